@@ -1,0 +1,1 @@
+"""Traffic simulation from road data to a map."""

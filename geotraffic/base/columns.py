@@ -1,0 +1,52 @@
+"""Immutable tables of equally long numpy columns."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Table: TypeAlias = dict[str, Array]
+"""Named columns. Text is held in object arrays of `str`, a missing number is NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Base of the dataclasses whose every field is one read-only column."""
+
+    def __post_init__(self) -> None:
+        for column in self.table().values():
+            column.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def table(self) -> Table:
+        """The columns by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, rows: Array) -> Self:
+        """The rows picked by an index or a mask."""
+        return type(self)(**{name: column[rows] for name, column in self.table().items()})
+
+
+def group_starts(group: Array, count: int) -> Array:
+    """Offsets of groups 0 to `count` - 1 in rows sorted by group; one more entry ends the last."""
+    return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=count))]).astype(np.int64)
+
+
+def expand(counts: Array) -> tuple[Array, Array]:
+    """For groups of the given sizes, each member's group and its position within the group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def sum_by(group: Array, values: Array, count: int) -> Array:
+    """Sum of `values` in each of `count` groups."""
+    return np.bincount(group, weights=values, minlength=count).astype(np.float64)
+
+
+def ratio(top: Array, bottom: Array, otherwise: Array | float = 0.0) -> Array:
+    """`top / bottom`, and `otherwise` where `bottom` is not positive."""
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)

@@ -1,0 +1,1 @@
+"""Who goes first at a junction: right of way and signal plans."""

@@ -1,0 +1,1 @@
+"""Trips, their routes, and their fit to counts."""

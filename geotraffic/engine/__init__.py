@@ -1,0 +1,1 @@
+"""Runs a scenario on a network: joins demand, control and the solver."""

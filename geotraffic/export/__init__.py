@@ -1,0 +1,1 @@
+"""Result folders, GIS layers, reports and pictures."""

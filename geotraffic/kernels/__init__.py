@@ -1,0 +1,1 @@
+"""Compiled numerics on flat arrays."""

@@ -1,0 +1,1 @@
+"""Directed roads, junctions and turns, as immutable columns."""

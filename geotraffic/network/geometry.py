@@ -1,0 +1,64 @@
+"""Metres and headings from longitude and latitude."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+
+EARTH_RADIUS_M = 6_371_008.8
+HEADING_REACH_M = 10.0
+"""A heading is taken over this much road, so that a kink at the very end does not set it."""
+
+
+@dataclass(frozen=True)
+class LocalPlane:
+    """An equirectangular map in metres, for nearness and angles within a city, not for lengths."""
+
+    lon: float
+    lat: float
+
+    @classmethod
+    def around(cls, lon: Array, lat: Array) -> LocalPlane:
+        """The plane centred on the given points."""
+        return cls(float(np.sort(lon)[len(lon) // 2]), float(np.median(lat)))
+
+    def to_m(self, lonlat: Array) -> Array:
+        """Rows of (east, north) in metres from rows of (longitude, latitude)."""
+        east = ((lonlat[:, 0] - self.lon + 180) % 360 - 180) * np.cos(np.radians(self.lat))
+        return np.radians(np.column_stack([east, lonlat[:, 1] - self.lat])) * EARTH_RADIUS_M
+
+    def project(self, geometry: Array) -> Array:
+        """Shapely geometries in metres from geometries in WGS 84."""
+        return shapely.transform(geometry, self.to_m)
+
+
+def heading_deg(step_m: Array) -> Array:
+    """Compass headings of rows of (east, north)."""
+    return np.degrees(np.arctan2(step_m[:, 0], step_m[:, 1])) % 360
+
+
+def turn_deg(from_deg: Array, to_deg: Array) -> Array:
+    """Change of heading, from -180 to 180; positive is to the right."""
+    return (to_deg - from_deg + 180) % 360 - 180
+
+
+def end_bearings_deg(lines: Array, plane: LocalPlane) -> tuple[Array, Array]:
+    """Headings at the start and at the end of lines in WGS 84."""
+    lonlat, line = shapely.get_coordinates(lines, return_index=True)
+    xy = plane.to_m(lonlat)
+    along_m = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
+    first = np.searchsorted(line, np.arange(len(lines)))
+    last = np.append(first[1:], len(line)) - 1
+    reach_m = np.minimum(along_m[last] - along_m[first], HEADING_REACH_M)
+
+    def point(at_m: Array) -> Array:
+        return np.column_stack([np.interp(at_m, along_m, axis) for axis in xy.T])
+
+    return (
+        heading_deg(point(along_m[first] + reach_m) - xy[first]),
+        heading_deg(xy[last] - point(along_m[last] - reach_m)),
+    )

@@ -1,0 +1,134 @@
+"""The road network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from geotraffic.base.columns import Array, Columns
+from geotraffic.network.geometry import LocalPlane, end_bearings_deg
+
+
+@dataclass(frozen=True, eq=False)
+class Roads(Columns):
+    """One row per directed road. Text columns hold "" where there is no value."""
+
+    road_id: Array
+    """Unique text, the same whenever the same data is read."""
+    source_ids: Array
+    """Comma-joined ids of the ways or features it was made from, in driving order."""
+    name: Array
+    highway: Array
+    """A key of `classes.ROAD_CLASSES`; "road" where the data gives no class."""
+    start: Array
+    """Row of the junction it leaves."""
+    end: Array
+    """Row of the junction it reaches."""
+    opposite: Array
+    """Row of the same street's other direction, or -1 on a one-way street."""
+    length_m: Array
+    lanes: Array
+    """Lanes for cars in this direction; 0.5 where both directions share one lane."""
+    speed_limit_kmh: Array
+    lanes_guessed: Array
+    speed_guessed: Array
+    roundabout: Array
+    """True for a part of a roundabout's ring."""
+    gives_way: Array
+    """True where a stop or give-way sign stands at the road's end."""
+    inside_signal: Array
+    """True for a link between two junctions of one signal; it has no stop line of its own."""
+    geometry: Array
+    """Shapely lines in WGS 84, drawn in the direction of travel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Junctions(Columns):
+    """One row per point where roads start or end, dead ends included."""
+
+    junction_id: Array
+    """Unique text, the same whenever the same data is read."""
+    lon: Array
+    lat: Array
+    signal: Array
+    """Number of the signal that controls it, counted from 0, or -1. Junctions may share one."""
+    pedestrian_signal: Array
+    """True where that signal only lets pedestrians cross."""
+    mini_roundabout: Array
+    at_boundary: Array
+    """True where the data was cut, so that the street goes on outside the network."""
+    zone: Array
+    """Id of the traffic zone whose trips start and end here, or ""."""
+
+
+@dataclass(frozen=True, eq=False)
+class Turns(Columns):
+    """One row per allowed move from the end of a road to the start of another.
+
+    Sorted by `from_road`, then `to_road`. Banned turns are absent, and so are U-turns, except at
+    dead ends.
+    """
+
+    from_road: Array
+    to_road: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop(Columns):
+    """Areas drawn under the roads."""
+
+    kind: Array
+    """Either "water" or "park"."""
+    geometry: Array
+    """Shapely polygons in WGS 84."""
+
+
+def no_backdrop() -> Backdrop:
+    """A backdrop with nothing in it."""
+    return Backdrop(np.empty(0, object), np.empty(0, object))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Directed roads, the junctions between them and the turns that cars may make."""
+
+    roads: Roads
+    junctions: Junctions
+    turns: Turns
+    driving_side: Literal["right", "left"] = "right"
+    name: str = ""
+    """What to call it in a report: the place, or the file's name."""
+    credit: str = ""
+    """The attribution that the data's licence asks for."""
+    backdrop: Backdrop = field(default_factory=no_backdrop)
+    notes: tuple[str, ...] = ()
+    """What was read and which choices were made, in plain sentences."""
+    warnings: tuple[str, ...] = ()
+    """What was guessed, left out or cut off, in plain sentences."""
+
+    def __repr__(self) -> str:
+        size = self.size()
+        return f"<Network {self.name!r}: {size['roads']} roads, {size['length_km']:.1f} km>"
+
+    def size(self) -> dict[str, float]:
+        """Counts of roads, junctions and signals, and the directed length."""
+        signal = self.junctions.signal
+        return {
+            "roads": len(self.roads),
+            "length_km": float(self.roads.length_m.sum() / 1000),
+            "junctions": len(self.junctions),
+            "signals": len(np.unique(signal[signal >= 0])),
+        }
+
+    @cached_property
+    def plane(self) -> LocalPlane:
+        """A flat map in metres around the network."""
+        return LocalPlane.around(self.junctions.lon, self.junctions.lat)
+
+    @cached_property
+    def bearings_deg(self) -> tuple[Array, Array]:
+        """Each road's compass heading as it leaves its start, and as it reaches its end."""
+        return end_bearings_deg(self.roads.geometry, self.plane)

@@ -1,0 +1,1 @@
+"""Files and downloads in; networks, trip tables and counts out."""

@@ -1,0 +1,67 @@
+"""The data of one run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from geotraffic.base.columns import Array, Table
+from geotraffic.network.model import Network
+
+FORMAT_VERSION = 1
+"""Version of the result folder, written to `summary.json`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Means over each piece of road and each interval of time.
+
+    Pieces are sorted by road, then along it, and cover every road. The two value arrays are
+    float32, shaped (intervals, pieces). Speed is flow over density, at most the speed limit, and
+    the limit itself on an empty piece.
+    """
+
+    road: Array
+    """Row of each piece's road."""
+    from_m: Array
+    to_m: Array
+    edges_s: Array
+    """Seconds from the run's start to each interval's start, and to the last one's end."""
+    density_veh_km: Array
+    flow_veh_h: Array
+    layer_every: int
+    """The GIS time layer merges this many consecutive intervals into one; the report shows all."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunData:
+    """Everything that a result folder holds."""
+
+    network: Network
+    """As simulated: with the lanes, speeds and signals of changes that last the whole run."""
+    start_s: float
+    """The clock at the run's start, in seconds after midnight."""
+    roads: Table
+    """A row per road: `jam_density_veh_km`, `capacity_veh_h`, `flow_veh_h`, `density_veh_km`,
+    `speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`, `top_speed_kmh` (the
+    highest limit in force during the run), `closed` (at any time) and `changed`."""
+    junctions: Table
+    """A row per junction of the network: `name`, `control` ("signal", "pedestrian signal",
+    "roundabout", "give way" or "none"), `flow_veh_h`, `delay_s` (per vehicle, on the approaches),
+    `level_of_service` ("A" to "F", or "" without traffic), `max_queue_m`, `cycle_s` (NaN without
+    a signal), `phases`, `green_s` (text) and `distribution_error_veh_h`."""
+    turns: Table
+    """A row per turn of the network: `share`, `flow_veh_h`."""
+    frames: Frames
+    series: Table
+    """A row per interval of `frames`: `on_roads`, `waiting` and `exited` (so far) at its end, and
+    the mean `speed_kmh` over it."""
+    counts: Table | None
+    """A row per count, if any were given: `label`, `lon`, `lat`, `road_ids` (comma-joined; "" if
+    it matched no road), `observed_veh_h`, `simulated_veh_h`, `geh`, `held_out_veh_h`."""
+    summary: dict[str, Any]
+    """The content of `summary.json`."""
+    scenario_toml: str
+    """The resolved scenario."""
+    signals_toml: str
+    """Every signal plan in force, as `[[signal]]` entries."""

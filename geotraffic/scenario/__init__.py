@@ -1,0 +1,1 @@
+"""What to simulate: the scenario file and its selectors."""

@@ -1,0 +1,1 @@
+"""Meshes a unit-free traffic problem and drives the kernels through time."""
