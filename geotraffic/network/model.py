@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from geotraffic.base.columns import Array, Columns
 from geotraffic.network.geometry import LocalPlane, end_bearings_deg
+
+if TYPE_CHECKING:
+    import geopandas
+    import networkx
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +96,43 @@ def no_backdrop() -> Backdrop:
     return Backdrop(np.empty(0, object), np.empty(0, object))
 
 
+@dataclass(frozen=True, eq=False)
+class LeftOut(Columns):
+    """One row per line of the data that did not become a road."""
+
+    source_id: Array
+    name: Array
+    reason: Array
+    """A few words, shared by all lines left out for the same cause."""
+    geometry: Array
+    """Shapely lines in WGS 84. Lines with no usable geometry are only counted, in a warning."""
+
+
+def nothing_left_out() -> LeftOut:
+    """No lines at all."""
+    return LeftOut(*(np.empty(0, object) for _ in range(4)))
+
+
+@dataclass(frozen=True, eq=False)
+class Seams(Columns):
+    """One row per point within a road where two ways or features were joined, in driving order."""
+
+    road: Array
+    vertex: Array
+    """Which point of the road's geometry it is."""
+    at_m: Array
+    junction_id: Array
+    """The id of the junction that would stand here."""
+    next_road_id: Array
+    """The id of the road that would start here."""
+
+
+def no_seams() -> Seams:
+    """The seams of a network in which nothing was joined."""
+    rows, text = np.empty(0, np.int64), np.empty(0, object)
+    return Seams(rows, rows, np.empty(0), text, text)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Directed roads, the junctions between them and the turns that cars may make."""
@@ -108,6 +150,8 @@ class Network:
     """What was read and which choices were made, in plain sentences."""
     warnings: tuple[str, ...] = ()
     """What was guessed, left out or cut off, in plain sentences."""
+    left_out: LeftOut = field(default_factory=nothing_left_out)
+    seams: Seams = field(default_factory=no_seams)
 
     def __repr__(self) -> str:
         size = self.size()
@@ -132,3 +176,24 @@ class Network:
     def bearings_deg(self) -> tuple[Array, Array]:
         """Each road's compass heading as it leaves its start, and as it reaches its end."""
         return end_bearings_deg(self.roads.geometry, self.plane)
+
+    def split_at(self, source_ids: Collection[str]) -> Network:
+        """The network with a junction at both ends of the named ways or features.
+
+        The first part of a split road keeps its id and its row; the others are added at the end.
+        """
+        from geotraffic.network.splitting import split_at
+
+        return split_at(self, source_ids)
+
+    def to_geodataframe(self) -> geopandas.GeoDataFrame:
+        """A row per directed road, which `read_network` reads back as the same network."""
+        from geotraffic.network.table import to_geodataframe
+
+        return to_geodataframe(self)
+
+    def to_networkx(self) -> networkx.MultiDiGraph:
+        """A node per junction and an edge per road, with the attributes that osmnx expects."""
+        from geotraffic.network.table import to_networkx
+
+        return to_networkx(self)

@@ -1,0 +1,95 @@
+"""Undoing the joins between ways or features."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.network.model import Junctions, Network, Roads, Turns
+
+
+def split_at(network: Network, source_ids: Collection[str]) -> Network:
+    """Cut roads at every seam that touches one of the named ways or features."""
+    roads, seams = network.roads, network.seams
+    named = set(source_ids)
+    seam_first = group_starts(seams.road, len(roads))
+    position = np.arange(len(seams)) - seam_first[seams.road]
+    touches = [
+        not named.isdisjoint(roads.source_ids[road].split(",")[at : at + 2])
+        for road, at in zip(seams.road.tolist(), position.tolist(), strict=True)
+    ]
+    if not any(touches):
+        return network
+    is_cut = np.array(touches)
+    cuts, position = seams.take(is_cut), position[is_cut]
+    added = len(roads) + np.arange(len(cuts))
+    is_first = np.diff(cuts.road, prepend=-1) != 0
+    before = np.where(is_first, cuts.road, added - 1)
+    new_ids, first_cut, new_junction = np.unique(
+        cuts.junction_id, return_index=True, return_inverse=True
+    )
+
+    parent = np.concatenate([np.arange(len(roads)), cuts.road])
+    table = {name: column[parent] for name, column in roads.table().items()}
+    table["road_id"][added] = cuts.next_road_id
+    table["start"][added] = table["end"][before] = len(network.junctions) + new_junction
+    table["gives_way"][before] = False
+
+    def span(at_cut: Array, whole: Array, overlap: int = 0) -> tuple[Array, Array]:
+        low, high = np.zeros(len(parent), at_cut.dtype), whole[parent]
+        low[added], high[before] = at_cut, at_cut + overlap
+        return low, high
+
+    from_m, to_m = span(cuts.at_m, roads.length_m)
+    from_vertex, to_vertex = span(cuts.vertex, shapely.get_num_points(roads.geometry), 1)
+    from_source, to_source = span(position + 1, np.diff(seam_first) + 1)
+    table["length_m"] = to_m - from_m
+    for row in np.union1d(before, added):
+        points = shapely.get_coordinates(table["geometry"][row])
+        table["geometry"][row] = shapely.LineString(points[from_vertex[row] : to_vertex[row]])
+        sources = table["source_ids"][row].split(",")
+        table["source_ids"][row] = ",".join(sources[from_source[row] : to_source[row]])
+
+    # The parts of each road in driving order; the other direction has them in reverse.
+    in_order = np.argsort(parent, kind="stable")
+    part_first = group_starts(parent, len(roads))
+    road, part = expand(np.diff(part_first))
+    back = roads.opposite[road]
+    table["opposite"][in_order] = np.where(back >= 0, in_order[part_first[back + 1] - 1 - part], -1)
+
+    last_part = in_order[part_first[1:] - 1]
+    from_road = np.concatenate([last_part[network.turns.from_road], before])
+    to_road = np.concatenate([network.turns.to_road, added])
+
+    cuts_so_far = np.cumsum(is_cut)
+    after_cut = cuts_so_far > np.append(0, cuts_so_far)[seam_first[seams.road]]
+    owner = np.where(after_cut, len(roads) + cuts_so_far - 1, seams.road)
+    moved = replace(
+        seams, road=owner, vertex=seams.vertex - from_vertex[owner], at_m=seams.at_m - from_m[owner]
+    ).take(~is_cut)
+    points = shapely.get_point(table["geometry"][added[first_cut]], 0)
+    return replace(
+        network,
+        roads=Roads(**table),
+        junctions=_with_plain_junctions(network.junctions, new_ids, points),
+        turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
+        seams=moved.take(np.argsort(moved.road, kind="stable")),
+    )
+
+
+def _with_plain_junctions(junctions: Junctions, ids: Array, points: Array) -> Junctions:
+    given = {
+        "junction_id": ids,
+        "lon": shapely.get_x(points),
+        "lat": shapely.get_y(points),
+        "signal": np.full(len(ids), -1),
+        "zone": np.full(len(ids), "", object),
+    }
+    return Junctions(
+        **{
+            name: np.concatenate([column, given.get(name, np.zeros(len(ids), column.dtype))])
+            for name, column in junctions.table().items()
+        }
+    )

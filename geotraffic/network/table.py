@@ -1,0 +1,103 @@
+"""A network as one flat table of roads, and as the objects of other libraries."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geotraffic.base.columns import Array, Table
+from geotraffic.network.model import Network
+from geotraffic.network.turns import plain_turns
+
+if TYPE_CHECKING:
+    import geopandas
+    import networkx
+
+
+def road_table(network: Network) -> Table:
+    """The attributes of each road, with all that is needed to read the network back."""
+    roads, junctions = network.roads, network.junctions
+    control = _control(network)
+    return {
+        "road_id": roads.road_id,
+        "source_ids": roads.source_ids,
+        "name": roads.name,
+        "highway": roads.highway,
+        "oneway": np.ones(len(roads), bool),
+        "length_m": roads.length_m,
+        "lanes": roads.lanes,
+        "speed_limit_kmh": roads.speed_limit_kmh,
+        "lanes_guessed": roads.lanes_guessed,
+        "speed_guessed": roads.speed_guessed,
+        "from_junction": junctions.junction_id[roads.start],
+        "to_junction": junctions.junction_id[roads.end],
+        "opposite_id": np.where(roads.opposite >= 0, roads.road_id[roads.opposite], ""),
+        "banned_to": _banned_to(network),
+        "roundabout": roads.roundabout,
+        "gives_way": roads.gives_way,
+        "from_control": control[roads.start],
+        "to_control": control[roads.end],
+        "from_zone": junctions.zone[roads.start],
+        "to_zone": junctions.zone[roads.end],
+        "driving_side": np.full(len(roads), network.driving_side, object),
+    }
+
+
+def _control(network: Network) -> Array:
+    """Comma-joined words on each junction: "signal 3", "crossing 4", "mini_roundabout", "edge"."""
+    junctions = network.junctions
+    control = np.full(len(junctions), "", object)
+    for row in np.flatnonzero(junctions.signal >= 0):
+        kind = "crossing" if junctions.pedestrian_signal[row] else "signal"
+        control[row] = f"{kind} {junctions.signal[row]}"
+    for word, flag in (
+        ("mini_roundabout", junctions.mini_roundabout),
+        (
+            "edge",
+            junctions.at_boundary,
+        ),
+    ):
+        control[flag] = [f"{words},{word}".lstrip(",") for words in control[flag]]
+    return control
+
+
+def _banned_to(network: Network) -> Array:
+    roads, turns = network.roads, network.turns
+    plain, count = plain_turns(roads), len(roads)
+    allowed = np.isin(
+        plain.from_road * count + plain.to_road, turns.from_road * count + turns.to_road
+    )
+    banned_to = np.full(count, "", object)
+    for one, other in zip(plain.from_road[~allowed], plain.to_road[~allowed], strict=True):
+        banned_to[one] += ("," if banned_to[one] else "") + roads.road_id[other]
+    return banned_to
+
+
+def to_geodataframe(network: Network) -> geopandas.GeoDataFrame:
+    """The road table with its lines."""
+    import geopandas
+
+    lines = network.roads.geometry.copy()
+    return geopandas.GeoDataFrame(road_table(network), geometry=lines, crs="EPSG:4326")
+
+
+def to_networkx(network: Network) -> networkx.MultiDiGraph:
+    """Junctions as nodes keyed by their id, and roads as edges with the road table's fields."""
+    import networkx
+
+    junctions = network.junctions
+    graph = networkx.MultiDiGraph(crs="EPSG:4326", name=network.name)
+    nodes = {"x": junctions.lon, "y": junctions.lat, "signal": junctions.signal}
+    graph.add_nodes_from(zip(junctions.junction_id, _records(nodes), strict=True))
+    edges = road_table(network)
+    edges |= {"length": edges["length_m"], "geometry": network.roads.geometry}
+    graph.add_edges_from(
+        zip(edges["from_junction"], edges["to_junction"], _records(edges), strict=True)
+    )
+    return graph
+
+
+def _records(table: Table) -> list[dict[str, object]]:
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [dict(zip(table, row, strict=True)) for row in rows]
