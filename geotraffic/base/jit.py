@@ -1,0 +1,54 @@
+"""How functions are compiled, and how compiled code is shared among threads."""
+
+import os
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# Compiled code allocates nothing, so it needs no reference counts (`_nrt`), which cost time.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+@cache
+def _digest(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the machine code between runs.
+
+    numba keeps it beside the source, or in the user's cache folder where that is read-only. It
+    watches only the function's own file, so the name under which the code is kept carries a digest
+    of the files around it.
+    """
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder at all can be written
+        return njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a function into each compiled function that calls it."""
+    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def internal(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled functions call."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def usable_cores() -> int:
+    """The number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,167 @@
+"""The tuned path: one-step ADER-DG of degree 1 with the Godunov flux and `priority` junctions.
+
+Within a cell the density is mean + slope·ξ for ξ from -1 to 1. Each step moves the traces half a
+step on inside the cell, takes one flux per face, updates, and limits the slope. With a Courant
+number of at most 1/3 (1 in cells without a slope) no flux can exceed a cell's content or its room,
+so the means stay in bounds unaided.
+"""
+
+from geotraffic.base.columns import Array
+from geotraffic.base.jit import compiled, inlined
+from geotraffic.kernels.arrays import JAM, Blocks, Boundaries, Cells, Links, Roads, Signals, Yields
+from geotraffic.kernels.barrier import meet
+from geotraffic.kernels.controls import apply_boundaries, review_gaps, switch_signals
+from geotraffic.kernels.diagram import Diagram, block_diagram, demand, flow, godunov, supply
+from geotraffic.kernels.measure import note_queues
+from geotraffic.kernels.priority import priority_flows, settle
+from geotraffic.kernels.simd import WIDTH, Pack, gather, greater, if_less, lesser, load, store
+
+_GAUSS_POINT = 3**-0.5
+
+
+@inlined
+def _half_step(mean: Pack, slope: Pack, courant: Pack, diagram: Diagram) -> Pack:
+    """The cell's mean half a step on, from its own traces alone."""
+    return mean - 0.5 * courant * (flow(mean + slope, diagram) - flow(mean - slope, diagram))
+
+
+@inlined
+def _store_mean(cells: Cells, cell: int, old: Pack, new: Pack, jam: Pack, dt: float) -> None:
+    """Drop round-off beyond the bounds, and the dust that would decay into slow denormals."""
+    new = if_less(new, 1e-30, 0.0, lesser(new, jam))
+    store(cells.mean, cell, new)
+    store(cells.occupancy, cell, load(cells.occupancy, cell) + 0.5 * dt * (old + new))
+
+
+@inlined
+def _update_flat(
+    cells: Cells,
+    first: int,
+    last: int,
+    entering: Pack,
+    outflow: Pack,
+    courant: Pack,
+    diagram: Diagram,
+    dt: float,
+) -> None:
+    """Godunov's scheme, for roads whose cells have no slope."""
+    for cell in range(first, last + WIDTH, WIDTH):
+        mean, leaving = load(cells.mean, cell), outflow
+        if cell < last:
+            leaving = godunov(mean, load(cells.mean, cell + WIDTH), diagram)
+        _store_mean(cells, cell, mean, mean + courant * (entering - leaving), diagram[JAM], dt)
+        entering = leaving
+
+
+@inlined
+def _update_sloped(
+    cells: Cells,
+    first: int,
+    last: int,
+    entering: Pack,
+    outflow: Pack,
+    courant: Pack,
+    diagram: Diagram,
+    dt: float,
+) -> None:
+    slope = load(cells.slope, first)
+    middle = _half_step(load(cells.mean, first), slope, courant, diagram)
+    for cell in range(first, last + WIDTH, WIDTH):
+        next_slope, next_middle, leaving = slope, middle, outflow
+        if cell < last:
+            next_slope = load(cells.slope, cell + WIDTH)
+            next_middle = _half_step(load(cells.mean, cell + WIDTH), next_slope, courant, diagram)
+            leaving = godunov(middle + slope, next_middle - next_slope, diagram)
+        spread = _GAUSS_POINT * slope
+        volume = flow(middle - spread, diagram) + flow(middle + spread, diagram)
+        mean = load(cells.mean, cell)
+        _store_mean(cells, cell, mean, mean + courant * (entering - leaving), diagram[JAM], dt)
+        store(cells.slope, cell, slope + 3.0 * courant * (volume - entering - leaving))
+        slope, middle, entering = next_slope, next_middle, leaving
+
+
+@inlined
+def _limit_slopes(cells: Cells, first: int, last: int, jam: Pack) -> None:
+    """Minmod. At a road's ends the bounds 0 and ρmax stand in for the missing neighbour."""
+    mean = load(cells.mean, first)
+    high = lesser(mean, jam - mean)
+    low = 0.0 - high
+    for cell in range(first, last, WIDTH):
+        following = load(cells.mean, cell + WIDTH)
+        next_high, next_low = greater(following - mean, 0.0), lesser(following - mean, 0.0)
+        slope = lesser(load(cells.slope, cell), lesser(high, next_high))
+        store(cells.slope, cell, greater(slope, greater(low, next_low)))
+        mean, high, low = following, next_high, next_low
+    room = lesser(mean, jam - mean)
+    slope = lesser(load(cells.slope, last), lesser(high, room))
+    store(cells.slope, last, greater(slope, greater(low, 0.0 - room)))
+
+
+@inlined
+def _advance_block(
+    block: int, blocks: Blocks, roads: Roads, cells: Cells, links: Links, dt: float, move: bool
+) -> None:
+    """Step a block's cells if `move`; then offer its roads' demand and supply for the next step."""
+    slot = block * WIDTH
+    first, last = blocks.first_cell[block], blocks.first_cell[block + 1] - WIDTH
+    diagram = block_diagram(roads.diagram, slot)
+    courant = dt * load(roads.per_length, slot)
+    if move:
+        inflow, outflow = load(roads.inflow, slot), load(links.flow, links.first_exit + slot)
+        for turn in range(blocks.first_turn_out[block], blocks.first_turn_out[block + 1], WIDTH):
+            outflow += gather(links.flow, links.leaving, turn)
+        if blocks.degree[block]:
+            _update_sloped(cells, first, last, inflow, outflow, courant, diagram, dt)
+            _limit_slopes(cells, first, last, diagram[JAM])
+        else:
+            _update_flat(cells, first, last, inflow, outflow, courant, diagram, dt)
+    start, end = load(cells.mean, first), load(cells.mean, last)
+    if blocks.degree[block]:
+        slope = load(cells.slope, first)
+        start = _half_step(start, slope, courant, diagram) - slope
+        slope = load(cells.slope, last)
+        end = _half_step(end, slope, courant, diagram) + slope
+    store(roads.supply, slot, greater(supply(start, diagram), 0.0))
+    store(roads.demand, slot, greater(demand(end, diagram), 0.0))
+
+
+@compiled
+def advance(
+    blocks: Blocks,
+    roads: Roads,
+    cells: Cells,
+    links: Links,
+    signals: Signals,
+    yields: Yields,
+    boundaries: Boundaries,
+    windows: Array,
+    time: float,
+    dt: float,
+    parts: Array,
+    barrier: Array,
+    part: int,
+) -> None:
+    """Take a step for each entry of `windows`, on one thread's part of the network.
+
+    A positive window asks for a review of gaps and queues after that step, and is the time since
+    the last. `parts` has the first block, signal and yield of each part.
+    """
+    (first, first_signal, first_yield) = parts[part, 0], parts[part, 1], parts[part, 2]
+    (last, last_signal, last_yield) = parts[part + 1, 0], parts[part + 1, 1], parts[part + 1, 2]
+    steps = len(windows)
+    for step in range(steps + 1):
+        for block in range(first, last):
+            _advance_block(block, blocks, roads, cells, links, dt, step > 0)
+        if step > 0 and windows[step - 1] > 0.0:
+            review_gaps(yields, links, first_yield, last_yield, windows[step - 1])
+            note_queues(blocks, roads, cells, first, last)
+        if step == steps:
+            break
+        switch_signals(signals, links, first_signal, last_signal, time + step * dt, dt)
+        if part == 0:
+            apply_boundaries(boundaries, roads, links, step)
+        meet(barrier, part)
+        for block in range(first, last):
+            priority_flows(block, blocks, roads, links, 1.0 / dt)
+            settle(block, blocks, roads, links, dt)
+        meet(barrier, part)

@@ -1,0 +1,105 @@
+"""Queue lengths, and means over pieces of road and intervals of time."""
+
+from typing import NamedTuple
+
+from geotraffic.base.columns import Array
+from geotraffic.base.jit import compiled, inlined
+from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads
+from geotraffic.kernels.diagram import block_diagram
+from geotraffic.kernels.simd import WIDTH, greater, lesser, load, repeat, store
+
+QUEUE_MARGIN = 0.05
+"""Traffic is queued once its density is this share of the way from critical to jam."""
+
+
+class Tally(NamedTuple):
+    """What `sample` keeps between calls."""
+
+    first_piece: Array
+    """Per slot, like the next five."""
+    pieces: Array
+    entered: Array
+    vehicle_time: Array
+    crossings: Array
+    """Cars that passed a point, averaged along the road."""
+    mean_before: Array
+    """Per cell: the mean at the last call."""
+
+
+@inlined
+def note_queues(blocks: Blocks, roads: Roads, cells: Cells, first: int, last: int) -> None:
+    """Keep the greatest length of each road that has been queued at one time."""
+    for block in range(first, last):
+        slot = block * WIDTH
+        diagram = block_diagram(roads.diagram, slot)
+        threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
+        queued = repeat(0.0)
+        for cell in range(blocks.first_cell[block], blocks.first_cell[block + 1], WIDTH):
+            slope = load(cells.slope, cell)
+            rise = 2.0 * greater(greater(slope, 0.0 - slope), 1e-30)
+            queued += lesser(greater(0.5 + (load(cells.mean, cell) - threshold) / rise, 0.0), 1.0)
+        store(roads.longest_queue, slot, greater(queued, load(roads.longest_queue, slot)))
+
+
+@inlined
+def _minmod(a: float, b: float) -> float:
+    return greater(lesser(a, b), 0.0) + lesser(greater(a, b), 0.0)
+
+
+@compiled
+def sample(
+    blocks: Blocks,
+    roads: Roads,
+    cells: Cells,
+    links: Links,
+    tally: Tally,
+    span: float,
+    density: Array,
+    flow: Array,
+    first_block: int,
+    last_block: int,
+) -> None:
+    """Write each piece's mean density and flow over the `span` since the last call.
+
+    The cars that crossed a face follow from those that entered the road and the change in the
+    cells before it, so the time loop need not add up fluxes.
+    """
+    for slot in range(first_block * WIDTH, last_block * WIDTH):
+        block, place = divmod(slot, WIDTH)
+        entered = links.passed[links.first_entry + slot]
+        for turn in range(blocks.first_turn_in[block], blocks.first_turn_in[block + 1], WIDTH):
+            entered += links.passed[turn + place]
+        crossed = entered - tally.entered[slot]
+        tally.entered[slot] = entered
+        pieces = tally.pieces[slot]
+        if pieces == 0:
+            continue
+        first = blocks.first_cell[block] + place
+        count = (blocks.first_cell[block + 1] - blocks.first_cell[block]) // WIDTH
+        cell_length, piece_cells = 1.0 / roads.per_length[slot], count / pieces
+        to_mean = 1.0 / (piece_cells * span)
+        piece, cars, passings, before = 0, 0.0, 0.0, cells.occupancy[first]
+        for k in range(count):
+            cell = first + k * WIDTH
+            here = cells.occupancy[cell]
+            after = cells.occupancy[cell + WIDTH] if k + 1 < count else here
+            rise = _minmod(here - before, after - here)
+            stored = (cells.mean[cell] - tally.mean_before[cell]) * cell_length
+            tally.vehicle_time[slot] += here * cell_length
+            tally.crossings[slot] += (crossed - 0.5 * stored) / count
+            start = 0.0
+            while piece < pieces:
+                piece_end = (piece + 1) * piece_cells - k
+                end = lesser(piece_end, 1.0)
+                middle = 0.5 * (start + end)
+                cars += (end - start) * (here + rise * (middle - 0.5))
+                passings += (end - start) * (crossed - stored * middle)
+                if piece_end > 1.0 + 1e-9:
+                    break
+                density[tally.first_piece[slot] + piece] = cars * to_mean
+                flow[tally.first_piece[slot] + piece] = passings * to_mean
+                piece, cars, passings, start = piece + 1, 0.0, 0.0, end
+            crossed -= stored
+            before = here
+            cells.occupancy[cell] = 0.0
+            tally.mean_before[cell] = cells.mean[cell]

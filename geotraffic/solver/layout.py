@@ -1,0 +1,120 @@
+"""Deals roads into blocks and threads, and numbers their cells and links (see `kernels.arrays`)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.base.columns import Array, expand
+from geotraffic.kernels.arrays import Blocks
+from geotraffic.kernels.simd import WIDTH
+from geotraffic.solver.mesh import Mesh
+from geotraffic.solver.problem import Problem
+
+_ROAD_COST_IN_CELLS = 5
+"""A road's ends take about as long as this many cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where each road, cell and turn of a problem lies in the kernels' arrays."""
+
+    blocks: Blocks
+    first_block: Array
+    """Of each thread's part, with one more entry."""
+    slot: Array
+    """Per road, like `part` and `first_cell`."""
+    part: Array
+    first_cell: Array
+    link: Array
+    """Per turn. Turns that nobody takes share `idle_link`, which never carries anything."""
+    idle_link: int
+    leaving: Array
+    cell: Array
+    """Every cell, road by road and along each, with its road in `cell_road`."""
+    cell_road: Array
+
+    @property
+    def slots(self) -> int:
+        """The number of slots, unused ones included."""
+        return (len(self.blocks.first_cell) - 1) * WIDTH
+
+    @property
+    def first_exit(self) -> int:
+        """The first link that is not a turn."""
+        return self.idle_link + WIDTH
+
+    @property
+    def first_entry(self) -> int:
+        """The first link that is an entry."""
+        return self.first_exit + self.slots
+
+
+def _offsets(block: Array, counts: Array, block_count: int) -> Array:
+    """Offsets that give each block room for its largest count."""
+    most = np.zeros(block_count, np.int64)
+    np.maximum.at(most, block, counts)
+    return np.concatenate([[0], np.cumsum(most)]) * WIDTH
+
+
+def _interleave(road: Array, first: Array, slot: Array) -> Array:
+    """A place for each item among its road's, kept in order so that sums ignore the layout."""
+    order = np.argsort(road, kind="stable")
+    rank = np.empty(len(road), np.int64)
+    rank[order] = expand(np.bincount(road, minlength=1))[1]
+    return first[slot[road] // WIDTH] + rank * WIDTH + slot[road] % WIDTH
+
+
+def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
+    """Give each thread a compact area of equal work, and put alike roads in one block."""
+    count = len(problem.length)
+    used = np.any([period.share > 0 for period in problem.periods], axis=0)
+    turn_from, turn_to = problem.turn_from[used], problem.turn_to[used]
+    turns_in = np.bincount(turn_to, minlength=count)
+    turns_out = np.bincount(turn_from, minlength=count)
+
+    locality = np.arange(count) if problem.locality is None else problem.locality
+    by_place = np.argsort(locality, kind="stable")
+    work = np.cumsum((mesh.cells + _ROAD_COST_IN_CELLS)[by_place])
+    part = np.empty(count, np.int64)
+    part[by_place] = (work - 1) * threads // work[-1]
+
+    order = np.lexsort((locality, turns_out, turns_in, mesh.cells, mesh.degree, part))
+    kinds = np.column_stack([part, mesh.degree, mesh.cells])[order]
+    starts = np.flatnonzero(np.concatenate([[True], np.diff(kinds, axis=0).any(axis=1)]))
+    sizes = np.diff(np.append(starts, count))
+    padded = -(-sizes // WIDTH) * WIDTH
+    kind, rank = expand(sizes)
+    slot = np.empty(count, np.int64)
+    slot[order] = (np.cumsum(padded) - padded)[kind] + rank
+
+    block, block_count = slot // WIDTH, int(padded.sum()) // WIDTH
+    degree = np.zeros(block_count + 1, np.int64)
+    degree[block] = mesh.degree
+    blocks = Blocks(
+        first_cell=_offsets(block, mesh.cells, block_count),
+        first_turn_in=_offsets(block, turns_in, block_count),
+        first_turn_out=_offsets(block, turns_out, block_count),
+        degree=degree,
+    )
+    idle_link = int(blocks.first_turn_in[-1])
+    link = np.full(len(used), idle_link)
+    link[used] = _interleave(turn_to, blocks.first_turn_in, slot)
+    leaving = np.full(blocks.first_turn_out[-1], idle_link, np.int32)
+    leaving[_interleave(turn_from, blocks.first_turn_out, slot)] = link[used]
+    first_cell = blocks.first_cell[block] + slot % WIDTH
+    cell_road, along = expand(mesh.cells)
+    block_part = np.repeat(kinds[starts, 0], padded // WIDTH)
+    return Layout(
+        blocks=blocks,
+        first_block=np.searchsorted(block_part, np.arange(threads + 1)),
+        slot=slot,
+        part=part,
+        first_cell=first_cell,
+        link=link,
+        idle_link=idle_link,
+        leaving=leaving,
+        cell=first_cell[cell_road] + along * WIDTH,
+        cell_road=cell_road,
+    )

@@ -1,0 +1,124 @@
+"""Chooses the time stepper, the time step, and each road's cells."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.scheme import Scheme, Stepper
+from geotraffic.solver.problem import Problem
+
+COURANT_LIMITS: dict[Stepper, tuple[float, ...]] = {
+    "ader": (1, 1 / 3),
+    "ssp_rk2": (1, 1 / 3, 1 / 10, 1 / 16),
+    "ssp_rk3": (1, 1 / 3, 1 / 5, 1 / 8),
+    "adams_bashforth": (1 / 2, 1 / 6, 1 / 20, 1 / 32),
+    "euler": (1, 1 / 10, 1 / 25, 1 / 40),
+}
+"""The largest Courant number for each degree. Where a stepper's order is too low for the degree,
+no number is stable without a limiter, and these keep the growth slow enough for it to remove."""
+MOST_CELLS = 50_000_000
+MOST_ADDED_LENGTH = 0.25
+"""A time step is too large if short roads, stretched to suit it, add this share of length."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Equal cells along each road."""
+
+    stepper: Stepper
+    time_step: float
+    cells: Array
+    degree: Array
+    """The scheme's, or 0 on a road too short for it."""
+    length: Array
+    """As simulated: no shorter than a car drives in one step."""
+
+
+def _stepper(problem: Problem, scheme: Scheme) -> Stepper:
+    tunable = (
+        (scheme.junction, scheme.flux, scheme.limiter) == ("priority", "godunov", "minmod")
+        and scheme.degree <= 1
+        and scheme.tvb_constant == 0
+        and all((period.diagrams.bend >= 0).all() for period in problem.periods)
+    )
+    if scheme.time_stepper == "ader" and not tunable:
+        raise InputError(
+            'time_stepper "ader" needs degree 0 or 1, the Godunov flux, priority junctions, plain '
+            "minmod and a diagram other than Greenberg's. Leave time_stepper out."
+        )
+    if scheme.time_stepper:
+        return scheme.time_stepper
+    return "ader" if tunable else "ssp_rk2" if scheme.degree <= 1 else "ssp_rk3"
+
+
+def _round_down(value: float) -> float:
+    """To three significant digits, so that a step which a message offers is itself safe."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return math.floor(value / unit * (1 + 1e-12)) * unit
+
+
+def _refuse(time_step: float, safe: float, reason: str) -> InputError:
+    return InputError(
+        f"The time step {time_step:g} is too large: {reason}. "
+        f"The largest safe time step is {_round_down(safe):g}."
+    )
+
+
+def _step_for_added_length(length: Array, reach: Array) -> float:
+    """The step at which stretching each road to `reach` times it adds `MOST_ADDED_LENGTH`."""
+    order = np.argsort(length / reach)
+    stretched = np.cumsum(length[order]) + MOST_ADDED_LENGTH * length.sum()
+    return float(np.min(stretched / np.cumsum(reach[order])))
+
+
+def build_mesh(
+    problem: Problem,
+    scheme: Scheme,
+    *,
+    usual_step: float,
+    cell_length: float | None = None,
+    time_step: float | None = None,
+) -> Mesh:
+    """Size whichever of cells and step is not given from the other, or both from `usual_step`.
+
+    `usual_step` is the tuned path's; steppers with a lower Courant limit take smaller steps on
+    the same cells.
+    """
+    stepper = _stepper(problem, scheme)
+    courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
+    wave = np.max([period.diagrams.fastest_wave() for period in problem.periods], axis=0)
+    length = problem.length
+    automatic = usual_step * courant / COURANT_LIMITS["ader"][min(scheme.degree, 1)]
+    unstretched = _step_for_added_length(length, wave / flat_courant)
+    if cell_length is None:
+        if time_step is not None and time_step > max(automatic, unstretched) * (1 + 1e-9):
+            reason = "cars would cross whole roads within one step"
+            raise _refuse(time_step, max(automatic, unstretched), reason)
+        step = time_step or automatic
+        wanted = np.floor(length / (wave * step / courant) + 1e-9)
+    else:
+        wanted = np.floor(length / cell_length + 1e-9)
+        sizes = np.where(wanted > 0, length / np.maximum(wanted, 1), cell_length)
+        safe = float(np.min(courant * sizes / wave))
+        if time_step is not None and time_step > safe * (1 + 1e-9):
+            raise _refuse(time_step, safe, f"it is unstable on cells of length {cell_length:g}")
+        step = time_step or min(safe, max(automatic, unstretched))
+    if wanted.sum() > MOST_CELLS:
+        raise InputError(
+            f"These roads would need {wanted.sum():,.0f} cells, and the limit is {MOST_CELLS:,}. "
+            "Choose a larger cell length or time step."
+        )
+    cells = np.maximum(wanted, 1).astype(np.int64)
+    sloped = length / cells >= wave * step / courant * (1 - 1e-9)
+    return Mesh(
+        stepper=stepper,
+        time_step=step,
+        cells=cells,
+        degree=np.where(sloped, scheme.degree, 0),
+        length=np.maximum(length, wave * step / flat_courant),
+    )

@@ -1,0 +1,195 @@
+"""Builds the kernels' arrays for a problem, and loads each period into them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts
+from geotraffic.kernels.arrays import JAM, Cells, Links, Roads, Signals, Yields
+from geotraffic.kernels.simd import WIDTH
+from geotraffic.solver.layout import Layout
+from geotraffic.solver.mesh import Mesh
+from geotraffic.solver.problem import Period, Problem
+
+YIELDING_CLAIM = 0.25
+"""Weight, against a turn with priority, of one that gives way when both queue for one exit."""
+ENTRY_CLAIM = 0.25
+"""The same for cars that start their trips."""
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no pack straddles two."""
+    size = int(np.prod(shape))
+    padded = np.zeros(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size].reshape(shape)
+
+
+def _joined(arrays: list[Array], dtype: type) -> Array:
+    return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype)
+
+
+def _starts(counts: Array | list[int]) -> Array:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+class State:
+    """The arrays of a run."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, layout: Layout) -> None:
+        self.problem, self.mesh, self.layout = problem, mesh, layout
+        slots, cell_count = layout.slots, int(layout.blocks.first_cell[-1])
+        diagram = aligned_zeros(5, slots)
+        diagram[:] = 1.0
+        self.roads = Roads(diagram, *(aligned_zeros(slots) for _ in Roads._fields[1:]))
+        self.roads.per_length[:] = 1.0
+        self.roads.per_length[layout.slot] = mesh.cells / mesh.length
+        self.coefficients = aligned_zeros(max(int(mesh.degree.max()), 1) + 1, cell_count)
+        self.cells = Cells(self.coefficients[0], self.coefficients[1], aligned_zeros(cell_count))
+
+        # A turn that only pads a block reads a road of that block, which is in cache anyway.
+        turns_in = np.diff(layout.blocks.first_turn_in)
+        source = np.zeros(layout.first_exit, np.int32)
+        source[: layout.idle_link] = np.repeat(np.arange(len(turns_in)) * WIDTH, turns_in)
+        source[layout.link] = layout.slot[problem.turn_from]
+        weight, limit, claim, flow, passed = (
+            aligned_zeros(layout.first_entry + slots) for _ in range(5)
+        )
+        limit[: layout.first_entry] = np.inf
+        self.links = Links(
+            source,
+            layout.leaving,
+            weight,
+            limit,
+            claim,
+            flow,
+            passed,
+            layout.first_exit,
+            layout.first_entry,
+        )
+        self.signals, first_signal = self._signals()
+        self.yields, first_yield, self._yielding = self._yields()
+        self.parts = np.column_stack([layout.first_block, first_signal, first_yield])
+
+    def _signals(self) -> tuple[Signals, Array]:
+        """Heads for each plan's turns, and for the exits of its approaches.
+
+        Trips that end on an approach leave only while one of its turns is green. Else they would
+        drain the queue at every red light, and too many trips would end there.
+        """
+        problem, layout = self.problem, self.layout
+        plans = [plan for plan in problem.signals if len(plan.turns)]
+        plans.sort(key=lambda plan: layout.part[problem.turn_to[plan.turns[0]]])
+        links, greens = [], []
+        for plan in plans:
+            approaches, approach = np.unique(problem.turn_from[plan.turns], return_inverse=True)
+            moving = np.zeros((len(approaches), len(plan.durations)), bool)
+            np.logical_or.at(moving, approach, plan.green)
+            links.append(
+                np.append(layout.link[plan.turns], layout.first_exit + layout.slot[approaches])
+            )
+            greens.append(np.vstack([plan.green, moving]))
+        heads = np.array([len(each) for each in links], np.int64)
+        phases = np.array([len(plan.durations) for plan in plans], np.int64)
+        signals = Signals(
+            offset=np.array([plan.offset for plan in plans], np.float64),
+            first_phase=_starts(phases),
+            phase_end=_joined([np.cumsum(plan.durations) for plan in plans], np.float64),
+            first_head=_starts(heads),
+            link=_joined(links, np.int64),
+            share=np.zeros(heads.sum()),
+            first_green=_starts(np.repeat(phases, heads)),
+            green=_joined([green.ravel() for green in greens], np.float64),
+            valid_until=np.zeros(len(plans)),
+        )
+        part = layout.part[problem.turn_to[[plan.turns[0] for plan in plans]]]
+        return signals, group_starts(part, len(layout.first_block) - 1)
+
+    def _yields(self) -> tuple[Yields, Array, Array]:
+        problem, layout = self.problem, self.layout
+        used = layout.link != layout.idle_link
+        rows = problem.give_way.take(used[problem.give_way.turn] & used[problem.give_way.rival])
+        rows = rows.take(np.argsort(layout.link[rows.turn], kind="stable"))
+        link, first = np.unique(layout.link[rows.turn], return_index=True)
+        yields = Yields(
+            link=link.astype(np.uint32),
+            first_rival=np.append(first, len(rows)).astype(np.uint32),
+            rival=layout.link[rows.rival].astype(np.uint32),
+            capacity=np.zeros(len(link)),
+            gap=rows.gap[first].astype(np.float64),
+            seen=np.zeros(len(link)),
+        )
+        part = layout.part[problem.turn_to[rows.turn[first]]]
+        return yields, group_starts(part, len(layout.first_block) - 1), rows.turn[first]
+
+    def load(self, period: Period) -> None:
+        """Put a period's diagrams, shares and entry rates in force."""
+        problem, slot, links = self.problem, self.layout.slot, self.links
+        diagrams, capacity = period.diagrams, period.diagrams.capacity
+        self.roads.diagram[:, slot] = list(diagrams.table().values())[:5]
+        self.roads.entry_rate[slot] = period.entry_rate
+        links.weight[self.layout.link] = np.where(period.closed[problem.turn_to], 0, period.share)
+        links.weight[links.first_exit + slot] = period.exit_share
+        links.limit[links.first_entry + slot] = np.where(period.closed, 0, capacity)
+        self.signals.share[:] = links.weight[self.signals.link]
+        self.signals.valid_until[:] = -np.inf
+        self.yields.capacity[:] = capacity[problem.turn_from[self._yielding]]
+
+        claim = capacity[problem.turn_from] * period.share
+        if problem.right_of_way is not None:
+            claim = problem.right_of_way[problem.turn_from] * capacity.mean() * period.share
+        claim[self._yielding] *= YIELDING_CLAIM
+        links.claim[self.layout.link] = np.maximum(claim, 1e-9 * capacity.mean())
+        links.claim[links.first_entry + slot] = ENTRY_CLAIM * capacity
+        self._make_room()
+
+    def _make_room(self) -> None:
+        """On a road that has narrowed, push the cars that no longer fit back along it.
+
+        Those that are pushed off its start wait there, with the cars that cannot enter.
+        """
+        layout, mean = self.layout, self.cells.mean
+        jam = self.roads.diagram[JAM, layout.slot]
+        cell_jam = jam[layout.cell_road]
+        for road in np.unique(layout.cell_road[mean[layout.cell] > cell_jam]):
+            excess = 0.0
+            for cell in layout.first_cell[road] + WIDTH * np.arange(self.mesh.cells[road])[::-1]:
+                wanted = mean[cell] + excess
+                mean[cell] = min(wanted, jam[road])
+                excess = wanted - mean[cell]
+            self.roads.waiting[layout.slot[road]] += (
+                excess / self.roads.per_length[layout.slot[road]]
+            )
+        self.flatten_beyond_bounds()
+
+    def flatten_beyond_bounds(self) -> None:
+        """Shrink polynomials that may leave [0, ρmax], as after a projection or a narrowing."""
+        cell = self.layout.cell
+        jam = self.roads.diagram[JAM, self.layout.slot][self.layout.cell_road]
+        mean, swing = self.cells.mean[cell], np.abs(self.coefficients[1:, cell]).sum(axis=0)
+        room = np.maximum(np.minimum(mean, jam - mean), 0)
+        beyond = swing > room
+        self.coefficients[1:, cell[beyond]] *= room[beyond] / swing[beyond]
+
+    def place_initial(self) -> None:
+        """Project the initial densities onto the cells; later entries replace earlier ones."""
+        xi, weights = np.polynomial.legendre.leggauss(8)
+        for entry in self.problem.initial:
+            road, count = entry.road, self.mesh.cells[entry.road]
+            cells = self.layout.first_cell[road] + WIDTH * np.arange(count)
+            faces = np.linspace(0, self.problem.length[road], count + 1)
+            start, end = (np.clip(x, entry.start, entry.end) for x in (faces[:-1], faces[1:]))
+            covered = (end - start) / faces[1]
+            x = (start + end)[:, None] / 2 + (end - start)[:, None] / 2 * xi
+            density = entry.density(x) if callable(entry.density) else entry.density
+            local = 2 * (x - faces[:-1, None]) / faces[1] - 1
+            # A stretched road keeps its number of cars, not its density.
+            thinning = self.problem.length[road] / self.mesh.length[road]
+            for order in range(self.mesh.degree[road] + 1):
+                basis = np.polynomial.legendre.Legendre.basis(order)(local)
+                moment = (order + 0.5) * covered * thinning * ((density * basis) @ weights)
+                earlier = np.where(covered > 1 - 1e-9, 0, self.coefficients[order, cells])
+                self.coefficients[order, cells] = earlier + moment
+        jam = self.roads.diagram[JAM, self.layout.slot][self.layout.cell_road]
+        self.cells.mean[self.layout.cell] = np.clip(self.cells.mean[self.layout.cell], 0, jam)
+        self.flatten_beyond_bounds()

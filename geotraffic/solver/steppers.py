@@ -1,0 +1,144 @@
+"""Calls the tuned kernel on its threads, or the general kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.base.scheme import Scheme
+from geotraffic.kernels import ader, general
+from geotraffic.kernels.barrier import STRIDE
+from geotraffic.kernels.max_flux import Crossings
+from geotraffic.kernels.simd import WIDTH
+from geotraffic.solver.state import State
+
+_STAGES = {
+    "euler": [[0, 1]],
+    "adams_bashforth": [[0, 1]],
+    "ssp_rk2": [[0, 1 / 2], [1 / 2, 1 / 2]],
+    "ssp_rk3": [[0, 1 / 6], [3 / 4, 1 / 6], [1 / 3, 2 / 3]],
+}
+_JUNCTIONS = {
+    "priority": general.PRIORITY,
+    "preference": general.PREFERENCE,
+    "max_flux": general.MAX_FLUX,
+}
+
+
+class Team:
+    """The threads of one run. The caller's own thread takes the first part."""
+
+    def __init__(self, size: int) -> None:
+        self.barrier = np.zeros((size + 1) * STRIDE, np.int64)
+        self._size = size
+        self._pool = ThreadPoolExecutor(max(size - 1, 1))
+
+    def run(self, work: Callable[[int], None]) -> None:
+        """Call `work` for every part at once, and wait for all."""
+        try:
+            others = [self._pool.submit(work, part) for part in range(1, self._size)]
+            work(0)
+            for other in others:
+                other.result()
+        except BaseException:
+            self.barrier[0] = 1  # release whoever waits for a thread that will not come
+            raise
+
+
+def _crossings(state: State, wanted: bool) -> Crossings:
+    """Junctions, found as the sets of road ends that turns connect."""
+    problem, layout = state.problem, state.layout
+    used = np.flatnonzero((layout.link != layout.idle_link) & wanted)
+    ins, row_in = np.unique(problem.turn_from[used], return_inverse=True)
+    outs, row_out = np.unique(problem.turn_to[used], return_inverse=True)
+    label, settled = np.arange(len(ins)), False
+    label_out = np.full(len(outs), len(ins))
+    while not settled:
+        np.minimum.at(label_out, row_out, label[row_in])
+        settled = bool((label[row_in] == label_out[row_out]).all())
+        np.minimum.at(label, row_in, label_out[row_out])
+    names = np.unique(label)
+
+    def arrange(labels: Array) -> tuple[Array, Array, Array]:
+        junction = np.searchsorted(names, labels)
+        order, first = np.argsort(junction, kind="stable"), group_starts(junction, len(names))
+        place = np.empty(len(labels), np.int64)
+        place[order] = expand(np.diff(first))[1]
+        return order, first, place
+
+    in_order, first_in, in_place = arrange(label)
+    out_order, first_out, out_place = arrange(label_out)
+    n, m = np.diff(first_in), np.diff(first_out)
+    first_turn = np.concatenate([[0], np.cumsum(n * m)])
+    turn = np.full(first_turn[-1], layout.idle_link)
+    junction = np.searchsorted(names, label[row_in])
+    places = first_turn[junction] + out_place[row_out] * n[junction] + in_place[row_in]
+    turn[places] = layout.link[used]
+    priority = problem.right_of_way
+    if priority is None:
+        priority = problem.periods[0].diagrams.capacity
+    size = int((2 * n + m).max(initial=0)) + 1
+    return Crossings(
+        first_approach=first_in,
+        approach=layout.slot[ins[in_order]],
+        right_of_way=np.maximum(priority[ins[in_order]], 1e-9 * priority.max()),
+        first_exit=first_out,
+        exit=layout.slot[outs[out_order]],
+        first_turn=first_turn,
+        turn=turn,
+        tableau=np.zeros((size, size)),
+        basis=np.zeros(2 * size, np.int64),
+        sent=np.zeros(size),
+    )
+
+
+def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
+    blocks, u, flow = state.layout.blocks, state.coefficients, state.links.flow
+    xi, weights = np.polynomial.legendre.leggauss(scheme.degree + 1)
+    derivatives = [np.polynomial.legendre.Legendre.basis(k).deriv()(xi) for k in (1, 2, 3)]
+    method = general.Method(
+        junction=_JUNCTIONS[scheme.junction],
+        lax_friedrichs=scheme.flux == "lax_friedrichs",
+        minmod=scheme.limiter == "minmod",
+        tvb_constant=float(scheme.tvb_constant),
+        adams_bashforth=state.mesh.stepper == "adams_bashforth",
+        stages=np.array(_STAGES[state.mesh.stepper], np.float64),
+        quadrature=np.ascontiguousarray(np.vstack([xi, weights * np.array(derivatives)]).T),
+    )
+    block, place = np.divmod(np.arange(state.layout.slots), WIDTH)
+    target = np.zeros(state.links.first_exit, np.int64)
+    target[state.layout.link] = state.layout.slot[state.problem.turn_to]
+    work = general.Work(
+        coefficients=u,
+        at_start=np.zeros_like(u),
+        terms=np.zeros_like(u),
+        earlier_terms=np.zeros_like(u),
+        earlier_flow=np.zeros_like(flow),
+        earlier_dt=np.zeros(1),
+        step_flow=np.zeros_like(flow),
+        target=target,
+        first_cell=blocks.first_cell[block] + place,
+        last_cell=blocks.first_cell[block + 1] - WIDTH + place,
+        degree=blocks.degree[block],
+        outflow=np.zeros(len(block)),
+        gives=np.zeros(u.shape[1] + 1),
+        takes=np.zeros(u.shape[1] + 1),
+    )
+    return method, work, _crossings(state, scheme.junction == "max_flux")
+
+
+def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None]:
+    """A function of (boundaries, windows, time, dt) that advances the state."""
+    arrays = (state.layout.blocks, state.roads, state.cells, state.links, state.signals)
+    arrays += (state.yields,)
+    if state.mesh.stepper == "ader":
+        return lambda *steps: team.run(
+            partial(ader.advance, *arrays, *steps, state.parts, team.barrier)
+        )
+    more = _general_arguments(state, scheme)
+    return lambda *steps: general.advance(*arrays, *steps, *more)
