@@ -1,0 +1,140 @@
+"""The result of a run, as users hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.base.errors import InputError
+from geotraffic.export import layers
+from geotraffic.export.folder import FORMATS
+from geotraffic.export.run import load_run, save_run
+from geotraffic.network.model import Network
+from geotraffic.results.model import RunData
+
+if TYPE_CHECKING:
+    import folium
+    from geopandas import GeoDataFrame
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What a run produced. Its tables are copies, built on first use; saving ignores edits."""
+
+    _data: RunData
+
+    def __repr__(self) -> str:
+        summary = self._data.summary
+        return (
+            f"<Result {summary['name']!r}: {len(self.network.roads)} roads, "
+            f"{summary['duration_min']:g} min, {summary['delay_h']:.1f} h of delay>"
+        )
+
+    @property
+    def network(self) -> Network:
+        """The network as it was simulated."""
+        return self._data.network
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return deepcopy(self._data.summary)
+
+    @cached_property
+    def roads(self) -> GeoDataFrame:
+        """A line per directed road, with its attributes and its means over the run."""
+        return layers.roads_layer(self._data).to_frame()
+
+    @cached_property
+    def density(self) -> GeoDataFrame:
+        """A line per piece of road and interval, with its density, flow and speed."""
+        return layers.density_layer(self._data).to_frame()
+
+    @cached_property
+    def junctions(self) -> GeoDataFrame:
+        """A point per junction, with its delay, level of service and signal."""
+        return layers.junctions_layer(self._data).to_frame()
+
+    @cached_property
+    def turns(self) -> DataFrame:
+        """A row per allowed turn, with its share and flow."""
+        return layers.turns_layer(self._data).to_frame()
+
+    @cached_property
+    def counts(self) -> GeoDataFrame | None:
+        """A point per traffic count, observed against simulated; None if none were given."""
+        counts = self._data.counts
+        return None if counts is None else layers.counts_layer(counts).to_frame()
+
+    def explore(self) -> folium.Map:
+        """The animated map, for a notebook. It takes further folium layers."""
+        from geotraffic.export.report.page import folium_map
+        from geotraffic.export.report.run import run_map
+
+        return folium_map(run_map(self._data))
+
+    def plot(
+        self, path: str | Path | None = None, *, measure: str = "speed", time: str | None = None
+    ) -> Figure:
+        """A static map, also saved if `path` names a PNG, SVG or PDF file. Needs matplotlib.
+
+        `measure` is "speed", "density" or "flow". `time` is a clock time within the run, such as
+        "08:30"; without it the map shows means over the whole run.
+        """
+        from geotraffic.export.pictures import map_figure
+
+        return map_figure(self._data, measure, time, path)
+
+    def animate(self, path: str | Path, *, measure: str = "speed") -> Path:
+        """Save the run as an animated GIF of "speed", "density" or "flow". Needs matplotlib."""
+        from geotraffic.export.pictures import save_animation
+
+        return save_animation(self._data, measure, Path(path))
+
+    def space_time(self, roads: str | Sequence[str], path: str | Path | None = None) -> Figure:
+        """Density over distance and time on a `road_id`, or on several in driving order."""
+        from geotraffic.export.plots import space_time_figure
+        from geotraffic.results.chain import chain_density
+
+        chain = roads.split(",") if isinstance(roads, str) else list(roads)
+        edges_m, density, joints_m = chain_density(self._data, chain)
+        return space_time_figure(
+            edges_m,
+            self._data.frames.edges_s / 60,
+            density,
+            x_label="Distance along the road, m",
+            t_label=f"Minutes after {self._data.summary['start']}",
+            density_label="Density, vehicles/km",
+            joints=joints_m,
+            path=path,
+        )
+
+    def travel_times(
+        self,
+        origin_lonlat: tuple[float, float],
+        destination_lonlat: tuple[float, float],
+        *,
+        every_min: float = 5.0,
+    ) -> DataFrame:
+        """The quickest trip between two points through the simulated traffic, by departure."""
+        from geotraffic.results.travel import travel_times
+
+        if not every_min > 0:
+            raise InputError(f"every_min must be above zero, not {every_min}.")
+        table = travel_times(self._data, origin_lonlat, destination_lonlat, every_min * 60)
+        return layers.Layer("travel_times", table).to_frame()
+
+    def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
+        """Write the result folder, in any of the formats "geojson", "gpkg" and "html"."""
+        return save_run(self._data, Path(folder).expanduser(), formats)
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open a result folder that this or an earlier version of geotraffic wrote."""
+    return Result(load_run(Path(folder).expanduser()))

@@ -1,0 +1,169 @@
+"""Writing an output folder all at once, without harm to what else is in it.
+
+A hidden manifest lists the files of the last save with their checksums. Only those files are ever
+replaced or removed, and one that was edited since is kept under another name.
+"""
+
+import logging
+import os
+import shutil
+import tempfile
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+import orjson
+
+from geotraffic.base.errors import InputError, suggest
+
+FORMATS = ("geojson", "gpkg", "html")
+MANIFEST = ".geotraffic.json"
+STAGE_PREFIX = ".geotraffic-saving-"
+ARCHIVE = "run.npz"
+COSTLY_KINDS = ("run", "sweep")
+"""Output of these kinds is replaced only by output of the same kind."""
+
+RUN_FILES = {
+    "always": ("summary.json", "scenario.toml", "signals.toml", ARCHIVE),
+    "geojson": (
+        "project.qgs",
+        *(
+            f"{layer}.{suffix}"
+            for layer in ("roads", "density", "junctions")
+            for suffix in ("geojson", "qml")
+        ),
+    ),
+    "gpkg": ("project.qgs", "results.gpkg"),
+    "html": ("report.html",),
+}
+
+
+def parse_formats(formats: str | Iterable[str]) -> tuple[str, ...]:
+    """The formats named in a list or in comma-joined text."""
+    words = formats.split(",") if isinstance(formats, str) else formats
+    names = tuple(word.strip().lower() for word in words if word.strip())
+    for name in names:
+        if name not in FORMATS:
+            raise InputError(
+                f'Unknown format "{name}": choose from {", ".join(FORMATS)}.'
+                + suggest(name, FORMATS)
+            )
+    return names
+
+
+def check_target(folder: str | Path, formats: str | Iterable[str] = FORMATS) -> None:
+    """Raise `InputError` now if saving a run to `folder` would be refused later."""
+    names = [name for group in ("always", *parse_formats(formats)) for name in RUN_FILES[group]]
+    check_folder(Path(folder), "run", names)
+
+
+def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
+    """Raise `InputError` unless files with these names may be written to `folder`."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a folder. Choose another.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {folder}: permission denied. Choose another folder.")
+    earlier_kind, ours = _read_manifest(folder)
+    if ours and earlier_kind != kind and earlier_kind in COSTLY_KINDS:
+        raise InputError(
+            f"{folder} holds the results of a {earlier_kind}, which this {kind} would replace. "
+            "Choose another folder."
+        )
+    foreign = sorted({name for name in names if os.path.lexists(folder / name)} - ours.keys())
+    if foreign:
+        raise InputError(
+            f"{folder} already holds {', '.join(foreign)}, which geotraffic did not write and "
+            "will not overwrite. Choose another output folder, or move what is in the way."
+        )
+    for name in ours:
+        journal = folder / f"{name}-wal"  # SQLite would replay it into the new file
+        if journal.is_file() and journal.stat().st_size:
+            raise InputError(
+                f"{folder / name} is being edited in another program. Close it there, or choose "
+                "another output folder."
+            )
+
+
+@contextmanager
+def staged(folder: Path, kind: str) -> Iterator[Path]:
+    """Yield an empty folder whose files replace our earlier ones in `folder` if all goes well."""
+    check_folder(folder, kind, ())
+    created = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=STAGE_PREFIX, dir=folder) as work:
+            new, old = Path(work, "new"), Path(work, "old")
+            new.mkdir()
+            old.mkdir()
+            yield new
+            _publish(folder, kind, new, old)
+        for abandoned in folder.glob(f"{STAGE_PREFIX}*"):  # left by a process that was killed
+            shutil.rmtree(abandoned, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. Check that the disk has room "
+            "and that no other program holds its files open, or choose another folder."
+        ) from error
+    finally:
+        if created:
+            with suppress(OSError):  # succeeds only if nothing was saved
+                folder.rmdir()
+
+
+def _publish(folder: Path, kind: str, new: Path, old: Path) -> None:
+    """Swap the files in `new` for the earlier ones, or else leave `folder` as it was."""
+    checksums = {path.name: _checksum(path) for path in sorted(new.iterdir())}
+    check_folder(folder, kind, checksums)
+    (new / MANIFEST).write_bytes(orjson.dumps({"kind": kind, "files": checksums}))
+    _, ours = _read_manifest(folder)
+    edited = {name: _spare_path(folder / name) for name in ours if _edited(folder / name, ours)}
+    moves = [(folder / name, edited.get(name, old / name)) for name in ours]
+    if (folder / MANIFEST).exists():
+        moves.append((folder / MANIFEST, old / MANIFEST))
+    moves += [(new / name, folder / name) for name in (MANIFEST, *checksums)]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
+    for name, kept in edited.items():
+        logging.getLogger("geotraffic").warning(
+            "%s was edited after it was written; the edited copy is now %s.", name, kept
+        )
+
+
+def _read_manifest(folder: Path) -> tuple[str, dict[str, int]]:
+    """The kind of the last save, and the checksums of those of its files that are still there."""
+    try:
+        manifest = orjson.loads((folder / MANIFEST).read_bytes())
+        present = {path.name for path in folder.iterdir() if path.is_file()}
+        files = {name: crc for name, crc in manifest["files"].items() if name in present}
+        return manifest["kind"], files
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return "", {}
+
+
+def _edited(path: Path, checksums: dict[str, int]) -> bool:
+    return _checksum(path) != checksums[path.name]
+
+
+def _checksum(path: Path) -> int:
+    crc = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            crc = zlib.crc32(block, crc)
+    return crc
+
+
+def _spare_path(path: Path) -> Path:
+    """A free name for an edited file: roads.edited.geojson, then roads.edited2.geojson."""
+    spares = (path.with_stem(f"{path.stem}.edited{n if n > 1 else ''}") for n in count(1))
+    return next(spare for spare in spares if not spare.exists())

@@ -1,0 +1,86 @@
+"""GeoPackage 1.2, with QGIS styles inside.
+
+Written through sqlite3, because GDAL takes several times as long over a time layer as the whole
+simulation does. The tests read the file back with GDAL and with QGIS.
+"""
+
+import sqlite3
+import struct
+from contextlib import closing
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.export.layers import DAY, Layer, as_text
+
+SQL_TYPES = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL", "M": "DATETIME"}
+GEOMETRY_HEADER = b"GP\x00\x01" + struct.pack("<i", 4326)
+"""Version 1, little-endian, no envelope, WGS 84."""
+
+
+def write_geopackage(path: Path, layers: list[Layer], styles: dict[str, str]) -> None:
+    """Write the layers, and the default style (as QML) of each one named in `styles`."""
+    schema = (files("geotraffic.export") / "templates" / "geopackage.sql").read_text("utf-8")
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(schema)
+            for layer in [*layers, _styles_layer(styles)]:
+                _add_layer(database, layer)
+            database.commit()
+    except sqlite3.OperationalError as error:
+        raise OSError(str(error)) from error
+
+
+def _styles_layer(styles: dict[str, str]) -> Layer:
+    names = np.array(list(styles), dtype=object)
+    blank = np.full(len(names), "", dtype=object)
+    table = {
+        "f_table_catalog": blank,
+        "f_table_schema": blank,
+        "f_table_name": names,
+        "f_geometry_column": np.full(len(names), "geom", dtype=object),
+        "styleName": names,
+        "styleQML": np.array(list(styles.values()), dtype=object),
+        "styleSLD": blank,
+        "useAsDefault": np.ones(len(names), dtype=bool),
+        "description": blank,
+        "owner": blank,
+        "ui": blank,
+        "update_time": np.full(len(names), DAY),
+    }
+    return Layer("layer_styles", table)
+
+
+def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
+    types = {name: SQL_TYPES.get(column.dtype.kind, "TEXT") for name, column in layer.table.items()}
+    columns = [_cells(column) for column in layer.table.values()]
+    spatial = layer.geometry is not None
+    bounds = shapely.total_bounds(layer.geometry).tolist() if spatial and len(layer) else [None] * 4
+    database.execute(
+        "INSERT INTO gpkg_contents VALUES (?1, ?2, ?1, '', ?3, ?4, ?5, ?6, ?7, ?8)",
+        (layer.name, "features" if spatial else "attributes", f"{DAY}Z", *bounds, 4326 * spatial),
+    )
+    if spatial:
+        types["geom"] = layer.geometry_type.upper()
+        blobs = shapely.to_wkb(layer.rounded_geometry(), output_dimension=2)
+        # sqlite3 binds a bytearray at once, but looks for an adapter for each bytes object.
+        columns.append([wkb and bytearray(GEOMETRY_HEADER + wkb) for wkb in blobs] * layer.repeats)
+        database.execute(
+            "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, 4326, 0, 0)",
+            (layer.name, types["geom"]),
+        )
+    declared = ", ".join(f'"{name}" {kind}' for name, kind in types.items())
+    database.execute(f'CREATE TABLE "{layer.name}" (fid INTEGER PRIMARY KEY NOT NULL, {declared})')
+    database.executemany(
+        f'INSERT INTO "{layer.name}" VALUES (NULL{", ?" * len(types)})', zip(*columns, strict=True)
+    )
+
+
+def _cells(column: Array) -> list[object]:
+    """Values as sqlite3 takes them; it stores NaN as NULL."""
+    if column.dtype.kind == "M":
+        return as_text(column, milliseconds=True).tolist()
+    return (column.astype(np.int8) if column.dtype == bool else column).tolist()

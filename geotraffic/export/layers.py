@@ -1,0 +1,144 @@
+"""A run as GIS layers: the one source of its files and its GeoDataFrames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, Table
+from geotraffic.network.model import Network
+from geotraffic.network.table import road_table
+from geotraffic.results.model import RunData
+from geotraffic.results.pieces import merge_intervals, piece_lines, speeds_kmh
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+
+DAY = np.datetime64("2026-01-05T00:00:00", "ms")
+"""A run has a clock but no date, and GIS programs need one. This is a Monday."""
+DECIMALS = 7
+"""Of a degree, in files: about a centimetre."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Features in WGS 84. Times are datetime64 columns, wall-clock times labelled as UTC."""
+
+    name: str
+    table: Table
+    geometry_type: str = ""
+    """As GeoJSON spells it; "" for a table with no geometry."""
+    geometry: Array | None = None
+    repeats: int = 1
+    """The rows run through `geometry` this many times."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.table.values())))
+
+    def rounded_geometry(self) -> Array:
+        """The geometry as files hold it."""
+        return shapely.transform(self.geometry, lambda lonlat: lonlat.round(DECIMALS))
+
+    def to_frame(self) -> pandas.DataFrame | geopandas.GeoDataFrame:
+        """A GeoDataFrame, or a DataFrame if there is no geometry."""
+        import geopandas
+        import pandas
+
+        frame = pandas.DataFrame(self.table)
+        for name in frame.select_dtypes("datetime"):
+            frame[name] = frame[name].dt.tz_localize("UTC")
+        if self.geometry is None:
+            return frame
+        return geopandas.GeoDataFrame(
+            frame, geometry=np.tile(self.geometry, self.repeats), crs="EPSG:4326"
+        )
+
+
+def as_text(times: Array, *, milliseconds: bool = False) -> Array:
+    """Times as ISO 8601 text, with milliseconds if they are asked for or needed."""
+    distinct, row = np.unique(times, return_inverse=True)
+    texts = [f"{time}Z" if milliseconds else f"{time}Z".replace(".000", "") for time in distinct]
+    return np.array(texts, dtype=object)[row]
+
+
+def interval_edges(data: RunData) -> Array:
+    """The time at which each interval of the time layer starts, and at which the last one ends."""
+    edges_s = data.frames.edges_s
+    edges_s = np.append(edges_s[: -1 : data.frames.layer_every], edges_s[-1])
+    return DAY + np.rint((data.start_s + edges_s) * 1000).astype("timedelta64[ms]")
+
+
+def network_layer(network: Network, results: Table | None = None) -> Layer:
+    """A line per directed road, with its attributes and then any results."""
+    table = road_table(network) | (results or {})
+    return Layer("roads", table, "LineString", network.roads.geometry)
+
+
+def roads_layer(data: RunData) -> Layer:
+    """A line per directed road, with its means over the run."""
+    results = {name: column for name, column in data.roads.items() if name != "top_speed_kmh"}
+    share = data.roads["speed_kmh"] / data.network.roads.speed_limit_kmh
+    return network_layer(data.network, results | {"speed_ratio": np.clip(share, 0, 1)})
+
+
+def density_layer(data: RunData) -> Layer:
+    """A line per piece of road and interval, interval by interval."""
+    frames = merge_intervals(data.frames, data.frames.layer_every)
+    roads, edges = data.network.roads, interval_edges(data)
+    intervals, pieces = frames.density_veh_km.shape
+    speed_kmh = speeds_kmh(data, frames).astype(np.float64)
+    density = frames.density_veh_km.astype(np.float64).round(4)
+    # QGIS shows two intervals at once if they touch, so each ends a moment early.
+    early = np.where(np.diff(edges) > np.timedelta64(1, "s"), 1000, 1).astype("timedelta64[ms]")
+    top_kmh = np.floor(data.roads["top_speed_kmh"][frames.road] * 100 + 1e-9) / 100
+    table = {
+        "road_id": np.tile(roads.road_id[frames.road], intervals),
+        "from_m": np.tile(frames.from_m.round(3), intervals),
+        "to_m": np.tile(frames.to_m.round(3), intervals),
+        "t_start": np.repeat(edges[:-1], pieces),
+        "t_end": np.repeat(np.maximum(edges[1:] - early, edges[:-1]), pieces),
+        "density_veh_km": np.maximum(density, 0).ravel(),
+        "flow_veh_h": np.maximum(frames.flow_veh_h.astype(np.float64).round(2), 0).ravel(),
+        "speed_kmh": np.minimum(speed_kmh.round(2), top_kmh).ravel(),
+        "speed_ratio": (speed_kmh / roads.speed_limit_kmh[frames.road]).clip(0, 1).round(3).ravel(),
+        "lanes": np.tile(roads.lanes[frames.road], intervals),
+        "mean_flow_veh_h": np.tile(data.roads["flow_veh_h"][frames.road].round(), intervals),
+    }
+    return Layer("density", table, "LineString", piece_lines(data.network, frames), intervals)
+
+
+def junctions_layer(data: RunData) -> Layer:
+    """A point per junction, with its delay and its signal."""
+    junctions = data.network.junctions
+    table = {"junction_id": junctions.junction_id} | data.junctions
+    return Layer("junctions", table, "Point", shapely.points(junctions.lon, junctions.lat))
+
+
+def turns_layer(data: RunData) -> Layer:
+    """A row per allowed turn."""
+    network = data.network
+    table = {
+        "junction_id": network.junctions.junction_id[network.roads.end[network.turns.from_road]],
+        "from_road_id": network.roads.road_id[network.turns.from_road],
+        "to_road_id": network.roads.road_id[network.turns.to_road],
+    }
+    return Layer("turns", table | data.turns)
+
+
+def counts_layer(counts: Table) -> Layer:
+    """A point per traffic count."""
+    placed = np.isfinite(counts["lon"]) & np.isfinite(counts["lat"])
+    points = np.where(placed, shapely.points(counts["lon"], counts["lat"]), np.array(None))
+    return Layer("counts", counts, "Point", points)
+
+
+def backdrop_layer(network: Network) -> Layer:
+    """Water and parks, a polygon each."""
+    parts, row = shapely.get_parts(network.backdrop.geometry, return_index=True)
+    polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
+    table = {"kind": network.backdrop.kind[row[polygon]]}
+    return Layer("backdrop", table, "Polygon", parts[polygon])

@@ -1,0 +1,86 @@
+// What lies under and over the roads: basemaps, water and parks, dots and pins.
+
+import { html } from "./dom.js";
+
+const OSM_CREDIT = "© OpenStreetMap contributors";
+const BASEMAPS = {
+  "OpenStreetMap (online)": ["https://tile.openstreetmap.org/{z}/{x}/{y}.png", OSM_CREDIT, 19],
+  "Esri light grey (online)": [
+    "https://server.arcgisonline.com/ArcGIS/rest/services/Canvas/World_Light_Gray_Base/MapServer/tile/{z}/{y}/{x}",
+    `Esri, HERE, Garmin, ${OSM_CREDIT}`,
+    16,
+  ],
+};
+
+function backdropLayer(map, areas) {
+  map.createPane("gt-backdrop").style.zIndex = 190;
+  const renderer = L.canvas({ pane: "gt-backdrop", padding: 0.3 });
+  const layers = areas.map(({ colour, geometry }) => {
+    return L.geoJSON(geometry, {
+      renderer,
+      interactive: false,
+      stroke: false,
+      fillColor: colour,
+      fillOpacity: 1,
+    });
+  });
+  return L.layerGroup(layers);
+}
+
+function dotsLayer({ lon, lat, texts, colours }, renderer) {
+  const dots = texts.map((text, i) => {
+    const style = {
+      renderer,
+      radius: 4,
+      weight: 1,
+      color: "#fff",
+      fillColor: colours[i],
+      fillOpacity: 1,
+    };
+    return L.circleMarker([lat[i], lon[i]], style).bindTooltip(() => html("span", {}, text));
+  });
+  return L.layerGroup(dots);
+}
+
+/** Numbered pins that point at the end of their lines, where queues start. */
+export function pinsOf(data, lines, go) {
+  return data.pins.map((line, rank) => {
+    const icon = L.divIcon({
+      className: "gt-pin",
+      html: html("span", {}, `${rank + 1}`),
+      iconSize: [20, 20],
+      iconAnchor: [10, 26],
+    });
+    const pin = L.marker(lines.latLngs(line).at(-1), {
+      icon,
+      title: data.name[line],
+      keyboard: false,
+      zIndexOffset: -50 * rank,
+    });
+    return pin.on("click", () => go([line]));
+  });
+}
+
+export function addLayers(map, data, pins) {
+  const basemaps = { "No basemap": backdropLayer(map, data.backdrop).addTo(map) };
+  for (const [name, [url, attribution, maxNativeZoom]] of Object.entries(BASEMAPS)) {
+    basemaps[name] = L.tileLayer(url, {
+      attribution,
+      maxNativeZoom,
+      maxZoom: 20,
+      className: "gt-basemap",
+    });
+  }
+  const overlays = pins.length ? { "Numbered pins": L.layerGroup(pins).addTo(map) } : {};
+  const renderer = L.canvas();
+  for (const dots of data.dots.filter(({ texts }) => texts.length)) {
+    overlays[dots.label] = dotsLayer(dots, renderer);
+    if (dots.visible) overlays[dots.label].addTo(map);
+  }
+  L.control.zoom().addTo(map);
+  L.control.layers(basemaps, overlays, { position: "topleft" }).addTo(map);
+  L.control.scale({ imperial: false }).addTo(map);
+  map.attributionControl
+    .setPrefix("Leaflet")
+    .addAttribution(html("span", {}, data.credit).innerHTML);
+}

@@ -1,0 +1,196 @@
+"""The report of one run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geotraffic.base.columns import Array, Table
+from geotraffic.export import scales
+from geotraffic.export.report.content import (
+    QUIET_CLASS,
+    Dots,
+    Fact,
+    MapContent,
+    View,
+    delay_per_vehicle_s,
+    network_map,
+    road_facts,
+)
+from geotraffic.export.report.page import write_report
+from geotraffic.export.templating import number
+from geotraffic.results.model import RunData
+from geotraffic.results.pieces import first_pieces, speeds_kmh
+
+LISTED = 8
+"""How many bottlenecks, streets or variants a report lists beside its map."""
+FLOW_NOTE = "Wider lines carry more traffic."
+
+
+def write_run_report(data: RunData, folder: Path) -> None:
+    """Write `report.html`."""
+    content = run_map(data)
+    write_report(
+        folder,
+        content,
+        "run.html",
+        summary=data.summary,
+        bottlenecks=list(zip(data.summary["bottlenecks"], content.pins, strict=False)),
+        gridlock_row=_rows(data, [data.summary["gridlock"]] if data.summary["gridlock"] else []),
+        junctions=_slowest_junctions(data),
+        counts=[] if data.counts is None else _worst_counts(data.counts),
+    )
+
+
+def run_map(data: RunData) -> MapContent:
+    """The animated map of a run."""
+    roads = data.roads
+    widths = scales.width_shares(roads["flow_veh_h"])
+    delay_s = delay_per_vehicle_s(
+        roads["delay_h"], roads["vehicle_km"], data.network.roads.length_m
+    )
+    quiet = scales.is_quiet(roads["density_veh_km"], roads["flow_veh_h"])
+    delay_classes = np.where(quiet, QUIET_CLASS, scales.DELAY.classify(delay_s)).astype(np.uint8)
+    views = [
+        View(measure.title(), scale, widths, FLOW_NOTE, measure=measure, quiet_label="no traffic")
+        for measure, scale in scales.MEASURES.items()
+    ]
+    views.append(View("Delay", scales.DELAY, widths, FLOW_NOTE, delay_classes, "", "no traffic"))
+    facts = [
+        *road_facts(data.network),
+        Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
+        Fact("Mean flow", roads["flow_veh_h"], "veh/h"),
+        Fact("Mean speed", roads["speed_kmh"], "km/h"),
+        Fact("Mean density", roads["density_veh_km"], "veh/km"),
+        Fact("Total delay", roads["delay_h"], "h"),
+        Fact("Delay per vehicle", delay_s, "s"),
+        Fact("Longest queue", roads["max_queue_m"], "m"),
+    ]
+    return network_map(
+        data.network,
+        facts,
+        views,
+        closed=roads["closed"],
+        dots=[_signal_dots(data), *([] if data.counts is None else [_count_dots(data.counts)])],
+        pins=_rows(data, data.summary["bottlenecks"][:LISTED]),
+        frames=_frames(data),
+        charts=_charts(data),
+    )
+
+
+def time_chart(title: str, *series: tuple[str, RunData, Array]) -> dict[str, Any]:
+    """A chart of named series, each with a value per interval of its run."""
+    lines = [
+        {"label": label, "times_s": data.start_s + data.frames.edges_s[1:], "values": values}
+        for label, data, values in series
+    ]
+    return {"title": title, "from_s": min(data.start_s for _, data, _ in series), "series": lines}
+
+
+def _rows(data: RunData, places: list[dict[str, Any]]) -> list[int]:
+    road_id = data.network.roads.road_id
+    return [int(np.argmax(road_id == place["road_id"])) for place in places]
+
+
+def _frames(data: RunData) -> dict[str, Any]:
+    frames, roads = data.frames, data.network.roads
+    first = first_pieces(data)
+    densest = np.maximum.reduceat(frames.density_veh_km.max(axis=0), first[:-1])
+    top_density = np.maximum(data.roads["jam_density_veh_km"], densest).clip(min=1e-9)
+    top_kmh = data.roads["top_speed_kmh"]
+    on_roads = data.series["on_roads"]
+    return {
+        "edges_s": (data.start_s + frames.edges_s).tolist(),
+        # The map opens on the busiest moment that leaves something to play.
+        "opening": int(np.argmax(on_roads[: max(1, len(on_roads) * 3 // 4)])),
+        "piece_counts": np.diff(first),
+        "piece_ends": frames.to_m / roads.length_m[frames.road],
+        "length_m": roads.length_m,
+        "lanes": roads.lanes,
+        "limit_kmh": roads.speed_limit_kmh,
+        "top_kmh": top_kmh,
+        "top_density": top_density,
+        "density_steps": _steps(frames.density_veh_km, top_density[frames.road]),
+        "speed_steps": _steps(speeds_kmh(data, frames), top_kmh[frames.road]),
+        "quiet_veh_km": scales.QUIET_VEH_KM,
+        "quiet_veh_h": scales.QUIET_VEH_H,
+    }
+
+
+def _steps(values: Array, top: Array) -> Array:
+    """A byte per value, 255·√(value / top), as its change from the interval before, modulo 256.
+
+    The root keeps small values precise, and the changes are mostly zero and so compress well.
+    """
+    codes = values * (255**2 / top).astype(np.float32)
+    np.rint(np.sqrt(codes.clip(0, 255**2, out=codes), out=codes), out=codes)
+    return np.diff(codes.astype(np.uint8), axis=0, prepend=np.zeros((1, len(top)), np.uint8))
+
+
+def _charts(data: RunData) -> dict[str, Any]:
+    series = data.series
+    vehicles = [("on the roads", data, series["on_roads"])]
+    if series["waiting"].max() >= 1:
+        vehicles.append(("waiting to enter", data, series["waiting"]))
+    charts = {
+        "vehicles": time_chart("Vehicles", *vehicles),
+        "speed": time_chart("Mean speed, km/h", ("", data, series["speed_kmh"])),
+    }
+    if data.counts is not None:
+        matched = data.counts["road_ids"] != ""
+        charts["fit"] = {
+            "observed": data.counts["observed_veh_h"][matched],
+            "simulated": data.counts["simulated_veh_h"][matched],
+            "colours": _fit_colours(data.counts["geh"][matched]),
+        }
+    return charts
+
+
+def _fit_colours(geh: Array) -> list[str]:
+    colours = np.array(scales.FIT.colours)[scales.FIT.classify(geh)]
+    return np.where(np.isnan(geh), scales.QUIET, colours).tolist()
+
+
+def _signal_dots(data: RunData) -> Dots:
+    junctions = data.network.junctions
+    rows = np.flatnonzero(junctions.signal >= 0)
+    texts = [
+        f"{row['name'] or 'Signal'}: cycle {number(row['cycle_s'])} s, "
+        f"delay {number(row['delay_s'])} s per vehicle"
+        for row in _records(data.junctions, rows)
+    ]
+    colours = [scales.INK] * len(rows)
+    return Dots("Signals", junctions.lon[rows], junctions.lat[rows], texts, colours, visible=False)
+
+
+def _count_dots(counts: Table) -> Dots:
+    rows = np.flatnonzero(np.isfinite(counts["lon"]) & np.isfinite(counts["lat"]))
+    texts = [
+        f"{row['label']}: counted {number(row['observed_veh_h'])} veh/h, "
+        + (f"simulated {number(row['simulated_veh_h'])}" if row["road_ids"] else "on no road")
+        for row in _records(counts, rows)
+    ]
+    colours = _fit_colours(counts["geh"][rows])
+    return Dots("Counts", counts["lon"][rows], counts["lat"][rows], texts, colours, visible=False)
+
+
+def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
+    """The junctions with the most delay in all, one for each name, each with its worst approach."""
+    junctions, end = data.junctions, data.network.roads.end
+    total = np.nan_to_num(junctions["delay_s"] * junctions["flow_veh_h"])
+    total[junctions["delay_s"] < 1] = 0
+    rows = np.argsort(-total, kind="stable")[: min(10 * LISTED, np.count_nonzero(total > 0))]
+    listed: dict[object, dict[str, Any]] = {}
+    for row, record in zip(rows, _records(junctions, rows), strict=True):
+        approach = np.argmax(np.where(end == row, data.roads["delay_h"], -np.inf))
+        listed.setdefault(record["name"] or row, record | {"row": int(approach)})
+    return list(listed.values())[:LISTED]
+
+
+def _worst_counts(counts: Table) -> list[dict[str, Any]]:
+    matched = np.flatnonzero(counts["road_ids"] != "")
+    return _records(counts, matched[np.argsort(-counts["geh"][matched], kind="stable")][:LISTED])
+
+
+def _records(table: Table, rows: Array) -> list[dict[str, Any]]:
+    return [{name: column[row] for name, column in table.items()} for row in rows]

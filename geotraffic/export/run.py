@@ -1,0 +1,92 @@
+"""The result folder of a run: writing it and opening it again."""
+
+import time
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from geotraffic.base.errors import InputError
+from geotraffic.export import layers
+from geotraffic.export.folder import ARCHIVE, check_target, parse_formats, staged
+from geotraffic.export.geopackage import write_geopackage
+from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
+from geotraffic.export.run_styles import RUN_STYLES
+from geotraffic.results.model import FORMAT_VERSION, RunData
+from geotraffic.results.storage import read_archive, write_archive
+
+GEOPACKAGE = "results.gpkg"
+
+
+def save_run(data: RunData, folder: Path, formats: str | Iterable[str]) -> Path:
+    """Write a run's folder, all of it or none."""
+    began_s = time.perf_counter()
+    formats = parse_formats(formats)
+    check_target(folder, formats)
+    with staged(folder, "run") as stage:
+        write_archive(data, stage / ARCHIVE)
+        (stage / "scenario.toml").write_text(data.scenario_toml, "utf-8")
+        (stage / "signals.toml").write_text(data.signals_toml, "utf-8")
+        if {"geojson", "gpkg"} & set(formats):
+            _write_gis(data, stage, formats)
+        if "html" in formats:
+            from geotraffic.export.report.run import write_run_report
+
+            write_run_report(data, stage)
+        timings_s = data.summary.get("timings_s", {}) | {"export": time.perf_counter() - began_s}
+        write_summary(data.summary | {"timings_s": timings_s}, stage)
+    return folder
+
+
+def write_summary(summary: dict[str, Any], folder: Path) -> None:
+    """Write `summary.json`."""
+    options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+    text = orjson.dumps(summary | {"format_version": FORMAT_VERSION}, option=options)
+    (folder / "summary.json").write_bytes(text)
+
+
+def load_run(folder: Path) -> RunData:
+    """Open a folder that `save_run` wrote, in this version or an earlier one."""
+    cure = "Give a folder that `geotraffic run` wrote."
+    if not folder.is_dir():
+        cause = "is not a folder" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {cause}. {cure}")
+    path = folder / "summary.json"
+    try:
+        summary = orjson.loads(path.read_text("utf-8-sig"))
+        version = summary["format_version"]
+        if version <= FORMAT_VERSION:
+            path = folder / ARCHIVE
+            return read_archive(path, summary)
+    except FileNotFoundError:
+        raise InputError(f"{folder} holds no run: it has no {path.name}. {cure}") from None
+    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is damaged or unreadable. Copy the folder again, or run its scenario again."
+        ) from error
+    raise InputError(
+        f"{folder} was written by a newer geotraffic (format_version {version}; this one reads up "
+        f"to {FORMAT_VERSION}). Upgrade geotraffic to open it."
+    )
+
+
+def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...]) -> None:
+    network = data.network
+    shown = [layers.junctions_layer(data), layers.density_layer(data), layers.roads_layer(data)]
+    styled = [StyledLayer(layer, RUN_STYLES[layer.name]) for layer in shown]
+    if "geojson" in formats:
+        for each in styled:
+            write_styled_geojson(each, network, folder)
+    if "gpkg" in formats:
+        if data.counts is not None:
+            styled.insert(0, StyledLayer(layers.counts_layer(data.counts), RUN_STYLES["counts"]))
+        if len(network.backdrop):
+            styled.append(StyledLayer(layers.backdrop_layer(network), RUN_STYLES["backdrop"]))
+        styles = {each.layer.name: style_qml(each, network) for each in styled}
+        # Readers that are given no layer name open the first, so the roads go first.
+        tables = sorted((each.layer for each in styled), key=lambda layer: layer.name != "roads")
+        write_geopackage(folder / GEOPACKAGE, [*tables, layers.turns_layer(data)], styles)
+    geopackage = GEOPACKAGE if "gpkg" in formats else None
+    write_project(folder, network, styled, geopackage=geopackage, times=layers.interval_edges(data))

@@ -1,0 +1,107 @@
+"""Colour classes, shared by the reports, the QGIS styles and the pictures.
+
+Colours run from blue through yellow to dark red and differ in lightness too, so that they stay
+apart for readers with red-green colour blindness.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+
+QUIET = "#c3c9d0"
+"""No traffic, no change or nothing to remark on."""
+INK = "#1c2530"
+BACKGROUND = "#f7f6f2"
+BACKDROP = {"water": "#d3e3ee", "park": "#e2ecd8"}
+FREE_TO_JAMMED = ("#5a9bcb", "#f0c232", "#ef8326", "#cf2c27", "#5e0a2b")
+LOW_TO_HIGH = ("#9ccbc8", "#55aebb", "#2a85b8", "#2a4fa0", "#1a1660")
+LESS_TO_MORE = ("#17477f", "#3a86c0", "#8fc0df", QUIET, "#f5b36b", "#e0622b", "#8f1420")
+WIDEST_VEH_H = 2500.0
+"""A line's width grows with the square root of its flow, up to this flow."""
+QUIET_VEH_H = 1.0
+QUIET_VEH_KM = 0.1
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of a value. A value on a break belongs to the class above it."""
+
+    title: str
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+    order: tuple[int, ...]
+    """The classes from the one drawn first to the one drawn on top."""
+
+    def classify(self, values: Array) -> Array:
+        """The class of each value; a missing value counts as zero."""
+        return np.searchsorted(self.breaks, np.nan_to_num(values), side="right").astype(np.uint8)
+
+
+def graduated(
+    title: str,
+    breaks: tuple[float, ...],
+    colours: tuple[str, ...],
+    order: tuple[int, ...] | None = None,
+    *,
+    unit: float = 1.0,
+) -> Scale:
+    """A scale labelled with its breaks, as multiples of `unit`."""
+    texts = [f"{value / unit:,g}".replace("-", "−") for value in breaks]
+    between = (f"{low} to {high}" for low, high in pairwise(texts))
+    labels = (f"under {texts[0]}", *between, f"{texts[-1]} or more")
+    return Scale(title, breaks, colours, labels, order or tuple(range(len(colours))))
+
+
+def categories(title: str, colours: dict[str, str]) -> Scale:
+    """A scale for the values 0, 1, 2 and so on, from each one's label and colour."""
+    breaks = tuple(row + 0.5 for row in range(len(colours) - 1))
+    return Scale(title, breaks, tuple(colours.values()), tuple(colours), tuple(range(len(colours))))
+
+
+def diverging(title: str, differences: Array, least: float) -> Scale:
+    """A scale around zero that suits the differences. Those under `least` count as no change."""
+    sizes = np.abs(differences[np.abs(differences) >= least])
+    high = _round_down(max(np.quantile(sizes, 0.9) if len(sizes) else 0, 10 * least))
+    low = max(least, high / 20)
+    middle = _round_down(math.sqrt(low * high) * 1.25)
+    breaks = (-high, -middle, -low, low, middle, high)
+    return graduated(title, breaks, LESS_TO_MORE, (3, 2, 4, 1, 5, 0, 6))
+
+
+def width_shares(flow_veh_h: Array) -> Array:
+    """Line widths, from 0 for the thinnest to 1 for the widest."""
+    return np.sqrt(np.clip(np.abs(flow_veh_h) / WIDEST_VEH_H, 0, 1))
+
+
+def is_quiet(density_veh_km: Array, flow_veh_h: Array) -> Array:
+    """True where there is next to no traffic."""
+    return (density_veh_km < QUIET_VEH_KM) & (flow_veh_h < QUIET_VEH_H)
+
+
+def _round_down(value: float) -> float:
+    """The nearest of ..., 0.5, 1, 2, 5, 10, ... at or below the value."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return max(step * power for step in (1, 2, 5) if step * power <= value * (1 + 1e-9))
+
+
+SPEED = graduated(
+    "Speed, % of the limit",
+    (0.15, 0.3, 0.5, 0.7),
+    FREE_TO_JAMMED[::-1],
+    (4, 3, 2, 1, 0),
+    unit=0.01,
+)
+DENSITY = graduated("Density, vehicles/km per lane", (15, 30, 55, 90), FREE_TO_JAMMED)
+FLOW = graduated("Flow, vehicles/h", (100, 300, 700, 1500), LOW_TO_HIGH)
+MEASURES = {"speed": SPEED, "density": DENSITY, "flow": FLOW}
+DELAY = graduated("Delay over the run, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
+SERVICE = categories(
+    "Level of service",
+    dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True)),
+)
+FIT = graduated("GEH of a count", (5, 10), (FREE_TO_JAMMED[0], *FREE_TO_JAMMED[2::2]))

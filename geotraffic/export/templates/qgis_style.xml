@@ -1,0 +1,74 @@
+{# The elements that a .qml file and a project's <maplayer> share. #}
+{% macro options(values) %}
+<Option type="Map">
+  {% for name, value in values.items() %}
+  <Option name="{{ name }}" value="{{ value }}" type="QString"/>
+  {% endfor %}
+</Option>
+{% endmacro %}
+
+{% macro expressions(values) %}
+<data_defined_properties><Option type="Map"><Option name="properties" type="Map">
+  {% for name, expression in values.items() %}
+  <Option name="{{ name }}" type="Map">
+    <Option name="active" value="true" type="bool"/>
+    <Option name="expression" value="{{ expression }}" type="QString"/>
+    <Option name="type" value="3" type="int"/>
+  </Option>
+  {% endfor %}
+</Option><Option name="type" value="collection" type="QString"/></Option></data_defined_properties>
+{% endmacro %}
+
+{# `level` is the drawing pass: queues are drawn over free-flowing roads. #}
+{% macro symbol(name, styled, colour, level, side, small=false) %}
+{% set shape = styled.layer.geometry_type %}
+{% if shape == "Point" %}
+<symbol name="{{ name }}" type="marker"><layer class="SimpleMarker" pass="{{ level }}">
+  {{ options({"name": "circle", "color": colour, "outline_color": "#ffffff", "size": 1 if small else 2.6}) }}
+</layer></symbol>
+{% elif shape == "Polygon" %}
+<symbol name="{{ name }}" type="fill"><layer class="SimpleFill" pass="{{ level }}">
+  {{ options({"color": colour, "outline_style": "no"}) }}
+</layer></symbol>
+{% else %}
+{# In millimetres; lines grow as the map is zoomed in. #}
+{% set width = "(0.16 + 0.7 * " ~ styled.style.width ~ ") * clamp(0.6, sqrt(50000 / coalesce(@map_scale, 50000)), 3)" %}
+<symbol name="{{ name }}" type="line"><layer class="SimpleLine" pass="{{ level }}">
+  {{ options({"line_color": colour, "line_width": 0.8, "offset": 0.45 * side, "capstyle": "flat", "joinstyle": "round"}) }}
+  {{ expressions({
+    "outlineWidth": width,
+    "offset": side ~ " * 0.56 * " ~ width,
+    "outlineStyle": "if(" ~ styled.style.dashed ~ ", 'dot', 'solid')",
+    "outlineColor": "if(" ~ styled.style.dashed ~ ", '#1c2530', @symbol_color)",
+  } if styled.style.dashed != "false" else {"outlineWidth": width, "offset": side ~ " * 0.56 * " ~ width}) }}
+</layer></symbol>
+{% endif %}
+{% endmacro %}
+
+{% macro style(styled, side, c) %}
+{% set scale = styled.style.scale %}
+{% set edges = [-1e29] + scale.breaks|list + [1e29] %}
+{% if "t_start" in styled.layer.table %}
+<temporal enabled="1" mode="2" startField="t_start" endField="t_end" limitMode="0"/>
+{% endif %}
+{# QGIS draws nothing for a null, so nulls get a class of their own below all others. It gives a
+   value on a break to the first class that holds it, so classes are listed from the top down. #}
+<renderer-v2 type="graduatedSymbol" symbollevels="1" attr="coalesce({{ styled.style.value }}, -1e30)">
+  <ranges>
+    {% for label in scale.labels|reverse %}
+    {% set row = loop.revindex0 %}
+    <range lower="{{ edges[row] }}" upper="{{ edges[row + 1] }}" symbol="{{ row }}" label="{{ label }}" render="true"/>
+    {% endfor %}
+    <range lower="-1e31" upper="-1e29" symbol="missing" label="{{ styled.style.missing_label }}" render="true"/>
+  </ranges>
+  <symbols>
+    {% for colour in scale.colours %}
+    {{ symbol(loop.index0, styled, colour, 1 + scale.order.index(loop.index0), side) }}
+    {% endfor %}
+    {{ symbol("missing", styled, c.QUIET, 0, side, small=true) }}
+  </symbols>
+</renderer-v2>
+{% if "name" in styled.layer.table %}
+<previewExpression>"name"</previewExpression>
+{% endif %}
+{% endmacro %}

@@ -1,0 +1,77 @@
+"""A run's data in one numpy archive, with no pickle in it.
+
+A table is stored as one array per column, named like "network.roads.lanes". Text and geometry are
+stored as bytes. The entry "index" is a JSON tree that says what each entry is.
+"""
+
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import numpy as np
+import orjson
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.results.model import RunData
+
+
+def write_archive(data: RunData, path: Path) -> None:
+    """Store everything but the summary, which has a file of its own."""
+    arrays: dict[str, Any] = {}
+    names = [field.name for field in fields(data) if field.name != "summary"]
+    index = {name: _pack(getattr(data, name), name, arrays) for name in names}
+    np.savez(path, index=_json_bytes(index), **arrays)
+
+
+def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
+    """The run that `write_archive` stored."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        index = orjson.loads(arrays["index"].tobytes()) | {"summary": {"value": summary}}
+        return _unpack({"fields": index}, RunData, arrays)
+
+
+def _json_bytes(value: Any) -> Array:
+    return np.frombuffer(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+
+
+def _pack(value: Any, key: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Add the arrays within `value` to `arrays`, and return its node of the index."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, dict):
+        parts = {name: _pack(part, f"{key}.{name}", arrays) for name, part in value.items()}
+        return {"fields": parts}
+    if not isinstance(value, np.ndarray):
+        return {"value": value}
+    if value.dtype != object:
+        arrays[key] = value
+        return {"numbers": key}
+    if key.endswith(".geometry"):
+        blobs = [blob or b"" for blob in shapely.to_wkb(value)]
+        arrays[key] = np.frombuffer(b"".join(blobs), np.uint8)
+        arrays[f"{key}.offsets"] = np.cumsum([0, *map(len, blobs)])
+        return {"wkb": key}
+    arrays[key] = _json_bytes(value.tolist())
+    return {"text": key}
+
+
+def _unpack(node: dict[str, Any], kind: Any, arrays: Any) -> Any:
+    """The value that a node of the index describes; `kind` is its declared type."""
+    match node:
+        case {"fields": parts} if isinstance(kind, type) and is_dataclass(kind):
+            kinds = get_type_hints(kind)
+            known = [name for name in parts if name in kinds]
+            return kind(**{name: _unpack(parts[name], kinds[name], arrays) for name in known})
+        case {"fields": parts}:
+            return {name: _unpack(part, None, arrays) for name, part in parts.items()}
+        case {"numbers": key}:
+            return arrays[key]
+        case {"text": key}:
+            return np.array(orjson.loads(arrays[key].tobytes()), dtype=object)
+        case {"wkb": key}:
+            joined, at = arrays[key].tobytes(), arrays[f"{key}.offsets"].tolist()
+            blobs = [joined[at[row] : at[row + 1]] or None for row in range(len(at) - 1)]
+            return shapely.from_wkb(np.array(blobs, dtype=object))
+    value = node["value"]
+    return tuple(value) if isinstance(value, list) else value

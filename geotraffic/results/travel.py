@@ -1,0 +1,155 @@
+"""Travel times between two points, by departure time, through the simulated speeds."""
+
+from dataclasses import dataclass
+from heapq import heapify, heappop, heappush
+from math import inf
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from geotraffic.base.columns import Array, Table, group_starts
+from geotraffic.base.errors import InputError
+from geotraffic.results.model import RunData
+from geotraffic.results.pieces import first_pieces, speeds_kmh
+
+REACH_M = 500.0
+"""A point further than this from every road is taken for a mistake."""
+TIE_M = 0.5
+"""Roads this much further from a point than the nearest one serve it too."""
+CRAWL_KMH = 1.0
+"""The least speed assumed after the run's end, so that every trip arrives."""
+
+
+def travel_times(
+    data: RunData, origin: tuple[float, float], destination: tuple[float, float], every_s: float
+) -> Table:
+    """The quickest trip for a departure every `every_s`; NaN where closures leave no route."""
+    search = _Search(
+        data, _locate(data, origin, "origin"), _locate(data, destination, "destination")
+    )
+    if not any(np.isfinite(search.least_s[road]) for road in search.origins):
+        raise InputError(
+            f"No route leads from {origin} to {destination}: they lie in parts of the network "
+            "that are not connected in that direction. Move one of them to a main road."
+        )
+    departure_s = np.arange(0, data.frames.edges_s[-1], every_s)
+    trips = [search.quickest(start_s) for start_s in departure_s.tolist()]
+    arrival_s = np.array([trip.arrival_s for trip in trips])
+    road_id = data.network.roads.road_id
+    return {
+        "departure_s": departure_s,
+        "travel_time_s": arrival_s - departure_s,
+        "distance_m": np.array([trip.distance_m for trip in trips]),
+        "ends_in_run": arrival_s <= data.frames.edges_s[-1],
+        "road_ids": np.array([",".join(road_id[trip.roads]) for trip in trips], dtype=object),
+    }
+
+
+def _locate(data: RunData, lonlat: tuple[float, float], role: str) -> dict[int, float]:
+    """The roads nearest to a point, each with the metres from its start to the point."""
+    network = data.network
+    try:
+        lon, lat = map(float, lonlat)
+    except (TypeError, ValueError):
+        raise InputError(f"The {role} must be (longitude, latitude), not {lonlat!r}.") from None
+    lines = network.plane.project(network.roads.geometry)
+    point = shapely.points(network.plane.to_m(np.array([[lon, lat]])))
+    away_m = shapely.distance(lines, point)
+    if not away_m.min() <= REACH_M:
+        raise InputError(
+            f"The {role} {lonlat} is not within {REACH_M:g} m of a road. Give longitude first: "
+            f"the network lies around ({network.plane.lon:.4f}, {network.plane.lat:.4f})."
+        )
+    rows = np.flatnonzero(away_m <= away_m.min() + TIE_M)
+    share = np.nan_to_num(shapely.line_locate_point(lines[rows], point, normalized=True))
+    return dict(zip(rows.tolist(), (share * network.roads.length_m[rows]).tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class _Trip:
+    arrival_s: float
+    distance_m: float
+    roads: list[int]
+
+
+class _Search:
+    """A* over the turns. Leaving later never means arriving earlier, so the search is exact."""
+
+    def __init__(self, data: RunData, origins: dict[int, float], ends: dict[int, float]) -> None:
+        self.data, self.origins, self.ends = data, origins, ends
+        roads, turns = data.network.roads, data.network.turns
+        self.first_turn = group_starts(turns.from_road, len(roads))
+        self.first_piece = first_pieces(data)
+        self.speeds: dict[int, Array] = {}
+        free_s = roads.length_m * 3.6 / data.roads["top_speed_kmh"]
+        backwards = csr_array(
+            (free_s[turns.from_road], (turns.to_road, turns.from_road)), shape=(len(roads),) * 2
+        )
+        # From each road's start to the start of a road that holds the destination, at the least.
+        self.least_s = dijkstra(backwards, indices=list(ends), min_only=True)
+
+    def quickest(self, start_s: float) -> _Trip:
+        """The quickest trip that leaves at this time."""
+        length_m, to_road = self.data.network.roads.length_m, self.data.network.turns.to_road
+        # Entries: the earliest possible arrival, time, road, metres along it, the previous entry.
+        queue = [(start_s, start_s, road, at_m, -1) for road, at_m in self.origins.items()]
+        heapify(queue)
+        visits: list[tuple[int, int, float]] = []
+        entered: set[int] = set()
+        best_s, best = inf, (-1, 0.0)
+        while queue and queue[0][0] < best_s:
+            _, time_s, road, at_m, previous = heappop(queue)
+            if previous >= 0:
+                if road in entered:
+                    continue
+                entered.add(road)
+            driven_m = visits[previous][2] if previous >= 0 else -at_m
+            visits.append((road, previous, driven_m + length_m[road]))
+            if self.ends.get(road, -inf) >= at_m:
+                arrival_s = self._drive(road, at_m, self.ends[road], time_s)
+                if arrival_s < best_s:
+                    best_s, best = arrival_s, (len(visits) - 1, driven_m + self.ends[road])
+            time_s = self._drive(road, at_m, length_m[road], time_s)
+            for onward in to_road[self.first_turn[road] : self.first_turn[road + 1]].tolist():
+                if onward not in entered and (bound_s := time_s + self.least_s[onward]) < inf:
+                    heappush(queue, (bound_s, time_s, onward, 0.0, len(visits) - 1))
+        if best_s == inf:
+            return _Trip(np.nan, np.nan, [])
+        path, visit = [], best[0]
+        while visit >= 0:
+            road, visit, _ = visits[visit]
+            path.append(road)
+        return _Trip(best_s, best[1], path[::-1])
+
+    def _drive(self, road: int, at_m: float, goal_m: float, time_s: float) -> float:
+        """When a car that is at `at_m` at `time_s` reaches `goal_m` on the same road."""
+        frames = self.data.frames
+        first, stop = self.first_piece[road : road + 2]
+        if road not in self.speeds:
+            self.speeds[road] = self._speeds_m_s(road, slice(first, stop))
+        speeds, edges_s = self.speeds[road], frames.edges_s
+        interval = int(np.searchsorted(edges_s, time_s, side="right")) - 1
+        for piece, end_m in enumerate(np.minimum(frames.to_m[first:stop], goal_m).tolist()):
+            while at_m < end_m:
+                speed = float(speeds[interval, piece])
+                if interval + 1 == len(edges_s):
+                    time_s, at_m = time_s + (end_m - at_m) / speed if speed else inf, end_m
+                elif (reach_m := at_m + speed * (edges_s[interval + 1] - time_s)) >= end_m:
+                    time_s, at_m = time_s + (end_m - at_m) / speed, end_m
+                else:
+                    interval += 1
+                    time_s, at_m = edges_s[interval], reach_m
+        return float(time_s)
+
+    def _speeds_m_s(self, road: int, pieces: slice) -> Array:
+        """Speeds by interval and piece. An added last row, the road's mean, holds after the run."""
+        data = self.data
+        speed = speeds_kmh(data, data.frames, pieces).astype(np.float64)
+        after = max(data.roads["speed_kmh"][road], CRAWL_KMH)
+        speed = np.vstack([speed, np.full(speed.shape[1], after)])
+        if data.roads["closed"][road]:  # then it is open only while traffic is seen to enter it
+            shut = data.frames.flow_veh_h[:, pieces.start] < 1.0
+            speed[np.append(shut, shut[-1]), 0] = 0
+        return speed / 3.6
