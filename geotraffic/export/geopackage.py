@@ -57,7 +57,7 @@ def _styles_layer(styles: dict[str, str]) -> Layer:
 def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
     types = {name: SQL_TYPES.get(column.dtype.kind, "TEXT") for name, column in layer.table.items()}
     columns = [_cells(column) for column in layer.table.values()]
-    spatial = layer.geometry is not None
+    spatial = bool(layer.geometry_type)
     bounds = shapely.total_bounds(layer.geometry).tolist() if spatial and len(layer) else [None] * 4
     database.execute(
         "INSERT INTO gpkg_contents VALUES (?1, ?2, ?1, '', ?3, ?4, ?5, ?6, ?7, ?8)",

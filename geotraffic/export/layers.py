@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +32,7 @@ class Layer:
     table: Table
     geometry_type: str = ""
     """As GeoJSON spells it; "" for a table with no geometry."""
-    geometry: Array | None = None
+    geometry: Array = field(default_factory=lambda: np.empty(0, object))
     repeats: int = 1
     """The rows run through `geometry` this many times."""
 
@@ -51,7 +51,7 @@ class Layer:
         frame = pandas.DataFrame(self.table)
         for name in frame.select_dtypes("datetime"):
             frame[name] = frame[name].dt.tz_localize("UTC")
-        if self.geometry is None:
+        if not self.geometry_type:
             return frame
         return geopandas.GeoDataFrame(
             frame, geometry=np.tile(self.geometry, self.repeats), crs="EPSG:4326"
@@ -63,6 +63,11 @@ def as_text(times: Array, *, milliseconds: bool = False) -> Array:
     distinct, row = np.unique(times, return_inverse=True)
     texts = [f"{time}Z" if milliseconds else f"{time}Z".replace(".000", "") for time in distinct]
     return np.array(texts, dtype=object)[row]
+
+
+def clock_text(clock_s: float) -> str:
+    """Seconds after midnight as "08:15", or as "08:15:30"."""
+    return str(DAY + np.timedelta64(round(clock_s), "s"))[11:19].removesuffix(":00")
 
 
 def interval_edges(data: RunData) -> Array:

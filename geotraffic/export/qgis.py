@@ -15,8 +15,8 @@ from geotraffic.export.templating import render
 from geotraffic.network.model import Network
 
 MERCATOR_RADIUS_M = 6_378_137.0
-FLOW_WIDTH = f'sqrt(min(abs(coalesce("{{}}", 0)) / {scales.WIDEST_VEH_H}, 1))'
-"""`scales.width_shares` as a QGIS expression of the field named by `format`."""
+FLOW_WIDTH = f"sqrt(min(abs(coalesce({{}}, 0)) / {scales.WIDEST_VEH_H}, 1))"
+"""`scales.width_shares` as a QGIS expression of the flow given to `format`."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ def write_project(
         **_shared_values(network),
     )
     (folder / "project.qgs").write_text(text, "utf-8")
+
+
+def write_geojson_project(folder: Path, network: Network, layers: list[StyledLayer]) -> None:
+    """Write layers, top first, as GeoJSON with their styles and a project."""
+    for styled in layers:
+        write_styled_geojson(styled, network, folder)
+    write_project(folder, network, layers)
 
 
 def _shared_values(network: Network) -> dict[str, object]:

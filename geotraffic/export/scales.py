@@ -22,6 +22,7 @@ LOW_TO_HIGH = ("#9ccbc8", "#55aebb", "#2a85b8", "#2a4fa0", "#1a1660")
 LESS_TO_MORE = ("#17477f", "#3a86c0", "#8fc0df", QUIET, "#f5b36b", "#e0622b", "#8f1420")
 WIDEST_VEH_H = 2500.0
 """A line's width grows with the square root of its flow, up to this flow."""
+FLOW_NOTE = "Wider lines carry more traffic."
 QUIET_VEH_H = 1.0
 QUIET_VEH_KM = 0.1
 
@@ -66,11 +67,16 @@ def categories(title: str, colours: dict[str, str]) -> Scale:
 def diverging(title: str, differences: Array, least: float) -> Scale:
     """A scale around zero that suits the differences. Those under `least` count as no change."""
     sizes = np.abs(differences[np.abs(differences) >= least])
-    high = _round_down(max(np.quantile(sizes, 0.9) if len(sizes) else 0, 10 * least))
+    high = round_down(max(np.quantile(sizes, 0.9) if len(sizes) else 0, 10 * least))
     low = max(least, high / 20)
-    middle = _round_down(math.sqrt(low * high) * 1.25)
+    middle = round_down(math.sqrt(low * high) * 1.25)
     breaks = (-high, -middle, -low, low, middle, high)
     return graduated(title, breaks, LESS_TO_MORE, (3, 2, 4, 1, 5, 0, 6))
+
+
+def flow_change(differences_veh_h: Array) -> Scale:
+    """The scale for differences in flow."""
+    return diverging("Change in flow, vehicles/h", differences_veh_h, 5)
 
 
 def width_shares(flow_veh_h: Array) -> Array:
@@ -83,7 +89,7 @@ def is_quiet(density_veh_km: Array, flow_veh_h: Array) -> Array:
     return (density_veh_km < QUIET_VEH_KM) & (flow_veh_h < QUIET_VEH_H)
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     """The nearest of ..., 0.5, 1, 2, 5, 10, ... at or below the value."""
     power = 10.0 ** math.floor(math.log10(value))
     return max(step * power for step in (1, 2, 5) if step * power <= value * (1 + 1e-9))

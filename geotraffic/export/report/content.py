@@ -14,7 +14,10 @@ from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.scales import Scale
 from geotraffic.network.model import Network
+from geotraffic.results.model import RunData
 
+LISTED = 8
+"""How many bottlenecks, streets or variants a report lists beside its map."""
 QUIET_CLASS = 255
 """The class of a line that is drawn grey, under all others."""
 UNITS_PER_DEGREE = 1e6
@@ -103,6 +106,15 @@ def network_map(network: Network, facts: list[Fact], views: list[View], **more: 
 def delay_per_vehicle_s(delay_h: Array, vehicle_km: Array, length_m: Array) -> Array:
     """A road's delay shared among the vehicles that drove it, or among one if fewer did."""
     return 3600 * delay_h / np.maximum(ratio(1000 * vehicle_km, length_m), 1)
+
+
+def time_chart(title: str, *series: tuple[str, RunData, Array]) -> dict[str, Any]:
+    """A chart of named series, each with a value per interval of its run."""
+    lines = [
+        {"label": label, "times_s": data.start_s + data.frames.edges_s[1:], "values": values}
+        for label, data, values in series
+    ]
+    return {"title": title, "from_s": min(data.start_s for _, data, _ in series), "series": lines}
 
 
 def to_script(content: MapContent) -> str:

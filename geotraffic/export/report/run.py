@@ -8,6 +8,7 @@ import numpy as np
 from geotraffic.base.columns import Array, Table
 from geotraffic.export import scales
 from geotraffic.export.report.content import (
+    LISTED,
     QUIET_CLASS,
     Dots,
     Fact,
@@ -16,15 +17,12 @@ from geotraffic.export.report.content import (
     delay_per_vehicle_s,
     network_map,
     road_facts,
+    time_chart,
 )
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
-
-LISTED = 8
-"""How many bottlenecks, streets or variants a report lists beside its map."""
-FLOW_NOTE = "Wider lines carry more traffic."
 
 
 def write_run_report(data: RunData, folder: Path) -> None:
@@ -52,10 +50,19 @@ def run_map(data: RunData) -> MapContent:
     quiet = scales.is_quiet(roads["density_veh_km"], roads["flow_veh_h"])
     delay_classes = np.where(quiet, QUIET_CLASS, scales.DELAY.classify(delay_s)).astype(np.uint8)
     views = [
-        View(measure.title(), scale, widths, FLOW_NOTE, measure=measure, quiet_label="no traffic")
+        View(
+            measure.title(),
+            scale,
+            widths,
+            scales.FLOW_NOTE,
+            measure=measure,
+            quiet_label="no traffic",
+        )
         for measure, scale in scales.MEASURES.items()
     ]
-    views.append(View("Delay", scales.DELAY, widths, FLOW_NOTE, delay_classes, "", "no traffic"))
+    views.append(
+        View("Delay", scales.DELAY, widths, scales.FLOW_NOTE, delay_classes, "", "no traffic")
+    )
     facts = [
         *road_facts(data.network),
         Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
@@ -76,15 +83,6 @@ def run_map(data: RunData) -> MapContent:
         frames=_frames(data),
         charts=_charts(data),
     )
-
-
-def time_chart(title: str, *series: tuple[str, RunData, Array]) -> dict[str, Any]:
-    """A chart of named series, each with a value per interval of its run."""
-    lines = [
-        {"label": label, "times_s": data.start_s + data.frames.edges_s[1:], "values": values}
-        for label, data, values in series
-    ]
-    return {"title": title, "from_s": min(data.start_s for _, data, _ in series), "series": lines}
 
 
 def _rows(data: RunData, places: list[dict[str, Any]]) -> list[int]:
