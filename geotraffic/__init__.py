@@ -1,1 +1,65 @@
-"""Traffic simulation from road data to a map."""
+"""Traffic simulation from road data to a map.
+
+>>> import geotraffic as gt
+>>> result = gt.simulate(gt.read_network(gt.demo_district()), duration_min=30)
+>>> folder = result.save("results")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.base.version import __version__
+
+if TYPE_CHECKING:
+    from geotraffic import lwr
+    from geotraffic.api.comparison import Comparison, compare
+    from geotraffic.api.result import Result, load_result
+    from geotraffic.api.running import run, simulate
+    from geotraffic.api.sweeping import sweep
+    from geotraffic.base.errors import InputError
+    from geotraffic.network.model import Network
+    from geotraffic.readers.bundled import demo_district
+    from geotraffic.readers.read import read_network
+
+__all__ = [
+    "Comparison",
+    "InputError",
+    "Network",
+    "Result",
+    "__version__",
+    "compare",
+    "demo_district",
+    "load_result",
+    "lwr",
+    "read_network",
+    "run",
+    "simulate",
+    "sweep",
+]
+
+# Each name is imported when it is first used, so that the command line starts at once.
+_HOMES = {
+    "Comparison": "api.comparison",
+    "InputError": "base.errors",
+    "Network": "network.model",
+    "Result": "api.result",
+    "compare": "api.comparison",
+    "demo_district": "readers.bundled",
+    "load_result": "api.result",
+    "read_network": "readers.read",
+    "run": "api.running",
+    "simulate": "api.running",
+    "sweep": "api.sweeping",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "lwr":
+        return import_module("geotraffic.lwr")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geotraffic' has no attribute {name!r}")
+    return getattr(import_module(f"geotraffic.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,7 @@
 """The one exception that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -17,3 +18,14 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not near:
         return ""
     return " Did you mean " + " or ".join(f'"{by_folded[name]}"' for name in near) + "?"
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a place, such as a file or an entry in it, before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        if place is None or str(error).startswith(str(place)):
+            raise
+        raise InputError(f"{place}: {error}") from None

@@ -6,6 +6,9 @@ import numpy as np
 
 from geotraffic.base.columns import Array, Columns
 
+LEAST_YIELD_SHARE = 0.06
+"""The share of its capacity that a turn keeps however much traffic it gives way to."""
+
 
 @dataclass(frozen=True, eq=False)
 class SignalPlan:

@@ -101,6 +101,7 @@ class Yields(NamedTuple):
     gap: Array
     seen: Array
     """Cars that had passed on the rivals at the last review."""
+    least_share: float
 
 
 class Boundaries(NamedTuple):

@@ -14,8 +14,6 @@ from geotraffic.kernels.arrays import (
 )
 from geotraffic.kernels.diagram import demand, road_diagram, supply
 
-LEAST_YIELD_SHARE = 0.06
-"""The share of its capacity that a turn keeps however much traffic it gives way to."""
 _SNAP = 1e-6
 """A switch this near a step's end, as a share of the step, happens at the end."""
 
@@ -59,7 +57,7 @@ def review_gaps(yields: Yields, links: Links, first: int, last: int, window: flo
         for rival in range(yields.first_rival[turn], yields.first_rival[turn + 1]):
             passed += links.passed[yields.rival[rival]]
         usable = math.exp((yields.seen[turn] - passed) * yields.gap[turn] / window)
-        links.limit[yields.link[turn]] = yields.capacity[turn] * max(usable, LEAST_YIELD_SHARE)
+        links.limit[yields.link[turn]] = yields.capacity[turn] * max(usable, yields.least_share)
         yields.seen[turn] = passed
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.jit import usable_cores
 from geotraffic.base.scheme import Scheme
 from geotraffic.control.plan import NOBODY_GIVES_WAY
 from geotraffic.kernels import arrays
@@ -22,7 +21,6 @@ from geotraffic.solver.steppers import Team, make_stepper
 
 CELLS_PER_THREAD = 4000
 """With fewer, a thread would lose more time meeting the others than it saves."""
-MOST_DEFAULT_THREADS = 8
 _MOST_STEPS_PER_CALL = 2000
 _KINDS = {
     "entry_flow": arrays.ENTRY_FLOW,
@@ -49,12 +47,11 @@ class Run:
     """The solution of a problem at one time, and what has been counted up to it."""
 
     def __init__(
-        self, problem: Problem, scheme: Scheme, mesh: Mesh, pieces: Array, threads: int | None = 1
+        self, problem: Problem, scheme: Scheme, mesh: Mesh, pieces: Array, threads: int = 1
     ) -> None:
         """`pieces` is the number of equal parts of each road that `interval_means` reports."""
         if scheme.junction != "priority":
             problem = replace(problem, give_way=NOBODY_GIVES_WAY)
-        threads = min(threads or MOST_DEFAULT_THREADS, usable_cores())
         threads = min(threads, int(mesh.cells.sum()) // CELLS_PER_THREAD)
         self.threads = max(threads, 1) if mesh.stepper == "ader" else 1
         self.problem, self.mesh, self.steps = problem, mesh, 0

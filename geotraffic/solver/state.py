@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.base.columns import Array, group_starts
+from geotraffic.control.plan import LEAST_YIELD_SHARE
 from geotraffic.kernels.arrays import JAM, Cells, Links, Roads, Signals, Yields
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.layout import Layout
@@ -118,6 +119,7 @@ class State:
             capacity=np.zeros(len(link)),
             gap=rows.gap[first].astype(np.float64),
             seen=np.zeros(len(link)),
+            least_share=LEAST_YIELD_SHARE,
         )
         part = layout.part[problem.turn_to[rows.turn[first]]]
         return yields, group_starts(part, len(layout.first_block) - 1), rows.turn[first]

@@ -1,0 +1,5 @@
+"""`python -m geotraffic`."""
+
+from geotraffic.cli import main
+
+main()

@@ -1,0 +1,182 @@
+"""The commands and their options. Each imports its stages only when it runs, to start quickly."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from geotraffic.base.errors import InputError
+from geotraffic.base.version import __version__
+from geotraffic.cli import terminal
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+ALL_FORMATS = "geojson,gpkg,html"
+Input = Annotated[Path | None, Argument(metavar="INPUT", help="A road file or a scenario .toml.")]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Place = Annotated[str | None, Option(metavar="NAME", help="Download this place instead.")]
+Box = Annotated[
+    str | None, Option(metavar="W,S,E,N", help="Download this box, or clip INPUT to it.")
+]
+Duration = Annotated[float | None, Option(help="Minutes to simulate.  [default: 60]")]
+Scale = Annotated[float | None, Option(help="Multiply all demand.  [default: 1]")]
+Formats = Annotated[str, Option(help="Which of geojson, gpkg and html to write.")]
+Threads = Annotated[int | None, Option(help="The most threads to use.  [default: all, up to 8]")]
+
+
+def _settings(
+    source: Path | None,
+    place: str | None,
+    bbox: str | None,
+    duration_min: float | None = None,
+    demand_scale: float | None = None,
+) -> dict[str, Any]:
+    if source is None and place is None and bbox is None:
+        raise InputError("Name a road file or a scenario, or give --place or --bbox.")
+    if bbox is not None and bbox.count(",") != 3:
+        raise InputError(f'--bbox needs four numbers, west,south,east,north, not "{bbox}".')
+    return {
+        "place": place,
+        "bbox": bbox and [part.strip() for part in bbox.split(",")],
+        "duration_min": duration_min,
+        "demand": None if demand_scale is None else {"scale": demand_scale},
+    }
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"geotraffic {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    _: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate traffic on real roads, and map the result."""
+
+
+@app.command()
+def demo(
+    output: Folder = Path("demo-results"),
+    duration_min: Duration = None,
+    demand_scale: Scale = None,
+    formats: Formats = ALL_FORMATS,
+    threads: Threads = None,
+) -> None:
+    """Simulate an hour of central Helsinki, offline."""
+    from geotraffic.readers.bundled import demo_district
+
+    run(demo_district(), output, None, None, duration_min, demand_scale, formats, threads)
+
+
+@app.command()
+def run(
+    source: Input = None,
+    output: Folder = Path("results"),
+    place: Place = None,
+    bbox: Box = None,
+    duration_min: Duration = None,
+    demand_scale: Scale = None,
+    formats: Formats = ALL_FORMATS,
+    threads: Threads = None,
+) -> None:
+    """Simulate a road file or a scenario; write layers and a report."""
+    settings = _settings(source, place, bbox, duration_min, demand_scale)
+    wanted = [name.strip().lower() for name in formats.split(",") if name.strip()]
+    with terminal.progress_bar() as progress:
+        from geotraffic.api.jobs import load_job
+        from geotraffic.api.running import run_job
+        from geotraffic.export.folder import check_target
+
+        check_target(output, wanted)
+        result = run_job(load_job(source, settings, progress), threads, progress)
+        progress("Writing files", 0)
+        result.save(output, wanted)
+    terminal.warn(result.summary["warnings"])
+    terminal.run_summary(result.summary)
+    terminal.files(output)
+
+
+@app.command()
+def inspect(
+    source: Input = None,
+    output: Folder = Path("inspect-results"),
+    place: Place = None,
+    bbox: Box = None,
+) -> None:
+    """Import only: say what was read, guessed and left out, and map it."""
+    settings = _settings(source, place, bbox)
+    with terminal.progress_bar() as progress:
+        from geotraffic.api.jobs import load_job
+        from geotraffic.export.inspection import save_inspection
+
+        network = load_job(source, settings, progress).network
+        progress("Writing files", 0)
+        save_inspection(network, output)
+    terminal.network_line(network.name, network.size())
+    for sentence in (*network.notes, *network.warnings):
+        terminal.say(f"- {sentence}")
+    terminal.files(output)
+
+
+@app.command()
+def compare(
+    base: Annotated[Path, Argument(help="The result folder to compare against.")],
+    other: Annotated[Path, Argument(help="The result folder of the what-if.")],
+    output: Folder = Path("compare-results"),
+) -> None:
+    """Show the difference between two result folders."""
+    from geotraffic.api import comparison
+
+    difference = comparison.compare(base, other)
+    difference.save(output)
+    terminal.warn(difference.summary["warnings"])
+    terminal.comparison_summary(difference.summary)
+    terminal.files(output)
+
+
+@app.command()
+def sweep(
+    source: Input = None,
+    output: Folder = Path("sweep-results"),
+    close_streets: Annotated[
+        str | None,
+        Option(metavar="main|N", help="Close each main street in turn, or each of the N busiest."),
+    ] = None,
+    demand_scales: Annotated[str, Option(metavar="A,B,...", help="Demand scales to try.")] = "",
+    variants: Annotated[
+        Path | None, Option(metavar="FILE", help="A .toml with a table for each variant.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Variants at a time.  [default: all cores]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    place: Place = None,
+    bbox: Box = None,
+    duration_min: Duration = None,
+) -> None:
+    """Run many variants of a scenario, and rank the harm.
+
+    With no variants given, it closes each main street in turn. Several kinds make a grid. Run it
+    again with the same folder to resume.
+    """
+    settings = _settings(source, place, bbox, duration_min)
+    streets = int(close_streets) if close_streets and close_streets.isdecimal() else close_streets
+    with terminal.progress_bar() as progress:
+        from geotraffic.api.jobs import load_job
+        from geotraffic.api.sweeping import listed_variants, sweep_job
+
+        scales = [scale.strip() for scale in demand_scales.split(",") if scale.strip()]
+        listed = listed_variants(variants, scales)
+        job = load_job(source, settings, progress)
+        rows = sweep_job(job, listed, streets, output, workers, scheduler, progress)
+    terminal.warn(job.network.warnings)
+    terminal.sweep_summary(rows)
+    terminal.files(output)
+    if any(row["error"] for row in rows):
+        raise typer.Exit(1)

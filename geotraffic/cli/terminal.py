@@ -1,0 +1,148 @@
+"""What the commands print. Progress and warnings go to stderr, and results to stdout."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_SHOWN = 5
+_MAIN_FILES = {
+    "report.html": "open in a browser",
+    "project.qgs": "open in QGIS",
+    "sweep.csv": "the ranking",
+    "roads.geojson": "a line per directed road",
+    "summary.json": "the figures",
+}
+
+
+def say(text: str = "", *, error: bool = False) -> None:
+    """Print a line. Control characters from a file must not reach the terminal."""
+    plain = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+    print(plain, file=sys.stderr if error else sys.stdout)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal, and a line per stage in a log."""
+    if not sys.stderr.isatty():
+        stages = [""]
+
+        def log(doing: str, _share: float) -> None:
+            if doing != stages[-1]:
+                stages.append(doing)
+                say(f"{doing}...", error=True)
+
+        yield log
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.TextColumn("{task.description:<20}"), progress.BarColumn())
+    clock = progress.TimeElapsedColumn()
+    with progress.Progress(*columns, clock, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda doing, share: bar.update(task, description=doing, completed=0.999 * share)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Print each warning."""
+    for warning in warnings:
+        say(f"Warning: {warning}", error=True)
+
+
+def _table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *others in rows:
+        cells = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True)]
+        say("  " + "  ".join([first.ljust(widths[0]), *cells]))
+
+
+def network_line(name: str, size: dict[str, Any]) -> None:
+    """The size of a network."""
+    say(
+        f"{name or 'Network'}: {size['roads']:,} roads, {size['length_km']:,.1f} km directed, "
+        f"{size['junctions']:,} junctions, {size['signals']:,} signals"
+    )
+
+
+def run_summary(summary: dict[str, Any]) -> None:
+    """The headline figures and the worst bottlenecks."""
+    cars, demand, fit = summary["vehicles"], summary["demand"], summary["fit"]
+    network_line(summary["name"], summary["network"])
+    source = {"synthetic": "synthetic demand", "table": "a trip table", "none": "given inflows"}
+    say(
+        f"{summary['duration_min']:g} min from {summary['start']} with {source[demand['source']]}"
+        + ", fitted to counts" * demand["calibrated"]
+    )
+    for change in summary["changes"]:
+        say(f"Change: {change}")
+    say(
+        f"{cars['demanded']:,.0f} trips: {cars['exited']:,.0f} ended, {cars['on_roads']:,.0f} on the "
+        f"roads, {cars['waiting']:,.0f} waiting to enter"
+    )
+    say(
+        f"{summary['vehicle_km']:,.0f} vehicle-km at {summary['mean_speed_kmh']:.1f} km/h, "
+        f"{summary['delay_h']:,.1f} hours of delay"
+    )
+    if fit:
+        held_out = fit["held_out_error_share"]
+        say(
+            f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {fit['matched']:,} counts"
+            + ("" if held_out is None else f"; error on counts left out {held_out:.0%}")
+        )
+    if summary["bottlenecks"]:
+        say("\nWorst bottlenecks")
+        _table(
+            [
+                (
+                    each["name"],
+                    f"{each['delay_h']:,.1f} h in queues",
+                    f"up to {each['max_queue_m']:,.0f} m",
+                )
+                for each in summary["bottlenecks"][:_SHOWN]
+            ]
+        )
+
+
+def comparison_summary(summary: dict[str, Any]) -> None:
+    """Totals side by side, and the streets that gain and lose most."""
+    rows = [("", "base", "other", "difference")]
+    for measure, each in summary["totals"].items():
+        rows.append(
+            (
+                measure,
+                f"{each['base']:,.1f}",
+                f"{each['other']:,.1f}",
+                f"{each['difference']:+,.1f}",
+            )
+        )
+    _table(rows)
+    for title, key in (("More delay", "losses"), ("Less delay", "gains")):
+        if summary[key]:
+            say(f"\n{title}")
+            _table([(each["name"], f"{each['delay_h']:+,.1f} h") for each in summary[key][:_SHOWN]])
+
+
+def sweep_summary(rows: list[dict[str, Any]]) -> None:
+    """The most harmful variants."""
+    done = [row for row in rows if row["status"] == "ok"]
+    warn(f'Variant "{row["variant"]}" failed: {row["error"]}' for row in rows if row["error"])
+    say(f"{len(done):,} of {len(rows):,} variants ran. The most harmful:")
+    _table(
+        [("", "extra vehicle-hours", "trips cut off")]
+        + [
+            (row["variant"], f"{row['extra_vehicle_hours']:+,.1f}", f"{row['trips_cut_off']:,.0f}")
+            for row in done[: 2 * _SHOWN]
+        ]
+    )
+
+
+def files(folder: Path) -> None:
+    """Where the results are."""
+    say(f"\nWritten to {folder}")
+    for name, purpose in _MAIN_FILES.items():
+        if (folder / name).exists():
+            say(f"  {folder / name}  ({purpose})")

@@ -1,0 +1,198 @@
+"""User-equilibrium assignment on the graph of turns."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.demand import search, shifting
+from geotraffic.demand.routes import Pairs, Routes
+
+_SWEEPS_PER_ROUND = 3
+_SEARCHES_PER_TASK = 32
+_ROADS_PER_THREAD = 1000
+
+
+class Router:
+    """Finds and balances routes for fixed pairs on a fixed graph.
+
+    Costs are tables with a row per element (see `demand.shifting`); a closed one is infinite.
+    """
+
+    def __init__(
+        self, road_count: int, turn_from: Array, turn_to: Array, pairs: Pairs, threads: int = 1
+    ) -> None:
+        self.pairs, self.road_count = pairs, road_count
+        self.element_count = road_count + len(turn_from)
+        self._threads = max(min(threads, road_count // _ROADS_PER_THREAD), 1)
+        # A pair is searched from whichever of its ends serves more pairs.
+        end_count = len(pairs.first_road) - 1
+        leaving = np.bincount(pairs.origin, minlength=end_count)[pairs.origin]
+        forward = leaving >= np.bincount(pairs.destination, minlength=end_count)[pairs.destination]
+        self._directions = [
+            (
+                self._arcs(turn_from, turn_to),
+                self._searches(forward, pairs.origin, pairs.destination),
+            ),
+            (
+                self._arcs(turn_to, turn_from),
+                self._searches(~forward, pairs.destination, pairs.origin),
+            ),
+        ]
+        self.search_count = sum(len(searches.root) for _, searches in self._directions)
+
+    def _arcs(self, tail: Array, head: Array) -> search.Arcs:
+        order = np.argsort(tail, kind="stable")
+        columns = (
+            group_starts(tail, self.road_count),
+            head[order],
+            tail[order],
+            order + self.road_count,
+        )
+        first, head, tail, element = (column.astype(np.uint32) for column in columns)
+        return search.Arcs(first, head, tail, element, np.empty(0))
+
+    def _searches(self, chosen: Array, root: Array, target: Array) -> search.Searches:
+        pair = np.flatnonzero(chosen)
+        pair = pair[np.argsort(root[pair], kind="stable")]
+        roots, first = np.unique(root[pair], return_index=True)
+        columns = self.pairs.first_road, self.pairs.road, roots, np.append(first, len(pair)), pair
+        return search.Searches(*(each.astype(np.int64) for each in (*columns, target[pair])))
+
+    def quickest(self, cost: Array, to_beat: Array) -> tuple[Array, Routes]:
+        """Each pair's least cost, and without flow, the routes that cost less than `to_beat`."""
+        count = len(self.pairs)
+        least, start, size = np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64)
+        origin = np.zeros(count, np.int64)
+        directions = [
+            (arcs._replace(cost=cost[arcs.element] + cost[arcs.head]), searches)
+            for arcs, searches in self._directions
+        ]
+        sample = directions[0][0].cost[::7]
+        sample = sample[np.isfinite(sample) & (sample > 0)]
+        width = float(np.median(sample)) / 4 if len(sample) else 1.0
+
+        def task(direction: int, first: int) -> tuple[Array, Array]:
+            arcs, searches = directions[direction]
+            todo = np.arange(first, min(first + _SEARCHES_PER_TASK, len(searches.root)))
+            pairs = searches.pair[searches.first_pair[first] : searches.first_pair[todo[-1] + 1]]
+            queue_room, route_room = 4 * self.element_count, 256 * len(pairs)
+            while True:
+                elements = np.empty(route_room, np.uint32)
+                scratch = self._scratch(queue_room)
+                done, filled = search.find_routes(
+                    arcs,
+                    cost,
+                    searches,
+                    todo,
+                    scratch,
+                    width,
+                    to_beat,
+                    least,
+                    start,
+                    size,
+                    elements,
+                )
+                if done == len(todo):
+                    break
+                queue_room, route_room = 2 * queue_room, 4 * route_room
+            pairs = pairs[size[pairs] > 0]
+            # Routes are written from the target back to the root.
+            origin[pairs] = elements[start[pairs] + (size[pairs] - 1) * (direction == 0)]
+            return pairs, elements[:filled].copy()
+
+        tasks = [
+            (direction, first)
+            for direction, (_, searches) in enumerate(directions)
+            for first in range(0, len(searches.root), _SEARCHES_PER_TASK)
+        ]
+        with ThreadPoolExecutor(self._threads) as pool:
+            found = list(pool.map(lambda arguments: task(*arguments), tasks))
+        offset = 0
+        for pairs, elements in found:
+            start[pairs] += offset
+            offset += len(elements)
+        new = np.flatnonzero(size)
+        elements = np.concatenate([np.empty(0, np.uint32), *(elements for _, elements in found)])
+        nothing = np.zeros(len(new))
+        return least, Routes(new, nothing, nothing, origin[new], start[new], size[new], elements)
+
+    def _scratch(self, queue_room: int) -> search.Scratch:
+        count = self.road_count
+        return search.Scratch(
+            label=np.empty(count),
+            arc=np.empty(count, np.int32),
+            wanted=np.empty(count, np.bool_),
+            bucket=np.empty(search.BUCKETS, np.int32),
+            earlier=np.empty(queue_room, np.int32),
+            queued=np.empty(queue_room, np.uint32),
+        )
+
+    def _priced(self, curves: Array, routes: Routes) -> tuple[Array, Array]:
+        flow, cost = routes.flows_veh_h(self.element_count), np.empty(self.element_count)
+        shifting.price(curves, flow, cost)
+        return flow, cost
+
+    def balance(
+        self,
+        curves: Array,
+        pair_veh_h: Array,
+        routes: Routes,
+        *,
+        rounds: int,
+        gap: float,
+        worth: float = 0.0,
+    ) -> Routes:
+        """Move flow to quicker routes, starting from `routes`, for at most `rounds` searches.
+
+        It stops once drivers could save less than the share `gap` of their time. A new route is
+        taken up only if it saves more than `worth`. Pairs that cannot be reached get no route.
+        """
+        count = len(self.pairs)
+        routes = routes.take(np.isfinite(routes.along(curves[:, shifting.FREE])))
+        routes = routes.carrying(pair_veh_h)
+        mark = np.zeros(self.element_count, np.int8)
+        for _ in range(rounds):
+            flow, cost = self._priced(curves, routes)
+            felt = routes.along(cost) - routes.bias
+            best = np.full(count, np.inf)
+            np.minimum.at(best, routes.pair, felt)
+            least, new = self.quickest(cost, best * (1 - 1e-9) - worth)
+            unloaded = ~np.isfinite(best[new.pair])
+            best[new.pair] = least[new.pair]
+            saving = routes.veh_h @ (felt - best[routes.pair])
+            if not unloaded.any() and saving <= gap * (routes.veh_h @ felt):
+                break
+            routes = routes.plus(replace(new, veh_h=np.where(unloaded, pair_veh_h[new.pair], 0)))
+            if unloaded.any():
+                flow, cost = self._priced(curves, routes)
+            first_route = group_starts(routes.pair, count)
+            for _ in range(_SWEEPS_PER_ROUND):
+                shifting.shift(
+                    curves,
+                    flow,
+                    cost,
+                    mark,
+                    routes.elements,
+                    routes.start,
+                    routes.size,
+                    first_route,
+                    routes.veh_h,
+                    routes.bias,
+                )
+            idle = sum_by(routes.pair, routes.veh_h, count) == 0
+            routes = routes.take((routes.veh_h > 0) | idle[routes.pair])
+        return routes
+
+    def settled(self, curves: Array, routes: Routes) -> Routes:
+        """The routes, biased so that at these costs they are an exact equilibrium.
+
+        No assignment converges fully. If a what-if went on from the bare routes, the remaining
+        convergence would show as a gain all over the map. From here, only the change moves drivers.
+        """
+        cost = self._priced(curves, routes)[1]
+        least = self.quickest(cost, np.zeros(len(self.pairs)))[0]
+        return replace(routes, bias=routes.along(cost) - least[routes.pair])

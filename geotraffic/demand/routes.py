@@ -1,0 +1,97 @@
+"""Trips between sets of roads, and the routes that carry them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geotraffic.base.columns import Array, expand, ratio, sum_by
+from geotraffic.demand import shifting
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Origins and destinations. Each is an *end*: a set of roads, of which a trip takes the best.
+
+    A trip enters at the start of its first road, and leaves at the end of its last.
+    """
+
+    first_road: Array
+    """Of each end in `road`, with one more entry."""
+    road: Array
+    origin: Array
+    destination: Array
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @classmethod
+    def between(cls, ends: list[list[int]], origin: Array, destination: Array) -> Pairs:
+        """Pairs of ends that are given as lists of roads."""
+        first = np.cumsum([0, *map(len, ends)])
+        return cls(
+            first, np.array([road for end in ends for road in end], np.int64), origin, destination
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """A row per route, sorted by pair. Each is a stretch of `elements` (see `demand.search`)."""
+
+    pair: Array
+    veh_h: Array
+    bias: Array
+    """How much cheaper than its cost the route seems to its drivers."""
+    origin: Array
+    """Its first road."""
+    start: Array
+    size: Array
+    elements: Array
+
+    @classmethod
+    def none(cls) -> Routes:
+        """No routes at all."""
+        rows = np.empty(0, np.int64)
+        return cls(rows, np.empty(0), np.empty(0), rows, rows, rows, np.empty(0, np.uint32))
+
+    def take(self, rows: Array) -> Routes:
+        """Some of the routes."""
+        columns = {key: value[rows] for key, value in vars(self).items() if key != "elements"}
+        return replace(self, **columns)
+
+    def plus(self, other: Routes) -> Routes:
+        """These routes and some more, which have elements of their own."""
+        other = replace(other, start=other.start + len(self.elements))
+        both = Routes(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+        return both.take(np.argsort(both.pair, kind="stable"))
+
+    def packed(self) -> Routes:
+        """The same routes without the elements of routes that were dropped."""
+        route, along = expand(self.size)
+        elements = self.elements[self.start[route] + along]
+        return replace(self, start=np.cumsum(self.size) - self.size, elements=elements)
+
+    def carrying(self, pair_veh_h: Array) -> Routes:
+        """The same routes and splits between them, with another flow for each pair."""
+        total_veh_h = sum_by(self.pair, self.veh_h, len(pair_veh_h))[self.pair]
+        even = 1 / np.bincount(self.pair)[self.pair]
+        return replace(self, veh_h=ratio(self.veh_h, total_veh_h, even) * pair_veh_h[self.pair])
+
+    def flows_veh_h(self, element_count: int) -> Array:
+        """The flow on each element."""
+        flow = np.zeros(element_count)
+        shifting.load(self.elements, self.start, self.size, self.veh_h, flow)
+        return flow
+
+    def along(self, value: Array) -> Array:
+        """The sum, along each route, of a value per element."""
+        total = np.empty(len(self.pair))
+        shifting.add_up(self.elements, self.start, self.size, value.astype(np.float64), total)
+        return total
+
+    def reached(self, pair_count: int) -> Array:
+        """A mask of the pairs that have a route."""
+        return np.bincount(self.pair, minlength=pair_count) > 0

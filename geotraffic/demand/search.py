@@ -1,0 +1,165 @@
+"""Compiled searches for the quickest routes on the graph of turns.
+
+An *element* is a road or a turn: roads come first, so turn t is element `roads + t`. A route is
+the list of its elements. An *end* is a set of roads on which a trip may start or finish.
+"""
+
+import math
+from typing import NamedTuple
+
+from geotraffic.base.columns import Array
+from geotraffic.base.jit import compiled, inlined
+
+
+class Arcs(NamedTuple):
+    """The turns off each road, or for a search from the destination, the turns onto it."""
+
+    first: Array
+    head: Array
+    """The road that an arc leads the search to."""
+    tail: Array
+    element: Array
+    cost: Array
+    """Of the turn and of its head."""
+
+
+class Searches(NamedTuple):
+    """Pairs of ends, grouped by the end from which one search finds all their routes."""
+
+    first_road: Array
+    """Of each end in `road`."""
+    road: Array
+    root: Array
+    first_pair: Array
+    pair: Array
+    target: Array
+    """The other end of each entry of `pair`."""
+
+
+class Scratch(NamedTuple):
+    """One thread's working arrays: the first three per road, the others per entry of the queue."""
+
+    label: Array
+    arc: Array
+    wanted: Array
+    bucket: Array
+    """Per bucket: its latest entry, or -1."""
+    earlier: Array
+    queued: Array
+
+
+BUCKETS = 2048
+
+
+@inlined
+def _push(scratch: Scratch, used: int, road: int, bucket: int) -> int:
+    scratch.queued[used], scratch.earlier[used] = road, scratch.bucket[bucket % BUCKETS]
+    scratch.bucket[bucket % BUCKETS] = used
+    return used + 1
+
+
+@inlined
+def _furthest_target(searches: Searches, search: int, label: Array) -> float:
+    furthest = 0.0
+    for entry in range(searches.first_pair[search], searches.first_pair[search + 1]):
+        end, nearest = searches.target[entry], math.inf
+        for k in range(searches.first_road[end], searches.first_road[end + 1]):
+            nearest = min(nearest, label[searches.road[k]])
+        furthest = max(furthest, nearest)
+        if furthest == math.inf:
+            break
+    return furthest
+
+
+@inlined
+def _grow(
+    arcs: Arcs, cost: Array, searches: Searches, search: int, scratch: Scratch, width: float
+) -> bool:
+    """Label the roads with their cost from a root, until its targets are all final.
+
+    Dial's buckets replace a heap. A bucket is wider than some arcs, so a road may be corrected and
+    queued again. Returns False if the queue runs out of room.
+    """
+    label, per_width = scratch.label, 1.0 / width
+    for road in range(len(label)):
+        label[road] = math.inf
+    for bucket in range(BUCKETS):
+        scratch.bucket[bucket] = -1
+    used = done = now = 0
+    root = searches.root[search]
+    for k in range(searches.first_road[root], searches.first_road[root + 1]):
+        road = searches.road[k]
+        if cost[road] < math.inf:
+            label[road], scratch.arc[road], scratch.wanted[road] = cost[road], -1, True
+            used = _push(scratch, used, road, 0)
+    while done < used:
+        entry = scratch.bucket[now % BUCKETS]
+        if entry < 0:
+            now += 1
+            if now % 64 == 0 and _furthest_target(searches, search, label) < now * width:
+                break
+            continue
+        scratch.bucket[now % BUCKETS] = scratch.earlier[entry]
+        road = scratch.queued[entry]
+        done += 1
+        if not scratch.wanted[road]:
+            continue
+        scratch.wanted[road], reached = False, label[road]
+        if used + arcs.first[road + 1] - arcs.first[road] >= len(scratch.queued):
+            return False
+        for arc in range(arcs.first[road], arcs.first[road + 1]):
+            head, total = arcs.head[arc], reached + arcs.cost[arc]
+            if total < label[head]:
+                label[head], scratch.arc[head], scratch.wanted[head] = total, arc, True
+                ahead = min(max(total * per_width - now, 0.0), BUCKETS - 1.0)
+                used = _push(scratch, used, head, now + int(ahead))
+    return True
+
+
+@compiled
+def find_routes(
+    arcs: Arcs,
+    cost: Array,
+    searches: Searches,
+    todo: Array,
+    scratch: Scratch,
+    width: float,
+    to_beat: Array,
+    least: Array,
+    start: Array,
+    size: Array,
+    elements: Array,
+) -> tuple[int, int]:
+    """Find each pair's `least` cost, and write its route where that is below `to_beat`.
+
+    Returns how many of the searches `todo` are done and how much of `elements` they fill. It stops
+    early when `elements` or the queue is full.
+    """
+    filled = 0
+    for done in range(len(todo)):
+        search, before = todo[done], filled
+        if not _grow(arcs, cost, searches, search, scratch, width):
+            return done, before
+        for entry in range(searches.first_pair[search], searches.first_pair[search + 1]):
+            pair, end = searches.pair[entry], searches.target[entry]
+            road, least[pair], size[pair] = 0, math.inf, 0
+            for k in range(searches.first_road[end], searches.first_road[end + 1]):
+                if scratch.label[searches.road[k]] < least[pair]:
+                    road = searches.road[k]
+                    least[pair] = scratch.label[road]
+            if not least[pair] < to_beat[pair]:
+                continue
+            start[pair] = filled
+            while True:
+                if filled + 2 > len(elements):
+                    return done, before
+                elements[filled] = road
+                filled += 1
+                arc = scratch.arc[road]
+                if arc < 0:
+                    break
+                elements[filled] = arcs.element[arc]
+                filled += 1
+                road = arcs.tail[arc]
+            size[pair] = filled - start[pair]
+    return len(todo), filled

@@ -1,0 +1,101 @@
+"""Compiled work on sets of routes: loading them, and shifting flow to the quicker ones."""
+
+import math
+
+from geotraffic.base.columns import Array
+from geotraffic.base.jit import compiled, inlined
+
+# Columns of the table of elements. With r = flow / capacity, an element costs
+# free + linear·r + quartic·r⁴ + queue·max(r − QUEUE_ONSET, 0)².
+FREE, LINEAR, QUARTIC, QUEUE, PER_CAPACITY = range(5)
+QUEUE_ONSET = 0.85
+
+
+@inlined
+def _cost_and_rise(curves: Array, element: int, flow: float) -> tuple[float, float]:
+    r = max(flow, 0.0) * curves[element, PER_CAPACITY]
+    over, cubic = max(r - QUEUE_ONSET, 0.0), curves[element, QUARTIC] * r * r * r
+    linear, queue = curves[element, LINEAR], curves[element, QUEUE]
+    return (
+        curves[element, FREE] + (linear + cubic) * r + queue * over * over,
+        (linear + 4.0 * cubic + 2.0 * queue * over) * curves[element, PER_CAPACITY],
+    )
+
+
+@compiled
+def price(curves: Array, flow: Array, cost: Array) -> None:
+    """Set each element's cost at its flow."""
+    for element in range(len(flow)):
+        cost[element] = _cost_and_rise(curves, element, flow[element])[0]
+
+
+@compiled
+def load(elements: Array, start: Array, size: Array, amount: Array, flow: Array) -> None:
+    """Add each route's amount to the flow of its elements."""
+    for route in range(len(start)):
+        for k in range(start[route], start[route] + size[route]):
+            flow[elements[k]] += amount[route]
+
+
+@compiled
+def add_up(elements: Array, start: Array, size: Array, value: Array, total: Array) -> None:
+    """Sum a value of the elements along each route."""
+    for route in range(len(start)):
+        along = 0.0
+        for k in range(start[route], start[route] + size[route]):
+            along += value[elements[k]]
+        total[route] = along
+
+
+@compiled
+def shift(
+    curves: Array,
+    flow: Array,
+    cost: Array,
+    mark: Array,
+    elements: Array,
+    start: Array,
+    size: Array,
+    first_route: Array,
+    amount: Array,
+    bias: Array,
+) -> None:
+    """One sweep of gradient projection (Jayakrishnan et al. 1994).
+
+    Pair by pair, a Newton step moves flow from each route to the cheapest, and costs follow at
+    once. A route counts as cheaper than it is by its `bias`. `mark` is zeros, and is left so.
+    """
+    for pair in range(len(first_route) - 1):
+        first, last = first_route[pair], first_route[pair + 1]
+        if last - first < 2:
+            continue
+        best, least = first, math.inf
+        for route in range(first, last):
+            total = -bias[route]
+            for k in range(start[route], start[route] + size[route]):
+                total += cost[elements[k]]
+            if total < least:
+                best, least = route, total
+        for route in range(first, last):
+            if route == best or amount[route] <= 0.0:
+                continue
+            for side, sign in ((route, 1), (best, -1)):
+                for k in range(start[side], start[side] + size[side]):
+                    mark[elements[k]] += sign
+            excess, rise = bias[best] - bias[route], 1e-12
+            for side in (route, best):
+                for k in range(start[side], start[side] + size[side]):
+                    element = elements[k]
+                    if mark[element]:
+                        excess += mark[element] * cost[element]
+                        rise += _cost_and_rise(curves, element, flow[element])[1]
+            moved = min(amount[route], excess / rise) if excess > 1e-9 * least else 0.0
+            amount[route] -= moved
+            amount[best] += moved
+            for side in (route, best):
+                for k in range(start[side], start[side] + size[side]):
+                    element = elements[k]
+                    if mark[element]:
+                        flow[element] -= mark[element] * moved
+                        cost[element] = _cost_and_rise(curves, element, flow[element])[0]
+                        mark[element] = 0

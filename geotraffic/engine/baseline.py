@@ -1,0 +1,235 @@
+"""The base of a study: its trips, their routes and the generated signal plans.
+
+It depends on no `[[change]]`, `[[signal]]`, demand scale or profile. So scenarios that differ only
+in those have the same trips and plans, and a sweep works them out once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.base.errors import InputError
+from geotraffic.control.plan import SignalPlan
+from geotraffic.control.right_of_way import give_way
+from geotraffic.control.webster import generate_plans
+from geotraffic.demand import shifting
+from geotraffic.demand.assignment import Router
+from geotraffic.demand.costs import CostModel
+from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share, place_trips
+from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.demand.shares import given_shares, shares_by_size, spread_veh_h, with_given
+from geotraffic.demand.synthetic import synthetic_trips
+from geotraffic.engine.road_ends import mean_inflow_veh_h, place_boundaries
+from geotraffic.engine.supply import RoadModel
+from geotraffic.network.model import Network
+from geotraffic.readers.observations import TripTable
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.selection import Finder
+
+GAP = 2e-3
+"""The share of their time that drivers could still save when an assignment stops."""
+FULLEST = 0.92
+"""Synthetic trips are thinned where they would load a road or a turn beyond this."""
+_SEARCH_BUDGET = 2e7
+"""Searches times roads that a stage of assignment may take beyond its least rounds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Trips and plans on a network."""
+
+    network: Network
+    pairs: Pairs
+    pair_veh_h: Array
+    """The mean over the run."""
+    routes: Routes
+    plans: dict[int, SignalPlan]
+    turn_veh_h: Array
+    """The flows that the plans were made for."""
+    appeal: Array | float = 1.0
+    table: PlacedTrips | None = None
+    """How the trips vary in time, if they come from a table."""
+    unroutable_veh_h: float = 0.0
+    settled: bool = False
+    """Whether the routes have the bias that makes them an exact equilibrium."""
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
+        """Each pair's mean flow over a part of the run."""
+        if self.table is None or np.isinf(self.table.start_s).all():
+            return self.pair_veh_h
+        now, mean = (
+            self.table.veh_h_between(*span) for span in ((start_s, end_s), (0, duration_s))
+        )
+        return self.pair_veh_h * ratio(now, mean)
+
+
+class Assigner:
+    """Routes, and the signal plans that go with them, on the unchanged network."""
+
+    def __init__(
+        self,
+        network: Network,
+        scenario: Scenario,
+        pairs: Pairs,
+        threads: int,
+        appeal: Array | float = 1.0,
+    ) -> None:
+        finder, turns, count = Finder(network), network.turns, len(network.roads)
+        self.network, self.supply = network, RoadModel(finder, scenario).supply()
+        self.router = Router(count, turns.from_road, turns.to_road, pairs, threads)
+        self._costs, self._appeal = CostModel(network, give_way(network), appeal), appeal
+        self._given_veh_h = np.zeros(len(turns))
+        if scenario.inflow:
+            by_size = shares_by_size(finder, self.supply.diagrams.capacity)
+            shares = with_given(turns, by_size, given_shares(finder, scenario.turn), by_size)
+            boundaries = place_boundaries(finder, scenario, np.full(count, np.inf))
+            unscaled = 1 / (scenario.demand.scale or 1)
+            inflow_veh_h = mean_inflow_veh_h(boundaries, scenario.duration_s, count) * unscaled
+            self._given_veh_h = spread_veh_h(turns, shares, inflow_veh_h)
+
+    def rounds(self, least: int) -> int:
+        """More rounds of assignment where they are cheap."""
+        work = max(self.router.search_count * self.router.road_count, 1)
+        return int(np.clip(_SEARCH_BUDGET / work / 4, least, 15))
+
+    def baseline(self, pair_veh_h: Array, routes: Routes) -> Baseline:
+        """These routes, with signals timed for their flows."""
+        flow_veh_h = routes.flows_veh_h(self.router.element_count)
+        turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
+        plans = generate_plans(self.network, turn_veh_h, self.supply.capacity_veh_h)
+        pairs = self.router.pairs
+        return Baseline(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h, self._appeal)
+
+    def curves(self, base: Baseline) -> Array:
+        """The costs under a baseline's plans."""
+        return self._costs.curves(self.supply, base.plans.values(), base.turn_veh_h)
+
+    def free_routes(self, pair_veh_h: Array) -> Routes:
+        """Each pair's quickest route on empty roads."""
+        curves = self.curves(self.baseline(pair_veh_h, Routes.none()))
+        never = np.full(len(pair_veh_h), np.inf)
+        routes = self.router.quickest(curves[:, shifting.FREE].copy(), never)[1]
+        return routes.carrying(pair_veh_h)
+
+    def balanced(self, pair_veh_h: Array, routes: Routes, least_rounds: int) -> Routes:
+        """Routes in equilibrium under signals timed for the flows of `routes`."""
+        curves = self.curves(self.baseline(pair_veh_h, routes.carrying(pair_veh_h)))
+        rounds = self.rounds(least_rounds)
+        return self.router.balance(curves, pair_veh_h, routes, rounds=rounds, gap=GAP, worth=0.5)
+
+    def settled(self, base: Baseline) -> Baseline:
+        """The baseline, ready for what-ifs to start from."""
+        if base.settled:
+            return base
+        routes = self.router.settled(self.curves(base), base.routes)
+        return replace(base, routes=routes, settled=True)
+
+
+def _thinned(assigner: Assigner, pair_veh_h: Array, routes: Routes) -> tuple[Array, Routes]:
+    """Fewer trips on the routes that pass an overloaded road or turn."""
+    for _ in range(2):
+        curves = assigner.curves(assigner.baseline(pair_veh_h, routes))
+        per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.QUEUE] > 0)
+        for _ in range(3):
+            load = routes.flows_veh_h(len(curves)) * per_capacity / FULLEST
+            # A high power of the loads, summed along a route, stands in for their maximum.
+            worst = routes.along(np.where(load > 1, load, 0) ** 16) ** (1 / 16)
+            routes = replace(routes, veh_h=routes.veh_h / np.maximum(worst, 1) ** 0.7)
+    return sum_by(routes.pair, routes.veh_h, len(pair_veh_h)), routes
+
+
+def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
+    trips = synthetic_trips(network, detail=2.0 if scenario.demand.counts else 1.0)
+    assigner = Assigner(network, scenario, trips.pairs, threads)
+    routes = assigner.free_routes(trips.outside_veh_h)
+    # Inside trips are scaled so that the main roads carry their usual flow on average.
+    main_km = np.zeros(assigner.router.element_count)
+    main_km[: len(network.roads)] = network.roads.length_m / 1000 * (trips.usual_veh_h > 0)
+    usual_veh_km = float(trips.usual_veh_h @ network.roads.length_m / 1000)
+    route_km = routes.along(main_km)
+    outside_veh_km = float(trips.outside_veh_h[routes.pair] @ route_km)
+    inside_veh_km = float(trips.inside_veh_h[routes.pair] @ route_km)
+    missing_veh_km = max(usual_veh_km - outside_veh_km, 0.15 * usual_veh_km)
+    scale = missing_veh_km / inside_veh_km if inside_veh_km else 0.0
+    pair_veh_h = (trips.outside_veh_h + scale * trips.inside_veh_h) * routes.reached(
+        len(trips.pairs)
+    )
+
+    routes = assigner.balanced(pair_veh_h, routes, 2)
+    routes = assigner.balanced(pair_veh_h, routes, 2)
+    base = assigner.baseline(*_thinned(assigner, pair_veh_h, routes))
+    base.assumptions.append(
+        "The demand is synthetic: trips between the district's entrances and its streets, sized by "
+        "road class and lanes. It is a plausible peak hour, not a measurement."
+    )
+    return base
+
+
+def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> str:
+    worst = np.argsort(-lost_veh_h, kind="stable")[: min(8, np.count_nonzero(lost_veh_h))]
+    names = table.place_name
+    listed = "; ".join(
+        f"{names[table.origin[row]]} to {names[table.destination[row]]} "
+        f"({lost_veh_h[row] * hours:,.4g})"
+        for row in worst
+    )
+    return (
+        f"{lost_veh_h.sum() * hours:,.1f} trips, of {np.count_nonzero(lost_veh_h):,} rows of the trip "
+        "table, cannot be routed and are not simulated: they start and end at one point, have an end "
+        f"over {FURTHEST_M:,.0f} m from any road or in an unknown zone, or have no route. "
+        f"The largest: {listed}."
+    )
+
+
+def _from_table(network: Network, scenario: Scenario, path: Path, threads: int) -> Baseline:
+    from geotraffic.readers.trips import read_trips
+
+    table = read_trips(path, zones=scenario.demand.zones)
+    placed = place_trips(network, table, scenario)
+    assigner = Assigner(network, scenario, placed.pairs, threads)
+    pair_veh_h = placed.veh_h_between(0, scenario.duration_s)
+    routes = assigner.free_routes(pair_veh_h)
+    reached = routes.reached(len(pair_veh_h))
+    if not len(placed.pairs) and table.veh_h.any():
+        raise InputError(
+            f"{path}: none of its trips has both ends on the network. Check the zones, or the "
+            "coordinates and their order."
+        )
+    # Where only some of a row's streets are connected, they take all of its trips.
+    routed_veh_h = sum_by(placed.row, placed.veh_h * reached[placed.pair], len(table.veh_h))
+    boost = ratio(table.veh_h, routed_veh_h)[placed.row] * reached[placed.pair]
+    placed = replace(placed, veh_h=placed.veh_h * boost)
+    pair_veh_h = placed.veh_h_between(0, scenario.duration_s)
+    active = active_share(placed.start_s, placed.end_s, 0, scenario.duration_s)
+    lost_veh_h = np.where(routed_veh_h > 0, 0, table.veh_h * active)
+
+    for least_rounds in (3, 3, 4):
+        routes = assigner.balanced(pair_veh_h, routes, least_rounds)
+    base = assigner.baseline(pair_veh_h, routes)
+    base.assumptions.append(f"Trips come from {path.name}.")
+    base.warnings.extend(table.warnings)
+    if lost_veh_h.any():
+        base.warnings.append(_unroutable_warning(table, lost_veh_h, scenario.duration_s / 3600))
+    if (active == 0).any():
+        base.warnings.append(
+            f"{np.count_nonzero(active == 0):,} rows of {path.name} are for times outside the run."
+        )
+    return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))
+
+
+def uncalibrated_baseline(network: Network, scenario: Scenario, threads: int) -> Baseline:
+    """The baseline from synthetic trips, a trip table, or no trips."""
+    trips = scenario.demand.trips
+    if isinstance(trips, Path):
+        return _from_table(network, scenario, trips, threads)
+    if trips == "auto":
+        return _synthetic(network, scenario, threads)
+    nobody = np.empty(0, np.int64)
+    assigner = Assigner(network, scenario, Pairs.between([], nobody, nobody), threads)
+    return assigner.baseline(np.empty(0), Routes.none())

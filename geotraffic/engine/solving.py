@@ -1,0 +1,101 @@
+"""Runs the solver over a timeline, and records frames and totals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.base.columns import Array, Table, expand, ratio
+from geotraffic.base.errors import located
+from geotraffic.base.progress import Progress, silent
+from geotraffic.engine.output_grid import OutputGrid
+from geotraffic.engine.timeline import Timeline
+from geotraffic.results.model import Frames
+from geotraffic.scenario.schema import Scenario
+from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.run import Run, Totals
+
+USUAL_STEP_S = 1.0
+FINE_STEP_S, FINE_BELOW_KM = 0.5, 150.0
+"""A small network, often a centre with short roads, can afford finer steps and cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """What the solver found, in metres and seconds but for the frames."""
+
+    mesh: Mesh
+    totals: Totals
+    ledger: dict[str, float]
+    frames: Frames
+    series: Table
+    steps: int
+    threads: int
+
+
+def _within_float32(values: Array, most: Array) -> Array:
+    """Single precision, rounded so that it stays within [0, most]."""
+    return np.clip(values.astype(np.float32), 0, most)
+
+
+def solve(
+    timeline: Timeline,
+    scenario: Scenario,
+    grid: OutputGrid,
+    threads: int,
+    progress: Progress = silent,
+) -> Solved:
+    """Simulate the warm-up and the run."""
+    problem, model = timeline.problem, scenario.model
+    small = problem.length.sum() / 1000 < FINE_BELOW_KM
+    with located("model"):
+        mesh = build_mesh(
+            problem,
+            model,
+            usual_step=FINE_STEP_S if small else USUAL_STEP_S,
+            cell_length=model.cell_length_m,
+            time_step=model.time_step_s,
+        )
+    run = Run(problem, model, mesh, grid.pieces, threads)
+    progress("Simulating", 0)
+    if scenario.warmup_s:
+        run.advance(0)
+        run.start_counting()
+
+    road, along = expand(grid.pieces)
+    piece_m = (problem.length / grid.pieces)[road]
+    jam_veh_km = np.max([period.diagrams.jam for period in problem.periods], axis=0)[road] * 1000
+    most_veh_km = np.nextafter(jam_veh_km.astype(np.float32), np.float32(0))
+    intervals = len(grid.edges_s) - 1
+    density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
+    ledgers, speed_kmh = [], np.empty(intervals)
+    for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
+        run.advance(end_s)
+        density, flow = run.interval_means()
+        density_veh_km[interval] = _within_float32(density * 1000, most_veh_km)
+        flow_veh_h[interval] = np.maximum(flow * 3600, 0)
+        speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
+        ledgers.append(run.ledger())
+        progress("Simulating", end_s / scenario.duration_s)
+
+    held = np.interp(grid.edges_s[1:], *timeline.held_by_time)
+    series = {
+        key: np.array([each[key] for each in ledgers]) for key in ("on_roads", "waiting", "exited")
+    }
+    series["waiting"] += held
+    fastest_kmh = 3.6 * max(period.diagrams.free_speed.max() for period in problem.periods)
+    series["speed_kmh"] = np.clip(speed_kmh, 0, fastest_kmh)
+    ledger = ledgers[-1]
+    ledger["demanded"] += float(held[-1])
+    ledger["waiting"] += float(held[-1])
+    frames = Frames(
+        road=road,
+        from_m=along * piece_m,
+        to_m=(along + 1) * piece_m,
+        edges_s=grid.edges_s,
+        density_veh_km=density_veh_km,
+        flow_veh_h=flow_veh_h,
+        layer_every=grid.layer_every,
+    )
+    return Solved(mesh, run.totals(), ledger, frames, series, run.steps, run.threads)

@@ -1,0 +1,135 @@
+"""The headline figures of a run, and its assumptions in plain words."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geotraffic.base.columns import Table, ratio
+from geotraffic.engine.emissions import co2_kg
+from geotraffic.engine.measures import queue_delay_h
+from geotraffic.engine.solving import Solved
+from geotraffic.engine.timeline import Timeline
+from geotraffic.scenario.schema import Scenario
+
+BOTTLENECKS_LISTED = 10
+_LEAST_BOTTLENECK_H = 0.01
+_NOTABLE_WAITING_SHARE = 0.03
+
+
+def totals(timeline: Timeline, solved: Solved, roads: Table) -> dict[str, Any]:
+    """The measures that scenarios are compared by. Times include waiting outside."""
+    edges_s, held = timeline.held_by_time
+    waiting_h = float(solved.totals.waiting_time.sum() + np.trapezoid(held, edges_s)) / 3600
+    vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
+    return {
+        "vehicles": solved.ledger,
+        "vehicle_km": float(vehicle_km),
+        "vehicle_hours": float(driving_h + waiting_h),
+        "delay_h": float(roads["delay_h"].sum() + waiting_h),
+        "waiting_h": waiting_h,
+        "mean_speed_kmh": float(ratio(vehicle_km, driving_h)),
+        "co2_kg": co2_kg(
+            np.append(roads["vehicle_km"], 0), np.append(roads["vehicle_hours"], waiting_h)
+        ),
+        "trips_cut_off": timeline.cut_off,
+    }
+
+
+def bottlenecks(timeline: Timeline, roads: Table) -> list[dict[str, Any]]:
+    """The streets with the most time lost in queues, each with its worst road."""
+    table, delay_h = timeline.network.roads, queue_delay_h(timeline, roads)
+    streets: dict[str, dict[str, Any]] = {}
+    queued = np.flatnonzero(roads["max_queue_m"] > 0)
+    for road in queued[np.argsort(-delay_h[queued], kind="stable")].tolist():
+        name = table.name[road] or f"Unnamed {table.highway[road].replace('_', ' ')}"
+        worst = {"name": name, "road_id": table.road_id[road], "delay_h": 0.0, "max_queue_m": 0.0}
+        street = streets.setdefault(table.name[road] or table.road_id[road], worst)
+        street["delay_h"] += float(delay_h[road])
+        street["max_queue_m"] = max(street["max_queue_m"], float(roads["max_queue_m"][road]))
+    ranked = sorted(streets.values(), key=lambda street: -street["delay_h"])
+    return [each for each in ranked[:BOTTLENECKS_LISTED] if each["delay_h"] >= _LEAST_BOTTLENECK_H]
+
+
+def solver_facts(timeline: Timeline, solved: Solved) -> dict[str, Any]:
+    """The size of the computation."""
+    mesh = solved.mesh
+    return {
+        "cells": int(mesh.cells.sum()),
+        "steps": solved.steps,
+        "time_step_s": float(mesh.time_step),
+        "time_stepper": mesh.stepper,
+        "threads": solved.threads,
+        "added_length_share": float(mesh.length.sum() / timeline.problem.length.sum() - 1),
+    }
+
+
+def demand_source(scenario: Scenario) -> str:
+    """Either "synthetic", "table" or "none"."""
+    trips = scenario.demand.trips
+    return "table" if isinstance(trips, Path) else {"auto": "synthetic", "none": "none"}[trips]
+
+
+def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[str]:
+    """What a reader should know about the model."""
+    model, sentences = scenario.model, []
+    if scenario.demand.scale != 1:
+        sentences.append(f"All demand is multiplied by {scenario.demand.scale:g}.")
+    if scenario.warmup_min:
+        sentences.append(f"The roads fill for {scenario.warmup_min:g} minutes before the start.")
+    elif not scenario.initial:
+        sentences.append("The roads are empty at the start, so the first minutes are quiet.")
+    own = sum(bool(entry.phases) for entry in scenario.signal)
+    if generated := len(timeline.plans) - own:
+        sentences.append(
+            f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
+            "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
+        )
+    fed = {each.road for each in timeline.problem.boundaries if each.kind != "exit_density"}
+    if len(fed) > len(scenario.inflow):
+        ids = ", ".join(timeline.network.roads.road_id[sorted(fed)[:12]])
+        sentences.append(f"An [[inflow]] matches several starts, and feeds each in full: {ids}.")
+    sentences.append(
+        f"Traffic is a fluid of cars ({model.diagram.capitalize()} diagram, "
+        f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
+        "Buses, trams, bicycles and parking are not modelled."
+    )
+    if added := solver_facts(timeline, solved)["added_length_share"]:
+        sentences.append(
+            f"Roads that a car crosses within one time step are stretched, adding {added:.2%} to the "
+            "simulated length."
+        )
+    return sentences
+
+
+def change_sentences(timeline: Timeline, scenario: Scenario) -> list[str]:
+    """What the scenario changes."""
+    sentences = [change.sentence() for change in timeline.changes]
+    removed = sum(entry.remove for entry in scenario.signal)
+    for count, what in (
+        (len(scenario.signal) - removed, "set by the scenario"),
+        (removed, "removed"),
+    ):
+        if count:
+            sentences.append(f"{count} signal{'s' * (count > 1)} {what}.")
+    if scenario.retime_signals:
+        sentences.append("Generated signal plans are retimed for the new flows.")
+    return sentences
+
+
+def run_warnings(solved: Solved, gridlock: dict[str, Any] | None) -> list[str]:
+    """What went wrong on the roads."""
+    ledger, warnings = solved.ledger, []
+    if gridlock:
+        warnings.append(
+            f"Gridlock began at {gridlock['start']} on {gridlock['name']}, and holds "
+            f"{gridlock['roads']:,} roads at the end. {gridlock['advice']}"
+        )
+    if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
+        warnings.append(
+            f"{ledger['waiting']:,.0f} of {ledger['demanded']:,.0f} cars still wait to enter at the "
+            "end. Their waiting counts as delay."
+        )
+    return warnings

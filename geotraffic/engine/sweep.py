@@ -1,0 +1,158 @@
+"""Runs many variants of one baseline, and keeps each one's totals as soon as it is done."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from geotraffic.base.errors import InputError
+from geotraffic.base.progress import Progress
+from geotraffic.base.version import __version__
+from geotraffic.engine.baseline import Assigner, Baseline
+from geotraffic.engine.simulation import simulate_totals
+from geotraffic.engine.workers import Runner
+from geotraffic.network.classes import MAIN_RANK, ranks
+from geotraffic.network.model import Network, no_backdrop, nothing_left_out
+from geotraffic.scenario.files import overridden, scenario_toml
+from geotraffic.scenario.schema import Scenario, Selector
+from geotraffic.scenario.selection import Finder
+from geotraffic.scenario.variants import Variants, make_variants
+
+_COMPARED = ("delay_h", "vehicle_hours", "vehicle_km")
+_REPORTED = (*_COMPARED, "co2_kg", "trips_cut_off", "waiting_h")
+
+
+def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> Variants:
+    """A closure of each main street, or of the `busiest` streets of any class."""
+    roads = network.roads
+    main = ranks(roads.highway) >= MAIN_RANK
+    chosen = main if busiest is None and main.any() else np.ones(len(roads), bool)
+    named = roads.name != ""
+    key = "name" if (chosen & named).any() else "source_id"
+    labels = roads.name if key == "name" else [ids.split(",")[0] for ids in roads.source_ids]
+    traffic: dict[str, float] = defaultdict(float)
+    for road in np.flatnonzero(chosen).tolist():
+        if labels[road]:
+            traffic[labels[road]] += vehicle_km[road]
+    streets = sorted(traffic, key=lambda street: -traffic[street])[:busiest]
+    return make_variants({s: {"change": [{"road": {key: s}, "closed": True}]} for s in streets})
+
+
+def _without_files(value: Any, finder: Finder) -> Any:
+    """A copy in which each selector with an area lists its roads instead."""
+    if isinstance(value, Selector) and value.area:
+        return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(value)]))
+    if isinstance(value, tuple):
+        return tuple(_without_files(each, finder) for each in value)
+    if isinstance(value, BaseModel):
+        given = {key: _without_files(getattr(value, key), finder) for key in value.model_fields_set}
+        return value.model_copy(update=given)
+    return value
+
+
+class _Journal:
+    """A file of totals per finished variant, named by a digest of all that they depend on."""
+
+    def __init__(self, folder: Path | None, base: Baseline) -> None:
+        self._folder, network = folder, base.network
+        self._digest = hashlib.sha256(f"{__version__} {network.driving_side}".encode())
+        columns = [*network.roads.table().values(), *network.junctions.table().values()]
+        columns += [*network.turns.table().values(), *vars(base.routes).values()]
+        if base.table is not None:
+            columns += [base.table.veh_h, base.table.start_s, base.table.end_s]
+        for column in columns:
+            if column is not network.roads.geometry:
+                text = column.dtype == object
+                self._digest.update(repr(column.tolist()).encode() if text else column.tobytes())
+
+    def _path(self, scenario: Scenario) -> Path | None:
+        digest = self._digest.copy()
+        digest.update(scenario_toml(scenario).encode())
+        return self._folder and self._folder / f"{digest.hexdigest()[:32]}.json"
+
+    def read(self, scenario: Scenario) -> dict[str, Any] | None:
+        path = self._path(scenario)
+        try:
+            totals = json.loads(path.read_text(encoding="utf-8")) if path else None
+        except (OSError, ValueError):  # not yet run, or cut short
+            return None
+        return (
+            totals if isinstance(totals, dict) and {"vehicles", *_REPORTED} <= set(totals) else None
+        )
+
+    def write(self, scenario: Scenario, totals: dict[str, Any]) -> None:
+        if path := self._path(scenario):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(json.dumps(totals), encoding="utf-8")
+            except OSError as error:
+                raise InputError(f"{path.parent} cannot be written: {error.strerror}.") from None
+
+
+def _task(base: Baseline, scenario: Scenario) -> dict[str, Any]:
+    return simulate_totals(base, scenario, threads=1)
+
+
+def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> dict[str, Any]:
+    failed = isinstance(outcome, BaseException)
+    row = {"variant": name, "status": "failed" if failed else "ok", "error": "", "rank": None}
+    if failed:
+        plain = isinstance(outcome, InputError)
+        row["error"] = str(outcome) if plain else f"{type(outcome).__name__}: {outcome}"
+    numbers: dict[str, Any] = {key: None if failed else outcome[key] for key in _REPORTED}
+    numbers |= {f"extra_{key}": None if failed else outcome[key] - base[key] for key in _COMPARED}
+    numbers |= {key: None if failed else outcome["vehicles"][key] for key in ("demanded", "exited")}
+    return {**row, **numbers, "road_ids": road_ids}
+
+
+def run_variants(
+    base: Baseline,
+    scenario: Scenario,
+    base_totals: dict[str, Any],
+    variants: Variants,
+    runner: Runner,
+    journal_folder: Path | None,
+    progress: Progress,
+) -> list[dict[str, Any]]:
+    """A row per variant, the most harmful first and those that failed last."""
+    finder, journal = Finder(base.network), _Journal(journal_folder, base)
+    scenario = _without_files(scenario, finder)
+    outcomes: dict[str, Any] = {}
+    road_ids: dict[str, list[str]] = {name: [] for name in variants}
+    todo = {}
+    for name, variant in variants.items():
+        try:
+            whole = overridden(scenario, _without_files(variant, finder))
+            changed = np.any([finder.roads(change.road) for change in variant.change], axis=0)
+        except InputError as error:
+            outcomes[name] = error
+            continue
+        road_ids[name] = base.network.roads.road_id[np.flatnonzero(changed)].tolist()
+        if (totals := journal.read(whole)) is None:
+            todo[name] = whole
+        else:
+            outcomes[name] = totals
+
+    if todo:
+        base = Assigner(base.network, scenario, base.pairs, 1, base.appeal).settled(base)
+        light = replace(base.network, backdrop=no_backdrop(), left_out=nothing_left_out())
+        base = replace(base, network=light, routes=base.routes.packed())
+        progress("Running variants", len(outcomes) / len(variants))
+        for name, outcome in runner(_task, base, todo):
+            outcomes[name] = outcome
+            if not isinstance(outcome, BaseException):
+                journal.write(todo[name], outcome)
+            progress("Running variants", len(outcomes) / len(variants))
+
+    rows = [_row(name, road_ids[name], outcomes[name], base_totals) for name in variants]
+    rows.sort(key=lambda row: np.inf if row["error"] else -row["extra_vehicle_hours"])
+    for rank, row in enumerate(rows, 1):
+        row["rank"] = None if row["error"] else rank
+    return rows

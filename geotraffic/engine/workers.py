@@ -1,0 +1,85 @@
+"""Runs tasks that share one large argument, on this machine's cores or on a Dask cluster."""
+
+from __future__ import annotations
+
+import pickle
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from geotraffic.base.errors import InputError
+from geotraffic.base.version import __version__
+
+CONNECT_S, FIRST_WORKER_S = 10, 120
+
+Outcomes = Iterator[tuple[str, Any]]
+"""Each task's name with its value or its exception, as they finish."""
+Runner = Callable[[Callable[[Any, Any], Any], Any, Mapping[str, Any]], Outcomes]
+
+
+def _outcome(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+@contextmanager
+def local_runner(workers: int) -> Iterator[Runner]:
+    """Threads suffice, as the compiled code releases the interpreter's lock."""
+    pool = ThreadPoolExecutor(workers)
+
+    def run(task: Callable[[Any, Any], Any], shared: Any, items: Mapping[str, Any]) -> Outcomes:
+        futures = {pool.submit(task, shared, item): name for name, item in items.items()}
+        return ((futures[future], _outcome(future)) for future in as_completed(futures))
+
+    try:
+        yield run
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _release() -> str:
+    return __version__
+
+
+@contextmanager
+def cluster_runner(address: str) -> Iterator[Runner]:
+    """Everything travels through the scheduler, so the workers need no shared disk."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. Install geotraffic with its "dask" extra.'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"The Dask scheduler at {address} cannot be reached: {error}") from None
+
+    def run(task: Callable[[Any, Any], Any], shared: Any, items: Mapping[str, Any]) -> Outcomes:
+        # As a task, unlike scattered data, it can be made again when its worker dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        futures = {
+            client.submit(task, sent, item, pure=False): name for name, item in items.items()
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield futures[future], _outcome(future)
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=FIRST_WORKER_S)
+        except (TimeoutError, distributed.exceptions.WorkerStartTimeoutError):
+            raise InputError(
+                f"The Dask scheduler at {address} has no workers. Start some."
+            ) from None
+        for worker, release in client.run(_release, on_error="return").items():
+            if release != __version__:
+                raise InputError(
+                    f"The Dask worker {worker} needs geotraffic {__version__}: {release}"
+                )
+        yield run

@@ -1,0 +1,161 @@
+"""Reads, checks and writes scenarios."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.text import read_text
+from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario
+
+MOST_BYTES = 50_000_000
+_MOST_PROBLEMS_SHOWN = 5
+_Model = TypeVar("_Model", bound=BaseModel)
+_TOML_HINTS = {
+    r"[“”„‘’]": "Use straight quotes, not the curly ones of a word processor.",
+    r'"[^"]*\\': "In a path, use / or put it in 'single quotes'.",
+    r"=\s*-?\d+,\d+": "Write decimals with a point.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"=\s*([^\W\d]|\d+:)": "Text and times of day need quotes.",
+}
+
+
+def read_toml(path: Path, warnings: list[str]) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    text = read_text(path, warnings, max_bytes=MOST_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a scenario.") from None
+    except ValueError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        hint = next((hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
+        quoted = f" The line is: {line.strip()[:120]}" if line.strip() else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}.{hint and ' '}{hint}{quoted}"
+        ) from None
+
+
+def _section_of(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_of, get_args(annotation))), None)
+
+
+def _keys(section: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
+
+
+def _describe(problem: Mapping[str, Any], top: type[BaseModel]) -> str:
+    """One of pydantic's findings, in the words of the file."""
+    section: type[BaseModel] | None = top
+    known: dict[str, Any] = {}
+    place = ""
+    for step in problem["loc"]:
+        if isinstance(step, int):
+            place += f"[{step + 1}]" if section else ""
+        elif section:
+            known = _keys(section)
+            section = _section_of(known.get(step))
+            place += f".{step}"
+    place = place.lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        key = str(problem["loc"][-1])
+        homes = [
+            name for name, kind in _keys(top).items() if key in _keys(_section_of(kind) or top)
+        ]
+        if key in _keys(top):
+            return f"unknown key {place}. It belongs at the top of the file, before any [table]."
+        if homes and not suggest(key, known):
+            return f"unknown key {place}. It belongs under [{homes[0]}]."
+        return f"unknown key {place}." + (suggest(key, known) or f" Known: {', '.join(known)}.")
+    if problem["type"] == "missing":
+        return f"{place} is missing."
+    message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if problem["type"] == "model_type":
+        message = "a table is needed here, like { key = value }"
+    given = problem["input"]
+    shown = "" if isinstance(given, dict | list | tuple) else f" = {str(given)[:60]!r}"
+    return f"{place}{shown}{': ' if place else ''}{message[0].lower()}{message[1:]}."
+
+
+def validate(model: type[_Model], tables: Mapping[str, Any]) -> _Model:
+    """A model from plain tables, or an error that names each wrong key."""
+    try:
+        return model.model_validate(dict(tables))
+    except ValidationError as error:
+        found = error.errors()
+        # A list whose only entry is wrong is also reported as empty; that adds nothing.
+        found = [each for each in found if each["type"] != "too_short"] or found
+        problems = list(dict.fromkeys(_describe(each, model) for each in found))
+        raise InputError(" ".join(problems[:_MOST_PROBLEMS_SHOWN])) from None
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """A copy of a model in which every path is absolute, counted from `folder`."""
+    if isinstance(value, Path):
+        path = folder / value.expanduser()
+        as_on_windows = folder / str(value).replace("\\", "/")
+        return (as_on_windows if not path.exists() and as_on_windows.exists() else path).absolute()
+    if isinstance(value, tuple):
+        return tuple(anchored(each, folder) for each in value)
+    if isinstance(value, BaseModel):
+        given = {name: anchored(getattr(value, name), folder) for name in value.model_fields_set}
+        return value.model_copy(update=given)
+    return value
+
+
+def overridden(base: _Model, changes: BaseModel) -> _Model:
+    """`base` with what `changes` states: tables are merged, and lists of entries are added to."""
+    update = {}
+    for name in changes.model_fields_set & set(type(base).model_fields):
+        old, new = getattr(base, name), getattr(changes, name)
+        if isinstance(old, BaseModel) and isinstance(new, BaseModel):
+            new = overridden(old, new)
+        elif type(base).model_fields[name].default == ():
+            new = old + new
+        update[name] = new
+    return base.model_copy(update=update)
+
+
+def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scenario:
+    """A checked scenario whose paths count from `folder`, or from the working folder."""
+    version = tables.get("format_version")
+    if isinstance(version, int) and version > SCENARIO_VERSION:
+        raise InputError(
+            f"format_version is {version}, and this release reads up to {SCENARIO_VERSION}. "
+            "Upgrade geotraffic."
+        )
+    scenario: Scenario = anchored(validate(Scenario, tables), folder or Path.cwd())
+    return scenario
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        given = {fields[name].alias or name: getattr(value, name) for name in fields}
+        return _plain({key: each for key, each in given.items() if each not in (None, (), {})})
+    if isinstance(value, dict):
+        return {key: plain for key, each in value.items() if (plain := _plain(each)) != {}}
+    if isinstance(value, tuple):
+        if len(value) == 2 and value[0] is None:  # a step without a clock
+            return value[1]
+        items = [_plain(each) for each in value]
+        return items[0] if len(items) == 1 and isinstance(items[0], str | float) else items
+    return value.as_posix() if isinstance(value, Path) else value
+
+
+def scenario_toml(scenario: Scenario) -> str:
+    """The scenario with its defaults filled in, as text that reads back the same."""
+    # A server's address may hold a key, and result folders are handed on.
+    return tomli_w.dumps(
+        _plain(scenario.model_copy(update={"overpass_url": None, "nominatim_url": None}))
+    )

@@ -1,0 +1,238 @@
+"""The keys of a scenario. `docs/scenario.md` says what each means."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from geotraffic.base.diagrams import DiagramName
+from geotraffic.base.scheme import Scheme
+from geotraffic.base.text import parse_clock_s
+from geotraffic.readers.options import ReadOptions
+from geotraffic.scenario.values import (
+    DAY_S,
+    Amount,
+    Clock,
+    Number,
+    Positive,
+    Section,
+    Steps,
+    Texts,
+)
+
+SCENARIO_VERSION = 1
+JamDensity = Annotated[Number, Field(ge=10, le=1000)]
+WaveSpeed = Annotated[Number, Field(ge=1, le=300)]
+
+
+class Selector(Section):
+    """Roads that match every key given, and any of a key's values."""
+
+    road_id: Texts | None = None
+    source_id: Texts | None = None
+    name: Texts | None = None
+    highway: Texts | None = None
+    area: Path | None = None
+    bearing_deg: Number | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give road_id, source_id, name, highway or area")
+        return self
+
+
+class Place(Section):
+    """A junction."""
+
+    junction_id: str | None = None
+    streets: Texts | None = None
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.model_fields_set not in ({"junction_id"}, {"streets"}, {"lon", "lat"}):
+            raise ValueError("give either junction_id, or streets, or lon and lat")
+        return self
+
+
+class Model(Section, Scheme):
+    """The traffic model and how it is solved."""
+
+    diagram: DiagramName = "smulders"
+    jam_density_veh_km: JamDensity = 133
+    wave_speed_kmh: WaveSpeed = 20
+    cell_length_m: Annotated[Number, Field(ge=0.01)] | None = None
+    time_step_s: Annotated[Number, Field(ge=1e-4)] | None = None
+
+
+class Parameters(Section):
+    """The model's parameters for some roads."""
+
+    road: Selector
+    diagram: DiagramName | None = None
+    jam_density_veh_km: JamDensity | None = None
+    wave_speed_kmh: WaveSpeed | None = None
+    right_of_way: Positive | None = None
+
+
+class Demand(Section):
+    """Where the trips come from."""
+
+    trips: Annotated[Literal["auto", "none"] | Path, Field(union_mode="left_to_right")] = "auto"
+    zones: Path | None = None
+    scale: Annotated[Number, Field(ge=0, le=1000)] = 1.0
+    profile: Steps | None = None
+    counts: Path | None = None
+    folds: Annotated[int, Field(ge=0, le=20)] = 5
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.counts and self.trips == "none":
+            raise ValueError('counts adjust trips, so trips cannot be "none"')
+        if self.zones and not isinstance(self.trips, Path):
+            raise ValueError("zones belong to a trip table; name one in trips")
+        return self
+
+
+class _Timed(Section):
+    start: Clock | None = None
+    end: Clock | None = None
+
+
+class Inflow(_Timed):
+    """Traffic that enters at the start of a road."""
+
+    road: Selector
+    veh_h: Steps | None = None
+    density_veh_km: Steps | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.veh_h is None) == (self.density_veh_km is None):
+            raise ValueError("give either veh_h or density_veh_km")
+        return self
+
+
+class Outflow(_Timed):
+    """The state of traffic beyond the end of a road."""
+
+    road: Selector
+    density_veh_km: Steps
+
+
+class Movement(Section):
+    """Turns from some roads into others, or into any."""
+
+    from_: Selector = Field(alias="from")
+    to: Selector | None = None
+
+
+class Turn(Movement):
+    """A turning share."""
+
+    to: Selector
+    share: Annotated[Number, Field(ge=0, le=1)]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+class InitialDensity(Section):
+    """Cars on a road at the start. Several densities are evenly spaced, and joined by lines."""
+
+    road: Selector
+    density_veh_km: Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1)]
+    from_m: Amount = 0
+    to_m: Amount | None = None
+
+
+class Phase(Section):
+    """A phase of a signal."""
+
+    duration_s: Annotated[Number, Field(ge=0.01, le=7 * DAY_S)]
+    green: tuple[Movement, ...] = ()
+
+
+class Signal(Section):
+    """A signal's own plan, a generated plan, or no signal."""
+
+    at: Place | None = None
+    offset_s: Number = 0
+    phases: tuple[Phase, ...] = ()
+    cycle_s: Annotated[Number, Field(ge=20, le=600)] | None = None
+    remove: bool = False
+
+    @model_validator(mode="after")
+    def _one_purpose(self) -> Self:
+        if bool(self.phases) + (self.cycle_s is not None) + self.remove > 1:
+            raise ValueError("give only one of phases, cycle_s and remove")
+        if self.at is None and not any(phase.green for phase in self.phases):
+            raise ValueError("say where the signal is: give `at`, or phases with green turns")
+        return self
+
+
+class Change(_Timed):
+    """A change to some roads, or a ban on turns off them."""
+
+    road: Selector
+    closed: bool = False
+    lanes: Annotated[Number, Field(ge=0.5, le=20)] | None = None
+    speed_kmh: Annotated[Number, Field(ge=1, le=300)] | None = None
+    ban_turn_to: Selector | None = None
+    incident: bool = False
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not (
+            "closed" in self.model_fields_set or self.lanes or self.speed_kmh or self.ban_turn_to
+        ):
+            raise ValueError("give closed = true, lanes, speed_kmh or ban_turn_to")
+        return self
+
+
+class Output(Section):
+    """How finely the results are kept."""
+
+    interval_s: Annotated[Number, Field(ge=1)] | None = None
+    piece_length_m: Annotated[Number, Field(ge=0.1)] | None = None
+
+
+class Scenario(Section, ReadOptions):
+    """Everything that a run depends on."""
+
+    format_version: int = SCENARIO_VERSION
+    network: Path | None = None
+    start: Clock = "08:00"
+    duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
+    warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
+    retime_signals: bool = False
+    model: Model = Field(default_factory=Model)
+    parameters: tuple[Parameters, ...] = ()
+    demand: Demand = Field(default_factory=Demand)
+    inflow: tuple[Inflow, ...] = ()
+    outflow: tuple[Outflow, ...] = ()
+    turn: tuple[Turn, ...] = ()
+    initial: tuple[InitialDensity, ...] = ()
+    signal: tuple[Signal, ...] = ()
+    change: tuple[Change, ...] = ()
+    output: Output = Field(default_factory=Output)
+
+    @property
+    def start_s(self) -> float:
+        """The clock at the run's start, in seconds after midnight."""
+        return parse_clock_s(self.start)
+
+    @property
+    def duration_s(self) -> float:
+        """The length of the run, without its warm-up."""
+        return self.duration_min * 60
+
+    @property
+    def warmup_s(self) -> float:
+        """The time simulated before the start."""
+        return self.warmup_min * 60

@@ -1,0 +1,168 @@
+"""Finds the roads, turns and junctions that a scenario names."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.text import fold
+from geotraffic.network.geometry import heading_deg, turn_deg
+from geotraffic.network.model import Network
+from geotraffic.scenario.schema import Movement, Place, Selector
+
+NEAR_JUNCTION_M = 60.0
+BEARING_TOLERANCE_DEG = 67.5
+
+
+def describe(selector: Selector) -> str:
+    """A selector in words."""
+    parts = []
+    for key in ("name", "highway", "source_id", "road_id"):
+        if values := getattr(selector, key):
+            listed = ", ".join(values[:4]) + (f" and {len(values) - 4} more" * (len(values) > 4))
+            parts.append({"name": listed, "highway": f"{listed} roads"}.get(key, f"{key} {listed}"))
+    if selector.area:
+        parts.append(f"{'' if parts else 'roads '}in {selector.area.name}")
+    if selector.bearing_deg is not None:
+        parts.append(f"heading {selector.bearing_deg:g}°")
+    return " ".join(parts)
+
+
+def _index(keys_of_rows: Iterable[Iterable[str]]) -> dict[str, list[int]]:
+    rows = defaultdict(list)
+    for row, keys in enumerate(keys_of_rows):
+        for key in keys:
+            rows[key].append(row)
+    return dict(rows)
+
+
+def _name_key(name: str) -> str:
+    return " ".join(name.casefold().replace("’", "'").split())
+
+
+class Finder:
+    """Looks things up in one network."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._indexes: dict[str, dict[str, list[int]]] = {}
+
+    def _rows(self, key: str, value: str) -> list[int]:
+        column = getattr(self.network.roads, "source_ids" if key == "source_id" else key)
+        normal: Callable[[str], str] = {"name": _name_key, "highway": fold}.get(key, str)
+        parts: Callable[[str], list[str]] = lambda text: (  # noqa: E731
+            [text, *text.split(",")] if key == "source_id" else [text]
+        )
+        if key not in self._indexes:
+            self._indexes[key] = _index(map(normal, parts(text)) for text in column)
+        rows = self._indexes[key].get(normal(value))
+        if rows is None:
+            known = {part for text in set(column) for part in parts(text)}
+            raise InputError(f'no road has the {key} "{value}".' + suggest(value, known))
+        return rows
+
+    def roads(self, selector: Selector) -> Array:
+        """A mask of the roads that a selector matches; there is at least one."""
+        roads = self.network.roads
+        mask = np.ones(len(roads), bool)
+        for key in ("road_id", "source_id", "name", "highway"):
+            if values := getattr(selector, key):
+                matched = np.zeros(len(roads), bool)
+                for value in values:
+                    matched[self._rows(key, value)] = True
+                mask &= matched
+        if selector.area:
+            from geotraffic.readers.areas import read_area
+
+            middle = shapely.line_interpolate_point(roads.geometry, 0.5, normalized=True)
+            mask &= shapely.intersects(read_area(selector.area), middle)
+        if selector.bearing_deg is not None:
+            overall = heading_deg(self.junction_xy_m[roads.end] - self.junction_xy_m[roads.start])
+            mask &= (
+                np.abs(turn_deg(overall, np.array(selector.bearing_deg))) < BEARING_TOLERANCE_DEG
+            )
+        if not mask.any():
+            raise InputError(f"no road matches all of: {describe(selector)}.")
+        return mask
+
+    @cached_property
+    def junction_xy_m(self) -> Array:
+        """Each junction's place on the network's plane."""
+        junctions = self.network.junctions
+        return self.network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
+
+    @cached_property
+    def u_turn(self) -> Array:
+        """A mask of the turns that lead back along the same street."""
+        turns = self.network.turns
+        return self.network.roads.opposite[turns.from_road] == turns.to_road
+
+    def ends(self, selector: Selector, *, last: bool) -> Array:
+        """Rows of the first, or last, road of each chain that a selector matches."""
+        mask, turns = self.roads(selector), self.network.turns
+        within = mask[turns.from_road] & mask[turns.to_road] & ~self.u_turn
+        inner = (turns.from_road if last else turns.to_road)[within]
+        rows = np.flatnonzero(mask)
+        outer = np.setdiff1d(rows, inner)
+        if not len(outer):
+            return rows[:1]
+        # Of a two-way street's two directions, prefer the one at the edge of the network.
+        linked = (turns.from_road if last else turns.to_road)[~self.u_turn]
+        at_edge = np.setdiff1d(outer, linked)
+        return outer[
+            ~np.isin(self.network.roads.opposite[outer], at_edge) | np.isin(outer, at_edge)
+        ]
+
+    def turns(self, origin: Selector, to: Selector | None) -> Array:
+        """Rows of the turns between two selections; there is at least one."""
+        turns = self.network.turns
+        mask = self.roads(origin)[turns.from_road]
+        if to is not None:
+            mask &= self.roads(to)[turns.to_road]
+        if not mask.any():
+            target = describe(to) if to else "any road"
+            raise InputError(
+                f"no turn leads from {describe(origin)} to {target}. "
+                "They must meet at a junction, and the turn must be allowed."
+            )
+        return np.flatnonzero(mask & ~self.u_turn if (mask & ~self.u_turn).any() else mask)
+
+    def movement(self, movement: Movement) -> Array:
+        """Rows of a movement's turns."""
+        return self.turns(movement.from_, movement.to)
+
+    def junctions(self, place: Place) -> Array:
+        """Rows of the junctions at a place: one, or the few where divided streets cross."""
+        junctions, roads = self.network.junctions, self.network.roads
+        if place.junction_id is not None:
+            rows = np.flatnonzero(junctions.junction_id == place.junction_id)
+            if not len(rows):
+                hint = suggest(place.junction_id, junctions.junction_id)
+                raise InputError(f'no junction has the id "{place.junction_id}".{hint}')
+            return rows
+        if place.streets is None:
+            point_m = self.network.plane.to_m(np.array([[place.lon, place.lat]]))
+            distance_m = np.hypot(*(self.junction_xy_m - point_m).T)
+            if distance_m.min() > NEAR_JUNCTION_M:
+                raise InputError(
+                    f"the nearest junction is {distance_m.min():,.0f} m from lon {place.lon}, "
+                    f"lat {place.lat}. Check the two, and their order."
+                )
+            return np.array([distance_m.argmin()])
+        rows = np.arange(len(junctions))
+        for street in place.streets:
+            along = self._rows("name", street)
+            rows = np.intersect1d(rows, np.append(roads.start[along], roads.end[along]))
+        streets = " and ".join(place.streets)
+        if not len(rows):
+            raise InputError(f"{streets} do not meet.")
+        if np.ptp(self.junction_xy_m[rows], axis=0).max() > NEAR_JUNCTION_M:
+            ids = ", ".join(junctions.junction_id[rows[:6]])
+            raise InputError(f"{streets} meet in several places. Give a junction_id, of: {ids}.")
+        return rows

@@ -1,0 +1,121 @@
+"""The kinds of value in a scenario, and the spellings that each accepts."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+from geotraffic.base.text import cell_text, parse_clock_s
+
+DAY_S = 86_400
+
+
+def clock_text(seconds: float) -> str:
+    """A time of day such as "08:15", with seconds only where there are any."""
+    minutes, second = divmod(round(seconds, 3) % DAY_S, 60)
+    text = f"{int(minutes // 60):02}:{int(minutes % 60):02}"
+    return text + f":{second:06.3f}".rstrip("0").rstrip(".") if second else text
+
+
+def _clock(value: Any) -> str:
+    if isinstance(value, datetime.datetime):
+        value = value.time()
+    if not isinstance(value, str | datetime.time):
+        raise ValueError('write a time of day in quotes, like "08:15"')
+    return clock_text(parse_clock_s(str(value)))
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed here")
+    if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d{0,2},\d{3}\s*", value):
+        raise ValueError("the comma could mark thousands or decimals; leave it out, or use a point")
+    return value.replace(",", ".") if isinstance(value, str) else value
+
+
+def _texts(value: Any) -> Any:
+    values = [value] if isinstance(value, str | int | float) else value
+    return [cell_text(each) or str(each) for each in values] if _is_list(values) else values
+
+
+def _is_list(value: Any) -> bool:
+    return not isinstance(value, str | dict) and hasattr(value, "__iter__")
+
+
+Clock = Annotated[str, BeforeValidator(_clock)]
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+Amount = Annotated[Number, Field(ge=0, le=1e7)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_texts), Field(min_length=1)]
+
+
+def _steps(value: Any) -> Any:
+    if isinstance(value, dict):
+        return list(value.items())
+    if not _is_list(value):
+        return [(None, value)]
+    return [each if _is_list(each) else (None, each) for each in value]
+
+
+def _all_or_no_clocks(steps: tuple[tuple[str | None, float], ...]) -> Any:
+    if len({clock is None for clock, _ in steps}) > 1:
+        raise ValueError('give either plain numbers, or ["08:00", number] pairs')
+    return steps
+
+
+Steps = Annotated[
+    tuple[tuple[Clock | None, Amount], ...],
+    BeforeValidator(_steps),
+    AfterValidator(_all_or_no_clocks),
+    Field(min_length=1),
+]
+"""A number; numbers for equal slices of the run; or [clock, number] pairs that each hold until the
+next."""
+
+
+def _is_keyword(annotation: Any) -> bool:
+    return get_origin(annotation) is Literal or any(map(_is_keyword, get_args(annotation)))
+
+
+class Section(BaseModel):
+    """A table of a scenario. Keys and keywords may be in any letter case; "" counts as absent."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        tidy = {}
+        for key, value in data.items():
+            name = str(key).strip().lower()
+            if name in tidy:
+                raise ValueError(f"the key {name} is given twice")
+            field = cls.model_fields.get(name)
+            if isinstance(value, str):
+                value = value.strip()
+                if field and not value:
+                    continue
+                if field and _is_keyword(field.annotation):
+                    word = value.lower().replace("-", "_").replace(" ", "_")
+                    value = word if f"'{word}'" in str(field.annotation) else value
+            elif field and isinstance(value, dict) and name == "columns":
+                value = {str(column).strip().lower(): each for column, each in value.items()}
+            elif field and field.default == () and isinstance(value, dict):
+                value = [value]  # [change] for [[change]]
+            if value is not None or not field:
+                tidy[name] = value
+        return tidy
