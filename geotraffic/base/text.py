@@ -20,7 +20,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk
 _CLOCK = re.compile(
     r"(?:\d{4}-\d\d-\d\d[t ])?(\d{1,2})(?:[:.h](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(?:([ap])\.?m\.?)?"
 )
-_BLANKS = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>", "nat"])
+_BLANKS = frozenset(["", "n/a", "#n/a", "nan", "null", "<null>", "<na>", "nat"])
 
 
 def check_file(path: Path, max_bytes: int) -> None:

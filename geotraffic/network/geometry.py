@@ -10,6 +10,8 @@ import shapely
 from geotraffic.base.columns import Array
 
 EARTH_RADIUS_M = 6_371_008.8
+_EQUATOR_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
 HEADING_REACH_M = 10.0
 """A heading is taken over this much road, so that a kink at the very end does not set it."""
 
@@ -62,3 +64,12 @@ def end_bearings_deg(lines: Array, plane: LocalPlane) -> tuple[Array, Array]:
         heading_deg(point(along_m[first] + reach_m) - xy[first]),
         heading_deg(xy[last] - point(along_m[last] - reach_m)),
     )
+
+
+def ground_m(one: Array, other: Array) -> Array:
+    """Metres on the WGS 84 ellipsoid between rows of (longitude, latitude) up to 100 km apart."""
+    lat = np.radians(one[:, 1] + other[:, 1]) / 2
+    curve = 1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2
+    east = np.radians((other[:, 0] - one[:, 0] + 180) % 360 - 180) * np.cos(lat)
+    north = np.radians(other[:, 1] - one[:, 1]) * (1 - _ECCENTRICITY_SQUARED) / curve
+    return _EQUATOR_RADIUS_M / np.sqrt(curve) * np.hypot(east, north)

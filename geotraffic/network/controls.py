@@ -1,0 +1,193 @@
+"""Which junction each signal head and each sign belongs to."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts
+from geotraffic.network.classes import ranks
+from geotraffic.network.draft import Control, Draft
+from geotraffic.network.pieces import Pieces
+
+STOP_LINE_REACH_M = 40.0
+"""A signal head or a sign belongs to a junction at most this far along its street."""
+SIGNAL_LINK_M = 40.0
+"""Junctions with signals that are at most this far apart along the streets run as one."""
+SIGNAL_SPAN_M = 80.0
+"""No two junctions of one signal are farther apart than this."""
+
+
+class _Arrival(NamedTuple):
+    """A junction reached by following a street. A step is 2 * piece, plus 1 if against it."""
+
+    distance_m: float
+    node: int
+    first_step: int
+    last_step: int
+
+
+class Controls:
+    """The signals and signs of a draft, moved from where they stand to where they act."""
+
+    def __init__(self, draft: Draft, pieces: Pieces, vertex: Array) -> None:
+        self._nodes = draft.vertices.take(vertex)
+        self._xy = draft.xy_m[vertex]
+        self._ways, self._pieces = draft.ways, pieces
+        barrier = self._nodes.control == Control.BARRIER
+        tail = np.column_stack([pieces.start, pieces.end]).ravel()
+        head = np.column_stack([pieces.end, pieces.start]).ravel()
+        is_open = (draft.ways.lanes[pieces.way] > 0).ravel()
+        self._arms = np.where(barrier, 1, draft.arms[vertex]).tolist()
+        self._entries = np.bincount(head[is_open], minlength=len(vertex)).tolist()
+        self._head, self._open = head.tolist(), is_open.tolist()
+        self._length_m = np.repeat(pieces.length_m, 2).tolist()
+        self._level = np.repeat(draft.ways.level[pieces.way], 2).tolist()
+        self._by_tail = np.argsort(tail, kind="stable").tolist()
+        self._first = group_starts(tail, len(vertex)).tolist()
+
+    def gives_way(self) -> Array:
+        """For each piece, as drawn and against, whether it ends at a stop or give-way sign."""
+        yields = np.zeros(2 * len(self._pieces), bool)
+        control = self._nodes.control
+        for node in np.flatnonzero(np.isin(control, [Control.SIGN, Control.ALL_STOP])).tolist():
+            if self._arms[node] > 2:
+                steps = np.array(self._steps(node))
+                rank = ranks(self._ways.highway[self._pieces.way[steps // 2]])
+                minor = (rank < np.sort(rank)[-2]) & (control[node] == Control.SIGN)
+                yields[(steps[minor] if minor.any() else steps) ^ 1] = True
+            elif ahead := self._faced(node, self._junctions_near(node)):
+                yields[ahead[0].last_step] = True
+        return yields.reshape(-1, 2)
+
+    def signals(self) -> tuple[Array, Array]:
+        """Each node's signal number or -1, and whether that signal is only for pedestrians."""
+        nodes = self._nodes
+        has_head = np.isin(nodes.control, [Control.SIGNAL, Control.CROSSING]) & (nodes.signal < 0)
+        heads = {node: self._junctions_near(node) for node in np.flatnonzero(has_head).tolist()}
+        junctions = self._signalled_junctions(heads)
+        signal, pedestrian = nodes.signal.copy(), nodes.control == Control.CROSSING
+        groups = self._group(junctions)
+        for number, group in enumerate(groups, signal.max() + 1):
+            signal[group], pedestrian[group] = number, self._approaches(group) < 2
+
+        alone = [
+            node
+            for node, near in heads.items()
+            if signal[node] < 0
+            and self._arms[node] > 1
+            and all(signal[arrival.node] < 0 for arrival in near)
+        ]
+        # The stop lines on either side of a crossing are one signal, at the crossing.
+        alone.sort(key=lambda node: nodes.control[node] != Control.CROSSING)
+        number, covered = signal.max(), set()
+        for node in alone:
+            if node not in covered:
+                number += 1
+                signal[node], pedestrian[node] = number, True
+                for step in self._steps(node):
+                    covered.update(there for there, _, _ in self._follow(step))
+        controlled = signal >= 0
+        signal[controlled] = np.unique(signal[controlled], return_inverse=True)[1]
+        return signal, pedestrian & controlled
+
+    def _signalled_junctions(self, heads: dict[int, list[_Arrival]]) -> set[int]:
+        junctions: set[int] = set()
+        crossed_arms: dict[int, set[int]] = defaultdict(set)
+        for node, near in heads.items():
+            if self._arms[node] > 2:
+                junctions.add(node)
+            elif ahead := self._faced(node, near):
+                if self._nodes.control[node] == Control.SIGNAL:
+                    junctions.update(self._up_to_conflict(ahead[0]))
+                else:
+                    crossed_arms[ahead[0].node].add(ahead[0].last_step)
+        # One signalled crossing beside a side street does not make a signalled junction.
+        return junctions | {node for node, arms in crossed_arms.items() if len(arms) > 1}
+
+    def _up_to_conflict(self, arrival: _Arrival) -> list[int]:
+        """The junction after a stop line and, if the road only forks there, those just beyond."""
+        found = [arrival.node]
+        if self._entries[arrival.node] == 1:
+            found += [
+                beyond.node
+                for beyond in self._junctions_near(arrival.node)
+                if self._open[beyond.first_step]
+                and self._entries[beyond.node] > 1
+                and arrival.distance_m + beyond.distance_m <= STOP_LINE_REACH_M
+            ]
+        return found
+
+    def _group(self, junctions: set[int]) -> list[list[int]]:
+        """Fuse junctions along the shortest links first, with any junctions on those links."""
+        group = {node: frozenset([node]) for node in junctions}
+        for _, path in sorted(link for node in junctions for link in self._links(node, junctions)):
+            fused = frozenset(path).union(*(group.get(node, ()) for node in path))
+            if fused != group[path[0]]:
+                xy = self._xy[list(fused)]
+                if np.linalg.norm(xy[:, None] - xy, axis=2).max() <= SIGNAL_SPAN_M:
+                    group.update(dict.fromkeys(fused, fused))
+        return sorted(sorted(members) for members in set(group.values()))
+
+    def _links(self, source: int, junctions: set[int]) -> Iterator[tuple[float, list[int]]]:
+        """Short drives from one signalled junction to another that stay on its level."""
+        level = min((self._level[step] for step in self._steps(source)), key=abs)
+        queue, seen = [(0.0, source, [source])], set()
+        while queue:
+            so_far_m, node, path = heapq.heappop(queue)
+            if node in seen:
+                continue
+            seen.add(node)
+            if node != source and node in junctions:
+                yield so_far_m, path
+                continue
+            for step in self._steps(node):
+                there, total_m = self._head[step], so_far_m + self._length_m[step]
+                drivable = self._open[step] and self._level[step] == level
+                if drivable and total_m <= SIGNAL_LINK_M and self._nodes.signal[there] < 0:
+                    onward = [*path, there] if self._arms[there] > 2 else path
+                    heapq.heappush(queue, (total_m, there, onward))
+
+    def _approaches(self, group: list[int]) -> int:
+        """How many roads lead into a group of junctions from outside it."""
+        return sum(
+            self._open[step ^ 1] and all(there not in group for there, _, _ in self._follow(step))
+            for node in group
+            for step in self._steps(node)
+        )
+
+    def _faced(self, node: int, near: list[_Arrival]) -> list[_Arrival]:
+        """The junctions that traffic stopped at a node is about to enter, nearest first."""
+        facing = self._nodes.facing[node]
+        one_way = not all(self._open[step] and self._open[step ^ 1] for step in self._steps(node))
+        return [
+            arrival
+            for arrival in near
+            if self._open[arrival.first_step]
+            and (one_way or facing in (0, -1 if arrival.first_step % 2 else 1))
+        ]
+
+    def _junctions_near(self, node: int) -> list[_Arrival]:
+        """The next junction along each street from a node, if within reach, nearest first."""
+        return sorted(
+            _Arrival(distance_m, there, step, last_step)
+            for step in self._steps(node)
+            for there, distance_m, last_step in self._follow(step)
+            if self._arms[there] > 2
+        )
+
+    def _follow(self, step: int) -> Iterator[tuple[int, float, int]]:
+        """Each node up to the next junction or the end of reach, its distance and the step to it."""
+        distance_m, origin = 0.0, self._head[step ^ 1]
+        while (distance_m := distance_m + self._length_m[step]) <= STOP_LINE_REACH_M:
+            node, behind = self._head[step], self._head[step ^ 1]
+            yield node, distance_m, step
+            onward = [other for other in self._steps(node) if self._head[other] != behind]
+            if self._arms[node] != 2 or not onward or node == origin:
+                return
+            step = max(onward, key=self._open.__getitem__)
+
+    def _steps(self, node: int) -> list[int]:
+        return self._by_tail[self._first[node] : self._first[node + 1]]

@@ -1,0 +1,60 @@
+"""What a user should know about a finished network, in a few sentences."""
+
+from collections import Counter
+
+import numpy as np
+
+from geotraffic.base.columns import Array, sum_by
+from geotraffic.network.connectivity import parts
+from geotraffic.network.draft import Log, counted, examples
+from geotraffic.network.model import Network
+
+
+def report(network: Network, log: Log) -> None:
+    """Add what was made, guessed, left out and cut off to the log."""
+    roads, junctions = network.roads, network.junctions
+    size = network.size()
+    log.notes.append(
+        f"Made {counted(len(roads), 'directed road')} ({_km(roads.length_m.sum())}, "
+        f"{_share(network, roads.opposite < 0)} one-way) and {counted(len(junctions), 'junction')}."
+    )
+    if size["signals"]:
+        crossings = len(np.unique(junctions.signal[junctions.pedestrian_signal]))
+        log.notes.append(
+            f"Found {counted(int(size['signals']), 'signal')}, "
+            f"{crossings:,} of them only for pedestrians."
+        )
+    guesses = [
+        f"{what} on {_share(network, guessed)}"
+        for what, guessed in (("lanes", roads.lanes_guessed), ("speed limits", roads.speed_guessed))
+        if guessed.any()
+    ]
+    if guesses:
+        log.warnings.append(f"Guessed {' and '.join(guesses)} of the road length, by road class.")
+    if reasons := Counter(network.left_out.reason.tolist()):
+        listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
+        log.warnings.append(f"Left out {counted(reasons.total(), 'line')}: {listed}.")
+
+    part = parts(network)
+    if part.max() > 0:
+        length_m = sum_by(part, roads.length_m, part.max() + 1)
+        names = [
+            name
+            for name in roads.name[np.argsort(part, kind="stable")][(part == 0).sum() :]
+            if name
+        ]
+        log.warnings.append(
+            f"{counted(part.max(), 'part')} with {_km(length_m[1:].sum())} of road "
+            f"({_share(network, part > 0)}) cannot be reached from the main network and "
+            f"{'is' if part.max() == 1 else 'are'} simulated apart"
+            + (f": {examples(names)}." if names else ".")
+        )
+
+
+def _km(length_m: float) -> str:
+    return f"{length_m / 1000:,.1f} km" if length_m >= 1000 else f"{length_m:.0f} m"
+
+
+def _share(network: Network, rows: Array) -> str:
+    share = network.roads.length_m[rows].sum() / network.roads.length_m.sum()
+    return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"

@@ -1,0 +1,1 @@
+"""GIS layers, GMNS folders and our own road files."""

@@ -1,0 +1,1 @@
+"""OpenStreetMap files, downloads and osmnx graphs."""

@@ -1,0 +1,115 @@
+"""Reading a network from any source."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import shapely
+from pydantic import ValidationError
+
+from geotraffic.base.errors import InputError, suggest
+from geotraffic.network import findings, regions, snapping
+from geotraffic.network.build import build, measure
+from geotraffic.network.clipping import clip as clip_draft
+from geotraffic.network.draft import Draft, Log, counted
+from geotraffic.network.model import Network
+from geotraffic.readers.options import ColumnOptions, ReadOptions
+from geotraffic.readers.sources import read_source
+from geotraffic.readers.tagged import TaggedLines, to_draft
+
+
+def read_network(
+    source: Any = None,
+    *,
+    place: str | None = None,
+    bbox: Sequence[float] | None = None,
+    clip: str | PathLike[str] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    signals: str | PathLike[str] | None = None,
+    layer: str | None = None,
+    crs: str | int | None = None,
+    snap_m: float | None = None,
+    join_crossings: bool = False,
+    service_roads: bool = False,
+    driving_side: Literal["right", "left"] | None = None,
+    overpass_url: str | None = None,
+    nominatim_url: str | None = None,
+    download_timeout_s: float | None = None,
+) -> Network:
+    """Read roads from a file, a GMNS folder, a GeoDataFrame or an osmnx graph, or download them.
+
+    Without a source, `place` or `bbox` (west, south, east, north) is downloaded from
+    OpenStreetMap. With one, `bbox` and the polygon file `clip` cut it. The options are those of
+    a scenario file, described in docs/import.md. What was guessed or left out is in the
+    network's `warnings`. Bad input raises `InputError`.
+    """
+    given = {key: value for key, value in locals().items() if key != "source" and value is not None}
+    try:
+        options = ReadOptions(**given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        where = ".".join(map(str, problem["loc"])) or "bbox"
+        unknown = problem["type"] == "extra_forbidden"
+        hint = suggest(str(problem["loc"][-1]), ColumnOptions.model_fields) if unknown else ""
+        message = (
+            "there is no such key" if unknown else problem["msg"].removeprefix("Value error, ")
+        )
+        raise InputError(f"Option {where}: {message}.{hint}") from None
+    return load_network(source, options)
+
+
+def load_network(source: Any, options: ReadOptions) -> Network:
+    """`read_network` with options that have been checked."""
+    log = Log()
+    data, area, name = read_source(source, options, log)
+    draft = measure(_connect(to_draft(data, options.service_roads, log), data, options, log), log)
+    if area is not None:
+        draft = _clip(draft, area, data.label)
+    if options.signals is not None:
+        draft = _with_signals(draft, options.signals, options, log)
+
+    side = options.driving_side or data.driving_side
+    if side is None:
+        side, evidence = regions.driving_side(draft)
+        log.notes.append(f"Traffic keeps {side}, judging by {evidence} (driving_side).")
+    network = build(draft, side, log)
+    findings.report(network, log)
+    return replace(
+        network, name=name, credit=data.credit, notes=tuple(log.notes), warnings=tuple(log.warnings)
+    )
+
+
+def _connect(draft: Draft, data: TaggedLines, options: ReadOptions, log: Log) -> Draft:
+    snap_m = data.snap_m if options.snap_m is None else options.snap_m
+    if snap_m > 0:
+        draft = snapping.snap_ends(draft, snap_m, log)
+    if options.join_crossings:
+        return snapping.join_crossings(draft, log)
+    drawn_by_hand = data.snap_m > 0 and (draft.ways.road_id == "").all()
+    if drawn_by_hand and (count := len(snapping.crossings(draft)[0])):
+        log.warnings.append(
+            f"Lines cross without a shared vertex at {counted(count, 'place')}, taken to be "
+            "bridges or tunnels. If they are junctions, set join_crossings = true."
+        )
+    return draft
+
+
+def _clip(draft: Draft, area: shapely.Geometry, label: str) -> Draft:
+    clipped = clip_draft(draft, area)
+    if not len(clipped.segments):
+        lonlat = draft.vertices.lonlat
+        extent = ", ".join(f"{edge:.4f}" for edge in (*lonlat.min(axis=0), *lonlat.max(axis=0)))
+        raise InputError(
+            f"{label} has no roads within the area to clip to. Its roads lie in {extent} "
+            "(west, south, east, north: longitude comes first)."
+        )
+    return clipped
+
+
+def _with_signals(draft: Draft, path: Path, options: ReadOptions, log: Log) -> Draft:
+    from geotraffic.readers.areas import read_points
+
+    lonlat = read_points(path, options.crs, log.warnings)
+    return snapping.add_signals(draft, lonlat, log)

@@ -1,0 +1,232 @@
+"""Lines with OSM tags, which every format is turned into, and the draft made from them.
+
+Keys that start with "@" carry what OSM has no tag for. On a line: `@left_out` (a reason),
+`@length_m`, `@road_id`, `@opposite_id`, `@gives_way`, `@lanes_guessed` and `@speed_guessed`.
+On a node: `@id`, `@zone`, `@signal` (its number) and `@edge`.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.text import parse_number
+from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, counted, examples
+from geotraffic.network.model import Backdrop, LeftOut, no_backdrop
+from geotraffic.network.turns import Restriction
+from geotraffic.readers.tags import access, nodes
+from geotraffic.readers.tags.access import DIRECTIONS, NO, YES, Tags
+from geotraffic.readers.tags.lanes import car_lanes, parse_lanes
+from geotraffic.readers.tags.speeds import parse_speed_kmh, speed_limit_kmh
+
+OSM_CREDIT = "© OpenStreetMap contributors"
+MAX_LINES = 2_000_000
+MAX_POINTS = 20_000_000
+_MEANINGFUL = (
+    *("highway", "oneway", "junction", "lanes", "maxspeed", "zone:", "source:maxspeed", "area"),
+    *("bus", "psv", "bridge", "tunnel", "layer", "@left_out", "@lanes_", "@speed_", *access.MODES),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TaggedLines:
+    """`ids` and `tags` have an entry per line; `line`, `node` and `lonlat` one per point."""
+
+    label: str
+    """How messages name the source."""
+    ids: list[str]
+    tags: list[Tags]
+    line: Array
+    node: Array
+    """Points with the same number are the same place on the same street."""
+    lonlat: Array
+    """NaN where the node is missing from the data."""
+    node_tags: dict[int, Tags] = field(default_factory=dict)
+    restrictions: list[Restriction] = field(default_factory=list)
+    osm_nodes: bool = False
+    """True if the numbers in `node` are OSM's ids."""
+    snap_m: float = 0.0
+    """How exactly such data is drawn: the tolerance to use unless the user gives one."""
+    driving_side: Literal["right", "left"] | None = None
+    credit: str = ""
+    backdrop: Backdrop = field(default_factory=no_backdrop)
+
+
+class _Meaning(NamedTuple):
+    """What a line's tags say about driving on it."""
+
+    left_out: str
+    highway: str = "road"
+    numbers: tuple[float, ...] = (0.0,) * 10
+    """Lanes, speeds, and whether each is guessed, both ways; then roundabout and level."""
+    unreadable: tuple[str, ...] = ()
+
+
+def check_size(label: str, lines: int, points: int) -> None:
+    """Refuse data far larger than a city."""
+    if lines > MAX_LINES or points > MAX_POINTS:
+        raise InputError(
+            f"{label} has more than {MAX_LINES:,} lines or {MAX_POINTS:,} points. "
+            "Cut it down to the area of study, for example with bbox."
+        )
+
+
+def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
+    """Keep the lines that cars may use, and resolve their tags."""
+    check_size(data.label, len(data.ids), len(data.line))
+    meanings = _meanings(data.tags, service_roads)
+    reason = np.array([meaning.left_out for meaning in meanings], object)
+    ways = _ways(data, meanings)
+
+    known = ~np.isnan(data.lonlat).any(axis=1)
+    in_line = np.diff(data.line) == 0
+    steps = in_line & known[:-1] & known[1:] & (np.diff(data.node) != 0)
+    drawn = np.bincount(data.line[1:][steps], minlength=len(ways)) > 0
+    is_road = reason == ""
+    if not (is_road & drawn).any():
+        raise InputError(_why_no_roads(data, reason))
+    if lost := np.flatnonzero(is_road & ~drawn).tolist():
+        cause = "whose nodes are missing" if not known.all() else "with no usable geometry"
+        log.warnings.append(
+            f"Left out {counted(len(lost), 'line')} {cause}: {examples(ways.source_id[lost])}."
+        )
+    unreadable = [
+        text for row in np.flatnonzero(is_road).tolist() for text in meanings[row].unreadable
+    ]
+    if unreadable:
+        log.warnings.append(
+            f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
+            f"{examples(unreadable)}."
+        )
+
+    on_road = is_road[data.line]
+    used = np.flatnonzero(on_road & known)
+    node, first, inverse = np.unique(data.node[used], return_index=True, return_inverse=True)
+    vertex = np.full(len(data.line), -1)
+    vertex[used] = inverse
+    step = np.flatnonzero(steps & on_road[1:])
+    segments = Segments(data.line[step], vertex[step], vertex[step + 1], np.full(len(step), np.nan))
+
+    gap = np.flatnonzero(in_line & on_road[1:] & (known[:-1] != known[1:]))
+    if len(gap):
+        cut_ways = counted(len(np.unique(data.line[gap])), "way")
+        log.notes.append(f"Cut {cut_ways} where their nodes are missing from the file.")
+    vertices = _vertices(data, node, data.lonlat[used[first]])
+    vertices = vertices.edit(np.maximum(vertex[gap], vertex[gap + 1]), at_boundary=True)
+    vertices = vertices.edit(np.isin(node, data.node[~on_road]), true_end=True)
+
+    shown = ~is_road & drawn
+    points = shown[data.line] & known
+    lines = shapely.linestrings(
+        data.lonlat[points], indices=np.cumsum(shown)[data.line[points]] - 1
+    )
+    left_out = LeftOut(
+        ways.source_id[shown], ways.name[shown], reason[shown], np.array(lines, object)
+    )
+    return Draft(vertices, ways, segments, left_out, tuple(data.restrictions), data.backdrop)
+
+
+def _why_no_roads(data: TaggedLines, reason: Array) -> str:
+    if not len(reason):
+        return f"{data.label} has no roads. Give a file with the lines of streets in it."
+    if (reason == "").any():
+        return (
+            f"{data.label} has no roads with usable coordinates: its lines are empty, or their "
+            "nodes are missing. Export it again with its geometry."
+        )
+    listed = "; ".join(f"{count:,} {why}" for why, count in Counter(reason).most_common())
+    return f"{data.label} has no roads for cars. Its lines are: {listed}."
+
+
+def _meanings(all_tags: list[Tags], service_roads: bool) -> list[_Meaning]:
+    """Many lines are tagged alike, so each combination is worked out once."""
+    keys = {key for key in set().union(*all_tags) if key.startswith(_MEANINGFUL)}
+    known: dict[tuple[tuple[str, str], ...], _Meaning] = {}
+    meanings = []
+    for tags in all_tags:
+        items = tuple([item for item in tags.items() if item[0] in keys])
+        if items not in known:
+            tidy = {key: value.strip().lower() for key, value in items}
+            reason = tags.get("@left_out") or access.reason_to_leave_out(
+                tidy, service_roads or "@road_id" in tags
+            )
+            known[items] = _Meaning(reason) if reason else _meaning(tidy)
+        meanings.append(known[items])
+    return meanings
+
+
+def _meaning(tags: Tags) -> _Meaning:
+    lanes, lanes_guessed = car_lanes(tags)
+    is_open = access.open_directions(tags)
+    if not any(count and way for count, way in zip(lanes, is_open, strict=True)):
+        return _Meaning("private or closed to cars")
+    speeds = [speed_limit_kmh(tags, direction) for direction in DIRECTIONS]
+    raised = (tags.get("bridge", "no") not in NO) - (tags.get("tunnel", "no") in YES)
+    layer = parse_number(tags.get("layer", ""))
+    numbers = (
+        *(count * way for count, way in zip(lanes, is_open, strict=True)),
+        *(speed or ROAD_CLASSES[tags["highway"]].speed_kmh for speed in speeds),
+        *(guessed or "@lanes_guessed" in tags for guessed in lanes_guessed),
+        *(speed is None or "@speed_guessed" in tags for speed in speeds),
+        access.is_roundabout(tags),
+        layer if 0 < abs(layer) < 100 else raised,
+    )
+    understood = {
+        "lanes": parse_lanes(tags.get("lanes")),
+        "maxspeed": any(speeds) or parse_speed_kmh(tags.get("maxspeed", "")),
+        "oneway": tags.get("oneway") in access.ONEWAY_VALUES,
+    }
+    unreadable = [
+        f"{key}={tags[key]}" for key, fine in understood.items() if key in tags and not fine
+    ]
+    return _Meaning("", tags["highway"], numbers, tuple(unreadable))
+
+
+def _ways(data: TaggedLines, meanings: list[_Meaning]) -> Ways:
+    def text(key: str) -> Array:
+        return np.array([tags.get(key, "") for tags in data.tags], object)
+
+    numbers = np.array([meaning.numbers for meaning in meanings], float).reshape(-1, 10)
+    name = text("name")
+    return Ways(
+        source_id=np.array(data.ids, object),
+        name=np.where(name != "", name, text("ref")),
+        highway=np.array([meaning.highway for meaning in meanings], object),
+        lanes=numbers[:, 0:2],
+        speed_limit_kmh=numbers[:, 2:4],
+        lanes_guessed=numbers[:, 4:6] > 0,
+        speed_guessed=numbers[:, 6:8] > 0,
+        roundabout=numbers[:, 8] > 0,
+        level=numbers[:, 9],
+        length_m=np.array([tags.get("@length_m", np.nan) for tags in data.tags], float),
+        road_id=text("@road_id"),
+        opposite_id=text("@opposite_id"),
+        gives_way=text("@gives_way") != "",
+    )
+
+
+def _vertices(data: TaggedLines, node: Array, lonlat: Array) -> Vertices:
+    table = {name: column.copy() for name, column in Vertices.plain(lonlat).table().items()}
+    if data.osm_nodes:
+        table["id"] = node.astype(object)
+    tagged = np.flatnonzero(np.isin(node, np.fromiter(data.node_tags, np.int64)))
+    for row, number in zip(tagged.tolist(), node[tagged].tolist(), strict=True):
+        given = data.node_tags[number]
+        tags = {key: value.strip().lower() for key, value in given.items()}
+        table["id"][row] = given.get("@id", table["id"][row])
+        table["control"][row] = nodes.control(tags)
+        table["facing"][row] = nodes.facing(tags)
+        table["signal"][row] = int(given.get("@signal", -1))
+        table["mini_roundabout"][row] = "mini_roundabout" in (
+            tags.get("highway"),
+            tags.get("junction"),
+        )
+        table["at_boundary"][row] = "@edge" in tags
+        table["true_end"][row] = nodes.is_true_end(tags)
+        table["zone"][row] = given.get("@zone", "")
+    return Vertices(**table)

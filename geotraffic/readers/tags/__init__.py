@@ -1,0 +1,1 @@
+"""What OpenStreetMap tags mean for cars. Other formats are translated into these tags."""

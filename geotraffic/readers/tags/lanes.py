@@ -1,0 +1,100 @@
+"""Lanes for cars in each direction."""
+
+import math
+import re
+
+from geotraffic.base.text import parse_number
+from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags, oneway_directions
+
+MAX_LANES = 30
+
+
+def parse_lanes(text: str | None) -> float | None:
+    """A number of lanes; the lowest of a list like "2;3"."""
+    if not text:
+        return None
+    counts = [parse_number(part) for part in re.split(r"[;|]|(?<=\d)-", text.removesuffix("lanes"))]
+    return min((count for count in counts if 0 <= count <= MAX_LANES), default=None)
+
+
+def car_lanes(tags: Tags) -> tuple[tuple[float, float], tuple[bool, bool]]:
+    """Lanes along and against a way, and whether each is a guess."""
+    usual = float(ROAD_CLASSES[tags["highway"]].lanes)
+    forward, backward = oneway_directions(tags)
+    if forward and backward:
+        return _two_way(tags, usual)
+    lanes = _one_way(tags, *(DIRECTIONS if forward else DIRECTIONS[::-1]))
+    count = lanes or usual
+    return ((count, 0.0) if forward else (0.0, count)), (lanes is None, lanes is None)
+
+
+def _one_way(tags: Tags, ahead: str, behind: str) -> float | None:
+    total = parse_lanes(tags.get("lanes"))
+    contraflow = parse_lanes(tags.get(f"lanes:{behind}")) or _bus_lanes(tags, f":{behind}")
+    if not contraflow:
+        contraflow = tags.get("oneway:bus") in NO or tags.get("oneway:psv") in NO
+        contraflow = float(contraflow or "opposite_lane" in _busways(tags))
+    lanes = parse_lanes(tags.get(f"lanes:{ahead}"))
+    if not lanes and total:
+        lanes = total - contraflow - (parse_lanes(tags.get("lanes:both_ways")) or 0)
+    elif not lanes:
+        return None
+    buses = _bus_lanes(tags, f":{ahead}") or max(_bus_lanes(tags, "") - contraflow, 0)
+    return max(lanes - buses, min(total or 1.0, 1.0))
+
+
+def _two_way(tags: Tags, usual: float) -> tuple[tuple[float, float], tuple[bool, bool]]:
+    total = parse_lanes(tags.get("lanes"))
+    if tags.get("oneway") == "alternating":
+        return (0.5, 0.5), (False, False)
+    stated = [parse_lanes(tags.get(f"lanes:{side}")) for side in DIRECTIONS]
+    buses = [_bus_lanes(tags, f":{side}") for side in DIRECTIONS]
+    unplaced = 0.0 if any(buses) else _bus_lanes(tags, "")
+    if total:
+        total = max(total - (parse_lanes(tags.get("lanes:both_ways")) or 0), 1.0)
+
+    if stated[0] is None and stated[1] is None:
+        if not total:
+            return (usual, usual), (True, True)
+        if total % 2 == 0 and any(buses):
+            stated = [total / 2, total / 2]
+        else:
+            # Nothing says which direction has an odd lane, so they share it.
+            each = max(total - sum(buses) - unplaced, 1.0) / 2
+            odd = each > 0.5 and not each.is_integer()
+            return (each, each), (odd, odd)
+
+    lanes, guessed = [], []
+    for side in 0, 1:
+        count, other = stated[side], stated[1 - side] or 0.0
+        guessed.append(count is None and not (total and total > other))
+        if count is None:
+            count = total - other if total and total > other else usual
+        lanes.append(max(count - buses[side], 0.0))
+    for _ in range(math.floor(unplaced)):
+        wider = int(lanes[1] > lanes[0])
+        lanes[wider] -= lanes[wider] > 1
+    if not any(lanes):
+        lanes = [1.0, 1.0]
+    return (lanes[0], lanes[1]), (guessed[0], guessed[1])
+
+
+def _bus_lanes(tags: Tags, suffix: str) -> float:
+    """Lanes kept for buses, in the direction that a key's suffix names or on the whole way."""
+    count = 0.0
+    for mode in "psv", "bus":
+        listed = tags.get(f"{mode}:lanes{suffix}", "").split("|").count("designated")
+        count = max(count, parse_lanes(tags.get(f"lanes:{mode}{suffix}")) or 0.0, listed)
+    if count or suffix:
+        return count
+    sides = sum(value in ("lane", "opposite_lane") for value in _busways(tags))
+    both = "lane" in (
+        tags.get("busway:both"),
+        tags.get("busway") if all(oneway_directions(tags)) else "",
+    )
+    return 2.0 if both else float(sides)
+
+
+def _busways(tags: Tags) -> list[str | None]:
+    return [tags.get(key) for key in ("busway", "busway:left", "busway:right")]

@@ -1,0 +1,72 @@
+"""Signals, signs, barriers and turn restrictions."""
+
+from collections.abc import Sequence
+
+from geotraffic.network.draft import Control
+from geotraffic.network.turns import Restriction
+from geotraffic.readers.tags.access import MODES, YES, Tags, blocks_cars
+
+NODE_KEYS = ("highway", "barrier", "crossing", "crossing:signals", "noexit", "junction")
+"""A node without any of these keys means nothing to cars."""
+
+_NEVER_RED = {
+    "no",
+    "blinker",
+    "blink_mode",
+    "emergency",
+    "continuous_green",
+    "bridge",
+    "ramp_meter",
+}
+_FOR_PEDESTRIANS = {"crossing", "pedestrian_crossing", "crossing_only", "crossing_on_demand"}
+_SIGNALLED = {"traffic_signals", "pelican", "toucan", "puffin", "pegasus"}
+
+
+def control(tags: Tags) -> Control:
+    """What a node's tags put in a car's way."""
+    highway = tags.get("highway")
+    crossing = tags.get("crossing") in _SIGNALLED or tags.get("crossing:signals") in YES
+    if blocks_cars(tags):
+        return Control.BARRIER
+    if highway == "traffic_signals":
+        kind = tags.get("traffic_signals")
+        if kind in _NEVER_RED:
+            return Control.NONE
+        return Control.CROSSING if crossing or kind in _FOR_PEDESTRIANS else Control.SIGNAL
+    if highway in ("stop", "give_way"):
+        return Control.ALL_STOP if tags.get("stop") == "all" else Control.SIGN
+    return Control.CROSSING if crossing else Control.NONE
+
+
+def facing(tags: Tags) -> int:
+    """1 if a node's control is for traffic along its way, -1 if against it, else 0."""
+    for key in "traffic_signals:direction", "stop:direction", "direction":
+        if key in tags:
+            return {"forward": 1, "backward": -1}.get(tags[key], 0)
+    return 0
+
+
+def is_true_end(tags: Tags) -> bool:
+    """True where a street is known to stop, rather than to have been cut off."""
+    turning = tags.get("highway") in ("turning_circle", "turning_loop")
+    return turning or tags.get("noexit") in YES or blocks_cars(tags)
+
+
+def restriction(tags: Tags, members: Sequence[tuple[str, str, str]]) -> Restriction | None:
+    """The rule that a relation sets for cars. Members are (first letter of type, id, role)."""
+    kinds = [tags.get(f"restriction:{mode}") for mode in MODES[:3]] + [tags.get("restriction")]
+    kind = next(filter(None, kinds), "")
+    exempt = {mode.strip() for mode in tags.get("except", "").split(";")}
+    for_cars = tags.get("type") in ("restriction", *(f"restriction:{mode}" for mode in MODES))
+    if not for_cars or not kind.startswith(("no_", "only_")) or exempt & set(MODES):
+        return None
+    if kind.endswith("_on_red"):
+        return None
+
+    def ids(letter: str, wanted: str) -> tuple[str, ...]:
+        return tuple(ref for kind, ref, role in members if (kind, role) == (letter, wanted))
+
+    via_node = next(iter(ids("n", "via")), "")
+    return Restriction(
+        kind.startswith("only_"), ids("w", "from"), ids("w", "to"), via_node, ids("w", "via")
+    )
