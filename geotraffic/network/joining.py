@@ -71,9 +71,13 @@ def join(
     source = roads.source_ids[order]
     is_seam = (position[order] > 0) & (source != np.roll(source, 1))
     at_seam = order[is_seam]
+    listed = np.zeros(len(roads), np.int64)
+    begins = np.append(head, at_seam)
+    listed[begins] = [ids.count(",") + 1 for ids in roads.source_ids[begins]]
     seams = Seams(
         road=chain[at_seam],
         vertex=before(np.bincount(of))[is_seam] - 1,
+        source=before(listed)[is_seam],
         at_m=before(roads.length_m)[is_seam],
         junction_id=junctions.junction_id[roads.start[at_seam]],
         next_road_id=roads.road_id[at_seam],

@@ -120,6 +120,8 @@ class Seams(Columns):
     road: Array
     vertex: Array
     """Which point of the road's geometry it is."""
+    source: Array
+    """How many of the road's `source_ids` come before it."""
     at_m: Array
     junction_id: Array
     """The id of the junction that would stand here."""
@@ -130,7 +132,7 @@ class Seams(Columns):
 def no_seams() -> Seams:
     """The seams of a network in which nothing was joined."""
     rows, text = np.empty(0, np.int64), np.empty(0, object)
-    return Seams(rows, rows, np.empty(0), text, text)
+    return Seams(rows, rows, rows, np.empty(0), text, text)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

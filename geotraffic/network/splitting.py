@@ -1,5 +1,6 @@
 """Undoing the joins between ways or features."""
 
+import sys
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -13,17 +14,12 @@ from geotraffic.network.model import Junctions, Network, Roads, Turns
 def split_at(network: Network, source_ids: Collection[str]) -> Network:
     """Cut roads at every seam that touches one of the named ways or features."""
     roads, seams = network.roads, network.seams
-    named = set(source_ids)
     seam_first = group_starts(seams.road, len(roads))
-    position = np.arange(len(seams)) - seam_first[seams.road]
-    touches = [
-        not named.isdisjoint(roads.source_ids[road].split(",")[at : at + 2])
-        for road, at in zip(seams.road.tolist(), position.tolist(), strict=True)
-    ]
-    if not any(touches):
+    listed = np.array([ids.count(",") + 1 for ids in roads.source_ids])
+    is_cut = _touching(network, set(source_ids))
+    if not is_cut.any():
         return network
-    is_cut = np.array(touches)
-    cuts, position = seams.take(is_cut), position[is_cut]
+    cuts = seams.take(is_cut)
     added = len(roads) + np.arange(len(cuts))
     is_first = np.diff(cuts.road, prepend=-1) != 0
     before = np.where(is_first, cuts.road, added - 1)
@@ -44,7 +40,7 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
 
     from_m, to_m = span(cuts.at_m, roads.length_m)
     from_vertex, to_vertex = span(cuts.vertex, shapely.get_num_points(roads.geometry), 1)
-    from_source, to_source = span(position + 1, np.diff(seam_first) + 1)
+    from_source, to_source = span(cuts.source, listed)
     table["length_m"] = to_m - from_m
     for row in np.union1d(before, added):
         points = shapely.get_coordinates(table["geometry"][row])
@@ -67,7 +63,11 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
     after_cut = cuts_so_far > np.append(0, cuts_so_far)[seam_first[seams.road]]
     owner = np.where(after_cut, len(roads) + cuts_so_far - 1, seams.road)
     moved = replace(
-        seams, road=owner, vertex=seams.vertex - from_vertex[owner], at_m=seams.at_m - from_m[owner]
+        seams,
+        road=owner,
+        source=seams.source - from_source[owner],
+        vertex=seams.vertex - from_vertex[owner],
+        at_m=seams.at_m - from_m[owner],
     ).take(~is_cut)
     points = shapely.get_point(table["geometry"][added[first_cut]], 0)
     return replace(
@@ -77,6 +77,15 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
         turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
         seams=moved.take(np.argsort(moved.road, kind="stable")),
     )
+
+
+def _touching(network: Network, named: set[str]) -> Array:
+    """True for each seam with a named source on the stretch before or after it."""
+    seams = network.seams
+    low = np.where(np.diff(seams.road, prepend=-1) == 0, np.roll(seams.source, 1), 0)
+    high = np.where(np.diff(seams.road, append=-1) == 0, np.roll(seams.source, -1), sys.maxsize)
+    sides = zip(network.roads.source_ids[seams.road], low, high, strict=True)
+    return np.array([not named.isdisjoint(ids.split(",")[a:b]) for ids, a, b in sides], bool)
 
 
 def _with_plain_junctions(junctions: Junctions, ids: Array, points: Array) -> Junctions:

@@ -108,7 +108,7 @@ class _TurnGraph:
                 if self.junction_id[roads.end[one]] == rule.via_junction
                 for other in ends
                 if roads.start[other] == roads.end[one]
-                and (rule.from_ids != rule.to_ids or rule.only or roads.opposite[one] == other)
+                and (rule.from_ids != rule.to_ids or other in (one, roads.opposite[one]))
             ]
         via, found = set(self._roads_of(rule.via_ids)), []
         for start in starts:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 import shapely
@@ -15,6 +14,7 @@ from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft
 from geotraffic.network.draft import Draft, Log, counted
 from geotraffic.network.model import Network
+from geotraffic.readers.areas import read_points
 from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.sources import read_source
 from geotraffic.readers.tagged import TaggedLines, to_draft
@@ -68,7 +68,7 @@ def load_network(source: Any, options: ReadOptions) -> Network:
     if area is not None:
         draft = _clip(draft, area, data.label)
     if options.signals is not None:
-        draft = _with_signals(draft, options.signals, options, log)
+        draft = snapping.add_signals(draft, read_points(options.signals, log.warnings), log)
 
     side = options.driving_side or data.driving_side
     if side is None:
@@ -106,10 +106,3 @@ def _clip(draft: Draft, area: shapely.Geometry, label: str) -> Draft:
             "(west, south, east, north: longitude comes first)."
         )
     return clipped
-
-
-def _with_signals(draft: Draft, path: Path, options: ReadOptions, log: Log) -> Draft:
-    from geotraffic.readers.areas import read_points
-
-    lonlat = read_points(path, options.crs, log.warnings)
-    return snapping.add_signals(draft, lonlat, log)

@@ -1,0 +1,40 @@
+"""Layers of polygons and of points that go with a network."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.tables import read_sheet
+from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
+from geotraffic.readers.gis.files import read_layer
+from geotraffic.readers.gis.layer import Layer
+
+
+def read_area(path: Path) -> shapely.Geometry:
+    """All the polygons in a file as one, in WGS 84."""
+    area = shapely.union_all(valid_polygons(read_layer(path, "Polygon", []))[0])
+    if area.is_empty:
+        raise InputError(f"{path} has no polygons. Draw the area as a polygon and save it again.")
+    return area
+
+
+def valid_polygons(layer: Layer) -> tuple[Array, Array]:
+    """A layer's polygons, mended where they cross themselves, and the feature of each."""
+    polygons, feature = layer.parts(2)
+    return shapely.make_valid(polygons, method="structure", keep_collapsed=False), feature
+
+
+def read_points(path: Path, warnings: list[str]) -> Array:
+    """Rows of (longitude, latitude) from a point layer, or from a table with those columns."""
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        table = read_sheet(path).require(lon=LONGITUDE, lat=LATITUDE)
+        lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
+        lonlat = lonlat[~np.isnan(lonlat[:, 0])]
+    else:
+        lonlat = shapely.get_coordinates(read_layer(path, "Point", warnings).parts(0)[0])
+    if not len(lonlat):
+        raise InputError(f"{path} has no points. Give a layer with a point at each signal.")
+    return lonlat

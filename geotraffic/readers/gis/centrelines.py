@@ -1,0 +1,100 @@
+"""Layers of street centre lines, whose connections are implied by their coordinates."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.network.draft import Log, counted
+from geotraffic.network.geometry import ground_m
+from geotraffic.readers.gis.attributes import is_osm_export, layer_tags
+from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.options import ColumnOptions
+from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
+from geotraffic.readers.tags.access import Tags
+
+SNAP_M = 1.0
+_LONGEST_USUAL_STEP_M = 150_000.0
+
+
+def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLines:
+    """Lines that are joined wherever they share a point. Points on them may carry node tags."""
+    streets = line_features(layer, log)
+    ids, tags = layer_tags(streets, columns, log)
+    feature, line, lonlat = flatten(streets, tags)
+    steps_m = ground_m(lonlat[:-1], lonlat[1:])[np.diff(line) == 0]
+    if np.median(steps_m) > _LONGEST_USUAL_STEP_M and not any("@length_m" in t for t in tags):
+        raise InputError(
+            f"{layer.label}: read as degrees, its lines are hundreds of kilometres long, so its "
+            'coordinate system (CRS) is missing or wrong. State it, as in crs = "EPSG:3067".'
+        )
+    points, owner = layer.parts(0)
+    node_tags: dict[int, Tags] = {}
+    for node, row in zip(point_keys(shapely.get_coordinates(points)).tolist(), owner, strict=True):
+        own = {key.lower(): value for key, value in layer.records[row].items() if key[:1] != "@"}
+        node_tags.setdefault(node, {}).update(own)
+    from_osm = is_osm_export(streets)
+    return TaggedLines(
+        layer.label,
+        [ids[row] for row in feature],
+        share_lengths(tags, feature, line, lonlat),
+        line,
+        point_keys(lonlat),
+        lonlat,
+        node_tags=node_tags,
+        snap_m=0.0 if from_osm else SNAP_M,
+        credit=OSM_CREDIT if from_osm else "",
+    )
+
+
+def line_features(layer: Layer, log: Log) -> Layer:
+    """The features that are lines, or should have been. A roundabout may come as a polygon."""
+    junction = np.array([v.lower() for v in layer.values(layer.find("junction"))], object)
+    is_ring = (junction == "roundabout") & (shapely.get_type_id(layer.geometry) == 3)
+    geometry = layer.geometry.copy()
+    geometry[is_ring] = shapely.boundary(geometry[is_ring])
+    layer = replace(layer, geometry=geometry)
+    points, lines, polygons = (np.unique(layer.parts(dimensions)[1]) for dimensions in range(3))
+    others = np.setdiff1d(np.union1d(points, polygons), lines)
+    if not len(lines):
+        held = "only points or polygons" if len(others) else "no lines with coordinates"
+        raise InputError(
+            f"{layer.label} has no roads: it holds {held}. Give a layer of street centre lines."
+        )
+    if areas := len(np.setdiff1d(polygons, lines)):
+        log.warnings.append(f"Left out {counted(areas, 'polygon')}: roads must be lines.")
+    streets = layer.take(np.setdiff1d(np.arange(len(geometry)), others))
+    log.notes.append(f"Read {counted(len(streets.records), 'line')} from {layer.label}.")
+    return streets
+
+
+def flatten(streets: Layer, tags: list[Tags]) -> tuple[Array, Array, Array]:
+    """The feature of each single line, and the line and place of each point.
+
+    A feature with no geometry has a line with no points, so that it is reported.
+    """
+    lines, feature = streets.parts(1)
+    lonlat, line = shapely.get_coordinates(lines, return_index=True)
+    return np.append(feature, np.setdiff1d(np.arange(len(tags)), feature)), line, lonlat
+
+
+def share_lengths(tags: list[Tags], feature: Array, line: Array, lonlat: Array) -> list[Tags]:
+    """The tags of each line. The parts of a feature share the length that it states."""
+    within = np.diff(line) == 0
+    steps_m = ground_m(lonlat[:-1], lonlat[1:])[within]
+    drawn_m = np.bincount(line[1:][within], steps_m, len(feature))
+    whole_m = np.bincount(feature, drawn_m)[feature]
+    return [
+        tags[row] | {"@length_m": repr(float(tags[row]["@length_m"]) * part_m / all_m)}
+        if part_m < all_m and "@length_m" in tags[row]
+        else tags[row]
+        for row, part_m, all_m in zip(feature, drawn_m.tolist(), whole_m.tolist(), strict=True)
+    ]
+
+
+def point_keys(lonlat: Array) -> Array:
+    """A number, 0 or more, for each place to OSM's precision of about a centimetre."""
+    grid = np.rint(lonlat * 1e7).astype(np.int64) + np.array([1_800_000_000, 900_000_000])
+    return grid[:, 0] * 1_800_000_001 + grid[:, 1]

@@ -1,0 +1,181 @@
+"""Our own table of directed roads, as written to roads.geojson and perhaps edited since."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts
+from geotraffic.base.errors import InputError
+from geotraffic.network.draft import Log, counted
+from geotraffic.network.turns import Restriction
+from geotraffic.readers.gis import centrelines
+from geotraffic.readers.gis.attributes import clean_id, stated_lengths
+from geotraffic.readers.gis.codes import decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.tags.access import YES, Tags
+
+_ONEWAY = {"both": "no", "forward": "yes", "backward": "-1"}
+_TRUE = YES | {"t", "y", "1.0"}
+_CONTROL = re.compile(r"(signal|crossing)(?: (\d{1,9}))?|mini_roundabout|edge|")
+
+
+def is_road_file(layer: Layer) -> bool:
+    """True for a layer with the columns of `road_table`."""
+    if layer.find("road_id") and layer.find("t_start") and layer.find("from_m"):
+        raise InputError(f"{layer.label} holds results over time. Give roads.geojson instead.")
+    return all(layer.find(name) for name in ("road_id", "source_ids", "speed_limit_kmh"))
+
+
+def read_road_file(layer: Layer, log: Log) -> TaggedLines:
+    """Roads that keep their ids and junctions, with new and moved lines joined by their place."""
+    layer = centrelines.line_features(layer, log)
+
+    def column(name: str) -> list[str]:
+        return layer.values(layer.find(name))
+
+    road_ids = [clean_id(road_id) for road_id in column("road_id")]
+    ids = [
+        source or road_id or f"new{number}"
+        for number, (source, road_id) in enumerate(
+            zip(column("source_ids"), road_ids, strict=True), 1
+        )
+    ]
+    tags = _tags(layer, road_ids)
+    if added := road_ids.count(""):
+        log.notes.append(
+            f"Added {counted(added, 'line')} with no road_id, two-way unless oneway is true."
+        )
+    feature, line, lonlat = centrelines.flatten(layer, tags)
+    place = centrelines.point_keys(lonlat)
+    first = group_starts(line, line[-1] + 1)
+    point = np.concatenate([first[:-1], first[1:] - 1])
+
+    def at_ends(name: str) -> list[str]:
+        sides = column(f"from_{name}"), column(f"to_{name}")
+        return [side[row] for side in sides for row in feature[: len(first) - 1]]
+
+    # Inner points of finished roads are nobody else's: the other direction has the same ones.
+    finished = np.array(road_ids, object)[feature[line]] != ""
+    node = np.where(finished, -1 - np.arange(len(line)), place)
+    labels = at_ends("junction")
+    node[point], owns = _end_nodes(place[point], labels, -1 - len(line))
+    node_tags: dict[int, Tags] = defaultdict(dict)
+    for end, (control, zone) in enumerate(zip(at_ends("control"), at_ends("zone"), strict=True)):
+        if owns[end] or not labels[end]:
+            found = {"@id": labels[end], "@zone": zone} | _control_tags(control, layer.label)
+            node_tags[int(node[point[end]])].update({k: v for k, v in found.items() if v})
+
+    sides = Counter(side.lower() for side in column("driving_side"))
+    return TaggedLines(
+        layer.label,
+        [ids[row] for row in feature],
+        centrelines.share_lengths(tags, feature, line, lonlat),
+        line,
+        node,
+        lonlat,
+        node_tags=node_tags,
+        restrictions=[
+            Restriction(False, (road_id,), (banned.strip(),), junction)
+            for road_id, junction, listed in zip(
+                road_ids, column("to_junction"), column("banned_to"), strict=True
+            )
+            for banned in listed.split(",")
+            if banned
+        ],
+        snap_m=centrelines.SNAP_M,
+        driving_side="left"
+        if sides["left"] > sides["right"]
+        else "right"
+        if sides["right"]
+        else None,
+        credit=next(filter(None, column("credit")), ""),
+    )
+
+
+def _tags(layer: Layer, road_ids: list[str]) -> list[Tags]:
+    def column(name: str) -> list[str]:
+        return layer.values(layer.find(name))
+
+    def flag(name: str, value: str = "yes") -> list[str]:
+        return [value if text.lower() in _TRUE else "" for text in column(name)]
+
+    codes = [tidy_code(text) for text in column("oneway")]
+    codes = [{"t": "true", "f": "false"}.get(code, code) for code in codes]
+    meaning = decode_directions(set(codes))
+    # A line that was split in an editor leaves the whole length on each of its parts.
+    copies = Counter(road_ids)
+    lengths = stated_lengths(layer, road_ids)
+    table = {
+        "name": column("name"),
+        "highway": [decode_class(text) or "road" for text in column("highway")],
+        "lanes": column("lanes"),
+        "maxspeed": column("speed_limit_kmh"),
+        "oneway": [
+            _ONEWAY.get(meaning.get(code, ""), code) if code else "yes" if road_id else "no"
+            for code, road_id in zip(codes, road_ids, strict=True)
+        ],
+        "junction": flag("roundabout", "roundabout"),
+        "@road_id": road_ids,
+        "@opposite_id": column("opposite_id"),
+        "@length_m": [
+            "" if road_id and copies[road_id] > 1 else length_m
+            for road_id, length_m in zip(road_ids, lengths, strict=True)
+        ],
+        "@gives_way": flag("gives_way"),
+        "@lanes_guessed": flag("lanes_guessed"),
+        "@speed_guessed": flag("speed_guessed"),
+    }
+    return [
+        {key: value for key, value in zip(table, row, strict=True) if value}
+        for row in zip(*table.values(), strict=True)
+    ]
+
+
+def _end_nodes(place: Array, labels: list[str], spare: int) -> tuple[Array, list[bool]]:
+    """A node for each end of a line, and whether the end's label names that node.
+
+    Ends at one place are one junction. The exception is junctions that were written apart and
+    have not been touched since, like the two sides of a bollard. A label that has turned up in
+    several places, as when a line is split, moved or reversed, belongs where most ends have it.
+    """
+    ends = list(zip(place.tolist(), labels, strict=True))
+    labels_at: dict[int, list[str]] = defaultdict(list)
+    places_of: dict[str, list[int]] = defaultdict(list)
+    uses = Counter(end for end in ends if end[1])
+    for (here, label), _ in uses.most_common():
+        labels_at[here].append(label)
+        places_of[label].append(here)
+    home = {
+        label: max(places, key=lambda here: (uses[here, label], -len(labels_at[here])))
+        for label, places in places_of.items()
+    }
+    apart: dict[tuple[int, str], int] = {}
+    owners = set()
+    for here, found in labels_at.items():
+        if all(len(places_of[label]) == 1 for label in found):
+            owners.update((here, label) for label in found)
+            for label in found[1:]:
+                apart[here, label] = spare - len(apart)
+        else:
+            owners.update([(here, label) for label in found if home[label] == here][:1])
+    return np.array([apart.get(end, end[0]) for end in ends]), [end in owners for end in ends]
+
+
+def _control_tags(text: str, label: str) -> Tags:
+    tags = {}
+    for word in text.lower().split(","):
+        match = _CONTROL.fullmatch(word.strip())
+        if match is None:
+            raise InputError(
+                f'{label}: "{text[:40]}" in from_control or to_control is not known. Use "signal", '
+                '"crossing", "mini_roundabout" or "edge", or leave it empty.'
+            )
+        if match[1]:
+            tags |= {"highway": "traffic_signals", "traffic_signals": match[1], "@signal": match[2]}
+        elif match[0] == "mini_roundabout":
+            tags["junction"] = match[0]
+        elif match[0]:
+            tags["@edge"] = "yes"
+    return tags

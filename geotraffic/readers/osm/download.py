@@ -1,0 +1,213 @@
+"""Places and boxes from OpenStreetMap's servers, within a deadline.
+
+The servers default to those in osmnx's settings, but the requests are made here: osmnx retries
+without end, caches empty and partial replies, and does not fetch turn restrictions.
+"""
+
+import hashlib
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+import platformdirs
+import requests
+import shapely
+
+from geotraffic.base.errors import InputError
+from geotraffic.base.version import __version__
+from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.draft import Log
+from geotraffic.network.geometry import LocalPlane
+from geotraffic.readers.options import ReadOptions
+from geotraffic.readers.osm.backdrop import AREA_TAGS
+from geotraffic.readers.osm.overpass import is_overpass_json, read_overpass_json
+from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.tags.access import reason_to_leave_out
+
+MAX_AREA_KM2 = 5000.0
+MAX_REPLY_BYTES = 500_000_000
+CACHE_DAYS = 30
+_BUSY = (429, 502, 503, 504)
+_WAITS_S = (1.0, 4.0)
+_INSTEAD = "Try again later, or download an .osm.pbf extract and give that."
+
+Parsed = TypeVar("Parsed")
+
+
+class Downloader:
+    """Asks the servers, and keeps the replies that proved usable."""
+
+    def __init__(self, options: ReadOptions, log: Log) -> None:
+        self._options, self._log = options, log
+        self._deadline = time.monotonic() + options.download_timeout_s
+
+    def outline(self, place: str) -> shapely.Geometry:
+        """The boundary of the best match for a name that has one."""
+
+        def parse(matches: Any, url: str) -> shapely.Geometry:
+            if not isinstance(matches, list):
+                raise InputError(f"{url} did not reply as Nominatim does. Check nominatim_url.")
+            for match in (match for match in matches if isinstance(match, dict)):
+                shape = shapely.from_geojson(
+                    orjson.dumps(match.get("geojson")), on_invalid="ignore"
+                )
+                if shape is not None and shape.area > 0:
+                    self._log.notes.append(f'"{place}" is {match.get("display_name", place)}.')
+                    return shapely.make_valid(shape, method="structure", keep_collapsed=False)
+            problem = "has no boundary in OpenStreetMap" if matches else "was not found"
+            raise InputError(
+                f'The place "{place}" {problem}. Check the spelling, add the city or the country, '
+                "or give a bbox."
+            )
+
+        if not place.strip():
+            raise InputError('place is empty. Name a district or town, as in "Kallio, Helsinki".')
+        query = {"q": place, "format": "json", "polygon_geojson": "1", "limit": "10"}
+        return self._ask("GET", self._server("nominatim", "search"), query, parse)
+
+    def streets(self, area: shapely.Geometry, name: str) -> TaggedLines:
+        """The streets in the box around an area, with their restrictions, water and parks."""
+        west, south, east, north = area.bounds
+        corners = np.reshape(area.bounds, (2, 2))
+        size_km2 = np.ptp(LocalPlane.around(*corners.T).to_m(corners), axis=0).prod() / 1e6
+        if size_km2 > MAX_AREA_KM2 or east - west > 90:
+            raise InputError(
+                f"{name} is too large to download: the limit is {MAX_AREA_KM2:,.0f} km². "
+                "Choose a smaller area, or download an .osm.pbf extract and give that."
+            )
+        box = f"({south:.7f},{west:.7f},{north:.7f},{east:.7f})"
+        service_roads = self._options.service_roads
+        classes = "|".join(name for name in ROAD_CLASSES if service_roads or name != "service")
+        areas = "".join(f'way["{key}"="{value}"]{box};' for key, value in AREA_TAGS)
+        query = (
+            f"[out:json][timeout:{max(round(self._options.download_timeout_s), 1)}];"
+            f'way["highway"~"^({classes})$"]{box}->.roads;(.roads;{areas})->.ways;'
+            '(.ways;node(w.ways);rel(bw.roads)["type"~"^restriction"];);out;'
+        )
+
+        def parse(reply: Any, url: str) -> TaggedLines:
+            label = f"The reply of {url} for {name}"
+            if not is_overpass_json(reply):
+                raise InputError(f"{url} did not reply as Overpass does. Check overpass_url.")
+            data = read_overpass_json(reply, label, self._log)
+            if np.isnan(data.lonlat).any():
+                raise InputError(f"{label} is incomplete: nodes are missing. {_INSTEAD}")
+            if all(reason_to_leave_out(tags, service_roads) for tags in data.tags):
+                raise InputError(
+                    f"{label} has no roads. Check the area (longitude comes first in a bbox), "
+                    "or try again later."
+                )
+            return data
+
+        return self._ask("POST", self._server("overpass", "interpreter"), {"data": query}, parse)
+
+    def _server(self, service: str, endpoint: str) -> str:
+        key = f"{service}_url"
+        url = getattr(self._options, key) or os.environ.get(f"GEOTRAFFIC_{key.upper()}")
+        if not url:
+            import osmnx
+
+            url = getattr(osmnx.settings, key)
+        if not url.lower().startswith(("http://", "https://")):
+            raise InputError(f'{key} is "{url}". Give an address that starts with https://.')
+        return f"{url.rstrip('/').removesuffix('/' + endpoint)}/{endpoint}"
+
+    def _ask(
+        self, method: str, url: str, fields: dict[str, str], parse: Callable[[Any, str], Parsed]
+    ) -> Parsed:
+        asked = {
+            key: value.partition("];")[2] if key == "data" else value
+            for key, value in fields.items()
+        }
+        cached = cache_folder() / f"{hashlib.sha256(orjson.dumps([url, asked])).hexdigest()}.json"
+        with suppress(OSError, ValueError):  # Absent or damaged: ask again.
+            if time.time() - cached.stat().st_mtime < CACHE_DAYS * 86_400:
+                parsed = parse(orjson.loads(cached.read_bytes()), url)
+                self._log.notes.append(f"Used an earlier download. Delete {cached} to renew it.")
+                return parsed
+        body = self._fetch(method, url, fields)
+        try:
+            reply = orjson.loads(body)
+        except orjson.JSONDecodeError:
+            raise InputError(
+                f"The reply of {url} is cut short or is not JSON. {_INSTEAD}"
+            ) from None
+        parsed = parse(reply, url)
+        with suppress(OSError):  # A cache that cannot be written only costs time.
+            cached.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=cached.parent, delete=False) as file:
+                file.write(body)
+            Path(file.name).replace(cached)
+        return parsed
+
+    def _fetch(self, method: str, url: str, fields: dict[str, str]) -> bytes:
+        for wait_s in (*_WAITS_S, np.inf):
+            status, body = self._within_deadline(method, url, fields)
+            if status == 200:
+                return body
+            if status not in _BUSY or time.monotonic() + wait_s >= self._deadline:
+                break
+            time.sleep(wait_s)
+        causes = {429: "is limiting our rate of requests", 504: "is overloaded or timed out"}
+        raise InputError(f"{url} {causes.get(status, 'refused')} (HTTP {status}). {_INSTEAD}")
+
+    def _within_deadline(self, method: str, url: str, fields: dict[str, str]) -> tuple[int, bytes]:
+        """Request in a thread, as no socket timeout covers a slow look-up or a trickling reply."""
+        outcome: SimpleQueue[tuple[int, bytes] | Exception] = SimpleQueue()
+        left_s = max(self._deadline - time.monotonic(), 0.001)
+
+        def request() -> None:
+            try:
+                outcome.put(self._request(method, url, fields, left_s + 1))
+            except Exception as error:  # Reported by the waiting thread.
+                outcome.put(error)
+
+        Thread(target=request, daemon=True).start()
+        try:
+            result = outcome.get(timeout=left_s)
+        except Empty:
+            raise InputError(
+                f"{url} timed out: no whole answer in {self._options.download_timeout_s:g} s. "
+                "Ask for a smaller area, raise download_timeout_s, or try again later."
+            ) from None
+        if isinstance(result, InputError):
+            raise result
+        if isinstance(result, Exception):
+            raise InputError(
+                f"{url} could not be reached, or broke off ({type(result).__name__}). "
+                f"Check the connection. {_INSTEAD}"
+            )
+        return result
+
+    def _request(
+        self, method: str, url: str, fields: dict[str, str], timeout_s: float
+    ) -> tuple[int, bytes]:
+        with requests.request(
+            method,
+            url,
+            params=fields if method == "GET" else None,
+            data=fields if method == "POST" else None,
+            headers={"User-Agent": f"geotraffic/{__version__}"},
+            timeout=timeout_s,
+            stream=True,
+        ) as response:
+            body = bytearray()
+            for chunk in response.iter_content(1 << 16):
+                body += chunk
+                if len(body) > MAX_REPLY_BYTES or time.monotonic() > self._deadline + 1:
+                    raise InputError(f"The reply of {url} is too large. Ask for a smaller area.")
+            return response.status_code, bytes(body)
+
+
+def cache_folder() -> Path:
+    """Where downloads are kept."""
+    root = os.environ.get("GEOTRAFFIC_CACHE_DIR") or platformdirs.user_cache_dir("geotraffic")
+    return Path(root) / "downloads"

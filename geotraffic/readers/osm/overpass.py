@@ -1,0 +1,46 @@
+"""The JSON that Overpass servers reply with."""
+
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from geotraffic.base.errors import InputError
+from geotraffic.network.draft import Log
+from geotraffic.readers.osm.files import read_osm, xml_source
+from geotraffic.readers.tagged import TaggedLines
+
+
+def is_overpass_json(document: Any) -> bool:
+    """True for a reply from Overpass, as opposed to GeoJSON."""
+    return isinstance(document, dict) and isinstance(document.get("elements"), list)
+
+
+def read_overpass_json(document: dict[str, Any], label: str, log: Log) -> TaggedLines:
+    """Rewrite the elements as OSM XML, so that they are read exactly as a file is."""
+    if remark := document.get("remark"):
+        raise InputError(
+            f'{label} is incomplete. The server said: "{str(remark)[:200]}" '
+            "Ask for a smaller area, or try again later."
+        )
+    try:
+        parts = [tostring(_element(element), "unicode") for element in document["elements"]]
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"{label} is not valid Overpass JSON ({error!r}). Fetch it again."
+        ) from None
+    return read_osm(xml_source(f'<osm version="0.6">{"".join(parts)}</osm>'), label, None, log)
+
+
+def _element(item: dict[str, Any]) -> Element:
+    def attributes(source: dict[str, Any], *keys: str) -> dict[str, str]:
+        return {key: str(source[key]) for key in keys if key in source}
+
+    kind = item["type"] if item["type"] in ("node", "way", "relation") else "other"
+    element = Element(kind, attributes(item, "id", "lat", "lon"))
+    refs = item.get("nodes", [])
+    for ref, place in zip(refs, item.get("geometry") or [None] * len(refs), strict=True):
+        SubElement(element, "nd", attributes(place or {}, "lat", "lon"), ref=str(ref))
+    for member in item.get("members", []):
+        SubElement(element, "member", attributes(member, "type", "ref", "role"))
+    for key, value in item.get("tags", {}).items():
+        SubElement(element, "tag", k=key, v=str(value))
+    return element
