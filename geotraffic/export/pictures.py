@@ -171,5 +171,9 @@ class _Picture:
         demand = self.data.summary["demand"]
         made_up = demand["source"] == "synthetic" and not demand["calibrated"]
         credit = "Synthetic demand. " * made_up + self.data.network.credit
-        place: dict[str, Any] = {"ha": "right", "transform": self.axes.transAxes, "in_layout": False}
+        place: dict[str, Any] = {
+            "ha": "right",
+            "transform": self.axes.transAxes,
+            "in_layout": False,
+        }
         self.axes.text(0.99, 0.01, credit, size=8, color=scales.INK, parse_math=False, **place)

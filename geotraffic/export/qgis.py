@@ -28,9 +28,11 @@ class Style:
     value: str
     """What is classified by `scale`. Where it is null, the feature is drawn grey."""
     missing_label: str = "no traffic"
+    """Empty if the value is never null."""
     width: str = "0"
     """From 0 for the thinnest line to 1 for the widest."""
-    dashed: str = "false"
+    dashed: str = ""
+    """True for a closed road, which is drawn as black dots."""
     visible: bool = True
 
 

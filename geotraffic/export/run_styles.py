@@ -34,7 +34,7 @@ RUN_STYLES = {
         "Water and parks",
         scales.categories("", scales.BACKDROP),
         """if("kind" = 'water', 0, 1)""",
-        "other",
+        "",
     ),
 }
 """By layer, from the top of the project down."""

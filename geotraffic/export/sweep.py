@@ -66,7 +66,7 @@ def save_sweep(
     roads = [[row_of[each] for each in row["road_ids"] if each in row_of] for row in rows]
     scale = scales.diverging("Extra vehicle-hours", _numbers(rows, "extra_vehicle_hours"), 0.1)
     variants = Style(scale.title, scale, '"extra_vehicle_hours"', "failed", width="0.8")
-    context = Style("Roads", scales.categories("", {"road": scales.QUIET}), "0", "other")
+    context = Style("Roads", scales.categories("", {"road": scales.QUIET}), "0", "")
     layers = [
         StyledLayer(_sweep_layer(network, rows, roads), variants),
         StyledLayer(replace(network_layer(network), name="network"), context),

@@ -47,6 +47,8 @@ class View:
     classes: Array | None = None
     measure: str = ""
     quiet_label: str = ""
+    stressed: int = 3
+    """This many classes, those drawn on top, stay easy to see however far the map is zoomed out."""
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,8 @@ def _inspection_map(network: Network, part: Array, reasons: list[str]) -> MapCon
     def view(label: str, scale: scales.Scale, values: Array) -> View:
         classes = padded(scale.classify(values), QUIET_CLASS)
         quiet_label = "left out" if len(lines) else ""
-        return View(label, scale, widths, "Wider lines are main roads.", classes, "", quiet_label)
+        note = "Wider lines are main roads."
+        return View(label, scale, widths, note, classes, "", quiet_label, int(scale is PARTS))
 
     views = [
         view("Guessed", GUESSES, roads.lanes_guessed + 2 * roads.speed_guessed),
@@ -109,7 +110,7 @@ def _left_out_view(road_count: int, reason: Array, reasons: list[str]) -> View:
     scale = scales.categories("Left out", dict(zip(labels, colours, strict=False)))
     classes = [QUIET_CLASS] * road_count + [min(reasons.index(why), MOST_REASONS) for why in reason]
     widths = np.repeat([0.1, 0.2], [road_count, len(reason)])
-    return View("Left out", scale, widths, "", np.array(classes, np.uint8), "", "roads")
+    return View("Left out", scale, widths, "", np.array(classes, np.uint8), "", "roads", 0)
 
 
 def _signal_dots(network: Network) -> Dots:

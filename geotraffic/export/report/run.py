@@ -173,16 +173,19 @@ def _count_dots(counts: Table) -> Dots:
 
 
 def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
-    """The junctions with the most delay in all, one for each name, each with its worst approach."""
-    junctions, end = data.junctions, data.network.roads.end
-    total = np.nan_to_num(junctions["delay_s"] * junctions["flow_veh_h"])
-    total[junctions["delay_s"] < 1] = 0
-    rows = np.argsort(-total, kind="stable")[: min(10 * LISTED, np.count_nonzero(total > 0))]
-    listed: dict[object, dict[str, Any]] = {}
-    for row, record in zip(rows, _records(junctions, rows), strict=True):
-        approach = np.argmax(np.where(end == row, data.roads["delay_h"], -np.inf))
-        listed.setdefault(record["name"] or row, record | {"row": int(approach)})
-    return list(listed.values())[:LISTED]
+    """The junctions with the most delay in all, each with the row of its worst approach."""
+    junctions, signal = data.junctions, data.network.junctions.signal
+    total = np.where(junctions["delay_s"] >= 1, junctions["delay_s"] * junctions["flow_veh_h"], 0)
+    # The junctions of one signal share their measures; the one with the fullest name stands for it.
+    site = np.where(signal >= 0, len(signal) + signal, np.arange(len(signal)))
+    order = np.lexsort(([-len(name) for name in junctions["name"]], -total))
+    order = order[np.sort(np.unique(site[order], return_index=True)[1])]
+    rows = order[total[order] > 0][:LISTED]
+    leads_to, delay_h = site[data.network.roads.end], data.roads["delay_h"]
+    return [
+        record | {"row": int(np.argmax(np.where(leads_to == site[row], delay_h, -1)))}
+        for row, record in zip(rows, _records(junctions, rows), strict=True)
+    ]
 
 
 def _worst_counts(counts: Table) -> list[dict[str, Any]]:

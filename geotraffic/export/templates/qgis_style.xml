@@ -31,16 +31,17 @@
   {{ options({"color": colour, "outline_style": "no"}) }}
 </layer></symbol>
 {% else %}
-{# In millimetres; lines grow as the map is zoomed in. #}
-{% set width = "(0.16 + 0.7 * " ~ styled.style.width ~ ") * clamp(0.6, sqrt(50000 / coalesce(@map_scale, 50000)), 3)" %}
+{# In millimetres; lines grow as the map is zoomed in, and those on top never get very thin. #}
+{% set width = "(0.16 + 0.8 * " ~ styled.style.width ~ ") * clamp(0.6, sqrt(50000 / coalesce(@map_scale, 50000)), 3)" %}
+{% set drawn = {"outlineWidth": "max(" ~ width ~ ", 0.5)" if level > 2 else width, "offset": side ~ " * 0.56 * " ~ width} %}
+{% set closed = {
+  "outlineWidth": "if(" ~ styled.style.dashed ~ ", 0.7, " ~ drawn.outlineWidth ~ ")",
+  "outlineStyle": "if(" ~ styled.style.dashed ~ ", 'dot', 'solid')",
+  "outlineColor": "if(" ~ styled.style.dashed ~ ", '#1c2530', '" ~ colour ~ "')",
+} if styled.style.dashed else {} %}
 <symbol name="{{ name }}" type="line"><layer class="SimpleLine" pass="{{ level }}">
-  {{ options({"line_color": colour, "line_width": 0.8, "offset": 0.45 * side, "capstyle": "flat", "joinstyle": "round"}) }}
-  {{ expressions({
-    "outlineWidth": width,
-    "offset": side ~ " * 0.56 * " ~ width,
-    "outlineStyle": "if(" ~ styled.style.dashed ~ ", 'dot', 'solid')",
-    "outlineColor": "if(" ~ styled.style.dashed ~ ", '#1c2530', @symbol_color)",
-  } if styled.style.dashed != "false" else {"outlineWidth": width, "offset": side ~ " * 0.56 * " ~ width}) }}
+  {{ options({"line_color": colour, "line_width": 0.8, "offset": 0.45 * side, "capstyle": "round", "joinstyle": "round"}) }}
+  {{ expressions(dict(drawn, **closed)) }}
 </layer></symbol>
 {% endif %}
 {% endmacro %}
@@ -59,7 +60,9 @@
     {% set row = loop.revindex0 %}
     <range lower="{{ edges[row] }}" upper="{{ edges[row + 1] }}" symbol="{{ row }}" label="{{ label }}" render="true"/>
     {% endfor %}
+    {% if styled.style.missing_label %}
     <range lower="-1e31" upper="-1e29" symbol="missing" label="{{ styled.style.missing_label }}" render="true"/>
+    {% endif %}
   </ranges>
   <symbols>
     {% for colour in scale.colours %}
@@ -68,6 +71,17 @@
     {{ symbol("missing", styled, c.QUIET, 0, side, small=true) }}
   </symbols>
 </renderer-v2>
+{% if "name" in styled.layer.table and styled.layer.geometry_type == "LineString" %}
+{# The further out the map is zoomed, the wider a line must be to get its name. #}
+<labeling type="simple"><settings>
+  <text-style isExpression="1" fieldName="if({{ styled.style.width }} >= min(@map_scale / 150000 - 0.05, 0.6), &quot;name&quot;, '')"
+    fontSize="8" fontSizeUnit="Point" textColor="57,67,79,255" textOpacity="1" allowHtml="0">
+    <text-buffer bufferDraw="1" bufferSize="0.7" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.9"/>
+  </text-style>
+  <placement placement="2" placementFlags="{{ 4 if side > 0 else 2 }}" dist="1.8" distUnits="MM" priority="5"/>
+  <rendering drawLabels="1" mergeLines="1" obstacle="0" minFeatureSize="8"/>
+</settings></labeling>
+{% endif %}
 {% if "name" in styled.layer.table %}
 <previewExpression>"name"</previewExpression>
 {% endif %}

@@ -14,7 +14,7 @@ function largest(values) {
 
 /** Round values from zero to at least `most`. */
 function valueTicks(most) {
-  const rough = (most || 1) / 3;
+  const rough = (most || 1) / 4;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
   return Array.from({ length: Math.ceil((most || 1) / step) + 1 }, (_, i) => i * step);
@@ -117,7 +117,7 @@ export function spaceTimeChart(frames, road, view, quietColour) {
     const fill = view.scale.colours[colour] ?? quietColour;
     chart.plot.append(svg("path", { d, fill, "shape-rendering": "crispEdges" }));
   }
-  chart.caption.append(html("small", {}, `coloured by ${view.measure}`));
+  chart.caption.append(html("small", {}, `by ${view.measure}`));
   return chart;
 }
 

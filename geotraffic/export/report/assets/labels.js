@@ -12,7 +12,7 @@ export class Labels {
     this.sheet = new Sheet(map, "gt-labels", 360);
   }
 
-  /** `obstacles` are places that no label may cover. */
+  /** `obstacles` are pixels of the map that no label may cover. */
   paint(painter, obstacles) {
     const { sheet } = this;
     const { context } = sheet;
@@ -23,7 +23,7 @@ export class Labels {
     context.lineWidth = 3;
     context.strokeStyle = "rgb(247 246 242 / 90%)";
     context.fillStyle = "#39434f";
-    const taken = obstacles.map((place) => sheet.map.project(place).subtract(sheet.origin));
+    const taken = obstacles.map((point) => point.subtract(sheet.origin));
     const seen = L.bounds(sheet.margin, sheet.size.subtract(sheet.margin));
     const placed = [];
     for (const label of this.candidates(painter)) {
@@ -54,7 +54,7 @@ export class Labels {
       const [first, last] = [lines.firstVertex[line], lines.firstVertex[line + 1] - 1];
       const [dx, dy] = [x[last] - x[first], y[last] - y[first]];
       const length = Math.hypot(dx, dy);
-      if (!this.names[line] || length < 12) continue;
+      if (!this.names[line] || length < 12 + this.names[line].length) continue;
       const bend = (i) => Math.abs((x[i] - x[first]) * dy - (y[i] - y[first]) * dx) / length;
       let straight = true;
       for (let i = first; straight && i < last; i++) straight = bend(i) < 6;

@@ -1,4 +1,4 @@
-// What lies under and over the roads: basemaps, water and parks, dots and pins.
+// What lies under and over the roads: basemaps, water and parks, and dots.
 
 import { html } from "./dom.js";
 
@@ -40,25 +40,6 @@ function dotsLayer({ lon, lat, texts, colours }, renderer) {
     return L.circleMarker([lat[i], lon[i]], style).bindTooltip(() => html("span", {}, text));
   });
   return L.layerGroup(dots);
-}
-
-/** Numbered pins that point at the end of their lines, where queues start. */
-export function pinsOf(data, lines, go) {
-  return data.pins.map((line, rank) => {
-    const icon = L.divIcon({
-      className: "gt-pin",
-      html: html("span", {}, `${rank + 1}`),
-      iconSize: [20, 20],
-      iconAnchor: [10, 26],
-    });
-    const pin = L.marker(lines.latLngs(line).at(-1), {
-      icon,
-      title: data.name[line],
-      keyboard: false,
-      zIndexOffset: -50 * rank,
-    });
-    return pin.on("click", () => go([line]));
-  });
 }
 
 export function addLayers(map, data, pins) {

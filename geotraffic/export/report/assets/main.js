@@ -6,10 +6,11 @@ import { Dock } from "./dock.js";
 import { html } from "./dom.js";
 import { Frames } from "./frames.js";
 import { Labels } from "./labels.js";
-import { addLayers, pinsOf } from "./layers.js";
+import { addLayers } from "./layers.js";
 import { Lines } from "./lines.js";
 import { Painter } from "./painter.js";
 import { unpack } from "./payload.js";
+import { pinsOf, spreadPins } from "./pins.js";
 import { addSearch } from "./search.js";
 
 const CLICK_REACH = 14;
@@ -109,10 +110,7 @@ class TrafficMap {
   redraw() {
     this.painter.layOut(this.view);
     this.painter.highlight(this.chosen);
-    this.labels.paint(
-      this.painter,
-      this.pins.map((pin) => pin.getLatLng()),
-    );
+    this.labels.paint(this.painter, spreadPins(this.map, this.pins));
     this.showFrame(this.frame);
   }
 

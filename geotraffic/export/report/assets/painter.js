@@ -3,6 +3,7 @@
 import { Sheet } from "./sheet.js";
 
 const WIDTH_STEPS = 8;
+const STRESSED_WIDTH = 2;
 const EQUATOR_M = 40075017;
 const STROKE_VERTICES = 64; // browsers fill many short paths faster than a few long ones
 const INK = "#1c2530";
@@ -24,9 +25,9 @@ export class Painter {
     this.selection.cover();
     const pixel_m =
       (EQUATOR_M * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 256 / sheet.scale;
-    const zoomed = Math.min(Math.max(Math.sqrt(6 / pixel_m), 0.5), 3);
+    const zoomed = Math.min(Math.sqrt(6 / pixel_m), 3);
     this.widths = Array.from({ length: WIDTH_STEPS + 1 }, (_, step) => {
-      return (0.8 + (3.4 * step) / WIDTH_STEPS) * zoomed;
+      return 0.8 * Math.max(zoomed, 0.3) + 3.4 * (step / WIDTH_STEPS) * Math.max(zoomed, 0.55);
     });
     this.inSight = [];
     const [left, top, right, bottom] = sheet.box;
@@ -73,8 +74,10 @@ export class Painter {
     this.sheet.clear();
     for (const colour of [data.quiet.class, ...view.scale.order]) {
       const ink = view.scale.colours[colour] ?? data.quiet.colour;
+      const stressed = view.scale.order.indexOf(colour) >= view.scale.order.length - view.stressed;
+      const least = stressed && colour !== data.quiet.class ? STRESSED_WIDTH : 0;
       stretches[colour]?.forEach((pairs, step) =>
-        this.stroke(context, pairs, ink, this.widths[step]),
+        this.stroke(context, pairs, ink, Math.max(this.widths[step], least)),
       );
     }
     const closed = this.whole(this.inSight.filter((line) => data.closed?.[line]));
@@ -83,6 +86,28 @@ export class Painter {
     context.setLineDash([0.1, 1.7 * width]);
     this.stroke(context, closed, INK, width);
     context.setLineDash([]);
+    this.paintArrows(context);
+  }
+
+  /** A chevron on each line that is wide enough for one, pointing the way the traffic goes. */
+  paintArrows(context) {
+    const { lines, x, y } = this;
+    context.strokeStyle = "#fff";
+    context.lineWidth = 1.2;
+    context.beginPath();
+    for (const line of this.inSight) {
+      const size = 0.3 * this.widths[this.widthStep(line)];
+      if (size < 1.5 || !this.data.road_id[line]) continue;
+      const i = (lines.firstVertex[line] + lines.firstVertex[line + 1]) >> 1;
+      const length = Math.hypot(x[i] - x[i - 1], y[i] - y[i - 1]);
+      if (length < 12) continue;
+      const [dx, dy] = [(size * (x[i] - x[i - 1])) / length, (size * (y[i] - y[i - 1])) / length];
+      const [tipX, tipY] = [(x[i] + x[i - 1]) / 2, (y[i] + y[i - 1]) / 2];
+      context.moveTo(tipX - dx - dy, tipY - dy + dx);
+      context.lineTo(tipX, tipY);
+      context.lineTo(tipX - dx + dy, tipY - dy - dx);
+    }
+    context.stroke();
   }
 
   /** Outlines the given lines. */

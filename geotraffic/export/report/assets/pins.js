@@ -1,0 +1,33 @@
+// Numbered pins that point at the end of their lines, where queues start.
+
+import { html } from "./dom.js";
+
+const STEM = 20;
+const HEAD = 21;
+const LEANS = [0, 1, -1, 2, -2, 3].map((step) => (step * Math.PI) / 3);
+
+export function pinsOf(data, lines, choose) {
+  return data.pins.map((line, rank) => {
+    const icon = L.divIcon({
+      className: "gt-pin",
+      html: html("span", {}, `${rank + 1}`),
+      iconSize: [0, 0],
+    });
+    const options = { icon, title: data.name[line], keyboard: false, zIndexOffset: -50 * rank };
+    return L.marker(lines.latLngs(line).at(-1), options).on("click", () => choose([line]));
+  });
+}
+
+/** Leans pins away from each other, and returns the pixels of the map at their heads. */
+export function spreadPins(map, pins) {
+  const heads = [];
+  for (const pin of pins) {
+    const tip = map.project(pin.getLatLng());
+    const headAt = (lean) => tip.add([STEM * Math.sin(lean), -STEM * Math.cos(lean)]);
+    const free = (lean) => heads.every((head) => head.distanceTo(headAt(lean)) >= HEAD);
+    const chosen = LEANS.find(free) ?? 0;
+    heads.push(headAt(chosen));
+    pin.getIcon().options.html.style.setProperty("--gt-lean", `${chosen}rad`);
+  }
+  return heads;
+}
