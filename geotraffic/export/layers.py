@@ -145,6 +145,7 @@ def counts_layer(counts: Table) -> Layer:
 def backdrop_layer(network: Network) -> Layer:
     """Water and parks, a polygon each."""
     parts, row = shapely.get_parts(network.backdrop.geometry, return_index=True)
-    polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    table = {"kind": network.backdrop.kind[row[polygon]]}
-    return Layer("backdrop", table, "Polygon", parts[polygon])
+    kind = network.backdrop.kind[row]
+    kept = np.flatnonzero(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON)
+    kept = kept[np.argsort(kind[kept] == "water", kind="stable")]  # ponds lie on their parks
+    return Layer("backdrop", {"kind": kind[kept]}, "Polygon", parts[kept])

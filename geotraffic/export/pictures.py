@@ -82,7 +82,7 @@ class _Picture:
         lines = network.plane.project(piece_lines(network, frames))
         xy, piece = shapely.get_coordinates(lines, return_index=True)
         low, high = xy.min(axis=0), xy.max(axis=0)
-        span_m = np.maximum(high - low, [0.9, 0.4] * np.max(high - low) * np.ones(2)) * 1.06 + 20
+        span_m = np.maximum(high - low, np.array([0.9, 0.4]) * np.max(high - low)) * 1.06 + 20
         inch_m = span_m.max() / MAP_IN
         self.figure = new_figure(span_m[0] / inch_m, span_m[1] / inch_m + 1)
         self.axes = self.figure.subplots()
@@ -144,7 +144,7 @@ class _Picture:
 
         layer = backdrop_layer(self.data.network)
         areas = shapely.orient_polygons(self.data.network.plane.project(layer.geometry))
-        for kind, colour in reversed(scales.BACKDROP.items()):
+        for kind, colour in scales.BACKDROP.items():
             rings = shapely.get_rings(areas[layer.table["kind"] == kind])
             outline = Outline.make_compound_path(*(Outline(ring.coords) for ring in rings))
             self.axes.add_artist(PathPatch(outline, facecolor=colour, linewidth=0))

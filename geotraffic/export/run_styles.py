@@ -33,7 +33,7 @@ RUN_STYLES = {
     "backdrop": Style(
         "Water and parks",
         scales.categories("", scales.BACKDROP),
-        """if("kind" = 'water', 0, 1)""",
+        """if("kind" = 'park', 0, 1)""",
         "",
     ),
 }

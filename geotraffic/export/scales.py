@@ -16,7 +16,7 @@ QUIET = "#c3c9d0"
 """No traffic, no change or nothing to remark on."""
 INK = "#1c2530"
 BACKGROUND = "#f7f6f2"
-BACKDROP = {"water": "#d3e3ee", "park": "#e2ecd8"}
+BACKDROP = {"park": "#e2ecd8", "water": "#d3e3ee"}
 FREE_TO_JAMMED = ("#5a9bcb", "#f0c232", "#ef8326", "#cf2c27", "#5e0a2b")
 LOW_TO_HIGH = ("#9ccbc8", "#55aebb", "#2a85b8", "#2a4fa0", "#1a1660")
 LESS_TO_MORE = ("#17477f", "#3a86c0", "#8fc0df", QUIET, "#f5b36b", "#e0622b", "#8f1420")
@@ -77,6 +77,16 @@ def diverging(title: str, differences: Array, least: float) -> Scale:
 def flow_change(differences_veh_h: Array) -> Scale:
     """The scale for differences in flow."""
     return diverging("Change in flow, vehicles/h", differences_veh_h, 5)
+
+
+def harm(extra_h: Array) -> Scale:
+    """The scale for the vehicle-hours that variants add; blue is a saving."""
+    added_h = extra_h[extra_h > 0]
+    high = round_down(max(np.quantile(added_h, 0.9) if len(added_h) else 0, 0.1))
+    middle = round_down(high / 2)
+    return graduated(
+        "Extra vehicle-hours", (0, round_down(middle / 2), middle, high), FREE_TO_JAMMED
+    )
 
 
 def width_shares(flow_veh_h: Array) -> Array:

@@ -64,7 +64,7 @@ def save_sweep(
 
     row_of = {road_id: row for row, road_id in enumerate(network.roads.road_id)}
     roads = [[row_of[each] for each in row["road_ids"] if each in row_of] for row in rows]
-    scale = scales.diverging("Extra vehicle-hours", _numbers(rows, "extra_vehicle_hours"), 0.1)
+    scale = scales.harm(_numbers(rows, "extra_vehicle_hours"))
     variants = Style(scale.title, scale, '"extra_vehicle_hours"', "failed", width="0.8")
     context = Style("Roads", scales.categories("", {"road": scales.QUIET}), "0", "")
     layers = [

@@ -40,7 +40,7 @@ def write_sweep_report(
     hours = by_road("extra_vehicle_hours")
     classes = np.where(worst < 0, QUIET_CLASS, scale.classify(hours)).astype(np.uint8)
     note = "A road shows the worst variant that changes it."
-    view = View("Harm", scale, np.where(worst < 0, 0, 0.6), note, classes, "", "thin: not changed")
+    view = View("Harm", scale, np.where(worst < 0, 0, 0.6), note, classes, "", "not changed")
     facts = [
         Fact("Variant", by_road("variant", "")),
         Fact("Rank", by_road("rank")),

@@ -18,15 +18,15 @@ export class Dock {
       this.buttons,
     );
     views.hidden = data.views.length < 2;
-    this.node = panel(
-      map,
-      { class: "gt-dock" },
-      html("div", { class: "gt-controls" }, frames && this.player(), views),
-      this.legend,
-    );
-    const keepClear = () =>
-      map.getContainer().style.setProperty("--gt-dock", `${this.node.offsetHeight}px`);
-    new ResizeObserver(keepClear).observe(this.node);
+    const controls = html("div", { class: "gt-controls" }, frames && this.player(), views);
+    controls.hidden = views.hidden && !frames;
+    this.node = panel(map, { class: "gt-dock" }, controls, this.legend);
+    new ResizeObserver(() => this.publishHeight()).observe(this.node);
+  }
+
+  /** Lets the stylesheet keep the scale bar, the credit and the details above the bar. */
+  publishHeight() {
+    this.node.parentNode.style.setProperty("--gt-dock", `${this.node.offsetHeight}px`);
   }
 
   player() {

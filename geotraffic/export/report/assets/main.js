@@ -82,6 +82,7 @@ class TrafficMap {
       if (map.getSize().equals([container.clientWidth, container.clientHeight])) return;
       const untouched =
         this.fitted.centre.equals(map.getCenter()) && this.fitted.zoom === map.getZoom();
+      this.dock.publishHeight();
       map.invalidateSize({ animate: false });
       if (untouched) this.fit(this.fitted.bounds);
     };

@@ -1,4 +1,4 @@
-// Numbered pins that point at the end of their lines, where queues start.
+// Numbered pins that point at their lines: in a run, at the end, where queues start.
 
 import { html } from "./dom.js";
 
@@ -14,7 +14,9 @@ export function pinsOf(data, lines, choose) {
       iconSize: [0, 0],
     });
     const options = { icon, title: data.name[line], keyboard: false, zIndexOffset: -50 * rank };
-    return L.marker(lines.latLngs(line).at(-1), options).on("click", () => choose([line]));
+    const points = lines.latLngs(line);
+    const place = data.frames ? points.at(-1) : L.LineUtil.polylineCenter(points, L.CRS.EPSG3857);
+    return L.marker(place, options).on("click", () => choose([line]));
   });
 }
 
