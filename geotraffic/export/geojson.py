@@ -9,8 +9,6 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.export.layers import Layer, as_text
 
-BLOCK_ROWS = 10_000
-
 
 def write_geojson(layer: Layer, folder: Path, **members: str) -> None:
     """Write `<layer name>.geojson`. `members` that are not empty join the top-level object."""
@@ -22,11 +20,10 @@ def write_geojson(layer: Layer, folder: Path, **members: str) -> None:
     shapes *= layer.repeats
     with (folder / f"{layer.name}.geojson").open("wb") as file:
         file.write(orjson.dumps(head)[:-1] + b',"features":[\n')
-        for start in range(0, len(layer), BLOCK_ROWS):
-            rows = slice(start, start + BLOCK_ROWS)
+        for rows in layer.blocks():
             cells = [_cells(column[rows]) for column in layer.table.values()]
             features = map(feature.__mod__, zip(*cells, shapes[rows], strict=True))
-            file.write(b",\n" if start else b"")
+            file.write(b",\n" if rows.start else b"")
             file.write(b",\n".join(features))
         file.write(b"\n]}\n")
 

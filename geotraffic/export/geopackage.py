@@ -56,27 +56,28 @@ def _styles_layer(styles: dict[str, str]) -> Layer:
 
 def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
     types = {name: SQL_TYPES.get(column.dtype.kind, "TEXT") for name, column in layer.table.items()}
-    columns = [_cells(column) for column in layer.table.values()]
     spatial = bool(layer.geometry_type)
     bounds = shapely.total_bounds(layer.geometry).tolist() if spatial and len(layer) else [None] * 4
     database.execute(
         "INSERT INTO gpkg_contents VALUES (?1, ?2, ?1, '', ?3, ?4, ?5, ?6, ?7, ?8)",
         (layer.name, "features" if spatial else "attributes", f"{DAY}Z", *bounds, 4326 * spatial),
     )
+    shapes = []
     if spatial:
         types["geom"] = layer.geometry_type.upper()
         blobs = shapely.to_wkb(layer.rounded_geometry(), output_dimension=2)
         # sqlite3 binds a bytearray at once, but looks for an adapter for each bytes object.
-        columns.append([wkb and bytearray(GEOMETRY_HEADER + wkb) for wkb in blobs] * layer.repeats)
+        shapes = [wkb and bytearray(GEOMETRY_HEADER + wkb) for wkb in blobs] * layer.repeats
         database.execute(
             "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, 4326, 0, 0)",
             (layer.name, types["geom"]),
         )
     declared = ", ".join(f'"{name}" {kind}' for name, kind in types.items())
     database.execute(f'CREATE TABLE "{layer.name}" (fid INTEGER PRIMARY KEY NOT NULL, {declared})')
-    database.executemany(
-        f'INSERT INTO "{layer.name}" VALUES (NULL{", ?" * len(types)})', zip(*columns, strict=True)
-    )
+    insert = f'INSERT INTO "{layer.name}" VALUES (NULL{", ?" * len(types)})'
+    for rows in layer.blocks():
+        cells = [_cells(column[rows]) for column in layer.table.values()] + [shapes[rows]] * spatial
+        database.executemany(insert, zip(*cells, strict=True))
 
 
 def _cells(column: Array) -> list[object]:

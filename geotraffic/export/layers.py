@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DAY = np.datetime64("2026-01-05T00:00:00", "ms")
 """A run has a clock but no date, and GIS programs need one. This is a Monday."""
+BLOCK_ROWS = 10_000
 DECIMALS = 7
 """Of a degree, in files: about a centimetre."""
 
@@ -38,6 +39,10 @@ class Layer:
 
     def __len__(self) -> int:
         return len(next(iter(self.table.values())))
+
+    def blocks(self) -> list[slice]:
+        """The rows, a few at a time, so that writing a large layer takes little memory."""
+        return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self), BLOCK_ROWS)]
 
     def rounded_geometry(self) -> Array:
         """The geometry as files hold it."""

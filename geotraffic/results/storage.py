@@ -17,17 +17,19 @@ from geotraffic.results.model import RunData
 
 
 def write_archive(data: RunData, path: Path) -> None:
-    """Store everything but the summary, which has a file of its own."""
+    """Store a run. Its timings are left out, so that equal runs give equal files."""
     arrays: dict[str, Any] = {}
     names = [field.name for field in fields(data) if field.name != "summary"]
     index = {name: _pack(getattr(data, name), name, arrays) for name in names}
+    index["summary"] = {"value": data.summary | {"timings_s": {}}}
     np.savez(path, index=_json_bytes(index), **arrays)
 
 
 def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
-    """The run that `write_archive` stored."""
+    """The run that `write_archive` stored, with `summary` over the summary stored with it."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        index = orjson.loads(arrays["index"].tobytes()) | {"summary": {"value": summary}}
+        index = orjson.loads(arrays["index"].tobytes())
+        index["summary"]["value"] |= summary
         return _unpack({"fields": index}, RunData, arrays)
 
 

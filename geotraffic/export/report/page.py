@@ -29,7 +29,7 @@ def folium_map(content: MapContent) -> folium.Map:
     result = folium.Map(
         location=(plane.lat, plane.lon), tiles=None, zoom_control=False, font_size="13px"
     )
-    result.options |= {"zoom_snap": 0.1, "max_zoom": 20, "fade_animation": False}
+    result.options |= {"zoom_snap": 0.1, "max_zoom": 20, "track_resize": False}
     result.default_js, result.default_css = [], []
     result.glyphicons_css = ""
     result.add_child(_Traffic(content))

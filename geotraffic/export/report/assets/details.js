@@ -52,7 +52,7 @@ export class Details {
         "p",
         { class: "gt-id" },
         html("span", {}, data.road_id[line]),
-        data.closed?.[line] && html("mark", {}, "closed"),
+        data.closed?.[line] && html("mark", {}, "has a closure"),
         data.opposite[line] >= 0 && button({}, [data.opposite[line]], "Other direction"),
       ),
       this.now,

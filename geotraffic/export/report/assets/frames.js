@@ -42,6 +42,11 @@ export class Frames {
     return classOf(view.scale, density / this.lanes[road]);
   }
 
+  isEntered(frame, road) {
+    const piece = this.firstPiece[road];
+    return this.density(frame, road, piece) * this.speed(frame, road, piece) >= this.quiet_veh_h;
+  }
+
   /** Means over a whole road. */
   onRoad(frame, road) {
     let density = 0;

@@ -80,7 +80,10 @@ export class Painter {
         this.stroke(context, pairs, ink, Math.max(this.widths[step], least)),
       );
     }
-    const closed = this.whole(this.inSight.filter((line) => data.closed?.[line]));
+    // A road that closes for part of the run is dotted only while nothing enters it.
+    const shut = (line) =>
+      data.closed?.[line] && !(view.measure && this.frames.isEntered(frame, line));
+    const closed = this.whole(this.inSight.filter(shut));
     const width = Math.max(this.widths[2], 2);
     this.stroke(context, closed, "#fff", width + 2);
     context.setLineDash([0.1, 1.7 * width]);

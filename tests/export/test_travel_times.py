@@ -1,0 +1,54 @@
+"""Travel times through the simulated speeds."""
+
+import numpy as np
+import pytest
+
+import geotraffic as gt
+from tests.export import corridor
+from tests.export.corridor import feature, lonlat
+
+FREE_M_S = corridor.FREE_KMH / 3.6
+
+
+@pytest.mark.parametrize(("from_m", "to_m"), [(120, 2730), (610, 890)])
+def test_steady_traffic_takes_distance_over_speed(flowing, from_m, to_m):
+    trip = flowing.travel_times(lonlat(from_m, 20), lonlat(to_m)).iloc[1]
+    assert trip["departure_s"] == 300
+    assert trip["distance_m"] == pytest.approx(to_m - from_m, abs=0.1)
+    assert trip["travel_time_s"] == pytest.approx((to_m - from_m) / FREE_M_S, rel=1e-3)
+
+
+def test_a_car_waits_for_the_road_to_open_and_the_queue_to_move(network):
+    """Leaving at 180 s, it is the 30th car; 16.6 passed before the closure from 300 s to 420 s."""
+    result = corridor.simulate(
+        network,
+        change=[corridor.CLOSURE | {"end": "00:02"}],
+        output={"interval_s": 5, "piece_length_m": 20},
+    )
+    times = result.travel_times(lonlat(0), lonlat(2510), every_min=3)
+    passed = corridor.FLOW_VEH_H / 3600 * 300 - corridor.FREE_VEH_KM * 2.5
+    capacity_veh_s = 1596 / 3600
+    expected_s = 420 + (30 - passed) / capacity_veh_s - 180
+    assert times["travel_time_s"][1] == pytest.approx(expected_s, abs=5)  # one interval
+
+
+def test_a_closed_road_is_avoided_or_ends_the_trip(blocked, tmp_path):
+    times = blocked.travel_times(lonlat(1000), lonlat(2900))
+    assert list(np.isnan(times["travel_time_s"])) == [False, True, True]
+    features = [
+        feature("in", "In", (0, 0), (500, 0)),
+        feature("short", "Short", (500, 0), (1500, 0)),
+        feature("long", "Long", (500, 0), (500, 300), (1500, 300), (1500, 0)),
+        feature("out", "Out", (1500, 0), (2000, 0)),
+    ]
+    network = corridor.read(tmp_path, features)
+    for change, distance_m in (([], 1800), ([{"road": {"name": "Short"}, "closed": True}], 2400)):
+        times = corridor.simulate(network, change=change).travel_times(lonlat(100), lonlat(1900))
+        assert list(times["distance_m"]) == pytest.approx([distance_m] * 3, rel=5e-3)
+
+
+def test_impossible_trips_say_why(flowing):
+    with pytest.raises(gt.InputError, match="No route"):
+        flowing.travel_times(lonlat(2000), lonlat(100))
+    with pytest.raises(gt.InputError, match="longitude first"):
+        flowing.travel_times(lonlat(100)[::-1], lonlat(2000))
