@@ -29,6 +29,8 @@ MAX_TABLE_BYTES = 200_000_000
 _MAX_CELLS = 30_000_000
 _HEADER_ROWS = 50
 _NO_VALUE = ("", "-", "–", "—", "NA")
+SUMS = ("total", "totals", "sum", "grandtotal")
+_WHOLE = re.compile(r"^(\d+)[.,]00?$")
 _SPACED = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
@@ -52,7 +54,7 @@ class Sheet:
     def find_header(self, fits: Callable[[Sheet], bool]) -> Sheet | None:
         """The table under the first row that `fits` as a header, without titles and footnotes."""
         for at, row in enumerate(self.rows[:_HEADER_ROWS]):
-            header = [cell_text(cell) for cell in row]
+            header = [_label(cell) for cell in row]
             below = replace(
                 self, header=header, rows=self.rows[at + 1 :], lines=self.lines[at + 1 :]
             )
@@ -75,11 +77,12 @@ class Sheet:
 
     def seen(self) -> str:
         """A sentence on what the header seems to be, for an error message."""
-        widest = self.header or max(self.rows[:_HEADER_ROWS], key=len)
+        longest = max(self.rows[:_HEADER_ROWS], key=len, default=[])
+        widest: Sequence[Cell] = self.header or longest
         return f"It has: {', '.join(cell_text(cell)[:30] for cell in widest[:15])}."
 
     def column(self, *names: str) -> int | None:
-        """The column with the first of the names, whatever its case, spacing or unit in brackets."""
+        """The column with the first of the names, whatever its case, spacing or bracketed unit."""
         for name in map(fold, names):
             found = [at for at, spellings in enumerate(self._spellings) if name in spellings]
             if len(found) > 1:
@@ -91,10 +94,10 @@ class Sheet:
         return None
 
     def texts(self, column: int | None) -> Array:
-        """A column as text; all "" if there is no such column."""
+        """A column as text, with "7" for "7.0"; all "" if there is no such column."""
         if column is None:
             return np.full(len(self.rows), "", object)
-        return np.array([cell_text(row[column]) for row in self.rows], object)
+        return np.array([_label(row[column]) for row in self.rows], object)
 
     def numbers(self, column: int | None, *, thousands: bool = True) -> Array:
         """A column as numbers, NaN where blank. Without `thousands`, a lone mark is decimal."""
@@ -115,6 +118,10 @@ class Sheet:
         return replace(
             self, rows=[self.rows[at] for at in rows], lines=[self.lines[at] for at in rows]
         )
+
+    def without_sums(self) -> Sheet:
+        """The rows that do not start with a word like "Total"."""
+        return self.take(fold(str(next(filter(None, row), ""))) not in SUMS for row in self.rows)
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -188,6 +195,10 @@ class Sheet:
         return marks
 
 
+def _label(cell: Cell) -> str:
+    return _WHOLE.sub(r"\1", cell_text(cell))
+
+
 def _is_remark(row: list[Cell], width: int) -> bool:
     first = str(row[0])
     is_sentence = len(row) == 1 and width > 2 and " " in first and not re.search(r"[;\t|]", first)
@@ -224,10 +235,10 @@ def _csv_rows(path: Path, text: str) -> tuple[str, list[tuple[int, list[Cell]]]]
     stated = re.match(r'"?sep=(.)"?\n', text)
     delimiter = stated[1] if stated else max("\t;|,", key=lambda mark: _regularity(text, mark))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    rows, line, unbalanced = [], 1, text.count('"') % 2
     try:
         for cells in reader:
-            if sum(cell.count("\n") for cell in cells) > 3:
+            if unbalanced and reader.line_num > line:
                 raise csv.Error("a quotation mark is not closed")
             if row := _trimmed([cell_text(cell) for cell in cells]):
                 rows.append((line, row))

@@ -69,7 +69,7 @@ def decode(data: bytes, label: str, warnings: list[str] | None = None) -> str:
         text = data.decode(encoding, errors="replace")
         if warnings is not None:
             warnings.append(
-                f"{label} is not UTF-8 and was read as code page {encoding}. "
+                f"{label} is not valid UTF-8, and its code page was guessed: {encoding}. "
                 "If names look wrong, save it as UTF-8."
             )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -94,6 +94,9 @@ def _legacy_encoding(data: bytes) -> str:
     """Latin scripts have lone accents, too few for statistics; other scripts come in runs."""
     words = re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][\x80-\xffA-Za-z ]*", data[:2_000_000])
     sample = b" ".join(words[:2000])
+    as_utf8 = sample.decode(errors="replace")
+    if 4 * as_utf8.count("\ufffd") <= sum(letter > "\x7f" for letter in as_utf8):
+        return "utf-8"  # With a few stray bytes.
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if in_runs * 2 <= sum(byte > 127 for byte in sample):
         return "cp1252"

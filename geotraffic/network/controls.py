@@ -82,7 +82,8 @@ class Controls:
         ]
         # The stop lines on either side of a crossing are one signal, at the crossing.
         alone.sort(key=lambda node: nodes.control[node] != Control.CROSSING)
-        number, covered = signal.max(), set()
+        number = signal.max()
+        covered: set[int] = set()
         for node in alone:
             if node not in covered:
                 number += 1
@@ -179,7 +180,7 @@ class Controls:
         )
 
     def _follow(self, step: int) -> Iterator[tuple[int, float, int]]:
-        """Each node up to the next junction or the end of reach, its distance and the step to it."""
+        """Each node within reach up to the next junction, its distance and the step to it."""
         distance_m, origin = 0.0, self._head[step ^ 1]
         while (distance_m := distance_m + self._length_m[step]) <= STOP_LINE_REACH_M:
             node, behind = self._head[step], self._head[step ^ 1]

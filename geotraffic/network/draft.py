@@ -63,6 +63,10 @@ class Vertices(Columns):
             zone=np.full(count, "", object),
         )
 
+    def has_id(self) -> Array:
+        """True where the data names the vertex."""
+        return np.array([name is not None for name in self.id], bool)
+
     def edit(self, rows: Array, **values: object) -> Vertices:
         """A copy with new values in some rows."""
         columns = {name: getattr(self, name).copy() for name in values}
@@ -133,7 +137,7 @@ def examples(values: Iterable[str], most: int = 4) -> str:
     """The first few distinct values, quoted."""
     distinct = list(dict.fromkeys(values))
     shown = ", ".join(f'"{value[:60]}"' for value in distinct[:most])
-    return shown + (", ..." if len(distinct) > most else "")
+    return shown + (" and others" if len(distinct) > most else "")
 
 
 @dataclass(frozen=True, eq=False)

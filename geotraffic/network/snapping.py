@@ -11,6 +11,7 @@ from geotraffic.network.draft import Control, Draft, Log, counted
 
 SIGNAL_TO_JUNCTION_M = 35.0
 SIGNAL_TO_STREET_M = 15.0
+_SUSPECT_GAP_M = 10.0
 _ALREADY_LINKED = 3.0
 """Points this many tolerances apart along the streets are left as they are."""
 
@@ -42,7 +43,7 @@ def snap_ends(draft: Draft, snap_m: float, log: Log) -> Draft:
     vertices = draft.vertices.edit(inner, lonlat=moved)
 
     # A group lives on as its vertex with a control or an id, else as the one on a through line.
-    weight = 8 * (vertices.control > 0) + 4 * np.not_equal(vertices.id, None) + (draft.arms > 1)  # type: ignore[call-overload]
+    weight = 8 * (vertices.control > 0) + 4 * vertices.has_id() + (draft.arms > 1)
     weight[inner] += 2
     best = np.lexsort([-weight, group])
     survivor = best[np.searchsorted(group[best], group)]
@@ -54,7 +55,7 @@ def snap_ends(draft: Draft, snap_m: float, log: Log) -> Draft:
     return replace(draft, vertices=vertices, segments=merged.take(merged.start != merged.end))
 
 
-def _near_misses(draft: Draft, snap_m: float) -> tuple[Array, Array]:
+def _near_misses(draft: Draft, snap_m: float, dead_ends_only: bool = False) -> tuple[Array, Array]:
     """Pairs of a loose end and the nearest segment of each line that it should meet."""
     segments, ways, xy = draft.segments, draft.ways, draft.xy_m
     first = draft.run_starts()
@@ -63,7 +64,7 @@ def _near_misses(draft: Draft, snap_m: float) -> tuple[Array, Array]:
         np.concatenate([segments.start[first], segments.end[last]]), return_index=True
     )
     own_way = np.concatenate([segments.way[first], segments.way[last]])[own]
-    loose = np.array([name is None for name in draft.vertices.id[end]], bool)
+    loose = ~draft.vertices.has_id()[end] & ((draft.arms[end] == 1) | (not dead_ends_only))
     end, own_way = end[loose], own_way[loose]
     lines, points = draft.segment_lines(xy), shapely.points(xy[end])
     row, segment = shapely.STRtree(lines).query(points, "dwithin", snap_m)
@@ -82,7 +83,8 @@ def _near_misses(draft: Draft, snap_m: float) -> tuple[Array, Array]:
     wanted &= (segments.start[segment] != vertex) & (segments.end[segment] != vertex)
     row, segment = row[wanted], segment[wanted]
 
-    streets, found = _Streets(draft), {}
+    streets = _Streets(draft)
+    found: dict[tuple[int, int], tuple[int, int]] = {}
     for at in np.argsort(shapely.distance(points[row], lines[segment]), kind="stable"):
         here, near = end[row[at]], segment[at]
         linked = streets.within(here, _ALREADY_LINKED * snap_m)
@@ -124,7 +126,7 @@ def _fraction_along(draft: Draft, segment: Array, points_m: Array) -> Array:
     return np.nan_to_num(shapely.line_locate_point(lines, points_m, normalized=True))
 
 
-def crossings(draft: Draft) -> tuple[Array, Array, Array]:
+def _crossings(draft: Draft) -> tuple[Array, Array, Array]:
     """Pairs of segments that cross on one level without a junction, and the points, in metres."""
     segments, level = draft.segments, draft.ways.level
     lines = draft.segment_lines(draft.xy_m)
@@ -138,9 +140,25 @@ def crossings(draft: Draft) -> tuple[Array, Array, Array]:
     return one[cross], other[cross], points[cross]
 
 
+def report_gaps(draft: Draft, snap_m: float, log: Log) -> None:
+    """Say where lines drawn by hand may have been meant to meet, but were not joined."""
+    if count := len(_crossings(draft)[0]):
+        log.warnings.append(
+            f"Lines cross without a shared vertex at {counted(count, 'place')}, taken to be "
+            "bridges or tunnels. If they are junctions, set join_crossings = true."
+        )
+    ends = np.unique(_near_misses(draft, _SUSPECT_GAP_M, dead_ends_only=True)[0])
+    if len(ends) and snap_m < _SUSPECT_GAP_M:
+        lon, lat = draft.vertices.lonlat[ends[0]]
+        log.warnings.append(
+            f"Found {counted(len(ends), 'dead end')} within {_SUSPECT_GAP_M:g} m of another line, "
+            f"for example at {lon:.6f}, {lat:.6f}. If they should connect, raise snap_m."
+        )
+
+
 def join_crossings(draft: Draft, log: Log) -> Draft:
     """Make a junction wherever two lines cross on one level."""
-    one, other, points = crossings(draft)
+    one, other, points = _crossings(draft)
     segment = np.concatenate([one, other])
     fraction = _fraction_along(draft, segment, np.tile(points, 2))
     lonlat = draft.point_along(one, fraction[: len(one)])

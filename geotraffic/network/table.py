@@ -41,6 +41,7 @@ def road_table(network: Network) -> Table:
         "from_zone": junctions.zone[roads.start],
         "to_zone": junctions.zone[roads.end],
         "driving_side": np.full(len(roads), network.driving_side, object),
+        "credit": np.full(len(roads), network.credit, object),
     }
 
 

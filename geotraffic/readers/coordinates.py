@@ -73,7 +73,7 @@ def table_lonlat(table: Sheet, lon: int | None, lat: int | None) -> Array:
 
 
 def _are_degrees(xy: Array) -> Array:
-    return (np.abs(xy) <= [180, 90]).all(axis=1)
+    return (np.abs(xy[:, 0]) <= 180) & (np.abs(xy[:, 1]) <= 90)
 
 
 def _check_degrees(xy: Array, label: str) -> None:

@@ -34,7 +34,7 @@ def read_counts(path: Path) -> CountTable:
     warnings = table.warnings
     if table.column(*_FLOW) is None:
         warnings.append(f'{path}: column "{table.header[flow]}" was read as vehicles an hour.')
-    table = table.take(fold(str(row[0])) not in ("total", "sum") for row in table.rows)
+    table = table.without_sums()
     blank = np.isnan(table.numbers(flow))
     if blank.all():
         raise InputError(f"{path} has no counts under its header. Fill in veh_h.")

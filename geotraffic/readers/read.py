@@ -12,7 +12,7 @@ from geotraffic.base.errors import InputError, suggest
 from geotraffic.network import findings, regions, snapping
 from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft
-from geotraffic.network.draft import Draft, Log, counted
+from geotraffic.network.draft import Draft, Log
 from geotraffic.network.model import Network
 from geotraffic.readers.areas import read_points
 from geotraffic.readers.options import ColumnOptions, ReadOptions
@@ -86,13 +86,9 @@ def _connect(draft: Draft, data: TaggedLines, options: ReadOptions, log: Log) ->
     if snap_m > 0:
         draft = snapping.snap_ends(draft, snap_m, log)
     if options.join_crossings:
-        return snapping.join_crossings(draft, log)
-    drawn_by_hand = data.snap_m > 0 and (draft.ways.road_id == "").all()
-    if drawn_by_hand and (count := len(snapping.crossings(draft)[0])):
-        log.warnings.append(
-            f"Lines cross without a shared vertex at {counted(count, 'place')}, taken to be "
-            "bridges or tunnels. If they are junctions, set join_crossings = true."
-        )
+        draft = snapping.join_crossings(draft, log)
+    if data.snap_m > 0 and (draft.ways.road_id == "").all():
+        snapping.report_gaps(draft, snap_m, log)
     return draft
 
 

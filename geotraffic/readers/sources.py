@@ -52,7 +52,7 @@ def read_source(
         layer = frame_layer(source, options.crs, log.warnings)
         return _read_layer(layer, options, log), area, "network"
     raise InputError(
-        f"A {type(source).__name__} is not a network. Give a path, a GeoDataFrame or an osmnx graph."
+        f"A {type(source).__name__} is not a network. Give a path, a GeoDataFrame or a graph."
     )
 
 
@@ -110,8 +110,11 @@ def _read_path(
 
 
 def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
-    if is_road_file(layer) and options.columns == ColumnOptions():
-        return read_road_file(layer, log)
+    if options.columns == ColumnOptions():
+        if is_road_file(layer):
+            return read_road_file(layer, log)
+        if graphs.is_edge_table(layer):
+            return graphs.read_edge_table(layer, log)
     return read_centrelines(layer, options.columns, log)
 
 

@@ -83,7 +83,7 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
     reason = np.array([meaning.left_out for meaning in meanings], object)
     ways = _ways(data, meanings)
 
-    known = ~np.isnan(data.lonlat).any(axis=1)
+    known = ~np.isnan(data.lonlat[:, 0])
     in_line = np.diff(data.line) == 0
     steps = in_line & known[:-1] & known[1:] & (np.diff(data.node) != 0)
     drawn = np.bincount(data.line[1:][steps], minlength=len(ways)) > 0

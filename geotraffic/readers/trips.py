@@ -9,8 +9,8 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.tables import Sheet, read_sheet
-from geotraffic.base.text import cell_text, fold, parse_clock_s
+from geotraffic.base.tables import SUMS, Sheet, read_sheet
+from geotraffic.base.text import cell_text, fold, parse_clock_s, parse_number
 from geotraffic.network.draft import counted, examples
 from geotraffic.readers.areas import valid_polygons
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
@@ -31,7 +31,6 @@ _RATE = (
     "flow",
 )
 _NUMBER = ("trips", "total", "volume", "demand", "vehicles", "count", "value")
-_SUMS = ("total", "totals", "sum", "grandtotal", "all")
 _ZONE_COLUMNS = ("zone_id", "zone", "taz", "taz_id", "id", "name")
 
 
@@ -102,7 +101,7 @@ def _is_long(table: Sheet) -> bool:
 def _is_matrix(table: Sheet) -> bool:
     """Some zone along the top also stands at the start of a row, or the corner says so."""
     across = set(table.header[1:]) - {""}
-    if not across or not table.rows:
+    if not across or not table.rows or parse_number(table.header[0]) > 0:
         return False
     down = {cell_text(row[0]) for row in table.rows}
     corner = re.fullmatch(r"|od|fromto|origins?destinations?|zones?", fold(table.header[0]))
@@ -117,12 +116,8 @@ def _amounts(table: Sheet, column: int | None) -> Array:
     return amounts
 
 
-def _without_sums(table: Sheet) -> Sheet:
-    return table.take(fold(str(row[0])) not in _SUMS for row in table.rows)
-
-
 def _long(table: Sheet) -> _Flows:
-    table = _without_sums(table)
+    table = table.without_sums()
     ends = []
     for side in 0, 1:
         if _has_coordinates(table):
@@ -179,10 +174,10 @@ def _periods(table: Sheet) -> tuple[Array, Array]:
 
 
 def _matrix(table: Sheet) -> _Flows:
-    table = _without_sums(table)
+    table = table.without_sums()
     down = table.texts(0)
     table.refuse(down == "", None, "the row does not start with the id of its origin.")
-    columns = [at for at, name in enumerate(table.header) if at and fold(name) not in ("", *_SUMS)]
+    columns = [at for at, name in enumerate(table.header) if at and fold(name) not in ("", *SUMS)]
     across = np.array([table.header[at] for at in columns], object)
     for names in across, down:
         if len(set(names)) < len(names):

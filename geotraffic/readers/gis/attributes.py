@@ -172,7 +172,8 @@ class _Columns:
         self.set("highway", ["road"] * len(self.tags))
 
     def speeds(self) -> None:
-        column, unit = self.choose("speed"), self.options.speed_unit
+        column = self.choose("speed")
+        unit: str | None = self.options.speed_unit
         values = self.layer.values(column)
         bare = [parse_number(value) for value in values]
         if column and unit is None:
@@ -218,10 +219,10 @@ class _Columns:
             is_osm_tag and (self.from_osm or not odd) and "t" not in map(str.lower, odd)
         ):
             raise InputError(
-                f'{self.layer.label}: column "{column}" looks like the direction of travel, but the '
-                f"meaning of {examples(unknown, 8)} is not known. Give it under [columns], as in "
-                f'direction_values = {{ "{unknown[0][:40]}" = "forward" }}, with "both", "forward", '
-                '"backward" or "closed"; or set direction = "" to make every road two-way.'
+                f'{self.layer.label}: column "{column}" looks like the direction of travel, but '
+                f"the meaning of {examples(unknown, 8)} is not known. Give it under [columns], as "
+                f'in direction_values = {{ "{unknown[0][:40]}" = "forward" }}, with "both", '
+                '"forward", "backward" or "closed"; or set direction = "" for two-way roads.'
             )
         self.set(
             "oneway",
@@ -274,8 +275,8 @@ class _Columns:
         if suspects:
             self.log.warnings.append(
                 f'EVERY ROAD WAS READ AS TWO-WAY, although column "{suspects[0]}" '
-                f"({examples(sorted(codes(suspects[0])))}) may hold one-way directions. If it does, "
-                "set [columns] direction and direction_values."
+                f"({examples(sorted(codes(suspects[0])))}) may hold one-way directions. "
+                "If it does, set [columns] direction and direction_values."
             )
         elif self.options.direction_values:
             raise InputError(

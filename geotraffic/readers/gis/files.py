@@ -152,6 +152,7 @@ def _read_zipped(path: Path, kind: Kind, warnings: list[str], name: str | None, 
                 if "__MACOSX" not in member.filename and not member.is_dir()
             }
             files = {file.stem: file for file in members if file.suffix.lower() in SUFFIXES[:-1]}
+            files = {stem: file for stem, file in files.items() if file.suffix != ".json"} or files
             shapes = {stem: _shape_of(archive, members[file]) for stem, file in files.items()}
             inner = name if len(files) == 1 and name not in files else None
             chosen = files[_choose(str(path), shapes, kind, None if inner else name)]

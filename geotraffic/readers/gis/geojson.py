@@ -41,7 +41,7 @@ def parse_json(text: str, label: str) -> Any:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(
-            f"{label} is nested too deeply, or has numbers too long, to be GeoJSON. Export it again."
+            f"{label} is nested too deeply, or its numbers are too long. Export it again."
         ) from None
 
 

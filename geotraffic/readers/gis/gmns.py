@@ -10,7 +10,7 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.tables import Sheet, read_sheet
-from geotraffic.base.text import fold
+from geotraffic.base.text import fold, parse_number
 from geotraffic.network.draft import Log, counted, examples
 from geotraffic.network.geometry import ground_m
 from geotraffic.network.turns import Restriction
@@ -84,7 +84,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     )
     nodes.refuse(np.isnan(xy).any(axis=1), None, "the node has no coordinates. Fill them in.")
     shapes = table("geometry.csv", geometry_id=(), geometry=())
-    line, node, points = _paths(links, shapes, xy, *ends, log)
+    line, node, points = _paths(links, shapes, xy, ends[0], ends[1], log)
     lonlat = to_lonlat(points, crs, str(folder), log.warnings)
 
     ids = [clean_id(link) for link in _text(links, "link_id")]
@@ -144,7 +144,8 @@ def _node_tags(nodes: Sheet) -> tuple[dict[int, Tags], Array]:
     is_centroid = np.array([fold(kind) == "centroid" for kind in _text(nodes, "node_type")], bool)
     zone = np.where(is_centroid & (zone == ""), ids, zone)
     if not is_centroid.any() and 2 * (ids == zone).sum() > len(set(zone) - {""}):
-        is_centroid = ids == zone
+        is_centroid = _numbered_as_zones(ids, zone)
+        zone = np.where(is_centroid, ids, zone)
     if is_centroid.any():
         served = {*zone[is_centroid], "0"}
         zone = np.where(is_centroid | np.array([name not in served for name in zone]), zone, "")
@@ -153,6 +154,17 @@ def _node_tags(nodes: Sheet) -> tuple[dict[int, Tags], Array]:
         row: {"@id": ids[row], "@zone": zone[row], **_CONTROLS.get(fold(controls[row]), {})}
         for row in range(len(ids))
     }, is_centroid
+
+
+def _numbered_as_zones(ids: Array, zone: Array) -> Array:
+    """Planning models give centroids their zones' numbers, in a block far below other nodes.
+
+    The block also holds the stations at the edge of the region, which lie in no zone.
+    """
+    number = np.array([parse_number(name) for name in ids])
+    above = np.unique(number[number >= np.nanmax([0, *number[ids == zone]])])
+    gaps = np.flatnonzero(above[1:] > 2 * above[:-1])
+    return (ids == zone) | (number <= above[gaps[0]] if len(gaps) else False)
 
 
 def _link_tags(links: Sheet, is_connector: Array, log: Log) -> list[Tags]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -53,8 +55,8 @@ class Layer:
 
     def take(self, rows: Array) -> Layer:
         """The features picked by an index."""
-        records, ids = ([items[row] for row in rows] for items in (self.records, self.feature_ids))
-        return Layer(self.label, self.geometry[rows], records, ids)  # type: ignore[arg-type]
+        records, ids = [self.records[row] for row in rows], [self.feature_ids[row] for row in rows]
+        return Layer(self.label, self.geometry[rows], records, ids)
 
     def parts(self, dimensions: int) -> tuple[Array, Array]:
         """The single points (0), lines (1) or polygons (2), and the feature of each."""
@@ -107,7 +109,7 @@ def frame_layer(frame: Any, crs: Any, warnings: list[str]) -> Layer:
 
 def _record(properties: Mapping[Any, Any], spelling: dict[str, str]) -> Record:
     """`spelling` makes one column of names that differ only in case."""
-    record = {}
+    record: Record = {}
     for key, value in properties.items():
         if key == "other_tags" and isinstance(value, str):
             value = dict(_HSTORE.findall(value))
@@ -115,6 +117,9 @@ def _record(properties: Mapping[Any, Any], spelling: dict[str, str]) -> Record:
             flat = {name: item for name, item in value.items() if not isinstance(item, dict)}
             record |= _record(flat, spelling) if key in ("tags", "other_tags") else {}
             continue
+        if isinstance(value, str) and value.startswith("[") and value.count("[") == 1:
+            with suppress(ValueError, SyntaxError, RecursionError, MemoryError):
+                value = ast.literal_eval(value)  # How osmnx saves the lists of a merged edge.
         if isinstance(value, list | tuple | set | np.ndarray):
             value = ";".join(
                 sorted({cell_text(item) for item in value if np.isscalar(item)} - {""})

@@ -152,7 +152,7 @@ def _end_nodes(place: Array, labels: list[str], spare: int) -> tuple[Array, list
         for label, places in places_of.items()
     }
     apart: dict[tuple[int, str], int] = {}
-    owners = set()
+    owners: set[tuple[int, str]] = set()
     for here, found in labels_at.items():
         if all(len(places_of[label]) == 1 for label in found):
             owners.update((here, label) for label in found)
@@ -164,7 +164,7 @@ def _end_nodes(place: Array, labels: list[str], spare: int) -> tuple[Array, list
 
 
 def _control_tags(text: str, label: str) -> Tags:
-    tags = {}
+    tags: Tags = {}
     for word in text.lower().split(","):
         match = _CONTROL.fullmatch(word.strip())
         if match is None:

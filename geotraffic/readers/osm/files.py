@@ -43,8 +43,20 @@ def read_osm_file(path: Path, bounds: Bounds | None, log: Log) -> TaggedLines:
     """The streets in a file, or those of them that come near a box."""
     check_file(path, MAX_PBF_BYTES)
     is_pbf = path.suffix.lower() == ".pbf"
-    source = osmium.io.File(str(path.absolute()), "pbf") if is_pbf else xml_source(_xml(path, log))
-    return read_osm(source, str(path), bounds, log)
+    if is_pbf:
+        return read_osm(osmium.io.File(str(path.absolute()), "pbf"), str(path), bounds, log)
+    text = _xml(path, log)
+    if remark := re.search(r"<remark>([^<]*)", text[-5000:]):
+        raise incomplete(str(path), remark[1])
+    return read_osm(xml_source(text), str(path), bounds, log)
+
+
+def incomplete(label: str, remark: str) -> InputError:
+    """Overpass ends a reply with a remark when it has given up part of the way through."""
+    return InputError(
+        f'{label} is incomplete. The server said: "{remark.strip()[:200]}" '
+        "Ask for a smaller area, or try again later."
+    )
 
 
 def xml_source(text: str) -> Any:
@@ -112,6 +124,12 @@ class _Extract:
             self.locate = []
         ids, tags, line, node, lonlat = self.ways(bounds, key_filter("highway"))
 
+        if bounds is not None and not ids:
+            raise InputError(
+                f"{self.label} has no roads within the area to clip to. Check the area: a bbox is "
+                "west, south, east, north, so longitude comes first."
+            )
+
         restrictions, areas = [], []
         for rows in self.rows(_RELATION, key_filter("restriction", "type")):
             for _, text, listed in rows:
@@ -150,9 +168,9 @@ class _Extract:
     def ways_carry_locations(self) -> bool:
         """True for files like Overpass's `out geom`, which have coordinates on the ways."""
         with osmium.io.Reader(self.source, _WAY) as reader:
-            for way in osmium.OsmFileIterator(reader):
-                return any(node.location.valid() for node in way.nodes)
-        return False
+            ways = osmium.OsmFileIterator(reader)
+            way: Any = next(ways, None)  # Valid only while its iterator lives.
+            return way is not None and any(node.location.valid() for node in way.nodes)
 
     def ways(
         self, bounds: Bounds | None, wanted: Any
@@ -184,7 +202,7 @@ class _Extract:
         return ids, tags, np.repeat(np.arange(len(ids)), np.concatenate(sizes)), node, lonlat
 
     def new_node(self, node: int) -> tuple[float, float]:
-        """Where a node with a negative id is: editors make those, and osmium does not index them."""
+        """The place of a node with a negative id: editors make those; osmium skips them."""
         if self.new_nodes is None:
             self.new_nodes = {
                 int(row[0]): (float(place[1]), float(place[2]))

@@ -1,12 +1,13 @@
 """osmnx graphs, live or saved as GraphML, simplified or not."""
 
-import ast
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
+from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import cell_text, parse_number, read_text
 from geotraffic.network.classes import ROAD_CLASSES
@@ -15,7 +16,7 @@ from geotraffic.readers.gis.layer import Layer, make_layer
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import NO, YES, Tags, oneway_directions
 
-_SIGNAL_WARNING = (
+_SIMPLIFIED = (
     "The graph has no turn restrictions and, being simplified, few of its signals: osmnx drops "
     "them. Read the .osm.pbf file or download the place to have them."
 )
@@ -61,68 +62,77 @@ def edge_layer(graph: Any, label: str, crs: Any, log: Log) -> Layer:
             along, against = (np.abs(points[[0, -1]] - pair).sum() for pair in (ends, ends[::-1]))
             points = points[::-1] if against < along else points
         lines.append(shapely.linestrings(np.vstack([place[one], points[1:-1], place[other]])))
-        records.append({key: _unpacked(value) for key, value in edge.items() if key != "geometry"})
+        records.append({key: value for key, value in edge.items() if key != "geometry"})
     return make_layer(label, lines, records, crs or graph.graph.get("crs"), log.warnings)
 
 
-def _unpacked(value: Any) -> Any:
-    """GraphML holds the lists of a simplified edge as Python's text for them."""
-    if isinstance(value, str) and value.startswith("[") and value.count("[") == 1:
-        try:
-            return ast.literal_eval(value)
-        except (ValueError, SyntaxError, RecursionError, MemoryError):
-            return value
-    return value
-
-
 def read_graph(graph: Any, edges: Layer, log: Log) -> TaggedLines:
-    """One line for each street: osmnx has an edge for each direction, both with the way's tags."""
-    number = {node: row for row, node in enumerate(graph.nodes)}
-    ends = [(number[one], number[other]) for one, other in graph.edges()]
-    all_tags = [{key.lower(): value for key, value in record.items()} for record in edges.records]
-    by_default = "yes" if edges.find("osmid") is None else "no"
-    unpaired: dict[tuple[int, int, str, float], list[int]] = {}
-    kept = set(range(len(ends)))
-    lengths = shapely.length(edges.geometry).round(8).tolist()
-    for row, ((one, other), tags) in enumerate(zip(ends, all_tags, strict=True)):
-        tags["highway"] = _one_class(tags.get("highway", "road"))
-        tags["oneway"] = tags.get("oneway", by_default).lower()
-        if tags["oneway"] in NO:
-            street = tags.get("osmid", ""), lengths[row]
-            if waiting := unpaired.get((other, one, *street)):
-                twin = waiting.pop()
-                kept.remove(twin if _is_reversed(all_tags[twin]) else row)
-            else:
-                unpaired.setdefault((one, other, *street), []).append(row)
-    lone = {row for rows in unpaired.values() for row in rows}
+    """The streets of a graph, given its `edge_layer`."""
+    if cell_text(graph.graph.get("simplified")).lower() in YES:
+        log.warnings.append(_SIMPLIFIED)
+    node_tags = {name: _node_tags(name, at, graph) for name, at in graph.nodes(data=True)}
+    return _streets(edges, list(graph.edges()), node_tags, log)
 
-    rows = sorted(kept)
+
+def is_edge_table(layer: Layer) -> bool:
+    """True for the directed edges that `osmnx.graph_to_gdfs` gives."""
+    has_ends = all({"u", "v", "osmid"} <= record.keys() for record in layer.records)
+    are_lines = (shapely.get_num_points(layer.geometry) > 1).all()
+    return bool(layer.records) and has_ends and are_lines and "from" not in layer.columns
+
+
+def read_edge_table(edges: Layer, log: Log) -> TaggedLines:
+    """The streets of a graph whose nodes are known only by their ids."""
+    ends = list(zip(edges.values("u"), edges.values("v"), strict=True))
+    return _streets(edges, ends, {name: {"@id": name} for pair in ends for name in pair}, log)
+
+
+def _streets(
+    edges: Layer, named_ends: list[tuple[Any, Any]], node_tags: dict[Any, Tags], log: Log
+) -> TaggedLines:
+    """One line for each street: osmnx has an edge for each direction, both with the way's tags."""
+    number = {name: row for row, name in enumerate(node_tags)}
+    ends = np.array([(number[one], number[other]) for one, other in named_ends])
+    tags = [{key.lower(): value for key, value in record.items()} for record in edges.records]
+    from_osm = edges.find("osmid") is not None
+    for edge in tags:
+        edge["highway"] = _one_class(edge.get("highway", "road"))
+        edge["oneway"] = edge.get("oneway", "no" if from_osm else "yes").lower()
+    twins, lone = _pair(ends, tags, shapely.length(edges.geometry))
+    rows = [row for row in range(len(ends)) if row not in twins]
+    flipped = np.array([tags[row]["oneway"] in NO and _is_reversed(tags[row]) for row in rows])
     for row in rows:
-        _restore_way(all_tags[row], row in lone)
-    flipped = np.array(
-        [_is_reversed(all_tags[row]) and all_tags[row].get("oneway") not in YES for row in rows]
-    )
+        _restore_way(tags[row], row in lone)
+
     lines = np.where(flipped, shapely.reverse(edges.geometry[rows]), edges.geometry[rows])
-    end_nodes = np.array([ends[row] for row in rows])
-    end_nodes[flipped] = end_nodes[flipped, ::-1]
+    ends = np.where(flipped[:, None], ends[rows, ::-1], ends[rows])[shapely.is_geometry(lines)]
     lonlat, line = shapely.get_coordinates(lines, return_index=True)
     node = -1 - np.arange(len(line))
-    node[np.diff(line, prepend=-1) != 0] = end_nodes[shapely.is_geometry(lines), 0]
-    node[np.diff(line, append=-1) != 0] = end_nodes[shapely.is_geometry(lines), 1]
-
-    log.notes.append(f"Read {counted(len(ends), 'edge')} from {edges.label}.")
-    if cell_text(graph.graph.get("simplified")).lower() in YES:
-        log.warnings.append(_SIGNAL_WARNING)
+    node[np.diff(line, prepend=-1) != 0], node[np.diff(line, append=-1) != 0] = ends.T
+    log.notes.append(f"Read {counted(len(tags), 'edge')} from {edges.label}.")
     return TaggedLines(
         edges.label,
-        [all_tags[row].get("osmid", str(row + 1)).replace(";", ",") for row in rows],
-        [all_tags[row] for row in rows],
+        [tags[row].get("osmid", str(row + 1)).replace(";", ",") for row in rows],
+        [tags[row] for row in rows],
         *(line, node, lonlat),
-        node_tags={
-            number[name]: _node_tags(name, at, graph) for name, at in graph.nodes(data=True)
-        },
-        credit=OSM_CREDIT if edges.find("osmid") else "",
+        node_tags=dict(enumerate(node_tags.values())),
+        credit=OSM_CREDIT if from_osm else "",
     )
+
+
+def _pair(ends: Array, tags: list[Tags], lengths: Array) -> tuple[set[int], set[int]]:
+    """Among two-way edges: those that repeat another in reverse, and those with no partner."""
+    unpaired: dict[tuple[int, int, str], list[int]] = defaultdict(list)
+    twins = set()
+    for row, (one, other) in enumerate(ends.tolist()):
+        if tags[row]["oneway"] in NO:
+            way = tags[row].get("osmid", "")
+            if waiting := unpaired[other, one, way]:
+                twin = waiting.pop(int(np.abs(lengths[waiting] - lengths[row]).argmin()))
+                twins.add(twin if _is_reversed(tags[twin]) else row)
+            else:
+                unpaired[one, other, way].append(row)
+    return twins, {row for rows in unpaired.values() for row in rows}
 
 
 def _one_class(listed: str) -> str:

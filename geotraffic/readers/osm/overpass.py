@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geotraffic.base.errors import InputError
 from geotraffic.network.draft import Log
-from geotraffic.readers.osm.files import read_osm, xml_source
+from geotraffic.readers.osm.files import incomplete, read_osm, xml_source
 from geotraffic.readers.tagged import TaggedLines
 
 
@@ -17,10 +17,7 @@ def is_overpass_json(document: Any) -> bool:
 def read_overpass_json(document: dict[str, Any], label: str, log: Log) -> TaggedLines:
     """Rewrite the elements as OSM XML, so that they are read exactly as a file is."""
     if remark := document.get("remark"):
-        raise InputError(
-            f'{label} is incomplete. The server said: "{str(remark)[:200]}" '
-            "Ask for a smaller area, or try again later."
-        )
+        raise incomplete(label, str(remark))
     try:
         parts = [tostring(_element(element), "unicode") for element in document["elements"]]
     except (KeyError, TypeError, AttributeError, ValueError) as error:
