@@ -13,16 +13,18 @@ class RoadClass(NamedTuple):
     rank: int
     lanes: float
     speed_kmh: float
+    carriageway_lanes: float = 1
+    """The usual lanes where the road is one-way, which is mostly as half of a divided road."""
 
 
 ROAD_CLASSES = {
-    "motorway": RoadClass(7, 2, 110),
+    "motorway": RoadClass(7, 2, 110, carriageway_lanes=2),
     "motorway_link": RoadClass(7, 1, 60),
-    "trunk": RoadClass(6, 2, 70),
+    "trunk": RoadClass(6, 1, 70, carriageway_lanes=2),
     "trunk_link": RoadClass(6, 1, 50),
-    "primary": RoadClass(5, 1, 50),
+    "primary": RoadClass(5, 1, 50, carriageway_lanes=2),
     "primary_link": RoadClass(5, 1, 40),
-    "secondary": RoadClass(4, 1, 50),
+    "secondary": RoadClass(4, 1, 50, carriageway_lanes=2),
     "secondary_link": RoadClass(4, 1, 40),
     "tertiary": RoadClass(3, 1, 40),
     "tertiary_link": RoadClass(3, 1, 40),

@@ -4,6 +4,8 @@ from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
+import shapely
+from numpy.typing import ArrayLike
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
@@ -70,6 +72,16 @@ def table_lonlat(table: Sheet, lon: int | None, lat: int | None) -> Array:
     )
     table.refuse(wrong, None, "the position is not in degrees. Give it in WGS 84 (EPSG:4326).")
     return lonlat
+
+
+def path_between(start: ArrayLike, end: ArrayLike, shape: shapely.Geometry | None) -> Array:
+    """The points from one node to another along a line that may be drawn either way, or absent."""
+    points, ends = shapely.get_coordinates(shape), np.array([start, end])
+    points = points[np.isfinite(points).all(axis=1)]
+    if len(points) > 2:
+        along, against = (np.abs(points[[0, -1]] - pair).sum() for pair in (ends, ends[::-1]))
+        points = points[::-1] if against < along else points
+    return np.vstack([ends[0], points[1:-1], ends[1]])
 
 
 def _are_degrees(xy: Array) -> Array:

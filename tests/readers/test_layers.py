@@ -229,8 +229,8 @@ def test_bad_files_name_the_cause(tmp_path, name, text, cause):
 def test_gmns(tmp_path):
     tables = {
         "config": "long_length,speed,crs\nmile,mph,EPSG:3067",
-        "node": "node_id,x_coord,y_coord,ctrl_type,zone_id,node_type\n1,385000,6672000,,7,centroid\n"
-        "2,385500,6672000,signal,7,\n3,386000,6672000,,8,\n4,385500,6672500,,,",
+        "node": "node_id,x_coord,y_coord,ctrl_type,zone_id,node_type\n"
+        "1,385000,6672000,,7,centroid\n2,385500,6672000,signal,7,\n3,386000,6672000,,8,\n4,385500,6672500,,,",
         "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,allowed_uses\n"
         "a,1,2,false,505,30,2,\nb,2,3,true,500,30,1,auto\nc,2,4,true,500,30,1,\n"
         "d,3,4,,700,3,1,walk",

@@ -49,6 +49,8 @@ def both_ways(network, column):
         ("oneway=alternating", (0.5, 0.5)),
         ("oneway=reversible", (0, 0)),
         ("highway=motorway", (2, 0)),
+        ("highway=primary", (1, 1)),
+        ("highway=primary & oneway=yes", (2, 0)),
         ("highway=motorway & oneway=no & lanes=2", (1, 1)),
         ("junction=circular", (1, 0)),
         ("junction=roundabout & oneway=no", (1, 1)),

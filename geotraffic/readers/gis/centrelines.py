@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError
 from geotraffic.network.draft import Log, counted
 from geotraffic.network.geometry import ground_m
@@ -80,11 +80,15 @@ def flatten(streets: Layer, tags: list[Tags]) -> tuple[Array, Array, Array]:
     return np.append(feature, np.setdiff1d(np.arange(len(tags)), feature)), line, lonlat
 
 
+def drawn_lengths_m(line: Array, lonlat: Array, count: int) -> Array:
+    """The length on the ground of each of `count` lines, given the line of each point."""
+    within = np.diff(line) == 0
+    return sum_by(line[1:][within], ground_m(lonlat[:-1], lonlat[1:])[within], count)
+
+
 def share_lengths(tags: list[Tags], feature: Array, line: Array, lonlat: Array) -> list[Tags]:
     """The tags of each line. The parts of a feature share the length that it states."""
-    within = np.diff(line) == 0
-    steps_m = ground_m(lonlat[:-1], lonlat[1:])[within]
-    drawn_m = np.bincount(line[1:][within], steps_m, len(feature))
+    drawn_m = drawn_lengths_m(line, lonlat, len(feature))
     whole_m = np.bincount(feature, drawn_m)[feature]
     return [
         tags[row] | {"@length_m": repr(float(tags[row]["@length_m"]) * part_m / all_m)}

@@ -48,12 +48,14 @@ def read_layer(
     with path.open("rb") as file:
         if not file.read(16).startswith(_SIGNATURES[suffix]):
             raise InputError(f"{label} is damaged or not a {suffix} file. Export it again.")
-    import pyogrio.errors
+    from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
         with catch_warnings(action="ignore"):
             return _read_with_gdal(path.absolute(), label, kind, warnings, name, crs)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+    except UnboundLocalError:  # How pyogrio fails on a coordinate system that is not UTF-8.
+        raise InputError(f"{label} has a .prj that is not UTF-8. Export it again.") from None
+    except (DataSourceError, DataLayerError, UnicodeError) as error:
         raise InputError(f"{label} is damaged or truncated ({error}). Export it again.") from None
 
 

@@ -12,10 +12,10 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.tables import Sheet, read_sheet
 from geotraffic.base.text import fold, parse_number
 from geotraffic.network.draft import Log, counted, examples
-from geotraffic.network.geometry import ground_m
 from geotraffic.network.turns import Restriction
-from geotraffic.readers.coordinates import to_lonlat
+from geotraffic.readers.coordinates import path_between, to_lonlat
 from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id
+from geotraffic.readers.gis.centrelines import drawn_lengths_m
 from geotraffic.readers.gis.codes import decode_class
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.tagged import TaggedLines
@@ -120,18 +120,11 @@ def _paths(
         by_id = dict(zip(_text(shapes, "geometry_id"), _text(shapes, "geometry"), strict=True))
         wkt = np.where(wkt != "", wkt, [by_id.get(key, "") for key in _text(links, "geometry_id")])
     flat = [text if text.count("(") in (1, 2) else None for text in wkt]
-    drawn = shapely.from_wkt(np.array(flat, object), on_invalid="ignore")
+    with np.errstate(all="ignore"):
+        drawn = shapely.from_wkt(np.array(flat, object), on_invalid="ignore")
     if broken := int(((wkt != "") & shapely.is_missing(drawn)).sum()):
         log.warnings.append(f"Drew {counted(broken, 'link')} straight, as the WKT is not one line.")
-    paths = []
-    for shape, one, other in zip(drawn, xy[start], xy[end], strict=True):
-        points = shapely.get_coordinates(shape)
-        if len(points) > 2:
-            along, against = (
-                np.abs(points[[0, -1]] - pair).sum() for pair in ([one, other], [other, one])
-            )
-            points = points[::-1] if against < along else points
-        paths.append(np.vstack([one, points[1:-1], other]))
+    paths = list(map(path_between, xy[start], xy[end], drawn))
     sizes = np.array([len(path) for path in paths])
     node = -1 - np.arange(sizes.sum())
     node[np.cumsum(sizes) - sizes], node[np.cumsum(sizes) - 1] = start, end
@@ -213,8 +206,7 @@ def _add_lengths(
     links: Sheet, tags: list[Tags], line: Array, lonlat: Array, stated_unit: str, log: Log
 ) -> None:
     """Use the stated lengths, in whichever unit agrees with the drawing."""
-    within = np.diff(line) == 0
-    drawn_m = np.bincount(line[1:][within], ground_m(lonlat[:-1], lonlat[1:])[within])
+    drawn_m = drawn_lengths_m(line, lonlat, len(tags))
     length = links.numbers(links.column("length"))
     if not (both := (length > 0) & (drawn_m > 0)).any():
         return

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.text import cell_text, parse_number, read_text
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, counted
+from geotraffic.readers.coordinates import path_between
 from geotraffic.readers.gis.layer import Layer, make_layer
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import NO, YES, Tags, oneway_directions
@@ -29,7 +31,8 @@ def read_graphml(path: Path, log: Log) -> Any:
     text = read_text(path, log.warnings).lstrip()
     try:
         body = text.partition("?>")[2] if text.startswith("<?xml") else text
-        return networkx.parse_graphml(body, force_multigraph=True)
+        with catch_warnings(action="ignore"):
+            return networkx.parse_graphml(body, force_multigraph=True)
     except (networkx.NetworkXError, SyntaxError, ValueError, KeyError, RecursionError) as error:
         raise InputError(
             f"{path} is truncated, damaged or not GraphML ({error}). "
@@ -56,12 +59,7 @@ def edge_layer(graph: Any, label: str, crs: Any, log: Log) -> Layer:
         shape = edge.get("geometry")
         if isinstance(shape, str):
             shape = shapely.from_wkt(shape, on_invalid="ignore") if shape.count("(") == 1 else None
-        points = shapely.get_coordinates(shape)
-        if len(points) > 2:
-            ends = np.array([place[one], place[other]])
-            along, against = (np.abs(points[[0, -1]] - pair).sum() for pair in (ends, ends[::-1]))
-            points = points[::-1] if against < along else points
-        lines.append(shapely.linestrings(np.vstack([place[one], points[1:-1], place[other]])))
+        lines.append(shapely.linestrings(path_between(place[one], place[other], shape)))
         records.append({key: value for key, value in edge.items() if key != "geometry"})
     return make_layer(label, lines, records, crs or graph.graph.get("crs"), log.warnings)
 

@@ -5,7 +5,7 @@ import re
 
 from geotraffic.base.text import parse_number
 from geotraffic.network.classes import ROAD_CLASSES
-from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags, oneway_directions
+from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags, is_roundabout, oneway_directions
 
 MAX_LANES = 30
 
@@ -20,12 +20,12 @@ def parse_lanes(text: str | None) -> float | None:
 
 def car_lanes(tags: Tags) -> tuple[tuple[float, float], tuple[bool, bool]]:
     """Lanes along and against a way, and whether each is a guess."""
-    usual = float(ROAD_CLASSES[tags["highway"]].lanes)
+    usual = ROAD_CLASSES[tags["highway"]]
     forward, backward = oneway_directions(tags)
     if forward and backward:
-        return _two_way(tags, usual)
+        return _two_way(tags, float(usual.lanes))
     lanes = _one_way(tags, *(DIRECTIONS if forward else DIRECTIONS[::-1]))
-    count = lanes or usual
+    count = lanes or (usual.lanes if is_roundabout(tags) else usual.carriageway_lanes)
     return ((count, 0.0) if forward else (0.0, count)), (lanes is None, lanes is None)
 
 
