@@ -22,8 +22,10 @@ USUAL_VEH_H_BY_RANK = np.array([10.0, 40.0, 100.0, 250.0, 420.0, 550.0, 750.0, 9
 """Peak-hour flow per lane that is usual on each class."""
 UNCLASSED_VEH_H = 350.0
 """The same on a network whose roads have no classes."""
-LOCAL_REACH_M, ENTRANCE_REACH_M = 1800.0, 4000.0
+LOCAL_REACH_M, ENTRANCE_REACH_M = 1600.0, 2500.0
 """Trips to a place fall by a factor e over this distance."""
+_ADDRESS_PULL_VEH_H_KM = 100.0
+"""A kilometre of street draws entering traffic as an exit with this flow does."""
 _EDGE_M = 60.0
 _SEED = 1
 
@@ -168,7 +170,3 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     kept = flows[0] + flows[1] > 0
     pairs = Pairs(first_road, end_roads, *np.divmod(unique[kept], 2 * count))
     return SyntheticTrips(pairs, flows[0][kept], flows[1][kept], usual_veh_h * main)
-
-
-_ADDRESS_PULL_VEH_H_KM = 100.0
-"""A kilometre of street draws entering traffic as an exit with this flow does."""

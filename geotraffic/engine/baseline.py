@@ -34,6 +34,8 @@ GAP = 2e-3
 """The share of their time that drivers could still save when an assignment stops."""
 FULLEST = 0.92
 """Synthetic trips are thinned where they would load a road or a turn beyond this."""
+LONGEST_MEAN_TRIP_S = 420.0
+"""At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
 _SEARCH_BUDGET = 2e7
 """Searches times roads that a stage of assignment may take beyond its least rounds."""
 
@@ -144,6 +146,15 @@ def _thinned(assigner: Assigner, pair_veh_h: Array, routes: Routes) -> tuple[Arr
     return sum_by(routes.pair, routes.veh_h, len(pair_veh_h)), routes
 
 
+def _shortened(veh_h: Array, trip_s: Array) -> Array:
+    """Flows with the long trips damped until the mean trip is short enough."""
+    for patience_s in 7200 * 0.8 ** np.arange(20):
+        if veh_h @ trip_s <= LONGEST_MEAN_TRIP_S * veh_h.sum():
+            break
+        veh_h = veh_h * np.exp(-trip_s / patience_s)
+    return veh_h
+
+
 def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
     trips = synthetic_trips(network, detail=2.0 if scenario.demand.counts else 1.0)
     assigner = Assigner(network, scenario, trips.pairs, threads)
@@ -153,13 +164,15 @@ def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
     main_km[: len(network.roads)] = network.roads.length_m / 1000 * (trips.usual_veh_h > 0)
     usual_veh_km = float(trips.usual_veh_h @ network.roads.length_m / 1000)
     route_km = routes.along(main_km)
-    outside_veh_km = float(trips.outside_veh_h[routes.pair] @ route_km)
-    inside_veh_km = float(trips.inside_veh_h[routes.pair] @ route_km)
+    driving_s = network.roads.length_m / assigner.supply.diagrams.free_speed
+    trip_s = routes.along(np.append(driving_s, np.zeros(len(network.turns))))
+    outside_veh_h, inside_veh_h = (
+        _shortened(each[routes.pair], trip_s) for each in (trips.outside_veh_h, trips.inside_veh_h)
+    )
+    outside_veh_km, inside_veh_km = float(outside_veh_h @ route_km), float(inside_veh_h @ route_km)
     missing_veh_km = max(usual_veh_km - outside_veh_km, 0.15 * usual_veh_km)
     scale = missing_veh_km / inside_veh_km if inside_veh_km else 0.0
-    pair_veh_h = (trips.outside_veh_h + scale * trips.inside_veh_h) * routes.reached(
-        len(trips.pairs)
-    )
+    pair_veh_h = sum_by(routes.pair, outside_veh_h + scale * inside_veh_h, len(trips.pairs))
 
     routes = assigner.balanced(pair_veh_h, routes, 2)
     routes = assigner.balanced(pair_veh_h, routes, 2)

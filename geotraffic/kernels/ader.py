@@ -8,10 +8,28 @@ so the means stay in bounds unaided.
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
-from geotraffic.kernels.arrays import JAM, Blocks, Boundaries, Cells, Links, Roads, Signals, Yields
+from geotraffic.kernels.arrays import (
+    CRITICAL,
+    JAM,
+    Blocks,
+    Boundaries,
+    Cells,
+    Links,
+    Roads,
+    Signals,
+    Yields,
+)
 from geotraffic.kernels.barrier import meet
 from geotraffic.kernels.controls import apply_boundaries, review_gaps, switch_signals
-from geotraffic.kernels.diagram import Diagram, block_diagram, demand, flow, godunov, supply
+from geotraffic.kernels.diagram import (
+    Diagram,
+    block_diagram,
+    end_demand,
+    flow,
+    godunov,
+    start_supply,
+)
+from geotraffic.kernels.limiters import least_first_slope, least_last_slope
 from geotraffic.kernels.measure import note_queues
 from geotraffic.kernels.priority import priority_flows, settle
 from geotraffic.kernels.simd import WIDTH, Pack, gather, greater, if_less, lesser, load, store
@@ -81,20 +99,22 @@ def _update_sloped(
 
 
 @inlined
-def _limit_slopes(cells: Cells, first: int, last: int, jam: Pack) -> None:
-    """Minmod. At a road's ends the bounds 0 and ρmax stand in for the missing neighbour."""
-    mean = load(cells.mean, first)
+def _limit_slopes(cells: Cells, first: int, last: int, diagram: Diagram) -> None:
+    """Minmod. At a road's ends 0, ρmax and the critical density stand in for the neighbour."""
+    jam, critical = diagram[JAM], diagram[CRITICAL]
+    previous = mean = load(cells.mean, first)
     high = lesser(mean, jam - mean)
-    low = 0.0 - high
+    following = load(cells.mean, min(first + WIDTH, last))
+    low = greater(0.0 - high, least_first_slope(mean, following, critical))
     for cell in range(first, last, WIDTH):
         following = load(cells.mean, cell + WIDTH)
         next_high, next_low = greater(following - mean, 0.0), lesser(following - mean, 0.0)
         slope = lesser(load(cells.slope, cell), lesser(high, next_high))
         store(cells.slope, cell, greater(slope, greater(low, next_low)))
-        mean, high, low = following, next_high, next_low
+        previous, mean, high, low = mean, following, next_high, next_low
     room = lesser(mean, jam - mean)
-    slope = lesser(load(cells.slope, last), lesser(high, room))
-    store(cells.slope, last, greater(slope, greater(low, 0.0 - room)))
+    low = greater(low, greater(0.0 - room, least_last_slope(mean, previous, critical)))
+    store(cells.slope, last, greater(lesser(load(cells.slope, last), lesser(high, room)), low))
 
 
 @inlined
@@ -112,17 +132,18 @@ def _advance_block(
             outflow += gather(links.flow, links.leaving, turn)
         if blocks.degree[block]:
             _update_sloped(cells, first, last, inflow, outflow, courant, diagram, dt)
-            _limit_slopes(cells, first, last, diagram[JAM])
+            _limit_slopes(cells, first, last, diagram)
         else:
             _update_flat(cells, first, last, inflow, outflow, courant, diagram, dt)
-    start, end = load(cells.mean, first), load(cells.mean, last)
+    start = first_mean = load(cells.mean, first)
+    end = last_mean = load(cells.mean, last)
     if blocks.degree[block]:
         slope = load(cells.slope, first)
         start = _half_step(start, slope, courant, diagram) - slope
         slope = load(cells.slope, last)
         end = _half_step(end, slope, courant, diagram) + slope
-    store(roads.supply, slot, greater(supply(start, diagram), 0.0))
-    store(roads.demand, slot, greater(demand(end, diagram), 0.0))
+    store(roads.supply, slot, start_supply(start, first_mean, diagram))
+    store(roads.demand, slot, end_demand(end, last_mean, diagram))
 
 
 @compiled

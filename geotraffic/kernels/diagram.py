@@ -14,7 +14,7 @@ from numba.extending import overload
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import inlined
 from geotraffic.kernels.arrays import BEND, CRITICAL, FREE_SPEED, JAM, WAVE_SPEED
-from geotraffic.kernels.simd import Pack, greater, lesser, load
+from geotraffic.kernels.simd import Pack, greater, if_less, lesser, load
 
 Diagram: TypeAlias = tuple[Pack, Pack, Pack, Pack, Pack]
 
@@ -74,6 +74,22 @@ def demand(density: Pack, diagram: Diagram) -> Pack:
 def supply(density: Pack, diagram: Diagram) -> Pack:
     """The most that traffic at this density can take in."""
     return flow(greater(density, diagram[CRITICAL]), diagram)
+
+
+@inlined
+def end_demand(trace: Pack, mean: Pack, diagram: Diagram) -> Pack:
+    """A road's demand. A queue discharges at capacity for as long as its last cell is congested.
+
+    The trace there should rest at the critical density, but the predictor carries it just below,
+    which would cost a signal some of its capacity.
+    """
+    return greater(demand(if_less(mean, diagram[CRITICAL], trace, mean), diagram), 0.0)
+
+
+@inlined
+def start_supply(trace: Pack, mean: Pack, diagram: Diagram) -> Pack:
+    """A road's supply: likewise its capacity, for as long as its first cell flows freely."""
+    return greater(supply(if_less(diagram[CRITICAL], mean, trace, mean), diagram), 0.0)
 
 
 @inlined

@@ -4,11 +4,13 @@ Every time stepper is built from one stage: fluxes, a cap that keeps the means i
 update, and the limiters.
 """
 
+import math
 from typing import NamedTuple
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined, internal
 from geotraffic.kernels.arrays import (
+    CRITICAL,
     ENTRY_DENSITY,
     JAM,
     Blocks,
@@ -20,7 +22,16 @@ from geotraffic.kernels.arrays import (
     Yields,
 )
 from geotraffic.kernels.controls import apply_boundaries, review_gaps, switch_signals
-from geotraffic.kernels.diagram import demand, flow, godunov, lax_friedrichs, road_diagram, supply
+from geotraffic.kernels.diagram import (
+    demand,
+    end_demand,
+    flow,
+    godunov,
+    lax_friedrichs,
+    road_diagram,
+    start_supply,
+    supply,
+)
 from geotraffic.kernels.limiters import limit_oscillations, limit_to_bounds, value_at
 from geotraffic.kernels.max_flux import Crossings, max_flux_flows
 from geotraffic.kernels.measure import note_queues
@@ -56,6 +67,8 @@ class Work(NamedTuple):
     earlier_flow: Array
     earlier_dt: Array
     step_flow: Array
+    slots: Array
+    """Those that hold a road."""
     target: Array
     """Slot of the road that each turn leads into."""
     first_cell: Array
@@ -83,7 +96,7 @@ def _end_trace(work: Work, slot: int) -> float:
 def _road_terms(roads: Roads, work: Work, method: Method) -> None:
     """Volume terms, fluxes through inner faces, and each road's demand and supply."""
     u = work.coefficients
-    for slot in range(len(work.degree)):
+    for slot in work.slots:
         diagram, degree = road_diagram(roads.diagram, slot), work.degree[slot]
         for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
             for order in range(degree + 1):
@@ -99,8 +112,13 @@ def _road_terms(roads: Roads, work: Work, method: Method) -> None:
                     work.terms[0, cell] = lax_friedrichs(left, right, diagram)
                 else:
                     work.terms[0, cell] = godunov(left, right, diagram)
-        roads.supply[slot] = max(supply(_start_trace(work, slot), diagram), 0.0)
-        roads.demand[slot] = max(demand(_end_trace(work, slot), diagram), 0.0)
+        start, end = _start_trace(work, slot), _end_trace(work, slot)
+        if method.junction == PREFERENCE:  # the paper's flux sees the traces alone
+            roads.supply[slot] = max(supply(start, diagram), 0.0)
+            roads.demand[slot] = max(demand(end, diagram), 0.0)
+        else:
+            roads.supply[slot] = start_supply(start, u[0, work.first_cell[slot]], diagram)
+            roads.demand[slot] = end_demand(end, u[0, work.last_cell[slot]], diagram)
 
 
 @internal
@@ -167,13 +185,14 @@ def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float) -> None:
     The paper clips such a cell's mean, which loses cars. Scaling the fluxes does not, and acts
     only in cells that are all but empty or full.
     """
-    for cell in range(len(work.gives)):
-        work.gives[cell], work.takes[cell] = 0.0, 0.0
+    for slot in work.slots:
+        for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
+            work.gives[cell], work.takes[cell] = 0.0, 0.0
     for scale in (False, True):
         for turn in range(links.first_exit):
             before, after = work.last_cell[links.source[turn]], work.first_cell[work.target[turn]]
             links.flow[turn] = _exchange(work, links.flow[turn], before, after, scale)
-        for slot in range(len(work.degree)):
+        for slot in work.slots:
             first, last = work.first_cell[slot], work.last_cell[slot]
             entry, way_out = links.first_entry + slot, links.first_exit + slot
             links.flow[entry] = _exchange(work, links.flow[entry], -1, first, scale)
@@ -183,7 +202,7 @@ def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float) -> None:
                 work.terms[0, cell] = _exchange(work, flux, cell, cell + WIDTH, scale)
         if scale:
             return
-        for slot in range(len(work.degree)):
+        for slot in work.slots:
             courant = dt * roads.per_length[slot]
             for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
                 held = work.coefficients[0, cell]
@@ -197,14 +216,14 @@ def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float) -> None:
 @internal
 def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> None:
     """An Euler step, blended with the share `kept` of the step's first state."""
-    for slot in range(len(work.degree)):
+    for slot in work.slots:
         roads.inflow[slot] = links.flow[links.first_entry + slot]
         work.outflow[slot] = links.flow[links.first_exit + slot]
     for turn in range(links.first_exit):
         roads.inflow[work.target[turn]] += links.flow[turn]
         work.outflow[links.source[turn]] += links.flow[turn]
     u = work.coefficients
-    for slot in range(len(work.degree)):
+    for slot in work.slots:
         courant, entering = dt * roads.per_length[slot], roads.inflow[slot]
         for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
             leaving = work.terms[0, cell] if cell < work.last_cell[slot] else work.outflow[slot]
@@ -221,11 +240,12 @@ def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> N
 
 @internal
 def _limit(roads: Roads, work: Work, method: Method) -> None:
-    for slot in range(len(work.degree)):
+    for slot in work.slots:
         first, last, degree = work.first_cell[slot], work.last_cell[slot], work.degree[slot]
         if degree and method.minmod:
             tolerance = method.tvb_constant / roads.per_length[slot] ** 2
-            limit_oscillations(work.coefficients, first, last, degree, tolerance)
+            critical = math.nan if method.junction == PREFERENCE else roads.diagram[CRITICAL, slot]
+            limit_oscillations(work.coefficients, first, last, degree, tolerance, critical)
         for cell in range(first, last + WIDTH if degree else first, WIDTH):
             limit_to_bounds(work.coefficients, cell, degree, roads.diagram[JAM, slot])
 
@@ -251,9 +271,10 @@ def advance(
     for step in range(len(windows)):
         switch_signals(signals, links, 0, len(signals.offset), time + step * dt, dt)
         apply_boundaries(boundaries, roads, links, step)
-        for order in range(work.coefficients.shape[0]):
-            for cell in range(len(cells.mean)):
-                work.at_start[order, cell] = work.coefficients[order, cell]
+        for slot in work.slots:
+            for order in range(work.degree[slot] + 1):
+                for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
+                    work.at_start[order, cell] = work.coefficients[order, cell]
         for stage in range(len(method.stages)):
             _road_terms(roads, work, method)
             for block in range(block_count):  # entries and exits follow this rule in every mode
@@ -276,8 +297,9 @@ def advance(
             links.flow[link] = work.step_flow[link]
         for block in range(block_count):
             settle(block, blocks, roads, links, dt)
-        for cell in range(len(cells.mean)):
-            cells.occupancy[cell] += 0.5 * dt * (work.at_start[0, cell] + cells.mean[cell])
+        for slot in work.slots:
+            for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
+                cells.occupancy[cell] += 0.5 * dt * (work.at_start[0, cell] + cells.mean[cell])
         if windows[step] > 0.0:
             review_gaps(yields, links, 0, len(yields.link), windows[step])
             note_queues(blocks, roads, cells, 0, block_count)

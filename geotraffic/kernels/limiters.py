@@ -4,7 +4,7 @@ import math
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import inlined
-from geotraffic.kernels.simd import WIDTH
+from geotraffic.kernels.simd import WIDTH, Pack, if_less, lesser
 
 
 @inlined
@@ -21,17 +21,30 @@ def value_at(coefficients: Array, cell: int, degree: int, xi: float) -> float:
 
 
 @inlined
+def least_first_slope(mean: Pack, following: Pack, critical: Pack) -> Pack:
+    """A fan that opens at a road's start is at the critical density there, not above it."""
+    return if_less(following, critical, lesser(mean - critical, 0.0), -math.inf)
+
+
+@inlined
+def least_last_slope(mean: Pack, previous: Pack, critical: Pack) -> Pack:
+    """A queue that discharges at a road's end thins to the critical density, not below it."""
+    return if_less(critical, previous, lesser(critical - mean, 0.0), -math.inf)
+
+
+@inlined
 def _modified_minmod(own: float, low: float, high: float, tolerance: float) -> float:
     return own if abs(own) <= tolerance else min(max(own, low), high)
 
 
 @inlined
 def limit_oscillations(
-    coefficients: Array, first: int, last: int, degree: int, tolerance: float
+    coefficients: Array, first: int, last: int, degree: int, tolerance: float, critical: float
 ) -> None:
     """The modified (TVB) minmod limiter of Cockburn and Shu, one-sided at the road's ends.
 
-    Traces within `tolerance`, M·h², of the mean are left alone.
+    Traces within `tolerance`, M·h², of the mean are left alone. Unless `critical` is NaN, it stands
+    in for the missing neighbour where a fan opens at an end.
     """
     for cell in range(first, last + WIDTH, WIDTH):
         mean, low, high = coefficients[0, cell], -math.inf, math.inf
@@ -41,6 +54,12 @@ def limit_oscillations(
         if cell < last:
             rise = coefficients[0, cell + WIDTH] - mean
             low, high = max(low, min(rise, 0.0)), min(high, max(rise, 0.0))
+        if cell == first:
+            following = coefficients[0, min(cell + WIDTH, last)]
+            low = max(low, least_first_slope(mean, following, critical))
+        if cell == last:
+            previous = coefficients[0, max(cell - WIDTH, first)]
+            low = max(low, least_last_slope(mean, previous, critical))
         right = value_at(coefficients, cell, degree, 1.0) - mean
         left = mean - value_at(coefficients, cell, degree, -1.0)
         if (

@@ -176,7 +176,7 @@ def build_problem(roads: Mapping[str, Road], junctions: Sequence[Junction]) -> P
         yielding += _yielding(junction, turns, capacity)
 
     turn_from, turn_to = np.array(pairs, np.int64).reshape(-1, 2).T
-    turn, rival, gap = np.array(sorted(yielding)).reshape(-1, 3).T
+    turn, rival, gap = np.array(sorted(yielding), np.float64).reshape(-1, 3).T
     length = np.array([road.length for road in roads.values()], np.float64)
     nothing = np.zeros(len(roads))
     boundaries, initial = _road_ends(roads, exits)

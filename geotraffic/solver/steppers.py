@@ -121,6 +121,7 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
         earlier_flow=np.zeros_like(flow),
         earlier_dt=np.zeros(1),
         step_flow=np.zeros_like(flow),
+        slots=np.sort(state.layout.slot),
         target=target,
         first_cell=blocks.first_cell[block] + place,
         last_cell=blocks.first_cell[block + 1] - WIDTH + place,
