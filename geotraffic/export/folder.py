@@ -7,7 +7,6 @@ replaced or removed, and one that was edited since is kept under another name.
 import logging
 import os
 import shutil
-import tempfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -92,14 +91,14 @@ def staged(folder: Path, kind: str) -> Iterator[Path]:
     """Yield an empty folder whose files replace our earlier ones in `folder` if all goes well."""
     check_folder(folder, kind, ())
     created = not folder.exists()
+    # Not tempfile's: on Windows, files moved out of its folders stay private to their owner.
+    work = folder / f"{STAGE_PREFIX}{os.urandom(4).hex()}"
+    new, old = work / "new", work / "old"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=STAGE_PREFIX, dir=folder) as work:
-            new, old = Path(work, "new"), Path(work, "old")
-            new.mkdir()
-            old.mkdir()
-            yield new
-            _publish(folder, kind, new, old)
+        new.mkdir(parents=True)
+        old.mkdir()
+        yield new
+        _publish(folder, kind, new, old)
         for abandoned in folder.glob(f"{STAGE_PREFIX}*"):  # left by a process that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
     except OSError as error:
@@ -108,6 +107,7 @@ def staged(folder: Path, kind: str) -> Iterator[Path]:
             "and that no other program holds its files open, or choose another folder."
         ) from error
     finally:
+        shutil.rmtree(work, ignore_errors=True)
         if created:
             with suppress(OSError):  # succeeds only if nothing was saved
                 folder.rmdir()

@@ -16,7 +16,7 @@ def write_geojson(layer: Layer, folder: Path, **members: str) -> None:
     head |= {name: text for name, text in members.items() if text}
     names = b",".join(orjson.dumps(name) + b":%b" for name in layer.table)
     feature = b'{"type":"Feature","properties":{' + names + b'},"geometry":%b}'
-    shapes = [(text or "null").encode() for text in shapely.to_geojson(layer.rounded_geometry())]
+    shapes = [(text or "null").encode() for text in shapely.to_geojson(layer.rounded_geometry)]
     shapes *= layer.repeats
     with (folder / f"{layer.name}.geojson").open("wb") as file:
         file.write(orjson.dumps(head)[:-1] + b',"features":[\n')

@@ -65,7 +65,7 @@ def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
     shapes = []
     if spatial:
         types["geom"] = layer.geometry_type.upper()
-        blobs = shapely.to_wkb(layer.rounded_geometry(), output_dimension=2)
+        blobs = shapely.to_wkb(layer.rounded_geometry, output_dimension=2)
         # sqlite3 binds a bytearray at once, but looks for an adapter for each bytes object.
         shapes = [wkb and bytearray(GEOMETRY_HEADER + wkb) for wkb in blobs] * layer.repeats
         database.execute(

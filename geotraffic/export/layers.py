@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,6 +45,7 @@ class Layer:
         """The rows, a few at a time, so that writing a large layer takes little memory."""
         return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self), BLOCK_ROWS)]
 
+    @cached_property
     def rounded_geometry(self) -> Array:
         """The geometry as files hold it."""
         return shapely.transform(self.geometry, lambda lonlat: lonlat.round(DECIMALS))

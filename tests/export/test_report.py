@@ -221,8 +221,10 @@ def test_explore_is_a_folium_map_that_takes_further_layers(open_page, blocked, t
     notebook_map.save(tmp_path / "alone.html")
     expect(open_page(tmp_path / "alone.html").get_by_role("slider")).to_be_visible()
     folium.Marker(corridor.lonlat(900)[::-1], title="mine").add_to(notebook_map)
+    notebook_map.fit_bounds([corridor.lonlat(east_m)[::-1] for east_m in (800, 1000)], max_zoom=16)
     notebook_map.save(tmp_path / "more.html")
     assert "jquery" in (tmp_path / "more.html").read_text("utf-8")  # folium's popups need it
     page = open_page(tmp_path / "more.html", stubbing="^https:")
     assert page.get_by_title("mine").evaluate("image => image.naturalWidth") > 0
+    page.wait_for_function(f"{notebook_map.get_name()}.getZoom() === 16")
     assert folium.Map().default_js  # other maps keep folium's defaults

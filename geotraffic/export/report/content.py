@@ -96,10 +96,15 @@ def road_facts(network: Network) -> list[Fact]:
     ]
 
 
+def source_fact(source_ids: Array) -> Fact:
+    """The ways or features behind each line, spaced so that a long list can wrap."""
+    return Fact("Source", np.array([ids.replace(",", ", ") for ids in source_ids], dtype=object))
+
+
 def network_map(network: Network, facts: list[Fact], views: list[View], **more: Any) -> MapContent:
     """A map whose lines are the roads of a network."""
     roads = network.roads
-    facts = [*facts, Fact("Source", roads.source_ids)]
+    facts = [*facts, source_fact(roads.source_ids)]
     return MapContent(
         network, roads.geometry, roads.road_id, roads.name, roads.opposite, facts, views, **more
     )

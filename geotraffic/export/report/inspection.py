@@ -17,6 +17,7 @@ from geotraffic.export.report.content import (
     MapContent,
     View,
     road_facts,
+    source_fact,
 )
 from geotraffic.export.report.page import write_report
 from geotraffic.network.classes import ranks
@@ -91,7 +92,7 @@ def _inspection_map(network: Network, part: Array, reasons: list[str]) -> MapCon
         for fact in road_facts(network)
     ]
     facts.append(Fact("Left out", np.concatenate([np.full(len(roads), ""), left_out.reason])))
-    facts.append(Fact("Source", np.concatenate([roads.source_ids, left_out.source_id])))
+    facts.append(source_fact(np.concatenate([roads.source_ids, left_out.source_id])))
     return MapContent(
         network,
         np.concatenate([roads.geometry, lines]),

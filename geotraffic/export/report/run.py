@@ -128,7 +128,7 @@ def _steps(values: Array, top: Array) -> Array:
 def _charts(data: RunData) -> dict[str, Any]:
     series = data.series
     vehicles = [("on the roads", data, series["on_roads"])]
-    if series["waiting"].max() >= 1:
+    if series["waiting"].max() >= max(1, 0.01 * series["on_roads"].max()):
         vehicles.append(("waiting to enter", data, series["waiting"]))
     charts = {
         "vehicles": time_chart("Vehicles", *vehicles),
@@ -178,7 +178,7 @@ def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
     total = np.where(junctions["delay_s"] >= 1, junctions["delay_s"] * junctions["flow_veh_h"], 0)
     # The junctions of one signal share their measures; the one with the fullest name stands for it.
     site = np.where(signal >= 0, len(signal) + signal, np.arange(len(signal)))
-    order = np.lexsort(([-len(name) for name in junctions["name"]], -total))
+    order = np.lexsort((-np.array([len(name) for name in junctions["name"]]), -total))
     order = order[np.sort(np.unique(site[order], return_index=True)[1])]
     rows = order[total[order] > 0][:LISTED]
     leads_to, delay_h = site[data.network.roads.end], data.roads["delay_h"]

@@ -16,7 +16,7 @@ import { addSearch } from "./search.js";
 const CLICK_REACH = 14;
 
 class TrafficMap {
-  constructor(map, data) {
+  constructor(map, data, keepView) {
     const frames = data.frames && new Frames(data.frames, data.quiet.class);
     const lines = new Lines(data, frames);
     Object.assign(this, { map, data, frames, lines, chosen: [], frame: frames?.opening ?? 0 });
@@ -33,7 +33,7 @@ class TrafficMap {
     });
     this.dock.showView(this.view);
     this.charts = this.fillPage();
-    this.fit(lines.bounds(data.name.keys()));
+    if (!keepView) this.fit(lines.bounds(data.name.keys()));
     this.redraw();
     this.listen();
   }
@@ -81,7 +81,7 @@ class TrafficMap {
     const resized = () => {
       if (map.getSize().equals([container.clientWidth, container.clientHeight])) return;
       const untouched =
-        this.fitted.centre.equals(map.getCenter()) && this.fitted.zoom === map.getZoom();
+        this.fitted?.centre.equals(map.getCenter()) && this.fitted.zoom === map.getZoom();
       this.dock.publishHeight();
       map.invalidateSize({ animate: false });
       if (untouched) this.fit(this.fitted.bounds);
@@ -162,6 +162,9 @@ export async function start(map, packed) {
     "Map. Arrow keys move it; Enter describes the road at its centre.",
   );
   container.setAttribute("aria-busy", "true");
-  new TrafficMap(map, await unpack(packed));
+  let placed = false; // by a script that follows ours, such as folium's fit_bounds
+  map.once("movestart", () => (placed = true));
+  const data = await unpack(packed);
+  new TrafficMap(map, data, placed);
   container.setAttribute("aria-busy", "false");
 }

@@ -26,8 +26,10 @@ export class Painter {
     const pixel_m =
       (EQUATOR_M * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 256 / sheet.scale;
     const zoomed = Math.min(Math.sqrt(6 / pixel_m), 3);
+    // Zoomed out, side streets fade faster than main roads do.
     this.widths = Array.from({ length: WIDTH_STEPS + 1 }, (_, step) => {
-      return 0.8 * Math.max(zoomed, 0.3) + 3.4 * (step / WIDTH_STEPS) * Math.max(zoomed, 0.55);
+      const share = (step / WIDTH_STEPS) ** Math.max(1.8 - zoomed, 1);
+      return 0.8 * Math.max(zoomed, 0.2) + 3.4 * share * Math.max(zoomed, 0.55);
     });
     this.inSight = [];
     const [left, top, right, bottom] = sheet.box;
