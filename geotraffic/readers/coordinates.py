@@ -15,7 +15,7 @@ WGS84 = "EPSG:4326"
 LONGITUDE = ("lon", "longitude", "lng", "long", "x", "x_coord")
 LATITUDE = ("lat", "latitude", "y", "y_coord")
 _WGS84_NAMES = ("CRS84", "EPSG:4326", "EPSG::4326")
-_STATE_IT = 'State the right one, for example crs = "EPSG:3067".'
+_STATE_IT = 'Save it with the right one or, for the roads, state it, as in crs = "EPSG:3067".'
 
 
 def to_lonlat(xy: Array, crs: Any, label: str, warnings: list[str]) -> Array:
@@ -25,6 +25,8 @@ def to_lonlat(xy: Array, crs: Any, label: str, warnings: list[str]) -> Array:
         return xy
     if crs is None or (isinstance(crs, str) and crs.upper().endswith(_WGS84_NAMES)):
         _check_degrees(known, label)
+        if crs is None:
+            warnings.append(f"{label} states no coordinate system and was read as WGS 84 degrees.")
         return xy
     import pyproj
 

@@ -30,7 +30,7 @@ ELEMENTS = [
         "members": [dict(zip(("type", "ref", "role"), item, strict=True)) for item in MEMBERS],
     },
 ]
-GOOD = 200, json.dumps({"elements": ELEMENTS})
+GOOD = 200, json.dumps({"elements": [*ELEMENTS, {"type": "count", "id": 0}]})
 SILENT = 0, ""
 
 

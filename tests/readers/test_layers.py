@@ -58,6 +58,12 @@ def test_a_geodataframe_with_heights():
     assert_is_the_pair(read_network(frame(3067).set_geometry(frame(3067).force_3d(12))))
 
 
+def test_degrees_are_assumed_aloud():
+    network = read_network(frame().set_crs(None, allow_override=True))
+    assert_is_the_pair(network)
+    assert "states no coordinate system" in " ".join(network.warnings)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_zipped_shapefile_that_states_no_code_page(tmp_path, encoding):
     frame(3067).to_file(tmp_path / "streets.shp", encoding=encoding)
@@ -230,7 +236,8 @@ def test_gmns(tmp_path):
     tables = {
         "config": "long_length,speed,crs\nmile,mph,EPSG:3067",
         "node": "node_id,x_coord,y_coord,ctrl_type,zone_id,node_type\n"
-        "1,385000,6672000,,7,centroid\n2,385500,6672000,signal,7,\n3,386000,6672000,,8,\n4,385500,6672500,,,",
+        "1,385000,6672000,,7,centroid\n2,385500,6672000,signal,7,\n"
+        "3,386000,6672000,,8,\n4,385500,6672500,,,",
         "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,allowed_uses\n"
         "a,1,2,false,505,30,2,\nb,2,3,true,500,30,1,auto\nc,2,4,true,500,30,1,\n"
         "d,3,4,,700,3,1,walk",

@@ -124,7 +124,7 @@ def _read_with_gdal(
         columns = _recoded(columns, label, warnings)
     rows = zip(*columns, strict=True) if columns else [()] * len(fids)
     stated = None if "Undefined" in (meta["crs"] or "") else meta["crs"]
-    found = make_layer(
+    return make_layer(
         label,
         shapely.from_wkb(wkb, on_invalid="ignore"),
         [dict(zip(meta["fields"], row, strict=True)) for row in rows],
@@ -132,9 +132,6 @@ def _read_with_gdal(
         warnings,
         fids.tolist() if path.suffix.lower() == ".gpkg" else None,
     )
-    if not (crs or stated):
-        warnings.append(f"{label} states no coordinate system and was read as degrees in WGS 84.")
-    return found
 
 
 def _recoded(columns: list[list[Any]], label: str, warnings: list[str]) -> list[list[Any]]:

@@ -9,6 +9,7 @@ import shapely
 
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import parse_number
+from geotraffic.readers.coordinates import WGS84
 from geotraffic.readers.gis.layer import Layer, make_layer
 
 _MAX_DEPTH = 8
@@ -62,7 +63,7 @@ def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> L
         label,
         geometry,
         [found if isinstance(found := item.get("properties"), dict) else {} for item in features],
-        crs or (str(stated) if stated else None),
+        crs or (str(stated) if stated else WGS84),
         warnings,
         [None if isinstance(item.get("id"), dict | list) else item.get("id") for item in features],
     )

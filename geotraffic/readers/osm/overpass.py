@@ -8,6 +8,8 @@ from geotraffic.network.draft import Log
 from geotraffic.readers.osm.files import incomplete, read_osm, xml_source
 from geotraffic.readers.tagged import TaggedLines
 
+_KINDS = ("node", "way", "relation")
+
 
 def is_overpass_json(document: Any) -> bool:
     """True for a reply from Overpass, as opposed to GeoJSON."""
@@ -19,20 +21,21 @@ def read_overpass_json(document: dict[str, Any], label: str, log: Log) -> Tagged
     if remark := document.get("remark"):
         raise incomplete(label, str(remark))
     try:
-        parts = [tostring(_element(element), "unicode") for element in document["elements"]]
+        root = Element("osm", version="0.6")
+        root.extend([_element(item) for item in document["elements"] if item["type"] in _KINDS])
+        text = tostring(root, "unicode")
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise InputError(
             f"{label} is not valid Overpass JSON ({error!r}). Fetch it again."
         ) from None
-    return read_osm(xml_source(f'<osm version="0.6">{"".join(parts)}</osm>'), label, None, log)
+    return read_osm(xml_source(text), label, None, log)
 
 
 def _element(item: dict[str, Any]) -> Element:
     def attributes(source: dict[str, Any], *keys: str) -> dict[str, str]:
         return {key: str(source[key]) for key in keys if key in source}
 
-    kind = item["type"] if item["type"] in ("node", "way", "relation") else "other"
-    element = Element(kind, attributes(item, "id", "lat", "lon"))
+    element = Element(item["type"], attributes(item, "id", "lat", "lon"))
     refs = item.get("nodes", [])
     for ref, place in zip(refs, item.get("geometry") or [None] * len(refs), strict=True):
         SubElement(element, "nd", attributes(place or {}, "lat", "lon"), ref=str(ref))
