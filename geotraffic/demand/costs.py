@@ -17,7 +17,8 @@ from geotraffic.network.model import Network
 
 RELUCTANCE_BY_RANK = np.array([2.2, 1.6, 1.35, 1.15, 1.05, 1.0, 1.0, 1.0])
 """Drivers feel a second on a minor street as longer, which keeps through traffic on main roads."""
-NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 3.0, 6.0, 30.0
+NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
+"""What a turn is felt to cost: more than its time, as drivers prefer simple routes."""
 GIVE_WAY_S = 2.0
 QUEUE_S = 1200.0
 """The weight of the term that stands for a queue near and beyond capacity."""
@@ -42,10 +43,9 @@ class Supply:
 class CostModel:
     """Builds tables of cost curves (see `demand.shifting`) for one network."""
 
-    def __init__(self, network: Network, give_way: GiveWay, appeal: Array | float = 1.0) -> None:
-        """A road with an `appeal` above one seems that much quicker than it is."""
+    def __init__(self, network: Network, give_way: GiveWay) -> None:
         self._network, self._give_way = network, give_way
-        self._reluctance = RELUCTANCE_BY_RANK[ranks(network.roads.highway)] / appeal
+        self._reluctance = RELUCTANCE_BY_RANK[ranks(network.roads.highway)]
         bend_deg = far_side_deg(network)
         self._turning_s = np.select(
             [bend_deg > 160, bend_deg > TURNING_DEG, bend_deg < -TURNING_DEG],

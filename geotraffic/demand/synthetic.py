@@ -20,7 +20,7 @@ from geotraffic.network.model import Network
 
 USUAL_VEH_H_BY_RANK = np.array([10.0, 40.0, 100.0, 250.0, 420.0, 550.0, 750.0, 950.0])
 """Peak-hour flow per lane that is usual on each class."""
-UNCLASSED_VEH_H = 350.0
+UNCLASSED_VEH_H = 220.0
 """The same on a network whose roads have no classes."""
 LOCAL_REACH_M, ENTRANCE_REACH_M = 1600.0, 2500.0
 """Trips to a place fall by a factor e over this distance."""
@@ -39,6 +39,15 @@ class SyntheticTrips:
     inside_veh_h: Array
     usual_veh_h: Array
     """Per road: the flow that is usual on it if it is a main road, else 0."""
+
+
+def main_roads(network: Network) -> Array:
+    """A mask of the main roads. Where there are hardly any, the next class down stands in."""
+    rank, length_m = ranks(network.roads.highway), network.roads.length_m
+    main = rank >= MAIN_RANK
+    if length_m[main].sum() < 0.05 * length_m.sum():
+        return main | (rank == rank[~main].max())
+    return main
 
 
 def _systematic(weight: Array, count: int) -> tuple[Array, Array]:
@@ -101,16 +110,10 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     xy_m = network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
     middle_m = (xy_m[roads.start] + xy_m[roads.end]) / 2
     rank = ranks(roads.highway)
-    usual_veh_h = USUAL_VEH_H_BY_RANK[rank] * roads.lanes
-    main = rank >= MAIN_RANK
-    if roads.length_m[main].sum() < 0.05 * roads.length_m.sum():
-        # Without classes, only lanes tell large roads from small.
-        unclassed = ~main & (rank == rank[~main].max())
-        usual_veh_h = np.where(unclassed, UNCLASSED_VEH_H * roads.lanes, usual_veh_h)
-        entering, leaving = _entrances(network, xy_m, main)
-        main = main | unclassed
-    else:
-        entering, leaving = _entrances(network, xy_m, main)
+    main = main_roads(network)
+    usual_veh_h = np.where(main & (rank < MAIN_RANK), UNCLASSED_VEH_H, USUAL_VEH_H_BY_RANK[rank])
+    usual_veh_h *= roads.lanes
+    entering, leaving = _entrances(network, xy_m, rank >= MAIN_RANK)
 
     # End r is road r in either direction, and end count + r is road r alone.
     two_way = roads.opposite >= 0

@@ -52,7 +52,6 @@ class Baseline:
     plans: dict[int, SignalPlan]
     turn_veh_h: Array
     """The flows that the plans were made for."""
-    appeal: Array | float = 1.0
     table: PlacedTrips | None = None
     """How the trips vary in time, if they come from a table."""
     unroutable_veh_h: float = 0.0
@@ -80,12 +79,11 @@ class Assigner:
         scenario: Scenario,
         pairs: Pairs,
         threads: int,
-        appeal: Array | float = 1.0,
     ) -> None:
         finder, turns, count = Finder(network), network.turns, len(network.roads)
         self.network, self.supply = network, RoadModel(finder, scenario).supply()
         self.router = Router(count, turns.from_road, turns.to_road, pairs, threads)
-        self._costs, self._appeal = CostModel(network, give_way(network), appeal), appeal
+        self._costs = CostModel(network, give_way(network))
         self._given_veh_h = np.zeros(len(turns))
         if scenario.inflow:
             by_size = shares_by_size(finder, self.supply.diagrams.capacity)
@@ -106,7 +104,7 @@ class Assigner:
         turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
         plans = generate_plans(self.network, turn_veh_h, self.supply.capacity_veh_h)
         pairs = self.router.pairs
-        return Baseline(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h, self._appeal)
+        return Baseline(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
 
     def curves(self, base: Baseline) -> Array:
         """The costs under a baseline's plans."""
@@ -156,7 +154,7 @@ def _shortened(veh_h: Array, trip_s: Array) -> Array:
 
 
 def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
-    trips = synthetic_trips(network, detail=2.0 if scenario.demand.counts else 1.0)
+    trips = synthetic_trips(network, detail=4.0 if scenario.demand.counts else 1.0)
     assigner = Assigner(network, scenario, trips.pairs, threads)
     routes = assigner.free_routes(trips.outside_veh_h)
     # Inside trips are scaled so that the main roads carry their usual flow on average.

@@ -141,7 +141,7 @@ def run_variants(
             outcomes[name] = totals
 
     if todo:
-        base = Assigner(base.network, scenario, base.pairs, 1, base.appeal).settled(base)
+        base = Assigner(base.network, scenario, base.pairs, 1).settled(base)
         light = replace(base.network, backdrop=no_backdrop(), left_out=nothing_left_out())
         base = replace(base, network=light, routes=base.routes.packed())
         progress("Running variants", len(outcomes) / len(variants))

@@ -76,7 +76,7 @@ class _Builder:
 
         network, self.signals = place_signals(finder, scenario.signal)
         self.give_way = give_way(network)
-        self.costs = CostModel(network, self.give_way, base.appeal)
+        self.costs = CostModel(network, self.give_way)
         self.network, self.turn_veh_h, self.plans = network, base.turn_veh_h, base.plans
         self.same_signals = not (scenario.signal or scenario.retime_signals)
         self._assigner: Assigner | None = None
@@ -111,9 +111,7 @@ class _Builder:
         key = pair_veh_h.tobytes(), tuple(map(id, known))
         if key not in self._known:
             if self._assigner is None:
-                self._assigner = Assigner(
-                    base.network, self.scenario, base.pairs, self.threads, base.appeal
-                )
+                self._assigner = Assigner(base.network, self.scenario, base.pairs, self.threads)
                 self.base = self._assigner.settled(base)
             curves = self.costs.curves(
                 self.model.supply(known), self.plans.values(), self.turn_veh_h

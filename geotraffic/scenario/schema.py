@@ -87,7 +87,7 @@ class Demand(Section):
     scale: Annotated[Number, Field(ge=0, le=1000)] = 1.0
     profile: Steps | None = None
     counts: Path | None = None
-    folds: Annotated[int, Field(ge=0, le=20)] = 5
+    folds: Annotated[int, Field(ge=0, le=20)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,0 +1,223 @@
+"""Fits the demand to counts, so that the simulated flows match them, and says how well it does."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.base.progress import Progress
+from geotraffic.demand import shifting
+from geotraffic.demand.adjusting import Targets, adjusted, incidence
+from geotraffic.demand.kriging import FlowField
+from geotraffic.demand.lanes import raise_lanes
+from geotraffic.demand.local_trips import main_street_sites, traits, with_local_trips
+from geotraffic.demand.matching import MatchedCounts, match_counts, roads_of
+from geotraffic.engine.baseline import Assigner, Baseline, uncalibrated_baseline
+from geotraffic.engine.output_grid import totals_only
+from geotraffic.engine.solving import solve
+from geotraffic.engine.timeline import build_timeline
+from geotraffic.network.model import Network
+from geotraffic.readers.counts import read_counts
+from geotraffic.scenario.schema import Scenario
+
+COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.5, 0.1
+FULLEST = 0.95
+"""The share of its capacity that adjusted trips may put on a road or a turn."""
+ADJUSTED_WEIGHT = 0.3
+"""A street's estimate is this much the flow after adjusting to the counts alone, and else kriged."""
+CORRECTIONS = 2
+"""Simulations whose difference from the routes' flows is taken off the targets."""
+_LARGEST_SHORTFALL = 0.3
+_LEAST_FOR_CROSS_VALIDATION = 4
+_MANY_FOLDS_BELOW_KM = 2500.0
+
+
+def geh(one_veh_h: Array, other_veh_h: Array) -> Array:
+    """The GEH statistic of two hourly flows."""
+    return np.sqrt(ratio(2 * (one_veh_h - other_veh_h) ** 2, one_veh_h + other_veh_h))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The counts, and what cross-validation predicted for each."""
+
+    network: Network
+    counts: MatchedCounts
+    held_out_veh_h: Array
+    folds: int
+
+    def report(self, road_veh_h: Array, turn_veh_h: Array) -> tuple[Table, dict[str, Any]]:
+        """The table of counts against a run's flows, and the summary of the fit."""
+        counts, matched = self.counts, self.counts.matched
+        observed, weights = counts.table.veh_h, counts.weights
+        simulated = np.where(matched, weights @ np.append(road_veh_h, turn_veh_h), np.nan)
+        ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
+        table = {
+            "label": counts.label,
+            "lon": counts.lonlat[:, 0],
+            "lat": counts.lonlat[:, 1],
+            "road_ids": np.array(
+                [",".join(dict.fromkeys(each)) for each in np.split(ids, weights.indptr[1:-1])],
+                object,
+            ),
+            "observed_veh_h": observed,
+            "simulated_veh_h": simulated,
+            "geh": np.where(matched, geh(observed, simulated), np.nan),
+            "held_out_veh_h": self.held_out_veh_h,
+        }
+
+        def error_share(flow_veh_h: Array) -> float:
+            return float(
+                ratio(np.abs(flow_veh_h - observed)[matched].sum(), observed[matched].sum())
+            )
+
+        return table, {
+            "counts": len(observed),
+            "matched": int(matched.sum()),
+            "geh_under_5_share": float(np.mean(table["geh"][matched] < 5)),
+            "error_share": error_share(simulated),
+            "held_out_error_share": error_share(self.held_out_veh_h) if self.folds else None,
+            "folds": self.folds,
+        }
+
+
+class _Fitter:
+    """Fits one prior to any subset of the counts."""
+
+    def __init__(
+        self,
+        prior: Baseline,
+        scenario: Scenario,
+        weights: sparse.csr_array,
+        veh_h: Array,
+        threads: int,
+    ) -> None:
+        network, self._scenario = prior.network, scenario
+        self._weights, self._veh_h = weights, veh_h
+        assigner = Assigner(network, scenario, prior.pairs, threads)
+        self._capacity_veh_h, elements = assigner.supply.capacity_veh_h, weights.shape[1]
+        self._field, self._sites = None, weights[:0]
+        if prior.table is None:  # a user's table is trusted where the counts are silent
+            self._sites = main_street_sites(network)
+            kinds = traits(network, assigner.router, assigner.curves(prior), prior.routes)
+            routes = incidence(prior.routes, elements), prior.routes.veh_h
+            self._field = FlowField(network, weights, self._sites, *routes, kinds)
+            pairs, more = with_local_trips(
+                network, prior.pairs, prior.routes, np.union1d(weights.indices, self._sites.indices)
+            )
+            prior = replace(prior, pairs=pairs, routes=more)
+        self._prior, self._incidence = prior, incidence(prior.routes, elements)
+
+    def _simulated_veh_h(self, base: Baseline, threads: int) -> Array:
+        scenario = self._scenario
+        grid = totals_only(base.network.roads.length_m, scenario.duration_s)
+        totals = solve(build_timeline(base, scenario, threads), scenario, grid, threads).totals
+        return np.append(totals.crossings, totals.turn_cars) / scenario.duration_s * 3600
+
+    def _estimates(self, known: Array, prior_veh_h: Array, counts: Targets) -> tuple[Any, Array]:
+        """The main streets without a known count, and the flow that each probably has."""
+        if self._field is None:
+            return self._sites, np.empty(0)
+        uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
+        sites = self._sites[uncounted]
+        kriged_veh_h = self._field.estimate_veh_h(self._veh_h, known)[uncounted]
+        adjusted_veh_h = sites @ (self._incidence @ adjusted(prior_veh_h, counts))
+        return sites, kriged_veh_h + ADJUSTED_WEIGHT * (adjusted_veh_h - kriged_veh_h)
+
+    def fit(self, known: Array, threads: int) -> Baseline:
+        """The baseline that fits the counts in the mask `known`."""
+        prior, used = self._prior, self._incidence
+        weights, veh_h = self._weights[known], self._veh_h[known]
+        network, raised = raise_lanes(prior.network, self._capacity_veh_h, weights, veh_h)
+        assigner = Assigner(network, self._scenario, prior.pairs, threads)
+        counts = Targets.of(weights @ used, veh_h, COUNT_TOLERANCE)
+        level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
+        prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
+        sites, site_veh_h = self._estimates(known, prior_veh_h, counts)
+        estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
+
+        def baseline(route_veh_h: Array) -> Baseline:
+            routes = replace(prior.routes, veh_h=route_veh_h)
+            base = assigner.baseline(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
+            return replace(prior, **{key: getattr(base, key) for key in _REFITTED})
+
+        base = baseline(adjusted(prior_veh_h, counts, estimates))
+        surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
+        for correction in range(CORRECTIONS + 1):
+            routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
+            if correction:
+                surplus_veh_h = self._simulated_veh_h(base, threads) - routed_veh_h
+                surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
+            most_veh_h = FULLEST / curves[:, shifting.PER_CAPACITY]
+            crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.QUEUE] > 0)
+            base = baseline(
+                adjusted(
+                    prior_veh_h,
+                    replace(counts, veh_h=np.maximum(veh_h - weights @ surplus_veh_h, 0)),
+                    replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
+                    Targets.of(
+                        used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True
+                    ),
+                )
+            )
+        return replace(base, warnings=[*raised, *prior.warnings])
+
+    def held_out_veh_h(self, left_out: Array) -> Array:
+        """The simulated flows at some counts, after fitting to all the others."""
+        return self._weights[left_out] @ self._simulated_veh_h(self.fit(~left_out, 1), 1)
+
+
+_REFITTED = ("network", "pair_veh_h", "routes", "plans", "turn_veh_h")
+
+
+def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:
+    """A fold for each count, or -1. Counts on one stretch of street are left out together."""
+    road = roads_of(network, weights.indices[weights.indptr[:-1]])
+    opposite = network.roads.opposite[road]
+    stretches, stretch = np.unique(np.maximum(road, opposite), return_inverse=True)
+    if asked is None:
+        asked = 10 if network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
+    if asked < 2 or len(stretches) < _LEAST_FOR_CROSS_VALIDATION:
+        return np.full(len(road), -1)
+    return (np.random.default_rng(0).permutation(len(stretches)) % asked)[stretch]
+
+
+def calibrate(
+    network: Network, scenario: Scenario, path: Path, threads: int, progress: Progress
+) -> tuple[Baseline, Calibration]:
+    """Fit the unchanged network, at a demand scale of 1, and cross-validate the whole fit."""
+    counts = match_counts(network, read_counts(path), path.name)
+    demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
+    plain = {"change": (), "signal": (), "retime_signals": False, "demand": demand}
+    scenario = scenario.model_copy(update=plain)
+    progress("Routing trips", 0)
+    prior = uncalibrated_baseline(network, scenario, threads)
+
+    progress("Fitting to counts", 0)
+    matched = np.flatnonzero(counts.matched)
+    weights = counts.weights[matched]
+    fitter = _Fitter(prior, scenario, weights, counts.table.veh_h[matched], threads)
+    base = fitter.fit(np.ones(len(matched), bool), threads)
+
+    fold = _folds(network, weights, scenario.demand.folds)
+    folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
+    with ThreadPoolExecutor(threads) as pool:
+        predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])
+        for number, predicted_veh_h in enumerate(predictions):
+            held_out_veh_h[matched[fold == number]] = predicted_veh_h
+            progress("Cross-validating", (number + 1) / folds)
+
+    source = "synthetic, and adjusted" if prior.table is None else "the trip table, adjusted"
+    assumption = f"The demand is {source} until the simulated flows fit {len(matched):,} counts."
+    base = replace(
+        base,
+        assumptions=[assumption, *(prior.assumptions if prior.table else [])],
+        warnings=[*counts.warnings, *base.warnings],
+    )
+    return base, Calibration(network, counts, held_out_veh_h, folds)
