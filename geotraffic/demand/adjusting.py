@@ -16,7 +16,7 @@ from geotraffic.base.columns import Array
 from geotraffic.demand.routes import Routes
 
 _LARGEST_EXPONENT = 12.0
-_ITERATIONS = 80
+_ITERATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ USUAL_VEH_H_BY_RANK = np.array([10.0, 40.0, 100.0, 250.0, 420.0, 550.0, 750.0, 9
 """Peak-hour flow per lane that is usual on each class."""
 UNCLASSED_VEH_H = 220.0
 """The same on a network whose roads have no classes."""
-LOCAL_REACH_M, ENTRANCE_REACH_M = 1600.0, 2500.0
+LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
 """Trips to a place fall by a factor e over this distance."""
 _ADDRESS_PULL_VEH_H_KM = 100.0
 """A kilometre of street draws entering traffic as an exit with this flow does."""

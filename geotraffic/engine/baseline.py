@@ -154,7 +154,7 @@ def _shortened(veh_h: Array, trip_s: Array) -> Array:
 
 
 def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
-    trips = synthetic_trips(network, detail=4.0 if scenario.demand.counts else 1.0)
+    trips = synthetic_trips(network)
     assigner = Assigner(network, scenario, trips.pairs, threads)
     routes = assigner.free_routes(trips.outside_veh_h)
     # Inside trips are scaled so that the main roads carry their usual flow on average.

@@ -14,9 +14,9 @@ from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.base.progress import Progress
 from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence
+from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
 from geotraffic.demand.kriging import FlowField
 from geotraffic.demand.lanes import raise_lanes
-from geotraffic.demand.local_trips import main_street_sites, traits, with_local_trips
 from geotraffic.demand.matching import MatchedCounts, match_counts, roads_of
 from geotraffic.engine.baseline import Assigner, Baseline, uncalibrated_baseline
 from geotraffic.engine.output_grid import totals_only
@@ -26,11 +26,9 @@ from geotraffic.network.model import Network
 from geotraffic.readers.counts import read_counts
 from geotraffic.scenario.schema import Scenario
 
-COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.5, 0.1
+COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
-ADJUSTED_WEIGHT = 0.3
-"""A street's estimate is this much the flow after adjusting to the counts alone, and else kriged."""
 CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _LARGEST_SHORTFALL = 0.3
@@ -105,13 +103,14 @@ class _Fitter:
         self._field, self._sites = None, weights[:0]
         if prior.table is None:  # a user's table is trusted where the counts are silent
             self._sites = main_street_sites(network)
-            kinds = traits(network, assigner.router, assigner.curves(prior), prior.routes)
-            routes = incidence(prior.routes, elements), prior.routes.veh_h
-            self._field = FlowField(network, weights, self._sites, *routes, kinds)
-            pairs, more = with_local_trips(
-                network, prior.pairs, prior.routes, np.union1d(weights.indices, self._sites.indices)
+            straight = straight_trips(
+                network, assigner.curves(prior), prior.pair_veh_h.sum(), threads
             )
-            prior = replace(prior, pairs=pairs, routes=more)
+            used, veh_h = incidence(prior.routes, elements), prior.routes.veh_h
+            self._field = FlowField(network, weights, self._sites, used, veh_h, straight.flows)
+            watched = np.union1d(weights.indices, self._sites.indices)
+            pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
+            prior = replace(prior, pairs=pairs, routes=routes)
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
 
     def _simulated_veh_h(self, base: Baseline, threads: int) -> Array:
@@ -120,15 +119,12 @@ class _Fitter:
         totals = solve(build_timeline(base, scenario, threads), scenario, grid, threads).totals
         return np.append(totals.crossings, totals.turn_cars) / scenario.duration_s * 3600
 
-    def _estimates(self, known: Array, prior_veh_h: Array, counts: Targets) -> tuple[Any, Array]:
+    def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
         """The main streets without a known count, and the flow that each probably has."""
         if self._field is None:
             return self._sites, np.empty(0)
         uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
-        sites = self._sites[uncounted]
-        kriged_veh_h = self._field.estimate_veh_h(self._veh_h, known)[uncounted]
-        adjusted_veh_h = sites @ (self._incidence @ adjusted(prior_veh_h, counts))
-        return sites, kriged_veh_h + ADJUSTED_WEIGHT * (adjusted_veh_h - kriged_veh_h)
+        return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
 
     def fit(self, known: Array, threads: int) -> Baseline:
         """The baseline that fits the counts in the mask `known`."""
@@ -139,13 +135,13 @@ class _Fitter:
         counts = Targets.of(weights @ used, veh_h, COUNT_TOLERANCE)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
-        sites, site_veh_h = self._estimates(known, prior_veh_h, counts)
+        sites, site_veh_h = self._estimates(known)
         estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
 
         def baseline(route_veh_h: Array) -> Baseline:
             routes = replace(prior.routes, veh_h=route_veh_h)
             base = assigner.baseline(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
-            return replace(prior, **{key: getattr(base, key) for key in _REFITTED})
+            return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
 
         base = baseline(adjusted(prior_veh_h, counts, estimates))
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
@@ -171,9 +167,6 @@ class _Fitter:
     def held_out_veh_h(self, left_out: Array) -> Array:
         """The simulated flows at some counts, after fitting to all the others."""
         return self._weights[left_out] @ self._simulated_veh_h(self.fit(~left_out, 1), 1)
-
-
-_REFITTED = ("network", "pair_veh_h", "routes", "plans", "turn_veh_h")
 
 
 def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:

@@ -1,0 +1,96 @@
+"""What calibration adds to synthetic demand: streets to estimate, and more trips to choose from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from geotraffic.base.columns import Array
+from geotraffic.demand import shifting
+from geotraffic.demand.assignment import Router
+from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.demand.streets import streets
+from geotraffic.demand.synthetic import main_roads, synthetic_trips
+from geotraffic.network.model import Network
+
+MOST_SITES = 4000
+EXTRA_SHARE = 0.15
+"""The prior for the trips between more hubs, as a share of the synthetic trips."""
+LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
+"""The prior for the trips on one road alone: small, so that longer trips are adjusted first."""
+_DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 4, 4, 0.15, 2.5, 120.0
+
+
+def main_street_sites(network: Network) -> sparse.csr_array:
+    """Shaped (sites, elements): the main roads, each with its other direction, or the longest."""
+    roads, count = network.roads, len(network.roads)
+    road = np.flatnonzero(main_roads(network) & (roads.opposite < np.arange(count)))
+    road = np.sort(road[np.argsort(-roads.length_m[road], kind="stable")[:MOST_SITES]])
+    two_way = np.flatnonzero(roads.opposite[road] >= 0)
+    rows = np.append(np.arange(len(road)), two_way)
+    columns = np.append(road, roads.opposite[road[two_way]])
+    shape = len(road), count + len(network.turns)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+@dataclass(frozen=True, eq=False)
+class StraightTrips:
+    """Trips between many hubs, by drivers who ignore congestion and like to keep straight on."""
+
+    pairs: Pairs
+    routes: Routes
+    flows: list[Array]
+    """Per element, of all the trips and of the short ones. They measure how central a road is."""
+
+
+def straight_trips(
+    network: Network, curves: Array, total_veh_h: float, threads: int
+) -> StraightTrips:
+    """Several draws of slightly different street speeds spread the flow over good routes."""
+    count, street, random = len(network.roads), streets(network), np.random.default_rng(0)
+    trips, turns = synthetic_trips(network, detail=_DETAIL), network.turns
+    router = Router(count, turns.from_road, turns.to_road, trips.pairs, threads)
+    pair_veh_h = trips.inside_veh_h / (trips.inside_veh_h.sum() or 1)
+    pair_veh_h += 0.2 * trips.outside_veh_h / (trips.outside_veh_h.sum() or 1)
+    pair_veh_h *= total_veh_h / (pair_veh_h.sum() or 1)
+    flows = np.zeros((2, len(curves)))
+    for _ in range(_DRAWS):
+        cost = curves[:, shifting.FREE].copy()
+        cost[:count] *= np.exp(_STREET_NOISE * random.normal(size=street.max() + 1))[street]
+        cost[count:] *= _TURN_WEIGHT
+        least, found = router.quickest(cost, np.full(len(pair_veh_h), np.inf))
+        for flow, weight in zip(flows, (1, 8 * np.exp(-least / _SHORT_TRIP_S)), strict=True):
+            flow += found.carrying(pair_veh_h * weight / _DRAWS).flows_veh_h(len(curves))
+    return StraightTrips(trips.pairs, found.carrying(pair_veh_h), list(flows))
+
+
+def with_candidates(
+    network: Network, pairs: Pairs, routes: Routes, straight: StraightTrips, elements: Array
+) -> tuple[Pairs, Routes]:
+    """Synthetic trips with some straight ones, and with a local trip on each of `elements`.
+
+    Two neighbouring counts can differ by more than any mix of long trips explains, as when streets
+    are missing from the network. Local trips make up the difference.
+    """
+    count, turns = len(network.roads), network.turns
+    first, last = (np.append(np.arange(count), side)[elements] for side in turns.table().values())
+    extra = replace(
+        straight.routes,
+        pair=len(pairs) + straight.routes.pair,
+        veh_h=EXTRA_SHARE * straight.routes.veh_h,
+    )
+    local = Routes(
+        pair=len(pairs) + len(straight.pairs) + np.arange(len(elements)),
+        veh_h=LOCAL_VEH_H + LOCAL_SHARE * routes.flows_veh_h(count + len(turns))[elements],
+        bias=np.zeros(len(elements)),
+        origin=first,
+        start=3 * np.arange(len(elements)),
+        size=np.where(elements < count, 1, 3),
+        elements=np.column_stack([first, elements, last]).ravel().astype(np.uint32),
+    )
+    # Synthetic trips number their ends alike, and end `count + r` is road r alone.
+    origin = np.concatenate([pairs.origin, straight.pairs.origin, count + first])
+    destination = np.concatenate([pairs.destination, straight.pairs.destination, count + last])
+    return replace(pairs, origin=origin, destination=destination), routes.plus(extra).plus(local)
