@@ -21,6 +21,7 @@ class Diagrams(Columns):
     bend: Array
     jam: Array
     critical: Array
+    kink: Array
     capacity: Array
 
     @classmethod
@@ -29,14 +30,16 @@ class Diagrams(Columns):
         v, w, jam = (np.array(each, dtype=np.float64) for each in np.broadcast_arrays(v, w, jam))
         if name == "triangular":
             critical = jam * w / (v + w)
-            return cls(v, w, np.zeros_like(v), jam, critical, v * critical)
+            return cls(v, w, np.zeros_like(v), jam, critical, critical, v * critical)
         if name == "greenberg":
             speed = np.minimum(v, w)
             critical = jam * np.exp(-speed / w)
-            return cls(v, w, -np.ones_like(v), jam, critical, speed * critical)
+            return cls(
+                v, w, -np.ones_like(v), jam, critical, jam * np.exp(-v / w), speed * critical
+            )
         w = v if name == "greenshields" else np.minimum(v, w)
         critical = jam * np.minimum(w / v, 0.5)
-        return cls(v, w, 1 / jam, jam, critical, v * critical * (1 - critical / jam))
+        return cls(v, w, v / jam, jam, critical, jam * w / v, v * critical * (1 - critical / jam))
 
     def fastest_wave(self) -> Array:
         """The largest |Q'| of each diagram."""

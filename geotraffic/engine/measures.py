@@ -51,7 +51,7 @@ def queue_delay_h(timeline: Timeline, roads: Table) -> Array:
     """Each road's delay, less what its flow would cause if nothing held it up."""
     diagrams = timeline.lasting.diagrams
     flow = np.minimum(roads["flow_veh_h"] / 3600, diagrams.capacity)
-    squeeze = 4 * flow * np.maximum(diagrams.bend, 0) / diagrams.free_speed
+    squeeze = 4 * flow * np.maximum(diagrams.bend, 0) / diagrams.free_speed**2
     steady_kmh = 3.6 * diagrams.free_speed * (1 + np.sqrt(np.maximum(1 - squeeze, 0))) / 2
     return np.clip(roads["vehicle_hours"] - roads["vehicle_km"] / steady_kmh, 0, roads["delay_h"])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class RoadModel:
             banned[change.turns] = True
         jam_veh_m = self._values["jam_density_veh_km"] * lanes / 1000
         wave_m_s, names = self._values["wave_speed_kmh"] / 3.6, self._values["diagram"]
-        columns = np.empty((6, len(lanes)))
+        columns = np.empty((len(fields(Diagrams)), len(lanes)))
         for name in set(names.tolist()):
             rows = names == name
             diagrams = Diagrams.of(name, speed_kmh[rows] / 3.6, wave_m_s[rows], jam_veh_m[rows])

@@ -14,6 +14,7 @@ from geotraffic.kernels.arrays import (
     Blocks,
     Boundaries,
     Cells,
+    Halo,
     Links,
     Roads,
     Signals,
@@ -28,6 +29,7 @@ from geotraffic.kernels.diagram import (
     flow,
     godunov,
     start_supply,
+    wave_speed,
 )
 from geotraffic.kernels.limiters import least_first_slope, least_last_slope
 from geotraffic.kernels.measure import note_queues
@@ -39,14 +41,12 @@ _GAUSS_POINT = 3**-0.5
 
 @inlined
 def _half_step(mean: Pack, slope: Pack, courant: Pack, diagram: Diagram) -> Pack:
-    """The cell's mean half a step on, from its own traces alone."""
-    return mean - 0.5 * courant * (flow(mean + slope, diagram) - flow(mean - slope, diagram))
+    """The cell's mean half a step on, as its own profile travels at the wave speed."""
+    return mean - courant * slope * wave_speed(mean, diagram)
 
 
 @inlined
-def _store_mean(cells: Cells, cell: int, old: Pack, new: Pack, jam: Pack, dt: float) -> None:
-    """Drop round-off beyond the bounds, and the dust that would decay into slow denormals."""
-    new = if_less(new, 1e-30, 0.0, lesser(new, jam))
+def _store_mean(cells: Cells, cell: int, old: Pack, new: Pack, dt: float) -> None:
     store(cells.mean, cell, new)
     store(cells.occupancy, cell, load(cells.occupancy, cell) + 0.5 * dt * (old + new))
 
@@ -67,7 +67,9 @@ def _update_flat(
         mean, leaving = load(cells.mean, cell), outflow
         if cell < last:
             leaving = godunov(mean, load(cells.mean, cell + WIDTH), diagram)
-        _store_mean(cells, cell, mean, mean + courant * (entering - leaving), diagram[JAM], dt)
+        # At a Courant number of 1 a cell can empty or fill exactly, give or take round-off.
+        new = lesser(greater(mean + courant * (entering - leaving), 0.0), diagram[JAM])
+        _store_mean(cells, cell, mean, new, dt)
         entering = leaving
 
 
@@ -93,7 +95,7 @@ def _update_sloped(
         spread = _GAUSS_POINT * slope
         volume = flow(middle - spread, diagram) + flow(middle + spread, diagram)
         mean = load(cells.mean, cell)
-        _store_mean(cells, cell, mean, mean + courant * (entering - leaving), diagram[JAM], dt)
+        _store_mean(cells, cell, mean, mean + courant * (entering - leaving), dt)
         store(cells.slope, cell, slope + 3.0 * courant * (volume - entering - leaving))
         slope, middle, entering = next_slope, next_middle, leaving
 
@@ -146,6 +148,21 @@ def _advance_block(
     store(roads.demand, slot, end_demand(end, last_mean, diagram))
 
 
+@inlined
+def _sweep_dust(cells: Cells, first: int, last: int) -> None:
+    """An emptying road decays for ever, and would end in denormal numbers, which are slow."""
+    for cell in range(first, last, WIDTH):
+        mean = load(cells.mean, cell)
+        store(cells.slope, cell, if_less(mean, 1e-30, 0.0, load(cells.slope, cell)))
+        store(cells.mean, cell, if_less(mean, 1e-30, 0.0, mean))
+
+
+@inlined
+def _pass_on(values: Array, halo: Halo, part: int) -> None:
+    for k in range(halo.first[part], halo.first[part + 1]):
+        values[halo.start + k] = values[halo.origin[k]]
+
+
 @compiled
 def advance(
     blocks: Blocks,
@@ -159,6 +176,8 @@ def advance(
     time: float,
     dt: float,
     parts: Array,
+    demands: Halo,
+    flows: Halo,
     barrier: Array,
     part: int,
 ) -> None:
@@ -176,13 +195,16 @@ def advance(
         if step > 0 and windows[step - 1] > 0.0:
             review_gaps(yields, links, first_yield, last_yield, windows[step - 1])
             note_queues(blocks, roads, cells, first, last)
+            _sweep_dust(cells, blocks.first_cell[first], blocks.first_cell[last])
         if step == steps:
             break
         switch_signals(signals, links, first_signal, last_signal, time + step * dt, dt)
         if part == 0:
             apply_boundaries(boundaries, roads, links, step)
+        _pass_on(roads.demand, demands, part)
         meet(barrier, part)
         for block in range(first, last):
             priority_flows(block, blocks, roads, links, 1.0 / dt)
             settle(block, blocks, roads, links, dt)
+        _pass_on(links.flow, flows, part)
         meet(barrier, part)

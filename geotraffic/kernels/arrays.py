@@ -13,7 +13,7 @@ from typing import NamedTuple
 from geotraffic.base.columns import Array
 
 # Rows of `Roads.diagram`.
-FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL = range(5)
+FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL, KINK = range(6)
 # Values of `Boundaries.kind`.
 ENTRY_FLOW, ENTRY_DENSITY, EXIT_DENSITY = range(3)
 
@@ -72,6 +72,19 @@ class Links(NamedTuple):
     """The integral of `flow` over time."""
     first_exit: int
     first_entry: int
+
+
+class Halo(NamedTuple):
+    """Values that one thread passes to another, packed together at the end of their array.
+
+    Read where they lie, each would drag a cache line of its own between the cores at every step.
+    """
+
+    first: Array
+    """Of each thread's part in `origin`, with one more entry."""
+    origin: Array
+    start: int
+    """Where the copies begin."""
 
 
 class Signals(NamedTuple):

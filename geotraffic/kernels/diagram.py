@@ -1,29 +1,30 @@
 """Fundamental diagrams and the numerical fluxes made from them.
 
-A diagram is the tuple (v, w, b, ρmax, ρc), and its flow is min(v·ρ·(1 − b·ρ), w·(ρmax − ρ)).
-b = 0 is the triangular diagram, b = 1/ρmax is Smulders', and Greenshields' if w = v as well.
-A negative b marks Greenberg's, ρ·min(v, w·ln(ρmax/ρ)), which is for plain numbers only.
+A diagram's flow is min(ρ·(v − c·ρ), w·(ρmax − ρ)). With c = 0 that is the triangular diagram, with
+c = v/ρmax Smulders', and Greenshields' if w = v as well. A negative c marks Greenberg's,
+ρ·min(v, w·ln(ρmax/ρ)), which is for plain numbers only.
 """
 
 import math
 from typing import Any, TypeAlias
 
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import inlined
-from geotraffic.kernels.arrays import BEND, CRITICAL, FREE_SPEED, JAM, WAVE_SPEED
+from geotraffic.kernels.arrays import BEND, CRITICAL, FREE_SPEED, JAM, KINK, WAVE_SPEED
 from geotraffic.kernels.simd import Pack, greater, if_less, lesser, load
 
-Diagram: TypeAlias = tuple[Pack, Pack, Pack, Pack, Pack]
+Diagram: TypeAlias = tuple[Pack, Pack, Pack, Pack, Pack, Pack]
+"""v, w, c, ρmax, the critical density, and the density at which the two branches meet."""
 
 
 @inlined
 def road_diagram(rows: Array, slot: int) -> Diagram:
     """The diagram of one road."""
-    column = rows[:, slot]
-    return column[FREE_SPEED], column[WAVE_SPEED], column[BEND], column[JAM], column[CRITICAL]
+    of = rows[:, slot]
+    return of[FREE_SPEED], of[WAVE_SPEED], of[BEND], of[JAM], of[CRITICAL], of[KINK]
 
 
 @inlined
@@ -36,38 +37,52 @@ def block_diagram(rows: Array, slot: int) -> Diagram:
         load(rows, BEND * row + slot),
         load(rows, JAM * row + slot),
         load(rows, CRITICAL * row + slot),
+        load(rows, KINK * row + slot),
     )
 
 
+@intrinsic
+def _unless_greenberg(_typing: Any, polynomial: Any, density: Any, diagram: Any) -> Any:
+    """`polynomial`, or Greenberg's flow for a plain number on a road that has his diagram."""
+
+    def choose(polynomial: float, density: float, diagram: Diagram) -> float:
+        v, w, bend, jam, _, kink = diagram
+        if bend >= 0.0:
+            return polynomial
+        return density * (v if density <= kink else w * math.log(jam / density))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(polynomial, types.Number):
+            return context.compile_internal(builder, choose, signature, values)
+        return values[0]
+
+    return polynomial(polynomial, density, diagram), generate
+
+
 @inlined
-def _polynomial_flow(density: Pack, diagram: Diagram) -> Pack:
-    v, w, bend, jam, _ = diagram
-    return lesser(density * (v - v * bend * density), w * (jam - density))
+def _free_branch(density: Pack, diagram: Diagram) -> Pack:
+    return density * (diagram[FREE_SPEED] - diagram[BEND] * density)
 
 
+@inlined
 def flow(density: Pack, diagram: Diagram) -> Pack:
-    """The equilibrium flow Q(ρ). Only compiled code can call it."""
-    raise TypeError("flow() exists only in compiled code")
+    """The equilibrium flow Q(ρ)."""
+    congested = diagram[WAVE_SPEED] * (diagram[JAM] - density)
+    return _unless_greenberg(lesser(_free_branch(density, diagram), congested), density, diagram)
 
 
-@overload(flow, jit_options={"forceinline": True, "_nrt": False, "error_model": "numpy"})
-def _flow(density: Any, diagram: Any) -> Any:
-    def of_pack(density: Any, diagram: Any) -> Any:
-        return _polynomial_flow(density, diagram)
-
-    def of_number(density: Any, diagram: Any) -> Any:
-        v, w, bend, jam, _ = diagram
-        if bend < 0.0 < density:
-            return density * lesser(v, w * math.log(jam / density))
-        return _polynomial_flow(density, diagram)
-
-    return of_number if isinstance(density, types.Number) else of_pack
+@inlined
+def wave_speed(density: Pack, diagram: Diagram) -> Pack:
+    """Q'(ρ), of any diagram but Greenberg's."""
+    free = diagram[FREE_SPEED] - 2.0 * diagram[BEND] * density
+    return if_less(density, diagram[KINK], free, 0.0 - diagram[WAVE_SPEED])
 
 
 @inlined
 def demand(density: Pack, diagram: Diagram) -> Pack:
     """The most that traffic at this density can send on (Lebacque 1996)."""
-    return flow(lesser(density, diagram[CRITICAL]), diagram)
+    free = lesser(density, diagram[CRITICAL])
+    return _unless_greenberg(_free_branch(free, diagram), free, diagram)
 
 
 @inlined
@@ -99,23 +114,20 @@ def godunov(left: Pack, right: Pack, diagram: Diagram) -> Pack:
 
 
 @inlined
-def _wave_speed(density: float, diagram: Diagram) -> float:
+def _spread(density: float, diagram: Diagram) -> float:
     """|Q'(ρ)|."""
-    v, w, bend, jam, _ = diagram
-    if bend < 0.0:
-        speed = w * math.log(jam / density) if density > 0.0 else v
-        return v if speed >= v else abs(speed - w)
-    if density * v * (1.0 - bend * density) <= w * (jam - density):
-        return abs(v * (1.0 - 2.0 * bend * density))
-    return w if bend == 0.0 or w < v else abs(v * (1.0 - 2.0 * bend * density))
+    v, w, bend, jam, _, kink = diagram
+    if bend >= 0.0:
+        return abs(wave_speed(density, diagram))
+    return v if density <= kink else w * abs(math.log(jam / density) - 1.0)
 
 
 @inlined
 def lax_friedrichs(left: float, right: float, diagram: Diagram) -> float:
     """The paper's flux: its viscosity is the largest |Q'| at the two states and their mean."""
     viscosity = max(
-        _wave_speed(left, diagram),
-        _wave_speed(right, diagram),
-        _wave_speed(0.5 * (left + right), diagram),
+        _spread(left, diagram),
+        _spread(right, diagram),
+        _spread(0.5 * (left + right), diagram),
     )
     return 0.5 * (flow(left, diagram) + flow(right, diagram) - viscosity * (right - left))

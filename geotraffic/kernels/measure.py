@@ -6,7 +6,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
 from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads
 from geotraffic.kernels.diagram import block_diagram
-from geotraffic.kernels.simd import WIDTH, greater, lesser, load, repeat, store
+from geotraffic.kernels.simd import WIDTH, any_less, greater, lesser, load, repeat, store
 
 QUEUE_MARGIN = 0.05
 """Traffic is queued once its density is this share of the way from critical to jam."""
@@ -35,9 +35,10 @@ def note_queues(blocks: Blocks, roads: Roads, cells: Cells, first: int, last: in
         threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
         queued = repeat(0.0)
         for cell in range(blocks.first_cell[block], blocks.first_cell[block + 1], WIDTH):
-            slope = load(cells.slope, cell)
-            rise = 2.0 * greater(greater(slope, 0.0 - slope), 1e-30)
-            queued += lesser(greater(0.5 + (load(cells.mean, cell) - threshold) / rise, 0.0), 1.0)
+            slope, over = load(cells.slope, cell), load(cells.mean, cell) - threshold
+            swing = greater(greater(slope, 0.0 - slope), 1e-30)
+            if any_less(0.0 - swing, over):
+                queued += lesser(greater(0.5 + 0.5 * over / swing, 0.0), 1.0)
         store(roads.longest_queue, slot, greater(queued, load(roads.longest_queue, slot)))
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand
-from geotraffic.kernels.arrays import Blocks
+from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.kernels.arrays import Blocks, Halo
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Problem
@@ -30,7 +30,11 @@ class Layout:
     link: Array
     """Per turn. Turns that nobody takes share `idle_link`, which never carries anything."""
     idle_link: int
+    source: Array
+    """With `leaving`: as in `Links`, and pointing into the halos where a turn joins two parts."""
     leaving: Array
+    demands: Halo
+    flows: Halo
     cell: Array
     """Every cell, road by road and along each, with its road in `cell_road`."""
     cell_road: Array
@@ -64,6 +68,12 @@ def _interleave(road: Array, first: Array, slot: Array) -> Array:
     rank = np.empty(len(road), np.int64)
     rank[order] = expand(np.bincount(road, minlength=1))[1]
     return first[slot[road] // WIDTH] + rank * WIDTH + slot[road] % WIDTH
+
+
+def _halo(origin: Array, part: Array, threads: int, start: int) -> tuple[Halo, Array]:
+    """The halo for values that lie at `origin` in the given parts, and the place of each copy."""
+    keys, row = np.unique(part * start + origin, return_inverse=True)
+    return Halo(group_starts(keys // start, threads), keys % start, start), start + row
 
 
 def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
@@ -101,8 +111,21 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     idle_link = int(blocks.first_turn_in[-1])
     link = np.full(len(used), idle_link)
     link[used] = _interleave(turn_to, blocks.first_turn_in, slot)
+    slots, read_slot, read_link = block_count * WIDTH, slot[turn_from], link[used]
+    crosses = part[turn_from] != part[turn_to]
+    demands, read_slot[crosses] = _halo(
+        read_slot[crosses], part[turn_from[crosses]], threads, slots
+    )
+    link_count = idle_link + WIDTH + 2 * slots
+    flows, read_link[crosses] = _halo(
+        read_link[crosses], part[turn_to[crosses]], threads, link_count
+    )
+    # A turn that only pads a block reads a road of that block, which is in cache anyway.
+    source = np.zeros(idle_link + WIDTH, np.int32)
+    source[:idle_link] = np.repeat(np.arange(0, slots, WIDTH), np.diff(blocks.first_turn_in))
+    source[link[used]] = read_slot
     leaving = np.full(blocks.first_turn_out[-1], idle_link, np.int32)
-    leaving[_interleave(turn_from, blocks.first_turn_out, slot)] = link[used]
+    leaving[_interleave(turn_from, blocks.first_turn_out, slot)] = read_link
     first_cell = blocks.first_cell[block] + slot % WIDTH
     cell_road, along = expand(mesh.cells)
     block_part = np.repeat(kinds[starts, 0], padded // WIDTH)
@@ -114,7 +137,10 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
         first_cell=first_cell,
         link=link,
         idle_link=idle_link,
+        source=source,
         leaving=leaving,
+        demands=demands,
+        flows=flows,
         cell=first_cell[cell_road] + along * WIDTH,
         cell_road=cell_road,
     )

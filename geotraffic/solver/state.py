@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.control.plan import LEAST_YIELD_SHARE
-from geotraffic.kernels.arrays import JAM, Cells, Links, Roads, Signals, Yields
+from geotraffic.kernels.arrays import JAM, KINK, Cells, Links, Roads, Signals, Yields
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.layout import Layout
 from geotraffic.solver.mesh import Mesh
@@ -40,25 +40,20 @@ class State:
     def __init__(self, problem: Problem, mesh: Mesh, layout: Layout) -> None:
         self.problem, self.mesh, self.layout = problem, mesh, layout
         slots, cell_count = layout.slots, int(layout.blocks.first_cell[-1])
-        diagram = aligned_zeros(5, slots)
+        diagram = aligned_zeros(KINK + 1, slots)
         diagram[:] = 1.0
         self.roads = Roads(diagram, *(aligned_zeros(slots) for _ in Roads._fields[1:]))
+        self.roads = self.roads._replace(demand=aligned_zeros(slots + len(layout.demands.origin)))
         self.roads.per_length[:] = 1.0
         self.roads.per_length[layout.slot] = mesh.cells / mesh.length
         self.coefficients = aligned_zeros(max(int(mesh.degree.max()), 1) + 1, cell_count)
         self.cells = Cells(self.coefficients[0], self.coefficients[1], aligned_zeros(cell_count))
 
-        # A turn that only pads a block reads a road of that block, which is in cache anyway.
-        turns_in = np.diff(layout.blocks.first_turn_in)
-        source = np.zeros(layout.first_exit, np.int32)
-        source[: layout.idle_link] = np.repeat(np.arange(len(turns_in)) * WIDTH, turns_in)
-        source[layout.link] = layout.slot[problem.turn_from]
-        weight, limit, claim, flow, passed = (
-            aligned_zeros(layout.first_entry + slots) for _ in range(5)
-        )
+        weight, limit, claim, passed = (aligned_zeros(layout.first_entry + slots) for _ in range(4))
+        flow = aligned_zeros(len(weight) + len(layout.flows.origin))
         limit[: layout.first_entry] = np.inf
         self.links = Links(
-            source,
+            layout.source,
             layout.leaving,
             weight,
             limit,
@@ -128,7 +123,7 @@ class State:
         """Put a period's diagrams, shares and entry rates in force."""
         problem, slot, links = self.problem, self.layout.slot, self.links
         diagrams, capacity = period.diagrams, period.diagrams.capacity
-        self.roads.diagram[:, slot] = list(diagrams.table().values())[:5]
+        self.roads.diagram[:, slot] = list(diagrams.table().values())[: KINK + 1]
         self.roads.entry_rate[slot] = period.entry_rate
         links.weight[self.layout.link] = np.where(period.closed[problem.turn_to], 0, period.share)
         links.weight[links.first_exit + slot] = period.exit_share

@@ -138,8 +138,9 @@ def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None
     arrays = (state.layout.blocks, state.roads, state.cells, state.links, state.signals)
     arrays += (state.yields,)
     if state.mesh.stepper == "ader":
+        halos = state.layout.demands, state.layout.flows
         return lambda *steps: team.run(
-            partial(ader.advance, *arrays, *steps, state.parts, team.barrier)
+            partial(ader.advance, *arrays, *steps, state.parts, *halos, team.barrier)
         )
     more = _general_arguments(state, scheme)
     return lambda *steps: general.advance(*arrays, *steps, *more)
