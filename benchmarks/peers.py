@@ -18,7 +18,7 @@ Not like for like:
 - Each tool draws its own trips. SUMO's are random, and drawing them is not timed.
 - SUMO reads no PBF, and converting it is not timed. UXsim is handed geotraffic's network, without
   signals or turn bans, and that import is not timed.
-- SUMO routes once on empty roads, UXsim reroutes as it simulates, and geotraffic finds an equilibrium.
+- SUMO routes once on empty roads, UXsim reroutes as it goes, and geotraffic equilibrates.
 - Only geotraffic writes a map, and only geotraffic uses more than one core."""
 DRIVABLE = "motorway trunk primary secondary tertiary unclassified residential living_street road"
 

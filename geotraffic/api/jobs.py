@@ -32,13 +32,14 @@ class Job:
 def _scenario_of(
     source: Any, settings: Mapping[str, Any]
 ) -> tuple[Scenario, Path | None, list[str]]:
-    """The scenario of a file with `settings` on top, that file if it is a scenario, and warnings."""
+    """The scenario with `settings` on top, the scenario file if there is one, and warnings."""
     given = make_scenario(settings)
     if not isinstance(source, str | PathLike):
         return given, None, []
-    path, warnings = Path(source), []
+    path = Path(source)
     if path.suffix.lower() != ".toml":
         return given.model_copy(update={"network": path.absolute()}), None, []
+    warnings: list[str] = []
     tables = read_toml(path, warnings)
     with located(path):
         scenario = overridden(make_scenario(tables, path.parent), given)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.extending import intrinsic
 
 # Compiled code allocates nothing, so it needs no reference counts (`_nrt`), which cost time.
 _OPTIONS: dict[str, Any] = {
@@ -16,6 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -39,12 +41,17 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into each compiled function that calls it."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=True, **_INTERNAL)(function)
 
 
 def internal(function: Callable[..., Any]) -> Any:
     """Compile a function that only compiled functions call."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_INTERNAL)(function)
+
+
+def primitive(function: Callable[..., Any]) -> Any:
+    """Define an operation by the LLVM code that it emits. Callers leave out the first argument."""
+    return intrinsic(function)
 
 
 def usable_cores() -> int:

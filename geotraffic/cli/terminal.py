@@ -80,8 +80,8 @@ def run_summary(summary: dict[str, Any]) -> None:
     for change in summary["changes"]:
         say(f"Change: {change}")
     say(
-        f"{cars['demanded']:,.0f} trips: {cars['exited']:,.0f} ended, {cars['on_roads']:,.0f} on the "
-        f"roads, {cars['waiting']:,.0f} waiting to enter"
+        f"{cars['demanded']:,.0f} trips: {cars['exited']:,.0f} ended, "
+        f"{cars['on_roads']:,.0f} on the roads, {cars['waiting']:,.0f} waiting to enter"
     )
     say(
         f"{summary['vehicle_km']:,.0f} vehicle-km at {summary['mean_speed_kmh']:.1f} km/h, "

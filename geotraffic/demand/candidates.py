@@ -61,7 +61,8 @@ def straight_trips(
         cost[:count] *= np.exp(_STREET_NOISE * random.normal(size=street.max() + 1))[street]
         cost[count:] *= _TURN_WEIGHT
         least, found = router.quickest(cost, np.full(len(pair_veh_h), np.inf))
-        for flow, weight in zip(flows, (1, 8 * np.exp(-least / _SHORT_TRIP_S)), strict=True):
+        weights = [np.ones(len(least)), 8 * np.exp(-least / _SHORT_TRIP_S)]
+        for flow, weight in zip(flows, weights, strict=True):
             flow += found.carrying(pair_veh_h * weight / _DRAWS).flows_veh_h(len(curves))
     return StraightTrips(trips.pairs, found.carrying(pair_veh_h), list(flows))
 

@@ -11,6 +11,7 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.diagrams import Diagrams
 from geotraffic.control.plan import LEAST_YIELD_SHARE, GiveWay, SignalPlan
 from geotraffic.control.right_of_way import TURNING_DEG, far_side_deg
+from geotraffic.control.webster import saturation_veh_h
 from geotraffic.demand.shifting import FREE, LINEAR, PER_CAPACITY, QUARTIC, QUEUE
 from geotraffic.network.classes import ranks
 from geotraffic.network.model import Network
@@ -84,6 +85,11 @@ class CostModel:
             supply.banned | (green == 0), np.inf, self._turning_s + waiting_s
         )
         of_turn[:, LINEAR] = red_s * green
-        of_turn[:, QUEUE] = QUEUE_S * (usable * green < road_green[origin])
-        of_turn[:, PER_CAPACITY] = 1 / np.maximum(supply.capacity_veh_h[origin] * green * usable, 1)
+        own_veh_h = supply.capacity_veh_h[origin]
+        saturated_veh_h = saturation_veh_h(self._network, turn_veh_h, supply.capacity_veh_h)
+        most_veh_h = green * np.minimum(
+            own_veh_h * usable, np.where(green < 1, saturated_veh_h, np.inf)
+        )
+        of_turn[:, QUEUE] = QUEUE_S * (most_veh_h < 0.999 * own_veh_h * road_green[origin])
+        of_turn[:, PER_CAPACITY] = 1 / np.maximum(most_veh_h, 1)
         return table

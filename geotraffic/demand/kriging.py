@@ -22,7 +22,7 @@ from geotraffic.network.model import Network
 MOST_COUNTS = 1200
 """The cost is cubic in the counts. Beyond this many, an even sample is used."""
 FLOOR_VEH_H = 80.0
-"""Added to each direction's flow before its logarithm is taken, so that quiet roads weigh little."""
+"""Added to each direction's flow before taking logarithms, so that quiet roads weigh little."""
 _NAME_M, _STROKE_M, _NEARBY_M, _AHEAD_M = 12_000.0, 4000.0, 3500.0, 3000.0
 _USUAL_VARIANCE, _USUAL_NOISE, _LOG_SPREAD = 0.03, 0.01, 2.0
 """The prior on each likeness's weight, which matters where counts are few."""

@@ -235,7 +235,7 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
         )
     if matcher.renamed:
         warnings.append(
-            f"{file_name}, {listed(matcher.renamed)}: matched by position to a road of another name."
+            f"{file_name}, {listed(matcher.renamed)}: placed on a road of another name."
         )
     rows, columns, weights = zip(*seen, strict=True)
     shape = count, len(network.roads) + len(network.turns)

@@ -104,7 +104,7 @@ class _Placer:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
         if geometry is not None:
             place_m = self._network.plane.project(geometry)
-            return self._polygon(place_m) if place_m.area else self._point(place_m)
+            return self._polygon(place_m) if shapely.area(place_m) else self._point(place_m)
         junctions = self._network.junctions
         rows = np.flatnonzero(junctions.zone == name)
         centroid = rows[junctions.junction_id[rows] == name]

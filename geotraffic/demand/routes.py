@@ -77,8 +77,10 @@ class Routes:
     def carrying(self, pair_veh_h: Array) -> Routes:
         """The same routes and splits between them, with another flow for each pair."""
         total_veh_h = sum_by(self.pair, self.veh_h, len(pair_veh_h))[self.pair]
-        even = 1 / np.bincount(self.pair)[self.pair]
-        return replace(self, veh_h=ratio(self.veh_h, total_veh_h, even) * pair_veh_h[self.pair])
+        wanted_veh_h = pair_veh_h[self.pair]
+        even_veh_h = wanted_veh_h / np.bincount(self.pair)[self.pair]
+        scaled_veh_h = self.veh_h * ratio(wanted_veh_h, total_veh_h)
+        return replace(self, veh_h=np.where(total_veh_h > 0, scaled_veh_h, even_veh_h))
 
     def flows_veh_h(self, element_count: int) -> Array:
         """The flow on each element."""

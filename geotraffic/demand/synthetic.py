@@ -140,7 +140,8 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
 
     for number, (hub, weight) in enumerate(zip(*_systematic(hubs, 2 * hub_count), strict=True)):
         rows, shares, _ = sampler.around(middle_m[hub], LOCAL_REACH_M)
-        add(*((hub, rows) if number % 2 else (rows, hub)), weight * shares, True)
+        origin, destination = (hub, rows) if number % 2 else (rows, hub)
+        add(origin, destination, weight * shares, True)
 
     ins, in_veh_h = _systematic(usual_veh_h * entering, hub_count // 2)
     outs, out_veh_h = _systematic(usual_veh_h * leaving, hub_count // 2)
@@ -168,8 +169,8 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
         add(rows, np.roll(rows, len(rows) // 2), roads.length_m[rows], True)
 
     key = np.concatenate(origins).astype(np.int64) * 2 * count + np.concatenate(destinations)
-    unique, row = np.unique(key, return_inverse=True)
-    flows = [sum_by(row, np.concatenate(each), len(unique)) for each in (outside, inside)]
+    unique, pair = np.unique(key, return_inverse=True)
+    flows = [sum_by(pair, np.concatenate(each), len(unique)) for each in (outside, inside)]
     kept = flows[0] + flows[1] > 0
     pairs = Pairs(first_road, end_roads, *np.divmod(unique[kept], 2 * count))
     return SyntheticTrips(pairs, flows[0][kept], flows[1][kept], usual_veh_h * main)

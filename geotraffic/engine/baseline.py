@@ -191,9 +191,9 @@ def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> st
         for row in worst
     )
     return (
-        f"{lost_veh_h.sum() * hours:,.1f} trips, of {np.count_nonzero(lost_veh_h):,} rows of the trip "
-        "table, cannot be routed and are not simulated: they start and end at one point, have an end "
-        f"over {FURTHEST_M:,.0f} m from any road or in an unknown zone, or have no route. "
+        f"{lost_veh_h.sum() * hours:,.1f} trips, of {np.count_nonzero(lost_veh_h):,} rows of the "
+        "trip table, cannot be routed and are not simulated: they start and end at one point, have "
+        f"an end over {FURTHEST_M:,.0f} m from any road or in an unknown zone, or have no route. "
         f"The largest: {listed}."
     )
 

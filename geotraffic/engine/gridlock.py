@@ -63,5 +63,5 @@ def find_gridlock(
         "lon": float(lon),
         "lat": float(lat),
         "roads": int(locked.sum()),
-        "advice": f"To clear it, {', '.join(advice)}, or look for a missing exit with `geotraffic inspect`.",
+        "advice": f"To clear it, {', '.join(advice)}, or look for a missing exit.",
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -89,6 +89,6 @@ def place_initial(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> list[
                 _check_density(finder, road, max(entry.density_veh_km), jam_veh_m)
                 if end_m > entry.from_m:
                     knots_m = np.linspace(entry.from_m, end_m, len(values))
-                    profile: Callable[[Array], Array] = partial(np.interp, xp=knots_m, fp=values)
+                    profile: Callable[..., Any] = partial(np.interp, xp=knots_m, fp=values)
                     initial.append(Initial(road, profile, entry.from_m, end_m))
     return initial

@@ -96,10 +96,10 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
         "Buses, trams, bicycles and parking are not modelled."
     )
-    if added := solver_facts(timeline, solved)["added_length_share"]:
+    if (added := solver_facts(timeline, solved)["added_length_share"]) >= 5e-5:
         sentences.append(
-            f"Roads that a car crosses within one time step are stretched, adding {added:.2%} to the "
-            "simulated length."
+            f"Roads that a car crosses within one time step are stretched, adding {added:.2%} to "
+            "the simulated length."
         )
     return sentences
 
@@ -129,7 +129,7 @@ def run_warnings(solved: Solved, gridlock: dict[str, Any] | None) -> list[str]:
         )
     if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
         warnings.append(
-            f"{ledger['waiting']:,.0f} of {ledger['demanded']:,.0f} cars still wait to enter at the "
-            "end. Their waiting counts as delay."
+            f"{ledger['waiting']:,.0f} of {ledger['demanded']:,.0f} cars still wait to enter at "
+            "the end. Their waiting counts as delay."
         )
     return warnings

@@ -191,7 +191,8 @@ def build_timeline(base: Baseline, scenario: Scenario, threads: int) -> Timeline
     """Reroute for each period's demand and for the changes that drivers know of."""
     builder = _Builder(base, scenario, threads)
     network, turns, count = builder.network, base.network.turns, len(base.network.roads)
-    periods, held, cut_off, edges_s = [], [0.0], 0.0, builder.edges_s()
+    periods: list[Period] = []
+    held, cut_off, edges_s = [0.0], 0.0, builder.edges_s()
     usual = shares_of_routes(turns, base.routes, builder.by_size)
     for start_s, end_s in pairwise(edges_s.tolist()):
         active = [c for c in builder.changes if c.start_s <= start_s < c.end_s]
@@ -264,8 +265,8 @@ def _warnings(builder: _Builder, cut_off: float) -> list[str]:
     scenario, network, warnings = builder.scenario, builder.network, []
     if cut_off > 0:
         warnings.append(
-            f"{cut_off:,.1f} trips are cut off: the changes leave them no route, or close the street "
-            "where they start or end. They wait, and their waiting counts as delay."
+            f"{cut_off:,.1f} trips are cut off: the changes leave them no route, or close the "
+            "street where they start or end. They wait, and their waiting counts as delay."
         )
     for position, change in enumerate(builder.changes, 1):
         if change.end_s <= 0 or change.start_s >= scenario.duration_s:
@@ -274,7 +275,7 @@ def _warnings(builder: _Builder, cut_off: float) -> list[str]:
     signal = network.junctions.signal[network.roads.end[network.turns.from_road[red]]]
     for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
         warnings.append(
-            f"The plan for {junction_name(network, number)} never shows green to {turns} of its turns."
+            f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
         )
     if not (builder.base.pair_veh_h.any() or builder.boundaries or builder.initial):
         warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")

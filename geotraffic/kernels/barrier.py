@@ -6,10 +6,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined
+from geotraffic.base.jit import inlined, primitive
 
 STRIDE = 16
 """Counters lie this far apart, each in cache lines of its own. The first is the abort flag."""
@@ -17,7 +16,7 @@ _SPINS_BEFORE_YIELDING = 4000
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
-@intrinsic
+@primitive
 def _publish(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
@@ -27,7 +26,7 @@ def _publish(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.int64), generate
 
 
-@intrinsic
+@primitive
 def _observe(_typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
@@ -36,7 +35,7 @@ def _observe(_typing: Any, array: Any, index: Any) -> Any:
     return types.int64(array, types.intp), generate
 
 
-@intrinsic
+@primitive
 def _yield_core(_typing: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
         kind = ir.FunctionType(ir.IntType(32), [])

@@ -9,10 +9,9 @@ import math
 from typing import Any, TypeAlias
 
 from numba import types
-from numba.extending import intrinsic
 
 from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined
+from geotraffic.base.jit import inlined, primitive
 from geotraffic.kernels.arrays import BEND, CRITICAL, FREE_SPEED, JAM, KINK, WAVE_SPEED
 from geotraffic.kernels.simd import Pack, greater, if_less, lesser, load
 
@@ -41,7 +40,7 @@ def block_diagram(rows: Array, slot: int) -> Diagram:
     )
 
 
-@intrinsic
+@primitive
 def _unless_greenberg(_typing: Any, polynomial: Any, density: Any, diagram: Any) -> Any:
     """`polynomial`, or Greenberg's flow for a plain number on a road that has his diagram."""
 

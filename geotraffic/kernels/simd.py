@@ -12,7 +12,9 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from geotraffic.base.jit import primitive
 
 WIDTH = 8
 Pack: TypeAlias = Any
@@ -86,25 +88,25 @@ def _selection(operands: tuple[Any, ...], then: int, otherwise: int) -> Any:
     return _common_type(*operands)(*operands), generate
 
 
-@intrinsic
+@primitive
 def lesser(_typing: Any, a: Any, b: Any) -> Any:
     """The minimum."""
     return _selection((a, b), 0, 1)
 
 
-@intrinsic
+@primitive
 def greater(_typing: Any, a: Any, b: Any) -> Any:
     """The maximum."""
     return _selection((a, b), 1, 0)
 
 
-@intrinsic
+@primitive
 def if_less(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` where a < b, else `otherwise`."""
     return _selection((a, b, then, otherwise), 2, 3)
 
 
-@intrinsic
+@primitive
 def any_less(_typing: Any, a: Any, b: Any) -> Any:
     """Whether a < b anywhere in two packs."""
 
@@ -115,7 +117,7 @@ def any_less(_typing: Any, a: Any, b: Any) -> Any:
     return types.boolean(_PACK, _PACK), generate
 
 
-@intrinsic
+@primitive
 def repeat(_typing: Any, number: Any) -> Any:
     """A pack of one number."""
     return _PACK(number), lambda *call: _promoted(*call)[0]
@@ -125,7 +127,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     return builder.gep(cgutils.create_struct_proxy(kind)(context, builder, array).data, [index])
 
 
-@intrinsic
+@primitive
 def load(_typing: Any, array: Any, index: Any) -> Any:
     """The pack that starts at `array[index]`."""
 
@@ -136,7 +138,7 @@ def load(_typing: Any, array: Any, index: Any) -> Any:
     return _PACK(array, types.intp), generate
 
 
-@intrinsic
+@primitive
 def store(_typing: Any, array: Any, index: Any, pack: Any) -> Any:
     """Write a pack from `array[index]` on."""
 
@@ -148,7 +150,7 @@ def store(_typing: Any, array: Any, index: Any, pack: Any) -> Any:
     return types.none(array, types.intp, _PACK), generate
 
 
-@intrinsic
+@primitive
 def gather(_typing: Any, array: Any, places: Any, index: Any) -> Any:
     """The pack `array[places[index]]`, `array[places[index + 1]]` and so on."""
 

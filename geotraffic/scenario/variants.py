@@ -30,8 +30,8 @@ def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None =
             fixed |= variant.demand.model_fields_set - {"scale", "profile"}
             if fixed:
                 raise InputError(
-                    f"{min(fixed)} belongs to the base, which all variants share. A variant may set "
-                    f"{', '.join(_MAY_VARY[:-1])}, demand.scale and demand.profile."
+                    f"{min(fixed)} belongs to the base, which all variants share. A variant may "
+                    f"set {', '.join(_MAY_VARY[:-1])}, demand.scale and demand.profile."
                 )
         variants[str(name)] = variant
     return variants

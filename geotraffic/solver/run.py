@@ -74,7 +74,9 @@ class Run:
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
         sums = np.zeros((3, layout.slots))
-        self._tally = Tally(*per_slot, sums[0], sums[1], sums[2], state.cells.mean.copy())
+        self._tally = Tally(
+            per_slot[0], per_slot[1], sums[0], sums[1], sums[2], state.cells.mean.copy()
+        )
         self.start_counting()
 
     def start_counting(self) -> None:

@@ -135,8 +135,14 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
 
 def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None]:
     """A function of (boundaries, windows, time, dt) that advances the state."""
-    arrays = (state.layout.blocks, state.roads, state.cells, state.links, state.signals)
-    arrays += (state.yields,)
+    arrays = (
+        state.layout.blocks,
+        state.roads,
+        state.cells,
+        state.links,
+        state.signals,
+        state.yields,
+    )
     if state.mesh.stepper == "ader":
         halos = state.layout.demands, state.layout.flows
         return lambda *steps: team.run(

@@ -1,0 +1,166 @@
+"""The model on mapped roads, against kinematic-wave theory."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import geotraffic as gt
+from tests.builders import (
+    LANE_VEH_H,
+    assert_sound,
+    by_source,
+    chain,
+    crossing,
+    fed,
+    line,
+    network,
+    source,
+    two_routes,
+)
+
+
+def steady(roads, **settings):
+    return gt.simulate(roads, warmup_min=20, duration_min=20, **settings)
+
+
+def test_free_flow_follows_the_diagram(tmp_path):
+    result = steady(network(tmp_path, *chain()), **fed())
+    density = 133 / 2 * (1 - np.sqrt(1 - 4 * 900 / 50 / 133))
+    assert result.roads.density_veh_km.tolist() == approx([density] * 3, rel=1e-6)
+    assert result.density.flow_veh_h.to_numpy() == approx(900, rel=1e-3)
+    assert result.roads.capacity_veh_h.tolist() == approx([LANE_VEH_H] * 3)
+    summary = result.summary
+    assert summary["vehicles"]["initial"] == approx(4 * density, rel=1e-4)
+    assert summary["vehicle_km"] == approx(300 * 4, rel=1e-4)
+    assert summary["delay_h"] == approx(4 * density / 3 - 1200 / 50, rel=1e-4)
+    assert summary["bottlenecks"] == []
+    assert set(result.junctions.level_of_service) <= {"A", ""}
+    # Barth and Boriboonsomsin's curve at 26.07 mph, the speed here, is 364 g per mile.
+    assert summary["co2_kg"] == approx(0.364 * 1200 / 1.609, rel=0.01)
+
+
+def test_a_lane_drop_queues_as_theory_says(tmp_path):
+    roads = network(
+        tmp_path, line("a", (0, 0), (6000, 0), lanes=2), line("b", (6000, 0), (7000, 0))
+    )
+    free = 133 * (1 - np.sqrt(1 - 4 * 2000 / 50 / 266))
+    initial = [{"road": source("a"), "density_veh_km": free}]
+    result = gt.simulate(roads, **fed(veh_h=2000, initial=initial))
+    queue_km = (2000 - LANE_VEH_H) / (266 - LANE_VEH_H / 20 - free)
+    assert by_source(result, "max_queue_m")["a"] == approx(1000 * queue_km, abs=20)
+    assert [each["name"] for each in result.summary["bottlenecks"]] == ["A"]
+    assert_sound(result)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {},
+        {"degree": 0},
+        {"degree": 3, "flux": "lax_friedrichs"},
+        {"diagram": "greenberg"},
+        {"junction": "preference", "diagram": "greenshields", "time_stepper": "euler"},
+        {"junction": "max_flux", "cell_length_m": 25},
+    ],
+    ids=str,
+)
+def test_every_method_carries_the_given_shares(tmp_path, model):
+    turn = [{"from": source("a"), "to": source("north"), "share": 0.75}]
+    result = steady(network(tmp_path, *two_routes()), **fed(veh_h=600, turn=turn, model=model))
+    assert by_source(result)[["north", "south", "z"]].tolist() == approx([450, 150, 600], rel=1e-3)
+    assert_sound(result)
+
+
+def test_a_signal_between_joined_roads_passes_its_green_share_with_websters_delay(tmp_path):
+    roads = network(tmp_path, *chain(name="High Street"))
+    assert len(roads.roads) == 1
+    green = [{"from": source("a"), "to": source("b")}]
+    signal = [{"phases": [{"duration_s": 24, "green": green}, {"duration_s": 36}]}]
+    assert by_source(steady(roads, **fed(veh_h=1500, signal=signal)))["b"] == approx(
+        0.4 * LANE_VEH_H, rel=1e-3
+    )
+
+    result = steady(roads, **fed(veh_h=400, signal=signal, model={"diagram": "triangular"}))
+    (junction,) = result.junctions.query("control == 'signal'").itertuples()
+    assert junction.delay_s == approx(60 * 0.6**2 / 2 / (1 - 400 / 1900), rel=0.03)
+    assert (junction.level_of_service, junction.cycle_s) == ("B", 60)
+
+
+def ahead(origin, to, bearing_deg):
+    return {"from": source(origin, bearing_deg=bearing_deg), "to": source(to), "share": 1}
+
+
+@pytest.mark.parametrize(("highway", "gap_s"), [("residential", 4), ("primary", 0)])
+def test_only_a_lower_class_gives_way_to_crossing_traffic(tmp_path, highway, gap_s):
+    inflow = [{"road": source("west"), "veh_h": 900}, {"road": source("south"), "veh_h": 2000}]
+    result = steady(
+        network(tmp_path, *crossing(highway=highway)),
+        demand={"trips": "none"},
+        inflow=inflow,
+        turn=[ahead("west", "east", 90), ahead("south", "north", 0)],
+    )
+    assert by_source(result)["east"] == approx(900, rel=1e-6)
+    assert by_source(result)["north"] == approx(LANE_VEH_H * np.exp(-gap_s / 4), rel=1e-3)
+
+
+@pytest.mark.parametrize(("side", "held"), [("right", "north"), ("left", "south")])
+def test_the_turn_across_oncoming_traffic_gives_way_on_either_driving_side(tmp_path, side, held):
+    path = network(tmp_path, *crossing()).to_geodataframe().drop(columns="driving_side")
+    roads = gt.read_network(path, driving_side=side)
+    inflow = [{"road": source("west"), "veh_h": 1596}, {"road": source("east"), "veh_h": 1200}]
+    flows = {}
+    for to in ("north", "south"):
+        turn = [ahead("west", to, 90), ahead("east", "west", 270)]
+        flows[to] = by_source(steady(roads, demand={"trips": "none"}, inflow=inflow, turn=turn))[to]
+    assert flows.pop(held) == approx(LANE_VEH_H * np.exp(-1), rel=1e-3)
+    assert list(flows.values()) == approx([LANE_VEH_H], rel=0.01)
+
+
+def test_a_roundabout_entry_gives_way_to_the_ring(tmp_path):
+    ring = {"junction": "roundabout", "highway": "residential"}
+    roads = network(
+        tmp_path,
+        line("in", (0, -500), (0, -40)),
+        line("other", (-500, 0), (-40, 0)),
+        line("sw", (-40, 0), (-28, -28), (0, -40), **ring),
+        line("rest", (0, -40), (40, 0), (0, 40), **ring),
+        line("nw", (0, 40), (-28, 28), (-40, 0), **ring),
+        line("out", (0, 40), (0, 500)),
+    )
+    inflow = [{"road": source("in"), "veh_h": 1500}, {"road": source("other"), "veh_h": 300}]
+    turn = [{"from": source("rest"), "to": source("out"), "share": 1}]
+    flows = by_source(steady(roads, demand={"trips": "none"}, inflow=inflow, turn=turn))
+    assert flows[["other", "in"]].tolist() == approx([300, LANE_VEH_H * np.exp(-0.25)], rel=1e-3)
+
+
+def test_a_density_at_the_entrance_feeds_its_flow_and_nobody_waits(tmp_path):
+    inflow = [{"road": source("a"), "density_veh_km": 20}]
+    result = gt.simulate(network(tmp_path, *chain()), demand={"trips": "none"}, inflow=inflow)
+    assert result.summary["vehicles"]["demanded"] == approx(50 * 20 * (1 - 20 / 133))
+    assert result.summary["waiting_h"] == 0
+    assert_sound(result)
+
+
+def test_initial_cars_are_counted_exactly(tmp_path):
+    initial = [{"road": source("a"), "density_veh_km": 40, "from_m": 111, "to_m": 1234}]
+    result = gt.simulate(network(tmp_path, *chain()), demand={"trips": "none"}, initial=initial)
+    cars = result.summary["vehicles"]
+    assert [cars["initial"], cars["exited"]] == approx([40 * 1.123] * 2)
+
+
+def test_gridlock_is_found_where_a_loop_fills(tmp_path):
+    corners = [(0, 0), (200, 0), (200, 200), (0, 200), (0, 0)]
+    loop = [line(f"loop{k}", corners[k], corners[k + 1]) for k in range(4)]
+    result = gt.simulate(network(tmp_path, line("a", (-300, 0), (0, 0)), *loop), **fed())
+    gridlock = result.summary["gridlock"]
+    # The loop holds 0.8 km × 133 cars, which 900 an hour bring in 7 minutes; giving way slows it.
+    assert "08:06" <= gridlock["start"] <= "08:20"
+    assert gridlock["name"].startswith("LOOP")
+    assert "Gridlock began" in result.summary["warnings"][0]
+
+
+def test_a_queue_without_a_loop_is_no_gridlock(tmp_path):
+    change = [{"road": source("c"), "closed": True}]
+    assert (
+        gt.simulate(network(tmp_path, *chain()), **fed(change=change)).summary["gridlock"] is None
+    )
