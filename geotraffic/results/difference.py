@@ -140,7 +140,7 @@ def _caveats(base: RunData, other: RunData, totals: dict[str, dict[str, float]])
     if abs(cut_off["difference"]) >= 0.5:
         found.append(
             f"{cut_off['other']:,.0f} trips are cut off, against {cut_off['base']:,.0f} in the "
-            "base. They wait outside and count as delay, but drive no distance and emit nothing: "
+            "base. They wait outside and count as delay, but drive no distance: "
             "emptier streets are not a gain."
         )
     return found

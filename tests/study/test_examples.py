@@ -1,0 +1,64 @@
+"""The examples run, and show what they say they show."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import geotraffic as gt
+from tests.builders import assert_sound
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture(scope="module")
+def base():
+    return gt.run(EXAMPLES / "base.toml")
+
+
+def what_if(base, name):
+    result = gt.run(EXAMPLES / f"{name}.toml")
+    assert_sound(result)
+    totals = gt.compare(base, result).summary["totals"]
+    assert totals["demanded"]["difference"] == approx(0, abs=1e-6)
+    return result, totals["vehicle_hours"]["difference"]
+
+
+def test_closure(base):
+    result, extra_h = what_if(base, "closure")
+    closed = result.density.query(
+        "name == 'Kaivokatu' and from_m == 0 and 20 <= t_start.dt.minute < 45"
+    )
+    assert closed.flow_veh_h.median() == approx(0, abs=1e-3)
+    assert extra_h > 0
+
+
+def test_zone_30(base):
+    result, extra_h = what_if(base, "zone_30")
+    assert (result.roads.speed_limit_kmh > 30).sum() < (base.roads.speed_limit_kmh > 30).sum()
+    assert extra_h > 0
+
+
+def test_bus_lane(base):
+    result, extra_h = what_if(base, "bus_lane")
+    before, after = (each.roads.query("name == 'Mannerheimintie'") for each in (base, result))
+    assert set(after.lanes) == {1}
+    assert after.vehicle_km.sum() < before.vehicle_km.sum()
+    assert extra_h > 0
+
+
+def test_retimed_signal(base):
+    junctions = what_if(base, "retimed_signal")[0].junctions.set_index("name")
+    assert junctions.loc["Uudenmaankatu / Yrjönkatu", ["cycle_s", "green_s"]].tolist() == [
+        60,
+        "36 + 16",
+    ]
+
+
+def test_critical_streets(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ranking = runpy.run_path(str(EXAMPLES / "critical_streets.py"))["ranking"]
+    assert ranking["rank"].tolist() == list(range(1, 13))
+    assert (ranking.extra_vehicle_hours > 0).all()
+    assert (tmp_path / "out/critical_streets/sweep.geojson").exists()
