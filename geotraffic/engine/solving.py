@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, expand, ratio
+from geotraffic.base.columns import Table, expand, ratio
 from geotraffic.base.errors import located
 from geotraffic.base.progress import Progress, silent
 from geotraffic.engine.output_grid import OutputGrid
@@ -16,9 +16,9 @@ from geotraffic.scenario.schema import Scenario
 from geotraffic.solver.mesh import Mesh, build_mesh
 from geotraffic.solver.run import Run, Totals
 
-USUAL_STEP_S = 1.0
-FINE_STEP_S, FINE_BELOW_KM = 0.5, 150.0
-"""A small network, often a centre with short roads, can afford finer steps and cells."""
+STEP_S_UP_TO_KM = {100.0: 0.5, 400.0: 1.0, np.inf: 2.0}
+"""The usual time step by directed length. Work goes with length over the step's square, and the
+default pieces of output coarsen in the same way; `docs/performance.md` has the cost in accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,6 @@ class Solved:
     threads: int
 
 
-def _within_float32(values: Array, most: Array) -> Array:
-    """Single precision, rounded so that it stays within [0, most]."""
-    return np.clip(values.astype(np.float32), 0, most)
-
-
 def solve(
     timeline: Timeline,
     scenario: Scenario,
@@ -48,12 +43,12 @@ def solve(
 ) -> Solved:
     """Simulate the warm-up and the run."""
     problem, model = timeline.problem, scenario.model
-    small = problem.length.sum() / 1000 < FINE_BELOW_KM
+    length_km = problem.length.sum() / 1000
     with located("model"):
         mesh = build_mesh(
             problem,
             model,
-            usual_step=FINE_STEP_S if small else USUAL_STEP_S,
+            usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
             cell_length=model.cell_length_m,
             time_step=model.time_step_s,
         )
@@ -66,6 +61,7 @@ def solve(
     road, along = expand(grid.pieces)
     piece_m = (problem.length / grid.pieces)[road]
     jam_veh_km = np.max([period.diagrams.jam for period in problem.periods], axis=0)[road] * 1000
+    # Just below jam density, so that rounding to single precision cannot cross it.
     most_veh_km = np.nextafter(jam_veh_km.astype(np.float32), np.float32(0))
     intervals = len(grid.edges_s) - 1
     density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
@@ -73,7 +69,7 @@ def solve(
     for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
         run.advance(end_s)
         density, flow = run.interval_means()
-        density_veh_km[interval] = _within_float32(density * 1000, most_veh_km)
+        density_veh_km[interval] = np.clip(density * 1000, 0, most_veh_km)
         flow_veh_h[interval] = np.maximum(flow * 3600, 0)
         speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
         ledgers.append(run.ledger())

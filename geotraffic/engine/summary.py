@@ -96,6 +96,11 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
         "Buses, trams, bicycles and parking are not modelled."
     )
+    if solved.mesh.time_step > 1:
+        sentences.append(
+            f"The time step is {solved.mesh.time_step:g} s, which suits a whole city. For the delay on "
+            "single roads and junctions, set time_step_s = 0.5 under [model]."
+        )
     if (added := solver_facts(timeline, solved)["added_length_share"]) >= 5e-5:
         sentences.append(
             f"Roads that a car crosses within one time step are stretched, adding {added:.2%} to "

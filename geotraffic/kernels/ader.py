@@ -37,6 +37,7 @@ from geotraffic.kernels.priority import priority_flows, settle
 from geotraffic.kernels.simd import WIDTH, Pack, gather, greater, if_less, lesser, load, store
 
 _GAUSS_POINT = 3**-0.5
+_STEPS_BETWEEN_SWEEPS = 100
 
 
 @inlined
@@ -190,12 +191,13 @@ def advance(
     (last, last_signal, last_yield) = parts[part + 1, 0], parts[part + 1, 1], parts[part + 1, 2]
     steps = len(windows)
     for step in range(steps + 1):
+        if step % _STEPS_BETWEEN_SWEEPS == 0:
+            _sweep_dust(cells, blocks.first_cell[first], blocks.first_cell[last])
         for block in range(first, last):
             _advance_block(block, blocks, roads, cells, links, dt, step > 0)
         if step > 0 and windows[step - 1] > 0.0:
             review_gaps(yields, links, first_yield, last_yield, windows[step - 1])
             note_queues(blocks, roads, cells, first, last)
-            _sweep_dust(cells, blocks.first_cell[first], blocks.first_cell[last])
         if step == steps:
             break
         switch_signals(signals, links, first_signal, last_signal, time + step * dt, dt)

@@ -69,6 +69,12 @@ def _refuse(time_step: float, safe: float, reason: str) -> InputError:
     )
 
 
+def _usual_counts(most: Array) -> Array:
+    """Whole numbers, rounded down to three binary digits so that long roads fill their blocks."""
+    unit = 2.0 ** np.maximum(np.frexp(most)[1] - 3, 0)
+    return np.floor(most / unit) * unit
+
+
 def _step_for_added_length(length: Array, reach: Array) -> float:
     """The step at which stretching each road to `reach` times it adds `MOST_ADDED_LENGTH`."""
     order = np.argsort(length / reach)
@@ -100,7 +106,7 @@ def build_mesh(
             reason = "cars would cross whole roads within one step"
             raise _refuse(time_step, max(automatic, unstretched), reason)
         step = time_step or automatic
-        wanted = np.floor(length / (wave * step / courant) + 1e-9)
+        wanted = _usual_counts(length / (wave * step / courant) + 1e-9)
     else:
         wanted = np.floor(length / cell_length + 1e-9)
         sizes = np.where(wanted > 0, length / np.maximum(wanted, 1), cell_length)
