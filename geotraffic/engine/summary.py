@@ -98,8 +98,8 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
     )
     if solved.mesh.time_step > 1:
         sentences.append(
-            f"The time step is {solved.mesh.time_step:g} s, which suits a whole city. For the delay on "
-            "single roads and junctions, set time_step_s = 0.5 under [model]."
+            f"The time step is {solved.mesh.time_step:g} s, which suits a whole city. For the "
+            "delay on single roads and junctions, set time_step_s = 0.5 under [model]."
         )
     if (added := solver_facts(timeline, solved)["added_length_share"]) >= 5e-5:
         sentences.append(

@@ -70,6 +70,9 @@ class Run:
         self._fed = np.zeros(len(problem.length), bool)  # roads entered from a given density
         self._fed[self._end_road[self._end_kind == arrays.ENTRY_DENSITY]] = True
 
+        self._queueing = np.sort(layout.slot[~self._fed])
+        self._cell_length = np.zeros(len(state.cells.mean))
+        self._cell_length[layout.cell] = (mesh.length / mesh.cells)[layout.cell_road]
         self._piece_count = int(pieces.sum())
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
@@ -92,8 +95,9 @@ class Run:
         for total in (roads.longest_queue, tally.entered, tally.vehicle_time, tally.crossings):
             total[:] = 0
         tally.mean_before[:] = state.cells.mean
-        self._sampled, self._demanded = self.time, 0.0
-        self._initial = float(self.cars().sum() + self._waiting().sum())
+        self._sampled, self._demanded, self._initial = self.time, 0.0, 0.0
+        present = self.ledger()
+        self._initial = present["on_roads"] + present["waiting"]
 
     def advance(self, until: float) -> None:
         """Step to the time `until`, shortening steps to land on it and on each period's start."""
@@ -146,9 +150,6 @@ class Run:
         means = sum_by(layout.cell_road, self._state.cells.mean[layout.cell], len(mesh.cells))
         return means * mesh.length / mesh.cells
 
-    def _waiting(self) -> Array:
-        return np.where(self._fed, 0, self._state.roads.waiting[self._layout.slot])
-
     def ledger(self) -> dict[str, float]:
         """Where the cars are. Each term is counted on its own, so their balance is a check."""
         links = self._state.links
@@ -157,8 +158,8 @@ class Run:
             "initial": self._initial,
             "demanded": float(self._demanded + fed),
             "exited": float(links.passed[links.first_exit : links.first_entry].sum()),
-            "on_roads": float(self.cars().sum()),
-            "waiting": float(self._waiting().sum()),
+            "on_roads": float((self._state.cells.mean * self._cell_length).sum()),
+            "waiting": float(self._state.roads.waiting[self._queueing].sum()),
         }
 
     def totals(self) -> Totals:

@@ -76,21 +76,19 @@ class State:
         problem, layout = self.problem, self.layout
         plans = [plan for plan in problem.signals if len(plan.turns)]
         plans.sort(key=lambda plan: layout.part[problem.turn_to[plan.turns[0]]])
-        links, greens = [], []
+        links, greens, exits = [], [], layout.first_exit + layout.slot
         for plan in plans:
-            approaches, approach = np.unique(problem.turn_from[plan.turns], return_inverse=True)
-            moving = np.zeros((len(approaches), len(plan.durations)), bool)
-            np.logical_or.at(moving, approach, plan.green)
-            links.append(
-                np.append(layout.link[plan.turns], layout.first_exit + layout.slot[approaches])
-            )
-            greens.append(np.vstack([plan.green, moving]))
+            origins = problem.turn_from[plan.turns]
+            approaches = sorted(set(origins.tolist()))
+            moving = np.equal.outer(approaches, origins) @ plan.green
+            links.append(np.concatenate([layout.link[plan.turns], exits[approaches]]))
+            greens.append(np.concatenate([plan.green, moving]))
         heads = np.array([len(each) for each in links], np.int64)
         phases = np.array([len(plan.durations) for plan in plans], np.int64)
         signals = Signals(
             offset=np.array([plan.offset for plan in plans], np.float64),
             first_phase=_starts(phases),
-            phase_end=_joined([np.cumsum(plan.durations) for plan in plans], np.float64),
+            phase_end=_joined([plan.durations.cumsum() for plan in plans], np.float64),
             first_head=_starts(heads),
             link=_joined(links, np.int64),
             share=np.zeros(heads.sum()),
