@@ -40,8 +40,8 @@ def cities(repeats: int) -> None:
             f"{name:6} {km:6.0f} {each['solver']['cells']:7} {stage_s['import']:6.2f} "
             f"{stage_s['demand']:6.2f} {each['solver_s']:6.2f} {each['wall_s']:6.1f} "
             f"{each['wall_s'] / km * 1000:6.2f} {cell_step_ns(one[name]):10.1f} "
-            f"{cell_step_ns(each):6.1f}  two threads {one[name]['solver_s'] / each['solver_s']:.2f} "
-            f"times as fast; same delay: {one[name]['delay_h'] == each['delay_h']}"
+            f"{cell_step_ns(each):6.1f}  {one[name]['solver_s'] / each['solver_s']:.2f} "
+            f"times as fast on two; same delay: {one[name]['delay_h'] == each['delay_h']}"
         )
     porto = run(CITIES["Porto"])
     print(f"Porto, all formats: {porto['wall_s']:.0f} s, {porto['memory_mb']:.0f} MB")
@@ -51,9 +51,8 @@ def load(repeats: int) -> None:
     """Four times the demand, and 24 times the duration."""
     oslo = (CITIES["Oslo"], *HTML)
     runs = in_turn(3 * repeats, usual=oslo, heavy=(*oslo, "--demand-scale", 4))
-    print(
-        f"Four times the demand: solver time {runs['heavy']['solver_s'] / runs['usual']['solver_s'] - 1:+.0%}"
-    )
+    growth = runs["heavy"]["solver_s"] / runs["usual"]["solver_s"] - 1
+    print(f"Four times the demand: solver time {growth:+.0%}")
     day = run(*oslo, "--duration-min", 1440)
     print(
         f"24 hours: {day['memory_mb']:.0f} MB against {runs['usual']['memory_mb']:.0f} MB for one"
@@ -72,9 +71,8 @@ def start_up(repeats: int) -> None:
         sweep = measure(
             *GEOTRAFFIC, "sweep", scenario, "--close-streets", 50, "-o", Path(name) / "sweep"
         )
-    print(
-        f"--help {help_s:.2f} s; demo {first_s:.1f} s at first, then {statistics.median(later_s):.1f} s"
-    )
+    print(f"--help: {help_s:.2f} s")
+    print(f"Demo: {first_s:.1f} s at first, then {statistics.median(later_s):.1f} s")
     print(f"50 closures on the bundled district: {sweep.wall_s:.1f} s")
 
 
@@ -85,7 +83,8 @@ def accuracy(repeats: int) -> None:
     network = gt.read_network(CITIES["Oslo"])
     reference = gt.simulate(network, model={"time_step_s": 0.125})
     print(
-        "| Degree | Step, s | Cells | Solver, s | Vehicle-hours | Total delay | Flow by road | Delay by road |"
+        "| Degree | Step, s | Cells | Solver, s | Vehicle-hours | Total delay | Flow by road "
+        "| Delay by road |"
     )
     for degree, step_s in [(1, 2), (1, 1), (1, 0.5), (0, 2), (0, 1), (0, 0.5)]:
         model = {"degree": degree, "time_step_s": step_s}

@@ -33,11 +33,14 @@ from geotraffic.kernels.diagram import (
 )
 from geotraffic.kernels.limiters import least_first_slope, least_last_slope
 from geotraffic.kernels.measure import note_queues
-from geotraffic.kernels.priority import priority_flows, settle
+from geotraffic.kernels.priority import ask, settle, share_supply
 from geotraffic.kernels.simd import WIDTH, Pack, gather, greater, if_less, lesser, load, store
 
 _GAUSS_POINT = 3**-0.5
 _STEPS_BETWEEN_SWEEPS = 100
+_BLOCKS_IN_CACHE = 16
+"""Junctions go through each stage this many blocks at a time. Then a wrongly guessed branch on a
+full road does not wait for the gathers before it."""
 
 
 @inlined
@@ -205,8 +208,13 @@ def advance(
             apply_boundaries(boundaries, roads, links, step)
         _pass_on(roads.demand, demands, part)
         meet(barrier, part)
-        for block in range(first, last):
-            priority_flows(block, blocks, roads, links, 1.0 / dt)
-            settle(block, blocks, roads, links, dt)
+        for start in range(first, last, _BLOCKS_IN_CACHE):
+            stop = min(start + _BLOCKS_IN_CACHE, last)
+            for block in range(start, stop):
+                ask(block, blocks, roads, links, 1.0 / dt)
+            for block in range(start, stop):
+                share_supply(block, blocks, roads, links)
+            for block in range(start, stop):
+                settle(block, blocks, roads, links, dt)
         _pass_on(links.flow, flows, part)
         meet(barrier, part)

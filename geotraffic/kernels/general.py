@@ -35,7 +35,7 @@ from geotraffic.kernels.diagram import (
 from geotraffic.kernels.limiters import limit_oscillations, limit_to_bounds, value_at
 from geotraffic.kernels.max_flux import Crossings, max_flux_flows
 from geotraffic.kernels.measure import note_queues
-from geotraffic.kernels.priority import priority_flows, settle
+from geotraffic.kernels.priority import ask, settle, share_supply
 from geotraffic.kernels.simd import WIDTH
 
 PRIORITY, PREFERENCE, MAX_FLUX = range(3)
@@ -278,7 +278,8 @@ def advance(
         for stage in range(len(method.stages)):
             _road_terms(roads, work, method)
             for block in range(block_count):  # entries and exits follow this rule in every mode
-                priority_flows(block, blocks, roads, links, 1.0 / dt)
+                ask(block, blocks, roads, links, 1.0 / dt)
+                share_supply(block, blocks, roads, links)
             if method.junction == PREFERENCE:
                 _preference_flows(roads, links, work, method)
             elif method.junction == MAX_FLUX:

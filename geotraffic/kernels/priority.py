@@ -21,8 +21,8 @@ from geotraffic.kernels.simd import (
 
 
 @inlined
-def priority_flows(block: int, blocks: Blocks, roads: Roads, links: Links, per_dt: float) -> None:
-    """Set the flow of every link into a block's roads, of their exits, and their total inflow."""
+def ask(block: int, blocks: Blocks, roads: Roads, links: Links, per_dt: float) -> None:
+    """Set the flow of each link into a block's roads, and of their exits, to what it asks for."""
     slot = block * WIDTH
     first, last = blocks.first_turn_in[block], blocks.first_turn_in[block + 1]
     way_out, entry = links.first_exit + slot, links.first_entry + slot
@@ -38,13 +38,22 @@ def priority_flows(block: int, blocks: Blocks, roads: Roads, links: Links, per_d
         store(links.flow, turn, wish)
         asked += wish
 
-    room = load(roads.supply, slot)
-    if any_less(room, asked):
-        level = if_less(room, asked, _fair_level(links, first, last, entry, room), 1e300)
-        asked = _cut(links, entry, level)
-        for turn in range(first, last, WIDTH):
-            asked += _cut(links, turn, level)
     store(roads.inflow, slot, asked)
+
+
+@inlined
+def share_supply(block: int, blocks: Blocks, roads: Roads, links: Links) -> None:
+    """Cut the flows into those of a block's roads that cannot take what is asked."""
+    slot = block * WIDTH
+    room, asked = load(roads.supply, slot), load(roads.inflow, slot)
+    if any_less(room, asked):
+        first, last = blocks.first_turn_in[block], blocks.first_turn_in[block + 1]
+        entry = links.first_entry + slot
+        level = if_less(room, asked, _fair_level(links, first, last, entry, room), 1e300)
+        granted = _cut(links, entry, level)
+        for turn in range(first, last, WIDTH):
+            granted += _cut(links, turn, level)
+        store(roads.inflow, slot, granted)
 
 
 @inlined
@@ -57,10 +66,7 @@ def _fair_level(links: Links, first: int, last: int, entry: int, room: Pack) -> 
             more_served, more_claims = _tally(links, turn, level)
             served += more_served
             claims += more_claims
-        higher = if_less(0.0, claims, (room - served) / claims, level)
-        if not any_less(level, higher):
-            break
-        level = greater(level, higher)
+        level = greater(if_less(0.0, claims, (room - served) / claims, level), level)
     return level
 
 
