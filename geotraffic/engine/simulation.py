@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
-
-from pydantic import BaseModel
 
 from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
@@ -22,7 +19,7 @@ from geotraffic.engine.supply import place_changes
 from geotraffic.engine.timeline import build_timeline
 from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.scenario.files import scenario_toml
+from geotraffic.scenario.files import rewritten, scenario_toml
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 
@@ -45,14 +42,6 @@ def thread_count(asked: int | None) -> int:
     return min(asked or MOST_DEFAULT_THREADS, usable_cores())
 
 
-def _named_sources(value: Any) -> Iterator[str]:
-    if isinstance(value, Selector):
-        yield from value.source_id or ()
-    elif isinstance(value, BaseModel | tuple):
-        for each in vars(value).values() if isinstance(value, BaseModel) else value:
-            yield from _named_sources(each)
-
-
 def cut_for(network: Network, scenario: Scenario) -> Network:
     """The network with junctions around the ways that the scenario names, where they were joined.
 
@@ -61,7 +50,9 @@ def cut_for(network: Network, scenario: Scenario) -> Network:
     """
     if scenario.demand.trips == "auto" or scenario.demand.counts:
         scenario = scenario.model_copy(update={"change": ()})
-    return network.split_at(set(_named_sources(scenario)))
+    named: set[str] = set()
+    rewritten(scenario, Selector, lambda selector: named.update(selector.source_id or ()))
+    return network.split_at(named)
 
 
 def prepare(

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from geotraffic.base.errors import InputError
 from geotraffic.base.progress import Progress
@@ -20,7 +19,7 @@ from geotraffic.engine.simulation import simulate_totals
 from geotraffic.engine.workers import Runner
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
-from geotraffic.scenario.files import overridden, scenario_toml
+from geotraffic.scenario.files import overridden, rewritten, scenario_toml
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variants, make_variants
@@ -45,16 +44,15 @@ def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> V
     return make_variants({s: {"change": [{"road": {key: s}, "closed": True}]} for s in streets})
 
 
-def _without_files(value: Any, finder: Finder) -> Any:
+def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
     """A copy in which each selector with an area lists its roads instead."""
-    if isinstance(value, Selector) and value.area:
-        return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(value)]))
-    if isinstance(value, tuple):
-        return tuple(_without_files(each, finder) for each in value)
-    if isinstance(value, BaseModel):
-        given = {key: _without_files(getattr(value, key), finder) for key in value.model_fields_set}
-        return value.model_copy(update=given)
-    return value
+
+    def listed(selector: Selector) -> Selector:
+        if selector.area is None:
+            return selector
+        return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(selector)]))
+
+    return rewritten(scenario, Selector, listed)
 
 
 class _Journal:

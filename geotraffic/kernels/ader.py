@@ -95,7 +95,8 @@ def _update_sloped(
         if cell < last:
             next_slope = load(cells.slope, cell + WIDTH)
             next_middle = _half_step(load(cells.mean, cell + WIDTH), next_slope, courant, diagram)
-            leaving = godunov(middle + slope, next_middle - next_slope, diagram)
+            # A trace that starts at a bound can be predicted just beyond it.
+            leaving = greater(godunov(middle + slope, next_middle - next_slope, diagram), 0.0)
         spread = _GAUSS_POINT * slope
         volume = flow(middle - spread, diagram) + flow(middle + spread, diagram)
         mean = load(cells.mean, cell)

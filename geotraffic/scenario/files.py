@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -18,6 +19,7 @@ from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario
 MOST_BYTES = 50_000_000
 _MOST_PROBLEMS_SHOWN = 5
 _Model = TypeVar("_Model", bound=BaseModel)
+_Part = TypeVar("_Part")
 _TOML_HINTS = {
     r"[“”„‘’]": "Use straight quotes, not the curly ones of a word processor.",
     r'"[^"]*\\': "In a path, use / or put it in 'single quotes'.",
@@ -30,6 +32,8 @@ _TOML_HINTS = {
 def read_toml(path: Path, warnings: list[str]) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = read_text(path, warnings, max_bytes=MOST_BYTES)
+    # Text pasted from a web page or a word processor has no-break spaces between its keys.
+    text = re.sub(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -99,18 +103,21 @@ def validate(model: type[_Model], tables: Mapping[str, Any]) -> _Model:
         raise InputError(" ".join(problems[:_MOST_PROBLEMS_SHOWN])) from None
 
 
-def anchored(value: Any, folder: Path) -> Any:
-    """A copy of a model in which every path is absolute, counted from `folder`."""
-    if isinstance(value, Path):
-        path = folder / value.expanduser()
-        as_on_windows = folder / str(value).replace("\\", "/")
-        return (as_on_windows if not path.exists() and as_on_windows.exists() else path).absolute()
+def rewritten(value: Any, kind: type[_Part], rewrite: Callable[[_Part], Any]) -> Any:
+    """A copy of a model in which every part of some kind is rewritten."""
+    if isinstance(value, kind):
+        return rewrite(value)
     if isinstance(value, tuple):
-        return tuple(anchored(each, folder) for each in value)
+        return tuple(rewritten(each, kind, rewrite) for each in value)
     if isinstance(value, BaseModel):
-        given = {name: anchored(getattr(value, name), folder) for name in value.model_fields_set}
-        return value.model_copy(update=given)
+        given = {key: getattr(value, key) for key in value.model_fields_set}
+        return value.model_copy(update={k: rewritten(v, kind, rewrite) for k, v in given.items()})
     return value
+
+
+def _anchored(folder: Path, given: Path) -> Path:
+    path, as_on_windows = folder / given.expanduser(), folder / str(given).replace("\\", "/")
+    return (as_on_windows if not path.exists() and as_on_windows.exists() else path).absolute()
 
 
 def overridden(base: _Model, changes: BaseModel) -> _Model:
@@ -134,8 +141,7 @@ def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scen
             f"format_version is {version}, and this release reads up to {SCENARIO_VERSION}. "
             "Upgrade geotraffic."
         )
-    scenario: Scenario = anchored(validate(Scenario, tables), folder or Path.cwd())
-    return scenario
+    return rewritten(validate(Scenario, tables), Path, partial(_anchored, folder or Path.cwd()))
 
 
 def _plain(value: Any) -> Any:

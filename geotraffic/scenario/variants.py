@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
@@ -39,7 +40,10 @@ def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None =
 
 def read_variants(path: Path) -> Variants:
     """Variants from a file with a table for each, named after it."""
-    tables = read_toml(path, [])
+    warnings: list[str] = []
+    tables = read_toml(path, warnings)
+    for warning in warnings:
+        logging.getLogger(__name__).warning(warning)
     with located(path):
         if not tables:
             raise InputError(

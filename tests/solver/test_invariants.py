@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from geotraffic import lwr
@@ -60,6 +60,7 @@ POLYNOMIAL = [lwr.Greenshields, lwr.Smulders, lwr.Triangular]
 
 
 @given(seed=st.integers(0, 10**6), degree=st.integers(0, 1))
+@example(seed=2302, degree=1)  # a predicted trace leaves the bounds
 def test_the_tuned_path(seed, degree):
     check(seed, lwr.Scheme(degree=degree, time_stepper="ader"), POLYNOMIAL)
 

@@ -100,6 +100,7 @@ def test_the_resolved_scenario_gives_the_same_run(run, tmp_path):
     [
         lambda text: codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode(),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" = ", "\xa0=\xa0").encode(),
         lambda text: ("# Größe\n" + text).encode("cp1252"),
         lambda text: text.replace("20.5", '"20,5"').replace("0.75", '"0.75"').encode(),
         lambda text: text.replace("[model]", "[Model]").replace('"none"', '"NONE"').encode(),
