@@ -14,8 +14,8 @@ from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network
-from geotraffic.scenario.files import make_scenario, overridden, read_toml
-from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.files import make_scenario, overridden, read_toml, validate
+from geotraffic.scenario.schema import Demand, Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ def _scenario_of(
     tables = read_toml(path, warnings)
     with located(path):
         scenario = overridden(make_scenario(tables, path.parent), given)
+        validate(Demand, dict(scenario.demand))  # each part was valid, but together they may not be
         if not (scenario.network or scenario.place or scenario.bbox):
             raise InputError('it names no roads. Add network = "roads.osm.pbf", place or bbox.')
     return scenario, path, warnings

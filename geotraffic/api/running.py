@@ -11,6 +11,7 @@ from geotraffic.api.result import Result
 from geotraffic.base.errors import InputError, located
 from geotraffic.base.progress import Progress, silent
 from geotraffic.engine import simulation
+from geotraffic.engine.joins import cut_for
 from geotraffic.network.model import Network
 
 
@@ -25,7 +26,7 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
     """Route and simulate."""
     count, began = _checked_threads(threads), perf_counter()
     with located(job.file):
-        network = simulation.cut_for(job.network, job.scenario)
+        network = cut_for(job.network, job.scenario)
         study = simulation.prepare(network, job.scenario, count, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         return Result(simulation.simulate(study, job.scenario, count, timings_s, progress))

@@ -13,6 +13,7 @@ from geotraffic.base.errors import InputError, located
 from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
 from geotraffic.engine import simulation
+from geotraffic.engine.joins import cut_for
 from geotraffic.engine.sweep import closures, run_variants
 from geotraffic.engine.workers import cluster_runner, local_runner
 from geotraffic.export.sweep import check_sweep_target, save_sweep
@@ -34,7 +35,7 @@ def listed_variants(variants: VariantSource, demand_scales: Sequence[Any]) -> Va
         named = make_variants(variants or {})
     else:
         raise InputError("variants must be a file, or a dict from names to scenario keys.")
-    scales = {f"demand × {scale}": {"demand": {"scale": scale}} for scale in demand_scales}
+    scales = {f"demand scale {scale}": {"demand": {"scale": scale}} for scale in demand_scales}
     return grid([named, make_variants(scales)])
 
 
@@ -63,9 +64,9 @@ def sweep_job(
     scenario, threads, began = job.scenario, simulation.thread_count(workers), perf_counter()
     runner = cluster_runner(scheduler) if scheduler else local_runner(workers or usable_cores())
     with runner as run, located(job.file):
-        network = simulation.cut_for(job.network, scenario)
+        network = cut_for(job.network, scenario)
         for variant in listed.values():
-            network = simulation.cut_for(network, overridden(scenario, variant))
+            network = cut_for(network, overridden(scenario, variant))
         study = simulation.prepare(network, scenario, threads, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         base = simulation.simulate(study, scenario, threads, timings_s, progress)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Table: TypeAlias = dict[str, Array]
@@ -31,9 +31,14 @@ class Columns:
         return type(self)(**{name: column[rows] for name, column in self.table().items()})
 
 
+def offsets(counts: ArrayLike) -> Array:
+    """Where each of some groups of these sizes starts; one more entry ends the last."""
+    return np.append(0, np.cumsum(counts)).astype(np.int64)
+
+
 def group_starts(group: Array, count: int) -> Array:
     """Offsets of groups 0 to `count` - 1 in rows sorted by group; one more entry ends the last."""
-    return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=count))]).astype(np.int64)
+    return offsets(np.bincount(group, minlength=count))
 
 
 def expand(counts: Array) -> tuple[Array, Array]:

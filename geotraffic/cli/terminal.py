@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from geotraffic.base.wording import counted
+
 _SHOWN = 5
 _MAIN_FILES = {
     "report.html": "open in a browser",
@@ -63,8 +65,8 @@ def _table(rows: Sequence[Sequence[str]]) -> None:
 def network_line(name: str, size: dict[str, Any]) -> None:
     """The size of a network."""
     say(
-        f"{name or 'Network'}: {size['roads']:,} roads, {size['length_km']:,.1f} km directed, "
-        f"{size['junctions']:,} junctions, {size['signals']:,} signals"
+        f"{name or 'Network'}: {counted(size['roads'], 'road')}, {size['length_km']:,.1f} km "
+        f"directed, {counted(size['junctions'], 'junction')}, {counted(size['signals'], 'signal')}"
     )
 
 
@@ -79,8 +81,9 @@ def run_summary(summary: dict[str, Any]) -> None:
     )
     for change in summary["changes"]:
         say(f"Change: {change}")
+    under_way = f" and {cars['initial']:,.0f} under way at the start" * (cars["initial"] >= 0.5)
     say(
-        f"{cars['demanded']:,.0f} trips: {cars['exited']:,.0f} ended, "
+        f"{counted(cars['demanded'], 'trip')}{under_way}: {cars['exited']:,.0f} ended, "
         f"{cars['on_roads']:,.0f} on the roads, {cars['waiting']:,.0f} waiting to enter"
     )
     say(
@@ -88,9 +91,9 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{summary['delay_h']:,.1f} hours of delay"
     )
     if fit:
-        held_out = fit["held_out_error_share"]
+        held_out, counts = fit["held_out_error_share"], counted(fit["matched"], "count")
         say(
-            f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {fit['matched']:,} counts"
+            f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {counts}"
             + ("" if held_out is None else f"; error on counts left out {held_out:.0%}")
         )
     if summary["bottlenecks"]:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.base.errors import InputError
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.right_of_way import TURNING_DEG, far_side_deg
 from geotraffic.network.classes import ranks
+from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 
 CLEARANCE_S = 4.0
@@ -78,7 +80,7 @@ class Planner:
         self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
 
     def _apart_deg(self, one: int, other: int) -> float:
-        return float(abs((self._heading_deg[one] - self._heading_deg[other] + 180) % 360 - 180))
+        return float(abs(turn_deg(self._heading_deg[one], self._heading_deg[other])))
 
     def _axes(self, approaches: list[int]) -> list[list[int]]:
         """Approaches that run together: those along one line, the most important first."""
@@ -124,6 +126,8 @@ class Planner:
         if cycle_s is None:
             best_s = (1.5 * lost_s + 5) / max(1 - loads.sum(), 0.05)
             cycle_s = float(np.clip(10 * np.ceil(best_s / 10), *CYCLE_RANGE_S))
+        elif cycle_s < (least_s := lost_s + LEAST_GREEN_S * len(stages)):
+            raise InputError(f"its {len(stages)} phases need a cycle_s of {least_s:g} or more.")
         greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(stages)), loads + 1e-6)
         durations, green = [], []
         for stage, green_s in zip(stages, greens_s, strict=True):

@@ -14,7 +14,7 @@ from geotraffic.control.right_of_way import TURNING_DEG, far_side_deg
 from geotraffic.control.webster import saturation_veh_h
 from geotraffic.demand.shifting import FREE, LINEAR, PER_CAPACITY, QUARTIC, QUEUE
 from geotraffic.network.classes import ranks
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, Turns
 
 RELUCTANCE_BY_RANK = np.array([2.2, 1.6, 1.35, 1.15, 1.05, 1.0, 1.0, 1.0])
 """Drivers feel a second on a minor street as longer, which keeps through traffic on main roads."""
@@ -34,6 +34,10 @@ class Supply:
     """Per road."""
     banned: Array
     """Per turn."""
+
+    def blocked(self, turns: Turns) -> Array:
+        """A mask of the turns that cannot be made."""
+        return self.closed[turns.to_road] | self.banned
 
     @property
     def capacity_veh_h(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geotraffic.base.columns import Array
+from geotraffic.base.wording import counted
 from geotraffic.demand.matching import roads_of
 from geotraffic.demand.streets import streets
 from geotraffic.network.model import Network
@@ -42,7 +43,7 @@ def raise_lanes(
         for row in road[proved]
     }
     sentence = (
-        f"The counts prove guessed lanes too few on {len(raised)} street{'s' * (len(raised) > 1)}. "
+        f"The counts prove guessed lanes too few on {counted(len(raised), 'street')}. "
         f"Lanes each way were raised: {'; '.join(raised.values())}."
     )
     return replace(network, roads=replace(roads, lanes=lanes)), [sentence]

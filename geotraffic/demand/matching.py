@@ -19,14 +19,13 @@ from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import CountTable
 from geotraffic.scenario.schema import Selector
-from geotraffic.scenario.selection import Finder
+from geotraffic.scenario.selection import BEARING_TOLERANCE_DEG, Finder
 
 NEAR_M, NEAR_IF_NAMED_M = 40.0, 120.0
 """How far a count may lie from its road; further, if both have the same name."""
 ON_TOP_M = 12.0
 """This near, a road is taken although its name differs."""
 OTHER_CARRIAGEWAY_M = 60.0
-BEARING_TOLERANCE_DEG = 60.0
 _SHORT_FORMS = {
     "street": "st",
     "avenue": "ave",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,13 +15,11 @@ from geotraffic.demand.routes import Pairs
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
-from geotraffic.scenario.clock import span_s
+from geotraffic.scenario.clock import ahead_s, daily_s
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.values import DAY_S
 
 FURTHEST_M = 1000.0
 """A place further than this from any road is not on the network."""
-_AT_JUNCTION_M = 15.0
 _MOST_STREETS_PER_ZONE = 6
 
 _End = tuple[list[int], list[int]]
@@ -48,9 +47,17 @@ class PlacedTrips:
 
 def active_share(first_s: Array, last_s: Array, start_s: float, end_s: float) -> Array:
     """The share of a time that each daily period covers."""
-    days_s = DAY_S * np.arange(-1, end_s // DAY_S + 2)[:, None]
-    overlap_s = np.minimum(last_s + days_s, end_s) - np.maximum(first_s + days_s, start_s)
+    overlap_s = np.minimum(daily_s(last_s, end_s), end_s) - np.maximum(
+        daily_s(first_s, end_s), start_s
+    )
     return np.minimum(np.maximum(overlap_s, 0).sum(axis=0) / (end_s - start_s), 1)
+
+
+class _Spot(NamedTuple):
+    junction: int
+    road: int
+    along: float
+    """The share of the road that lies before the point."""
 
 
 class _Placer:
@@ -62,6 +69,7 @@ class _Placer:
         ):
             self._leaving[start].append(road)
             self._arriving[end].append(road)
+        self.spots: dict[str, _Spot] = {}
         self._fronted = (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway)
 
     @cached_property
@@ -72,20 +80,31 @@ class _Placer:
         both = [each for each in (road, int(self._network.roads.opposite[road])) if each >= 0]
         return sorted(both), sorted(both)
 
-    def _point(self, place_m: shapely.Geometry) -> list[_End]:
-        found, distance_m = self._lines.query_nearest(place_m, FURTHEST_M, return_distance=True)
+    def _point(self, name: str, place_m: shapely.Geometry) -> list[_End]:
+        """The nearer end of the nearest road."""
+        found = self._lines.query_nearest(place_m, FURTHEST_M)
         if not len(found):
             return []
         road, roads = int(found.min()), self._network.roads
         line = self._lines.geometries[road]
-        tips_m = shapely.distance(place_m, shapely.get_point(line, [0, -1]))
-        if tips_m.min() > distance_m[0] + _AT_JUNCTION_M:
-            return [self._street(road)]
-        junction = int((roads.start, roads.end)[tips_m.argmin()][road])
-        leaving, arriving = self._leaving[junction], self._arriving[junction]
-        return [(leaving or arriving, arriving or leaving)]
+        along = float(
+            line.project(
+                shapely.get_point(shapely.shortest_line(line, place_m), 0), normalized=True
+            )
+        )
+        junction = int((roads.start if along < 0.5 else roads.end)[road])
+        self.spots[name] = _Spot(junction, road, along)
+        return [(self._leaving[junction], self._arriving[junction])]
 
-    def _polygon(self, zone_m: shapely.Geometry) -> list[_End]:
+    def nearby(self, origin: _Spot, destination: _Spot) -> _End | None:
+        """The roads of a trip between two points at one junction; None if it must drive round."""
+        if origin.road != destination.road:
+            return self._street(origin.road)[0], self._street(destination.road)[1]
+        forward = origin.along <= destination.along
+        road = origin.road if forward else int(self._network.roads.opposite[origin.road])
+        return ([road], [road]) if road >= 0 else None
+
+    def _polygon(self, name: str, zone_m: shapely.Geometry) -> list[_End]:
         """Streets spread evenly through a zone, or else the nearest one."""
         roads = self._network.roads
         rows = np.sort(self._lines.query(zone_m, "intersects"))
@@ -93,7 +112,7 @@ class _Placer:
         rows = rows[shapely.intersects(zone_m, middle) & (roads.opposite[rows] < rows)]
         rows = rows[self._fronted[rows]] if self._fronted[rows].any() else rows
         if not len(rows):
-            return self._point(zone_m)
+            return self._point(name, zone_m)
         along_m = np.cumsum(roads.length_m[rows])
         marks_m = (np.arange(_MOST_STREETS_PER_ZONE) + 0.5) / _MOST_STREETS_PER_ZONE * along_m[-1]
         return [
@@ -104,7 +123,7 @@ class _Placer:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
         if geometry is not None:
             place_m = self._network.plane.project(geometry)
-            return self._polygon(place_m) if shapely.area(place_m) else self._point(place_m)
+            return (self._polygon if shapely.area(place_m) else self._point)(name, place_m)
         junctions = self._network.junctions
         rows = np.flatnonzero(junctions.zone == name)
         centroid = rows[junctions.junction_id[rows] == name]
@@ -126,16 +145,21 @@ def place_trips(network: Network, table: TripTable, scenario: Scenario) -> Place
     turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
     origin = first_end[table.origin[row]] + k % starts[row]
     destination = first_end[table.destination[row]] + (k + turn) % finishes[row]
-    end_count = 2 * int(sizes.sum())
+    ends = [end for place in places for end in place]
+    spots = [placer.spots.get(name) for name in table.place_name]
+    junction = np.array([-1 if spot is None else spot.junction for spot in spots], np.int64)
+    start, finish = table.origin[row], table.destination[row]
+    for share in np.flatnonzero((junction[start] == junction[finish]) & (junction[start] >= 0)):
+        if short := placer.nearby(spots[start[share]], spots[finish[share]]):
+            origin[share] = destination[share] = len(ends)
+            ends.append(short)
+    end_count = 2 * len(ends)
     unique, pair = np.unique(2 * origin * end_count + 2 * destination + 1, return_inverse=True)
-    ends = [roads for place in places for end in place for roads in end]
 
-    start_s, end_s = np.full(len(own), -np.inf), np.full(len(own), np.inf)
-    timed = np.flatnonzero(np.isfinite(table.start_s))
-    periods, period = np.unique(
-        np.column_stack([table.start_s, table.end_s])[timed], axis=0, return_inverse=True
+    timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
+    start_s = np.where(timed, first_s, -np.inf)
+    end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
+    pairs = Pairs.between(
+        [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))
     )
-    spans_s = [span_s(scenario, first, last - first) for first, last in periods]
-    start_s[timed], end_s[timed] = np.reshape(spans_s, (-1, 2))[period.ravel()].T
-    pairs = Pairs.between(ends, *np.divmod(unique, max(end_count, 1)))
     return PlacedTrips(pairs, row, pair, table.veh_h[row] / parts[row], start_s, end_s)

@@ -13,6 +13,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.base.errors import InputError
+from geotraffic.base.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.right_of_way import give_way
 from geotraffic.control.webster import generate_plans
@@ -27,7 +28,7 @@ from geotraffic.engine.road_ends import mean_inflow_veh_h, place_boundaries
 from geotraffic.engine.supply import RoadModel
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
-from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.scenario.selection import Finder
 
 GAP = 2e-3
@@ -88,9 +89,11 @@ class Assigner:
         if scenario.inflow:
             by_size = shares_by_size(finder, self.supply.diagrams.capacity)
             shares = with_given(turns, by_size, given_shares(finder, scenario.turn), by_size)
-            boundaries = place_boundaries(finder, scenario, np.full(count, np.inf))
-            unscaled = 1 / (scenario.demand.scale or 1)
-            inflow_veh_h = mean_inflow_veh_h(boundaries, scenario.duration_s, count) * unscaled
+            unscaled = scenario.model_copy(update={"demand": Demand()})
+            boundaries = place_boundaries(finder, unscaled, np.full(count, np.inf))
+            inflow_veh_h = mean_inflow_veh_h(
+                boundaries, self.supply.diagrams, 0, scenario.duration_s
+            )
             self._given_veh_h = spread_veh_h(turns, shares, inflow_veh_h)
 
     def rounds(self, least: int) -> int:
@@ -184,14 +187,14 @@ def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
 
 def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> str:
     worst = np.argsort(-lost_veh_h, kind="stable")[: min(8, np.count_nonzero(lost_veh_h))]
-    names = table.place_name
+    names, rows = table.place_name, counted(int(np.count_nonzero(lost_veh_h)), "row")
     listed = "; ".join(
         f"{names[table.origin[row]]} to {names[table.destination[row]]} "
         f"({lost_veh_h[row] * hours:,.4g})"
         for row in worst
     )
     return (
-        f"{lost_veh_h.sum() * hours:,.1f} trips, of {np.count_nonzero(lost_veh_h):,} rows of the "
+        f"{lost_veh_h.sum() * hours:,.1f} trips, in {rows} of the "
         "trip table, cannot be routed and are not simulated: they start and end at one point, have "
         f"an end over {FURTHEST_M:,.0f} m from any road or in an unknown zone, or have no route. "
         f"The largest: {listed}."
@@ -229,7 +232,7 @@ def _from_table(network: Network, scenario: Scenario, path: Path, threads: int) 
         base.warnings.append(_unroutable_warning(table, lost_veh_h, scenario.duration_s / 3600))
     if (active == 0).any():
         base.warnings.append(
-            f"{np.count_nonzero(active == 0):,} rows of {path.name} are for times outside the run."
+            f"{path.name} has {counted((active == 0).sum(), 'row')} for times outside the run."
         )
     return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))
 

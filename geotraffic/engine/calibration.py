@@ -12,6 +12,7 @@ from scipy import sparse
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.base.progress import Progress
+from geotraffic.base.wording import counted
 from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence
 from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
@@ -72,7 +73,7 @@ class Calibration:
 
         def error_share(flow_veh_h: Array) -> float:
             return float(
-                ratio(np.abs(flow_veh_h - observed)[matched].sum(), observed[matched].sum())
+                np.abs(flow_veh_h - observed)[matched].sum() / max(observed[matched].sum(), 1)
             )
 
         return table, {
@@ -207,7 +208,9 @@ def calibrate(
             progress("Cross-validating", (number + 1) / folds)
 
     source = "synthetic, and adjusted" if prior.table is None else "the trip table, adjusted"
-    assumption = f"The demand is {source} until the simulated flows fit {len(matched):,} counts."
+    assumption = (
+        f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
+    )
     base = replace(
         base,
         assumptions=[assumption, *(prior.assumptions if prior.table else [])],

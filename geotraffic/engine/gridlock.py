@@ -59,7 +59,7 @@ def find_gridlock(
     return {
         "start": clock_text(start_s + float(time_s)),
         "road_id": network.roads.road_id[first],
-        "name": network.roads.name[first] or f"an unnamed {network.roads.highway[first]} road",
+        "name": network.roads.name[first] or f"the unnamed road {network.roads.road_id[first]}",
         "lon": float(lon),
         "lat": float(lat),
         "roads": int(locked.sum()),

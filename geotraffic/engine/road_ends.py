@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from geotraffic.base.columns import Array
+from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import InputError, located
-from geotraffic.scenario.clock import steps_s, window_s
+from geotraffic.scenario.clock import steps_s, windows_s
 from geotraffic.scenario.schema import Inflow, Outflow, Scenario
 from geotraffic.scenario.selection import Finder
 from geotraffic.solver.problem import Boundary, Initial, StepMeans
@@ -22,13 +23,12 @@ def _series(scenario: Scenario, entry: Inflow | Outflow, factor: float) -> StepM
     starts_s, values = steps_s(
         scenario, getattr(entry, "veh_h", None) or entry.density_veh_km or ()
     )
-    first_s, last_s = window_s(scenario, entry.start, entry.end)
-    first_s = max(first_s, starts_s[0]) if max(first_s, starts_s[0]) > 0 else -np.inf
-    edges_s = np.array([-scenario.warmup_s - 1, first_s, last_s, *starts_s])
-    edges_s = np.unique(edges_s[np.isfinite(edges_s)])
-    step = np.maximum(np.searchsorted(starts_s, edges_s, side="right") - 1, 0)
-    levels = np.array(values)[step] * ((edges_s >= first_s) & (edges_s < last_s))
-    return stepwise(list(edges_s), list(levels * factor))
+    windows = np.reshape(windows_s(scenario, entry.start, entry.end), (-1, 2))
+    edges_s = np.union1d([0, *starts_s], windows.ravel())
+    edges_s = edges_s[(edges_s >= 0) & (edges_s < scenario.duration_s)]
+    step = np.searchsorted(starts_s, edges_s, side="right") - 1
+    within = ((windows[:, :1] <= edges_s) & (edges_s < windows[:, 1:])).any(axis=0)
+    return stepwise(list(edges_s), list(np.array(values)[step] * (within & (step >= 0)) * factor))
 
 
 def _check_density(finder: Finder, road: int, density_veh_km: float, jam_veh_m: Array) -> None:
@@ -63,13 +63,18 @@ def place_boundaries(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> li
     return boundaries
 
 
-def mean_inflow_veh_h(boundaries: list[Boundary], duration_s: float, count: int) -> Array:
-    """Each road's given inflow, averaged over the run."""
-    inflow_veh_h = np.zeros(count)
+def mean_inflow_veh_h(
+    boundaries: list[Boundary], diagrams: Diagrams, start_s: float, end_s: float
+) -> Array:
+    """About what is fed into each road over a time; a density counts as driving at the limit."""
+    inflow = np.zeros(len(diagrams))
     for each in boundaries:
+        mean, road = each.values(np.array([start_s, end_s]))[0], each.road
         if each.kind == "entry_flow":
-            inflow_veh_h[each.road] += each.values(np.array([0, duration_s]))[0] * 3600
-    return inflow_veh_h
+            inflow[road] += mean
+        elif each.kind == "entry_density":
+            inflow[road] += min(mean * diagrams.free_speed[road], diagrams.capacity[road])
+    return inflow * 3600
 
 
 def place_initial(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> list[Initial]:

@@ -13,14 +13,15 @@ from geotraffic.control.signal_entries import place_signals, signals_toml
 from geotraffic.engine import measures, summary
 from geotraffic.engine.baseline import Baseline, uncalibrated_baseline
 from geotraffic.engine.gridlock import find_gridlock
+from geotraffic.engine.joins import joined_warnings
 from geotraffic.engine.output_grid import choose_grid, totals_only
 from geotraffic.engine.solving import solve
 from geotraffic.engine.supply import place_changes
 from geotraffic.engine.timeline import build_timeline
 from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.scenario.files import rewritten, scenario_toml
-from geotraffic.scenario.schema import Scenario, Selector
+from geotraffic.scenario.files import scenario_toml
+from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder
 
 if TYPE_CHECKING:
@@ -40,19 +41,6 @@ class Study:
 def thread_count(asked: int | None) -> int:
     """The threads to use: never more than there are cores, as they wait for each other busily."""
     return min(asked or MOST_DEFAULT_THREADS, usable_cores())
-
-
-def cut_for(network: Network, scenario: Scenario) -> Network:
-    """The network with junctions around the ways that the scenario names, where they were joined.
-
-    Synthetic and calibrated trips depend on the roads, and must be the same in every what-if. There
-    a change applies to the whole joined road instead.
-    """
-    if scenario.demand.trips == "auto" or scenario.demand.counts:
-        scenario = scenario.model_copy(update={"change": ()})
-    named: set[str] = set()
-    rewritten(scenario, Selector, lambda selector: named.update(selector.source_id or ()))
-    return network.split_at(named)
 
 
 def prepare(
@@ -123,7 +111,8 @@ def simulate(
         "changes": summary.change_sentences(timeline, scenario),
         "assumptions": base.assumptions + summary.assumptions(timeline, solved, scenario),
         "warnings": [
-            *summary.run_warnings(solved, gridlock),
+            *summary.run_warnings(solved, gridlock, counts),
+            *joined_warnings(network, scenario),
             *timeline.warnings,
             *base.warnings,
             *network.warnings,

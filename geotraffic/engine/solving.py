@@ -83,7 +83,9 @@ def solve(
     fastest_kmh = 3.6 * max(period.diagrams.free_speed.max() for period in problem.periods)
     series["speed_kmh"] = np.clip(speed_kmh, 0, fastest_kmh)
     ledger = ledgers[-1]
-    ledger["demanded"] += float(held[-1])
+    held_at_start = float(timeline.held_by_time[1][0])
+    ledger["initial"] += held_at_start
+    ledger["demanded"] += float(held[-1]) - held_at_start
     ledger["waiting"] += float(held[-1])
     frames = Frames(
         road=road,

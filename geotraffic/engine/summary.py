@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.base.columns import Table, ratio
+from geotraffic.base.wording import counted
 from geotraffic.engine.emissions import co2_kg
 from geotraffic.engine.measures import queue_delay_h
 from geotraffic.engine.solving import Solved
@@ -87,10 +88,6 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
             "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
         )
-    fed = {each.road for each in timeline.problem.boundaries if each.kind != "exit_density"}
-    if len(fed) > len(scenario.inflow):
-        ids = ", ".join(timeline.network.roads.road_id[sorted(fed)[:12]])
-        sentences.append(f"An [[inflow]] matches several starts, and feeds each in full: {ids}.")
     sentences.append(
         f"Traffic is a fluid of cars ({model.diagram.capitalize()} diagram, "
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
@@ -111,26 +108,39 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
 
 def change_sentences(timeline: Timeline, scenario: Scenario) -> list[str]:
     """What the scenario changes."""
-    sentences = [change.sentence() for change in timeline.changes]
+    sentences = list(dict.fromkeys(change.sentence() for change in timeline.changes))
     removed = sum(entry.remove for entry in scenario.signal)
     for count, what in (
         (len(scenario.signal) - removed, "set by the scenario"),
         (removed, "removed"),
     ):
         if count:
-            sentences.append(f"{count} signal{'s' * (count > 1)} {what}.")
+            sentences.append(f"{counted(count, 'signal')} {what}.")
     if scenario.retime_signals:
         sentences.append("Generated signal plans are retimed for the new flows.")
     return sentences
 
 
-def run_warnings(solved: Solved, gridlock: dict[str, Any] | None) -> list[str]:
+def run_warnings(
+    solved: Solved, gridlock: dict[str, Any] | None, counts: Table | None
+) -> list[str]:
     """What went wrong on the roads."""
     ledger, warnings = solved.ledger, []
     if gridlock:
         warnings.append(
             f"Gridlock began at {gridlock['start']} on {gridlock['name']}, and holds "
-            f"{gridlock['roads']:,} roads at the end. {gridlock['advice']}"
+            f"{counted(gridlock['roads'], 'road')} at the end. {gridlock['advice']}"
+        )
+    if counts is not None and (missed := np.flatnonzero(counts["geh"] >= 5)).size:
+        worst = missed[np.argsort(-counts["geh"][missed])][:5]
+        listed = "; ".join(
+            f"{counts['label'][row]}, {counts['simulated_veh_h'][row]:,.0f} for "
+            f"{counts['observed_veh_h'][row]:,.0f}"
+            for row in worst
+        )
+        warnings.append(
+            f"The flows miss {counted(len(missed), 'count')} by a GEH of 5 or more ({listed}). "
+            "Check the lanes, limits and signals there, and whether counts disagree."
         )
     if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
         warnings.append(

@@ -10,8 +10,9 @@ import numpy as np
 from geotraffic.base.columns import Array
 from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import located
+from geotraffic.base.wording import counted
 from geotraffic.demand.costs import Supply
-from geotraffic.scenario.clock import window_s
+from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe
 
@@ -36,14 +37,14 @@ class PlacedChange:
             f"no turning into {describe(entry.ban_turn_to)}" if entry.ban_turn_to else "",
         ]
         when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
-        count = f"{len(self.roads)} directed road{'s' * (len(self.roads) != 1)}"
+        count = counted(len(self.roads), "directed road")
         what = ", ".join(filter(None, effects)) or "left open"
         unknown = "; drivers do not know" if entry.incident else ""
         return f"{describe(entry.road)} ({count}): {what}{when}{unknown}."
 
 
 def place_changes(finder: Finder, scenario: Scenario) -> list[PlacedChange]:
-    """The scenario's changes, in its order."""
+    """The scenario's changes in its order, once for each time that they hold within the run."""
     placed = []
     for position, entry in enumerate(scenario.change, 1):
         with located(f"change[{position}]"):
@@ -52,11 +53,8 @@ def place_changes(finder: Finder, scenario: Scenario) -> list[PlacedChange]:
                 turns = finder.turns(entry.road, entry.ban_turn_to)
                 if not (entry.closed or entry.lanes or entry.speed_kmh):
                     roads = np.unique(finder.network.turns.from_road[turns])
-            start_s, end_s = window_s(scenario, entry.start, entry.end)
-        # A change that starts with the run is in place before it, during the warm-up too.
-        start_s = -np.inf if start_s <= 0 < end_s else start_s
-        end_s = np.inf if start_s < scenario.duration_s <= end_s else end_s
-        placed.append(PlacedChange(entry, roads, turns, start_s, end_s))
+            for start_s, end_s in windows_s(scenario, entry.start, entry.end):
+                placed.append(PlacedChange(entry, roads, turns, start_s, end_s))
     return placed
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import jinja2
 
+from geotraffic.base.wording import counted
+
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -33,11 +35,6 @@ def percent(share: float | None, *, signed: bool = False) -> str:
     if share is None:
         return "–"
     return number(round(100 * share, 1 if abs(share) < 0.1 else 0), signed=signed) + "%"
-
-
-def counted(count: float, noun: str) -> str:
-    """A whole number with its noun: "1 signal", "12 signals"."""
-    return f"{round(count):,} {noun}{'' if round(count) == 1 else 's'}"
 
 
 @cache

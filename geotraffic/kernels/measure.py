@@ -6,7 +6,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
 from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads
 from geotraffic.kernels.diagram import block_diagram
-from geotraffic.kernels.simd import WIDTH, any_less, greater, lesser, load, repeat, store
+from geotraffic.kernels.simd import WIDTH, any_less, greater, if_less, lesser, load, store
 
 QUEUE_MARGIN = 0.05
 """Traffic is queued once its density is this share of the way from critical to jam."""
@@ -28,18 +28,19 @@ class Tally(NamedTuple):
 
 @inlined
 def note_queues(blocks: Blocks, roads: Roads, cells: Cells, first: int, last: int) -> None:
-    """Keep the greatest length of each road that has been queued at one time."""
+    """Keep how far from each road's end the back of a queue has reached."""
     for block in range(first, last):
         slot = block * WIDTH
         diagram = block_diagram(roads.diagram, slot)
         threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
-        queued = repeat(0.0)
-        for cell in range(blocks.first_cell[block], blocks.first_cell[block + 1], WIDTH):
+        reach, end = load(roads.longest_queue, slot), blocks.first_cell[block + 1]
+        for cell in range(blocks.first_cell[block], end, WIDTH):
             slope, over = load(cells.slope, cell), load(cells.mean, cell) - threshold
             swing = greater(greater(slope, 0.0 - slope), 1e-30)
             if any_less(0.0 - swing, over):
-                queued += lesser(greater(0.5 + 0.5 * over / swing, 0.0), 1.0)
-        store(roads.longest_queue, slot, greater(queued, load(roads.longest_queue, slot)))
+                queued, ahead = lesser(0.5 + 0.5 * over / swing, 1.0), (end - cell) // WIDTH - 1
+                reach = greater(reach, if_less(0.0, queued, ahead + queued, 0.0))
+        store(roads.longest_queue, slot, reach)
 
 
 @inlined

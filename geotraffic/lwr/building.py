@@ -124,6 +124,8 @@ def _plan(junction: Junction, turns: Mapping[tuple[str, str], int]) -> SignalPla
             if not any(hits):
                 raise InputError(f"A phase shows green to {wanted!r}, not a turn of its junction.")
             green[hits, number] = True
+    if not np.isfinite(junction.offset):
+        raise InputError(f"The offset of a junction must be a number, not {junction.offset}.")
     durations = np.array([phase.duration for phase in junction.phases], np.float64)
     return SignalPlan(np.array(list(turns.values())), durations, green, junction.offset)
 

@@ -51,6 +51,7 @@ def solve(
     run = Run(problem, scheme, mesh, pieces=mesh.cells)
 
     kept = np.union1d([0.0], asked)
+    kept = kept[np.diff(kept, prepend=-np.inf) > 1e-6 * mesh.time_step]
     states, cars, ledgers, totals, flows = [], [], [], [], []
     for time in kept:
         if time > 0:

@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, sum_by
+from geotraffic.base.wording import counted
 from geotraffic.network import joining, pieces
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.controls import SIGNAL_SPAN_M, Controls
-from geotraffic.network.draft import Control, Draft, Log, Vertices, counted
+from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.geometry import ground_m
 from geotraffic.network.model import Junctions, Network, Roads, Turns
 from geotraffic.network.turns import hairpins, plain_turns, restrict

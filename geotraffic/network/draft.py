@@ -128,11 +128,6 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
-def counted(count: int, noun: str) -> str:
-    """For example "1 road" and "1,200 roads"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def examples(values: Iterable[str], most: int = 4) -> str:
     """The first few distinct values, quoted."""
     distinct = list(dict.fromkeys(values))

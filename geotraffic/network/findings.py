@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
+from geotraffic.base.wording import counted
 from geotraffic.network.connectivity import parts
-from geotraffic.network.draft import Log, counted, examples
+from geotraffic.network.draft import Log, examples
 from geotraffic.network.model import Network
 
 

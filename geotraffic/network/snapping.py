@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, group_starts
+from geotraffic.base.wording import counted
 from geotraffic.network.connectivity import components
-from geotraffic.network.draft import Control, Draft, Log, counted
+from geotraffic.network.draft import Control, Draft, Log
 
 SIGNAL_TO_JUNCTION_M = 35.0
 SIGNAL_TO_STREET_M = 15.0

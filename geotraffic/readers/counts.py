@@ -8,7 +8,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.tables import Sheet, read_sheet
 from geotraffic.base.text import fold, parse_number
-from geotraffic.network.draft import counted
+from geotraffic.base.wording import counted
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.observations import CountTable
 

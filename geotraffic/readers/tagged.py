@@ -15,8 +15,9 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import parse_number
+from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
-from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, counted, examples
+from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.model import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.turns import Restriction
 from geotraffic.readers.tags import access, nodes

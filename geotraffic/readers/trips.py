@@ -11,7 +11,8 @@ from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.tables import SUMS, Sheet, read_sheet
 from geotraffic.base.text import cell_text, fold, parse_clock_s, parse_number
-from geotraffic.network.draft import counted, examples
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import examples
 from geotraffic.readers.areas import valid_polygons
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer

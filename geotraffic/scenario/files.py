@@ -86,6 +86,8 @@ def _describe(problem: Mapping[str, Any], top: type[BaseModel]) -> str:
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if problem["type"] == "model_type":
         message = "a table is needed here, like { key = value }"
+    elif problem["type"] == "path_type":
+        message = "a file name in quotes is needed here"
     given = problem["input"]
     shown = "" if isinstance(given, dict | list | tuple) else f" = {str(given)[:60]!r}"
     return f"{place}{shown}{': ' if place else ''}{message[0].lower()}{message[1:]}."

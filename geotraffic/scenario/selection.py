@@ -113,11 +113,10 @@ class Finder:
         if not len(outer):
             return rows[:1]
         # Of a two-way street's two directions, prefer the one at the edge of the network.
-        linked = (turns.from_road if last else turns.to_road)[~self.u_turn]
-        at_edge = np.setdiff1d(outer, linked)
-        return outer[
-            ~np.isin(self.network.roads.opposite[outer], at_edge) | np.isin(outer, at_edge)
-        ]
+        roads = self.network.roads
+        meeting = np.bincount(np.append(roads.start, roads.end))
+        at_edge = outer[meeting[(roads.end if last else roads.start)[outer]] <= 2]
+        return outer[~np.isin(roads.opposite[outer], at_edge) | np.isin(outer, at_edge)]
 
     def turns(self, origin: Selector, to: Selector | None) -> Array:
         """Rows of the turns between two selections; there is at least one."""

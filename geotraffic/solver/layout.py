@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.base.columns import Array, expand, group_starts, offsets
 from geotraffic.kernels.arrays import Blocks, Halo
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.mesh import Mesh
@@ -55,11 +55,11 @@ class Layout:
         return self.first_exit + self.slots
 
 
-def _offsets(block: Array, counts: Array, block_count: int) -> Array:
+def _room(block: Array, counts: Array, block_count: int) -> Array:
     """Offsets that give each block room for its largest count."""
     most = np.zeros(block_count, np.int64)
     np.maximum.at(most, block, counts)
-    return np.concatenate([[0], np.cumsum(most)]) * WIDTH
+    return offsets(most) * WIDTH
 
 
 def _interleave(road: Array, first: Array, slot: Array) -> Array:
@@ -103,9 +103,9 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     degree = np.zeros(block_count + 1, np.int64)
     degree[block] = mesh.degree
     blocks = Blocks(
-        first_cell=_offsets(block, mesh.cells, block_count),
-        first_turn_in=_offsets(block, turns_in, block_count),
-        first_turn_out=_offsets(block, turns_out, block_count),
+        first_cell=_room(block, mesh.cells, block_count),
+        first_turn_in=_room(block, turns_in, block_count),
+        first_turn_out=_room(block, turns_out, block_count),
         degree=degree,
     )
     idle_link = int(blocks.first_turn_in[-1])

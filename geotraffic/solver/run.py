@@ -15,7 +15,7 @@ from geotraffic.kernels.measure import Tally, sample
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
-from geotraffic.solver.problem import Problem
+from geotraffic.solver.problem import Period, Problem
 from geotraffic.solver.state import State
 from geotraffic.solver.steppers import Team, make_stepper
 
@@ -105,13 +105,19 @@ class Run:
         while self.time < until - slack:
             following = periods[self._period + 1] if self._period + 1 < len(periods) else None
             if following and following.start <= self.time + slack:
-                before = self._state.cells.mean.copy()
                 self._period += 1
-                self._state.load(following)
-                self._tally.mean_before[:] += self._state.cells.mean - before
+                self._load(following)
                 continue
             stop = min(until, self.time + _MOST_STEPS_PER_CALL * self.mesh.time_step)
             self._take_steps(min(stop, following.start) if following else stop)
+
+    def _load(self, period: Period) -> None:
+        """Start a period. Cars pushed off a road that a density feeds count as never sent."""
+        state, fed = self._state, self._layout.slot[self._fed]
+        before, state.roads.waiting[fed] = state.cells.mean.copy(), 0
+        state.load(period)
+        self._demanded -= state.roads.waiting[fed].sum()
+        self._tally.mean_before[:] += state.cells.mean - before
 
     def _take_steps(self, stop: float) -> None:
         span = stop - self.time

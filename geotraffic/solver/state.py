@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.base.columns import Array, group_starts, offsets
 from geotraffic.control.plan import LEAST_YIELD_SHARE
 from geotraffic.kernels.arrays import JAM, KINK, Cells, Links, Roads, Signals, Yields
 from geotraffic.kernels.simd import WIDTH
@@ -28,10 +28,6 @@ def aligned_zeros(*shape: int) -> Array:
 
 def _joined(arrays: list[Array], dtype: type) -> Array:
     return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype)
-
-
-def _starts(counts: Array | list[int]) -> Array:
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
 class State:
@@ -87,12 +83,12 @@ class State:
         phases = np.array([len(plan.durations) for plan in plans], np.int64)
         signals = Signals(
             offset=np.array([plan.offset for plan in plans], np.float64),
-            first_phase=_starts(phases),
+            first_phase=offsets(phases),
             phase_end=_joined([plan.durations.cumsum() for plan in plans], np.float64),
-            first_head=_starts(heads),
+            first_head=offsets(heads),
             link=_joined(links, np.int64),
             share=np.zeros(heads.sum()),
-            first_green=_starts(np.repeat(phases, heads)),
+            first_green=offsets(np.repeat(phases, heads)),
             green=_joined([green.ravel() for green in greens], np.float64),
             valid_until=np.zeros(len(plans)),
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.base.columns import Array, expand, group_starts, offsets
 from geotraffic.base.scheme import Scheme
 from geotraffic.kernels import ader, general
 from geotraffic.kernels.barrier import STRIDE
@@ -74,7 +74,7 @@ def _crossings(state: State, wanted: bool) -> Crossings:
     in_order, first_in, in_place = arrange(label)
     out_order, first_out, out_place = arrange(label_out)
     n, m = np.diff(first_in), np.diff(first_out)
-    first_turn = np.concatenate([[0], np.cumsum(n * m)])
+    first_turn = offsets(n * m)
     turn = np.full(first_turn[-1], layout.idle_link)
     junction = np.searchsorted(names, label[row_in])
     places = first_turn[junction] + out_place[row_out] * n[junction] + in_place[row_in]

@@ -81,7 +81,9 @@ def test_a_sweep_from_a_file_exits_with_1_if_a_variant_fails(geotraffic, tmp_pat
     options = ["--variants", "v.toml", "--demand-scales", "0.5,1", "--duration-min", 5, "-o", "out"]
     done = geotraffic("sweep", write_roads(tmp_path, *grid()), *options, code=1)
     assert "2 of 4 variants ran" in done.stdout
-    assert "'=Row shut, demand × 0.5" in (tmp_path / "out/sweep.csv").read_text(encoding="utf-8")
+    assert "'=Row shut, demand scale 0.5" in (tmp_path / "out/sweep.csv").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_street_names_print_in_any_locale_and_cannot_drive_the_terminal(geotraffic, tmp_path):

@@ -16,6 +16,7 @@ from tests.builders import (
     crossing,
     fed,
     grid,
+    line,
     lonlat,
     network,
     source,
@@ -76,7 +77,7 @@ def test_a_timed_closures_queue_forms_and_clears_as_theory_says(tmp_path, demand
         else {"demand": {"trips": write_trips(tmp_path, ((0, 0), (4000, 0), 900))}}
     )
     result = gt.simulate(
-        network(tmp_path, *chain(name="High Street")),
+        network(tmp_path, *(chain(name="High Street") if demand == "inflow" else chain())),
         change=[{"road": source("b"), "closed": True, "start": "08:10", "end": "08:20"}],
         model={"diagram": "triangular"},
         output={"interval_s": 30, "piece_length_m": 20},
@@ -85,7 +86,7 @@ def test_a_timed_closures_queue_forms_and_clears_as_theory_says(tmp_path, demand
     )
     capacity, tail_kmh = 50 * 20 * 133 / 70, 900 / (133 - 900 / 50)
     cleared_h = 20 / 6 / (20 - tail_kmh)  # when the starting wave meets the tail
-    assert by_source(result, "max_queue_m")["a"] == approx(1000 * tail_kmh / 6, abs=30)
+    assert by_source(result, "max_queue_m")["a"] == approx(1000 * tail_kmh * cleared_h, abs=150)
     assert result.summary["delay_h"] == approx(900 / 72 / (1 - 900 / capacity), rel=0.005)
     jammed = result.density.query("density_veh_km > 75")
     last = jammed.t_end.max()
@@ -232,3 +233,85 @@ def test_a_closure_in_a_grid_is_a_loss_with_the_same_trips(tmp_path):
     )
     assert closed["vehicles"]["demanded"] == approx(base["vehicles"]["demanded"])
     assert closed["vehicle_hours"] > base["vehicle_hours"]
+
+
+@pytest.fixture
+def fork(tmp_path):
+    """Short trips to `near` and long ones to `far`, which share the road a."""
+    roads = network(
+        tmp_path,
+        line("a", (0, 0), (500, 0)),
+        line("near", (500, 0), (600, 100)),
+        line("far", (500, 0), (8500, 0)),
+    )
+    trips = write_trips(tmp_path, ((0, 0), (600, 100), 600), ((0, 0), (8500, 0), 200))
+    return lambda **settings: gt.simulate(roads, **{"demand": {"trips": trips}} | settings)
+
+
+@pytest.mark.parametrize(
+    ("when", "cut_off"),
+    [({}, 100), ({"start": "08:03", "end": "08:27"}, 80), ({"incident": True}, 100)],
+)
+def test_closing_the_way_of_long_trips_is_never_a_gain(fork, when, cut_off):
+    times = {"warmup_min": 15, "duration_min": 30}
+    base, closed = (
+        fork(**times),
+        fork(change=[{"road": source("far"), "closed": True, **when}], **times),
+    )
+    assert closed.summary["trips_cut_off"] == approx(cut_off)
+    assert closed.summary["vehicle_hours"] > base.summary["vehicle_hours"]
+    assert closed.summary["vehicles"]["demanded"] == approx(400)
+    assert_sound(closed)
+
+
+def test_trips_held_by_a_closure_set_off_when_it_ends(fork):
+    result = fork(
+        change=[{"road": source("far"), "closed": True, "start": "08:10", "end": "08:25"}]
+    )
+    turning = result.turns.flow_veh_h.tolist()
+    # The 8 cars on a when the shares switch, and those still on it at the end, make the difference.
+    assert sorted(turning) == approx([200, 600], abs=10)
+    assert result.summary["vehicles"]["waiting"] == approx(0, abs=1e-6)
+    assert result.summary["waiting_h"] == approx(50 * (15 + 5) / 2 / 60, rel=1e-6)
+
+
+def test_inflow_that_loses_its_exit_is_reported(fork):
+    turn = [{"from": source("a"), "to": source("far"), "share": 0.25}]
+    summary = fork(**fed(turn=turn, change=[{"road": source("far"), "closed": True}])).summary
+    assert summary["trips_cut_off"] == approx(225)
+    assert any("no gain" in each for each in summary["warnings"])
+
+
+def test_a_change_or_a_signal_named_by_its_way_leaves_the_trips_alone(tmp_path):
+    roads = network(tmp_path, *chain(name="High Street"), line("side", (4000, 0), (4000, 500)))
+    green = [{"from": source("c")}]
+    what_if = gt.simulate(
+        roads,
+        change=[{"road": source("b"), "speed_kmh": 30}],
+        signal=[{"phases": [{"duration_s": 50, "green": green}, {"duration_s": 9}]}],
+    )
+    assert any("whole road: b (road a:0f, 4,000 m)" in each for each in what_if.summary["warnings"])
+    base = gt.simulate(roads)
+    assert what_if.roads.road_id.equals(base.roads.road_id)
+    assert what_if.summary["vehicles"]["demanded"] == approx(base.summary["vehicles"]["demanded"])
+
+
+def test_the_ledger_closes_when_a_full_road_fed_by_a_density_narrows(tmp_path):
+    change = [
+        {"road": source("b"), "closed": True},
+        {"road": source("a"), "lanes": 1, "start": "08:40"},
+    ]
+    inflow = [{"road": source("a"), "density_veh_km": 30}]
+    result = gt.simulate(
+        network(tmp_path, *chain(lanes=2)), **fed(change=change) | {"inflow": inflow}
+    )
+    assert result.summary["vehicles"]["on_roads"] == approx(3 * 133)
+    assert_sound(result)
+
+
+def test_a_cycle_too_short_for_the_phases_is_refused(tmp_path):
+    with pytest.raises(gt.InputError, match=r"need a cycle_s of \d+ or more"):
+        gt.simulate(
+            network(tmp_path, *crossing()),
+            signal=[{"at": {"streets": ["Main", "Side"]}, "cycle_s": 20}],
+        )

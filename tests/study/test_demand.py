@@ -157,3 +157,30 @@ def test_gmns_zones_carry_their_trips(shared_data):
     total = sum(int(row.split(",")[2]) for row in rows)
     assert summary["vehicles"]["demanded"] + summary["trips_unroutable"] == approx(total / 2)
     assert summary["vehicles"]["demanded"] >= 0.99 * between_zones / 2
+
+
+@pytest.mark.parametrize(
+    ("oneway", "from_m", "to_m", "east", "west"),
+    [
+        ("no", 200, 1400, 600, 0),
+        ("no", 1400, 200, 0, 600),
+        ("no", 2900, 200, 0, 600),
+        ("yes", 1400, 200, 0, 0),
+    ],
+)
+def test_trips_along_one_street_keep_their_direction(tmp_path, oneway, from_m, to_m, east, west):
+    roads = network(tmp_path, line("a", (0, 0), (3000, 0), oneway=oneway, lanes=2))
+    trips = write_trips(tmp_path, ((from_m, 0), (to_m, 0), 600))
+    result = gt.simulate(roads, demand={"trips": trips}, warmup_min=15)
+    flows = result.roads.set_index("road_id").flow_veh_h
+    assert [flows["a:0f"], flows.get("a:0b", 0)] == approx([east, west], abs=0.1)
+    assert result.summary["trips_unroutable"] == 600 - east - west
+
+
+def test_closing_a_way_beyond_the_trips_changes_nothing(tmp_path):
+    roads = network(tmp_path, *chain(name="High Street"))
+    demand = {"trips": write_trips(tmp_path, ((0, 0), (3200, 0), 600))}
+    change = [{"road": {"source_id": "c"}, "closed": True}]
+    base, closed = (gt.simulate(roads, demand=demand, change=each) for each in ([], change))
+    assert by_source(base)["c"] == 0
+    assert closed.summary["vehicle_hours"] == base.summary["vehicle_hours"]

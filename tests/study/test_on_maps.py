@@ -164,3 +164,18 @@ def test_a_queue_without_a_loop_is_no_gridlock(tmp_path):
     assert (
         gt.simulate(network(tmp_path, *chain()), **fed(change=change)).summary["gridlock"] is None
     )
+
+
+def test_an_inflow_on_a_two_way_street_comes_from_the_edge(tmp_path):
+    roads = network(
+        tmp_path, line("a", (0, 0), (900, 0), oneway="no", lanes=2), line("b", (900, 0), (1500, 0))
+    )
+    assert gt.simulate(roads, **fed()).summary["vehicles"]["demanded"] == approx(900)
+
+
+def test_a_queue_that_spills_back_from_a_signal_is_as_long_as_the_road(tmp_path):
+    signal = [
+        {"phases": [{"duration_s": 30, "green": [{"from": source("a")}]}, {"duration_s": 30}]}
+    ]
+    result = gt.simulate(network(tmp_path, *chain()), **fed(veh_h=1500, signal=signal))
+    assert by_source(result, "max_queue_m")["a"] == approx(3000, rel=1e-3)

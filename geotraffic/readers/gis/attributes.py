@@ -8,8 +8,9 @@ import shapely
 
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import fold, parse_number
+from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
-from geotraffic.network.draft import Log, counted, examples
+from geotraffic.network.draft import Log, examples
 from geotraffic.network.regions import uses_miles
 from geotraffic.readers.gis.codes import COMPASS, decode_class, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer

@@ -7,7 +7,8 @@ import shapely
 
 from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError
-from geotraffic.network.draft import Log, counted
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.gis.attributes import is_osm_export, layer_tags
 from geotraffic.readers.gis.layer import Layer

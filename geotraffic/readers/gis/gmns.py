@@ -11,7 +11,8 @@ from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.tables import Sheet, read_sheet
 from geotraffic.base.text import fold, parse_number
-from geotraffic.network.draft import Log, counted, examples
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log, examples
 from geotraffic.network.turns import Restriction
 from geotraffic.readers.coordinates import path_between, to_lonlat
 from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id

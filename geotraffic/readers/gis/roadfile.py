@@ -7,7 +7,8 @@ import numpy as np
 
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.base.errors import InputError
-from geotraffic.network.draft import Log, counted
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log
 from geotraffic.network.turns import Restriction
 from geotraffic.readers.gis import centrelines
 from geotraffic.readers.gis.attributes import clean_id, stated_lengths

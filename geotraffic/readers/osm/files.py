@@ -19,7 +19,8 @@ import osmium
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import MAX_TEXT_BYTES, check_file, decode
-from geotraffic.network.draft import Log, counted
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log
 from geotraffic.readers.osm.backdrop import AREA_TAGS, make_backdrop
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines, check_size
 from geotraffic.readers.tags import nodes

@@ -11,8 +11,9 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import cell_text, parse_number, read_text
+from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
-from geotraffic.network.draft import Log, counted
+from geotraffic.network.draft import Log
 from geotraffic.readers.coordinates import path_between
 from geotraffic.readers.gis.layer import Layer, make_layer
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines

@@ -1,0 +1,107 @@
+"""How drivers and signals respond to a scenario: routes, plans and turning shares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geotraffic.base.columns import Array, sum_by
+from geotraffic.control.plan import SignalPlan
+from geotraffic.control.right_of_way import give_way
+from geotraffic.control.signal_entries import place_signals, plans_in_force
+from geotraffic.control.webster import Planner, generate_plans
+from geotraffic.demand.costs import CostModel, Supply
+from geotraffic.demand.routes import Routes
+from geotraffic.demand.shares import (
+    Shares,
+    given_shares,
+    shares_by_size,
+    shares_of_routes,
+    spread_veh_h,
+    steered,
+    with_given,
+)
+from geotraffic.engine.baseline import Assigner, Baseline
+from geotraffic.engine.supply import PlacedChange, RoadModel
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.selection import Finder
+
+REROUTING_GAP = 1e-5
+WORTH_REROUTING_S = 1.0
+
+
+class Response:
+    """A baseline under a scenario's signals. `network` has those signals."""
+
+    def __init__(
+        self, base: Baseline, scenario: Scenario, finder: Finder, model: RoadModel, threads: int
+    ) -> None:
+        self._base, self._scenario, self._threads = base, scenario, threads
+        self._finder, self._model = finder, model
+        self._given = given_shares(finder, scenario.turn)
+        self._by_size = shares_by_size(finder, model.supply().diagrams.capacity)
+        self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
+        self.network, self._signals = place_signals(finder, scenario.signal)
+        self.give_way = give_way(self.network)
+        self._costs = CostModel(self.network, self.give_way)
+        self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
+        self._assigner: Assigner | None = None
+
+    def time_signals(self, lasting: list[PlacedChange], inflow_veh_h: Array) -> None:
+        """Apply the scenario's own plans; if it asks, generate the others for the new flows."""
+        scenario, capacity_veh_h = self._scenario, self._model.supply(lasting).capacity_veh_h
+
+        def apply(generated: dict[int, SignalPlan]) -> None:
+            planner = Planner(self.network, self._turn_veh_h, capacity_veh_h)
+            self.plans = plans_in_force(
+                self._finder, self.network, self._signals, generated, planner
+            )
+
+        if scenario.signal:
+            apply(self._base.plans)
+        if scenario.retime_signals:
+            known = [change for change in lasting if not change.entry.incident]
+            routes = self.routes(self._base.pair_veh_h * scenario.demand.scale, known)
+            shares = self.shares(routes, self._model.supply(known))
+            entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
+            self._turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
+            apply(generate_plans(self.network, self._turn_veh_h, capacity_veh_h))
+
+    def routes(self, pair_veh_h: Array, known: list[PlacedChange]) -> Routes:
+        """The routes that drivers take when they know of some changes."""
+        base = self._base
+        same = (
+            not known and self.plans is base.plans and np.array_equal(pair_veh_h, base.pair_veh_h)
+        )
+        if same or not len(base.routes.pair):
+            return base.routes
+        if self._assigner is None:
+            self._assigner = Assigner(base.network, self._scenario, base.pairs, self._threads)
+            self._base = self._assigner.settled(base)
+        return self._assigner.router.balance(
+            self._costs.curves(self._model.supply(known), self.plans.values(), self._turn_veh_h),
+            pair_veh_h,
+            self._base.routes,
+            rounds=self._assigner.rounds(3),
+            gap=REROUTING_GAP,
+            worth=WORTH_REROUTING_S,
+        )
+
+    def never_green(self) -> Array:
+        """A mask of the turns that no phase lets through."""
+        mask = np.zeros(len(self.network.turns), bool)
+        for entry in self._signals:
+            mask[self.plans[entry.number].turns] = ~self.plans[entry.number].green.any(axis=1)
+        return mask
+
+    def shares(self, routes: Routes, known: Supply) -> Shares:
+        """Shares from the routes, the scenario's own, and detours for traffic without routes."""
+        turns, by_size, free = self.network.turns, self._by_size, np.isnan(self._given)
+        blocked = known.blocked(turns)
+        detours = steered(turns, self._usual, blocked | (self.never_green() & free), by_size)
+        shares = shares_of_routes(turns, routes, detours)
+        if free.all():
+            return shares
+        given = with_given(turns, shares, self._given, by_size)
+        ruled = np.isin(turns.from_road, turns.from_road[~free])
+        detoured = steered(turns, given, blocked, by_size)
+        return Shares(np.where(ruled, detoured.turn, shares.turn), given.exit)
