@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from geotraffic.base.errors import InputError
 from geotraffic.base.version import __version__
-from geotraffic.cli import terminal
+from geotraffic.cli import loading, terminal
 
 app = typer.Typer(
     add_completion=False,
@@ -96,8 +96,12 @@ def run(
         from geotraffic.export.folder import check_target
 
         check_target(output, wanted)
-        result = run_job(load_job(source, settings, progress), threads, progress)
+        job = load_job(source, settings, progress)
+        loading.load_numba()
+        result = run_job(job, threads, progress)
         progress("Writing files", 0)
+        if "html" in wanted:
+            loading.load_folium()
         result.save(output, wanted)
     terminal.warn(result.summary["warnings"])
     terminal.run_summary(result.summary)

@@ -152,7 +152,8 @@ class Router:
         taken up only if it saves more than `worth`. Pairs that cannot be reached get no route.
         """
         count = len(self.pairs)
-        routes = routes.take(np.isfinite(routes.along(curves[:, shifting.FREE])))
+        if (shut := np.isinf(curves[:, shifting.FREE])).any():
+            routes = routes.take(routes.along(shut) == 0)
         routes = routes.carrying(pair_veh_h)
         mark = np.zeros(self.element_count, np.int8)
         for _ in range(rounds):
