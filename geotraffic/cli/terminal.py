@@ -119,14 +119,16 @@ def comparison_summary(summary: dict[str, Any]) -> None:
                 measure,
                 f"{each['base']:,.1f}",
                 f"{each['other']:,.1f}",
-                f"{each['difference']:+,.1f}",
+                f"{each['difference']:+z,.1f}",
             )
         )
     _table(rows)
     for title, key in (("More delay", "losses"), ("Less delay", "gains")):
         if summary[key]:
             say(f"\n{title}")
-            _table([(each["name"], f"{each['delay_h']:+,.1f} h") for each in summary[key][:_SHOWN]])
+            _table(
+                [(each["name"], f"{each['delay_h']:+z,.1f} h") for each in summary[key][:_SHOWN]]
+            )
 
 
 def sweep_summary(rows: list[dict[str, Any]]) -> None:
@@ -137,7 +139,7 @@ def sweep_summary(rows: list[dict[str, Any]]) -> None:
     _table(
         [("", "extra vehicle-hours", "trips cut off")]
         + [
-            (row["variant"], f"{row['extra_vehicle_hours']:+,.1f}", f"{row['trips_cut_off']:,.0f}")
+            (row["variant"], f"{row['extra_vehicle_hours']:+z,.1f}", f"{row['trips_cut_off']:,.0f}")
             for row in done[: 2 * _SHOWN]
         ]
     )
