@@ -55,3 +55,15 @@ def sum_by(group: Array, values: Array, count: int) -> Array:
 def ratio(top: Array, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """`top / bottom`, and `otherwise` where `bottom` is not positive."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+
+
+def components(one: Array, other: Array, count: int) -> Array:
+    """For `count` items linked in pairs, the lowest item that each is connected to."""
+    label = np.arange(count)
+    while (apart := label[one] != label[other]).any():
+        one, other = one[apart], other[apart]
+        low, high = np.minimum(label[one], label[other]), np.maximum(label[one], label[other])
+        np.minimum.at(label, high, low)
+        while (label != (shorter := label[label])).any():
+            label = shorter
+    return label

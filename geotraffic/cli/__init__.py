@@ -8,6 +8,7 @@ from types import FrameType
 
 from geotraffic.base.errors import InputError
 from geotraffic.cli.commands import app
+from geotraffic.cli.terminal import say
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:
@@ -27,8 +28,6 @@ def main() -> None:
     try:
         app(prog_name="geotraffic")
     except InputError as error:
-        from geotraffic.cli.terminal import say
-
         say(f"Error: {error}", error=True)
         sys.exit(2)
     except MemoryError:

@@ -89,12 +89,12 @@ def run(
 ) -> None:
     """Simulate a road file or a scenario; write layers and a report."""
     settings = _settings(source, place, bbox, duration_min, demand_scale)
-    wanted = [name.strip().lower() for name in formats.split(",") if name.strip()]
     with terminal.progress_bar() as progress:
         from geotraffic.api.jobs import load_job
         from geotraffic.api.running import run_job
-        from geotraffic.export.folder import check_target
+        from geotraffic.export.folder import check_target, parse_formats
 
+        wanted = parse_formats(formats)
         check_target(output, wanted)
         job = load_job(source, settings, progress)
         loading.load_numba()

@@ -12,6 +12,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, located
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import Planner, controlled_turns
+from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Signal
 from geotraffic.scenario.selection import Finder
@@ -25,15 +26,9 @@ class PlacedSignal:
     number: int
 
 
-def _sites(network: Network) -> Array:
-    """A label per junction, shared by the junctions of one signal."""
-    signal = network.junctions.signal
-    return np.where(signal >= 0, signal, signal.max(initial=-1) + 1 + np.arange(len(signal)))
-
-
 def _junctions_of(finder: Finder, entry: Signal) -> Array:
     network = finder.network
-    site = _sites(network)
+    site = signal_sites(network.junctions)
     if entry.at is not None:
         return np.flatnonzero(np.isin(site, site[finder.junctions(entry.at)]))
     site_of_turn = site[network.roads.end[network.turns.from_road]]

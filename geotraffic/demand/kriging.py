@@ -31,13 +31,10 @@ _USUAL_VARIANCE, _USUAL_NOISE, _LOG_SPREAD = 0.03, 0.01, 2.0
 def _ahead_m(network: Network, origins: Array, targets: Array) -> Array:
     """Distances along the roads either way, where a right angle counts as `_AHEAD_M`."""
     roads, turns, count = network.roads, network.turns, len(network.roads)
-    street = np.where(
-        roads.opposite < 0, np.arange(count), np.minimum(roads.opposite, np.arange(count))
-    )
     cost_m = (roads.length_m[turns.from_road] + roads.length_m[turns.to_road]) / 2
     cost_m += _AHEAD_M * (far_side_deg(network) / 90) ** 2
     graph = sparse.csr_array((cost_m, (turns.from_road, turns.to_road)), shape=(count, count))
-    twin = np.where(roads.opposite < 0, street, roads.opposite)
+    twin = np.where(roads.opposite < 0, np.arange(count), roads.opposite)
     distance_m = np.full((len(origins), len(targets)), np.inf)
     for first in range(0, len(origins), 64):
         rows = slice(first, first + 64)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from geotraffic.base.columns import Array
+from geotraffic.base.columns import Array, components
 from geotraffic.control.right_of_way import far_side_deg
 from geotraffic.network.model import Network
 
@@ -20,8 +19,7 @@ def _joined(network: Network, linking: Array) -> Array:
         np.append(turns.from_road[linking], two_way),
         np.append(turns.to_road[linking], opposite[two_way]),
     )
-    graph = csr_array((np.ones(len(ends[0])), ends), shape=(len(opposite), len(opposite)))
-    return csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(components(*ends, len(opposite)), return_inverse=True)[1]
 
 
 def _straightest(network: Network) -> Array:

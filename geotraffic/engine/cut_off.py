@@ -6,8 +6,6 @@ open and end their trips early, and the closure would look like a gain. So they 
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
@@ -32,13 +30,12 @@ class Backlog:
         """The flow at which the waiting trips would set off in a period."""
         return self.trips * 3600 / max(span_s, RELEASE_S)
 
-    def departing(self, routes: Routes, lost: Array, reopened: Callable[[], Routes]) -> Routes:
+    def departing(self, routes: Routes, lost: Array, reopened: Routes) -> Routes:
         """The routes, and those of the `lost` pairs that can drive up to a closure and queue there.
 
         They can if it will reopen, and they share no road with traffic that has somewhere to go.
         """
-        later = reopened()
-        later = later.take(lost[later.pair])
+        later = reopened.take(lost[reopened.pair])
         mixed = later.along(routes.flows_veh_h(self._element_count) > 0) > 0
         return routes.plus(later.take(~np.isin(later.pair, later.pair[mixed])))
 

@@ -9,6 +9,7 @@ import numpy as np
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.engine.solving import Solved
 from geotraffic.engine.timeline import Timeline
+from geotraffic.network.connectivity import signal_sites
 from geotraffic.solver.distribution import distribution_error
 
 SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
@@ -83,7 +84,7 @@ def junction_measures(
     network, problem = timeline.network, timeline.problem
     junctions, end, count = network.junctions, network.roads.end, len(network.junctions)
     signalled = junctions.signal >= 0
-    site = np.where(signalled, count + junctions.signal, np.arange(count))
+    site = signal_sites(junctions)
 
     def at_site(per_road: Array) -> Array:
         return sum_by(site[end], per_road, int(site.max()) + 1)[site]
@@ -109,8 +110,8 @@ def junction_measures(
     green_s = np.full(len(longest_m), "", object)
     for number, plan in timeline.plans.items():
         greens_s = plan.durations[plan.green.any(axis=0)]
-        cycle_s[count + number], phases[count + number] = plan.cycle, len(greens_s)
-        green_s[count + number] = " + ".join(f"{each:g}" for each in greens_s)
+        cycle_s[number], phases[number] = plan.cycle, len(greens_s)
+        green_s[number] = " + ".join(f"{each:g}" for each in greens_s)
 
     exit_veh_h = solved.totals.exited / duration_s * 3600
     error_veh_h = distribution_error(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -90,7 +89,7 @@ class _Builder:
         self.cut_off += veh_h[lost].sum() * span_s / 3600
         lasting = [change for change in known if np.isinf(change.end_s)]
         if lost.any() and len(lasting) < len(known):
-            reopened = partial(self.response.routes, all_veh_h, lasting)
+            reopened = self.response.routes(all_veh_h, lasting)
             routes = self.backlog.departing(routes, lost, reopened)
         self.backlog.carry(veh_h, routes, span_s)
         return routes

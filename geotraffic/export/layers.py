@@ -72,11 +72,6 @@ def as_text(times: Array, *, milliseconds: bool = False) -> Array:
     return np.array(texts, dtype=object)[row]
 
 
-def clock_text(clock_s: float) -> str:
-    """Seconds after midnight as "08:15", or as "08:15:30"."""
-    return str(DAY + np.timedelta64(round(clock_s), "s"))[11:19].removesuffix(":00")
-
-
 def interval_edges(data: RunData) -> Array:
     """The time at which each interval of the time layer starts, and at which the last one ends."""
     edges_s = data.frames.edges_s

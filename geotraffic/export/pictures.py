@@ -13,10 +13,11 @@ from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import parse_clock_s
 from geotraffic.export import scales
-from geotraffic.export.layers import backdrop_layer, clock_text
+from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
 from geotraffic.results.model import Frames, RunData
 from geotraffic.results.pieces import merge_intervals, piece_lines, speeds_kmh
+from geotraffic.scenario.values import DAY_S, clock_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,9 +61,9 @@ def save_animation(data: RunData, measure: str, path: Path) -> Path:
 
 def _interval_at(data: RunData, time: str) -> int:
     edges_s = data.frames.edges_s
-    offset_s = (parse_clock_s(str(time)) - data.start_s) % 86_400
+    offset_s = (parse_clock_s(str(time)) - data.start_s) % DAY_S
     if offset_s > edges_s[-1]:
-        start, end = (clock_text(data.start_s + edge_s) for edge_s in edges_s[[0, -1]])
+        start, end = (clock_text(round(data.start_s + edge_s)) for edge_s in edges_s[[0, -1]])
         raise InputError(f"The time {time} is outside the run. Give one from {start} to {end}.")
     return int(np.searchsorted(edges_s[1:-1], offset_s, side="right"))
 
@@ -119,7 +120,7 @@ class _Picture:
                 )
                 self.axes.plot(x, y, color=colour, lw=self.widths_pt[step], solid_capstyle="round")
         edges_s = self.data.start_s + self.frames.edges_s[interval : interval + 2]
-        title = f"{self.data.summary['name']}, {' to '.join(map(clock_text, edges_s))}"
+        title = f"{self.data.summary['name']}, {' to '.join(map(clock_text, edges_s.round()))}"
         self.axes.set_title(title.removeprefix(", "), loc="left", parse_math=False)
 
     def pixels(self) -> Array:

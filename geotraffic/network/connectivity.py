@@ -2,20 +2,8 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.network.model import Network
-
-
-def components(one: Array, other: Array, count: int) -> Array:
-    """For `count` items linked in pairs, the lowest item that each is connected to."""
-    label = np.arange(count)
-    while (apart := label[one] != label[other]).any():
-        one, other = one[apart], other[apart]
-        low, high = np.minimum(label[one], label[other]), np.maximum(label[one], label[other])
-        np.minimum.at(label, high, low)
-        while (label != (shorter := label[label])).any():
-            label = shorter
-    return label
+from geotraffic.base.columns import Array, components, sum_by
+from geotraffic.network.model import Junctions, Network
 
 
 def parts(network: Network) -> Array:
@@ -25,3 +13,9 @@ def parts(network: Network) -> Array:
     found, part = np.unique(label, return_inverse=True)
     by_length = np.argsort(-sum_by(part, roads.length_m, len(found)), kind="stable")
     return np.argsort(by_length)[part]
+
+
+def signal_sites(junctions: Junctions) -> Array:
+    """A label per junction: its signal's number, or else a higher one of its own."""
+    signal = junctions.signal
+    return np.where(signal >= 0, signal, signal.max(initial=-1) + 1 + np.arange(len(signal)))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, offsets
+from geotraffic.base.columns import Array, components, expand, group_starts, offsets
 from geotraffic.base.scheme import Scheme
 from geotraffic.kernels import ader, general
 from geotraffic.kernels.barrier import STRIDE
@@ -56,12 +56,8 @@ def _crossings(state: State, wanted: bool) -> Crossings:
     used = np.flatnonzero((layout.link != layout.idle_link) & wanted)
     ins, row_in = np.unique(problem.turn_from[used], return_inverse=True)
     outs, row_out = np.unique(problem.turn_to[used], return_inverse=True)
-    label, settled = np.arange(len(ins)), False
-    label_out = np.full(len(outs), len(ins))
-    while not settled:
-        np.minimum.at(label_out, row_out, label[row_in])
-        settled = bool((label[row_in] == label_out[row_out]).all())
-        np.minimum.at(label, row_in, label_out[row_out])
+    linked = components(row_in, len(ins) + row_out, len(ins) + len(outs))
+    label, label_out = linked[: len(ins)], linked[len(ins) :]
     names = np.unique(label)
 
     def arrange(labels: Array) -> tuple[Array, Array, Array]:

@@ -21,6 +21,7 @@ from geotraffic.export.report.content import (
 )
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
+from geotraffic.network.connectivity import signal_sites
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
 
@@ -174,10 +175,10 @@ def _count_dots(counts: Table) -> Dots:
 
 def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
     """The junctions with the most delay in all, each with the row of its worst approach."""
-    junctions, signal = data.junctions, data.network.junctions.signal
+    junctions = data.junctions
     total = np.where(junctions["delay_s"] >= 1, junctions["delay_s"] * junctions["flow_veh_h"], 0)
     # The junctions of one signal share their measures; the one with the fullest name stands for it.
-    site = np.where(signal >= 0, len(signal) + signal, np.arange(len(signal)))
+    site = signal_sites(data.network.junctions)
     order = np.lexsort((-np.array([len(name) for name in junctions["name"]]), -total))
     order = order[np.sort(np.unique(site[order], return_index=True)[1])]
     rows = order[total[order] > 0][:LISTED]
