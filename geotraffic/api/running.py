@@ -10,9 +10,9 @@ from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
 from geotraffic.base.errors import InputError, located
 from geotraffic.base.progress import Progress, silent
-from geotraffic.engine import simulation
-from geotraffic.engine.joins import cut_for
 from geotraffic.network.model import Network
+from geotraffic.setting.joins import cut_for
+from geotraffic.studies import simulation
 
 
 def _checked_threads(threads: int | None) -> int:
@@ -29,7 +29,7 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
         network = cut_for(job.network, job.scenario)
         study = simulation.prepare(network, job.scenario, count, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
-        return Result(simulation.simulate(study, job.scenario, count, timings_s, progress))
+        return Result(simulation.simulate(study, count, timings_s, progress))
 
 
 def simulate(network: Network, *, threads: int | None = None, **settings: Any) -> Result:

@@ -12,14 +12,14 @@ from geotraffic.api.jobs import Job, load_job
 from geotraffic.base.errors import InputError, located
 from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
-from geotraffic.engine import simulation
-from geotraffic.engine.joins import cut_for
-from geotraffic.engine.sweep import closures, run_variants
-from geotraffic.engine.workers import cluster_runner, local_runner
 from geotraffic.export.sweep import check_sweep_target, save_sweep
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import overridden
 from geotraffic.scenario.variants import Variants, grid, make_variants, read_variants
+from geotraffic.setting.joins import cut_for
+from geotraffic.studies import simulation
+from geotraffic.studies.sweep import closures, run_variants
+from geotraffic.studies.workers import cluster_runner, local_runner
 
 if TYPE_CHECKING:
     import pandas
@@ -69,7 +69,7 @@ def sweep_job(
             network = cut_for(network, overridden(scenario, variant))
         study = simulation.prepare(network, scenario, threads, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
-        base = simulation.simulate(study, scenario, threads, timings_s, progress)
+        base = simulation.simulate(study, threads, timings_s, progress)
         if close_streets is not None:
             busiest = close_streets if isinstance(close_streets, int) else None
             listed = grid([closures(network, base.roads["vehicle_km"], busiest), listed])

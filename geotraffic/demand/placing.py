@@ -15,8 +15,7 @@ from geotraffic.demand.routes import Pairs
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
-from geotraffic.scenario.clock import ahead_s, daily_s
-from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.clock import daily_s
 
 FURTHEST_M = 1000.0
 """A place further than this from any road is not on the network."""
@@ -131,7 +130,7 @@ class _Placer:
         return [(self._leaving[row], self._arriving[row]) for row in rows.tolist()]
 
 
-def place_trips(network: Network, table: TripTable, scenario: Scenario) -> PlacedTrips:
+def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array) -> PlacedTrips:
     """Rows with a place off the network, or from a point to itself, get no share."""
     placer = _Placer(network)
     places = list(map(placer.ends, table.place_name, table.place_geometry))
@@ -156,9 +155,6 @@ def place_trips(network: Network, table: TripTable, scenario: Scenario) -> Place
     end_count = 2 * len(ends)
     unique, pair = np.unique(2 * origin * end_count + 2 * destination + 1, return_inverse=True)
 
-    timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
-    start_s = np.where(timed, first_s, -np.inf)
-    end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
     pairs = Pairs.between(
         [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))
     )

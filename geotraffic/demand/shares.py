@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.base.errors import InputError, located
+from geotraffic.control.right_of_way import u_turns
 from geotraffic.demand.routes import Routes
-from geotraffic.network.model import Turns
-from geotraffic.scenario.schema import Turn
-from geotraffic.scenario.selection import Finder
+from geotraffic.network.model import Network, Turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +20,10 @@ class Shares:
     exit: Array
 
 
-def shares_by_size(finder: Finder, capacity: Array) -> Shares:
+def shares_by_size(network: Network, capacity: Array) -> Shares:
     """In proportion to the capacity of the exits. Where the only way on is back, traffic leaves."""
-    turns = finder.network.turns
-    weight = np.where(finder.u_turn, 0, capacity[turns.to_road])
+    turns = network.turns
+    weight = np.where(u_turns(network), 0, capacity[turns.to_road])
     total = sum_by(turns.from_road, weight, len(capacity))
     return Shares(ratio(weight, total[turns.from_road]), (total == 0).astype(np.float64))
 
@@ -41,24 +38,6 @@ def shares_of_routes(turns: Turns, routes: Routes, otherwise: Shares) -> Shares:
     return Shares(
         ratio(turn, road[turns.from_road], otherwise.turn), ratio(ending, road, otherwise.exit)
     )
-
-
-def given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
-    """Each turn's share from a scenario's `[[turn]]` entries, or NaN."""
-    turns, count = finder.network.turns, len(finder.network.roads)
-    given = np.full(len(turns), np.nan)
-    for position, entry in enumerate(entries, 1):
-        with located(f"turn[{position}]"):
-            rows = finder.movement(entry)
-            origin = turns.from_road[rows]
-            given[rows] = entry.share / np.bincount(origin)[origin]
-            total = sum_by(turns.from_road, np.nan_to_num(given), count)
-            if total.max() > 1 + 1e-3:
-                road_id = finder.network.roads.road_id[total.argmax()]
-                raise InputError(
-                    f"the shares off road {road_id} add up to {total.max():g}, over 1."
-                )
-    return given
 
 
 def with_given(turns: Turns, shares: Shares, given: Array, by_size: Shares) -> Shares:

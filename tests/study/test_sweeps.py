@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.engine import sweep as engine
+from geotraffic.studies import sweep as engine
 from tests.builders import grid, lonlat, network, source
 
 CLOSURES = {name: {"change": [{"road": source(name), "closed": True}]} for name in ("row1", "col2")}

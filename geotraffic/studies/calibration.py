@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,14 @@ from geotraffic.demand.adjusting import Targets, adjusted, incidence
 from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
 from geotraffic.demand.kriging import FlowField
 from geotraffic.demand.lanes import raise_lanes
-from geotraffic.demand.matching import MatchedCounts, match_counts, roads_of
-from geotraffic.engine.baseline import Assigner, Baseline, uncalibrated_baseline
-from geotraffic.engine.output_grid import totals_only
-from geotraffic.engine.solving import solve
-from geotraffic.engine.timeline import build_timeline
+from geotraffic.demand.matching import MatchedCounts, roads_of
 from geotraffic.network.model import Network
-from geotraffic.readers.counts import read_counts
-from geotraffic.scenario.schema import Scenario
+from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
+from geotraffic.runs.output_grid import totals_only
+from geotraffic.runs.solving import solve
+from geotraffic.runs.timeline import build_timeline
+from geotraffic.setting.model import Setting
+from geotraffic.setting.sources import Sources
 
 COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
 FULLEST = 0.95
@@ -92,14 +91,14 @@ class _Fitter:
     def __init__(
         self,
         prior: Baseline,
-        scenario: Scenario,
+        setting: Setting,
         weights: sparse.csr_array,
         veh_h: Array,
         threads: int,
     ) -> None:
-        network, self._scenario = prior.network, scenario
+        network, self._setting = prior.network, setting
         self._weights, self._veh_h = weights, veh_h
-        assigner = Assigner(network, scenario, prior.pairs, threads)
+        assigner = Assigner(network, setting, prior.pairs, threads)
         self._capacity_veh_h, elements = assigner.supply.capacity_veh_h, weights.shape[1]
         self._field, self._sites = None, weights[:0]
         if prior.table is None:  # a user's table is trusted where the counts are silent
@@ -115,10 +114,10 @@ class _Fitter:
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
 
     def _simulated_veh_h(self, base: Baseline, threads: int) -> Array:
-        scenario = self._scenario
-        grid = totals_only(base.network.roads.length_m, scenario.duration_s)
-        totals = solve(build_timeline(base, scenario, threads), scenario, grid, threads).totals
-        return np.append(totals.crossings, totals.turn_cars) / scenario.duration_s * 3600
+        setting = self._setting
+        grid = totals_only(base.network.roads.length_m, setting.duration_s)
+        totals = solve(build_timeline(base, setting, threads), setting, grid, threads).totals
+        return np.append(totals.crossings, totals.turn_cars) / setting.duration_s * 3600
 
     def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
         """The main streets without a known count, and the flow that each probably has."""
@@ -132,7 +131,7 @@ class _Fitter:
         prior, used = self._prior, self._incidence
         weights, veh_h = self._weights[known], self._veh_h[known]
         network, raised = raise_lanes(prior.network, self._capacity_veh_h, weights, veh_h)
-        assigner = Assigner(network, self._scenario, prior.pairs, threads)
+        assigner = Assigner(network, self._setting, prior.pairs, threads)
         counts = Targets.of(weights @ used, veh_h, COUNT_TOLERANCE)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
@@ -183,23 +182,24 @@ def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Ar
 
 
 def calibrate(
-    network: Network, scenario: Scenario, path: Path, threads: int, progress: Progress
+    network: Network,
+    setting: Setting,
+    sources: Sources,
+    counts: MatchedCounts,
+    threads: int,
+    progress: Progress,
 ) -> tuple[Baseline, Calibration]:
-    """Fit the unchanged network, at a demand scale of 1, and cross-validate the whole fit."""
-    counts = match_counts(network, read_counts(path), path.name)
-    demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
-    plain = {"change": (), "signal": (), "retime_signals": False, "demand": demand}
-    scenario = scenario.model_copy(update=plain)
+    """Fit the demand in a setting without changes, and cross-validate the whole fit."""
     progress("Routing trips", 0)
-    prior = uncalibrated_baseline(network, scenario, threads)
+    prior = uncalibrated_baseline(network, setting, sources, threads)
 
     progress("Fitting to counts", 0)
     matched = np.flatnonzero(counts.matched)
     weights = counts.weights[matched]
-    fitter = _Fitter(prior, scenario, weights, counts.table.veh_h[matched], threads)
+    fitter = _Fitter(prior, setting, weights, counts.table.veh_h[matched], threads)
     base = fitter.fit(np.ones(len(matched), bool), threads)
 
-    fold = _folds(network, weights, scenario.demand.folds)
+    fold = _folds(network, weights, sources.folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
     with ThreadPoolExecutor(threads) as pool:
         predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.scenario.schema import Output
+from geotraffic.setting.model import Setting
 
 LAYER_FEATURES = 250_000
 MOST_VALUES = 50_000_000
@@ -35,8 +35,9 @@ def totals_only(length_m: Array, duration_s: float) -> OutputGrid:
     return OutputGrid(np.ones(len(length_m), np.int64), np.array([0, duration_s]), 1)
 
 
-def choose_grid(length_m: Array, duration_s: float, output: Output) -> OutputGrid:
-    """What `output` asks for; for the rest, the finest that keeps the time layer small enough."""
+def choose_grid(length_m: Array, setting: Setting) -> OutputGrid:
+    """What is asked for; for the rest, the finest that keeps the time layer small enough."""
+    duration_s = setting.duration_s
 
     def pieces(piece_m: float) -> Array:
         return np.maximum(np.round(length_m / piece_m), 1).astype(np.int64)
@@ -46,9 +47,9 @@ def choose_grid(length_m: Array, duration_s: float, output: Output) -> OutputGri
 
     finest_s = min(duration_s / 60, 60)
     spans_s = (
-        [output.interval_s] if output.interval_s else [s for s in _INTERVALS_S if s >= finest_s]
+        [setting.interval_s] if setting.interval_s else [s for s in _INTERVALS_S if s >= finest_s]
     )
-    lengths_m = [output.piece_length_m] if output.piece_length_m else list(_PIECES_M)
+    lengths_m = [setting.piece_length_m] if setting.piece_length_m else list(_PIECES_M)
     piece_counts = {piece_m: int(pieces(piece_m).sum()) for piece_m in lengths_m}
     choices = [(piece_m, span_s) for piece_m in lengths_m for span_s in spans_s]
 
@@ -69,6 +70,6 @@ def choose_grid(length_m: Array, duration_s: float, output: Output) -> OutputGri
         np.clip(600_000 / piece_counts[piece_m], 60, 240), _FRAME_VALUES / piece_counts[piece_m]
     )
     finer = [s for s in _INTERVALS_S if interval_s % s == 0 and intervals(s) <= frames]
-    frame_s = interval_s if output.interval_s else min([interval_s, *finer])
+    frame_s = interval_s if setting.interval_s else min([interval_s, *finer])
     edges_s = np.append(np.arange(intervals(frame_s)) * float(frame_s), duration_s)
     return OutputGrid(pieces(piece_m), edges_s, round(interval_s / frame_s))

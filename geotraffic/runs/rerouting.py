@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.right_of_way import give_way
-from geotraffic.control.signal_entries import place_signals, plans_in_force
 from geotraffic.control.webster import Planner, generate_plans
 from geotraffic.demand.costs import CostModel, Supply
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.shares import (
     Shares,
-    given_shares,
     shares_by_size,
     shares_of_routes,
     spread_veh_h,
     steered,
     with_given,
 )
-from geotraffic.engine.baseline import Assigner, Baseline
-from geotraffic.engine.supply import PlacedChange, RoadModel
-from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.selection import Finder
+from geotraffic.runs.baseline import Assigner, Baseline
+from geotraffic.setting.changes import PlacedChange
+from geotraffic.setting.model import Setting
 
 REROUTING_GAP = 1e-5
 WORTH_REROUTING_S = 1.0
@@ -32,36 +31,35 @@ WORTH_REROUTING_S = 1.0
 class Response:
     """A baseline under a scenario's signals. `network` has those signals."""
 
-    def __init__(
-        self, base: Baseline, scenario: Scenario, finder: Finder, model: RoadModel, threads: int
-    ) -> None:
-        self._base, self._scenario, self._threads = base, scenario, threads
-        self._finder, self._model = finder, model
-        self._given = given_shares(finder, scenario.turn)
-        self._by_size = shares_by_size(finder, model.supply().diagrams.capacity)
+    def __init__(self, base: Baseline, setting: Setting, threads: int) -> None:
+        self._base, self._setting, self._threads = base, setting, threads
+        self._given = setting.given_share
+        self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
-        self.network, self._signals = place_signals(finder, scenario.signal)
+        self.network = setting.signals.on(base.network)
         self.give_way = give_way(self.network)
         self._costs = CostModel(self.network, self.give_way)
         self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
         self._assigner: Assigner | None = None
 
+    def supply(self, changes: Sequence[PlacedChange] = ()) -> Supply:
+        """The base's roads with some changes in force."""
+        return self._setting.roads.supply(self._base.network, changes)
+
     def time_signals(self, lasting: list[PlacedChange], inflow_veh_h: Array) -> None:
         """Apply the scenario's own plans; if it asks, generate the others for the new flows."""
-        scenario, capacity_veh_h = self._scenario, self._model.supply(lasting).capacity_veh_h
+        setting, capacity_veh_h = self._setting, self.supply(lasting).capacity_veh_h
 
         def apply(generated: dict[int, SignalPlan]) -> None:
             planner = Planner(self.network, self._turn_veh_h, capacity_veh_h)
-            self.plans = plans_in_force(
-                self._finder, self.network, self._signals, generated, planner
-            )
+            self.plans = setting.signals.plans(self.network, generated, planner)
 
-        if scenario.signal:
+        if setting.signals:
             apply(self._base.plans)
-        if scenario.retime_signals:
-            known = [change for change in lasting if not change.entry.incident]
-            routes = self.routes(self._base.pair_veh_h * scenario.demand.scale, known)
-            shares = self.shares(routes, self._model.supply(known))
+        if setting.retime_signals:
+            known = [change for change in lasting if not change.incident]
+            routes = self.routes(self._base.pair_veh_h * setting.scale, known)
+            shares = self.shares(routes, self.supply(known))
             entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
             self._turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
             apply(generate_plans(self.network, self._turn_veh_h, capacity_veh_h))
@@ -75,10 +73,10 @@ class Response:
         if same or not len(base.routes.pair):
             return base.routes
         if self._assigner is None:
-            self._assigner = Assigner(base.network, self._scenario, base.pairs, self._threads)
+            self._assigner = Assigner(base.network, self._setting, base.pairs, self._threads)
             self._base = self._assigner.settled(base)
         return self._assigner.router.balance(
-            self._costs.curves(self._model.supply(known), self.plans.values(), self._turn_veh_h),
+            self._costs.curves(self.supply(known), self.plans.values(), self._turn_veh_h),
             pair_veh_h,
             self._base.routes,
             rounds=self._assigner.rounds(3),
@@ -89,7 +87,7 @@ class Response:
     def never_green(self) -> Array:
         """A mask of the turns that no phase lets through."""
         mask = np.zeros(len(self.network.turns), bool)
-        for entry in self._signals:
+        for entry in self._setting.signals.timings:
             mask[self.plans[entry.number].turns] = ~self.plans[entry.number].green.any(axis=1)
         return mask
 

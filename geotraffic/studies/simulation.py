@@ -9,31 +9,34 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
 from geotraffic.base.version import __version__
-from geotraffic.control.signal_entries import place_signals, signals_toml
-from geotraffic.engine import measures, summary
-from geotraffic.engine.baseline import Baseline, uncalibrated_baseline
-from geotraffic.engine.gridlock import find_gridlock
-from geotraffic.engine.joins import joined_warnings
-from geotraffic.engine.output_grid import choose_grid, totals_only
-from geotraffic.engine.solving import solve
-from geotraffic.engine.supply import place_changes
-from geotraffic.engine.timeline import build_timeline
+from geotraffic.control.signal_text import signals_toml
+from geotraffic.measures import summary, tables
+from geotraffic.measures.gridlock import find_gridlock
 from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
+from geotraffic.runs.baseline import Baseline, uncalibrated_baseline
+from geotraffic.runs.output_grid import choose_grid, totals_only
+from geotraffic.runs.solving import solve
+from geotraffic.runs.timeline import build_timeline
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.selection import Finder
+from geotraffic.setting.model import Setting
+from geotraffic.setting.resolving import resolve, unchanged
+from geotraffic.setting.sources import read_sources
 
 if TYPE_CHECKING:
-    from geotraffic.engine.calibration import Calibration
+    from geotraffic.studies.calibration import Calibration
 
 MOST_DEFAULT_THREADS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A baseline, with its fit to counts if there are any."""
+    """A scenario, resolved, with its baseline and any fit to counts."""
 
+    scenario: Scenario
+    setting: Setting
+    source: str
     base: Baseline
     calibration: Calibration | None
 
@@ -47,40 +50,41 @@ def prepare(
     network: Network, scenario: Scenario, threads: int, progress: Progress = silent
 ) -> Study:
     """Find the trips, routes and plans that every variant of a scenario starts from."""
-    finder = Finder(network)
-    place_changes(finder, scenario)  # a misspelt street should not cost a calibration
-    place_signals(finder, scenario.signal)
-    if scenario.demand.counts is None:
+    setting, sources = resolve(network, scenario), read_sources(network, scenario)
+    if sources.counts is None:
         progress("Routing trips", 0)
-        return Study(uncalibrated_baseline(network, scenario, threads), None)
-    from geotraffic.engine.calibration import calibrate
+        base = uncalibrated_baseline(network, setting, sources, threads)
+        return Study(scenario, setting, sources.kind, base, None)
+    from geotraffic.studies.calibration import calibrate
 
-    return Study(*calibrate(network, scenario, scenario.demand.counts, threads, progress))
+    plain = unchanged(network, scenario)
+    fitted = calibrate(network, plain, sources, sources.counts, threads, progress)
+    return Study(scenario, setting, sources.kind, *fitted)
 
 
-def simulate_totals(base: Baseline, scenario: Scenario, threads: int) -> dict[str, Any]:
+def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
     """Only the totals of a variant."""
-    timeline = build_timeline(base, scenario, threads)
+    timeline = build_timeline(base, setting, threads)
     solved = solve(
-        timeline, scenario, totals_only(timeline.problem.length, scenario.duration_s), threads
+        timeline, setting, totals_only(timeline.problem.length, setting.duration_s), threads
     )
-    roads = measures.road_measures(timeline, solved, scenario.duration_s)
+    roads = tables.road_measures(timeline, solved, setting.duration_s)
     return summary.totals(timeline, solved, roads)
 
 
 def simulate(
     study: Study,
-    scenario: Scenario,
     threads: int,
     timings_s: dict[str, float],
     progress: Progress = silent,
 ) -> RunData:
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
-    base, duration_s, began = study.base, scenario.duration_s, perf_counter()
-    grid = choose_grid(base.network.roads.length_m, duration_s, scenario.output)
-    timeline = build_timeline(base, scenario, threads)
+    base, setting, began = study.base, study.setting, perf_counter()
+    duration_s = setting.duration_s
+    grid = choose_grid(base.network.roads.length_m, setting)
+    timeline = build_timeline(base, setting, threads)
     routed = perf_counter()
-    solved = solve(timeline, scenario, grid, threads, progress)
+    solved = solve(timeline, setting, grid, threads, progress)
     timings_s = {
         "import": timings_s["import"],
         "demand": timings_s["demand"] + routed - began,
@@ -89,9 +93,9 @@ def simulate(
     }
 
     network = timeline.network
-    roads = measures.road_measures(timeline, solved, duration_s)
-    turns = measures.turn_measures(timeline, solved, duration_s)
-    gridlock = find_gridlock(timeline, solved.frames, roads, scenario.start_s)
+    roads = tables.road_measures(timeline, solved, duration_s)
+    turns = tables.turn_measures(timeline, solved, duration_s)
+    gridlock = find_gridlock(timeline, solved.frames, roads, setting.start_s)
     counts, fit = None, None
     if study.calibration:
         counts, fit = study.calibration.report(roads["flow_veh_h"], turns["flow_veh_h"])
@@ -99,20 +103,20 @@ def simulate(
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "name": network.name,
-        "start": scenario.start,
-        "duration_min": scenario.duration_min,
+        "start": study.scenario.start,
+        "duration_min": study.scenario.duration_min,
         **summary.totals(timeline, solved, roads),
-        "trips_unroutable": base.unroutable_veh_h * scenario.demand.scale * duration_s / 3600,
+        "trips_unroutable": base.unroutable_veh_h * setting.scale * duration_s / 3600,
         "network": network.size(),
-        "demand": {"source": summary.demand_source(scenario), "calibrated": fit is not None},
+        "demand": {"source": study.source, "calibrated": fit is not None},
         "bottlenecks": summary.bottlenecks(timeline, roads),
         "fit": fit,
         "gridlock": gridlock,
-        "changes": summary.change_sentences(timeline, scenario),
-        "assumptions": base.assumptions + summary.assumptions(timeline, solved, scenario),
+        "changes": summary.change_sentences(timeline, setting),
+        "assumptions": base.assumptions + summary.assumptions(timeline, solved, setting),
         "warnings": [
             *summary.run_warnings(solved, gridlock, counts),
-            *joined_warnings(network, scenario),
+            *setting.warnings,
             *timeline.warnings,
             *base.warnings,
             *network.warnings,
@@ -122,14 +126,14 @@ def simulate(
     }
     return RunData(
         network=network,
-        start_s=scenario.start_s,
+        start_s=setting.start_s,
         roads=roads,
-        junctions=measures.junction_measures(timeline, solved, roads, turns, duration_s),
+        junctions=tables.junction_measures(timeline, solved, roads, turns, duration_s),
         turns=turns,
         frames=solved.frames,
         series=solved.series,
         counts=counts,
         summary=facts,
-        scenario_toml=scenario_toml(scenario),
+        scenario_toml=scenario_toml(study.scenario),
         signals_toml=signals_toml(network, timeline.plans),
     )

@@ -8,20 +8,20 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.errors import located
 from geotraffic.control.plan import SignalPlan
-from geotraffic.control.signal_entries import junction_name
+from geotraffic.control.right_of_way import u_turns
+from geotraffic.control.signal_text import junction_name
 from geotraffic.demand.costs import Supply
 from geotraffic.demand.routes import Routes
-from geotraffic.engine import cut_off
-from geotraffic.engine.baseline import Baseline
-from geotraffic.engine.rerouting import Response
-from geotraffic.engine.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
-from geotraffic.engine.supply import PlacedChange, RoadModel, place_changes
 from geotraffic.network.model import Network
-from geotraffic.scenario.clock import daily_s, steps_s
-from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.selection import Finder
+from geotraffic.runs import cut_off
+from geotraffic.runs.baseline import Baseline
+from geotraffic.runs.rerouting import Response
+from geotraffic.scenario.clock import daily_s
+from geotraffic.setting.changes import PlacedChange
+from geotraffic.setting.model import Setting
+from geotraffic.setting.road_ends import mean_inflow_veh_h
+from geotraffic.setting.roads import lanes_and_speed_kmh
 from geotraffic.solver.problem import Period, Problem
 
 REVIEW_S = 6.0
@@ -45,19 +45,13 @@ class Timeline:
 
 
 class _Builder:
-    def __init__(self, base: Baseline, scenario: Scenario, threads: int) -> None:
-        self.base, self.scenario = base, scenario
-        self.finder = finder = Finder(base.network)
-        self.model = RoadModel(finder, scenario)
-        self.changes = place_changes(finder, scenario)
-        self.whole_run = [c for c in self.changes if np.isinf(c.start_s) and np.isinf(c.end_s)]
+    def __init__(self, base: Baseline, setting: Setting, threads: int) -> None:
+        self.base, self.setting, self.changes = base, setting, setting.changes
+        self.boundaries, self.profile = setting.boundaries, setting.profile
+        self.response = self.model = Response(base, setting, threads)
+        self.whole_run = [c for c in self.changes if c.lasts]
         self.first = self.model.supply([c for c in self.changes if np.isinf(c.start_s)]).diagrams
-        self.boundaries = place_boundaries(finder, scenario, self.first.jam)
-        self.initial = place_initial(finder, scenario, self.first.jam)
-        with located("demand.profile"):
-            self.profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
-        self.response = Response(base, scenario, finder, self.model, threads)
-        inflow_veh_h = mean_inflow_veh_h(self.boundaries, self.first, 0, scenario.duration_s)
+        inflow_veh_h = mean_inflow_veh_h(self.boundaries, self.first, 0, setting.duration_s)
         self.response.time_signals(self.whole_run, inflow_veh_h)
         elements = len(base.network.roads) + len(base.network.turns)
         self.backlog = cut_off.Backlog(len(base.pairs), elements)
@@ -65,9 +59,9 @@ class _Builder:
 
     def edges_s(self) -> Array:
         """The times at which anything changes, from the start to the end."""
-        duration_s, table = self.scenario.duration_s, self.base.table
+        duration_s, table = self.setting.duration_s, self.base.table
         times_s = [self.profile[0], *([c.start_s, c.end_s] for c in self.changes)]
-        blocking = [c for c in self.changes if c.entry.closed or len(c.turns)]
+        blocking = [c for c in self.changes if c.blocks]
         times_s.append([c.end_s + cut_off.RELEASE_S for c in blocking if len(self.base.pairs)])
         if table is not None:
             times_s.append(
@@ -80,8 +74,8 @@ class _Builder:
         """The routes of the trips that set off in a period."""
         starts_s, factors = self.profile
         step = max(int(np.searchsorted(starts_s, start_s, side="right")) - 1, 0)
-        veh_h = self.base.veh_h_between(start_s, end_s, self.scenario.duration_s)
-        veh_h = veh_h * (factors[step] * self.scenario.demand.scale)
+        veh_h = self.base.veh_h_between(start_s, end_s, self.setting.duration_s)
+        veh_h = veh_h * (factors[step] * self.setting.scale)
         span_s = end_s - start_s
         all_veh_h = veh_h + self.backlog.releasing_veh_h(span_s)
         routes = self.response.routes(all_veh_h, known)
@@ -98,12 +92,12 @@ class _Builder:
         """What holds between two neighbouring edges. Periods must be asked for in order."""
         turns, hours = self.base.network.turns, (end_s - start_s) / 3600
         active = [c for c in self.changes if c.start_s <= start_s < c.end_s]
-        known = [c for c in active if not c.entry.incident]
+        known = [c for c in active if not c.incident]
         supply, expected = self.model.supply(active), self.model.supply(known)
         routes = self._routes(start_s, end_s, known)
         shares = self.response.shares(routes, expected)
         if len(known) < len(active):
-            surprise = self.model.supply([c for c in active if c.entry.incident])
+            surprise = self.model.supply([c for c in active if c.incident])
             self.cut_off += cut_off.stopped_veh_h(routes, surprise) * hours
             shares = cut_off.halted(turns, shares, surprise.blocked(turns))
         if self.boundaries and (supply.closed.any() or supply.banned.any()):
@@ -113,7 +107,7 @@ class _Builder:
                 cut_off.stranded_veh_h(turns, usual, shares, supply, inflow_veh_h) * hours
             )
         return Period(
-            start=start_s or -self.scenario.warmup_s,
+            start=start_s or -self.setting.warmup_s,
             diagrams=supply.diagrams,
             share=np.where(supply.banned, 0, shares.turn),
             exit_share=shares.exit,
@@ -122,22 +116,23 @@ class _Builder:
         )
 
 
-def _locality(finder: Finder) -> Array:
+def _locality(network: Network) -> Array:
     """A key that runs through the network in strips across its longer side."""
-    xy_m = finder.junction_xy_m[finder.network.roads.end]
+    xy_m = network.plane.to_m(np.column_stack([network.junctions.lon, network.junctions.lat]))
+    xy_m = xy_m[network.roads.end]
     along, across = xy_m.T if np.std(xy_m[:, 0]) > np.std(xy_m[:, 1]) else xy_m.T[::-1]
     return np.floor(along / 500) * 1e7 + across
 
 
-def build_timeline(base: Baseline, scenario: Scenario, threads: int) -> Timeline:
+def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
     """Reroute for each period's demand and for the changes that drivers know of."""
-    builder = _Builder(base, scenario, threads)
+    builder = _Builder(base, setting, threads)
     response, edges_s, backlog = builder.response, builder.edges_s(), builder.backlog
     periods, held = [], [0.0]
     for start_s, end_s in pairwise(edges_s.tolist()):
         periods.append(builder.period(start_s, end_s))
         if start_s == 0:  # trips were held at the same rate during the warm-up
-            earlier = backlog.trips * scenario.warmup_s / end_s
+            earlier = backlog.trips * setting.warmup_s / end_s
             held[0], backlog.trips = earlier.sum(), backlog.trips + earlier
         held.append(backlog.trips.sum())
 
@@ -150,9 +145,9 @@ def build_timeline(base: Baseline, scenario: Scenario, threads: int) -> Timeline
         signals=list(response.plans.values()),
         give_way=response.give_way,
         boundaries=builder.boundaries,
-        initial=builder.initial,
-        right_of_way=builder.model.right_of_way(),
-        locality=_locality(builder.finder),
+        initial=builder.setting.initial,
+        right_of_way=setting.roads.weights(base.network),
+        locality=_locality(base.network),
     )
     return Timeline(
         network=_with_lasting_changes(builder),
@@ -168,7 +163,7 @@ def build_timeline(base: Baseline, scenario: Scenario, threads: int) -> Timeline
 
 def _with_lasting_changes(builder: _Builder) -> Network:
     network = builder.response.network
-    lanes, speed_kmh = builder.model.lanes_and_speed_kmh(builder.whole_run)
+    lanes, speed_kmh = lanes_and_speed_kmh(network, builder.whole_run)
     roads = replace(
         network.roads,
         lanes=lanes,
@@ -191,28 +186,18 @@ def _warnings(builder: _Builder, periods: list[Period]) -> list[str]:
             f"{builder.stranded:,.1f} cars of the inflows are cut off from their usual exits. They "
             "queue or leave elsewhere, so lower totals than without the changes are no gain."
         )
-    for position, entry in enumerate(builder.scenario.change, 1):
-        if not any(change.entry is entry for change in builder.changes):
-            warnings.append(f"change[{position}] is for a time outside the run, and has no effect.")
-    fed = sorted(each.road for each in builder.boundaries if each.kind != "exit_density")
-    if len(fed) > len(builder.scenario.inflow):
-        warnings.append(
-            "An [[inflow]] matches the starts of several roads, such as both directions of a "
-            f"street, and feeds each in full: {', '.join(network.roads.road_id[fed[:12]])}. "
-            "Give road_id or bearing_deg to feed only one."
-        )
     for each in builder.boundaries:
         if each.kind == "entry_density" and any(p.entry_rate[each.road] for p in periods):
             warnings.append(
                 f"The density at the start of road {network.roads.road_id[each.road]} replaces the "
                 "trips that start there, for the whole run."
             )
-    red = builder.response.never_green() & ~builder.finder.u_turn
+    red = builder.response.never_green() & ~u_turns(network)
     signal = network.junctions.signal[network.roads.end[network.turns.from_road[red]]]
     for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
         )
-    if not (builder.base.pair_veh_h.any() or builder.boundaries or builder.initial):
+    if not (builder.base.pair_veh_h.any() or builder.boundaries or builder.setting.initial):
         warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")
     return warnings

@@ -7,12 +7,10 @@ in those have the same trips and plans, and a sweep works them out once.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.base.errors import InputError
 from geotraffic.base.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.right_of_way import give_way
@@ -20,16 +18,14 @@ from geotraffic.control.webster import generate_plans
 from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.costs import CostModel
-from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share, place_trips
+from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
-from geotraffic.demand.shares import given_shares, shares_by_size, spread_veh_h, with_given
+from geotraffic.demand.shares import shares_by_size, spread_veh_h, with_given
 from geotraffic.demand.synthetic import synthetic_trips
-from geotraffic.engine.road_ends import mean_inflow_veh_h, place_boundaries
-from geotraffic.engine.supply import RoadModel
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
-from geotraffic.scenario.schema import Demand, Scenario
-from geotraffic.scenario.selection import Finder
+from geotraffic.setting.model import Setting
+from geotraffic.setting.sources import GivenTrips, Sources
 
 GAP = 2e-3
 """The share of their time that drivers could still save when an assignment stops."""
@@ -77,24 +73,17 @@ class Assigner:
     def __init__(
         self,
         network: Network,
-        scenario: Scenario,
+        setting: Setting,
         pairs: Pairs,
         threads: int,
     ) -> None:
-        finder, turns, count = Finder(network), network.turns, len(network.roads)
-        self.network, self.supply = network, RoadModel(finder, scenario).supply()
+        turns, count = network.turns, len(network.roads)
+        self.network, self.supply = network, setting.roads.supply(network)
         self.router = Router(count, turns.from_road, turns.to_road, pairs, threads)
         self._costs = CostModel(network, give_way(network))
-        self._given_veh_h = np.zeros(len(turns))
-        if scenario.inflow:
-            by_size = shares_by_size(finder, self.supply.diagrams.capacity)
-            shares = with_given(turns, by_size, given_shares(finder, scenario.turn), by_size)
-            unscaled = scenario.model_copy(update={"demand": Demand()})
-            boundaries = place_boundaries(finder, unscaled, np.full(count, np.inf))
-            inflow_veh_h = mean_inflow_veh_h(
-                boundaries, self.supply.diagrams, 0, scenario.duration_s
-            )
-            self._given_veh_h = spread_veh_h(turns, shares, inflow_veh_h)
+        by_size = shares_by_size(network, self.supply.diagrams.capacity)
+        shares = with_given(turns, by_size, setting.given_share, by_size)
+        self._given_veh_h = spread_veh_h(turns, shares, setting.base_inflow_veh_h)
 
     def rounds(self, least: int) -> int:
         """More rounds of assignment where they are cheap."""
@@ -156,9 +145,9 @@ def _shortened(veh_h: Array, trip_s: Array) -> Array:
     return veh_h
 
 
-def _synthetic(network: Network, scenario: Scenario, threads: int) -> Baseline:
+def _synthetic(network: Network, setting: Setting, threads: int) -> Baseline:
     trips = synthetic_trips(network)
-    assigner = Assigner(network, scenario, trips.pairs, threads)
+    assigner = Assigner(network, setting, trips.pairs, threads)
     routes = assigner.free_routes(trips.outside_veh_h)
     # Inside trips are scaled so that the main roads carry their usual flow on average.
     main_km = np.zeros(assigner.router.element_count)
@@ -201,49 +190,41 @@ def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> st
     )
 
 
-def _from_table(network: Network, scenario: Scenario, path: Path, threads: int) -> Baseline:
-    from geotraffic.readers.trips import read_trips
-
-    table = read_trips(path, zones=scenario.demand.zones)
-    placed = place_trips(network, table, scenario)
-    assigner = Assigner(network, scenario, placed.pairs, threads)
-    pair_veh_h = placed.veh_h_between(0, scenario.duration_s)
+def _from_table(network: Network, setting: Setting, given: GivenTrips, threads: int) -> Baseline:
+    table, placed = given.table, given.placed
+    assigner = Assigner(network, setting, placed.pairs, threads)
+    pair_veh_h = placed.veh_h_between(0, setting.duration_s)
     routes = assigner.free_routes(pair_veh_h)
     reached = routes.reached(len(pair_veh_h))
-    if not len(placed.pairs) and table.veh_h.any():
-        raise InputError(
-            f"{path}: none of its trips has both ends on the network. Check the zones, or the "
-            "coordinates and their order."
-        )
     # Where only some of a row's streets are connected, they take all of its trips.
     routed_veh_h = sum_by(placed.row, placed.veh_h * reached[placed.pair], len(table.veh_h))
     boost = ratio(table.veh_h, routed_veh_h)[placed.row] * reached[placed.pair]
     placed = replace(placed, veh_h=placed.veh_h * boost)
-    pair_veh_h = placed.veh_h_between(0, scenario.duration_s)
-    active = active_share(placed.start_s, placed.end_s, 0, scenario.duration_s)
+    pair_veh_h = placed.veh_h_between(0, setting.duration_s)
+    active = active_share(placed.start_s, placed.end_s, 0, setting.duration_s)
     lost_veh_h = np.where(routed_veh_h > 0, 0, table.veh_h * active)
 
     for least_rounds in (3, 3, 4):
         routes = assigner.balanced(pair_veh_h, routes, least_rounds)
     base = assigner.baseline(pair_veh_h, routes)
-    base.assumptions.append(f"Trips come from {path.name}.")
+    base.assumptions.append(f"Trips come from {given.file_name}.")
     base.warnings.extend(table.warnings)
     if lost_veh_h.any():
-        base.warnings.append(_unroutable_warning(table, lost_veh_h, scenario.duration_s / 3600))
+        base.warnings.append(_unroutable_warning(table, lost_veh_h, setting.duration_s / 3600))
     if (active == 0).any():
-        base.warnings.append(
-            f"{path.name} has {counted((active == 0).sum(), 'row')} for times outside the run."
-        )
+        rows = counted((active == 0).sum(), "row")
+        base.warnings.append(f"{given.file_name} has {rows} for times outside the run.")
     return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))
 
 
-def uncalibrated_baseline(network: Network, scenario: Scenario, threads: int) -> Baseline:
+def uncalibrated_baseline(
+    network: Network, setting: Setting, sources: Sources, threads: int
+) -> Baseline:
     """The baseline from synthetic trips, a trip table, or no trips."""
-    trips = scenario.demand.trips
-    if isinstance(trips, Path):
-        return _from_table(network, scenario, trips, threads)
-    if trips == "auto":
-        return _synthetic(network, scenario, threads)
+    if sources.trips:
+        return _from_table(network, setting, sources.trips, threads)
+    if sources.kind == "synthetic":
+        return _synthetic(network, setting, threads)
     nobody = np.empty(0, np.int64)
-    assigner = Assigner(network, scenario, Pairs.between([], nobody, nobody), threads)
+    assigner = Assigner(network, setting, Pairs.between([], nobody, nobody), threads)
     return assigner.baseline(np.empty(0), Routes.none())

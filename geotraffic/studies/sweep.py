@@ -14,15 +14,16 @@ import numpy as np
 from geotraffic.base.errors import InputError
 from geotraffic.base.progress import Progress
 from geotraffic.base.version import __version__
-from geotraffic.engine.baseline import Assigner, Baseline
-from geotraffic.engine.simulation import simulate_totals
-from geotraffic.engine.workers import Runner
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
+from geotraffic.runs.baseline import Assigner, Baseline
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variants, make_variants
+from geotraffic.setting.resolving import resolve
+from geotraffic.studies.simulation import simulate_totals
+from geotraffic.studies.workers import Runner
 
 _COMPARED = ("delay_h", "vehicle_hours", "vehicle_km")
 _REPORTED = (*_COMPARED, "co2_kg", "trips_cut_off", "waiting_h")
@@ -95,7 +96,7 @@ class _Journal:
 
 
 def _task(base: Baseline, scenario: Scenario) -> dict[str, Any]:
-    return simulate_totals(base, scenario, threads=1)
+    return simulate_totals(base, resolve(base.network, scenario), threads=1)
 
 
 def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> dict[str, Any]:
@@ -139,7 +140,7 @@ def run_variants(
             outcomes[name] = totals
 
     if todo:
-        base = Assigner(base.network, scenario, base.pairs, 1).settled(base)
+        base = Assigner(base.network, resolve(base.network, scenario), base.pairs, 1).settled(base)
         light = replace(base.network, backdrop=no_backdrop(), left_out=nothing_left_out())
         base = replace(base, network=light, routes=base.routes.packed())
         progress("Running variants", len(outcomes) / len(variants))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geotraffic.base.columns import Table, ratio
 from geotraffic.base.wording import counted
-from geotraffic.engine.emissions import co2_kg
-from geotraffic.engine.measures import queue_delay_h
-from geotraffic.engine.solving import Solved
-from geotraffic.engine.timeline import Timeline
-from geotraffic.scenario.schema import Scenario
+from geotraffic.measures.emissions import co2_kg
+from geotraffic.measures.tables import queue_delay_h
+from geotraffic.runs.solving import Solved
+from geotraffic.runs.timeline import Timeline
+from geotraffic.setting.model import Setting
 
 BOTTLENECKS_LISTED = 10
 _LEAST_BOTTLENECK_H = 0.01
@@ -67,22 +66,16 @@ def solver_facts(timeline: Timeline, solved: Solved) -> dict[str, Any]:
     }
 
 
-def demand_source(scenario: Scenario) -> str:
-    """Either "synthetic", "table" or "none"."""
-    trips = scenario.demand.trips
-    return "table" if isinstance(trips, Path) else {"auto": "synthetic", "none": "none"}[trips]
-
-
-def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[str]:
+def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[str]:
     """What a reader should know about the model."""
-    model, sentences = scenario.model, []
-    if scenario.demand.scale != 1:
-        sentences.append(f"All demand is multiplied by {scenario.demand.scale:g}.")
-    if scenario.warmup_min:
-        sentences.append(f"The roads fill for {scenario.warmup_min:g} minutes before the start.")
-    elif not scenario.initial:
+    model, sentences = setting.method, []
+    if setting.scale != 1:
+        sentences.append(f"All demand is multiplied by {setting.scale:g}.")
+    if setting.warmup_s:
+        sentences.append(f"The roads fill for {setting.warmup_s / 60:g} minutes before the start.")
+    elif not setting.initial:
         sentences.append("The roads are empty at the start, so the first minutes are quiet.")
-    own = sum(bool(entry.phases) for entry in scenario.signal)
+    own = sum(timing.plan is not None for timing in setting.signals.timings)
     if generated := len(timeline.plans) - own:
         sentences.append(
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
@@ -106,17 +99,16 @@ def assumptions(timeline: Timeline, solved: Solved, scenario: Scenario) -> list[
     return sentences
 
 
-def change_sentences(timeline: Timeline, scenario: Scenario) -> list[str]:
+def change_sentences(timeline: Timeline, setting: Setting) -> list[str]:
     """What the scenario changes."""
-    sentences = list(dict.fromkeys(change.sentence() for change in timeline.changes))
-    removed = sum(entry.remove for entry in scenario.signal)
+    sentences = list(dict.fromkeys(change.sentence for change in timeline.changes))
     for count, what in (
-        (len(scenario.signal) - removed, "set by the scenario"),
-        (removed, "removed"),
+        (len(setting.signals.timings), "set by the scenario"),
+        (setting.signals.removed, "removed"),
     ):
         if count:
             sentences.append(f"{counted(count, 'signal')} {what}.")
-    if scenario.retime_signals:
+    if setting.retime_signals:
         sentences.append("Generated signal plans are retimed for the new flows.")
     return sentences
 

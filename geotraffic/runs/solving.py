@@ -9,10 +9,10 @@ import numpy as np
 from geotraffic.base.columns import Table, expand, ratio
 from geotraffic.base.errors import located
 from geotraffic.base.progress import Progress, silent
-from geotraffic.engine.output_grid import OutputGrid
-from geotraffic.engine.timeline import Timeline
 from geotraffic.results.model import Frames
-from geotraffic.scenario.schema import Scenario
+from geotraffic.runs.output_grid import OutputGrid
+from geotraffic.runs.timeline import Timeline
+from geotraffic.setting.model import Setting
 from geotraffic.solver.mesh import Mesh, build_mesh
 from geotraffic.solver.run import Run, Totals
 
@@ -36,13 +36,13 @@ class Solved:
 
 def solve(
     timeline: Timeline,
-    scenario: Scenario,
+    setting: Setting,
     grid: OutputGrid,
     threads: int,
     progress: Progress = silent,
 ) -> Solved:
     """Simulate the warm-up and the run."""
-    problem, model = timeline.problem, scenario.model
+    problem, model = timeline.problem, setting.method
     length_km = problem.length.sum() / 1000
     with located("model"):
         mesh = build_mesh(
@@ -54,7 +54,7 @@ def solve(
         )
     run = Run(problem, model, mesh, grid.pieces, threads)
     progress("Simulating", 0)
-    if scenario.warmup_s:
+    if setting.warmup_s:
         run.advance(0)
         run.start_counting()
 
@@ -73,7 +73,7 @@ def solve(
         flow_veh_h[interval] = np.maximum(flow * 3600, 0)
         speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
         ledgers.append(run.ledger())
-        progress("Simulating", end_s / scenario.duration_s)
+        progress("Simulating", end_s / setting.duration_s)
 
     held = np.interp(grid.edges_s[1:], *timeline.held_by_time)
     series = {

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Table
-from geotraffic.engine.timeline import Timeline
 from geotraffic.results.model import Frames
+from geotraffic.runs.timeline import Timeline
 from geotraffic.scenario.values import clock_text
 
 FULL_SHARE = 0.8

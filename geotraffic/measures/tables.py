@@ -7,9 +7,9 @@ from collections import defaultdict
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.engine.solving import Solved
-from geotraffic.engine.timeline import Timeline
 from geotraffic.network.connectivity import signal_sites
+from geotraffic.runs.solving import Solved
+from geotraffic.runs.timeline import Timeline
 from geotraffic.solver.distribution import distribution_error
 
 SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from geotraffic.base.errors import InputError
-from geotraffic.control.signal_entries import place_signals
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
+from geotraffic.setting.signals import place_signals
 
 LONG_ROAD_M = 500.0
 """A table's trips start and end at junctions, so for them longer roads are not left joined."""

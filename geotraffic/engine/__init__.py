@@ -1,1 +1,0 @@
-"""Runs a scenario on a network: joins demand, control and the solver."""

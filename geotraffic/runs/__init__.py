@@ -1,0 +1,1 @@
+"""One run: trips, routes and signal plans, and the solver driven through time."""

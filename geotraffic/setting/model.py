@@ -1,0 +1,40 @@
+"""A scenario as arrays on one network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from geotraffic.base.columns import Array
+from geotraffic.scenario.schema import Model
+from geotraffic.setting.changes import PlacedChange
+from geotraffic.setting.roads import RoadModel
+from geotraffic.setting.signals import PlacedSignals
+from geotraffic.solver.problem import Boundary, Initial
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Rows are the network's. Times are seconds from the run's start."""
+
+    start_s: float
+    """The clock at the run's start, in seconds after midnight."""
+    duration_s: float
+    warmup_s: float
+    method: Model
+    """The numerical method."""
+    roads: RoadModel
+    changes: list[PlacedChange]
+    signals: PlacedSignals
+    retime_signals: bool
+    given_share: Array
+    """Per turn: the share that the scenario fixes, or NaN."""
+    boundaries: list[Boundary]
+    base_inflow_veh_h: Array
+    """Per road: the mean inflow before the demand is scaled, for timing the signals."""
+    initial: list[Initial]
+    scale: float
+    profile: tuple[list[float], list[float]]
+    """The start of each step of the demand's profile, and its factor."""
+    interval_s: float | None
+    piece_length_m: float | None
+    warnings: list[str]

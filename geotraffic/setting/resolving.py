@@ -1,0 +1,84 @@
+"""Finds everything that a scenario names, so that a mistake shows before any long work."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geotraffic.base.columns import Array, sum_by
+from geotraffic.base.errors import InputError, located
+from geotraffic.network.model import Network
+from geotraffic.scenario.clock import steps_s
+from geotraffic.scenario.schema import Demand, Scenario, Turn
+from geotraffic.scenario.selection import Finder
+from geotraffic.setting.changes import place_changes
+from geotraffic.setting.joins import joined_warnings
+from geotraffic.setting.model import Setting
+from geotraffic.setting.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
+from geotraffic.setting.roads import place_parameters
+from geotraffic.setting.signals import place_signals
+
+
+def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
+    """Each turn's share from a scenario's `[[turn]]` entries, or NaN."""
+    turns, count = finder.network.turns, len(finder.network.roads)
+    given = np.full(len(turns), np.nan)
+    for position, entry in enumerate(entries, 1):
+        with located(f"turn[{position}]"):
+            rows = finder.movement(entry)
+            origin = turns.from_road[rows]
+            given[rows] = entry.share / np.bincount(origin)[origin]
+            total = sum_by(turns.from_road, np.nan_to_num(given), count)
+            if total.max() > 1 + 1e-3:
+                road_id = finder.network.roads.road_id[total.argmax()]
+                raise InputError(
+                    f"the shares off road {road_id} add up to {total.max():g}, over 1."
+                )
+    return given
+
+
+def resolve(network: Network, scenario: Scenario) -> Setting:
+    """All of a scenario but its trips and counts, which variants share (see `setting.sources`)."""
+    finder, warnings = Finder(network), joined_warnings(network, scenario)
+    roads, changes = place_parameters(finder, scenario), place_changes(finder, scenario, warnings)
+    jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
+    boundaries = place_boundaries(finder, scenario, jam_veh_m)
+    fed = sorted(each.road for each in boundaries if each.kind != "exit_density")
+    if len(fed) > len(scenario.inflow):
+        warnings.append(
+            "An [[inflow]] matches the starts of several roads, such as both directions of a "
+            f"street, and feeds each in full: {', '.join(network.roads.road_id[fed[:12]])}. "
+            "Give road_id or bearing_deg to feed only one."
+        )
+    unscaled = place_boundaries(finder, scenario.model_copy(update={"demand": Demand()}), jam_veh_m)
+    with located("demand.profile"):
+        profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
+    return Setting(
+        start_s=scenario.start_s,
+        duration_s=scenario.duration_s,
+        warmup_s=scenario.warmup_s,
+        method=scenario.model,
+        roads=roads,
+        changes=changes,
+        signals=place_signals(finder, scenario.signal),
+        retime_signals=scenario.retime_signals,
+        given_share=_given_shares(finder, scenario.turn),
+        boundaries=boundaries,
+        base_inflow_veh_h=mean_inflow_veh_h(
+            unscaled, roads.supply(network).diagrams, 0, scenario.duration_s
+        ),
+        initial=place_initial(finder, scenario, jam_veh_m),
+        scale=scenario.demand.scale,
+        profile=profile,
+        interval_s=scenario.output.interval_s,
+        piece_length_m=scenario.output.piece_length_m,
+        warnings=warnings,
+    )
+
+
+def unchanged(network: Network, scenario: Scenario) -> Setting:
+    """The setting that counts were taken in: no changes, no own signals and the plain demand."""
+    demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
+    plain = {"change": (), "signal": (), "retime_signals": False, "demand": demand}
+    return resolve(network, scenario.model_copy(update=plain))

@@ -1,0 +1,81 @@
+"""What the roads offer: their diagrams, with or without a scenario's changes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from geotraffic.base.columns import Array, Columns
+from geotraffic.base.diagrams import Diagrams
+from geotraffic.base.errors import located
+from geotraffic.demand.costs import Supply
+from geotraffic.network.model import Network
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.selection import Finder
+from geotraffic.setting.changes import PlacedChange
+
+
+def lanes_and_speed_kmh(network: Network, changes: Sequence[PlacedChange]) -> tuple[Array, Array]:
+    """Each road's lanes and speed limit; of two changes to one road, the later counts."""
+    roads = network.roads
+    lanes, speed_kmh = roads.lanes.astype(np.float64), roads.speed_limit_kmh.astype(np.float64)
+    for change in changes:
+        for column, value in ((lanes, change.lanes), (speed_kmh, change.speed_kmh)):
+            if value:
+                column[change.roads] = value
+    return lanes, speed_kmh
+
+
+@dataclass(frozen=True, eq=False)
+class RoadModel(Columns):
+    """The model's parameters for each road. With its lanes and its limit they make its diagram."""
+
+    diagram: Array
+    jam_density_veh_km: Array
+    wave_speed_kmh: Array
+    right_of_way: Array
+    """NaN unless the scenario gives it."""
+
+    def supply(self, network: Network, changes: Sequence[PlacedChange] = ()) -> Supply:
+        """The network with some changes in force."""
+        lanes, speed_kmh = lanes_and_speed_kmh(network, changes)
+        closed, banned = np.zeros(len(lanes), bool), np.zeros(len(network.turns), bool)
+        for change in changes:
+            closed[change.roads] |= change.closed
+            banned[change.turns] = True
+        jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
+        columns = np.empty((len(fields(Diagrams)), len(lanes)))
+        for name in set(self.diagram.tolist()):
+            rows = self.diagram == name
+            diagrams = Diagrams.of(name, speed_kmh[rows] / 3.6, wave_m_s[rows], jam_veh_m[rows])
+            columns[:, rows] = list(diagrams.table().values())
+        return Supply(Diagrams(*columns), closed, banned)
+
+    def weights(self, network: Network) -> Array | None:
+        """The right of way that the scenario gives, with 1 for other roads at those junctions."""
+        given, end = self.right_of_way, network.roads.end
+        if np.isnan(given).all():
+            return None
+        capacity = self.supply(network).diagrams.capacity
+        weighted = np.isin(end, end[~np.isnan(given)])
+        return np.where(weighted, np.nan_to_num(given, nan=1.0), capacity / capacity.mean())
+
+
+def place_parameters(finder: Finder, scenario: Scenario) -> RoadModel:
+    """The values of `[model]`, and over them those of each `[[parameters]]` entry."""
+    count, model = len(finder.network.roads), scenario.model
+    values = {
+        "diagram": np.full(count, model.diagram, "U12"),
+        "jam_density_veh_km": np.full(count, float(model.jam_density_veh_km)),
+        "wave_speed_kmh": np.full(count, float(model.wave_speed_kmh)),
+        "right_of_way": np.full(count, np.nan),
+    }
+    for position, entry in enumerate(scenario.parameters, 1):
+        with located(f"parameters[{position}]"):
+            roads = finder.roads(entry.road)
+        for key, column in values.items():
+            if getattr(entry, key) is not None:
+                column[roads] = getattr(entry, key)
+    return RoadModel(**values)

@@ -1,0 +1,67 @@
+"""Reads the trips and the counts that a scenario names, and puts them on the network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from geotraffic.base.errors import InputError
+from geotraffic.demand.placing import PlacedTrips, place_trips
+from geotraffic.network.model import Network
+from geotraffic.readers.observations import TripTable
+from geotraffic.scenario.clock import ahead_s
+from geotraffic.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from geotraffic.demand.matching import MatchedCounts
+
+
+@dataclass(frozen=True, eq=False)
+class GivenTrips:
+    """A trip table, as read and as placed."""
+
+    file_name: str
+    table: TripTable
+    placed: PlacedTrips
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Where the demand comes from."""
+
+    kind: Literal["synthetic", "table", "none"]
+    trips: GivenTrips | None
+    counts: MatchedCounts | None
+    folds: int | None
+
+
+def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips:
+    from geotraffic.readers.trips import read_trips
+
+    table = read_trips(path, zones=scenario.demand.zones)
+    timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
+    start_s = np.where(timed, first_s, -np.inf)
+    end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
+    placed = place_trips(network, table, start_s, end_s)
+    if not len(placed.pairs) and table.veh_h.any():
+        raise InputError(
+            f"{path}: none of its trips has both ends on the network. Check the zones, or the "
+            "coordinates and their order."
+        )
+    return GivenTrips(path.name, table, placed)
+
+
+def read_sources(network: Network, scenario: Scenario) -> Sources:
+    """Read the files of `[demand]`."""
+    demand, counts = scenario.demand, None
+    if demand.counts is not None:
+        from geotraffic.demand.matching import match_counts
+        from geotraffic.readers.counts import read_counts
+
+        counts = match_counts(network, read_counts(demand.counts), demand.counts.name)
+    if isinstance(demand.trips, Path):
+        return Sources("table", _given_trips(network, scenario, demand.trips), counts, demand.folds)
+    return Sources("synthetic" if demand.trips == "auto" else "none", None, counts, demand.folds)

@@ -1,0 +1,1 @@
+"""Whole jobs made of runs: a simulation, a calibration and a sweep."""
