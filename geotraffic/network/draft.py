@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, Columns
+from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.geometry import LocalPlane
-from geotraffic.network.model import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.turns import Restriction
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, group_starts, sum_by
-from geotraffic.network.model import Junctions, Roads, Seams, Turns
+from geotraffic.network.elements import Junctions, Roads, Seams, Turns
 
 _MUST_MATCH = (
     "name",

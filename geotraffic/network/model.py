@@ -3,157 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns
+from geotraffic.base.columns import Array
+from geotraffic.network import splitting, table
+from geotraffic.network.elements import (
+    Elements,
+    Junctions,
+    Roads,
+    Turns,
+    no_backdrop,
+    nothing_left_out,
+)
 from geotraffic.network.geometry import LocalPlane, end_bearings_deg
 
 if TYPE_CHECKING:
     import geopandas
     import networkx
 
-
-@dataclass(frozen=True, eq=False)
-class Roads(Columns):
-    """One row per directed road. Text columns hold "" where there is no value."""
-
-    road_id: Array
-    """Unique text, the same whenever the same data is read."""
-    source_ids: Array
-    """Comma-joined ids of the ways or features it was made from, in driving order."""
-    name: Array
-    highway: Array
-    """A key of `classes.ROAD_CLASSES`; "road" where the data gives no class."""
-    start: Array
-    """Row of the junction it leaves."""
-    end: Array
-    """Row of the junction it reaches."""
-    opposite: Array
-    """Row of the same street's other direction, or -1 on a one-way street."""
-    length_m: Array
-    lanes: Array
-    """Lanes for cars in this direction; 0.5 where both directions share one lane."""
-    speed_limit_kmh: Array
-    lanes_guessed: Array
-    speed_guessed: Array
-    roundabout: Array
-    """True for a part of a roundabout's ring."""
-    gives_way: Array
-    """True where a stop or give-way sign stands at the road's end."""
-    inside_signal: Array
-    """True for a link between two junctions of one signal; it has no stop line of its own."""
-    geometry: Array
-    """Shapely lines in WGS 84, drawn in the direction of travel."""
-
-
-@dataclass(frozen=True, eq=False)
-class Junctions(Columns):
-    """One row per point where roads start or end, dead ends included."""
-
-    junction_id: Array
-    """Unique text, the same whenever the same data is read."""
-    lon: Array
-    lat: Array
-    signal: Array
-    """Number of the signal that controls it, counted from 0, or -1. Junctions may share one."""
-    pedestrian_signal: Array
-    """True where that signal only lets pedestrians cross."""
-    mini_roundabout: Array
-    at_boundary: Array
-    """True where the data was cut, so that the street goes on outside the network."""
-    zone: Array
-    """Id of the traffic zone whose trips start and end here, or ""."""
-
-
-@dataclass(frozen=True, eq=False)
-class Turns(Columns):
-    """One row per allowed move from the end of a road to the start of another.
-
-    Sorted by `from_road`, then `to_road`. Banned turns are absent, and so are U-turns, except at
-    dead ends.
-    """
-
-    from_road: Array
-    to_road: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Backdrop(Columns):
-    """Areas drawn under the roads."""
-
-    kind: Array
-    """Either "water" or "park"."""
-    geometry: Array
-    """Shapely polygons in WGS 84."""
-
-
-def no_backdrop() -> Backdrop:
-    """A backdrop with nothing in it."""
-    return Backdrop(np.empty(0, object), np.empty(0, object))
-
-
-@dataclass(frozen=True, eq=False)
-class LeftOut(Columns):
-    """One row per line of the data that did not become a road."""
-
-    source_id: Array
-    name: Array
-    reason: Array
-    """A few words, shared by all lines left out for the same cause."""
-    geometry: Array
-    """Shapely lines in WGS 84. Lines with no usable geometry are only counted, in a warning."""
-
-
-def nothing_left_out() -> LeftOut:
-    """No lines at all."""
-    return LeftOut(*(np.empty(0, object) for _ in range(4)))
-
-
-@dataclass(frozen=True, eq=False)
-class Seams(Columns):
-    """One row per point within a road where two ways or features were joined, in driving order."""
-
-    road: Array
-    vertex: Array
-    """Which point of the road's geometry it is."""
-    source: Array
-    """How many of the road's `source_ids` come before it."""
-    at_m: Array
-    junction_id: Array
-    """The id of the junction that would stand here."""
-    next_road_id: Array
-    """The id of the road that would start here."""
-
-
-def no_seams() -> Seams:
-    """The seams of a network in which nothing was joined."""
-    rows, text = np.empty(0, np.int64), np.empty(0, object)
-    return Seams(rows, rows, rows, np.empty(0), text, text)
+__all__ = ["Junctions", "Network", "Roads", "Turns", "no_backdrop", "nothing_left_out"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Elements):
     """Directed roads, the junctions between them and the turns that cars may make."""
-
-    roads: Roads
-    junctions: Junctions
-    turns: Turns
-    driving_side: Literal["right", "left"] = "right"
-    name: str = ""
-    """What to call it in a report: the place, or the file's name."""
-    credit: str = ""
-    """The attribution that the data's licence asks for."""
-    backdrop: Backdrop = field(default_factory=no_backdrop)
-    notes: tuple[str, ...] = ()
-    """What was read and which choices were made, in plain sentences."""
-    warnings: tuple[str, ...] = ()
-    """What was guessed, left out or cut off, in plain sentences."""
-    left_out: LeftOut = field(default_factory=nothing_left_out)
-    seams: Seams = field(default_factory=no_seams)
 
     def __repr__(self) -> str:
         size = self.size()
@@ -184,18 +61,12 @@ class Network:
 
         The first part of a split road keeps its id and its row; the others are added at the end.
         """
-        from geotraffic.network.splitting import split_at
-
-        return split_at(self, source_ids)
+        return splitting.split_at(self, source_ids)
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """A row per directed road, which `read_network` reads back as the same network."""
-        from geotraffic.network.table import to_geodataframe
-
-        return to_geodataframe(self)
+        return table.to_geodataframe(self)
 
     def to_networkx(self) -> networkx.MultiDiGraph:
         """A node per junction and an edge per road, with the attributes that osmnx expects."""
-        from geotraffic.network.table import to_networkx
-
-        return to_networkx(self)
+        return table.to_networkx(self)

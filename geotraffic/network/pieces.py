@@ -8,7 +8,7 @@ import numpy as np
 from geotraffic.base.columns import Array, Columns, expand
 from geotraffic.network.classes import ranks
 from geotraffic.network.draft import Control, Draft
-from geotraffic.network.model import Roads
+from geotraffic.network.elements import Roads
 
 MIN_LENGTH_M = 0.01
 _SAME_LINE_M = 2.0

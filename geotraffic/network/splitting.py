@@ -3,15 +3,18 @@
 import sys
 from collections.abc import Collection
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, expand, group_starts
-from geotraffic.network.model import Junctions, Network, Roads, Turns
+from geotraffic.network.elements import Elements, Junctions, Roads, Turns
+
+_Network = TypeVar("_Network", bound=Elements)
 
 
-def split_at(network: Network, source_ids: Collection[str]) -> Network:
+def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     """Cut roads at every seam that touches one of the named ways or features."""
     roads, seams = network.roads, network.seams
     seam_first = group_starts(seams.road, len(roads))
@@ -79,7 +82,7 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
     )
 
 
-def _touching(network: Network, named: set[str]) -> Array:
+def _touching(network: Elements, named: set[str]) -> Array:
     """True for each seam with a named source on the stretch before or after it."""
     seams = network.seams
     low = np.where(np.diff(seams.road, prepend=-1) == 0, np.roll(seams.source, 1), 0)

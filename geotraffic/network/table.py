@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geotraffic.base.columns import Array, Table
-from geotraffic.network.model import Network
+from geotraffic.network.elements import Elements
 from geotraffic.network.turns import plain_turns
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-def road_table(network: Network) -> Table:
+def road_table(network: Elements) -> Table:
     """The attributes of each road, with all that is needed to read the network back."""
     roads, junctions = network.roads, network.junctions
     control = _control(network)
@@ -45,7 +45,7 @@ def road_table(network: Network) -> Table:
     }
 
 
-def _control(network: Network) -> Array:
+def _control(network: Elements) -> Array:
     """Comma-joined words on each junction: "signal 3", "crossing 4", "mini_roundabout", "edge"."""
     junctions = network.junctions
     control = np.full(len(junctions), "", object)
@@ -63,7 +63,7 @@ def _control(network: Network) -> Array:
     return control
 
 
-def _banned_to(network: Network) -> Array:
+def _banned_to(network: Elements) -> Array:
     roads, turns = network.roads, network.turns
     plain, count = plain_turns(roads), len(roads)
     allowed = np.isin(
@@ -75,7 +75,7 @@ def _banned_to(network: Network) -> Array:
     return banned_to
 
 
-def to_geodataframe(network: Network) -> geopandas.GeoDataFrame:
+def to_geodataframe(network: Elements) -> geopandas.GeoDataFrame:
     """The road table with its lines."""
     import geopandas
 
@@ -83,7 +83,7 @@ def to_geodataframe(network: Network) -> geopandas.GeoDataFrame:
     return geopandas.GeoDataFrame(road_table(network), geometry=lines, crs="EPSG:4326")
 
 
-def to_networkx(network: Network) -> networkx.MultiDiGraph:
+def to_networkx(network: Elements) -> networkx.MultiDiGraph:
     """Junctions as nodes keyed by their id, and roads as edges with the road table's fields."""
     import networkx
 

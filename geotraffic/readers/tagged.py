@@ -18,7 +18,7 @@ from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
-from geotraffic.network.model import Backdrop, LeftOut, no_backdrop
+from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.turns import Restriction
 from geotraffic.readers.tags import access, nodes
 from geotraffic.readers.tags.access import DIRECTIONS, NO, YES, Tags

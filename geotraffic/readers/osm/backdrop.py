@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, group_starts
-from geotraffic.network.model import Backdrop, no_backdrop
+from geotraffic.network.elements import Backdrop, no_backdrop
 from geotraffic.readers.tags.access import Tags
 
 AREA_TAGS = {
