@@ -12,9 +12,11 @@ from geotraffic.network import joining, pieces
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.controls import SIGNAL_SPAN_M, Controls
 from geotraffic.network.draft import Control, Draft, Log, Vertices
+from geotraffic.network.elements import BannedPaths
 from geotraffic.network.geometry import ground_m
 from geotraffic.network.model import Junctions, Network, Roads, Turns
-from geotraffic.network.turns import hairpins, plain_turns, restrict
+from geotraffic.network.restrictions import drivable, restrict
+from geotraffic.network.turns import hairpins, plain_turns
 
 _MINOR_EDGE, _MAIN_EDGE = 0.02, 0.15
 """A dead end within this share of the network's width from its outline is where data was cut."""
@@ -51,7 +53,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
     parts, vertex = pieces.cut(draft)
     nodes = draft.vertices.take(vertex)
     controls = Controls(draft, parts, vertex)
-    roads, piece, against = pieces.directed(draft, parts, controls.gives_way())
+    roads, piece, against = pieces.directed(draft, parts, controls.signs(), driving_side)
     way = parts.way[piece]
     finished = draft.ways.road_id[way] != ""
     settled = np.zeros(len(nodes), bool)
@@ -69,7 +71,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         at_boundary=nodes.at_boundary | _looks_cut(draft.xy_m[vertex], roads, open_end),
         zone=nodes.zone,
     )
-    turns = _turns(draft, replace(roads, source_ids=draft.ways.key[way]), junctions, log)
+    turns, banned = _turns(draft, replace(roads, source_ids=draft.ways.key[way]), junctions, log)
     if barriers := len(np.unique(vertex[nodes.control == Control.BARRIER])):
         log.notes.append(f"Closed streets to cars at {counted(barriers, 'barrier')}.")
 
@@ -91,7 +93,9 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
     )
     is_new = np.array([road_id not in given_ids for road_id in roads.road_id])
     u_turn = hairpins(roads, turns, network.bearings_deg) & is_new[turns.from_road]
-    return replace(network, turns=turns.take(~u_turn))
+    turns = turns.take(~u_turn)
+    banned = drivable(joining.joined_paths(banned, successor), turns)
+    return replace(network, turns=turns, banned_paths=banned)
 
 
 def _junction_ids(nodes: Vertices) -> Array:
@@ -116,21 +120,16 @@ def _looks_cut(xy: Array, roads: Roads, open_end: Array) -> Array:
     return is_cut
 
 
-def _turns(draft: Draft, roads: Roads, junctions: Junctions, log: Log) -> Turns:
+def _turns(draft: Draft, roads: Roads, junctions: Junctions, log: Log) -> tuple[Turns, BannedPaths]:
     turns = plain_turns(roads)
     if not draft.restrictions:
-        return turns
-    banned, tally = restrict(roads, junctions.junction_id, turns, draft.restrictions)
-    note = f"Honoured {counted(tally['honoured'], 'turn restriction')}"
-    if tally["absent"]:
-        note += f"; ignored {tally['absent']:,} on roads or directions that are not in the network"
+        return turns, BannedPaths.of()
+    turns, banned, honoured = restrict(roads, junctions.junction_id, turns, draft.restrictions)
+    note = f"Honoured {counted(honoured, 'turn restriction')}"
+    if absent := len(draft.restrictions) - honoured:
+        note += f"; ignored {absent:,} on roads or directions that are not in the network"
     log.notes.append(note + ".")
-    if tally["shared"]:
-        log.warnings.append(
-            f"Could not honour {counted(tally['shared'], 'turn restriction')} along via ways, "
-            "because other traffic may make the same turns."
-        )
-    return turns.take(~banned)
+    return turns, banned
 
 
 def _inside_signal(roads: Roads, junctions: Junctions) -> Array:

@@ -48,19 +48,29 @@ class Controls:
         self._by_tail = np.argsort(tail, kind="stable").tolist()
         self._first = group_starts(tail, len(vertex)).tolist()
 
-    def gives_way(self) -> Array:
-        """For each piece, as drawn and against, whether it ends at a stop or give-way sign."""
-        yields = np.zeros(2 * len(self._pieces), bool)
+    def signs(self) -> tuple[Array, Array]:
+        """For each piece, as drawn and against, whether it ends at a sign, and at a stop sign."""
+        yields, stops = np.zeros((2, 2 * len(self._pieces)), bool)
         control = self._nodes.control
-        for node in np.flatnonzero(np.isin(control, [Control.SIGN, Control.ALL_STOP])).tolist():
-            if self._arms[node] > 2:
-                steps = np.array(self._steps(node))
-                rank = ranks(self._ways.highway[self._pieces.way[steps // 2]])
-                minor = (rank < np.sort(rank)[-2]) & (control[node] == Control.SIGN)
-                yields[(steps[minor] if minor.any() else steps) ^ 1] = True
-            elif ahead := self._faced(node, self._junctions_near(node)):
-                yields[ahead[0].last_step] = True
-        return yields.reshape(-1, 2)
+        has_sign = np.isin(control, [Control.GIVE_WAY, Control.STOP, Control.ALL_STOP])
+        for node in np.flatnonzero(has_sign).tolist():
+            steps = self._signed_approaches(node)
+            yields[steps] = True
+            stops[steps] |= control[node] != Control.GIVE_WAY
+        return yields.reshape(-1, 2), stops.reshape(-1, 2)
+
+    def _signed_approaches(self, node: int) -> list[int]:
+        """The steps into a junction that the sign at a node is for."""
+        for_all = self._nodes.control[node] == Control.ALL_STOP
+        if self._arms[node] <= 2:
+            ahead = self._faced(node, self._junctions_near(node))[:1]
+            if not (ahead and for_all):
+                return [arrival.last_step for arrival in ahead]
+            node = ahead[0].node
+        steps = np.array(self._steps(node))
+        rank = ranks(self._ways.highway[self._pieces.way[steps // 2]])
+        minor = rank < np.sort(rank)[-2]
+        return ((steps[minor] if minor.any() and not for_all else steps) ^ 1).tolist()
 
     def signals(self) -> tuple[Array, Array]:
         """Each node's signal number or -1, and whether that signal is only for pedestrians."""

@@ -13,7 +13,7 @@ import shapely
 from geotraffic.base.columns import Array, Columns
 from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.geometry import LocalPlane
-from geotraffic.network.turns import Restriction
+from geotraffic.network.restrictions import Restriction
 
 
 class Control(IntEnum):
@@ -23,10 +23,11 @@ class Control(IntEnum):
     SIGNAL = 1
     CROSSING = 2
     """A signal for pedestrians."""
-    SIGN = 3
-    """A stop or give-way sign; on a junction, for the minor roads."""
-    ALL_STOP = 4
-    BARRIER = 5
+    GIVE_WAY = 3
+    """On a junction, it is for the minor roads. So is `STOP`."""
+    STOP = 4
+    ALL_STOP = 5
+    BARRIER = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Vertices(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Ways(Columns):
-    """One row per line. Lanes and speeds have two columns: as drawn, and against."""
+    """One row per line. What may differ by direction has two columns: as drawn, and against."""
 
     source_id: Array
     name: Array
@@ -101,7 +102,15 @@ class Ways(Columns):
     """Set for a finished road, read back from our own output. It is never joined to another."""
     opposite_id: Array
     """The `key` of the way that the data names as this one's other direction, or ""."""
+    destination_only: Array
+    capacity_veh_h: Array
     gives_way: Array
+    """This and the rest describe the end of the line that each direction reaches."""
+    stop_sign: Array
+    turn_lanes: Array
+    kerb_bus_lanes: Array
+    """How many of the `turn_lanes` are for buses and lie at the kerb, whichever side that is."""
+    bay_length_m: Array
 
     @cached_property
     def key(self) -> Array:

@@ -1,11 +1,12 @@
 """The tables that a road network is made of."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns
+from geotraffic.base.columns import Array, Columns, Table, expand
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,32 @@ class Roads(Columns):
     """True for a link between two junctions of one signal; it has no stop line of its own."""
     geometry: Array
     """Shapely lines in WGS 84, drawn in the direction of travel."""
+    destination_only: Array
+    """True where only cars that start or end their trip on such roads may drive."""
+    stop_sign: Array
+    """True where the sign at the road's end is a stop sign. `gives_way` is then true too."""
+    turn_lanes: Array
+    """The car lanes at the road's end as in OSM's `turn:lanes`, from the driver's left, or "".
+
+    A lane with no arrow is empty or "none". Lanes beyond the number in `lanes` are a bay.
+    """
+    bay_length_m: Array
+    """The length of that bay, or NaN where the data does not give it."""
+    capacity_veh_h: Array
+    """Of all lanes of this direction together, or NaN where the data does not give it."""
+
+
+def plain_ends(count: int) -> Table:
+    """The columns of `Roads` that describe a road's end, for ends with nothing at them."""
+    return {
+        "gives_way": np.zeros(count, bool),
+        "stop_sign": np.zeros(count, bool),
+        "turn_lanes": np.full(count, "", object),
+        "bay_length_m": np.full(count, np.nan),
+    }
+
+
+END_COLUMNS = tuple(plain_ends(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +97,29 @@ class Turns(Columns):
 
     from_road: Array
     to_road: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BannedPaths(Columns):
+    """Runs of three or more roads that no car may drive from the first to the last.
+
+    Each of their turns is allowed by itself. There is one row per road, by path in driving order.
+    """
+
+    path: Array
+    road: Array
+
+    @classmethod
+    def of(cls, paths: Iterable[Sequence[int]] = ()) -> Self:
+        """The table of some lists of roads, without repeats."""
+        distinct = sorted(set(map(tuple, paths)))
+        path, _ = expand(np.array([len(roads) for roads in distinct], np.int64))
+        return cls(path, np.array([road for roads in distinct for road in roads], np.int64))
+
+    def paths(self) -> list[tuple[int, ...]]:
+        """The roads of each path."""
+        parts = np.split(self.road, np.flatnonzero(np.diff(self.path)) + 1)
+        return [tuple(part.tolist()) for part in parts if len(part)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,3 +195,4 @@ class Elements:
     """What was guessed, left out or cut off, in plain sentences."""
     left_out: LeftOut = field(default_factory=nothing_left_out)
     seams: Seams = field(default_factory=no_seams)
+    banned_paths: BannedPaths = field(default_factory=BannedPaths.of)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, group_starts, sum_by
-from geotraffic.network.elements import Junctions, Roads, Seams, Turns
+from geotraffic.network.elements import END_COLUMNS, BannedPaths, Junctions, Roads, Seams, Turns
 
 _MUST_MATCH = (
     "name",
@@ -16,6 +16,7 @@ _MUST_MATCH = (
     "lanes_guessed",
     "speed_guessed",
     "roundabout",
+    "destination_only",
 )
 
 
@@ -29,6 +30,7 @@ def successors(roads: Roads, turns: Turns, keep: Array) -> Array:
     plain &= ~roads.gives_way[one]
     for name in _MUST_MATCH:
         plain &= getattr(roads, name)[one] == getattr(roads, name)[other]
+    plain &= np.isclose(roads.capacity_veh_h[one], roads.capacity_veh_h[other], equal_nan=True)
     one, other = one[plain], other[plain]
     node = roads.end[one]
     directions = 1 + two_way[one]
@@ -95,13 +97,23 @@ def join(
         end=ends[count:],
         opposite=np.where(opposite >= 0, chain[opposite], -1),
         length_m=sum_by(chain, roads.length_m, count),
-        gives_way=roads.gives_way[tail],
         geometry=geometry,
+        **{name: getattr(roads, name)[tail] for name in END_COLUMNS},
     )
     turns = turns.take(successor[turns.from_road] < 0)
     turns = Turns(chain[turns.from_road], chain[turns.to_road])
     turns = turns.take(np.lexsort([turns.to_road, turns.from_road]))
     return joined, junctions.take(used), turns, seams
+
+
+def joined_paths(banned: BannedPaths, successor: Array) -> BannedPaths:
+    """The same paths along the roads that `join` makes."""
+    if not len(banned):
+        return banned
+    chain, _ = _chains(successor)
+    goes_on = (np.diff(banned.path) == 0) & (successor[banned.road[:-1]] == banned.road[1:])
+    kept = banned.take(np.append(True, ~goes_on))
+    return BannedPaths.of(replace(kept, road=chain[kept.road]).paths())
 
 
 def _chains(successor: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, Columns, expand
 from geotraffic.network.classes import ranks
-from geotraffic.network.draft import Control, Draft
+from geotraffic.network.draft import Control, Draft, Ways
 from geotraffic.network.elements import Roads
 
 MIN_LENGTH_M = 0.01
@@ -61,7 +61,9 @@ def cut(draft: Draft) -> tuple[Pieces, Array]:
     return Pieces(way, start, end, first, steps, length_m), vertex
 
 
-def directed(draft: Draft, pieces: Pieces, gives_way: Array) -> tuple[Roads, Array, Array]:
+def directed(
+    draft: Draft, pieces: Pieces, signs: tuple[Array, Array], driving_side: str
+) -> tuple[Roads, Array, Array]:
     """A road, as yet without geometry, for each open direction; its piece; and 1 if against it."""
     ways = draft.ways
     is_open = ways.lanes[pieces.way] > 0
@@ -69,7 +71,10 @@ def directed(draft: Draft, pieces: Pieces, gives_way: Array) -> tuple[Roads, Arr
     way = pieces.way[piece]
     row = np.where(is_open, np.cumsum(is_open).reshape(-1, 2) - 1, -1)
     ends = np.column_stack([pieces.start, pieces.end])
-    ends_way = np.diff(pieces.way, append=-1) != 0
+    last, first = np.diff(pieces.way, append=-1) != 0, np.diff(pieces.way, prepend=-1) != 0
+    ends_way = np.where(against, first[piece], last[piece])
+    gives_way, stop_sign = (sign[piece, against] for sign in signs)
+    stop_sign |= ways.stop_sign[way, against] & ends_way
     roads = Roads(
         road_id=_road_ids(draft, pieces, piece, against),
         source_ids=ways.source_id[way],
@@ -84,10 +89,14 @@ def directed(draft: Draft, pieces: Pieces, gives_way: Array) -> tuple[Roads, Arr
         lanes_guessed=ways.lanes_guessed[way, against],
         speed_guessed=ways.speed_guessed[way, against],
         roundabout=ways.roundabout[way],
-        gives_way=gives_way[piece, against]
-        | (ways.gives_way[way] & ends_way[piece] & (against == 0)),
+        gives_way=gives_way | stop_sign | (ways.gives_way[way, against] & ends_way),
         inside_signal=np.zeros(len(piece), bool),
         geometry=np.full(len(piece), None),
+        destination_only=ways.destination_only[way, against],
+        stop_sign=stop_sign,
+        turn_lanes=np.where(ends_way, _car_turn_lanes(ways, driving_side)[way, against], ""),
+        bay_length_m=np.where(ends_way, ways.bay_length_m[way, against], np.nan),
+        capacity_veh_h=ways.capacity_veh_h[way, against],
     )
     return replace(roads, opposite=_opposites(draft, pieces.take(piece), roads)), piece, against
 
@@ -113,6 +122,16 @@ def unique_ids(ids: list[str]) -> Array:
                     seen[name] += 1
                 ids[row] = f"{name}~{seen[name]}"
     return np.array(ids, object)
+
+
+def _car_turn_lanes(ways: Ways, driving_side: str) -> Array:
+    """The ways' turn lanes without the bus lanes at the kerb; "" if no lane has an arrow."""
+    turn_lanes = ways.turn_lanes.copy()
+    for at in zip(*np.nonzero(turn_lanes != ""), strict=True):
+        lanes, buses = turn_lanes[at].split("|"), ways.kerb_bus_lanes[at]
+        lanes = lanes[buses:] if driving_side == "left" else lanes[: len(lanes) - buses]
+        turn_lanes[at] = "|".join(lanes) if set(lanes) - {"", "none"} else ""
+    return turn_lanes
 
 
 def _road_ids(draft: Draft, pieces: Pieces, piece: Array, against: Array) -> Array:

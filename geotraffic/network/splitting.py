@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, expand, group_starts
-from geotraffic.network.elements import Elements, Junctions, Roads, Turns
+from geotraffic.network.elements import BannedPaths, Elements, Junctions, Roads, Turns, plain_ends
 
 _Network = TypeVar("_Network", bound=Elements)
 
@@ -34,7 +34,8 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     table = {name: column[parent] for name, column in roads.table().items()}
     table["road_id"][added] = cuts.next_road_id
     table["start"][added] = table["end"][before] = len(network.junctions) + new_junction
-    table["gives_way"][before] = False
+    for name, nothing in plain_ends(len(before)).items():
+        table[name][before] = nothing
 
     def span(at_cut: Array, whole: Array, overlap: int = 0) -> tuple[Array, Array]:
         low, high = np.zeros(len(parent), at_cut.dtype), whole[parent]
@@ -62,6 +63,14 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     from_road = np.concatenate([last_part[network.turns.from_road], before])
     to_road = np.concatenate([network.turns.to_road, added])
 
+    def parts(whole: int) -> list[int]:
+        return in_order[part_first[whole] : part_first[whole + 1]].tolist()
+
+    banned_paths = BannedPaths.of(
+        [parts(first)[-1], *(row for whole in via for row in parts(whole)), last]
+        for first, *via, last in network.banned_paths.paths()
+    )
+
     cuts_so_far = np.cumsum(is_cut)
     after_cut = cuts_so_far > np.append(0, cuts_so_far)[seam_first[seams.road]]
     owner = np.where(after_cut, len(roads) + cuts_so_far - 1, seams.road)
@@ -79,6 +88,7 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
         junctions=_with_plain_junctions(network.junctions, new_ids, points),
         turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
         seams=moved.take(np.argsort(moved.road, kind="stable")),
+        banned_paths=banned_paths,
     )
 
 

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     import networkx
 
 
+PATH_STEP = " > "
+"""What stands between the roads of a path in the field `banned_paths`."""
+
+
 def road_table(network: Elements) -> Table:
     """The attributes of each road, with all that is needed to read the network back."""
     roads, junctions = network.roads, network.junctions
@@ -34,8 +38,14 @@ def road_table(network: Elements) -> Table:
         "to_junction": junctions.junction_id[roads.end],
         "opposite_id": np.where(roads.opposite >= 0, roads.road_id[roads.opposite], ""),
         "banned_to": _banned_to(network),
+        "banned_paths": _banned_paths(network),
+        "destination_only": roads.destination_only,
         "roundabout": roads.roundabout,
         "gives_way": roads.gives_way,
+        "stop_sign": roads.stop_sign,
+        "turn_lanes": roads.turn_lanes,
+        "bay_length_m": roads.bay_length_m,
+        "capacity_veh_h": roads.capacity_veh_h,
         "from_control": control[roads.start],
         "to_control": control[roads.end],
         "from_zone": junctions.zone[roads.start],
@@ -73,6 +83,18 @@ def _banned_to(network: Elements) -> Array:
     for one, other in zip(plain.from_road[~allowed], plain.to_road[~allowed], strict=True):
         banned_to[one] += ("," if banned_to[one] else "") + roads.road_id[other]
     return banned_to
+
+
+def _banned_paths(network: Elements) -> Array:
+    """On the first road of each banned path, the ids of the others."""
+    road_id = network.roads.road_id
+    listed: dict[int, list[str]] = {}
+    for first, *rest in network.banned_paths.paths():
+        listed.setdefault(first, []).append(PATH_STEP.join(road_id[rest]))
+    column = np.full(len(road_id), "", object)
+    for first, paths in listed.items():
+        column[first] = ",".join(sorted(paths))
+    return column
 
 
 def to_geodataframe(network: Elements) -> geopandas.GeoDataFrame:

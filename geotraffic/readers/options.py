@@ -24,6 +24,12 @@ class ColumnOptions(_Options):
     """Both directions together, as in OSM."""
     speed: str | None = None
     speed_unit: Literal["kmh", "mph"] | None = None
+    capacity: str | None = None
+    """Vehicles an hour."""
+    capacity_per: Literal["direction", "lane", "line"] | None = None
+    """What a capacity is for; "line" is both directions together."""
+    turn_lanes: str | None = None
+    bay_length_m: str | None = None
     direction: str | None = None
     direction_values: dict[str, Direction] = {}
 
@@ -33,6 +39,11 @@ class ColumnOptions(_Options):
         if not isinstance(codes, dict):
             return codes
         return {str(code): str(meaning).strip().lower() for code, meaning in codes.items()}
+
+    @field_validator("capacity_per", mode="before")
+    @classmethod
+    def _any_case(cls, word: Any) -> Any:
+        return word.strip().lower() if isinstance(word, str) else word
 
     @field_validator("speed_unit", mode="before")
     @classmethod

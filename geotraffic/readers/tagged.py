@@ -1,7 +1,10 @@
 """Lines with OSM tags, which every format is turned into, and the draft made from them.
 
 Keys that start with "@" carry what OSM has no tag for. On a line: `@left_out` (a reason),
-`@length_m`, `@road_id`, `@opposite_id`, `@gives_way`, `@lanes_guessed` and `@speed_guessed`.
+`@length_m`, `@road_id`, `@opposite_id`, `@lanes_guessed` and `@speed_guessed`; `@turn_lanes` and
+`@bay_length_m` (at its end as drawn, unless it is one-way the other way); `@sign` ("stop" or
+"give_way") and `@capacity`, each with `:forward` or `:backward`; and `@capacity_per` ("lane",
+"direction" or "line").
 On a node: `@id`, `@zone`, `@signal` (its number) and `@edge`.
 """
 
@@ -19,18 +22,21 @@ from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
-from geotraffic.network.turns import Restriction
-from geotraffic.readers.tags import access, nodes
+from geotraffic.network.restrictions import Restriction
+from geotraffic.readers.tags import access, measures, nodes
 from geotraffic.readers.tags.access import DIRECTIONS, NO, YES, Tags
-from geotraffic.readers.tags.lanes import car_lanes, parse_lanes
+from geotraffic.readers.tags.lanes import parse_lanes
 from geotraffic.readers.tags.speeds import parse_speed_kmh, speed_limit_kmh
+from geotraffic.readers.tags.turn_lanes import lane_layouts
 
 OSM_CREDIT = "© OpenStreetMap contributors"
 MAX_LINES = 2_000_000
 MAX_POINTS = 20_000_000
+_NUMBERS = 14
 _MEANINGFUL = (
     *("highway", "oneway", "junction", "lanes", "maxspeed", "zone:", "source:maxspeed", "area"),
     *("bus", "psv", "bridge", "tunnel", "layer", "@left_out", "@lanes_", "@speed_", *access.MODES),
+    *("turn", "@turn_lanes", "bicycle:lanes", "cycleway:lanes"),
 )
 
 
@@ -63,8 +69,11 @@ class _Meaning(NamedTuple):
 
     left_out: str
     highway: str = "road"
-    numbers: tuple[float, ...] = (0.0,) * 10
-    """Lanes, speeds, and whether each is guessed, both ways; then roundabout and level."""
+    numbers: tuple[float, ...] = (0.0,) * _NUMBERS
+    """Lanes, speeds, and whether each is guessed, both ways; then roundabout and level; then
+    destination only and bus lanes at the kerb, both ways."""
+    turn_lanes: tuple[str, ...] = ("", "")
+    unused_turn_lanes: tuple[str, ...] = ()
     unreadable: tuple[str, ...] = ()
 
 
@@ -82,7 +91,7 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
     check_size(data.label, len(data.ids), len(data.line))
     meanings = _meanings(data.tags, service_roads)
     reason = np.array([meaning.left_out for meaning in meanings], object)
-    ways = _ways(data, meanings)
+    ways = _ways(data, meanings, log)
 
     known = ~np.isnan(data.lonlat[:, 0])
     in_line = np.diff(data.line) == 0
@@ -103,6 +112,11 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
         log.warnings.append(
             f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
             f"{examples(unreadable)}."
+        )
+    if unused := [text for meaning in meanings for text in meaning.unused_turn_lanes]:
+        log.warnings.append(
+            f"Could not use {counted(len(unused), 'list')} of turn lanes: {examples(unused)}. "
+            'Each lane of a direction needs an entry, as in "left|through|through;right".'
         )
 
     on_road = is_road[data.line]
@@ -162,7 +176,8 @@ def _meanings(all_tags: list[Tags], service_roads: bool) -> list[_Meaning]:
 
 
 def _meaning(tags: Tags) -> _Meaning:
-    lanes, lanes_guessed = car_lanes(tags)
+    layouts, unused = lane_layouts(tags)
+    lanes, lanes_guessed, turn_lanes, kerb_bus_lanes = zip(*layouts, strict=True)
     is_open = access.open_directions(tags)
     if not any(count and way for count, way in zip(lanes, is_open, strict=True)):
         return _Meaning("private or closed to cars")
@@ -176,6 +191,8 @@ def _meaning(tags: Tags) -> _Meaning:
         *(speed is None or "@speed_guessed" in tags for speed in speeds),
         access.is_roundabout(tags),
         layer if 0 < abs(layer) < 100 else raised,
+        *(access.is_destination_only(tags, direction) for direction in DIRECTIONS),
+        *kerb_bus_lanes,
     )
     understood = {
         "lanes": parse_lanes(tags.get("lanes")),
@@ -185,14 +202,15 @@ def _meaning(tags: Tags) -> _Meaning:
     unreadable = [
         f"{key}={tags[key]}" for key, fine in understood.items() if key in tags and not fine
     ]
-    return _Meaning("", tags["highway"], numbers, tuple(unreadable))
+    return _Meaning("", tags["highway"], numbers, turn_lanes, tuple(unused), tuple(unreadable))
 
 
-def _ways(data: TaggedLines, meanings: list[_Meaning]) -> Ways:
+def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
     def text(key: str) -> Array:
         return np.array([tags.get(key, "") for tags in data.tags], object)
 
-    numbers = np.array([meaning.numbers for meaning in meanings], float).reshape(-1, 10)
+    numbers = np.array([meaning.numbers for meaning in meanings], float).reshape(-1, _NUMBERS)
+    sign = np.column_stack([text(f"@sign:{direction}") for direction in DIRECTIONS])
     name = text("name")
     return Ways(
         source_id=np.array(data.ids, object),
@@ -207,7 +225,13 @@ def _ways(data: TaggedLines, meanings: list[_Meaning]) -> Ways:
         length_m=np.array([tags.get("@length_m", np.nan) for tags in data.tags], float),
         road_id=text("@road_id"),
         opposite_id=text("@opposite_id"),
-        gives_way=text("@gives_way") != "",
+        destination_only=numbers[:, 10:12] > 0,
+        capacity_veh_h=measures.capacities_veh_h(data.tags, numbers[:, 0:2], log),
+        gives_way=sign != "",
+        stop_sign=sign == "stop",
+        turn_lanes=np.array([meaning.turn_lanes for meaning in meanings], object).reshape(-1, 2),
+        kerb_bus_lanes=numbers[:, 12:14].astype(np.int64),
+        bay_length_m=measures.bay_lengths_m(data.tags, numbers[:, 0:2], log),
     )
 
 

@@ -13,6 +13,7 @@ import orjson
 import shapely
 
 from geotraffic.base.columns import Array
+from geotraffic.network.elements import plain_ends
 from geotraffic.results.model import RunData
 
 
@@ -30,7 +31,24 @@ def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         index = orjson.loads(arrays["index"].tobytes())
         index["summary"]["value"] |= summary
+        _migrate(index, arrays)
         return _unpack({"fields": index}, RunData, arrays)
+
+
+def _migrate(index: dict[str, Any], arrays: Any) -> None:
+    """Add to the index of an archive from an earlier release the columns that it lacks."""
+    roads, results = index["network"]["fields"]["roads"]["fields"], index["roads"]["fields"]
+    if "capacity_veh_h" in roads:
+        return
+    count = len(arrays[roads["lanes"]["numbers"]])
+    unknown = plain_ends(count) | {
+        "destination_only": np.zeros(count, bool),
+        "capacity_veh_h": np.full(count, np.nan),
+    }
+    for name, column in unknown.items():
+        roads.setdefault(name, {"value": column})
+    # The data could give no capacity then, so the model chose them all.
+    results.setdefault("model_capacity_veh_h", results["capacity_veh_h"])
 
 
 def _json_bytes(value: Any) -> Array:

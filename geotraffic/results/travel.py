@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.base.columns import Array, Table, group_starts
 from geotraffic.base.errors import InputError
+from geotraffic.network.graph import route_graph
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
 
@@ -75,53 +76,71 @@ class _Trip:
 
 
 class _Search:
-    """A* over the turns. Leaving later never means arriving earlier, so the search is exact."""
+    """A* over the route graph. Leaving later never means arriving earlier, so it is exact.
+
+    The best trip enters roads that are closed to through traffic least often, and is the quickest
+    of those that do.
+    """
 
     def __init__(self, data: RunData, origins: dict[int, float], ends: dict[int, float]) -> None:
         self.data, self.origins, self.ends = data, origins, ends
-        roads, turns = data.network.roads, data.network.turns
-        self.first_turn = group_starts(turns.from_road, len(roads))
+        roads = data.network.roads
+        self.graph = graph = route_graph(data.network)
+        self.first_arc = group_starts(graph.tail, len(graph.road))
         self.first_piece = first_pieces(data)
         self.speeds: dict[int, Array] = {}
+        self.local = local = roads.destination_only[graph.road].astype(np.int64)
+        self.enters = np.maximum(local[graph.head] - local[graph.tail], 0)
+        goals = np.flatnonzero(np.isin(graph.road, list(ends)))
+
+        def least(cost: Array) -> Array:
+            """From each node's start to the start of a road that holds the destination."""
+            backwards = csr_array((cost, (graph.head, graph.tail)), shape=(len(graph.road),) * 2)
+            return dijkstra(backwards, indices=goals, min_only=True)
+
         free_s = roads.length_m * 3.6 / data.roads["top_speed_kmh"]
-        backwards = csr_array(
-            (free_s[turns.from_road], (turns.to_road, turns.from_road)), shape=(len(roads),) * 2
-        )
-        # From each road's start to the start of a road that holds the destination, at the least.
-        self.least_s = dijkstra(backwards, indices=list(ends), min_only=True)
+        self.least_s = least(free_s[graph.road[graph.tail]])
+        self.least_entries = np.rint(least(self.enters + 1e-9))  # a sparse matrix may drop zeros
 
     def quickest(self, start_s: float) -> _Trip:
-        """The quickest trip that leaves at this time."""
-        length_m, to_road = self.data.network.roads.length_m, self.data.network.turns.to_road
-        # Entries: the earliest possible arrival, time, road, metres along it, the previous entry.
-        queue = [(start_s, start_s, road, at_m, -1) for road, at_m in self.origins.items()]
+        """The best trip that leaves at this time."""
+        graph, length_m = self.graph, self.data.network.roads.length_m
+        # Items: the fewest entries and the earliest arrival possible; then entries so far, time,
+        # node, metres along its road, and the previous visit.
+        queue = [
+            (0.0, start_s, self.local[road], start_s, road, at_m, -1)
+            for road, at_m in self.origins.items()
+        ]
         heapify(queue)
         visits: list[tuple[int, int, float]] = []
-        entered: set[int] = set()
-        best_s, best = inf, (-1, 0.0)
-        while queue and queue[0][0] < best_s:
-            _, time_s, road, at_m, previous = heappop(queue)
+        entered_s: dict[int, float] = {}
+        best, last = (inf, inf), (-1, 0.0)
+        while queue and queue[0][:2] < best:
+            _, _, entries, time_s, node, at_m, previous = heappop(queue)
             if previous >= 0:
-                if road in entered:
+                if time_s >= entered_s.get(node, inf):
                     continue
-                entered.add(road)
+                entered_s[node] = time_s
+            road = int(graph.road[node])
             driven_m = visits[previous][2] if previous >= 0 else -at_m
             visits.append((road, previous, driven_m + length_m[road]))
             if self.ends.get(road, -inf) >= at_m:
                 arrival_s = self._drive(road, at_m, self.ends[road], time_s)
-                if arrival_s < best_s:
-                    best_s, best = arrival_s, (len(visits) - 1, driven_m + self.ends[road])
+                if arrival_s < inf and (entries, arrival_s) < best:
+                    best, last = (entries, arrival_s), (len(visits) - 1, driven_m + self.ends[road])
             time_s = self._drive(road, at_m, length_m[road], time_s)
-            for onward in to_road[self.first_turn[road] : self.first_turn[road + 1]].tolist():
-                if onward not in entered and (bound_s := time_s + self.least_s[onward]) < inf:
-                    heappush(queue, (bound_s, time_s, onward, 0.0, len(visits) - 1))
-        if best_s == inf:
+            for arc in range(*self.first_arc[node : node + 2]):
+                onward, total = int(graph.head[arc]), entries + self.enters[arc]
+                bound = total + self.least_entries[onward], time_s + self.least_s[onward]
+                if time_s < entered_s.get(onward, inf) and bound[1] < inf:
+                    heappush(queue, (*bound, total, time_s, onward, 0.0, len(visits) - 1))
+        if last[0] < 0:
             return _Trip(np.nan, np.nan, [])
-        path, visit = [], best[0]
+        path, visit = [], last[0]
         while visit >= 0:
             road, visit, _ = visits[visit]
             path.append(road)
-        return _Trip(best_s, best[1], path[::-1])
+        return _Trip(best[1], last[1], path[::-1])
 
     def _drive(self, road: int, at_m: float, goal_m: float, time_s: float) -> float:
         """When a car that is at `at_m` at `time_s` reaches `goal_m` on the same road."""

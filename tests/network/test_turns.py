@@ -69,7 +69,8 @@ def test_restrictions_along_a_way_never_stop_other_traffic(tmp_path, side_street
     free = moves(read_network(osm_file(tmp_path, DUAL, ways)))
     network = read_network(osm_file(tmp_path, DUAL, ways, [restriction("no_u_turn", 1, [9], 4)]))
     assert free - moves(network) == banned
-    assert ("Could not honour 1 turn" in " ".join(network.warnings)) == (not banned)
+    assert len(network.banned_paths.paths()) == (not banned)
+    assert "Honoured 1 turn restriction." in said(network)
 
 
 def test_a_compulsory_path_along_a_way(tmp_path):

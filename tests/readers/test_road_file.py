@@ -33,7 +33,8 @@ def assert_same(one, other):
         ours, theirs = (
             table[name][order].tolist() for table, order in zip(tables, orders, strict=True)
         )
-        assert ours == (pytest.approx(theirs) if isinstance(ours[0], float) else theirs), name
+        is_number = isinstance(ours[0], float)
+        assert ours == (pytest.approx(theirs, nan_ok=True) if is_number else theirs), name
 
 
 @pytest.mark.filterwarnings("ignore:.*(Column names longer|Normalized/laundered)")

@@ -12,10 +12,11 @@ from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.regions import uses_miles
-from geotraffic.readers.gis.codes import COMPASS, decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.capacities import given_capacities
+from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_class, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.options import ColumnOptions
-from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags
+from geotraffic.readers.tags.access import DIRECTIONS, ONEWAY_VALUES, Tags
 
 MAX_LENGTH_M = 1_000_000.0
 _USUAL_NAMES = {
@@ -30,7 +31,15 @@ _USUAL_NAMES = {
     "speed free_speed mph kph kmh",
     "direction": "oneway one_way_dir oneway_code dir_travel travel_dir travel_direction trafdir "
     "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
+    "capacity": "capacity_veh_h capacity capacity_vph cap_vph hourly_capacity cap_hr link_capacity "
+    "lane_capacity capacity_per_lane cap_per_lane cap_lane capacity_vphpl vphpl",
+    "turn_lanes": "turn_lanes",
+    "bay_length_m": "bay_length_m",
 }
+_CAPACITY_BY_DIRECTION = (
+    ("capacity_forward", "ab_capacity", "capacity_ab", "ab_cap", "cap_ab"),
+    ("capacity_backward", "ba_capacity", "capacity_ba", "ba_cap", "cap_ba"),
+)
 _BY_DIRECTION = {
     "lanes:forward": ("lanes_forward", "ab_lanes", "lanes_ab", "ft_lanes", "lanes_ft"),
     "lanes:backward": ("lanes_backward", "ba_lanes", "lanes_ba", "tf_lanes", "lanes_tf"),
@@ -62,6 +71,10 @@ def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str
     reader.copy("lanes", "lanes")
     reader.speeds()
     reader.directions()
+    reader.capacities()
+    reader.turn_lanes()
+    reader.copy("bay_length_m", "@bay_length_m")
+    reader.destinations()
     for tags, length_m in zip(reader.tags, stated_lengths(layer, ids), strict=True):
         tags.update({"@length_m": length_m} if length_m else {})
     if reader.used:
@@ -145,6 +158,58 @@ class _Columns:
         if column := self.choose(role):
             self.used.append(f'{role} from "{column}"')
         self.set(key, self.layer.values(column))
+
+    def exactly(self, name: str) -> str | None:
+        """The column with a name that is ambiguous when cut short."""
+        return next((column for column in self.layer.columns if fold(column) == fold(name)), None)
+
+    def capacities(self) -> None:
+        column = self.choose("capacity")
+        columns = [column, column]
+        if self.options.capacity is None:
+            if self.from_osm and fold(column or "") == "capacity":  # OSM's is of parking places.
+                column = None
+            columns = [self.layer.find(*names) or column for names in _CAPACITY_BY_DIRECTION]
+        named = list(dict.fromkeys(filter(None, columns)))
+        if not named:
+            return
+        per_lane = re.search("lane|phpl|^capacityp$", fold(named[0]))
+        per = self.options.capacity_per or ("lane" if per_lane else "direction")
+        values = {
+            name: given_capacities(self.layer, self.log)
+            if name == self.layer.find("capacity_veh_h")
+            else self.layer.values(name)
+            for name in named
+        }
+        for direction, name in zip(DIRECTIONS, columns, strict=True):
+            if name:
+                self.set(f"@capacity:{direction}", values[name])
+        self.set("@capacity_per", [per] * len(self.tags))
+        meaning = "for both directions together" if per == "line" else f"per {per}"
+        self.used.append(f"capacities from {examples(named)} in vehicles an hour {meaning}")
+
+    def turn_lanes(self) -> None:
+        column = self.choose("turn_lanes")
+        is_osm_tag = self.options.turn_lanes is None and (self.from_osm or column == "turn:lanes")
+        if self.options.turn_lanes is not None:
+            for tags in self.tags:
+                for key in [key for key in tags if key.split(":")[0] == "turn"]:
+                    del tags[key]
+        if column:
+            self.set("turn:lanes" if is_osm_tag else "@turn_lanes", self.layer.values(column))
+            where = "" if is_osm_tag else ", on a two-way line at its end as drawn"
+            self.used.append(f'turn lanes from "{column}"{where}')
+        for side in DIRECTIONS:
+            if self.options.turn_lanes is None and (column := self.exactly(f"turn_lanes_{side}")):
+                self.set(f"turn:lanes:{side}", self.layer.values(column))
+                self.used.append(f'turn:lanes:{side} from "{column}"')
+
+    def destinations(self) -> None:
+        if column := self.exactly("destination_only"):
+            for tags, value in zip(self.tags, self.layer.values(column), strict=True):
+                if value.lower() in TRUE:
+                    tags.setdefault("motorcar", "destination")
+            self.used.append(f'roads closed to through traffic from "{column}"')
 
     def classes(self) -> None:
         given = {tidy_code(code): name for code, name in self.options.highway_values.items()}

@@ -16,6 +16,7 @@ _PLAIN_DIRECTIONS = {
 _DIRECTION_OF = {
     code: direction for direction, codes in _PLAIN_DIRECTIONS.items() for code in codes.split()
 }
+TRUE = frozenset(["yes", "true", "1", "t", "y", "1.0"])
 COMPASS = frozenset("n s e w ne nw se sw nb sb eb wb north south east west".split())  # noqa: SIM905
 
 _NOT_FOR_CARS = (

@@ -1,6 +1,5 @@
 """Networks in the General Modeling Network Specification: a folder of CSV tables."""
 
-import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -13,27 +12,18 @@ from geotraffic.base.tables import Sheet, read_sheet
 from geotraffic.base.text import fold, parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.turns import Restriction
+from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.coordinates import path_between, to_lonlat
 from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id
 from geotraffic.readers.gis.centrelines import drawn_lengths_m
 from geotraffic.readers.gis.codes import decode_class
-from geotraffic.readers.options import ReadOptions
+from geotraffic.readers.gis.gmns_approaches import CONTROLS, Approaches, Link, admits_cars
+from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.tagged import TaggedLines
-from geotraffic.readers.tags.access import NO, Tags
+from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags
 
 _UNITS_M = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
 _UNIT_NAMES = {"mi": "miles", "k": "kilometres", "f": "feet", "m": "metres"}
-_CONTROLS = {
-    "signal": {"highway": "traffic_signals"},
-    "signalwithrtor": {"highway": "traffic_signals"},
-    "4stop": {"highway": "stop", "stop": "all"},
-    "stop4way": {"highway": "stop", "stop": "all"},
-    "stop": {"highway": "stop"},
-    "stop2way": {"highway": "stop"},
-    "yield": {"highway": "give_way"},
-}
-_CAR_USES = re.compile(r"\b(all|auto|car|sov|hov\d?|drive|motor)", re.I)
 
 
 def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
@@ -92,11 +82,25 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     node_tags, is_centroid = _node_tags(nodes)
     tags = _link_tags(links, is_centroid[ends[0]] | is_centroid[ends[1]], log)
     _add_speeds(links, tags, options.columns.speed_unit or str(config.get("speed", "")), log)
-    _add_lengths(links, tags, line, lonlat, str(config.get("longlength", "")), log)
+    drawn_m = drawn_lengths_m(line, lonlat, len(tags))
+    _add_lengths(links, tags, drawn_m, str(config.get("longlength", "")), log)
+    _add_capacities(links, tags, options.columns, log)
     link_of = {pair: link for link, pair in zip(ids, zip(*ends, strict=True), strict=True)}
     for link_tags, start, end in zip(tags, *ends, strict=True):
         link_tags["@opposite_id"] = link_of.get((end, start), "")
     moves = table("movement.csv", node_id=(), ib_link_id=(), ob_link_id=())
+    by_id = {
+        name: Link(link, node_ids[start], node_ids[end], float(link.get("@length_m", length_m)))
+        for name, link, start, end, length_m in zip(ids, tags, *ends, drawn_m, strict=True)
+    }
+    approaches = Approaches(moves, by_id, log)
+    approaches.add_controls({node_ids[row]: found for row, found in node_tags.items()})
+    approaches.add_turn_lanes(
+        table("lane.csv"),
+        table("segment.csv"),
+        table("segment_lane.csv"),
+        str(config.get("shortlength", "")),
+    )
     log.notes.append(f"Read {counted(len(ids), 'GMNS link')} from {folder}.")
     return TaggedLines(
         str(folder),
@@ -145,7 +149,7 @@ def _node_tags(nodes: Sheet) -> tuple[dict[int, Tags], Array]:
         zone = np.where(is_centroid | np.array([name not in served for name in zone]), zone, "")
     controls = _text(nodes, "ctrl_type")
     return {
-        row: {"@id": ids[row], "@zone": zone[row], **_CONTROLS.get(fold(controls[row]), {})}
+        row: {"@id": ids[row], "@zone": zone[row], **CONTROLS.get(fold(controls[row]), {})}
         for row in range(len(ids))
     }, is_centroid
 
@@ -181,7 +185,7 @@ def _link_tags(links: Sheet, is_connector: Array, log: Log) -> list[Tags]:
             "name": name,
             "highway": classes[kind] or ("residential" if connector else "road"),
             "oneway": "no" if two_way else "yes",
-            "motorcar": "no" if uses and not _CAR_USES.search(uses) else "",
+            "motorcar": "" if admits_cars(uses) else "no",
         }
         if lanes != "0":
             link |= dict.fromkeys(
@@ -203,11 +207,24 @@ def _add_speeds(links: Sheet, tags: list[Tags], unit: str, log: Log) -> None:
         tags[row]["maxspeed"] = f"{speeds[row]:f}{suffix}"
 
 
+def _add_capacities(links: Sheet, tags: list[Tags], options: ColumnOptions, log: Log) -> None:
+    name = "capacity" if options.capacity is None else options.capacity
+    if options.capacity and links.column(name) is None:
+        raise InputError(f'[columns] capacity: {links.path} has no column "{name}".')
+    if not name or not any(texts := _text(links, name)):
+        return
+    per = options.capacity_per or "lane"
+    for link, text in zip(tags, texts, strict=True):
+        link.update({f"@capacity:{side}": text for side in DIRECTIONS}, **{"@capacity_per": per})
+    log.notes.append(
+        f'Read "{name}" as vehicles an hour per {per}. [columns] capacity_per overrides this.'
+    )
+
+
 def _add_lengths(
-    links: Sheet, tags: list[Tags], line: Array, lonlat: Array, stated_unit: str, log: Log
+    links: Sheet, tags: list[Tags], drawn_m: Array, stated_unit: str, log: Log
 ) -> None:
     """Use the stated lengths, in whichever unit agrees with the drawing."""
-    drawn_m = drawn_lengths_m(line, lonlat, len(tags))
     length = links.numbers(links.column("length"))
     if not (both := (length > 0) & (drawn_m > 0)).any():
         return

@@ -8,17 +8,18 @@ import numpy as np
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.base.errors import InputError
 from geotraffic.base.wording import counted
-from geotraffic.network.draft import Log
-from geotraffic.network.turns import Restriction
+from geotraffic.network.draft import Log, examples
+from geotraffic.network.restrictions import Restriction
+from geotraffic.network.table import PATH_STEP
 from geotraffic.readers.gis import centrelines
 from geotraffic.readers.gis.attributes import clean_id, stated_lengths
-from geotraffic.readers.gis.codes import decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.capacities import given_capacities
+from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tagged import TaggedLines
-from geotraffic.readers.tags.access import YES, Tags
+from geotraffic.readers.tags.access import Tags
 
 _ONEWAY = {"both": "no", "forward": "yes", "backward": "-1"}
-_TRUE = YES | {"t", "y", "1.0"}
 _CONTROL = re.compile(r"(signal|crossing)(?: (\d{1,9}))?|mini_roundabout|edge|")
 
 
@@ -43,7 +44,8 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
             zip(column("source_ids"), road_ids, strict=True), 1
         )
     ]
-    tags = _tags(layer, road_ids)
+    tags = _tags(layer, road_ids, log)
+    _report_closed(layer, ids, log)
     if added := road_ids.count(""):
         log.notes.append(
             f"Added {counted(added, 'line')} with no road_id, two-way unless oneway is true."
@@ -77,14 +79,7 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
         node,
         lonlat,
         node_tags=node_tags,
-        restrictions=[
-            Restriction(False, (road_id,), (banned.strip(),), junction)
-            for road_id, junction, listed in zip(
-                road_ids, column("to_junction"), column("banned_to"), strict=True
-            )
-            for banned in listed.split(",")
-            if banned
-        ],
+        restrictions=_restrictions(layer, road_ids, log),
         snap_m=centrelines.SNAP_M,
         driving_side="left"
         if sides["left"] > sides["right"]
@@ -95,12 +90,47 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
     )
 
 
-def _tags(layer: Layer, road_ids: list[str]) -> list[Tags]:
+def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restriction]:
+    names = "to_junction", "banned_to", "banned_paths"
+    columns = (layer.values(layer.find(name)) for name in names)
+    rules, known, unknown = [], set(road_ids), []
+    for road_id, junction, turns, paths in zip(road_ids, *columns, strict=True):
+        for banned in filter(None, turns.split(",")):
+            rules.append(Restriction(False, (road_id,), (banned.strip(),), junction))
+        for path in filter(str.strip, paths.split(",")):
+            *via, last = (step.strip() for step in path.split(PATH_STEP.strip()))
+            rules.append(Restriction(False, (road_id,), (last,), junction, (*via,), bool(via)))
+            if not known.issuperset([*via, last]):
+                unknown.append(path)
+    if unknown:
+        log.warnings.append(
+            f"Ignored {counted(len(unknown), 'path')} in banned_paths with a road_id that is not "
+            f"in the file: {examples(unknown)}."
+        )
+    return rules
+
+
+def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
+    """A run marks the roads that it closed as changed too, so any others were closed by hand."""
+    columns = (layer.values(layer.find(name)) for name in ("name", "closed", "changed"))
+    edited = [
+        name or source
+        for source, name, closed, changed in zip(ids, *columns, strict=True)
+        if closed.lower() in TRUE and changed.lower() not in TRUE
+    ]
+    if edited:
+        log.warnings.append(
+            f"The field closed is a result and closes nothing: {examples(edited)}. "
+            "Delete the lines, or close them with a [[change]] in a scenario."
+        )
+
+
+def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
     def column(name: str) -> list[str]:
         return layer.values(layer.find(name))
 
     def flag(name: str, value: str = "yes") -> list[str]:
-        return [value if text.lower() in _TRUE else "" for text in column(name)]
+        return [value if text.lower() in TRUE else "" for text in column(name)]
 
     codes = [tidy_code(text) for text in column("oneway")]
     codes = [{"t": "true", "f": "false"}.get(code, code) for code in codes]
@@ -108,23 +138,31 @@ def _tags(layer: Layer, road_ids: list[str]) -> list[Tags]:
     # A line that was split in an editor leaves the whole length on each of its parts.
     copies = Counter(road_ids)
     lengths = stated_lengths(layer, road_ids)
+    capacities, rings = given_capacities(layer, log), flag("roundabout", "roundabout")
+    signs = zip(flag("stop_sign", "stop"), flag("gives_way", "give_way"), strict=True)
     table = {
         "name": column("name"),
         "highway": [decode_class(text) or "road" for text in column("highway")],
         "lanes": column("lanes"),
         "maxspeed": column("speed_limit_kmh"),
         "oneway": [
-            _ONEWAY.get(meaning.get(code, ""), code) if code else "yes" if road_id else "no"
-            for code, road_id in zip(codes, road_ids, strict=True)
+            _ONEWAY.get(meaning.get(code, ""), code) if code else "yes" if road_id or ring else "no"
+            for code, road_id, ring in zip(codes, road_ids, rings, strict=True)
         ],
-        "junction": flag("roundabout", "roundabout"),
+        "junction": rings,
+        "motorcar": flag("destination_only", "destination"),
         "@road_id": road_ids,
         "@opposite_id": column("opposite_id"),
         "@length_m": [
             "" if road_id and copies[road_id] > 1 else length_m
             for road_id, length_m in zip(road_ids, lengths, strict=True)
         ],
-        "@gives_way": flag("gives_way"),
+        "@sign:forward": [stop or give_way for stop, give_way in signs],
+        "@turn_lanes": column("turn_lanes"),
+        "@bay_length_m": column("bay_length_m"),
+        "@capacity:forward": capacities,
+        "@capacity:backward": capacities,
+        "@capacity_per": [text and "direction" for text in capacities],
         "@lanes_guessed": flag("lanes_guessed"),
         "@speed_guessed": flag("speed_guessed"),
     }

@@ -102,6 +102,7 @@ def _streets(
     flipped = np.array([tags[row]["oneway"] in NO and _is_reversed(tags[row]) for row in rows])
     for row in rows:
         _restore_way(tags[row], row in lone)
+    _drop_merged_turn_lanes([tags[row] for row in rows], log)
 
     lines = np.where(flipped, shapely.reverse(edges.geometry[rows]), edges.geometry[rows])
     ends = np.where(flipped[:, None], ends[rows, ::-1], ends[rows])[shapely.is_geometry(lines)]
@@ -168,6 +169,22 @@ def _restore_way(tags: Tags, lone: bool) -> None:
         del tags["oneway"]
     elif lone:
         tags["motorcar:forward" if _is_reversed(tags) else "motorcar:backward"] = "no"
+
+
+def _drop_merged_turn_lanes(edges: list[Tags], log: Log) -> None:
+    """An edge merged from several ways does not say which of them is at its end."""
+    dropped = 0
+    for tags in edges:
+        if ";" in tags.get("osmid", ""):
+            keys = [key for key in tags if key.split(":")[0] == "turn"]
+            dropped += bool(keys)
+            for key in keys:
+                del tags[key]
+    if dropped:
+        log.warnings.append(
+            f"Did not use the turn lanes of {counted(dropped, 'edge')} merged from several ways. "
+            "Give the graph unsimplified to have them."
+        )
 
 
 def _node_tags(name: Any, attributes: dict[str, Any], graph: Any) -> Tags:

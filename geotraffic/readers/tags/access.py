@@ -18,6 +18,7 @@ _REFUSED = NO | {
     *("private", "agricultural", "forestry", "delivery", "emergency", "military", "permit"),
     *("psv", "bus", "taxi", "official", "restricted", "residents", "employees"),
 }
+_NO_THROUGH_TRAFFIC = {"destination", "customers"}
 _ALWAYS_OPEN = {
     *("no", "toll_booth", "border_control", "cattle_grid", "entrance", "height_restrictor"),
     *("sally_port", "arch", "kerb", "checkpoint", "bump_gate", "spikes"),
@@ -56,9 +57,15 @@ def open_directions(tags: Tags) -> tuple[bool, bool]:
     """Whether a car may drive along a way, and against it."""
     forward, backward = oneway_directions(tags)
     return (
-        forward and _admits(tags, ":forward") is not False,
-        backward and _admits(tags, ":backward") is not False,
+        forward and admits(tags, ":forward") is not False,
+        backward and admits(tags, ":backward") is not False,
     )
+
+
+def is_destination_only(tags: Tags, direction: str) -> bool:
+    """True where cars may drive in a direction only to reach a place on the road."""
+    values = _access(tags, f":{direction}") - _REFUSED
+    return bool(values) and values <= _NO_THROUGH_TRAFFIC
 
 
 def is_roundabout(tags: Tags) -> bool:
@@ -71,8 +78,8 @@ def blocks_cars(tags: Tags) -> bool:
     barrier = tags.get("barrier", "no")
     if barrier == "no":
         return False
-    if (admits := _admits(tags, "")) is not None:
-        return not admits
+    if (is_open := admits(tags, "")) is not None:
+        return not is_open
     if barrier in _GATES:
         return tags.get("locked") in YES
     return barrier not in _ALWAYS_OPEN
@@ -85,9 +92,15 @@ def _oneway(tags: Tags) -> str:
     return ""
 
 
-def _admits(tags: Tags, suffix: str) -> bool | None:
+def admits(tags: Tags, suffix: str = "") -> bool | None:
     """What the most specific access tag says, or None if there is none."""
+    values = _access(tags, suffix)
+    return not values <= _REFUSED if values else None
+
+
+def _access(tags: Tags, suffix: str) -> set[str]:
+    """The values of the most specific access tag."""
     for mode in MODES:
         if value := tags.get(mode + suffix) or tags.get(mode):
-            return not all(part.strip() in _REFUSED for part in value.split(";"))
-    return None
+            return {part.strip() for part in value.split(";")}
+    return set()

@@ -31,7 +31,7 @@ def car_lanes(tags: Tags) -> tuple[tuple[float, float], tuple[bool, bool]]:
 
 def _one_way(tags: Tags, ahead: str, behind: str) -> float | None:
     total = parse_lanes(tags.get("lanes"))
-    contraflow = parse_lanes(tags.get(f"lanes:{behind}")) or _bus_lanes(tags, f":{behind}")
+    contraflow = parse_lanes(tags.get(f"lanes:{behind}")) or bus_lanes(tags, f":{behind}")
     if not contraflow:
         contraflow = tags.get("oneway:bus") in NO or tags.get("oneway:psv") in NO
         contraflow = float(contraflow or "opposite_lane" in _busways(tags))
@@ -40,7 +40,7 @@ def _one_way(tags: Tags, ahead: str, behind: str) -> float | None:
         lanes = total - contraflow - (parse_lanes(tags.get("lanes:both_ways")) or 0)
     elif not lanes:
         return None
-    buses = _bus_lanes(tags, f":{ahead}") or max(_bus_lanes(tags, "") - contraflow, 0)
+    buses = bus_lanes(tags, f":{ahead}") or max(bus_lanes(tags, "") - contraflow, 0)
     return max(lanes - buses, min(total or 1.0, 1.0))
 
 
@@ -49,8 +49,8 @@ def _two_way(tags: Tags, usual: float) -> tuple[tuple[float, float], tuple[bool,
     if tags.get("oneway") == "alternating":
         return (0.5, 0.5), (False, False)
     stated = [parse_lanes(tags.get(f"lanes:{side}")) for side in DIRECTIONS]
-    buses = [_bus_lanes(tags, f":{side}") for side in DIRECTIONS]
-    unplaced = 0.0 if any(buses) else _bus_lanes(tags, "")
+    buses = [bus_lanes(tags, f":{side}") for side in DIRECTIONS]
+    unplaced = 0.0 if any(buses) else bus_lanes(tags, "")
     if total:
         total = max(total - (parse_lanes(tags.get("lanes:both_ways")) or 0), 1.0)
 
@@ -80,7 +80,7 @@ def _two_way(tags: Tags, usual: float) -> tuple[tuple[float, float], tuple[bool,
     return (lanes[0], lanes[1]), (guessed[0], guessed[1])
 
 
-def _bus_lanes(tags: Tags, suffix: str) -> float:
+def bus_lanes(tags: Tags, suffix: str) -> float:
     """Lanes kept for buses, in the direction that a key's suffix names or on the whole way."""
     count = 0.0
     for mode in "psv", "bus":

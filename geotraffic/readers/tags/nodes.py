@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from geotraffic.network.draft import Control
-from geotraffic.network.turns import Restriction
+from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.tags.access import MODES, YES, Tags, blocks_cars
 
 NODE_KEYS = ("highway", "barrier", "crossing", "crossing:signals", "noexit", "junction")
@@ -33,8 +33,10 @@ def control(tags: Tags) -> Control:
         if kind in _NEVER_RED:
             return Control.NONE
         return Control.CROSSING if crossing or kind in _FOR_PEDESTRIANS else Control.SIGNAL
-    if highway in ("stop", "give_way"):
-        return Control.ALL_STOP if tags.get("stop") == "all" else Control.SIGN
+    if highway == "stop":
+        return Control.ALL_STOP if tags.get("stop") == "all" else Control.STOP
+    if highway == "give_way":
+        return Control.GIVE_WAY
     return Control.CROSSING if crossing else Control.NONE
 
 
