@@ -163,3 +163,15 @@ def test_a_version_1_folder_still_opens(tmp_path):
     stored = json.loads((folder / "summary.json").read_text("utf-8"))
     assert result.roads["vehicle_km"].sum() == pytest.approx(stored["vehicle_km"])
     assert gt.compare(result, result.save(tmp_path / "new")).totals["difference"].abs().sum() == 0
+
+
+def test_a_version_1_folder_gains_the_newer_columns(tmp_path):
+    result = gt.load_result(shutil.copytree(Path(__file__).with_name("version_1"), tmp_path / "v1"))
+    saved = result.save(tmp_path / "new", "geojson")
+    again = gt.load_result(saved).network, gt.read_network(saved / "roads.geojson")
+    for network in result.network, *again:
+        roads = network.roads
+        assert not roads.destination_only.any() and not roads.stop_sign.any()
+        assert list(roads.turn_lanes) == ["", ""] and network.banned_paths.paths() == []
+        assert np.isnan([roads.bay_length_m, roads.capacity_veh_h]).all()
+    assert (result.roads["capacity_veh_h"] > 0).all()

@@ -6,6 +6,7 @@ import pytest
 import geotraffic as gt
 from tests.export import corridor
 from tests.export.corridor import feature, lonlat
+from tests.readers import samples
 
 FREE_M_S = corridor.FREE_KMH / 3.6
 
@@ -52,3 +53,44 @@ def test_impossible_trips_say_why(flowing):
         flowing.travel_times(lonlat(2000), lonlat(100))
     with pytest.raises(gt.InputError, match="longitude first"):
         flowing.travel_times(lonlat(100)[::-1], lonlat(2000))
+
+
+def with_a_short_cut(folder, short=(), relations=()):
+    """Way 2 runs straight for 1,000 m, and way 3 goes round it in 1,600 m."""
+    places = (0, 0), (500, 0), (1500, 0), (2000, 0), (500, 300), (1500, 300), (500, -300)
+    ways = {1: [1, 2], 2: [2, 3], 3: [2, 5, 6, 3], 4: [3, 4], 5: [7, 2], 6: [3, 7]}
+    tagged = {
+        way: (nodes, {"oneway": "yes", "name": f"Way {way}"} | dict(short if way == 2 else ()))
+        for way, nodes in ways.items()
+    }
+    nodes = dict(enumerate(places, 1))
+    return gt.read_network(samples.osm_file(folder, nodes, tagged, relations))
+
+
+def distance_m(result, origin, destination):
+    ends = samples.lonlat(*origin), samples.lonlat(*destination)
+    return pytest.approx(result.travel_times(*ends)["distance_m"][0], rel=5e-3)
+
+
+def empty_run(network, **scenario):
+    return gt.simulate(network, duration_min=5, demand={"trips": "none"}, **scenario)
+
+
+def test_through_traffic_keeps_off_a_destination_street_while_it_can(tmp_path):
+    network = with_a_short_cut(tmp_path, {"motor_vehicle": "destination"})
+    result = empty_run(network)
+    assert distance_m(result, (100, 0), (1900, 0)) == 2400
+    assert distance_m(result, (500, 0), (1500, 0)) == 1600
+    assert distance_m(result, (100, 0), (900, 0)) == 800
+    assert distance_m(result, (900, 0), (1900, 0)) == 1000
+    closed = empty_run(network, change=[{"road": {"name": "Way 3"}, "closed": True}])
+    assert distance_m(closed, (100, 0), (1900, 0)) == 1800
+
+
+def test_a_banned_path_is_avoided_also_in_a_loaded_result(tmp_path):
+    rule = samples.restriction("no_straight_on", 1, [2], 4)
+    result = empty_run(with_a_short_cut(tmp_path, relations=[rule]))
+    for form in result, gt.load_result(result.save(tmp_path / "out", ())):
+        assert distance_m(form, (100, 0), (1900, 0)) == 2400
+        assert distance_m(form, (100, 0), (900, 0)) == 800
+        assert distance_m(form, (500, -100), (1900, 0)) == 1500

@@ -102,3 +102,16 @@ def test_the_two_sides_of_a_bollard_stay_apart(tmp_path):
     network = read_network(osm_file(tmp_path, nodes, {1: ([1, 2, 3],)}))
     assert parts(network).max() == 1
     assert_same(network, read_network(network.to_geodataframe()))
+
+
+def test_a_new_ring_is_one_way(tmp_path, features):
+    features["new"] = feature(
+        [(200, 0), (220, -20), (240, 0), (220, 20), (200, 0)], roundabout=True
+    )
+    roads = reread(tmp_path, features).roads
+    assert list(roads.opposite[roads.roundabout]) == [-1]
+
+
+def test_closing_a_road_by_its_result_field_is_named(tmp_path, features):
+    features["20:0f"]["properties"] |= {"closed": True, "changed": False, "name": "Mill Lane"}
+    assert 'closes nothing: "Mill Lane"' in " ".join(reread(tmp_path, features).warnings)

@@ -72,11 +72,15 @@ class Approaches:
         self._links, self._log = links, log
         self._moves: dict[tuple[str, str], list[_Move]] = defaultdict(list)
         names = "ib_link_id node_id type start_ib_lane end_ib_lane ctrl_type allowed_uses"
+        unreadable = []
         for link_id, node, kind, first, last, control, uses in _rows(moves, names):
             link = links.get(clean_id(link_id))
             if link and node in (link.start, link.end) and admits_cars(uses):
                 move = _Move(fold(kind), _lane_range(first, last), fold(control))
                 self._moves[clean_id(link_id), node].append(move)
+                unreadable += [t for t in (first, last) if t and _lane_number(t) is None]
+        if unreadable:
+            log.warnings.append(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
         for name in "penalty", "capacity":
             if any(parse_number(text) > 0 for (text,) in _rows(moves, name)):
                 log.warnings.append(f'Did not use the column "{name}" of movement.csv.')

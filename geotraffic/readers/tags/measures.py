@@ -45,7 +45,7 @@ def capacities_veh_h(all_tags: list[Tags], lanes: Array, log: Log) -> Array:
                 may_be_daily.append(row)
                 too_high += veh_h > most_veh_h
     if refused:
-        are_daily = 2 * too_high > len(may_be_daily)
+        are_daily = bool(2 * too_high > len(may_be_daily))
         if are_daily:
             capacity[may_be_daily] = np.nan
         log.warnings.append(

@@ -60,7 +60,8 @@ def lane_layouts(tags: Tags) -> tuple[list[Layout], list[str]]:
         for side, way in zip(DIRECTIONS, is_open, strict=True)
     ]
     if all(is_open) and not any(lists):
-        unused += [f"{key}={tags[key]} (no direction)" for key in ("turn:lanes",) if key in tags]
+        unsided = [key for key in ("turn:lanes", "turn") if key in tags]
+        unused += [f"{key}={tags[key]} (no direction)" for key in unsided]
     layouts = []
     counts, guesses = car_lanes(_lane_counts(tags, lists) | tags)
     for side, listed, count, guessed in zip(DIRECTIONS, lists, counts, guesses, strict=True):
