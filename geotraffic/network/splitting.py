@@ -3,15 +3,18 @@
 import sys
 from collections.abc import Collection
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, expand, group_starts
-from geotraffic.network.model import Junctions, Network, Roads, Turns
+from geotraffic.network.elements import BannedPaths, Elements, Junctions, Roads, Turns, plain_ends
+
+_Network = TypeVar("_Network", bound=Elements)
 
 
-def split_at(network: Network, source_ids: Collection[str]) -> Network:
+def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     """Cut roads at every seam that touches one of the named ways or features."""
     roads, seams = network.roads, network.seams
     seam_first = group_starts(seams.road, len(roads))
@@ -31,7 +34,8 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
     table = {name: column[parent] for name, column in roads.table().items()}
     table["road_id"][added] = cuts.next_road_id
     table["start"][added] = table["end"][before] = len(network.junctions) + new_junction
-    table["gives_way"][before] = False
+    for name, nothing in plain_ends(len(before)).items():
+        table[name][before] = nothing
 
     def span(at_cut: Array, whole: Array, overlap: int = 0) -> tuple[Array, Array]:
         low, high = np.zeros(len(parent), at_cut.dtype), whole[parent]
@@ -59,6 +63,14 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
     from_road = np.concatenate([last_part[network.turns.from_road], before])
     to_road = np.concatenate([network.turns.to_road, added])
 
+    def parts(whole: int) -> list[int]:
+        return in_order[part_first[whole] : part_first[whole + 1]].tolist()
+
+    banned_paths = BannedPaths.of(
+        [parts(first)[-1], *(row for whole in via for row in parts(whole)), last]
+        for first, *via, last in network.banned_paths.paths()
+    )
+
     cuts_so_far = np.cumsum(is_cut)
     after_cut = cuts_so_far > np.append(0, cuts_so_far)[seam_first[seams.road]]
     owner = np.where(after_cut, len(roads) + cuts_so_far - 1, seams.road)
@@ -76,10 +88,11 @@ def split_at(network: Network, source_ids: Collection[str]) -> Network:
         junctions=_with_plain_junctions(network.junctions, new_ids, points),
         turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
         seams=moved.take(np.argsort(moved.road, kind="stable")),
+        banned_paths=banned_paths,
     )
 
 
-def _touching(network: Network, named: set[str]) -> Array:
+def _touching(network: Elements, named: set[str]) -> Array:
     """True for each seam with a named source on the stretch before or after it."""
     seams = network.seams
     low = np.where(np.diff(seams.road, prepend=-1) == 0, np.roll(seams.source, 1), 0)

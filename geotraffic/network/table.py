@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geotraffic.base.columns import Array, Table
-from geotraffic.network.model import Network
+from geotraffic.network.elements import Elements
 from geotraffic.network.turns import plain_turns
 
 if TYPE_CHECKING:
@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     import networkx
 
 
-def road_table(network: Network) -> Table:
+PATH_STEP = " > "
+"""What stands between the roads of a path in the field `banned_paths`."""
+
+
+def road_table(network: Elements) -> Table:
     """The attributes of each road, with all that is needed to read the network back."""
     roads, junctions = network.roads, network.junctions
     control = _control(network)
@@ -34,8 +38,14 @@ def road_table(network: Network) -> Table:
         "to_junction": junctions.junction_id[roads.end],
         "opposite_id": np.where(roads.opposite >= 0, roads.road_id[roads.opposite], ""),
         "banned_to": _banned_to(network),
+        "banned_paths": _banned_paths(network),
+        "destination_only": roads.destination_only,
         "roundabout": roads.roundabout,
         "gives_way": roads.gives_way,
+        "stop_sign": roads.stop_sign,
+        "turn_lanes": roads.turn_lanes,
+        "bay_length_m": roads.bay_length_m,
+        "capacity_veh_h": roads.capacity_veh_h,
         "from_control": control[roads.start],
         "to_control": control[roads.end],
         "from_zone": junctions.zone[roads.start],
@@ -45,7 +55,7 @@ def road_table(network: Network) -> Table:
     }
 
 
-def _control(network: Network) -> Array:
+def _control(network: Elements) -> Array:
     """Comma-joined words on each junction: "signal 3", "crossing 4", "mini_roundabout", "edge"."""
     junctions = network.junctions
     control = np.full(len(junctions), "", object)
@@ -63,7 +73,7 @@ def _control(network: Network) -> Array:
     return control
 
 
-def _banned_to(network: Network) -> Array:
+def _banned_to(network: Elements) -> Array:
     roads, turns = network.roads, network.turns
     plain, count = plain_turns(roads), len(roads)
     allowed = np.isin(
@@ -75,7 +85,19 @@ def _banned_to(network: Network) -> Array:
     return banned_to
 
 
-def to_geodataframe(network: Network) -> geopandas.GeoDataFrame:
+def _banned_paths(network: Elements) -> Array:
+    """On the first road of each banned path, the ids of the others."""
+    road_id = network.roads.road_id
+    listed: dict[int, list[str]] = {}
+    for first, *rest in network.banned_paths.paths():
+        listed.setdefault(first, []).append(PATH_STEP.join(road_id[rest]))
+    column = np.full(len(road_id), "", object)
+    for first, paths in listed.items():
+        column[first] = ",".join(sorted(paths))
+    return column
+
+
+def to_geodataframe(network: Elements) -> geopandas.GeoDataFrame:
     """The road table with its lines."""
     import geopandas
 
@@ -83,7 +105,7 @@ def to_geodataframe(network: Network) -> geopandas.GeoDataFrame:
     return geopandas.GeoDataFrame(road_table(network), geometry=lines, crs="EPSG:4326")
 
 
-def to_networkx(network: Network) -> networkx.MultiDiGraph:
+def to_networkx(network: Elements) -> networkx.MultiDiGraph:
     """Junctions as nodes keyed by their id, and roads as edges with the road table's fields."""
     import networkx
 
