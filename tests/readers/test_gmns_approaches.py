@@ -90,3 +90,15 @@ def test_signs(tmp_path, control, moves, yielding, stopping):
     roads = crossroads(tmp_path, control, **({"movement": MOVES + moves} if moves else {})).roads
     assert list(roads.road_id[roads.gives_way]) == yielding
     assert list(roads.road_id[roads.stop_sign]) == stopping
+
+
+def test_a_pocket_is_no_lane_of_a_link_that_states_none(tmp_path):
+    link = "link_id,from_node_id,to_node_id\nw,2,1\ne,1,3\nn,1,4\ns,1,5"
+    segment = SEGMENTS + "1,w,1,0,200,1,0"
+    assert crossroads(tmp_path, link=link, movement=POCKET, segment=segment).roads.lanes[0] == 2
+
+
+def test_what_is_not_understood_is_named(tmp_path):
+    moves = MOVES + "1,w,first,,n,left,halt\n1,w,1,,e,hook,\n1,x,1,,e,thru,"
+    warnings = " ".join(crossroads(tmp_path, "police", movement=moves).warnings)
+    assert all(f'"{value}"' in warnings for value in ("first", "halt", "hook", "x", "police"))

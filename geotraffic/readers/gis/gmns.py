@@ -17,7 +17,13 @@ from geotraffic.readers.coordinates import path_between, to_lonlat
 from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id
 from geotraffic.readers.gis.centrelines import drawn_lengths_m
 from geotraffic.readers.gis.codes import decode_class
-from geotraffic.readers.gis.gmns_approaches import CONTROLS, Approaches, Link, admits_cars
+from geotraffic.readers.gis.gmns_approaches import (
+    CONTROLS,
+    Approaches,
+    Link,
+    admits_cars,
+    report_controls,
+)
 from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.tagged import TaggedLines
 from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags
@@ -80,6 +86,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
 
     ids = [clean_id(link) for link in _text(links, "link_id")]
     node_tags, is_centroid = _node_tags(nodes)
+    report_controls(_text(nodes, "ctrl_type"), "node.csv", log)
     tags = _link_tags(links, is_centroid[ends[0]] | is_centroid[ends[1]], log)
     _add_speeds(links, tags, options.columns.speed_unit or str(config.get("speed", "")), log)
     drawn_m = drawn_lengths_m(line, lonlat, len(tags))

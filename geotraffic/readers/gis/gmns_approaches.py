@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,13 @@ def admits_cars(allowed_uses: str) -> bool:
     return not allowed_uses or bool(_CAR_USES.search(allowed_uses))
 
 
+def report_controls(controls: Iterable[str], file: str, log: Log) -> None:
+    """Warn of the values of `ctrl_type` that are not known."""
+    known = {*CONTROLS, "", "0", "none", "nocontrol"}
+    if unknown := [text for text in dict.fromkeys(controls) if fold(text) not in known]:
+        log.warnings.append(f"Read the ctrl_type {examples(unknown)} in {file} as no control.")
+
+
 class Approaches:
     """The movements of cars, by the link and the node at which they start."""
 
@@ -72,13 +79,22 @@ class Approaches:
         self._links, self._log = links, log
         self._moves: dict[tuple[str, str], list[_Move]] = defaultdict(list)
         names = "ib_link_id node_id type start_ib_lane end_ib_lane ctrl_type allowed_uses"
-        unreadable = []
+        unreadable, astray, controls = [], [], []
         for link_id, node, kind, first, last, control, uses in _rows(moves, names):
             link = links.get(clean_id(link_id))
-            if link and node in (link.start, link.end) and admits_cars(uses):
+            if link is None or node not in (link.start, link.end):
+                astray.append(link_id)
+            elif admits_cars(uses):
+                controls.append(control)
                 move = _Move(fold(kind), _lane_range(first, last), fold(control))
                 self._moves[clean_id(link_id), node].append(move)
                 unreadable += [t for t in (first, last) if t and _lane_number(t) is None]
+        report_controls(controls, "movement.csv", log)
+        if astray:
+            log.warnings.append(
+                f"Ignored {counted(len(astray), 'movement')} whose ib_link_id is no link at its "
+                f"node: {examples(astray)}."
+            )
         if unreadable:
             log.warnings.append(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
         for name in "penalty", "capacity":
@@ -121,6 +137,9 @@ class Approaches:
                 used.add(link_id)
             arrows = _arrows(moves, is_open, segment)
             link.tags[f"turn:lanes:{side}"] = "|".join(arrows)
+            if segment and not count:  # or the bay would count as a lane of the whole link
+                count = max(len(arrows) - max(segment.left, 0) - max(segment.right, 0), 1)
+                link.tags["lanes:forward"] = str(count)
             if segment and len(arrows) > count:
                 link.tags["@bay_length_m"] = repr(segment.length_m)
         if unknown:
