@@ -12,6 +12,7 @@ from harness import DATA
 from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.network.graph import RouteGraph
 
 
 def flow_error(folder: Path, name: str) -> float:
@@ -37,7 +38,8 @@ def flow_error(folder: Path, name: str) -> float:
     pairs = Pairs.between(
         ends, origin[kept].astype(int) - 1, destination[kept].astype(int) - 1 + len(zones)
     )
-    router = Router(len(tail), turn_from, turn_to, pairs)
+    graph = RouteGraph(np.arange(len(tail)), turn_from, turn_to, np.arange(len(turn_from)))
+    router = Router(graph, len(turn_from), pairs)
     routes = router.balance(curves, veh_h[kept], Routes.none(), rounds=100, gap=1e-6)
     best = np.loadtxt(folder / f"{name}_flow.tntp", skiprows=1)[:, 2]
     return float(np.abs(routes.flows_veh_h(len(curves))[: len(tail)] - best).sum() / best.sum())

@@ -67,6 +67,25 @@ class Result:
         return layers.turns_layer(self._data).to_frame()
 
     @cached_property
+    def movements(self) -> GeoDataFrame | None:
+        """A line per way through a whole junction, with its flow, capacity, delay and queue.
+
+        None for a result folder of format 1, like `trips`.
+        """
+        movements = self._data.movements
+        return (
+            None
+            if movements is None
+            else layers.movements_layer(self.network, movements).to_frame()
+        )
+
+    @cached_property
+    def trips(self) -> DataFrame | None:
+        """A row per origin, destination and period: the trips, and how those that arrived fared."""
+        trips = self._data.trips
+        return None if trips is None else layers.Layer("trips", trips).to_frame()
+
+    @cached_property
     def counts(self) -> GeoDataFrame | None:
         """A point per traffic count, observed against simulated; None if none were given."""
         counts = self._data.counts

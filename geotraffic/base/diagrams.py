@@ -41,6 +41,19 @@ class Diagrams(Columns):
         critical = jam * np.minimum(w / v, 0.5)
         return cls(v, w, v / jam, jam, critical, jam * w / v, v * critical * (1 - critical / jam))
 
+    @classmethod
+    def carrying(cls, name: DiagramName, v: Array, jam: Array, capacity: Array) -> Diagrams:
+        """Diagrams whose wave speed gives these capacities, or else the most that they can have.
+
+        Greenshields' has no wave speed of its own, so it becomes Smulders', which extends it.
+        """
+        share = capacity / (v * jam)
+        if name == "triangular":
+            return cls.of(name, v, v / (1 / np.minimum(share, 0.75) - 1), jam)
+        if name == "greenberg":
+            return cls.of(name, v, v * np.minimum(np.e * share, 1), jam)
+        return cls.of("smulders", v, v * (1 - np.sqrt(np.maximum(1 - 4 * share, 0))) / 2, jam)
+
     def fastest_wave(self) -> Array:
         """The largest |Q'| of each diagram."""
         return np.maximum(self.free_speed, self.wave_speed)

@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -30,9 +30,10 @@ def compiled(function: Callable[..., Any]) -> Any:
 
     numba keeps it beside the source, or in the user's cache folder where that is read-only. It
     watches only the function's own file, so the name under which the code is kept carries a digest
-    of the files around it.
+    of the files around it, and of the kernels, which any of them may use.
     """
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
+    folders = {Path(function.__code__.co_filename).parent, Path(__file__).parents[1] / "kernels"}
+    function.__qualname__ += f"_{sum(map(_digest, folders)):08x}"
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder at all can be written

@@ -1,35 +1,34 @@
-"""Which turns cross or merge at a junction, and which of them gives way."""
+"""Which turns cross or merge at a junction, which of them gives way, and by what gaps.
+
+The gaps, the headways and the weights of the rivals are the Highway Capacity Manual's, for cars.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, sum_by
-from geotraffic.control.plan import GiveWay
+from geotraffic.base.columns import Array, components, expand, group_starts, sum_by
+from geotraffic.control.bends import TURNING_DEG, far_side_deg
+from geotraffic.control.plan import RightOfWay, Rivals
+from geotraffic.kernels import capacity as kinds
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 
-# The critical gap less half the follow-up time, which is the constant in Siegloch's formula.
-MERGING_GAP_S = 3.0
-CROSSING_GAP_S = 4.0
-TURNING_DEG = 40.0
-"""A smaller change of heading is straight on."""
-_LANE_OFFSET_DEG = 0.5
-
-
-def u_turns(network: Network) -> Array:
-    """A mask of the turns that lead back along the same street."""
-    return network.roads.opposite[network.turns.from_road] == network.turns.to_road
-
-
-def far_side_deg(network: Network) -> Array:
-    """How far each turn bends across the oncoming traffic: to the left, where cars keep right."""
-    leaving_deg, arriving_deg = network.bearings_deg
-    turns = network.turns
-    bend_deg = turn_deg(arriving_deg[turns.from_road], leaving_deg[turns.to_road])
-    bend_deg = -bend_deg if network.driving_side == "right" else bend_deg
-    return np.where(u_turns(network), 180.0, bend_deg)
+# The critical gap and the follow-up time in seconds, against a road of one lane each way and more.
+_OFF_MAIN_ROAD = (4.1, 2.2), (4.1, 2.2)
+_JOINING = (6.2, 3.3), (6.9, 3.3)
+_STRAIGHT_ACROSS = (6.5, 4.0), (6.5, 4.0)
+_TURNING_ACROSS = (7.1, 3.5), (7.5, 3.5)
+_SHORTER_AT_T_S = 0.7
+_ON_GREEN = 4.5, 2.5
+_RING_ENTRY = np.array([[(1380, 1.02e-3), (1420, 0.85e-3)], [(1420, 0.91e-3), (1385, 0.885e-3)]])
+"""A and B of a lane's capacity A·exp(−B·q) in veh/h, by the entry's lanes and the ring's."""
+_FAR_HEADWAY_S, _NEAR_HEADWAY_S, _WIDE_HEADWAY_S = 0.2, -0.6, 1.0
+"""What a turn, and a junction with several lanes, add to the headway where drivers go in turn."""
+_MOVE_UP_S, _STOP_S = 2.0, 5.0
+_FAST_KMH, _STUB_M = 80.0, 60.0
+_OPPOSITE_DEG, _MERGING_DEG, _LANE_OFFSET_DEG = 135.0, 45.0, 0.5
 
 
 def _pairs(network: Network) -> tuple[Array, Array]:
@@ -55,37 +54,164 @@ def _cross(network: Network, turn: Array, rival: Array) -> Array:
     return within[0] != within[1]
 
 
-def give_way(network: Network) -> GiveWay:
-    """Rings go before entries, unsigned roads before signed, and higher classes before lower.
+class _Meetings:
+    """Every pair of turns at a junction, and what the first of each is to the second."""
 
-    Between equals and at signals, only turns across oncoming traffic give way. Ramps merge into
-    fast roads without waiting for gaps, as does traffic that gains a lane of its own.
-    """
-    roads, turns, junctions = network.roads, network.turns, network.junctions
-    turn, rival = _pairs(network)
-    own, other, target = turns.from_road[turn], turns.from_road[rival], turns.to_road[turn]
-    junction, rank = roads.end[own], ranks(roads.highway)
-    arriving_deg, bend_deg = network.bearings_deg[1], far_side_deg(network)
-    between_deg = turn_deg(arriving_deg[own], arriving_deg[other])
+    def __init__(self, network: Network) -> None:
+        self.network, roads, turns = network, network.roads, network.turns
+        self.turn, self.rival = turn, rival = _pairs(network)
+        self.own, self.other = turns.from_road[turn], turns.from_road[rival]
+        self.bend_deg, arriving_deg = far_side_deg(network), network.bearings_deg[1]
+        self.far, self.near = self.bend_deg > TURNING_DEG, self.bend_deg < -TURNING_DEG
+        self.side = 1 if network.driving_side == "right" else -1
+        # Positive where the other comes from the side that a car meets first when it crosses.
+        self.between_deg = self.side * turn_deg(arriving_deg[self.own], arriving_deg[self.other])
+        self.opposite = np.abs(self.between_deg) > _OPPOSITE_DEG
+        self.merges = turns.to_road[turn] == turns.to_road[rival]
+        self.crosses = ~self.merges & _cross(network, turn, rival)
+        self.rank = ranks(roads.highway)
+        self.goes_straight = self.of_roads(turns.from_road[~self.far & ~self.near])
+        self.standing = self._standing()
 
-    standing = rank - 0.5 * is_link(roads.highway) + 100 * roads.roundabout - 20 * roads.gives_way
-    signalled, mini = junctions.signal[junction] >= 0, junctions.mini_roundabout[junction]
-    equal = signalled | (standing[own] == standing[other])
-    across = (bend_deg[turn] > TURNING_DEG) & (bend_deg[rival] <= TURNING_DEG)
-    yields = np.where(equal, across & (np.abs(between_deg) > 135), standing[own] < standing[other])
-    circling_deg = between_deg if network.driving_side == "right" else -between_deg
-    yields = np.where(mini & ~signalled, (circling_deg > 20) & (circling_deg < 160), yields)
+    def of_roads(self, rows: Array) -> Array:
+        """A mask of some roads."""
+        return np.bincount(rows, minlength=len(self.network.roads)) > 0
 
-    merges = target == turns.to_road[rival]
-    lanes_in = sum_by(turns.to_road, roads.lanes[turns.from_road], len(roads))
-    zips = (rank[target] >= FREEWAY_RANK) & (np.abs(between_deg) < 45)
-    obliged = roads.gives_way[own] | roads.roundabout[other]
-    waits = obliged | ~(zips | (roads.lanes[target] >= lanes_in[target]))
-    crosses = ~merges & _cross(network, turn, rival)
-    keep = yields & ((merges & waits) | crosses) & ~roads.inside_signal[own]
+    def of_turns(self, pairs: Array) -> Array:
+        """A mask of the turns that come first in some pairs."""
+        return np.bincount(self.turn[pairs], minlength=len(self.bend_deg)) > 0
 
-    # Where there are several lanes, a merging car needs a gap in the nearest only.
-    gap_s = MERGING_GAP_S / np.maximum(roads.lanes[turns.to_road], 1)
-    gap_s[turn[keep & crosses]] = MERGING_GAP_S
-    gap_s[turn[keep & crosses & ~equal & ~mini]] = CROSSING_GAP_S
-    return GiveWay(turn[keep], rival[keep], gap_s[turn[keep]])
+    def highest(self, value: Array, pairs: Array) -> Array:
+        """For each road, the highest value of the others that some pairs set against it."""
+        highest = np.full(len(value), -np.inf)
+        np.maximum.at(highest, self.own[pairs], value[self.other[pairs]])
+        return highest
+
+    def _standing(self) -> Array:
+        """Signs decide; then the class; then, as a guess, which road goes on and which is wider."""
+        roads, turns, own, other = self.network.roads, self.network.turns, self.own, self.other
+        grade = self.rank - 0.5 * is_link(roads.highway)
+        linking = ~self.far & ~self.near & (grade[turns.from_road] == grade[turns.to_road])
+        line = components(turns.from_road[linking], turns.to_road[linking], len(roads))
+        stub = sum_by(line, roads.length_m, len(roads))[line] < _STUB_M
+        standing = grade - 20 * roads.gives_way + 0.1 * self.goes_straight - 0.2 * stub
+        standing += 0.02 * np.clip(np.ceil(roads.lanes), 1, 4)
+        # The two directions of one road are equals, unless the main road bends away between them.
+        alike = self.opposite & (roads.gives_way[own] == roads.gives_way[other])
+        facing = self.highest(standing, alike)
+        third = ~self.opposite & (standing[other] > standing[own] + 0.4)
+        bends_away = self.of_roads(own[third & (standing[other] < facing[own] + 0.4)])
+        return np.where(bends_away, standing, np.maximum(standing, facing))
+
+    def passes_entry(self) -> Array:
+        """Whether the rival drives past the turn's own arm on its way round a mini-roundabout."""
+        leaving_deg, arriving_deg = self.network.bearings_deg
+        start_deg = arriving_deg[self.other] + 180
+        exit_deg = leaving_deg[self.network.turns.to_road[self.rival]]
+        round_deg = self.side * (start_deg - exit_deg) % 360
+        round_deg = np.where(self.bend_deg[self.rival] == 180, 360, round_deg)
+        return -self.between_deg % 360 < round_deg - 10
+
+    def waits_to_merge(self) -> Array:
+        """Ramps merge into fast roads without a gap, as does traffic that gains a lane."""
+        roads, turns, own, other = self.network.roads, self.network.turns, self.own, self.other
+        target = turns.to_road[self.turn]
+        shallow = np.abs(self.between_deg) < _MERGING_DEG
+        fast = (roads.speed_limit_kmh >= _FAST_KMH) | (roads.highway == "motorway")
+        lanes_in = sum_by(turns.to_road, roads.lanes[turns.from_road], len(roads))
+        equals = roads.highway[own] == roads.highway[other]
+        zips = shallow & ((self.rank[target] >= FREEWAY_RANK) | equals)
+        free = (zips | (roads.lanes[target] >= lanes_in[target])) & ~roads.gives_way[own]
+        return self.merges & ~free & ~(shallow & fast[target] & ~roads.stop_sign[own])
+
+
+def _by_gaps(meetings: _Meetings, at_sign: Array) -> tuple[Array, Array, Array, Array]:
+    """For turns `at_sign`: each pair's weight (or 0) and role; each turn's gap and follow-up."""
+    m, roads, origin = meetings, meetings.network.roads, meetings.network.turns.from_road
+    turn, rival, own, other = m.turn, m.rival, m.own, m.other
+    conflict = at_sign[turn] & (m.crosses | m.waits_to_merge())
+    above = at_sign[turn] & (m.standing[own] < m.standing[other])
+    oncoming = (m.standing[own] == m.standing[other]) & m.opposite & m.far[turn] & ~m.far[rival]
+    minor = m.of_turns(conflict & above) | roads.gives_way[origin]
+    crossing = m.of_turns(conflict & above & m.crosses)
+
+    # A merging car needs a gap in the nearest lane only, and must guess who will turn off.
+    weight = np.where(m.merges, 1 / np.maximum(roads.lanes[other], 1), 1.0)
+    weight = np.select([~minor[turn], oncoming, m.far[rival] & crossing[turn]], [1, 0.5, 2], weight)
+    weight *= conflict & (above | oncoming)
+    turns_off = above & m.near[rival] & ~m.merges & ~m.crosses & m.of_turns(weight > 0)[turn]
+    weight[turns_off & ((m.between_deg > 0) | crossing[turn])] = 0.5
+
+    last = m.of_turns(minor[turn] & oncoming & m.crosses)[turn] & ~m.near[rival]
+    queues = m.of_turns(weight > 0)[rival] & ~turns_off
+    role = np.select([queues & last, queues], [kinds.QUEUES_JOINTLY, kinds.QUEUES], kinds.PASSES)
+    wide = m.of_turns(conflict & above & (roads.lanes[other] >= 2)).astype(int)
+    times_s = np.array([_OFF_MAIN_ROAD, _JOINING, _STRAIGHT_ACROSS, _TURNING_ACROSS])
+    gap_s, follow_up_s = times_s[np.select([~minor, ~crossing, ~m.far], [0, 1, 2], 3), wide].T
+    gap_s = gap_s - _SHORTER_AT_T_S * (crossing & m.far & ~m.goes_straight[origin])
+    return weight, role, gap_s, follow_up_s
+
+
+def _in_turn(meetings: _Meetings, at_sign: Array) -> Array:
+    """A mask of the roads whose drivers go in turn: at an all-way stop, or where equals cross."""
+    m, roads, count = meetings, meetings.network.roads, len(meetings.network.junctions)
+    approaches = np.bincount(roads.end, minlength=count)
+    all_way = (sum_by(roads.end, roads.stop_sign, count) == approaches) & (approaches > 1)
+    top = m.standing >= m.highest(m.standing, at_sign[m.turn])
+    tied = at_sign[m.turn] & m.crosses & ~m.opposite & top[m.own] & top[m.other]
+    return all_way[roads.end] | (top & np.isin(roads.end, roads.end[m.own[tied]]))
+
+
+def right_of_way(network: Network) -> RightOfWay:
+    """Who gives way at every junction, whatever its control."""
+    m, roads, junctions = _Meetings(network), network.roads, network.junctions
+    origin, target = network.turns.from_road, network.turns.to_road
+    turn, rival, own, other = m.turn, m.rival, m.own, m.other
+    signalled = junctions.signal[roads.end[origin]] >= 0
+    mini = junctions.mini_roundabout[roads.end[origin]] & ~signalled
+    on_ring = roads.roundabout & ~roads.gives_way
+    circles = on_ring[other] & roads.roundabout[target[rival]] & ~roads.roundabout[own]
+    into_ring = (m.of_turns(circles) & ~signalled) | mini
+    at_sign = ~signalled & ~into_ring & ~on_ring[origin]
+    in_turn = _in_turn(m, at_sign)[origin] & at_sign
+    weight, role, gap_s, follow_up_s = _by_gaps(m, at_sign & ~in_turn)
+    by_gaps = m.of_turns(weight > 0) | (at_sign & ~in_turn & roads.stop_sign[origin])
+
+    weight += into_ring[turn] & np.where(mini[turn], m.passes_entry(), circles)
+    wide_ring = m.of_turns(circles & (roads.lanes[other] >= 1.5))
+    most_veh_h, per_veh_h = _RING_ENTRY[1 * (roads.lanes[origin] >= 1.5), 1 * wide_ring].T
+    follow_up_s = np.where(into_ring, 3600 / most_veh_h, follow_up_s)
+    gap_s = np.where(into_ring, 3600 * per_veh_h + follow_up_s / 2, gap_s)
+
+    waiting = in_turn[turn] & in_turn[rival]
+    weight += waiting
+    side = np.where(m.between_deg > 0, kinds.FROM_LEFT, kinds.FROM_RIGHT)
+    role = np.where(waiting, np.where(m.opposite, kinds.OPPOSITE, side), role)
+    wide = m.of_turns(waiting & (np.maximum(roads.lanes[own], roads.lanes[other]) >= 1.5))
+    added_s = _FAR_HEADWAY_S * m.far + _NEAR_HEADWAY_S * m.near + _WIDE_HEADWAY_S * wide
+    follow_up_s = np.where(in_turn, added_s, follow_up_s)
+
+    # Where a signal spans a divided road, a turn meets the oncoming traffic on a link inside it.
+    inner = roads.inside_signal[origin]
+    meets = signalled[turn] & ~inner[rival] & ~m.far[rival]
+    oncoming = m.opposite & m.far[turn] & (m.crosses | m.waits_to_merge())
+    meets &= np.where(inner[turn], m.crosses, oncoming)
+    weight += meets
+    on_green = m.of_turns(meets)
+    gap_s[on_green], follow_up_s[on_green] = _ON_GREEN
+
+    kind = np.select(
+        [by_gaps, into_ring, in_turn, on_green & inner, on_green],
+        [kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN, kinds.WITHIN_SIGNAL, kinds.PERMITTED],
+        kinds.FREE,
+    )
+    stops = (by_gaps | in_turn) & roads.stop_sign[origin]
+    stops |= by_gaps & (follow_up_s == _OFF_MAIN_ROAD[0][1])
+    return RightOfWay(
+        kind=kind,
+        critical_gap_s=gap_s,
+        follow_up_s=follow_up_s,
+        stopping_s=_STOP_S * stops - _MOVE_UP_S * in_turn,
+        slowing_s=_STOP_S * ((by_gaps | in_turn | into_ring) & ~stops),
+        rivals=Rivals(turn, rival, weight, role).take(weight > 0),
+    )

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError
-from geotraffic.control.plan import SignalPlan
-from geotraffic.control.right_of_way import TURNING_DEG, far_side_deg
+from geotraffic.control.bends import TURNING_DEG, far_side_deg
+from geotraffic.control.junction_model import lane_loads, saturation_veh_h
+from geotraffic.control.plan import Lanes, SignalPlan
 from geotraffic.network.classes import ranks
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
@@ -24,7 +25,7 @@ CROSSING_CYCLE_S, CROSSING_RED_S = 70.0, 12.0
 PROTECTED_VEH_H, PROTECTED_PRODUCT = 100.0, 50_000.0
 """A turn across traffic is protected above this flow, if that times the oncoming flow per lane is
 above the product."""
-_MOST_PHASES, _MOST_INNER_LINKS = 4, 3
+_MOST_PHASES = 4
 _SAME_AXIS_DEG = 35.0
 
 
@@ -32,7 +33,7 @@ _SAME_AXIS_DEG = 35.0
 class _Stage:
     approaches: list[int]
     load: float
-    """Flow over capacity on the busiest approach."""
+    """Flow over capacity on the busiest lane."""
     cleared: bool = True
     """Whether an all-red gap follows."""
 
@@ -47,23 +48,12 @@ def controlled_turns(network: Network) -> dict[int, Array]:
     return {number: np.array(turns) for number, turns in rows.items()}
 
 
-def saturation_veh_h(network: Network, turn_veh_h: Array, capacity_veh_h: Array) -> Array:
-    """The most that each turn passes on green: three lanes that turn into one pass one lane's flow.
-
-    A link inside a signal stores next to nothing, so it takes only what its own exits let through.
-    """
-    origin, target = network.turns.from_road, network.turns.to_road
-    share = ratio(turn_veh_h, sum_by(origin, turn_veh_h, len(capacity_veh_h))[origin])
-    inner, taken_veh_h = network.roads.inside_signal[origin], capacity_veh_h.copy()
-    for _ in range(_MOST_INNER_LINKS):
-        np.minimum.at(taken_veh_h, origin[inner], ratio(taken_veh_h[target], share, np.inf)[inner])
-    return np.minimum(capacity_veh_h[origin], taken_veh_h[target])
-
-
 class Planner:
     """Plans for any signal of a network, from one set of turn flows and capacities in veh/h."""
 
-    def __init__(self, network: Network, turn_veh_h: Array, capacity_veh_h: Array) -> None:
+    def __init__(
+        self, network: Network, lanes: Lanes, turn_veh_h: Array, capacity_veh_h: Array
+    ) -> None:
         self._origin = origin = network.turns.from_road
         count = len(network.roads)
         across = far_side_deg(network) > TURNING_DEG
@@ -72,9 +62,12 @@ class Planner:
         self._lanes = np.maximum(network.roads.lanes, 1)
         self._oncoming_veh_h = (flow_veh_h - self._across_veh_h) / self._lanes
         self._load = flow_veh_h / capacity_veh_h
-        turn_load = turn_veh_h / saturation_veh_h(network, turn_veh_h, capacity_veh_h)
-        np.maximum.at(self._load, origin, turn_load)
-        self._across_load = self._across_veh_h / capacity_veh_h
+        turn_load = turn_veh_h / saturation_veh_h(network, lanes, turn_veh_h, capacity_veh_h)
+        lane_veh_h = (capacity_veh_h / lanes.of_road)[origin]
+        shared_load = lane_loads(origin, lanes, turn_veh_h / (lane_veh_h * lanes.of_turn))
+        np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
+        self._across_load = np.zeros(count)
+        np.maximum.at(self._across_load, origin, turn_load * across)
         self._heading_deg = network.bearings_deg[1]
         self._rank = ranks(network.roads.highway)
         self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
@@ -154,8 +147,8 @@ def _split(total_s: float, loads: Array) -> Array:
 
 
 def generate_plans(
-    network: Network, turn_veh_h: Array, capacity_veh_h: Array
+    network: Network, lanes: Lanes, turn_veh_h: Array, capacity_veh_h: Array
 ) -> dict[int, SignalPlan]:
     """A plan for each signal, by its number."""
-    planner = Planner(network, turn_veh_h, capacity_veh_h)
+    planner = Planner(network, lanes, turn_veh_h, capacity_veh_h)
     return {number: planner.plan(turns) for number, turns in controlled_turns(network).items()}

@@ -7,13 +7,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.base.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.demand import search, shifting
 from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.kernels.capacity import HOUR_S
+from geotraffic.network.graph import RouteGraph, route_graph
+from geotraffic.network.model import Network
 
 _SWEEPS_PER_ROUND = 3
 _SEARCHES_PER_TASK = 32
 _ROADS_PER_THREAD = 1000
+
+
+def _from_origin(pairs: Pairs) -> Array:
+    """A pair is searched from whichever of its ends serves more pairs."""
+    leaving, arriving = (np.bincount(end)[end] for end in (pairs.origin, pairs.destination))
+    return leaving >= arriving
+
+
+def search_count(pairs: Pairs) -> int:
+    """The number of searches that find a route for every pair."""
+    forward = _from_origin(pairs)
+    return len(np.unique(pairs.origin[forward])) + len(np.unique(pairs.destination[~forward]))
+
+
+def _searches(
+    ends: tuple[Array, Array], chosen: Array, root: Array, target: Array
+) -> search.Searches:
+    pair = np.flatnonzero(chosen)
+    pair = pair[np.argsort(root[pair], kind="stable")]
+    roots, first = np.unique(root[pair], return_index=True)
+    columns = *ends, roots, np.append(first, len(pair)), pair, target[pair]
+    return search.Searches(*(each.astype(np.int64) for each in columns))
 
 
 class Router:
@@ -22,53 +47,48 @@ class Router:
     Costs are tables with a row per element (see `demand.shifting`); a closed one is infinite.
     """
 
-    def __init__(
-        self, road_count: int, turn_from: Array, turn_to: Array, pairs: Pairs, threads: int = 1
-    ) -> None:
-        self.pairs, self.road_count = pairs, road_count
-        self.element_count = road_count + len(turn_from)
-        self._threads = max(min(threads, road_count // _ROADS_PER_THREAD), 1)
-        # A pair is searched from whichever of its ends serves more pairs.
-        end_count = len(pairs.first_road) - 1
-        leaving = np.bincount(pairs.origin, minlength=end_count)[pairs.origin]
-        forward = leaving >= np.bincount(pairs.destination, minlength=end_count)[pairs.destination]
-        self._directions = [
-            (
-                self._arcs(turn_from, turn_to),
-                self._searches(forward, pairs.origin, pairs.destination),
-            ),
-            (
-                self._arcs(turn_to, turn_from),
-                self._searches(~forward, pairs.destination, pairs.origin),
-            ),
-        ]
-        self.search_count = sum(len(searches.root) for _, searches in self._directions)
-
-    def _arcs(self, tail: Array, head: Array) -> search.Arcs:
-        order = np.argsort(tail, kind="stable")
-        columns = (
-            group_starts(tail, self.road_count),
-            head[order],
-            tail[order],
-            order + self.road_count,
+    def __init__(self, graph: RouteGraph, turn_count: int, pairs: Pairs, threads: int = 1) -> None:
+        self.pairs, self.road_count, self._graph = pairs, int(graph.road.max()) + 1, graph
+        self.element_count = self.road_count + turn_count
+        self._threads = max(min(threads, self.road_count // _ROADS_PER_THREAD), 1)
+        end_count, forward = len(pairs.first_road) - 1, _from_origin(pairs)
+        # Ends are listed twice: to start on, and with every node of their roads to finish on.
+        first_node, by_road = (
+            group_starts(graph.road, self.road_count),
+            np.argsort(graph.road, kind="stable"),
         )
-        first, head, tail, element = (column.astype(np.uint32) for column in columns)
-        return search.Arcs(first, head, tail, element, np.empty(0))
+        copies = np.diff(first_node)[pairs.road]
+        member, copy = expand(copies)
+        ends = (
+            np.append(pairs.first_road[:-1], len(pairs.road) + offsets(copies)[pairs.first_road]),
+            np.append(pairs.road, by_road[first_node[pairs.road[member]] + copy]),
+        )
+        origin, destination = pairs.origin, end_count + pairs.destination
+        self._directions = [
+            (self._arcs(forward=True), _searches(ends, forward, origin, destination)),
+            (self._arcs(forward=False), _searches(ends, ~forward, destination, origin)),
+        ]
 
-    def _searches(self, chosen: Array, root: Array, target: Array) -> search.Searches:
-        pair = np.flatnonzero(chosen)
-        pair = pair[np.argsort(root[pair], kind="stable")]
-        roots, first = np.unique(root[pair], return_index=True)
-        columns = self.pairs.first_road, self.pairs.road, roots, np.append(first, len(pair)), pair
-        return search.Searches(*(each.astype(np.int64) for each in (*columns, target[pair])))
+    @classmethod
+    def on(cls, network: Network, pairs: Pairs, threads: int) -> Router:
+        """The router for the ways that a network allows."""
+        return cls(route_graph(network), len(network.turns), pairs, threads)
+
+    def _arcs(self, *, forward: bool) -> search.Arcs:
+        graph = self._graph
+        tail, head = (graph.tail, graph.head) if forward else (graph.head, graph.tail)
+        order, first = np.argsort(tail, kind="stable"), group_starts(tail, len(graph.road))
+        columns = first, head[order], tail[order], graph.turn[order] + self.road_count, graph.road
+        first, head, tail, element, road = (column.astype(np.uint32) for column in columns)
+        return search.Arcs(first, head, tail, element, np.empty(0), road, forward)
 
     def quickest(self, cost: Array, to_beat: Array) -> tuple[Array, Routes]:
         """Each pair's least cost, and without flow, the routes that cost less than `to_beat`."""
         count = len(self.pairs)
         least, start, size = np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64)
-        origin = np.zeros(count, np.int64)
+        node_cost = cost[self._graph.road]
         directions = [
-            (arcs._replace(cost=cost[arcs.element] + cost[arcs.head]), searches)
+            (arcs._replace(cost=cost[arcs.element] + node_cost[arcs.head]), searches)
             for arcs, searches in self._directions
         ]
         sample = directions[0][0].cost[::7]
@@ -85,7 +105,7 @@ class Router:
                 scratch = self._scratch(queue_room)
                 done, filled = search.find_routes(
                     arcs,
-                    cost,
+                    node_cost,
                     searches,
                     todo,
                     scratch,
@@ -100,8 +120,6 @@ class Router:
                     break
                 queue_room, route_room = 2 * queue_room, 4 * route_room
             pairs = pairs[size[pairs] > 0]
-            # Routes are written from the target back to the root.
-            origin[pairs] = elements[start[pairs] + (size[pairs] - 1) * (direction == 0)]
             return pairs, elements[:filled].copy()
 
         tasks = [
@@ -118,10 +136,10 @@ class Router:
         new = np.flatnonzero(size)
         elements = np.concatenate([np.empty(0, np.uint32), *(elements for _, elements in found)])
         nothing = np.zeros(len(new))
-        return least, Routes(new, nothing, nothing, origin[new], start[new], size[new], elements)
+        return least, Routes(new, nothing, nothing, start[new], size[new], elements)
 
     def _scratch(self, queue_room: int) -> search.Scratch:
-        count = self.road_count
+        count = len(self._graph.road)
         return search.Scratch(
             label=np.empty(count),
             arc=np.empty(count, np.int32),
@@ -133,7 +151,7 @@ class Router:
 
     def _priced(self, curves: Array, routes: Routes) -> tuple[Array, Array]:
         flow, cost = routes.flows_veh_h(self.element_count), np.empty(self.element_count)
-        shifting.price(curves, flow, cost)
+        shifting.price(curves, HOUR_S, flow, cost)
         return flow, cost
 
     def balance(
@@ -174,6 +192,7 @@ class Router:
             for _ in range(_SWEEPS_PER_ROUND):
                 shifting.shift(
                     curves,
+                    HOUR_S,
                     flow,
                     cost,
                     mark,

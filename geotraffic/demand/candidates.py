@@ -50,8 +50,8 @@ def straight_trips(
 ) -> StraightTrips:
     """Several draws of slightly different street speeds spread the flow over good routes."""
     count, street, random = len(network.roads), streets(network), np.random.default_rng(0)
-    trips, turns = synthetic_trips(network, detail=_DETAIL), network.turns
-    router = Router(count, turns.from_road, turns.to_road, trips.pairs, threads)
+    trips = synthetic_trips(network, detail=_DETAIL)
+    router = Router.on(network, trips.pairs, threads)
     pair_veh_h = trips.inside_veh_h / (trips.inside_veh_h.sum() or 1)
     pair_veh_h += 0.2 * trips.outside_veh_h / (trips.outside_veh_h.sum() or 1)
     pair_veh_h *= total_veh_h / (pair_veh_h.sum() or 1)
@@ -86,7 +86,6 @@ def with_candidates(
         pair=len(pairs) + len(straight.pairs) + np.arange(len(elements)),
         veh_h=LOCAL_VEH_H + LOCAL_SHARE * routes.flows_veh_h(count + len(turns))[elements],
         bias=np.zeros(len(elements)),
-        origin=first,
         start=3 * np.arange(len(elements)),
         size=np.where(elements < count, 1, 3),
         elements=np.column_stack([first, elements, last]).ravel().astype(np.uint32),

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.base.diagrams import Diagrams
-from geotraffic.control.plan import LEAST_YIELD_SHARE, GiveWay, SignalPlan
-from geotraffic.control.right_of_way import TURNING_DEG, far_side_deg
-from geotraffic.control.webster import saturation_veh_h
-from geotraffic.demand.shifting import FREE, LINEAR, PER_CAPACITY, QUARTIC, QUEUE
+from geotraffic.control.bends import TURNING_DEG, far_side_deg
+from geotraffic.control.junction_model import (
+    Capacities,
+    JunctionModel,
+    Signalling,
+    saturation_veh_h,
+)
+from geotraffic.demand.shifting import FREE, LINEAR, PER_CAPACITY, QUARTIC, RANDOMNESS
 from geotraffic.network.classes import ranks
-from geotraffic.network.model import Network, Turns
+from geotraffic.network.model import Turns
 
 RELUCTANCE_BY_RANK = np.array([2.2, 1.6, 1.35, 1.15, 1.05, 1.0, 1.0, 1.0])
 """Drivers feel a second on a minor street as longer, which keeps through traffic on main roads."""
 NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
-"""What a turn is felt to cost: more than its time, as drivers prefer simple routes."""
-GIVE_WAY_S = 2.0
-QUEUE_S = 1200.0
-"""The weight of the term that stands for a queue near and beyond capacity."""
+"""What a turn is felt to cost beyond its time, as drivers prefer simple routes."""
+TRESPASS_S = 4 * 3600.0
+"""What a street for access only is felt to cost: more than any way round it."""
+_EVEN = 0.05
+"""The randomness of a plain road, where a queue forms only near capacity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +34,9 @@ class Supply:
     """What the network offers at one time. Diagrams are in metres and seconds."""
 
     diagrams: Diagrams
+    lanes: Array
     closed: Array
-    """Per road."""
+    """Per road, like `lanes`."""
     banned: Array
     """Per turn."""
 
@@ -42,14 +47,28 @@ class Supply:
     @property
     def capacity_veh_h(self) -> Array:
         """Each road's capacity."""
-        return self.diagrams.capacity * 3600
+        return np.round(self.diagrams.capacity * 3600, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """A row per road and then per turn."""
+
+    curves: Array
+    """See `demand.shifting`. At no flow they give `empty_s` plus `dislike_s`."""
+    empty_s: Array
+    """The time that a car takes if it finds no queue."""
+    dislike_s: Array
+    """Infinite for what is shut. It includes `trespass_s`."""
+    trespass_s: Array
+    capacities: Capacities
 
 
 class CostModel:
-    """Builds tables of cost curves (see `demand.shifting`) for one network."""
+    """Builds the costs for one network."""
 
-    def __init__(self, network: Network, give_way: GiveWay) -> None:
-        self._network, self._give_way = network, give_way
+    def __init__(self, junctions: JunctionModel) -> None:
+        self._junctions, network = junctions, junctions.network
         self._reluctance = RELUCTANCE_BY_RANK[ranks(network.roads.highway)]
         bend_deg = far_side_deg(network)
         self._turning_s = np.select(
@@ -57,43 +76,54 @@ class CostModel:
             [U_TURN_S, FAR_TURN_S, NEAR_TURN_S],
         )
 
-    def curves(self, supply: Supply, plans: Iterable[SignalPlan], turn_veh_h: Array) -> Array:
-        """The curves, with the gaps that the flows `turn_veh_h` leave to turns that give way."""
-        roads, origin = self._network.roads, self._network.turns.from_road
-        green, cycle_s = np.ones(len(origin)), np.zeros(len(origin))
-        for plan in plans:
-            green[plan.turns], cycle_s[plan.turns] = plan.green_shares(), plan.cycle
-        road_green = np.zeros(len(roads))
-        np.maximum.at(road_green, origin, green)
-        road_green[road_green == 0] = 1
-        table = np.zeros((len(roads) + len(origin), 5))
-        of_road, of_turn = table[: len(roads)], table[len(roads) :]
+    def costs(self, supply: Supply, signals: Signalling, turn_veh_h: Array) -> Costs:
+        """The costs, with the capacities that the flows `turn_veh_h` leave to each turn."""
+        network, diagrams, road_veh_h = (
+            self._junctions.network,
+            supply.diagrams,
+            supply.capacity_veh_h,
+        )
+        roads, origin, count = network.roads, network.turns.from_road, len(network.roads)
+        lanes = self._junctions.lanes(supply.lanes, signals.plans)
+        turns = self._junctions.capacities(road_veh_h, lanes, signals, turn_veh_h)
+        green = signals.free + signals.yielding
+        turn_most_veh_h = np.where(
+            signals.cycle_s > 0,
+            np.minimum(
+                turns.veh_h, green * saturation_veh_h(network, lanes, turn_veh_h, road_veh_h)
+            ),
+            turns.veh_h,
+        )
 
-        # Below capacity these follow the free branch of the diagram.
-        diagrams = supply.diagrams
+        # The turns off a road share its lanes, so the road bears the queue of their usual mix.
+        weight = turn_veh_h + 1e-6 * turns.veh_h
+        flow_veh_h = sum_by(origin, weight, count)
+        load = np.maximum(turns.load, ratio(weight, turn_most_veh_h))
+        mixed_veh_h = ratio(flow_veh_h**2, sum_by(origin, weight * load, count), np.inf)
+        best_veh_h = np.where(flow_veh_h > 0, sum_by(origin, turn_most_veh_h, count), np.inf)
+        most_veh_h = np.minimum(road_veh_h, np.minimum(mixed_veh_h, best_veh_h))
+        randomness = ratio(sum_by(origin, weight * turns.randomness, count), flow_veh_h)
+
         free_s = roads.length_m / diagrams.free_speed
+        trespass_s = np.append(roads.destination_only * (TRESPASS_S + 100 * free_s), 0 * green)
+        dislike_s = trespass_s + np.append(
+            np.where(supply.closed, np.inf, free_s * (self._reluctance - 1)),
+            np.where(supply.banned | (green == 0), np.inf, self._turning_s),
+        )
+        empty_s = np.append(free_s, turns.empty_wait_s)
+        curves = np.zeros((len(empty_s), 5))
+        of_road, of_turn = curves[:count], curves[count:]
+        curves[:, FREE] = empty_s + dislike_s
+        # Below capacity a road follows the free branch of its diagram.
         slowing = diagrams.critical * diagrams.free_speed / diagrams.capacity - 1
-        of_road[:, FREE] = np.where(supply.closed, np.inf, free_s * self._reluctance)
-        of_road[:, LINEAR] = 0.4 * slowing * free_s * road_green + 0.01 * free_s
-        of_road[:, QUARTIC] = 0.6 * slowing * free_s * road_green**4 + 15 * (road_green < 1)
-        of_road[:, QUEUE] = QUEUE_S
-        of_road[:, PER_CAPACITY] = 1 / (supply.capacity_veh_h * road_green)
-
-        yields = self._give_way
-        blocked = sum_by(yields.turn, turn_veh_h[yields.rival] * yields.gap / 3600, len(origin))
-        # At a signal the rivals' flow is packed into their green.
-        usable = np.maximum(np.exp(-blocked / np.maximum(green, 0.01)), LEAST_YIELD_SHARE)
-        red_s = 0.5 * cycle_s * (1 - green) ** 2  # Webster's uniform delay at low flow
-        waiting_s = red_s + GIVE_WAY_S * (1 / usable - 1)
-        of_turn[:, FREE] = np.where(
-            supply.banned | (green == 0), np.inf, self._turning_s + waiting_s
-        )
-        of_turn[:, LINEAR] = red_s * green
-        own_veh_h = supply.capacity_veh_h[origin]
-        saturated_veh_h = saturation_veh_h(self._network, turn_veh_h, supply.capacity_veh_h)
-        most_veh_h = green * np.minimum(
-            own_veh_h * usable, np.where(green < 1, saturated_veh_h, np.inf)
-        )
-        of_turn[:, QUEUE] = QUEUE_S * (most_veh_h < 0.999 * own_veh_h * road_green[origin])
-        of_turn[:, PER_CAPACITY] = 1 / np.maximum(most_veh_h, 1)
-        return table
+        usable = most_veh_h / road_veh_h
+        of_road[:, LINEAR] = (0.4 * slowing * usable + 0.01) * free_s
+        of_road[:, QUARTIC] = 0.6 * slowing * free_s * usable**4
+        of_road[:, RANDOMNESS] = np.maximum(randomness, _EVEN)
+        of_road[:, PER_CAPACITY] = 1 / np.maximum(most_veh_h, 1)
+        # A signal's uniform delay grows with the load, to half the red at capacity.
+        of_turn[:, LINEAR] = turns.empty_wait_s * green * (signals.cycle_s > 0)
+        narrower = turn_most_veh_h < 0.8 * most_veh_h[origin]
+        of_turn[:, RANDOMNESS] = narrower * np.maximum(turns.randomness - randomness[origin], _EVEN)
+        of_turn[:, PER_CAPACITY] = 1 / np.maximum(turn_most_veh_h, 1)
+        return Costs(curves, empty_s, dislike_s, trespass_s, turns)

@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
 from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.control.right_of_way import far_side_deg
+from geotraffic.control.bends import far_side_deg
 from geotraffic.demand.matching import roads_of
 from geotraffic.demand.streets import strokes
 from geotraffic.network.model import Network

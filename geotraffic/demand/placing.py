@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand
+from geotraffic.base.columns import Array, Table, expand
 from geotraffic.demand.routes import Pairs
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.model import Network
@@ -37,6 +37,10 @@ class PlacedTrips:
     start_s: Array
     """Per row of the table, from the run's start, like `end_s`; infinite without a period."""
     end_s: Array
+    places_row: Array
+    """Per row of the table: its row of `places`."""
+    places: Table
+    """The name and the position of each distinct origin and destination."""
 
     def veh_h_between(self, start_s: float, end_s: float) -> Array:
         """Each pair's mean flow over a time."""
@@ -130,6 +134,25 @@ class _Placer:
         return [(self._leaving[row], self._arriving[row]) for row in rows.tolist()]
 
 
+def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
+    names, junctions = np.array(table.place_name, object), network.junctions
+    lonlat = np.full((len(names), 2), np.nan)
+    for place, geometry in enumerate(table.place_geometry):
+        if geometry is not None:
+            lonlat[place] = shapely.get_coordinates(shapely.point_on_surface(geometry))
+        elif (rows := junctions.zone == names[place]).any():
+            lonlat[place] = junctions.lon[rows].mean(), junctions.lat[rows].mean()
+    keys, row = np.unique(table.origin * len(names) + table.destination, return_inverse=True)
+    places: Table = {}
+    for end, rows in zip(("origin", "destination"), np.divmod(keys, len(names)), strict=True):
+        places |= {
+            end: names[rows],
+            f"{end}_lon": lonlat[rows, 0],
+            f"{end}_lat": lonlat[rows, 1],
+        }
+    return row, places
+
+
 def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array) -> PlacedTrips:
     """Rows with a place off the network, or from a point to itself, get no share."""
     placer = _Placer(network)
@@ -158,4 +181,6 @@ def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array
     pairs = Pairs.between(
         [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))
     )
-    return PlacedTrips(pairs, row, pair, table.veh_h[row] / parts[row], start_s, end_s)
+    return PlacedTrips(
+        pairs, row, pair, table.veh_h[row] / parts[row], start_s, end_s, *_places(network, table)
+    )

@@ -43,8 +43,6 @@ class Routes:
     veh_h: Array
     bias: Array
     """How much cheaper than its cost the route seems to its drivers."""
-    origin: Array
-    """Its first road."""
     start: Array
     size: Array
     elements: Array
@@ -53,7 +51,23 @@ class Routes:
     def none(cls) -> Routes:
         """No routes at all."""
         rows = np.empty(0, np.int64)
-        return cls(rows, np.empty(0), np.empty(0), rows, rows, rows, np.empty(0, np.uint32))
+        return cls(rows, np.empty(0), np.empty(0), rows, rows, np.empty(0, np.uint32))
+
+    @property
+    def origin(self) -> Array:
+        """Each route's first road."""
+        return self.elements[self.start].astype(np.int64)
+
+    def rows_of(self, other: Routes) -> Array:
+        """The row here of each of some other routes, or -1."""
+        if not len(self.pair):
+            return np.full(len(other.pair), -1)
+        count = int(max(self.elements.max(), other.elements.max(initial=0))) + 1
+        marks = np.random.default_rng(0).random(count)
+        own, wanted = (each.pair + 1j * each.along(marks) for each in (self, other))
+        order = np.argsort(own)
+        row = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
+        return np.where(own[row] == wanted, row, -1)
 
     def take(self, rows: Array) -> Routes:
         """Some of the routes."""
@@ -70,8 +84,8 @@ class Routes:
 
     def packed(self) -> Routes:
         """The same routes without the elements of routes that were dropped."""
-        route, along = expand(self.size)
-        elements = self.elements[self.start[route] + along]
+        elements = np.empty(int(self.size.sum()), np.uint32)
+        shifting.pack(self.elements, self.start, self.size, elements)
         return replace(self, start=np.cumsum(self.size) - self.size, elements=elements)
 
     def carrying(self, pair_veh_h: Array) -> Routes:
@@ -97,3 +111,18 @@ class Routes:
     def reached(self, pair_count: int) -> Array:
         """A mask of the pairs that have a route."""
         return np.bincount(self.pair, minlength=pair_count) > 0
+
+
+def passing_through(routes: Routes, restricted: Array) -> Array:
+    """A mask of the routes that use `restricted` roads between two roads that are not."""
+    through = np.zeros(len(routes.pair), bool)
+    marks = np.append(restricted, np.zeros(int(routes.elements.max(initial=0)) + 1, bool))
+    rows = np.flatnonzero(routes.along(marks) > 0)
+    some = routes.take(rows).packed()
+    route, position = expand((some.size + 1) // 2)
+    on = restricted[some.elements[some.start[route] + 2 * position]]
+    leaves_open = np.flatnonzero(~on & np.append(on[1:] & (np.diff(route) == 0), False))
+    last_open = np.full(len(rows), -1)
+    np.maximum.at(last_open, route[~on], np.flatnonzero(~on))
+    through[rows[route[leaves_open[leaves_open < last_open[route[leaves_open]]]]]] = True
+    return through

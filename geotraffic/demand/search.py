@@ -1,7 +1,9 @@
 """Compiled searches for the quickest routes on the graph of turns.
 
 An *element* is a road or a turn: roads come first, so turn t is element `roads + t`. A route is
-the list of its elements. An *end* is a set of roads on which a trip may start or finish.
+the list of its elements in driving order. An *end* is a set of roads on which a trip may start or
+finish. The search runs over the nodes of a `RouteGraph`, which it calls roads: a few roads have
+several, and `Arcs.road` says which.
 """
 
 import math
@@ -21,6 +23,8 @@ class Arcs(NamedTuple):
     element: Array
     cost: Array
     """Of the turn and of its head."""
+    road: Array
+    forward: bool
 
 
 class Searches(NamedTuple):
@@ -153,7 +157,7 @@ def find_routes(
             while True:
                 if filled + 2 > len(elements):
                     return done, before
-                elements[filled] = road
+                elements[filled] = arcs.road[road]
                 filled += 1
                 arc = scratch.arc[road]
                 if arc < 0:
@@ -162,4 +166,7 @@ def find_routes(
                 filled += 1
                 road = arcs.tail[arc]
             size[pair] = filled - start[pair]
+            for k in range(size[pair] // 2 if arcs.forward else 0):
+                one, other = start[pair] + k, filled - 1 - k
+                elements[one], elements[other] = elements[other], elements[one]
     return len(todo), filled

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.control.right_of_way import u_turns
+from geotraffic.control.bends import u_turns
 from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network, Turns
+
+BLOCKING_SHARE = 0.1
+"""Without stop lines, an incident that stops this share of a road's cars blocks the road."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +24,16 @@ class Shares:
 
 
 def shares_by_size(network: Network, capacity: Array) -> Shares:
-    """In proportion to the capacity of the exits. Where the only way on is back, traffic leaves."""
+    """In proportion to the capacity of the exits. Where the only way on is back, traffic leaves.
+
+    Streets for access only get none of it, unless there is no other way on.
+    """
     turns = network.turns
     weight = np.where(u_turns(network), 0, capacity[turns.to_road])
+    public = weight * ~network.roads.destination_only[turns.to_road]
+    weight = np.where(
+        sum_by(turns.from_road, public, len(capacity))[turns.from_road], public, weight
+    )
     total = sum_by(turns.from_road, weight, len(capacity))
     return Shares(ratio(weight, total[turns.from_road]), (total == 0).astype(np.float64))
 
@@ -56,7 +66,7 @@ def with_given(turns: Turns, shares: Shares, given: Array, by_size: Shares) -> S
     return Shares(turn, np.where(scale > 0, shares.exit * scale, left))
 
 
-def can_leave(turns: Turns, usable: Array, exits: Array) -> Array:
+def _can_leave(turns: Turns, usable: Array, exits: Array) -> Array:
     """A mask of the roads from which `usable` turns lead to one of the `exits`."""
     from scipy.sparse import csgraph, csr_array
 
@@ -78,7 +88,7 @@ def steered(turns: Turns, shares: Shares, blocked: Array, by_size: Shares) -> Sh
         return shares
     origin, count = turns.from_road, len(shares.exit)
     possible, exits = (shares.turn > 0) | (by_size.turn > 0), shares.exit > 0
-    trapped = can_leave(turns, possible, exits) & ~can_leave(turns, possible & ~blocked, exits)
+    trapped = _can_leave(turns, possible, exits) & ~_can_leave(turns, possible & ~blocked, exits)
     harm = np.where(blocked, 2, trapped[turns.to_road].astype(np.int64))
     least = np.full(count, 2)
     np.minimum.at(least, origin[possible], harm[possible])
@@ -99,3 +109,21 @@ def spread_veh_h(turns: Turns, shares: Shares, entering_veh_h: Array) -> Array:
         turn_veh_h += turning_veh_h
         wave_veh_h = sum_by(turns.to_road, turning_veh_h, len(wave_veh_h))
     return turn_veh_h
+
+
+def halted(turns: Turns, shares: Shares, unexpected: Array) -> Shares:
+    """For the paper's junctions, which would let the queue for a block leave by other exits."""
+    stuck = sum_by(turns.from_road, shares.turn * unexpected, len(shares.exit)) >= BLOCKING_SHARE
+    return Shares(shares.turn * ~stuck[turns.from_road], shares.exit * ~stuck)
+
+
+def stranded_veh_h(
+    turns: Turns, usual: Shares, usable: Array, closed: Array, inflow_veh_h: Array
+) -> float:
+    """The part of some inflows that the `usable` turns no longer take to its usual exits."""
+    turn_veh_h = spread_veh_h(turns, usual, inflow_veh_h)
+    leaving_veh_h = usual.exit * (inflow_veh_h + sum_by(turns.to_road, turn_veh_h, len(usual.exit)))
+    reached = _can_leave(
+        Turns(turns.to_road, turns.from_road), usable, (inflow_veh_h > 0) & ~closed
+    )
+    return float(max(leaving_veh_h[~reached].sum(), inflow_veh_h[closed].sum()))

@@ -4,29 +4,31 @@ import math
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
+from geotraffic.kernels.capacity import random_wait
 
-# Columns of the table of elements. With r = flow / capacity, an element costs
-# free + linear·r + quartic·r⁴ + queue·max(r − QUEUE_ONSET, 0)².
-FREE, LINEAR, QUARTIC, QUEUE, PER_CAPACITY = range(5)
-QUEUE_ONSET = 0.85
+# Columns of the table of elements. With r = flow / capacity, an element costs free + linear·r +
+# quartic·r⁴, and if it has any randomness the wait of a queue that builds up over some time `span`.
+FREE, LINEAR, QUARTIC, RANDOMNESS, PER_CAPACITY = range(5)
 
 
 @inlined
-def _cost_and_rise(curves: Array, element: int, flow: float) -> tuple[float, float]:
-    r = max(flow, 0.0) * curves[element, PER_CAPACITY]
-    over, cubic = max(r - QUEUE_ONSET, 0.0), curves[element, QUARTIC] * r * r * r
-    linear, queue = curves[element, LINEAR], curves[element, QUEUE]
-    return (
-        curves[element, FREE] + (linear + cubic) * r + queue * over * over,
-        (linear + 4.0 * cubic + 2.0 * queue * over) * curves[element, PER_CAPACITY],
-    )
+def _cost_and_rise(curves: Array, span: float, element: int, flow: float) -> tuple[float, float]:
+    per_capacity, linear = curves[element, PER_CAPACITY], curves[element, LINEAR]
+    r = max(flow, 0.0) * per_capacity
+    cubic, wait, rise = curves[element, QUARTIC] * r * r * r, 0.0, 0.0
+    if curves[element, RANDOMNESS] > 0.0:
+        wait, rise = random_wait(
+            r, 1.0 / (3600.0 * per_capacity), curves[element, RANDOMNESS], span
+        )
+    cost = curves[element, FREE] + (linear + cubic) * r + wait
+    return cost, (linear + 4.0 * cubic + rise) * per_capacity
 
 
 @compiled
-def price(curves: Array, flow: Array, cost: Array) -> None:
+def price(curves: Array, span: float, flow: Array, cost: Array) -> None:
     """Set each element's cost at its flow."""
     for element in range(len(flow)):
-        cost[element] = _cost_and_rise(curves, element, flow[element])[0]
+        cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]
 
 
 @compiled
@@ -35,6 +37,16 @@ def load(elements: Array, start: Array, size: Array, amount: Array, flow: Array)
     for route in range(len(start)):
         for k in range(start[route], start[route] + size[route]):
             flow[elements[k]] += amount[route]
+
+
+@compiled
+def pack(elements: Array, start: Array, size: Array, packed: Array) -> None:
+    """Copy the routes' elements one after the other."""
+    filled = 0
+    for route in range(len(start)):
+        for k in range(start[route], start[route] + size[route]):
+            packed[filled] = elements[k]
+            filled += 1
 
 
 @compiled
@@ -50,6 +62,7 @@ def add_up(elements: Array, start: Array, size: Array, value: Array, total: Arra
 @compiled
 def shift(
     curves: Array,
+    span: float,
     flow: Array,
     cost: Array,
     mark: Array,
@@ -88,8 +101,8 @@ def shift(
                     element = elements[k]
                     if mark[element]:
                         excess += mark[element] * cost[element]
-                        rise += _cost_and_rise(curves, element, flow[element])[1]
-            moved = min(amount[route], excess / rise) if excess > 1e-9 * least else 0.0
+                        rise += _cost_and_rise(curves, span, element, flow[element])[1]
+            moved = min(amount[route], excess / rise) if excess > 1e-9 * abs(least) else 0.0
             amount[route] -= moved
             amount[best] += moved
             for side in (route, best):
@@ -97,5 +110,5 @@ def shift(
                     element = elements[k]
                     if mark[element]:
                         flow[element] -= mark[element] * moved
-                        cost[element] = _cost_and_rise(curves, element, flow[element])[0]
+                        cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]
                         mark[element] = 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.base.columns import Array, components
-from geotraffic.control.right_of_way import far_side_deg
+from geotraffic.control.bends import far_side_deg
 from geotraffic.network.model import Network
 
 _STRAIGHT_DEG = 25.0

@@ -24,6 +24,7 @@ DAY = np.datetime64("2026-01-05T00:00:00", "ms")
 BLOCK_ROWS = 10_000
 DECIMALS = 7
 """Of a degree, in files: about a centimetre."""
+_ARM_M = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +136,22 @@ def turns_layer(data: RunData) -> Layer:
         "to_road_id": network.roads.road_id[network.turns.to_road],
     }
     return Layer("turns", table | data.turns)
+
+
+def movements_layer(network: Network, movements: Table) -> Layer:
+    """A line per movement, from a little before its junction to a little after it."""
+    roads, arms = network.roads, ("from_road", "to_road")
+    table = {"junction_id": network.junctions.junction_id[movements["junction"]]}
+    table |= {f"{arm}_id": roads.road_id[movements[arm]] for arm in arms}
+    table |= {name: column for name, column in movements.items() if name not in ("junction", *arms)}
+    points = []
+    for road, end, inward in zip((movements[arm] for arm in arms), (1, 0), (-1, 1), strict=True):
+        reach = np.minimum(_ARM_M / roads.length_m[road], 0.45)
+        for part in (1, 0.25)[::-inward]:
+            along = end + inward * part * reach
+            on_road = shapely.line_interpolate_point(roads.geometry[road], along, normalized=True)
+            points.append(shapely.get_coordinates(on_road))
+    return Layer("movements", table, "LineString", shapely.linestrings(np.stack(points, axis=1)))
 
 
 def counts_layer(counts: Table) -> Layer:

@@ -15,13 +15,12 @@ from geotraffic.kernels.arrays import (
     Boundaries,
     Cells,
     Halo,
+    Junctions,
     Links,
     Roads,
-    Signals,
-    Yields,
 )
 from geotraffic.kernels.barrier import meet
-from geotraffic.kernels.controls import apply_boundaries, review_gaps, switch_signals
+from geotraffic.kernels.controls import apply_boundaries
 from geotraffic.kernels.diagram import (
     Diagram,
     block_diagram,
@@ -31,10 +30,11 @@ from geotraffic.kernels.diagram import (
     start_supply,
     wave_speed,
 )
+from geotraffic.kernels.junctions import keeps_turns, measure, review, switch
 from geotraffic.kernels.limiters import least_first_slope, least_last_slope
-from geotraffic.kernels.measure import note_queues
 from geotraffic.kernels.priority import ask, settle, share_supply
 from geotraffic.kernels.simd import WIDTH, Pack, gather, greater, if_less, lesser, load, store
+from geotraffic.kernels.stop_lines import count_offered, draw, offer, restock
 
 _GAUSS_POINT = 3**-0.5
 _STEPS_BETWEEN_SWEEPS = 100
@@ -125,8 +125,28 @@ def _limit_slopes(cells: Cells, first: int, last: int, diagram: Diagram) -> None
 
 
 @inlined
+def _outflow(block: int, blocks: Blocks, links: Links, junctions: Junctions, dt: float) -> Pack:
+    """What left the cells of a block's roads in the last step."""
+    if keeps_turns(junctions):
+        outflow = draw(block, blocks, links, junctions.lines, dt)
+        restock(block, blocks, links, junctions.lines, junctions.tickets, outflow, dt)
+        return outflow
+    outflow = load(links.flow, links.first_exit + block * WIDTH)
+    for turn in range(blocks.first_turn_out[block], blocks.first_turn_out[block + 1], WIDTH):
+        outflow += gather(links.flow, links.leaving, turn)
+    return outflow
+
+
+@inlined
 def _advance_block(
-    block: int, blocks: Blocks, roads: Roads, cells: Cells, links: Links, dt: float, move: bool
+    block: int,
+    blocks: Blocks,
+    roads: Roads,
+    cells: Cells,
+    links: Links,
+    junctions: Junctions,
+    dt: float,
+    move: bool,
 ) -> None:
     """Step a block's cells if `move`; then offer its roads' demand and supply for the next step."""
     slot = block * WIDTH
@@ -134,9 +154,7 @@ def _advance_block(
     diagram = block_diagram(roads.diagram, slot)
     courant = dt * load(roads.per_length, slot)
     if move:
-        inflow, outflow = load(roads.inflow, slot), load(links.flow, links.first_exit + slot)
-        for turn in range(blocks.first_turn_out[block], blocks.first_turn_out[block + 1], WIDTH):
-            outflow += gather(links.flow, links.leaving, turn)
+        inflow, outflow = load(roads.inflow, slot), _outflow(block, blocks, links, junctions, dt)
         if blocks.degree[block]:
             _update_sloped(cells, first, last, inflow, outflow, courant, diagram, dt)
             _limit_slopes(cells, first, last, diagram)
@@ -174,13 +192,12 @@ def advance(
     roads: Roads,
     cells: Cells,
     links: Links,
-    signals: Signals,
-    yields: Yields,
+    junctions: Junctions,
     boundaries: Boundaries,
     windows: Array,
     time: float,
     dt: float,
-    parts: Array,
+    first_block: Array,
     demands: Halo,
     flows: Halo,
     barrier: Array,
@@ -189,22 +206,31 @@ def advance(
     """Take a step for each entry of `windows`, on one thread's part of the network.
 
     A positive window asks for a review of gaps and queues after that step, and is the time since
-    the last. `parts` has the first block, signal and yield of each part.
+    the last.
     """
-    (first, first_signal, first_yield) = parts[part, 0], parts[part, 1], parts[part, 2]
-    (last, last_signal, last_yield) = parts[part + 1, 0], parts[part + 1, 1], parts[part + 1, 2]
-    steps = len(windows)
+    first, last, steps = first_block[part], first_block[part + 1], len(windows)
     for step in range(steps + 1):
         if step % _STEPS_BETWEEN_SWEEPS == 0:
             _sweep_dust(cells, blocks.first_cell[first], blocks.first_cell[last])
-        for block in range(first, last):
-            _advance_block(block, blocks, roads, cells, links, dt, step > 0)
-        if step > 0 and windows[step - 1] > 0.0:
-            review_gaps(yields, links, first_yield, last_yield, windows[step - 1])
-            note_queues(blocks, roads, cells, first, last)
+        window = windows[step - 1] if step else 0.0
+        if step < steps:
+            switch(junctions, links, part, time + step * dt, dt)
+        offering = step < steps and keeps_turns(junctions)
+        # A review must be through with all blocks before any of them offers its cars.
+        for sweep in range(2 if window > 0.0 else 1):
+            for block in range(first, last):
+                if sweep == 0:
+                    _advance_block(block, blocks, roads, cells, links, junctions, dt, step > 0)
+                if sweep == 0 and window > 0.0:
+                    measure(block, blocks, roads, cells, links, junctions, window)
+                elif offering:
+                    offer(block, blocks, roads, cells, junctions.lines, junctions.tickets, dt)
+                    count_offered(block, blocks, junctions.lines, dt)
+            if sweep == 0 and window > 0.0:
+                meet(barrier, part)
+                review(junctions, links, part, window)
         if step == steps:
             break
-        switch_signals(signals, links, first_signal, last_signal, time + step * dt, dt)
         if part == 0:
             apply_boundaries(boundaries, roads, links, step)
         _pass_on(roads.demand, demands, part)

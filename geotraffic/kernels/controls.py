@@ -2,6 +2,7 @@
 
 import math
 
+from geotraffic.base.columns import Array
 from geotraffic.base.jit import inlined
 from geotraffic.kernels.arrays import (
     ENTRY_DENSITY,
@@ -20,9 +21,9 @@ _SNAP = 1e-6
 
 @inlined
 def switch_signals(
-    signals: Signals, links: Links, first: int, last: int, time: float, dt: float
+    signals: Signals, weight: Array, first: int, last: int, time: float, dt: float
 ) -> None:
-    """Weigh the links of some signals by the part of the step from `time` that is green."""
+    """Weigh the heads of some signals by the part of the step from `time` that is green."""
     slack = _SNAP * dt
     for signal in range(first, last):
         if time + dt <= signals.valid_until[signal] + slack:
@@ -46,7 +47,7 @@ def switch_signals(
                 if phase:
                     span -= signals.phase_end[first_phase + phase - 1]
             green += left * signals.green[signals.first_green[head] + phase]
-            links.weight[signals.link[head]] = signals.share[head] * (green / dt)
+            weight[signals.link[head]] = signals.share[head] * (green / dt)
 
 
 @inlined

@@ -16,12 +16,11 @@ from geotraffic.kernels.arrays import (
     Blocks,
     Boundaries,
     Cells,
+    Junctions,
     Links,
     Roads,
-    Signals,
-    Yields,
 )
-from geotraffic.kernels.controls import apply_boundaries, review_gaps, switch_signals
+from geotraffic.kernels.controls import apply_boundaries
 from geotraffic.kernels.diagram import (
     demand,
     end_demand,
@@ -32,11 +31,12 @@ from geotraffic.kernels.diagram import (
     start_supply,
     supply,
 )
+from geotraffic.kernels.junctions import keeps_turns, measure, review, switch
 from geotraffic.kernels.limiters import limit_oscillations, limit_to_bounds, value_at
 from geotraffic.kernels.max_flux import Crossings, max_flux_flows
-from geotraffic.kernels.measure import note_queues
 from geotraffic.kernels.priority import ask, settle, share_supply
-from geotraffic.kernels.simd import WIDTH
+from geotraffic.kernels.simd import WIDTH, load, store
+from geotraffic.kernels.stop_lines import count_offered, draw, offer, restock
 
 PRIORITY, PREFERENCE, MAX_FLUX = range(3)
 
@@ -72,10 +72,11 @@ class Work(NamedTuple):
     target: Array
     """Slot of the road that each turn leads into."""
     first_cell: Array
-    """Per slot, like the next three."""
+    """Per slot, like the next four."""
     last_cell: Array
     degree: Array
     outflow: Array
+    step_outflow: Array
     gives: Array
     """Per cell: the share of what would leave it that it holds."""
     takes: Array
@@ -179,24 +180,29 @@ def _exchange(work: Work, flux: float, before: int, after: int, scale: bool) -> 
 
 
 @internal
-def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float) -> None:
+def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float, stocked: bool) -> None:
     """Let no cell lose more than it holds, or gain more than it has room for.
 
     The paper clips such a cell's mean, which loses cars. Scaling the fluxes does not, and acts
-    only in cells that are all but empty or full.
+    only in cells that are all but empty or full. If the roads are `stocked`, turns start from their
+    stop lines, and the cells lose `work.outflow`.
     """
     for slot in work.slots:
         for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
             work.gives[cell], work.takes[cell] = 0.0, 0.0
     for scale in (False, True):
         for turn in range(links.first_exit):
-            before, after = work.last_cell[links.source[turn]], work.first_cell[work.target[turn]]
+            before = -1 if stocked else work.last_cell[links.source[turn]]
+            after = work.first_cell[work.target[turn]]
             links.flow[turn] = _exchange(work, links.flow[turn], before, after, scale)
         for slot in work.slots:
             first, last = work.first_cell[slot], work.last_cell[slot]
             entry, way_out = links.first_entry + slot, links.first_exit + slot
             links.flow[entry] = _exchange(work, links.flow[entry], -1, first, scale)
-            links.flow[way_out] = _exchange(work, links.flow[way_out], last, -1, scale)
+            if stocked:
+                work.outflow[slot] = _exchange(work, work.outflow[slot], last, -1, scale)
+            else:
+                links.flow[way_out] = _exchange(work, links.flow[way_out], last, -1, scale)
             for cell in range(first, last, WIDTH):
                 flux = work.terms[0, cell]
                 work.terms[0, cell] = _exchange(work, flux, cell, cell + WIDTH, scale)
@@ -214,14 +220,21 @@ def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float) -> None:
 
 
 @internal
+def _add_outflows(links: Links, work: Work) -> None:
+    """Without stop lines, a road loses what its turns and its exit carry."""
+    for slot in work.slots:
+        work.outflow[slot] = links.flow[links.first_exit + slot]
+    for turn in range(links.first_exit):
+        work.outflow[links.source[turn]] += links.flow[turn]
+
+
+@internal
 def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> None:
     """An Euler step, blended with the share `kept` of the step's first state."""
     for slot in work.slots:
         roads.inflow[slot] = links.flow[links.first_entry + slot]
-        work.outflow[slot] = links.flow[links.first_exit + slot]
     for turn in range(links.first_exit):
         roads.inflow[work.target[turn]] += links.flow[turn]
-        work.outflow[links.source[turn]] += links.flow[turn]
     u = work.coefficients
     for slot in work.slots:
         courant, entering = dt * roads.per_length[slot], roads.inflow[slot]
@@ -256,8 +269,7 @@ def advance(
     roads: Roads,
     cells: Cells,
     links: Links,
-    signals: Signals,
-    yields: Yields,
+    junctions: Junctions,
     boundaries: Boundaries,
     windows: Array,
     time: float,
@@ -268,8 +280,10 @@ def advance(
 ) -> None:
     """Take a step for each entry of `windows`, which is read as on the tuned path."""
     block_count = len(blocks.first_cell) - 1
+    lines, stocked = junctions.lines, keeps_turns(junctions)
+    stocked_blocks = block_count if stocked else 0
     for step in range(len(windows)):
-        switch_signals(signals, links, 0, len(signals.offset), time + step * dt, dt)
+        switch(junctions, links, 0, time + step * dt, dt)
         apply_boundaries(boundaries, roads, links, step)
         for slot in work.slots:
             for order in range(work.degree[slot] + 1):
@@ -277,6 +291,8 @@ def advance(
                     work.at_start[order, cell] = work.coefficients[order, cell]
         for stage in range(len(method.stages)):
             _road_terms(roads, work, method)
+            for block in range(stocked_blocks):
+                offer(block, blocks, roads, cells, lines, junctions.tickets, dt)
             for block in range(block_count):  # entries and exits follow this rule in every mode
                 ask(block, blocks, roads, links, 1.0 / dt)
                 share_supply(block, blocks, roads, links)
@@ -288,19 +304,31 @@ def advance(
                 _dirichlet_flows(boundaries, roads, links, work, step)
             if method.adams_bashforth:
                 _extrapolate(links, work, dt)
-            _cap_fluxes(roads, links, work, dt)
+            for block in range(stocked_blocks):
+                store(work.outflow, block * WIDTH, draw(block, blocks, links, lines, dt))
+            _cap_fluxes(roads, links, work, dt, stocked)
+            if not stocked:
+                _add_outflows(links, work)
             _update(roads, links, work, dt, method.stages[stage, 0])
             _limit(roads, work, method)
             for link in range(len(links.flow)):
                 earlier = work.step_flow[link] if stage else 0.0
                 work.step_flow[link] = earlier + method.stages[stage, 1] * links.flow[link]
+            for slot in work.slots:
+                earlier = work.step_outflow[slot] if stage else 0.0
+                work.step_outflow[slot] = earlier + method.stages[stage, 1] * work.outflow[slot]
         for link in range(len(links.flow)):
             links.flow[link] = work.step_flow[link]
+        for block in range(stocked_blocks):
+            drawn = load(work.step_outflow, block * WIDTH)
+            restock(block, blocks, links, lines, junctions.tickets, drawn, dt)
+            count_offered(block, blocks, lines, dt)
         for block in range(block_count):
             settle(block, blocks, roads, links, dt)
         for slot in work.slots:
             for cell in range(work.first_cell[slot], work.last_cell[slot] + WIDTH, WIDTH):
                 cells.occupancy[cell] += 0.5 * dt * (work.at_start[0, cell] + cells.mean[cell])
         if windows[step] > 0.0:
-            review_gaps(yields, links, 0, len(yields.link), windows[step])
-            note_queues(blocks, roads, cells, 0, block_count)
+            for block in range(block_count):
+                measure(block, blocks, roads, cells, links, junctions, windows[step])
+            review(junctions, links, 0, windows[step])

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
-from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads
+from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads, StopLines
 from geotraffic.kernels.diagram import block_diagram
-from geotraffic.kernels.simd import WIDTH, any_less, greater, if_less, lesser, load, store
+from geotraffic.kernels.simd import WIDTH, Pack, any_less, greater, if_less, lesser, load, repeat
+from geotraffic.kernels.stop_lines import move_at, move_count
 
 QUEUE_MARGIN = 0.05
 """Traffic is queued once its density is this share of the way from critical to jam."""
@@ -24,28 +25,58 @@ class Tally(NamedTuple):
     """Cars that passed a point, averaged along the road."""
     mean_before: Array
     """Per cell: the mean at the last call."""
+    stood: Array
+    """Per move: the time that its stock had spent on the road at the last call."""
 
 
 @inlined
-def note_queues(blocks: Blocks, roads: Roads, cells: Cells, first: int, last: int) -> None:
-    """Keep how far from each road's end the back of a queue has reached."""
-    for block in range(first, last):
-        slot = block * WIDTH
-        diagram = block_diagram(roads.diagram, slot)
-        threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
-        reach, end = load(roads.longest_queue, slot), blocks.first_cell[block + 1]
-        for cell in range(blocks.first_cell[block], end, WIDTH):
-            slope, over = load(cells.slope, cell), load(cells.mean, cell) - threshold
-            swing = greater(greater(slope, 0.0 - slope), 1e-30)
-            if any_less(0.0 - swing, over):
-                queued, ahead = lesser(0.5 + 0.5 * over / swing, 1.0), (end - cell) // WIDTH - 1
-                reach = greater(reach, if_less(0.0, queued, ahead + queued, 0.0))
-        store(roads.longest_queue, slot, reach)
+def queued_cells(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack:
+    """How far from the end of each of a block's roads the back of a queue is."""
+    diagram = block_diagram(roads.diagram, block * WIDTH)
+    threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
+    reach, end = repeat(0.0), blocks.first_cell[block + 1]
+    for cell in range(blocks.first_cell[block], end, WIDTH):
+        slope, over = load(cells.slope, cell), load(cells.mean, cell) - threshold
+        swing = greater(greater(slope, 0.0 - slope), 1e-30)
+        if any_less(0.0 - swing, over):
+            queued, ahead = lesser(0.5 + 0.5 * over / swing, 1.0), (end - cell) // WIDTH - 1
+            reach = greater(reach, if_less(0.0, queued, ahead + queued, 0.0))
+    return reach
 
 
 @inlined
 def _minmod(a: float, b: float) -> float:
     return greater(lesser(a, b), 0.0) + lesser(greater(a, b), 0.0)
+
+
+@inlined
+def _add_stocks(
+    slot: int,
+    blocks: Blocks,
+    roads: Roads,
+    lines: StopLines,
+    tally: Tally,
+    span: float,
+    density: Array,
+) -> None:
+    """Lay the cars at a road's stop line out along their lanes, back from its end."""
+    block, place = divmod(slot, WIDTH)
+    jam, pieces = roads.diagram[JAM, slot], tally.pieces[slot]
+    cells = (blocks.first_cell[block + 1] - blocks.first_cell[block]) // WIDTH
+    per_piece = pieces * roads.per_length[slot] / cells
+    for k in range(move_count(blocks, block)):
+        move = move_at(blocks, block, k) + place
+        stood = lines.stock_time[move] - lines.outside_time[move]
+        left = (stood - tally.stood[move]) / span * per_piece
+        tally.vehicle_time[slot] += stood - tally.stood[move]
+        tally.stood[move] = stood
+        packed = jam * lines.lanes[move] * lines.saturation[slot] * lines.per_capacity[slot]
+        for piece in range(tally.first_piece[slot] + pieces - 1, tally.first_piece[slot] - 1, -1):
+            if left <= 0.0:
+                break
+            added = max(min(left, packed, jam - density[piece]), 0.0)
+            density[piece] += added
+            left -= added
 
 
 @compiled
@@ -54,6 +85,7 @@ def sample(
     roads: Roads,
     cells: Cells,
     links: Links,
+    lines: StopLines,
     tally: Tally,
     span: float,
     density: Array,
@@ -105,3 +137,5 @@ def sample(
             before = here
             cells.occupancy[cell] = 0.0
             tally.mean_before[cell] = cells.mean[cell]
+        if len(lines.stock):
+            _add_stocks(slot, blocks, roads, lines, tally, span, density)

@@ -1,7 +1,8 @@
 """The `priority` junction flux, and the bookkeeping of what any junction flux passes.
 
-Each turn asks for min(α·D, its limit). Where the turns into a road ask for more than its supply,
-they share it in proportion to their claims, and what one does not need goes to the others.
+Each turn asks for min(α·D, its limit), or on a map for what its stop line can send.
+Where the turns into a road ask for more than its supply, they share it in proportion to their
+claims, and what one does not need goes to the others.
 """
 
 from geotraffic.base.jit import inlined
@@ -87,7 +88,9 @@ def _cut(links: Links, link: int, level: Pack) -> Pack:
 
 @inlined
 def _count(links: Links, link: int, dt: float) -> None:
-    store(links.passed, link, load(links.passed, link) + dt * load(links.flow, link))
+    passed = load(links.passed, link) + dt * load(links.flow, link)
+    store(links.passed, link, passed)
+    store(links.passed_time, link, load(links.passed_time, link) + dt * passed)
 
 
 @inlined

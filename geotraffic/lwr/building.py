@@ -10,7 +10,7 @@ import numpy as np
 from geotraffic.base.columns import Array
 from geotraffic.base.diagrams import DiagramName, Diagrams
 from geotraffic.base.errors import InputError
-from geotraffic.control.plan import GiveWay, SignalPlan
+from geotraffic.control.plan import SignalPlan
 from geotraffic.lwr.parts import (
     Greenberg,
     Greenshields,
@@ -21,7 +21,7 @@ from geotraffic.lwr.parts import (
     Triangular,
 )
 from geotraffic.lwr.solution import named
-from geotraffic.solver.problem import Boundary, Initial, Period, Problem, StepMeans
+from geotraffic.solver.problem import Boundary, GiveWay, Initial, Period, Problem, StepMeans
 from geotraffic.solver.series import sampled, stepwise
 
 _NAMES: dict[type, DiagramName] = {

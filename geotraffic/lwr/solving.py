@@ -48,7 +48,7 @@ def solve(
     mesh = build_mesh(
         problem, scheme, usual_step=float(usual_step), cell_length=cell_length, time_step=time_step
     )
-    run = Run(problem, scheme, mesh, pieces=mesh.cells)
+    run = Run(problem, mesh, pieces=mesh.cells)
 
     kept = np.union1d([0.0], asked)
     kept = kept[np.diff(kept, prepend=-np.inf) > 1e-6 * mesh.time_step]

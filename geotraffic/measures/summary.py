@@ -8,21 +8,25 @@ import numpy as np
 
 from geotraffic.base.columns import Table, ratio
 from geotraffic.base.wording import counted
+from geotraffic.control.lanes import USUAL_BAY_M
+from geotraffic.demand.journeys import route_trips
+from geotraffic.demand.routes import passing_through
 from geotraffic.measures.emissions import co2_kg
 from geotraffic.measures.tables import queue_delay_h
+from geotraffic.runs.equilibrium import Outcome
 from geotraffic.runs.solving import Solved
 from geotraffic.runs.timeline import Timeline
 from geotraffic.setting.model import Setting
 
 BOTTLENECKS_LISTED = 10
 _LEAST_BOTTLENECK_H = 0.01
-_NOTABLE_WAITING_SHARE = 0.03
+_NOTABLE_WAITING_SHARE, _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.03, 0.05, 0.05
 
 
 def totals(timeline: Timeline, solved: Solved, roads: Table) -> dict[str, Any]:
     """The measures that scenarios are compared by. Times include waiting outside."""
-    edges_s, held = timeline.held_by_time
-    waiting_h = float(solved.totals.waiting_time.sum() + np.trapezoid(held, edges_s)) / 3600
+    held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
+    waiting_h = float(solved.totals.waiting_time.sum() + held_s) / 3600
     vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
     return {
         "vehicles": solved.ledger,
@@ -81,8 +85,21 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
             "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
         )
+    roads = timeline.network.roads
+    forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
+    unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
+    if unmarked and model.keeps_turns:
+        sentences.append(
+            f"The turn lanes are guessed on {counted(unmarked, 'road')} with several lanes: "
+            "straight on has as many as its exit, a turn has one, and spare lanes go to the turns."
+        )
+    bays = int((np.isfinite(timeline.lanes.bay_m) & np.isnan(roads.bay_length_m)).sum())
+    if bays and model.keeps_turns:
+        sentences.append(
+            f"The bays on {counted(bays, 'road')} are taken to be {USUAL_BAY_M:g} m long."
+        )
     sentences.append(
-        f"Traffic is a fluid of cars ({model.diagram.capitalize()} diagram, "
+        f"Traffic is a fluid of cars ({model.usual_diagram.capitalize()} diagram, "
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
         "Buses, trams, bicycles and parking are not modelled."
     )
@@ -138,5 +155,50 @@ def run_warnings(
         warnings.append(
             f"{ledger['waiting']:,.0f} of {ledger['demanded']:,.0f} cars still wait to enter at "
             "the end. Their waiting counts as delay."
+        )
+    return warnings
+
+
+def routing_facts(outcome: Outcome, setting: Setting) -> dict[str, Any]:
+    """How the routes were found, and how near to an equilibrium they are."""
+    return {
+        "method": "dynamic" if setting.dynamic else "static",
+        "rounds": outcome.rounds,
+        "gap": outcome.appraisal.gap if outcome.appraisal else 0.0,
+    }
+
+
+def routing_warnings(outcome: Outcome, setting: Setting, junctions: Table) -> list[str]:
+    """Where cars may not have gone the way that they should."""
+    network, booking, warnings = outcome.timeline.network, outcome.booking, []
+    roads, origin = network.roads, network.turns.from_road
+    if outcome.appraisal and setting.dynamic and outcome.appraisal.gap > _NOTABLE_GAP:
+        warnings.append(
+            f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
+            f"still save {outcome.appraisal.gap:.0%} of their cost. Delays are uncertain."
+        )
+    missed_veh_h = junctions["distribution_error_veh_h"]
+    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
+    if not setting.method.keeps_turns and strays.any():
+        worst = int(np.argmax(missed_veh_h * strays))
+        warnings.append(
+            f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
+            f"{missed_veh_h[worst]:,.0f} veh/h at {network.junctions.junction_id[worst]}: with "
+            f'junction = "{setting.method.junction}", cars that cannot turn go another way.'
+        )
+    if booking is None:
+        return warnings
+    routes, cars = booking.choices.routes, route_trips(booking.choices, booking.departures)
+    ruled = np.isin(np.arange(len(booking.cars)), origin[~np.isnan(setting.given_share)])
+    if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:
+        warnings.append(
+            f"{overruled:,.1f} trips use a road with a [[turn]] share. They follow the shares "
+            "there, so some of them do not reach their destinations."
+        )
+    through = passing_through(routes, roads.destination_only)
+    if cars[through].sum() >= 1:
+        warnings.append(
+            f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
+            "they have no other way."
         )
     return warnings

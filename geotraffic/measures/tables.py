@@ -1,20 +1,12 @@
-"""The measures of each road, turn and junction over a run."""
+"""The measures of each road and turn over a run."""
 
 from __future__ import annotations
-
-from collections import defaultdict
 
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.network.connectivity import signal_sites
 from geotraffic.runs.solving import Solved
 from geotraffic.runs.timeline import Timeline
-from geotraffic.solver.distribution import distribution_error
-
-SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
-UNSIGNALISED_LEVELS_S = (10, 15, 25, 35, 50)
-"""The Highway Capacity Manual's greatest delay per vehicle for levels of service A to E."""
 
 
 def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Table:
@@ -28,12 +20,15 @@ def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Tabl
     driving_s = np.maximum(driving_s, totals.crossings * length_m / top_m_s)
     jam_veh_km = np.round(np.max([period.diagrams.jam for period in periods], axis=0) * 1000, 9)
     speed_kmh = 3.6 * ratio(totals.crossings * model_m, totals.vehicle_time, np.inf)
+    capacity_veh_h = timeline.lasting.capacity_veh_h
+    given = ~np.isnan(timeline.network.roads.capacity_veh_h)
     changed = np.zeros(len(length_m), bool)
     for change in timeline.changes:
         changed[change.roads] = True
     return {
         "jam_density_veh_km": jam_veh_km,
-        "capacity_veh_h": diagrams.capacity * 3600,
+        "capacity_veh_h": capacity_veh_h,
+        "model_capacity_veh_h": np.where(given, np.nan, capacity_veh_h),
         "flow_veh_h": totals.crossings / duration_s * 3600,
         "density_veh_km": np.minimum(totals.vehicle_time / duration_s / model_m * 1000, jam_veh_km),
         "speed_kmh": np.minimum(speed_kmh, top_kmh),
@@ -58,74 +53,12 @@ def queue_delay_h(timeline: Timeline, roads: Table) -> Array:
 
 
 def turn_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Table:
-    """The columns of `RunData.turns`; `share` is the mean over the run."""
-    periods = timeline.problem.periods
-    spans_s = np.diff([0, *(period.start for period in periods[1:]), duration_s])
-    return {
-        "share": np.average([period.share for period in periods], axis=0, weights=spans_s),
-        "flow_veh_h": solved.totals.turn_cars / duration_s * 3600,
-    }
-
-
-def _names(timeline: Timeline) -> Array:
-    roads, streets = timeline.network.roads, defaultdict(set)
-    for name, start, end in zip(roads.name, roads.start.tolist(), roads.end.tolist(), strict=True):
-        if name:
-            streets[start].add(name)
-            streets[end].add(name)
-    count = len(timeline.network.junctions)
-    return np.array([" / ".join(sorted(streets[row])) for row in range(count)], object)
-
-
-def junction_measures(
-    timeline: Timeline, solved: Solved, roads: Table, turns: Table, duration_s: float
-) -> Table:
-    """The columns of `RunData.junctions`. The junctions of one signal share their measures."""
-    network, problem = timeline.network, timeline.problem
-    junctions, end, count = network.junctions, network.roads.end, len(network.junctions)
-    signalled = junctions.signal >= 0
-    site = signal_sites(junctions)
-
-    def at_site(per_road: Array) -> Array:
-        return sum_by(site[end], per_road, int(site.max()) + 1)[site]
-
-    through_veh_h = sum_by(problem.turn_from, turns["flow_veh_h"], len(end))
-    flow_veh_h = at_site(through_veh_h * ~network.roads.inside_signal)
-    cars = at_site(solved.totals.crossings * ~network.roads.inside_signal)
-    delay_s = ratio(at_site(queue_delay_h(timeline, roads)) * 3600, cars)
-    level = np.where(
-        signalled,
-        np.searchsorted(SIGNAL_LEVELS_S, delay_s),
-        np.searchsorted(UNSIGNALISED_LEVELS_S, delay_s),
-    )
-    longest_m = np.zeros(int(site.max()) + 1)
-    np.maximum.at(longest_m, site[end], roads["max_queue_m"])
-
-    control = np.full(count, "none", object)
-    control[end[problem.turn_from[problem.give_way.turn]]] = "give way"
-    control[end[network.roads.roundabout]] = control[junctions.mini_roundabout] = "roundabout"
-    control[signalled] = "signal"
-    control[signalled & junctions.pedestrian_signal] = "pedestrian signal"
-    cycle_s, phases = np.full(len(longest_m), np.nan), np.zeros(len(longest_m), np.int64)
-    green_s = np.full(len(longest_m), "", object)
-    for number, plan in timeline.plans.items():
-        greens_s = plan.durations[plan.green.any(axis=0)]
-        cycle_s[number], phases[number] = plan.cycle, len(greens_s)
-        green_s[number] = " + ".join(f"{each:g}" for each in greens_s)
-
-    exit_veh_h = solved.totals.exited / duration_s * 3600
-    error_veh_h = distribution_error(
-        problem.turn_from, problem.turn_to, turns["share"], turns["flow_veh_h"], exit_veh_h
-    )
-    return {
-        "name": _names(timeline),
-        "control": control,
-        "flow_veh_h": flow_veh_h,
-        "delay_s": delay_s,
-        "level_of_service": np.where(cars > 0, np.array(list("ABCDEF"), object)[level], ""),
-        "max_queue_m": longest_m[site],
-        "cycle_s": cycle_s[site],
-        "phases": phases[site],
-        "green_s": green_s[site],
-        "distribution_error_veh_h": sum_by(network.roads.start, np.abs(error_veh_h), count),
-    }
+    """The columns of `RunData.turns`. `share` is of the cars that came to the stop line."""
+    problem, totals = timeline.problem, solved.totals
+    spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
+    share = np.average([period.share for period in problem.periods], axis=0, weights=spans_s)
+    if problem.control:
+        reached = np.maximum(totals.turn_cars + totals.turn_stock, 0)
+        total = totals.exited + sum_by(problem.turn_from, reached, len(problem.length))
+        share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
+    return {"share": share, "flow_veh_h": totals.turn_cars / duration_s * 3600}

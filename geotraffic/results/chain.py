@@ -29,6 +29,6 @@ def chain_density(data: RunData, road_ids: Sequence[str]) -> tuple[Array, Array,
             f'"{roads.road_id[rows[gap]]}" ends. List the roads in driving order.'
         )
     first, frames = first_pieces(data), data.frames
-    pieces = np.concatenate([np.arange(first[row], first[row + 1]) for row in rows])
+    pieces = np.concatenate([np.arange(first[row], first[row + 1]) for row in rows.tolist()])
     edges_m = np.concatenate([[0.0], np.cumsum(frames.to_m[pieces] - frames.from_m[pieces])])
     return edges_m, frames.density_veh_km[:, pieces], np.cumsum(roads.length_m[rows])[:-1]

@@ -8,7 +8,7 @@ from typing import Any
 from geotraffic.base.columns import Array, Table
 from geotraffic.network.model import Network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Version of the result folder, written to `summary.json`."""
 
 
@@ -44,12 +44,13 @@ class RunData:
     roads: Table
     """A row per road: `jam_density_veh_km`, `capacity_veh_h`, `flow_veh_h`, `density_veh_km`,
     `speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`, `top_speed_kmh` (the
-    highest limit in force during the run), `closed` (at any time) and `changed`."""
+    highest limit in force during the run), `closed` (at any time), `changed`,
+    `model_capacity_veh_h` (NaN where the capacity was given) and perhaps `selected_veh_h`."""
     junctions: Table
     """A row per junction of the network: `name`, `control` ("signal", "pedestrian signal",
-    "roundabout", "give way" or "none"), `flow_veh_h`, `delay_s` (per vehicle, on the approaches),
-    `level_of_service` ("A" to "F", or "" without traffic), `max_queue_m`, `cycle_s` (NaN without
-    a signal), `phases`, `green_s` (text) and `distribution_error_veh_h`."""
+    "roundabout", "all-way stop", "stop", "give way" or "none"), `flow_veh_h`, `delay_s` (per
+    vehicle), `level_of_service` ("A" to "F", or "" without traffic), `max_queue_m`, `cycle_s` (NaN
+    without a signal), `phases`, `green_s` (text) and `distribution_error_veh_h`."""
     turns: Table
     """A row per turn of the network: `share`, `flow_veh_h`."""
     frames: Frames
@@ -65,3 +66,12 @@ class RunData:
     """The resolved scenario."""
     signals_toml: str
     """Every signal plan in force, as `[[signal]]` entries."""
+    movements: Table | None = None
+    """A row per movement: the rows `junction`, `from_road` and `to_road`, then `turn`, `lanes`,
+    `flow_veh_h`, `capacity_veh_h`, `delay_s`, `max_queue_m` and `level_of_service`. Format 1 has
+    none, like the next two."""
+    phases: Table | None = None
+    """A row per signal's phase: `signal`, `duration_s`, and as comma-joined rows of `movements`,
+    those that go `freely` and those that go `yielding`."""
+    trips: Table | None = None
+    """A row per origin, destination and period, as in `trips.csv`."""

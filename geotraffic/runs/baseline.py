@@ -12,11 +12,11 @@ import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.base.wording import counted
+from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
-from geotraffic.control.right_of_way import give_way
 from geotraffic.control.webster import generate_plans
 from geotraffic.demand import shifting
-from geotraffic.demand.assignment import Router
+from geotraffic.demand.assignment import Router, search_count
 from geotraffic.demand.costs import CostModel
 from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
@@ -54,8 +54,15 @@ class Baseline:
     unroutable_veh_h: float = 0.0
     settled: bool = False
     """Whether the routes have the bias that makes them an exact equilibrium."""
+    habit_s: Array | None = None
+    """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def search_work(self) -> int:
+        """About how many roads it takes to find every pair's quickest route."""
+        return max(search_count(self.pairs) * len(self.network.roads), 1)
 
     def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
         """Each pair's mean flow over a part of the run."""
@@ -77,30 +84,33 @@ class Assigner:
         pairs: Pairs,
         threads: int,
     ) -> None:
-        turns, count = network.turns, len(network.roads)
+        turns = network.turns
         self.network, self.supply = network, setting.roads.supply(network)
-        self.router = Router(count, turns.from_road, turns.to_road, pairs, threads)
-        self._costs = CostModel(network, give_way(network))
+        self.router = Router.on(network, pairs, threads)
+        self.junctions = JunctionModel(network)
+        self._costs = CostModel(self.junctions)
         by_size = shares_by_size(network, self.supply.diagrams.capacity)
         shares = with_given(turns, by_size, setting.given_share, by_size)
         self._given_veh_h = spread_veh_h(turns, shares, setting.base_inflow_veh_h)
 
     def rounds(self, least: int) -> int:
         """More rounds of assignment where they are cheap."""
-        work = max(self.router.search_count * self.router.road_count, 1)
+        work = max(search_count(self.router.pairs) * self.router.road_count, 1)
         return int(np.clip(_SEARCH_BUDGET / work / 4, least, 15))
 
     def baseline(self, pair_veh_h: Array, routes: Routes) -> Baseline:
         """These routes, with signals timed for their flows."""
         flow_veh_h = routes.flows_veh_h(self.router.element_count)
         turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
-        plans = generate_plans(self.network, turn_veh_h, self.supply.capacity_veh_h)
+        lanes = self.junctions.lanes(self.supply.lanes)
+        plans = generate_plans(self.network, lanes, turn_veh_h, self.supply.capacity_veh_h)
         pairs = self.router.pairs
         return Baseline(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
 
     def curves(self, base: Baseline) -> Array:
         """The costs under a baseline's plans."""
-        return self._costs.curves(self.supply, base.plans.values(), base.turn_veh_h)
+        signals = self.junctions.signalling(base.plans.values())
+        return self._costs.costs(self.supply, signals, base.turn_veh_h).curves
 
     def free_routes(self, pair_veh_h: Array) -> Routes:
         """Each pair's quickest route on empty roads."""
@@ -127,7 +137,7 @@ def _thinned(assigner: Assigner, pair_veh_h: Array, routes: Routes) -> tuple[Arr
     """Fewer trips on the routes that pass an overloaded road or turn."""
     for _ in range(2):
         curves = assigner.curves(assigner.baseline(pair_veh_h, routes))
-        per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.QUEUE] > 0)
+        per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.RANDOMNESS] > 0)
         for _ in range(3):
             load = routes.flows_veh_h(len(curves)) * per_capacity / FULLEST
             # A high power of the loads, summed along a route, stands in for their maximum.

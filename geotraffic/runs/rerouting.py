@@ -1,4 +1,4 @@
-"""How drivers and signals respond to a scenario: routes, plans and turning shares."""
+"""How signals and drivers respond to a scenario in steady traffic: plans, routes and shares."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
+from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
-from geotraffic.control.right_of_way import give_way
 from geotraffic.control.webster import Planner, generate_plans
-from geotraffic.demand.costs import CostModel, Supply
+from geotraffic.demand.costs import CostModel, Costs, Supply
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.shares import (
     Shares,
@@ -32,15 +32,16 @@ class Response:
     """A baseline under a scenario's signals. `network` has those signals."""
 
     def __init__(self, base: Baseline, setting: Setting, threads: int) -> None:
-        self._base, self._setting, self._threads = base, setting, threads
+        self._base, self._setting = base, setting
         self._given = setting.given_share
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
         self.network = setting.signals.on(base.network)
-        self.give_way = give_way(self.network)
-        self._costs = CostModel(self.network, self.give_way)
+        self.assigner = Assigner(base.network, setting, base.pairs, threads)
+        self.junctions = JunctionModel(self.network) if setting.signals else self.assigner.junctions
+        self._costs = CostModel(self.junctions)
         self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
-        self._assigner: Assigner | None = None
+        self.signalling = self.junctions.signalling(self.plans.values())
 
     def supply(self, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The base's roads with some changes in force."""
@@ -48,11 +49,13 @@ class Response:
 
     def time_signals(self, lasting: list[PlacedChange], inflow_veh_h: Array) -> None:
         """Apply the scenario's own plans; if it asks, generate the others for the new flows."""
-        setting, capacity_veh_h = self._setting, self.supply(lasting).capacity_veh_h
+        setting, supply = self._setting, self.supply(lasting)
+        lanes, capacity_veh_h = self.junctions.lanes(supply.lanes), supply.capacity_veh_h
 
         def apply(generated: dict[int, SignalPlan]) -> None:
-            planner = Planner(self.network, self._turn_veh_h, capacity_veh_h)
+            planner = Planner(self.network, lanes, self._turn_veh_h, capacity_veh_h)
             self.plans = setting.signals.plans(self.network, generated, planner)
+            self.signalling = self.junctions.signalling(self.plans.values())
 
         if setting.signals:
             apply(self._base.plans)
@@ -62,7 +65,11 @@ class Response:
             shares = self.shares(routes, self.supply(known))
             entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
             self._turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
-            apply(generate_plans(self.network, self._turn_veh_h, capacity_veh_h))
+            apply(generate_plans(self.network, lanes, self._turn_veh_h, capacity_veh_h))
+
+    def costs(self, supply: Supply, turn_veh_h: Array) -> Costs:
+        """What roads and turns cost under the scenario's signals, at some flows."""
+        return self._costs.costs(supply, self.signalling, turn_veh_h)
 
     def routes(self, pair_veh_h: Array, known: list[PlacedChange]) -> Routes:
         """The routes that drivers take when they know of some changes."""
@@ -72,14 +79,12 @@ class Response:
         )
         if same or not len(base.routes.pair):
             return base.routes
-        if self._assigner is None:
-            self._assigner = Assigner(base.network, self._setting, base.pairs, self._threads)
-            self._base = self._assigner.settled(base)
-        return self._assigner.router.balance(
-            self._costs.curves(self.supply(known), self.plans.values(), self._turn_veh_h),
+        self._base = self.assigner.settled(base)
+        return self.assigner.router.balance(
+            self.costs(self.supply(known), self._turn_veh_h).curves,
             pair_veh_h,
             self._base.routes,
-            rounds=self._assigner.rounds(3),
+            rounds=self.assigner.rounds(3),
             gap=REROUTING_GAP,
             worth=WORTH_REROUTING_S,
         )

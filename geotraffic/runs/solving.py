@@ -1,19 +1,21 @@
-"""Runs the solver over a timeline, and records frames and totals."""
+"""One loading: runs the solver through a problem, and records frames, totals and counts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import perf_counter
 
 import numpy as np
 
-from geotraffic.base.columns import Table, expand, ratio
+from geotraffic.base.columns import Array, Table, expand, ratio
 from geotraffic.base.errors import located
-from geotraffic.base.progress import Progress, silent
 from geotraffic.results.model import Frames
 from geotraffic.runs.output_grid import OutputGrid
-from geotraffic.runs.timeline import Timeline
+from geotraffic.runs.travel_times import CountLog
 from geotraffic.setting.model import Setting
 from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.problem import Problem
 from geotraffic.solver.run import Run, Totals
 
 STEP_S_UP_TO_KM = {100.0: 0.5, 400.0: 1.0, np.inf: 2.0}
@@ -30,34 +32,48 @@ class Solved:
     ledger: dict[str, float]
     frames: Frames
     series: Table
+    exited: Array
+    """Per road, like `most_waiting`: the cars that ended their trips there, in the warm-up too."""
+    most_waiting: Array
     steps: int
     threads: int
+    took_s: float
 
 
-def solve(
-    timeline: Timeline,
-    setting: Setting,
-    grid: OutputGrid,
-    threads: int,
-    progress: Progress = silent,
-) -> Solved:
-    """Simulate the warm-up and the run."""
-    problem, model = timeline.problem, setting.method
-    length_km = problem.length.sum() / 1000
+def mesh_for(problem: Problem, setting: Setting) -> Mesh:
+    """The cells and the time step."""
+    model, length_km = setting.method, problem.length.sum() / 1000
     with located("model"):
-        mesh = build_mesh(
+        return build_mesh(
             problem,
             model,
             usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
             cell_length=model.cell_length_m,
             time_step=model.time_step_s,
         )
-    run = Run(problem, model, mesh, grid.pieces, threads)
-    progress("Simulating", 0)
-    if setting.warmup_s:
-        run.advance(0)
-        run.start_counting()
 
+
+def solve(
+    problem: Problem,
+    mesh: Mesh,
+    grid: OutputGrid,
+    threads: int,
+    log: CountLog | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Solved:
+    """Simulate the warm-up and the run, and fill the log."""
+    began, run = perf_counter(), Run(problem, mesh, grid.pieces, threads)
+    due_s = log.edges_s[:0:-1].tolist() if log else []
+
+    def advance(until_s: float) -> None:
+        while log and due_s and due_s[-1] <= until_s + 1e-6:
+            run.advance(due_s.pop())
+            log.add(run.counts())
+        run.advance(until_s)
+        progress(until_s / grid.edges_s[-1])
+
+    advance(0)
+    run.start_counting()
     road, along = expand(grid.pieces)
     piece_m = (problem.length / grid.pieces)[road]
     jam_veh_km = np.max([period.diagrams.jam for period in problem.periods], axis=0)[road] * 1000
@@ -65,28 +81,21 @@ def solve(
     most_veh_km = np.nextafter(jam_veh_km.astype(np.float32), np.float32(0))
     intervals = len(grid.edges_s) - 1
     density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
-    ledgers, speed_kmh = [], np.empty(intervals)
+    ledgers, speed_kmh, most_waiting = [], np.empty(intervals), run.waiting()
     for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
-        run.advance(end_s)
+        advance(end_s)
         density, flow = run.interval_means()
         density_veh_km[interval] = np.clip(density * 1000, 0, most_veh_km)
         flow_veh_h[interval] = np.maximum(flow * 3600, 0)
         speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
         ledgers.append(run.ledger())
-        progress("Simulating", end_s / setting.duration_s)
+        most_waiting = np.maximum(most_waiting, run.waiting())
 
-    held = np.interp(grid.edges_s[1:], *timeline.held_by_time)
     series = {
         key: np.array([each[key] for each in ledgers]) for key in ("on_roads", "waiting", "exited")
     }
-    series["waiting"] += held
     fastest_kmh = 3.6 * max(period.diagrams.free_speed.max() for period in problem.periods)
     series["speed_kmh"] = np.clip(speed_kmh, 0, fastest_kmh)
-    ledger = ledgers[-1]
-    held_at_start = float(timeline.held_by_time[1][0])
-    ledger["initial"] += held_at_start
-    ledger["demanded"] += float(held[-1]) - held_at_start
-    ledger["waiting"] += float(held[-1])
     frames = Frames(
         road=road,
         from_m=along * piece_m,
@@ -96,4 +105,26 @@ def solve(
         flow_veh_h=flow_veh_h,
         layer_every=grid.layer_every,
     )
-    return Solved(mesh, run.totals(), ledger, frames, series, run.steps, run.threads)
+    return Solved(
+        mesh=mesh,
+        totals=run.totals(),
+        ledger=ledgers[-1],
+        frames=frames,
+        series=series,
+        exited=run.exited(),
+        most_waiting=most_waiting,
+        steps=run.steps,
+        threads=run.threads,
+        took_s=perf_counter() - began,
+    )
+
+
+def with_held(solved: Solved, times_s: Array, held: Array) -> Solved:
+    """The same, with the trips that wait for a route at some times counted among those waiting."""
+    first, *later = np.interp(solved.frames.edges_s, times_s, held).tolist()
+    more = {"initial": first, "demanded": later[-1] - first, "waiting": later[-1]}
+    return replace(
+        solved,
+        ledger={key: cars + more.get(key, 0) for key, cars in solved.ledger.items()},
+        series=solved.series | {"waiting": solved.series["waiting"] + later},
+    )

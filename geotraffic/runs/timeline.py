@@ -2,118 +2,159 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
-from geotraffic.control.plan import SignalPlan
-from geotraffic.control.right_of_way import u_turns
+from geotraffic.control.bends import u_turns
+from geotraffic.control.junction_model import JunctionModel, Signalling
+from geotraffic.control.plan import Lanes, SignalPlan
 from geotraffic.control.signal_text import junction_name
-from geotraffic.demand.costs import Supply
+from geotraffic.demand.assignment import Router
+from geotraffic.demand.costs import Costs, Supply
 from geotraffic.demand.routes import Routes
+from geotraffic.demand.shares import Shares, halted, spread_veh_h, stranded_veh_h
+from geotraffic.network.graph import route_graph
 from geotraffic.network.model import Network
-from geotraffic.runs import cut_off
 from geotraffic.runs.baseline import Baseline
+from geotraffic.runs.departures import Demand, make_demand
 from geotraffic.runs.rerouting import Response
-from geotraffic.scenario.clock import daily_s
-from geotraffic.setting.changes import PlacedChange
+from geotraffic.runs.schedule import Schedule, make_schedule
+from geotraffic.setting.changes import PlacedChange, in_force
 from geotraffic.setting.model import Setting
 from geotraffic.setting.road_ends import mean_inflow_veh_h
 from geotraffic.setting.roads import lanes_and_speed_kmh
-from geotraffic.solver.problem import Period, Problem
+from geotraffic.solver.problem import Control, Period, Problem
 
 REVIEW_S = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The problem, and what is needed to report on its solution."""
+    """The problem, and what is needed to route its trips and to report on its solution."""
 
     network: Network
     """With the changes that last the whole run."""
     problem: Problem
+    """Without the trips, which `runs.booking` adds."""
+    expected: Problem
+    """The same without the incidents; the same object if there are none."""
+    schedule: Schedule
+    demand: Demand
+    router: Router
+    costs: list[Costs]
+    """For each interval of choice."""
+    junctions: JunctionModel
+    signalling: Signalling
     lasting: Supply
+    lanes: Lanes
     plans: dict[int, SignalPlan]
     changes: list[PlacedChange]
-    held_by_time: tuple[Array, Array]
-    """Times from 0 on, and the trips that then wait at their origin for a route."""
     cut_off: float
-    """All trips that a change left without a route, whether they are held or queue."""
+    """All cars that a change left without a way, whether they are held or queue."""
     warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Steady:
+    """The traffic of an interval of choice, if it lasted and no road were ever full."""
+
+    shares: Shares
+    turn_veh_h: Array
+    known_shut: Array
+    costs: Costs
 
 
 class _Builder:
     def __init__(self, base: Baseline, setting: Setting, threads: int) -> None:
-        self.base, self.setting, self.changes = base, setting, setting.changes
-        self.boundaries, self.profile = setting.boundaries, setting.profile
-        self.response = self.model = Response(base, setting, threads)
-        self.whole_run = [c for c in self.changes if c.lasts]
-        self.first = self.model.supply([c for c in self.changes if np.isinf(c.start_s)]).diagrams
-        inflow_veh_h = mean_inflow_veh_h(self.boundaries, self.first, 0, setting.duration_s)
-        self.response.time_signals(self.whole_run, inflow_veh_h)
-        elements = len(base.network.roads) + len(base.network.turns)
-        self.backlog = cut_off.Backlog(len(base.pairs), elements)
-        self.cut_off = self.stranded = 0.0
-
-    def edges_s(self) -> Array:
-        """The times at which anything changes, from the start to the end."""
-        duration_s, table = self.setting.duration_s, self.base.table
-        times_s = [self.profile[0], *([c.start_s, c.end_s] for c in self.changes)]
-        blocking = [c for c in self.changes if c.blocks]
-        times_s.append([c.end_s + cut_off.RELEASE_S for c in blocking if len(self.base.pairs)])
-        if table is not None:
-            times_s.append(
-                daily_s(np.union1d(table.start_s, table.end_s), duration_s).ravel().tolist()
+        self.base, self.setting, self.turns = base, setting, base.network.turns
+        self.response = response = Response(base, setting, threads)
+        self.supply = cache(lambda *changes: response.supply(changes))
+        self.whole_run = [change for change in setting.changes if change.lasts]
+        self.first = self.supply(*in_force(setting.changes, 0)).diagrams
+        self.inflow_veh_h = mean_inflow_veh_h(setting.boundaries, self.first, 0, setting.duration_s)
+        response.time_signals(self.whole_run, self.inflow_veh_h)
+        self.schedule = make_schedule(base, setting)
+        self.demand = make_demand(base, setting, self.schedule, response)
+        steady = cache(self._steady)
+        self.steady = [
+            steady(routes, *(c for c in in_force(setting.changes, start_s) if not c.incident))
+            for routes, start_s in zip(
+                self.demand.routes, self.schedule.interval_s[:-1], strict=True
             )
-        inner_s = np.concatenate(times_s)
-        return np.union1d([0, duration_s], inner_s[(inner_s > 0) & (inner_s < duration_s)])
+        ]
 
-    def _routes(self, start_s: float, end_s: float, known: list[PlacedChange]) -> Routes:
-        """The routes of the trips that set off in a period."""
-        starts_s, factors = self.profile
-        step = max(int(np.searchsorted(starts_s, start_s, side="right")) - 1, 0)
-        veh_h = self.base.veh_h_between(start_s, end_s, self.setting.duration_s)
-        veh_h = veh_h * (factors[step] * self.setting.scale)
-        span_s = end_s - start_s
-        all_veh_h = veh_h + self.backlog.releasing_veh_h(span_s)
-        routes = self.response.routes(all_veh_h, known)
-        lost = (all_veh_h > 0) & ~routes.reached(len(veh_h))
-        self.cut_off += veh_h[lost].sum() * span_s / 3600
-        lasting = [change for change in known if np.isinf(change.end_s)]
-        if lost.any() and len(lasting) < len(known):
-            reopened = self.response.routes(all_veh_h, lasting)
-            routes = self.backlog.departing(routes, lost, reopened)
-        self.backlog.carry(veh_h, routes, span_s)
-        return routes
+    def _steady(self, routes: Routes, *known: PlacedChange) -> _Steady:
+        turns, supply, count = self.turns, self.supply(*known), len(self.inflow_veh_h)
+        shares, blocked = self.response.shares(routes, supply), supply.blocked(turns)
+        flow_veh_h = routes.flows_veh_h(count + len(turns))
+        turn_veh_h = flow_veh_h[count:] + spread_veh_h(turns, shares, self.inflow_veh_h)
+        # Where no other traffic needs the road, drivers queue on it for a closure to end.
+        going_on = sum_by(turns.from_road, shares.turn * ~blocked, count) + shares.exit > 1e-9
+        known_shut = blocked & going_on[turns.from_road]
+        return _Steady(shares, turn_veh_h, known_shut, self.response.costs(supply, turn_veh_h))
 
-    def period(self, start_s: float, end_s: float) -> Period:
-        """What holds between two neighbouring edges. Periods must be asked for in order."""
-        turns, hours = self.base.network.turns, (end_s - start_s) / 3600
-        active = [c for c in self.changes if c.start_s <= start_s < c.end_s]
-        known = [c for c in active if not c.incident]
-        supply, expected = self.model.supply(active), self.model.supply(known)
-        routes = self._routes(start_s, end_s, known)
-        shares = self.response.shares(routes, expected)
-        if len(known) < len(active):
-            surprise = self.model.supply([c for c in active if c.incident])
-            self.cut_off += cut_off.stopped_veh_h(routes, surprise) * hours
-            shares = cut_off.halted(turns, shares, surprise.blocked(turns))
-        if self.boundaries and (supply.closed.any() or supply.banned.any()):
-            inflow_veh_h = mean_inflow_veh_h(self.boundaries, self.first, start_s, end_s)
-            usual = self.response.shares(Routes.none(), self.model.supply())
-            self.stranded += (
-                cut_off.stranded_veh_h(turns, usual, shares, supply, inflow_veh_h) * hours
+    def lanes(self, supply: Supply) -> Lanes:
+        return self.response.junctions.lanes(supply.lanes, self.response.signalling.plans)
+
+    def periods(self, changes: Sequence[PlacedChange]) -> list[Period]:
+        """What holds in each period, but for the trips that start in it."""
+        periods, period_of = [], cache(self._period)
+        intervals = self.schedule.interval_of_periods().tolist()
+        for start_s, interval in zip(self.schedule.period_s[:-1].tolist(), intervals, strict=True):
+            period = period_of(self.steady[interval], *in_force(changes, start_s))
+            periods.append(replace(period, start=start_s))
+        return periods
+
+    def _period(self, steady: _Steady, *active: PlacedChange) -> Period:
+        supply, shares = self.supply(*active), steady.shares
+        nobody = np.zeros(len(supply.closed))
+        if self.setting.method.keeps_turns:
+            more = supply.banned, steady.known_shut, self.lanes(supply)
+            return Period(
+                0, supply.diagrams, shares.turn.copy(), shares.exit, nobody, supply.closed, *more
             )
-        return Period(
-            start=start_s or -self.setting.warmup_s,
-            diagrams=supply.diagrams,
-            share=np.where(supply.banned, 0, shares.turn),
-            exit_share=shares.exit,
-            entry_rate=sum_by(routes.origin, routes.veh_h, len(shares.exit)) / 3600,
-            closed=supply.closed,
+        surprise = self.supply(*(change for change in active if change.incident))
+        shares = halted(self.turns, shares, surprise.blocked(self.turns))
+        share = np.where(supply.banned, 0, shares.turn)
+        return Period(0, supply.diagrams, share, shares.exit, nobody, supply.closed)
+
+    def control(self) -> Control | None:
+        if not self.setting.method.keeps_turns:
+            return None
+        response, spans_s = self.response, np.diff(self.schedule.interval_s)
+        flows_veh_h = np.array([each.turn_veh_h for each in self.steady])
+        # How random arrivals are matters most while there are many.
+        weights = spans_s * (flows_veh_h.sum(axis=1) + 1e-9)
+        mean_veh_h = np.average(flows_veh_h, axis=0, weights=weights)
+        costs = response.costs(self.supply(*self.whole_run), mean_veh_h)
+        graph = route_graph(response.network)
+        return Control(
+            right_of_way=response.junctions.right_of_way,
+            least=response.signalling.least_veh_h / 3600,
+            randomness=costs.capacities.randomness,
+            shared_green=response.signalling.shared_green,
+            from_outside=np.bincount(graph.road[graph.head], minlength=len(self.inflow_veh_h)) == 0,
         )
+
+    def stranded(self, periods: list[Period]) -> float:
+        """The cars of the inflows that changes cut off from their usual exits."""
+        setting, cars = self.setting, 0.0
+        if not (setting.boundaries and any(change.blocks for change in setting.changes)):
+            return cars
+        usual = self.response.shares(Routes.none(), self.supply())
+        for period, (start_s, end_s) in zip(periods, pairwise(self.schedule.period_s), strict=True):
+            supply = self.supply(*in_force(setting.changes, start_s))
+            if start_s >= 0 and (supply.closed.any() or supply.banned.any()):
+                inflow_veh_h = mean_inflow_veh_h(setting.boundaries, self.first, start_s, end_s)
+                usable = (period.share > 0) & ~supply.blocked(self.turns)
+                veh_h = stranded_veh_h(self.turns, usual, usable, supply.closed, inflow_veh_h)
+                cars += veh_h * (end_s - start_s) / 3600
+        return cars
 
 
 def _locality(network: Network) -> Array:
@@ -125,39 +166,42 @@ def _locality(network: Network) -> Array:
 
 
 def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
-    """Reroute for each period's demand and for the changes that drivers know of."""
+    """Time the signals, and route each interval's trips as if traffic were steady."""
     builder = _Builder(base, setting, threads)
-    response, edges_s, backlog = builder.response, builder.edges_s(), builder.backlog
-    periods, held = [], [0.0]
-    for start_s, end_s in pairwise(edges_s.tolist()):
-        periods.append(builder.period(start_s, end_s))
-        if start_s == 0:  # trips were held at the same rate during the warm-up
-            earlier = backlog.trips * setting.warmup_s / end_s
-            held[0], backlog.trips = earlier.sum(), backlog.trips + earlier
-        held.append(backlog.trips.sum())
-
-    problem = Problem(
+    response, periods = builder.response, builder.periods(setting.changes)
+    expected = problem = Problem(
         length=base.network.roads.length_m,
         turn_from=base.network.turns.from_road,
         turn_to=base.network.turns.to_road,
         periods=periods,
         review_time=REVIEW_S,
-        signals=list(response.plans.values()),
-        give_way=response.give_way,
-        boundaries=builder.boundaries,
-        initial=builder.setting.initial,
+        signals=response.signalling.plans,
+        control=builder.control(),
+        boundaries=setting.boundaries,
+        initial=setting.initial,
         right_of_way=setting.roads.weights(base.network),
         locality=_locality(base.network),
     )
+    if any(change.incident for change in setting.changes):
+        known = [change for change in setting.changes if not change.incident]
+        expected = replace(problem, periods=builder.periods(known))
+    lasting, stranded = builder.supply(*builder.whole_run), builder.stranded(periods)
     return Timeline(
         network=_with_lasting_changes(builder),
         problem=problem,
-        lasting=builder.model.supply(builder.whole_run),
+        expected=expected,
+        schedule=builder.schedule,
+        demand=builder.demand,
+        router=response.assigner.router,
+        costs=[each.costs for each in builder.steady],
+        junctions=response.junctions,
+        signalling=response.signalling,
+        lasting=lasting,
+        lanes=builder.lanes(lasting),
         plans=response.plans,
-        changes=builder.changes,
-        held_by_time=(edges_s, np.array(held)),
-        cut_off=float(builder.cut_off + builder.stranded),
-        warnings=_warnings(builder, periods),
+        changes=setting.changes,
+        cut_off=builder.demand.cut_off + stranded,
+        warnings=_warnings(builder, stranded),
     )
 
 
@@ -170,24 +214,27 @@ def _with_lasting_changes(builder: _Builder) -> Network:
         speed_limit_kmh=speed_kmh,
         lanes_guessed=network.roads.lanes_guessed & (lanes == network.roads.lanes),
         speed_guessed=network.roads.speed_guessed & (speed_kmh == network.roads.speed_limit_kmh),
+        turn_lanes=np.where(lanes == network.roads.lanes, network.roads.turn_lanes, ""),
+        capacity_veh_h=builder.setting.roads.given_veh_h(network, builder.whole_run),
     )
     return replace(network, roads=roads)
 
 
-def _warnings(builder: _Builder, periods: list[Period]) -> list[str]:
-    network, warnings = builder.response.network, []
-    if builder.cut_off > 0:
+def _warnings(builder: _Builder, stranded: float) -> list[str]:
+    network, setting, warnings = builder.response.network, builder.setting, []
+    if builder.demand.cut_off > 0:
         warnings.append(
-            f"{builder.cut_off:,.1f} trips are cut off: the changes leave them no route, or close "
-            "the street where they start or end. They wait, and their waiting counts as delay."
+            f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, or "
+            "close the street where they start or end. They wait, and that counts as delay."
         )
-    if builder.stranded > 0:
+    if stranded > 0:
         warnings.append(
-            f"{builder.stranded:,.1f} cars of the inflows are cut off from their usual exits. They "
+            f"{stranded:,.1f} cars of the inflows are cut off from their usual exits. They "
             "queue or leave elsewhere, so lower totals than without the changes are no gain."
         )
-    for each in builder.boundaries:
-        if each.kind == "entry_density" and any(p.entry_rate[each.road] for p in periods):
+    starts = [routes.origin[routes.veh_h > 0] for routes in set(builder.demand.routes)]
+    for each in setting.boundaries:
+        if each.kind == "entry_density" and any(each.road in roads for roads in starts):
             warnings.append(
                 f"The density at the start of road {network.roads.road_id[each.road]} replaces the "
                 "trips that start there, for the whole run."
@@ -198,6 +245,6 @@ def _warnings(builder: _Builder, periods: list[Period]) -> list[str]:
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
         )
-    if not (builder.base.pair_veh_h.any() or builder.boundaries or builder.setting.initial):
+    if not (builder.base.pair_veh_h.any() or setting.boundaries or setting.initial):
         warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")
     return warnings

@@ -163,7 +163,7 @@ def _plain(value: Any) -> Any:
 
 def scenario_toml(scenario: Scenario) -> str:
     """The scenario with its defaults filled in, as text that reads back the same."""
+    model = scenario.model.model_copy(update={"diagram": scenario.model.usual_diagram})
     # A server's address may hold a key, and result folders are handed on.
-    return tomli_w.dumps(
-        _plain(scenario.model_copy(update={"overpass_url": None, "nominatim_url": None}))
-    )
+    filled = {"model": model, "overpass_url": None, "nominatim_url": None}
+    return tomli_w.dumps(_plain(scenario.model_copy(update=filled)))

@@ -25,6 +25,7 @@ from geotraffic.scenario.values import (
 SCENARIO_VERSION = 1
 JamDensity = Annotated[Number, Field(ge=10, le=1000)]
 WaveSpeed = Annotated[Number, Field(ge=1, le=300)]
+Capacity = Annotated[Number, Field(ge=10, le=100_000)]
 
 
 class Selector(Section):
@@ -62,11 +63,21 @@ class Place(Section):
 class Model(Section, Scheme):
     """The traffic model and how it is solved."""
 
-    diagram: DiagramName = "smulders"
+    diagram: DiagramName | None = None
     jam_density_veh_km: JamDensity = 133
     wave_speed_kmh: WaveSpeed = 20
     cell_length_m: Annotated[Number, Field(ge=0.01)] | None = None
     time_step_s: Annotated[Number, Field(ge=1e-4)] | None = None
+
+    @property
+    def keeps_turns(self) -> bool:
+        """Whether roads end in stop lines. The paper's junctions have none."""
+        return self.junction == "priority"
+
+    @property
+    def usual_diagram(self) -> DiagramName:
+        """The diagram that is named, or else the default for these junctions."""
+        return self.diagram or ("triangular" if self.keeps_turns else "smulders")
 
 
 class Parameters(Section):
@@ -76,7 +87,14 @@ class Parameters(Section):
     diagram: DiagramName | None = None
     jam_density_veh_km: JamDensity | None = None
     wave_speed_kmh: WaveSpeed | None = None
+    capacity_veh_h: Capacity | None = None
     right_of_way: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_capacity(self) -> Self:
+        if self.capacity_veh_h and self.wave_speed_kmh:
+            raise ValueError("capacity_veh_h sets the wave speed, so give only one of the two")
+        return self
 
 
 class Demand(Section):
@@ -88,6 +106,7 @@ class Demand(Section):
     profile: Steps | None = None
     counts: Path | None = None
     folds: Annotated[int, Field(ge=0, le=20)] | None = None
+    routing: Literal["dynamic", "static"] = "dynamic"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -183,23 +202,24 @@ class Change(_Timed):
     closed: bool = False
     lanes: Annotated[Number, Field(ge=0.5, le=20)] | None = None
     speed_kmh: Annotated[Number, Field(ge=1, le=300)] | None = None
+    capacity_veh_h: Capacity | None = None
     ban_turn_to: Selector | None = None
     incident: bool = False
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
-        if not (
-            "closed" in self.model_fields_set or self.lanes or self.speed_kmh or self.ban_turn_to
-        ):
-            raise ValueError("give closed = true, lanes, speed_kmh or ban_turn_to")
+        sizes = self.lanes, self.speed_kmh, self.capacity_veh_h
+        if not ("closed" in self.model_fields_set or any(sizes) or self.ban_turn_to):
+            raise ValueError("give closed = true, lanes, speed_kmh, capacity_veh_h or ban_turn_to")
         return self
 
 
 class Output(Section):
-    """How finely the results are kept."""
+    """How finely the results are kept, and whose cars are followed."""
 
     interval_s: Annotated[Number, Field(ge=1)] | None = None
     piece_length_m: Annotated[Number, Field(ge=0.1)] | None = None
+    select_link: Selector | None = None
 
 
 class Scenario(Section, ReadOptions):

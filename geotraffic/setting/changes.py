@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ class PlacedChange:
     closed: bool
     lanes: float | None
     speed_kmh: float | None
+    capacity_veh_h: float | None
     incident: bool
     """Whether drivers know nothing of it."""
     sentence: str
@@ -46,6 +48,7 @@ def _sentence(entry: Change, road_count: int) -> str:
         "closed" if entry.closed else "",
         f"{entry.lanes:g} lane{'s' * (entry.lanes != 1)} each way" if entry.lanes else "",
         f"limited to {entry.speed_kmh:g} km/h" if entry.speed_kmh else "",
+        f"a capacity of {entry.capacity_veh_h:g} veh/h" if entry.capacity_veh_h else "",
         f"no turning into {describe(entry.ban_turn_to)}" if entry.ban_turn_to else "",
     ]
     when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
@@ -63,13 +66,18 @@ def place_changes(finder: Finder, scenario: Scenario, warnings: list[str]) -> li
             roads, turns = np.flatnonzero(finder.roads(entry.road)), np.empty(0, np.int64)
             if entry.ban_turn_to:
                 turns = finder.turns(entry.road, entry.ban_turn_to)
-                if not (entry.closed or entry.lanes or entry.speed_kmh):
+                if not (entry.closed or entry.lanes or entry.speed_kmh or entry.capacity_veh_h):
                     roads = np.unique(finder.network.turns.from_road[turns])
             windows = windows_s(scenario, entry.start, entry.end)
         if not windows:
             warnings.append(f"change[{position}] is for a time outside the run, and has no effect.")
-        effects = entry.closed, entry.lanes, entry.speed_kmh, entry.incident
+        effects = entry.closed, entry.lanes, entry.speed_kmh, entry.capacity_veh_h, entry.incident
         sentence = _sentence(entry, len(roads))
         for start_s, end_s in windows:
             placed.append(PlacedChange(roads, turns, start_s, end_s, *effects, sentence))
     return placed
+
+
+def in_force(changes: Iterable[PlacedChange], time_s: float) -> list[PlacedChange]:
+    """The changes that hold at a time."""
+    return [change for change in changes if change.start_s <= time_s < change.end_s]

@@ -30,11 +30,15 @@ class Setting:
     """Per turn: the share that the scenario fixes, or NaN."""
     boundaries: list[Boundary]
     base_inflow_veh_h: Array
-    """Per road: the mean inflow before the demand is scaled, for timing the signals."""
+    """Per road: the mean inflow that signals are timed for. It is none where there are trips."""
     initial: list[Initial]
     scale: float
     profile: tuple[list[float], list[float]]
     """The start of each step of the demand's profile, and its factor."""
+    dynamic: bool
+    """Whether routes answer to the simulated queues."""
+    selected: Array | None
+    """A mask of the roads whose cars are followed."""
     interval_s: float | None
     piece_length_m: float | None
     warnings: list[str]

@@ -52,6 +52,10 @@ def resolve(network: Network, scenario: Scenario) -> Setting:
             "Give road_id or bearing_deg to feed only one."
         )
     unscaled = place_boundaries(finder, scenario.model_copy(update={"demand": Demand()}), jam_veh_m)
+    warnings += roads.capacity_warnings(network, changes)
+    with located("output.select_link"):
+        link = scenario.output.select_link
+        selected = None if link is None else finder.roads(link)
     with located("demand.profile"):
         profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
     return Setting(
@@ -66,11 +70,16 @@ def resolve(network: Network, scenario: Scenario) -> Setting:
         given_share=_given_shares(finder, scenario.turn),
         boundaries=boundaries,
         base_inflow_veh_h=mean_inflow_veh_h(
-            unscaled, roads.supply(network).diagrams, 0, scenario.duration_s
+            unscaled * (scenario.demand.trips == "none"),
+            roads.supply(network).diagrams,
+            0,
+            scenario.duration_s,
         ),
         initial=place_initial(finder, scenario, jam_veh_m),
         scale=scenario.demand.scale,
         profile=profile,
+        dynamic=scenario.demand.routing == "dynamic" and scenario.model.keeps_turns,
+        selected=selected,
         interval_s=scenario.output.interval_s,
         piece_length_m=scenario.output.piece_length_m,
         warnings=warnings,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -64,7 +64,7 @@ def place_boundaries(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> li
 
 
 def mean_inflow_veh_h(
-    boundaries: list[Boundary], diagrams: Diagrams, start_s: float, end_s: float
+    boundaries: Sequence[Boundary], diagrams: Diagrams, start_s: float, end_s: float
 ) -> Array:
     """About what is fed into each road over a time; a density counts as driving at the limit."""
     inflow = np.zeros(len(diagrams))
@@ -97,3 +97,13 @@ def place_initial(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> list[
                     profile: Callable[..., Any] = partial(np.interp, xp=knots_m, fp=values)
                     initial.append(Initial(road, profile, entry.from_m, end_m))
     return initial
+
+
+def initial_cars(initial: Sequence[Initial], count: int) -> Array:
+    """About how many cars stand on each road at the start."""
+    cars = np.zeros(count)
+    for each in initial:
+        along_m = each.start + (each.end - each.start) * (np.arange(64) + 0.5) / 64
+        density = each.density(along_m) if callable(each.density) else each.density
+        cars[each.road] += np.mean(density) * (each.end - each.start)
+    return cars

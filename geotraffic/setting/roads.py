@@ -10,6 +10,7 @@ import numpy as np
 from geotraffic.base.columns import Array, Columns
 from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import located
+from geotraffic.base.wording import counted
 from geotraffic.demand.costs import Supply
 from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Scenario
@@ -35,8 +36,19 @@ class RoadModel(Columns):
     diagram: Array
     jam_density_veh_km: Array
     wave_speed_kmh: Array
+    capacity_veh_h: Array
+    """NaN unless the data or the scenario gives it, like `right_of_way`."""
     right_of_way: Array
-    """NaN unless the scenario gives it."""
+
+    def given_veh_h(self, network: Network, changes: Sequence[PlacedChange]) -> Array:
+        """The capacities that are given, or NaN. They follow a later change of the lanes."""
+        lanes, lane_veh_h = network.roads.lanes.copy(), self.capacity_veh_h / network.roads.lanes
+        for change in changes:
+            if change.lanes:
+                lanes[change.roads] = change.lanes
+            if change.capacity_veh_h:
+                lane_veh_h[change.roads] = change.capacity_veh_h / lanes[change.roads]
+        return lane_veh_h * lanes
 
     def supply(self, network: Network, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The network with some changes in force."""
@@ -47,11 +59,37 @@ class RoadModel(Columns):
             banned[change.turns] = True
         jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
         columns = np.empty((len(fields(Diagrams)), len(lanes)))
+        given_veh_s = self.given_veh_h(network, changes) / 3600
         for name in set(self.diagram.tolist()):
             rows = self.diagram == name
             diagrams = Diagrams.of(name, speed_kmh[rows] / 3.6, wave_m_s[rows], jam_veh_m[rows])
             columns[:, rows] = list(diagrams.table().values())
-        return Supply(Diagrams(*columns), closed, banned)
+            rows &= ~np.isnan(given_veh_s)
+            diagrams = Diagrams.carrying(
+                name, speed_kmh[rows] / 3.6, jam_veh_m[rows], given_veh_s[rows]
+            )
+            columns[:, rows] = list(diagrams.table().values())
+        return Supply(Diagrams(*columns), lanes, closed, banned)
+
+    def capacity_warnings(self, network: Network, changes: Sequence[PlacedChange]) -> list[str]:
+        """Name the roads whose lanes and limit cannot carry the capacity that they are given."""
+        short = {}
+        for each in ([], *([change] for change in changes if change.capacity_veh_h)):
+            each = [*(change for change in changes if change.lasts), *each]
+            given_veh_h = self.given_veh_h(network, each)
+            most_veh_h = self.supply(network, each).capacity_veh_h
+            for road in np.flatnonzero(given_veh_h > most_veh_h + 1).tolist():
+                short[road] = (
+                    f"{network.roads.road_id[road]}, {most_veh_h[road]:,.0f} "
+                    f"for {given_veh_h[road]:,.0f} veh/h"
+                )
+        if not short:
+            return []
+        listed = "; ".join(list(short.values())[:5])
+        return [
+            f"The lanes and speed limits of {counted(len(short), 'road')} cannot carry the "
+            f"capacity that is given, so they get the most that they can: {listed}."
+        ]
 
     def weights(self, network: Network) -> Array | None:
         """The right of way that the scenario gives, with 1 for other roads at those junctions."""
@@ -67,14 +105,17 @@ def place_parameters(finder: Finder, scenario: Scenario) -> RoadModel:
     """The values of `[model]`, and over them those of each `[[parameters]]` entry."""
     count, model = len(finder.network.roads), scenario.model
     values = {
-        "diagram": np.full(count, model.diagram, "U12"),
+        "diagram": np.full(count, model.usual_diagram, "U12"),
         "jam_density_veh_km": np.full(count, float(model.jam_density_veh_km)),
         "wave_speed_kmh": np.full(count, float(model.wave_speed_kmh)),
+        "capacity_veh_h": finder.network.roads.capacity_veh_h.copy(),
         "right_of_way": np.full(count, np.nan),
     }
     for position, entry in enumerate(scenario.parameters, 1):
         with located(f"parameters[{position}]"):
             roads = finder.roads(entry.road)
+        if entry.wave_speed_kmh:
+            values["capacity_veh_h"][roads] = np.nan
         for key, column in values.items():
             if getattr(entry, key) is not None:
                 column[roads] = getattr(entry, key)

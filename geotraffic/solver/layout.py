@@ -16,6 +16,14 @@ _ROAD_COST_IN_CELLS = 5
 """A road's ends take about as long as this many cells."""
 
 
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no pack straddles two."""
+    size = int(np.prod(shape))
+    padded = np.zeros(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size].reshape(shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """Where each road, cell and turn of a problem lies in the kernels' arrays."""
@@ -24,11 +32,16 @@ class Layout:
     first_block: Array
     """Of each thread's part, with one more entry."""
     slot: Array
-    """Per road, like `part` and `first_cell`."""
+    """Per road, like the next four."""
     part: Array
     first_cell: Array
+    groups: Array
+    """The most groups of lanes that it has at its stop line."""
+    controlled: Array
+    """Whether any of its turns has a signal or gives way."""
     link: Array
-    """Per turn. Turns that nobody takes share `idle_link`, which never carries anything."""
+    """Per turn, like `move`. Turns that nobody takes share `idle_link`, which carries nothing."""
+    move: Array
     idle_link: int
     source: Array
     """With `leaving`: as in `Links`, and pointing into the halos where a turn joins two parts."""
@@ -43,6 +56,11 @@ class Layout:
     def slots(self) -> int:
         """The number of slots, unused ones included."""
         return (len(self.blocks.first_cell) - 1) * WIDTH
+
+    @property
+    def moves(self) -> int:
+        """The number of moves, unused ones included."""
+        return self.slots + len(self.leaving)
 
     @property
     def first_exit(self) -> int:
@@ -76,10 +94,27 @@ def _halo(origin: Array, part: Array, threads: int, start: int) -> tuple[Halo, A
     return Halo(group_starts(keys // start, threads), keys % start, start), start + row
 
 
+def _used_turns(problem: Problem) -> Array:
+    shares = {id(period.share): period.share for period in problem.periods}
+    used = np.any([share > 0 for share in shares.values()], axis=0)
+    return used | problem.itineraries.used[len(problem.length) :] if problem.itineraries else used
+
+
+def _stop_line_kinds(problem: Problem) -> tuple[Array, Array]:
+    groups, controlled = np.ones(len(problem.length), np.int64), np.zeros(len(problem.length), bool)
+    for lanes in {id(p.lanes): p.lanes for p in problem.periods if p.lanes}.values():
+        groups = np.maximum(groups, np.count_nonzero(lanes.of_group, axis=0))
+    if control := problem.control:
+        controlled[
+            problem.turn_from[(control.randomness > 0) | (control.right_of_way.kind > 0)]
+        ] = True
+    return groups, controlled
+
+
 def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     """Give each thread a compact area of equal work, and put alike roads in one block."""
     count = len(problem.length)
-    used = np.any([period.share > 0 for period in problem.periods], axis=0)
+    used, (groups, controlled) = _used_turns(problem), _stop_line_kinds(problem)
     turn_from, turn_to = problem.turn_from[used], problem.turn_to[used]
     turns_in = np.bincount(turn_to, minlength=count)
     turns_out = np.bincount(turn_from, minlength=count)
@@ -90,7 +125,9 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     part = np.empty(count, np.int64)
     part[by_place] = (work - 1) * threads // work[-1]
 
-    order = np.lexsort((locality, turns_out, turns_in, mesh.cells, mesh.degree, part))
+    order = np.lexsort(
+        (locality, turns_in, controlled, turns_out, groups, mesh.cells, mesh.degree, part)
+    )
     kinds = np.column_stack([part, mesh.degree, mesh.cells])[order]
     starts = np.flatnonzero(np.concatenate([[True], np.diff(kinds, axis=0).any(axis=1)]))
     sizes = np.diff(np.append(starts, count))
@@ -112,9 +149,13 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     link = np.full(len(used), idle_link)
     link[used] = _interleave(turn_to, blocks.first_turn_in, slot)
     slots, read_slot, read_link = block_count * WIDTH, slot[turn_from], link[used]
+    position, move = _interleave(turn_from, blocks.first_turn_out, slot), np.full(len(used), -1)
+    move[used], offers = slots + position, slots
+    if problem.control:
+        read_slot, offers = move[used], slots + int(blocks.first_turn_out[-1])
     crosses = part[turn_from] != part[turn_to]
     demands, read_slot[crosses] = _halo(
-        read_slot[crosses], part[turn_from[crosses]], threads, slots
+        read_slot[crosses], part[turn_from[crosses]], threads, offers
     )
     link_count = idle_link + WIDTH + 2 * slots
     flows, read_link[crosses] = _halo(
@@ -125,7 +166,7 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     source[:idle_link] = np.repeat(np.arange(0, slots, WIDTH), np.diff(blocks.first_turn_in))
     source[link[used]] = read_slot
     leaving = np.full(blocks.first_turn_out[-1], idle_link, np.int32)
-    leaving[_interleave(turn_from, blocks.first_turn_out, slot)] = read_link
+    leaving[position] = read_link
     first_cell = blocks.first_cell[block] + slot % WIDTH
     cell_road, along = expand(mesh.cells)
     block_part = np.repeat(kinds[starts, 0], padded // WIDTH)
@@ -135,7 +176,10 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
         slot=slot,
         part=part,
         first_cell=first_cell,
+        groups=groups,
+        controlled=controlled,
         link=link,
+        move=move,
         idle_link=idle_link,
         source=source,
         leaving=leaving,

@@ -30,6 +30,7 @@ MOST_ADDED_LENGTH = 0.25
 class Mesh:
     """Equal cells along each road."""
 
+    scheme: Scheme
     stepper: Stepper
     time_step: float
     cells: Array
@@ -122,6 +123,7 @@ def build_mesh(
     cells = np.maximum(wanted, 1).astype(np.int64)
     sloped = length / cells >= wave * step / courant * (1 - 1e-9)
     return Mesh(
+        scheme=scheme,
         stepper=stepper,
         time_step=step,
         cells=cells,

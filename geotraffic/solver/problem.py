@@ -6,12 +6,51 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from geotraffic.base.columns import Array
+import numpy as np
+
+from geotraffic.base.columns import Array, Columns
 from geotraffic.base.diagrams import Diagrams
-from geotraffic.control.plan import NOBODY_GIVES_WAY, GiveWay, SignalPlan
+from geotraffic.control.plan import Lanes, RightOfWay, SignalPlan
 
 StepMeans = Callable[[Array], Array]
 """Takes the edges of some time steps, and gives a quantity's mean over each step."""
+
+
+@dataclass(frozen=True, eq=False)
+class GiveWay(Columns):
+    """A row for each turn that gives way and each turn that it gives way to, without stop lines."""
+
+    turn: Array
+    rival: Array
+    gap: Array
+    """The time for which one rival car blocks the turn. The same in all rows of a turn."""
+
+
+NOBODY_GIVES_WAY = GiveWay(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """What holds at the stop lines of a map throughout. These are in metres and seconds."""
+
+    right_of_way: RightOfWay
+    least: Array
+    """Per turn, like `randomness`: what a lane of it passes however much it has to give way."""
+    randomness: Array
+    shared_green: Sequence[Array]
+    """For each signal plan, when its turns give way on green."""
+    from_outside: Array
+    """Per road: true if it comes from beyond the network, where its lanes go on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Itineraries:
+    """How many of the cars that enter each road, span by span, take each way off it."""
+
+    cars: Array
+    """A row for the trips that end on each road, then one for each turn; a column for each span."""
+    used: Array
+    """A mask of the rows that hold any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +66,10 @@ class Period:
     entry_rate: Array
     closed: Array
     """Nothing enters a closed road; cars already on it drive off."""
+    banned: Array | None = None
+    """Per turn, like `known_shut`. These and `lanes` belong to problems with a `control`."""
+    known_shut: Array | None = None
+    lanes: Lanes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +104,10 @@ class Problem:
     """How often gaps in traffic and queue lengths are measured."""
     signals: Sequence[SignalPlan] = ()
     give_way: GiveWay = NOBODY_GIVES_WAY
+    control: Control | None = None
+    """With it, roads end in stop lines and cars keep their turns."""
+    itineraries: Itineraries | None = None
+    """They replace the periods' shares on the roads for which they hold cars."""
     boundaries: Sequence[Boundary] = ()
     initial: Sequence[Initial] = ()
     right_of_way: Array | None = None

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.scheme import Scheme
-from geotraffic.control.plan import NOBODY_GIVES_WAY
 from geotraffic.kernels import arrays
 from geotraffic.kernels.measure import Tally, sample
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
-from geotraffic.solver.problem import Period, Problem
+from geotraffic.solver.problem import NOBODY_GIVES_WAY, Period, Problem
 from geotraffic.solver.state import State
 from geotraffic.solver.steppers import Team, make_stepper
 
@@ -31,7 +30,7 @@ _KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """Sums since counting began: per road, but for `turn_cars`."""
+    """Sums since counting began: per road, and from `turn_cars` on per turn."""
 
     crossings: Array
     """Cars that passed a point, averaged along the road."""
@@ -39,18 +38,41 @@ class Totals:
     waiting_time: Array
     longest_queue: Array
     """As a share of the road."""
+    set_off: Array
+    """The cars that started their trips on it, whether they have entered or wait."""
     exited: Array
     turn_cars: Array
+    turn_stock: Array
+    """How many more of its cars stand at the stop line than did at first."""
+    turn_time: Array
+    """The part of `vehicle_time` that its cars stood at the stop line."""
+    turn_waiting_time: Array
+    """The part of `waiting_time` in which its queue reached out of the network."""
+    turn_queue: Array
+    """The longest, as a share of the road; over 1 where the road could not hold it."""
+
+
+class Counts(NamedTuple):
+    """Integrals over time, since the run began, of the cars that have passed somewhere.
+
+    Their rise over a span is the mean count in it, which a signal's cycle hardly disturbs.
+    """
+
+    set_off: Array
+    """Per road, like the next two: the cars that start their trips there, waiting or not."""
+    let_in: Array
+    entered: Array
+    reached: Array
+    """For the end of trips on each road and then for each turn, like `left`: at the stop line."""
+    left: Array
 
 
 class Run:
     """The solution of a problem at one time, and what has been counted up to it."""
 
-    def __init__(
-        self, problem: Problem, scheme: Scheme, mesh: Mesh, pieces: Array, threads: int = 1
-    ) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, pieces: Array, threads: int = 1) -> None:
         """`pieces` is the number of equal parts of each road that `interval_means` reports."""
-        if scheme.junction != "priority":
+        if mesh.scheme.junction != "priority":
             problem = replace(problem, give_way=NOBODY_GIVES_WAY)
         threads = min(threads, int(mesh.cells.sum()) // CELLS_PER_THREAD)
         self.threads = max(threads, 1) if mesh.stepper == "ader" else 1
@@ -58,7 +80,7 @@ class Run:
         self._layout = layout = build_layout(problem, mesh, self.threads)
         self._state = state = State(problem, mesh, layout)
         self._team = Team(self.threads)
-        self._step = make_stepper(state, scheme, self._team)
+        self._step = make_stepper(state, mesh.scheme, self._team)
 
         self.time = self._reviewed = float(problem.periods[0].start)
         self._period = 0
@@ -77,25 +99,24 @@ class Run:
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
         sums = np.zeros((3, layout.slots))
-        self._tally = Tally(
-            per_slot[0], per_slot[1], sums[0], sums[1], sums[2], state.cells.mean.copy()
-        )
+        before = state.cells.mean.copy(), state.stops.lines.stock.copy()
+        self._tally = Tally(per_slot[0], per_slot[1], sums[0], sums[1], sums[2], *before)
+        self._placed, self._placed_time = self.cars(), np.zeros(len(problem.length))
         self.start_counting()
 
     def start_counting(self) -> None:
         """Forget all totals, as after a warm-up. Cars on the roads or waiting count as initial."""
-        state, tally = self._state, self._tally
-        roads, yields = state.roads, state.yields
-        if len(yields.link):
-            yields.seen[:] -= np.add.reduceat(
-                state.links.passed[yields.rival], yields.first_rival[:-1].astype(np.int64)
-            )
-        for total in (state.links.passed, state.cells.occupancy, roads.waiting_time):
+        state, tally, lines = self._state, self._tally, self._state.stops.lines
+        self._sampled = -math.inf  # this sample only empties the sums, and may span no time
+        self.interval_means()
+        for total in (tally.vehicle_time, tally.crossings):
             total[:] = 0
-        for total in (roads.longest_queue, tally.entered, tally.vehicle_time, tally.crossings):
-            total[:] = 0
-        tally.mean_before[:] = state.cells.mean
-        self._sampled, self._demanded, self._initial = self.time, 0.0, 0.0
+        for longest in (state.roads.longest_queue, state.stops.waits.longest_queue):
+            longest[:] = 0
+        self._passed, self._waited = state.links.passed.copy(), state.roads.waiting_time.copy()
+        self._stood, self._stood_outside = lines.stock_time.copy(), lines.outside_time.copy()
+        self._waiting, self._stock = self.waiting(), lines.stock.copy()
+        self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
         self._initial = present["on_roads"] + present["waiting"]
 
@@ -140,45 +161,78 @@ class Run:
         ends = arrays.Boundaries(self._end_kind, self._layout.slot[self._end_road], values)
         self._step(ends, windows, self.time, dt)
         self.time, self.steps = float(stop), self.steps + steps
+        self._placed_time += (self._placed - self._state.pushed_off) * span
 
     def interval_means(self) -> tuple[Array, Array]:
         """Density and flow of each piece, averaged over the time since the last call."""
         state, span, first = self._state, self.time - self._sampled, self._layout.first_block
         density, flow = np.empty((2, self._piece_count))
-        shared = (self._layout.blocks, state.roads, state.cells, state.links, self._tally, span)
-        self._team.run(lambda part: sample(*shared, density, flow, first[part], first[part + 1]))
+        shared = (self._layout.blocks, state.roads, state.cells, state.links)
+        more = state.stops.lines, self._tally, span, density, flow
+        self._team.run(lambda part: sample(*shared, *more, first[part], first[part + 1]))
         self._sampled = self.time
         return density, flow
 
     def cars(self) -> Array:
-        """The cars on each road."""
+        """The cars in the cells of each road."""
         layout, mesh = self._layout, self.mesh
         means = sum_by(layout.cell_road, self._state.cells.mean[layout.cell], len(mesh.cells))
         return means * mesh.length / mesh.cells
 
     def ledger(self) -> dict[str, float]:
         """Where the cars are. Each term is counted on its own, so their balance is a check."""
-        links = self._state.links
-        fed = links.passed[links.first_entry + self._layout.slot[self._fed]].sum()
+        links, lines = self._state.links, self._state.stops.lines
+        exits = slice(links.first_exit, links.first_entry)
+        fed = links.first_entry + self._layout.slot[self._fed]
+        outside = float(np.maximum(lines.stock - lines.fits, 0).sum())
+        on_roads = (self._state.cells.mean * self._cell_length).sum() + lines.stock.sum() - outside
         return {
             "initial": self._initial,
-            "demanded": float(self._demanded + fed),
-            "exited": float(links.passed[links.first_exit : links.first_entry].sum()),
-            "on_roads": float((self._state.cells.mean * self._cell_length).sum()),
-            "waiting": float(self._state.roads.waiting[self._queueing].sum()),
+            "demanded": float(self._demanded + (links.passed[fed] - self._passed[fed]).sum()),
+            "exited": float((links.passed[exits] - self._passed[exits]).sum()),
+            "on_roads": float(on_roads),
+            "waiting": float(self._state.roads.waiting[self._queueing].sum()) + outside,
         }
 
     def totals(self) -> Totals:
         """Sums up to now; `crossings` and `vehicle_time` up to the last `interval_means`."""
-        slot, roads, links = self._layout.slot, self._state.roads, self._state.links
+        slot, roads, stops = self._layout.slot, self._state.roads, self._state.stops
+        passed = self._state.links.passed - self._passed
+        outside_time = stops.lines.outside_time - self._stood_outside
+        waiting_time = np.where(self._fed, 0, (roads.waiting_time - self._waited)[slot])
+        cells = self.mesh.cells[self.problem.turn_from]
         return Totals(
             crossings=np.maximum(self._tally.crossings[slot], 0),
             vehicle_time=self._tally.vehicle_time[slot],
-            waiting_time=np.where(self._fed, 0, roads.waiting_time[slot]),
-            longest_queue=roads.longest_queue[slot] / self.mesh.cells,
-            exited=links.passed[links.first_exit + slot],
-            turn_cars=links.passed[self._layout.link],
+            waiting_time=waiting_time + stops.of_roads(outside_time),
+            longest_queue=np.minimum(roads.longest_queue[slot] / self.mesh.cells, 1),
+            set_off=passed[self._layout.first_entry + slot] + self.waiting() - self._waiting,
+            exited=passed[self._layout.first_exit + slot],
+            turn_cars=passed[self._layout.link],
+            turn_stock=stops.of_turns(stops.lines.stock - self._stock),
+            turn_time=stops.of_turns(stops.lines.stock_time - self._stood - outside_time),
+            turn_waiting_time=stops.of_turns(outside_time),
+            turn_queue=stops.of_turns(stops.waits.longest_queue) / cells,
         )
+
+    def waiting(self) -> Array:
+        """The cars that wait to enter each road."""
+        return np.where(self._fed, 0, self._state.roads.waiting[self._layout.slot])
+
+    def exited(self) -> Array:
+        """The cars that have left at the end of each road since the run began."""
+        return self._state.links.passed[self._layout.first_exit + self._layout.slot]
+
+    def counts(self) -> Counts:
+        """The integrals up to now."""
+        layout, stops, passed = self._layout, self._state.stops, self._state.links.passed_time
+        slot, stock_time, turning = layout.slot, stops.lines.stock_time, passed[layout.link]
+        let_in = passed[layout.first_entry + slot]
+        waited = np.where(self._fed, 0, self._state.roads.waiting_time[slot])
+        entered = let_in + sum_by(self.problem.turn_to, turning, len(slot)) + self._placed_time
+        left = np.append(passed[layout.first_exit + slot], turning)
+        stood = np.append(stops.of_exits(stock_time), stops.of_turns(stock_time))
+        return Counts(let_in + waited, let_in, entered, left + stood, left)
 
     def coefficients(self, road: int) -> Array:
         """A road's Legendre coefficients, shaped (order, cell)."""

@@ -4,30 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, offsets
-from geotraffic.control.plan import LEAST_YIELD_SHARE
-from geotraffic.kernels.arrays import JAM, KINK, Cells, Links, Roads, Signals, Yields
+from geotraffic.base.columns import Array, group_starts
+from geotraffic.kernels import capacity as kinds
+from geotraffic.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
 from geotraffic.kernels.simd import WIDTH
-from geotraffic.solver.layout import Layout
+from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
+from geotraffic.solver.signals import lay_out_signals
+from geotraffic.solver.stop_lines import StopLineState
 
 YIELDING_CLAIM = 0.25
 """Weight, against a turn with priority, of one that gives way when both queue for one exit."""
 ENTRY_CLAIM = 0.25
 """The same for cars that start their trips."""
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no pack straddles two."""
-    size = int(np.prod(shape))
-    padded = np.zeros(size + 8)
-    skip = -padded.ctypes.data % 64 // 8
-    return padded[skip : skip + size].reshape(shape)
-
-
-def _joined(arrays: list[Array], dtype: type) -> Array:
-    return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype)
+RING_ENTRY_CLAIM = 0.02
+"""The same at a roundabout, which would lock if entries kept a full ring full."""
+LEAST_YIELD_SHARE = 0.06
+"""Without stop lines: the share of its capacity that a turn keeps however much it gives way."""
 
 
 class State:
@@ -39,13 +33,16 @@ class State:
         diagram = aligned_zeros(KINK + 1, slots)
         diagram[:] = 1.0
         self.roads = Roads(diagram, *(aligned_zeros(slots) for _ in Roads._fields[1:]))
-        self.roads = self.roads._replace(demand=aligned_zeros(slots + len(layout.demands.origin)))
+        demands = layout.demands
+        self.roads = self.roads._replace(demand=aligned_zeros(demands.start + len(demands.origin)))
         self.roads.per_length[:] = 1.0
         self.roads.per_length[layout.slot] = mesh.cells / mesh.length
         self.coefficients = aligned_zeros(max(int(mesh.degree.max()), 1) + 1, cell_count)
         self.cells = Cells(self.coefficients[0], self.coefficients[1], aligned_zeros(cell_count))
 
-        weight, limit, claim, passed = (aligned_zeros(layout.first_entry + slots) for _ in range(4))
+        weight, limit, claim, *passed = (
+            aligned_zeros(layout.first_entry + slots) for _ in range(5)
+        )
         flow = aligned_zeros(len(weight) + len(layout.flows.origin))
         limit[: layout.first_entry] = np.inf
         self.links = Links(
@@ -55,45 +52,28 @@ class State:
             limit,
             claim,
             flow,
-            passed,
+            passed[0],
+            passed[1],
             layout.first_exit,
             layout.first_entry,
         )
-        self.signals, first_signal = self._signals()
+        self.signals, first_signal = lay_out_signals(problem, layout)
         self.yields, first_yield, self._yielding = self._yields()
-        self.parts = np.column_stack([layout.first_block, first_signal, first_yield])
-
-    def _signals(self) -> tuple[Signals, Array]:
-        """Heads for each plan's turns, and for the exits of its approaches.
-
-        Trips that end on an approach leave only while one of its turns is green. Else they would
-        drain the queue at every red light, and too many trips would end there.
-        """
-        problem, layout = self.problem, self.layout
-        plans = [plan for plan in problem.signals if len(plan.turns)]
-        plans.sort(key=lambda plan: layout.part[problem.turn_to[plan.turns[0]]])
-        links, greens, exits = [], [], layout.first_exit + layout.slot
-        for plan in plans:
-            origins = problem.turn_from[plan.turns]
-            approaches = sorted(set(origins.tolist()))
-            moving = np.equal.outer(approaches, origins) @ plan.green
-            links.append(np.concatenate([layout.link[plan.turns], exits[approaches]]))
-            greens.append(np.concatenate([plan.green, moving]))
-        heads = np.array([len(each) for each in links], np.int64)
-        phases = np.array([len(plan.durations) for plan in plans], np.int64)
-        signals = Signals(
-            offset=np.array([plan.offset for plan in plans], np.float64),
-            first_phase=offsets(phases),
-            phase_end=_joined([plan.durations.cumsum() for plan in plans], np.float64),
-            first_head=offsets(heads),
-            link=_joined(links, np.int64),
-            share=np.zeros(heads.sum()),
-            first_green=offsets(np.repeat(phases, heads)),
-            green=_joined([green.ravel() for green in greens], np.float64),
-            valid_until=np.zeros(len(plans)),
+        self.stops = stops = StopLineState(problem, mesh, layout)
+        first = [first_signal, first_yield, stops.first_signed, stops.first_permitted]
+        self.junctions = Junctions(
+            self.signals,
+            self.yields,
+            stops.lines,
+            stops.tickets,
+            stops.waits,
+            stops.signed,
+            stops.permitted,
+            np.column_stack(first),
         )
-        part = layout.part[problem.turn_to[[plan.turns[0] for plan in plans]]]
-        return signals, group_starts(part, len(layout.first_block) - 1)
+        self.pushed_off = np.zeros(len(layout.slot))
+        """Per road: the cars that narrowing has put back outside, to enter it a second time."""
+        self._loaded: Period | None = None
 
     def _yields(self) -> tuple[Yields, Array, Array]:
         problem, layout = self.problem, self.layout
@@ -116,22 +96,37 @@ class State:
     def load(self, period: Period) -> None:
         """Put a period's diagrams, shares and entry rates in force."""
         problem, slot, links = self.problem, self.layout.slot, self.links
+        before, self._loaded = self._loaded, period
+        self.roads.entry_rate[slot] = period.entry_rate
+        if before and before.diagrams is period.diagrams and before.share is period.share:
+            return
         diagrams, capacity = period.diagrams, period.diagrams.capacity
         self.roads.diagram[:, slot] = list(diagrams.table().values())[: KINK + 1]
-        self.roads.entry_rate[slot] = period.entry_rate
-        links.weight[self.layout.link] = np.where(period.closed[problem.turn_to], 0, period.share)
-        links.weight[links.first_exit + slot] = period.exit_share
         links.limit[links.first_entry + slot] = np.where(period.closed, 0, capacity)
-        self.signals.share[:] = links.weight[self.signals.link]
         self.signals.valid_until[:] = -np.inf
+        share, exit_share = period.share, period.exit_share
+        if problem.control and period.lanes:  # the stop lines offer each move's own demand
+            ring = problem.control.right_of_way.kind == kinds.INTO_RING
+            yields = problem.control.right_of_way.kind == kinds.BY_GAPS
+            part = period.lanes.of_turn / period.lanes.of_road[problem.turn_from]
+            part *= np.select([ring, yields], [RING_ENTRY_CLAIM, YIELDING_CLAIM], 1)
+            share, exit_share = np.ones(len(part)), np.ones(len(slot))
+        else:
+            part = period.share.copy()
+            part[self._yielding] *= YIELDING_CLAIM
+        shut = period.closed[problem.turn_to] | (False if period.banned is None else period.banned)
+        links.weight[self.layout.link] = np.where(shut, 0, share)
+        links.weight[self.layout.idle_link] = 0
+        links.weight[links.first_exit + slot] = exit_share
+        if not problem.control:
+            self.signals.share[:] = links.weight[self.signals.link]
         self.yields.capacity[:] = capacity[problem.turn_from[self._yielding]]
 
-        claim = capacity[problem.turn_from] * period.share
-        if problem.right_of_way is not None:
-            claim = problem.right_of_way[problem.turn_from] * capacity.mean() * period.share
-        claim[self._yielding] *= YIELDING_CLAIM
+        claim = capacity if problem.right_of_way is None else problem.right_of_way * capacity.mean()
+        claim = claim[problem.turn_from] * part
         links.claim[self.layout.link] = np.maximum(claim, 1e-9 * capacity.mean())
         links.claim[links.first_entry + slot] = ENTRY_CLAIM * capacity
+        self.stops.load(period, first=before is None)
         self._make_room()
 
     def _make_room(self) -> None:
@@ -142,15 +137,15 @@ class State:
         layout, mean = self.layout, self.cells.mean
         jam = self.roads.diagram[JAM, layout.slot]
         cell_jam = jam[layout.cell_road]
-        for road in np.unique(layout.cell_road[mean[layout.cell] > cell_jam]):
+        for road in np.unique(layout.cell_road[mean[layout.cell] > cell_jam]).tolist():
             excess = 0.0
             for cell in layout.first_cell[road] + WIDTH * np.arange(self.mesh.cells[road])[::-1]:
                 wanted = mean[cell] + excess
                 mean[cell] = min(wanted, jam[road])
                 excess = wanted - mean[cell]
-            self.roads.waiting[layout.slot[road]] += (
-                excess / self.roads.per_length[layout.slot[road]]
-            )
+            cars = excess / self.roads.per_length[layout.slot[road]]
+            self.roads.waiting[layout.slot[road]] += cars
+            self.pushed_off[road] += cars
         self.flatten_beyond_bounds()
 
     def flatten_beyond_bounds(self) -> None:

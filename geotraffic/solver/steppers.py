@@ -123,6 +123,7 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
         last_cell=blocks.first_cell[block + 1] - WIDTH + place,
         degree=blocks.degree[block],
         outflow=np.zeros(len(block)),
+        step_outflow=np.zeros(len(block)),
         gives=np.zeros(u.shape[1] + 1),
         takes=np.zeros(u.shape[1] + 1),
     )
@@ -131,18 +132,11 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
 
 def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None]:
     """A function of (boundaries, windows, time, dt) that advances the state."""
-    arrays = (
-        state.layout.blocks,
-        state.roads,
-        state.cells,
-        state.links,
-        state.signals,
-        state.yields,
-    )
+    arrays = state.layout.blocks, state.roads, state.cells, state.links, state.junctions
     if state.mesh.stepper == "ader":
         halos = state.layout.demands, state.layout.flows
         return lambda *steps: team.run(
-            partial(ader.advance, *arrays, *steps, state.parts, *halos, team.barrier)
+            partial(ader.advance, *arrays, *steps, state.layout.first_block, *halos, team.barrier)
         )
     more = _general_arguments(state, scheme)
     return lambda *steps: general.advance(*arrays, *steps, *more)

@@ -20,8 +20,8 @@ from geotraffic.demand.lanes import raise_lanes
 from geotraffic.demand.matching import MatchedCounts, roads_of
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
+from geotraffic.runs.equilibrium import habits_s, one_loading
 from geotraffic.runs.output_grid import totals_only
-from geotraffic.runs.solving import solve
 from geotraffic.runs.timeline import build_timeline
 from geotraffic.setting.model import Setting
 from geotraffic.setting.sources import Sources
@@ -116,7 +116,9 @@ class _Fitter:
     def _simulated_veh_h(self, base: Baseline, threads: int) -> Array:
         setting = self._setting
         grid = totals_only(base.network.roads.length_m, setting.duration_s)
-        totals = solve(build_timeline(base, setting, threads), setting, grid, threads).totals
+        totals = one_loading(
+            base, build_timeline(base, setting, threads), setting, grid, threads
+        ).totals
         return np.append(totals.crossings, totals.turn_cars) / setting.duration_s * 3600
 
     def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
@@ -151,7 +153,7 @@ class _Fitter:
                 surplus_veh_h = self._simulated_veh_h(base, threads) - routed_veh_h
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
             most_veh_h = FULLEST / curves[:, shifting.PER_CAPACITY]
-            crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.QUEUE] > 0)
+            crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
             base = baseline(
                 adjusted(
                     prior_veh_h,
@@ -214,6 +216,7 @@ def calibrate(
     base = replace(
         base,
         assumptions=[assumption, *(prior.assumptions if prior.table else [])],
+        habit_s=habits_s(base, setting, threads),
         warnings=[*counts.warnings, *base.warnings],
     )
     return base, Calibration(network, counts, held_out_veh_h, folds)

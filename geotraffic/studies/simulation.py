@@ -10,13 +10,17 @@ from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
 from geotraffic.base.version import __version__
 from geotraffic.control.signal_text import signals_toml
-from geotraffic.measures import summary, tables
+from geotraffic.measures import summary, tables, trips
+from geotraffic.measures.approaches import turn_results
 from geotraffic.measures.gridlock import find_gridlock
+from geotraffic.measures.junctions import junction_measures
+from geotraffic.measures.movements import find_movements, movements_table, phases_table
+from geotraffic.measures.select_link import selected_share
 from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.runs.baseline import Baseline, uncalibrated_baseline
+from geotraffic.runs.equilibrium import find_equilibrium
 from geotraffic.runs.output_grid import choose_grid, totals_only
-from geotraffic.runs.solving import solve
 from geotraffic.runs.timeline import build_timeline
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.schema import Scenario
@@ -65,11 +69,11 @@ def prepare(
 def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
     """Only the totals of a variant."""
     timeline = build_timeline(base, setting, threads)
-    solved = solve(
-        timeline, setting, totals_only(timeline.problem.length, setting.duration_s), threads
+    grid = totals_only(timeline.problem.length, setting.duration_s)
+    solved = find_equilibrium(base, timeline, setting, grid, threads).solved
+    return summary.totals(
+        timeline, solved, tables.road_measures(timeline, solved, setting.duration_s)
     )
-    roads = tables.road_measures(timeline, solved, setting.duration_s)
-    return summary.totals(timeline, solved, roads)
 
 
 def simulate(
@@ -83,18 +87,25 @@ def simulate(
     duration_s = setting.duration_s
     grid = choose_grid(base.network.roads.length_m, setting)
     timeline = build_timeline(base, setting, threads)
-    routed = perf_counter()
-    solved = solve(timeline, setting, grid, threads, progress)
+    outcome = find_equilibrium(base, timeline, setting, grid, threads, progress)
+    network, solved = timeline.network, outcome.solved
     timings_s = {
         "import": timings_s["import"],
-        "demand": timings_s["demand"] + routed - began,
-        "simulate": perf_counter() - routed,
+        "demand": timings_s["demand"] + perf_counter() - began - solved.took_s,
+        "simulate": solved.took_s,
         "export": 0.0,
     }
 
-    network = timeline.network
     roads = tables.road_measures(timeline, solved, duration_s)
+    if setting.selected is not None:
+        roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)
     turns = tables.turn_measures(timeline, solved, duration_s)
+    results = turn_results(outcome, 3600 * tables.queue_delay_h(timeline, roads), duration_s)
+    movements = find_movements(outcome, results)
+    listed = movements_table(network, movements, duration_s)
+    junctions = junction_measures(outcome, movements, turns, duration_s)
+    trip_sums, astray = trips.pair_sums(outcome)
+    trip_facts = trips.trip_facts(outcome, trip_sums, astray)
     gridlock = find_gridlock(timeline, solved.frames, roads, setting.start_s)
     counts, fit = None, None
     if study.calibration:
@@ -107,6 +118,8 @@ def simulate(
         "duration_min": study.scenario.duration_min,
         **summary.totals(timeline, solved, roads),
         "trips_unroutable": base.unroutable_veh_h * setting.scale * duration_s / 3600,
+        "trips": trip_facts,
+        "routing": summary.routing_facts(outcome, setting),
         "network": network.size(),
         "demand": {"source": study.source, "calibrated": fit is not None},
         "bottlenecks": summary.bottlenecks(timeline, roads),
@@ -116,6 +129,7 @@ def simulate(
         "assumptions": base.assumptions + summary.assumptions(timeline, solved, setting),
         "warnings": [
             *summary.run_warnings(solved, gridlock, counts),
+            *summary.routing_warnings(outcome, setting, junctions),
             *setting.warnings,
             *timeline.warnings,
             *base.warnings,
@@ -128,7 +142,7 @@ def simulate(
         network=network,
         start_s=setting.start_s,
         roads=roads,
-        junctions=tables.junction_measures(timeline, solved, roads, turns, duration_s),
+        junctions=junctions,
         turns=turns,
         frames=solved.frames,
         series=solved.series,
@@ -136,4 +150,7 @@ def simulate(
         summary=facts,
         scenario_toml=scenario_toml(study.scenario),
         signals_toml=signals_toml(network, timeline.plans),
+        movements=listed,
+        phases=phases_table(timeline, movements, listed),
+        trips=trips.trips_table(base, outcome, trip_sums, setting.start_s),
     )

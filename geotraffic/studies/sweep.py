@@ -63,7 +63,8 @@ class _Journal:
         self._folder, network = folder, base.network
         self._digest = hashlib.sha256(f"{__version__} {network.driving_side}".encode())
         columns = [*network.roads.table().values(), *network.junctions.table().values()]
-        columns += [*network.turns.table().values(), *vars(base.routes).values()]
+        columns += [*network.turns.table().values(), *network.banned_paths.table().values()]
+        columns += vars(base.routes).values()
         if base.table is not None:
             columns += [base.table.veh_h, base.table.start_s, base.table.end_s]
         for column in columns:

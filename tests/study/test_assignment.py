@@ -11,6 +11,7 @@ from scipy.sparse import csgraph, csr_array
 from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.network.graph import RouteGraph
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
@@ -23,7 +24,11 @@ def test_two_parallel_roads_end_up_equally_slow():
         [15, 1, 1 / 200],
     ]
     none = np.empty(0, int)
-    router = Router(2, none, none, Pairs.between([[0, 1]], np.array([0]), np.array([0])))
+    router = Router(
+        RouteGraph(np.arange(2), none, none, none),
+        0,
+        Pairs.between([[0, 1]], np.array([0]), np.array([0])),
+    )
     routes = router.balance(curves, np.array([2000.0]), Routes.none(), rounds=5, gap=1e-9)
     assert routes.flows_veh_h(2) == approx([1000, 1000])
 
@@ -36,7 +41,8 @@ def test_searches_find_dijkstras_costs_from_either_end(seed):
     origin = np.append(np.zeros(count, int), np.arange(count))
     destination = np.append(np.arange(count), np.ones(count, int))
     pairs = Pairs.between([[road] for road in range(count)], origin, destination)
-    least, routes = Router(count, turn_from, turn_to, pairs).quickest(cost, np.full(600, np.inf))
+    router = Router(RouteGraph(np.arange(count), turn_from, turn_to, np.arange(700)), 700, pairs)
+    least, routes = router.quickest(cost, np.full(600, np.inf))
     graph = csr_array((cost[count:] + cost[turn_to], (turn_from, turn_to)), shape=(count, count))
     assert least == approx(csgraph.dijkstra(graph)[origin, destination] + cost[origin])
     assert routes.along(cost) == approx(least[np.isfinite(least)])

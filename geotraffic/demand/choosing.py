@@ -1,0 +1,155 @@
+"""How drivers answer to simulated travel times: they find quicker routes, and move to them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts, ratio, sum_by
+from geotraffic.demand import shifting
+from geotraffic.demand.assignment import Router
+from geotraffic.demand.costs import Costs
+from geotraffic.demand.journeys import Choices, interval_trips, mean_times_s
+from geotraffic.demand.tracing import Departures, Times
+
+WORTH_S = 1.0
+"""A new route is taken up only if it promises to save more."""
+_QUEUE_SLOPE = 1.0
+_SPAN_IN_INTERVALS = 2.0
+_SWEEPS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """Choices, with the quickest routes added, and what each route costs in each interval."""
+
+    choices: Choices
+    cost_s: Array
+    excess_s: Array
+    """Over the cost of the pair's best route; 0 for a route that is shut."""
+    gap: float
+    """The share of their cost that drivers could save by taking the best route of their time."""
+
+
+class Chooser:
+    """The route choice of one run. `costs` has an entry for each interval of choice."""
+
+    def __init__(
+        self, router: Router, turn_from: Array, costs: Sequence[Costs], threads: int
+    ) -> None:
+        self._router, self._turn_from, self._costs, self._threads = (
+            router,
+            turn_from,
+            costs,
+            threads,
+        )
+
+    def _element_times_s(self, times: Times, start_s: float, end_s: float) -> Array:
+        """The mean time on each road, and what each turn adds, between two times."""
+        at_s = times.first + times.step * np.arange(times.leg.shape[1])
+        overlap_s = np.minimum(at_s + times.step / 2, end_s) - np.maximum(
+            at_s - times.step / 2, start_s
+        )
+        columns = np.flatnonzero(overlap_s > 0) if (overlap_s > 0).any() else np.array([-1])
+        weight = np.maximum(overlap_s[columns], 1e-9)
+        leg_s = np.einsum("ij,j->i", times.leg[:, columns], weight / weight.sum())
+        count = self._router.road_count
+        leg_s[count:] = np.maximum(leg_s[count:] - leg_s[self._turn_from], 0)
+        return leg_s
+
+    def _on_the_way_s(
+        self, departures: Departures, times: Times, interval: int, trip_s: float
+    ) -> Array:
+        """The elements' times while the trips of an interval are about half way."""
+        start_s, end_s = departures.edges[interval : interval + 2] + trip_s / 2
+        return self._element_times_s(times, start_s, end_s)
+
+    def appraise(self, choices: Choices, departures: Departures, times: Times) -> Appraisal:
+        """Search for quicker routes at the times of each interval, and time all routes."""
+        trips, count = interval_trips(departures), choices.pair_count
+        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
+            routes, costs = choices.routes, self._costs[interval]
+            driven_s = routes.along(self._on_the_way_s(departures, times, interval, 0))
+            cars = choices.share[:, interval] * trips[interval, routes.pair]
+            trip_s = float(ratio((cars * np.minimum(driven_s, 1800)).sum(), cars.sum()))
+            cost_s = self._on_the_way_s(departures, times, interval, trip_s) + costs.dislike_s
+            best_s = np.where(trips[interval] > 0, np.inf, 0)
+            np.minimum.at(best_s, routes.pair, routes.along(cost_s) - routes.bias)
+            choices = choices.plus(self._router.quickest(cost_s, best_s - WORTH_S)[1])
+
+        routes = choices.routes
+        time_s = mean_times_s(choices, departures, times, self._threads)
+        disliked_s = {id(each): routes.along(each.dislike_s) for each in self._costs}
+        cost_s = time_s + np.column_stack([disliked_s[id(each)] for each in self._costs])
+        cost_s -= routes.bias[:, None]
+        first_route = group_starts(routes.pair, count)[:-1][routes.reached(count)]
+        best_s = np.zeros((count, len(self._costs)))
+        if len(first_route):
+            best_s[routes.reached(count)] = np.minimum.reduceat(cost_s, first_route)
+        # Trips that queue for a closure have no choice, and neither counts as a cost.
+        cars = choices.share * trips.T[routes.pair] * np.isfinite(cost_s)
+        paid_s = np.where(cars > 0, cost_s, 0)
+        excess_s = np.zeros_like(cost_s)
+        np.subtract(cost_s, best_s[routes.pair], out=excess_s, where=np.isfinite(cost_s))
+        paid_s += (routes.bias - routes.along(self._costs[0].trespass_s))[:, None]
+        gap = float(ratio((cars * excess_s).sum(), (cars * paid_s).sum()))
+        return Appraisal(choices, cost_s, excess_s, gap)
+
+    def shifted(
+        self, appraisal: Appraisal, departures: Departures, times: Times, step: float
+    ) -> Choices:
+        """Move the share `step` of the way to where a model of the costs has its equilibrium.
+
+        The model has the simulated costs at today's flows. They rise with the flow as a steady
+        queue's do, and the faster the more delay an element has.
+        """
+        choices, trips = appraisal.choices, interval_trips(departures)
+        routes, share = choices.routes, choices.share.copy()
+        first_route = group_starts(routes.pair, choices.pair_count)
+        mark = np.zeros(self._router.element_count, np.int8)
+        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
+            costs, span_s = self._costs[interval], float(np.diff(departures.edges)[interval])
+            pair_veh_h = trips[interval, routes.pair] * 3600 / span_s
+            open_ = np.isfinite(appraisal.cost_s[:, interval])
+            veh_h = share[:, interval] * pair_veh_h * open_
+            flow_veh_h = replace(routes, veh_h=veh_h).flows_veh_h(len(mark))
+            delay_s = np.maximum(
+                self._on_the_way_s(departures, times, interval, span_s) - costs.empty_s, 0
+            )
+            curves = costs.curves.copy()
+            capacity_veh_h = 1 / curves[:, shifting.PER_CAPACITY]
+            curves[:, shifting.FREE] = 0
+            curves[:, shifting.LINEAR] += (
+                _QUEUE_SLOPE
+                * delay_s
+                * capacity_veh_h
+                / np.maximum(flow_veh_h, 0.2 * np.minimum(capacity_veh_h, 1000))
+            )
+            horizon_s, cost_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(mark))
+            shifting.price(curves, horizon_s, flow_veh_h, cost_s)
+            bias_s = routes.along(cost_s) - appraisal.cost_s[:, interval]
+            for _ in range(_SWEEPS):
+                shifting.shift(
+                    curves,
+                    horizon_s,
+                    flow_veh_h,
+                    cost_s,
+                    mark,
+                    routes.elements,
+                    routes.start,
+                    routes.size,
+                    first_route,
+                    veh_h,
+                    bias_s,
+                )
+            wanted = np.where(
+                open_, ratio(veh_h, pair_veh_h, share[:, interval]), share[:, interval]
+            )
+            share[:, interval] += step * (wanted - share[:, interval])
+        share[share < 1e-9] = 0
+        for column in share.T:
+            column[:] = ratio(column, sum_by(routes.pair, column, choices.pair_count)[routes.pair])
+        choices = replace(choices, share=share).take(np.flatnonzero(share.any(axis=1)))
+        return replace(choices, routes=choices.routes.packed())

@@ -1,0 +1,129 @@
+"""Tells the solver where trips start, and which way each road's cars go, in their order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.demand import journeys, lags, tracing
+from geotraffic.demand.journeys import Choices
+from geotraffic.demand.tracing import Departures, Times
+from geotraffic.runs.timeline import Timeline
+from geotraffic.setting.model import Setting
+from geotraffic.setting.road_ends import initial_cars, mean_inflow_veh_h
+from geotraffic.solver.problem import Itineraries, Problem
+
+_SHORTEST_SPAN_S = 5.0
+_MOST_VALUES = 1e7
+_BEYOND_END_S = 300.0
+"""Cars can be earlier than they are booked, so the bookings go on a little."""
+
+
+@dataclass(frozen=True, eq=False)
+class Booking:
+    """Some choices, followed through some travel times."""
+
+    choices: Choices
+    departures: Departures
+    times: Times
+    span_s: float
+    cars: Array
+    """Shaped (legs, spans): the cars that begin each leg, with routes or without."""
+    unrouted: Array | None
+    """The part of `cars` that comes from inflows and initial densities."""
+    starting: Array
+    """Shaped (periods, roads)."""
+
+    @property
+    def routed(self) -> Array:
+        """The part of `cars` that has routes."""
+        return self.cars if self.unrouted is None else np.maximum(self.cars - self.unrouted, 0)
+
+
+class Booker:
+    """Books the trips of one problem."""
+
+    def __init__(self, timeline: Timeline, setting: Setting, problem: Problem) -> None:
+        self._timeline, self._setting, self._problem = timeline, setting, problem
+        self._period_s, roads = timeline.schedule.period_s, len(problem.length)
+        whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
+        self._span_s = max(whole_s * timeline.router.element_count / _MOST_VALUES, _SHORTEST_SPAN_S)
+        self._spans = math.ceil(whole_s / self._span_s)
+        self._first_turn = group_starts(problem.turn_from, roads)
+        ruled = sum_by(problem.turn_from, ~np.isnan(setting.given_share), roads) > 0
+        self._ruled_legs = np.append(ruled, ruled[problem.turn_from])
+        self._entering = self._unrouted_entering()
+
+    def _unrouted_entering(self) -> Array | None:
+        """Shaped (spans, roads): the cars of the inflows, and first of all the initial ones."""
+        problem = self._problem
+        if not (problem.initial or any(each.kind != "exit_density" for each in problem.boundaries)):
+            return None
+        edges_s = self._period_s[0] + self._span_s * np.arange(self._spans + 2)
+        entering = np.array(
+            [
+                mean_inflow_veh_h(problem.boundaries, problem.periods[0].diagrams, *span_s)
+                for span_s in pairwise(edges_s.tolist())
+            ]
+        )
+        entering *= self._span_s / 3600
+        entering[0] += initial_cars(problem.initial, len(problem.length))
+        return entering
+
+    def _unrouted(self, entering: Array, times: Times) -> Array:
+        """Such cars turn by the periods' shares."""
+        problem, began_s = self._problem, float(self._period_s[0])
+        shares = {id(period.share): period for period in problem.periods}
+        state = np.array([list(shares).index(id(period.share)) for period in problem.periods])
+        middle_s = began_s + self._span_s * (np.arange(self._spans) + 0.5)
+        cars = np.zeros((len(times.leg), self._spans + 2))
+        tracing.book_shares(
+            self._first_turn,
+            problem.turn_to.copy(),
+            np.array([np.append(each.exit_share, each.share) for each in shares.values()]),
+            state[np.searchsorted(self._period_s[:-1], middle_s, side="right") - 1],
+            times,
+            began_s,
+            self._span_s,
+            entering.copy(),
+            np.empty(len(problem.length) + 1, np.int64),
+            cars,
+        )
+        return cars
+
+    def book(self, choices: Choices, times: Times) -> Booking:
+        """Follow every route. Drivers who would meet a closure that they know of go round it."""
+        departures, roads = self._timeline.demand.departures, len(self._problem.length)
+        costs, origin, target = self._timeline.costs, self._problem.turn_from, self._problem.turn_to
+        shut = [np.isinf(each.dislike_s[roads:] + each.dislike_s[target]) for each in costs]
+        if any((before != after).any() for before, after in pairwise(shut)):
+            # A driver's time differs from the mean by up to half a cycle at each signal.
+            margin_s = self._timeline.signalling.cycle_s / 2 + 0.1 * times.leg[origin].min(axis=1)
+            lead_s = journeys.leads_s(choices, departures.edges, shut, times, margin_s)
+            departures = departures._replace(lead=np.ascontiguousarray(lead_s))
+        cars, starting = journeys.booked(choices, departures, times, self._span_s, self._spans)
+        unrouted = None if self._entering is None else self._unrouted(self._entering, times)
+        cars = cars if unrouted is None else cars + unrouted
+        return Booking(choices, departures, times, self._span_s, cars, unrouted, starting)
+
+    def problem(self, booking: Booking) -> Problem:
+        """The problem with the trips. On roads with a `[[turn]]`, its shares overrule theirs."""
+        rates = booking.starting / np.diff(self._period_s)[:, None]
+        periods = [
+            replace(period, entry_rate=rate)
+            for period, rate in zip(self._problem.periods, rates, strict=True)
+        ]
+        if not self._problem.control:
+            return replace(self._problem, periods=periods)
+        itineraries = Itineraries(booking.cars, booking.cars.any(axis=1) & ~self._ruled_legs)
+        return replace(self._problem, periods=periods, itineraries=itineraries)
+
+    def drift(self, one: Booking, other: Booking, passed: Array) -> float:
+        """Per trip, how many cars two bookings send different ways, by the times of `passed`."""
+        room = np.empty((2, int(np.diff(self._first_turn).max()) + 1))
+        cars = [lags.misplaced(one.cars, other.cars, self._first_turn, row, room) for row in passed]
+        return float(np.mean(cars) / max(one.starting.sum(), 1e-9))

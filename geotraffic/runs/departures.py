@@ -1,0 +1,120 @@
+"""Who sets off when, and on which routes before any queue is simulated.
+
+Trips that a known change leaves without a route wait at their origin, until there is one again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+from geotraffic.demand.routes import Routes
+from geotraffic.demand.tracing import Departures
+from geotraffic.runs.baseline import Baseline
+from geotraffic.runs.rerouting import Response
+from geotraffic.runs.schedule import RELEASE_S, Schedule
+from geotraffic.setting.changes import PlacedChange, in_force
+from geotraffic.setting.model import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """A scenario's trips through time."""
+
+    wanted_veh_s: Array
+    """Shaped like the departures' rates, which differ from it where trips are held."""
+    departures: Departures
+    routes: list[Routes]
+    """For each interval of choice. Intervals that are alike share one object."""
+    held: Array
+    """The trips that wait at their origin for a route, at each edge of the periods."""
+    cut_off: float
+    """The trips that a change leaves without a route, whether they are held or queue."""
+
+
+def _wanted_veh_h(base: Baseline, setting: Setting, period_s: Array) -> Array:
+    """Shaped (periods, pairs). The warm-up has the demand of the run's start."""
+    starts_s, factors = setting.profile
+    rows = []
+    for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
+        step = max(int(np.searchsorted(starts_s, start_s, side="right")) - 1, 0)
+        veh_h = base.veh_h_between(start_s, end_s, setting.duration_s)
+        rows.append(veh_h * (factors[step] * setting.scale))
+    return np.array(rows[:1] * int((period_s < 0).sum()) + rows)
+
+
+def _driving_up(routes: Routes, lost: Array, reopened: Routes, element_count: int) -> Routes:
+    """The routes, and those of the `lost` pairs that can drive up to a closure and queue there.
+
+    They can if it will reopen, and they share no road with traffic that has somewhere to go.
+    """
+    later = reopened.take(lost[reopened.pair])
+    mixed = later.along(routes.flows_veh_h(element_count) > 0) > 0
+    return routes.plus(later.take(~np.isin(later.pair, later.pair[mixed])).packed())
+
+
+def _routes(response: Response, veh_h: Array, known: list[PlacedChange]) -> tuple[Routes, Array]:
+    """The routes for some flows, and a mask of the pairs that have no open one."""
+    routes = response.routes(veh_h, known)
+    lost = ~routes.reached(len(veh_h))
+    lasting = [change for change in known if np.isinf(change.end_s)]
+    if veh_h[lost].any() and len(lasting) < len(known):
+        elements = response.assigner.router.element_count
+        routes = _driving_up(routes, lost, response.routes(veh_h, lasting), elements)
+    return routes, lost
+
+
+def _stopped(
+    response: Response, routes: Routes, incidents: list[PlacedChange], veh_h: Array
+) -> float:
+    """The flow on routes that run into what drivers do not know to be shut."""
+    if not any(change.blocks for change in incidents):
+        return 0.0
+    supply = response.supply(incidents)
+    blocked = routes.along(np.append(supply.closed, supply.banned)) > 0
+    return float(routes.carrying(veh_h).veh_h[blocked].sum())
+
+
+def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: Response) -> Demand:
+    """Route each interval's trips for the changes that drivers know of."""
+    period_s, interval = schedule.period_s, schedule.interval_of_periods()
+    wanted_veh_h, hours = _wanted_veh_h(base, setting, period_s), np.diff(period_s) / 3600
+    leaving_veh_h, backlog = wanted_veh_h.copy(), np.zeros(len(base.pairs))
+    found: dict[tuple[object, ...], tuple[Routes, Array]] = {}
+    by_interval, held, cut_off = [], [0.0], 0.0
+    for number, (start_s, end_s) in enumerate(pairwise(schedule.interval_s.tolist())):
+        periods = np.flatnonzero(interval == number)
+        known = [c for c in in_force(setting.changes, start_s) if not c.incident]
+        first_veh_h = wanted_veh_h[periods[0]]
+        more_veh_h = np.average(wanted_veh_h[periods] - first_veh_h, axis=0, weights=hours[periods])
+        key = (first_veh_h + more_veh_h).tobytes(), *known
+        if key not in found:
+            found[key] = _routes(response, first_veh_h + more_veh_h, known)
+        routes, lost = found[key]
+        by_interval.append(routes)
+        routed = routes.reached(len(backlog))
+        releases_s = [
+            c.end_s + RELEASE_S for c in setting.changes if c.blocks and c.end_s <= start_s
+        ]
+        releasing_veh_h = backlog * 3600 / (max([end_s, *releases_s]) - start_s)
+        for period in periods.tolist():
+            leaving_veh_h[period] = (wanted_veh_h[period] + releasing_veh_h) * routed
+            backlog = backlog + (wanted_veh_h[period] - leaving_veh_h[period]) * hours[period]
+            backlog[backlog < 1e-9] = 0
+            held.append(backlog.sum())
+            if period_s[period] >= 0:
+                incidents = [c for c in in_force(setting.changes, period_s[period]) if c.incident]
+                stopped_veh_h = _stopped(response, routes, incidents, leaving_veh_h[period] * ~lost)
+                cut_off += (wanted_veh_h[period, lost].sum() + stopped_veh_h) * hours[period]
+    departures = Departures(
+        marks=schedule.marks_s,
+        period=np.searchsorted(period_s, schedule.marks_s[:-1], side="right") - 1,
+        rate=leaving_veh_h / 3600,
+        edges=schedule.interval_s,
+        lead=np.zeros((0, len(schedule.interval_s))),
+    )
+    wanted_veh_s = wanted_veh_h / 3600 if any(held) else departures.rate
+    return Demand(wanted_veh_s, departures, by_interval, np.array(held), float(cut_off))

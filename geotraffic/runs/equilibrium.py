@@ -1,0 +1,193 @@
+"""Loads the network again and again, until routes and queues agree.
+
+Each round simulates the trips, times every road and turn, and moves drivers to quicker routes. The
+trips are then booked anew, so that each road's cars come in the order that those times give them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from geotraffic.base.columns import Array, ratio
+from geotraffic.base.progress import Progress, silent
+from geotraffic.demand.choosing import Appraisal, Chooser
+from geotraffic.demand.journeys import Choices, interval_trips
+from geotraffic.demand.tracing import Times
+from geotraffic.runs.baseline import Baseline
+from geotraffic.runs.booking import Booker, Booking
+from geotraffic.runs.output_grid import OutputGrid, totals_only
+from geotraffic.runs.solving import Solved, mesh_for, solve, with_held
+from geotraffic.runs.timeline import Timeline, build_timeline
+from geotraffic.runs.travel_times import Clock, CountLog, between, bin_edges_s
+from geotraffic.setting.model import Setting
+from geotraffic.solver.problem import Problem
+
+GAP = 0.01
+"""Drivers stay on their routes once they could save less than this share of their cost."""
+DRIFT = 0.01
+"""Trips are not booked anew once that would send fewer cars than this, per trip, another way."""
+ROUNDS = 3, 40
+_WORK_BUDGET = 1.2e9
+"""The roads that the searches of all rounds may visit."""
+_REBOOKINGS = 8
+_DRIFT_SAMPLES = 4
+_FADE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The last loading, and the trips as they went through it."""
+
+    timeline: Timeline
+    solved: Solved
+    booking: Booking | None
+    """With the times of that loading. None if there are no trips."""
+    appraisal: Appraisal | None
+    """Of the routes, in the traffic that drivers expect: without incidents."""
+    rounds: int
+    drift: float
+
+
+class _Allowance:
+    """The rounds that are left for some error, of which the last may be a part of one.
+
+    A plain stopping rule would make results jump where a little more demand takes one more round.
+    """
+
+    def __init__(self, rounds: int, tolerance: float) -> None:
+        self._left, self._tolerance = rounds + 1.0, tolerance
+
+    def step(self, error: float) -> float:
+        """The share of a full round to take next."""
+        self._left = min(self._left - 1, (error / self._tolerance - 1) / _FADE)
+        return min(max(self._left, 0.0), 1.0)
+
+
+class _Rounds:
+    def __init__(
+        self,
+        timeline: Timeline,
+        setting: Setting,
+        grid: OutputGrid,
+        threads: int,
+        progress: Progress,
+    ) -> None:
+        self._timeline, self._setting, self._grid = timeline, setting, grid
+        self._threads, self._progress, self._count = threads, progress, 0
+        self._chooser = Chooser(
+            timeline.router, timeline.problem.turn_from, timeline.costs, threads
+        )
+
+    def settle(
+        self, problem: Problem, choices: Choices, times: Times | None, shifts: int, rebookings: int
+    ) -> Outcome:
+        """Load a problem, with at most so many more rounds to move drivers, and to rebook them."""
+        timeline, setting, edges_s = self._timeline, self._setting, bin_edges_s(self._timeline)
+        mesh, booker = mesh_for(problem, setting), Booker(timeline, setting, problem)
+        clock = Clock(timeline, problem, mesh, edges_s)
+        booking = booker.book(choices, times or clock.empty())
+        moving, rebooking = _Allowance(shifts, GAP), _Allowance(rebookings, DRIFT)
+        while True:
+            self._count += 1
+            stage = "Simulating" + f", round {self._count}" * (self._count > 1)
+            log, progress = CountLog(problem, edges_s), partial(self._progress, stage)
+            solved = solve(booker.problem(booking), mesh, self._grid, self._threads, log, progress)
+            choices, times = booking.choices, clock.measured(log)
+            appraisal, step, drift = None, 0.0, math.inf
+            if shifts:
+                appraisal = self._chooser.appraise(choices, booking.departures, times)
+                step = moving.step(appraisal.gap)
+            update = step
+            if step < 1:
+                actual = booker.book(choices, times)
+                drift = booker.drift(booking, actual, log.passed(_DRIFT_SAMPLES))
+                update = max(step, rebooking.step(drift))
+                if not update:
+                    return Outcome(timeline, solved, actual, appraisal, self._count, drift)
+            if appraisal and step:
+                choices = self._chooser.shifted(appraisal, booking.departures, times, step)
+            booking = booker.book(choices, between(booking.times, times, update))
+
+    def appraised(self, outcome: Outcome) -> Appraisal | None:
+        """The appraisal of an outcome's routes, if it has not had one."""
+        booking = outcome.booking
+        if outcome.appraisal or not booking:
+            return outcome.appraisal
+        return self._chooser.appraise(booking.choices, booking.departures, booking.times)
+
+
+def _first_choices(base: Baseline, timeline: Timeline) -> Choices:
+    """The steady routes. Only a habit that was fitted to counts carries over as a bias."""
+    choices = Choices.of(timeline.demand.routes, len(base.pairs))
+    bias_s = np.zeros(len(choices.routes.pair))
+    if base.habit_s is not None:
+        row = base.routes.rows_of(choices.routes)
+        bias_s = np.where(row >= 0, base.habit_s[row], 0)
+    return replace(choices, routes=replace(choices.routes, bias=bias_s))
+
+
+def one_loading(
+    base: Baseline, timeline: Timeline, setting: Setting, grid: OutputGrid, threads: int
+) -> Solved:
+    """The steady routes, booked at the times of empty roads and simulated once."""
+    problem = timeline.problem
+    mesh = mesh_for(problem, setting)
+    if timeline.demand.departures.rate.any():
+        booker, clock = (
+            Booker(timeline, setting, problem),
+            Clock(timeline, problem, mesh, bin_edges_s(timeline)),
+        )
+        problem = booker.problem(booker.book(_first_choices(base, timeline), clock.empty()))
+    return solve(problem, mesh, grid, threads)
+
+
+def find_equilibrium(
+    base: Baseline,
+    timeline: Timeline,
+    setting: Setting,
+    grid: OutputGrid,
+    threads: int,
+    progress: Progress = silent,
+) -> Outcome:
+    """Simulate a scenario, in as many rounds as its queues call for and its size allows."""
+    problem, held = timeline.problem, (timeline.schedule.period_s, timeline.demand.held)
+    if not timeline.demand.departures.rate.any():
+        mesh = mesh_for(problem, setting)
+        solved = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
+        return Outcome(timeline, with_held(solved, *held), None, None, 1, 0.0)
+    rounds, choices = (
+        _Rounds(timeline, setting, grid, threads, progress),
+        _first_choices(base, timeline),
+    )
+    most = int(np.clip(_WORK_BUDGET / base.search_work / len(timeline.costs), *ROUNDS))
+    rebookings = min(_REBOOKINGS, most // 2) if problem.control else 0
+    outcome = rounds.settle(timeline.expected, choices, None, most * setting.dynamic, rebookings)
+    appraisal = rounds.appraised(outcome)
+    if outcome.booking and problem is not timeline.expected:
+        booking = outcome.booking
+        outcome = rounds.settle(problem, booking.choices, booking.times, 0, 2 * rebookings)
+    return replace(outcome, solved=with_held(outcome.solved, *held), appraisal=appraisal)
+
+
+def habits_s(base: Baseline, setting: Setting, threads: int) -> Array:
+    """For each of a baseline's routes, what it costs in the simulation beyond its pair's best.
+
+    With that taken off, drivers stay on routes that were fitted to counts until something changes.
+    """
+    timeline, grid = (
+        build_timeline(base, setting, threads),
+        totals_only(base.network.roads.length_m, setting.duration_s),
+    )
+    appraisal = find_equilibrium(
+        base, timeline, replace(setting, dynamic=False), grid, threads
+    ).appraisal
+    if appraisal is None:
+        return np.zeros(len(base.routes.pair))
+    routes = appraisal.choices.routes
+    trips = interval_trips(timeline.demand.departures).T[routes.pair]
+    excess_s = ratio((trips * appraisal.excess_s).sum(axis=1), trips.sum(axis=1))
+    return excess_s[routes.rows_of(base.routes)]
