@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.base.columns import Array, group_starts, sum_by
 from geotraffic.base.errors import InputError
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.junction_model import lane_loads, saturation_veh_h
@@ -66,6 +66,8 @@ class Planner:
         lane_veh_h = (capacity_veh_h / lanes.of_road)[origin]
         shared_load = lane_loads(origin, lanes, turn_veh_h / (lane_veh_h * lanes.of_turn))
         np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
+        self._first_turn, self._target = group_starts(origin, count), network.turns.to_road
+        self._exit_load = turn_veh_h / capacity_veh_h[self._target]
         self._across_load = np.zeros(count)
         np.maximum.at(self._across_load, origin, turn_load * across)
         self._heading_deg = network.bearings_deg[1]
@@ -86,6 +88,14 @@ class Planner:
                 axes.append([road])
         return axes
 
+    def _merging_load(self, approaches: list[int]) -> float:
+        """Approaches that run side by side share the capacity of the roads that they lead into."""
+        loads: dict[int, float] = defaultdict(float)
+        for road in approaches:
+            for turn in range(*self._first_turn[road : road + 2]):
+                loads[self._target[turn]] += self._exit_load[turn]
+        return max(loads.values(), default=0.0)
+
     def _stages(self, axis: list[int]) -> list[_Stage]:
         """An axis's green, with a head start or an overrun for a side whose turn needs it."""
         near = [road for road in axis if self._apart_deg(road, axis[0]) < 90]
@@ -99,6 +109,7 @@ class Planner:
             )
             extra.append(max(self._across_load[road] for road in side) if needed else 0.0)
         load = max(self._load[road] - extra[road in far] for road in axis)
+        load = max(load, self._merging_load(near), self._merging_load(far) - extra[1])
         stages = [_Stage(near, extra[0], False)] if extra[0] else []
         stages.append(_Stage(axis, load, cleared=not extra[1]))
         return [*stages, _Stage(far, extra[1])] if extra[1] else stages

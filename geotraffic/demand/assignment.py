@@ -183,7 +183,7 @@ class Router:
             unloaded = ~np.isfinite(best[new.pair])
             best[new.pair] = least[new.pair]
             saving = routes.veh_h @ (felt - best[routes.pair])
-            if not unloaded.any() and saving <= gap * (routes.veh_h @ felt):
+            if not unloaded.any() and saving <= gap * (routes.veh_h @ np.minimum(felt, HOUR_S)):
                 break
             routes = routes.plus(replace(new, veh_h=np.where(unloaded, pair_veh_h[new.pair], 0)))
             if unloaded.any():

@@ -108,6 +108,12 @@ class Routes:
         shifting.add_up(self.elements, self.start, self.size, value.astype(np.float64), total)
         return total
 
+    def highest(self, value: Array) -> Array:
+        """The highest, along each route, of a value per element."""
+        most = np.empty(len(self.pair))
+        shifting.highest(self.elements, self.start, self.size, value.astype(np.float64), most)
+        return most
+
     def reached(self, pair_count: int) -> Array:
         """A mask of the pairs that have a route."""
         return np.bincount(self.pair, minlength=pair_count) > 0

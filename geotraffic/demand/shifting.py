@@ -60,6 +60,16 @@ def add_up(elements: Array, start: Array, size: Array, value: Array, total: Arra
 
 
 @compiled
+def highest(elements: Array, start: Array, size: Array, value: Array, most: Array) -> None:
+    """Find the highest value of the elements along each route."""
+    for route in range(len(start)):
+        so_far = -math.inf
+        for k in range(start[route], start[route] + size[route]):
+            so_far = max(so_far, value[elements[k]])
+        most[route] = so_far
+
+
+@compiled
 def shift(
     curves: Array,
     span: float,

@@ -10,7 +10,7 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.wording import counted
 from geotraffic.network import joining, pieces
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.controls import SIGNAL_SPAN_M, Controls
+from geotraffic.network.controls import Controls, inside_signals
 from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.elements import BannedPaths
 from geotraffic.network.geometry import ground_m
@@ -83,7 +83,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         roads, junctions, turns, successor, draft.vertices.lonlat[path], of
     )
     network = Network(
-        replace(roads, inside_signal=_inside_signal(roads, junctions)),
+        replace(roads, inside_signal=inside_signals(roads, junctions, turns)),
         junctions,
         turns,
         driving_side,
@@ -130,9 +130,3 @@ def _turns(draft: Draft, roads: Roads, junctions: Junctions, log: Log) -> tuple[
         note += f"; ignored {absent:,} on roads or directions that are not in the network"
     log.notes.append(note + ".")
     return turns, banned
-
-
-def _inside_signal(roads: Roads, junctions: Junctions) -> Array:
-    signal = junctions.signal
-    linked = (signal[roads.start] >= 0) & (signal[roads.start] == signal[roads.end])
-    return linked & (roads.start != roads.end) & (roads.length_m <= SIGNAL_SPAN_M)

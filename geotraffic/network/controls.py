@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.base.columns import Array, components, group_starts, sum_by
 from geotraffic.network.classes import ranks
 from geotraffic.network.draft import Control, Draft
+from geotraffic.network.elements import Junctions, Roads, Turns
 from geotraffic.network.pieces import Pieces
 
 STOP_LINE_REACH_M = 40.0
@@ -202,3 +203,17 @@ class Controls:
 
     def _steps(self, node: int) -> list[int]:
         return self._by_tail[self._first[node] : self._first[node + 1]]
+
+
+def inside_signals(roads: Roads, junctions: Junctions, turns: Turns) -> Array:
+    """A mask of the short links between two junctions of one signal, however they are cut up."""
+    signal, one, other, count = junctions.signal, turns.from_road, turns.to_road, len(roads)
+    ways_on, ways_in = (np.bincount(side, minlength=count) for side in (one, other))
+    plain = (ways_on[one] == 1) & (ways_in[other] == 1) & (signal[roads.end[one]] < 0)
+    plain &= roads.opposite[one] != other
+    link = components(one[plain], other[plain], count)
+    start, end = np.full((2, count), -1)
+    first, last = np.setdiff1d(np.arange(count), other[plain]), np.setdiff1d(np.arange(count), one[plain])
+    start[link[first]], end[link[last]] = roads.start[first], roads.end[last]
+    linked = (signal[start] >= 0) & (signal[start] == signal[end]) & (start != end)
+    return (linked & (sum_by(link, roads.length_m, count) <= SIGNAL_SPAN_M))[link]

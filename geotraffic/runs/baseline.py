@@ -33,6 +33,7 @@ FULLEST = 0.92
 """Synthetic trips are thinned where they would load a road or a turn beyond this."""
 LONGEST_MEAN_TRIP_S = 420.0
 """At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
+_LEAST_ROUNDS, _GROWTH_LIMIT = 6, 0.7
 _SEARCH_BUDGET = 2e7
 """Searches times roads that a stage of assignment may take beyond its least rounds."""
 
@@ -133,17 +134,30 @@ class Assigner:
         return replace(base, routes=routes, settled=True)
 
 
-def _thinned(assigner: Assigner, pair_veh_h: Array, routes: Routes) -> tuple[Array, Routes]:
-    """Fewer trips on the routes that pass an overloaded road or turn."""
-    for _ in range(2):
-        curves = assigner.curves(assigner.baseline(pair_veh_h, routes))
-        per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.RANDOMNESS] > 0)
-        for _ in range(3):
-            load = routes.flows_veh_h(len(curves)) * per_capacity / FULLEST
-            # A high power of the loads, summed along a route, stands in for their maximum.
-            worst = routes.along(np.where(load > 1, load, 0) ** 16) ** (1 / 16)
-            routes = replace(routes, veh_h=routes.veh_h / np.maximum(worst, 1) ** 0.7)
-    return sum_by(routes.pair, routes.veh_h, len(pair_veh_h)), routes
+def _overloads(curves: Array, routes: Routes) -> Array:
+    """For each route, the load on its fullest road or turn, as a share of `FULLEST`."""
+    per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.RANDOMNESS] > 0)
+    load = routes.flows_veh_h(len(curves)) * per_capacity / FULLEST
+    return routes.highest(load)
+
+
+def _fitted(assigner: Assigner, wanted_veh_h: Array, routes: Routes) -> tuple[Array, Routes]:
+    """As many of the trips as the roads can carry, in equilibrium.
+
+    Trips are thinned on routes that are too full, and grow back as others make room for them.
+    """
+    rounds, count = assigner.rounds(_LEAST_ROUNDS), len(wanted_veh_h)
+    routes = routes.carrying(wanted_veh_h)
+    for number in range(rounds + 1):
+        curves = assigner.curves(assigner.baseline(wanted_veh_h, routes))
+        for _ in range(2):
+            growth = np.maximum(_overloads(curves, routes), _GROWTH_LIMIT if number < rounds - 1 else 1) ** -0.7
+            pair_veh_h = sum_by(routes.pair, routes.veh_h * growth, count)
+            pair_veh_h = np.minimum(pair_veh_h, wanted_veh_h)
+            routes = replace(routes, veh_h=routes.veh_h * growth).carrying(pair_veh_h)
+        if number < rounds:
+            routes = assigner.router.balance(curves, pair_veh_h, routes, rounds=1, gap=0, worth=0.5)
+    return pair_veh_h, routes.packed()
 
 
 def _shortened(veh_h: Array, trip_s: Array) -> Array:
@@ -174,9 +188,7 @@ def _synthetic(network: Network, setting: Setting, threads: int) -> Baseline:
     scale = missing_veh_km / inside_veh_km if inside_veh_km else 0.0
     pair_veh_h = sum_by(routes.pair, outside_veh_h + scale * inside_veh_h, len(trips.pairs))
 
-    routes = assigner.balanced(pair_veh_h, routes, 2)
-    routes = assigner.balanced(pair_veh_h, routes, 2)
-    base = assigner.baseline(*_thinned(assigner, pair_veh_h, routes))
+    base = assigner.baseline(*_fitted(assigner, pair_veh_h, routes))
     base.assumptions.append(
         "The demand is synthetic: trips between the district's entrances and its streets, sized by "
         "road class and lanes. It is a plausible peak hour, not a measurement."

@@ -17,8 +17,9 @@ from geotraffic.setting.model import Setting
 from geotraffic.setting.road_ends import initial_cars, mean_inflow_veh_h
 from geotraffic.solver.problem import Itineraries, Problem
 
-_SHORTEST_SPAN_S = 5.0
-_MOST_VALUES = 1e7
+_SPAN_RANGE_S = 5.0, 60.0
+_USUAL_VALUES, _MOST_VALUES = 3e6, 1.2e7
+"""Legs times spans. Only the second limit makes a span longer than its range."""
 _BEYOND_END_S = 300.0
 """Cars can be earlier than they are booked, so the bookings go on a little."""
 
@@ -51,7 +52,8 @@ class Booker:
         self._timeline, self._setting, self._problem = timeline, setting, problem
         self._period_s, roads = timeline.schedule.period_s, len(problem.length)
         whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
-        self._span_s = max(whole_s * timeline.router.element_count / _MOST_VALUES, _SHORTEST_SPAN_S)
+        size_s = whole_s * timeline.router.element_count
+        self._span_s = max(float(np.clip(size_s / _USUAL_VALUES, *_SPAN_RANGE_S)), size_s / _MOST_VALUES)
         self._spans = math.ceil(whole_s / self._span_s)
         self._first_turn = group_starts(problem.turn_from, roads)
         ruled = sum_by(problem.turn_from, ~np.isnan(setting.given_share), roads) > 0

@@ -10,7 +10,7 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError, located
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s
-from geotraffic.scenario.schema import Demand, Scenario, Turn
+from geotraffic.scenario.schema import Demand, Model, Scenario, Turn
 from geotraffic.scenario.selection import Finder
 from geotraffic.setting.changes import place_changes
 from geotraffic.setting.joins import joined_warnings
@@ -91,3 +91,15 @@ def unchanged(network: Network, scenario: Scenario) -> Setting:
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
     plain = {"change": (), "signal": (), "retime_signals": False, "demand": demand}
     return resolve(network, scenario.model_copy(update=plain))
+
+
+def for_trial(network: Network, scenario: Scenario) -> Setting:
+    """The setting in which synthetic trips are tried: the scenario's roads, and nothing else."""
+    model = scenario.model
+    roads = Model(
+        diagram=model.usual_diagram,
+        jam_density_veh_km=model.jam_density_veh_km,
+        wave_speed_kmh=model.wave_speed_kmh,
+    )
+    plain = Scenario(duration_min=15, warmup_min=20, model=roads, parameters=scenario.parameters)
+    return resolve(network, plain)

@@ -13,6 +13,7 @@ from geotraffic.control.plan import SignalPlan
 from geotraffic.control.signal_text import junction_name
 from geotraffic.control.webster import Planner, controlled_turns
 from geotraffic.network.connectivity import signal_sites
+from geotraffic.network.controls import inside_signals
 from geotraffic.network.model import Junctions, Network
 from geotraffic.scenario.schema import Signal
 from geotraffic.scenario.selection import Finder
@@ -91,7 +92,7 @@ def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
     """Add and remove signals, and find the turns of each phase."""
     network = finder.network
     roads, signal = network.roads, network.junctions.signal.copy()
-    pedestrian, inside = network.junctions.pedestrian_signal.copy(), roads.inside_signal.copy()
+    pedestrian = network.junctions.pedestrian_signal.copy()
     timed, seen = [], np.zeros(len(signal), bool)
     for position, entry in enumerate(entries, 1):
         with located(f"signal[{position}]"):
@@ -100,18 +101,17 @@ def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
                 raise InputError("an earlier entry is about the same junction.")
             seen[rows] = True
             number = int(signal[rows].max())
-            between = np.isin(roads.start, rows) & np.isin(roads.end, rows)
             if entry.remove:
                 if number < 0:
                     raise InputError("there is no signal to remove at that junction.")
-                signal[rows], pedestrian[rows], inside[between] = -1, False, False
+                signal[rows], pedestrian[rows] = -1, False
                 continue
             if len(set(signal[rows])) > 1 or number < 0:
                 number = int(max(signal.max(), network.junctions.signal.max())) + 1
                 signal[rows], pedestrian[rows] = number, False
-                inside |= between & (roads.start != roads.end)
             timed.append((number, entry))
     junctions = replace(network.junctions, signal=signal, pedestrian_signal=pedestrian)
+    inside = inside_signals(roads, junctions, network.turns) if entries else roads.inside_signal
     placed = PlacedSignals(junctions, inside, [], len(entries) - len(timed))
     network = replace(network, junctions=junctions, roads=replace(roads, inside_signal=inside))
     turns = controlled_turns(network) if timed else {}

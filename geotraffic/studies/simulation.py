@@ -25,8 +25,9 @@ from geotraffic.runs.timeline import build_timeline
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.schema import Scenario
 from geotraffic.setting.model import Setting
-from geotraffic.setting.resolving import resolve, unchanged
+from geotraffic.setting.resolving import for_trial, resolve, unchanged
 from geotraffic.setting.sources import read_sources
+from geotraffic.studies.trial import tried
 
 if TYPE_CHECKING:
     from geotraffic.studies.calibration import Calibration
@@ -58,6 +59,8 @@ def prepare(
     if sources.counts is None:
         progress("Routing trips", 0)
         base = uncalibrated_baseline(network, setting, sources, threads)
+        if sources.kind == "synthetic":
+            base = tried(base, for_trial(network, scenario), threads)
         return Study(scenario, setting, sources.kind, base, None)
     from geotraffic.studies.calibration import calibrate
 
