@@ -16,9 +16,12 @@ from geotraffic.demand.tracing import Departures, Times
 
 WORTH_S = 1.0
 """A new route is taken up only if it promises to save more."""
-_QUEUE_SLOPE = 1.0
+_QUEUE_SLOPE = 1.5
+"""One per cent more flow is expected to add this many per cent to an element's delay."""
 _SPAN_IN_INTERVALS = 2.0
 _SWEEPS = 2
+_LASTING_S = 30.0
+"""A queue with twice this delay lasts from one interval into the next."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +112,7 @@ class Chooser:
         routes, share = choices.routes, choices.share.copy()
         first_route = group_starts(routes.pair, choices.pair_count)
         mark = np.zeros(self._router.element_count, np.int8)
+        carried = np.zeros(len(mark))
         for interval in np.flatnonzero(trips.any(axis=1)).tolist():
             costs, span_s = self._costs[interval], float(np.diff(departures.edges)[interval])
             pair_veh_h = trips[interval, routes.pair] * 3600 / span_s
@@ -130,6 +134,14 @@ class Chooser:
             horizon_s, cost_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(mark))
             shifting.price(curves, horizon_s, flow_veh_h, cost_s)
             bias_s = routes.along(cost_s) - appraisal.cost_s[:, interval]
+            # Cars that earlier intervals have moved are still in the queues that last.
+            lasting = np.clip(delay_s / _LASTING_S - 1, 0, 1)
+            carried *= lasting
+            passing_veh_h = np.clip(flow_veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
+            longer_s = np.maximum(3600 * carried / passing_veh_h, -delay_s)
+            # A queue may stand on many roads of a route, and must count once.
+            bias_s -= routes.highest(longer_s).clip(0) - routes.highest(-longer_s).clip(0)
+            carried -= flow_veh_h * span_s / 3600
             for _ in range(_SWEEPS):
                 shifting.shift(
                     curves,
@@ -144,6 +156,7 @@ class Chooser:
                     veh_h,
                     bias_s,
                 )
+            carried += flow_veh_h * span_s / 3600
             wanted = np.where(
                 open_, ratio(veh_h, pair_veh_h, share[:, interval]), share[:, interval]
             )

@@ -30,12 +30,14 @@ GAP = 0.01
 """Drivers stay on their routes once they could save less than this share of their cost."""
 DRIFT = 0.01
 """Trips are not booked anew once that would send fewer cars than this, per trip, another way."""
-ROUNDS = 3, 40
+ROUNDS = 3, 24
 _WORK_BUDGET = 1.2e9
 """The roads that the searches of all rounds may visit."""
 _REBOOKINGS = 8
 _DRIFT_SAMPLES = 4
 _FADE = 0.1
+_DAMPING = (0.7, 1.1), (0.0, 0.8)
+"""The gap over that of the round before, and what it adds to the step's divisor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,20 @@ class _Allowance:
         return min(max(self._left, 0.0), 1.0)
 
 
+class _Damping:
+    """Shortens the steps, the more so after a round that did not narrow the gap (Liu et al. 2009)."""
+
+    def __init__(self) -> None:
+        self._divisor, self._gap = 1.0, math.inf
+
+    def step(self, gap: float) -> float:
+        """The share of the way that drivers move next."""
+        if math.isfinite(self._gap):
+            self._divisor += float(np.interp(gap / max(self._gap, 1e-12), *_DAMPING))
+        self._gap = gap
+        return 1 / self._divisor
+
+
 class _Rounds:
     def __init__(
         self,
@@ -91,6 +107,7 @@ class _Rounds:
         clock = Clock(timeline, problem, mesh, edges_s)
         booking = booker.book(choices, times or clock.empty())
         moving, rebooking = _Allowance(shifts, GAP), _Allowance(rebookings, DRIFT)
+        damping = _Damping()
         while True:
             self._count += 1
             stage = "Simulating" + f", round {self._count}" * (self._count > 1)
@@ -109,6 +126,7 @@ class _Rounds:
                 if not update:
                     return Outcome(timeline, solved, actual, appraisal, self._count, drift)
             if appraisal and step:
+                step *= damping.step(appraisal.gap)
                 choices = self._chooser.shifted(appraisal, booking.departures, times, step)
             booking = booker.book(choices, between(booking.times, times, update))
 
