@@ -25,10 +25,11 @@ def _from_origin(pairs: Pairs) -> Array:
     return leaving >= arriving
 
 
-def search_count(pairs: Pairs) -> int:
-    """The number of searches that find a route for every pair."""
+def search_work(pairs: Pairs, road_count: int) -> int:
+    """About how many roads the searches visit that find a route for every pair."""
     forward = _from_origin(pairs)
-    return len(np.unique(pairs.origin[forward])) + len(np.unique(pairs.destination[~forward]))
+    searches = len(np.unique(pairs.origin[forward])) + len(np.unique(pairs.destination[~forward]))
+    return max(searches * road_count, 1)
 
 
 def _searches(

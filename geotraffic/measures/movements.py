@@ -213,7 +213,7 @@ def phases_table(timeline: Timeline, movements: Movements, listed: Table) -> Tab
         rows_of[entry[arms]].append(str(row))
 
     def rows(turns: Array) -> str:
-        return ",".join(row for turn in turns.tolist() for row in rows_of[turn])
+        return ",".join(row for turn in turns.tolist() for row in rows_of.get(turn, ()))
 
     phases = [
         (number, duration_s, rows(plan.turns[green & ~gives_way]), rows(plan.turns[gives_way]))

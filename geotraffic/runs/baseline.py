@@ -16,7 +16,7 @@ from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import generate_plans
 from geotraffic.demand import shifting
-from geotraffic.demand.assignment import Router, search_count
+from geotraffic.demand.assignment import Router, search_work
 from geotraffic.demand.costs import CostModel
 from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
@@ -33,7 +33,9 @@ FULLEST = 0.92
 """Synthetic trips are thinned where they would load a road or a turn beyond this."""
 LONGEST_MEAN_TRIP_S = 420.0
 """At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
-_LEAST_ROUNDS, _GROWTH_LIMIT = 6, 0.7
+_FITTING_ROUNDS, _LARGE_WORK = (6, 4), 5e7
+"""The least rounds for synthetic trips: up to that many searches times roads, and beyond."""
+_GROWTH_LIMIT = 0.7
 _SEARCH_BUDGET = 2e7
 """Searches times roads that a stage of assignment may take beyond its least rounds."""
 
@@ -63,7 +65,7 @@ class Baseline:
     @property
     def search_work(self) -> int:
         """About how many roads it takes to find every pair's quickest route."""
-        return max(search_count(self.pairs) * len(self.network.roads), 1)
+        return search_work(self.pairs, len(self.network.roads))
 
     def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
         """Each pair's mean flow over a part of the run."""
@@ -88,6 +90,7 @@ class Assigner:
         turns = network.turns
         self.network, self.supply = network, setting.roads.supply(network)
         self.router = Router.on(network, pairs, threads)
+        self.search_work = search_work(pairs, len(network.roads))
         self.junctions = JunctionModel(network)
         self._costs = CostModel(self.junctions)
         by_size = shares_by_size(network, self.supply.diagrams.capacity)
@@ -96,8 +99,7 @@ class Assigner:
 
     def rounds(self, least: int) -> int:
         """More rounds of assignment where they are cheap."""
-        work = max(search_count(self.router.pairs) * self.router.road_count, 1)
-        return int(np.clip(_SEARCH_BUDGET / work / 4, least, 15))
+        return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
 
     def baseline(self, pair_veh_h: Array, routes: Routes) -> Baseline:
         """These routes, with signals timed for their flows."""
@@ -146,18 +148,23 @@ def _fitted(assigner: Assigner, wanted_veh_h: Array, routes: Routes) -> tuple[Ar
 
     Trips are thinned on routes that are too full, and grow back as others make room for them.
     """
-    rounds, count = assigner.rounds(_LEAST_ROUNDS), len(wanted_veh_h)
+    rounds = assigner.rounds(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
+    count = len(wanted_veh_h)
     routes = routes.carrying(wanted_veh_h)
     for number in range(rounds + 1):
         curves = assigner.curves(assigner.baseline(wanted_veh_h, routes))
         for _ in range(2):
-            growth = np.maximum(_overloads(curves, routes), _GROWTH_LIMIT if number < rounds - 1 else 1) ** -0.7
+            growth = (
+                np.maximum(_overloads(curves, routes), _GROWTH_LIMIT if number < rounds - 1 else 1)
+                ** -0.7
+            )
             pair_veh_h = sum_by(routes.pair, routes.veh_h * growth, count)
             pair_veh_h = np.minimum(pair_veh_h, wanted_veh_h)
             routes = replace(routes, veh_h=routes.veh_h * growth).carrying(pair_veh_h)
         if number < rounds:
             routes = assigner.router.balance(curves, pair_veh_h, routes, rounds=1, gap=0, worth=0.5)
-    return pair_veh_h, routes.packed()
+            routes = routes.packed()
+    return pair_veh_h, routes
 
 
 def _shortened(veh_h: Array, trip_s: Array) -> Array:

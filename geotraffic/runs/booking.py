@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.base.columns import Array, group_starts, ratio, sum_by
 from geotraffic.demand import journeys, lags, tracing
 from geotraffic.demand.journeys import Choices
 from geotraffic.demand.tracing import Departures, Times
@@ -53,7 +53,9 @@ class Booker:
         self._period_s, roads = timeline.schedule.period_s, len(problem.length)
         whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
         size_s = whole_s * timeline.router.element_count
-        self._span_s = max(float(np.clip(size_s / _USUAL_VALUES, *_SPAN_RANGE_S)), size_s / _MOST_VALUES)
+        self._span_s = max(
+            float(np.clip(size_s / _USUAL_VALUES, *_SPAN_RANGE_S)), size_s / _MOST_VALUES
+        )
         self._spans = math.ceil(whole_s / self._span_s)
         self._first_turn = group_starts(problem.turn_from, roads)
         ruled = sum_by(problem.turn_from, ~np.isnan(setting.given_share), roads) > 0
@@ -121,7 +123,13 @@ class Booker:
         ]
         if not self._problem.control:
             return replace(self._problem, periods=periods)
-        itineraries = Itineraries(booking.cars, booking.cars.any(axis=1) & ~self._ruled_legs)
+        cars, count, origin = booking.cars.sum(axis=1), len(rates[0]), self._problem.turn_from
+        if booking.unrouted is None and not self._ruled_legs.any():
+            # Every car is booked, so the solver can leave out the turns that none takes.
+            total = cars[:count] + sum_by(origin, cars[count:], count)
+            share, exit_share = ratio(cars[count:], total[origin]), ratio(cars[:count], total, 1.0)
+            periods = [replace(period, share=share, exit_share=exit_share) for period in periods]
+        itineraries = Itineraries(booking.cars, (cars > 0) & ~self._ruled_legs)
         return replace(self._problem, periods=periods, itineraries=itineraries)
 
     def drift(self, one: Booking, other: Booking, passed: Array) -> float:

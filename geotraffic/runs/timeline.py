@@ -116,7 +116,7 @@ class _Builder:
         if self.setting.method.keeps_turns:
             more = supply.banned, steady.known_shut, self.lanes(supply)
             return Period(
-                0, supply.diagrams, shares.turn.copy(), shares.exit, nobody, supply.closed, *more
+                0, supply.diagrams, shares.turn, shares.exit, nobody, supply.closed, *more
             )
         surprise = self.supply(*(change for change in active if change.incident))
         shares = halted(self.turns, shares, surprise.blocked(self.turns))

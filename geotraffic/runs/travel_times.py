@@ -24,7 +24,8 @@ _PADDING = 2
 def bin_edges_s(timeline: Timeline) -> Array:
     """The times at which the solver's counts are read."""
     start_s, end_s = timeline.schedule.period_s[[0, -1]]
-    bins = min((end_s - start_s) / _SHORTEST_BIN_S, _MOST_VALUES / timeline.router.element_count)
+    bins = (end_s - start_s) / _SHORTEST_BIN_S
+    bins /= math.ceil(bins * timeline.router.element_count / _MOST_VALUES)
     return np.linspace(start_s, end_s, max(math.ceil(bins - 1e-9), 4) + 1)
 
 

@@ -30,7 +30,7 @@ class Layout:
 
     blocks: Blocks
     first_block: Array
-    """Of each thread's part, with one more entry."""
+    """Of each thread's part, then of the part that no car uses and no thread runs, then its end."""
     slot: Array
     """Per road, like the next four."""
     part: Array
@@ -100,6 +100,16 @@ def _used_turns(problem: Problem) -> Array:
     return used | problem.itineraries.used[len(problem.length) :] if problem.itineraries else used
 
 
+def _idle_roads(problem: Problem, linked: Array) -> Array:
+    """A mask of the roads that the itineraries leave empty."""
+    if problem.itineraries is None:
+        return np.zeros(len(linked), bool)
+    used = linked | np.any([period.entry_rate > 0 for period in problem.periods], axis=0)
+    used[[each.road for each in problem.boundaries]] = True
+    used[[each.road for each in problem.initial]] = True
+    return ~used
+
+
 def _stop_line_kinds(problem: Problem) -> tuple[Array, Array]:
     groups, controlled = np.ones(len(problem.length), np.int64), np.zeros(len(problem.length), bool)
     for lanes in {id(p.lanes): p.lanes for p in problem.periods if p.lanes}.values():
@@ -121,9 +131,11 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
 
     locality = np.arange(count) if problem.locality is None else problem.locality
     by_place = np.argsort(locality, kind="stable")
-    work = np.cumsum((mesh.cells + _ROAD_COST_IN_CELLS)[by_place])
+    idle = _idle_roads(problem, turns_in + turns_out > 0)
+    work = np.cumsum(((mesh.cells + _ROAD_COST_IN_CELLS) * ~idle)[by_place])
     part = np.empty(count, np.int64)
-    part[by_place] = (work - 1) * threads // work[-1]
+    part[by_place] = (work - 1) * threads // max(work[-1], 1)
+    part[idle] = threads
 
     order = np.lexsort(
         (locality, turns_in, controlled, turns_out, groups, mesh.cells, mesh.degree, part)
@@ -172,7 +184,7 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     block_part = np.repeat(kinds[starts, 0], padded // WIDTH)
     return Layout(
         blocks=blocks,
-        first_block=np.searchsorted(block_part, np.arange(threads + 1)),
+        first_block=np.searchsorted(block_part, np.arange(threads + 2)),
         slot=slot,
         part=part,
         first_cell=first_cell,

@@ -166,7 +166,7 @@ class Run:
     def interval_means(self) -> tuple[Array, Array]:
         """Density and flow of each piece, averaged over the time since the last call."""
         state, span, first = self._state, self.time - self._sampled, self._layout.first_block
-        density, flow = np.empty((2, self._piece_count))
+        density, flow = np.zeros((2, self._piece_count))
         shared = (self._layout.blocks, state.roads, state.cells, state.links)
         more = state.stops.lines, self._tally, span, density, flow
         self._team.run(lambda part: sample(*shared, *more, first[part], first[part + 1]))

@@ -98,7 +98,8 @@ class State:
         problem, slot, links = self.problem, self.layout.slot, self.links
         before, self._loaded = self._loaded, period
         self.roads.entry_rate[slot] = period.entry_rate
-        if before and before.diagrams is period.diagrams and before.share is period.share:
+        lasting = "diagrams", "share", "known_shut"
+        if before and all(getattr(before, name) is getattr(period, name) for name in lasting):
             return
         diagrams, capacity = period.diagrams, period.diagrams.capacity
         self.roads.diagram[:, slot] = list(diagrams.table().values())[: KINK + 1]
