@@ -7,8 +7,8 @@ import pyproj
 import geotraffic as gt
 
 _TO_LONLAT = pyproj.Transformer.from_crs("+proj=aeqd +lon_0=10 +lat_0=50", 4326, always_xy=True)
-# Smulders' diagram with the default 133 cars per km and a jam wave of 20 km/h, at 50 km/h.
-LANE_VEH_H = 20 * 133 * (1 - 20 / 50)
+# The triangular diagram with the default 133 cars per km and a jam wave of 20 km/h, at 50 km/h.
+LANE_VEH_H = 50 * 20 * 133 / (50 + 20)
 
 
 def lonlat(x_m, y_m):

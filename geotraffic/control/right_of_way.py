@@ -110,7 +110,7 @@ class _Meetings:
         exit_deg = leaving_deg[self.network.turns.to_road[self.rival]]
         round_deg = self.side * (start_deg - exit_deg) % 360
         round_deg = np.where(self.bend_deg[self.rival] == 180, 360, round_deg)
-        return -self.between_deg % 360 < round_deg - 10
+        return self.between_deg % 360 < round_deg - 10
 
     def waits_to_merge(self) -> Array:
         """Ramps merge into fast roads without a gap, as does traffic that gains a lane."""

@@ -7,6 +7,7 @@ import numpy as np
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.runs.solving import Solved
 from geotraffic.runs.timeline import Timeline
+from geotraffic.setting.model import Setting
 
 
 def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Table:
@@ -52,13 +53,14 @@ def queue_delay_h(timeline: Timeline, roads: Table) -> Array:
     return np.clip(roads["vehicle_hours"] - roads["vehicle_km"] / steady_kmh, 0, roads["delay_h"])
 
 
-def turn_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Table:
-    """The columns of `RunData.turns`. `share` is of the cars that came to the stop line."""
+def turn_measures(timeline: Timeline, solved: Solved, setting: Setting) -> Table:
+    """The columns of `RunData.turns`. With trips, `share` is of those at the stop line."""
     problem, totals = timeline.problem, solved.totals
     spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
     share = np.average([period.share for period in problem.periods], axis=0, weights=spans_s)
-    if problem.control:
+    if problem.control and timeline.demand.departures.rate.any():
         reached = np.maximum(totals.turn_cars + totals.turn_stock, 0)
         total = totals.exited + sum_by(problem.turn_from, reached, len(problem.length))
+        total[problem.turn_from[~np.isnan(setting.given_share)]] = 0
         share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
-    return {"share": share, "flow_veh_h": totals.turn_cars / duration_s * 3600}
+    return {"share": share, "flow_veh_h": totals.turn_cars / setting.duration_s * 3600}

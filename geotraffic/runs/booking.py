@@ -106,7 +106,7 @@ class Booker:
         shut = [np.isinf(each.dislike_s[roads:] + each.dislike_s[target]) for each in costs]
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
-            margin_s = self._timeline.signalling.cycle_s / 2 + 0.1 * times.leg[origin].min(axis=1)
+            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg[origin].min(axis=1)
             lead_s = journeys.leads_s(choices, departures.edges, shut, times, margin_s)
             departures = departures._replace(lead=np.ascontiguousarray(lead_s))
         cars, starting = journeys.booked(choices, departures, times, self._span_s, self._spans)

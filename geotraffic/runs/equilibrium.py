@@ -70,7 +70,7 @@ class _Allowance:
 
 
 class _Damping:
-    """Shortens the steps, the more so after a round that did not narrow the gap (Liu et al. 2009)."""
+    """Shortens the steps, the more so after a round that did not narrow the gap."""
 
     def __init__(self) -> None:
         self._divisor, self._gap = 1.0, math.inf

@@ -12,6 +12,7 @@ from scipy import sparse
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.base.progress import Progress
 from geotraffic.base.wording import counted
+from geotraffic.control.warrants import with_needed_signals
 from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence
 from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
@@ -145,7 +146,14 @@ class _Fitter:
             base = assigner.baseline(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
             return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
 
-        base = baseline(adjusted(prior_veh_h, counts, estimates))
+        wanted_veh_h = adjusted(prior_veh_h, counts, estimates)
+        turn_veh_h = (used @ wanted_veh_h)[len(network.roads) :]
+        network, signals = with_needed_signals(
+            assigner.junctions, assigner.supply.capacity_veh_h, turn_veh_h
+        )
+        if signals:
+            assigner = Assigner(network, self._setting, prior.pairs, threads)
+        base = baseline(wanted_veh_h)
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
         for correction in range(CORRECTIONS + 1):
             routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
@@ -164,7 +172,7 @@ class _Fitter:
                     ),
                 )
             )
-        return replace(base, warnings=[*raised, *prior.warnings])
+        return replace(base, warnings=[*raised, *signals, *prior.warnings])
 
     def held_out_veh_h(self, left_out: Array) -> Array:
         """The simulated flows at some counts, after fitting to all the others."""

@@ -65,8 +65,9 @@ def prepare(
     from geotraffic.studies.calibration import calibrate
 
     plain = unchanged(network, scenario)
-    fitted = calibrate(network, plain, sources, sources.counts, threads, progress)
-    return Study(scenario, setting, sources.kind, *fitted)
+    base, calibration = calibrate(network, plain, sources, sources.counts, threads, progress)
+    # The fit may have added lanes and signals, which the scenario's own entries build on.
+    return Study(scenario, resolve(base.network, scenario), sources.kind, base, calibration)
 
 
 def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
@@ -102,7 +103,7 @@ def simulate(
     roads = tables.road_measures(timeline, solved, duration_s)
     if setting.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)
-    turns = tables.turn_measures(timeline, solved, duration_s)
+    turns = tables.turn_measures(timeline, solved, setting)
     results = turn_results(outcome, 3600 * tables.queue_delay_h(timeline, roads), duration_s)
     movements = find_movements(outcome, results)
     listed = movements_table(network, movements, duration_s)

@@ -48,6 +48,7 @@ def simulate(network, *, veh_h=FLOW_VEH_H, **settings):
     defaults = {
         "start": "23:55",
         "duration_min": 12,
+        "model": {"diagram": "smulders"},
         "demand": {"trips": "none"},
         "inflow": [{"road": {"road_id": network.roads.road_id[0]}, "veh_h": veh_h}],
         "output": {"interval_s": 60, "piece_length_m": 50},

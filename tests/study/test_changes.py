@@ -113,7 +113,7 @@ def test_lanes_and_speed_set_the_capacity(tmp_path):
     result = gt.simulate(
         network(tmp_path, *chain(lanes=2)), **fed(veh_h=2000, change=changes, warmup_min=10)
     )
-    assert result.turns.flow_veh_h[0] == approx(30 * 133 / 4, rel=1e-6)
+    assert result.turns.flow_veh_h[0] == approx(30 * 20 * 133 / (30 + 20), rel=1e-6)
     assert by_source(result, "speed_limit_kmh").tolist() == [50, 30, 50]
 
 
@@ -200,11 +200,11 @@ def signalled(tmp_path, *trips):
 
 
 def test_an_added_signal_gets_websters_cycle_and_splits(tmp_path):
-    result, junction = signalled(tmp_path, ((-800, 0), (800, 0), 840), ((0, -800), (0, 800), 420))
-    best_s = (1.5 * 8 + 5) / (1 - 1260 / LANE_VEH_H)
+    result, junction = signalled(tmp_path, ((-800, 0), (800, 0), 1000), ((0, -800), (0, 800), 500))
+    best_s = (1.5 * 8 + 5) / (1 - 1500 / LANE_VEH_H)
     assert junction.cycle_s == 10 * np.ceil(best_s / 10) == 90
     assert sorted(map(float, junction.green_s.split("+"))) == approx([82 / 3, 164 / 3], abs=0.5)
-    assert by_source(result)[["east", "north"]].tolist() == approx([840, 420], rel=0.02)
+    assert by_source(result)[["east", "north"]].tolist() == approx([1000, 500], rel=0.02)
 
 
 def test_a_heavy_turn_across_traffic_gets_a_phase_of_its_own(tmp_path):

@@ -88,7 +88,7 @@ def test_only_guessed_lanes_are_raised_along_the_street(tmp_path, lanes, expecte
     roads = network(
         tmp_path, *street, line("side", (3000, 0), (3000, 500), lanes=None, highway="tertiary")
     )
-    result = fitted(roads, tmp_path, {"at": (3600, 0), "veh_h": 4000})
+    result = fitted(roads, tmp_path, {"at": (3600, 0), "veh_h": 4500})
     assert set(result.roads.query("name == 'High Street'").lanes) == {expected}
     assert by_source(result, "lanes")["side"] == 1
     assert any("High Street to 2" in each for each in result.summary["warnings"]) == (lanes is None)

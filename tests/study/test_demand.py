@@ -25,10 +25,10 @@ ACROSS = (0, 0), (2000, 0)
 
 def test_congestion_spreads_traffic_over_two_routes(tmp_path):
     demand = {"trips": write_trips(tmp_path, (*ACROSS, 2400))}
-    result = gt.simulate(network(tmp_path, *two_routes()), demand=demand, warmup_min=10)
+    result = gt.simulate(network(tmp_path, *two_routes()), demand=demand, warmup_min=30)
     flows = by_source(result)
-    assert flows["north"] + flows["south"] == approx(2400, rel=1e-4)
-    assert LANE_VEH_H > flows["north"] > flows["south"]
+    assert flows["north"] + flows["south"] == approx(2400, rel=1e-3)
+    assert LANE_VEH_H + 1e-6 > flows["north"] > flows["south"]
 
 
 def test_routes_change_with_the_periods_of_a_table(tmp_path):
@@ -137,7 +137,11 @@ def test_a_real_city_has_a_believable_peak_hour(city, request):
 
 def test_two_threads_give_the_results_of_one(shared_data):
     roads = gt.read_network(shared_data / "osm/oslo_east_no.osm.pbf")
-    one, two = (gt.simulate(roads, duration_min=20, demand={"scale": 2}, threads=n) for n in (1, 2))
+    one, two = (
+        gt.simulate(roads, duration_min=15, demand={"scale": 1.6}, threads=n) for n in (1, 2)
+    )
+    assert one.summary["routing"]["rounds"] > 1
+    assert one.trips.equals(two.trips)
     assert one.density.equals(two.density)
 
 

@@ -10,13 +10,15 @@ from tests.builders import (
     assert_sound,
     by_source,
     chain,
-    crossing,
     fed,
     line,
     network,
     source,
     two_routes,
 )
+from tests.crossroads import manual_signal_delay_s
+
+SMULDERS = {"diagram": "smulders"}
 
 
 def steady(roads, **settings):
@@ -24,11 +26,11 @@ def steady(roads, **settings):
 
 
 def test_free_flow_follows_the_diagram(tmp_path):
-    result = steady(network(tmp_path, *chain()), **fed())
+    result = steady(network(tmp_path, *chain()), **fed(model=SMULDERS))
     density = 133 / 2 * (1 - np.sqrt(1 - 4 * 900 / 50 / 133))
     assert result.roads.density_veh_km.tolist() == approx([density] * 3, rel=1e-6)
     assert result.density.flow_veh_h.to_numpy() == approx(900, rel=1e-3)
-    assert result.roads.capacity_veh_h.tolist() == approx([LANE_VEH_H] * 3)
+    assert result.roads.capacity_veh_h.tolist() == approx([20 * 133 * (1 - 20 / 50)] * 3)
     summary = result.summary
     assert summary["vehicles"]["initial"] == approx(4 * density, rel=1e-4)
     assert summary["vehicle_km"] == approx(300 * 4, rel=1e-4)
@@ -43,10 +45,10 @@ def test_a_lane_drop_queues_as_theory_says(tmp_path):
     roads = network(
         tmp_path, line("a", (0, 0), (6000, 0), lanes=2), line("b", (6000, 0), (7000, 0))
     )
-    free = 133 * (1 - np.sqrt(1 - 4 * 2000 / 50 / 266))
+    free = 2300 / 50
     initial = [{"road": source("a"), "density_veh_km": free}]
-    result = gt.simulate(roads, **fed(veh_h=2000, initial=initial))
-    queue_km = (2000 - LANE_VEH_H) / (266 - LANE_VEH_H / 20 - free)
+    result = gt.simulate(roads, **fed(veh_h=2300, initial=initial))
+    queue_km = (2300 - LANE_VEH_H) / (266 - LANE_VEH_H / 20 - free)
     assert by_source(result, "max_queue_m")["a"] == approx(1000 * queue_km, abs=20)
     assert [each["name"] for each in result.summary["bottlenecks"]] == ["A"]
     assert_sound(result)
@@ -71,7 +73,7 @@ def test_every_method_carries_the_given_shares(tmp_path, model):
     assert_sound(result)
 
 
-def test_a_signal_between_joined_roads_passes_its_green_share_with_websters_delay(tmp_path):
+def test_a_signal_between_joined_roads_passes_its_green_share_with_the_manuals_delay(tmp_path):
     roads = network(tmp_path, *chain(name="High Street"))
     assert len(roads.roads) == 1
     green = [{"from": source("a"), "to": source("b")}]
@@ -82,61 +84,14 @@ def test_a_signal_between_joined_roads_passes_its_green_share_with_websters_dela
 
     result = steady(roads, **fed(veh_h=400, signal=signal, model={"diagram": "triangular"}))
     (junction,) = result.junctions.query("control == 'signal'").itertuples()
-    assert junction.delay_s == approx(60 * 0.6**2 / 2 / (1 - 400 / 1900), rel=0.03)
+    assert junction.delay_s == approx(manual_signal_delay_s(400 / 760, 24, 60), rel=0.03)
     assert (junction.level_of_service, junction.cycle_s) == ("B", 60)
-
-
-def ahead(origin, to, bearing_deg):
-    return {"from": source(origin, bearing_deg=bearing_deg), "to": source(to), "share": 1}
-
-
-@pytest.mark.parametrize(("highway", "gap_s"), [("residential", 4), ("primary", 0)])
-def test_only_a_lower_class_gives_way_to_crossing_traffic(tmp_path, highway, gap_s):
-    inflow = [{"road": source("west"), "veh_h": 900}, {"road": source("south"), "veh_h": 2000}]
-    result = steady(
-        network(tmp_path, *crossing(highway=highway)),
-        demand={"trips": "none"},
-        inflow=inflow,
-        turn=[ahead("west", "east", 90), ahead("south", "north", 0)],
-    )
-    assert by_source(result)["east"] == approx(900, rel=1e-6)
-    assert by_source(result)["north"] == approx(LANE_VEH_H * np.exp(-gap_s / 4), rel=1e-3)
-
-
-@pytest.mark.parametrize(("side", "held"), [("right", "north"), ("left", "south")])
-def test_the_turn_across_oncoming_traffic_gives_way_on_either_driving_side(tmp_path, side, held):
-    path = network(tmp_path, *crossing()).to_geodataframe().drop(columns="driving_side")
-    roads = gt.read_network(path, driving_side=side)
-    inflow = [{"road": source("west"), "veh_h": 1596}, {"road": source("east"), "veh_h": 1200}]
-    flows = {}
-    for to in ("north", "south"):
-        turn = [ahead("west", to, 90), ahead("east", "west", 270)]
-        flows[to] = by_source(steady(roads, demand={"trips": "none"}, inflow=inflow, turn=turn))[to]
-    assert flows.pop(held) == approx(LANE_VEH_H * np.exp(-1), rel=1e-3)
-    assert list(flows.values()) == approx([LANE_VEH_H], rel=0.01)
-
-
-def test_a_roundabout_entry_gives_way_to_the_ring(tmp_path):
-    ring = {"junction": "roundabout", "highway": "residential"}
-    roads = network(
-        tmp_path,
-        line("in", (0, -500), (0, -40)),
-        line("other", (-500, 0), (-40, 0)),
-        line("sw", (-40, 0), (-28, -28), (0, -40), **ring),
-        line("rest", (0, -40), (40, 0), (0, 40), **ring),
-        line("nw", (0, 40), (-28, 28), (-40, 0), **ring),
-        line("out", (0, 40), (0, 500)),
-    )
-    inflow = [{"road": source("in"), "veh_h": 1500}, {"road": source("other"), "veh_h": 300}]
-    turn = [{"from": source("rest"), "to": source("out"), "share": 1}]
-    flows = by_source(steady(roads, demand={"trips": "none"}, inflow=inflow, turn=turn))
-    assert flows[["other", "in"]].tolist() == approx([300, LANE_VEH_H * np.exp(-0.25)], rel=1e-3)
 
 
 def test_a_density_at_the_entrance_feeds_its_flow_and_nobody_waits(tmp_path):
     inflow = [{"road": source("a"), "density_veh_km": 20}]
     result = gt.simulate(network(tmp_path, *chain()), demand={"trips": "none"}, inflow=inflow)
-    assert result.summary["vehicles"]["demanded"] == approx(50 * 20 * (1 - 20 / 133))
+    assert result.summary["vehicles"]["demanded"] == approx(50 * 20)
     assert result.summary["waiting_h"] == 0
     assert_sound(result)
 
