@@ -59,6 +59,8 @@ class Baseline:
     """Whether the routes have the bias that makes them an exact equilibrium."""
     habit_s: Array | None = None
     """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
+    usual_gap: float = 0.0
+    """The gap that those habits leave, as queues grow and shrink. Drivers put up with it."""
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

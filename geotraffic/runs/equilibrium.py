@@ -86,6 +86,7 @@ class _Damping:
 class _Rounds:
     def __init__(
         self,
+        base: Baseline,
         timeline: Timeline,
         setting: Setting,
         grid: OutputGrid,
@@ -93,6 +94,7 @@ class _Rounds:
         progress: Progress,
     ) -> None:
         self._timeline, self._setting, self._grid = timeline, setting, grid
+        self._gap = max(GAP, 1.25 * base.usual_gap)
         self._threads, self._progress, self._count = threads, progress, 0
         self._chooser = Chooser(
             timeline.router, timeline.problem.turn_from, timeline.costs, threads
@@ -106,7 +108,7 @@ class _Rounds:
         mesh, booker = mesh_for(problem, setting), Booker(timeline, setting, problem)
         clock = Clock(timeline, problem, mesh, edges_s)
         booking = booker.book(choices, times or clock.empty())
-        moving, rebooking = _Allowance(shifts, GAP), _Allowance(rebookings, DRIFT)
+        moving, rebooking = _Allowance(shifts, self._gap), _Allowance(rebookings, DRIFT)
         damping = _Damping()
         while True:
             self._count += 1
@@ -178,7 +180,7 @@ def find_equilibrium(
         solved = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
         return Outcome(timeline, with_held(solved, *held), None, None, 1, 0.0)
     rounds, choices = (
-        _Rounds(timeline, setting, grid, threads, progress),
+        _Rounds(base, timeline, setting, grid, threads, progress),
         _first_choices(base, timeline),
     )
     most = int(np.clip(_WORK_BUDGET / base.search_work / len(timeline.costs), *ROUNDS))
@@ -191,21 +193,20 @@ def find_equilibrium(
     return replace(outcome, solved=with_held(outcome.solved, *held), appraisal=appraisal)
 
 
-def habits_s(base: Baseline, setting: Setting, threads: int) -> Array:
-    """For each of a baseline's routes, what it costs in the simulation beyond its pair's best.
+def with_habits(base: Baseline, setting: Setting, threads: int) -> Baseline:
+    """A baseline whose drivers stay on its routes until something changes, as fitted ones must.
 
-    With that taken off, drivers stay on routes that were fitted to counts until something changes.
+    Each route seems cheaper by what it costs, in the simulation, beyond its pair's best.
     """
-    timeline, grid = (
-        build_timeline(base, setting, threads),
-        totals_only(base.network.roads.length_m, setting.duration_s),
-    )
-    appraisal = find_equilibrium(
-        base, timeline, replace(setting, dynamic=False), grid, threads
-    ).appraisal
-    if appraisal is None:
-        return np.zeros(len(base.routes.pair))
-    routes = appraisal.choices.routes
-    trips = interval_trips(timeline.demand.departures).T[routes.pair]
-    excess_s = ratio((trips * appraisal.excess_s).sum(axis=1), trips.sum(axis=1))
-    return excess_s[routes.rows_of(base.routes)]
+    timeline = build_timeline(base, setting, threads)
+    grid = totals_only(base.network.roads.length_m, setting.duration_s)
+    outcome = find_equilibrium(base, timeline, replace(setting, dynamic=False), grid, threads)
+    if outcome.appraisal is None or outcome.booking is None:
+        return base
+    choices, departures = outcome.appraisal.choices, outcome.booking.departures
+    trips = interval_trips(departures).T[choices.routes.pair]
+    excess_s = ratio((trips * outcome.appraisal.excess_s).sum(axis=1), trips.sum(axis=1))
+    base = replace(base, habit_s=excess_s[choices.routes.rows_of(base.routes)])
+    chooser = Chooser(timeline.router, timeline.problem.turn_from, timeline.costs, threads)
+    gap = chooser.appraise(_first_choices(base, timeline), departures, outcome.booking.times).gap
+    return replace(base, usual_gap=gap)

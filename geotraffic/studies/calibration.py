@@ -17,11 +17,11 @@ from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence
 from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
 from geotraffic.demand.kriging import FlowField
-from geotraffic.demand.lanes import raise_lanes
+from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.demand.matching import MatchedCounts, roads_of
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
-from geotraffic.runs.equilibrium import habits_s, one_loading
+from geotraffic.runs.equilibrium import one_loading, with_habits
 from geotraffic.runs.output_grid import totals_only
 from geotraffic.runs.timeline import build_timeline
 from geotraffic.setting.model import Setting
@@ -100,7 +100,7 @@ class _Fitter:
         network, self._setting = prior.network, setting
         self._weights, self._veh_h = weights, veh_h
         assigner = Assigner(network, setting, prior.pairs, threads)
-        self._capacity_veh_h, elements = assigner.supply.capacity_veh_h, weights.shape[1]
+        elements = weights.shape[1]
         self._field, self._sites = None, weights[:0]
         if prior.table is None:  # a user's table is trusted where the counts are silent
             self._sites = main_street_sites(network)
@@ -129,31 +129,41 @@ class _Fitter:
         uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
         return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
 
+    def _with_room(self, wanted: Routes, weights: sparse.csr_array, threads: int) -> tuple[Assigner, list[str]]:
+        """For the network with the lanes and signals that some flows need, and what was added."""
+        first, pairs = self._prior.network, self._prior.pairs
+        network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
+        assigner = Assigner(network, self._setting, pairs, threads)
+        network, signals = with_needed_signals(assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:])
+        for _ in range(MOST_LANES):
+            if network is not assigner.network:
+                assigner = Assigner(network, self._setting, pairs, threads)
+            curves = assigner.curves(assigner.baseline(np.empty(0), wanted))
+            load = flow_veh_h * curves[:, shifting.PER_CAPACITY]
+            network = with_more_lanes(network, roads_of(network, weights.indices), flow_veh_h, load)
+            if np.array_equal(network.roads.lanes, assigner.network.roads.lanes):
+                break
+        return assigner, [*raised_lanes(first, assigner.network), *signals]
+
     def fit(self, known: Array, threads: int) -> Baseline:
         """The baseline that fits the counts in the mask `known`."""
         prior, used = self._prior, self._incidence
         weights, veh_h = self._weights[known], self._veh_h[known]
-        network, raised = raise_lanes(prior.network, self._capacity_veh_h, weights, veh_h)
-        assigner = Assigner(network, self._setting, prior.pairs, threads)
         counts = Targets.of(weights @ used, veh_h, COUNT_TOLERANCE)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
         sites, site_veh_h = self._estimates(known)
         estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
 
+        wanted = replace(prior.routes, veh_h=adjusted(prior_veh_h, counts, estimates))
+        assigner, guesses = self._with_room(wanted, weights, threads)
+
         def baseline(route_veh_h: Array) -> Baseline:
             routes = replace(prior.routes, veh_h=route_veh_h)
             base = assigner.baseline(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
             return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
 
-        wanted_veh_h = adjusted(prior_veh_h, counts, estimates)
-        turn_veh_h = (used @ wanted_veh_h)[len(network.roads) :]
-        network, signals = with_needed_signals(
-            assigner.junctions, assigner.supply.capacity_veh_h, turn_veh_h
-        )
-        if signals:
-            assigner = Assigner(network, self._setting, prior.pairs, threads)
-        base = baseline(wanted_veh_h)
+        base = baseline(wanted.veh_h)
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
         for correction in range(CORRECTIONS + 1):
             routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
@@ -172,7 +182,7 @@ class _Fitter:
                     ),
                 )
             )
-        return replace(base, warnings=[*raised, *signals, *prior.warnings])
+        return replace(base, warnings=[*guesses, *prior.warnings])
 
     def held_out_veh_h(self, left_out: Array) -> Array:
         """The simulated flows at some counts, after fitting to all the others."""
@@ -222,9 +232,8 @@ def calibrate(
         f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
     )
     base = replace(
-        base,
+        with_habits(base, setting, threads),
         assumptions=[assumption, *(prior.assumptions if prior.table else [])],
-        habit_s=habits_s(base, setting, threads),
         warnings=[*counts.warnings, *base.warnings],
     )
     return base, Calibration(network, counts, held_out_veh_h, folds)
