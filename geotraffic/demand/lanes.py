@@ -20,7 +20,7 @@ _STREETS_LISTED = 20
 
 
 def with_more_lanes(network: Network, counted_roads: Array, veh_h: Array, load: Array) -> Network:
-    """One more lane along each street whose guessed lanes hold up the fitted flows of a counted one.
+    """One more lane along each street whose guessed lanes hold up a counted street's flow.
 
     `veh_h` and `load` have a value for each road, and then for each turn.
     """

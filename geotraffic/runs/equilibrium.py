@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio
+from geotraffic.base.columns import ratio
 from geotraffic.base.progress import Progress, silent
 from geotraffic.demand.choosing import Appraisal, Chooser
 from geotraffic.demand.journeys import Choices, interval_trips

@@ -101,5 +101,5 @@ def for_trial(network: Network, scenario: Scenario) -> Setting:
         jam_density_veh_km=model.jam_density_veh_km,
         wave_speed_kmh=model.wave_speed_kmh,
     )
-    plain = Scenario(duration_min=15, warmup_min=20, model=roads, parameters=scenario.parameters)
+    plain = Scenario(duration_min=36, model=roads, parameters=scenario.parameters)
     return resolve(network, plain)

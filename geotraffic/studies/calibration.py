@@ -19,13 +19,13 @@ from geotraffic.demand.candidates import main_street_sites, straight_trips, with
 from geotraffic.demand.kriging import FlowField
 from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.demand.matching import MatchedCounts, roads_of
+from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
-from geotraffic.runs.equilibrium import one_loading, with_habits
-from geotraffic.runs.output_grid import totals_only
-from geotraffic.runs.timeline import build_timeline
+from geotraffic.runs.equilibrium import with_habits
 from geotraffic.setting.model import Setting
 from geotraffic.setting.sources import Sources
+from geotraffic.studies.trial import trial
 
 COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
 FULLEST = 0.95
@@ -33,6 +33,8 @@ FULLEST = 0.95
 CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _LARGEST_SHORTFALL = 0.3
+_RELIEF = 0.7
+"""Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
 _LEAST_FOR_CROSS_VALIDATION = 4
 _MANY_FOLDS_BELOW_KM = 2500.0
 
@@ -114,13 +116,12 @@ class _Fitter:
             prior = replace(prior, pairs=pairs, routes=routes)
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
 
-    def _simulated_veh_h(self, base: Baseline, threads: int) -> Array:
-        setting = self._setting
-        grid = totals_only(base.network.roads.length_m, setting.duration_s)
-        totals = one_loading(
-            base, build_timeline(base, setting, threads), setting, grid, threads
-        ).totals
-        return np.append(totals.crossings, totals.turn_cars) / setting.duration_s * 3600
+    def _simulated(self, base: Baseline, threads: int) -> tuple[Array, Array]:
+        """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
+        totals, excess = trial(base, self._setting, threads)
+        return np.append(
+            totals.crossings, totals.turn_cars
+        ) / self._setting.duration_s * 3600, excess
 
     def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
         """The main streets without a known count, and the flow that each probably has."""
@@ -129,12 +130,16 @@ class _Fitter:
         uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
         return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
 
-    def _with_room(self, wanted: Routes, weights: sparse.csr_array, threads: int) -> tuple[Assigner, list[str]]:
+    def _with_room(
+        self, wanted: Routes, weights: sparse.csr_array, threads: int
+    ) -> tuple[Assigner, list[str]]:
         """For the network with the lanes and signals that some flows need, and what was added."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
         assigner = Assigner(network, self._setting, pairs, threads)
-        network, signals = with_needed_signals(assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:])
+        network, signals = with_needed_signals(
+            assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
+        )
         for _ in range(MOST_LANES):
             if network is not assigner.network:
                 assigner = Assigner(network, self._setting, pairs, threads)
@@ -165,12 +170,15 @@ class _Fitter:
 
         base = baseline(wanted.veh_h)
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
+        jams_veh_h = np.full(used.shape[0], np.inf)
         for correction in range(CORRECTIONS + 1):
             routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
             if correction:
-                surplus_veh_h = self._simulated_veh_h(base, threads) - routed_veh_h
+                simulated_veh_h, excess = self._simulated(base, threads)
+                jams_veh_h = np.where(excess > 0, routed_veh_h * (1 - excess * _RELIEF), jams_veh_h)
+                surplus_veh_h = simulated_veh_h - routed_veh_h
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
-            most_veh_h = FULLEST / curves[:, shifting.PER_CAPACITY]
+            most_veh_h = np.minimum(FULLEST / curves[:, shifting.PER_CAPACITY], jams_veh_h)
             crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
             base = baseline(
                 adjusted(
@@ -186,7 +194,7 @@ class _Fitter:
 
     def held_out_veh_h(self, left_out: Array) -> Array:
         """The simulated flows at some counts, after fitting to all the others."""
-        return self._weights[left_out] @ self._simulated_veh_h(self.fit(~left_out, 1), 1)
+        return self._weights[left_out] @ self._simulated(self.fit(~left_out, 1), 1)[0]
 
 
 def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import ratio, sum_by
+from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.equilibrium import one_loading
 from geotraffic.runs.output_grid import OutputGrid
 from geotraffic.runs.timeline import build_timeline
 from geotraffic.setting.model import Setting
+from geotraffic.solver.run import Totals
 
 _TRIALS, _TRIAL_BUDGET_KM = (1, 4), 3000.0
 _JAMMED_SHARE = 0.35, 0.55
@@ -25,21 +26,28 @@ _MARGIN = 0.92
 _NOTABLE_SHORTFALL, _NOTABLE_THINNING = 0.03, 0.01
 
 
+def trial(base: Baseline, setting: Setting, threads: int) -> tuple[Totals, Array]:
+    """One loading's totals, and per element the share of its flow that a jam leaves no room for.
+
+    That is judged on the last half of the run.
+    """
+    timeline, count = build_timeline(base, setting, threads), len(base.network.roads)
+    grid = OutputGrid(np.ones(count, np.int64), np.linspace(0, setting.duration_s, 3), 1)
+    solved = one_loading(base, timeline, setting, grid, threads)
+    wanted_veh_h = timeline.demand.routes[-1].flows_veh_h(timeline.router.element_count)[:count]
+    fullness = solved.frames.density_veh_km[1] / (1000 * timeline.lasting.diagrams.jam)
+    shortfall = 1 - ratio(solved.frames.flow_veh_h[1], wanted_veh_h, 1.0)
+    jammed = np.interp(fullness, _JAMMED_SHARE, (0, 1))
+    jammed *= np.clip(shortfall / _NOTABLE_SHORTFALL - 1, 0, 1)
+    excess = np.minimum(jammed * (1 - _MARGIN * (1 - shortfall)), 0.5)
+    return solved.totals, np.append(excess, np.zeros(len(base.network.turns)))
+
+
 def tried(base: Baseline, setting: Setting, threads: int) -> Baseline:
     """The baseline with no more trips than get through, in a setting from `resolving.for_trial`."""
-    count, length_km = len(base.network.roads), base.network.size()["length_km"]
-    grid = OutputGrid(np.ones(count, np.int64), np.array([0, setting.duration_s]), 1)
-    for _ in range(int(np.clip(_TRIAL_BUDGET_KM / length_km, *_TRIALS))):
-        timeline, routes = build_timeline(base, setting, threads), base.routes
-        frames = one_loading(base, timeline, setting, grid, threads).frames
-        elements = timeline.router.element_count
-        wanted_veh_h = routes.flows_veh_h(elements)[:count]
-        fullness = frames.density_veh_km[0] / (1000 * timeline.lasting.diagrams.jam)
-        shortfall = 1 - ratio(frames.flow_veh_h[0], wanted_veh_h, 1.0)
-        jammed = np.interp(fullness, _JAMMED_SHARE, (0, 1))
-        jammed *= np.clip(shortfall / _NOTABLE_SHORTFALL - 1, 0, 1)
-        cut = np.append(jammed * (1 - _MARGIN * (1 - shortfall)), np.zeros(elements - count))
-        routes = replace(routes, veh_h=routes.veh_h * (1 - np.minimum(routes.highest(cut), 0.5)))
+    for _ in range(int(np.clip(_TRIAL_BUDGET_KM / base.network.size()["length_km"], *_TRIALS))):
+        routes, excess = base.routes, trial(base, setting, threads)[1]
+        routes = replace(routes, veh_h=routes.veh_h * (1 - routes.highest(excess)))
         pair_veh_h = sum_by(routes.pair, routes.veh_h, len(base.pairs))
         kept = ratio(pair_veh_h.sum(), base.pair_veh_h.sum(), 1.0)
         base = replace(base, routes=routes, pair_veh_h=pair_veh_h)
