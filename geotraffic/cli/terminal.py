@@ -86,6 +86,11 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{counted(cars['demanded'], 'trip')}{under_way}: {cars['exited']:,.0f} ended, "
         f"{cars['on_roads']:,.0f} on the roads, {cars['waiting']:,.0f} waiting to enter"
     )
+    if (trips := summary["trips"])["mean_travel_time_s"]:
+        say(
+            f"Those that arrived took {trips['mean_travel_time_s'] / 60:.1f} min on average; "
+            f"routes are within {summary['routing']['gap']:.1%} of an equilibrium"
+        )
     say(
         f"{summary['vehicle_km']:,.0f} vehicle-km at {summary['mean_speed_kmh']:.1f} km/h, "
         f"{summary['delay_h']:,.1f} hours of delay"

@@ -12,6 +12,7 @@ from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.costs import Costs
 from geotraffic.demand.journeys import Choices, interval_trips, mean_times_s
+from geotraffic.demand.routes import Routes
 from geotraffic.demand.tracing import Departures, Times
 
 WORTH_S = 1.0
@@ -20,6 +21,9 @@ _QUEUE_SLOPE = 1.5
 """One per cent more flow is expected to add this many per cent to an element's delay."""
 _SPAN_IN_INTERVALS = 2.0
 _SWEEPS = 2
+_TRUSTED = 0.2, 0.5
+"""A round adds no more to an element than these shares of its capacity and of what it has spare.
+Junctions that hinder each other pass less than their capacities, and a jam is hard to undo."""
 _LASTING_S = 30.0
 """A queue with twice this delay lasts from one interval into the next."""
 
@@ -103,66 +107,81 @@ class Chooser:
     def shifted(
         self, appraisal: Appraisal, departures: Departures, times: Times, step: float
     ) -> Choices:
-        """Move the share `step` of the way to where a model of the costs has its equilibrium.
-
-        The model has the simulated costs at today's flows. They rise with the flow as a steady
-        queue's do, and the faster the more delay an element has.
-        """
+        """Move the share `step` of the way to where a model of the costs has its equilibrium."""
         choices, trips = appraisal.choices, interval_trips(departures)
         routes, share = choices.routes, choices.share.copy()
-        first_route = group_starts(routes.pair, choices.pair_count)
-        mark = np.zeros(self._router.element_count, np.int8)
-        carried = np.zeros(len(mark))
+        model = _CostModel(routes, choices.pair_count, self._router.element_count)
         for interval in np.flatnonzero(trips.any(axis=1)).tolist():
             costs, span_s = self._costs[interval], float(np.diff(departures.edges)[interval])
             pair_veh_h = trips[interval, routes.pair] * 3600 / span_s
-            open_ = np.isfinite(appraisal.cost_s[:, interval])
-            veh_h = share[:, interval] * pair_veh_h * open_
-            flow_veh_h = replace(routes, veh_h=veh_h).flows_veh_h(len(mark))
-            delay_s = np.maximum(
-                self._on_the_way_s(departures, times, interval, span_s) - costs.empty_s, 0
-            )
-            curves = costs.curves.copy()
-            capacity_veh_h = 1 / curves[:, shifting.PER_CAPACITY]
-            curves[:, shifting.FREE] = 0
-            curves[:, shifting.LINEAR] += (
-                _QUEUE_SLOPE
-                * delay_s
-                * capacity_veh_h
-                / np.maximum(flow_veh_h, 0.2 * np.minimum(capacity_veh_h, 1000))
-            )
-            horizon_s, cost_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(mark))
-            shifting.price(curves, horizon_s, flow_veh_h, cost_s)
-            bias_s = routes.along(cost_s) - appraisal.cost_s[:, interval]
-            # Cars that earlier intervals have moved are still in the queues that last.
-            lasting = np.clip(delay_s / _LASTING_S - 1, 0, 1)
-            carried *= lasting
-            passing_veh_h = np.clip(flow_veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
-            longer_s = np.maximum(3600 * carried / passing_veh_h, -delay_s)
-            # A queue may stand on many roads of a route, and must count once.
-            bias_s -= routes.highest(longer_s).clip(0) - routes.highest(-longer_s).clip(0)
-            carried -= flow_veh_h * span_s / 3600
-            for _ in range(_SWEEPS):
-                shifting.shift(
-                    curves,
-                    horizon_s,
-                    flow_veh_h,
-                    cost_s,
-                    mark,
-                    routes.elements,
-                    routes.start,
-                    routes.size,
-                    first_route,
-                    veh_h,
-                    bias_s,
-                )
-            carried += flow_veh_h * span_s / 3600
-            wanted = np.where(
-                open_, ratio(veh_h, pair_veh_h, share[:, interval]), share[:, interval]
-            )
-            share[:, interval] += step * (wanted - share[:, interval])
+            cost_s = appraisal.cost_s[:, interval]
+            time_s = self._on_the_way_s(departures, times, interval, span_s)
+            veh_h = share[:, interval] * pair_veh_h * np.isfinite(cost_s)
+            moved_veh_h = model.moves_veh_h(veh_h, cost_s, costs, time_s, span_s)
+            share[:, interval] += step * ratio(moved_veh_h, pair_veh_h)
         share[share < 1e-9] = 0
         for column in share.T:
             column[:] = ratio(column, sum_by(routes.pair, column, choices.pair_count)[routes.pair])
         choices = replace(choices, share=share).take(np.flatnonzero(share.any(axis=1)))
         return replace(choices, routes=choices.routes.packed())
+
+
+class _CostModel:
+    """Guesses what routes would cost at other flows, for one interval after the other.
+
+    It has the simulated costs at today's flows. They rise with the flow as a steady queue's do, and
+    the faster the more delay an element has.
+    """
+
+    def __init__(self, routes: Routes, pair_count: int, element_count: int) -> None:
+        self._routes, self._first_route = routes, group_starts(routes.pair, pair_count)
+        self._mark = np.zeros(element_count, np.int8)
+        self._carried = np.zeros(element_count)
+        """The cars that the moves of earlier intervals have added to each element's queue."""
+
+    def _flows_veh_h(self, veh_h: Array) -> Array:
+        return replace(self._routes, veh_h=veh_h).flows_veh_h(len(self._mark))
+
+    def _longer_s(self, delay_s: Array, passing_veh_h: Array) -> Array:
+        """What the carried cars add to each route. A queue on many of its roads counts once."""
+        self._carried *= np.clip(delay_s / _LASTING_S - 1, 0, 1)
+        longer_s = np.maximum(3600 * self._carried / passing_veh_h, -delay_s)
+        return self._routes.highest(longer_s).clip(0) - self._routes.highest(-longer_s).clip(0)
+
+    def _trusted(self, moved_veh_h: Array, room_veh_h: Array) -> Array:
+        """The moves, cut short for pairs that would add more than `room_veh_h` to an element."""
+        routes, excess = self._routes, np.ones(len(self._first_route) - 1)
+        gains = moved_veh_h > 0
+        crowding = routes.take(gains).highest(self._flows_veh_h(moved_veh_h) / room_veh_h)
+        np.maximum.at(excess, routes.pair[gains], crowding)
+        return moved_veh_h / excess[routes.pair]
+
+    def moves_veh_h(
+        self, veh_h: Array, cost_s: Array, costs: Costs, time_s: Array, span_s: float
+    ) -> Array:
+        """What each route gains. `time_s` is the simulated time of each element."""
+        routes, flow_veh_h, curves = self._routes, self._flows_veh_h(veh_h), costs.curves.copy()
+        delay_s, capacity_veh_h = (
+            np.maximum(time_s - costs.empty_s, 0),
+            1 / curves[:, shifting.PER_CAPACITY],
+        )
+        busy_veh_h = np.maximum(flow_veh_h, 0.2 * np.minimum(capacity_veh_h, 1000))
+        curves[:, shifting.FREE] = 0
+        curves[:, shifting.LINEAR] += _QUEUE_SLOPE * delay_s * capacity_veh_h / busy_veh_h
+        horizon_s, element_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(curves))
+        shifting.price(curves, horizon_s, flow_veh_h, element_s)
+        passing_veh_h = np.clip(flow_veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
+        bias_s = routes.along(element_s) - cost_s - self._longer_s(delay_s, passing_veh_h)
+        spare_veh_h = np.maximum(capacity_veh_h - flow_veh_h, 0)
+        room_veh_h = _TRUSTED[0] * capacity_veh_h + _TRUSTED[1] * spare_veh_h
+        wanted_veh_h, paths = (
+            veh_h.copy(),
+            (routes.elements, routes.start, routes.size, self._first_route),
+        )
+        for _ in range(_SWEEPS):
+            shifting.shift(
+                curves, horizon_s, flow_veh_h, element_s, self._mark, *paths, wanted_veh_h, bias_s
+            )
+        moved_veh_h = self._trusted(wanted_veh_h - veh_h, room_veh_h)
+        self._carried += self._flows_veh_h(moved_veh_h) * span_s / 3600
+        return moved_veh_h

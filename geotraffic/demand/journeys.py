@@ -120,44 +120,53 @@ def booked(
     return cars, starting
 
 
+def _lead_s(
+    choices: Choices, turns: Array, used: Array, times: Times, edge_s: float, through: bool
+) -> tuple[Array, Array]:
+    """The `used` routes that take some turns, and how long before an edge they must set off.
+
+    That is to be `through` all of those turns by then, or else to be at the first.
+    """
+    legs = np.append(np.zeros(len(times.origin), bool), turns)
+    rows = np.flatnonzero(used & (choices.routes.along(legs) > 0))
+    latest_s = np.empty(len(rows))
+    tracing.latest_departures(choices.paths(), times, rows, legs, edge_s, through, latest_s)
+    return rows, edge_s - latest_s
+
+
 def leads_s(
-    choices: Choices, edges_s: Array, shut: Sequence[Array], times: Times, margin_s: Array
+    choices: Choices,
+    edges_s: Array,
+    shut: Sequence[Array],
+    times: Times,
+    empty: Times,
+    margin_s: Array,
 ) -> Array:
     """How long before each edge a pair's drivers must choose as after it (`Departures.lead`).
 
     `shut` masks the turns that are known to be shut in each interval. Whoever would not be through
-    before one shuts goes round, with `margin_s` of each turn on the way to spare; whoever would get
-    there after it opens again need not.
+    before one shuts goes round, with `margin_s` of each turn on the way to spare. Whoever could not
+    get there before it opens again, even on `empty` roads, need not.
     """
-    routes, count, roads = choices.routes, choices.pair_count, len(times.origin)
-    paths, lead_s = choices.paths(), np.zeros((count, len(edges_s)))
-    routed = [sum_by(routes.pair, share, count) > 0 for share in choices.share.T]
-    margin_s = np.append(np.zeros(roads), margin_s)
-
-    def by_pair(legs: Array, share: Array, edge_s: float, spare_s: Array) -> tuple[Array, Array]:
-        legs = np.append(np.zeros(roads, bool), legs)
-        rows = np.flatnonzero((share > 0) & (routes.along(legs) > 0))
-        latest_s = np.empty(len(rows))
-        tracing.latest_departures(paths, times, rows, legs, edge_s, latest_s)
-        return routes.pair[rows], edge_s - latest_s + spare_s[rows]
-
+    routes, count, share = choices.routes, choices.pair_count, choices.share
+    lead_s = np.zeros((count, len(edges_s)))
+    routed = [sum_by(routes.pair, column, count) > 0 for column in share.T]
+    spare_s = routes.along(np.append(np.zeros(len(times.origin)), margin_s))
+    spare_s = np.minimum(spare_s, 2 * margin_s.max())
     for edge, (before, after) in enumerate(pairwise(shut), 1):
-        if (after & ~before).any():
-            spare_s = np.minimum(routes.along(margin_s), 2 * margin_s.max())
-            pair, ahead_s = by_pair(
-                after & ~before, choices.share[:, :edge].sum(axis=1), edges_s[edge], spare_s
-            )
-            np.maximum.at(lead_s[:, edge], pair, ahead_s)
+        column, edge_s = lead_s[:, edge], float(edges_s[edge])
         if (before & ~after).any():
-            none_s, least_s = np.zeros(len(routes.pair)), np.full(count, np.inf)
-            pair, ahead_s = by_pair(
-                before & ~after, choices.share[:, edge:].sum(axis=1), edges_s[edge], none_s
+            rows, ahead_s = _lead_s(
+                choices, before & ~after, share[:, edge:].sum(axis=1) > 0, empty, edge_s, False
             )
-            np.minimum.at(least_s, pair, ahead_s)
-            lead_s[:, edge] = np.where(
-                lead_s[:, edge] > 0, lead_s[:, edge], np.nan_to_num(least_s, posinf=0)
+            column[routes.pair[rows]] = np.inf
+            np.minimum.at(column, routes.pair[rows], ahead_s)
+        if (after & ~before).any():
+            rows, ahead_s = _lead_s(
+                choices, after & ~before, share[:, :edge].sum(axis=1) > 0, times, edge_s, True
             )
-        lead_s[:, edge] *= routed[edge - 1] & routed[edge]
+            np.maximum.at(column, routes.pair[rows], ahead_s + spare_s[rows])
+        column *= routed[edge - 1] & routed[edge]
     if not lead_s.any():
         return lead_s[:0]
     return edges_s - np.minimum.accumulate((edges_s - lead_s)[:, ::-1], axis=1)[:, ::-1]

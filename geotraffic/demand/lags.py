@@ -3,8 +3,8 @@
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
 
-_LONGEST_S = 7200.0
-"""The wait of a car that the run leaves standing."""
+_LONGEST_S = 900.0
+"""A car that the run leaves standing is taken to wait no longer than this beyond its end."""
 _SLACK = 0.02
 """Counts trail off for ever. So the car that is timed is this share of a busy step's cars ahead."""
 _RECENT_STEPS = 5
@@ -53,7 +53,8 @@ def waits(came: Array, left: Array, step: float, otherwise: Array, wait: Array) 
                 arrival, behind = _reaches(came, row, number, behind)
                 leaving, ahead = _reaches(left, row, number, ahead)
                 idle = max(column - arrival - 1.0, 0.0)
-                measured = min(max(leaving - arrival - idle, 0.0) * step, _LONGEST_S)
+                leaving = min(leaving, max(arrival, columns - 1.0) + _LONGEST_S / step)
+                measured = max(leaving - arrival - idle, 0.0) * step
                 seen = max(1.0 - idle, 0.0) * min(number / slack, 1.0)
             value = measured + (1.0 - seen) * max(otherwise[row, column] - measured, 0.0)
             wait[row, column] = max(value, wait[row, column - 1] - step) if column else value

@@ -14,24 +14,22 @@ from geotraffic.network.model import Network
 FULLEST = 0.85
 """The most of what it can pass at its junction that a road is taken to carry for an hour."""
 MOST_LANES = 8
-_LEAST_LANE_VEH_H = 500.0
-"""Where lanes carry less, it is not their number that holds traffic up."""
+_LANE_VEH_H = 1000.0
+"""What a lane carries through a signal with half the green. Less proves nothing."""
 _STREETS_LISTED = 20
 
 
-def with_more_lanes(network: Network, counted_roads: Array, veh_h: Array, load: Array) -> Network:
-    """One more lane along each street whose guessed lanes hold up a counted street's flow.
+def with_more_lanes(network: Network, counted_veh_h: Array, load: Array) -> Network:
+    """One more lane along each street that is overloaded, and whose counts need more than it has.
 
-    `veh_h` and `load` have a value for each road, and then for each turn.
+    `counted_veh_h` is the least that each road carries by its counts.
     """
-    roads, turns, street, count = network.roads, network.turns, streets(network), len(network.roads)
-    seen = np.isin(street, street[counted_roads])
-    proved = seen & (load[:count] > FULLEST)
-    proved[turns.to_road[seen[turns.from_road] & (load[count:] > FULLEST)]] = True
-    proved &= roads.lanes_guessed & (veh_h[:count] > _LEAST_LANE_VEH_H * roads.lanes)
-    if not proved.any():
-        return network
-    least = np.zeros(street.max() + 1)
+    roads, street = network.roads, streets(network)
+    most_veh_h, least = np.zeros((2, street.max() + 1))
+    np.maximum.at(most_veh_h, street, counted_veh_h)
+    proved = (
+        roads.lanes_guessed & (load > FULLEST) & (most_veh_h[street] > _LANE_VEH_H * roads.lanes)
+    )
     np.maximum.at(least, street[proved], np.minimum(np.floor(roads.lanes[proved]) + 1, MOST_LANES))
     lanes = np.where(roads.lanes_guessed, np.maximum(roads.lanes, least[street]), roads.lanes)
     return replace(network, roads=replace(roads, lanes=lanes))

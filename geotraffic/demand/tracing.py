@@ -240,14 +240,18 @@ def count_arrivals(
 
 @compiled
 def latest_departures(
-    paths: Paths, times: Times, routes: Array, shut: Array, by: float, latest: Array
+    paths: Paths, times: Times, routes: Array, shut: Array, by: float, through: bool, latest: Array
 ) -> None:
-    """For some routes: the last time to set off and be through all legs `shut` at the time `by`."""
+    """For some routes: the last time to set off and be past a leg that is `shut` at the time `by`.
+
+    It is the last such leg if the car must be `through` them all, and else the first.
+    """
     for row in range(len(routes)):
         route, time, passed = routes[row], by, False
         for step in range((paths.size[route] + 1) // 2 - 1, -2, -1):
             leg = _leg(paths, route, step) if step >= 0 else paths.elements[paths.start[route]]
-            passed = passed or (step >= 0 and shut[leg])
+            if step >= 0 and shut[leg] and not (passed and through):
+                time, passed = by, True
             if passed:
                 rows = times.leg if step >= 0 else times.origin
                 entering, late = time, _time_on(rows, leg, times, time)

@@ -30,7 +30,7 @@ RUN_FILES = {
         "project.qgs",
         *(
             f"{layer}.{suffix}"
-            for layer in ("roads", "density", "junctions")
+            for layer in ("roads", "density", "junctions", "movements")
             for suffix in ("geojson", "qml")
         ),
     ),
@@ -56,6 +56,12 @@ def check_target(folder: str | Path, formats: str | Iterable[str] = FORMATS) -> 
     """Raise `InputError` now if saving a run to `folder` would be refused later."""
     names = [name for group in ("always", *parse_formats(formats)) for name in RUN_FILES[group]]
     check_folder(Path(folder), "run", names)
+
+
+def trips_name(folder: Path) -> str:
+    """The name of a run's table of trips. People keep their own trips.csv beside their results."""
+    theirs = os.path.lexists(folder / "trips.csv") and "trips.csv" not in _read_manifest(folder)[1]
+    return "simulated_trips.csv" if theirs else "trips.csv"
 
 
 def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:

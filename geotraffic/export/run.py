@@ -1,19 +1,24 @@
 """The result folder of a run: writing it and opening it again."""
 
+import re
 import time
 import zipfile
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
+from geotraffic.base.columns import Table
 from geotraffic.base.errors import InputError
 from geotraffic.export import layers
-from geotraffic.export.folder import ARCHIVE, check_target, parse_formats, staged
+from geotraffic.export.folder import ARCHIVE, check_target, parse_formats, staged, trips_name
 from geotraffic.export.geopackage import write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
+from geotraffic.export.spreadsheets import cell, write_csv
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.results.storage import read_archive, write_archive
 
@@ -29,6 +34,8 @@ def save_run(data: RunData, folder: Path, formats: str | Iterable[str]) -> Path:
         write_archive(data, stage / ARCHIVE)
         (stage / "scenario.toml").write_text(data.scenario_toml, "utf-8")
         (stage / "signals.toml").write_text(data.signals_toml, "utf-8")
+        if data.trips is not None and len(data.trips["trips"]):
+            _write_trips(data.trips, stage / trips_name(folder))
         if {"geojson", "gpkg"} & set(formats):
             _write_gis(data, stage, formats)
         if "html" in formats:
@@ -72,9 +79,30 @@ def load_run(folder: Path) -> RunData:
     )
 
 
+@lru_cache(maxsize=1 << 16)
+def _place_cell(name: str) -> str:
+    """A zone's plain number needs no guard, and must still join with the zones."""
+    return name if re.fullmatch(r"[1-9][0-9]{0,9}", name) else cell(name)
+
+
+def _write_trips(trips: Table, path: Path) -> None:
+    columns = []
+    for name, column in trips.items():
+        if name in ("origin", "destination"):
+            columns.append(list(map(_place_cell, column)))
+        elif column.dtype == object:
+            columns.append(column.tolist())
+        else:
+            rounded = column.round(1 if name.endswith(("_s", "_m")) else layers.DECIMALS)
+            columns.append(np.where(np.isnan(column), np.array(None), rounded).tolist())
+    write_csv(path, list(trips), zip(*columns, strict=True))
+
+
 def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...]) -> None:
     network = data.network
     shown = [layers.junctions_layer(data), layers.density_layer(data), layers.roads_layer(data)]
+    if data.movements is not None:
+        shown.insert(1, layers.movements_layer(network, data.movements))
     styled = [StyledLayer(layer, RUN_STYLES[layer.name]) for layer in shown]
     if "geojson" in formats:
         for each in styled:

@@ -8,12 +8,21 @@ SPEED_WHERE_USED = (
     'null, "speed_ratio")'
 )
 
+LEVEL = """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1"""
+
 RUN_STYLES = {
     "counts": Style("Counts: GEH", scales.FIT, '"geh"', "not matched", visible=False),
     "junctions": Style(
         "Junctions: level of service",
         scales.SERVICE,
-        """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1""",
+        LEVEL,
+        visible=False,
+    ),
+    "movements": Style(
+        "Movements: level of service",
+        scales.SERVICE,
+        LEVEL,
+        width=FLOW_WIDTH.format('"flow_veh_h"'),
         visible=False,
     ),
     "density": Style(

@@ -114,6 +114,7 @@ SPEED = graduated(
 )
 DENSITY = graduated("Density, vehicles/km per lane", (15, 30, 55, 90), FREE_TO_JAMMED)
 FLOW = graduated("Flow, vehicles/h", (100, 300, 700, 1500), LOW_TO_HIGH)
+SELECTED = graduated("Cars that use the selected link, vehicles/h", (10, 30, 100, 300), LOW_TO_HIGH)
 MEASURES = {"speed": SPEED, "density": DENSITY, "flow": FLOW}
 DELAY = graduated("Delay over the run, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
 SERVICE = categories(

@@ -1,7 +1,5 @@
 """The folder of a sweep: its table, its layer and its report."""
 
-import csv
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from geotraffic.export import scales
 from geotraffic.export.folder import check_folder, staged
 from geotraffic.export.layers import Layer, network_layer
 from geotraffic.export.qgis import Style, StyledLayer, write_geojson_project
+from geotraffic.export.spreadsheets import cell, write_csv
 from geotraffic.network.model import Network
 
 TEXTS = ("variant", "status", "error")
@@ -40,15 +39,6 @@ FILES = (
     "project.qgs",
     "report.html",
 )
-FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-NUMBER_OR_DATE = re.compile(
-    r"true|false|(?=.*\d)(?:[\W\d]|(?<=\d)[et]|[ap]m|"
-    r"jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|"
-    r"sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)+",
-    re.IGNORECASE,
-)
-MOST_CELL_CHARACTERS = 32_000
-"""Spreadsheets spill a longer cell into the next row."""
 
 
 def check_sweep_target(folder: str | Path) -> None:
@@ -94,19 +84,4 @@ def _sweep_layer(network: Network, rows: list[dict[str, Any]], roads: list[list[
 
 def _write_csv(rows: list[dict[str, Any]], path: Path) -> None:
     names = ["rank", "variant", "status", *NUMBERS[1:], "error", "road_ids"]
-    # The byte-order mark is what makes Excel read UTF-8.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(names)
-        writer.writerows([_cell(row[name]) for name in names] for row in rows)
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run, or turn into a number or a date, gets an apostrophe."""
-    if isinstance(value, list | tuple):
-        value = ",".join(value)
-    if not isinstance(value, str):
-        return value
-    if len(value) > MOST_CELL_CHARACTERS:
-        value = value[:MOST_CELL_CHARACTERS] + "…"
-    return f"'{value}" if FORMULA.match(value) or NUMBER_OR_DATE.fullmatch(value) else value
+    write_csv(path, names, ([cell(row[name]) for name in names] for row in rows))

@@ -112,7 +112,7 @@ class StopLines(NamedTuple):
     spare: Array
     """The most room that stocks take from the road."""
     eager: Array
-    """Infinite where the road widens into bays, which fill at once; else 0."""
+    """Infinite where cars do not wait for their move to need them, as for a bay; else 0."""
     ready: Array
     """The cars that the cells can hand over in this step."""
     groups: Array

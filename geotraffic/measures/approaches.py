@@ -14,6 +14,7 @@ import numpy as np
 from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.control.junction_model import lane_loads
 from geotraffic.kernels.capacity import FREE
+from geotraffic.network.connectivity import inner_roads
 from geotraffic.runs.equilibrium import Outcome
 
 _FILLED = 0.9
@@ -68,7 +69,7 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
     roads, turns, count = timeline.network.roads, timeline.network.turns, len(queue_delay_s)
     origin, target, cars = turns.from_road, turns.to_road, totals.turn_cars
     yields = (timeline.junctions.right_of_way.kind != FREE) & bool(timeline.problem.control)
-    filled, inner = totals.longest_queue >= _FILLED, roads.inside_signal | roads.roundabout
+    filled, inner = totals.longest_queue >= _FILLED, inner_roads(timeline.network)
     hands_on = filled[target] & ~yields & ~inner[origin] & ~inner[target]
     hands_on &= timeline.network.junctions.signal[roads.end[origin]] < 0
 

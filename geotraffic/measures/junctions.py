@@ -11,9 +11,9 @@ from geotraffic.kernels import capacity as kinds
 from geotraffic.measures.movements import (
     LEAST_GRADED_VEH_H,
     Movements,
-    junction_sites,
     levels_of_service,
 )
+from geotraffic.network.connectivity import junction_sites
 from geotraffic.network.model import Network
 from geotraffic.runs.equilibrium import Outcome
 from geotraffic.runs.timeline import Timeline

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, components, group_starts, ratio, sum_by
+from geotraffic.base.columns import Array, Table, group_starts, ratio, sum_by
 from geotraffic.control.bends import TURNING_DEG
 from geotraffic.demand import journeys
 from geotraffic.measures.approaches import TurnResults
-from geotraffic.network.connectivity import signal_sites
+from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 from geotraffic.runs.booking import Booking
@@ -23,22 +23,6 @@ UNSIGNALISED_LEVELS_S = (10, 15, 25, 35, 50)
 """The Highway Capacity Manual's greatest delay per vehicle for levels of service A to E."""
 LEAST_GRADED_VEH_H = 1e-3
 _U_TURN_DEG = 150.0
-
-
-def inner_roads(network: Network) -> Array:
-    """A mask of the roads within a junction: a roundabout's ring, and links inside a signal."""
-    return network.roads.roundabout | network.roads.inside_signal
-
-
-def junction_sites(network: Network) -> Array:
-    """For each junction, the first of those that make one signal or roundabout with it."""
-    roads, inner, rows = network.roads, inner_roads(network), np.arange(len(network.junctions))
-    _, first, site = np.unique(
-        signal_sites(network.junctions), return_index=True, return_inverse=True
-    )
-    return components(
-        np.append(rows, roads.start[inner]), np.append(first[site], roads.end[inner]), len(rows)
-    )
 
 
 def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used: Array) -> Array:

@@ -85,6 +85,12 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
             "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
         )
+    if timeline.demand.departures.rate.any():
+        sentences.append(
+            "Drivers know the usual queues, and take the route that suits them best."
+            if setting.dynamic
+            else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
+        )
     roads = timeline.network.roads
     forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
     unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
@@ -137,8 +143,9 @@ def run_warnings(
     ledger, warnings = solved.ledger, []
     if gridlock:
         warnings.append(
-            f"Gridlock began at {gridlock['start']} on {gridlock['name']}, and holds "
-            f"{counted(gridlock['roads'], 'road')} at the end. {gridlock['advice']}"
+            f"Gridlock began at {gridlock['start']} on {gridlock['name']}, and held up to "
+            f"{counted(gridlock['roads'], 'road')}. Figures from then on are rough. "
+            f"{gridlock['advice']}"
         )
     if counts is not None and (missed := np.flatnonzero(counts["geh"] >= 5)).size:
         worst = missed[np.argsort(-counts["geh"][missed])][:5]

@@ -48,7 +48,10 @@ class Booking:
 class Booker:
     """Books the trips of one problem."""
 
-    def __init__(self, timeline: Timeline, setting: Setting, problem: Problem) -> None:
+    def __init__(
+        self, timeline: Timeline, setting: Setting, problem: Problem, empty: Times
+    ) -> None:
+        self._empty = empty
         self._timeline, self._setting, self._problem = timeline, setting, problem
         self._period_s, roads = timeline.schedule.period_s, len(problem.length)
         whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
@@ -107,7 +110,7 @@ class Booker:
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
             margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg[origin].min(axis=1)
-            lead_s = journeys.leads_s(choices, departures.edges, shut, times, margin_s)
+            lead_s = journeys.leads_s(choices, departures.edges, shut, times, self._empty, margin_s)
             departures = departures._replace(lead=np.ascontiguousarray(lead_s))
         cars, starting = journeys.booked(choices, departures, times, self._span_s, self._spans)
         unrouted = None if self._entering is None else self._unrouted(self._entering, times)

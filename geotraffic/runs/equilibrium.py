@@ -30,14 +30,15 @@ GAP = 0.01
 """Drivers stay on their routes once they could save less than this share of their cost."""
 DRIFT = 0.01
 """Trips are not booked anew once that would send fewer cars than this, per trip, another way."""
-ROUNDS = 3, 24
+ROUNDS = 3, 16
 _WORK_BUDGET = 1.2e9
 """The roads that the searches of all rounds may visit."""
 _REBOOKINGS = 8
 _DRIFT_SAMPLES = 4
 _FADE = 0.1
-_DAMPING = (0.7, 1.1), (0.0, 0.8)
-"""The gap over that of the round before, and what it adds to the step's divisor."""
+_SHORTEST_STEP = 0.15
+_DAMPING = (0.85, 1.2), (1.15, 0.55)
+"""The gap over that of the round before, and the factor by which it changes the step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +71,16 @@ class _Allowance:
 
 
 class _Damping:
-    """Shortens the steps, the more so after a round that did not narrow the gap."""
+    """Shortens the steps when the gap widens, and lengthens them while it narrows."""
 
     def __init__(self) -> None:
-        self._divisor, self._gap = 1.0, math.inf
+        self._step, self._gap = 1.0, math.inf
 
     def step(self, gap: float) -> float:
         """The share of the way that drivers move next."""
-        if math.isfinite(self._gap):
-            self._divisor += float(np.interp(gap / max(self._gap, 1e-12), *_DAMPING))
-        self._gap = gap
-        return 1 / self._divisor
+        factor = float(np.interp(gap / max(self._gap, 1e-12), *_DAMPING))
+        self._step, self._gap = min(max(self._step * factor, _SHORTEST_STEP), 1.0), gap
+        return self._step
 
 
 class _Rounds:
@@ -105,9 +105,10 @@ class _Rounds:
     ) -> Outcome:
         """Load a problem, with at most so many more rounds to move drivers, and to rebook them."""
         timeline, setting, edges_s = self._timeline, self._setting, bin_edges_s(self._timeline)
-        mesh, booker = mesh_for(problem, setting), Booker(timeline, setting, problem)
+        mesh = mesh_for(problem, setting)
         clock = Clock(timeline, problem, mesh, edges_s)
-        booking = booker.book(choices, times or clock.empty())
+        booker = Booker(timeline, setting, problem, clock.empty)
+        booking = booker.book(choices, times or clock.empty)
         moving, rebooking = _Allowance(shifts, self._gap), _Allowance(rebookings, DRIFT)
         damping = _Damping()
         while True:
@@ -157,11 +158,9 @@ def one_loading(
     problem = timeline.problem
     mesh = mesh_for(problem, setting)
     if timeline.demand.departures.rate.any():
-        booker, clock = (
-            Booker(timeline, setting, problem),
-            Clock(timeline, problem, mesh, bin_edges_s(timeline)),
-        )
-        problem = booker.problem(booker.book(_first_choices(base, timeline), clock.empty()))
+        empty = Clock(timeline, problem, mesh, bin_edges_s(timeline)).empty
+        booker = Booker(timeline, setting, problem, empty)
+        problem = booker.problem(booker.book(_first_choices(base, timeline), empty))
     return solve(problem, mesh, grid, threads)
 
 

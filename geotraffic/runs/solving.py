@@ -14,6 +14,7 @@ from geotraffic.results.model import Frames
 from geotraffic.runs.output_grid import OutputGrid
 from geotraffic.runs.travel_times import CountLog
 from geotraffic.setting.model import Setting
+from geotraffic.solver.gridlock import Gridlock
 from geotraffic.solver.mesh import Mesh, build_mesh
 from geotraffic.solver.problem import Problem
 from geotraffic.solver.run import Run, Totals
@@ -35,6 +36,7 @@ class Solved:
     exited: Array
     """Per road, like `most_waiting`: the cars that ended their trips there, in the warm-up too."""
     most_waiting: Array
+    gridlock: Gridlock | None
     steps: int
     threads: int
     took_s: float
@@ -113,6 +115,7 @@ def solve(
         series=series,
         exited=run.exited(),
         most_waiting=most_waiting,
+        gridlock=run.watch.found,
         steps=run.steps,
         threads=run.threads,
         took_s=perf_counter() - began,

@@ -30,7 +30,7 @@ from geotraffic.setting.road_ends import mean_inflow_veh_h
 from geotraffic.setting.roads import lanes_and_speed_kmh
 from geotraffic.solver.problem import Control, Period, Problem
 
-REVIEW_S = 6.0
+REVIEW_S, WATCH_S = 6.0, 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +93,10 @@ class _Builder:
         shares, blocked = self.response.shares(routes, supply), supply.blocked(turns)
         flow_veh_h = routes.flows_veh_h(count + len(turns))
         turn_veh_h = flow_veh_h[count:] + spread_veh_h(turns, shares, self.inflow_veh_h)
-        # Where no other traffic needs the road, drivers queue on it for a closure to end.
+        # Drivers who are sent to a closure queue for it, unless other traffic needs the road.
         going_on = sum_by(turns.from_road, shares.turn * ~blocked, count) + shares.exit > 1e-9
-        known_shut = blocked & going_on[turns.from_road]
+        queues = ~going_on[turns.from_road] & ((turn_veh_h > 0) | (not len(self.base.pairs)))
+        known_shut = blocked & ~queues
         return _Steady(shares, turn_veh_h, known_shut, self.response.costs(supply, turn_veh_h))
 
     def lanes(self, supply: Supply) -> Lanes:
@@ -175,6 +176,7 @@ def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
         turn_to=base.network.turns.to_road,
         periods=periods,
         review_time=REVIEW_S,
+        watch_time=WATCH_S,
         signals=response.signalling.plans,
         control=builder.control(),
         boundaries=setting.boundaries,

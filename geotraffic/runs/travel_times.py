@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Clock:
         for column, interval in enumerate(holding(timeline.schedule.interval_s)):
             self._empty_wait_s[count:, column] = timeline.costs[interval].empty_s[count:]
 
+    @cached_property
     def empty(self) -> Times:
         """The times if nobody finds a queue."""
         leg_s = self._driving_s[self._road] + self._empty_wait_s

@@ -102,6 +102,8 @@ class Problem:
     """In order of time. The run starts when the first does."""
     review_time: float
     """How often gaps in traffic and queue lengths are measured."""
+    watch_time: float | None = None
+    """How often to look for gridlock."""
     signals: Sequence[SignalPlan] = ()
     give_way: GiveWay = NOBODY_GIVES_WAY
     control: Control | None = None

@@ -12,6 +12,7 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.kernels import arrays
 from geotraffic.kernels.measure import Tally, sample
 from geotraffic.kernels.simd import WIDTH
+from geotraffic.solver.gridlock import LockWatch
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import NOBODY_GIVES_WAY, Period, Problem
@@ -83,7 +84,8 @@ class Run:
         self._step = make_stepper(state, mesh.scheme, self._team)
 
         self.time = self._reviewed = float(problem.periods[0].start)
-        self._period = 0
+        self._period, self.watch = 0, LockWatch(state)
+        self._next_watch = self.time + (problem.watch_time or math.inf)
         state.load(problem.periods[0])
         state.place_initial()
         ends = sorted({(_KINDS[each.kind], each.road) for each in problem.boundaries})
@@ -130,7 +132,12 @@ class Run:
                 self._load(following)
                 continue
             stop = min(until, self.time + _MOST_STEPS_PER_CALL * self.mesh.time_step)
-            self._take_steps(min(stop, following.start) if following else stop)
+            self._take_steps(min(stop, self._next_watch, following.start if following else stop))
+            if self.problem.watch_time and self.time >= self._next_watch - slack:
+                self._next_watch += self.problem.watch_time
+                entered = self._entered(self._state.links.passed)
+                period, span = periods[self._period], self.problem.watch_time
+                self.watch.check(self.time, span, period, self.cars(), entered)
 
     def _load(self, period: Period) -> None:
         """Start a period. Cars pushed off a road that a density feeds count as never sent."""
@@ -223,13 +230,19 @@ class Run:
         """The cars that have left at the end of each road since the run began."""
         return self._state.links.passed[self._layout.first_exit + self._layout.slot]
 
+    def _entered(self, passed: Array) -> Array:
+        """The sum, for each road, of a value of the links that lead onto it."""
+        layout = self._layout
+        turning = sum_by(self.problem.turn_to, passed[layout.link], len(layout.slot))
+        return passed[layout.first_entry + layout.slot] + turning
+
     def counts(self) -> Counts:
         """The integrals up to now."""
         layout, stops, passed = self._layout, self._state.stops, self._state.links.passed_time
         slot, stock_time, turning = layout.slot, stops.lines.stock_time, passed[layout.link]
         let_in = passed[layout.first_entry + slot]
         waited = np.where(self._fed, 0, self._state.roads.waiting_time[slot])
-        entered = let_in + sum_by(self.problem.turn_to, turning, len(slot)) + self._placed_time
+        entered = self._entered(passed) + self._placed_time
         left = np.append(passed[layout.first_exit + slot], turning)
         stood = np.append(stops.of_exits(stock_time), stops.of_turns(stock_time))
         return Counts(let_in + waited, let_in, entered, left + stood, left)

@@ -57,6 +57,8 @@ class StopLineState:
         )
         self.signed = self.permitted = _no_conflicts()
         self.first_signed = self.first_permitted = np.zeros(len(layout.first_block), np.int64)
+        self.overflowing = np.zeros(len(layout.slot), bool)
+        """Per road: true while it takes in more cars than it holds (see `solver.gridlock`)."""
         if control:
             self._fill(control)
 
@@ -124,6 +126,15 @@ class StopLineState:
             road = np.append(np.arange(count), origin)[problem.itineraries.used]
             self.tickets.covered[slot[road]] = 0
 
+    def overflow(self, roads: list[int], period: Period) -> None:
+        """Let some more roads overflow, and no longer those whose cars fit on them again."""
+        if not self._problem.control or not (roads or self.overflowing.any()):
+            return
+        holds = period.diagrams.jam * self._mesh.length
+        self.overflowing &= self.of_roads(self.lines.stock) > 0.5 * holds
+        self.overflowing[roads] = True
+        self.load(period, first=False)
+
     def load(self, period: Period, first: bool) -> None:
         """Put a period's lanes and shares in force."""
         lanes, control = period.lanes, self._problem.control
@@ -140,7 +151,8 @@ class StopLineState:
         head = np.maximum(saturation * mesh.time_step, 1)
         lines.saturation[slot], lines.head[slot] = saturation, head
         lines.per_capacity[slot] = 1 / diagrams.capacity
-        lines.eager[slot] = np.where(np.isfinite(lanes.bay_m), np.inf, 0)
+        parks = sum_by(origin, period.known_shut, len(slot)) > 0
+        lines.eager[slot] = np.where(np.isfinite(lanes.bay_m) | parks | self.overflowing, np.inf, 0)
         self.waits.cells_per_car[slot] = mesh.cells / self._problem.length / lane_jam
         if first:
             lines.yielding_rate[:] = lines.saturation[self.waits.slot]
@@ -154,12 +166,17 @@ class StopLineState:
 
         # Lanes that come from outside the network go on there, and so does a queue in them.
         endless = control.from_outside & np.isinf(lanes.bay_m) & (lanes.of_group[0] < at_line)
+        endless |= self.overflowing
         per_lane = np.maximum(lane_jam * np.minimum(lanes.bay_m, mesh.length), 2 * head)
         stored, endless_turn = per_lane[origin] * lanes.of_turn, endless[origin]
         lines.fits[:] = np.inf
-        self._put(lines.fits, np.inf, np.where(endless_turn, stored, np.inf))
+        self._put(
+            lines.fits,
+            np.where(endless, per_lane * at_line, np.inf),
+            np.where(endless_turn, stored, np.inf),
+        )
         most = np.where(endless_turn | period.known_shut, np.inf, stored)
-        self._put(lines.most, per_lane * at_line, most)
+        self._put(lines.most, np.where(endless, np.inf, per_lane * at_line), most)
         spare = (
             diagrams.jam - diagrams.critical
         ) * mesh.length - diagrams.capacity * mesh.time_step

@@ -30,6 +30,8 @@ from geotraffic.studies.trial import trial
 COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
+FULLEST_GUESSED = 0.8
+"""The same for synthetic trips where nothing is counted: they must leave room for what is."""
 CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _LARGEST_SHORTFALL = 0.3
@@ -130,9 +132,7 @@ class _Fitter:
         uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
         return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
 
-    def _with_room(
-        self, wanted: Routes, weights: sparse.csr_array, threads: int
-    ) -> tuple[Assigner, list[str]]:
+    def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
         """For the network with the lanes and signals that some flows need, and what was added."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
@@ -140,12 +140,16 @@ class _Fitter:
         network, signals = with_needed_signals(
             assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
         )
+        # However a count splits between the directions, the busier has at least an even share.
+        seen, counted_veh_h = self._weights[known].tocoo(), np.zeros(count)
+        even_veh_h = self._veh_h[known] / self._weights[known].sum(axis=1)
+        np.maximum.at(counted_veh_h, roads_of(first, seen.col), even_veh_h[seen.row])
         for _ in range(MOST_LANES):
             if network is not assigner.network:
                 assigner = Assigner(network, self._setting, pairs, threads)
             curves = assigner.curves(assigner.baseline(np.empty(0), wanted))
             load = flow_veh_h * curves[:, shifting.PER_CAPACITY]
-            network = with_more_lanes(network, roads_of(network, weights.indices), flow_veh_h, load)
+            network = with_more_lanes(network, counted_veh_h, load[:count])
             if np.array_equal(network.roads.lanes, assigner.network.roads.lanes):
                 break
         return assigner, [*raised_lanes(first, assigner.network), *signals]
@@ -161,7 +165,7 @@ class _Fitter:
         estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
 
         wanted = replace(prior.routes, veh_h=adjusted(prior_veh_h, counts, estimates))
-        assigner, guesses = self._with_room(wanted, weights, threads)
+        assigner, guesses = self._with_room(wanted, known, threads)
 
         def baseline(route_veh_h: Array) -> Baseline:
             routes = replace(prior.routes, veh_h=route_veh_h)
@@ -171,6 +175,8 @@ class _Fitter:
         base = baseline(wanted.veh_h)
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
         jams_veh_h = np.full(used.shape[0], np.inf)
+        fullest = np.full(used.shape[0], FULLEST if prior.table else FULLEST_GUESSED)
+        fullest[weights.indices] = fullest[roads_of(prior.network, weights.indices)] = FULLEST
         for correction in range(CORRECTIONS + 1):
             routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
             if correction:
@@ -178,7 +184,7 @@ class _Fitter:
                 jams_veh_h = np.where(excess > 0, routed_veh_h * (1 - excess * _RELIEF), jams_veh_h)
                 surplus_veh_h = simulated_veh_h - routed_veh_h
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
-            most_veh_h = np.minimum(FULLEST / curves[:, shifting.PER_CAPACITY], jams_veh_h)
+            most_veh_h = np.minimum(fullest / curves[:, shifting.PER_CAPACITY], jams_veh_h)
             crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
             base = baseline(
                 adjusted(

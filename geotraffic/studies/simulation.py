@@ -12,7 +12,7 @@ from geotraffic.base.version import __version__
 from geotraffic.control.signal_text import signals_toml
 from geotraffic.measures import summary, tables, trips
 from geotraffic.measures.approaches import turn_results
-from geotraffic.measures.gridlock import find_gridlock
+from geotraffic.measures.gridlock import gridlock_facts
 from geotraffic.measures.junctions import junction_measures
 from geotraffic.measures.movements import find_movements, movements_table, phases_table
 from geotraffic.measures.select_link import selected_share
@@ -110,7 +110,7 @@ def simulate(
     junctions = junction_measures(outcome, movements, turns, duration_s)
     trip_sums, astray = trips.pair_sums(outcome)
     trip_facts = trips.trip_facts(outcome, trip_sums, astray)
-    gridlock = find_gridlock(timeline, solved.frames, roads, setting.start_s)
+    gridlock = gridlock_facts(timeline, solved.gridlock, roads, setting.start_s)
     counts, fit = None, None
     if study.calibration:
         counts, fit = study.calibration.report(roads["flow_veh_h"], turns["flow_veh_h"])

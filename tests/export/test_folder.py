@@ -4,7 +4,9 @@ import json
 import shutil
 from pathlib import Path
 
+import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 from geopandas.testing import assert_geodataframe_equal
 
@@ -12,6 +14,7 @@ import geotraffic as gt
 from geotraffic.export import run
 from geotraffic.export.folder import check_target
 from geotraffic.export.inspection import save_inspection
+from tests.crossroads import crossroads, run_movements
 
 ALWAYS = {".geotraffic.json", "summary.json", "scenario.toml", "signals.toml", "run.npz"}
 
@@ -175,3 +178,23 @@ def test_a_version_1_folder_gains_the_newer_columns(tmp_path):
         assert list(roads.turn_lanes) == ["", ""] and network.banned_paths.paths() == []
         assert np.isnan([roads.bay_length_m, roads.capacity_veh_h]).all()
     assert (result.roads["capacity_veh_h"] > 0).all()
+
+
+def test_trips_and_movements_are_saved_and_come_back(tmp_path):
+    result = run_movements(tmp_path, crossroads(tmp_path, "give_way"), {"EBT": 300, "NBL": 90})
+    folder = result.save(tmp_path / "out")
+    table = pd.read_csv(folder / "trips.csv")
+    assert sorted(table.trips) == pytest.approx([90, 300])
+    assert table.arrived.to_numpy() == pytest.approx(result.trips.arrived.to_numpy())
+    again = gt.load_result(folder)
+    assert again.trips.equals(result.trips)
+    assert again.movements.equals(result.movements)
+    assert len(geopandas.read_file(folder / "results.gpkg", layer="movements")) == 12
+
+
+def test_a_users_own_trip_table_stays_beside_the_results(tmp_path):
+    result = run_movements(tmp_path, crossroads(tmp_path, "give_way"), {"EBT": 300})
+    given = (tmp_path / "trips.csv").read_bytes()
+    result.save(tmp_path, [])
+    assert (tmp_path / "trips.csv").read_bytes() == given
+    assert pd.read_csv(tmp_path / "simulated_trips.csv").trips.tolist() == [300]

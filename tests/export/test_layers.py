@@ -73,7 +73,15 @@ def test_the_geopackage_is_sound(district, tmp_path):
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert not database.execute("PRAGMA foreign_key_check").fetchall()
     listed = set(geopandas.list_layers(tmp_path / "results.gpkg")["name"])
-    assert listed == {"roads", "density", "junctions", "turns", "backdrop", "layer_styles"}
+    assert listed == {
+        "roads",
+        "density",
+        "junctions",
+        "movements",
+        "turns",
+        "backdrop",
+        "layer_styles",
+    }
 
 
 def test_pieces_add_up_to_their_roads(district):

@@ -15,6 +15,8 @@ import geotraffic as gt
 from geotraffic.export import scales
 from geotraffic.export.inspection import save_inspection
 from geotraffic.export.sweep import save_sweep
+from tests.builders import write_trips
+from tests.crossroads import crossroads
 from tests.export import corridor
 from tests.export.test_sweep_files import variant
 
@@ -228,3 +230,28 @@ def test_explore_is_a_folium_map_that_takes_further_layers(open_page, blocked, t
     assert page.get_by_title("mine").evaluate("image => image.naturalWidth") > 0
     page.wait_for_function(f"{notebook_map.get_name()}.getZoom() === 16")
     assert folium.Map().default_js  # other maps keep folium's defaults
+
+
+def test_a_clicked_junction_shows_its_movements_and_its_signal_plan(open_page, tmp_path):
+    roads = crossroads(tmp_path, "signal", minor={"name": "&lt;b&gt;{{7*7}}"})
+    trips = write_trips(tmp_path, ((-400, 0), (400, 0), 500), ((0, -400), (-400, 0), 120))
+    result = gt.simulate(roads, demand={"trips": trips}, warmup_min=5)
+    page = open_page(result.save(tmp_path / "out", "html") / "report.html")
+    expect(page.locator(".figures")).to_contain_text("Mean trip")
+    box, dock = (page.locator(name).bounding_box() for name in (".gt-map", ".gt-dock"))
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + (box["height"] - dock["height"]) / 2)
+    panel = page.get_by_role("region", name="Chosen junction")
+    expect(panel.locator("h3")).to_have_text("<b>{{7*7}} / E / W")
+    expect(panel.locator(".gt-turning text")).to_have_count(2)
+    assert set(panel.locator(".gt-turning text").all_text_contents()) == {"500", "120"}
+    through = result.movements.query("flow_veh_h > 400").iloc[0]
+    cells = panel.locator("tbody", has_text="W, from the west").locator("td").all_inner_texts()
+    numbers = through[["lanes", "flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m"]]
+    assert cells == [*(f"{each:,.0f}" for each in numbers), through.level_of_service]
+    expect(panel.locator(".gt-plan")).to_contain_text(f"cycle {result.junctions.cycle_s.max():g} s")
+    expect(panel.locator(".gt-plan dt")).to_have_count(3)
+    assert panel.evaluate("node => node.scrollWidth <= node.clientWidth")
+    page.keyboard.press("Escape")
+    expect(panel).to_be_hidden()
+    page.locator("[data-junction]").click()
+    expect(panel).to_be_visible()

@@ -7,6 +7,7 @@ from pytest import approx
 
 import geotraffic as gt
 from tests.builders import (
+    LANE_VEH_H,
     by_source,
     chain,
     crossing,
@@ -88,11 +89,11 @@ def test_only_guessed_lanes_are_raised_along_the_street(tmp_path, lanes, expecte
     roads = network(
         tmp_path, *street, line("side", (3000, 0), (3000, 500), lanes=None, highway="tertiary")
     )
-    result = fitted(roads, tmp_path, {"at": (3600, 0), "veh_h": 4500})
+    result = fitted(roads, tmp_path, {"at": (3600, 0), "veh_h": 4000})
     assert set(result.roads.query("name == 'High Street'").lanes) == {expected}
     assert by_source(result, "lanes")["side"] == 1
     assert any("High Street to 2" in each for each in result.summary["warnings"]) == (lanes is None)
-    assert (result.counts.geh[0] < 5) == (lanes is None)
+    assert (result.counts.simulated_veh_h[0] > 2 * LANE_VEH_H) == (lanes is None)
 
 
 def test_a_trip_table_is_scaled_to_its_count(tmp_path):

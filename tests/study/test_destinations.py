@@ -290,3 +290,24 @@ def test_vehicle_hours_rise_smoothly_with_demand(district):
     assert 0 < more["vehicle_hours"] - base["vehicle_hours"] < 0.3
     assert base["routing"]["gap"] < 0.02
     assert np.isclose(base["trips"]["arrived"], base["vehicles"]["exited"], rtol=1e-3)
+
+
+def test_a_locked_block_is_reported_and_still_drains(tmp_path):
+    corners = [(0, 0), (150, 0), (150, 150), (0, 150)]
+    outward = [(-1, 0), (0, -1), (1, 0), (0, 1)]
+    features, rows = [], []
+    for k, (corner, (x, y)) in enumerate(zip(corners, outward, strict=True)):
+        entry = (corner[0] + 300 * x, corner[1] + 300 * y)
+        way_out = (corner[0] - 300 * y, corner[1] + 300 * x)
+        features += [line(f"in{k}", entry, corner), line(f"out{k}", corner, way_out)]
+        features.append(line(f"block{k}", corner, corners[(k + 1) % 4], highway="residential"))
+        rows.append((entry, way_out))
+    trips = [(rows[k][0], rows[(k + 3) % 4][1], 1500, "08:00", "08:10") for k in range(4)]
+    result = gt.simulate(
+        network(tmp_path, *features),
+        demand={"trips": write_trips(tmp_path, *trips)},
+        duration_min=180,
+    )
+    assert result.summary["gridlock"]["name"].startswith("BLOCK")
+    assert result.trips.arrived.tolist() == approx([250] * 4)
+    assert_sound(result)

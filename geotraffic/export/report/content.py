@@ -81,6 +81,7 @@ class MapContent:
     pins: list[int] = field(default_factory=list)
     """Rows of the lines that get a numbered pin."""
     frames: dict[str, Any] | None = None
+    junctions: dict[str, Any] | None = None
     charts: dict[str, Any] = field(default_factory=dict)
     """By the `data-chart` name of their place in the page."""
 

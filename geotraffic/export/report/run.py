@@ -19,9 +19,10 @@ from geotraffic.export.report.content import (
     road_facts,
     time_chart,
 )
+from geotraffic.export.report.junctions import junction_sheets
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
-from geotraffic.network.connectivity import signal_sites
+from geotraffic.network.connectivity import junction_sites
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
 
@@ -64,10 +65,18 @@ def run_map(data: RunData) -> MapContent:
     views.append(
         View("Delay", scales.DELAY, widths, scales.FLOW_NOTE, delay_classes, "", "no traffic")
     )
+    selected = []
+    if "selected_veh_h" in roads:
+        veh_h = roads["selected_veh_h"]
+        classes = np.where(veh_h < scales.QUIET_VEH_H, QUIET_CLASS, scales.SELECTED.classify(veh_h))
+        shown = scales.width_shares(veh_h), scales.FLOW_NOTE, classes.astype(np.uint8)
+        views.append(View("Selected link", scales.SELECTED, *shown, quiet_label="none"))
+        selected.append(Fact("Using the selected link", veh_h, "veh/h"))
     facts = [
         *road_facts(data.network),
         Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
         Fact("Mean flow", roads["flow_veh_h"], "veh/h"),
+        *selected,
         Fact("Mean speed", roads["speed_kmh"], "km/h"),
         Fact("Mean density", roads["density_veh_km"], "veh/km"),
         Fact("Total delay", roads["delay_h"], "h"),
@@ -82,6 +91,7 @@ def run_map(data: RunData) -> MapContent:
         dots=[_signal_dots(data), *([] if data.counts is None else [_count_dots(data.counts)])],
         pins=_rows(data, data.summary["bottlenecks"][:LISTED]),
         frames=_frames(data),
+        junctions=junction_sheets(data),
         charts=_charts(data),
     )
 
@@ -177,8 +187,8 @@ def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
     """The junctions with the most delay in all, each with the row of its worst approach."""
     junctions = data.junctions
     total = np.where(junctions["delay_s"] >= 1, junctions["delay_s"] * junctions["flow_veh_h"], 0)
-    # The junctions of one signal share their measures; the one with the fullest name stands for it.
-    site = signal_sites(data.network.junctions)
+    # The junctions of one site share their measures; the one with the fullest name stands for it.
+    site = junction_sites(data.network)
     order = np.lexsort((-np.array([len(name) for name in junctions["name"]]), -total))
     order = order[np.sort(np.unique(site[order], return_index=True)[1])]
     rows = order[total[order] > 0][:LISTED]

@@ -1,4 +1,4 @@
-// The panel that describes the chosen line.
+// The panel that describes the chosen line or junction.
 
 import { spaceTimeChart, timeChart } from "./charts.js";
 import { formatClock, formatNumber, html, panel } from "./dom.js";
@@ -17,17 +17,28 @@ function factRow({ label, values, unit, guessed, signed }, line) {
   return [html("dt", {}, label), html("dd", {}, text, flag)];
 }
 
+function button(attributes, onclick, text) {
+  return html("button", { type: "button", onclick, ...attributes }, text);
+}
+
 export class Details {
-  /** `choose(rows)` is called to choose other lines, or none. */
-  constructor(map, data, frames, choose) {
-    Object.assign(this, { data, frames, choose, line: -1 });
+  /** `choose(rows)` is called to choose other lines, or none, and `chooseSite` for a junction. */
+  constructor(map, data, frames, choose, chooseSite) {
+    Object.assign(this, { data, frames, choose, chooseSite, line: -1 });
     this.node = panel(map, {
       class: "gt-details",
       role: "region",
-      "aria-label": "Chosen road",
       tabindex: -1,
       hidden: "",
     });
+  }
+
+  /** Fills the panel. */
+  open(label, contents) {
+    const close = button({ class: "gt-close", "aria-label": "Close" }, () => this.choose([]), "×");
+    this.node.setAttribute("aria-label", label);
+    this.node.replaceChildren(close, ...contents);
+    this.node.hidden = false;
   }
 
   /** Describes a line, or with -1 hides the panel. */
@@ -36,24 +47,19 @@ export class Details {
     this.line = line;
     node.hidden = line < 0;
     if (line < 0) return;
-    const button = (attributes, rows, text) => {
-      return html(
-        "button",
-        { type: "button", onclick: () => this.choose(rows), ...attributes },
-        text,
-      );
-    };
+    const ahead = data.junctions?.at_end[line] ?? -1;
     this.now = html("p", { class: "gt-now" });
     this.charts = frames ? this.chartsOf(line, view.measure ? view : data.views[0]) : [];
-    node.replaceChildren(
-      button({ class: "gt-close", "aria-label": "Close" }, [], "×"),
+    this.open("Chosen road", [
       html("h3", {}, data.name[line] || "Unnamed road"),
       html(
         "p",
         { class: "gt-id" },
         html("span", {}, data.road_id[line]),
         data.closed?.[line] && html("mark", {}, "has a closure"),
-        data.opposite[line] >= 0 && button({}, [data.opposite[line]], "Other direction"),
+        data.opposite[line] >= 0 &&
+          button({}, () => this.choose([data.opposite[line]]), "Other direction"),
+        ahead >= 0 && button({}, () => this.chooseSite(ahead), "Junction ahead"),
       ),
       this.now,
       ...this.charts.map((chart) => chart.node),
@@ -62,7 +68,7 @@ export class Details {
         {},
         data.facts.flatMap((fact) => factRow(fact, line)),
       ),
-    );
+    ]);
   }
 
   chartsOf(line, view) {

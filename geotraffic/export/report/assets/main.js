@@ -5,9 +5,11 @@ import { Details } from "./details.js";
 import { Dock } from "./dock.js";
 import { html } from "./dom.js";
 import { Frames } from "./frames.js";
+import { Junctions } from "./junctions.js";
 import { Labels } from "./labels.js";
 import { addLayers } from "./layers.js";
 import { Lines } from "./lines.js";
+import { junctionSheet } from "./movements.js";
 import { Painter } from "./painter.js";
 import { unpack } from "./payload.js";
 import { pinsOf, spreadPins } from "./pins.js";
@@ -22,11 +24,18 @@ class TrafficMap {
     Object.assign(this, { map, data, frames, lines, chosen: [], frame: frames?.opening ?? 0 });
     this.view = data.views[0];
     this.painter = new Painter(map, data, lines, frames);
+    this.junctions = data.junctions && new Junctions(map, data);
     this.labels = new Labels(map, data.name);
     this.pins = pinsOf(data, lines, (rows) => this.choose(rows));
     addLayers(map, data, this.pins);
     addSearch(map, data, (rows) => this.go(rows));
-    this.details = new Details(map, data, frames, (rows) => this.choose(rows));
+    this.details = new Details(
+      map,
+      data,
+      frames,
+      (rows) => this.choose(rows),
+      (site) => this.chooseSite(site),
+    );
     this.dock = new Dock(map, data, frames, {
       onView: (view) => this.showView(view),
       onFrame: (frame) => this.showFrame(frame),
@@ -43,7 +52,12 @@ class TrafficMap {
     for (const button of document.querySelectorAll("[data-rows]")) {
       button.addEventListener("click", () => {
         this.map.getContainer().scrollIntoView({ block: "nearest" });
-        this.go(button.dataset.rows.split(",").map(Number));
+        const rows = button.dataset.rows.split(",").map(Number);
+        const site = "junction" in button.dataset ? this.data.junctions?.at_end[rows[0]] : -1;
+        if (site >= 0) {
+          this.chooseSite(site);
+          this.fit(this.junctions.latLng(site).toBounds(400));
+        } else this.go(rows);
       });
     }
     return Array.from(document.querySelectorAll("[data-chart]"), (place) => {
@@ -61,15 +75,21 @@ class TrafficMap {
       this.choose([painter.lineAt(latLng, reach)].filter((line) => line >= 0));
     const tip = L.tooltip({ direction: "top", offset: [0, -8] });
     map.on("moveend", () => this.redraw());
-    map.on("click", ({ latlng }) => chooseAt(latlng, CLICK_REACH));
+    const siteAt = (latLng) => this.junctions?.siteAt(latLng) ?? -1;
+    map.on("click", ({ latlng }) => {
+      if (siteAt(latlng) >= 0) this.chooseSite(siteAt(latlng));
+      else chooseAt(latlng, CLICK_REACH);
+    });
     map.on("mouseout movestart", () => tip.remove());
     map.on("mousemove", ({ latlng }) => {
       const line = painter.lineAt(latlng, CLICK_REACH / 2);
-      container.classList.toggle("gt-over-line", line >= 0);
-      if (this.data.name[line])
+      const site = siteAt(latlng);
+      const name = site >= 0 ? this.junctions.name(site) : this.data.name[line];
+      container.classList.toggle("gt-over-line", line >= 0 || site >= 0);
+      if (name)
         tip
           .setLatLng(latlng)
-          .setContent(html("span", {}, this.data.name[line]))
+          .setContent(html("span", {}, name))
           .addTo(map);
       else tip.remove();
     });
@@ -111,6 +131,7 @@ class TrafficMap {
   redraw() {
     this.painter.layOut(this.view);
     this.painter.highlight(this.chosen);
+    this.junctions?.paint();
     this.labels.paint(this.painter, spreadPins(this.map, this.pins));
     this.showFrame(this.frame);
   }
@@ -118,7 +139,7 @@ class TrafficMap {
   showView(view) {
     this.view = view;
     this.dock.showView(view);
-    this.details.show(this.details.line, view);
+    if (this.details.line >= 0) this.details.show(this.details.line, view);
     this.redraw();
   }
 
@@ -137,6 +158,7 @@ class TrafficMap {
     const hadFocus = this.details.node.contains(document.activeElement);
     this.chosen = rows;
     this.painter.highlight(rows);
+    this.junctions?.paint(-1);
     this.details.show(
       rows.reduce((best, line) => (widths[line] > widths[best] ? line : best), rows[0] ?? -1),
       this.view,
@@ -144,6 +166,14 @@ class TrafficMap {
     this.details.mark(this.frame);
     if (hadFocus)
       (rows.length ? this.details.node : this.map.getContainer()).focus({ preventScroll: true });
+  }
+
+  /** Rings a junction and describes it. */
+  chooseSite(site) {
+    this.choose([]);
+    this.junctions.paint(site);
+    this.details.open("Chosen junction", junctionSheet(this.data, this.junctions, site));
+    this.details.node.focus({ preventScroll: true });
   }
 
   go(rows) {
