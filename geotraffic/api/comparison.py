@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.result import Result, load_result
 from geotraffic.export.comparison import difference_layer, save_comparison
+from geotraffic.export.layers import Layer
 from geotraffic.results.difference import Difference, difference
 
 if TYPE_CHECKING:
@@ -44,6 +45,11 @@ class Comparison:
     def roads(self) -> GeoDataFrame:
         """A line per road of either run, with each measure in both and its difference."""
         return difference_layer(self._data).to_frame()
+
+    @cached_property
+    def trips(self) -> DataFrame | None:
+        """A row per origin and destination, with its trips and times in both runs."""
+        return None if self._data.trips is None else Layer("trips", self._data.trips).to_frame()
 
     def explore(self) -> folium.Map:
         """The map of differences, for a notebook. It takes further folium layers."""

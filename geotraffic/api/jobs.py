@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -14,6 +15,8 @@ from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network
+from geotraffic.results.model import ARCHIVE
+from geotraffic.results.storage import read_folder
 from geotraffic.scenario.files import make_scenario, overridden, read_toml, validate
 from geotraffic.scenario.schema import Demand, Scenario
 
@@ -49,6 +52,62 @@ def _scenario_of(
     return scenario, path, warnings
 
 
+def _with_trips_of_its_run(
+    scenario: Scenario, network: Network, warnings: list[str], *, inherit: bool
+) -> Scenario:
+    """Roads that lie in a result folder, and came from its run, take that run's trips.
+
+    Without a scenario file they `inherit` its times and its model too.
+    """
+    assert scenario.network
+    folder, demand = scenario.network.parent, scenario.demand
+    if "trips" in demand.model_fields_set or demand.counts or not (folder / ARCHIVE).is_file():
+        return scenario
+    try:
+        run = read_folder(folder)
+    except InputError as error:
+        warnings.append(f"The trips of the run beside these roads cannot be used: {error}")
+        return scenario
+    if not (network.from_results and set(network.roads.road_id) & set(run.network.roads.road_id)):
+        return scenario
+    if run.trips is None:
+        warnings.append(
+            f"{folder.name} is a result folder of format 1, which holds no trips, so new ones are "
+            "drawn. For a fair comparison, run its scenario.toml again and edit the new roads."
+        )
+    if run.demand is None:
+        return scenario
+    earlier = make_scenario(tomllib.loads(run.scenario_toml))
+    update: dict[str, Any] = {"demand": demand.model_copy(update={"trips": folder})}
+    if inherit:
+        kept = {"start", "duration_min", "warmup_min", "model"} - scenario.model_fields_set
+        update |= {key: getattr(earlier, key) for key in kept}
+        update["demand"] = overridden(Demand(routing=earlier.demand.routing), update["demand"])
+    sentence = (
+        f"These roads come from the run in {folder.name}, so its trips and signal plans are used"
+        + ", with its times and its model" * inherit
+        + '. For new trips, set trips = "auto" under [demand].'
+    )
+    lost = [
+        key
+        for key in ("inflow", "outflow", "turn", "initial", "parameters")
+        if getattr(earlier, key) and not getattr(scenario, key)
+    ]
+    if any(
+        each.closed or each.oneway or each.reverse or each.ban_turn_to or each.start or each.end
+        for each in earlier.change
+    ):
+        lost.append("change")
+    if lost:
+        entries = ", ".join(f"[[{key}]]" for key in lost)
+        sentence += (
+            f" The roads do not hold all of that run's {entries} entries; copy those that you need "
+            "from its scenario.toml."
+        )
+    warnings.append(sentence)
+    return scenario.model_copy(update=update)
+
+
 def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = silent) -> Job:
     """Read a scenario file, a road file or roads in memory, or take a network as it is."""
     began = perf_counter()
@@ -61,6 +120,8 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     else:
         in_memory = not (source is None or isinstance(source, str | PathLike))
         network = load_network(source if in_memory else scenario.network, scenario)
+        if scenario.network and not in_memory:
+            scenario = _with_trips_of_its_run(scenario, network, warnings, inherit=file is None)
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
     return Job(scenario, network, file, perf_counter() - began)

@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.base.errors import InputError
 from geotraffic.export import layers
 from geotraffic.export.folder import FORMATS
-from geotraffic.export.run import load_run, save_run
+from geotraffic.export.run import save_run
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
+from geotraffic.results.storage import read_folder
 
 if TYPE_CHECKING:
     import folium
+    import networkx
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
     from pandas import DataFrame
@@ -149,6 +151,34 @@ class Result:
         table = travel_times(self._data, origin_lonlat, destination_lonlat, every_min * 60)
         return layers.Layer("travel_times", table).to_frame()
 
+    def travel_time_matrix(self, places: Any, *, time: str | None = None) -> DataFrame:
+        """Seconds from each place (the rows) to each (the columns); NaN where there is no route.
+
+        `places` are (longitude, latitude) pairs, a dict of them by name, or a GeoDataFrame, a
+        GeoSeries or a file of points or zones. `time` is a clock time within the run, such as
+        "08:30"; without it the roads take their mean times over the run.
+        """
+        import pandas
+
+        from geotraffic.readers.places import read_places
+        from geotraffic.results.matrix import travel_time_matrix
+
+        names, lonlat = read_places(places)
+        seconds = travel_time_matrix(self._data, lonlat, time)
+        return pandas.DataFrame(
+            seconds, pandas.Index(names, name="origin"), pandas.Index(names, name="destination")
+        )
+
+    def to_networkx(self, *, time: str | None = None) -> networkx.MultiDiGraph:
+        """A graph that osmnx can plot and route on, with each open road's `travel_time` in seconds.
+
+        Edges have the fields of `roads` too. Nodes are numbers, and have their `junction_id`. A
+        graph of junctions knows no banned turns.
+        """
+        from geotraffic.results.matrix import to_networkx
+
+        return to_networkx(self._data, time)
+
     def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
         """Write the result folder, in any of the formats "geojson", "gpkg" and "html"."""
         return save_run(self._data, Path(folder).expanduser(), formats)
@@ -156,4 +186,4 @@ class Result:
 
 def load_result(folder: str | Path) -> Result:
     """Open a result folder that this or an earlier version of geotraffic wrote."""
-    return Result(load_run(Path(folder).expanduser()))
+    return Result(read_folder(Path(folder).expanduser()))

@@ -30,6 +30,15 @@ class Columns:
         """The rows picked by an index or a mask."""
         return type(self)(**{name: column[rows] for name, column in self.table().items()})
 
+    def plus(self, other: Self) -> Self:
+        """These rows, and then the other's."""
+        return type(self)(
+            **{
+                name: np.concatenate([column, getattr(other, name)])
+                for name, column in self.table().items()
+            }
+        )
+
 
 def offsets(counts: ArrayLike) -> Array:
     """Where each of some groups of these sizes starts; one more entry ends the last."""

@@ -127,7 +127,13 @@ def comparison_summary(summary: dict[str, Any]) -> None:
                 f"{each['difference']:+z,.1f}",
             )
         )
+    for name, each in summary["vehicle_km_by_class"].items():
+        numbers = f"{each['base']:,.1f}", f"{each['other']:,.1f}", f"{each['difference']:+z,.1f}"
+        rows.append((f"vehicle_km, {name}", *numbers))
     _table(rows)
+    if bands := [each for each in summary["trips_by_change"] if each["trips"] >= 0.5]:
+        say("\nTrips by change in travel time")
+        _table([(each["label"], f"{each['trips']:,.0f}") for each in bands])
     for title, key in (("More delay", "losses"), ("Less delay", "gains")):
         if summary[key]:
             say(f"\n{title}")

@@ -14,6 +14,7 @@ import numpy as np
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import Lanes, SignalPlan
+from geotraffic.network.elements import marks_hold
 from geotraffic.network.model import Network
 
 USUAL_BAY_M = 40.0
@@ -109,11 +110,11 @@ def _apart(use: Use, greens: Sequence[bytes]) -> Use:
 
 
 def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
-    """The lanes of every turn when the roads have so many. Marks hold only for the data's lanes."""
+    """The lanes of every turn when the roads have so many."""
     roads, turns = network.roads, network.turns
     first, bend_deg = group_starts(turns.from_road, len(roads)), far_side_deg(network)
     whole = np.maximum(np.floor(lanes + 0.5), 1).astype(np.int64)
-    marked = (roads.turn_lanes != "") & (lanes == roads.lanes)
+    marked = (roads.turn_lanes != "") & marks_hold(roads.turn_lanes, roads.lanes, lanes)
     side = (bend_deg > TURNING_DEG).astype(int) - (bend_deg < -TURNING_DEG)
     greens = {
         turn: green.tobytes()

@@ -178,7 +178,7 @@ def right_of_way(network: Network) -> RightOfWay:
     by_gaps = m.of_turns(weight > 0) | (at_sign & ~in_turn & roads.stop_sign[origin])
 
     weight += into_ring[turn] & np.where(mini[turn], m.passes_entry(), circles)
-    wide_ring = m.of_turns(circles & (roads.lanes[other] >= 1.5))
+    wide_ring = m.of_turns(into_ring[turn] & (weight > 0) & (roads.lanes[other] >= 1.5))
     most_veh_h, per_veh_h = _RING_ENTRY[1 * (roads.lanes[origin] >= 1.5), 1 * wide_ring].T
     follow_up_s = np.where(into_ring, 3600 / most_veh_h, follow_up_s)
     gap_s = np.where(into_ring, 3600 * per_veh_h + follow_up_s / 2, gap_s)

@@ -33,13 +33,14 @@ def search_work(pairs: Pairs, road_count: int) -> int:
 
 
 def _searches(
-    ends: tuple[Array, Array], chosen: Array, root: Array, target: Array
+    ends: tuple[Array, Array, Array], chosen: Array, root: Array, target: Array
 ) -> search.Searches:
     pair = np.flatnonzero(chosen)
     pair = pair[np.argsort(root[pair], kind="stable")]
     roots, first = np.unique(root[pair], return_index=True)
-    columns = *ends, roots, np.append(first, len(pair)), pair, target[pair]
-    return search.Searches(*(each.astype(np.int64) for each in columns))
+    columns = ends[0], ends[1], roots, np.append(first, len(pair)), pair, target[pair]
+    first_road, road, roots, first, pair, target = (each.astype(np.int64) for each in columns)
+    return search.Searches(first_road, road, ends[2], roots, first, pair, target)
 
 
 class Router:
@@ -60,9 +61,11 @@ class Router:
         )
         copies = np.diff(first_node)[pairs.road]
         member, copy = expand(copies)
+        extra_s = np.zeros(len(pairs.road)) if pairs.extra_s is None else pairs.extra_s
         ends = (
             np.append(pairs.first_road[:-1], len(pairs.road) + offsets(copies)[pairs.first_road]),
             np.append(pairs.road, by_road[first_node[pairs.road[member]] + copy]),
+            np.append(extra_s, extra_s[member]),
         )
         origin, destination = pairs.origin, end_count + pairs.destination
         self._directions = [
@@ -137,7 +140,10 @@ class Router:
         new = np.flatnonzero(size)
         elements = np.concatenate([np.empty(0, np.uint32), *(elements for _, elements in found)])
         nothing = np.zeros(len(new))
-        return least, Routes(new, nothing, nothing, start[new], size[new], elements)
+        routes = Routes(new, nothing, nothing, start[new], size[new], elements)
+        if self.pairs.extra_s is not None:
+            routes = replace(routes, bias=np.round(routes.along(cost) - least[new], 3))
+        return least, routes
 
     def _scratch(self, queue_room: int) -> search.Scratch:
         count = len(self._graph.road)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Table, expand
+from geotraffic.base.columns import Array, Table, expand, ratio, sum_by
 from geotraffic.demand.routes import Pairs
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
+from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
 from geotraffic.scenario.clock import daily_s
@@ -31,14 +32,14 @@ class PlacedTrips:
 
     pairs: Pairs
     row: Array
-    """Per share, like the next two."""
+    """Per share, like the next three."""
     pair: Array
     veh_h: Array
+    place: Array
+    """Its row of `places`."""
     start_s: Array
     """Per row of the table, from the run's start, like `end_s`; infinite without a period."""
     end_s: Array
-    places_row: Array
-    """Per row of the table: its row of `places`."""
     places: Table
     """The name and the position of each distinct origin and destination."""
 
@@ -46,6 +47,17 @@ class PlacedTrips:
         """Each pair's mean flow over a time."""
         active = active_share(self.start_s, self.end_s, start_s, end_s)
         return np.bincount(self.pair, self.veh_h * active[self.row], len(self.pairs))
+
+    def weights(self, start_s: float, end_s: float) -> Array:
+        """Each share's part of its pair's trips over a time."""
+        veh_h = self.veh_h * active_share(self.start_s, self.end_s, start_s, end_s)[self.row]
+        return ratio(veh_h, sum_by(self.pair, veh_h, len(self.pairs))[self.pair])
+
+
+def fronted_roads(network: Network) -> Array:
+    """A mask of the roads on which trips can have an address."""
+    roads = network.roads
+    return (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway) & ~inner_roads(network)
 
 
 def active_share(first_s: Array, last_s: Array, start_s: float, end_s: float) -> Array:
@@ -73,7 +85,7 @@ class _Placer:
             self._leaving[start].append(road)
             self._arriving[end].append(road)
         self.spots: dict[str, _Spot] = {}
-        self._fronted = (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway)
+        self._fronted = fronted_roads(network)
 
     @cached_property
     def _lines(self) -> shapely.STRtree:
@@ -181,6 +193,7 @@ def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array
     pairs = Pairs.between(
         [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))
     )
+    place, named = _places(network, table)
     return PlacedTrips(
-        pairs, row, pair, table.veh_h[row] / parts[row], start_s, end_s, *_places(network, table)
+        pairs, row, pair, table.veh_h[row] / parts[row], place[row], start_s, end_s, named
     )

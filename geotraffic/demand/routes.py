@@ -22,6 +22,8 @@ class Pairs:
     road: Array
     origin: Array
     destination: Array
+    extra_s: Array | None = None
+    """Like `road`: what it costs to start or finish on it. A route has that as a negative bias."""
 
     def __len__(self) -> int:
         return len(self.origin)

@@ -33,6 +33,8 @@ class Searches(NamedTuple):
     first_road: Array
     """Of each end in `road`."""
     road: Array
+    extra: Array
+    """The cost of starting or finishing on each `road`."""
     root: Array
     first_pair: Array
     pair: Array
@@ -68,7 +70,7 @@ def _furthest_target(searches: Searches, search: int, label: Array) -> float:
     for entry in range(searches.first_pair[search], searches.first_pair[search + 1]):
         end, nearest = searches.target[entry], math.inf
         for k in range(searches.first_road[end], searches.first_road[end + 1]):
-            nearest = min(nearest, label[searches.road[k]])
+            nearest = min(nearest, label[searches.road[k]] + searches.extra[k])
         furthest = max(furthest, nearest)
         if furthest == math.inf:
             break
@@ -93,8 +95,9 @@ def _grow(
     root = searches.root[search]
     for k in range(searches.first_road[root], searches.first_road[root + 1]):
         road = searches.road[k]
-        if cost[road] < math.inf:
-            label[road], scratch.arc[road], scratch.wanted[road] = cost[road], -1, True
+        if cost[road] + searches.extra[k] < label[road]:
+            label[road] = cost[road] + searches.extra[k]
+            scratch.arc[road], scratch.wanted[road] = -1, True
             used = _push(scratch, used, road, 0)
     while done < used:
         entry = scratch.bucket[now % BUCKETS]
@@ -148,9 +151,9 @@ def find_routes(
             pair, end = searches.pair[entry], searches.target[entry]
             road, least[pair], size[pair] = 0, math.inf, 0
             for k in range(searches.first_road[end], searches.first_road[end + 1]):
-                if scratch.label[searches.road[k]] < least[pair]:
+                if scratch.label[searches.road[k]] + searches.extra[k] < least[pair]:
                     road = searches.road[k]
-                    least[pair] = scratch.label[road]
+                    least[pair] = scratch.label[road] + searches.extra[k]
             if not least[pair] < to_beat[pair]:
                 continue
             start[pair] = filled

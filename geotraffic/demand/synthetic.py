@@ -13,9 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.demand.placing import PlacedTrips, fronted_roads
 from geotraffic.demand.routes import Pairs
-from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, is_link, ranks
+from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.model import Network
 
 USUAL_VEH_H_BY_RANK = np.array([10.0, 40.0, 100.0, 250.0, 420.0, 550.0, 750.0, 950.0])
@@ -122,8 +123,7 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     first_road = np.append(0, np.cumsum(sizes))
     end_roads = np.append(members[members >= 0], np.arange(count))
 
-    fronted = (rank < FREEWAY_RANK) & ~is_link(roads.highway) & ~roads.roundabout
-    fronted &= ~roads.inside_signal & (roads.opposite < np.arange(count))
+    fronted = fronted_roads(network) & (roads.opposite < np.arange(count))
     addresses = np.where(fronted, roads.length_m * np.where(two_way, 1.0, 0.7), 0) / 1000
     hubs = addresses * usual_veh_h * main if (addresses * main).any() else addresses
     length_km = roads.length_m.sum() / 1000
@@ -174,3 +174,19 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     kept = flows[0] + flows[1] > 0
     pairs = Pairs(first_road, end_roads, *np.divmod(unique[kept], 2 * count))
     return SyntheticTrips(pairs, flows[0][kept], flows[1][kept], usual_veh_h * main)
+
+
+def placed(network: Network, pairs: Pairs, veh_h: Array) -> PlacedTrips:
+    """Synthetic trips run between the middles of streets, or the outer ends of entrances."""
+    roads = network.roads
+    table: Table = {}
+    for name, end, outer in zip(
+        ("origin", "destination"), (pairs.origin, pairs.destination), (0, 1), strict=True
+    ):
+        ends, row = np.unique(end, return_inverse=True)
+        road, along = pairs.road[pairs.first_road[ends]], np.where(ends < len(roads), 0.5, outer)
+        points = shapely.line_interpolate_point(roads.geometry[road], along, normalized=True)
+        lon, lat = shapely.get_coordinates(points)[row].T
+        table |= {name: roads.road_id[road][row], f"{name}_lon": lon, f"{name}_lat": lat}
+    rows, always_s = np.arange(len(pairs)), np.array([np.inf])
+    return PlacedTrips(pairs, 0 * rows, rows, veh_h, rows, -always_s, always_s, table)

@@ -16,11 +16,11 @@ from pathlib import Path
 import orjson
 
 from geotraffic.base.errors import InputError, suggest
+from geotraffic.results.model import ARCHIVE
 
 FORMATS = ("geojson", "gpkg", "html")
 MANIFEST = ".geotraffic.json"
 STAGE_PREFIX = ".geotraffic-saving-"
-ARCHIVE = "run.npz"
 COSTLY_KINDS = ("run", "sweep")
 """Output of these kinds is replaced only by output of the same kind."""
 

@@ -1,8 +1,7 @@
-"""The result folder of a run: writing it and opening it again."""
+"""Writes the result folder of a run."""
 
 import re
 import time
-import zipfile
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
@@ -12,15 +11,14 @@ import numpy as np
 import orjson
 
 from geotraffic.base.columns import Table
-from geotraffic.base.errors import InputError
 from geotraffic.export import layers
-from geotraffic.export.folder import ARCHIVE, check_target, parse_formats, staged, trips_name
+from geotraffic.export.folder import check_target, parse_formats, staged, trips_name
 from geotraffic.export.geopackage import write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
 from geotraffic.export.spreadsheets import cell, write_csv
-from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.results.storage import read_archive, write_archive
+from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
+from geotraffic.results.storage import write_archive
 
 GEOPACKAGE = "results.gpkg"
 
@@ -52,31 +50,6 @@ def write_summary(summary: dict[str, Any], folder: Path) -> None:
     options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
     text = orjson.dumps(summary | {"format_version": FORMAT_VERSION}, option=options)
     (folder / "summary.json").write_bytes(text)
-
-
-def load_run(folder: Path) -> RunData:
-    """Open a folder that `save_run` wrote, in this version or an earlier one."""
-    cure = "Give a folder that `geotraffic run` wrote."
-    if not folder.is_dir():
-        cause = "is not a folder" if folder.exists() else "does not exist"
-        raise InputError(f"{folder} {cause}. {cure}")
-    path = folder / "summary.json"
-    try:
-        summary = orjson.loads(path.read_text("utf-8-sig"))
-        version = summary["format_version"]
-        if version <= FORMAT_VERSION:
-            path = folder / ARCHIVE
-            return read_archive(path, summary)
-    except FileNotFoundError:
-        raise InputError(f"{folder} holds no run: it has no {path.name}. {cure}") from None
-    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} is damaged or unreadable. Copy the folder again, or run its scenario again."
-        ) from error
-    raise InputError(
-        f"{folder} was written by a newer geotraffic (format_version {version}; this one reads up "
-        f"to {FORMAT_VERSION}). Upgrade geotraffic to open it."
-    )
 
 
 @lru_cache(maxsize=1 << 16)

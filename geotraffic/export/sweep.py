@@ -29,6 +29,7 @@ NUMBERS = (
     "demanded",
     "exited",
     "trips_cut_off",
+    "trips_moved",
 )
 FILES = (
     "sweep.csv",

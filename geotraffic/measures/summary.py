@@ -11,6 +11,7 @@ from geotraffic.base.wording import counted
 from geotraffic.control.lanes import USUAL_BAY_M
 from geotraffic.demand.journeys import route_trips
 from geotraffic.demand.routes import passing_through
+from geotraffic.demand.walking import MOVING_KMH, WALK_M
 from geotraffic.measures.emissions import co2_kg
 from geotraffic.measures.tables import queue_delay_h
 from geotraffic.runs.equilibrium import Outcome
@@ -26,6 +27,9 @@ _NOTABLE_WAITING_SHARE, _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.03, 0.05, 0.05
 def totals(timeline: Timeline, solved: Solved, roads: Table) -> dict[str, Any]:
     """The measures that scenarios are compared by. Times include waiting outside."""
     held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
+    moving_s = timeline.demand.moving_s[timeline.schedule.interval_of_periods()]
+    spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
+    held_s += spans_s @ (timeline.demand.departures.rate * moving_s).sum(axis=1)
     waiting_h = float(solved.totals.waiting_time.sum() + held_s) / 3600
     vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
     return {
@@ -39,6 +43,7 @@ def totals(timeline: Timeline, solved: Solved, roads: Table) -> dict[str, Any]:
             np.append(roads["vehicle_km"], 0), np.append(roads["vehicle_hours"], waiting_h)
         ),
         "trips_cut_off": timeline.cut_off,
+        "trips_moved": timeline.demand.moved,
     }
 
 
@@ -91,6 +96,12 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
             if setting.dynamic
             else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
         )
+    if timeline.demand.moved > 0:
+        sentences.append(
+            f"{timeline.demand.moved:,.1f} trips cannot use their own street, and start or end "
+            f"on the nearest open one within {WALK_M:g} m. The way there is timed at "
+            f"{MOVING_KMH:g} km/h, and counts as waiting to enter."
+        )
     roads = timeline.network.roads
     forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
     unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
@@ -125,6 +136,7 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
 def change_sentences(timeline: Timeline, setting: Setting) -> list[str]:
     """What the scenario changes."""
     sentences = list(dict.fromkeys(change.sentence for change in timeline.changes))
+    sentences += [*setting.rebuilt, *(each.sentence for each in setting.developments)]
     for count, what in (
         (len(setting.signals.timings), "set by the scenario"),
         (setting.signals.removed, "removed"),

@@ -63,4 +63,5 @@ def turn_measures(timeline: Timeline, solved: Solved, setting: Setting) -> Table
         total = totals.exited + sum_by(problem.turn_from, reached, len(problem.length))
         total[problem.turn_from[~np.isnan(setting.given_share)]] = 0
         share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
-    return {"share": share, "flow_veh_h": totals.turn_cars / setting.duration_s * 3600}
+    flow_veh_h = totals.turn_cars / setting.duration_s * 3600
+    return {"share": share, "flow_veh_h": flow_veh_h, "banned": timeline.lasting.banned}

@@ -6,21 +6,15 @@ import math
 from typing import Any
 
 import numpy as np
-import shapely
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.demand import journeys
-from geotraffic.demand.placing import active_share
-from geotraffic.demand.routes import Pairs
-from geotraffic.network.model import Network
-from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.booking import Booking
 from geotraffic.runs.equilibrium import Outcome
 from geotraffic.scenario.values import clock_text
 
 MOST_ROWS = 1_000_000
 """Periods are merged until the table has no more rows than this."""
-_PLACES = ("origin", "destination")
 _NUMBERS = ("trips", "arrived", "travel_time_s", "distance_m")
 
 
@@ -76,6 +70,7 @@ def pair_sums(outcome: Outcome) -> tuple[Array, float]:
     sums, astray = np.zeros((3, *wanted.shape)), 0.0
     if outcome.booking:
         sums, astray = _arrivals(outcome, outcome.booking)
+    sums[1] += sums[0] * demand.moving_s[outcome.timeline.schedule.interval_of_periods()]
     if len(held := np.flatnonzero((wanted != left).any(axis=0))):
         sums[:, :, held] = _by_wish(wanted[:, held], left[:, held], sums[:, :, held], period_s)
     return np.concatenate([wanted[None], sums]), astray
@@ -95,36 +90,19 @@ def trip_facts(outcome: Outcome, sums: Array, astray: float) -> dict[str, Any]:
     }
 
 
-def _street_ends(network: Network, pairs: Pairs) -> Table:
-    """Synthetic trips run between the middles of streets, or the outer ends of entrances."""
-    roads = network.roads
-    table: Table = {}
-    for name, end, outer in zip(_PLACES, (pairs.origin, pairs.destination), (0, 1), strict=True):
-        ends, row = np.unique(end, return_inverse=True)
-        road, along = pairs.road[pairs.first_road[ends]], np.where(ends < len(roads), 0.5, outer)
-        points = shapely.line_interpolate_point(roads.geometry[road], along, normalized=True)
-        lon, lat = shapely.get_coordinates(points)[row].T
-        table |= {name: roads.road_id[road][row], f"{name}_lon": lon, f"{name}_lat": lat}
-    return table
-
-
-def trips_table(base: Baseline, outcome: Outcome, sums: Array, start_s: float) -> Table:
+def trips_table(outcome: Outcome, sums: Array, start_s: float) -> Table:
     """The columns of `RunData.trips`."""
-    schedule, given = outcome.timeline.schedule, base.table
-    places = _street_ends(base.network, base.pairs) if given is None else given.places
+    schedule, given = outcome.timeline.schedule, outcome.timeline.base.placed()
+    places = given.places
     step = math.ceil((len(schedule.demand_s) - 1) * len(places["origin"]) / MOST_ROWS) or 1
     edges_s = np.append(schedule.demand_s[:-1:step], schedule.demand_s[-1])
     first, parts = np.searchsorted(schedule.period_s, edges_s), []
     for k in range(len(edges_s) - 1):
         values = sums[:, first[k] : first[k + 1]].sum(axis=1)
-        if given is not None:
-            weight = (
-                given.veh_h
-                * active_share(given.start_s, given.end_s, *edges_s[k : k + 2])[given.row]
-            )
-            weight = ratio(weight, sum_by(given.pair, weight, len(base.pairs))[given.pair])
-            group, count = given.places_row[given.row], len(places["origin"])
-            values = np.array([sum_by(group, each[given.pair] * weight, count) for each in values])
+        weight, count = given.weights(*edges_s[k : k + 2]), len(places["origin"])
+        values = np.array(
+            [sum_by(given.place, each[given.pair] * weight, count) for each in values]
+        )
         rows = np.flatnonzero(values[0] > 0)
         parts.append((np.full(len(rows), k), rows, values[:, rows]))
     period, rows, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))

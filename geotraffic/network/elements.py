@@ -65,6 +65,14 @@ def plain_ends(count: int) -> Table:
     }
 
 
+def marks_hold(turn_lanes: Array, lanes: Array, new_lanes: Array) -> Array:
+    """Whether turn lanes still apply with another number of lanes: only if they are as many."""
+    holds = lanes == new_lanes
+    for row in np.flatnonzero(~holds).tolist():
+        holds[row] = turn_lanes[row].count("|") + 1 == new_lanes[row]
+    return holds
+
+
 END_COLUMNS = tuple(plain_ends(0))
 
 
@@ -85,6 +93,14 @@ class Junctions(Columns):
     """True where the data was cut, so that the street goes on outside the network."""
     zone: Array
     """Id of the traffic zone whose trips start and end here, or ""."""
+
+
+def plain_junctions(ids: Array, lon: Array, lat: Array) -> Junctions:
+    """Junctions with no control and no zone."""
+    none = np.zeros(len(ids), bool)
+    return Junctions(
+        ids, lon, lat, np.full(len(ids), -1), none, none, none, np.full(len(ids), "", object)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +209,8 @@ class Elements:
     """What was read and which choices were made, in plain sentences."""
     warnings: tuple[str, ...] = ()
     """What was guessed, left out or cut off, in plain sentences."""
+    from_results: bool = False
+    """Whether it was read from a table of roads that geotraffic wrote."""
     left_out: LeftOut = field(default_factory=nothing_left_out)
     seams: Seams = field(default_factory=no_seams)
     banned_paths: BannedPaths = field(default_factory=BannedPaths.of)

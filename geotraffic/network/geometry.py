@@ -33,6 +33,12 @@ class LocalPlane:
         east = ((lonlat[:, 0] - self.lon + 180) % 360 - 180) * np.cos(np.radians(self.lat))
         return np.radians(np.column_stack([east, lonlat[:, 1] - self.lat])) * EARTH_RADIUS_M
 
+    def to_lonlat(self, xy_m: Array) -> Array:
+        """The inverse of `to_m`."""
+        east, north = np.degrees(xy_m / EARTH_RADIUS_M).T
+        lon = (self.lon + east / np.cos(np.radians(self.lat)) + 180) % 360 - 180
+        return np.column_stack([lon, self.lat + north])
+
     def project(self, geometry: Array) -> Array:
         """Shapely geometries in metres from geometries in WGS 84."""
         return shapely.transform(geometry, self.to_m)

@@ -9,7 +9,14 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, expand, group_starts
-from geotraffic.network.elements import BannedPaths, Elements, Junctions, Roads, Turns, plain_ends
+from geotraffic.network.elements import (
+    BannedPaths,
+    Elements,
+    Roads,
+    Turns,
+    plain_ends,
+    plain_junctions,
+)
 
 _Network = TypeVar("_Network", bound=Elements)
 
@@ -85,7 +92,9 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     return replace(
         network,
         roads=Roads(**table),
-        junctions=_with_plain_junctions(network.junctions, new_ids, points),
+        junctions=network.junctions.plus(
+            plain_junctions(new_ids, *shapely.get_coordinates(points).T)
+        ),
         turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
         seams=moved.take(np.argsort(moved.road, kind="stable")),
         banned_paths=banned_paths,
@@ -99,19 +108,3 @@ def _touching(network: Elements, named: set[str]) -> Array:
     high = np.where(np.diff(seams.road, append=-1) == 0, np.roll(seams.source, -1), sys.maxsize)
     sides = zip(network.roads.source_ids[seams.road], low, high, strict=True)
     return np.array([not named.isdisjoint(ids.split(",")[a:b]) for ids, a, b in sides], bool)
-
-
-def _with_plain_junctions(junctions: Junctions, ids: Array, points: Array) -> Junctions:
-    given = {
-        "junction_id": ids,
-        "lon": shapely.get_x(points),
-        "lat": shapely.get_y(points),
-        "signal": np.full(len(ids), -1),
-        "zone": np.full(len(ids), "", object),
-    }
-    return Junctions(
-        **{
-            name: np.concatenate([column, given.get(name, np.zeros(len(ids), column.dtype))])
-            for name, column in junctions.table().items()
-        }
-    )

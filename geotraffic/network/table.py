@@ -105,8 +105,10 @@ def to_geodataframe(network: Elements) -> geopandas.GeoDataFrame:
     return geopandas.GeoDataFrame(road_table(network), geometry=lines, crs="EPSG:4326")
 
 
-def to_networkx(network: Elements) -> networkx.MultiDiGraph:
-    """Junctions as nodes keyed by their id, and roads as edges with the road table's fields."""
+def to_networkx(
+    network: Elements, more: Table | None = None, rows: Array | slice = slice(None)
+) -> networkx.MultiDiGraph:
+    """Junctions as nodes keyed by their id; some roads as edges, with their fields and `more`."""
     import networkx
 
     junctions = network.junctions
@@ -114,7 +116,8 @@ def to_networkx(network: Elements) -> networkx.MultiDiGraph:
     nodes = {"x": junctions.lon, "y": junctions.lat, "signal": junctions.signal}
     graph.add_nodes_from(zip(junctions.junction_id, _records(nodes), strict=True))
     edges = road_table(network)
-    edges |= {"length": edges["length_m"], "geometry": network.roads.geometry}
+    edges |= {"length": edges["length_m"], "geometry": network.roads.geometry} | (more or {})
+    edges = {name: column[rows] for name, column in edges.items()}
     graph.add_edges_from(
         zip(edges["from_junction"], edges["to_junction"], _records(edges), strict=True)
     )

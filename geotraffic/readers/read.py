@@ -77,7 +77,12 @@ def load_network(source: Any, options: ReadOptions) -> Network:
     network = build(draft, side, log)
     findings.report(network, log)
     return replace(
-        network, name=name, credit=data.credit, notes=tuple(log.notes), warnings=tuple(log.warnings)
+        network,
+        name=name,
+        credit=data.credit,
+        notes=tuple(log.notes),
+        warnings=tuple(log.warnings),
+        from_results=bool((draft.ways.road_id != "").any()),
     )
 
 

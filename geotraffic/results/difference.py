@@ -1,5 +1,6 @@
 """The difference between two runs: always the other minus the base."""
 
+import tomllib
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from geotraffic.base.columns import Array, Table, sum_by
 from geotraffic.base.version import __version__
+from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.results.matching import overlaps
 from geotraffic.results.model import FORMAT_VERSION, RunData
+from geotraffic.results.winners import paired_trips, trips_by_change
 
 TOTALS = (
     "vehicle_hours",
@@ -20,6 +23,7 @@ TOTALS = (
     "demanded",
     "exited",
     "trips_cut_off",
+    "trips_moved",
 )
 MEANS = ("flow_veh_h", "density_veh_km", "speed_kmh", "max_queue_m")
 SUMS = ("delay_h", "vehicle_km", "vehicle_hours")
@@ -38,6 +42,8 @@ class Difference:
     geometry: Array
     street: Array
     """Each row's street, as `gains` and `losses` name it."""
+    trips: Table | None
+    """A row per origin and destination, unless a run is of format 1."""
     summary: dict[str, Any]
 
 
@@ -46,7 +52,10 @@ def difference(base: RunData, other: RunData) -> Difference:
     roads, removed = _road_table(base, other)
     street = np.where(roads["name"] != "", roads["name"], "unnamed road " + roads["road_id"])
     totals = {name: _total(base, other, name) for name in TOTALS}
-    caveats = _caveats(base, other, totals)
+    trips = (
+        None if base.trips is None or other.trips is None else paired_trips(base.trips, other.trips)
+    )
+    caveats = _caveats(base, other, totals, trips)
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -54,11 +63,13 @@ def difference(base: RunData, other: RunData) -> Difference:
         "other": other.summary["name"],
         "totals": totals,
         **_gains_and_losses(roads, street),
+        "trips_by_change": [] if trips is None else trips_by_change(trips),
+        "vehicle_km_by_class": _traffic(base, other),
         "like_for_like": not caveats,
         "warnings": caveats + _network_warnings(roads["status"]),
     }
     geometry = np.concatenate([other.network.roads.geometry, base.network.roads.geometry[removed]])
-    return Difference(base, other, roads, geometry, street, summary)
+    return Difference(base, other, roads, geometry, street, trips, summary)
 
 
 def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
@@ -102,7 +113,26 @@ def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
 
 
 def _total(base: RunData, other: RunData, name: str) -> dict[str, float]:
-    before, after = (float((run.summary | run.summary["vehicles"])[name]) for run in (base, other))
+    # Format 1 moved no trips.
+    facts = ({"trips_moved": 0} | run.summary | run.summary["vehicles"] for run in (base, other))
+    return _side_by_side(*(float(each[name]) for each in facts))
+
+
+def _traffic(base: RunData, other: RunData) -> dict[str, dict[str, float]]:
+    """The vehicle-km on main roads, and on residential and other minor streets."""
+    main = [ranks(run.network.roads.highway) >= MAIN_RANK for run in (base, other)]
+    return {
+        name: _side_by_side(
+            *(
+                float(run.roads["vehicle_km"][mask == is_main].sum())
+                for run, mask in zip((base, other), main, strict=True)
+            )
+        )
+        for name, is_main in (("residential", False), ("main", True))
+    }
+
+
+def _side_by_side(before: float, after: float) -> dict[str, float]:
     return {"base": before, "other": after, "difference": after - before}
 
 
@@ -120,7 +150,9 @@ def _gains_and_losses(roads: Table, street: Array) -> dict[str, list[dict[str, A
     return {"gains": listed(np.where(emptied, 0, -delay_h)), "losses": listed(delay_h)}
 
 
-def _caveats(base: RunData, other: RunData, totals: dict[str, dict[str, float]]) -> list[str]:
+def _caveats(
+    base: RunData, other: RunData, totals: dict[str, dict[str, float]], paired: Table | None
+) -> list[str]:
     """Reasons why a smaller total may not be a gain."""
     found = []
     before, after = base.summary, other.summary
@@ -130,11 +162,27 @@ def _caveats(base: RunData, other: RunData, totals: dict[str, dict[str, float]])
             f"{before['start']}, against {after['duration_min']:g} min from {after['start']}), "
             "so their totals are not like for like."
         )
+    warmups_min = [tomllib.loads(run.scenario_toml).get("warmup_min", 0) for run in (base, other)]
+    if warmups_min[0] != warmups_min[1]:
+        found.append(
+            f"The runs have different warm-ups ({warmups_min[0]:g} min against "
+            f"{warmups_min[1]:g}), so their totals are not like for like."
+        )
     trips = totals["demanded"]
-    if abs(trips["difference"]) > DEMAND_TOLERANCE * max(trips["base"], trips["other"]):
+    differing = (
+        0.0 if paired is None else np.abs(paired["other_trips"] - paired["base_trips"]).sum()
+    )
+    if max(abs(trips["difference"]), differing) > DEMAND_TOLERANCE * max(
+        trips["base"], trips["other"]
+    ):
+        elsewhere = ", between other places" if differing > 2 * abs(trips["difference"]) else ""
+        cure = 'run the scenario with trips = "the base\'s result folder" under [demand]'
+        if base.trips is None:
+            cure = f"run the base again, as a folder of format 1 holds no trips, and then {cure}"
         found.append(
             f"The runs have different demand ({trips['base']:,.0f} trips against "
-            f"{trips['other']:,.0f}). Fewer trips mean less delay, whatever was done to the roads."
+            f"{trips['other']:,.0f}{elsewhere}). Fewer trips mean less delay, whatever was done "
+            f"to the roads. If that is not meant, {cure}."
         )
     cut_off = totals["trips_cut_off"]
     if abs(cut_off["difference"]) >= 0.5:

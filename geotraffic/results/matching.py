@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, Columns, expand
+from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 
 SAME_END_M = 2.0
@@ -41,6 +42,15 @@ def overlaps(base: Network, other: Network) -> Overlaps:
         np.concatenate([paired, base_left[near.base]]),
         np.concatenate([twin[paired], other_left[near.other]]),
         np.concatenate([base.roads.length_m[paired], near.shared_m]),
+    )
+
+
+def lineage(old: Network, new: Network) -> Lineage:
+    """Which roads of a new network continue each road of an old one."""
+    pairs = overlaps(old, new)
+    middles = shapely.line_interpolate_point(new.roads.geometry[pairs.other], 0.5, normalized=True)
+    return Lineage.of(
+        pairs.base, pairs.other, shapely.line_locate_point(old.roads.geometry[pairs.base], middles)
     )
 
 

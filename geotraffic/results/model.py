@@ -10,6 +10,7 @@ from geotraffic.network.model import Network
 
 FORMAT_VERSION = 2
 """Version of the result folder, written to `summary.json`."""
+ARCHIVE = "run.npz"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class RunData:
     vehicle), `level_of_service` ("A" to "F", or "" without traffic), `max_queue_m`, `cycle_s` (NaN
     without a signal), `phases`, `green_s` (text) and `distribution_error_veh_h`."""
     turns: Table
-    """A row per turn of the network: `share`, `flow_veh_h`."""
+    """A row per turn of the network: `share`, `flow_veh_h`, and from format 2 on `banned` (for
+    the whole run)."""
     frames: Frames
     series: Table
     """A row per interval of `frames`: `on_roads`, `waiting` and `exited` (so far) at its end, and
@@ -75,3 +77,5 @@ class RunData:
     those that go `freely` and those that go `yielding`."""
     trips: Table | None = None
     """A row per origin, destination and period, as in `trips.csv`."""
+    demand: dict[str, Any] | None = None
+    """What another run needs to use the same trips (see `runs.recording`), if there were any."""

@@ -4,6 +4,7 @@ A table is stored as one array per column, named like "network.roads.lanes". Tex
 stored as bytes. The entry "index" is a JSON tree that says what each entry is.
 """
 
+import zipfile
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -13,8 +14,9 @@ import orjson
 import shapely
 
 from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
 from geotraffic.network.elements import plain_ends
-from geotraffic.results.model import RunData
+from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 
 
 def write_archive(data: RunData, path: Path) -> None:
@@ -33,6 +35,31 @@ def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
         index["summary"]["value"] |= summary
         _migrate(index, arrays)
         return _unpack({"fields": index}, RunData, arrays)
+
+
+def read_folder(folder: Path) -> RunData:
+    """Open a folder that a run wrote, in this version or an earlier one."""
+    cure = "Give a folder that `geotraffic run` wrote."
+    if not folder.is_dir():
+        cause = "is not a folder" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {cause}. {cure}")
+    path = folder / "summary.json"
+    try:
+        summary = orjson.loads(path.read_text("utf-8-sig"))
+        version = summary["format_version"]
+        if version <= FORMAT_VERSION:
+            path = folder / ARCHIVE
+            return read_archive(path, summary)
+    except FileNotFoundError:
+        raise InputError(f"{folder} holds no run: it has no {path.name}. {cure}") from None
+    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is damaged or unreadable. Copy the folder again, or run its scenario again."
+        ) from error
+    raise InputError(
+        f"{folder} was written by a newer geotraffic (format_version {version}; this one reads up "
+        f"to {FORMAT_VERSION}). Upgrade geotraffic to open it."
+    )
 
 
 def _migrate(index: dict[str, Any], arrays: Any) -> None:

@@ -5,20 +5,15 @@ from heapq import heapify, heappop, heappush
 from math import inf
 
 import numpy as np
-import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.base.columns import Array, Table, group_starts
 from geotraffic.base.errors import InputError
-from geotraffic.network.graph import route_graph
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
+from geotraffic.results.ways import ENTERED_VEH_H, Ways
 
-REACH_M = 500.0
-"""A point further than this from every road is taken for a mistake."""
-TIE_M = 0.5
-"""Roads this much further from a point than the nearest one serve it too."""
 CRAWL_KMH = 1.0
 """The least speed assumed after the run's end, so that every trip arrives."""
 
@@ -27,10 +22,13 @@ def travel_times(
     data: RunData, origin: tuple[float, float], destination: tuple[float, float], every_s: float
 ) -> Table:
     """The quickest trip for a departure every `every_s`; NaN where closures leave no route."""
-    search = _Search(
-        data, _locate(data, origin, "origin"), _locate(data, destination, "destination")
-    )
-    if not any(np.isfinite(search.least_s[road]) for road in search.origins):
+    ways = Ways(data)
+    for connected in (False, True):
+        starts = ways.locate(origin, "origin", connected=connected)
+        search = _Search(ways, starts, ways.locate(destination, "destination", connected=connected))
+        if search.has_route():
+            break
+    else:
         raise InputError(
             f"No route leads from {origin} to {destination}: they lie in parts of the network "
             "that are not connected in that direction. Move one of them to a main road."
@@ -48,26 +46,6 @@ def travel_times(
     }
 
 
-def _locate(data: RunData, lonlat: tuple[float, float], role: str) -> dict[int, float]:
-    """The roads nearest to a point, each with the metres from its start to the point."""
-    network = data.network
-    try:
-        lon, lat = map(float, lonlat)
-    except (TypeError, ValueError):
-        raise InputError(f"The {role} must be (longitude, latitude), not {lonlat!r}.") from None
-    lines = network.plane.project(network.roads.geometry)
-    point = shapely.points(network.plane.to_m(np.array([[lon, lat]])))
-    away_m = shapely.distance(lines, point)
-    if not away_m.min() <= REACH_M:
-        raise InputError(
-            f"The {role} {lonlat} is not within {REACH_M:g} m of a road. Give longitude first: "
-            f"the network lies around ({network.plane.lon:.4f}, {network.plane.lat:.4f})."
-        )
-    rows = np.flatnonzero(away_m <= away_m.min() + TIE_M)
-    share = np.nan_to_num(shapely.line_locate_point(lines[rows], point, normalized=True))
-    return dict(zip(rows.tolist(), (share * network.roads.length_m[rows]).tolist(), strict=True))
-
-
 @dataclass(frozen=True)
 class _Trip:
     arrival_s: float
@@ -82,10 +60,11 @@ class _Search:
     of those that do.
     """
 
-    def __init__(self, data: RunData, origins: dict[int, float], ends: dict[int, float]) -> None:
-        self.data, self.origins, self.ends = data, origins, ends
+    def __init__(self, ways: Ways, origins: dict[int, float], ends: dict[int, float]) -> None:
+        self.data = data = ways.data
+        self.origins, self.ends = origins, ends
         roads = data.network.roads
-        self.graph = graph = route_graph(data.network)
+        self.graph = graph = ways.graph
         self.first_arc = group_starts(graph.tail, len(graph.road))
         self.first_piece = first_pieces(data)
         self.speeds: dict[int, Array] = {}
@@ -101,6 +80,13 @@ class _Search:
         free_s = roads.length_m * 3.6 / data.roads["top_speed_kmh"]
         self.least_s = least(free_s[graph.road[graph.tail]])
         self.least_entries = np.rint(least(self.enters + 1e-9))  # a sparse matrix may drop zeros
+
+    def has_route(self) -> bool:
+        """Whether any way leads there, on the road itself or off its end."""
+        graph = self.graph
+        onward = graph.head[np.isin(graph.tail, list(self.origins))]
+        ahead = any(self.ends.get(road, -inf) >= at_m for road, at_m in self.origins.items())
+        return ahead or bool(np.isfinite(self.least_s[onward]).any())
 
     def quickest(self, start_s: float) -> _Trip:
         """The best trip that leaves at this time."""
@@ -169,6 +155,6 @@ class _Search:
         after = max(data.roads["speed_kmh"][road], CRAWL_KMH)
         speed = np.vstack([speed, np.full(speed.shape[1], after)])
         if data.roads["closed"][road]:  # then it is open only while traffic is seen to enter it
-            shut = data.frames.flow_veh_h[:, pieces.start] < 1.0
+            shut = data.frames.flow_veh_h[:, pieces.start] < ENTERED_VEH_H
             speed[np.append(shut, shut[-1]), 0] = 0
         return speed / 3.6

@@ -15,13 +15,12 @@ from geotraffic.base.wording import counted
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import generate_plans
-from geotraffic.demand import shifting
+from geotraffic.demand import shifting, synthetic
 from geotraffic.demand.assignment import Router, search_work
 from geotraffic.demand.costs import CostModel
 from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.shares import shares_by_size, spread_veh_h, with_given
-from geotraffic.demand.synthetic import synthetic_trips
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
 from geotraffic.setting.model import Setting
@@ -61,6 +60,12 @@ class Baseline:
     """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
     usual_gap: float = 0.0
     """The gap that those habits leave, as queues grow and shrink. Drivers put up with it."""
+    balanced: bool = True
+    """False if the routes were found for another network, or for fewer pairs."""
+    moved: Array | None = None
+    """A mask of the pairs whose own street is not in the network."""
+    added_pairs: int = 0
+    """The last so many are a development's, which no scale or profile multiplies."""
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -68,6 +73,16 @@ class Baseline:
     def search_work(self) -> int:
         """About how many roads it takes to find every pair's quickest route."""
         return search_work(self.pairs, len(self.network.roads))
+
+    def placed(self) -> PlacedTrips:
+        """The trips with the places that they run between."""
+        if self.table is None:
+            return synthetic.placed(self.network, self.pairs, self.pair_veh_h)
+        return replace(self.table, pairs=self.pairs)
+
+    def factors(self, factor: float) -> Array:
+        """What multiplies each pair's trips where the base's are multiplied by a factor."""
+        return np.repeat([factor, 1.0], [len(self.pairs) - self.added_pairs, self.added_pairs])
 
     def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
         """Each pair's mean flow over a part of the run."""
@@ -130,6 +145,12 @@ class Assigner:
         rounds = self.rounds(least_rounds)
         return self.router.balance(curves, pair_veh_h, routes, rounds=rounds, gap=GAP, worth=0.5)
 
+    def rebalanced(self, base: Baseline) -> Baseline:
+        """A baseline that was carried to this network, with routes and plans of its own."""
+        routes = replace(base.routes, bias=np.zeros(len(base.routes.pair)))
+        own = self.baseline(base.pair_veh_h, self.balanced(base.pair_veh_h, routes, 3))
+        return replace(own, table=base.table, assumptions=base.assumptions, warnings=base.warnings)
+
     def settled(self, base: Baseline) -> Baseline:
         """The baseline, ready for what-ifs to start from."""
         if base.settled:
@@ -179,7 +200,7 @@ def _shortened(veh_h: Array, trip_s: Array) -> Array:
 
 
 def _synthetic(network: Network, setting: Setting, threads: int) -> Baseline:
-    trips = synthetic_trips(network)
+    trips = synthetic.synthetic_trips(network)
     assigner = Assigner(network, setting, trips.pairs, threads)
     routes = assigner.free_routes(trips.outside_veh_h)
     # Inside trips are scaled so that the main roads carry their usual flow on average.

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.base.columns import Array, sum_by
+from geotraffic.demand import walking
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.tracing import Departures
 from geotraffic.runs.baseline import Baseline
@@ -33,6 +34,10 @@ class Demand:
     """The trips that wait at their origin for a route, at each edge of the periods."""
     cut_off: float
     """The trips that a change leaves without a route, whether they are held or queue."""
+    moved: float
+    """The trips that start or end on another street, as their own is shut or gone."""
+    moving_s: Array
+    """Shaped (intervals, pairs): the mean time that such a trip spends getting to that street."""
 
 
 def _wanted_veh_h(base: Baseline, setting: Setting, period_s: Array) -> Array:
@@ -42,7 +47,7 @@ def _wanted_veh_h(base: Baseline, setting: Setting, period_s: Array) -> Array:
     for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
         step = max(int(np.searchsorted(starts_s, start_s, side="right")) - 1, 0)
         veh_h = base.veh_h_between(start_s, end_s, setting.duration_s)
-        rows.append(veh_h * (factors[step] * setting.scale))
+        rows.append(veh_h * base.factors(factors[step] * setting.scale))
     return np.array(rows[:1] * int((period_s < 0).sum()) + rows)
 
 
@@ -84,7 +89,8 @@ def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: 
     wanted_veh_h, hours = _wanted_veh_h(base, setting, period_s), np.diff(period_s) / 3600
     leaving_veh_h, backlog = wanted_veh_h.copy(), np.zeros(len(base.pairs))
     found: dict[tuple[object, ...], tuple[Routes, Array]] = {}
-    by_interval, held, cut_off = [], [0.0], 0.0
+    by_interval, held, cut_off, moved = [], [0.0], 0.0, 0.0
+    moving_s = []
     for number, (start_s, end_s) in enumerate(pairwise(schedule.interval_s.tolist())):
         periods = np.flatnonzero(interval == number)
         known = [c for c in in_force(setting.changes, start_s) if not c.incident]
@@ -96,6 +102,10 @@ def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: 
         routes, lost = found[key]
         by_interval.append(routes)
         routed = routes.reached(len(backlog))
+        walks = sum_by(routes.pair, walking.moved(routes), len(backlog)) > 0
+        share = routes.carrying(np.ones(len(backlog))).veh_h
+        moving_s.append(sum_by(routes.pair, share * walking.moving_s(routes), len(backlog)))
+        walks |= routed & (False if base.moved is None else base.moved)
         releases_s = [
             c.end_s + RELEASE_S for c in setting.changes if c.blocks and c.end_s <= start_s
         ]
@@ -106,6 +116,7 @@ def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: 
             backlog[backlog < 1e-9] = 0
             held.append(backlog.sum())
             if period_s[period] >= 0:
+                moved += wanted_veh_h[period, walks].sum() * hours[period]
                 incidents = [c for c in in_force(setting.changes, period_s[period]) if c.incident]
                 stopped_veh_h = _stopped(response, routes, incidents, leaving_veh_h[period] * ~lost)
                 cut_off += (wanted_veh_h[period, lost].sum() + stopped_veh_h) * hours[period]
@@ -117,4 +128,12 @@ def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: 
         lead=np.zeros((0, len(schedule.interval_s))),
     )
     wanted_veh_s = wanted_veh_h / 3600 if any(held) else departures.rate
-    return Demand(wanted_veh_s, departures, by_interval, np.array(held), float(cut_off))
+    return Demand(
+        wanted_veh_s,
+        departures,
+        by_interval,
+        np.array(held),
+        float(cut_off),
+        float(moved),
+        np.array(moving_s),
+    )

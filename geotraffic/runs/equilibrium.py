@@ -17,6 +17,7 @@ from geotraffic.base.progress import Progress, silent
 from geotraffic.demand.choosing import Appraisal, Chooser
 from geotraffic.demand.journeys import Choices, interval_trips
 from geotraffic.demand.tracing import Times
+from geotraffic.demand.walking import moved
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.booking import Booker, Booking
 from geotraffic.runs.output_grid import OutputGrid, totals_only
@@ -86,7 +87,6 @@ class _Damping:
 class _Rounds:
     def __init__(
         self,
-        base: Baseline,
         timeline: Timeline,
         setting: Setting,
         grid: OutputGrid,
@@ -94,7 +94,7 @@ class _Rounds:
         progress: Progress,
     ) -> None:
         self._timeline, self._setting, self._grid = timeline, setting, grid
-        self._gap = max(GAP, 1.25 * base.usual_gap)
+        self._gap = max(GAP, 1.25 * timeline.base.usual_gap)
         self._threads, self._progress, self._count = threads, progress, 0
         self._chooser = Chooser(
             timeline.router, timeline.problem.turn_from, timeline.costs, threads
@@ -141,31 +141,29 @@ class _Rounds:
         return self._chooser.appraise(booking.choices, booking.departures, booking.times)
 
 
-def _first_choices(base: Baseline, timeline: Timeline) -> Choices:
-    """The steady routes. Only a habit that was fitted to counts carries over as a bias."""
+def _first_choices(timeline: Timeline) -> Choices:
+    """The steady routes. Of their bias, only the cost of walking and a fitted habit carry over."""
+    base = timeline.base
     choices = Choices.of(timeline.demand.routes, len(base.pairs))
-    bias_s = np.zeros(len(choices.routes.pair))
+    bias_s = choices.routes.bias * moved(choices.routes)
     if base.habit_s is not None:
         row = base.routes.rows_of(choices.routes)
-        bias_s = np.where(row >= 0, base.habit_s[row], 0)
+        bias_s = np.where(row >= 0, base.habit_s[row], bias_s)
     return replace(choices, routes=replace(choices.routes, bias=bias_s))
 
 
-def one_loading(
-    base: Baseline, timeline: Timeline, setting: Setting, grid: OutputGrid, threads: int
-) -> Solved:
+def one_loading(timeline: Timeline, setting: Setting, grid: OutputGrid, threads: int) -> Solved:
     """The steady routes, booked at the times of empty roads and simulated once."""
     problem = timeline.problem
     mesh = mesh_for(problem, setting)
     if timeline.demand.departures.rate.any():
         empty = Clock(timeline, problem, mesh, bin_edges_s(timeline)).empty
         booker = Booker(timeline, setting, problem, empty)
-        problem = booker.problem(booker.book(_first_choices(base, timeline), empty))
+        problem = booker.problem(booker.book(_first_choices(timeline), empty))
     return solve(problem, mesh, grid, threads)
 
 
 def find_equilibrium(
-    base: Baseline,
     timeline: Timeline,
     setting: Setting,
     grid: OutputGrid,
@@ -178,11 +176,8 @@ def find_equilibrium(
         mesh = mesh_for(problem, setting)
         solved = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
         return Outcome(timeline, with_held(solved, *held), None, None, 1, 0.0)
-    rounds, choices = (
-        _Rounds(base, timeline, setting, grid, threads, progress),
-        _first_choices(base, timeline),
-    )
-    most = int(np.clip(_WORK_BUDGET / base.search_work / len(timeline.costs), *ROUNDS))
+    rounds, choices = _Rounds(timeline, setting, grid, threads, progress), _first_choices(timeline)
+    most = int(np.clip(_WORK_BUDGET / timeline.base.search_work / len(timeline.costs), *ROUNDS))
     rebookings = min(_REBOOKINGS, most // 2) if problem.control else 0
     outcome = rounds.settle(timeline.expected, choices, None, most * setting.dynamic, rebookings)
     appraisal = rounds.appraised(outcome)
@@ -199,7 +194,7 @@ def with_habits(base: Baseline, setting: Setting, threads: int) -> Baseline:
     """
     timeline = build_timeline(base, setting, threads)
     grid = totals_only(base.network.roads.length_m, setting.duration_s)
-    outcome = find_equilibrium(base, timeline, replace(setting, dynamic=False), grid, threads)
+    outcome = find_equilibrium(timeline, replace(setting, dynamic=False), grid, threads)
     if outcome.appraisal is None or outcome.booking is None:
         return base
     choices, departures = outcome.appraisal.choices, outcome.booking.departures
@@ -207,5 +202,7 @@ def with_habits(base: Baseline, setting: Setting, threads: int) -> Baseline:
     excess_s = ratio((trips * outcome.appraisal.excess_s).sum(axis=1), trips.sum(axis=1))
     base = replace(base, habit_s=excess_s[choices.routes.rows_of(base.routes)])
     chooser = Chooser(timeline.router, timeline.problem.turn_from, timeline.costs, threads)
-    gap = chooser.appraise(_first_choices(base, timeline), departures, outcome.booking.times).gap
+    gap = chooser.appraise(
+        _first_choices(replace(timeline, base=base)), departures, outcome.booking.times
+    ).gap
     return replace(base, usual_gap=gap)

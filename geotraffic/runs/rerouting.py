@@ -9,9 +9,10 @@ import numpy as np
 from geotraffic.base.columns import Array, sum_by
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
-from geotraffic.control.webster import Planner, generate_plans
+from geotraffic.control.webster import Planner, controlled_turns, generate_plans
+from geotraffic.demand.assignment import Router
 from geotraffic.demand.costs import CostModel, Costs, Supply
-from geotraffic.demand.routes import Routes
+from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.shares import (
     Shares,
     shares_by_size,
@@ -20,8 +21,9 @@ from geotraffic.demand.shares import (
     steered,
     with_given,
 )
+from geotraffic.demand.walking import with_walks
 from geotraffic.runs.baseline import Assigner, Baseline
-from geotraffic.setting.changes import PlacedChange
+from geotraffic.setting.changes import PlacedChange, in_force
 from geotraffic.setting.model import Setting
 
 REROUTING_GAP = 1e-5
@@ -29,19 +31,46 @@ WORTH_REROUTING_S = 1.0
 
 
 class Response:
-    """A baseline under a scenario's signals. `network` has those signals."""
+    """A baseline under a scenario. `network` has its signals, and planned changes that last."""
 
     def __init__(self, base: Baseline, setting: Setting, threads: int) -> None:
         self._base, self._setting = base, setting
         self._given = setting.given_share
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
-        self.network = setting.signals.on(base.network)
-        self.assigner = Assigner(base.network, setting, base.pairs, threads)
-        self.junctions = JunctionModel(self.network) if setting.signals else self.assigner.junctions
+        lasting = [change for change in setting.changes if change.lasts and not change.incident]
+        self.network = setting.signals.on(setting.roads.changed(base.network, lasting))
+        self.assigner = Assigner(base.network, setting, self._with_walks(threads), threads)
+        self.junctions = JunctionModel(self.network)
         self._costs = CostModel(self.junctions)
         self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
         self.signalling = self.junctions.signalling(self.plans.values())
+
+    def _with_walks(self, threads: int) -> Pairs:
+        """The pairs; those that a known change leaves no route may use streets nearby."""
+        base, known = self._base, [c for c in self._setting.changes if c.blocks and not c.incident]
+        network, lost = base.network, np.zeros(len(base.pairs), bool)
+        if not len(lost) or (base.balanced and not known):
+            return base.pairs
+        router, closed = Router.on(network, base.pairs, threads), np.zeros(len(network.roads), bool)
+        times_s = {
+            0.0,
+            *(time_s for c in known for time_s in (c.start_s, c.end_s) if np.isfinite(time_s)),
+        }
+        for changes in {tuple(in_force(known, time_s)) for time_s in times_s}:
+            supply = self.supply(changes)
+            cost = np.where(
+                np.append(supply.closed, supply.banned),
+                np.inf,
+                np.append(network.roads.length_m, np.ones(len(network.turns))),
+            )
+            kept = base.routes.take(np.isfinite(base.routes.along(cost))).reached(len(lost))
+            if (base.pair_veh_h[~kept] > 0).any():
+                lost |= np.isinf(router.quickest(cost, np.zeros(len(lost)))[0]) & (
+                    base.pair_veh_h > 0
+                )
+                closed |= supply.closed
+        return with_walks(network, base.pairs, lost, closed) if lost.any() else base.pairs
 
     def supply(self, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The base's roads with some changes in force."""
@@ -57,15 +86,26 @@ class Response:
             self.plans = setting.signals.plans(self.network, generated, planner)
             self.signalling = self.junctions.signalling(self.plans.values())
 
-        if setting.signals:
-            apply(self._base.plans)
-        if setting.retime_signals:
+        # A signal that is new, or has a new approach, is timed for the traffic that it then draws.
+        plans, turns = (
+            self._base.plans,
+            controlled_turns(self._base.network) if not self._base.balanced else {},
+        )
+        if new := [number for number in turns if number not in plans]:
+            planner = Planner(self._base.network, lanes, self._turn_veh_h, capacity_veh_h)
+            plans = plans | {number: planner.plan(turns[number]) for number in new}
+        if setting.signals or new:
+            apply(plans)
+        if setting.retime_signals or new:
             known = [change for change in lasting if not change.incident]
-            routes = self.routes(self._base.pair_veh_h * setting.scale, known)
+            routes = self.routes(self._base.pair_veh_h * self._base.factors(setting.scale), known)
             shares = self.shares(routes, self.supply(known))
             entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
-            self._turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
-            apply(generate_plans(self.network, lanes, self._turn_veh_h, capacity_veh_h))
+            turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
+            generated = generate_plans(self.network, lanes, turn_veh_h, capacity_veh_h)
+            if setting.retime_signals:
+                self._turn_veh_h, plans = turn_veh_h, generated
+            apply(plans | {number: generated[number] for number in new if number in generated})
 
     def costs(self, supply: Supply, turn_veh_h: Array) -> Costs:
         """What roads and turns cost under the scenario's signals, at some flows."""
@@ -77,7 +117,7 @@ class Response:
         same = (
             not known and self.plans is base.plans and np.array_equal(pair_veh_h, base.pair_veh_h)
         )
-        if same or not len(base.routes.pair):
+        if (same and base.balanced) or not len(base.pairs):
             return base.routes
         self._base = self.assigner.settled(base)
         return self.assigner.router.balance(

@@ -18,8 +18,10 @@ from geotraffic.demand.assignment import Router
 from geotraffic.demand.costs import Costs, Supply
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.shares import Shares, halted, spread_veh_h, stranded_veh_h
+from geotraffic.demand.walking import WALK_M
 from geotraffic.network.graph import route_graph
 from geotraffic.network.model import Network
+from geotraffic.runs.adapting import adapted
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.departures import Demand, make_demand
 from geotraffic.runs.rerouting import Response
@@ -27,7 +29,6 @@ from geotraffic.runs.schedule import Schedule, make_schedule
 from geotraffic.setting.changes import PlacedChange, in_force
 from geotraffic.setting.model import Setting
 from geotraffic.setting.road_ends import mean_inflow_veh_h
-from geotraffic.setting.roads import lanes_and_speed_kmh
 from geotraffic.solver.problem import Control, Period, Problem
 
 REVIEW_S, WATCH_S = 6.0, 60.0
@@ -39,6 +40,8 @@ class Timeline:
 
     network: Network
     """With the changes that last the whole run."""
+    base: Baseline
+    """On that network, and with the developments' trips."""
     problem: Problem
     """Without the trips, which `runs.booking` adds."""
     expected: Problem
@@ -168,6 +171,7 @@ def _locality(network: Network) -> Array:
 
 def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
     """Time the signals, and route each interval's trips as if traffic were steady."""
+    base = adapted(base, setting)
     builder = _Builder(base, setting, threads)
     response, periods = builder.response, builder.periods(setting.changes)
     expected = problem = Problem(
@@ -189,7 +193,8 @@ def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
         expected = replace(problem, periods=builder.periods(known))
     lasting, stranded = builder.supply(*builder.whole_run), builder.stranded(periods)
     return Timeline(
-        network=_with_lasting_changes(builder),
+        network=setting.signals.on(setting.roads.changed(base.network, builder.whole_run)),
+        base=base,
         problem=problem,
         expected=expected,
         schedule=builder.schedule,
@@ -207,27 +212,12 @@ def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
     )
 
 
-def _with_lasting_changes(builder: _Builder) -> Network:
-    network = builder.response.network
-    lanes, speed_kmh = lanes_and_speed_kmh(network, builder.whole_run)
-    roads = replace(
-        network.roads,
-        lanes=lanes,
-        speed_limit_kmh=speed_kmh,
-        lanes_guessed=network.roads.lanes_guessed & (lanes == network.roads.lanes),
-        speed_guessed=network.roads.speed_guessed & (speed_kmh == network.roads.speed_limit_kmh),
-        turn_lanes=np.where(lanes == network.roads.lanes, network.roads.turn_lanes, ""),
-        capacity_veh_h=builder.setting.roads.given_veh_h(network, builder.whole_run),
-    )
-    return replace(network, roads=roads)
-
-
 def _warnings(builder: _Builder, stranded: float) -> list[str]:
     network, setting, warnings = builder.response.network, builder.setting, []
     if builder.demand.cut_off > 0:
         warnings.append(
-            f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, or "
-            "close the street where they start or end. They wait, and that counts as delay."
+            f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, "
+            f"even from streets within {WALK_M:g} m. They wait, and that counts as delay."
         )
     if stranded > 0:
         warnings.append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -25,6 +26,8 @@ from geotraffic.scenario.values import (
 SCENARIO_VERSION = 1
 JamDensity = Annotated[Number, Field(ge=10, le=1000)]
 WaveSpeed = Annotated[Number, Field(ge=1, le=300)]
+Point = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
+"""A longitude and a latitude."""
 Capacity = Annotated[Number, Field(ge=10, le=100_000)]
 
 
@@ -36,12 +39,13 @@ class Selector(Section):
     name: Texts | None = None
     highway: Texts | None = None
     area: Path | None = None
+    near: Point | None = None
     bearing_deg: Number | None = None
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("give road_id, source_id, name, highway or area")
+            raise ValueError("give road_id, source_id, name, highway, area or near")
         return self
 
 
@@ -161,6 +165,10 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _underscored(value: Any) -> Any:
+    return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
+
+
 class InitialDensity(Section):
     """Cars on a road at the start. Several densities are evenly spaced, and joined by lines."""
 
@@ -196,10 +204,14 @@ class Signal(Section):
 
 
 class Change(_Timed):
-    """A change to some roads, or a ban on turns off them."""
+    """A change to some roads, a ban on turns off them, or new roads."""
 
-    road: Selector
+    road: Selector | None = None
+    add: Path | None = None
     closed: bool = False
+    filter: bool = False
+    oneway: bool = False
+    reverse: bool = False
     lanes: Annotated[Number, Field(ge=0.5, le=20)] | None = None
     speed_kmh: Annotated[Number, Field(ge=1, le=300)] | None = None
     capacity_veh_h: Capacity | None = None
@@ -208,9 +220,55 @@ class Change(_Timed):
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
+        if (self.road is None) == (self.add is None):
+            raise ValueError("give either road, or add with a file of new roads")
+        switches = {"closed", "filter", "oneway", "reverse"}
+        if sum(getattr(self, name) for name in switches) + bool(self.add) > 1:
+            raise ValueError("give only one of closed, filter, oneway, reverse and add")
+        if self.add and self.ban_turn_to:
+            raise ValueError("ban_turn_to needs a [[change]] of its own, with a road")
+        if self.incident and (self.add or self.filter or self.reverse):
+            raise ValueError(
+                "new roads, filters and reversals are planned, and cannot be an incident"
+            )
         sizes = self.lanes, self.speed_kmh, self.capacity_veh_h
-        if not ("closed" in self.model_fields_set or any(sizes) or self.ban_turn_to):
-            raise ValueError("give closed = true, lanes, speed_kmh, capacity_veh_h or ban_turn_to")
+        if not (switches & self.model_fields_set or any(sizes) or self.ban_turn_to or self.add):
+            raise ValueError(
+                "give closed = true, lanes, speed_kmh, capacity_veh_h, ban_turn_to, filter, "
+                "oneway or reverse"
+            )
+        return self
+
+
+class Junction(Section):
+    """Another kind of control at a junction."""
+
+    at: Place
+    control: Annotated[
+        Literal["roundabout", "give_way", "stop", "all_way_stop", "signal"],
+        BeforeValidator(_underscored),
+    ]
+    minor: Selector | None = None
+
+    @model_validator(mode="after")
+    def _signs_only(self) -> Self:
+        if self.minor and self.control not in ("give_way", "stop"):
+            raise ValueError('minor names the roads with a sign, so it needs "give_way" or "stop"')
+        return self
+
+
+class Development(_Timed):
+    """Trips to and from a place, on top of the base's."""
+
+    at: Point
+    name: str | None = None
+    leaving_veh_h: Annotated[Number, Field(ge=0, le=100_000)] = 0
+    arriving_veh_h: Annotated[Number, Field(ge=0, le=100_000)] = 0
+
+    @model_validator(mode="after")
+    def _has_trips(self) -> Self:
+        if not self.model_fields_set & {"leaving_veh_h", "arriving_veh_h"}:
+            raise ValueError("give leaving_veh_h, arriving_veh_h or both")
         return self
 
 
@@ -240,6 +298,8 @@ class Scenario(Section, ReadOptions):
     initial: tuple[InitialDensity, ...] = ()
     signal: tuple[Signal, ...] = ()
     change: tuple[Change, ...] = ()
+    junction: tuple[Junction, ...] = ()
+    development: tuple[Development, ...] = ()
     output: Output = Field(default_factory=Output)
 
     @property

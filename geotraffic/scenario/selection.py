@@ -12,11 +12,12 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import fold
+from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Movement, Place, Selector
 
-NEAR_JUNCTION_M = 60.0
+NEAR_JUNCTION_M, NEAR_ROAD_M = 60.0, 100.0
 BEARING_TOLERANCE_DEG = 67.5
 
 
@@ -29,6 +30,10 @@ def describe(selector: Selector) -> str:
             parts.append({"name": listed, "highway": f"{listed} roads"}.get(key, f"{key} {listed}"))
     if selector.area:
         parts.append(f"{'' if parts else 'roads '}in {selector.area.name}")
+    if selector.near:
+        parts.append(
+            f"{'' if parts else 'the street '}at {selector.near[0]:.5f}, {selector.near[1]:.5f}"
+        )
     if selector.bearing_deg is not None:
         parts.append(f"heading {selector.bearing_deg:g}°")
     return " ".join(parts)
@@ -56,9 +61,12 @@ class Finder:
     def _rows(self, key: str, value: str) -> list[int]:
         column = getattr(self.network.roads, "source_ids" if key == "source_id" else key)
         normal: Callable[[str], str] = {"name": _name_key, "highway": fold}.get(key, str)
-        parts: Callable[[str], list[str]] = lambda text: (  # noqa: E731
-            [text, *text.split(",")] if key == "source_id" else [text]
-        )
+
+        def parts(text: str) -> list[str]:
+            if key == "road_id":
+                return list({text, text.rstrip(PART_MARK)})
+            return [text, *text.split(",")] if key == "source_id" else [text]
+
         if key not in self._indexes:
             self._indexes[key] = _index(map(normal, parts(text)) for text in column)
         rows = self._indexes[key].get(normal(value))
@@ -66,6 +74,30 @@ class Finder:
             known = {part for text in set(column) for part in parts(text)}
             raise InputError(f'no road has the {key} "{value}".' + suggest(value, known))
         return rows
+
+    def with_ids(self, road_ids: Iterable[str]) -> Array:
+        """The rows of some roads, with all the parts that they have been split into."""
+        rows = [row for road_id in road_ids for row in self._rows("road_id", road_id)]
+        return np.unique(np.array(rows, np.int64))
+
+    def roads_named(self, name: str) -> Array:
+        """A mask of a street's roads."""
+        return np.isin(np.arange(len(self.network.roads)), self._rows("name", name))
+
+    def _nearest(self, among: Array, lonlat: tuple[float, float]) -> Array:
+        """A mask of the nearest street to a point, from junction to junction, both ways."""
+        roads, plane = self.network.roads, self.network.plane
+        point_m = shapely.points(plane.to_m(np.array([lonlat])))
+        away_m = np.where(among, shapely.distance(plane.project(roads.geometry), point_m), np.inf)
+        road = int(away_m.argmin())
+        if among.any() and away_m[road] > NEAR_ROAD_M:
+            raise InputError(
+                f"the nearest road is {away_m[road]:,.0f} m from {list(lonlat)}. "
+                "Give the longitude first."
+            )
+        street = [road, *([roads.opposite[road]] if roads.opposite[road] >= 0 else [])]
+        rows = self.with_ids(road_id.rstrip(PART_MARK) for road_id in roads.road_id[street])
+        return among & np.isin(np.arange(len(roads)), rows)
 
     def roads(self, selector: Selector) -> Array:
         """A mask of the roads that a selector matches; there is at least one."""
@@ -82,6 +114,8 @@ class Finder:
 
             middle = shapely.line_interpolate_point(roads.geometry, 0.5, normalized=True)
             mask &= shapely.intersects(read_area(selector.area), middle)
+        if selector.near:
+            mask = self._nearest(mask, selector.near)
         if selector.bearing_deg is not None:
             overall = heading_deg(self.junction_xy_m[roads.end] - self.junction_xy_m[roads.start])
             mask &= (

@@ -16,7 +16,18 @@ Variants = dict[str, Scenario]
 """By name, each with only what it changes."""
 
 MOST_VARIANTS = 100_000
-_MAY_VARY = ("change", "signal", "retime_signals", "turn", "inflow", "outflow", "initial", "demand")
+_MAY_VARY = (
+    "change",
+    "junction",
+    "development",
+    "signal",
+    "retime_signals",
+    "turn",
+    "inflow",
+    "outflow",
+    "initial",
+    "demand",
+)
 
 
 def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None = None) -> Variants:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geotraffic.base.columns import Array
-from geotraffic.base.errors import located
+from geotraffic.base.errors import InputError, located
 from geotraffic.base.wording import counted
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe
+from geotraffic.setting.building import Works
+
+_NONE = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,22 +23,23 @@ class PlacedChange:
     """What happens to some roads between two times, which are infinite at the run's edges."""
 
     roads: Array
+    sentence: str
+    closed: Array
+    """The roads that it closes."""
     turns: Array
     """Those that it bans."""
-    start_s: float
-    end_s: float
-    closed: bool
-    lanes: float | None
-    speed_kmh: float | None
-    capacity_veh_h: float | None
-    incident: bool
+    start_s: float = -np.inf
+    end_s: float = np.inf
+    lanes: float | None = None
+    speed_kmh: float | None = None
+    capacity_veh_h: float | None = None
+    incident: bool = False
     """Whether drivers know nothing of it."""
-    sentence: str
 
     @property
     def blocks(self) -> bool:
         """Whether it shuts a road or a turn."""
-        return self.closed or bool(len(self.turns))
+        return bool(len(self.closed) or len(self.turns))
 
     @property
     def lasts(self) -> bool:
@@ -45,7 +49,11 @@ class PlacedChange:
 
 def _sentence(entry: Change, road_count: int) -> str:
     effects = [
+        "new roads" if entry.add else "",
         "closed" if entry.closed else "",
+        "a modal filter" if entry.filter else "",
+        "one-way" if entry.oneway else "",
+        "reversed" if entry.reverse else "",
         f"{entry.lanes:g} lane{'s' * (entry.lanes != 1)} each way" if entry.lanes else "",
         f"limited to {entry.speed_kmh:g} km/h" if entry.speed_kmh else "",
         f"a capacity of {entry.capacity_veh_h:g} veh/h" if entry.capacity_veh_h else "",
@@ -55,26 +63,78 @@ def _sentence(entry: Change, road_count: int) -> str:
     count = counted(road_count, "directed road")
     what = ", ".join(filter(None, effects)) or "left open"
     unknown = "; drivers do not know" if entry.incident else ""
-    return f"{describe(entry.road)} ({count}): {what}{when}{unknown}."
+    subject = describe(entry.road) if entry.road else entry.add and entry.add.name
+    return f"{subject} ({count}): {what}{when}{unknown}."
 
 
-def place_changes(finder: Finder, scenario: Scenario, warnings: list[str]) -> list[PlacedChange]:
+def _other_directions(finder: Finder, roads: Array) -> Array:
+    back = finder.network.roads.opposite[roads]
+    if np.isin(back, roads).any():
+        raise InputError(
+            "oneway keeps one direction, and both are selected. Add bearing_deg, or give road_id."
+        )
+    return back[back >= 0]
+
+
+def _placed(
+    finder: Finder, entry: Change, works: Works | None
+) -> tuple[PlacedChange, PlacedChange]:
+    """What holds within a change's times, and what holds outside them."""
+    network, new, turns, u_turns = finder.network, _NONE, _NONE, _NONE
+    if works:
+        roads, new = finder.with_ids(works.roads), finder.with_ids(works.new_roads)
+        at = network.junctions.junction_id[network.roads.end[network.turns.from_road]]
+        at_bollard = np.isin(at, works.bollards) if works.bollards else np.zeros(len(at), bool)
+        turns, u_turns = (
+            np.flatnonzero(at_bollard & mask) for mask in (~finder.u_turn, finder.u_turn)
+        )
+    else:
+        assert entry.road
+        roads = np.flatnonzero(finder.roads(entry.road))
+    closed = roads if entry.closed or entry.reverse else _NONE
+    if entry.oneway:
+        closed = np.union1d(closed, _other_directions(finder, roads))
+    sizes = entry.lanes, entry.speed_kmh, entry.capacity_veh_h
+    if entry.road and entry.ban_turn_to:
+        turns = np.union1d(turns, finder.turns(entry.road, entry.ban_turn_to))
+        if not (len(closed) or any(sizes) or works):
+            roads = np.unique(network.turns.from_road[turns])
+    sentence = _sentence(entry, len(roads))
+    within = PlacedChange(
+        np.union1d(roads, new), sentence, closed, turns, 0, 0, *sizes, entry.incident
+    )
+    return within, PlacedChange(new, sentence, new, u_turns)
+
+
+def _between(windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    edges_s = [-np.inf, *(edge_s for window in windows for edge_s in window), np.inf]
+    return [
+        (first, last)
+        for first, last in zip(edges_s[::2], edges_s[1::2], strict=True)
+        if first < last
+    ]
+
+
+def place_changes(
+    finder: Finder, scenario: Scenario, works: dict[int, Works], warnings: list[str]
+) -> list[PlacedChange]:
     """The scenario's changes in its order, once for each time that they hold within the run."""
     placed = []
     for position, entry in enumerate(scenario.change, 1):
         with located(f"change[{position}]"):
-            roads, turns = np.flatnonzero(finder.roads(entry.road)), np.empty(0, np.int64)
-            if entry.ban_turn_to:
-                turns = finder.turns(entry.road, entry.ban_turn_to)
-                if not (entry.closed or entry.lanes or entry.speed_kmh or entry.capacity_veh_h):
-                    roads = np.unique(finder.network.turns.from_road[turns])
             windows = windows_s(scenario, entry.start, entry.end)
-        if not windows:
-            warnings.append(f"change[{position}] is for a time outside the run, and has no effect.")
-        effects = entry.closed, entry.lanes, entry.speed_kmh, entry.capacity_veh_h, entry.incident
-        sentence = _sentence(entry, len(roads))
-        for start_s, end_s in windows:
-            placed.append(PlacedChange(roads, turns, start_s, end_s, *effects, sentence))
+            if not windows:
+                warnings.append(
+                    f"change[{position}] is for a time outside the run, and has no effect."
+                )
+                if entry.add:
+                    continue
+            within, outside = _placed(finder, entry, works.get(position))
+        placed += [replace(within, start_s=first, end_s=last) for first, last in windows]
+        if outside.blocks:
+            placed += [
+                replace(outside, start_s=first, end_s=last) for first, last in _between(windows)
+            ]
     return placed
 
 

@@ -24,23 +24,28 @@ def _named_ways(part: object) -> set[str]:
 
 
 def cut_for(network: Network, scenario: Scenario) -> Network:
-    """The network with a junction at both ends of the ways that the scenario names.
+    """The base's network, with the junctions that the scenario's demand needs.
 
-    Trips depend on the roads and must be the same in every what-if. So with trips, only a signal
-    that has no junction otherwise cuts a road.
+    Trips depend on the roads and must be the same in every what-if. So only without trips do the
+    ways that the scenario names get a junction at both ends.
     """
     if scenario.demand.trips == "none":
         return network.split_at(_named_ways(scenario))
-    if isinstance(scenario.demand.trips, Path):
+    if isinstance(scenario.demand.trips, Path) and not scenario.demand.trips.is_dir():
         long = np.intersect1d(
             network.seams.road, np.flatnonzero(network.roads.length_m > LONG_ROAD_M)
         )
-        network = network.split_at(",".join(network.roads.source_ids[long]).split(","))
+        return network.split_at(",".join(network.roads.source_ids[long]).split(","))
+    return network
+
+
+def ways_to_part(network: Network, scenario: Scenario) -> set[str]:
+    """The ways that a scenario's signals name, if one of them has no junction otherwise."""
     try:
         place_signals(Finder(network), scenario.signal)
     except InputError:
-        return network.split_at(_named_ways(scenario.signal))
-    return network
+        return _named_ways(scenario.signal)
+    return set()
 
 
 def joined_warnings(network: Network, scenario: Scenario) -> list[str]:

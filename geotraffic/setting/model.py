@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from geotraffic.base.columns import Array
+from geotraffic.network.editing import Lineage
+from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Model
 from geotraffic.setting.changes import PlacedChange
+from geotraffic.setting.developments import PlacedDevelopment
 from geotraffic.setting.roads import RoadModel
 from geotraffic.setting.signals import PlacedSignals
 from geotraffic.solver.problem import Boundary, Initial
@@ -16,6 +19,10 @@ from geotraffic.solver.problem import Boundary, Initial
 class Setting:
     """Rows are the network's. Times are seconds from the run's start."""
 
+    network: Network
+    """With what the scenario builds."""
+    lineage: Lineage | None
+    """From the base's network, if anything is built."""
     start_s: float
     """The clock at the run's start, in seconds after midnight."""
     duration_s: float
@@ -24,6 +31,9 @@ class Setting:
     """The numerical method."""
     roads: RoadModel
     changes: list[PlacedChange]
+    rebuilt: list[str]
+    """A sentence for each junction that gets another control."""
+    developments: list[PlacedDevelopment]
     signals: PlacedSignals
     retime_signals: bool
     given_share: Array

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,12 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError, located
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s
-from geotraffic.scenario.schema import Demand, Model, Scenario, Turn
+from geotraffic.scenario.files import rewritten
+from geotraffic.scenario.schema import Demand, Model, Output, Scenario, Selector, Turn
 from geotraffic.scenario.selection import Finder
+from geotraffic.setting.building import Layers, build, read_layers
 from geotraffic.setting.changes import place_changes
+from geotraffic.setting.developments import place_developments
 from geotraffic.setting.joins import joined_warnings
 from geotraffic.setting.model import Setting
 from geotraffic.setting.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
@@ -38,10 +43,13 @@ def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
     return given
 
 
-def resolve(network: Network, scenario: Scenario) -> Setting:
+def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) -> Setting:
     """All of a scenario but its trips and counts, which variants share (see `setting.sources`)."""
-    finder, warnings = Finder(network), joined_warnings(network, scenario)
-    roads, changes = place_parameters(finder, scenario), place_changes(finder, scenario, warnings)
+    built = build(network, scenario, read_layers(network, scenario) if layers is None else layers)
+    network = built.network
+    finder, warnings = Finder(network), built.warnings + joined_warnings(network, scenario)
+    roads = place_parameters(finder, scenario)
+    changes = place_changes(finder, scenario, built.works, warnings)
     jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
     boundaries = place_boundaries(finder, scenario, jam_veh_m)
     fed = sorted(each.road for each in boundaries if each.kind != "exit_density")
@@ -59,12 +67,16 @@ def resolve(network: Network, scenario: Scenario) -> Setting:
     with located("demand.profile"):
         profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
     return Setting(
+        network=network,
+        lineage=built.lineage,
         start_s=scenario.start_s,
         duration_s=scenario.duration_s,
         warmup_s=scenario.warmup_s,
         method=scenario.model,
         roads=roads,
         changes=changes,
+        rebuilt=built.sentences,
+        developments=place_developments(network, scenario, warnings),
         signals=place_signals(finder, scenario.signal),
         retime_signals=scenario.retime_signals,
         given_share=_given_shares(finder, scenario.turn),
@@ -86,20 +98,34 @@ def resolve(network: Network, scenario: Scenario) -> Setting:
     )
 
 
+def _in_base(network: Network, entries: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The entries, less those for roads that only the scenario builds."""
+    finder, kept = Finder(network), []
+    for entry in entries:
+        with suppress(InputError):
+            rewritten(entry, Selector, finder.roads)
+            kept.append(entry)
+    return tuple(kept)
+
+
 def unchanged(network: Network, scenario: Scenario) -> Setting:
-    """The setting that counts were taken in: no changes, no own signals and the plain demand."""
+    """The base's setting, in which trips are found and counts were taken: it has no what-if."""
+    plain: dict[str, Any] = dict.fromkeys(("change", "signal", "junction", "development"), ())
+    for key in ("parameters", "outflow", "turn", "inflow", "initial"):
+        plain[key] = _in_base(network, getattr(scenario, key))
+    if scenario.demand.trips != "none":
+        plain |= {"inflow": (), "initial": ()}
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
-    plain = {"change": (), "signal": (), "retime_signals": False, "demand": demand}
+    plain |= {"retime_signals": False, "demand": demand, "output": Output()}
     return resolve(network, scenario.model_copy(update=plain))
 
 
 def for_trial(network: Network, scenario: Scenario) -> Setting:
     """The setting in which synthetic trips are tried: the scenario's roads, and nothing else."""
-    model = scenario.model
+    model, parameters = scenario.model, _in_base(network, scenario.parameters)
     roads = Model(
         diagram=model.usual_diagram,
         jam_density_veh_km=model.jam_density_veh_km,
         wave_speed_kmh=model.wave_speed_kmh,
     )
-    plain = Scenario(duration_min=36, model=roads, parameters=scenario.parameters)
-    return resolve(network, plain)
+    return resolve(network, Scenario(duration_min=36, model=roads, parameters=parameters))

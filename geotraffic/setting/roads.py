@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import located
 from geotraffic.base.wording import counted
 from geotraffic.demand.costs import Supply
+from geotraffic.network.elements import marks_hold
 from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder
@@ -55,7 +56,7 @@ class RoadModel(Columns):
         lanes, speed_kmh = lanes_and_speed_kmh(network, changes)
         closed, banned = np.zeros(len(lanes), bool), np.zeros(len(network.turns), bool)
         for change in changes:
-            closed[change.roads] |= change.closed
+            closed[change.closed] = True
             banned[change.turns] = True
         jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
         columns = np.empty((len(fields(Diagrams)), len(lanes)))
@@ -70,6 +71,22 @@ class RoadModel(Columns):
             )
             columns[:, rows] = list(diagrams.table().values())
         return Supply(Diagrams(*columns), lanes, closed, banned)
+
+    def changed(self, network: Network, changes: Sequence[PlacedChange]) -> Network:
+        """The network with the lanes, limits and capacities of some changes."""
+        roads, (lanes, speed_kmh) = network.roads, lanes_and_speed_kmh(network, changes)
+        roads = replace(
+            roads,
+            lanes=lanes,
+            speed_limit_kmh=speed_kmh,
+            lanes_guessed=roads.lanes_guessed & (lanes == roads.lanes),
+            speed_guessed=roads.speed_guessed & (speed_kmh == roads.speed_limit_kmh),
+            turn_lanes=np.where(
+                marks_hold(roads.turn_lanes, roads.lanes, lanes), roads.turn_lanes, ""
+            ),
+            capacity_veh_h=self.given_veh_h(network, changes),
+        )
+        return replace(network, roads=roads)
 
     def capacity_warnings(self, network: Network, changes: Sequence[PlacedChange]) -> list[str]:
         """Name the roads whose lanes and limit cannot carry the capacity that they are given."""

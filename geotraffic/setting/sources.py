@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from geotraffic.base.errors import InputError
+from geotraffic.base.errors import InputError, located
 from geotraffic.demand.placing import PlacedTrips, place_trips
 from geotraffic.network.model import Network
 from geotraffic.readers.observations import TripTable
+from geotraffic.results.model import RunData
+from geotraffic.results.storage import read_folder
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Scenario
 
@@ -29,6 +31,14 @@ class GivenTrips:
 
 
 @dataclass(frozen=True, eq=False)
+class EarlierRun:
+    """A result folder whose trips are used."""
+
+    name: str
+    data: RunData
+
+
+@dataclass(frozen=True, eq=False)
 class Sources:
     """Where the demand comes from."""
 
@@ -36,6 +46,7 @@ class Sources:
     trips: GivenTrips | None
     counts: MatchedCounts | None
     folds: int | None
+    earlier: EarlierRun | None = None
 
 
 def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips:
@@ -54,6 +65,18 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
     return GivenTrips(path.name, table, placed)
 
 
+def _earlier_run(folder: Path) -> EarlierRun:
+    data = read_folder(folder)
+    if data.trips is None:
+        raise InputError(
+            f"{folder} is a result folder of format 1, which holds no trips. Run its scenario.toml "
+            "again with this release, and name the new folder."
+        )
+    if data.demand is None:
+        raise InputError(f"the run in {folder} had no trips. Copy its [[inflow]] entries instead.")
+    return EarlierRun(folder.name, data)
+
+
 def read_sources(network: Network, scenario: Scenario) -> Sources:
     """Read the files of `[demand]`."""
     demand, counts = scenario.demand, None
@@ -62,6 +85,14 @@ def read_sources(network: Network, scenario: Scenario) -> Sources:
         from geotraffic.readers.counts import read_counts
 
         counts = match_counts(network, read_counts(demand.counts), demand.counts.name)
+    if isinstance(demand.trips, Path) and demand.trips.is_dir():
+        if demand.zones:
+            raise InputError("demand.zones: the trips of a result folder need no zones. Remove it.")
+        with located("demand.trips"):
+            earlier = _earlier_run(demand.trips)
+        return Sources(
+            earlier.data.summary["demand"]["source"], None, counts, demand.folds, earlier
+        )
     if isinstance(demand.trips, Path):
         return Sources("table", _given_trips(network, scenario, demand.trips), counts, demand.folds)
     return Sources("synthetic" if demand.trips == "auto" else "none", None, counts, demand.folds)

@@ -21,10 +21,9 @@ from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.demand.matching import MatchedCounts, roads_of
 from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network
-from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
+from geotraffic.runs.baseline import Assigner, Baseline
 from geotraffic.runs.equilibrium import with_habits
 from geotraffic.setting.model import Setting
-from geotraffic.setting.sources import Sources
 from geotraffic.studies.trial import trial
 
 COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
@@ -216,24 +215,22 @@ def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Ar
 
 
 def calibrate(
-    network: Network,
+    prior: Baseline,
     setting: Setting,
-    sources: Sources,
     counts: MatchedCounts,
+    folds: int | None,
     threads: int,
     progress: Progress,
 ) -> tuple[Baseline, Calibration]:
     """Fit the demand in a setting without changes, and cross-validate the whole fit."""
-    progress("Routing trips", 0)
-    prior = uncalibrated_baseline(network, setting, sources, threads)
-
+    network = prior.network
     progress("Fitting to counts", 0)
     matched = np.flatnonzero(counts.matched)
     weights = counts.weights[matched]
     fitter = _Fitter(prior, setting, weights, counts.table.veh_h[matched], threads)
     base = fitter.fit(np.ones(len(matched), bool), threads)
 
-    fold = _folds(network, weights, sources.folds)
+    fold = _folds(network, weights, folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
     with ThreadPoolExecutor(threads) as pool:
         predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from geotraffic.base.columns import Table
 from geotraffic.base.jit import usable_cores
 from geotraffic.base.progress import Progress, silent
 from geotraffic.base.version import __version__
 from geotraffic.control.signal_text import signals_toml
+from geotraffic.demand.carrying import Carrier
 from geotraffic.measures import summary, tables, trips
 from geotraffic.measures.approaches import turn_results
 from geotraffic.measures.gridlock import gridlock_facts
@@ -18,15 +22,16 @@ from geotraffic.measures.movements import find_movements, movements_table, phase
 from geotraffic.measures.select_link import selected_share
 from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.runs.baseline import Baseline, uncalibrated_baseline
+from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
 from geotraffic.runs.equilibrium import find_equilibrium
 from geotraffic.runs.output_grid import choose_grid, totals_only
+from geotraffic.runs.recording import record, recorded_baseline
 from geotraffic.runs.timeline import build_timeline
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.schema import Scenario
 from geotraffic.setting.model import Setting
 from geotraffic.setting.resolving import for_trial, resolve, unchanged
-from geotraffic.setting.sources import read_sources
+from geotraffic.setting.sources import Sources, read_sources
 from geotraffic.studies.trial import tried
 
 if TYPE_CHECKING:
@@ -41,7 +46,8 @@ class Study:
 
     scenario: Scenario
     setting: Setting
-    source: str
+    demand: dict[str, Any]
+    """Where the trips come from, as the summary says it."""
     base: Baseline
     calibration: Calibration | None
 
@@ -51,30 +57,56 @@ def thread_count(asked: int | None) -> int:
     return min(asked or MOST_DEFAULT_THREADS, usable_cores())
 
 
+def _first_baseline(network: Network, plain: Setting, sources: Sources, threads: int) -> Baseline:
+    if sources.earlier is None:
+        return uncalibrated_baseline(network, plain, sources, threads)
+    return recorded_baseline(sources.earlier, network, plain)
+
+
 def prepare(
     network: Network, scenario: Scenario, threads: int, progress: Progress = silent
 ) -> Study:
     """Find the trips, routes and plans that every variant of a scenario starts from."""
     setting, sources = resolve(network, scenario), read_sources(network, scenario)
-    if sources.counts is None:
-        progress("Routing trips", 0)
-        base = uncalibrated_baseline(network, setting, sources, threads)
-        if sources.kind == "synthetic":
-            base = tried(base, for_trial(network, scenario), threads)
-        return Study(scenario, setting, sources.kind, base, None)
-    from geotraffic.studies.calibration import calibrate
+    plain, calibration = unchanged(network, scenario), None
+    progress("Routing trips", 0)
+    base = _first_baseline(network, plain, sources, threads)
+    if sources.counts is not None:
+        from geotraffic.studies.calibration import calibrate
 
-    plain = unchanged(network, scenario)
-    base, calibration = calibrate(network, plain, sources, sources.counts, threads, progress)
-    # The fit may have added lanes and signals, which the scenario's own entries build on.
-    return Study(scenario, resolve(base.network, scenario), sources.kind, base, calibration)
+        if not base.balanced:
+            base = Assigner(network, plain, base.pairs, threads).rebalanced(base)
+        base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
+        # The fit may have added lanes and signals, which the scenario's own entries build on.
+        setting = resolve(base.network, scenario)
+    elif sources.kind == "synthetic" and sources.earlier is None:
+        base = tried(base, for_trial(network, scenario), threads)
+    if len(base.pairs) and not base.settled:
+        base = Assigner(base.network, plain, base.pairs, threads).settled(base)
+    earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
+    demand = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
+    return Study(scenario, setting, demand, base, calibration)
+
+
+def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:
+    """The counts against the flows, on the roads and turns of the base."""
+    if study.calibration is None:
+        return None, None
+    road_veh_h, turn_veh_h = roads["flow_veh_h"], turns["flow_veh_h"]
+    if study.setting.lineage is not None:
+        carrier = Carrier(study.base.network, study.setting.network, study.setting.lineage)
+        road_veh_h, turn_veh_h = (
+            np.append(road_veh_h, 0)[carrier.first],
+            np.append(turn_veh_h, 0)[carrier.turn],
+        )
+    return study.calibration.report(road_veh_h, turn_veh_h)
 
 
 def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
     """Only the totals of a variant."""
     timeline = build_timeline(base, setting, threads)
     grid = totals_only(timeline.problem.length, setting.duration_s)
-    solved = find_equilibrium(base, timeline, setting, grid, threads).solved
+    solved = find_equilibrium(timeline, setting, grid, threads).solved
     return summary.totals(
         timeline, solved, tables.road_measures(timeline, solved, setting.duration_s)
     )
@@ -89,9 +121,9 @@ def simulate(
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
     base, setting, began = study.base, study.setting, perf_counter()
     duration_s = setting.duration_s
-    grid = choose_grid(base.network.roads.length_m, setting)
+    grid = choose_grid(setting.network.roads.length_m, setting)
     timeline = build_timeline(base, setting, threads)
-    outcome = find_equilibrium(base, timeline, setting, grid, threads, progress)
+    outcome = find_equilibrium(timeline, setting, grid, threads, progress)
     network, solved = timeline.network, outcome.solved
     timings_s = {
         "import": timings_s["import"],
@@ -111,9 +143,7 @@ def simulate(
     trip_sums, astray = trips.pair_sums(outcome)
     trip_facts = trips.trip_facts(outcome, trip_sums, astray)
     gridlock = gridlock_facts(timeline, solved.gridlock, roads, setting.start_s)
-    counts, fit = None, None
-    if study.calibration:
-        counts, fit = study.calibration.report(roads["flow_veh_h"], turns["flow_veh_h"])
+    counts, fit = _fit(study, roads, turns)
     facts = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -125,7 +155,7 @@ def simulate(
         "trips": trip_facts,
         "routing": summary.routing_facts(outcome, setting),
         "network": network.size(),
-        "demand": {"source": study.source, "calibrated": fit is not None},
+        "demand": study.demand,
         "bottlenecks": summary.bottlenecks(timeline, roads),
         "fit": fit,
         "gridlock": gridlock,
@@ -156,5 +186,6 @@ def simulate(
         signals_toml=signals_toml(network, timeline.plans),
         movements=listed,
         phases=phases_table(timeline, movements, listed),
-        trips=trips.trips_table(base, outcome, trip_sums, setting.start_s),
+        trips=trips.trips_table(outcome, trip_sums, setting.start_s),
+        demand=record(timeline, setting),
     )

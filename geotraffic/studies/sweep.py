@@ -5,28 +5,33 @@ from __future__ import annotations
 import hashlib
 import json
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
+from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.progress import Progress
 from geotraffic.base.version import __version__
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
-from geotraffic.runs.baseline import Assigner, Baseline
+from geotraffic.runs.baseline import Baseline
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variants, make_variants
+from geotraffic.setting.building import Layers, read_layers
+from geotraffic.setting.controls import site_of
 from geotraffic.setting.resolving import resolve
 from geotraffic.studies.simulation import simulate_totals
 from geotraffic.studies.workers import Runner
 
 _COMPARED = ("delay_h", "vehicle_hours", "vehicle_km")
-_REPORTED = (*_COMPARED, "co2_kg", "trips_cut_off", "waiting_h")
+_REPORTED = (*_COMPARED, "co2_kg", "trips_cut_off", "trips_moved", "waiting_h")
 
 
 def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> Variants:
@@ -61,6 +66,7 @@ class _Journal:
 
     def __init__(self, folder: Path | None, base: Baseline) -> None:
         self._folder, network = folder, base.network
+        self._layers: dict[Path, bytes] = {}
         self._digest = hashlib.sha256(f"{__version__} {network.driving_side}".encode())
         columns = [*network.roads.table().values(), *network.junctions.table().values()]
         columns += [*network.turns.table().values(), *network.banned_paths.table().values()]
@@ -72,8 +78,16 @@ class _Journal:
                 text = column.dtype == object
                 self._digest.update(repr(column.tolist()).encode() if text else column.tobytes())
 
+    def note(self, layers: Layers) -> None:
+        """Take the new roads that variants name."""
+        for path, network in layers.items():
+            table = network.roads.table() | {"geometry": shapely.to_wkb(network.roads.geometry)}
+            self._layers[path] = repr([column.tolist() for column in table.values()]).encode()
+
     def _path(self, scenario: Scenario) -> Path | None:
         digest = self._digest.copy()
+        for change in scenario.change:
+            digest.update(b"" if change.add is None else self._layers[change.add])
         digest.update(scenario_toml(scenario).encode())
         return self._folder and self._folder / f"{digest.hexdigest()[:32]}.json"
 
@@ -96,8 +110,21 @@ class _Journal:
                 raise InputError(f"{path.parent} cannot be written: {error.strerror}.") from None
 
 
-def _task(base: Baseline, scenario: Scenario) -> dict[str, Any]:
-    return simulate_totals(base, resolve(base.network, scenario), threads=1)
+def _task(base: Baseline, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
+    return simulate_totals(base, resolve(base.network, *variant), threads=1)
+
+
+def _changed(finder: Finder, variant: Scenario) -> Array:
+    """A mask of the base's roads that a variant changes, or whose junction it does."""
+    roads = finder.network.roads
+    mask = np.zeros(len(roads), bool)
+    for change in variant.change:
+        with suppress(InputError):  # it may name new roads; else the run will say what is wrong
+            mask |= finder.roads(change.road) if change.road else False
+    for junction in variant.junction:
+        with suppress(InputError):
+            mask |= np.isin(roads.end, site_of(finder, junction))
+    return mask
 
 
 def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> dict[str, Any]:
@@ -130,25 +157,25 @@ def run_variants(
     for name, variant in variants.items():
         try:
             whole = overridden(scenario, _without_files(variant, finder))
-            changed = np.any([finder.roads(change.road) for change in variant.change], axis=0)
+            layers = read_layers(base.network, whole)
         except InputError as error:
             outcomes[name] = error
             continue
-        road_ids[name] = base.network.roads.road_id[np.flatnonzero(changed)].tolist()
+        road_ids[name] = base.network.roads.road_id[_changed(finder, variant)].tolist()
+        journal.note(layers)
         if (totals := journal.read(whole)) is None:
-            todo[name] = whole
+            todo[name] = whole, layers
         else:
             outcomes[name] = totals
 
     if todo:
-        base = Assigner(base.network, resolve(base.network, scenario), base.pairs, 1).settled(base)
         light = replace(base.network, backdrop=no_backdrop(), left_out=nothing_left_out())
         base = replace(base, network=light, routes=base.routes.packed())
         progress("Running variants", len(outcomes) / len(variants))
         for name, outcome in runner(_task, base, todo):
             outcomes[name] = outcome
             if not isinstance(outcome, BaseException):
-                journal.write(todo[name], outcome)
+                journal.write(todo[name][0], outcome)
             progress("Running variants", len(outcomes) / len(variants))
 
     rows = [_row(name, road_ids[name], outcomes[name], base_totals) for name in variants]

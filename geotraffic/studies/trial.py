@@ -33,7 +33,7 @@ def trial(base: Baseline, setting: Setting, threads: int) -> tuple[Totals, Array
     """
     timeline, count = build_timeline(base, setting, threads), len(base.network.roads)
     grid = OutputGrid(np.ones(count, np.int64), np.linspace(0, setting.duration_s, 3), 1)
-    solved = one_loading(base, timeline, setting, grid, threads)
+    solved = one_loading(timeline, setting, grid, threads)
     wanted_veh_h = timeline.demand.routes[-1].flows_veh_h(timeline.router.element_count)[:count]
     fullness = solved.frames.density_veh_km[1] / (1000 * timeline.lasting.diagrams.jam)
     shortfall = 1 - ratio(solved.frames.flow_veh_h[1], wanted_veh_h, 1.0)

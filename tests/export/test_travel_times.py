@@ -1,9 +1,12 @@
 """Travel times through the simulated speeds."""
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 
 import geotraffic as gt
+from tests import builders
 from tests.export import corridor
 from tests.export.corridor import feature, lonlat
 from tests.readers import samples
@@ -94,3 +97,50 @@ def test_a_banned_path_is_avoided_also_in_a_loaded_result(tmp_path):
         assert distance_m(form, (100, 0), (1900, 0)) == 2400
         assert distance_m(form, (100, 0), (900, 0)) == 800
         assert distance_m(form, (500, -100), (1900, 0)) == 1500
+
+
+def test_a_matrix_has_the_times_of_single_trips(flowing):
+    places = {
+        name: corridor.lonlat(east_m) for name, east_m in (("a", 120), ("b", 400), ("c", 2730))
+    }
+    matrix = flowing.travel_time_matrix(places, time="00:04")
+    pace_s_m = 3.6 / corridor.FREE_KMH
+    assert matrix.loc["a"].tolist() == pytest.approx([0, 280 * pace_s_m, 2610 * pace_s_m], rel=1e-3)
+    assert np.isnan(matrix.loc["c", "a"])
+
+
+def test_zones_in_a_frame_or_a_file_are_places(flowing, tmp_path):
+    points = shapely.points([corridor.lonlat(east_m) for east_m in (100, 900)])
+    zones = geopandas.GeoDataFrame(
+        {"zone": ["x", "y"]}, geometry=shapely.buffer(points, 1e-4), crs=4326
+    )
+    zones.to_file(tmp_path / "zones.geojson")
+    for given in (zones.set_index("zone").to_crs(3857), tmp_path / "zones.geojson"):
+        seconds = flowing.travel_time_matrix(given, time="00:04").loc["x", "y"]
+        assert seconds == pytest.approx(800 * 3.6 / corridor.FREE_KMH, rel=0.01)
+
+
+def test_a_point_beside_a_cut_off_street_uses_a_connected_one(tmp_path):
+    roads = builders.network(
+        tmp_path, *builders.grid(), builders.line("island", (100, 100), (200, 100))
+    )
+    result = gt.simulate(roads, demand={"trips": "none"}, duration_min=5)
+    places = [builders.lonlat(150, 90), builders.lonlat(1050, 0)]
+    assert result.travel_time_matrix(places).to_numpy() == pytest.approx(
+        np.array([[0, 64.8], [64.8, 0]]), abs=0.1
+    )
+    assert result.travel_times(*places).travel_time_s[0] == pytest.approx(64.8, abs=0.1)
+
+
+def test_osmnx_routes_on_the_simulated_times(tmp_path):
+    import osmnx
+
+    roads = builders.network(tmp_path, *builders.two_routes())
+    change = [{"road": builders.source("north"), "closed": True}]
+    graph = gt.simulate(roads, **builders.fed(veh_h=300, change=change)).to_networkx()
+    nodes = sorted(graph, key=lambda node: graph.nodes[node]["x"])
+    route = osmnx.routing.route_to_gdf(
+        graph, osmnx.shortest_path(graph, nodes[0], nodes[-1], weight="travel_time")
+    )
+    assert route.name.tolist() == ["A", "SOUTH", "BACK", "Z"]
+    assert route.travel_time.iloc[:2].tolist() == pytest.approx([36, 583.1 * 0.072], rel=0.01)

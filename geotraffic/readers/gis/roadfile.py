@@ -7,8 +7,10 @@ import numpy as np
 
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.base.errors import InputError
+from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
+from geotraffic.network.elements import marks_hold
 from geotraffic.network.restrictions import Restriction
 from geotraffic.network.table import PATH_STEP
 from geotraffic.readers.gis import centrelines
@@ -46,6 +48,7 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
     ]
     tags = _tags(layer, road_ids, log)
     _report_closed(layer, ids, log)
+    _check_edited_lanes(layer, ids, tags, log)
     if added := road_ids.count(""):
         log.notes.append(
             f"Added {counted(added, 'line')} with no road_id, two-way unless oneway is true."
@@ -122,6 +125,42 @@ def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
         log.warnings.append(
             f"The field closed is a result and closes nothing: {examples(edited)}. "
             "Delete the lines, or close them with a [[change]] in a scenario."
+        )
+
+
+def _lanes_when_written(layer: Layer) -> tuple[Array, Array]:
+    """By each road's jam density, as most roads have the same per lane; and its lanes now."""
+    jam_veh_km, lanes = (
+        np.array([parse_number(text) for text in layer.values(layer.find(name))])
+        for name in ("jam_density_veh_km", "lanes")
+    )
+    known = (jam_veh_km > 0) & (lanes > 0)
+    if not known.any():
+        return lanes, lanes
+    before = jam_veh_km / np.median(jam_veh_km[known] / lanes[known])
+    return np.where(known & (np.abs(before - lanes) > 0.005), before, lanes), lanes
+
+
+def _check_edited_lanes(layer: Layer, ids: list[str], tags: list[Tags], log: Log) -> None:
+    """Drop the turn lanes that an edit of the lanes has outdated, and name edited jam densities."""
+    before, lanes = _lanes_when_written(layer)
+    edited = (before != lanes) & (lanes > 0)
+    odd = edited & (np.abs(6 * before - np.round(6 * before)) > 0.03)
+    if odd.any():
+        log.warnings.append(
+            "The field jam_density_veh_km is a result. Its own values on "
+            f"{counted(odd.sum(), 'road')} are not used: {examples(np.array(ids)[odd])}. "
+            "Set it with [[parameters]] in a scenario."
+        )
+    marks = np.array([each.get("@turn_lanes", "") for each in tags], object)
+    stale = np.flatnonzero(edited & ~odd & (marks != "") & ~marks_hold(marks, before, lanes))
+    for row in stale.tolist():
+        del tags[row]["@turn_lanes"]
+    if len(stale):
+        log.warnings.append(
+            f"Did not use turn_lanes on {counted(len(stale), 'road')} whose lanes were edited: "
+            f"{examples(np.array(ids)[stale])}. List as many as there are lanes, or clear "
+            "jam_density_veh_km there to make the others a bay."
         )
 
 

@@ -1,0 +1,316 @@
+"""Edits to a finished network, which remember what became of each of its roads."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import shapely
+from shapely.ops import substring
+
+from geotraffic.base.columns import Array, Columns
+from geotraffic.network.elements import (
+    BannedPaths,
+    Junctions,
+    Roads,
+    Turns,
+    plain_ends,
+    plain_junctions,
+)
+from geotraffic.network.geometry import ground_m
+from geotraffic.network.model import Network
+from geotraffic.network.pieces import unique_ids
+from geotraffic.network.restrictions import drivable
+from geotraffic.network.turns import plain_turns, touching_turns
+
+PART_MARK = "+"
+"""The later parts of a road that is split have its id, followed by one or more of these."""
+_LEAST_PART_M, _BEND_M = 2.0, 25.0
+_Columns = TypeVar("_Columns", bound=Columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Lineage(Columns):
+    """A row for each road of an old network and each road of a new one that continues it.
+
+    Rows are sorted by the old road, and then in driving order.
+    """
+
+    old: Array
+    new: Array
+
+    @classmethod
+    def of(cls, old: Array, new: Array, along_m: Array) -> Self:
+        """From rows in any order, with how far along the old road each new one lies."""
+        return cls(old, new).take(np.lexsort((along_m, old)))
+
+
+def _with(columns: _Columns, rows: Any, **values: Any) -> _Columns:
+    """The columns with new values in some rows."""
+    table = {name: getattr(columns, name).copy() for name in values}
+    for name, value in values.items():
+        table[name][rows] = value
+    return replace(columns, **table)
+
+
+def _sorted_turns(from_road: Array, to_road: Array) -> Turns:
+    return Turns(
+        *np.unique(np.column_stack([from_road, to_road]).astype(np.int64), axis=0).T.copy()
+    )
+
+
+class Editor:
+    """Changes a network step by step."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._parent = np.arange(len(network.roads))
+        self._along_m = np.zeros(len(network.roads))
+
+    def lineage(self) -> Lineage:
+        """From the first network to the present one."""
+        new = np.flatnonzero(self._parent >= 0)
+        return Lineage.of(self._parent[new], new, self._along_m[new])
+
+    def _put(self, **parts: Any) -> None:
+        self.network = replace(self.network, **parts)
+
+    def _continue(self, before: int) -> None:
+        """Note that the next new row is the part after the road `before`."""
+        self._parent = np.append(self._parent, self._parent[before])
+        along_m = self._along_m[before] + self.network.roads.length_m[before]
+        self._along_m = np.append(self._along_m, along_m)
+
+    def set_roads(self, rows: Any, **values: Any) -> None:
+        """Give some roads other attributes."""
+        self._put(roads=_with(self.network.roads, rows, **values))
+
+    def set_junctions(self, rows: Any, **values: Any) -> None:
+        """Give some junctions other attributes."""
+        self._put(junctions=_with(self.network.junctions, rows, **values))
+
+    def add_junctions(self, added: Junctions) -> Array:
+        """Returns their rows."""
+        junctions = self.network.junctions.plus(added)
+        self._put(
+            junctions=replace(junctions, junction_id=unique_ids(junctions.junction_id.tolist()))
+        )
+        return np.arange(len(junctions) - len(added), len(junctions))
+
+    def _add_junction(self, lon: float, lat: float) -> int:
+        ids = np.array([f"{lon:.7f}_{lat:.7f}"], object)
+        return int(self.add_junctions(plain_junctions(ids, np.array([lon]), np.array([lat])))[0])
+
+    def add_turns(self, from_road: Array, to_road: Array) -> None:
+        """Allow some more turns."""
+        turns = self.network.turns
+        self._put(
+            turns=_sorted_turns(
+                np.append(turns.from_road, from_road), np.append(turns.to_road, to_road)
+            )
+        )
+
+    def part_ways(self, source_ids: Collection[str]) -> None:
+        """As `Network.split_at`."""
+        count, self.network = len(self.network.roads), self.network.split_at(source_ids)
+        turns = self.network.turns
+        for road in range(count, len(self.network.roads)):
+            self._continue(int(turns.from_road[turns.to_road == road][0]))
+
+    def split(self, road: int, point: shapely.Point) -> int:
+        """Cut a street at its nearest place to a point, and return the new junction there."""
+        network, roads = self.network, self.network.roads
+        line_m, point_m = network.plane.project(np.array([roads.geometry[road], point]))
+        least = min(_LEAST_PART_M / roads.length_m[road], 0.5)
+        share = float(np.clip(line_m.project(point_m, normalized=True), least, 1 - least))
+        (place,) = network.plane.to_lonlat(
+            shapely.get_coordinates(line_m.interpolate(share, normalized=True))
+        )
+        junction, back = self._add_junction(*place), int(roads.opposite[road])
+        second = self._split_road(road, share, junction)
+        if back >= 0:
+            other = self._split_road(back, 1 - share, junction)
+            self.set_roads([road, second, back, other], opposite=[other, back, second, road])
+        return junction
+
+    def _stretch(self, road: int, first: float, last: float) -> Array:
+        """The points of a road between two shares of its length."""
+        plane = self.network.plane
+        line_m = plane.project(self.network.roads.geometry[road])
+        return plane.to_lonlat(
+            shapely.get_coordinates(substring(line_m, first, last, normalized=True))
+        )
+
+    def _split_road(self, road: int, share: float, junction: int) -> int:
+        network, second = self.network, len(self.network.roads)
+        roads, turns, ends = (
+            network.roads,
+            network.turns,
+            shapely.get_coordinates(network.roads.geometry[road]),
+        )
+        place = network.junctions.lon[junction], network.junctions.lat[junction]
+        head = shapely.LineString([ends[0], *self._stretch(road, 0, share)[1:-1], place])
+        tail = shapely.LineString([place, *self._stretch(road, share, 1)[1:-1], ends[-1]])
+        road_id, length_m = roads.road_id[road] + PART_MARK, roads.length_m[road]
+        while road_id in roads.road_id:
+            road_id += PART_MARK
+        part = _with(
+            roads.take(np.array([road])),
+            0,
+            road_id=road_id,
+            start=junction,
+            geometry=tail,
+            length_m=(1 - share) * length_m,
+        )
+        nothing = {name: column[0] for name, column in plain_ends(1).items()}
+        roads = _with(
+            roads, road, end=junction, geometry=head, length_m=share * length_m, **nothing
+        )
+        paths = (
+            [
+                *(
+                    part
+                    for each in path[:-1]
+                    for part in ([each, second] if each == road else [each])
+                ),
+                path[-1],
+            ][path[0] == road :]
+            for path in network.banned_paths.paths()
+        )
+        self._put(
+            roads=roads.plus(part),
+            turns=Turns(np.where(turns.from_road == road, second, turns.from_road), turns.to_road),
+            banned_paths=BannedPaths.of(paths),
+            seams=network.seams.take(network.seams.road != road),
+        )
+        self.add_turns(np.array([road]), np.array([second]))
+        self._continue(road)
+        return second
+
+    def sever(self, junction: int) -> None:
+        """Make two dead ends of a junction that `split` made on a two-way street."""
+        network, roads = self.network, self.network.roads
+        arriving = np.flatnonzero(roads.end == junction)
+        other = self._add_junction(network.junctions.lon[junction], network.junctions.lat[junction])
+        self.set_roads(arriving[0], end=other)
+        self.set_roads(roads.opposite[arriving[0]], start=other)
+        self._put(turns=network.turns.take(roads.end[network.turns.from_road] != junction))
+        self.add_turns(arriving, roads.opposite[arriving])
+
+    def add_roads(self, added: Roads) -> Array:
+        """Add roads whose `start`, `end` and `opposite` are rows here, and return their rows."""
+        roads, count = self.network.roads.plus(added), len(self.network.roads)
+        self._put(roads=replace(roads, road_id=unique_ids(roads.road_id.tolist())))
+        rows = np.arange(count, len(roads))
+        self.set_roads(added.opposite[added.opposite >= 0], opposite=rows[added.opposite >= 0])
+        turns = plain_turns(self.network.roads)
+        self.add_turns(
+            *turns.take(np.maximum(turns.from_road, turns.to_road) >= count).table().values()
+        )
+        self._parent = np.append(self._parent, np.full(len(added), -1))
+        self._along_m = np.append(self._along_m, np.zeros(len(added)))
+        return rows
+
+    def add_opposites(self, rows: Array) -> Array:
+        """Give some one-way roads their other direction, and return its rows."""
+        roads = self.network.roads.take(rows)
+        ids = [
+            each[:-1] + {"f": "b", "b": "f"}.get(each[-1], f"{each[-1]}r") for each in roads.road_id
+        ]
+        turned = {
+            "start": roads.end,
+            "end": roads.start,
+            "geometry": shapely.reverse(roads.geometry),
+        }
+        return self.add_roads(
+            replace(
+                roads,
+                road_id=np.array(ids, object),
+                opposite=rows,
+                **turned,
+                **plain_ends(len(rows)),
+            )
+        )
+
+    def allow_all_turns(self, junction: int) -> None:
+        """Lift the bans at a junction, and let cars turn back there."""
+        turns = touching_turns(self.network.roads)
+        self.add_turns(
+            *turns.take(self.network.roads.end[turns.from_road] == junction).table().values()
+        )
+
+    def merge(self, site: Array, inner: Array) -> int:
+        """Make one junction of several, without the `inner` roads between them. Returns its row.
+
+        Cars may turn there as they could drive through before.
+        """
+        network, roads = self.network, self.network.roads
+        middle = np.array([network.junctions.lon[site].mean(), network.junctions.lat[site].mean()])
+        self.set_junctions(site[0], lon=middle[0], lat=middle[1])
+        turns = network.turns
+        for _ in range(int(inner.sum())):
+            into, out = turns.take(inner[turns.to_road]), turns.take(inner[turns.from_road])
+            first, then = np.nonzero(into.to_road[:, None] == out.from_road)
+            more = _sorted_turns(
+                np.append(turns.from_road, into.from_road[first]),
+                np.append(turns.to_road, out.to_road[then]),
+            )
+            if len(more) == len(turns):
+                break
+            turns = more
+        self._put(turns=turns.take(roads.opposite[turns.from_road] != turns.to_road))
+        self.add_turns(*network.turns.table().values())
+        for side in ("start", "end"):
+            for road in np.flatnonzero(np.isin(getattr(roads, side), site) & ~inner).tolist():
+                self._lead_to(road, side, int(site[0]), middle)
+        return self._drop(inner, site[1:], int(site[0]))
+
+    def _lead_to(self, road: int, side: str, junction: int, place: Array) -> None:
+        """Bend a road's start or end gently to a place, so that it keeps its heading."""
+        roads, order = self.network.roads, 1 if side == "end" else -1
+        bend = min(_BEND_M / roads.length_m[road], 0.45)
+        kept = self._stretch(road, *((0, 1 - bend) if side == "end" else (bend, 1)))[::order]
+        far, near = shapely.get_coordinates(roads.geometry[road])[::order][[0, -1]]
+        line = shapely.LineString(np.array([far, *kept[1:], place])[::order])
+        length_m = roads.length_m[road] + ground_m(near[None], place[None])[0]
+        self.set_roads(road, geometry=line, length_m=length_m, **{side: junction})
+        self._put(seams=self.network.seams.take(self.network.seams.road != road))
+
+    def _drop(self, roads_gone: Array, junctions_gone: Array, junction: int) -> int:
+        """Remove a mask of roads and some junctions, and return another junction's new row."""
+        network, kept = self.network, ~roads_gone
+        stays = ~np.isin(np.arange(len(network.junctions)), junctions_gone)
+        road_row, junction_row = (
+            np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1),
+            np.cumsum(stays) - 1,
+        )
+        roads, turns = network.roads.take(kept), network.turns
+        turns = turns.take(kept[turns.from_road] & kept[turns.to_road])
+        turns, seams = (
+            Turns(road_row[turns.from_road], road_row[turns.to_road]),
+            network.seams.take(kept[network.seams.road]),
+        )
+        paths = [
+            [int(road_row[each]) for each in path if kept[each]]
+            for path in network.banned_paths.paths()
+            if kept[path[0]] and kept[path[-1]]
+        ]
+        banned = {tuple(path) for path in paths if len(path) == 2}
+        pairs = zip(turns.from_road.tolist(), turns.to_road.tolist(), strict=True)
+        turns = turns.take(np.array([pair not in banned for pair in pairs], bool))
+        self._put(
+            roads=replace(
+                roads,
+                start=junction_row[roads.start],
+                end=junction_row[roads.end],
+                opposite=road_row[roads.opposite],
+            ),
+            junctions=network.junctions.take(stays),
+            turns=turns,
+            seams=replace(seams, road=road_row[seams.road]),
+            banned_paths=drivable(BannedPaths.of(path for path in paths if len(path) > 2), turns),
+        )
+        self._parent, self._along_m = self._parent[kept], self._along_m[kept]
+        return int(junction_row[junction])

@@ -1,0 +1,166 @@
+"""A run's trips, routes and signal plans as a result folder keeps them, for other runs to use."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts, offsets
+from geotraffic.base.errors import InputError
+from geotraffic.base.wording import counted
+from geotraffic.control.plan import SignalPlan
+from geotraffic.demand.placing import PlacedTrips, active_share
+from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.network.model import Network
+from geotraffic.results.matching import lineage
+from geotraffic.runs.adapting import carried
+from geotraffic.runs.baseline import Baseline
+from geotraffic.runs.timeline import Timeline
+from geotraffic.scenario.values import DAY_S, clock_text
+from geotraffic.setting.model import Setting
+from geotraffic.setting.sources import EarlierRun
+
+
+def _steps(routes: Routes, network: Network) -> Array:
+    """Each turn of the routes as its place among the turns off its road, which takes one byte."""
+    first = group_starts(network.turns.from_road, len(network.roads))
+    place = np.arange(len(network.turns)) - first[network.turns.from_road]
+    place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
+    elements = routes.packed().elements
+    return place[elements[elements >= len(network.roads)] - len(network.roads)]
+
+
+def _elements(origin: Array, size: Array, steps: Array, network: Network) -> Array:
+    first, count = group_starts(network.turns.from_road, len(network.roads)), len(network.roads)
+    start, first_step = offsets(size), offsets(size // 2)
+    elements, rows, road = np.empty(start[-1], np.uint32), np.arange(len(size)), origin
+    for k in range((int(size.max(initial=0)) + 1) // 2):
+        elements[start[rows] + 2 * k] = road
+        rows, road = (each[size[rows] > 2 * k + 1] for each in (rows, road))
+        turn = first[road] + steps[first_step[rows] + k]
+        elements[start[rows] + 2 * k + 1], road = count + turn, network.turns.to_road[turn]
+    return elements
+
+
+def record(timeline: Timeline, setting: Setting) -> dict[str, Any] | None:
+    """The trips are as simulated, with the scale, the profile and the developments."""
+    base, schedule, plans = timeline.base, timeline.schedule, list(timeline.plans.values())
+    if not len(base.pairs):
+        return None
+    table, routes = base.placed(), base.routes
+    edges_s = np.unique(np.minimum(schedule.demand_s, DAY_S))  # periods recur daily
+    wanted_veh_h = (
+        3600 * timeline.demand.wanted_veh_s[np.searchsorted(schedule.period_s, edges_s[:-1])]
+    )
+    veh_h = np.array(
+        [
+            rate[table.pair] * table.weights(*span_s)
+            for rate, span_s in zip(wanted_veh_h, pairwise(edges_s), strict=True)
+        ]
+    )
+    row, share = np.nonzero(veh_h)
+    timeless = len(edges_s) == 2 and np.isinf(table.start_s).all()
+    return {
+        "pairs": {
+            name: getattr(base.pairs, name)
+            for name in ("first_road", "road", "origin", "destination")
+        },
+        "shares": {
+            "row": row,
+            "pair": table.pair[share],
+            "veh_h": veh_h[row, share],
+            "place": table.place[share],
+        },
+        "clock_s": np.array([-np.inf, np.inf]) if timeless else setting.start_s + edges_s,
+        "places": table.places,
+        "routes": {
+            name: getattr(routes, name) for name in ("pair", "veh_h", "bias", "size", "origin")
+        },
+        "steps": _steps(routes, base.network),
+        "habit_s": base.habit_s,
+        "usual_gap": base.usual_gap,
+        "turn_veh_h": base.turn_veh_h,
+        "plans": {
+            "offset_s": np.array([plan.offset for plan in plans], np.float64),
+            "sizes": np.array([plan.green.shape for plan in plans], np.int64).reshape(-1, 2),
+            **{
+                name: np.concatenate(
+                    [np.empty(0, kind), *(getattr(plan, name).ravel() for plan in plans)]
+                )
+                for name, kind in (("turns", np.int64), ("durations", np.float64), ("green", bool))
+            },
+        },
+    }
+
+
+def _plans(kept: dict[str, Array]) -> dict[int, SignalPlan]:
+    turns, phases = kept["sizes"].T
+    parts = (
+        np.split(kept[name], np.cumsum(sizes))[:-1]
+        for name, sizes in (("turns", turns), ("durations", phases), ("green", turns * phases))
+    )
+    return {
+        number: SignalPlan(rows, durations, green.reshape(len(rows), -1), float(offset_s))
+        for number, (rows, durations, green, offset_s) in enumerate(
+            zip(*parts, kept["offset_s"], strict=True)
+        )
+    }
+
+
+def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -> Baseline:
+    """An earlier run's trips, placed on a network by where its roads lie."""
+    run = earlier.data
+    kept = run.demand
+    assert kept is not None
+    pairs, clock_s, routes = Pairs(**kept["pairs"]), kept["clock_s"], dict(kept["routes"])
+    start_s, spans_s = clock_s[:-1] - setting.start_s, np.diff(clock_s)
+    end_s = clock_s[1:] - setting.start_s
+    if np.isfinite(spans_s).all():
+        start_s = start_s % DAY_S
+        end_s = start_s + spans_s
+    table = PlacedTrips(
+        pairs, **kept["shares"], start_s=start_s, end_s=end_s, places=kept["places"]
+    )
+    elements = _elements(routes.pop("origin"), routes["size"], kept["steps"], run.network)
+    old = Baseline(
+        network=run.network,
+        pairs=pairs,
+        pair_veh_h=table.veh_h_between(0, setting.duration_s),
+        routes=Routes(**routes, start=offsets(routes["size"])[:-1], elements=elements),
+        plans=_plans(kept["plans"]),
+        turn_veh_h=kept["turn_veh_h"],
+        table=table,
+        settled=True,
+        habit_s=kept["habit_s"],
+        usual_gap=kept["usual_gap"],
+    )
+    roads = lineage(run.network, network)
+    if not len(roads):
+        raise InputError(
+            f"demand.trips: the run in {earlier.name} has no road in common with this network."
+        )
+    base = carried(old, network, roads)
+    sentence = (
+        f"The trips are those of the run in {earlier.name}, and {len(base.plans):,} of its "
+        f"{counted(len(old.plans), 'signal plan')} still fit and are kept."
+    )
+    warnings = []
+    if (
+        np.isfinite(spans_s).all()
+        and active_share(start_s, end_s, 0, setting.duration_s).sum() < 0.999
+    ):
+        warnings.append(
+            f"The trips in {earlier.name} run from {clock_text(clock_s[0])} to "
+            f"{clock_text(clock_s[-1])}, and there are none at other times."
+        )
+    lanes = run.network.roads.lanes[roads.old] > network.roads.lanes[roads.new]
+    lanes &= run.network.roads.lanes_guessed[roads.old] & network.roads.lanes_guessed[roads.new]
+    if run.summary["demand"]["calibrated"] and (lanes.any() or (old.plans and not base.plans)):
+        warnings.append(
+            f"The trips in {earlier.name} were fitted with lanes or signals that this network "
+            "lacks. Start from that folder's roads.geojson, which has them."
+        )
+    return replace(base, assumptions=[sentence], warnings=warnings)
