@@ -48,11 +48,12 @@ def cities(repeats: int) -> None:
 
 
 def load(repeats: int) -> None:
-    """Four times the demand, and 24 times the duration."""
+    """More demand than the roads carry, and 24 times the duration."""
     oslo = (CITIES["Oslo"], *HTML)
-    runs = in_turn(3 * repeats, usual=oslo, heavy=(*oslo, "--demand-scale", 4))
-    growth = runs["heavy"]["solver_s"] / runs["usual"]["solver_s"] - 1
-    print(f"Four times the demand: solver time {growth:+.0%}")
+    runs = in_turn(repeats, usual=oslo, heavy=(*oslo, "--demand-scale", 1.3))
+    growth = runs["heavy"]["wall_s"] / runs["usual"]["wall_s"]
+    rounds = runs["heavy"]["routing"]["rounds"]
+    print(f"1.3 times the demand: {rounds} rounds, and {growth:.1f} times as long in all")
     day = run(*oslo, "--duration-min", 1440)
     print(
         f"24 hours: {day['memory_mb']:.0f} MB against {runs['usual']['memory_mb']:.0f} MB for one"

@@ -1,14 +1,16 @@
-"""Which of Helsinki's twelve busiest streets can the district least do without?
+"""Which of Helsinki's eight busiest streets can the district least do without?
 
-Each is closed in turn. The harm is the extra time of all trips, including the waiting of those
-that the closure cuts off.
+Each is closed in turn for twenty minutes. The harm is the extra time of all trips, including the
+waiting of any that the closure cuts off.
 """
 
 import geotraffic as gt
 
-ranking = gt.sweep(gt.demo_district(), close_streets=12, folder="out/critical_streets")
+ranking = gt.sweep(
+    gt.demo_district(), close_streets=8, duration_min=20, folder="out/critical_streets"
+)
 print(
-    ranking[["rank", "variant", "extra_vehicle_hours", "trips_cut_off"]]
+    ranking[["rank", "variant", "extra_vehicle_hours", "trips_moved", "trips_cut_off"]]
     .round()
     .to_string(index=False)
 )

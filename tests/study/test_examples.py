@@ -28,10 +28,37 @@ def what_if(base, name):
 def test_closure(base):
     result, extra_h = what_if(base, "closure")
     closed = result.density.query(
-        "name == 'Kaivokatu' and from_m == 0 and 20 <= t_start.dt.minute < 45"
+        "name == 'Fabianinkatu' and from_m == 0 and 20 <= t_start.dt.minute < 45"
     )
     assert closed.flow_veh_h.median() == approx(0, abs=1e-3)
     assert extra_h > 0
+
+
+def test_low_traffic(base):
+    result, extra_h = what_if(base, "low_traffic")
+    summary = gt.compare(base, result).summary
+    assert (
+        summary["totals"]["trips_cut_off"]["other"]
+        == summary["totals"]["trips_moved"]["other"]
+        == 0
+    )
+    changes = {name: each["difference"] for name, each in summary["vehicle_km_by_class"].items()}
+    assert changes["residential"] < 0 < changes["main"]
+    assert extra_h > 0
+
+
+def test_roundabout(base):
+    result, extra_h = what_if(base, "roundabout")
+    assert result.junctions.set_index("name").control["Annankatu / Bulevardi"] == "roundabout"
+    assert extra_h < 0
+
+
+def test_isochrones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = runpy.run_path(str(EXAMPLES / "isochrones.py"))
+    assert set(names["colours"]) > set(names["bands"].values())
+    assert (tmp_path / "out/isochrones.png").exists()
 
 
 def test_zone_30(base):
@@ -50,15 +77,15 @@ def test_bus_lane(base):
 
 def test_retimed_signal(base):
     junctions = what_if(base, "retimed_signal")[0].junctions.set_index("name")
-    assert junctions.loc["Uudenmaankatu / Yrjönkatu", ["cycle_s", "green_s"]].tolist() == [
+    assert junctions.loc["Annankatu / Bulevardi", ["cycle_s", "green_s"]].tolist() == [
         60,
-        "36 + 16",
+        "30 + 22",
     ]
 
 
 def test_critical_streets(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ranking = runpy.run_path(str(EXAMPLES / "critical_streets.py"))["ranking"]
-    assert ranking["rank"].tolist() == list(range(1, 13))
+    assert ranking["rank"].tolist() == list(range(1, 9))
     assert (ranking.extra_vehicle_hours > 0).all()
     assert (tmp_path / "out/critical_streets/sweep.geojson").exists()
