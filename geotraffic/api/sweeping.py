@@ -74,7 +74,9 @@ def sweep_job(
             busiest = close_streets if isinstance(close_streets, int) else None
             listed = grid([closures(network, base.roads["vehicle_km"], busiest), listed])
         journal = folder and folder / "progress"
-        rows = run_variants(study.base, scenario, base.summary, listed, run, journal, progress)
+        rows = run_variants(
+            study.base, study.scenario, base.summary, listed, run, journal, progress
+        )
     if folder is not None:
         progress("Writing files", 0)
         save_sweep(base.network, base.summary, rows, folder)

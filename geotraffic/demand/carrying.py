@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.demand.routes import Pairs, Routes
-from geotraffic.demand.walking import Walks, at_boundary, end_points_m
+from geotraffic.demand.walking import Walks, at_boundary, end_points_m, way_s
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network, Turns
 
@@ -43,7 +43,7 @@ class Carrier:
         """For each old turn, the new one or -1."""
 
     def _ends(self, pairs: Pairs, used: Array, *, arriving: bool) -> tuple[list[list[int]], Array]:
-        """The roads of some ends, and a mask of those that had to move as their roads are gone."""
+        """The roads of some ends, and the time to get to them for those whose own are gone."""
         side, part = ("end", self.last) if arriving else ("start", self.first)
         old_at, new_at = (getattr(network.roads, side) for network in (self._old, self._new))
         meeting, brand_new = (
@@ -68,6 +68,7 @@ class Carrier:
         moved = np.array([not roads for roads in ends], bool) & (
             np.diff(pairs.first_road)[used] > 0
         )
+        away_s = np.zeros(len(ends))
         if moved.any():
             points_m = end_points_m(
                 self._old, pairs, used[moved], self._new.plane, arriving=arriving
@@ -76,25 +77,25 @@ class Carrier:
             for k, point_m in zip(np.flatnonzero(moved).tolist(), points_m, strict=True):
                 own = pairs.road[pairs.first_road[used[k]] : pairs.first_road[used[k] + 1]]
                 outside = bool(at_boundary(self._old, own, arriving=arriving).all())
-                roads_near, _ = walks.around(point_m, arriving=arriving, from_outside=outside)
+                roads_near, felt_s = walks.around(point_m, arriving=arriving, from_outside=outside)
                 ends[k] = roads_near[:_NEAREST].tolist()
+                away_s[k] = max(way_s(felt_s[:1]).sum(), 1e-6)
             inner = self._old.roads.inside_signal | self._old.roads.roundabout
             moved &= ~inner[pairs.road[np.minimum(pairs.first_road[used], len(pairs.road) - 1)]]
-        return ends, moved
+        return ends, away_s * moved
 
     def pairs(self, pairs: Pairs) -> tuple[Pairs, Array]:
-        """The same pairs, and a mask of those with an end that had to move to another street.
+        """The same pairs, and the time to the streets that those with an end that is gone must use.
 
         Trips start on the first part of a road that was split, and end on its last.
         """
         (starts, origin), (finishes, destination) = (
             np.unique(side, return_inverse=True) for side in (pairs.origin, pairs.destination)
         )
-        leaving, left = self._ends(pairs, starts, arriving=False)
-        arriving, gone = self._ends(pairs, finishes, arriving=True)
-        return Pairs.between(leaving + arriving, origin, len(leaving) + destination), left[
-            origin
-        ] | gone[destination]
+        leaving, left_s = self._ends(pairs, starts, arriving=False)
+        arriving, gone_s = self._ends(pairs, finishes, arriving=True)
+        pairs = Pairs.between(leaving + arriving, origin, len(leaving) + destination)
+        return pairs, left_s[origin] + gone_s[destination]
 
     def routes(self, routes: Routes) -> tuple[Routes, Array]:
         """The routes that can still be driven, and their rows among the old ones."""

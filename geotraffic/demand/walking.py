@@ -103,6 +103,11 @@ def moved(routes: Routes) -> Array:
     return routes.bias < -_MOVING_S / 2
 
 
+def way_s(felt_s: Array) -> Array:
+    """The time to another street, from what it is felt to cost."""
+    return (np.round(felt_s) % _OFF_EDGE_S) / _S_PER_M * 3.6 / MOVING_KMH
+
+
 def moving_s(routes: Routes) -> Array:
     """The time between each route's ends and its pair's own."""
-    return moved(routes) * (np.round(-routes.bias) % _OFF_EDGE_S) / _S_PER_M * 3.6 / MOVING_KMH
+    return moved(routes) * way_s(-routes.bias)

@@ -47,7 +47,7 @@ def _plans(base: Baseline, network: Network, carrier: Carrier) -> dict[int, Sign
 def carried(base: Baseline, network: Network, lineage: Lineage) -> Baseline:
     """The same trips on another network, with the routes and the plans that still fit it."""
     carrier = Carrier(base.network, network, lineage)
-    (pairs, moved), (routes, rows) = carrier.pairs(base.pairs), carrier.routes(base.routes)
+    (pairs, moving_s), (routes, rows) = carrier.pairs(base.pairs), carrier.routes(base.routes)
     turn_veh_h = routes.flows_veh_h(len(network.roads) + len(network.turns))[len(network.roads) :]
     turn_veh_h[carrier.turn[carrier.turn >= 0]] = base.turn_veh_h[carrier.turn >= 0]
     return replace(
@@ -59,7 +59,7 @@ def carried(base: Baseline, network: Network, lineage: Lineage) -> Baseline:
         habit_s=None if base.habit_s is None else base.habit_s[rows],
         plans=_plans(base, network, carrier),
         turn_veh_h=turn_veh_h,
-        moved=moved if base.moved is None else moved | base.moved,
+        moving_s=moving_s if base.moving_s is None else moving_s + base.moving_s,
         balanced=False,
     )
 
@@ -128,7 +128,7 @@ def _with_developments(base: Baseline, setting: Setting) -> Baseline:
                 ]
             table = _with_trips(table, pairs, veh_h * share, places, windows_s)
     added_veh_h = table.veh_h_between(0, setting.duration_s)[count:]
-    moved = None if base.moved is None else np.append(base.moved, np.zeros(len(added_veh_h), bool))
+    moving_s = None if base.moving_s is None else np.append(base.moving_s, 0 * added_veh_h)
     pair_veh_h = np.append(base.pair_veh_h, added_veh_h)
     return replace(
         base,
@@ -136,7 +136,7 @@ def _with_developments(base: Baseline, setting: Setting) -> Baseline:
         pair_veh_h=pair_veh_h,
         table=table,
         added_pairs=len(added_veh_h),
-        moved=moved,
+        moving_s=moving_s,
         balanced=False,
     )
 

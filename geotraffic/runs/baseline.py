@@ -62,8 +62,8 @@ class Baseline:
     """The gap that those habits leave, as queues grow and shrink. Drivers put up with it."""
     balanced: bool = True
     """False if the routes were found for another network, or for fewer pairs."""
-    moved: Array | None = None
-    """A mask of the pairs whose own street is not in the network."""
+    moving_s: Array | None = None
+    """Per pair whose own street is not in the network: the time to the one it uses. Else 0."""
     added_pairs: int = 0
     """The last so many are a development's, which no scale or profile multiplies."""
     assumptions: list[str] = field(default_factory=list)

@@ -105,7 +105,9 @@ def make_demand(base: Baseline, setting: Setting, schedule: Schedule, response: 
         walks = sum_by(routes.pair, walking.moved(routes), len(backlog)) > 0
         share = routes.carrying(np.ones(len(backlog))).veh_h
         moving_s.append(sum_by(routes.pair, share * walking.moving_s(routes), len(backlog)))
-        walks |= routed & (False if base.moved is None else base.moved)
+        if base.moving_s is not None:
+            walks |= routed & (base.moving_s > 0)
+            moving_s[-1] += base.moving_s
         releases_s = [
             c.end_s + RELEASE_S for c in setting.changes if c.blocks and c.end_s <= start_s
         ]

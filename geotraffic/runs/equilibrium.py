@@ -53,7 +53,9 @@ class Outcome:
     appraisal: Appraisal | None
     """Of the routes, in the traffic that drivers expect: without incidents."""
     rounds: int
-    drift: float
+    booked_at: Times | None = None
+    """The times by which the last loading's trips were booked."""
+    drift: float = 0.0
 
 
 class _Allowance:
@@ -101,15 +103,24 @@ class _Rounds:
         )
 
     def settle(
-        self, problem: Problem, choices: Choices, times: Times | None, shifts: int, rebookings: int
+        self,
+        problem: Problem,
+        choices: Choices,
+        shifts: int,
+        rebookings: int,
+        before: Outcome | None = None,
     ) -> Outcome:
-        """Load a problem, with at most so many more rounds to move drivers, and to rebook them."""
+        """Load a problem, with at most so many more rounds to move drivers, and to rebook them.
+
+        After a loading `before`, it starts as that one did, so that only the problem differs.
+        """
         timeline, setting, edges_s = self._timeline, self._setting, bin_edges_s(self._timeline)
         mesh = mesh_for(problem, setting)
         clock = Clock(timeline, problem, mesh, edges_s)
         booker = Booker(timeline, setting, problem, clock.empty)
-        booking = booker.book(choices, times or clock.empty)
-        moving, rebooking = _Allowance(shifts, self._gap), _Allowance(rebookings, DRIFT)
+        booking = booker.book(choices, (before and before.booked_at) or clock.empty)
+        moving = _Allowance(shifts, self._gap)
+        rebooking = _Allowance(rebookings, max(DRIFT, 1.05 * before.drift if before else 0))
         damping = _Damping()
         while True:
             self._count += 1
@@ -127,7 +138,9 @@ class _Rounds:
                 drift = booker.drift(booking, actual, log.passed(_DRIFT_SAMPLES))
                 update = max(step, rebooking.step(drift))
                 if not update:
-                    return Outcome(timeline, solved, actual, appraisal, self._count, drift)
+                    return Outcome(
+                        timeline, solved, actual, appraisal, self._count, booking.times, drift
+                    )
             if appraisal and step:
                 step *= damping.step(appraisal.gap)
                 choices = self._chooser.shifted(appraisal, booking.departures, times, step)
@@ -175,15 +188,14 @@ def find_equilibrium(
     if not timeline.demand.departures.rate.any():
         mesh = mesh_for(problem, setting)
         solved = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
-        return Outcome(timeline, with_held(solved, *held), None, None, 1, 0.0)
+        return Outcome(timeline, with_held(solved, *held), None, None, 1)
     rounds, choices = _Rounds(timeline, setting, grid, threads, progress), _first_choices(timeline)
     most = int(np.clip(_WORK_BUDGET / timeline.base.search_work / len(timeline.costs), *ROUNDS))
     rebookings = min(_REBOOKINGS, most // 2) if problem.control else 0
-    outcome = rounds.settle(timeline.expected, choices, None, most * setting.dynamic, rebookings)
+    outcome = rounds.settle(timeline.expected, choices, most * setting.dynamic, rebookings)
     appraisal = rounds.appraised(outcome)
     if outcome.booking and problem is not timeline.expected:
-        booking = outcome.booking
-        outcome = rounds.settle(problem, booking.choices, booking.times, 0, 2 * rebookings)
+        outcome = rounds.settle(problem, outcome.booking.choices, 0, 2 * rebookings, outcome)
     return replace(outcome, solved=with_held(outcome.solved, *held), appraisal=appraisal)
 
 

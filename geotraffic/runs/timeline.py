@@ -237,6 +237,16 @@ def _warnings(builder: _Builder, stranded: float) -> list[str]:
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
         )
+    timed = [change.closed for change in setting.changes if not change.lasts]
+    for number in builder.response.plans.keys() - builder.base.plans.keys():
+        approaches = network.turns.from_road[builder.response.plans[number].turns]
+        if setting.lineage and any(
+            np.isin(np.setdiff1d(closed, setting.lineage.new), approaches).any() for closed in timed
+        ):
+            warnings.append(
+                f"The signal at {junction_name(network, number)} has its new plan for the whole "
+                "run, though its new approach is open for only a part of it."
+            )
     if not (builder.base.pair_veh_h.any() or setting.boundaries or setting.initial):
         warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")
     return warnings

@@ -12,6 +12,7 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import fold
+from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.model import Network
@@ -55,7 +56,7 @@ class Finder:
     """Looks things up in one network."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.carriageways = network, Carriageways(network)
         self._indexes: dict[str, dict[str, list[int]]] = {}
 
     def _rows(self, key: str, value: str) -> list[int]:
@@ -86,16 +87,16 @@ class Finder:
 
     def _nearest(self, among: Array, lonlat: tuple[float, float]) -> Array:
         """A mask of the nearest street to a point, from junction to junction, both ways."""
-        roads, plane = self.network.roads, self.network.plane
-        point_m = shapely.points(plane.to_m(np.array([lonlat])))
-        away_m = np.where(among, shapely.distance(plane.project(roads.geometry), point_m), np.inf)
+        roads, lines_m = self.network.roads, self.carriageways.tree.geometries
+        point_m = shapely.points(self.network.plane.to_m(np.array([lonlat])))
+        away_m = np.where(among, shapely.distance(lines_m, point_m), np.inf)
         road = int(away_m.argmin())
         if among.any() and away_m[road] > NEAR_ROAD_M:
             raise InputError(
                 f"the nearest road is {away_m[road]:,.0f} m from {list(lonlat)}. "
                 "Give the longitude first."
             )
-        street = [road, *([roads.opposite[road]] if roads.opposite[road] >= 0 else [])]
+        street = [row for row in (road, self.carriageways.other_at(road, point_m[0])) if row >= 0]
         rows = self.with_ids(road_id.rstrip(PART_MARK) for road_id in roads.road_id[street])
         return among & np.isin(np.arange(len(roads)), rows)
 

@@ -30,9 +30,9 @@ Layers = Mapping[Path, Network]
 """The new roads that a scenario names, by their file."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Works:
-    """What was built for one change, by ids, as later edits may renumber the rows."""
+    """What was built for a change, by ids, as later edits may renumber the rows."""
 
     roads: list[str] = field(default_factory=list)
     """Those that it names."""
@@ -98,9 +98,11 @@ def _reverse(editor: Editor, road: Selector) -> Works:
     return Works(_ids(editor, one_way), _ids(editor, editor.add_opposites(one_way)))
 
 
-def _bollard_places(network: Network, road: Selector) -> list[tuple[int, shapely.Point]]:
+def _bollard_places(
+    network: Network, road: Selector, rows: Array
+) -> list[tuple[int, shapely.Point]]:
     """At the selector's point, or else on the middle road of each street that it selects."""
-    roads, rows = network.roads, np.flatnonzero(Finder(network).roads(road))
+    roads = network.roads
     if road.near:
         point = shapely.Point(road.near)
         return [(int(rows[shapely.distance(roads.geometry[rows], point).argmin()]), point)]
@@ -122,8 +124,14 @@ def _bollard_places(network: Network, road: Selector) -> list[tuple[int, shapely
 
 def _filter(editor: Editor, road: Selector, *, lasts: bool) -> Works:
     """A one-way block becomes two-way, or nobody could get in on one side or out on the other."""
-    works = Works()
-    for row, point in _bollard_places(editor.network, road):
+    works, finder = Works(), Finder(editor.network)
+    selected, plane = finder.roads(road), editor.network.plane
+    places = dict(_bollard_places(editor.network, road, np.flatnonzero(selected)))
+    for row, point in list(places.items()):
+        other = finder.carriageways.other_at(row, plane.project(point))
+        if editor.network.roads.opposite[row] < 0 <= other and selected[other]:
+            places.setdefault(other, point)
+    for row, point in places.items():
         if editor.network.roads.opposite[row] < 0:
             works.new_roads.extend(_ids(editor, editor.add_opposites(np.array([row]))))
         works.roads.extend(_ids(editor, np.array([row, editor.network.roads.opposite[row]])))
@@ -151,6 +159,7 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     """New roads come first, so that other entries can name them."""
     editor, works, sentences = Editor(network), {}, []
     warnings: list[str] = []
+    built_for: dict[tuple[object, ...], Works] = {}  # entries for other times share what is built
     if ways := ways_to_part(network, scenario):
         editor.part_ways(ways)
     for position, entry in sorted(enumerate(scenario.change, 1), key=lambda each: not each[1].add):
@@ -158,7 +167,10 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
             windows = windows_s(scenario, entry.start, entry.end)
             if windows and (entry.add or entry.reverse or entry.filter):
                 lasts = windows == [(-np.inf, np.inf)]
-                works[position] = _build_change(editor, entry, lasts, layers, warnings)
+                key = entry.road, entry.add, entry.reverse
+                if key not in built_for:
+                    built_for[key] = _build_change(editor, entry, lasts, layers, warnings)
+                works[position] = built_for[key]
     for position, junction in enumerate(scenario.junction, 1):
         with located(f"junction[{position}]"):
             sentences.append(change_control(editor, junction))

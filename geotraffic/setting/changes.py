@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,8 @@ from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe
 from geotraffic.setting.building import Works
 
+BRIEF_S = 120.0
+"""Drivers wait for what is shut no longer than this, as they would at a red light."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -34,7 +36,7 @@ class PlacedChange:
     speed_kmh: float | None = None
     capacity_veh_h: float | None = None
     incident: bool = False
-    """Whether drivers know nothing of it."""
+    """Whether drivers keep to their routes: they know nothing of it, or it is brief."""
 
     @property
     def blocks(self) -> bool:
@@ -70,12 +72,12 @@ def _sentence(entry: Change, road_count: int, street: str) -> str:
 
 
 def _other_directions(finder: Finder, roads: Array) -> Array:
-    back = finder.network.roads.opposite[roads]
+    back = finder.carriageways.others(roads)
     if np.isin(back, roads).any():
         raise InputError(
             "oneway keeps one direction, and both are selected. Add bearing_deg, or give road_id."
         )
-    return back[back >= 0]
+    return back
 
 
 def _placed(
@@ -108,20 +110,25 @@ def _placed(
     return within, PlacedChange(new, sentence, new, u_turns)
 
 
-def _between(windows: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    edges_s = [-np.inf, *(edge_s for window in windows for edge_s in window), np.inf]
-    return [
-        (first, last)
-        for first, last in zip(edges_s[::2], edges_s[1::2], strict=True)
-        if first < last
-    ]
+def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
+    reached_s = -np.inf
+    for first_s, last_s in [*sorted(windows), (np.inf, np.inf)]:
+        if reached_s < first_s:
+            yield reached_s, first_s
+        reached_s = max(reached_s, last_s)
+
+
+def _timed(change: PlacedChange, start_s: float, end_s: float) -> PlacedChange:
+    brief = change.blocks and end_s - start_s <= BRIEF_S
+    return replace(change, start_s=start_s, end_s=end_s, incident=change.incident or brief)
 
 
 def place_changes(
     finder: Finder, scenario: Scenario, works: dict[int, Works], warnings: list[str]
 ) -> list[PlacedChange]:
     """The scenario's changes in its order, once for each time that they hold within the run."""
-    placed = []
+    placed: list[PlacedChange] = []
+    in_use: dict[Works, tuple[PlacedChange, list[tuple[float, float]]]] = {}
     for position, entry in enumerate(scenario.change, 1):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
@@ -132,11 +139,13 @@ def place_changes(
                 if entry.add:
                     continue
             within, outside = _placed(finder, entry, works.get(position))
-        placed += [replace(within, start_s=first, end_s=last) for first, last in windows]
+        if entry.oneway and not len(within.closed):
+            warnings.append(f"change[{position}]: these roads are one-way already.")
+        placed += [_timed(within, *window) for window in windows]
         if outside.blocks:
-            placed += [
-                replace(outside, start_s=first, end_s=last) for first, last in _between(windows)
-            ]
+            in_use.setdefault(works[position], (outside, []))[1].extend(windows)
+    for outside, windows in in_use.values():
+        placed += [replace(outside, start_s=first, end_s=last) for first, last in _between(windows)]
     return placed
 
 

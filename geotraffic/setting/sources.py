@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -15,6 +16,7 @@ from geotraffic.readers.observations import TripTable
 from geotraffic.results.model import RunData
 from geotraffic.results.storage import read_folder
 from geotraffic.scenario.clock import ahead_s
+from geotraffic.scenario.files import make_scenario
 from geotraffic.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -36,6 +38,31 @@ class EarlierRun:
 
     name: str
     data: RunData
+
+    def without_repeats(self, scenario: Scenario, warnings: list[str]) -> Scenario:
+        """A scenario less what these trips already hold, as a copy of their own would repeat it."""
+        own, demand = make_scenario(tomllib.loads(self.data.scenario_toml)), scenario.demand
+        repeated, update = [], {}
+        for key, neutral in ("scale", 1.0), ("profile", None):
+            before, now = getattr(own.demand, key), getattr(demand, key)
+            if before == now != neutral:
+                repeated.append(f"demand.{key}")
+                update[key] = neutral
+            elif neutral not in (before, now):
+                warnings.append(
+                    f"The trips in {self.name} already hold that run's {key}, and this "
+                    f"scenario's {key} multiplies them again."
+                )
+        new = tuple(each for each in scenario.development if each not in own.development)
+        repeated += ["[[development]]"] * (len(new) < len(scenario.development))
+        if repeated:
+            warnings.append(
+                f"The trips in {self.name} already hold the same {' and '.join(repeated)}, so "
+                "nothing is applied twice."
+            )
+        return scenario.model_copy(
+            update={"demand": demand.model_copy(update=update), "development": new}
+        )
 
 
 @dataclass(frozen=True, eq=False)

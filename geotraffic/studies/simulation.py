@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +44,9 @@ MOST_DEFAULT_THREADS = 8
 class Study:
     """A scenario, resolved, with its baseline and any fit to counts."""
 
+    written: Scenario
     scenario: Scenario
+    """As it applies to the baseline."""
     setting: Setting
     demand: dict[str, Any]
     """Where the trips come from, as the summary says it."""
@@ -68,7 +70,11 @@ def prepare(
 ) -> Study:
     """Find the trips, routes and plans that every variant of a scenario starts from."""
     setting, sources = resolve(network, scenario), read_sources(network, scenario)
-    plain, calibration = unchanged(network, scenario), None
+    plain, calibration, written = unchanged(network, scenario), None, scenario
+    warnings: list[str] = []
+    if sources.earlier is not None:
+        scenario = sources.earlier.without_repeats(scenario, warnings)
+        setting = resolve(network, scenario)
     progress("Routing trips", 0)
     base = _first_baseline(network, plain, sources, threads)
     if sources.counts is not None:
@@ -85,7 +91,8 @@ def prepare(
         base = Assigner(base.network, plain, base.pairs, threads).settled(base)
     earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
     demand = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
-    return Study(scenario, setting, demand, base, calibration)
+    base = replace(base, warnings=[*warnings, *base.warnings])
+    return Study(written, scenario, setting, demand, base, calibration)
 
 
 def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:
@@ -182,7 +189,7 @@ def simulate(
         series=solved.series,
         counts=counts,
         summary=facts,
-        scenario_toml=scenario_toml(study.scenario),
+        scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans),
         movements=listed,
         phases=phases_table(timeline, movements, listed),

@@ -178,3 +178,39 @@ def test_other_roads_beside_a_result_keep_their_own_trips(tmp_path):
     first = gt.run(path, duration_min=2, demand={"scale": 0.5})
     first.save(tmp_path, [])
     assert gt.run(path, duration_min=2).trips.trips.sum() == approx(2 * first.trips.trips.sum())
+
+
+def test_a_copy_of_the_runs_scenario_does_not_apply_its_demand_twice(tmp_path):
+    roads = network(tmp_path, *grid())
+    added = [{"at": lonlat(300, 300), "leaving_veh_h": 120}]
+    base = gt.simulate(roads, **SHORT, demand={"scale": 0.5}, development=added)
+    folder = base.save(tmp_path / "base", "geojson")
+    demanded = base.summary["vehicles"]["demanded"]
+    again = gt.run(folder / "roads.geojson", **SHORT, demand={"scale": 0.5}, development=added)
+    assert again.summary["vehicles"]["demanded"] == approx(demanded)
+    more = gt.simulate(roads, **SHORT, demand={"trips": folder, "scale": 0.8})
+    assert more.summary["vehicles"]["demanded"] == approx(0.8 * demanded)
+    assert any("multiplies them again" in each for each in more.summary["warnings"])
+
+
+def test_a_deleted_street_costs_its_trips_what_a_closed_one_does(tmp_path):
+    roads, trips = network(tmp_path, *chain()), write_trips(tmp_path, ((0, 0), (3200, 0), 300))
+    folder = gt.simulate(roads, **SHORT, demand={"trips": trips}).save(tmp_path / "base", [])
+    change = [{"road": source("b"), "closed": True}]
+    closed = gt.simulate(roads, **SHORT, demand={"trips": trips}, change=change)
+    deleted = gt.simulate(network(tmp_path, chain()[0]), **SHORT, demand={"trips": folder})
+    assert deleted.summary["vehicle_hours"] == approx(closed.summary["vehicle_hours"], rel=0.01)
+
+
+def test_an_edited_mean_speed_and_a_redrawn_line_are_named(district):
+    def edit(features):
+        longest = max(features, key=lambda each: each["properties"]["vehicle_km"])
+        longest["properties"]["speed_kmh"] = 3
+        points = longest["geometry"]["coordinates"]
+        points.insert(1, [points[0][0] + 0.004, points[0][1] + 0.002])
+
+    def named(path):
+        return [w for w in gt.read_network(path).warnings if "speed_kmh" in w or "length_m" in w]
+
+    assert not named(district[2] / "roads.geojson")
+    assert len(named(edited(district[2], edit))) == 2

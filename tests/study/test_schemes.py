@@ -391,3 +391,60 @@ def test_the_comparison_says_who_gains_and_who_loses(tmp_path):
     assert changes == approx(
         {"residential": -300 * length_km["north"], "main": 600 * length_km["south"]}, rel=1e-3
     )
+
+
+def divided(folder):
+    """An avenue with two carriageways, and a longer way round."""
+    both = {"oneway": "no", "lanes": 2}
+    roads = network(
+        folder,
+        line("w", (-500, 0), (0, 0), **both),
+        line("eastbound", (0, 0), (30, -8), (970, -8), (1000, 0), name="Avenue"),
+        line("westbound", (1000, 0), (970, 8), (30, 8), (0, 0), name="Avenue"),
+        line("round", (0, 0), (0, 200), (1000, 200), (1000, 0), **both),
+        line("e", (1000, 0), (1500, 0), **both),
+    )
+    trips = write_trips(folder, ((-500, 0), (1500, 0), 300), ((1500, 0), (-500, 0), 100))
+    return roads, {"duration_min": 15, "warmup_min": 5, "demand": {"trips": trips}}
+
+
+@pytest.mark.parametrize(
+    ("change", "round_veh_h"),
+    [
+        ({"road": {"name": "Avenue"}, "filter": True}, 400),
+        ({"road": {"near": lonlat(500, -1)}, "filter": True}, 400),
+        ({"road": {"near": lonlat(500, -1)}, "closed": True}, 400),
+        ({"road": {"name": "Avenue", "bearing_deg": 90}, "oneway": True}, 100),
+    ],
+)
+def test_changes_take_in_both_carriageways(tmp_path, change, round_veh_h):
+    roads, settings = divided(tmp_path)
+    result = gt.simulate(roads, **settings, change=[change])
+    assert by_source(result)["round"] == approx(round_veh_h, rel=0.01)
+
+
+def test_drivers_wait_for_a_brief_closure(tmp_path):
+    roads, settings = divided(tmp_path)
+    change = {"road": source("eastbound"), "closed": True, "start": "08:05", "end": "08:05:02"}
+    base, result = (gt.simulate(roads, **settings, change=each) for each in ([], [change]))
+    assert by_source(result)["round"] == 0
+    assert result.summary["vehicle_hours"] == approx(base.summary["vehicle_hours"], abs=0.005)
+
+
+def test_a_street_can_be_reversed_twice(tmp_path):
+    roads, settings = divided(tmp_path)
+    change = [
+        {"road": source("eastbound"), "reverse": True, "start": start, "end": end}
+        for start, end in (("08:02", "08:05"), ("08:09", "08:12"))
+    ]
+    going_round_veh_h = by_source(gt.simulate(roads, **settings, change=change))["round"]
+    assert 300 * 6 / 15 <= going_round_veh_h <= 300 * 7 / 15
+
+
+def test_an_incident_on_an_empty_street_changes_nothing():
+    roads, settings = gt.read_network(gt.demo_district()), {"duration_min": 15}
+    base = gt.simulate(roads, **settings)
+    empty = base.roads.road_id[base.roads.flow_veh_h == 0].iloc[0]
+    change = {"road": {"road_id": empty}, "closed": True, "incident": True, "start": "08:05"}
+    result = gt.simulate(roads, **settings, change=[change])
+    assert result.summary["vehicle_hours"] == approx(base.summary["vehicle_hours"], abs=0.01)

@@ -5,18 +5,17 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.base.columns import Array, group_starts, sum_by
 from geotraffic.base.errors import InputError
-from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.elements import marks_hold
 from geotraffic.network.restrictions import Restriction
 from geotraffic.network.table import PATH_STEP
 from geotraffic.readers.gis import centrelines
 from geotraffic.readers.gis.attributes import clean_id, stated_lengths
 from geotraffic.readers.gis.capacities import given_capacities
 from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.edits import check_edits
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tagged import TaggedLines
 from geotraffic.readers.tags.access import Tags
@@ -47,13 +46,13 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
         )
     ]
     tags = _tags(layer, road_ids, log)
-    _report_closed(layer, ids, log)
-    _check_edited_lanes(layer, ids, tags, log)
     if added := road_ids.count(""):
         log.notes.append(
             f"Added {counted(added, 'line')} with no road_id, two-way unless oneway is true."
         )
     feature, line, lonlat = centrelines.flatten(layer, tags)
+    drawn_m = centrelines.drawn_lengths_m(line, lonlat, len(feature))
+    check_edits(layer, ids, tags, sum_by(feature, drawn_m, len(ids)), log)
     place = centrelines.point_keys(lonlat)
     first = group_starts(line, line[-1] + 1)
     point = np.concatenate([first[:-1], first[1:] - 1])
@@ -111,57 +110,6 @@ def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restricti
             f"in the file: {examples(unknown)}."
         )
     return rules
-
-
-def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
-    """A run marks the roads that it closed as changed too, so any others were closed by hand."""
-    columns = (layer.values(layer.find(name)) for name in ("name", "closed", "changed"))
-    edited = [
-        name or source
-        for source, name, closed, changed in zip(ids, *columns, strict=True)
-        if closed.lower() in TRUE and changed.lower() not in TRUE
-    ]
-    if edited:
-        log.warnings.append(
-            f"The field closed is a result and closes nothing: {examples(edited)}. "
-            "Delete the lines, or close them with a [[change]] in a scenario."
-        )
-
-
-def _lanes_when_written(layer: Layer) -> tuple[Array, Array]:
-    """By each road's jam density, as most roads have the same per lane; and its lanes now."""
-    jam_veh_km, lanes = (
-        np.array([parse_number(text) for text in layer.values(layer.find(name))])
-        for name in ("jam_density_veh_km", "lanes")
-    )
-    known = (jam_veh_km > 0) & (lanes > 0)
-    if not known.any():
-        return lanes, lanes
-    before = jam_veh_km / np.median(jam_veh_km[known] / lanes[known])
-    return np.where(known & (np.abs(before - lanes) > 0.005), before, lanes), lanes
-
-
-def _check_edited_lanes(layer: Layer, ids: list[str], tags: list[Tags], log: Log) -> None:
-    """Drop the turn lanes that an edit of the lanes has outdated, and name edited jam densities."""
-    before, lanes = _lanes_when_written(layer)
-    edited = (before != lanes) & (lanes > 0)
-    odd = edited & (np.abs(6 * before - np.round(6 * before)) > 0.03)
-    if odd.any():
-        log.warnings.append(
-            "The field jam_density_veh_km is a result. Its own values on "
-            f"{counted(odd.sum(), 'road')} are not used: {examples(np.array(ids)[odd])}. "
-            "Set it with [[parameters]] in a scenario."
-        )
-    marks = np.array([each.get("@turn_lanes", "") for each in tags], object)
-    stale = np.flatnonzero(edited & ~odd & (marks != "") & ~marks_hold(marks, before, lanes))
-    for row in stale.tolist():
-        del tags[row]["@turn_lanes"]
-    if len(stale):
-        log.warnings.append(
-            f"Did not use turn_lanes on {counted(len(stale), 'road')} whose lanes were edited: "
-            f"{examples(np.array(ids)[stale])}. List as many as there are lanes, or clear "
-            "jam_density_veh_km there to make the others a bay."
-        )
 
 
 def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
