@@ -56,6 +56,12 @@ def expand(counts: Array) -> tuple[Array, Array]:
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
 
 
+def distinct(texts: Array) -> tuple[Array, Array]:
+    """The different texts in the order that they come in, and each row's place among them."""
+    place = {text: k for k, text in enumerate(dict.fromkeys(texts))}
+    return np.array(list(place), object), np.array([place[text] for text in texts], np.int64)
+
+
 def sum_by(group: Array, values: Array, count: int) -> Array:
     """Sum of `values` in each of `count` groups."""
     return np.bincount(group, weights=values, minlength=count).astype(np.float64)

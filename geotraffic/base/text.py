@@ -124,6 +124,15 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def words(name: str) -> list[str]:
+    """The words and numbers of a name like "AB_Lanes2" or "speedLimit", without case or accents."""
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", letters)
+    return re.findall(r"\d+|[^\W\d_]+", spaced.casefold())
+
+
 def parse_number(text: str) -> float:
     """A finite number written with a decimal point or comma, or NaN."""
     try:

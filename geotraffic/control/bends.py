@@ -8,6 +8,7 @@ from geotraffic.network.model import Network
 
 TURNING_DEG = 40.0
 """A smaller change of heading is straight on."""
+U_TURN_DEG = 150.0
 
 
 def u_turns(network: Network) -> Array:

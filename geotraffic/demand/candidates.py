@@ -68,27 +68,35 @@ def straight_trips(
 
 
 def with_candidates(
-    network: Network, pairs: Pairs, routes: Routes, straight: StraightTrips, elements: Array
+    network: Network,
+    pairs: Pairs,
+    routes: Routes,
+    straight: StraightTrips,
+    runs: list[tuple[int, ...]],
 ) -> tuple[Pairs, Routes]:
-    """Synthetic trips with some straight ones, and with a local trip on each of `elements`.
+    """Synthetic trips with some straight ones, and with a local trip on each run of elements.
 
     Two neighbouring counts can differ by more than any mix of long trips explains, as when streets
     are missing from the network. Local trips make up the difference.
     """
     count, turns = len(network.roads), network.turns
-    first, last = (np.append(np.arange(count), side)[elements] for side in turns.table().values())
+    paths = [list(run) if run[0] < count else [turns.from_road[run[0] - count]] for run in runs]
+    for path, run in zip(paths, runs, strict=True):
+        path += [e for turn in run if turn >= count for e in (turn, turns.to_road[turn - count])]
+    first, last, size = np.array([(p[0], p[-1], len(p)) for p in paths], np.int64).T
+    flow_veh_h = routes.flows_veh_h(count + len(turns))
     extra = replace(
         straight.routes,
         pair=len(pairs) + straight.routes.pair,
         veh_h=EXTRA_SHARE * straight.routes.veh_h,
     )
     local = Routes(
-        pair=len(pairs) + len(straight.pairs) + np.arange(len(elements)),
-        veh_h=LOCAL_VEH_H + LOCAL_SHARE * routes.flows_veh_h(count + len(turns))[elements],
-        bias=np.zeros(len(elements)),
-        start=3 * np.arange(len(elements)),
-        size=np.where(elements < count, 1, 3),
-        elements=np.column_stack([first, elements, last]).ravel().astype(np.uint32),
+        pair=len(pairs) + len(straight.pairs) + np.arange(len(runs)),
+        veh_h=LOCAL_VEH_H + LOCAL_SHARE * flow_veh_h[[run[0] for run in runs]],
+        bias=np.zeros(len(runs)),
+        start=np.cumsum(size) - size,
+        size=size,
+        elements=np.concatenate(paths).astype(np.uint32),
     )
     # Synthetic trips number their ends alike, and end `count + r` is road r alone.
     origin = np.concatenate([pairs.origin, straight.pairs.origin, count + first])

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from geotraffic.base.columns import Array, ratio, sum_by
 from geotraffic.control.bends import far_side_deg
-from geotraffic.demand.matching import roads_of
+from geotraffic.demand.sightings import roads_of
 from geotraffic.demand.streets import strokes
 from geotraffic.network.model import Network
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +11,18 @@ import shapely
 
 from geotraffic.base.columns import Array, Table, expand, ratio, sum_by
 from geotraffic.demand.routes import Pairs
+from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
-from geotraffic.readers.observations import TripTable
+from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.scenario.clock import daily_s
 
 FURTHEST_M = 1000.0
 """A place further than this from any road is not on the network."""
-_MOST_STREETS_PER_ZONE = 6
+_MOST_STREETS_PER_ZONE, _SLIVER = 6, 0.02
+_MOST_SHARES = 300_000
+"""In a larger table each row uses fewer of its zones' streets, and other rows use the others."""
 
 _End = tuple[list[int], list[int]]
 """The roads on which trips start, and those on which they finish."""
@@ -85,60 +87,83 @@ class _Placer:
             self._leaving[start].append(road)
             self._arriving[end].append(road)
         self.spots: dict[str, _Spot] = {}
-        self._fronted = fronted_roads(network)
+        self._fronted, self._carriageways = fronted_roads(network), Carriageways(network)
 
-    @cached_property
-    def _lines(self) -> shapely.STRtree:
-        return shapely.STRtree(self._network.plane.project(self._network.roads.geometry))
+    def street(self, road: int, *, divided: bool = False) -> list[int]:
+        """A road and its other direction, which is another carriageway only if `divided`."""
+        opposite = int(self._network.roads.opposite[road])
+        other = self._carriageways.other_at(road) if divided and opposite < 0 else opposite
+        return sorted(each for each in (road, other) if each >= 0)
 
-    def _street(self, road: int) -> _End:
-        both = [each for each in (road, int(self._network.roads.opposite[road])) if each >= 0]
-        return sorted(both), sorted(both)
+    def _spot(self, road: int, place_m: shapely.Geometry) -> _Spot:
+        line, roads = self._carriageways.tree.geometries[road], self._network.roads
+        nearest = shapely.get_point(shapely.shortest_line(line, place_m), 0)
+        along = float(line.project(nearest, normalized=True))
+        return _Spot(int((roads.start if along < 0.5 else roads.end)[road]), road, along)
 
-    def _point(self, name: str, place_m: shapely.Geometry) -> list[_End]:
-        """The nearer end of the nearest road."""
-        found = self._lines.query_nearest(place_m, FURTHEST_M)
+    def _point(self, name: str, place_m: shapely.Geometry, *, zone: bool) -> list[_End]:
+        """The nearer end of the nearest road; and of its other carriageway if that may be meant."""
+        tree = self._carriageways.tree
+        found = tree.query_nearest(place_m, FURTHEST_M)
         if not len(found):
             return []
-        road, roads = int(found.min()), self._network.roads
-        line = self._lines.geometries[road]
-        along = float(
-            line.project(
-                shapely.get_point(shapely.shortest_line(line, place_m), 0), normalized=True
-            )
+        self.spots[name] = spot = self._spot(int(found.min()), place_m)
+        junctions = [spot.junction]
+        if self._network.roads.opposite[spot.road] < 0:
+            other = self._carriageways.other_at(spot.road, place_m.centroid)
+            own_m, other_m = shapely.distance(tree.geometries[[spot.road, other]], place_m)
+            if other >= 0 and (zone or other_m < 1.5 * own_m):
+                junctions = sorted({*junctions, self._spot(other, place_m).junction})
+        leaving, arriving = (
+            [road for junction in junctions for road in side[junction]]
+            for side in (self._leaving, self._arriving)
         )
-        junction = int((roads.start if along < 0.5 else roads.end)[road])
-        self.spots[name] = _Spot(junction, road, along)
-        return [(self._leaving[junction], self._arriving[junction])]
+        return [(leaving, arriving)]
 
-    def nearby(self, origin: _Spot, destination: _Spot) -> _End | None:
+    def nearby(self, origin: int, destination: int, forward: bool) -> _End | None:
         """The roads of a trip between two points at one junction; None if it must drive round."""
-        if origin.road != destination.road:
-            return self._street(origin.road)[0], self._street(destination.road)[1]
-        forward = origin.along <= destination.along
-        road = origin.road if forward else int(self._network.roads.opposite[origin.road])
+        if origin != destination:
+            return self.street(origin), self.street(destination)
+        road = origin if forward else int(self._network.roads.opposite[origin])
         return ([road], [road]) if road >= 0 else None
 
-    def _polygon(self, name: str, zone_m: shapely.Geometry) -> list[_End]:
-        """Streets spread evenly through a zone, or else the nearest one."""
-        roads = self._network.roads
-        rows = np.sort(self._lines.query(zone_m, "intersects"))
-        middle = shapely.line_interpolate_point(self._lines.geometries[rows], 0.5, normalized=True)
+    def _part(self, name: str, zone_m: shapely.Geometry, most: int) -> list[_End]:
+        """Streets spread evenly through one polygon of a zone, or else the nearest one."""
+        roads, tree = self._network.roads, self._carriageways.tree
+        rows = np.sort(tree.query(zone_m, "intersects")) if zone_m.area else np.empty(0, np.int64)
+        middle = shapely.line_interpolate_point(tree.geometries[rows], 0.5, normalized=True)
         rows = rows[shapely.intersects(zone_m, middle) & (roads.opposite[rows] < rows)]
         rows = rows[self._fronted[rows]] if self._fronted[rows].any() else rows
         if not len(rows):
-            return self._point(name, zone_m)
+            return self._point(name, zone_m, zone=True)
         along_m = np.cumsum(roads.length_m[rows])
-        marks_m = (np.arange(_MOST_STREETS_PER_ZONE) + 0.5) / _MOST_STREETS_PER_ZONE * along_m[-1]
-        return [
-            self._street(int(road)) for road in np.unique(rows[np.searchsorted(along_m, marks_m)])
-        ]
+        chosen = rows[np.searchsorted(along_m, (np.arange(most) + 0.5) / most * along_m[-1])]
+        streets = dict.fromkeys(
+            tuple(self.street(road, divided=True)) for road in np.unique(chosen).tolist()
+        )
+        return [(list(both), list(both)) for both in streets]
 
-    def ends(self, name: str, geometry: shapely.Geometry | None) -> list[_End]:
+    def _zone(self, name: str, zone_m: shapely.Geometry) -> list[_End]:
+        """Each part of a zone has its share of the streets, and all but slivers have one."""
+        parts = shapely.get_parts(shapely.get_parts(zone_m))
+        share = ratio(shapely.area(parts), np.full(len(parts), zone_m.area), 1 / len(parts))
+        found = [
+            self._part(name, part, max(round(_MOST_STREETS_PER_ZONE * own), 1))
+            for part, own in zip(parts, share.tolist(), strict=True)
+            if own >= _SLIVER * share.max()
+        ]
+        if len(found) > 1:
+            self.spots.pop(name, None)
+        # Ends have equal trips, so a large part with few streets has them more than once.
+        weights = share[share >= _SLIVER * share.max()] / [max(len(each), 1) for each in found]
+        repeats = np.minimum(np.round(weights / weights.min()), _MOST_STREETS_PER_ZONE).astype(int)
+        return [end for ends, count in zip(found, repeats, strict=True) for end in ends * count]
+
+    def ends(self, name: str, geometry: shapely.Geometry | None, *, zone: bool) -> list[_End]:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
         if geometry is not None:
             place_m = self._network.plane.project(geometry)
-            return (self._polygon if shapely.area(place_m) else self._point)(name, place_m)
+            return self._zone(name, place_m) if zone else self._point(name, place_m, zone=False)
         junctions = self._network.junctions
         rows = np.flatnonzero(junctions.zone == name)
         centroid = rows[junctions.junction_id[rows] == name]
@@ -165,30 +190,52 @@ def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
     return row, places
 
 
+def _scattered(count: int) -> Array:
+    """Numbers that follow no pattern of a table's rows, and are the same each time."""
+    return np.random.default_rng(0).integers(0, 720, count)
+
+
 def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array) -> PlacedTrips:
     """Rows with a place off the network, or from a point to itself, get no share."""
     placer = _Placer(network)
-    places = list(map(placer.ends, table.place_name, table.place_geometry))
+    places = [
+        placer.ends(name, geometry, zone=table.zoned)
+        for name, geometry in zip(table.place_name, table.place_geometry, strict=True)
+    ]
     sizes = np.array([len(ends) for ends in places], np.int64)
     first_end = np.cumsum(sizes) - sizes
     starts, finishes = sizes[table.origin], sizes[table.destination]
     own = table.origin == table.destination
     parts = np.where((starts > own) & (finishes > 0), np.maximum(starts, finishes), 0)
+    parts = np.minimum(parts, max(_MOST_SHARES // len(parts), 1))
     row, k = expand(parts)
     # Each street of one zone is paired with one of the other, and with another for the next row.
+    k = k + np.where(parts < np.maximum(starts, finishes), _scattered(len(parts)), 0)[row]
     turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
     origin = first_end[table.origin[row]] + k % starts[row]
     destination = first_end[table.destination[row]] + (k + turn) % finishes[row]
     ends = [end for place in places for end in place]
-    spots = [placer.spots.get(name) for name in table.place_name]
-    junction = np.array([-1 if spot is None else spot.junction for spot in spots], np.int64)
+    spots = [placer.spots.get(name, _Spot(-1, -1, 0.0)) for name in table.place_name]
+    junction, road, along = (np.array(column) for column in zip(*spots, strict=True))
     start, finish = table.origin[row], table.destination[row]
-    for share in np.flatnonzero((junction[start] == junction[finish]) & (junction[start] >= 0)):
-        if short := placer.nearby(spots[start[share]], spots[finish[share]]):
-            origin[share] = destination[share] = len(ends)
-            ends.append(short)
+    near = np.flatnonzero((junction[start] == junction[finish]) & (junction[start] >= 0))
+    start, finish = start[near], finish[near]
+    kinds, kind = np.unique(
+        [road[start], road[finish], along[start] <= along[finish]], axis=1, return_inverse=True
+    )
+    shorts = [placer.nearby(*each) for each in kinds.T.tolist()]
+    direct = np.array([short is not None for short in shorts], bool)[kind]
+    origin[near[direct]] = destination[near[direct]] = len(ends) + kind[direct]
+    ends += [short or ([], []) for short in shorts]
+    # Places that use the same roads share their pairs.
+    number: dict[tuple[tuple[int, ...], ...], int] = {}
+    same = np.array(
+        [number.setdefault(tuple(map(tuple, end)), len(number)) for end in ends], np.int64
+    )
+    ends = [(list(leaving), list(arriving)) for leaving, arriving in number]
     end_count = 2 * len(ends)
-    unique, pair = np.unique(2 * origin * end_count + 2 * destination + 1, return_inverse=True)
+    keys = 2 * same[origin] * end_count + 2 * same[destination] + 1
+    unique, pair = np.unique(keys, return_inverse=True)
 
     pairs = Pairs.between(
         [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))

@@ -11,13 +11,13 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.moment import DAY_S, clock_text
 from geotraffic.base.text import parse_clock_s
 from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
 from geotraffic.results.model import Frames, RunData
 from geotraffic.results.pieces import merge_intervals, piece_lines, speeds_kmh
-from geotraffic.scenario.values import DAY_S, clock_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

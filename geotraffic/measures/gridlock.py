@@ -7,8 +7,8 @@ from typing import Any
 import shapely
 
 from geotraffic.base.columns import Table
+from geotraffic.base.moment import clock_text
 from geotraffic.runs.timeline import Timeline
-from geotraffic.scenario.values import clock_text
 from geotraffic.solver.gridlock import Gridlock
 
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, group_starts, ratio, sum_by
-from geotraffic.control.bends import TURNING_DEG
+from geotraffic.control.bends import TURNING_DEG, U_TURN_DEG
 from geotraffic.demand import journeys
 from geotraffic.measures.approaches import TurnResults
+from geotraffic.network.arms import through_paths
 from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
@@ -22,7 +23,6 @@ SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
 UNSIGNALISED_LEVELS_S = (10, 15, 25, 35, 50)
 """The Highway Capacity Manual's greatest delay per vehicle for levels of service A to E."""
 LEAST_GRADED_VEH_H = 1e-3
-_U_TURN_DEG = 150.0
 
 
 def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used: Array) -> Array:
@@ -52,30 +52,6 @@ class Movements:
     yields: Array
 
 
-def _paths(network: Network) -> tuple[Array, Array]:
-    """The turns of every movement, by the fewest roads: for each, its movement and its row."""
-    turns, inner = network.turns, inner_roads(network)
-    first = group_starts(turns.from_road, len(inner)).tolist()
-    target, within = turns.to_road.tolist(), inner.tolist()
-    enters = ~inner[turns.from_road] & inner[turns.to_road]
-    compound = np.unique(turns.from_road[enters])
-    plain = np.flatnonzero(~inner[turns.from_road] & ~np.isin(turns.from_road, compound))
-    paths = []
-    for approach in compound.tolist():
-        seen = {approach}
-        growing: list[tuple[int, list[int]]] = [(approach, [])]
-        for road, path in growing:
-            for turn in range(first[road], first[road + 1]):
-                if target[turn] not in seen:
-                    seen.add(target[turn])
-                    if within[target[turn]]:
-                        growing.append((target[turn], [*path, turn]))
-                    else:
-                        paths.append([*path, turn])
-    sizes = np.append(np.ones(len(plain), np.int64), [len(path) for path in paths]).astype(np.int64)
-    return np.repeat(np.arange(len(sizes)), sizes), np.concatenate([plain, *paths]).astype(np.int64)
-
-
 def _routed_cars(network: Network, booking: Booking, from_road: Array, to_road: Array) -> Array:
     """The trips whose routes make each movement through inner roads."""
     inner, count = inner_roads(network), len(network.roads)
@@ -99,7 +75,7 @@ def find_movements(outcome: Outcome, results: TurnResults) -> Movements:
     """The cars that enter from each arm are counted, and their routes say where they leave."""
     timeline, booking = outcome.timeline, outcome.booking
     network, origin = timeline.network, timeline.network.turns.from_road
-    movement, turn = _paths(network)
+    movement, turn = through_paths(network, inner_roads(network))
     count = int(movement.max(initial=-1)) + 1
     starts = group_starts(movement, count)
     entry, last = turn[starts[:-1]], turn[starts[1:] - 1]
@@ -145,7 +121,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
     leaving_deg, arriving_deg = network.bearings_deg
     bend_deg = turn_deg(arriving_deg[movements.from_road], leaving_deg[movements.to_road])
     back = (roads.opposite[movements.from_road] == movements.to_road) | (
-        np.abs(bend_deg) > _U_TURN_DEG
+        np.abs(bend_deg) > U_TURN_DEG
     )
     choices = np.maximum(
         *(np.bincount(arm)[arm] for arm in (movements.from_road, movements.to_road))

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.base.moment import clock_text
 from geotraffic.demand import journeys
 from geotraffic.runs.booking import Booking
 from geotraffic.runs.equilibrium import Outcome
-from geotraffic.scenario.values import clock_text
 
 MOST_ROWS = 1_000_000
 """Periods are merged until the table has no more rows than this."""

@@ -7,7 +7,7 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.tables import read_sheet
+from geotraffic.base.sheet_files import read_sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer
@@ -15,7 +15,7 @@ from geotraffic.readers.gis.layer import Layer
 
 def read_area(path: Path) -> shapely.Geometry:
     """All the polygons in a file as one, in WGS 84."""
-    area = shapely.union_all(valid_polygons(read_layer(path, "Polygon", []))[0])
+    area = shapely.union_all(valid_polygons(read_layer(path, ("Polygon",), []))[0])
     if area.is_empty:
         raise InputError(f"{path} has no polygons. Draw the area as a polygon and save it again.")
     return area
@@ -27,6 +27,15 @@ def valid_polygons(layer: Layer) -> tuple[Array, Array]:
     return shapely.make_valid(polygons, method="structure", keep_collapsed=False), feature
 
 
+def shapes_by(layer: Layer, names: list[str]) -> dict[str, shapely.Geometry]:
+    """The polygons and points of the features with each name."""
+    found: dict[str, list[shapely.Geometry]] = {}
+    for parts, feature in valid_polygons(layer), layer.parts(0):
+        for part, row in zip(parts, feature, strict=True):
+            found.setdefault(names[row], []).extend([] if part.is_empty else [part])
+    return {name: shapely.union_all(parts) for name, parts in found.items() if parts}
+
+
 def read_points(path: Path, warnings: list[str]) -> Array:
     """Rows of (longitude, latitude) from a point layer, or from a table with those columns."""
     if path.suffix.lower() in (".csv", ".xlsx"):
@@ -34,7 +43,7 @@ def read_points(path: Path, warnings: list[str]) -> Array:
         lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
         lonlat = lonlat[~np.isnan(lonlat[:, 0])]
     else:
-        lonlat = shapely.get_coordinates(read_layer(path, "Point", warnings).parts(0)[0])
+        lonlat = shapely.get_coordinates(read_layer(path, ("Point",), warnings).parts(0)[0])
     if not len(lonlat):
         raise InputError(f"{path} has no points. Give a layer with a point at each signal.")
     return lonlat

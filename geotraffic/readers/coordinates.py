@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.tables import Sheet
+from geotraffic.base.sheets import Sheet
 
 WGS84 = "EPSG:4326"
 LONGITUDE = ("lon", "longitude", "lng", "long", "x", "x_coord")

@@ -10,23 +10,20 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.readers.areas import valid_polygons
+from geotraffic.readers.areas import shapes_by
 from geotraffic.readers.gis.files import read_layer
 
 _NAME_COLUMNS = ("zone_id", "zone", "taz", "taz_id", "name", "id")
 
 
 def _from_file(path: Path) -> tuple[list[Any], Array]:
-    layer = read_layer(path, "Polygon", [])
+    layer = read_layer(path, ("Polygon", "Point"), [])
     column = next(filter(None, map(layer.find, _NAME_COLUMNS)), None)
     names = (
         layer.values(column) if column else [str(row + 1) for row in range(len(layer.feature_ids))]
     )
-    shapes: dict[str, list[shapely.Geometry]] = {}
-    for parts, feature in valid_polygons(layer), layer.parts(0):
-        for part, row in zip(parts, feature, strict=True):
-            shapes.setdefault(names[row], []).append(part)
-    return list(shapes), np.array([shapely.union_all(parts) for parts in shapes.values()], object)
+    shapes = shapes_by(layer, names)
+    return list(shapes), np.array(list(shapes.values()), object)
 
 
 def read_places(places: Any) -> tuple[list[Any], Array]:

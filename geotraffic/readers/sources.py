@@ -103,7 +103,7 @@ def _read_path(
         return _read_layer(geojson_layer(document, label, options.crs, log.warnings), options, log)
     if name.endswith(gis_files.SUFFIXES):
         layer = gis_files.read_layer(
-            path, "Line", log.warnings, name=options.layer, crs=options.crs
+            path, ("Line",), log.warnings, name=options.layer, crs=options.crs
         )
         return _read_layer(layer, options, log)
     raise InputError(f"{path} is not a known kind of road file. Give {_FORMATS}.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, Table, sum_by
 from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S
 from geotraffic.control.bends import far_side_deg
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import controlled_turns
@@ -18,7 +19,6 @@ from geotraffic.demand.routes import Pairs
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Baseline
-from geotraffic.scenario.values import DAY_S
 from geotraffic.setting.developments import PlacedDevelopment
 from geotraffic.setting.model import Setting
 

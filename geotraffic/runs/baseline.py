@@ -22,7 +22,7 @@ from geotraffic.demand.placing import FURTHEST_M, PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.shares import shares_by_size, spread_veh_h, with_given
 from geotraffic.network.model import Network
-from geotraffic.readers.observations import TripTable
+from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.setting.model import Setting
 from geotraffic.setting.sources import GivenTrips, Sources
 
@@ -259,7 +259,7 @@ def _from_table(network: Network, setting: Setting, given: GivenTrips, threads: 
     for least_rounds in (3, 3, 4):
         routes = assigner.balanced(pair_veh_h, routes, least_rounds)
     base = assigner.baseline(pair_veh_h, routes)
-    base.assumptions.append(f"Trips come from {given.file_name}.")
+    base.assumptions.extend([f"Trips come from {given.file_name}.", *table.notes])
     base.warnings.extend(table.warnings)
     if lost_veh_h.any():
         base.warnings.append(_unroutable_warning(table, lost_veh_h, setting.duration_s / 3600))

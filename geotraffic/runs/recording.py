@@ -10,6 +10,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, group_starts, offsets
 from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S, clock_text
 from geotraffic.base.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.demand.placing import PlacedTrips, active_share
@@ -19,7 +20,6 @@ from geotraffic.results.matching import lineage
 from geotraffic.runs.adapting import carried
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.timeline import Timeline
-from geotraffic.scenario.values import DAY_S, clock_text
 from geotraffic.setting.model import Setting
 from geotraffic.setting.sources import EarlierRun
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S
 from geotraffic.base.text import parse_clock_s
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.values import DAY_S
 
 _SURELY_SWAPPED_S = 20 * 3600
 

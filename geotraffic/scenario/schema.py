@@ -9,11 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from geotraffic.base.diagrams import DiagramName
+from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment, Weekday
 from geotraffic.base.scheme import Scheme
 from geotraffic.base.text import parse_clock_s
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.values import (
-    DAY_S,
     Amount,
     Clock,
     Number,
@@ -106,6 +106,9 @@ class Demand(Section):
 
     trips: Annotated[Literal["auto", "none"] | Path, Field(union_mode="left_to_right")] = "auto"
     zones: Path | None = None
+    zone_id: str | None = None
+    modes: Texts | None = None
+    peak_hour_share: Annotated[Number, Field(gt=0, le=0.5)] | None = None
     scale: Annotated[Number, Field(ge=0, le=1000)] = 1.0
     profile: Steps | None = None
     counts: Path | None = None
@@ -116,6 +119,10 @@ class Demand(Section):
     def _consistent(self) -> Self:
         if self.counts and self.trips == "none":
             raise ValueError('counts adjust trips, so trips cannot be "none"')
+        if self.zone_id and not self.zones:
+            raise ValueError("zone_id names a column of zones; give that layer too")
+        if self.modes and not isinstance(self.trips, Path):
+            raise ValueError("modes belong to a trip table; name one in trips")
         if self.zones and not isinstance(self.trips, Path):
             raise ValueError("zones belong to a trip table; name one in trips")
         return self
@@ -280,12 +287,18 @@ class Output(Section):
     select_link: Selector | None = None
 
 
+def _whole_day(value: Any) -> Any:
+    start = str(value).strip().lower()
+    return next((day for day in WEEKDAYS if len(start) > 1 and day.startswith(start)), value)
+
+
 class Scenario(Section, ReadOptions):
     """Everything that a run depends on."""
 
     format_version: int = SCENARIO_VERSION
     network: Path | None = None
     start: Clock = "08:00"
+    weekday: Annotated[Weekday, BeforeValidator(_whole_day)] = "tuesday"
     duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
     retime_signals: bool = False
@@ -311,6 +324,11 @@ class Scenario(Section, ReadOptions):
     def duration_s(self) -> float:
         """The length of the run, without its warm-up."""
         return self.duration_min * 60
+
+    @property
+    def moment(self) -> Moment:
+        """The run's place in the week."""
+        return Moment(self.weekday, self.start_s, self.duration_s)
 
     @property
     def warmup_s(self) -> float:

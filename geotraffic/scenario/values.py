@@ -15,16 +15,8 @@ from pydantic import (
     model_validator,
 )
 
+from geotraffic.base.moment import clock_text
 from geotraffic.base.text import cell_text, parse_clock_s
-
-DAY_S = 86_400
-
-
-def clock_text(seconds: float) -> str:
-    """A time of day such as "08:15", with seconds only where there are any."""
-    minutes, second = divmod(round(seconds, 3) % DAY_S, 60)
-    text = f"{int(minutes // 60):02}:{int(minutes % 60):02}"
-    return text + f":{second:06.3f}".rstrip("0").rstrip(".") if second else text
 
 
 def _clock(value: Any) -> str:

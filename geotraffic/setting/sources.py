@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from geotraffic.base.errors import InputError, located
+from geotraffic.base.moment import clock_text
 from geotraffic.demand.placing import PlacedTrips, place_trips
 from geotraffic.network.model import Network
-from geotraffic.readers.observations import TripTable
+from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.results.model import RunData
 from geotraffic.results.storage import read_folder
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.files import make_scenario
 from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.values import Steps
 
 if TYPE_CHECKING:
     from geotraffic.demand.matching import MatchedCounts
@@ -75,11 +77,27 @@ class Sources:
     folds: int | None
     earlier: EarlierRun | None = None
 
+    def counted_profile(self) -> Steps | None:
+        """The demand's shape in time by the counts, unless the trips have times of their own."""
+        if self.counts is None or not self.counts.profile:
+            return None
+        if self.trips and np.isfinite(self.trips.table.start_s).any():
+            return None
+        if self.earlier and np.isfinite((self.earlier.data.demand or {})["clock_s"]).any():
+            return None
+        return tuple((clock_text(clock_s), factor) for clock_s, factor in self.counts.profile)
+
 
 def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips:
-    from geotraffic.readers.trips import read_trips
+    from geotraffic.readers.surveys.trips import Choices, read_trips
 
-    table = read_trips(path, zones=scenario.demand.zones)
+    demand = scenario.demand
+    table = read_trips(
+        path,
+        Choices(
+            demand.zones, demand.zone_id, demand.modes, demand.peak_hour_share, scenario.moment
+        ),
+    )
     timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
     start_s = np.where(timed, first_s, -np.inf)
     end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
@@ -109,12 +127,15 @@ def read_sources(network: Network, scenario: Scenario) -> Sources:
     demand, counts = scenario.demand, None
     if demand.counts is not None:
         from geotraffic.demand.matching import match_counts
-        from geotraffic.readers.counts import read_counts
+        from geotraffic.readers.surveys.counts import read_counts
 
-        counts = match_counts(network, read_counts(demand.counts), demand.counts.name)
+        table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share)
+        counts = match_counts(network, table, demand.counts.name)
     if isinstance(demand.trips, Path) and demand.trips.is_dir():
-        if demand.zones:
-            raise InputError("demand.zones: the trips of a result folder need no zones. Remove it.")
+        for key in filter(lambda key: getattr(demand, key), ("zones", "modes")):
+            raise InputError(
+                f"demand.{key}: the trips of a result folder need no {key}. Remove it."
+            )
         with located("demand.trips"):
             earlier = _earlier_run(demand.trips)
         return Sources(

@@ -18,8 +18,9 @@ from geotraffic.demand.adjusting import Targets, adjusted, incidence
 from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
 from geotraffic.demand.kriging import FlowField
 from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
-from geotraffic.demand.matching import MatchedCounts, roads_of
+from geotraffic.demand.matching import MatchedCounts
 from geotraffic.demand.routes import Routes
+from geotraffic.demand.sightings import Sightings, roads_of
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline
 from geotraffic.runs.equilibrium import with_habits
@@ -53,11 +54,13 @@ class Calibration:
     counts: MatchedCounts
     held_out_veh_h: Array
     folds: int
+    shares: Array
+    """Of the fitted routes, as in `Sightings.shares`."""
 
     def report(self, road_veh_h: Array, turn_veh_h: Array) -> tuple[Table, dict[str, Any]]:
         """The table of counts against a run's flows, and the summary of the fit."""
         counts, matched = self.counts, self.counts.matched
-        observed, weights = counts.table.veh_h, counts.weights
+        observed, weights = counts.observed_veh_h, counts.sightings.weights(self.shares)
         simulated = np.where(matched, weights @ np.append(road_veh_h, turn_veh_h), np.nan)
         ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
         table = {
@@ -96,12 +99,13 @@ class _Fitter:
         self,
         prior: Baseline,
         setting: Setting,
-        weights: sparse.csr_array,
+        seen: Sightings,
         veh_h: Array,
         threads: int,
     ) -> None:
         network, self._setting = prior.network, setting
-        self._weights, self._veh_h = weights, veh_h
+        self._seen, self._veh_h = seen, veh_h
+        self._weights = weights = seen.weights()
         assigner = Assigner(network, setting, prior.pairs, threads)
         elements = weights.shape[1]
         self._field, self._sites = None, weights[:0]
@@ -111,8 +115,10 @@ class _Fitter:
                 network, assigner.curves(prior), prior.pair_veh_h.sum(), threads
             )
             used, veh_h = incidence(prior.routes, elements), prior.routes.veh_h
-            self._field = FlowField(network, weights, self._sites, used, veh_h, straight.flows)
-            watched = np.union1d(weights.indices, self._sites.indices)
+            usual = seen.weights(seen.shares(used, veh_h))
+            self._field = FlowField(network, usual, self._sites, used, veh_h, straight.flows)
+            uncounted = self._sites.indices[~seen.touched(network)[self._sites.indices]]
+            watched = sorted({*seen.runs, *((road,) for road in uncounted.tolist())})
             pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
             prior = replace(prior, pairs=pairs, routes=routes)
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
@@ -124,11 +130,18 @@ class _Fitter:
             totals.crossings, totals.turn_cars
         ) / self._setting.duration_s * 3600, excess
 
+    def shares(self, base: Baseline) -> Array:
+        """As in `Sightings.shares`, for a baseline from `fit`."""
+        return self._seen.shares(self._incidence, base.routes.veh_h)
+
+    def _fitted_weights(self, base: Baseline) -> sparse.csr_array:
+        return self._seen.weights(self.shares(base))
+
     def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
         """The main streets without a known count, and the flow that each probably has."""
         if self._field is None:
             return self._sites, np.empty(0)
-        uncounted = self._sites @ self._weights[known].sum(axis=0) == 0
+        uncounted = self._sites @ self._seen.take(known).touched(self._prior.network) == 0
         return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
@@ -157,7 +170,7 @@ class _Fitter:
         """The baseline that fits the counts in the mask `known`."""
         prior, used = self._prior, self._incidence
         weights, veh_h = self._weights[known], self._veh_h[known]
-        counts = Targets.of(weights @ used, veh_h, COUNT_TOLERANCE)
+        counts = Targets.of(self._seen.take(known).passing(used), veh_h, COUNT_TOLERANCE)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
         sites, site_veh_h = self._estimates(known)
@@ -184,11 +197,12 @@ class _Fitter:
                 surplus_veh_h = simulated_veh_h - routed_veh_h
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
             most_veh_h = np.minimum(fullest / curves[:, shifting.PER_CAPACITY], jams_veh_h)
+            seen_veh_h = self._fitted_weights(base)[known] @ surplus_veh_h
             crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
             base = baseline(
                 adjusted(
                     prior_veh_h,
-                    replace(counts, veh_h=np.maximum(veh_h - weights @ surplus_veh_h, 0)),
+                    replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
                     replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
                     Targets.of(
                         used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True
@@ -199,7 +213,8 @@ class _Fitter:
 
     def held_out_veh_h(self, left_out: Array) -> Array:
         """The simulated flows at some counts, after fitting to all the others."""
-        return self._weights[left_out] @ self._simulated(self.fit(~left_out, 1), 1)[0]
+        base = self.fit(~left_out, 1)
+        return self._fitted_weights(base)[left_out] @ self._simulated(base, 1)[0]
 
 
 def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:
@@ -226,11 +241,11 @@ def calibrate(
     network = prior.network
     progress("Fitting to counts", 0)
     matched = np.flatnonzero(counts.matched)
-    weights = counts.weights[matched]
-    fitter = _Fitter(prior, setting, weights, counts.table.veh_h[matched], threads)
+    seen = counts.sightings.take(matched)
+    fitter = _Fitter(prior, setting, seen, counts.target_veh_h[matched], threads)
     base = fitter.fit(np.ones(len(matched), bool), threads)
 
-    fold = _folds(network, weights, folds)
+    fold = _folds(network, seen.weights(), folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
     with ThreadPoolExecutor(threads) as pool:
         predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])
@@ -242,9 +257,10 @@ def calibrate(
     assumption = (
         f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
     )
+    calibration = Calibration(network, counts, held_out_veh_h, folds, fitter.shares(base))
     base = replace(
         with_habits(base, setting, threads),
-        assumptions=[assumption, *(prior.assumptions if prior.table else [])],
+        assumptions=[assumption, *counts.notes, *(prior.assumptions if prior.table else [])],
         warnings=[*counts.warnings, *base.warnings],
     )
-    return base, Calibration(network, counts, held_out_veh_h, folds)
+    return base, calibration

@@ -27,6 +27,7 @@ from geotraffic.runs.equilibrium import find_equilibrium
 from geotraffic.runs.output_grid import choose_grid, totals_only
 from geotraffic.runs.recording import record, recorded_baseline
 from geotraffic.runs.timeline import build_timeline
+from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.schema import Scenario
 from geotraffic.setting.model import Setting
@@ -71,6 +72,7 @@ def prepare(
     """Find the trips, routes and plans that every variant of a scenario starts from."""
     setting, sources = resolve(network, scenario), read_sources(network, scenario)
     plain, calibration, written = unchanged(network, scenario), None, scenario
+    notes: list[str] = []
     warnings: list[str] = []
     if sources.earlier is not None:
         scenario = sources.earlier.without_repeats(scenario, warnings)
@@ -80,6 +82,14 @@ def prepare(
     if sources.counts is not None:
         from geotraffic.studies.calibration import calibrate
 
+        if profile := sources.counted_profile():
+            plain = replace(plain, profile=steps_s(scenario, profile))
+            demand = scenario.demand.model_copy(
+                update={"profile": scenario.demand.profile or profile}
+            )
+            whose = "counts' bins" if demand.profile is profile else "profile, not the counts' bins"
+            notes = [f"The demand varies in time as the {whose}."]
+            scenario = scenario.model_copy(update={"demand": demand})
         if not base.balanced:
             base = Assigner(network, plain, base.pairs, threads).rebalanced(base)
         base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
@@ -90,9 +100,9 @@ def prepare(
     if len(base.pairs) and not base.settled:
         base = Assigner(base.network, plain, base.pairs, threads).settled(base)
     earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
-    demand = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
-    base = replace(base, warnings=[*warnings, *base.warnings])
-    return Study(written, scenario, setting, demand, base, calibration)
+    origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
+    base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)
+    return Study(written, scenario, setting, origin, base, calibration)
 
 
 def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:

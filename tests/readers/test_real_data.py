@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from geotraffic.network.connectivity import parts
-from geotraffic.readers.counts import read_counts
 from geotraffic.readers.read import read_network
-from geotraffic.readers.trips import read_trips
+from geotraffic.readers.surveys.counts import read_counts
+from geotraffic.readers.surveys.trips import read_trips
 from tests.readers.samples import assert_sound
 from tests.readers.test_road_file import assert_same
 

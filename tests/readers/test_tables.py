@@ -9,8 +9,8 @@ import shapely
 
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import parse_clock_s, read_text
-from geotraffic.readers.counts import read_counts
-from geotraffic.readers.trips import read_trips
+from geotraffic.readers.surveys.counts import read_counts
+from geotraffic.readers.surveys.trips import Choices, read_trips
 from tests.readers.samples import feature, geojson_file, lonlat
 
 
@@ -74,17 +74,17 @@ def test_bad_clock_times(text):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_counts_as_spreadsheets_save_them(save, text, encoding):
     counts = read_counts(save(text, encoding))
-    assert list(counts.name) == ["Töölö", "B"] and list(counts.veh_h) == [1200, 80.5]
-    assert list(counts.lon) == [24.94, 24.95] and list(counts.lat) == [60.171, 60.172]
-    assert np.isnan(counts.bearing_deg).all()
+    assert list(counts.sites.name) == ["Töölö", "B"] and list(counts.veh_h) == [1200, 80.5]
+    assert list(counts.sites.lon) == [24.94, 24.95] and list(counts.sites.lat) == [60.171, 60.172]
+    assert np.isnan(counts.sites.bearing_deg).all()
 
 
 def test_bearings_turns_and_blank_counts(save):
     counts = read_counts(
         save("source_id,to_source_id,bearing_deg,veh_h\n1,,-90,5\n1,2,SB,6\n3,,northeast,7\n4,,,")
     )
-    assert list(counts.bearing_deg) == [270, 180, 45] and list(counts.line) == [2, 3, 4]
-    assert list(counts.to_source_id) == ["", "2", ""]
+    assert list(counts.sites.bearing_deg) == [270, 180, 45] and list(counts.line) == [2, 3, 4]
+    assert list(counts.sites.to_source_id) == ["", "2", ""]
     assert "line 5" in counts.warnings[0]
 
 
@@ -95,7 +95,7 @@ def test_bearings_turns_and_blank_counts(save):
         ("name,veh_h\nA,12\nB,many", 'line 3, column "veh_h": "many" is not a number'),
         ("name,veh_h\nA,-1", "negative"),
         ("name,veh_h\nA,12,5", "line 2.*3 cells"),
-        ("name,aadt\nA,12", "veh_h.*It has: name, aadt"),
+        ("name,width\nA,12", "veh_h.*It has: name, width"),
         ("name,veh_h", "no counts"),
         ("site,veh_h\nA,1", "no place"),
         ("name,veh_h,VEH_H\nA,1,2", "two columns"),
@@ -156,22 +156,25 @@ def test_zone_polygons(tmp_path, save):
     triangle = np.array([(0, 0), (90, 0), (0, 90), (0, 0)])
     shapes = [feature([triangle + 100 * at], "Polygon", CODE=f"00{7 + at}") for at in (0, 1)]
     zones = geojson_file(tmp_path, shapes)
-    trips = read_trips(save("origin,destination,trips\n8,7,5\n8,9,5"), zones=zones)
+    trips = read_trips(save("origin,destination,trips\n8,7,5\n8,9,5"), Choices(zones))
     assert shapely.contains_xy(trips.place_geometry[0], *lonlat(110, 110))
     assert trips.place_geometry[2] is None and '"9"' in trips.warnings[0]
     with pytest.raises(InputError, match="none of the trip table's zones"):
-        read_trips(save("origin,destination,trips\nA,B,5"), zones=zones)
+        read_trips(save("origin,destination,trips\nA,B,5"), Choices(zones))
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("a,b,c\n1,2,3", "needs the columns"),
-        ("origin,destination,cars\n1,2,3\n2,1,3\n3,1,3", "needs the columns"),
+        ("origin,destination,km\n1,2,3\n2,1,3\n3,1,3", "needs the columns"),
         ("origin,destination,trips\n1,2,0", "no trips"),
         ("origin,destination,trips\n1,,3", "line 2: the destination is missing"),
         ("origin,destination,trips\n1,2,-3", "negative"),
-        ("origin,destination,trips,start\n1,2,3,08:00", "needs a start and an end"),
+        (
+            "origin,destination,trips,start,end\n1,2,3,08:00,9:00\n1,2,3,9:00,",
+            "needs a start and an end",
+        ),
         ("origin,destination,trips,period\n1,2,3,AM", "07:00-08:00"),
         (",1,1\n1,2,3", "twice"),
     ],

@@ -23,7 +23,8 @@ JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons")
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
 SUFFIXES = (*JSON_SUFFIXES, *_SIGNATURES, ".zip")
 
-Kind = Literal["Point", "Line", "Polygon"]
+Kind = tuple[Literal["Point", "Line", "Polygon"], ...]
+"""The kinds of geometry that will do, the best first."""
 
 
 def read_layer(
@@ -78,14 +79,18 @@ def _choose(label: str, layers: dict[str, str], kind: Kind, name: str | None) ->
                 + (suggest(name, layers) or f" It has {examples(layers, 12)}.")
             )
         return by_folded[name.casefold()]
-    fitting = [layer for layer, shape in layers.items() if kind in shape or "Unknown" in shape]
-    if kind == "Line" and by_folded.get("roads") in fitting:
+    by_kind = (
+        [layer for layer, shape in layers.items() if each in shape or "Unknown" in shape]
+        for each in kind
+    )
+    fitting = next(filter(None, by_kind), list[str]())
+    if kind == ("Line",) and by_folded.get("roads") in fitting:
         return by_folded["roads"]
     if len(fitting) > 1:
         cure = f'Choose one, as in layer = "{fitting[0]}".'
         raise InputError(
             f"{label} has several layers: {examples(fitting, 12)}. "
-            + (cure if kind == "Line" else "Save the right one in a file of its own.")
+            + (cure if kind == ("Line",) else "Save the right one in a file of its own.")
         )
     if not layers:
         raise InputError(f"{label} holds no GIS layer. If it holds other data, unzip it first.")

@@ -8,7 +8,8 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.tables import Sheet, read_sheet
+from geotraffic.base.sheet_files import read_sheet
+from geotraffic.base.sheets import Sheet
 from geotraffic.base.text import fold, parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.base.columns import Array
-from geotraffic.base.tables import Sheet
+from geotraffic.base.sheets import Sheet
 from geotraffic.base.text import fold, parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples

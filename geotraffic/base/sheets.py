@@ -1,32 +1,24 @@
-"""CSV and xlsx tables as spreadsheets save them."""
+"""Tables as people lay them out, and their numbers as people write them."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
-import zipfile
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
-from warnings import catch_warnings
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.text import cell_text, check_file, fold, parse_number, read_text
+from geotraffic.base.text import cell_text, fold, parse_number, words
 
 Cell: TypeAlias = str | float
 """Only a workbook has cells that are known to be numbers."""
 
-MAX_TABLE_BYTES = 200_000_000
-_MAX_CELLS = 30_000_000
 _HEADER_ROWS = 50
 _NO_VALUE = ("", "-", "–", "—", "NA")
 SUMS = ("total", "totals", "sum", "grandtotal")
@@ -38,6 +30,13 @@ _GROUPED = {
     ",": re.compile(r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?"),
 }
 """Numbers with thousands separators, by their decimal mark."""
+_SURELY_DECIMAL = {
+    mark: re.compile(
+        rf"^(?:(?!{_EITHER.pattern}$)(?:[+-]?\d+[{mark}]\d+|{grouped.pattern}))$", re.MULTILINE
+    )
+    for mark, grouped in _GROUPED.items()
+}
+_PLAIN = {mark: re.compile(rf"[0-9\n{mark}-]*") for mark in ".,"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,9 @@ class Sheet:
     delimiter: str
     warnings: list[str]
     header: Sequence[str] = ()
+    used: set[int] = field(default_factory=set)
+    """The columns that have been read so far."""
+    row_word: str = "line"
 
     def find_header(self, fits: Callable[[Sheet], bool]) -> Sheet | None:
         """The table under the first row that `fits` as a header, without titles and footnotes."""
@@ -97,20 +99,57 @@ class Sheet:
         """A column as text, with "7" for "7.0"; all "" if there is no such column."""
         if column is None:
             return np.full(len(self.rows), "", object)
-        return np.array([_label(row[column]) for row in self.rows], object)
+        self.used.add(column)
+        return self.peek(column)
+
+    def peek(self, column: int) -> Array:
+        """As `texts`, but the column does not count as read."""
+        cells = self._columns[column]
+        labels = {cell: _label(cell) for cell in set(cells)}
+        return np.array([labels[cell] for cell in cells], object)
+
+    def unread(self) -> dict[str, Array]:
+        """The texts of the columns that have not been read, by their names."""
+        return {
+            name or f"column {at + 1}": self.peek(at)
+            for at, name in enumerate(self.header)
+            if at not in self.used
+        }
+
+    def named(self, pattern: str) -> list[int]:
+        """The columns not yet read whose words, joined by spaces, match a pattern in full."""
+        return [
+            at
+            for at, name in enumerate(self.header)
+            if at not in self.used and re.fullmatch(pattern, " ".join(words(name)))
+        ]
 
     def numbers(self, column: int | None, *, thousands: bool = True) -> Array:
         """A column as numbers, NaN where blank. Without `thousands`, a lone mark is decimal."""
         if column is None:
             return np.full(len(self.rows), np.nan)
+        self.used.add(column)
+        with suppress(ValueError):
+            return self._plain_numbers(column)
         values = np.full(len(self.rows), np.nan)
-        for at, row in enumerate(self.rows):
-            cell = row[column]
+        for at, cell in enumerate(self._columns[column]):
             if isinstance(cell, float):
                 values[at] = cell
             elif cell not in _NO_VALUE:
                 values[at] = self._number(_SPACED.sub("", cell), at, column, thousands)
         return values
+
+    def _plain_numbers(self, column: int) -> Array:
+        """The quick way, for text that has at most one mark, which is surely a decimal one."""
+        cells: Any = self._columns[column]
+        if not self.delimiter:
+            raise ValueError
+        text = "\n".join(cells)
+        mark = "," if "," in text else "."
+        if not _PLAIN[mark].fullmatch(text) or (mark in text and self._marks(column) != {mark}):
+            raise ValueError
+        cells = text.replace(",", ".").split("\n")[: len(cells)] if mark == "," else cells
+        return np.array([float(cell) if cell else np.nan for cell in cells])
 
     def take(self, keep: Iterable[bool]) -> Sheet:
         """The rows for which `keep` is true."""
@@ -125,7 +164,7 @@ class Sheet:
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
-        place = f"{self.path}, line {self.lines[row]}"
+        place = f"{self.path}, {self.row_word} {self.lines[row]}"
         if column is None:
             return InputError(f"{place}: {problem}")
         cell = cell_text(self.rows[row][column])[:40]
@@ -151,7 +190,12 @@ class Sheet:
                     f"there are {len(row)} cells under a header of {width}. Put quotes round "
                     "text and numbers that contain a comma, or save the table with semicolons.",
                 )
-        return replace(table, rows=[row + [""] * (width - len(row)) for row in table.rows])
+        return replace(
+            table,
+            rows=[
+                row + [""] * (width - len(row)) if len(row) < width else row for row in table.rows
+            ],
+        )
 
     def _number(self, text: str, row: int, column: int, thousands: bool) -> float:
         if either := _EITHER.fullmatch(text):
@@ -168,7 +212,7 @@ class Sheet:
 
     def _is_grouping(self, mark: str, row: int, column: int) -> bool:
         """Whether the mark in a number like 1,234 separates thousands, judged by other cells."""
-        marks = self._decimal_marks[column] or set().union(*self._decimal_marks)
+        marks = self._marks(column)
         if len(marks) == 1:
             return mark not in marks
         if self.delimiter == ",":
@@ -180,19 +224,34 @@ class Sheet:
             "Save the table without thousands separators, and without exactly three decimals.",
         )
 
+    def _marks(self, column: int) -> set[str]:
+        return self._decimal_marks[column] or self._all_decimal_marks
+
+    @cached_property
+    def _all_decimal_marks(self) -> set[str]:
+        return set().union(*self._decimal_marks)
+
+    @cached_property
+    def _columns(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*self.rows, strict=False)) or [()] * len(self.header)
+
     @cached_property
     def _decimal_marks(self) -> list[set[str]]:
         """For each column, the decimal marks of its numbers that can be read only one way."""
-        marks: list[set[str]] = [set() for _ in self.header]
-        for row in self.rows:
-            for found, cell in zip(marks, row, strict=False):
-                if not isinstance(cell, str) or _EITHER.fullmatch(cell):
-                    continue
-                if plain := re.fullmatch(r"[+-]?\d+([.,])\d+", cell):
-                    found.add(plain[1])
-                else:
-                    found.update(mark for mark, form in _GROUPED.items() if form.fullmatch(cell))
+        marks = []
+        for column in self._columns:
+            cells: Any = column if self.delimiter else [c for c in column if isinstance(c, str)]
+            text = "\n".join(cells)
+            marks.append(
+                {m for m in ".," if _may_show(m, text) and _SURELY_DECIMAL[m].search(text)}
+            )
         return marks
+
+
+def _may_show(mark: str, text: str) -> bool:
+    """A mark that a column lacks shows only in a number with two thousands separators."""
+    other = re.escape(".,".replace(mark, ""))
+    return mark in text or re.search(rf"{other}\d{{2,3}}{other}", text) is not None
 
 
 def _label(cell: Cell) -> str:
@@ -203,97 +262,3 @@ def _is_remark(row: list[Cell], width: int) -> bool:
     first = str(row[0])
     is_sentence = len(row) == 1 and width > 2 and " " in first and not re.search(r"[;\t|]", first)
     return first.startswith("#") or is_sentence
-
-
-def read_sheet(path: Path) -> Sheet:
-    """A CSV file, or the first sheet of a workbook that has a table in it."""
-    check_file(path, MAX_TABLE_BYTES)
-    with path.open("rb") as file:
-        start = file.read(4)
-    warnings: list[str] = []
-    if start == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
-        raise InputError(f"{path} is not a CSV or plain xlsx file. Save it as one of those.")
-    if start == b"PK\x03\x04":
-        delimiter, numbered = "", _workbook_rows(path, warnings)
-    else:
-        delimiter, numbered = _csv_rows(path, read_text(path, warnings))
-    if not numbered:
-        raise InputError(f"{path} has no rows. Save it again with its table.")
-    return Sheet(
-        path, [row for _, row in numbered], [line for line, _ in numbered], delimiter, warnings
-    )
-
-
-def _trimmed(cells: list[Cell]) -> list[Cell]:
-    while cells and cells[-1] == "":
-        cells.pop()
-    return cells
-
-
-def _csv_rows(path: Path, text: str) -> tuple[str, list[tuple[int, list[Cell]]]]:
-    csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))  # Long lines as WKT.
-    stated = re.match(r'"?sep=(.)"?\n', text)
-    delimiter = stated[1] if stated else max("\t;|,", key=lambda mark: _regularity(text, mark))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line, unbalanced = [], 1, text.count('"') % 2
-    try:
-        for cells in reader:
-            if unbalanced and reader.line_num > line:
-                raise csv.Error("a quotation mark is not closed")
-            if row := _trimmed([cell_text(cell) for cell in cells]):
-                rows.append((line, row))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}. Correct it, or save it again.") from None
-    return delimiter, rows[bool(stated) :]
-
-
-def _regularity(text: str, delimiter: str) -> int:
-    """How many of the first lines a delimiter cuts into the same number of cells."""
-    rows = islice(csv.reader(io.StringIO(text[:200_000]), delimiter=delimiter), 200)
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    return max(widths.values(), default=0) * (2 if delimiter == "," else 3)
-
-
-def _workbook_rows(path: Path, warnings: list[str]) -> list[tuple[int, list[Cell]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_TABLE_BYTES:
-            raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB. Save the table as CSV.")
-        with path.open("rb") as file, catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
-            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()
-                sheets[sheet.title] = _sheet_rows(path, sheet.iter_rows(values_only=True))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise.
-        raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from None
-    tables = [name for name, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1]
-    if len(tables) > 1:
-        warnings.append(
-            f'{path} has {len(tables)} sheets with tables; only "{tables[0]}" was read.'
-        )
-    return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
-
-
-def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> list[tuple[int, list[Cell]]]:
-    numbered, count = [], 0
-    for line, cells in enumerate(rows, 1):
-        if (count := count + len(cells) + 1) > _MAX_CELLS:
-            raise InputError(f"{path} has more than {_MAX_CELLS:,} cells. Save the table as CSV.")
-        if row := _trimmed([_workbook_cell(cell) for cell in cells]):
-            numbered.append((line, row))
-    return numbered
-
-
-def _workbook_cell(value: object) -> Cell:
-    if isinstance(value, timedelta):
-        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return cell_text(value)

@@ -1,0 +1,30 @@
+"""The time that a run stands for, which picks the rows of tables and the rules of maps."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A stretch of an ordinary week."""
+
+    weekday: Weekday = "tuesday"
+    start_s: float = 8 * 3600.0
+    """In seconds after midnight."""
+    duration_s: float = 3600.0
+
+    def __str__(self) -> str:
+        if self.duration_s >= DAY_S:
+            return f"{self.duration_s / 3600:g} hours from {clock_text(self.start_s)}"
+        return f"{clock_text(self.start_s)} to {clock_text(self.start_s + self.duration_s)}"
+
+
+def clock_text(seconds: float) -> str:
+    """A time of day such as "08:15", with seconds only where there are any."""
+    minutes, second = divmod(round(seconds, 3) % DAY_S, 60)
+    text = f"{int(minutes // 60):02}:{int(minutes % 60):02}"
+    return text + f":{second:06.3f}".rstrip("0").rstrip(".") if second else text

@@ -1,0 +1,201 @@
+"""From counts by day, time, lane and class to one flow for each site during a run."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+import pandas
+
+from geotraffic.base.columns import Array, expand, ratio
+from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S, Moment, clock_text
+from geotraffic.base.sheets import Sheet
+from geotraffic.base.wording import counted
+from geotraffic.readers.surveys.observations import CountTable, Sites, differing, hourly_share
+from geotraffic.readers.surveys.times import Days, on_such_days
+from geotraffic.readers.surveys.vocabulary import kind_of
+
+_SITE = [field.name for field in fields(Sites)]
+_PARTS = ["side", "lane", "kind"]
+"""A site's flow is the sum over these."""
+
+
+def _labels(rows: pandas.DataFrame, columns: list[str]) -> Array:
+    return rows.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _without_totals(rows: pandas.DataFrame) -> pandas.DataFrame:
+    """Where a site has a row for all lanes or classes beside those for each, only that one."""
+    for part in _PARTS[1:]:
+        whole = rows[part].isin([name for name in rows[part].unique() if kind_of(name) == "total"])
+        if whole.any():
+            rows = rows[whole | ~whole.groupby(rows.site.to_numpy()).transform("any")]
+    return rows
+
+
+def _with_lengths(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
+    """A bin with only a start, or only an end, is as long as the usual step to the next."""
+    ending, open_ended = np.isinf(rows.start_s), rows.start_s.notna() & rows.end_s.isna()
+    if not (ending | open_ended).any():
+        return rows
+    stamps = rows.assign(at_s=rows.end_s.where(ending, rows.start_s))[ending | open_ended]
+    stamps = stamps.drop_duplicates(["site", "at_s"]).sort_values(["site", "at_s"])
+    by_site = stamps.groupby("site").at_s
+    step_s = by_site.diff().fillna(np.inf).groupby(stamps.site.to_numpy()).min()
+    step_s = step_s.where((step_s <= 3600) | (step_s * by_site.size() == DAY_S))
+    step_s = step_s.fillna(step_s.median() if step_s.notna().any() else 3600.0)
+    if (rows.unit == "").any():
+        lengths = " or ".join(f"{each / 60:g}" for each in np.unique(step_s)[:4])
+        which = "up to" if ending.any() else "from"
+        table.warnings.append(
+            f"{table.path}: read each count as the vehicles in the {lengths} minutes {which} its "
+            "time. Give start and end to be sure."
+        )
+    length_s = rows.site.map(step_s)
+    start_s = rows.start_s.mask(ending, (rows.end_s - length_s) % DAY_S)
+    return rows.assign(
+        start_s=start_s, end_s=rows.end_s.mask(ending | open_ended, start_s + length_s)
+    )
+
+
+def _with_rates(
+    table: Sheet, rows: pandas.DataFrame, moment: Moment, share: float | None
+) -> pandas.DataFrame:
+    """Adds `veh_h`, and `span_s`, by which finer rows are preferred."""
+    span_s = (rows.end_s - rows.start_s.fillna(0)).fillna(3600)
+    whole_days = (rows.unit == "") & (span_s >= DAY_S)
+    daily = (rows.unit == "day") | (whole_days & (share is not None))
+    veh_h = rows.amount * np.where(rows.unit == "", 3600 / span_s, 1)
+    if daily.any():
+        per_day = rows.amount * np.where(whole_days, DAY_S / span_s, 1)
+        veh_h = veh_h.mask(daily, per_day * hourly_share(share, moment, table.path, table.warnings))
+    fine = (span_s < DAY_S).groupby(rows.site.to_numpy()).transform("any")
+    if (whole_days & ~daily & ~fine).any():
+        table.warnings.append(
+            f"{table.path}: counts for whole days were spread evenly over their hours. For a peak "
+            "hour, set peak_hour_share = 0.09 under [demand]."
+        )
+    timeless = rows.start_s.isna() | daily | whole_days
+    return rows.assign(
+        veh_h=veh_h,
+        span_s=span_s.mask(timeless, np.where(daily | whole_days, 3 * DAY_S, 2 * DAY_S)),
+        start_s=rows.start_s.mask(timeless, moment.start_s),
+        end_s=rows.end_s.mask(timeless, moment.start_s + DAY_S),
+    )
+
+
+def _sliced(rows: pandas.DataFrame, moment: Moment) -> tuple[pandas.DataFrame, Array]:
+    """The finest rows for each slice of the run's first day, and the slices' edges."""
+    run_s = min(moment.duration_s, DAY_S)
+    first_s = ((rows.start_s - moment.start_s) % DAY_S).to_numpy()
+    first_s = np.append(first_s, first_s - DAY_S)
+    last_s = first_s + np.tile((rows.end_s - rows.start_s).to_numpy(), 2)
+    spans_s = np.clip([first_s, last_s], 0, run_s)
+    edges_s = np.union1d(spans_s, [0, run_s])
+    first, last = np.searchsorted(edges_s, spans_s)
+    row, step = expand(last - first)
+    cut = rows.iloc[row % len(rows)].assign(slice=first[row] + step).reset_index(drop=True)
+    return cut[cut.span_s == cut.groupby(["series", "slice"]).span_s.transform("min")], edges_s
+
+
+def _name_repeats(table: Sheet, rows: pandas.DataFrame) -> None:
+    rows = rows.drop_duplicates(["row", "series", "start_s"])
+    group = _labels(rows, ["series", "day", "start_s", "end_s"])
+    repeated = np.bincount(group)[group] > 1
+    if repeated.any():
+        source = rows.row.to_numpy()
+        unread = {name: texts[source] for name, texts in table.unread().items()}
+        table.warnings.append(
+            f"{table.path}: took the mean of rows for the same place and time, the first on "
+            f"{table.row_word} {table.lines[source[repeated].min()]}. {differing(unread, group)} "
+            "Rows are added up only by a column lane or vehicle_class."
+        )
+
+
+def _shape(veh_h: Array, weights: Array) -> Array:
+    """Each slice's flow over the run's mean, from the series whose bins cover the whole run."""
+    whole = veh_h[~np.isnan(veh_h).any(axis=1)]
+    total = whole[np.ptp(whole, axis=1) > 0].sum(axis=0)
+    return ratio(total, np.full(len(total), total @ weights), 1.0)
+
+
+def _means(table: Sheet, rows: pandas.DataFrame, edges_s: Array) -> tuple[pandas.Series, Array]:
+    """Each series' mean flow over the run, and the run's shape in time."""
+    weights = np.diff(edges_s) / edges_s[-1]
+    by_day = rows.groupby(["series", "slice", "day"]).veh_h.mean()
+    grid = by_day.groupby(["series", "slice"]).mean().unstack().reindex(columns=range(len(weights)))
+    shape, known = _shape(grid.to_numpy(), weights), grid.notna().to_numpy()
+    if not known.all():
+        short = rows[rows.series.isin(grid.index[~known.all(axis=1)])]
+        table.warnings.append(
+            f"{table.path}: the counts at {counted(short.site.nunique(), 'site')} cover only "
+            f"a part of the run, and stand for all of it; the first is on {table.row_word} "
+            f"{table.lines[short.row.min()]}."
+        )
+    veh_h = ratio(grid.fillna(0).to_numpy() @ weights, known @ (weights * shape))
+    return pandas.Series(veh_h, grid.index), shape
+
+
+def _note_outside(
+    table: Sheet, rows: pandas.DataFrame, kept: pandas.DataFrame, run: Moment
+) -> None:
+    if kept.empty:
+        raise InputError(
+            f"{table.path} has no count for the run's time, {run}. Its counts lie between "
+            f"{clock_text(rows.start_s.min())} and {clock_text(rows.end_s.max())}: set start and "
+            "duration_min to match."
+        )
+    if len(lost := rows[~rows.site.isin(kept.site)]):
+        table.warnings.append(
+            f"{table.path}: left out {counted(lost.site.nunique(), 'site')} with no count for the "
+            f"run's time, {run}; the first is on {table.row_word} {table.lines[lost.row.min()]}."
+        )
+
+
+def for_run(
+    table: Sheet, rows: pandas.DataFrame, moment: Moment, peak_hour_share: float | None
+) -> CountTable:
+    """`rows` has one number of the table in each row."""
+    rows = _without_totals(rows.reset_index(drop=True).assign(site=_labels(rows, _SITE)))
+    rows = _with_rates(table, _with_lengths(table, rows), moment, peak_hour_share)
+    rows = rows.assign(series=_labels(rows, ["site", *_PARTS]))
+    kept, edges_s = _sliced(rows, moment)
+    _note_outside(table, rows, kept, moment)
+    days = Days(kept.day.to_numpy(object), kept.weekday.to_numpy())
+    kept = kept[on_such_days(days, moment, kept.site.to_numpy(), str(table.path), table.warnings)]
+    _name_repeats(table, kept)
+    veh_h, shape = _means(table, kept, edges_s)
+
+    series = kept.sort_values("row").drop_duplicates("series")
+    by_site = series.assign(veh_h=series.series.map(veh_h)).groupby("site")
+    sites, source = by_site.head(1).sort_values("site"), by_site.row.min().to_numpy()
+    sides = by_site.side.agg(lambda codes: len(set(codes) - {""})).to_numpy()
+    if sides.any():
+        table.warnings.append(
+            f"{table.path}: its directions are not headings, so each site's were added up. Give "
+            "compass points, such as NB, to fit each by itself."
+        )
+    notes = []
+    if (day_count := kept.day.nunique()) > 1:
+        notes.append(f"The counts are the means of {counted(day_count, 'day')}.")
+    if len(series) > len(sites) and series.kind.nunique() > 1:
+        notes.append("The classes of vehicle are added up, and each vehicle counts as a car.")
+    return CountTable(
+        line=np.array(table.lines)[source],
+        veh_h=by_site.veh_h.sum().to_numpy(),
+        sites=Sites(**{name: _column(sites[name]) for name in _SITE}),
+        lanes=[frozenset(lanes) - {""} for _, lanes in by_site.lane],
+        one_side=sides == 1,
+        unread={name: texts[source] for name, texts in table.unread().items()},
+        profile=[(moment.start_s + s, f) for s, f in zip(edges_s, shape.tolist(), strict=False)]
+        if np.ptp(shape) > 1e-9
+        else [],
+        notes=notes,
+        warnings=tuple(table.warnings),
+        row_word=table.row_word,
+    )
+
+
+def _column(values: pandas.Series) -> Array:
+    return values.to_numpy(float if pandas.api.types.is_numeric_dtype(values) else object)

@@ -1,0 +1,189 @@
+"""Trip matrices, in a table or in an OMX file."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.sheets import SUMS, Sheet
+from geotraffic.base.text import cell_text, check_file, fold, parse_number
+from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.vehicles import driven
+from geotraffic.readers.surveys.vocabulary import kind_of
+
+MAX_TRIPS = 1_000_000.0
+MAX_OMX_BYTES, MAX_OMX_ZONES = 5_000_000_000, 6000
+_HDF5 = b"\x89HDF"
+
+
+class Matrix(NamedTuple):
+    """Vehicles an hour, from the zones down the side to those along the top."""
+
+    down: Array
+    across: Array
+    veh_h: Array
+
+
+def amounts(table: Sheet, column: int | None) -> Array:
+    """A column of trips."""
+    trips = table.numbers(column)
+    table.refuse(trips < 0, column, "is negative. Give 0 where there are no trips.")
+    table.refuse(trips > MAX_TRIPS, column, f"is above the limit of {MAX_TRIPS:,.0f} trips.")
+    return trips
+
+
+def _is_words(cell: object) -> bool:
+    return isinstance(cell, str) and re.search(r"[^\W\d]{2}", cell) is not None
+
+
+def _is_matrix(table: Sheet) -> bool:
+    """Some zone along the top also stands at the start of a row, or the corner says so."""
+    across = set(table.header[1:]) - {""}
+    if not across or not table.rows or parse_number(table.header[0]) > 0:
+        return False
+    down = {cell_text(row[0]) for row in table.rows}
+    corner = re.fullmatch(r"|od|fromto|origins?destinations?|zones?", fold(table.header[0]))
+    beyond = (cell for row in table.rows[:20] for cell in row[len(table.header) :] if cell != "")
+    shared = len(across & down)
+    fits = corner is not None or 2 * shared > len(across) or shared == len(down) > 1
+    return fits and all(map(_is_words, beyond))
+
+
+def matrix_in(sheet: Sheet) -> Matrix | None:
+    """The matrix in a table, without its sums and remarks."""
+    table = replace(sheet, delimiter=sheet.delimiter.replace(",", ";")).find_header(_is_matrix)
+    if table is None:
+        return None
+    width = len(table.header)
+    for at, row in enumerate(table.rows):
+        if not all(_is_words(cell) for cell in row[width:] if cell != ""):
+            raise table.error(at, None, f"there are {len(row)} cells under a header of {width}.")
+    table = replace(table, delimiter=sheet.delimiter).without_sums()
+    down = table.texts(0)
+    table.refuse(down == "", None, "the row does not start with the id of its origin.")
+    columns = [at for at, name in enumerate(table.header) if at and fold(name) not in ("", *SUMS)]
+    zones, numbered = set(down), all(name.isdigit() for name in down)
+    remarks = [
+        at
+        for at in columns
+        if table.header[at] not in zones
+        and _is_words(table.header[at])
+        and (numbered or any(map(_is_words, table.peek(at))) or not table.peek(at).any())
+        and len(zones & set(table.header)) > 0
+    ]
+    if remarks:
+        names = examples(table.header[at] for at in remarks)
+        table.warnings.append(f"{table.path}: did not read the column {names}, which is no zone.")
+    columns = [at for at in columns if at not in remarks]
+    across = np.array([table.header[at] for at in columns], object)
+    for each in across, down:
+        twice, count = Counter(each).most_common(1)[0]
+        if count > 1:
+            raise InputError(f'{table.path} lists zone "{twice}" twice. Give one matrix in a file.')
+    return Matrix(down, across, np.array([amounts(table, at) for at in columns]).T)
+
+
+def is_omx(path: Path) -> bool:
+    """True for an HDF5 file, whatever its name."""
+    check_file(path, MAX_OMX_BYTES)
+    with path.open("rb") as file:
+        return file.read(4) == _HDF5 or path.suffix.lower() == ".omx"
+
+
+def _arrays(file: Any, group: str) -> dict[str, Any]:
+    """The arrays that a group holds itself: HDF5 can also point to other files."""
+    import h5py
+
+    def own(parent: Any, name: str) -> Any:
+        return parent[name] if isinstance(parent.get(name, getlink=True), h5py.HardLink) else None
+
+    folder = own(file, group)
+    found = {name: own(folder, name) for name in folder} if isinstance(folder, h5py.Group) else {}
+    return {
+        name: each
+        for name, each in found.items()
+        if isinstance(each, h5py.Dataset) and not (each.is_virtual or each.external)
+    }
+
+
+def _omx_zones(lookups: dict[str, Any], count: int, path: Path, warnings: list[str]) -> Array:
+    found = {}
+    for name, lookup in lookups.items():
+        if lookup.shape == (count,):
+            ids = [
+                v.decode(errors="replace") if isinstance(v, bytes) else v
+                for v in lookup[:].tolist()
+            ]
+            if len(set(ids)) == count:
+                found[name] = np.array(list(map(cell_text, ids)), object)
+    if not found:
+        warnings.append(f"{path} has no list of its zones' ids, so they are numbered from 1.")
+        return np.arange(1, count + 1).astype(str).astype(object)
+    best = max(found, key=lambda name: (bool(re.search("taz|zon", fold(name))), "name" not in name))
+    if len(found) > 1:
+        warnings.append(f'{path}: took the zones\' ids from "{best}", of {examples(found)}.')
+    return found[best]
+
+
+def _read_omx(file: Any, path: Path, modes: Sequence[str] | None, warnings: list[str]) -> Matrix:
+    matrices = {name: each for name, each in _arrays(file, "data").items() if each.ndim == 2}
+    if not matrices:
+        raise InputError(f"{path} holds no matrix under /data, so it is not an OMX file.")
+    names = list(matrices)
+    if len(names) > 1 or modes:
+        names = driven(names, modes, str(path), warnings)
+        timed = any(
+            re.search(r"(?i)(^|_|\b)(ea|am|md|pm|ev|nt|op|time|dist)", name) for name in names
+        )
+        if modes is None and len(names) > 1 and (timed or not all(map(kind_of, names))):
+            raise InputError(
+                f"{path} holds several matrices: {examples(matrices, 20)}. Name those to add up "
+                f'under [demand], as in modes = ["{names[0]}"].'
+            )
+    shape = matrices[names[0]].shape
+    if max(shape) > MAX_OMX_ZONES or any(matrices[name].shape != shape for name in names):
+        raise InputError(
+            f"{path} has matrices of {shape[0]:,} by {shape[1]:,} zones. They must be of one size, "
+            f"and the limit is {MAX_OMX_ZONES:,}: cut them down to the area of study."
+        )
+    veh_h = np.zeros(shape)
+    for name in names:
+        trips = np.nan_to_num(np.asarray(matrices[name][:], float))
+        trips[trips == matrices[name].attrs.get("NA", 0)] = 0
+        if trips.min(initial=0) < 0 or trips.max(initial=0) > MAX_TRIPS:
+            raise InputError(
+                f'{path}: "{name}" has values that are no trips, such as negative ones.'
+            )
+        veh_h += trips
+    lookups = _arrays(file, "lookup")
+    down = _omx_zones(lookups, shape[0], path, warnings)
+    across = down if shape[0] == shape[1] else _omx_zones(lookups, shape[1], path, warnings)
+    return Matrix(down, across, veh_h)
+
+
+def read_omx(path: Path, modes: Sequence[str] | None, warnings: list[str]) -> Matrix:
+    """The sum of an OMX file's matrices of motor traffic, or of those that `modes` names."""
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f'{path} is an OMX file, which needs the extra "omx": pip install ".[omx]" in '
+            "geotraffic's folder, or pip install h5py. Or export the matrix as CSV."
+        ) from None
+    try:
+        with h5py.File(path, "r") as file:
+            return _read_omx(file, path, modes, warnings)
+    except InputError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged or not an OMX file ({error}). Export it again."
+        ) from None

@@ -1,0 +1,255 @@
+"""Where each row of counts was taken: its place, its direction and its turn."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, Table
+from geotraffic.base.sheet_files import read_sheet
+from geotraffic.base.sheets import Cell, Sheet
+from geotraffic.base.text import fold, parse_number, words
+from geotraffic.network.geometry import LocalPlane, heading_deg
+from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat, to_lonlat
+from geotraffic.readers.gis import files
+from geotraffic.readers.gis.codes import decode_directions, tidy_code
+from geotraffic.readers.surveys.vocabulary import ALONG, BOTH, compass_deg, movement_of, turn_of
+
+_SHAPE = "@geometry"
+_TEXT = {
+    "name": ("name", "street", "street_name", "road_name", "road", "from_name", "from_street"),
+    "road_id": ("road_id", "from_road_id"),
+    "source_id": ("source_id", "from_source_id", "way_id", "osm_id", "link_id"),
+    "to_name": ("to_name", "to_street"),
+    "to_road_id": ("to_road_id",),
+    "to_source_id": ("to_source_id", "to_way_id", "to_link_id"),
+    "cross_name": ("cross_street", "cross_name", "intersecting_street", "side_street"),
+}
+_LABELS, _JUNCTION = ("intersection", "junction", "location", "site"), ("junction_id", "node_id")
+_IDS = "segment_id", "seg_id", "objectid", "id", "fid"
+_WAY = (
+    "(bearing|heading|azimuth|direction|dir|bound|orientation|richtung|fahrtrichtung|sens|sentido)"
+)
+_ONWARD = rf"(to|exit|out)( {_WAY}( deg)?| arm| leg)|exit|to"
+_HEADING = rf"(\w+ )*?\w*{_WAY}( \w+)*"
+_ARM = r"(from |entry )?(approach|arm|leg)|from|entry"
+_OF_JUNCTION = re.compile(r"\s*[&@]\s*|\s+(?:/|at|and|x)\s+|(?<=\w)/(?=\w)", re.I)
+
+
+def read_survey_file(path: Path) -> Sheet:
+    """A table; or a layer of points or lines, as a table with one more column for its shapes."""
+    if path.suffix.lower() not in files.SUFFIXES:
+        return read_sheet(path)
+    warnings: list[str] = []
+    layer = files.read_layer(path, ("Point", "Line"), warnings)
+    shapes = shapely.to_wkt(layer.geometry, rounding_precision=8)
+    rows: list[list[Cell]] = [[*layer.columns, _SHAPE]]
+    for record, shape in zip(layer.records, shapes, strict=True):
+        cells = [record.get(name, "") for name in layer.columns]
+        # A layer's numbers have a decimal point, and no thousands separators.
+        typed = [float(c) if re.fullmatch(r"-?\d+\.\d+", c) and c[-1] != "0" else c for c in cells]
+        rows.append([*typed, shape or ""])
+    return Sheet(path, rows, list(range(len(rows))), "", warnings, row_word="feature")
+
+
+def _from_shapes(table: Sheet, column: int) -> tuple[Array, Array]:
+    """The middle of each shape, and its heading there if it is a line."""
+    texts, row = np.unique(table.texts(column), return_inverse=True)
+    with np.errstate(all="ignore"):
+        shapes = shapely.from_wkt(
+            np.array([text or None for text in texts], object), on_invalid="ignore"
+        )
+    lonlat, line_deg = np.full((len(texts), 2), np.nan), np.full(len(texts), np.nan)
+    for at, shape in enumerate(shapes):
+        parts = shapely.get_parts(shapely.get_parts(shape))
+        if not len(parts) or shape.is_empty:
+            continue
+        part = parts[shapely.length(parts).argmax()]
+        lonlat[at] = shapely.get_coordinates(part.centroid)
+        if isinstance(part, shapely.LineString) and part.length:
+            # Just off the middle, which in a line of equal blocks is a junction.
+            points = shapely.line_interpolate_point(part, [0.485, 0.49, 0.495], normalized=True)
+            xy = shapely.get_coordinates(points)
+            xy_m = LocalPlane.around(*xy.T).to_m(xy)
+            lonlat[at], line_deg[at] = xy[1], heading_deg(xy_m[2:] - xy_m[:1])[0]
+    return to_lonlat(lonlat, "EPSG:4326", str(table.path), table.warnings)[row], line_deg[row]
+
+
+def _mapped(texts: Array, meaning: dict[str, object], kind: type = float) -> Array:
+    return np.array([meaning[text] for text in texts], kind)
+
+
+def _degrees(text: str, *, numbers: bool, arm: bool) -> float | None:
+    """A heading; NaN for both directions; None if the text is neither."""
+    if BOTH.fullmatch(fold(text)) and not text.startswith("-"):
+        return np.nan
+    named = " ".join(word for word in words(text) if word not in ("arm", "leg", "approach"))
+    if point := compass_deg(named):
+        return (point[0] + 180 * (arm and not point[1])) % 360
+    number = parse_number(text.rstrip("°"))
+    return number % 360 if numbers and abs(number) <= 360 else None
+
+
+class _Directions:
+    """Reads a table's columns of directions and turns."""
+
+    def __init__(self, table: Sheet, on_lines: bool) -> None:
+        count = len(table.rows)
+        self.table, self.on_lines = table, on_lines
+        self.columns: Table = {
+            "bearing_deg": np.full(count, np.nan),
+            "to_bearing_deg": np.full(count, np.nan),
+            "along": np.zeros(count, np.int64),
+            "turn": np.full(count, "", object),
+            "side": np.full(count, "", object),
+        }
+
+    def _values(self, column: int) -> set[str]:
+        return set(self.table.peek(column))
+
+    def _all(self, column: int, *, numbers: bool, arm: bool = False) -> Array | None:
+        meaning = {t: _degrees(t, numbers=numbers, arm=arm) for t in self._values(column)}
+        return (
+            None if None in meaning.values() else _mapped(self.table.texts(column), dict(meaning))
+        )
+
+    def turns(self) -> None:
+        named = self.table.named(r"(\w+ )*(turn(ing)?|movement|mvmt|mvt|mano?eu?v(re|er))( \w+)*")
+        for column in dict.fromkeys([*named, *self.table.named(".+")]):
+            values = {text for text in self._values(column) if not BOTH.fullmatch(fold(text))}
+            if not values or len(values) > 40:
+                continue
+            if all(map(movement_of, values)):
+                texts = self.table.texts(column)
+                found = {text: movement_of(text) or (np.nan, "") for text in set(texts)}
+                self.columns["bearing_deg"] = np.array([found[text][0] for text in texts])
+                self.columns["turn"] = np.array([found[text][1] for text in texts], object)
+                return
+            turns = set(map(turn_of, values))
+            if column in named or ("" not in turns and "through" in turns and len(turns) > 1):
+                texts = self.table.peek(column)
+                if turns != {""}:
+                    wrong = np.isin(texts, [text for text in values if not turn_of(text)])
+                    self.table.refuse(wrong, column, "is not left, through, right or u-turn.")
+                    known = {text: turn_of(text) for text in set(self.table.texts(column))}
+                    self.columns["turn"] = _mapped(texts, dict(known), object)
+                    return
+
+    def onward(self) -> None:
+        for column in self.table.named(_ONWARD):
+            explicit = re.search(_WAY, fold(self.table.header[column])) is not None
+            if (found := self._all(column, numbers=explicit)) is not None:
+                self.columns["to_bearing_deg"] = found
+                return
+            if explicit:
+                self._refuse(column)
+
+    def _refuse(self, column: int) -> None:
+        texts = self.table.peek(column)
+        odd = [t for t in set(texts) if _degrees(t, numbers=True, arm=False) is None] or list(texts)
+        self.table.refuse(
+            np.isin(texts, odd),
+            column,
+            "is not a heading. Give degrees from north or a compass point, or leave it empty for "
+            "both directions together.",
+        )
+
+    def _coded(self, column: int) -> bool:
+        """Directions along the lines; or else codes, like "inbound", that only tell two apart."""
+        codes = {text: tidy_code(text) for text in self._values(column)}
+        known = {code: way for code, way in ALONG.items() if code in codes.values()}
+        if self.on_lines:
+            ways = {"forward": 1, "backward": -1, "both": 0, "closed": 0}
+            known |= {
+                code: ways[way] for code, way in decode_directions(set(codes.values())).items()
+            }
+        both = {text for text in codes if BOTH.fullmatch(fold(text)) and text != "-"}
+        if all(code in known or text in both for text, code in codes.items()):
+            along = {text: known.get(code, 0) for text, code in codes.items()}
+            self.columns["along"] = _mapped(self.table.texts(column), dict(along), int)
+        elif len(codes.keys() - both) > 1:
+            sides = {text: "" if text in both else code for text, code in codes.items()}
+            self.columns["side"] = _mapped(self.table.texts(column), dict(sides), object)
+        else:
+            return False
+        return True
+
+    def headings(self) -> None:
+        if not np.isnan(self.columns["bearing_deg"]).all():
+            return
+        table, arms = self.table, self.table.named(_ARM)
+        named = sorted(table.named(_HEADING), key=lambda column: len(words(table.header[column])))
+        # A street's name may have a "pre dir" of N or W, and a line's own heading is not a count's.
+        named = [c for c in named if not re.search("pre|post|suf|wind", fold(table.header[c]))]
+        in_degrees = [c for c in named if re.search("bear|head|azim|deg", fold(table.header[c]))]
+        shown = [
+            column
+            for column in table.named(".+")
+            if all((compass_deg(t) or (0, False))[1] for t in self._values(column) - {""})
+        ]
+        for column in dict.fromkeys([*in_degrees, *named, *arms, *shown]):
+            values = self._values(column) - {""}
+            small = all(abs(parse_number(text)) < 10 for text in values)
+            numbers = column in in_degrees or (column in named and not small) or values == {"0"}
+            if not values or (self.on_lines and column in named and small and not in_degrees):
+                numbers = False
+            if (
+                values
+                and (found := self._all(column, numbers=numbers, arm=column in arms)) is not None
+            ):
+                self.columns["bearing_deg"] = found
+                return
+        for column in named:
+            if self._values(column) != {""}:
+                if not self._coded(column):
+                    self._refuse(column)
+                return
+
+
+def has_places(table: Sheet) -> bool:
+    """Whether a header has a column that says where a count is."""
+    names = *LONGITUDE, *_TEXT["name"], *_TEXT["road_id"], *_TEXT["source_id"], *_JUNCTION, *_IDS
+    return any(table.column(name) is not None for name in (*names, *_LABELS, "geometry", "wkt"))
+
+
+def read_sites(table: Sheet, *, turning: bool) -> Table:
+    """The columns of `Sites`, with a value for each row. `turning` says that columns are turns."""
+    shape = next(iter(table.named("geometry|wkt|the geom|geom|wkt geom")[-1:]), None)
+    lon, lat = table.column(*LONGITUDE), table.column(*LATITUDE)
+    in_layer = table.header[-1] == _SHAPE
+    if shape is not None and (in_layer or lon is None):
+        lonlat, line_deg = _from_shapes(table, shape)
+    else:
+        lonlat, line_deg = table_lonlat(table, lon, lat), np.full(len(table.rows), np.nan)
+    directions = _Directions(table, on_lines=bool(np.isfinite(line_deg).any()))
+    directions.turns()
+    directions.onward()
+    text = {key: table.texts(table.column(*names)) for key, names in _TEXT.items()}
+    directions.headings()
+    turning = turning or bool(directions.columns["turn"].any())
+
+    if turning and not text["name"].any():
+        text["name"] = table.texts(table.column(*_LABELS))
+    junction = table.column(*_JUNCTION) if turning else None
+    text["junction_id"] = table.texts(junction)
+    if turning and not text["cross_name"].any():
+        parts = {name: [*_OF_JUNCTION.split(name, 1), ""] for name in set(text["name"])}
+        text["cross_name"] = np.array([parts[name][1] for name in text["name"]], object)
+        text["name"] = np.array([parts[name][0] for name in text["name"]], object)
+    if in_layer:  # a layer's own ids need not be the network's
+        text["source_id"] = np.full(len(table.rows), "", object)
+    elif np.isnan(lonlat).all() and not (text["road_id"] + text["source_id"]).any():
+        ids = table.column(*_IDS)
+        text["source_id"] = table.texts(None if text["name"].any() else ids)
+    told = text["name"] + text["road_id"] + text["source_id"] + text["junction_id"] != ""
+    table.refuse(
+        np.isnan(lonlat[:, 0]) & ~told & (not in_layer),
+        None,
+        f"the count has no place. Give lon and lat, or name, road_id or source_id. {table.seen()}",
+    )
+    return (
+        {"lon": lonlat[:, 0], "lat": lonlat[:, 1], "line_deg": line_deg} | text | directions.columns
+    )

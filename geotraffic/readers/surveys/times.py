@@ -1,0 +1,242 @@
+"""The periods and the days of a table's rows."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment
+from geotraffic.base.sheets import Sheet
+from geotraffic.base.text import fold, parse_clock_s, parse_number
+from geotraffic.base.wording import counted
+
+_TIME = r"(date ?time|time ?stamp|time|hour|t|period|interval|bin|count)"
+_START = (
+    rf"({_TIME} ){{0,2}}(start(ing|s)?|begin(ning)?|von|debut)( date)?( {_TIME})?|from {_TIME}"
+    rf"|{_TIME} from|(departure|depart|dep)( {_TIME})?|(start|begin|departure|from)time"
+)
+_END = (
+    rf"({_TIME} ){{0,2}}(end(ing|s)?|until|finish|bis|fin)( date)?( {_TIME})?|to {_TIME}|{_TIME} to"
+    r"|(end|to)time"
+)
+_PERIOD = (
+    r"(time )?(period|interval|bin|slot)"
+    r"|(count |local )?(date ?time|time ?stamp|time)( of day| local)?"
+    r"|hour( of day)?|hh|hr|uhrzeit|zeit|heure|hora"
+)
+_DAY = r"(count |survey |start )?(date|datum|fecha)|day( of week| type)?|weekday|dow"
+_LENGTH = r"(duration|interval|bin|period)( length)?( min| mins| minutes)|minutes|duration"
+_DATE = re.compile(
+    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4}|\d\d(?![\d:.]))|^(\d{8})(?!\d)"
+)
+_ZONE = re.compile(r"(?<=\d)\s*(z|utc|[+-]\d\d(:?\d\d)?)$")
+_RANGE = re.compile(r"\s*(?:[-–—_]|to)\s*")
+_NAMED_DAYS = {name[:3]: k for k, name in enumerate(WEEKDAYS)} | {"weekday": 1, "weekend": 5}
+
+
+class Periods(NamedTuple):
+    """Seconds after midnight, per row. Either is NaN where the table does not give it."""
+
+    start_s: Array
+    end_s: Array
+    """After the start, so it may be beyond a day."""
+
+
+class Days(NamedTuple):
+    """Per row."""
+
+    label: Array
+    """The date or the day as text, or ""."""
+    weekday: Array
+    """From 0 for Monday, or -1 where it is not known."""
+
+
+def _without_date(text: str) -> tuple[str, str]:
+    found = _DATE.search(text := text.lower())
+    if not found:
+        return "", text
+    rest = (text[: found.start()] + text[found.end() :]).strip(" ,t")
+    # Spreadsheets put a time of day on the first day of their calendar.
+    return "" if found[0][:4] in ("1899", "1900") else found[0], rest
+
+
+def parse_period_s(text: str) -> tuple[float, float]:
+    """The start and the end in "07:00-08:00" or "7-8 pm"; or one time and NaN."""
+    day, clock = _without_date(text)
+    if not clock:
+        return np.nan, np.nan
+    first, *last = _RANGE.split(_ZONE.sub("", clock) if day and "t" in text.lower() else clock, 1)
+    if not last:
+        return parse_clock_s(_ZONE.sub("", first)), np.nan
+    start_s, end_s = parse_clock_s(first), parse_clock_s(_without_date(last[0])[1])
+    if last[0].rstrip(".").endswith("m") and not first.rstrip(".").endswith("m"):
+        start_s = (end_s - ((end_s - start_s) % 43_200 or 43_200)) % DAY_S
+    return start_s, end_s
+
+
+def _parsed(table: Sheet, column: int) -> Array:
+    """Shaped (rows, 2). Each distinct text is parsed once."""
+    texts = table.peek(column)
+    distinct = dict.fromkeys(texts)
+    military = any(text.isdigit() and len(text) > 2 for text in distinct)
+    known = {}
+    for text in distinct:
+        try:
+            known[text] = parse_period_s(text.zfill(4) if military and text.isdigit() else text)
+        except InputError:
+            problem = 'is not a time. Write it like "08:15", or like "07:00-08:00".'
+            raise table.error(int((texts == text).argmax()), column, problem) from None
+    return np.array([known[text] for text in texts]).reshape(-1, 2)
+
+
+def _times(table: Sheet, pattern: str, *, strict: bool) -> tuple[int | None, Array]:
+    """The first column of such a name that holds times. Others are an error only if `strict`."""
+    for column in table.named(pattern):
+        try:
+            times_s = _parsed(table, column)
+        except InputError:
+            if strict or any(re.search(r"\d:\d\d", text) for text in set(table.peek(column))):
+                raise
+            continue
+        if not np.isnan(times_s).all():
+            if any(re.search(r"\d\s*(z|utc)$", text.lower()) for text in set(table.texts(column))):
+                table.warnings.append(
+                    f'{table.path}: the times in "{table.header[column]}" are marked as UTC, and '
+                    "were read as local clock times. Convert them if they are not."
+                )
+            return column, times_s
+    return None, np.full((len(table.rows), 2), np.nan)
+
+
+def _dates(texts: list[str]) -> dict[str, date | None]:
+    """Each text's date. None if it has none, or if day and month could be either way round."""
+    found = {text: _DATE.search(text) for text in texts}
+    orders = []
+    for day_first in True, False:
+        dates: dict[str, date | None] = dict.fromkeys(texts)
+        with suppress(ValueError):
+            for text, match in found.items():
+                if match and match[4]:
+                    day, month = (int(match[k]) for k in (4, 6)[:: 1 if day_first else -1])
+                    dates[text] = date(int(match[7]) % 2000 % 100 + 2000, month, day)
+                    if match[5] == "." and not day_first:
+                        raise ValueError
+                elif match:
+                    parts = match.groups()[:3] if match[1] else re.findall("^....|..", match[8])
+                    dates[text] = date(*map(int, parts))
+            orders.append(dates)
+    return orders[0] if orders and orders[0] == orders[-1] else dict.fromkeys(texts)
+
+
+def _day_labels(table: Sheet, column: int | None) -> Array:
+    texts = table.texts(column)
+    known = {text: _without_date(text)[0] for text in set(texts)}
+    return np.array([known[text] for text in texts], object)
+
+
+def _days(table: Sheet, stamp: int | None) -> Days:
+    label = _day_labels(table, stamp)
+    parts = [table.named(name)[:1] for name in ("year|yr|yyyy", "month|m|mo", "day|d|dd")]
+    if not label.any() and all(parts):
+        year, month, day = (table.texts(part[0]) for part in parts)
+        label = year + "-" + month + "-" + day
+    for column in table.named(_DAY):
+        if not label.any() or not _day_labels(table, column).any():
+            texts, dated = table.texts(column), _day_labels(table, column)
+            label = label if label.any() else np.where(dated != "", dated, texts)
+    dates = _dates(list(set(label)))
+    known = {
+        text: day.weekday()
+        if day
+        else _NAMED_DAYS.get(fold(text), _NAMED_DAYS.get(fold(text)[:3], -1))
+        for text, day in dates.items()
+    }
+    return Days(label, np.array([known[text] for text in label], np.int64))
+
+
+def _more_days(table: Sheet, first: int | None, last: int | None) -> Array:
+    """The whole days between the dates in two columns."""
+    labels = [_day_labels(table, column) for column in (first, last)]
+    dates = _dates(list({*labels[0], *labels[1]}))
+    number = {text: day.toordinal() if day else np.nan for text, day in dates.items()}
+    start, end = (np.array([number[text] for text in each], float) for each in labels)
+    return np.nan_to_num(end - start).clip(0)
+
+
+def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
+    """From a start and an end, a range, a time stamp or an hour, and a date or a day."""
+    length = table.named(_LENGTH)[:1] if not table.named("hour|hh|hr") else []
+    first, times_s = _times(table, _START, strict=strict)
+    last, ends_s = _times(table, _END, strict=strict)
+    if first is None and last is None:
+        first, times_s = _times(table, _PERIOD, strict=strict)
+        if first is None:
+            first, times_s = (
+                _times(table, _DAY, strict=False) if _has_stamps(table) else (None, times_s)
+            )
+        elif minute := table.named("minutes?|min|mm"):
+            times_s = times_s + 60 * np.nan_to_num(table.numbers(minute[0]))[:, None]
+    start_s = times_s[:, 0]
+    end_s = times_s[:, 1] if last is None else ends_s[:, 0] + DAY_S * _more_days(table, first, last)
+    if first is not None and last is not None:
+        missing = np.isnan(start_s) != np.isnan(end_s)
+        table.refuse(missing, None, "a period needs a start and an end.")
+    if length and length[0] not in table.used and np.isnan(end_s).all():
+        span_s = 60 * np.array([parse_number(text) for text in table.peek(length[0])])
+        if (span_s > 0).all():
+            table.used.add(length[0])
+            start_s, end_s = start_s, np.nan_to_num(start_s) + span_s
+            return Periods(start_s, end_s), _days(table, first)
+    table.refuse(
+        (start_s == end_s) & (start_s > 0),
+        None,
+        "the period ends when it starts. Give a later end.",
+    )
+    start_s = start_s % DAY_S
+    end_s = np.where(end_s <= start_s, end_s + DAY_S, end_s)
+    for short_s in 60, 1:  # as in 08:00-08:14
+        end_s = end_s + short_s * ((start_s % 300 == 0) & ((end_s + short_s) % 300 == 0))
+    if first is None:
+        return Periods(np.full(len(end_s), np.inf if last is not None else np.nan), end_s), _days(
+            table, last
+        )
+    return Periods(start_s, end_s), _days(table, first)
+
+
+def _has_stamps(table: Sheet) -> bool:
+    """Whether a column of dates has times too, other than a spreadsheet's midnight."""
+    clocks = {_without_date(t)[1] for c in table.named(_DAY)[:1] for t in set(table.peek(c))}
+    return any(re.search(r"[1-9]\d?:\d\d|:[1-5]", clock) for clock in clocks)
+
+
+def on_such_days(days: Days, moment: Moment, group: Array, label: str, notes: list[str]) -> Array:
+    """A mask of the rows for days like the run's: working days, or else the same weekday.
+
+    A `group` of rows that has no such day keeps the others.
+    """
+    own = WEEKDAYS.index(moment.weekday)
+    unlike = (days.weekday >= 0) & (days.weekday > 4 if own < 5 else days.weekday != own)
+    keep = ~unlike | (np.bincount(group, ~unlike)[group] == 0)
+    if not keep.all():
+        kind = "at weekends" if own < 5 else "on other weekdays"
+        notes.append(
+            f"{label}: left out {counted(len(set(days.label[~keep])), 'day')} {kind}, as the run "
+            f"is on a {moment.weekday.title()} (weekday)."
+        )
+    if (unlike & keep).any():
+        notes.append(
+            f"{label}: used {counted((unlike & keep).sum(), 'row')} from days unlike a "
+            f"{moment.weekday.title()}, as there are no others (weekday)."
+        )
+    if len(unknown := set(days.label[days.weekday < 0]) - {""}) > 1:
+        notes.append(
+            f"{label}: averaged {counted(len(unknown), 'day')} whose weekday is not clear. Write "
+            "dates like 2026-03-24 to have weekends left out."
+        )
+    return keep

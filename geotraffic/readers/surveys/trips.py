@@ -1,0 +1,269 @@
+"""Origin-destination tables, long or as a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, distinct
+from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S, Moment
+from geotraffic.base.sheet_files import read_sheet
+from geotraffic.base.sheets import Sheet
+from geotraffic.base.text import words
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log
+from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
+from geotraffic.readers.surveys.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
+from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
+from geotraffic.readers.surveys.pooling import MOST_FLOWS, pooled
+from geotraffic.readers.surveys.times import Periods, on_such_days, read_times
+from geotraffic.readers.surveys.vehicles import driven, kind_column
+from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, kind_of
+from geotraffic.readers.surveys.zones import read_zones
+
+_SIDES = (("origin", "orig", "from", "o", "source"), ("destination", "dest", "to", "d", "target"))
+_ZONE_SUFFIXES = ("", "zone", "zone_id", "taz", "id")
+_RATE = (
+    "veh_h",
+    "vph",
+    "veh_hr",
+    "veh_per_h",
+    "vehicles_per_hour",
+    "flow_veh_h",
+    "trips_h",
+    "flow",
+)
+_NUMBER = ("trips", "total", "volume", "demand", "vehicles", "count", "value")
+_DAILY = ("daily_trips", "trips_per_day", "trips_day", "veh_day", "daily")
+_DEPARTURE = r"(departure|depart|dep|start)( ?time)?"
+_SLOTS_MIN = (60, 30, 20, 15, 10, 5)
+
+
+class Choices(NamedTuple):
+    """What a scenario says about reading its trips."""
+
+    zones: Path | None = None
+    zone_id: str | None = None
+    modes: Sequence[str] | None = None
+    peak_hour_share: float | None = None
+    moment: Moment = Moment()
+
+
+class _Flows(NamedTuple):
+    places: Array
+    """Zones' names, or rows of (longitude, latitude)."""
+    origin: Array
+    destination: Array
+    veh_h: Array
+    periods: Periods | None = None
+
+
+def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
+    """Trips between coordinates, between the features of a layer, or between a network's zones."""
+    choices = choices or Choices()
+    flows, warnings = _read(path, choices)
+    rows, log = np.flatnonzero(flows.veh_h > 0), Log([], warnings)
+    if not len(rows):
+        raise InputError(f"{path} has no trips: it has no rows, or only zeros.")
+    veh_h = flows.veh_h[rows]
+    if len(rows) > MOST_FLOWS:
+        rows, veh_h = _pooled(flows, rows, path, warnings)
+    used, place = np.unique([flows.origin[rows], flows.destination[rows]], return_inverse=True)
+    names, (origin, destination) = flows.places[used], place.reshape(2, -1)
+    if zoned := names.ndim == 1:
+        geometry = np.full(len(names), None)
+        if choices.zones:
+            geometry = read_zones(choices.zones, names, choices.zone_id, log)
+    else:
+        geometry = shapely.points(names)
+        names = np.array([f"{lon:.6f}, {lat:.6f}" for lon, lat in names], object)
+    start_s, end_s = (
+        (each[rows] for each in flows.periods) if flows.periods else [veh_h * np.nan] * 2
+    )
+    return TripTable(
+        names,
+        geometry,
+        origin,
+        destination,
+        veh_h,
+        start_s,
+        end_s,
+        zoned,
+        (*log.notes,),
+        (*warnings,),
+    )
+
+
+def _read(path: Path, choices: Choices) -> tuple[_Flows, list[str]]:
+    if is_omx(path):
+        warnings: list[str] = []
+        return _of_matrix(read_omx(path, choices.modes, warnings)), warnings
+    sheet = read_sheet(path)
+    if table := sheet.find_header(_is_long):
+        return _long(table.without_sums(), choices), sheet.warnings
+    if matrix := matrix_in(sheet):
+        if choices.modes:
+            raise InputError(f"demand.modes: {path} is one matrix, and has no modes.")
+        return _of_matrix(matrix), sheet.warnings
+    raise InputError(
+        f"{path} needs the columns origin, destination and trips (or veh_h); or origin_lon, "
+        "origin_lat, destination_lon, destination_lat and trips; or a matrix with the zones' "
+        f"ids along its top and down its side. {sheet.seen()}"
+    )
+
+
+def _pooled(flows: _Flows, rows: Array, path: Path, warnings: list[str]) -> tuple[Array, Array]:
+    ends = [flows.origin[rows], flows.destination[rows]]
+    if flows.periods:
+        start_s, end_s = (np.nan_to_num(each[rows]) for each in flows.periods)
+        period = np.unique(start_s * 4 * DAY_S + end_s, return_inverse=True)[1]
+        ends = [np.unique(period * len(flows.places) + end, return_inverse=True)[1] for end in ends]
+    kept, veh_h, least_veh_h = pooled(ends[0], ends[1], flows.veh_h[rows])
+    warnings.append(
+        f"{path} has {len(rows):,} flows, and the limit is about {MOST_FLOWS:,}. Those under "
+        f"{least_veh_h:.2g} veh/h were pooled into fewer from the same origins, to destinations "
+        "that keep their totals."
+    )
+    return rows[kept], veh_h
+
+
+def _of_matrix(matrix: Matrix) -> _Flows:
+    names, place = distinct(np.append(matrix.down, matrix.across))
+    down, across = np.split(place.astype(np.int32), [len(matrix.down)])
+    return _Flows(
+        names, np.repeat(down, len(across)), np.tile(across, len(down)), matrix.veh_h.ravel()
+    )
+
+
+def _end_column(table: Sheet, side: int, suffixes: tuple[str, ...]) -> int | None:
+    names = [prefix + suffix for prefix in _SIDES[side] for suffix in suffixes]
+    return table.column(
+        *names, *(suffix + prefix for prefix in _SIDES[side] for suffix in suffixes)
+    )
+
+
+def _has_coordinates(table: Sheet) -> bool:
+    axes = (LONGITUDE, LATITUDE)
+    return all(_end_column(table, side, axis) is not None for side in (0, 1) for axis in axes)
+
+
+def _mode_columns(table: Sheet) -> dict[str, int]:
+    """Columns like "car" or "transit_trips"."""
+    found = {}
+    for at, name in enumerate(table.header):
+        rest = [word for word in words(name) if word not in ("trips", "trip", "by", "demand")]
+        if rest and all(kind_of(word) in ("motor", "bus", "other") for word in rest):
+            found[name] = at
+    return found
+
+
+def _is_long(table: Sheet) -> bool:
+    has_zones = all(_end_column(table, side, _ZONE_SUFFIXES) is not None for side in (0, 1))
+    return (has_zones or _has_coordinates(table)) and bool(
+        table.column(*_RATE, *_NUMBER, *_DAILY) is not None
+        or _mode_columns(table)
+        or table.named(_DEPARTURE)
+    )
+
+
+def _ends(table: Sheet) -> tuple[Array, Array]:
+    """The distinct places, and each row's two."""
+    ends = []
+    for side in 0, 1:
+        if _has_coordinates(table):
+            lon, lat = (_end_column(table, side, axis) for axis in (LONGITUDE, LATITUDE))
+            ends.append(table_lonlat(table, lon, lat))
+            missing = np.isnan(ends[-1][:, 0])
+        else:
+            ends.append(table.texts(_end_column(table, side, _ZONE_SUFFIXES)))
+            missing = ends[-1] == ""
+        table.refuse(missing, None, f"the {_SIDES[side][0]} is missing. Fill it in.")
+    both = np.concatenate(ends)
+    places, place = (
+        np.unique(both, axis=0, return_inverse=True) if both.ndim == 2 else distinct(both)
+    )
+    return places, place.reshape(2, -1)
+
+
+def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
+    """Each row's motor trips, their unit ("hour", "day" or ""), and the row's mode."""
+    column, wide = table.column(*_RATE, *_NUMBER, *_DAILY), _mode_columns(table)
+    label, no_mode = str(table.path), table.texts(None)
+    is_part = {kind_of(name) for name in wide} <= {"motor"}  # as lorries are of a total
+    if wide and (column is None or choices.modes or not is_part):
+        names = driven(wide, choices.modes, label, table.warnings)
+        table.used.update(wide.values())
+        return np.nansum([amounts(table, wide[name]) for name in names], axis=0), "", no_mode
+    trips = np.ones(len(table.rows)) if column is None else amounts(table, column)
+    if (blank := np.isnan(trips)).any():
+        table.warnings.append(
+            f"{table.path}: left out {counted(blank.sum(), 'row')} with no number of trips, the "
+            f"first on line {table.lines[blank.argmax()]}."
+        )
+    mode = table.texts(kind_column(table))
+    if mode.any() or choices.modes:
+        kept = set(driven(mode, choices.modes, label, table.warnings))
+        trips = trips * np.array([each in kept for each in mode])
+    name = "" if column is None else table.header[column]
+    daily = has_unit(PER_DAY, name) or (column is not None and column == table.column(*_DAILY))
+    return trips, "day" if daily else "hour" if table.column(*_RATE) is not None else "", mode
+
+
+def _in_slots(table: Sheet, periods: Periods) -> Periods:
+    """Trips with only a time of departure set off within the longest slot that those allow."""
+    start_s, end_s = periods
+    table.refuse(
+        np.isinf(start_s) | (np.isnan(start_s) & (end_s > 0)),
+        None,
+        "a period needs a start and an end.",
+    )
+    lone = ~np.isnan(start_s) & np.isnan(end_s)
+    if not lone.any():
+        return periods
+    slot_min = next((m for m in _SLOTS_MIN if not (start_s[lone] % (60 * m)).any()), _SLOTS_MIN[-1])
+    table.warnings.append(
+        f"{table.path} gives times of departure, and each row's trips are spread over the "
+        f"{slot_min} minutes that hold theirs. Give start and end to choose."
+    )
+    start_s = np.where(lone, start_s - start_s % (60 * slot_min), start_s)
+    return Periods(start_s, np.where(lone, start_s + 60 * slot_min, end_s))
+
+
+def _name_repeats(table: Sheet, keys: list[Array], counts: Array) -> None:
+    """Say where rows for one pair are added up although nothing that was read tells them apart."""
+    rows = np.flatnonzero(counts)
+    order = np.lexsort([key[rows] for key in keys])
+    fresh = np.any([np.diff(key[rows][order], prepend=-2) != 0 for key in keys], axis=0)
+    if not fresh.all():
+        unread = {name: texts[rows][order] for name, texts in table.unread().items()}
+        table.warnings.append(
+            f"{table.path}: added up rows for the same origin, destination and time, such as line "
+            f"{table.lines[rows[order][~fresh].min()]}. {differing(unread, np.cumsum(fresh))}"
+        )
+
+
+def _long(table: Sheet, choices: Choices) -> _Flows:
+    places, (origin, destination) = _ends(table)
+    table.used.update(table.named("duration( min| mins| minutes)?|minutes|time min"))  # of the trip
+    (trips, unit, mode), (periods, days) = _trips(table, choices), read_times(table, strict=True)
+    periods, warnings = _in_slots(table, periods), table.warnings
+    span_s = np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
+    if unit == "day":
+        trips = trips * hourly_share(choices.peak_hour_share, choices.moment, table.path, warnings)
+    elif not unit:
+        share = 3600 / span_s
+        if choices.peak_hour_share:
+            share = np.where(span_s == DAY_S, choices.peak_hour_share, share)
+        trips = trips * share
+    kept = on_such_days(days, choices.moment, 0 * origin, str(table.path), warnings)
+    if (day_count := len(set(days.label[kept]))) > 1:
+        warnings.append(f"{table.path}: took the mean of {counted(day_count, 'day')}.")
+    trips = trips * kept / max(day_count, 1)
+    keys = [origin, destination, np.nan_to_num(periods.start_s, nan=-1), span_s]
+    _name_repeats(table, keys + [distinct(each)[1] for each in (mode, days.label)], trips > 0)
+    return _Flows(places, origin, destination, trips, periods)

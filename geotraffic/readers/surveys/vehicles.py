@@ -1,0 +1,59 @@
+"""Which rows and columns of a table are of motor traffic."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.sheets import Sheet
+from geotraffic.base.text import fold
+from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.vocabulary import kind_of
+
+_SURELY = (
+    r"(\w+ )*(modes?|modus|verkehrsmittel|fahrzeug\w*|fhwa|(vehicle|veh|user) ?(class|type|cat\w*))"
+    r"( \w+)*|class|vehicle"
+)
+
+
+def kind_column(table: Sheet) -> int | None:
+    """The column that gives each row's mode or class of vehicle, by its name or its values."""
+    for column in table.named(_SURELY):
+        return column
+    for column in table.named(".+"):
+        values = set(table.peek(column)) - {""}
+        if 1 < len(values) < 20 and not re.search("name|street|road", fold(table.header[column])):
+            kinds = [kind_of(text) for text in values]
+            if "motor" in kinds and kinds.count(None) <= len(kinds) / 4:
+                return column
+    return None
+
+
+def driven(
+    modes: Iterable[str], asked: Sequence[str] | None, label: str, warnings: list[str]
+) -> list[str]:
+    """The modes that are `asked` for, or else those that may put a vehicle on the road."""
+    modes = list(dict.fromkeys(modes))
+    if asked is not None:
+        for name in asked:
+            if fold(name) not in map(fold, modes):
+                hint = suggest(name, modes) or f" It has {examples(modes, 12)}."
+                raise InputError(f'demand.modes: {label} has no mode "{name}".{hint}')
+        return [mode for mode in modes if fold(mode) in map(fold, asked)]
+    kept = [mode for mode in modes if kind_of(mode) not in ("other", "bus")]
+    if any(kind_of(mode) == "motor" for mode in kept):
+        kept = [mode for mode in kept if kind_of(mode) == "motor" or not mode]
+    if not kept:
+        raise InputError(
+            f"{label} has no trips by car, only {examples(modes, 12)}. "
+            "Name those to simulate with modes under [demand]."
+        )
+    left_out = [mode for mode in modes if mode not in kept]
+    if left_out or (len(kept) > 1 and not all(map(kind_of, kept))):
+        warnings.append(
+            f"{label}: simulated the trips by {examples(kept, 8)}, a car for each"
+            + (f", and left out {examples(left_out, 8)}" if left_out else "")
+            + ". Set modes under [demand] to choose."
+        )
+    return kept

@@ -1,0 +1,87 @@
+"""The words that surveys use for headings, turns, kinds of vehicle and units."""
+
+import re
+from typing import Literal
+
+from geotraffic.base.text import fold, words
+
+_COMPASS_DEG = {
+    point: 22.5 * k
+    for k, point in enumerate("n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split())  # noqa: SIM905
+}
+_SPELLED = {
+    "n": "north|norden|norte|nord|noord",
+    "s": "south|suden|sued|sud|sur|zuid",
+    "w": "westen|west|ouest|oeste|ovest",
+    "e": "east|osten|oost|ost|este|est",
+}
+_TURNS = {
+    "left": "l|lt|left|links|gauche",
+    "through": "t|th|thr|thru|through|straight|straighton|straightahead|ahead|geradeaus",
+    "right": "r|rt|right|rechts|droite",
+    "u_turn": "u|ut",
+}
+ALONG = {"ab": 1, "ft": 1, "forward": 1, "fwd": 1, "ba": -1, "tf": -1, "backward": -1, "bwd": -1}
+"""Along a line as it is drawn, or against it."""
+BOTH = re.compile(r"|both(ways|directions)?|two(way)?|2way|all|total|combined|na|b|c|nbsb|ebwb")
+
+Kind = Literal["total", "motor", "bus", "other"]
+_KINDS: dict[Kind, re.Pattern[str]] = {
+    "other": re.compile(
+        r"walk(ing)?|foot|peds?|pedestrians?|e?bikes?|bicycles?|cycles?|cycling|cyclists?|pedal"
+        r"|biking|fahrrad|rad|fuss|velos?|transit|public|pt|opnv|ov|rail|train|trams?|metro|subway"
+        r"|ferry|passengers?|pax|scooters?|active|non"
+    ),
+    "bus": re.compile(r"bus|buses|busses|coach|coaches|psv"),
+    "motor": re.compile(
+        r"cars?|autos?|automobiles?|drive|drivers?|driving|drove|sov|hov|sr|da|carpool(ed)?|taxis?|tnc"
+        r"|vans?|trucks?|lorry|lorries|hgvs?|lgvs?|ogv|lcv|hcv|goods|freight|lights?|heavy|heavies"
+        r"|mediums?|motorcycles?|motorbikes?|mopeds?|mc|wheeled|pkw|lkw|miv|vl|pl|voitures?"
+    ),
+}
+PER_HOUR = re.compile(r"vph|vphr|hourly|(veh|vehicles|trips|pcu|kfz|flow)s? (per )?(h|hr|hour)")
+PER_DAY = re.compile(r"aadt|aadf|adt|awdt|aawdt|aawt|awt|dtv|tmja|imd|vpd|daily|(per|veh) day|24 h")
+
+
+def has_unit(unit: re.Pattern[str], name: str) -> bool:
+    """Whether some words of a column's name state a unit."""
+    return re.search(rf"\b({unit.pattern})\b", " ".join(words(name))) is not None
+
+
+def compass_deg(text: str) -> tuple[float, bool] | None:
+    """The degrees of "NE", "NB" or "northbound", and whether it says that it is a heading."""
+    point = "".join(words(text))
+    for letter, spellings in _SPELLED.items():
+        point = re.sub(spellings, letter, point)
+    found = re.fullmatch(r"(to|towards?|from)?([nesw]{1,3})(?:ern)?(bound|bd|b|wards?)?", point)
+    if not found or found[2] not in _COMPASS_DEG:
+        return None
+    return (_COMPASS_DEG[found[2]] + 180 * (found[1] == "from")) % 360, bool(found[1] or found[3])
+
+
+def turn_of(text: str) -> str:
+    """One of "left", "through", "right" and "u_turn"; or ""."""
+    word = re.sub(r"^turn|turn(s|ing)?$", "", fold(text))
+    return next((turn for turn, forms in _TURNS.items() if re.fullmatch(forms, word)), "")
+
+
+def movement_of(text: str) -> tuple[float, str] | None:
+    """The heading and the turn of "NBL", "eb_thru" or "Southbound Right"."""
+    code = fold(text)
+    for cut in range(2, len(code)):
+        heading, turn = compass_deg(code[:cut]), turn_of(code[cut:])
+        if heading and heading[1] and turn:
+            return heading[0], turn
+    return None
+
+
+def kind_of(text: str) -> Kind | None:
+    """What travels, by a name like "HGV", "car passenger" or "all motor vehicles"."""
+    found = words(re.sub(r"(?i)passenger[ _-]?(?=car|veh)|(?<=motor)[ _-](?=cycle|bike)", "", text))
+    for kind, pattern in _KINDS.items():
+        if any(map(pattern.fullmatch, found)):
+            return kind
+    is_total = re.fullmatch(
+        r"(all|totals?|sum|kfz|motor(i[sz]ed)?|vehicles?|modes|lanes)+", fold(text)
+    )
+    return "total" if is_total else None
