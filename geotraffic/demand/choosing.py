@@ -138,14 +138,18 @@ class _CostModel:
         self._mark = np.zeros(element_count, np.int8)
         self._carried = np.zeros(element_count)
         """The cars that the moves of earlier intervals have added to each element's queue."""
+        self._overflow = np.zeros(element_count)
+        """The same, for the queues that those moves start by going beyond a capacity."""
 
     def _flows_veh_h(self, veh_h: Array) -> Array:
         return replace(self._routes, veh_h=veh_h).flows_veh_h(len(self._mark))
 
     def _longer_s(self, delay_s: Array, passing_veh_h: Array) -> Array:
         """What the carried cars add to each route. A queue on many of its roads counts once."""
-        self._carried *= np.clip(delay_s / _LASTING_S - 1, 0, 1)
-        longer_s = np.maximum(3600 * self._carried / passing_veh_h, -delay_s)
+        lasting = np.clip(delay_s / _LASTING_S - 1, 0, 1)
+        self._carried *= lasting
+        cars = self._carried + (1 - lasting) * self._overflow
+        longer_s = np.maximum(3600 * cars / passing_veh_h, -delay_s)
         return self._routes.highest(longer_s).clip(0) - self._routes.highest(-longer_s).clip(0)
 
     def _trusted(self, moved_veh_h: Array, room_veh_h: Array) -> Array:
@@ -183,5 +187,7 @@ class _CostModel:
                 curves, horizon_s, flow_veh_h, element_s, self._mark, *paths, wanted_veh_h, bias_s
             )
         moved_veh_h = self._trusted(wanted_veh_h - veh_h, room_veh_h)
-        self._carried += self._flows_veh_h(moved_veh_h) * span_s / 3600
+        added_veh_h = self._flows_veh_h(moved_veh_h)
+        self._carried += added_veh_h * span_s / 3600
+        self._overflow = np.maximum(self._overflow + (added_veh_h - spare_veh_h) * span_s / 3600, 0)
         return moved_veh_h

@@ -69,8 +69,8 @@ class _Allowance:
 
     def step(self, error: float) -> float:
         """The share of a full round to take next."""
-        self._left = min(self._left - 1, (error / self._tolerance - 1) / _FADE)
-        return min(max(self._left, 0.0), 1.0)
+        self._left -= 1
+        return min(max(min(self._left, (error / self._tolerance - 1) / _FADE), 0.0), 1.0)
 
 
 class _Damping:

@@ -19,9 +19,9 @@ from geotraffic.solver.mesh import Mesh, build_mesh
 from geotraffic.solver.problem import Problem
 from geotraffic.solver.run import Run, Totals
 
-STEP_S_UP_TO_KM = {100.0: 0.5, 400.0: 1.0, np.inf: 2.0}
-"""The usual time step by directed length. Work goes with length over the step's square, and the
-default pieces of output coarsen in the same way; `docs/performance.md` has the cost in accuracy."""
+STEP_S_UP_TO_KM = {1000.0: 0.5, 2500.0: 1.0, np.inf: 2.0}
+"""The usual time step by directed length. Work goes with length over the step's square.
+`docs/performance.md` has the cost in accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
