@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from geotraffic.api.result import Result, load_result
     from geotraffic.api.running import run, simulate
     from geotraffic.api.sweeping import sweep
+    from geotraffic.base.bundled import demo_district
     from geotraffic.base.errors import InputError
     from geotraffic.network.model import Network
-    from geotraffic.readers.bundled import demo_district
     from geotraffic.readers.read import read_network
 
 __all__ = [
@@ -44,7 +44,7 @@ _HOMES = {
     "Network": "network.model",
     "Result": "api.result",
     "compare": "api.comparison",
-    "demo_district": "readers.bundled",
+    "demo_district": "base.bundled",
     "load_result": "api.result",
     "read_network": "readers.read",
     "run": "api.running",

@@ -14,7 +14,7 @@ from geotraffic.base.errors import InputError, located
 from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
-from geotraffic.readers.read import load_network
+from geotraffic.readers.read import load_network, network_at
 from geotraffic.results.model import ARCHIVE
 from geotraffic.results.storage import read_folder
 from geotraffic.scenario.files import make_scenario, overridden, read_toml, validate
@@ -80,7 +80,14 @@ def _with_trips_of_its_run(
     earlier = make_scenario(tomllib.loads(run.scenario_toml))
     update: dict[str, Any] = {"demand": demand.model_copy(update={"trips": folder})}
     if inherit:
-        kept = {"start", "duration_min", "warmup_min", "model"} - scenario.model_fields_set
+        kept = {
+            "start",
+            "weekday",
+            "date",
+            "duration_min",
+            "warmup_min",
+            "model",
+        } - scenario.model_fields_set
         update |= {key: getattr(earlier, key) for key in kept}
         update["demand"] = overridden(Demand(routing=earlier.demand.routing), update["demand"])
     sentence = (
@@ -116,10 +123,10 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     if isinstance(source, Network):
         for key in scenario.model_fields_set & {"network", *ReadOptions.model_fields}:
             raise InputError(f"{key} is about reading roads. Give it to read_network instead.")
-        network = source
+        network = network_at(source, scenario.moment)
     else:
         in_memory = not (source is None or isinstance(source, str | PathLike))
-        network = load_network(source if in_memory else scenario.network, scenario)
+        network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
         if scenario.network and not in_memory:
             scenario = _with_trips_of_its_run(scenario, network, warnings, inherit=file is None)
     if warnings:

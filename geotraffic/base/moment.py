@@ -1,11 +1,14 @@
 """The time that a run stands for, which picks the rows of tables and the rules of maps."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 DAY_S = 86_400
+USUAL_WEEK = datetime.date(2026, 10, 12)
+"""The Monday of the week that stands for any: fixed, so that a scenario always gives the same."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,12 @@ class Moment:
     start_s: float = 8 * 3600.0
     """In seconds after midnight."""
     duration_s: float = 3600.0
+    date: datetime.date | None = None
+
+    @property
+    def day(self) -> datetime.date:
+        """The date on which it starts."""
+        return self.date or USUAL_WEEK + datetime.timedelta(WEEKDAYS.index(self.weekday))
 
     def __str__(self) -> str:
         if self.duration_s >= DAY_S:

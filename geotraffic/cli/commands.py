@@ -71,7 +71,7 @@ def demo(
     threads: Threads = None,
 ) -> None:
     """Simulate an hour of central Helsinki, offline."""
-    from geotraffic.readers.bundled import demo_district
+    from geotraffic.base.bundled import demo_district
 
     run(demo_district(), output, None, None, duration_min, demand_scale, formats, threads)
 

@@ -14,6 +14,7 @@ import numpy as np
 from geotraffic.base.columns import Array, group_starts
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import Lanes, SignalPlan
+from geotraffic.network.connectors import of_connectors
 from geotraffic.network.elements import marks_hold
 from geotraffic.network.model import Network
 
@@ -40,6 +41,8 @@ def _guessed(count: int, sides: tuple[int, ...], exit_lanes: tuple[int, ...]) ->
 
     `sides` is 1 for a turn to the far side, 0 for straight on and -1 for the near side.
     """
+    if len(sides) < 2:
+        return (frozenset(range(count)),) * len(sides)
     turning = 1 if 0 in sides else math.ceil(count / len(sides))
     widths = [
         min(most, turning if side else count) for side, most in zip(sides, exit_lanes, strict=True)
@@ -122,7 +125,7 @@ def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] 
         for turn, green in zip(plan.turns.tolist(), plan.green, strict=True)
     }
     order = np.lexsort((-bend_deg, turns.from_road))
-    bay_m, layouts = np.full(len(roads), np.inf), []
+    bay_m, layouts, free = np.full(len(roads), np.inf), [], of_connectors(network)
     for road in np.flatnonzero((np.diff(first) > 1) & (marked | (whole > 1))).tolist():
         rows, count = order[first[road] : first[road + 1]], int(whole[road])
         width = lanes[road] / count
@@ -133,9 +136,13 @@ def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] 
                 given_m = np.nan_to_num(roads.bay_length_m[road], nan=USUAL_BAY_M)
                 bay_m[road] = min(given_m, roads.length_m[road])
         else:
-            exits = tuple(whole[turns.to_road[rows]].tolist())
-            use = _guessed(count, tuple(side[rows].tolist()), exits)
+            real = rows[~free[rows]]
+            exits = tuple(whole[turns.to_road[real]].tolist())
+            guess = dict(zip(real, _guessed(count, tuple(side[real].tolist()), exits), strict=True))
+            use = tuple(guess.get(turn, frozenset(range(count))) for turn in rows)
             use = _apart(use, [greens.get(turn, b"") for turn in rows.tolist()])
+        everywhere = frozenset().union(*use)
+        use = tuple(everywhere if free[turn] else own for turn, own in zip(rows, use, strict=True))
         layouts.append((road, rows, width, _groups(use)))
 
     most = max((len(groups) for *_, groups in layouts), default=1)

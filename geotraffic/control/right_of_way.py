@@ -11,7 +11,8 @@ from geotraffic.base.columns import Array, components, expand, group_starts, sum
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import RightOfWay, Rivals
 from geotraffic.kernels import capacity as kinds
-from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
+from geotraffic.network.classes import CONNECTOR, FREEWAY_RANK, is_link, ranks
+from geotraffic.network.connectors import of_connectors
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 
@@ -32,14 +33,15 @@ _OPPOSITE_DEG, _MERGING_DEG, _LANE_OFFSET_DEG = 135.0, 45.0, 0.5
 
 
 def _pairs(network: Network) -> tuple[Array, Array]:
-    """Every ordered pair of turns at one junction that come from different roads."""
+    """Every ordered pair of turns at one junction that come from different real roads."""
     origin = network.turns.from_road
     junction = network.roads.end[origin]
     order = np.argsort(junction, kind="stable")
     first = group_starts(junction, len(network.junctions))
     turn, other = expand(np.diff(first)[junction])
     rival = order[first[junction[turn]] + other]
-    different = origin[turn] != origin[rival]
+    real = ~of_connectors(network)
+    different = (origin[turn] != origin[rival]) & real[turn] & real[rival]
     return turn[different], rival[different]
 
 
@@ -155,7 +157,7 @@ def _by_gaps(meetings: _Meetings, at_sign: Array) -> tuple[Array, Array, Array, 
 def _in_turn(meetings: _Meetings, at_sign: Array) -> Array:
     """A mask of the roads whose drivers go in turn: at an all-way stop, or where equals cross."""
     m, roads, count = meetings, meetings.network.roads, len(meetings.network.junctions)
-    approaches = np.bincount(roads.end, minlength=count)
+    approaches = sum_by(roads.end, roads.highway != CONNECTOR, count)
     all_way = (sum_by(roads.end, roads.stop_sign, count) == approaches) & (approaches > 1)
     top = m.standing >= m.highest(m.standing, at_sign[m.turn])
     tied = at_sign[m.turn] & m.crosses & ~m.opposite & top[m.own] & top[m.other]
@@ -200,6 +202,7 @@ def right_of_way(network: Network) -> RightOfWay:
     on_green = m.of_turns(meets)
     gap_s[on_green], follow_up_s[on_green] = _ON_GREEN
 
+    into_ring &= ~of_connectors(network)
     kind = np.select(
         [by_gaps, into_ring, in_turn, on_green & inner, on_green],
         [kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN, kinds.WITHIN_SIGNAL, kinds.PERMITTED],

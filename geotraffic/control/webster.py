@@ -12,7 +12,7 @@ from geotraffic.base.errors import InputError
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.junction_model import lane_loads, saturation_veh_h
 from geotraffic.control.plan import Lanes, SignalPlan
-from geotraffic.network.classes import ranks
+from geotraffic.network.classes import CONNECTOR, ranks
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 
@@ -39,11 +39,12 @@ class _Stage:
 
 
 def controlled_turns(network: Network) -> dict[int, Array]:
-    """For each signal, the turns at its stop lines. Roads inside a signal have none."""
+    """For each signal, the turns at its stop lines. Connectors and inner roads have none."""
     origin = network.turns.from_road
     signal = network.junctions.signal[network.roads.end[origin]]
     rows = defaultdict(list)
-    for turn in np.flatnonzero((signal >= 0) & ~network.roads.inside_signal[origin]).tolist():
+    free = network.roads.inside_signal | (network.roads.highway == CONNECTOR)
+    for turn in np.flatnonzero((signal >= 0) & ~free[origin]).tolist():
         rows[int(signal[turn])].append(turn)
     return {number: np.array(turns) for number, turns in rows.items()}
 

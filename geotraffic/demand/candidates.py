@@ -14,6 +14,7 @@ from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.streets import streets
 from geotraffic.demand.synthetic import main_roads, synthetic_trips
 from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
 
 MOST_SITES = 4000
 EXTRA_SHARE = 0.15
@@ -26,7 +27,8 @@ _DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 4, 4, 0.15, 2.5, 1
 def main_street_sites(network: Network) -> sparse.csr_array:
     """Shaped (sites, elements): the main roads, each with its other direction, or the longest."""
     roads, count = network.roads, len(network.roads)
-    road = np.flatnonzero(main_roads(network) & (roads.opposite < np.arange(count)))
+    main = main_roads(network) & (roads.part_time != SHUT)
+    road = np.flatnonzero(main & (roads.opposite < np.arange(count)))
     road = np.sort(road[np.argsort(-roads.length_m[road], kind="stable")[:MOST_SITES]])
     two_way = np.flatnonzero(roads.opposite[road] >= 0)
     rows = np.append(np.arange(len(road)), two_way)

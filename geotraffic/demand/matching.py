@@ -19,6 +19,7 @@ from geotraffic.network.carriageways import headings_at_deg
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
 from geotraffic.readers.surveys.observations import CountTable, differing
 from geotraffic.scenario.schema import Selector
 from geotraffic.scenario.selection import BEARING_TOLERANCE_DEG, Finder
@@ -160,6 +161,8 @@ class _Matcher:
             paths = self.turnings.paths(sites, row)
             return {tuple(count + turn for turn in path): 1.0 for path in paths}
         seen = self._roads(row)
+        if all(self.network.roads.part_time[road] == SHUT for (road,) in seen):
+            raise InputError("the map closes its road at the run's time")
         if self.table.one_side[row] and sum(seen.values()) > 1.5:
             raise InputError("it is of one direction, and does not say which")
         return seen

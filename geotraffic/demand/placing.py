@@ -15,6 +15,7 @@ from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
 from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.scenario.clock import daily_s
 
@@ -59,7 +60,8 @@ class PlacedTrips:
 def fronted_roads(network: Network) -> Array:
     """A mask of the roads on which trips can have an address."""
     roads = network.roads
-    return (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway) & ~inner_roads(network)
+    fronted = (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway)
+    return fronted & ~inner_roads(network) & (roads.part_time != SHUT)
 
 
 def active_share(first_s: Array, last_s: Array, start_s: float, end_s: float) -> Array:

@@ -135,7 +135,7 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
 
 def change_sentences(timeline: Timeline, setting: Setting) -> list[str]:
     """What the scenario changes."""
-    sentences = list(dict.fromkeys(change.sentence for change in timeline.changes))
+    sentences = list(dict.fromkeys(each.sentence for each in timeline.changes if each.sentence))
     sentences += [*setting.rebuilt, *(each.sentence for each in setting.developments)]
     for count, what in (
         (len(setting.signals.timings), "set by the scenario"),

@@ -25,7 +25,7 @@ def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Tabl
     given = ~np.isnan(timeline.network.roads.capacity_veh_h)
     changed = np.zeros(len(length_m), bool)
     for change in timeline.changes:
-        changed[change.roads] = True
+        changed[change.roads] |= bool(change.sentence)
     return {
         "jam_density_veh_km": jam_veh_km,
         "capacity_veh_h": capacity_veh_h,

@@ -10,7 +10,8 @@ from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.wording import counted
 from geotraffic.network import joining, pieces
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.controls import Controls, inside_signals
+from geotraffic.network.connectors import with_free_connectors
+from geotraffic.network.controls import FAR_REACH_M, Controls, inside_signals
 from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.elements import BannedPaths
 from geotraffic.network.geometry import ground_m
@@ -60,6 +61,11 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
     settled[roads.start[finished]] = settled[roads.end[finished]] = True
 
     signal, pedestrian = controls.signals()
+    if controls.lone_signs:
+        log.warnings.append(
+            f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no junction "
+            f"ahead within {FAR_REACH_M:g} m."
+        )
     open_end = (draft.arms[vertex] == 1) & ~nodes.true_end & ~settled
     junctions = Junctions(
         junction_id=_junction_ids(nodes),
@@ -71,7 +77,9 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         at_boundary=nodes.at_boundary | _looks_cut(draft.xy_m[vertex], roads, open_end),
         zone=nodes.zone,
     )
-    turns, banned = _turns(draft, replace(roads, source_ids=draft.ways.key[way]), junctions, log)
+    keyed = replace(roads, source_ids=draft.ways.key[way])
+    turns, banned = _turns(draft, keyed, junctions, log)
+    may_turn_back = set(junctions.junction_id[roads.end[_may_turn_back(draft, keyed, junctions)]])
     if barriers := len(np.unique(vertex[nodes.control == Control.BARRIER])):
         log.notes.append(f"Closed streets to cars at {counted(barriers, 'barrier')}.")
 
@@ -92,10 +100,11 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         seams=seams,
     )
     is_new = np.array([road_id not in given_ids for road_id in roads.road_id])
+    is_new &= ~np.isin(junctions.junction_id[roads.end], list(may_turn_back))
     u_turn = hairpins(roads, turns, network.bearings_deg) & is_new[turns.from_road]
     turns = turns.take(~u_turn)
     banned = drivable(joining.joined_paths(banned, successor), turns)
-    return replace(network, turns=turns, banned_paths=banned)
+    return with_free_connectors(replace(network, turns=turns, banned_paths=banned), log)
 
 
 def _junction_ids(nodes: Vertices) -> Array:
@@ -120,8 +129,13 @@ def _looks_cut(xy: Array, roads: Roads, open_end: Array) -> Array:
     return is_cut
 
 
+def _may_turn_back(draft: Draft, roads: Roads, junctions: Junctions) -> Array:
+    ends = zip(roads.source_ids.tolist(), junctions.junction_id[roads.end].tolist(), strict=True)
+    return np.array([end in draft.u_turns for end in ends], bool)
+
+
 def _turns(draft: Draft, roads: Roads, junctions: Junctions, log: Log) -> tuple[Turns, BannedPaths]:
-    turns = plain_turns(roads)
+    turns = plain_turns(roads, _may_turn_back(draft, roads, junctions))
     if not draft.restrictions:
         return turns, BannedPaths.of()
     turns, banned, honoured = restrict(roads, junctions.junction_id, turns, draft.restrictions)

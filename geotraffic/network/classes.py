@@ -17,6 +17,7 @@ class RoadClass(NamedTuple):
     """The usual lanes where the road is one-way, which is mostly as half of a divided road."""
 
 
+CONNECTOR = "centroid_connector"
 ROAD_CLASSES = {
     "motorway": RoadClass(7, 2, 110, carriageway_lanes=2),
     "motorway_link": RoadClass(7, 1, 60),
@@ -31,6 +32,7 @@ ROAD_CLASSES = {
     "unclassified": RoadClass(2, 1, 40),
     "road": RoadClass(2, 1, 50),
     "residential": RoadClass(1, 1, 30),
+    CONNECTOR: RoadClass(1, 1, 30),
     "living_street": RoadClass(0, 1, 15),
     "service": RoadClass(0, 1, 20),
 }

@@ -15,10 +15,14 @@ from geotraffic.network.pieces import Pieces
 
 STOP_LINE_REACH_M = 40.0
 """A signal head or a sign belongs to a junction at most this far along its street."""
+FAR_REACH_M = 100.0
+"""Or this far, for a sign with none nearer, and for heads on a junction's every side."""
 SIGNAL_LINK_M = 40.0
 """Junctions with signals that are at most this far apart along the streets run as one."""
 SIGNAL_SPAN_M = 80.0
 """No two junctions of one signal are farther apart than this."""
+_CROSSING_M = 15.0
+"""A head so near before a crossing for pedestrians is that crossing's."""
 
 
 class _Arrival(NamedTuple):
@@ -46,6 +50,7 @@ class Controls:
         self._head, self._open = head.tolist(), is_open.tolist()
         self._length_m = np.repeat(pieces.length_m, 2).tolist()
         self._level = np.repeat(draft.ways.level[pieces.way], 2).tolist()
+        self.lone_signs = 0
         self._by_tail = np.argsort(tail, kind="stable").tolist()
         self._first = group_starts(tail, len(vertex)).tolist()
 
@@ -64,7 +69,8 @@ class Controls:
         """The steps into a junction that the sign at a node is for."""
         for_all = self._nodes.control[node] == Control.ALL_STOP
         if self._arms[node] <= 2:
-            ahead = self._faced(node, self._junctions_near(node))[:1]
+            ahead = self._faced(node, self._junctions_near(node, FAR_REACH_M))[:1]
+            self.lone_signs += not ahead and self._arms[node] == 2
             if not (ahead and for_all):
                 return [arrival.last_step for arrival in ahead]
             node = ahead[0].node
@@ -79,6 +85,9 @@ class Controls:
         has_head = np.isin(nodes.control, [Control.SIGNAL, Control.CROSSING]) & (nodes.signal < 0)
         heads = {node: self._junctions_near(node) for node in np.flatnonzero(has_head).tolist()}
         junctions = self._signalled_junctions(heads)
+        for node, arrival in self._set_back(heads, junctions).items():
+            heads[node] = [arrival]
+            junctions.add(arrival.node)
         signal, pedestrian = nodes.signal.copy(), nodes.control == Control.CROSSING
         groups = self._group(junctions)
         for number, group in enumerate(groups, signal.max() + 1):
@@ -118,6 +127,40 @@ class Controls:
                     crossed_arms[ahead[0].node].add(ahead[0].last_step)
         # One signalled crossing beside a side street does not make a signalled junction.
         return junctions | {node for node, arms in crossed_arms.items() if len(arms) > 1}
+
+    def _set_back(
+        self, heads: dict[int, list[_Arrival]], signalled: set[int]
+    ) -> dict[int, _Arrival]:
+        """The heads that stand far before a junction, and belong to it all the same.
+
+        They do where it has heads on three arms or on all; and where it has a signal anyway, and
+        a head that says which way it faces is the only one on its arm.
+        """
+        control, far = self._nodes.control, {}
+        near_arms: dict[int, set[int]] = defaultdict(set)
+        for node, near in heads.items():
+            if self._arms[node] != 2 or control[node] != Control.SIGNAL:
+                continue
+            ahead = self._faced(node, self._junctions_near(node, FAR_REACH_M))[:1]
+            if ahead and self._faced(node, near):
+                near_arms[ahead[0].node].add(ahead[0].last_step)
+            elif ahead and not any(
+                control[there] == Control.CROSSING and away_m < _CROSSING_M
+                for there, away_m, _ in self._follow(ahead[0].first_step)
+            ):
+                far[node] = ahead[0]
+        arms = defaultdict(set, {junction: set(steps) for junction, steps in near_arms.items()})
+        for arrival in far.values():
+            arms[arrival.node].add(arrival.last_step)
+        return {
+            node: arrival
+            for node, arrival in far.items()
+            if arrival.last_step not in near_arms[arrival.node]
+            and (
+                len(arms[arrival.node]) >= max(min(self._entries[arrival.node], 3), 2)
+                or (arrival.node in signalled and self._nodes.facing[node] != 0)
+            )
+        }
 
     def _up_to_conflict(self, arrival: _Arrival) -> list[int]:
         """The junction after a stop line and, if the road only forks there, those just beyond."""
@@ -181,19 +224,21 @@ class Controls:
             and (one_way or facing in (0, -1 if arrival.first_step % 2 else 1))
         ]
 
-    def _junctions_near(self, node: int) -> list[_Arrival]:
+    def _junctions_near(self, node: int, reach_m: float = STOP_LINE_REACH_M) -> list[_Arrival]:
         """The next junction along each street from a node, if within reach, nearest first."""
         return sorted(
             _Arrival(distance_m, there, step, last_step)
             for step in self._steps(node)
-            for there, distance_m, last_step in self._follow(step)
+            for there, distance_m, last_step in self._follow(step, reach_m)
             if self._arms[there] > 2
         )
 
-    def _follow(self, step: int) -> Iterator[tuple[int, float, int]]:
+    def _follow(
+        self, step: int, reach_m: float = STOP_LINE_REACH_M
+    ) -> Iterator[tuple[int, float, int]]:
         """Each node within reach up to the next junction, its distance and the step to it."""
         distance_m, origin = 0.0, self._head[step ^ 1]
-        while (distance_m := distance_m + self._length_m[step]) <= STOP_LINE_REACH_M:
+        while (distance_m := distance_m + self._length_m[step]) <= reach_m:
             node, behind = self._head[step], self._head[step ^ 1]
             yield node, distance_m, step
             onward = [other for other in self._steps(node) if self._head[other] != behind]

@@ -104,6 +104,7 @@ class Ways(Columns):
     """The `key` of the way that the data names as this one's other direction, or ""."""
     destination_only: Array
     capacity_veh_h: Array
+    part_time: Array
     gives_way: Array
     """This and the rest describe the end of the line that each direction reaches."""
     stop_sign: Array
@@ -154,6 +155,8 @@ class Draft:
     left_out: LeftOut
     restrictions: tuple[Restriction, ...] = ()
     backdrop: Backdrop = field(default_factory=no_backdrop)
+    u_turns: frozenset[tuple[str, str]] = frozenset()
+    """The ways and the junctions at which the data lets cars turn back."""
 
     @cached_property
     def plane(self) -> LocalPlane:

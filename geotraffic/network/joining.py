@@ -17,6 +17,7 @@ _MUST_MATCH = (
     "speed_guessed",
     "roundabout",
     "destination_only",
+    "part_time",
 )
 
 

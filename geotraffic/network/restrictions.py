@@ -23,6 +23,9 @@ class Restriction(NamedTuple):
     via_ids: tuple[str, ...] = ()
     as_path: bool = False
     """True for a banned path that is kept as it is, even where one banned turn would do."""
+    when: str = ""
+    """The condition under which it holds, if any; `unless` is one under which it does not."""
+    unless: str = ""
 
 
 def restrict(

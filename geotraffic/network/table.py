@@ -39,6 +39,8 @@ def road_table(network: Elements) -> Table:
         "opposite_id": np.where(roads.opposite >= 0, roads.road_id[roads.opposite], ""),
         "banned_to": _banned_to(network),
         "banned_paths": _banned_paths(network),
+        "u_turn": _u_turns(network),
+        "part_time": roads.part_time,
         "destination_only": roads.destination_only,
         "roundabout": roads.roundabout,
         "gives_way": roads.gives_way,
@@ -83,6 +85,16 @@ def _banned_to(network: Elements) -> Array:
     for one, other in zip(plain.from_road[~allowed], plain.to_road[~allowed], strict=True):
         banned_to[one] += ("," if banned_to[one] else "") + roads.road_id[other]
     return banned_to
+
+
+def _u_turns(network: Elements) -> Array:
+    """A mask of the roads at whose end cars may turn back, although they could go on."""
+    roads = network.roads
+    allowed, plain = (
+        np.bincount(t.from_road, roads.opposite[t.from_road] == t.to_road, len(roads))
+        for t in (network.turns, plain_turns(roads))
+    )
+    return allowed > plain
 
 
 def _banned_paths(network: Elements) -> Array:

@@ -19,11 +19,13 @@ def touching_turns(roads: Roads) -> Turns:
     return Turns(from_road, by_start[first[roads.end[from_road]] + position])
 
 
-def plain_turns(roads: Roads) -> Turns:
-    """The turns where nothing is banned: all but U-turns, and those too at dead ends."""
+def plain_turns(roads: Roads, may_turn_back: Array | None = None) -> Turns:
+    """The turns where nothing is banned. U-turns are only at dead ends, and off some roads."""
     turns = touching_turns(roads)
     exits = np.bincount(turns.from_road, minlength=len(roads))
     u_turn = roads.opposite[turns.from_road] == turns.to_road
+    if may_turn_back is not None:
+        u_turn &= ~may_turn_back[turns.from_road]
     return turns.take(~u_turn | (exits[turns.from_road] == 1))
 
 

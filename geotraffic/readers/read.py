@@ -1,14 +1,17 @@
 """Reading a network from any source."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import shapely
 from pydantic import ValidationError
 
 from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.moment import Moment
 from geotraffic.network import findings, regions, snapping
 from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft
@@ -18,6 +21,7 @@ from geotraffic.readers.areas import read_points
 from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.sources import read_source
 from geotraffic.readers.tagged import TaggedLines, to_draft
+from geotraffic.readers.timing import at_time, conditions_in
 
 
 def read_network(
@@ -43,7 +47,8 @@ def read_network(
     Without a source, `place` or `bbox` (west, south, east, north) is downloaded from
     OpenStreetMap. With one, `bbox` and the polygon file `clip` cut it. The options are those of
     a scenario file, described in docs/import.md. What was guessed or left out is in the
-    network's `warnings`. Bad input raises `InputError`.
+    network's `warnings`. Rules for certain times follow each run's own time. Bad input
+    raises `InputError`.
     """
     given = {key: value for key, value in locals().items() if key != "source" and value is not None}
     try:
@@ -57,33 +62,64 @@ def read_network(
             "there is no such key" if unknown else problem["msg"].removeprefix("Value error, ")
         )
         raise InputError(f"Option {where}: {message}.{hint}") from None
-    return load_network(source, options)
+    roads = _Roads(source, options)
+    network = roads.at(Moment())
+    if roads.conditions:
+        _TIMED[network] = roads
+    return network
 
 
-def load_network(source: Any, options: ReadOptions) -> Network:
-    """`read_network` with options that have been checked."""
-    log = Log()
-    data, area, name = read_source(source, options, log)
-    draft = measure(_connect(to_draft(data, options.service_roads, log), data, options, log), log)
-    if area is not None:
-        draft = _clip(draft, area, data.label)
-    if options.signals is not None:
-        draft = snapping.add_signals(draft, read_points(options.signals, log.warnings), log)
+def load_network(source: Any, options: ReadOptions, moment: Moment) -> Network:
+    """`read_network` with options that have been checked, for the time of a run."""
+    return _Roads(source, options).at(moment)
 
-    side = options.driving_side or data.driving_side
-    if side is None:
-        side, evidence = regions.driving_side(draft)
-        log.notes.append(f"Traffic keeps {side}, judging by {evidence} (driving_side).")
-    network = build(draft, side, log)
-    findings.report(network, log)
-    return replace(
-        network,
-        name=name,
-        credit=data.credit,
-        notes=tuple(log.notes),
-        warnings=tuple(log.warnings),
-        from_results=bool((draft.ways.road_id != "").any()),
-    )
+
+def network_at(network: Network, moment: Moment) -> Network:
+    """A network from `read_network`, as its map's conditional rules make it at another time."""
+    roads = _TIMED.get(network)
+    return network if roads is None or moment == Moment() else roads.at(moment)
+
+
+class _Roads:
+    """A source that has been read, and can be made into a network for any time."""
+
+    def __init__(self, source: Any, options: ReadOptions) -> None:
+        self._options, self._log = options, Log()
+        self._data, self._area, self._name = read_source(source, options, self._log)
+        self._signals = (
+            read_points(options.signals, self._log.warnings) if options.signals else None
+        )
+        self.conditions = conditions_in(self._data)
+
+    def at(self, moment: Moment) -> Network:
+        options, log = self._options, deepcopy(self._log)
+        data = at_time(self._data, self.conditions, moment, log)
+        draft = measure(
+            _connect(to_draft(data, options.service_roads, log), data, options, log), log
+        )
+        if self._area is not None:
+            draft = _clip(draft, self._area, data.label)
+        if self._signals is not None:
+            draft = snapping.add_signals(draft, self._signals, log)
+
+        side = options.driving_side or data.driving_side
+        if side is None:
+            side, evidence = regions.driving_side(draft)
+            log.notes.append(f"Traffic keeps {side}, judging by {evidence} (driving_side).")
+        network = build(draft, side, log)
+        findings.report(network, log)
+        return replace(
+            network,
+            name=self._name,
+            credit=data.credit,
+            notes=tuple(log.notes),
+            warnings=tuple(log.warnings),
+            from_results=bool((draft.ways.road_id != "").any()),
+        )
+
+
+_TIMED: WeakKeyDictionary[Network, _Roads] = WeakKeyDictionary()
+"""The sources of those networks in users' hands that depend on the time."""
 
 
 def _connect(draft: Draft, data: TaggedLines, options: ReadOptions, log: Log) -> Draft:

@@ -3,9 +3,9 @@
 Keys that start with "@" carry what OSM has no tag for. On a line: `@left_out` (a reason),
 `@length_m`, `@road_id`, `@opposite_id`, `@lanes_guessed` and `@speed_guessed`; `@turn_lanes` and
 `@bay_length_m` (at its end as drawn, unless it is one-way the other way); `@sign` ("stop" or
-"give_way") and `@capacity`, each with `:forward` or `:backward`; and `@capacity_per` ("lane",
-"direction" or "line").
-On a node: `@id`, `@zone`, `@signal` (its number) and `@edge`.
+"give_way"), `@part_time` and `@capacity`, each with `:forward` or `:backward`; and
+`@capacity_per` ("lane", "direction" or "line"). `@level:start` and `@level:end` are the levels of
+its ends. On a node: `@id`, `@zone`, `@signal` (its number) and `@edge`.
 """
 
 from collections import Counter
@@ -17,16 +17,15 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.tags import access, measures, nodes
-from geotraffic.readers.tags.access import DIRECTIONS, NO, YES, Tags
+from geotraffic.readers.tags.access import DIRECTIONS, Tags
 from geotraffic.readers.tags.lanes import parse_lanes
-from geotraffic.readers.tags.speeds import parse_speed_kmh, speed_limit_kmh
+from geotraffic.readers.tags.speeds import is_guess, parse_speed_kmh, speed_limit_kmh
 from geotraffic.readers.tags.turn_lanes import lane_layouts
 
 OSM_CREDIT = "© OpenStreetMap contributors"
@@ -36,7 +35,7 @@ _NUMBERS = 14
 _MEANINGFUL = (
     *("highway", "oneway", "junction", "lanes", "maxspeed", "zone:", "source:maxspeed", "area"),
     *("bus", "psv", "bridge", "tunnel", "layer", "@left_out", "@lanes_", "@speed_", *access.MODES),
-    *("turn", "@turn_lanes", "bicycle:lanes", "cycleway:lanes"),
+    *("turn", "@turn_lanes", "bicycle:lanes", "cycleway:lanes", "hov:lanes", "taxi:lanes"),
 )
 
 
@@ -55,6 +54,8 @@ class TaggedLines:
     """NaN where the node is missing from the data."""
     node_tags: dict[int, Tags] = field(default_factory=dict)
     restrictions: list[Restriction] = field(default_factory=list)
+    u_turns: frozenset[tuple[str, str]] = frozenset()
+    """As in `Draft`."""
     osm_nodes: bool = False
     """True if the numbers in `node` are OSM's ids."""
     snap_m: float = 0.0
@@ -143,7 +144,9 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
     left_out = LeftOut(
         ways.source_id[shown], ways.name[shown], reason[shown], np.array(lines, object)
     )
-    return Draft(vertices, ways, segments, left_out, tuple(data.restrictions), data.backdrop)
+    return Draft(
+        vertices, ways, segments, left_out, tuple(data.restrictions), data.backdrop, data.u_turns
+    )
 
 
 def _why_no_roads(data: TaggedLines, reason: Array) -> str:
@@ -182,15 +185,13 @@ def _meaning(tags: Tags) -> _Meaning:
     if not any(count and way for count, way in zip(lanes, is_open, strict=True)):
         return _Meaning("private or closed to cars")
     speeds = [speed_limit_kmh(tags, direction) for direction in DIRECTIONS]
-    raised = (tags.get("bridge", "no") not in NO) - (tags.get("tunnel", "no") in YES)
-    layer = parse_number(tags.get("layer", ""))
     numbers = (
         *(count * way for count, way in zip(lanes, is_open, strict=True)),
         *(speed or ROAD_CLASSES[tags["highway"]].speed_kmh for speed in speeds),
         *(guessed or "@lanes_guessed" in tags for guessed in lanes_guessed),
-        *(speed is None or "@speed_guessed" in tags for speed in speeds),
+        *(is_guess(tags, direction) or "@speed_guessed" in tags for direction in DIRECTIONS),
         access.is_roundabout(tags),
-        layer if 0 < abs(layer) < 100 else raised,
+        access.level_of(tags),
         *(access.is_destination_only(tags, direction) for direction in DIRECTIONS),
         *kerb_bus_lanes,
     )
@@ -227,6 +228,7 @@ def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
         opposite_id=text("@opposite_id"),
         destination_only=numbers[:, 10:12] > 0,
         capacity_veh_h=measures.capacities_veh_h(data.tags, numbers[:, 0:2], log),
+        part_time=np.column_stack([text(f"@part_time:{side}") for side in DIRECTIONS]),
         gives_way=sign != "",
         stop_sign=sign == "stop",
         turn_lanes=np.array([meaning.turn_lanes for meaning in meanings], object).reshape(-1, 2),

@@ -65,12 +65,11 @@ def read_folder(folder: Path) -> RunData:
 def _migrate(index: dict[str, Any], arrays: Any) -> None:
     """Add to the index of an archive from an earlier release the columns that it lacks."""
     roads, results = index["network"]["fields"]["roads"]["fields"], index["roads"]["fields"]
-    if "capacity_veh_h" in roads:
-        return
     count = len(arrays[roads["lanes"]["numbers"]])
     unknown = plain_ends(count) | {
         "destination_only": np.zeros(count, bool),
         "capacity_veh_h": np.full(count, np.nan),
+        "part_time": np.full(count, "", object),
     }
     for name, column in unknown.items():
         roads.setdefault(name, {"value": column})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -298,7 +299,8 @@ class Scenario(Section, ReadOptions):
     format_version: int = SCENARIO_VERSION
     network: Path | None = None
     start: Clock = "08:00"
-    weekday: Annotated[Weekday, BeforeValidator(_whole_day)] = "tuesday"
+    weekday: Annotated[Weekday, BeforeValidator(_whole_day)] | None = None
+    date: datetime.date | None = None
     duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
     retime_signals: bool = False
@@ -315,6 +317,12 @@ class Scenario(Section, ReadOptions):
     development: tuple[Development, ...] = ()
     output: Output = Field(default_factory=Output)
 
+    @model_validator(mode="after")
+    def _one_day(self) -> Self:
+        if self.weekday not in (None, self.moment.weekday):
+            raise ValueError(f"the date is a {self.moment.weekday.title()}, so leave out weekday")
+        return self
+
     @property
     def start_s(self) -> float:
         """The clock at the run's start, in seconds after midnight."""
@@ -328,7 +336,8 @@ class Scenario(Section, ReadOptions):
     @property
     def moment(self) -> Moment:
         """The run's place in the week."""
-        return Moment(self.weekday, self.start_s, self.duration_s)
+        weekday = WEEKDAYS[self.date.weekday()] if self.date else self.weekday or Moment.weekday
+        return Moment(weekday, self.start_s, self.duration_s, self.date)
 
     @property
     def warmup_s(self) -> float:

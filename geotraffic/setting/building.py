@@ -63,7 +63,7 @@ def read_layers(network: Network, scenario: Scenario) -> dict[Path, Network]:
     for position, entry in enumerate(scenario.change, 1):
         if entry.add and entry.add not in layers:
             with located(f"change[{position}]"):
-                layers[entry.add] = load_network(entry.add, options)
+                layers[entry.add] = load_network(entry.add, options, scenario.moment)
     return layers
 
 

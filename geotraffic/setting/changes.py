@@ -26,6 +26,7 @@ class PlacedChange:
 
     roads: Array
     sentence: str
+    """Empty for a rule of the map itself."""
     closed: Array
     """The roads that it closes."""
     turns: Array
@@ -118,7 +119,8 @@ def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]
         reached_s = max(reached_s, last_s)
 
 
-def _timed(change: PlacedChange, start_s: float, end_s: float) -> PlacedChange:
+def timed(change: PlacedChange, start_s: float, end_s: float) -> PlacedChange:
+    """A change between two times."""
     brief = change.blocks and end_s - start_s <= BRIEF_S
     return replace(change, start_s=start_s, end_s=end_s, incident=change.incident or brief)
 
@@ -141,7 +143,7 @@ def place_changes(
             within, outside = _placed(finder, entry, works.get(position))
         if entry.oneway and not len(within.closed):
             warnings.append(f"change[{position}]: these roads are one-way already.")
-        placed += [_timed(within, *window) for window in windows]
+        placed += [timed(within, *window) for window in windows]
         if outside.blocks:
             in_use.setdefault(works[position], (outside, []))[1].extend(windows)
     for outside, windows in in_use.values():

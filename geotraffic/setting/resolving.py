@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from geotraffic.setting.changes import place_changes
 from geotraffic.setting.developments import place_developments
 from geotraffic.setting.joins import joined_warnings
 from geotraffic.setting.model import Setting
+from geotraffic.setting.part_time import part_time_changes
 from geotraffic.setting.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
 from geotraffic.setting.roads import place_parameters
 from geotraffic.setting.signals import place_signals
@@ -49,7 +51,8 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     network = built.network
     finder, warnings = Finder(network), built.warnings + joined_warnings(network, scenario)
     roads = place_parameters(finder, scenario)
-    changes = place_changes(finder, scenario, built.works, warnings)
+    changes = part_time_changes(network, scenario)
+    changes += place_changes(finder, scenario, built.works, warnings)
     jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
     boundaries = place_boundaries(finder, scenario, jam_veh_m)
     fed = sorted(each.road for each in boundaries if each.kind != "exit_density")
@@ -128,4 +131,5 @@ def for_trial(network: Network, scenario: Scenario) -> Setting:
         jam_density_veh_km=model.jam_density_veh_km,
         wave_speed_kmh=model.wave_speed_kmh,
     )
-    return resolve(network, Scenario(duration_min=36, model=roads, parameters=parameters))
+    setting = resolve(network, Scenario(duration_min=36, model=roads, parameters=parameters))
+    return replace(setting, changes=[])

@@ -12,8 +12,10 @@ from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import located
 from geotraffic.base.wording import counted
 from geotraffic.demand.costs import Supply
+from geotraffic.network.connectors import widened
 from geotraffic.network.elements import marks_hold
 from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder
 from geotraffic.setting.changes import PlacedChange
@@ -54,7 +56,8 @@ class RoadModel(Columns):
     def supply(self, network: Network, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The network with some changes in force."""
         lanes, speed_kmh = lanes_and_speed_kmh(network, changes)
-        closed, banned = np.zeros(len(lanes), bool), np.zeros(len(network.turns), bool)
+        lanes = widened(network, lanes)
+        closed, banned = network.roads.part_time == SHUT, np.zeros(len(network.turns), bool)
         for change in changes:
             closed[change.closed] = True
             banned[change.turns] = True

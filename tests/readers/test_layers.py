@@ -251,7 +251,7 @@ def test_gmns(tmp_path):
     assert network.roads.speed_limit_kmh == pytest.approx(30 * 1.609344)
     assert list(network.junctions.zone) == ["7", "", "8", ""]
     assert list(network.junctions.signal) == [-1, 0, -1, -1]
-    assert moves(network) == {("a", "b"), ("a", "a")}
+    assert moves(network) == {("a", "b")}  # nobody turns round at a centroid
     assert "match the drawing in metres" in said(network)
     (tmp_path / "link.csv").write_text(tables["link"].replace("c,2,4", "c,2,9"))
     with pytest.raises(InputError, match=r'link.csv, line 4.*"9" is not in node.csv'):

@@ -66,4 +66,4 @@ def test_every_zone_of_lima_is_in_its_network(shared_data):
 
 def test_seattle_counts(shared_data):
     counts = read_counts(shared_data / "measured/seattle_counts.csv")
-    assert len(counts.veh_h) == 611 and np.isfinite(counts.lon).all()
+    assert len(counts.veh_h) == 611 and np.isfinite(counts.sites.lon).all()

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from geotraffic.base.bundled import demo_district
 from geotraffic.network.connectivity import parts
 from geotraffic.network.table import road_table
-from geotraffic.readers.bundled import demo_district
 from geotraffic.readers.read import read_network
 from tests.readers.samples import (
     CROSSROADS,

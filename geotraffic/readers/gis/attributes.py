@@ -8,46 +8,21 @@ import shapely
 
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import fold, parse_number
-from geotraffic.base.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.regions import uses_miles
 from geotraffic.readers.gis.capacities import given_capacities
-from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.codes import TRUE, decode_class, tidy_code
+from geotraffic.readers.gis.directions import read_directions
 from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.recognition import ROLES, Recogniser, is_flag
 from geotraffic.readers.options import ColumnOptions
-from geotraffic.readers.tags.access import DIRECTIONS, ONEWAY_VALUES, Tags
+from geotraffic.readers.tags.access import DIRECTIONS, Tags
 
 MAX_LENGTH_M = 1_000_000.0
-_USUAL_NAMES = {
-    "id": "@id id osm_id osmid source_id link_id segment_id seg_id road_id objectid fid",
-    "name": "name full_name street streetname road_name st_name stname label name1 route_name",
-    "highway": "highway fclass road_class functional_class func_class facility_type road_function "
-    "street_class class road_type classification link_type type",
-    "lanes": "lanes num_lanes n_lanes no_lanes nr_lanes number_of_lanes lane_count total_lanes "
-    "through_lanes thru_lanes lane_cnt",
-    "speed": "maxspeed speed_limit_kmh speed_limit_mph speed_limit speed_kmh speed_kph speed_mph "
-    "posted_speed posted_speed_limit post_speed spd_limit spd_lim speed_lim spdlmt posted "
-    "speed free_speed mph kph kmh",
-    "direction": "oneway one_way_dir oneway_code dir_travel travel_dir travel_direction trafdir "
-    "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
-    "capacity": "capacity_veh_h capacity capacity_vph cap_vph hourly_capacity cap_hr link_capacity "
-    "lane_capacity capacity_per_lane cap_per_lane cap_lane capacity_vphpl vphpl",
-    "turn_lanes": "turn_lanes",
-    "bay_length_m": "bay_length_m",
-}
-_CAPACITY_BY_DIRECTION = (
-    ("capacity_forward", "ab_capacity", "capacity_ab", "ab_cap", "cap_ab"),
-    ("capacity_backward", "ba_capacity", "capacity_ba", "ba_cap", "cap_ba"),
-)
-_BY_DIRECTION = {
-    "lanes:forward": ("lanes_forward", "ab_lanes", "lanes_ab", "ft_lanes", "lanes_ft"),
-    "lanes:backward": ("lanes_backward", "ba_lanes", "lanes_ba", "tf_lanes", "lanes_tf"),
-}
-_ONEWAY = {"both": "no", "forward": "yes", "backward": "-1", "closed": "no"}
-_LOOKS_LIKE_DIRECTION = re.compile(
-    r"(one|two|1|2)way|(traf|trav|flow|driv).*dir|dir.*(traf|trav|flow)"
-)
+_MOST_LEVELS = 20
+"""A column with more different values holds heights."""
+_PER_DIRECTION = re.compile("perdir|eachdir|eachway|bydir|dirlane|lanes?dir|directional")
 _OSM_ID = re.compile(r"(way|node|relation)/(?=-?\d+$)")
 
 
@@ -68,13 +43,23 @@ def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str
     ]
     reader.copy("name", "name")
     reader.classes()
-    reader.copy("lanes", "lanes")
+    reader.structures()
+    reader.lanes()
     reader.speeds()
-    reader.directions()
+    reader.used += read_directions(
+        layer,
+        options,
+        reader.candidates("direction"),
+        reader.recogniser,
+        reader.tags,
+        log,
+        from_osm=reader.from_osm,
+    )
     reader.capacities()
     reader.turn_lanes()
     reader.copy("bay_length_m", "@bay_length_m")
     reader.destinations()
+    reader.name_unused()
     for tags, length_m in zip(reader.tags, stated_lengths(layer, ids), strict=True):
         tags.update({"@length_m": length_m} if length_m else {})
     if reader.used:
@@ -107,21 +92,13 @@ class _Columns:
     def __init__(self, layer: Layer, options: ColumnOptions, log: Log) -> None:
         self.layer, self.options, self.log = layer, options, log
         self.from_osm = is_osm_export(layer)
+        self.recogniser = Recogniser(layer, usual_only=self.from_osm)
         self.used: list[str] = []
+        self.found: set[str] = set()
         self.tags = [
             {key.lower(): value for key, value in record.items() if not key.startswith("@")}
             for record in layer.records
         ]
-        for key in "bridge", "tunnel":
-            flags = layer.values(layer.find(key))
-            self.set(
-                key,
-                [{"f": "no", "n": "no", "t": "yes", "y": "yes"}.get(v.lower(), v) for v in flags],
-            )
-        for key, names in _BY_DIRECTION.items():
-            if options.lanes is None and (column := layer.find(*names)):
-                self.set(key, layer.values(column))
-                self.used.append(f'{key} from "{column}"')
 
     def set(self, key: str, values: list[str]) -> None:
         for tags, value in zip(self.tags, values, strict=True):
@@ -131,13 +108,12 @@ class _Columns:
                 tags.pop(key, None)
 
     def candidates(self, role: str) -> list[str]:
-        """The column that the user names, or else those with a usual name for the role."""
+        """The column that the user names, or else those that are recognised."""
         named = getattr(self.options, role)
         if named is None:
-            names = _USUAL_NAMES[role].split()
             if "@id" in self.layer.columns:  # Every column is an OSM tag with its own meaning.
-                names = names[:1]
-            return list(dict.fromkeys(filter(None, map(self.layer.find, names))))
+                return list(filter(None, [self.layer.find(ROLES[role].usual.split()[0])]))
+            return self.recogniser.candidates(role)
         if named and self.layer.find(named) is None:
             known = self.layer.columns
             raise InputError(
@@ -147,7 +123,28 @@ class _Columns:
         return [self.layer.find(named) or ""] if named else []
 
     def choose(self, role: str) -> str | None:
-        return next(iter(self.candidates(role)), None)
+        column = next(iter(self.candidates(role)), None)
+        self.found.update([role] if column else [])
+        return column
+
+    def sides(self, role: str) -> list[str | None]:
+        """The columns for each direction, unless the user names one for both."""
+        if getattr(self.options, role) is not None:
+            return [None, None]
+        columns = self.recogniser.by_direction(role)
+        self.found.update([role] if any(columns) else [])
+        return columns
+
+    def lanes(self) -> None:
+        column, sides = self.choose("lanes"), self.sides("lanes")
+        if column and _PER_DIRECTION.search(fold(column)):
+            column, sides = None, [side or column for side in sides]
+        self.set("lanes", self.layer.values(column))
+        self.used += [f'lanes from "{column}"'] if column else []
+        for direction, name in zip(DIRECTIONS, sides, strict=True):
+            if name:
+                self.set(f"lanes:{direction}", self.layer.values(name))
+                self.used.append(f'lanes:{direction} from "{name}"')
 
     def ids(self) -> list[str]:
         if column := self.choose("id"):
@@ -169,7 +166,7 @@ class _Columns:
         if self.options.capacity is None:
             if self.from_osm and fold(column or "") == "capacity":  # OSM's is of parking places.
                 column = None
-            columns = [self.layer.find(*names) or column for names in _CAPACITY_BY_DIRECTION]
+            columns = [side or column for side in self.sides("capacity")]
         named = list(dict.fromkeys(filter(None, columns)))
         if not named:
             return
@@ -199,8 +196,8 @@ class _Columns:
             self.set("turn:lanes" if is_osm_tag else "@turn_lanes", self.layer.values(column))
             where = "" if is_osm_tag else ", on a two-way line at its end as drawn"
             self.used.append(f'turn lanes from "{column}"{where}')
-        for side in DIRECTIONS:
-            if self.options.turn_lanes is None and (column := self.exactly(f"turn_lanes_{side}")):
+        for side, column in zip(DIRECTIONS, self.sides("turn_lanes"), strict=True):
+            if column:
                 self.set(f"turn:lanes:{side}", self.layer.values(column))
                 self.used.append(f'turn:lanes:{side} from "{column}"')
 
@@ -222,12 +219,14 @@ class _Columns:
             values = self.layer.values(column)
             if self.from_osm and fold(column) == "highway" and not given:
                 self.set("highway", [value.split(";")[0] for value in values])
+                self.found.add("highway")
                 return
             meaning = {v: given.get(tidy_code(v)) or decode_class(v) for v in set(values) - {""}}
             unknown = [value for value in values if value and meaning[value] is None]
             certain = self.options.highway or fold(column) == "highway"
             if certain or 2 * len(unknown) < sum(map(bool, values)):
                 self.set("highway", [meaning.get(value) or "road" for value in values])
+                self.found.add("highway")
                 self.used.append(f'road classes from "{column}"')
                 if unknown:
                     self.log.warnings.append(
@@ -238,15 +237,20 @@ class _Columns:
         self.set("highway", ["road"] * len(self.tags))
 
     def speeds(self) -> None:
-        column = self.choose("speed")
+        self._speeds("maxspeed", self.choose("speed"))
+        for direction, column in zip(DIRECTIONS, self.sides("speed"), strict=True):
+            if column:
+                self._speeds(f"maxspeed:{direction}", column)
+
+    def _speeds(self, key: str, column: str | None) -> None:
         unit: str | None = self.options.speed_unit
         values = self.layer.values(column)
         bare = [parse_number(value) for value in values]
         if column and unit is None:
-            unit = self._speed_unit(column, [speed for speed in bare if speed > 0])
+            unit = self._speed_unit(column, [speed for speed in bare if 0 < speed < 250])
         suffix = " mph" if unit == "mph" else ""
         self.set(
-            "maxspeed",
+            key,
             [
                 "" if speed <= 0 else value + suffix * value[-1:].isdigit()
                 for value, speed in zip(values, bare, strict=True)
@@ -258,7 +262,11 @@ class _Columns:
     def _speed_unit(self, column: str, speeds: list[float]) -> str:
         if "mph" in fold(column).replace("kmph", ""):
             return "mph"
-        if column.lower() == "maxspeed" or re.search("kmh|kph|kmph", fold(column)) or not speeds:
+        if (
+            column.lower().split("_")[0] == "maxspeed"
+            or re.search("kmh|kph|kmph", fold(column))
+            or not speeds
+        ):
             return "kmh"
         middle = np.median(shapely.get_coordinates(self.layer.geometry), axis=0)
         miles = uses_miles(*middle) and max(speeds) <= 85
@@ -268,87 +276,56 @@ class _Columns:
         )
         return "mph" if miles else "kmh"
 
-    def directions(self) -> None:
-        column = self._direction_column()
-        values = self.layer.values(column)
-        if column is None:
-            self.set("oneway", values)
-            self._two_way_unless_osm()
-            return
-        codes = [tidy_code(value) for value in values]
-        given = {tidy_code(code): way for code, way in self.options.direction_values.items()}
-        meaning = decode_directions(set(codes)) | given
-        unknown = [value for value, code in zip(values, codes, strict=True) if code not in meaning]
-        is_osm_tag = column.lower() == "oneway" and not given
-        odd = [value for value in unknown if value.lower() not in ONEWAY_VALUES]
-        if unknown and not (
-            is_osm_tag and (self.from_osm or not odd) and "t" not in map(str.lower, odd)
+    def structures(self) -> None:
+        """Bridges, tunnels, levels and roundabouts."""
+        for role in "bridge", "tunnel", "layer", "roundabout":
+            column = next(iter(self.recogniser.candidates(role)), None)
+            values = self.layer.values(column)
+            if role == "roundabout":
+                for tags, value in zip(self.tags, values, strict=True):
+                    tags.update({"junction": role} if value.lower() in TRUE else {})
+            elif role == "layer":
+                self.set(role, values)
+            else:
+                self.set(
+                    role,
+                    [("yes" if v.lower() in TRUE else "no") if is_flag(v) else v for v in values],
+                )
+            if column and column != role:
+                self.used.append(f'{"level" if role == "layer" else role}s from "{column}"')
+        if columns := self.recogniser.end_levels():
+            self._end_levels(columns)
+
+    def _end_levels(self, columns: list[str]) -> None:
+        """Codes or heights become steps from the commonest, which is the ground."""
+        ends = [self.layer.values(column) for column in columns]
+        counts = Counter(filter(None, ends[0] + ends[1]))
+        order = sorted(counts, key=lambda code: (np.nan_to_num(parse_number(code)), code))
+        ground = order.index("0" if "0" in order else counts.most_common(1)[0][0])
+        step = {code: k - ground for k, code in enumerate(order)} | {"": 0}
+        for tags, start, end in zip(self.tags, *ends, strict=True):
+            tags |= {"@level:start": str(step[start]), "@level:end": str(step[end])}
+            if len(order) <= _MOST_LEVELS and (level := max(step[start], step[end], key=abs)):
+                tags.setdefault("layer", str(level))
+        self.used.append(f"the levels of ends from {examples(columns)}")
+
+    def name_unused(self) -> None:
+        """Warn of columns that speak of what is otherwise guessed."""
+        for role, what in (
+            ("lanes", "lanes"),
+            ("speed", "speed limits"),
+            ("highway", "road classes"),
         ):
-            raise InputError(
-                f'{self.layer.label}: column "{column}" looks like the direction of travel, but '
-                f"the meaning of {examples(unknown, 8)} is not known. Give it under [columns], as "
-                f'in direction_values = {{ "{unknown[0][:40]}" = "forward" }}, with "both", '
-                '"forward", "backward" or "closed"; or set direction = "" for two-way roads.'
-            )
-        self.set(
-            "oneway",
-            [
-                _ONEWAY[meaning[code]] if code in meaning and (code or code in given) else value
-                for value, code in zip(values, codes, strict=True)
-            ],
-        )
-        for tags, code in zip(self.tags, codes, strict=True):
-            tags.update({"motorcar": "no"} if meaning.get(code) == "closed" else {})
-        self._two_way_unless_osm()
-        key = ", ".join(
-            f"{value} = {meaning[tidy_code(value)]}"
-            for value, _ in Counter(values).most_common(8)
-            if value and tidy_code(value) in meaning
-        )
-        self.used.append(f'directions from "{column}" ({key})')
-        if not is_osm_tag and "" not in given and (blank := values.count("")):
-            self.log.warnings.append(
-                f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.'
-            )
-
-    def _two_way_unless_osm(self) -> None:
-        """Only in OSM's own scheme does a motorway's line stand for one carriageway."""
-        if not self.from_osm and self.layer.find("highway") is None:
-            for tags in self.tags:
-                tags.setdefault("oneway", "no")
-
-    def _direction_column(self) -> str | None:
-        def codes(column: str) -> set[str]:
-            return set(map(tidy_code, set(self.layer.values(column)))) - {""}
-
-        named = self.candidates("direction")
-        if self.options.direction is not None or self.from_osm:
-            return next(iter(named), None)
-        # "DIR" is as often the N or W of a street's name.
-        usable = [
-            column
-            for column in named
-            if self.options.direction_values
-            or fold(column) not in ("dir", "direction")
-            or not codes(column) <= COMPASS
-        ]
-        usable = usable or [
-            column for column in self.layer.columns if {"ft", "tf"} <= codes(column)
-        ]
-        if usable:
-            return usable[0]
-        suspects = named + [c for c in self.layer.columns if _LOOKS_LIKE_DIRECTION.search(fold(c))]
-        if suspects:
-            self.log.warnings.append(
-                f'EVERY ROAD WAS READ AS TWO-WAY, although column "{suspects[0]}" '
-                f"({examples(sorted(codes(suspects[0])))}) may hold one-way directions. "
-                "If it does, set [columns] direction and direction_values."
-            )
-        elif self.options.direction_values:
-            raise InputError(
-                f"[columns] direction_values: no direction column was found in {self.layer.label}. "
-                "Name it with [columns] direction."
-            )
-        else:
-            self.log.notes.append("No column gives directions, so roads are two-way.")
-        return None
+            suspects = [
+                c
+                for c in self.recogniser.suspects(role)
+                if role != "highway" or re.search(ROLES[role].likely, fold(c))
+            ]
+            if suspects and role not in self.found and getattr(self.options, role) is None:
+                values = examples(filter(None, self.layer.values(suspects[0])))
+                self.log.warnings.append(
+                    f'Column "{suspects[0]}" may hold {what}, but its values ({values}) are not '
+                    f"understood as such. If it does, set [columns] {role}"
+                    + " and highway_values" * (role == "highway")
+                    + "."
+                )

@@ -12,6 +12,7 @@ from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.gis.attributes import is_osm_export, layer_tags
 from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.levels import separate_levels
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import Tags
@@ -36,13 +37,20 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
     for node, row in zip(point_keys(shapely.get_coordinates(points)).tolist(), owner, strict=True):
         own = {key.lower(): value for key, value in layer.records[row].items() if key[:1] != "@"}
         node_tags.setdefault(node, {}).update(own)
-    from_osm = is_osm_export(streets)
+    from_osm, nodes, line_tags = (
+        is_osm_export(streets),
+        point_keys(lonlat),
+        share_lengths(tags, feature, line, lonlat),
+    )
+    if not from_osm:
+        nodes, parted = separate_levels(line_tags, line, nodes, lonlat, log)
+        node_tags |= {node: node_tags.get(node, {}) | own for node, own in parted.items()}
     return TaggedLines(
         layer.label,
         [ids[row] for row in feature],
-        share_lengths(tags, feature, line, lonlat),
+        line_tags,
         line,
-        point_keys(lonlat),
+        nodes,
         lonlat,
         node_tags=node_tags,
         snap_m=0.0 if from_osm else SNAP_M,

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Collection
 
-from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.classes import CONNECTOR, ROAD_CLASSES
 
 _PLAIN_DIRECTIONS = {
-    "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none",
+    "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none "
+    "twoways twowaytraffic",
     "forward": "1 +1 + yes y true ft fromto forward fwd ab oneway 1way with along positive "
-    "increasing indirection digitized digitised",
+    "increasing indirection onewayft onewayfromto onewayforward withdigitized "
+    "samedirection digitized digitised",
     "backward": "-1 - tf tofrom backward bwd ba reverse reversed against negative decreasing "
-    "opposite inoppositedirection",
+    "opposite inoppositedirection onewaytf onewaytofrom onewayreverse "
+    "againstdigitized oppositedirection",
     "closed": "closed",
 }
 _DIRECTION_OF = {
@@ -25,6 +28,7 @@ _NOT_FOR_CARS = (
 )
 _CLASS_WORDS = (
     (r"construction|proposed|planned|abandoned|disused|razed", "construction"),
+    (r"centroid|zone connector", CONNECTOR),
     (_NOT_FOR_CARS, "path"),
     (r"ramp|slip", "motorway_link"),
     (r"freeway|interstate|motorway", "motorway"),
@@ -40,7 +44,7 @@ _CLASS_WORDS = (
 
 def tidy_code(value: str) -> str:
     """A code without its case and spacing, and "1" for "1.0"."""
-    code = re.sub(r"[\s_]|(?<=\w)-", "", value.lower().replace("−", "-"))
+    code = re.sub(r"[\s_()]|(?<=\w)-", "", value.lower().replace("−", "-"))
     return re.sub(r"(?<=\d)[.,]0+$", "", code)
 
 

@@ -51,11 +51,13 @@ def _report_lengths(ids: list[str], tags: list[Tags], drawn_m: Array, log: Log) 
 
 def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
     """A run marks the roads that it closed as changed too, so any others were closed by hand."""
-    columns = (layer.values(layer.find(name)) for name in ("name", "closed", "changed"))
+    columns = (
+        layer.values(layer.find(name)) for name in ("name", "closed", "changed", "part_time")
+    )
     edited = [
         name or source
-        for source, name, closed, changed in zip(ids, *columns, strict=True)
-        if closed.lower() in TRUE and changed.lower() not in TRUE
+        for source, name, closed, changed, rules in zip(ids, *columns, strict=True)
+        if closed.lower() in TRUE and changed.lower() not in TRUE and not rules
     ]
     if edited:
         log.warnings.append(

@@ -1,5 +1,6 @@
 """Networks in the General Modeling Network Specification: a folder of CSV tables."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from geotraffic.base.sheet_files import read_sheet
 from geotraffic.base.sheets import Sheet
 from geotraffic.base.text import fold, parse_number
 from geotraffic.base.wording import counted
+from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.draft import Log, examples
+from geotraffic.network.regions import uses_miles
 from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.coordinates import path_between, to_lonlat
 from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id
@@ -22,14 +25,17 @@ from geotraffic.readers.gis.gmns_approaches import (
     CONTROLS,
     Approaches,
     Link,
-    admits_cars,
     report_controls,
 )
+from geotraffic.readers.gis.gmns_uses import Uses
+from geotraffic.readers.gis.gmns_zones import connectors, zones_and_centroids
 from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.tagged import TaggedLines
 from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags
+from geotraffic.readers.tags.speeds import KMH_PER_MPH
 
 _UNITS_M = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
+_SPEED_UNITS_KMH = {"k.*": 1.0, "mph|mi.*": KMH_PER_MPH, "mp?s(ec)?|met.*s.*": 3.6, "f.*": 1.09728}
 _UNIT_NAMES = {"mi": "miles", "k": "kilometres", "f": "feet", "m": "metres"}
 
 
@@ -86,10 +92,15 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     lonlat = to_lonlat(points, crs, str(folder), log.warnings)
 
     ids = [clean_id(link) for link in _text(links, "link_id")]
-    node_tags, is_centroid = _node_tags(nodes)
+    marked = np.array(["centroid" in fold(kind) for kind in _text(nodes, "node_type")], bool)
+    zone, is_centroid = zones_and_centroids(node_ids, _text(nodes, "zone_id"), marked)
+    node_tags, uses = _node_tags(nodes, zone), Uses(table("use_group.csv", use_group=(), uses=()))
+    kinds = _text(links, "facility_type", "link_type_name")
+    is_connector = connectors(kinds, np.array(ends), zone, is_centroid, marked)
     report_controls(_text(nodes, "ctrl_type"), "node.csv", log)
-    tags = _link_tags(links, is_centroid[ends[0]] | is_centroid[ends[1]], log)
-    _add_speeds(links, tags, options.columns.speed_unit or str(config.get("speed", "")), log)
+    tags = _link_tags(links, kinds, is_connector, uses, log)
+    speed_unit = options.columns.speed_unit or str(config.get("speed", ""))
+    _add_speeds(links, tags, speed_unit, np.median(lonlat, axis=0), log)
     drawn_m = drawn_lengths_m(line, lonlat, len(tags))
     _add_lengths(links, tags, drawn_m, str(config.get("longlength", "")), log)
     _add_capacities(links, tags, options.columns, log)
@@ -101,7 +112,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
         name: Link(link, node_ids[start], node_ids[end], float(link.get("@length_m", length_m)))
         for name, link, start, end, length_m in zip(ids, tags, *ends, drawn_m, strict=True)
     }
-    approaches = Approaches(moves, by_id, log)
+    approaches = Approaches(moves, by_id, uses, log)
     approaches.add_controls({node_ids[row]: found for row, found in node_tags.items()})
     approaches.add_turn_lanes(
         table("lane.csv"),
@@ -109,14 +120,15 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
         table("segment_lane.csv"),
         str(config.get("shortlength", "")),
     )
+    _name_unused(files, links, uses, log)
+    banned, u_turns = _turn_rules(approaches.exits, by_id)
     log.notes.append(f"Read {counted(len(ids), 'GMNS link')} from {folder}.")
     return TaggedLines(
         str(folder),
         *(ids, tags, line, node, lonlat),
         node_tags=node_tags,
-        restrictions=_banned(moves, ids, tags, node_ids[ends[0]], node_ids[ends[1]])
-        if moves
-        else [],
+        restrictions=banned,
+        u_turns=u_turns,
     )
 
 
@@ -144,56 +156,39 @@ def _paths(
     return np.repeat(np.arange(len(paths)), sizes), node, np.vstack(paths)
 
 
-def _node_tags(nodes: Sheet) -> tuple[dict[int, Tags], Array]:
-    """A zone's trips use its centroid where it has one, and otherwise all its nodes."""
-    ids, zone = _text(nodes, "node_id"), _text(nodes, "zone_id")
-    is_centroid = np.array([fold(kind) == "centroid" for kind in _text(nodes, "node_type")], bool)
-    zone = np.where(is_centroid & (zone == ""), ids, zone)
-    if not is_centroid.any() and 2 * (ids == zone).sum() > len(set(zone) - {""}):
-        is_centroid = _numbered_as_zones(ids, zone)
-        zone = np.where(is_centroid, ids, zone)
-    if is_centroid.any():
-        served = {*zone[is_centroid], "0"}
-        zone = np.where(is_centroid | np.array([name not in served for name in zone]), zone, "")
-    controls = _text(nodes, "ctrl_type")
+def _node_tags(nodes: Sheet, zone: Array) -> dict[int, Tags]:
+    ids, controls = _text(nodes, "node_id"), _text(nodes, "ctrl_type")
     return {
         row: {"@id": ids[row], "@zone": zone[row], **CONTROLS.get(fold(controls[row]), {})}
         for row in range(len(ids))
-    }, is_centroid
+    }
 
 
-def _numbered_as_zones(ids: Array, zone: Array) -> Array:
-    """Planning models give centroids their zones' numbers, in a block far below other nodes.
-
-    The block also holds the stations at the edge of the region, which lie in no zone.
-    """
-    number = np.array([parse_number(name) for name in ids])
-    above = np.unique(number[number >= np.nanmax([0, *number[ids == zone]])])
-    gaps = np.flatnonzero(above[1:] > 2 * above[:-1])
-    return (ids == zone) | (number <= above[gaps[0]] if len(gaps) else False)
-
-
-def _link_tags(links: Sheet, is_connector: Array, log: Log) -> list[Tags]:
-    kinds = _text(links, "facility_type", "link_type_name")
+def _link_tags(links: Sheet, kinds: Array, is_connector: Array, uses: Uses, log: Log) -> list[Tags]:
     classes = {kind: decode_class(kind) for kind in set(kinds)}
     if unknown := [kind for kind in kinds[~is_connector] if kind and classes[kind] is None]:
         log.warnings.append(f'Read the facility types {examples(unknown)} as the class "road".')
+    all_lanes = _text(links, "lanes")
+    # A network with no lanes at all has not filled them in.
+    laneless = (all_lanes == "0") & ~is_connector & (not set(all_lanes[~is_connector]) <= {"0", ""})
     tags = []
-    for name, kind, connector, directed, lanes, uses in zip(
+    for name, kind, connector, directed, lanes, closed, allowed in zip(
         _text(links, "name"),
         kinds,
         is_connector,
         _text(links, "directed"),
-        _text(links, "lanes"),
+        all_lanes,
+        laneless,
         _text(links, "allowed_uses"),
         strict=True,
     ):
-        two_way = directed.lower() in NO
+        two_way = directed.lower() in (*NO, "f", "n")
         link = {
             "name": name,
-            "highway": classes[kind] or ("residential" if connector else "road"),
+            "highway": CONNECTOR if connector else classes[kind] or "road",
             "oneway": "no" if two_way else "yes",
-            "motorcar": "" if admits_cars(uses) else "no",
+            "motorcar": "" if uses.admit_cars(allowed) else "no",
+            "@left_out": "with no lanes for motor vehicles" if closed else "",
         }
         if lanes != "0":
             link |= dict.fromkeys(
@@ -203,16 +198,41 @@ def _link_tags(links: Sheet, is_connector: Array, log: Log) -> list[Tags]:
     return tags
 
 
-def _add_speeds(links: Sheet, tags: list[Tags], unit: str, log: Log) -> None:
-    speeds = links.numbers(links.column("free_speed"), thousands=False)
-    if not unit and (speeds > 0).any():
+def _add_speeds(links: Sheet, tags: list[Tags], unit: str, middle: Array, log: Log) -> None:
+    column = links.column("free_speed", "free_speed_mph", "free_speed_kmh", "free_speed_kph")
+    speeds = links.numbers(column, thousands=False)
+    if column is None or not (speeds > 0).any():
+        return
+    unit = unit or fold(links.header[column]).removeprefix("freespeed")
+    if not unit:
+        known = speeds[speeds > 0]
+        looks_posted = known.max() <= 85 and (known % 5 == 0).all() and (known % 10 == 5).any()
+        unit = "mph" if looks_posted and uses_miles(*middle) else "km/h"
         log.warnings.append(
-            "No config.csv gives the unit of free_speed, so it was read as km/h. "
+            f"No config.csv gives the unit of free_speed, so it was read as {unit}. "
             "Set [columns] speed_unit to be sure."
         )
-    suffix = " mph" if fold(unit).startswith(("mph", "mi")) else ""
+    kmh = next((kmh for form, kmh in _SPEED_UNITS_KMH.items() if re.fullmatch(form, fold(unit))), 0)
+    if not kmh:
+        raise InputError(
+            f'config.csv: the unit of speed "{unit[:30]}" is not known. Write kph, mph or m/s.'
+        )
     for row in np.flatnonzero(speeds > 0):
-        tags[row]["maxspeed"] = f"{speeds[row]:f}{suffix}"
+        tags[row]["maxspeed"] = f"{speeds[row] * kmh:f}"
+
+
+def _name_unused(files: dict[str, Path], links: Sheet, uses: Uses, log: Log) -> None:
+    unused = [
+        name for name in sorted(files) if re.fullmatch(r"(.*_tod|signal_timing.*)\.csv", name)
+    ]
+    unused += ["toll in link.csv"] * any(parse_number(text) > 0 for text in _text(links, "toll"))
+    if unused:
+        log.warnings.append(f"Did not use {examples(unused, 8)}.")
+    if uses.unknown:
+        log.warnings.append(
+            f"Took the uses {examples(uses.unknown)} to be no cars. If they are, define them in "
+            'use_group.csv as groups that hold "auto".'
+        )
 
 
 def _add_capacities(links: Sheet, tags: list[Tags], options: ColumnOptions, log: Log) -> None:
@@ -223,7 +243,10 @@ def _add_capacities(links: Sheet, tags: list[Tags], options: ColumnOptions, log:
         return
     per = options.capacity_per or "lane"
     for link, text in zip(tags, texts, strict=True):
-        link.update({f"@capacity:{side}": text for side in DIRECTIONS}, **{"@capacity_per": per})
+        if link["highway"] != CONNECTOR:
+            link.update(
+                {f"@capacity:{side}": text for side in DIRECTIONS}, **{"@capacity_per": per}
+            )
     log.notes.append(
         f'Read "{name}" as vehicles an hour per {per}. [columns] capacity_per overrides this.'
     )
@@ -257,22 +280,21 @@ def _add_lengths(
         tags[row]["@length_m"] = repr(float(length_m[row]))
 
 
-def _banned(
-    moves: Sheet, ids: list[str], tags: list[Tags], start: Array, end: Array
-) -> list[Restriction]:
-    """Where an approach has movements listed, its other turns are banned."""
-    leaving: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    for link, link_tags, one, other in zip(ids, tags, start, end, strict=True):
-        leaving[one].append((link, link_tags["@opposite_id"]))
-        if link_tags["oneway"] == "no":
-            leaving[other].append((link, link))
-    listed: dict[tuple[str, str], set[str]] = defaultdict(set)
-    columns = (_text(moves, name) for name in ("node_id", "ib_link_id", "ob_link_id"))
-    for node, inbound, outbound in zip(*columns, strict=True):
-        listed[node, clean_id(inbound)].add(clean_id(outbound))
-    return [
-        Restriction(False, (inbound,), (link,), node)
-        for (node, inbound), allowed in listed.items()
-        for link, back in leaving[node]
-        if link not in allowed and inbound not in (link, back)
-    ]
+def _turn_rules(
+    listed: dict[tuple[str, str], set[str]], links: dict[str, Link]
+) -> tuple[list[Restriction], frozenset[tuple[str, str]]]:
+    """Where an approach has movements listed, its other turns are banned. And its U-turns."""
+    leaving: dict[str, list[str]] = defaultdict(list)
+    for name, link in links.items():
+        for node in (link.start, link.end)[: 1 + (link.tags["oneway"] == "no")]:
+            leaving[node].append(name)
+    banned, u_turns = [], set()
+    for (inbound, node), allowed in listed.items():
+        back = {links[inbound].tags["@opposite_id"], inbound}
+        if back & allowed:
+            u_turns.add((inbound, node))
+        others = [link for link in leaving[node] if link not in allowed]
+        banned += [
+            Restriction(False, (inbound,), (link,), node) for link in others if link not in back
+        ]
+    return banned, frozenset(u_turns)

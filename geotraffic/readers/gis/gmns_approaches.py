@@ -1,6 +1,5 @@
 """What the movements, lanes and segments of a GMNS network say about the ends of its links."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from geotraffic.base.text import fold, parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.attributes import clean_id
+from geotraffic.readers.gis.gmns_uses import Uses
 from geotraffic.readers.tags.access import Tags
 from geotraffic.readers.tags.lanes import MAX_LANES, parse_lanes
 from geotraffic.readers.tags.turn_lanes import ARROWS
@@ -27,7 +27,6 @@ CONTROLS = {
     "yield": {"highway": "give_way"},
 }
 """The node tags for each folded `ctrl_type`."""
-_CAR_USES = re.compile(r"\b(all|auto|car|sov|hov\d?|drive|motor)", re.I)
 _ARROW_OF = {"left": "left", "right": "right", "uturn": "reverse"} | dict.fromkeys(
     ["thru", "through", "merge", "diverge"], "through"
 )
@@ -60,11 +59,6 @@ class _Segment(NamedTuple):
     right: int
 
 
-def admits_cars(allowed_uses: str) -> bool:
-    """True for a list of uses that is empty or has cars in it."""
-    return not allowed_uses or bool(_CAR_USES.search(allowed_uses))
-
-
 def report_controls(controls: Iterable[str], file: str, log: Log) -> None:
     """Warn of the values of `ctrl_type` that are not known."""
     known = {*CONTROLS, "", "0", "none", "nocontrol"}
@@ -75,16 +69,23 @@ def report_controls(controls: Iterable[str], file: str, log: Log) -> None:
 class Approaches:
     """The movements of cars, by the link and the node at which they start."""
 
-    def __init__(self, moves: Sheet | None, links: dict[str, Link], log: Log) -> None:
-        self._links, self._log = links, log
+    def __init__(self, moves: Sheet | None, links: dict[str, Link], uses: Uses, log: Log) -> None:
+        self._links, self._uses, self._log = links, uses, log
+        self.exits: dict[tuple[str, str], set[str]] = defaultdict(set)
+        """The links that cars may enter, for each approach that has any movement."""
         self._moves: dict[tuple[str, str], list[_Move]] = defaultdict(list)
-        names = "ib_link_id node_id type start_ib_lane end_ib_lane ctrl_type allowed_uses"
+        names = (
+            "ib_link_id ob_link_id node_id type start_ib_lane end_ib_lane ctrl_type allowed_uses"
+        )
         unreadable, astray, controls = [], [], []
-        for link_id, node, kind, first, last, control, uses in _rows(moves, names):
+        for link_id, onward, node, kind, first, last, control, allowed in _rows(moves, names):
             link = links.get(clean_id(link_id))
             if link is None or node not in (link.start, link.end):
                 astray.append(link_id)
-            elif admits_cars(uses):
+            elif not uses.admit_cars(allowed):
+                self.exits.setdefault((clean_id(link_id), node), set())
+            else:
+                self.exits[clean_id(link_id), node].add(clean_id(onward))
                 controls.append(control)
                 move = _Move(fold(kind), _lane_range(first, last), fold(control))
                 self._moves[clean_id(link_id), node].append(move)
@@ -121,8 +122,13 @@ class Approaches:
     ) -> None:
         """Write each approach's turn lanes and bay. `unit` is that of the segments' positions."""
         at_end = _segments_at_ends(segments, self._links, unit, self._log)
-        of_link, of_segment = _lane_uses(lanes, "link_id"), _lane_uses(added, "segment_id")
+        of_link, of_segment = (
+            _lane_uses(table, key, self._uses)
+            for table, key in ((lanes, "link_id"), (added, "segment_id"))
+        )
         unknown, used = [], set()
+        for link_id in of_link.keys() & self._links.keys():
+            _close_lanes(self._links[link_id], of_link[link_id])
         for (link_id, node), all_moves in self._moves.items():
             moves = [move for move in all_moves if move.lanes]
             unknown += [move.kind for move in moves if move.kind not in _ARROW_OF]
@@ -180,13 +186,22 @@ def _lane_count(link: Link) -> int:
     return int(parse_lanes(link.tags.get("lanes") or link.tags.get("lanes:forward")) or 0)
 
 
-def _lane_uses(table: Sheet | None, owner: str) -> dict[str, dict[int, bool]]:
+def _lane_uses(table: Sheet | None, owner: str, uses: Uses) -> dict[str, dict[int, bool]]:
     """For each link or segment, whether each of its lanes is open to cars."""
     found: dict[str, dict[int, bool]] = defaultdict(dict)
-    for key, text, uses in _rows(table, f"{owner} lane_num allowed_uses"):
+    for key, text, allowed in _rows(table, f"{owner} lane_num allowed_uses"):
         if lane := _lane_number(text):
-            found[clean_id(key)][lane] = admits_cars(uses)
+            found[clean_id(key)][lane] = uses.admit_cars(allowed)
     return found
+
+
+def _close_lanes(link: Link, is_open: dict[int, bool]) -> None:
+    """Take lanes for buses and the like out of a link's number of lanes for motor vehicles."""
+    for_cars = sum(admits for lane, admits in is_open.items() if lane > 0)
+    if "lanes" in link.tags and for_cars < _lane_count(link) <= max(is_open, default=0) <= len(
+        is_open
+    ):
+        link.tags.update({"lanes": str(for_cars)} if for_cars else {"motorcar": "no"})
 
 
 def _sign(moves: list[_Move]) -> str:

@@ -6,9 +6,10 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from geotraffic.base.columns import Array, group_starts, sum_by
-from geotraffic.base.errors import InputError
+from geotraffic.base.errors import InputError, located
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
+from geotraffic.network.part_time import parse_rules, rules_text
 from geotraffic.network.restrictions import Restriction
 from geotraffic.network.table import PATH_STEP
 from geotraffic.readers.gis import centrelines
@@ -82,6 +83,13 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
         lonlat,
         node_tags=node_tags,
         restrictions=_restrictions(layer, road_ids, log),
+        u_turns=frozenset(
+            (road_id, end)
+            for road_id, end, flag in zip(
+                road_ids, column("to_junction"), column("u_turn"), strict=True
+            )
+            if flag.lower() in TRUE
+        ),
         snap_m=centrelines.SNAP_M,
         driving_side="left"
         if sides["left"] > sides["right"]
@@ -127,6 +135,8 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
     lengths = stated_lengths(layer, road_ids)
     capacities, rings = given_capacities(layer, log), flag("roundabout", "roundabout")
     signs = zip(flag("stop_sign", "stop"), flag("gives_way", "give_way"), strict=True)
+    with located(layer.label):
+        timed = [rules_text(parse_rules(text)) or text for text in column("part_time")]
     table = {
         "name": column("name"),
         "highway": [decode_class(text) or "road" for text in column("highway")],
@@ -145,6 +155,8 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
             for road_id, length_m in zip(road_ids, lengths, strict=True)
         ],
         "@sign:forward": [stop or give_way for stop, give_way in signs],
+        "@part_time:forward": timed,
+        "@part_time:backward": timed,
         "@turn_lanes": column("turn_lanes"),
         "@bay_length_m": column("bay_length_m"),
         "@capacity:forward": capacities,

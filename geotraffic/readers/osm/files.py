@@ -136,7 +136,7 @@ class _Extract:
             for _, text, listed in rows:
                 if "restriction" in text or "multipolygon" in text:
                     found = _tags(text), re.findall(r"([nwr])(-?\d+)@([^,\n]*)", listed)
-                    restrictions.append(nodes.restriction(*found))
+                    restrictions += nodes.restrictions(*found)
                     areas += [found] if set(found[0].items()) & AREA_TAGS.keys() else []
         members = {int(ref) for _, listed in areas for kind, ref, _ in listed if kind == "w"}
         outlines = [self.ways(bounds, tag_filter(*AREA_TAGS))]
@@ -148,7 +148,7 @@ class _Extract:
             self.label,
             *(ids, tags, line, node, lonlat),
             node_tags=node_tags,
-            restrictions=[rule for rule in restrictions if rule],
+            restrictions=restrictions,
             osm_nodes=True,
             credit=OSM_CREDIT,
             backdrop=make_backdrop(outlines, areas, lonlat),

@@ -2,6 +2,7 @@
 
 from typing import TypeAlias
 
+from geotraffic.base.text import parse_number
 from geotraffic.network.classes import ROAD_CLASSES
 
 Tags: TypeAlias = dict[str, str]
@@ -16,7 +17,7 @@ ONEWAY_VALUES = YES | NO | REVERSED | {"reversible", "alternating"}
 
 _REFUSED = NO | {
     *("private", "agricultural", "forestry", "delivery", "emergency", "military", "permit"),
-    *("psv", "bus", "taxi", "official", "restricted", "residents", "employees"),
+    *("psv", "bus", "taxi", "official", "restricted", "residents", "employees", "hov", "disabled"),
 }
 _NO_THROUGH_TRAFFIC = {"destination", "customers"}
 _ALWAYS_OPEN = {
@@ -66,6 +67,13 @@ def is_destination_only(tags: Tags, direction: str) -> bool:
     """True where cars may drive in a direction only to reach a place on the road."""
     values = _access(tags, f":{direction}") - _REFUSED
     return bool(values) and values <= _NO_THROUGH_TRAFFIC
+
+
+def level_of(tags: Tags) -> float:
+    """0 on the ground, above it on a bridge, below it in a tunnel."""
+    layer = parse_number(tags.get("layer", ""))
+    bridge, tunnel = (tags.get(key, "no").lower() for key in ("bridge", "tunnel"))
+    return layer if 0 < abs(layer) < 100 else (bridge not in NO) - (tunnel in YES)
 
 
 def is_roundabout(tags: Tags) -> bool:

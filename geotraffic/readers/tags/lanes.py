@@ -5,9 +5,18 @@ import re
 
 from geotraffic.base.text import parse_number
 from geotraffic.network.classes import ROAD_CLASSES
-from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags, is_roundabout, oneway_directions
+from geotraffic.readers.tags.access import (
+    DIRECTIONS,
+    MODES,
+    NO,
+    Tags,
+    admits,
+    is_roundabout,
+    oneway_directions,
+)
 
 MAX_LANES = 30
+_RESERVED = "bus", "psv", "hov", "taxi"
 
 
 def parse_lanes(text: str | None) -> float | None:
@@ -22,6 +31,10 @@ def car_lanes(tags: Tags) -> tuple[tuple[float, float], tuple[bool, bool]]:
     """Lanes along and against a way, and whether each is a guess."""
     usual = ROAD_CLASSES[tags["highway"]]
     forward, backward = oneway_directions(tags)
+    if "lanes" not in tags:
+        suffixes = [f":{side}" for side in DIRECTIONS] + [""] * (forward != backward)
+        listed = {s: sum(not is_for_cycles(use) for use in lane_uses(tags, [s])) for s in suffixes}
+        tags = {f"lanes{suffix}": str(count) for suffix, count in listed.items() if count} | tags
     if forward and backward:
         return _two_way(tags, float(usual.lanes))
     lanes = _one_way(tags, *(DIRECTIONS if forward else DIRECTIONS[::-1]))
@@ -80,12 +93,53 @@ def _two_way(tags: Tags, usual: float) -> tuple[tuple[float, float], tuple[bool,
     return (lanes[0], lanes[1]), (guessed[0], guessed[1])
 
 
+def lane_uses(tags: Tags, suffixes: list[str], count: int = 0) -> list[Tags]:
+    """Each lane's own access tags, from the lists that have `count` lanes, or else the most."""
+    lists = {
+        mode: text.split("|")
+        for mode in (*MODES, *_RESERVED, "bicycle", "cycleway")
+        for suffix in reversed(suffixes)
+        if (text := tags.get(f"{mode}:lanes{suffix}"))
+    }
+    of_motors = [
+        len(values) for mode, values in lists.items() if mode not in ("bicycle", "cycleway")
+    ]
+    count = count or max(of_motors, default=0)
+    return [
+        {mode: values[lane].strip() for mode, values in lists.items() if len(values) == count}
+        for lane in range(count)
+    ]
+
+
+def _is_reserved(use: Tags) -> bool:
+    return "designated" in map(use.get, _RESERVED)
+
+
+def is_for_cycles(use: Tags) -> bool:
+    """Whether a lane is for cycles alone, so that the key `lanes` does not count it."""
+    return not _is_reserved(use) and (
+        use.get("bicycle") == "designated" or use.get("cycleway") == "lane"
+    )
+
+
+def is_for_cars(use: Tags) -> bool:
+    """Whether cars may use a lane, given its own access tags."""
+    if (stated := admits(use)) is not None:
+        return stated
+    return not (is_for_cycles(use) or _is_reserved(use))
+
+
 def bus_lanes(tags: Tags, suffix: str) -> float:
-    """Lanes kept for buses, in the direction that a key's suffix names or on the whole way."""
-    count = 0.0
-    for mode in "psv", "bus":
-        listed = tags.get(f"{mode}:lanes{suffix}", "").split("|").count("designated")
-        count = max(count, parse_lanes(tags.get(f"lanes:{mode}{suffix}")) or 0.0, listed)
+    """Lanes kept for buses or others, in the direction of a key's suffix or on the whole way."""
+    if uses := lane_uses(tags, [suffix]):
+        closed = sum(not (is_for_cars(use) or is_for_cycles(use)) for use in uses)
+        is_for_one_way = bool(suffix) or not all(oneway_directions(tags))
+        total = parse_lanes(tags.get(f"lanes{suffix}")) if is_for_one_way else None
+        # Lists also have cycle lanes, which `lanes` does not count.
+        return float(min(closed, max(total - sum(map(is_for_cars, uses)), 0)) if total else closed)
+    count = max(
+        parse_lanes(tags.get(f"lanes:{mode}{suffix}")) or 0.0 for mode in ("psv", "bus", "hov")
+    )
     if count or suffix:
         return count
     sides = sum(value in ("lane", "opposite_lane") for value in _busways(tags))

@@ -1,10 +1,12 @@
 """Signals, signs, barriers and turn restrictions."""
 
+import re
 from collections.abc import Sequence
 
 from geotraffic.network.draft import Control
 from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.tags.access import MODES, YES, Tags, blocks_cars
+from geotraffic.readers.tags.conditions import SUFFIX, parts
 
 NODE_KEYS = ("highway", "barrier", "crossing", "crossing:signals", "noexit", "junction")
 """A node without any of these keys means nothing to cars."""
@@ -54,21 +56,44 @@ def is_true_end(tags: Tags) -> bool:
     return turning or tags.get("noexit") in YES or blocks_cars(tags)
 
 
-def restriction(tags: Tags, members: Sequence[tuple[str, str, str]]) -> Restriction | None:
-    """The rule that a relation sets for cars. Members are (first letter of type, id, role)."""
-    kinds = [tags.get(f"restriction:{mode}") for mode in MODES[:3]] + [tags.get("restriction")]
-    kind = next(filter(None, kinds), "")
+def _older_condition(tags: Tags) -> str:
+    """The times of a restriction in the keys that came before conditional ones."""
+    days = "-".join(tags[key][:2].title() for key in ("day_on", "day_off") if key in tags)
+    starts, ends = (re.split(r"\s*[;,]\s*", tags.get(key, "")) for key in ("hour_on", "hour_off"))
+    hours = ",".join(
+        f"{start}-{end}" for start, end in zip(starts, ends, strict=False) if start and end
+    )
+    hours = hours if "-" not in starts[0] else ""
+    hours = (
+        (hours or tags.get("hour_on") or tags.get("time", "")).replace(";", ",").replace(" ", "")
+    )
+    return f"{days} {re.sub(r'(?<![0-9:.])([0-9]{1,2})(?![0-9:.])', _whole_hour, hours)}".strip()
+
+
+def _whole_hour(match: re.Match[str]) -> str:
+    return f"{match[1]}:00"
+
+
+def restrictions(tags: Tags, members: Sequence[tuple[str, str, str]]) -> list[Restriction]:
+    """The rules that a relation sets for cars. Members are (first letter of type, id, role)."""
+    keys = [*(f"restriction:{mode}" for mode in MODES[:3]), "restriction"]
+    plain, conditional = (
+        next(filter(None, (tags.get(key + suffix) for key in keys)), "") for suffix in ("", SUFFIX)
+    )
     exempt = {mode.strip() for mode in tags.get("except", "").split(";")}
-    for_cars = tags.get("type") in ("restriction", *(f"restriction:{mode}" for mode in MODES))
-    if not for_cars or not kind.startswith(("no_", "only_")) or exempt & set(MODES):
-        return None
-    if kind.endswith("_on_red"):
-        return None
+    if tags.get("type") not in (*keys, "restriction:access") or exempt & set(MODES):
+        return []
 
     def ids(letter: str, wanted: str) -> tuple[str, ...]:
         return tuple(ref for kind, ref, role in members if (kind, role) == (letter, wanted))
 
-    via_node = next(iter(ids("n", "via")), "")
-    return Restriction(
-        kind.startswith("only_"), ids("w", "from"), ids("w", "to"), via_node, ids("w", "via")
-    )
+    timed = [(kind, when or "?") for kind, when in parts(conditional) if kind]
+    unless = next((when for kind, when in timed if kind != plain), "")
+    ways = ids("w", "from"), ids("w", "to"), next(iter(ids("n", "via")), ""), ids("w", "via")
+    # Mappers often repeat a part-time restriction in the plain key, for simpler programs.
+    always = [] if plain in dict(timed) else [(plain, _older_condition(tags), unless)]
+    return [
+        Restriction(kind.startswith("only_"), *ways, when=when, unless=unless)
+        for kind, when, unless in [*always, *((kind, when, "") for kind, when in timed)]
+        if kind.startswith(("no_", "only_")) and not kind.endswith("_on_red")
+    ]

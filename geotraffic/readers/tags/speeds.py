@@ -1,8 +1,11 @@
 """Speed limits in all their spellings."""
 
+import csv
 import re
-from functools import lru_cache
+import statistics
+from functools import cache, lru_cache
 
+from geotraffic.base.bundled import bundled
 from geotraffic.base.text import parse_number
 from geotraffic.readers.tags.access import Tags
 
@@ -17,40 +20,33 @@ _ZONE = re.compile(r"([a-z]{2})(?:-[a-z]+)?:(?:zone:?|urban:)?(\d+)(?: ?mph)?")
 _CODE = re.compile(r"([a-z]{2})(-[a-z]+)?:([a-z_]+)")
 _KMH_PER = {"mph": KMH_PER_MPH, "mi/h": KMH_PER_MPH, "knots": 1.852}
 _MILE_COUNTRIES = ("gb", "uk", "us")
-_USUAL = {
-    "urban": 50,
-    "rural": 90,
-    "trunk": 100,
-    "expressway": 110,
-    "motorway": 120,
-    "living_street": 20,
-    "bicycle_road": 30,
-    "cyclestreet": 30,
-    "pedestrian_zone": 20,
+_USUAL = {"urban": "50", "rural": "90", "trunk": "100", "motorway": "120", "walk": "walk"}
+_USUAL |= {"living_street": "20", "cycle_street": "30", "pedestrian_zone": "20"}
+"""For a country that the table lacks."""
+_SYNONYMS = {
+    "nsl_restricted": "urban",
+    "nsl_single": "rural",
+    "nsl_dual": "dual_carriageway",
+    "motorroad": "trunk",
+    "expressway": "trunk",
+    "bicycle_road": "cycle_street",
+    "cyclestreet": "cycle_street",
 }
-_BRITISH_MPH = {
-    "urban": 30,
-    "nsl_restricted": 30,
-    "rural": 60,
-    "nsl_single": 60,
-    "nsl_dual": 70,
-    "motorway": 70,
+_AMENDED = {
+    ("gb-wls", "urban"): "20 mph",
+    ("fi", "rural"): "80",
+    ("es", "urban"): "50",
+    ("cy", "urban"): "50",
 }
-_EXCEPTIONS: dict[str, dict[float, str]] = {
-    "urban": {60: "ru by kz uz az am ge kg", 30: "be-bru"},
-    "rural": {100: "de at za", 80: "fr ch dk fi nl no ie cy mt", 70: "se be-vlg"},
-    "trunk": {110: "fr it hu cz ua", 90: "es sk"},
-    "motorway": {
-        140: "pl bg",
-        130: "de at fr it dk cz sk hu ro hr si gr lt lu nl rs ua",
-        110: "ru by se no",
-    },
-    "living_street": {WALKING_KMH: "de at se", 15: "nl dk"},
-}
+"""Where the table is older than the law, or the code stands for another of its limits."""
 
 
 def speed_limit_kmh(tags: Tags, direction: str) -> float | None:
     """The limit "forward" or "backward" along a way, from the most specific tag that gives one."""
+    return parse_speed_kmh(_limit_text(tags, direction))
+
+
+def _limit_text(tags: Tags, direction: str) -> str:
     for key in (
         f"maxspeed:{direction}",
         "maxspeed:motorcar",
@@ -62,9 +58,9 @@ def speed_limit_kmh(tags: Tags, direction: str) -> float | None:
         "source:maxspeed",
         "zone:traffic",
     ):
-        if key in tags and (speed_kmh := parse_speed_kmh(tags[key])):
-            return speed_kmh
-    return None
+        if key in tags and parse_speed_kmh(tags[key]):
+            return tags[key]
+    return ""
 
 
 @lru_cache(maxsize=4096)
@@ -77,18 +73,41 @@ def parse_speed_kmh(text: str) -> float | None:
     return float(min(speeds)) if speeds else None
 
 
+@cache
+def _legal_limits() -> dict[tuple[str, str], str]:
+    with bundled("default_speeds.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    listed = {(row["region"].lower(), kind): row[kind] for row in rows for kind in row if row[kind]}
+    return listed | _AMENDED
+
+
+def _implicit(text: str) -> tuple[str, bool] | None:
+    """The limit that a code like "fr:rural" stands for, and whether that is only a guess."""
+    if not (match := _CODE.fullmatch(text)):
+        return None
+    country, region, kind = match.groups("")
+    country, kind = country.replace("uk", "gb"), _SYNONYMS.get(kind, kind)
+    limits = _legal_limits()
+    if found := limits.get((country + region, kind)) or limits.get((country, kind)):
+        return found, False
+    regional = [
+        v for (where, of), v in limits.items() if of == kind and where.startswith(f"{country}-")
+    ]
+    guess = statistics.mode(regional) if regional else _USUAL.get(kind)
+    return (guess, kind != "walk" and len(set(regional)) != 1) if guess else None
+
+
+def is_guess(tags: Tags, direction: str) -> bool:
+    """True if the tags give no limit, or only a code whose legal limit is not known."""
+    implicit = _implicit(text := _limit_text(tags, direction))
+    return not text or bool(implicit and implicit[1])
+
+
 def _one_speed(text: str) -> float:
     if match := _AMOUNT.fullmatch(text):
         return parse_number(match[1]) * _KMH_PER.get(match[2], 1.0)
     if match := _ZONE.fullmatch(text):
         return parse_number(match[2]) * (KMH_PER_MPH if match[1] in _MILE_COUNTRIES else 1.0)
-    if match := _CODE.fullmatch(text):
-        country, region, kind = match.groups("")
-        if country in ("gb", "uk"):
-            welsh_town = region == "-wls" and _BRITISH_MPH.get(kind) == 30
-            return (20 if welsh_town else _BRITISH_MPH.get(kind, 0)) * KMH_PER_MPH
-        for speed_kmh, places in _EXCEPTIONS.get(kind, {}).items():
-            if {country, country + region} & set(places.split()):
-                return speed_kmh
-        return WALKING_KMH if kind == "walk" else _USUAL.get(kind, 0)
+    if implicit := _implicit(text):
+        return _one_speed(implicit[0])
     return {"none": UNLIMITED_KMH, "walk": WALKING_KMH}.get(text, 0.0)

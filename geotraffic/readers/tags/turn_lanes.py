@@ -4,8 +4,16 @@ import math
 import re
 from typing import NamedTuple
 
-from geotraffic.readers.tags.access import DIRECTIONS, MODES, Tags, admits, oneway_directions
-from geotraffic.readers.tags.lanes import MAX_LANES, bus_lanes, car_lanes, parse_lanes
+from geotraffic.readers.tags.access import DIRECTIONS, Tags, oneway_directions
+from geotraffic.readers.tags.lanes import (
+    MAX_LANES,
+    bus_lanes,
+    car_lanes,
+    is_for_cars,
+    is_for_cycles,
+    lane_uses,
+    parse_lanes,
+)
 
 ARROWS = (
     *("reverse", "sharp_left", "left", "slight_left", "through", "slight_right", "right"),
@@ -89,28 +97,11 @@ def _listed(tags: Tags, side: str, one_way: bool, unused: list[str]) -> _Listed 
     if "lanes" not in key and len(lanes) == 1:
         return _Listed(tag, lanes, per_lane=False)
 
-    uses: list[Tags] = [{} for _ in lanes]
-    for mode in *MODES, "bus", "psv", "bicycle", "cycleway":
-        text = next(filter(None, (tags.get(f"{mode}:lanes{suffix}") for suffix in suffixes)), "")
-        if text.count("|") + 1 == len(lanes):
-            for use, value in zip(uses, text.split("|"), strict=True):
-                use[mode] = value.strip()
-    closed = [use for use in uses if not _is_for_cars(use)]
-    for_cars = [lane for lane, use in zip(lanes, uses, strict=True) if _is_for_cars(use)]
-    buses = sum(map(_is_for_buses, closed))
+    uses = lane_uses(tags, suffixes, len(lanes))
+    closed = [use for use in uses if not is_for_cars(use)]
+    for_cars = [lane for lane, use in zip(lanes, uses, strict=True) if is_for_cars(use)]
+    buses = sum(not is_for_cycles(use) for use in closed)
     return _Listed(tag, for_cars, len(closed), buses) if for_cars else None
-
-
-def _is_for_buses(use: Tags) -> bool:
-    return "designated" in (use.get("bus"), use.get("psv"))
-
-
-def _is_for_cars(use: Tags) -> bool:
-    """Whether cars may use a lane, given its own access tags."""
-    if (stated := admits(use)) is not None:
-        return stated
-    for_cycles = use.get("bicycle") == "designated" or use.get("cycleway") == "lane"
-    return not (for_cycles or _is_for_buses(use))
 
 
 def _lane_counts(tags: Tags, lists: list[_Listed | None]) -> Tags:
@@ -140,7 +131,7 @@ def _layout(tags: Tags, side: str, listed: _Listed, counted: Layout) -> Layout:
     if len(lanes) < whole:
         return Layout(len(lanes), False, "|".join(lanes))
     buses = 0 if listed.buses else int(bus_lanes(tags, f":{side}") or bus_lanes(tags, ""))
-    if any(key.startswith(("bus:lanes", "psv:lanes")) for key in tags):
+    if lane_uses(tags, [f":{side}", ""]):
         buses = 0
     buses = min(buses, len(lanes) - max(whole, 1))
     if buses and not all(oneway_directions(tags)):

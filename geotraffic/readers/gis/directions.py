@@ -1,0 +1,119 @@
+"""From a layer's column of directions to OSM's `oneway`."""
+
+import re
+from collections import Counter
+
+from geotraffic.base.errors import InputError
+from geotraffic.base.text import fold
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import Log, examples
+from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
+from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.recognition import Recogniser
+from geotraffic.readers.options import ColumnOptions
+from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags, is_roundabout
+
+_ONEWAY = {"both": "no", "forward": "yes", "backward": "-1", "closed": "no"}
+_LOOKS_LIKE_DIRECTION = re.compile(
+    r"(one|two|1|2)way|(traf|trav|flow|driv).*dir|dir.*(traf|trav|flow)"
+)
+
+
+def _codes(layer: Layer, column: str) -> set[str]:
+    return set(map(tidy_code, set(layer.values(column)))) - {""}
+
+
+def _usable(layer: Layer, options: ColumnOptions, column: str) -> bool:
+    """A column "DIR" is as often the N or W of a street's name."""
+    says_more = re.search("way|trav|traf|flow", fold(column))
+    return bool(options.direction_values or says_more) or not _codes(layer, column) <= COMPASS
+
+
+def _report_none(layer: Layer, options: ColumnOptions, named: list[str], log: Log) -> None:
+    suspects = named + [c for c in layer.columns if _LOOKS_LIKE_DIRECTION.search(fold(c))]
+    if suspects:
+        log.warnings.append(
+            f'EVERY ROAD WAS READ AS TWO-WAY, although column "{suspects[0]}" '
+            f"({examples(sorted(_codes(layer, suspects[0])))}) may hold one-way directions. "
+            "If it does, set [columns] direction and direction_values."
+        )
+    elif options.direction_values:
+        raise InputError(
+            f"[columns] direction_values: no direction column was found in {layer.label}. "
+            "Name it with [columns] direction."
+        )
+    else:
+        log.notes.append("No column gives directions, so roads are two-way.")
+
+
+def _decoded(
+    layer: Layer,
+    options: ColumnOptions,
+    column: str,
+    all_tags: list[Tags],
+    log: Log,
+    from_osm: bool,
+) -> str:
+    values = layer.values(column)
+    codes = [tidy_code(value) for value in values]
+    given = {tidy_code(code): way for code, way in options.direction_values.items()}
+    meaning = decode_directions(set(codes)) | given
+    unknown = [value for value, code in zip(values, codes, strict=True) if code not in meaning]
+    is_osm_tag = column.lower() == "oneway" and not given
+    odd = [value for value in unknown if value.lower() not in ONEWAY_VALUES]
+    if unknown and not (is_osm_tag and (from_osm or not odd) and "t" not in map(str.lower, odd)):
+        raise InputError(
+            f'{layer.label}: column "{column}" looks like the direction of travel, but '
+            f"the meaning of {examples(unknown, 8)} is not known. Give it under [columns], as "
+            f'in direction_values = {{ "{unknown[0][:40]}" = "forward" }}, with "both", '
+            '"forward", "backward" or "closed"; or set direction = "" for two-way roads.'
+        )
+    for tags, value, code in zip(all_tags, values, codes, strict=True):
+        if (
+            oneway := _ONEWAY[meaning[code]]
+            if code in meaning and (code or code in given)
+            else value
+        ):
+            tags["oneway"] = oneway
+        tags.update({"motorcar": "no"} if meaning.get(code) == "closed" else {})
+    if not is_osm_tag and "" not in given and (blank := values.count("")):
+        log.warnings.append(
+            f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.'
+        )
+    key = ", ".join(
+        f"{value} = {meaning[tidy_code(value)]}"
+        for value, _ in Counter(values).most_common(8)
+        if value and tidy_code(value) in meaning
+    )
+    return f'directions from "{column}" ({key})'
+
+
+def read_directions(
+    layer: Layer,
+    options: ColumnOptions,
+    named: list[str],
+    recogniser: Recogniser,
+    all_tags: list[Tags],
+    log: Log,
+    *,
+    from_osm: bool,
+) -> list[str]:
+    """Set each feature's `oneway` from the first usable of the `named` columns, and say which."""
+    chosen = options.direction is not None or from_osm
+    column = next((c for c in named if chosen or _usable(layer, options, c)), None)
+    used = []
+    for tags in all_tags:
+        tags.pop("oneway", None)
+    if column:
+        used.append(_decoded(layer, options, column, all_tags, log, from_osm))
+    elif not chosen and (flags := recogniser.candidates("two_way")):
+        for tags, value in zip(all_tags, layer.values(flags[0]), strict=True):
+            tags.update({"oneway": "no" if value.lower() in TRUE else "yes"} if value else {})
+        used.append(f'two-way roads from "{flags[0]}", and the others one-way as drawn')
+    elif not chosen:
+        _report_none(layer, options, named, log)
+    # Only in OSM's own scheme does a motorway's line stand for one carriageway.
+    if not from_osm and layer.find("highway") is None:
+        for tags in all_tags:
+            tags.setdefault("oneway", "yes" if is_roundabout(tags) and not column else "no")
+    return used

@@ -1,0 +1,224 @@
+"""Tells what a layer's columns hold, by the words in their names and by their values."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from geotraffic.base.text import fold, parse_number, words
+from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.tags.lanes import parse_lanes
+from geotraffic.readers.tags.measures import parse_capacity_veh_h
+from geotraffic.readers.tags.speeds import parse_speed_kmh
+from geotraffic.readers.tags.turn_lanes import parse_turn_lanes
+
+_ALONG = "ab|ft|forward|fwd|fw|pos|fr|from", "ba|tf|backward|bwd|bw|neg|to|rev|reverse"
+_STRONG_DIRECTIONS = {
+    "ft",
+    "tf",
+    "fromto",
+    "tofrom",
+    "twoway",
+    "oneway",
+    "bothways",
+    "bothdirections",
+}
+_FALSE = frozenset(["no", "false", "0", "f", "n"])
+
+
+def is_flag(text: str) -> bool:
+    """True for a yes or a no in any usual spelling."""
+    return text.lower() in TRUE or text.lower() in _FALSE
+
+
+def _is_lanes(text: str) -> bool:
+    lanes = parse_lanes(text.lower())
+    return lanes is not None and lanes <= 16
+
+
+def _is_speed(text: str) -> bool:
+    speed_kmh = parse_speed_kmh(text)
+    return speed_kmh is not None and 5 <= speed_kmh <= 140
+
+
+def _is_class(text: str) -> bool:
+    return decode_class(text) not in (None, "road")  # "Road" is as often the end of a name
+
+
+class Role(NamedTuple):
+    """How to know the column for one attribute. Patterns are searched in its folded name."""
+
+    usual: str
+    """Names that need no look at the values, the likeliest first."""
+    word: str = "$^"
+    unlike: str = "$^"
+    fits: Callable[[str], object] = bool
+    likely: str = "$^"
+    """Of several columns, those with this in their name come first."""
+
+
+ROLES = {
+    "id": Role("@id id osm_id osmid source_id link_id segment_id seg_id road_id objectid fid"),
+    "name": Role(
+        "name full_name street streetname road_name st_name stname label name1 route_name",
+        r"(st|str|street|road|rd|full|route|strassen?)na?me?|^na?me|^nom|^naam|nimi$|^strasse$",
+        "from|^to|left|right|alt|old|cross|city|county",
+        lambda text: re.search(r"[^\W\d]{2}", text),
+        "full",
+    ),
+    "highway": Role(
+        "highway fclass road_class functional_class func_class facility_type road_function "
+        "street_class class road_type classification link_type type",
+        "class|func|hierarch|categor|facilit|type|kind|klass",
+        "bike|cycle|truck|snow|surf|pave|owner|suffix|speed|lane|bridge|sttype|transit|park",
+        _is_class,
+        "func|class|hierarch",
+    ),
+    "lanes": Role(
+        "lanes num_lanes n_lanes no_lanes nr_lanes number_of_lanes lane_count total_lanes "
+        "through_lanes thru_lanes lane_cnt",
+        r"lane|lns|^(n|num|no|nr)ln|spur|fahrstreifen|voies|carriles|corsie|rijstro|kaist",
+        "wid|wth|bik|cycl|bus|park|turn|hov|cap|mile|km|typ|speed|aux|shoul|left|right|len|plane|cat",
+        _is_lanes,
+        "num|total|thr|count|travel",
+    ),
+    "speed": Role(
+        "maxspeed speed_limit_kmh speed_limit_mph speed_limit speed_kmh speed_kph speed_mph "
+        "posted_speed posted_speed_limit post_speed spd_limit spd_lim speed_lim spdlmt posted "
+        "speed free_speed mph kph kmh",
+        "speed|spd|mph|kph|kmh|vmax|vitesse|tempo(?!r)|velocid|velocit|snelheid|geschw|nopeus",
+        "avg|aver|mean|85|truck|hgv|school|advis|hump|bump|date|source|min(?!g)|cat|obs|cong|cam",
+        _is_speed,
+        "lim|post|zone|max|legal",
+    ),
+    "direction": Role(
+        "oneway one_way_dir oneway_code dir_travel travel_dir travel_direction trafdir "
+        "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
+        "dir(?!t)|oneway|1way|flow|travel|einbahn|richtung|^sens|sentido",
+        "pre|suf|post|bik|cycl|bus|lane|aadt|count",
+        lambda text: decode_directions({tidy_code(text), "b"}).get(tidy_code(text)),
+        "oneway|trav|traf|flow",
+    ),
+    "two_way": Role("", "twoway|2way|bidir|bothway", "bik|cycl|turn|lane", is_flag),
+    "capacity": Role(
+        "capacity_veh_h capacity capacity_vph cap_vph hourly_capacity cap_hr link_capacity "
+        "lane_capacity capacity_per_lane cap_per_lane cap_lane capacity_vphpl vphpl",
+        "capac|kapaz|^cap|cap$|vphpl",
+        "day|daily|park|ratio|model|load|weight",
+        lambda text: parse_capacity_veh_h(text) >= 100,
+        "hour|hr|vph",
+    ),
+    "turn_lanes": Role("turn_lanes", "turnlane", "$^", parse_turn_lanes),
+    "bay_length_m": Role("bay_length_m"),
+    "bridge": Role("bridge", "bridge|viaduct|overpass|bruecke", "id$|name|num|cambridge", is_flag),
+    "tunnel": Role("tunnel", "tunnel|underpass", "id$|name|num", is_flag),
+    "layer": Role(
+        "layer",
+        "^(z|road|grade)?(level|lev|lvl|layer)$",
+        fits=lambda text: abs(parse_number(text)) <= 9,
+    ),
+    "roundabout": Role("", "roundab|rotary", "id$|name", is_flag),
+}
+_LEVEL = "zlev(el)?|elev(ation)?|level|lev|lvl|gradesep(aration)?|z"
+_AT_ENDS = "f|fr|frm|from|start|begin|a", "t|to|end|b"
+
+
+def _side(column: str) -> tuple[int, str] | None:
+    """0 or 1 if a name says along or against the line, and the rest of the name."""
+    found = words(column)
+    for side, marks in enumerate(_ALONG):
+        rest = [word for word in found if not re.fullmatch(marks, word)]
+        if len(rest) < len(found) and not re.search("to ?from|from ?to", " ".join(found)):
+            return side, "".join(rest)
+        short = marks[:5]  # "ab" and "ft" are often joined to the next word
+        if glued := re.fullmatch(
+            rf"(?:{short})(.{{3,}})|(.*(?:s|d|cap|y))(?:{short})", fold(column)
+        ):
+            return side, glued[1] or glued[2]
+    return None
+
+
+class Recogniser:
+    """Finds the columns of one layer."""
+
+    def __init__(self, layer: Layer, *, usual_only: bool) -> None:
+        self._layer, self._usual_only = layer, usual_only
+
+    def share(self, column: str, fits: Callable[[str], object]) -> float:
+        """The share of a column's values that fit, not counting blanks and marks for "unknown"."""
+        values = Counter(text for text in self._layer.values(column) if text)
+        known = {t: n for t, n in values.items() if fits(t) or not parse_number(t) <= 0}
+        return sum(n for text, n in known.items() if fits(text)) / max(sum(known.values()), 1)
+
+    def _worded(self, role: Role, name: str) -> bool:
+        return bool(re.search(role.word, name)) and not re.search(role.unlike, name)
+
+    def suspects(self, role: str) -> list[str]:
+        """The columns whose names speak of an attribute, whatever their values."""
+        if self._usual_only:
+            return []
+        found = [c for c in self._layer.columns if self._worded(ROLES[role], fold(c))]
+        return sorted(found, key=lambda column: not re.search(ROLES[role].likely, fold(column)))
+
+    def candidates(self, role: str) -> list[str]:
+        """The columns that may hold an attribute of whole lines, the likeliest first."""
+        own, layer = ROLES[role], self._layer
+        found = list(filter(None, map(layer.find, own.usual.split())))
+        least = 0.5 if role == "highway" else 0.8
+        found += [c for c in self.suspects(role) if self.share(c, own.fits) >= least]
+        if role in ("lanes", "speed", "capacity", "turn_lanes"):
+            found = [column for column in found if column not in self.by_direction(role)]
+        elif role == "highway" and not self._usual_only:
+            found += [column for column in layer.columns if self._holds_classes(column)]
+        elif role == "direction" and not self._usual_only:
+            found += [column for column in layer.columns if self._holds_directions(column)]
+        return list(dict.fromkeys(found))
+
+    def _holds_classes(self, column: str) -> bool:
+        values = set(self._layer.values(column))
+        if not 1 < len(values) < 40 or re.search(
+            ROLES["highway"].unlike + "|na?me|label|street", fold(column)
+        ):
+            return False
+        return (
+            len(set(map(decode_class, values)) - {None}) > 1 and self.share(column, _is_class) > 0.9
+        )
+
+    def _holds_directions(self, column: str) -> bool:
+        codes = {tidy_code(text) for text in set(self._layer.values(column)[:100_000])} - {""}
+        is_other = re.search(ROLES["direction"].unlike, fold(column)) or len(codes) > 8
+        return not is_other and (
+            {"ft", "tf"} <= codes
+            or (len(codes) > 1 and codes <= _STRONG_DIRECTIONS | {"b", "both"})
+        )
+
+    def by_direction(self, role: str) -> list[str | None]:
+        """The columns along the lines and against them, like AB_LANES and BA_LANES."""
+        own, found = ROLES[role], list[str | None]([None, None])
+        for column in self._layer.columns:
+            side = _side(column)
+            if (
+                side
+                and ":" not in column
+                and self._worded(own, side[1])
+                and self.share(column, own.fits) >= 0.8
+            ):
+                earlier = found[side[0]]
+                if not earlier or (
+                    re.search(own.likely, side[1]) and not re.search(own.likely, fold(earlier))
+                ):
+                    found[side[0]] = column
+        return found
+
+    def end_levels(self) -> list[str]:
+        """The columns with the level at each line's start and end, like F_ZLEV and T_ZLEV."""
+        found = []
+        for marks in _AT_ENDS:
+            form = rf"({marks})(node)?({_LEVEL})(co|code)?|(node)?({_LEVEL})({marks})"
+            found += [column for column in self._layer.columns if re.fullmatch(form, fold(column))][
+                :1
+            ]
+        return found if len(found) == 2 else []
