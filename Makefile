@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint oldest benchmark
 
 demo: .venv/with-base
 	$(BIN)/geotraffic demo
@@ -15,6 +15,13 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The demo, with the lowest version of each library that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
+	.venv-oldest/bin/python -m pip install --quiet --no-compile --constraint .venv-oldest/lowest.txt .
+	.venv-oldest/bin/geotraffic demo -o .venv-oldest/demo-results
 
 benchmark: .venv/with-benchmark
 	$(BIN)/python benchmarks/speed.py

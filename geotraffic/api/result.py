@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.base.errors import InputError
+from geotraffic.base.progress import Progress, logged
 from geotraffic.export import layers
 from geotraffic.export.folder import FORMATS
 from geotraffic.export.run import save_run
@@ -181,7 +182,15 @@ class Result:
 
     def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
         """Write the result folder, in any of the formats "geojson", "gpkg" and "html"."""
-        return save_run(self._data, Path(folder).expanduser(), formats)
+        with logged(stages=False) as progress:
+            return save_result(self, Path(folder), formats, progress)
+
+
+def save_result(
+    result: Result, folder: Path, formats: str | Iterable[str], progress: Progress
+) -> Path:
+    """`Result.save` for a caller that shows progress itself."""
+    return save_run(result._data, folder.expanduser(), formats, progress)
 
 
 def load_result(folder: str | Path) -> Result:

@@ -9,7 +9,7 @@ from typing import Any
 from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
 from geotraffic.base.errors import InputError, located
-from geotraffic.base.progress import Progress, silent
+from geotraffic.base.progress import Progress, logged, silent
 from geotraffic.network.model import Network
 from geotraffic.setting.joins import cut_for
 from geotraffic.studies import simulation
@@ -32,6 +32,11 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
         return Result(simulation.simulate(study, count, timings_s, progress))
 
 
+def _run(source: Any, settings: dict[str, Any], threads: int | None) -> Result:
+    with logged(stages=False) as progress:
+        return run_job(load_job(source, settings, progress), threads, progress)
+
+
 def simulate(network: Network, *, threads: int | None = None, **settings: Any) -> Result:
     """Simulate traffic on a network from `read_network`.
 
@@ -41,7 +46,7 @@ def simulate(network: Network, *, threads: int | None = None, **settings: Any) -
     """
     if not isinstance(network, Network):
         raise InputError("simulate takes a network from read_network. For a file, call run.")
-    return run_job(load_job(network, settings), threads)
+    return _run(network, settings, threads)
 
 
 def run(
@@ -51,4 +56,4 @@ def run(
 
     `settings` override a scenario file's keys; lists of entries, such as `change`, add to its own.
     """
-    return run_job(load_job(source, settings), threads)
+    return _run(source, settings, threads)

@@ -9,9 +9,9 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.jobs import Job, load_job
+from geotraffic.base.cores import usable_cores
 from geotraffic.base.errors import InputError, located
-from geotraffic.base.jit import usable_cores
-from geotraffic.base.progress import Progress, silent
+from geotraffic.base.progress import Progress, logged, silent
 from geotraffic.export.sweep import check_sweep_target, save_sweep
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import overridden
@@ -107,5 +107,7 @@ def sweep(
 
     listed = listed_variants(variants, demand_scales)
     target = None if folder is None else Path(folder)
-    job = load_job(source, settings)
-    return pandas.DataFrame(sweep_job(job, listed, close_streets, target, workers, scheduler))
+    with logged(stages=False) as progress:
+        job = load_job(source, settings, progress)
+        rows = sweep_job(job, listed, close_streets, target, workers, scheduler, progress)
+    return pandas.DataFrame(rows)

@@ -1,6 +1,5 @@
-"""How functions are compiled, and how compiled code is shared among threads."""
+"""How functions are compiled."""
 
-import os
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -30,10 +29,11 @@ def compiled(function: Callable[..., Any]) -> Any:
 
     numba keeps it beside the source, or in the user's cache folder where that is read-only. It
     watches only the function's own file, so the name under which the code is kept carries a digest
-    of the files around it, and of the kernels, which any of them may use.
+    of the files around it, of the kernels, which any of them may use, and of the options.
     """
     folders = {Path(function.__code__.co_filename).parent, Path(__file__).parents[1] / "kernels"}
-    function.__qualname__ += f"_{sum(map(_digest, folders)):08x}"
+    options = zlib.crc32(repr([_OPTIONS, _INTERNAL]).encode() + Path(__file__).read_bytes())
+    function.__qualname__ += f"_{options + sum(map(_digest, folders)):08x}"
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder at all can be written
@@ -53,10 +53,3 @@ def internal(function: Callable[..., Any]) -> Any:
 def primitive(function: Callable[..., Any]) -> Any:
     """Define an operation by the LLVM code that it emits. Callers leave out the first argument."""
     return intrinsic(function)
-
-
-def usable_cores() -> int:
-    """The number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -91,6 +91,7 @@ def run(
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
         from geotraffic.api.jobs import load_job
+        from geotraffic.api.result import save_result
         from geotraffic.api.running import run_job
         from geotraffic.export.folder import check_target, parse_formats
 
@@ -102,7 +103,7 @@ def run(
         progress("Writing files", 0)
         if "html" in wanted:
             loading.load_folium()
-        result.save(output, wanted)
+        save_result(result, output, wanted, progress)
     terminal.warn(result.summary["warnings"])
     terminal.run_summary(result.summary)
     terminal.files(output)

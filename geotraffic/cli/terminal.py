@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from geotraffic.base.progress import Stage, logged
 from geotraffic.base.wording import counted
 
 _SHOWN = 5
@@ -28,25 +29,26 @@ def say(text: str = "", *, error: bool = False) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal, and a line per stage in a log."""
+    """A bar on a terminal, and lines in a log."""
     if not sys.stderr.isatty():
-        stages = [""]
-
-        def log(doing: str, _share: float) -> None:
-            if doing != stages[-1]:
-                stages.append(doing)
-                say(f"{doing}...", error=True)
-
-        yield log
+        with logged(stages=True) as report:
+            yield report
         return
     from rich import progress
     from rich.console import Console
 
     columns = (progress.TextColumn("{task.description:<20}"), progress.BarColumn())
-    clock = progress.TimeElapsedColumn()
-    with progress.Progress(*columns, clock, console=Console(stderr=True), transient=True) as bar:
+    clocks = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, *clocks, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=1)
-        yield lambda doing, share: bar.update(task, description=doing, completed=0.999 * share)
+        stage = Stage()
+
+        def show(doing: str, share: float) -> None:
+            if stage.note(doing, share):
+                bar.reset(task, description=doing)
+            bar.update(task, completed=0.999 * share)
+
+        yield show
 
 
 def warn(warnings: Iterable[str]) -> None:

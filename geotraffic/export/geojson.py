@@ -20,7 +20,7 @@ def write_geojson(layer: Layer, folder: Path, **members: str) -> None:
     shapes *= layer.repeats
     with (folder / f"{layer.name}.geojson").open("wb") as file:
         file.write(orjson.dumps(head)[:-1] + b',"features":[\n')
-        for rows in layer.blocks():
+        for rows in layer.blocks(f"{layer.name}.geojson"):
             cells = [_cells(column[rows]) for column in layer.table.values()]
             features = map(feature.__mod__, zip(*cells, shapes[rows], strict=True))
             file.write(b",\n" if rows.start else b"")

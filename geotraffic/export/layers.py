@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, Table
+from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.network.table import road_table
 from geotraffic.results.model import RunData
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 DAY = np.datetime64("2026-01-05T00:00:00", "ms")
 """A run has a clock but no date, and GIS programs need one. This is a Monday."""
 BLOCK_ROWS = 10_000
+_NOTABLE_ROWS = 300_000
 DECIMALS = 7
 """Of a degree, in files: about a centimetre."""
 _ARM_M = 25.0
@@ -38,13 +41,17 @@ class Layer:
     geometry: Array = field(default_factory=lambda: np.empty(0, object))
     repeats: int = 1
     """The rows run through `geometry` this many times."""
+    progress: Progress = silent
 
     def __len__(self) -> int:
         return len(next(iter(self.table.values())))
 
-    def blocks(self) -> list[slice]:
+    def blocks(self, file_name: str) -> Iterator[slice]:
         """The rows, a few at a time, so that writing a large layer takes little memory."""
-        return [slice(start, start + BLOCK_ROWS) for start in range(0, len(self), BLOCK_ROWS)]
+        for start in range(0, len(self), BLOCK_ROWS):
+            if len(self) > _NOTABLE_ROWS:
+                self.progress(f"Writing {len(self):,} features to {file_name}", start / len(self))
+            yield slice(start, start + BLOCK_ROWS)
 
     @cached_property
     def rounded_geometry(self) -> Array:

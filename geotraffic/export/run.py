@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 import orjson
 
 from geotraffic.base.columns import Table
+from geotraffic.base.progress import Progress, silent
 from geotraffic.export import layers
 from geotraffic.export.folder import check_target, parse_formats, staged, trips_name
 from geotraffic.export.geopackage import write_geopackage
@@ -23,7 +25,9 @@ from geotraffic.results.storage import write_archive
 GEOPACKAGE = "results.gpkg"
 
 
-def save_run(data: RunData, folder: Path, formats: str | Iterable[str]) -> Path:
+def save_run(
+    data: RunData, folder: Path, formats: str | Iterable[str], progress: Progress = silent
+) -> Path:
     """Write a run's folder, all of it or none."""
     began_s = time.perf_counter()
     formats = parse_formats(formats)
@@ -35,10 +39,11 @@ def save_run(data: RunData, folder: Path, formats: str | Iterable[str]) -> Path:
         if data.trips is not None and len(data.trips["trips"]):
             _write_trips(data.trips, stage / trips_name(folder))
         if {"geojson", "gpkg"} & set(formats):
-            _write_gis(data, stage, formats)
+            _write_gis(data, stage, formats, progress)
         if "html" in formats:
             from geotraffic.export.report.run import write_run_report
 
+            progress("Writing files", 0)
             write_run_report(data, stage)
         timings_s = data.summary.get("timings_s", {}) | {"export": time.perf_counter() - began_s}
         write_summary(data.summary | {"timings_s": timings_s}, stage)
@@ -71,12 +76,14 @@ def _write_trips(trips: Table, path: Path) -> None:
     write_csv(path, list(trips), zip(*columns, strict=True))
 
 
-def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...]) -> None:
+def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: Progress) -> None:
     network = data.network
     shown = [layers.junctions_layer(data), layers.density_layer(data), layers.roads_layer(data)]
     if data.movements is not None:
         shown.insert(1, layers.movements_layer(network, data.movements))
-    styled = [StyledLayer(layer, RUN_STYLES[layer.name]) for layer in shown]
+    styled = [
+        StyledLayer(replace(layer, progress=progress), RUN_STYLES[layer.name]) for layer in shown
+    ]
     if "geojson" in formats:
         for each in styled:
             write_styled_geojson(each, network, folder)

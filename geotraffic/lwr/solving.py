@@ -46,7 +46,12 @@ def solve(
         np.mean(problem.length / period.diagrams.fastest_wave()) / _USUAL_CELLS_PER_ROAD / 3
     )
     mesh = build_mesh(
-        problem, scheme, usual_step=float(usual_step), cell_length=cell_length, time_step=time_step
+        problem.length,
+        [period.diagrams for period in problem.periods],
+        scheme,
+        usual_step=float(usual_step),
+        cell_length=cell_length,
+        time_step=time_step,
     )
     run = Run(problem, mesh, pieces=mesh.cells)
 

@@ -42,12 +42,16 @@ class Demand:
 
 def _wanted_veh_h(base: Baseline, setting: Setting, period_s: Array) -> Array:
     """Shaped (periods, pairs). The warm-up has the demand of the run's start."""
-    starts_s, factors = setting.profile
+    starts_s, factors = map(np.array, setting.profile)
     rows = []
     for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
-        step = max(int(np.searchsorted(starts_s, start_s, side="right")) - 1, 0)
+        first, last = np.searchsorted(starts_s, [start_s + 1e-6, end_s - 1e-6]).clip(1) - 1
+        spans_s = np.diff([start_s, *starts_s[first + 1 : last + 1], end_s])
+        factor = (
+            factors[first] + (factors[first : last + 1] - factors[first]) @ spans_s / spans_s.sum()
+        )
         veh_h = base.veh_h_between(start_s, end_s, setting.duration_s)
-        rows.append(veh_h * base.factors(factors[step] * setting.scale))
+        rows.append(veh_h * base.factors(factor * setting.scale))
     return np.array(rows[:1] * int((period_s < 0).sum()) + rows)
 
 

@@ -165,7 +165,9 @@ def _first_choices(timeline: Timeline) -> Choices:
     return replace(choices, routes=replace(choices.routes, bias=bias_s))
 
 
-def one_loading(timeline: Timeline, setting: Setting, grid: OutputGrid, threads: int) -> Solved:
+def one_loading(
+    timeline: Timeline, setting: Setting, grid: OutputGrid, threads: int, progress: Progress
+) -> Solved:
     """The steady routes, booked at the times of empty roads and simulated once."""
     problem = timeline.problem
     mesh = mesh_for(problem, setting)
@@ -173,7 +175,7 @@ def one_loading(timeline: Timeline, setting: Setting, grid: OutputGrid, threads:
         empty = Clock(timeline, problem, mesh, bin_edges_s(timeline)).empty
         booker = Booker(timeline, setting, problem, empty)
         problem = booker.problem(booker.book(_first_choices(timeline), empty))
-    return solve(problem, mesh, grid, threads)
+    return solve(problem, mesh, grid, threads, progress=partial(progress, "Trying the trips"))
 
 
 def find_equilibrium(

@@ -22,6 +22,9 @@ _SEARCH_BUDGET = 6e7
 _TRACING_BUDGET = 1e7
 """The same for following the routes' departures along their roads."""
 _SHORTEST_SLICE_S = 15.0
+_DEMAND_VALUES, _DEMAND_STEPS = 4e6, (48, 1500)
+"""The demand has no more steps than that many over its pairs, within this range."""
+_AVERAGED_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Schedule:
     period_s: Array
     marks_s: Array
     """The departures that are followed through the network."""
+    averaged_s: float | None
+    """The length of the demand's steps, if it was given in finer ones."""
 
     def interval_of_periods(self) -> Array:
         """The interval in which each period lies."""
@@ -70,13 +75,17 @@ def make_schedule(base: Baseline, setting: Setting) -> Schedule:
     if base.table is not None:
         rows_s = np.union1d(base.table.start_s, base.table.end_s)
         steps_s += daily_s(rows_s, duration_s).ravel().tolist()
-    demand_s = within(steps_s)
+    demand_s, averaged_s = within(steps_s), None
+    most = np.clip(_DEMAND_VALUES / max(len(base.pairs) - base.added_pairs, 1), *_DEMAND_STEPS)
+    if len(demand_s) > most + 2:
+        averaged_s = next((s for s in _AVERAGED_S if duration_s / s <= most), _AVERAGED_S[-1])
+        demand_s = within(np.arange(0, duration_s, averaged_s).tolist())
     changes_s = within(*([c.start_s, c.end_s] for c in setting.changes))
     known = [change for change in setting.changes if not change.incident]
     interval_s = within(*([c.start_s, c.end_s] for c in known))
     if not len(base.pairs):
         period_s = np.union1d(demand_s, changes_s)
-        return Schedule(demand_s[demand_s >= 0], interval_s, period_s, period_s)
+        return Schedule(demand_s[demand_s >= 0], interval_s, period_s, period_s, averaged_s)
 
     whole_s = duration_s + setting.warmup_s
     most = int(np.clip(_SEARCH_BUDGET / base.search_work, *_INTERVALS))
@@ -89,4 +98,4 @@ def make_schedule(base: Baseline, setting: Setting) -> Schedule:
     period_s = np.union1d(np.union1d(interval_s, demand_s), changes_s)
     slices = 2 * _TRACING_BUDGET / max(int(base.routes.size.sum()), 1)
     marks_s = _subdivided(period_s, max(whole_s / slices, _SHORTEST_SLICE_S))
-    return Schedule(demand_s[demand_s >= 0], interval_s, period_s, marks_s)
+    return Schedule(demand_s[demand_s >= 0], interval_s, period_s, marks_s, averaged_s)

@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, expand, ratio
+from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import located
 from geotraffic.results.model import Frames
 from geotraffic.runs.output_grid import OutputGrid
@@ -44,10 +45,16 @@ class Solved:
 
 def mesh_for(problem: Problem, setting: Setting) -> Mesh:
     """The cells and the time step."""
-    model, length_km = setting.method, problem.length.sum() / 1000
+    return mesh_of(problem.length, list({period.diagrams for period in problem.periods}), setting)
+
+
+def mesh_of(length_m: Array, diagrams: list[Diagrams], setting: Setting) -> Mesh:
+    """The same, for roads that have each of some diagrams at some time."""
+    model, length_km = setting.method, length_m.sum() / 1000
     with located("model"):
         return build_mesh(
-            problem,
+            length_m,
+            diagrams,
             model,
             usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
             cell_length=model.cell_length_m,
@@ -67,12 +74,15 @@ def solve(
     began, run = perf_counter(), Run(problem, mesh, grid.pieces, threads)
     due_s = log.edges_s[:0:-1].tolist() if log else []
 
+    def reached(time_s: float) -> None:
+        first_s = problem.periods[0].start
+        progress((time_s - first_s) / (grid.edges_s[-1] - first_s))
+
     def advance(until_s: float) -> None:
         while log and due_s and due_s[-1] <= until_s + 1e-6:
-            run.advance(due_s.pop())
+            run.advance(due_s.pop(), reached)
             log.add(run.counts())
-        run.advance(until_s)
-        progress(until_s / grid.edges_s[-1])
+        run.advance(until_s, reached)
 
     advance(0)
     run.start_counting()

@@ -214,6 +214,11 @@ def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
 
 def _warnings(builder: _Builder, stranded: float) -> list[str]:
     network, setting, warnings = builder.response.network, builder.setting, []
+    if averaged_s := builder.schedule.averaged_s:
+        warnings.append(
+            f"The demand changes more often than a run of this size can follow, so it is averaged "
+            f"over {averaged_s:g} s at a time. No trip is lost."
+        )
     if builder.demand.cut_off > 0:
         warnings.append(
             f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, "

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geotraffic.base.columns import Array
+from geotraffic.base.diagrams import Diagrams
 from geotraffic.base.errors import InputError
 from geotraffic.base.scheme import Scheme, Stepper
-from geotraffic.solver.problem import Problem
 
 COURANT_LIMITS: dict[Stepper, tuple[float, ...]] = {
     "ader": (1, 1 / 3),
@@ -40,12 +41,12 @@ class Mesh:
     """As simulated: no shorter than a car drives in one step."""
 
 
-def _stepper(problem: Problem, scheme: Scheme) -> Stepper:
+def _stepper(diagrams: Sequence[Diagrams], scheme: Scheme) -> Stepper:
     tunable = (
         (scheme.junction, scheme.flux, scheme.limiter) == ("priority", "godunov", "minmod")
         and scheme.degree <= 1
         and scheme.tvb_constant == 0
-        and all((period.diagrams.bend >= 0).all() for period in problem.periods)
+        and all((each.bend >= 0).all() for each in diagrams)
     )
     if scheme.time_stepper == "ader" and not tunable:
         raise InputError(
@@ -84,7 +85,8 @@ def _step_for_added_length(length: Array, reach: Array) -> float:
 
 
 def build_mesh(
-    problem: Problem,
+    length: Array,
+    diagrams: Sequence[Diagrams],
     scheme: Scheme,
     *,
     usual_step: float,
@@ -96,10 +98,9 @@ def build_mesh(
     `usual_step` is the tuned path's; steppers with a lower Courant limit take smaller steps on
     the same cells.
     """
-    stepper = _stepper(problem, scheme)
+    stepper = _stepper(diagrams, scheme)
     courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
-    wave = np.max([period.diagrams.fastest_wave() for period in problem.periods], axis=0)
-    length = problem.length
+    wave = np.max([each.fastest_wave() for each in diagrams], axis=0)
     automatic = usual_step * courant / COURANT_LIMITS["ader"][min(scheme.degree, 1)]
     unstretched = _step_for_added_length(length, wave / flat_courant)
     if cell_length is None:

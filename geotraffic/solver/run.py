@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -122,7 +123,7 @@ class Run:
         present = self.ledger()
         self._initial = present["on_roads"] + present["waiting"]
 
-    def advance(self, until: float) -> None:
+    def advance(self, until: float, reached: Callable[[float], None] = lambda time: None) -> None:
         """Step to the time `until`, shortening steps to land on it and on each period's start."""
         periods, slack = self.problem.periods, 1e-9 * self.mesh.time_step
         while self.time < until - slack:
@@ -132,6 +133,7 @@ class Run:
                 self._load(following)
                 continue
             stop = min(until, self.time + _MOST_STEPS_PER_CALL * self.mesh.time_step)
+            reached(self.time)
             self._take_steps(min(stop, self._next_watch, following.start if following else stop))
             if self.problem.watch_time and self.time >= self._next_watch - slack:
                 self._next_watch += self.problem.watch_time

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.base.progress import Progress
+from geotraffic.base.progress import Progress, silent
 from geotraffic.base.wording import counted
 from geotraffic.control.warrants import with_needed_signals
 from geotraffic.demand import shifting
@@ -123,9 +123,11 @@ class _Fitter:
             prior = replace(prior, pairs=pairs, routes=routes)
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
 
-    def _simulated(self, base: Baseline, threads: int) -> tuple[Array, Array]:
+    def _simulated(
+        self, base: Baseline, threads: int, progress: Progress = silent
+    ) -> tuple[Array, Array]:
         """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
-        totals, excess = trial(base, self._setting, threads)
+        totals, excess = trial(base, self._setting, threads, progress)
         return np.append(
             totals.crossings, totals.turn_cars
         ) / self._setting.duration_s * 3600, excess
@@ -166,7 +168,7 @@ class _Fitter:
                 break
         return assigner, [*raised_lanes(first, assigner.network), *signals]
 
-    def fit(self, known: Array, threads: int) -> Baseline:
+    def fit(self, known: Array, threads: int, progress: Progress = silent) -> Baseline:
         """The baseline that fits the counts in the mask `known`."""
         prior, used = self._prior, self._incidence
         weights, veh_h = self._weights[known], self._veh_h[known]
@@ -192,7 +194,8 @@ class _Fitter:
         for correction in range(CORRECTIONS + 1):
             routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
             if correction:
-                simulated_veh_h, excess = self._simulated(base, threads)
+                simulated_veh_h, excess = self._simulated(base, threads, progress)
+                progress("Fitting to counts", 0)
                 jams_veh_h = np.where(excess > 0, routed_veh_h * (1 - excess * _RELIEF), jams_veh_h)
                 surplus_veh_h = simulated_veh_h - routed_veh_h
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
@@ -243,10 +246,11 @@ def calibrate(
     matched = np.flatnonzero(counts.matched)
     seen = counts.sightings.take(matched)
     fitter = _Fitter(prior, setting, seen, counts.target_veh_h[matched], threads)
-    base = fitter.fit(np.ones(len(matched), bool), threads)
+    base = fitter.fit(np.ones(len(matched), bool), threads, progress)
 
     fold = _folds(network, seen.weights(), folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
+    progress("Cross-validating" if folds else "Fitting to counts", 0)
     with ThreadPoolExecutor(threads) as pool:
         predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])
         for number, predicted_veh_h in enumerate(predictions):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geotraffic.base.columns import Table
-from geotraffic.base.jit import usable_cores
+from geotraffic.base.cores import usable_cores
 from geotraffic.base.progress import Progress, silent
 from geotraffic.base.version import __version__
 from geotraffic.control.signal_text import signals_toml
@@ -24,6 +25,7 @@ from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
 from geotraffic.runs.equilibrium import find_equilibrium
+from geotraffic.runs.limits import check_size
 from geotraffic.runs.output_grid import choose_grid, totals_only
 from geotraffic.runs.recording import record, recorded_baseline
 from geotraffic.runs.timeline import build_timeline
@@ -70,7 +72,11 @@ def prepare(
     network: Network, scenario: Scenario, threads: int, progress: Progress = silent
 ) -> Study:
     """Find the trips, routes and plans that every variant of a scenario starts from."""
-    setting, sources = resolve(network, scenario), read_sources(network, scenario)
+    setting = resolve(network, scenario)
+    check_size(setting)
+    if scenario.demand.counts or isinstance(scenario.demand.trips, Path):
+        progress("Reading tables", 0)
+    sources = read_sources(network, scenario)
     plain, calibration, written = unchanged(network, scenario), None, scenario
     notes: list[str] = []
     warnings: list[str] = []
@@ -96,7 +102,7 @@ def prepare(
         # The fit may have added lanes and signals, which the scenario's own entries build on.
         setting = resolve(base.network, scenario)
     elif sources.kind == "synthetic" and sources.earlier is None:
-        base = tried(base, for_trial(network, scenario), threads)
+        base = tried(base, for_trial(network, scenario), threads, progress)
     if len(base.pairs) and not base.settled:
         base = Assigner(base.network, plain, base.pairs, threads).settled(base)
     earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
@@ -121,6 +127,7 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
 
 def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
     """Only the totals of a variant."""
+    check_size(setting)
     timeline = build_timeline(base, setting, threads)
     grid = totals_only(timeline.problem.length, setting.duration_s)
     solved = find_equilibrium(timeline, setting, grid, threads).solved
@@ -139,6 +146,7 @@ def simulate(
     base, setting, began = study.base, study.setting, perf_counter()
     duration_s = setting.duration_s
     grid = choose_grid(setting.network.roads.length_m, setting)
+    progress("Routing trips", 0)
     timeline = build_timeline(base, setting, threads)
     outcome = find_equilibrium(timeline, setting, grid, threads, progress)
     network, solved = timeline.network, outcome.solved
@@ -149,6 +157,7 @@ def simulate(
         "export": 0.0,
     }
 
+    progress("Measuring", 0)
     roads = tables.road_measures(timeline, solved, duration_s)
     if setting.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.base.progress import Progress, silent
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.equilibrium import one_loading
 from geotraffic.runs.output_grid import OutputGrid
@@ -26,14 +27,16 @@ _MARGIN = 0.92
 _NOTABLE_SHORTFALL, _NOTABLE_THINNING = 0.03, 0.01
 
 
-def trial(base: Baseline, setting: Setting, threads: int) -> tuple[Totals, Array]:
+def trial(
+    base: Baseline, setting: Setting, threads: int, progress: Progress = silent
+) -> tuple[Totals, Array]:
     """One loading's totals, and per element the share of its flow that a jam leaves no room for.
 
     That is judged on the last half of the run.
     """
     timeline, count = build_timeline(base, setting, threads), len(base.network.roads)
     grid = OutputGrid(np.ones(count, np.int64), np.linspace(0, setting.duration_s, 3), 1)
-    solved = one_loading(timeline, setting, grid, threads)
+    solved = one_loading(timeline, setting, grid, threads, progress)
     wanted_veh_h = timeline.demand.routes[-1].flows_veh_h(timeline.router.element_count)[:count]
     fullness = solved.frames.density_veh_km[1] / (1000 * timeline.lasting.diagrams.jam)
     shortfall = 1 - ratio(solved.frames.flow_veh_h[1], wanted_veh_h, 1.0)
@@ -43,10 +46,10 @@ def trial(base: Baseline, setting: Setting, threads: int) -> tuple[Totals, Array
     return solved.totals, np.append(excess, np.zeros(len(base.network.turns)))
 
 
-def tried(base: Baseline, setting: Setting, threads: int) -> Baseline:
+def tried(base: Baseline, setting: Setting, threads: int, progress: Progress) -> Baseline:
     """The baseline with no more trips than get through, in a setting from `resolving.for_trial`."""
     for _ in range(int(np.clip(_TRIAL_BUDGET_KM / base.network.size()["length_km"], *_TRIALS))):
-        routes, excess = base.routes, trial(base, setting, threads)[1]
+        routes, excess = base.routes, trial(base, setting, threads, progress)[1]
         routes = replace(routes, veh_h=routes.veh_h * (1 - routes.highest(excess)))
         pair_veh_h = sum_by(routes.pair, routes.veh_h, len(base.pairs))
         kept = ratio(pair_veh_h.sum(), base.pair_veh_h.sum(), 1.0)

@@ -43,3 +43,12 @@ CREATE TABLE gpkg_geometry_columns (
   m TINYINT NOT NULL,
   PRIMARY KEY (table_name, column_name)
 );
+
+CREATE TABLE gpkg_extensions (
+  table_name TEXT,
+  column_name TEXT,
+  extension_name TEXT NOT NULL,
+  definition TEXT NOT NULL,
+  scope TEXT NOT NULL,
+  UNIQUE (table_name, column_name, extension_name)
+);

@@ -1,7 +1,8 @@
 """Places and boxes from OpenStreetMap's servers, within a deadline.
 
 The servers default to those in osmnx's settings, but the requests are made here: osmnx retries
-without end, caches empty and partial replies, and does not fetch turn restrictions.
+without end, caches empty and partial replies, takes a shop before a town of the same name, and does
+not fetch turn restrictions.
 """
 
 import hashlib
@@ -10,10 +11,11 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import orjson
@@ -25,9 +27,9 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.version import __version__
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log
-from geotraffic.network.geometry import LocalPlane
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.osm.backdrop import AREA_TAGS
+from geotraffic.readers.osm.outlines import best_outline, box_km2, boxes_around
 from geotraffic.readers.osm.overpass import is_overpass_json, read_overpass_json
 from geotraffic.readers.tagged import TaggedLines
 from geotraffic.readers.tags.access import reason_to_leave_out
@@ -36,10 +38,25 @@ MAX_AREA_KM2 = 5000.0
 MAX_REPLY_BYTES = 500_000_000
 CACHE_DAYS = 30
 _BUSY = (429, 502, 503, 504)
-_WAITS_S = (1.0, 4.0)
+_FIRST_WAIT_S, _LONGEST_WAIT_S, _RATE_LIMIT_WAIT_S = 1.0, 30.0, 30.0
 _INSTEAD = "Try again later, or download an .osm.pbf extract and give that."
 
 Parsed = TypeVar("Parsed")
+
+
+class _Reply(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: str
+
+    def wait_s(self, usual_s: float) -> float:
+        """How long to leave the server alone: as it says, or else as its rules ask."""
+        with suppress(ValueError, TypeError):
+            if self.retry_after.strip().isdigit():
+                return max(float(self.retry_after), _FIRST_WAIT_S)
+            until = parsedate_to_datetime(self.retry_after)
+            return max(until.timestamp() - time.time(), _FIRST_WAIT_S)
+        return _RATE_LIMIT_WAIT_S if self.status == 429 else usual_s
 
 
 class Downloader:
@@ -55,18 +72,7 @@ class Downloader:
         def parse(matches: Any, url: str) -> shapely.Geometry:
             if not isinstance(matches, list):
                 raise InputError(f"{url} did not reply as Nominatim does. Check nominatim_url.")
-            for match in (match for match in matches if isinstance(match, dict)):
-                shape = shapely.from_geojson(
-                    orjson.dumps(match.get("geojson")), on_invalid="ignore"
-                )
-                if shape is not None and shape.area > 0:
-                    self._log.notes.append(f'"{place}" is {match.get("display_name", place)}.')
-                    return shapely.make_valid(shape, method="structure", keep_collapsed=False)
-            problem = "has no boundary in OpenStreetMap" if matches else "was not found"
-            raise InputError(
-                f'The place "{place}" {problem}. Check the spelling, add the city or the country, '
-                "or give a bbox."
-            )
+            return best_outline(place, matches, self._log)
 
         if not place.strip():
             raise InputError('place is empty. Name a district or town, as in "Kallio, Helsinki".')
@@ -74,23 +80,28 @@ class Downloader:
         return self._ask("GET", self._server("nominatim", "search"), query, parse)
 
     def streets(self, area: shapely.Geometry, name: str) -> TaggedLines:
-        """The streets in the box around an area, with their restrictions, water and parks."""
-        west, south, east, north = area.bounds
-        corners = np.reshape(area.bounds, (2, 2))
-        size_km2 = np.ptp(LocalPlane.around(*corners.T).to_m(corners), axis=0).prod() / 1e6
-        if size_km2 > MAX_AREA_KM2 or east - west > 90:
+        """The streets in the boxes around an area's parts, with restrictions, water and parks."""
+        boxes = boxes_around(area)
+        if (size_km2 := sum(map(box_km2, boxes))) > MAX_AREA_KM2:
             raise InputError(
-                f"{name} is too large to download: the limit is {MAX_AREA_KM2:,.0f} km². "
-                "Choose a smaller area, or download an .osm.pbf extract and give that."
+                f"{name} is too large to download: it takes {size_km2:,.0f} km², and the limit is "
+                f"{MAX_AREA_KM2:,.0f}. Choose a smaller area, or download an .osm.pbf extract and "
+                "give that."
             )
-        box = f"({south:.7f},{west:.7f},{north:.7f},{east:.7f})"
+        within = [f"({s:.7f},{w:.7f},{n:.7f},{e:.7f})" for w, s, e, n in boxes]
         service_roads = self._options.service_roads
         classes = "|".join(name for name in ROAD_CLASSES if service_roads or name != "service")
-        areas = "".join(f'way["{key}"="{value}"]{box};' for key, value in AREA_TAGS)
+        roads = "".join(f'way["highway"~"^({classes})$"]{box};' for box in within)
+        rings, multipolygons = (
+            "".join(
+                f'{kind}["{key}"="{value}"]{box};' for key, value in AREA_TAGS for box in within
+            )
+            for kind in ("way", 'rel["type"="multipolygon"]')
+        )
         query = (
             f"[out:json][timeout:{max(round(self._options.download_timeout_s), 1)}];"
-            f'way["highway"~"^({classes})$"]{box}->.roads;(.roads;{areas})->.ways;'
-            '(.ways;node(w.ways);rel(bw.roads)["type"~"^restriction"];);out;'
+            f"({roads})->.roads;({multipolygons})->.areas;(.roads;{rings}way(r.areas);)->.ways;"
+            '(.ways;node(w.ways);.areas;rel(bw.roads)["type"~"^restriction"];);out;'
         )
 
         def parse(reply: Any, url: str) -> TaggedLines:
@@ -149,19 +160,22 @@ class Downloader:
         return parsed
 
     def _fetch(self, method: str, url: str, fields: dict[str, str]) -> bytes:
-        for wait_s in (*_WAITS_S, np.inf):
-            status, body = self._within_deadline(method, url, fields)
-            if status == 200:
-                return body
-            if status not in _BUSY or time.monotonic() + wait_s >= self._deadline:
+        usual_s = _FIRST_WAIT_S
+        while (status := (reply := self._within_deadline(method, url, fields)).status) in _BUSY:
+            left_s = self._deadline - time.monotonic()
+            wait_s = reply.wait_s(max(min(usual_s, left_s / 2), _FIRST_WAIT_S))
+            if wait_s >= left_s:
                 break
             time.sleep(wait_s)
+            usual_s = min(2 * usual_s, _LONGEST_WAIT_S)
+        if status == 200:
+            return reply.body
         causes = {429: "is limiting our rate of requests", 504: "is overloaded or timed out"}
         raise InputError(f"{url} {causes.get(status, 'refused')} (HTTP {status}). {_INSTEAD}")
 
-    def _within_deadline(self, method: str, url: str, fields: dict[str, str]) -> tuple[int, bytes]:
+    def _within_deadline(self, method: str, url: str, fields: dict[str, str]) -> _Reply:
         """Request in a thread, as no socket timeout covers a slow look-up or a trickling reply."""
-        outcome: SimpleQueue[tuple[int, bytes] | Exception] = SimpleQueue()
+        outcome: SimpleQueue[_Reply | Exception] = SimpleQueue()
         left_s = max(self._deadline - time.monotonic(), 0.001)
 
         def request() -> None:
@@ -187,9 +201,7 @@ class Downloader:
             )
         return result
 
-    def _request(
-        self, method: str, url: str, fields: dict[str, str], timeout_s: float
-    ) -> tuple[int, bytes]:
+    def _request(self, method: str, url: str, fields: dict[str, str], timeout_s: float) -> _Reply:
         with requests.request(
             method,
             url,
@@ -204,7 +216,9 @@ class Downloader:
                 body += chunk
                 if len(body) > MAX_REPLY_BYTES or time.monotonic() > self._deadline + 1:
                     raise InputError(f"The reply of {url} is too large. Ask for a smaller area.")
-            return response.status_code, bytes(body)
+            return _Reply(
+                response.status_code, bytes(body), response.headers.get("Retry-After", "")
+            )
 
 
 def cache_folder() -> Path:

@@ -5,11 +5,6 @@ import { html } from "./dom.js";
 const OSM_CREDIT = "© OpenStreetMap contributors";
 const BASEMAPS = {
   "OpenStreetMap (online)": ["https://tile.openstreetmap.org/{z}/{x}/{y}.png", OSM_CREDIT, 19],
-  "Esri light grey (online)": [
-    "https://server.arcgisonline.com/ArcGIS/rest/services/Canvas/World_Light_Gray_Base/MapServer/tile/{z}/{y}/{x}",
-    `Esri, HERE, Garmin, ${OSM_CREDIT}`,
-    16,
-  ],
 };
 
 function backdropLayer(map, areas) {
