@@ -16,8 +16,9 @@ class Columns:
     """Base of the dataclasses whose every field is one read-only column."""
 
     def __post_init__(self) -> None:
-        for column in self.table().values():
-            column.flags.writeable = False
+        for name, column in self.table().items():
+            if name != "geometry":  # shapely 2.1 refuses read-only arrays
+                column.flags.writeable = False
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

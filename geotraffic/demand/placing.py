@@ -11,6 +11,7 @@ import shapely
 
 from geotraffic.base.columns import Array, Table, expand, ratio, sum_by
 from geotraffic.demand.routes import Pairs
+from geotraffic.network.arms import median_links
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
 from geotraffic.network.connectivity import inner_roads
@@ -61,7 +62,7 @@ def fronted_roads(network: Network) -> Array:
     """A mask of the roads on which trips can have an address."""
     roads = network.roads
     fronted = (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway)
-    return fronted & ~inner_roads(network) & (roads.part_time != SHUT)
+    return fronted & ~inner_roads(network) & ~median_links(network) & (roads.part_time != SHUT)
 
 
 def active_share(first_s: Array, last_s: Array, start_s: float, end_s: float) -> Array:

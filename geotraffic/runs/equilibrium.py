@@ -65,12 +65,17 @@ class _Allowance:
     """
 
     def __init__(self, rounds: int, tolerance: float) -> None:
-        self._left, self._tolerance = rounds + 1.0, tolerance
+        self._most, self._tolerance = rounds + 1.0, tolerance
+        self._left = self._earned = 0.0
 
     def step(self, error: float) -> float:
         """The share of a full round to take next."""
-        self._left -= 1
-        return min(max(min(self._left, (error / self._tolerance - 1) / _FADE), 0.0), 1.0)
+        earned = min(max((error / self._tolerance - 1) / _FADE, 0.0), 1e6)
+        self._most -= 1
+        # An error that lingers uses up its rounds, and one that grows again earns more.
+        self._left = min(self._most, earned, max(self._left - 1, 0) + max(earned - self._earned, 0))
+        self._earned = earned
+        return min(max(self._left, 0.0), 1.0)
 
 
 class _Damping:

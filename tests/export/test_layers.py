@@ -10,6 +10,7 @@ from dataclasses import replace
 import geopandas
 import numpy as np
 import pandas
+import pyogrio
 import pytest
 import shapely
 from geopandas.testing import assert_geodataframe_equal
@@ -127,3 +128,19 @@ def test_gis_files_need_no_heavy_library(blocked_folder, tmp_path):
     )
     command = [sys.executable, "-c", code, blocked_folder, tmp_path]
     assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+def test_the_geopackage_has_a_spatial_index_that_follows_edits(district, tmp_path):
+    path = district.save(tmp_path, "gpkg") / "results.gpkg"
+    box = shapely.box(24.94, 60.168, 24.945, 60.171)
+    for layer in "roads", "density":
+        assert pyogrio.read_info(path, layer=layer)["capabilities"]["fast_spatial_filter"]
+        whole, found = (
+            pyogrio.read_dataframe(path, layer=layer, fid_as_index=True, bbox=bounds)
+            for bounds in (None, box.bounds)
+        )
+        assert set(whole.index[whole.intersects(box)]) <= set(found.index)
+        assert set(found.index) <= set(whole.index[whole.envelope.intersects(box.buffer(1e-5))])
+    elsewhere = district.roads[:1].set_geometry([shapely.LineString([(1, 1), (2, 2)])], crs=4326)
+    pyogrio.write_dataframe(elsewhere, path, layer="roads", append=True)
+    assert len(pyogrio.read_dataframe(path, layer="roads", bbox=(0, 0, 3, 3))) == 1

@@ -33,6 +33,7 @@ def said(counts, words):
         "name,period,volume | A,8:00-8:30 AM,200 | A,8:30-9:00 AM,400 | A,8:00-8:30 PM,9",
         "name,time,count | A,08:00,200 | A,08:30,400 | A,09:00,9",
         "name,time,count | A,30,9 | A,800,200 | A,830,400",
+        "name,time,count | A,0.333333,200 | A,0.354167,400",
         "name,Time ending,count | A,08:00,9 | A,08:30,200 | A,09:00,400",
         "name,start,end,count | A,08:00,08:29,200 | A,08:30,08:59:59,400",
         "name,start,end,veh_h | A,07:00,08:30,400 | A,08:30,10:00,800",
@@ -74,11 +75,13 @@ def test_a_run_over_midnight_takes_both_sides_of_it(read):
         ("26.03.2026", "27.03.2026", "28.03.2026"),
         ("3/26/26", "3/27/26", "3/28/26"),
         ("20260326", "20260327", "20260328"),
+        ("26 Mar 2026", "March 27, 2026", "Sat 28-Mar-26"),
+        ("46107", "46108", "46109"),
         ("Thursday", "Friday", "Saturday"),
     ],
 )
 def test_days_like_the_runs_are_averaged(read, days):
-    text = "name,date,hour,count | A,{},8,500 | A,{},8,700 | A,{},8,90".format(*days)
+    text = "name;date;hour;count | A;{};8;500 | A;{};8;700 | A;{};8;90".format(*days)
     counts = read(text)
     assert list(counts.veh_h) == [600] and said(counts, "1 day at weekends")
     assert list(read(text, Moment("saturday")).veh_h) == [90]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,12 @@ _LENGTH = r"(duration|interval|bin|period)( length)?( min| mins| minutes)|minute
 _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4}|\d\d(?![\d:.]))|^(\d{8})(?!\d)"
 )
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
+_SPELLED_DATE = re.compile(
+    rf"(?:[a-z]+,? )?(?:(\d\d?)(?:st|nd|rd|th|\.)?[ -]{_MONTH}|{_MONTH} (\d\d?)(?:st|nd|rd|th)?)"
+    r",?[ -](\d{4}|\d\d)"
+)
 _ZONE = re.compile(r"(?<=\d)\s*(z|utc|[+-]\d\d(:?\d\d)?)$")
 _RANGE = re.compile(r"\s*(?:[-–—_]|to)\s*")
 _NAMED_DAYS = {name[:3]: k for k, name in enumerate(WEEKDAYS)} | {"weekday": 1, "weekend": 5}
@@ -57,8 +63,19 @@ class Days(NamedTuple):
     """From 0 for Monday, or -1 where it is not known."""
 
 
+def _in_digits(text: str) -> str:
+    """With a month's name, or a spreadsheet's number for a day, written as an ISO date."""
+    if re.fullmatch(r"[34]\d{4}(\.\d+)?", text):
+        moment = datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * DAY_S))
+        return str(moment if "." in text else moment.date())
+    if found := _SPELLED_DATE.search(text):
+        day, month = found[1] or found[4], _MONTHS.index(found[2] or found[3]) + 1
+        return text.replace(found[0], f"20{found[5][-2:]}-{month}-{day}")
+    return text
+
+
 def _without_date(text: str) -> tuple[str, str]:
-    found = _DATE.search(text := text.lower())
+    found = _DATE.search(text := _in_digits(text.lower()))
     if not found:
         return "", text
     rest = (text[: found.start()] + text[found.end() :]).strip(" ,t")
@@ -85,8 +102,12 @@ def _parsed(table: Sheet, column: int) -> Array:
     texts = table.peek(column)
     distinct = dict.fromkeys(texts)
     military = any(text.isdigit() and len(text) > 2 for text in distinct)
+    fractions = any(re.fullmatch(r"0[.,]\d{3,}", text) for text in distinct)  # of a day
     known = {}
     for text in distinct:
+        if fractions and 0 <= parse_number(text) <= 1:
+            known[text] = (60.0 * round(parse_number(text) * 1440), np.nan)
+            continue
         try:
             known[text] = parse_period_s(text.zfill(4) if military and text.isdigit() else text)
         except InputError:
