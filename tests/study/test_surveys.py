@@ -47,14 +47,14 @@ def divided_crossing():
 @pytest.mark.parametrize("junction", [crossing, roundabout, divided_crossing])
 def test_turning_counts_run_from_arm_to_arm(tmp_path, junction):
     roads = network(tmp_path, *junction())
-    others = "NBL,NBT,NBR,SBL,SBT,SBR,WBL,WBT,WBR"
-    result = fitted(roads, tmp_path, f"lon,lat,EBL,EBT,EBR,{others} | @@,100,400,50{',0' * 9}")
+    others = "NBL,NBT,NBR,SBL,SBT,SBR,WBL,WBT,WBR,NBU,SBU,EBU,WBU"
+    result = fitted(roads, tmp_path, f"lon,lat,EBL,EBT,EBR,{others} | @@,100,400,50{',0' * 13}")
     # Nobody else is counted in, so the cars that turn into each exit are those from the west.
     exits = result.turns.to_road_id.map(result.roads.set_index("road_id").source_ids)
     leaving_veh_h = result.turns.groupby(exits).flow_veh_h.sum()[["north", "east", "south"]]
     assert leaving_veh_h.tolist() == approx([100, 400, 50], rel=0.03, abs=3)
     assert result.counts.simulated_veh_h[:3].tolist() == approx([100, 400, 50], rel=0.03, abs=3)
-    assert result.summary["fit"]["matched"] == 12
+    assert result.summary["fit"]["matched"] == result.summary["fit"]["counts"] >= 12
 
 
 @pytest.mark.parametrize(
