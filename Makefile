@@ -8,7 +8,7 @@ demo: .venv/with-base
 	$(BIN)/geotraffic demo
 
 test: .venv/with-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

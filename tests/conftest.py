@@ -40,3 +40,11 @@ def loopback_only(monkeypatch):
         return resolve(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests run side by side, and the solver's threads wait for each other busily."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("geotraffic.studies.simulation.MOST_DEFAULT_THREADS", 1)
+        yield

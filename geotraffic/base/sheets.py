@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,7 +21,10 @@ Cell: TypeAlias = str | float
 
 _HEADER_ROWS = 50
 _NO_VALUE = ("", "-", "–", "—", "NA")
-SUMS = ("total", "totals", "sum", "grandtotal")
+_SUM = re.compile(
+    r"(row|col(umn)?|grand|sub|hour(ly)?|daily|period|15min)?(totals?|totalt|totaal|sum(me)?|gesamt)"
+    r"|productions?|attractions?"
+)
 _WHOLE = re.compile(r"^(\d+)[.,]00?$")
 _SPACED = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -160,7 +163,7 @@ class Sheet:
 
     def without_sums(self) -> Sheet:
         """The rows that do not start with a word like "Total"."""
-        return self.take(fold(str(next(filter(None, row), ""))) not in SUMS for row in self.rows)
+        return self.take(not is_sum(str(next(filter(None, row), ""))) for row in self.rows)
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -252,6 +255,12 @@ def _may_show(mark: str, text: str) -> bool:
     """A mark that a column lacks shows only in a number with two thousands separators."""
     other = re.escape(".,".replace(mark, ""))
     return mark in text or re.search(rf"{other}\d{{2,3}}{other}", text) is not None
+
+
+@lru_cache(maxsize=1024)
+def is_sum(label: str) -> bool:
+    """Whether a row's or a column's label says that it adds others up."""
+    return _SUM.fullmatch(fold(label)) is not None
 
 
 def _label(cell: Cell) -> str:

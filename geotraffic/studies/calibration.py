@@ -115,7 +115,7 @@ class _Fitter:
                 network, assigner.curves(prior), prior.pair_veh_h.sum(), threads
             )
             used, veh_h = incidence(prior.routes, elements), prior.routes.veh_h
-            usual = seen.weights(seen.shares(used, veh_h))
+            usual = seen.weights(np.maximum(seen.shares(used, veh_h), 0.01))
             self._field = FlowField(network, usual, self._sites, used, veh_h, straight.flows)
             uncounted = self._sites.indices[~seen.touched(network)[self._sites.indices]]
             watched = sorted({*seen.runs, *((road,) for road in uncounted.tolist())})

@@ -25,7 +25,7 @@ def contents(folder):
 
 def test_a_loaded_result_equals_the_saved_one(district, tmp_path):
     loaded = gt.load_result(district.save(tmp_path, formats=()))
-    assert set(contents(tmp_path)) == ALWAYS
+    assert set(contents(tmp_path)) == ALWAYS | {"trips.csv"}
     for table in ("roads", "density", "junctions"):
         assert_geodataframe_equal(getattr(loaded, table), getattr(district, table))
     assert loaded.turns.equals(district.turns)

@@ -39,6 +39,16 @@ def said(counts, words):
         "name,start,end,veh_h | A,07:00,08:30,400 | A,08:30,10:00,800",
         "name,start,duration_min,count | A,08:00,30,200 | A,08:30,30,400",
         "name,timestamp,count | A,2026-03-24T08:00:00+01:00,200 | A,2026-03-24T08:30:00+01:00,400",
+        "name,timestamp,count | A,2026-03-24 08:00:00-05:00,200 | A,2026-03-24 08:30:00-05:00,400",
+        "name,time,duration,count | A,08:00,1800,200 | A,08:30,1800,400",
+        "name,time,Flow (Veh/30 Minutes) | A,08:00,200 | A,08:30,400 | A,Hourly Total,600",
+        "name,time,5-10,10-15,volume,hourly_total | A,8:00,5,195,200,77 | A,8:30,0,400,400,78",
+        "name,"
+        + ",".join(f"V{k:02}" for k in range(48))
+        + " | A"
+        + ",9" * 16
+        + ",200,400"
+        + ",9" * 30,
         "name,date,count | A,03/24/2026 8:00 AM,200 | A,03/24/2026 8:30 AM,400",
         "name,Yr,M,D,HH,MM,Vol | A,2026,3,24,8,0,200 | A,2026,3,24,8,30,400",
         "name,7:30-8:00,8:00-8:30,8:30-9:00,Total | A,9,200,400,609",
@@ -116,6 +126,15 @@ def test_counts_for_another_time_are_refused(read):
         "name,cars,trucks,bikes,total | A,550,50,30,630",
         "name,pedal_cycles,cars_and_taxis,LGVs,all_motor_vehicles | A,9,500,70,600",
         "name,lanes,count,trucks | A,2,600,50",
+        "name,class,veh_h | A,Car,550 | A,HGV,50 | A,Insgesamt,600",
+        "name,class,veh_h | A,Car,550 | A,HGV,50 | A,Bicycle,100 | A,Total,700",
+        "name,direction,veh_h | A,in,400 | A,out,200 | A,Both,600",
+        "name,volume,trucks,bikes | A,600,30,20",
+        "name,volume,east,north | A,600,385000,6672000",
+        "name,volume_1,volume_2 | A,400,200",
+        "name,count_in,count_out | A,400,200",
+        "Site,07:00-09:00 | name,veh_h | A,600",
+        "name,hour,veh_h | A,8,600 | B,8,-1",
         "name,direction,veh_h | A,inbound,400 | A,outbound,200",
         "name,dir,veh_h | A,1,400 | A,2,200",
         "name,period,volume | A,AM,600 | A,PM,900",
@@ -172,7 +191,7 @@ def test_turning_counts(read, text):
 
 
 @pytest.mark.parametrize(
-    "columns", ["AADT", "aadt_2019,AADT_2024", "Daily volume", "veh/day", "ADT", "DTV"]
+    "columns", ["AADT", "aadt_1999,AADT_2024", "Daily volume", "veh/day", "ADT", "DTV"]
 )
 def test_daily_totals(read, columns):
     text = f"name,{columns} | A,{'5,' * columns.count(',')}10000"
@@ -188,3 +207,18 @@ def test_a_whole_day_as_a_period_is_spread_evenly_unless_a_share_is_given(read):
     assert list(read(text, Moment(), 0.1).veh_h) == approx([960])
     week = "name,start,end,volume | A,2026-03-02 00:00,2026-03-09 00:00,16800"
     assert list(read(week).veh_h) == approx([100])
+
+
+def test_unknown_classes_are_named(read):
+    assert said(read("name,cars,hgv,Wohnmobile | A,500,30,20"), 'and not "Wohnmobile"')
+    assert said(read("name,class,veh_h | A,car,500 | A,rower,20"), '"rower" to be motor')
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["name,from_street,to_street,aadt | A,Oak,Elm,9000", "name,BACK_AADT,AHEAD_AADT | A,9000,9000"],
+)
+def test_counts_of_a_block_are_no_turning_counts(read, text):
+    counts = read(text)
+    assert list(counts.veh_h) == approx([810])
+    assert not (counts.sites.turn + counts.sites.to_name).any()

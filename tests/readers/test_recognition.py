@@ -100,3 +100,24 @@ def test_lines_on_two_levels_share_a_vertex_and_no_junction(tmp_path, over, unde
 
 def test_a_bridge_that_ends_at_a_junction_is_joined_to_it(tmp_path):
     assert ("west", "north") in moves(crossing(tmp_path, {"bridge": "yes"}, {}, {}, {}))
+
+
+def test_columns_that_only_look_alike(tmp_path):
+    row = {"LANES": 4, "LANE_FT": 12, "SPEED_LIMIT": 50, "AB_Speed": 12, "BA_Speed": 22}
+    roads = read(tmp_path, row).roads
+    assert list(roads.lanes) == [2, 2] and list(roads.speed_limit_kmh) == [50, 50]
+    row = {"Number_Total_Lanes": 6, "Number_Travel_Lanes": 4}
+    assert list(read(tmp_path, row).roads.lanes) == [2, 2]
+
+
+def test_a_flag_for_one_way_beside_its_direction_and_one_for_cars(tmp_path):
+    rows = [
+        {"ONEWAY": flag, "ONE_WAY_DIR": way, "AR_AUTO": cars}
+        for flag, way, cars in [
+            ("Y", "TF", "Y"),
+            ("Y", "FT", "Y"),
+            ("N", "FT", "Y"),
+            ("Y", "FT", "N"),
+        ]
+    ]
+    assert list(read(tmp_path, *rows).roads.road_id) == ["1:0b", "2:0f", "3:0f", "3:0b"]

@@ -175,7 +175,7 @@ def test_zone_polygons(tmp_path, save):
             "origin,destination,trips,start,end\n1,2,3,08:00,9:00\n1,2,3,9:00,",
             "needs a start and an end",
         ),
-        ("origin,destination,trips,period\n1,2,3,AM", "07:00-08:00"),
+        ("origin,destination,trips,period\n1,2,3,lunch", "07:00-08:00"),
         (",1,1\n1,2,3", "twice"),
     ],
 )

@@ -37,6 +37,10 @@ def flows(trips):
         "from,to,Main Mode,trips | 1,2,Car driver,300 | 1,2,Car passenger,90 | 1,2,Bus,7",
         "from,to,by,trips | 1,2,SOV,250 | 1,2,HOV2,50 | 1,2,bike,400",
         "from,to,car,walk,transit_trips,total | 1,2,300,200,400,900",
+        "from,to,trips,truck,transit | 1,2,300,10,5",
+        "from,to,mode,trips | 1,2,DRIVEALONEFREE,280 | 1,2,jitney,20 | 1,2,WALK_LOC,5",
+        "from,to,Driving a car or van,Passenger in a car or van,On foot | 1,2,300,40,90",
+        "from,to,am,pm,total | 1,2,300,400,2000",
         "from,to,date,trips | 1,2,2026-03-26,200 | 1,2,2026-03-27,400 | 1,2,2026-03-28,9",
     ],
 )
@@ -84,6 +88,7 @@ def test_daily_trips(read):
         "zone,1,2,Remarks | 1,0,300,new estate | 2,100,0,",
         "zone,Name,1,2,population | 1,North,0,300,5000 | 2,South,100,0,7000",
         ",1,2, | 1,0,300,checked in May | 2,100,0,",
+        "O/D,1,2,Row Total | 1,0,300,300 | 2,100,0,100 | Column Total,100,300,400",
         "TAZ;1;2;Total;Notes | 1;0;300;300;see 2019 | 2;100;0;100;",
     ],
 )
@@ -109,6 +114,9 @@ def test_omx(tmp_path):
     with pytest.raises(InputError, match=r"several matrices.*modes"):
         read_trips(path)
     assert flows(read_trips(path, Choices(modes=["car_am"])))[0] == ("A", "B", 300)
+    with pytest.raises(InputError, match="several matrices"):
+        read_trips(omx(tmp_path, {}, trips=one, car_time=one))
+    assert list(read_trips(omx(tmp_path, {}, daily_trips=one)).veh_h) == approx([27, 9])
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(InputError, match="damaged"):
         read_trips(path)
@@ -138,3 +146,7 @@ def test_pooling_keeps_large_flows_and_the_zones_totals(monkeypatch):
         assert totals == approx(np.bincount(end, veh_h), rel=tolerance)
     screen = (origin < 150) & (destination >= 150)
     assert pooled_veh_h[screen[rows]].sum() == approx(veh_h[screen].sum(), rel=0.01)
+
+
+def test_a_travel_time_is_no_time_of_departure(read):
+    assert np.isnan(read("from,to,trips,time | 1,2,100,12 | 2,1,5,12.5").start_s).all()

@@ -41,7 +41,8 @@ def test_routes_change_with_the_periods_of_a_table(tmp_path):
     assert result.summary["vehicles"]["demanded"] == approx(150 + 600)
     south = result.density.query("name == 'SOUTH' and from_m == 0").flow_veh_h.tolist()
     assert south[:2] == [0, 0]
-    assert south[2] > 0.9 * (2400 - LANE_VEH_H)
+    # Cars take 36 s to the fork, and the queue 76 s more to cost the 20 s that the detour does.
+    assert south[2] == approx((2400 - LANE_VEH_H) * (900 - 36 - 76) / 900, rel=0.05)
     assert_sound(result)
 
 

@@ -133,6 +133,9 @@ class _Columns:
             return [None, None]
         columns = self.recogniser.by_direction(role)
         self.found.update([role] if any(columns) else [])
+        if rivals := [name for side in self.recogniser.all_by_direction(role) for name in side[1:]]:
+            used = examples(filter(None, columns))
+            self.log.warnings.append(f"Used the columns {used}, and not {examples(rivals)}.")
         return columns
 
     def lanes(self) -> None:
@@ -202,6 +205,10 @@ class _Columns:
                 self.used.append(f'turn:lanes:{side} from "{column}"')
 
     def destinations(self) -> None:
+        for allowed in self.recogniser.candidates("cars")[:1]:
+            for tags, value in zip(self.tags, self.layer.values(allowed), strict=True):
+                tags.update({"motorcar": "no"} if value and value.lower() not in TRUE else {})
+            self.used.append(f'roads open to cars from "{allowed}"')
         if column := self.exactly("destination_only"):
             for tags, value in zip(self.tags, self.layer.values(column), strict=True):
                 if value.lower() in TRUE:
@@ -237,9 +244,11 @@ class _Columns:
         self.set("highway", ["road"] * len(self.tags))
 
     def speeds(self) -> None:
-        self._speeds("maxspeed", self.choose("speed"))
+        self._speeds("maxspeed", whole := self.choose("speed"))
+        is_limit = re.compile(ROLES["speed"].likely).search
         for direction, column in zip(DIRECTIONS, self.sides("speed"), strict=True):
-            if column:
+            # Beside a limit, a speed by direction is a model's result.
+            if column and (is_limit(fold(column)) or not is_limit(fold(whole or ""))):
                 self._speeds(f"maxspeed:{direction}", column)
 
     def _speeds(self, key: str, column: str | None) -> None:

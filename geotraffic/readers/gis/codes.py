@@ -7,13 +7,13 @@ from geotraffic.network.classes import CONNECTOR, ROAD_CLASSES
 
 _PLAIN_DIRECTIONS = {
     "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none "
-    "twoways twowaytraffic",
+    "twoways twowaytraffic doublesens",
     "forward": "1 +1 + yes y true ft fromto forward fwd ab oneway 1way with along positive "
     "increasing indirection onewayft onewayfromto onewayforward withdigitized "
-    "samedirection digitized digitised",
+    "sensdirect samedirection digitized digitised",
     "backward": "-1 - tf tofrom backward bwd ba reverse reversed against negative decreasing "
     "opposite inoppositedirection onewaytf onewaytofrom onewayreverse "
-    "againstdigitized oppositedirection",
+    "sensinverse againstdigitized oppositedirection",
     "closed": "closed",
 }
 _DIRECTION_OF = {
@@ -25,6 +25,7 @@ COMPASS = frozenset("n s e w ne nw se sw nb sb eb wb north south east west".spli
 _NOT_FOR_CARS = (
     r"foot|path|trail|cycle|bike|pedestrian|sidewalk|walkway|steps|stair|bridle|^track|rail|ferry"
     r"|busway|bus guideway|platform|elevator|raceway|^corridor$|^via ferrata$|^services$|rest area"
+    r"|river|creek|shoreline|hydro line"
 )
 _CLASS_WORDS = (
     (r"construction|proposed|planned|abandoned|disused|razed", "construction"),

@@ -9,13 +9,14 @@ from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.gis.recognition import Recogniser
+from geotraffic.readers.gis.recognition import Recogniser, is_flag
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags, is_roundabout
 
 _ONEWAY = {"both": "no", "forward": "yes", "backward": "-1", "closed": "no"}
 _LOOKS_LIKE_DIRECTION = re.compile(
     r"(one|two|1|2)way|(traf|trav|flow|driv).*dir|dir.*(traf|trav|flow)"
+    r"|^sens|sentido|richt(u|i)?ng|suunta|retning|riktning|einbahn"
 )
 
 
@@ -88,6 +89,18 @@ def _decoded(
     return f'directions from "{column}" ({key})'
 
 
+def _reversed_by(layer: Layer, columns: list[str], all_tags: list[Tags]) -> list[str]:
+    """Where one column only says that a line is one-way, another may say which way."""
+    for column in columns:
+        meaning = decode_directions(_codes(layer, column))
+        if "backward" in meaning.values():
+            for tags, value in zip(all_tags, layer.values(column), strict=True):
+                if tags.get("oneway") == "yes" and meaning.get(tidy_code(value)) == "backward":
+                    tags["oneway"] = "-1"
+            return [f'which way they run from "{column}"']
+    return []
+
+
 def read_directions(
     layer: Layer,
     options: ColumnOptions,
@@ -106,6 +119,8 @@ def read_directions(
         tags.pop("oneway", None)
     if column:
         used.append(_decoded(layer, options, column, all_tags, log, from_osm))
+        if not chosen and all(map(is_flag, _codes(layer, column))):
+            used += _reversed_by(layer, [each for each in named if each != column], all_tags)
     elif not chosen and (flags := recogniser.candidates("two_way")):
         for tags, value in zip(all_tags, layer.values(flags[0]), strict=True):
             tags.update({"oneway": "no" if value.lower() in TRUE else "yes"} if value else {})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
 from geotraffic.base.text import fold, parse_number, words
@@ -41,7 +42,7 @@ def _is_lanes(text: str) -> bool:
 
 def _is_speed(text: str) -> bool:
     speed_kmh = parse_speed_kmh(text)
-    return speed_kmh is not None and 5 <= speed_kmh <= 140
+    return speed_kmh is not None and 10 <= speed_kmh <= 140
 
 
 def _is_class(text: str) -> bool:
@@ -57,7 +58,12 @@ class Role(NamedTuple):
     unlike: str = "$^"
     fits: Callable[[str], object] = bool
     likely: str = "$^"
-    """Of several columns, those with this in their name come first."""
+    """Of several columns, those with one of these in their name come first, in this order."""
+
+    def doubt(self, name: str) -> int:
+        """The lower, the likelier a folded name."""
+        marks = self.likely.split("|")
+        return next((k for k, mark in enumerate(marks) if re.search(mark, name)), len(marks))
 
 
 ROLES = {
@@ -72,7 +78,7 @@ ROLES = {
     "highway": Role(
         "highway fclass road_class functional_class func_class facility_type road_function "
         "street_class class road_type classification link_type type",
-        "class|func|hierarch|categor|facilit|type|kind|klass",
+        "class|func|hierarch|categor|facilit|type|kind|klass|featurecode",
         "bike|cycle|truck|snow|surf|pave|owner|suffix|speed|lane|bridge|sttype|transit|park",
         _is_class,
         "func|class|hierarch",
@@ -83,7 +89,7 @@ ROLES = {
         r"lane|lns|^(n|num|no|nr)ln|spur|fahrstreifen|voies|carriles|corsie|rijstro|kaist",
         "wid|wth|bik|cycl|bus|park|turn|hov|cap|mile|km|typ|speed|aux|shoul|left|right|len|plane|cat",
         _is_lanes,
-        "num|total|thr|count|travel",
+        "travel|thr|num|total|count",
     ),
     "speed": Role(
         "maxspeed speed_limit_kmh speed_limit_mph speed_limit speed_kmh speed_kph speed_mph "
@@ -97,12 +103,17 @@ ROLES = {
     "direction": Role(
         "oneway one_way_dir oneway_code dir_travel travel_dir travel_direction trafdir "
         "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
-        "dir(?!t)|oneway|1way|flow|travel|einbahn|richtung|^sens|sentido",
+        "dir(?!t)|oneway|1way|flow|travel|einbahn|richt|^sens|sentido|suunta|retning|riktning",
         "pre|suf|post|bik|cycl|bus|lane|aadt|count",
         lambda text: decode_directions({tidy_code(text), "b"}).get(tidy_code(text)),
         "oneway|trav|traf|flow",
     ),
     "two_way": Role("", "twoway|2way|bidir|bothway", "bik|cycl|turn|lane", is_flag),
+    "cars": Role(
+        "",
+        "^(ar|is|allow|allows|allowed)(auto|car)s?$|^(auto|car)s?(access|allowed)$",
+        fits=is_flag,
+    ),
     "capacity": Role(
         "capacity_veh_h capacity capacity_vph cap_vph hourly_capacity cap_hr link_capacity "
         "lane_capacity capacity_per_lane cap_per_lane cap_lane capacity_vphpl vphpl",
@@ -161,7 +172,7 @@ class Recogniser:
         if self._usual_only:
             return []
         found = [c for c in self._layer.columns if self._worded(ROLES[role], fold(c))]
-        return sorted(found, key=lambda column: not re.search(ROLES[role].likely, fold(column)))
+        return sorted(found, key=lambda column: ROLES[role].doubt(fold(column)))
 
     def candidates(self, role: str) -> list[str]:
         """The columns that may hold an attribute of whole lines, the likeliest first."""
@@ -170,7 +181,9 @@ class Recogniser:
         least = 0.5 if role == "highway" else 0.8
         found += [c for c in self.suspects(role) if self.share(c, own.fits) >= least]
         if role in ("lanes", "speed", "capacity", "turn_lanes"):
-            found = [column for column in found if column not in self.by_direction(role)]
+            found = [
+                column for column in found if column not in chain(*self.all_by_direction(role))
+            ]
         elif role == "highway" and not self._usual_only:
             found += [column for column in layer.columns if self._holds_classes(column)]
         elif role == "direction" and not self._usual_only:
@@ -195,23 +208,31 @@ class Recogniser:
             or (len(codes) > 1 and codes <= _STRONG_DIRECTIONS | {"b", "both"})
         )
 
-    def by_direction(self, role: str) -> list[str | None]:
-        """The columns along the lines and against them, like AB_LANES and BA_LANES."""
-        own, found = ROLES[role], list[str | None]([None, None])
+    def all_by_direction(self, role: str) -> list[list[str]]:
+        """The columns along the lines and those against them, the likeliest of each first."""
+        own, found = ROLES[role], list[list[str]]([[], []])
         for column in self._layer.columns:
-            side = _side(column)
-            if (
-                side
-                and ":" not in column
-                and self._worded(own, side[1])
-                and self.share(column, own.fits) >= 0.8
-            ):
-                earlier = found[side[0]]
-                if not earlier or (
-                    re.search(own.likely, side[1]) and not re.search(own.likely, fold(earlier))
-                ):
-                    found[side[0]] = column
-        return found
+            side = _side(column) if ":" not in column else None
+            if side and self._worded(own, side[1]) and self.share(column, own.fits) >= 0.8:
+                found[side[0]].append(column)
+        if not all(found):  # alone, FT is as often feet
+            found = [
+                [
+                    c
+                    for c in each
+                    if {"ft", "to", "from", "fr"}.isdisjoint(words(c))
+                    and not fold(c).endswith("ft")
+                ]
+                for each in found
+            ]
+        return [
+            sorted(each, key=lambda column: (own.doubt(fold(column)), "am" not in words(column)))
+            for each in found
+        ]
+
+    def by_direction(self, role: str) -> list[str | None]:
+        """The likeliest of those, like AB_LANES and BA_LANES."""
+        return [next(iter(each), None) for each in self.all_by_direction(role)]
 
     def end_levels(self) -> list[str]:
         """The columns with the level at each line's start and end, like F_ZLEV and T_ZLEV."""

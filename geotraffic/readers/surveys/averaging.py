@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
-
 import numpy as np
 import pandas
 
@@ -12,26 +10,9 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.moment import DAY_S, Moment, clock_text
 from geotraffic.base.sheets import Sheet
 from geotraffic.base.wording import counted
-from geotraffic.readers.surveys.observations import CountTable, Sites, differing, hourly_share
+from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
+from geotraffic.readers.surveys.parts import PARTS, labels
 from geotraffic.readers.surveys.times import Days, on_such_days
-from geotraffic.readers.surveys.vocabulary import kind_of
-
-_SITE = [field.name for field in fields(Sites)]
-_PARTS = ["side", "lane", "kind"]
-"""A site's flow is the sum over these."""
-
-
-def _labels(rows: pandas.DataFrame, columns: list[str]) -> Array:
-    return rows.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
-
-
-def _without_totals(rows: pandas.DataFrame) -> pandas.DataFrame:
-    """Where a site has a row for all lanes or classes beside those for each, only that one."""
-    for part in _PARTS[1:]:
-        whole = rows[part].isin([name for name in rows[part].unique() if kind_of(name) == "total"])
-        if whole.any():
-            rows = rows[whole | ~whole.groupby(rows.site.to_numpy()).transform("any")]
-    return rows
 
 
 def _with_lengths(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
@@ -101,7 +82,7 @@ def _sliced(rows: pandas.DataFrame, moment: Moment) -> tuple[pandas.DataFrame, A
 
 def _name_repeats(table: Sheet, rows: pandas.DataFrame) -> None:
     rows = rows.drop_duplicates(["row", "series", "start_s"])
-    group = _labels(rows, ["series", "day", "start_s", "end_s"])
+    group = labels(rows, ["series", "day", "start_s", "end_s"])
     repeated = np.bincount(group)[group] > 1
     if repeated.any():
         source = rows.row.to_numpy()
@@ -156,10 +137,9 @@ def _note_outside(
 def for_run(
     table: Sheet, rows: pandas.DataFrame, moment: Moment, peak_hour_share: float | None
 ) -> CountTable:
-    """`rows` has one number of the table in each row."""
-    rows = _without_totals(rows.reset_index(drop=True).assign(site=_labels(rows, _SITE)))
+    """`rows` has one number of the table in each row, with the number of its `site`."""
     rows = _with_rates(table, _with_lengths(table, rows), moment, peak_hour_share)
-    rows = rows.assign(series=_labels(rows, ["site", *_PARTS]))
+    rows = rows.assign(series=labels(rows, ["site", *PARTS]))
     kept, edges_s = _sliced(rows, moment)
     _note_outside(table, rows, kept, moment)
     days = Days(kept.day.to_numpy(object), kept.weekday.to_numpy())
@@ -184,7 +164,7 @@ def for_run(
     return CountTable(
         line=np.array(table.lines)[source],
         veh_h=by_site.veh_h.sum().to_numpy(),
-        sites=Sites(**{name: _column(sites[name]) for name in _SITE}),
+        sites=Sites(**{name: _column(sites[name]) for name in SITE}),
         lanes=[frozenset(lanes) - {""} for _, lanes in by_site.lane],
         one_side=sides == 1,
         unread={name: texts[source] for name, texts in table.unread().items()},

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,27 +12,42 @@ from functools import cache
 import numpy as np
 
 from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S
 from geotraffic.base.sheets import Cell, Sheet
-from geotraffic.base.text import cell_text, fold, words
-from geotraffic.readers.surveys.times import parse_period_s
+from geotraffic.base.text import cell_text, fold, parse_number, words
+from geotraffic.readers.surveys.times import HALVES_S, parse_period_s
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,
     PER_DAY,
     PER_HOUR,
     compass_deg,
     has_unit,
-    kind_of,
+    is_mode,
     movement_of,
     turn_of,
 )
 
-HALVES_S = {"am": (4 * 3600.0, 12 * 3600.0), "pm": (12 * 3600.0, 22 * 3600.0)}
-"""The times for which a morning's or an afternoon's peak hour is taken."""
-_AMOUNT = "flow|volume|vol|count|vehicles|veh|kfz|traffic|intensity|anzahl|pcu"
+_AMOUNT = (
+    "flow|volume?|vol|count|vehicles|veh|kfz|traffic|trafic|intensity|intensiteit|anzahl|aantal"
+    "|antall?|debit|pcu"
+)
 _FILLER = re.compile(
     rf"({_AMOUNT})s?|\d+|per|h|hr|hour|day|of|and|avg|average|annual|mean|peak|total|all|motor|turns?"
-    rf"|bound|number|num|observed|counted|two|way|both|weekday|{PER_HOUR.pattern}|{PER_DAY.pattern}"
+    rf"|bound|number|num|observed|counted|two|way|both|weekday|q|mq|{PER_HOUR.pattern}"
+    rf"|{PER_DAY.pattern}"
 )
+_USUAL = (
+    "vehh",
+    "vph",
+    "vehhr",
+    "vehperh",
+    "vehiclesperhour",
+    "flowvehh",
+    "flow",
+    "volume",
+    "count",
+)
+_DETAILS = "turn", "period_s", "bearing_deg", "along", "side"
 
 
 @dataclass(frozen=True)
@@ -41,14 +58,24 @@ class Counted:
     """Per "hour", per "day", or "" for a number of vehicles."""
     bearing_deg: float | None = None
     along: int = 0
+    side: str = ""
     turn: str = ""
     lane: str = ""
     kind: str = ""
     period_s: tuple[float, float] | None = None
+    span_s: float | None = None
+    """The length of each row's bin."""
+
+    def says(self, key: str) -> bool:
+        """Whether the column's name gives a field."""
+        return bool(getattr(self, key) != getattr(Counted, key))
+
+
+Found = dict[int, Counted]
 
 
 def _word(found: Counted, word: str, text: str) -> Counted | None:
-    if _FILLER.fullmatch(word):
+    if _FILLER.fullmatch(word) or word in ("ahead", "back"):  # of a station along its road
         return found
     if movement := movement_of(word):
         return replace(found, bearing_deg=movement[0], turn=movement[1])
@@ -58,47 +85,95 @@ def _word(found: Counted, word: str, text: str) -> Counted | None:
         return replace(found, turn=turn)
     if word in ALONG:
         return replace(found, along=ALONG[word])
+    if word in ("in", "out", "inbound", "outbound"):
+        return replace(found, side=word)
     if word in HALVES_S:
         return replace(found, period_s=HALVES_S[word], unit="hour")
     if word == "lane" and (number := re.search(r"lane (\d+)", text)):
         return replace(found, lane=number[1])
-    return replace(found, kind=f"{found.kind} {word}".strip()) if kind_of(word) else None
+    if re.fullmatch("min(ute)?s?", word) and (number := re.search(r"(\d+) min", text)):
+        return replace(found, span_s=60.0 * int(number[1]) or None)
+    return replace(found, kind=f"{found.kind} {word}".strip()) if is_mode(word) else None
+
+
+def _period_in(name: str) -> Counted | None:
+    """Ranges of plain numbers are hours only if they are one long: others are bins of speed."""
+    with suppress(InputError):
+        start_s, end_s = parse_period_s(name)
+        if re.search(r"\d[:.]\d\d|\d ?[ap]m|\d{4}", name.lower()) or end_s - start_s == 3600:
+            return None if np.isnan(start_s) else Counted(period_s=(start_s, end_s))
+    return None
 
 
 @cache
 def counted_in(name: str) -> Counted | None:
     """None unless every word of a column's name has a meaning for counts."""
-    if re.search(r"\d[:.]\d\d|\d ?[-–_] ?\d|\d ?[ap]m", name.lower()):
-        with suppress(InputError):
-            period_s = parse_period_s(name)
-            return None if np.isnan(period_s[0]) else Counted(period_s=period_s)
+    if re.match(r"\d[\d:.]*\s*([-–_]|to|[ap]m)|\d\d?[:.]\d\d", name.lower()):
+        return _period_in(name)
     unit = "hour" if has_unit(PER_HOUR, name) else "day" if has_unit(PER_DAY, name) else ""
     text = " ".join(words(name))
     text = re.sub(r"\b([nesw]|north|south|east|west) (b|bound)\b", r"\1b", text)
     found: Counted | None = Counted(unit)
     for word in text.replace("all motor vehicles", "vehicles").split():
         found = found and _word(found, word, text)
-    if found == Counted() and not re.search(rf"\b({_AMOUNT}|total)s?\b", text):
-        return None
+    if found and replace(found, span_s=None) == Counted():
+        if not re.search(rf"\b({_AMOUNT}|total)s?\b", text):
+            return None
+        if number := re.fullmatch(r"\D+ (\d\d?)", text):  # as in volume_1 and volume_2
+            return replace(found, lane=number[1])
     if found and found.turn and found.bearing_deg is not None and _is_arm(text):
         return replace(found, bearing_deg=(found.bearing_deg + 180) % 360)
     return found
 
 
 def _is_arm(text: str) -> bool:
-    """ "North left" is a turn from the north arm, and "northbound left" one from the south."""
+    """A "north left" turns from the north arm, and a "northbound left" from the south one."""
     return any((point := compass_deg(word)) and not point[1] for word in text.split())
 
 
-def _latest(table: Sheet, found: dict[int, Counted]) -> dict[int, Counted]:
+def _numbered_bins(header: Sequence[str]) -> Found:
+    """Columns like hour_7 and hour_8, or a whole day's such as V00 to V95."""
+    by_stem: dict[str, dict[int, int]] = defaultdict(dict)
+    for at, name in enumerate(header):
+        if found := re.fullmatch(r"([^\W\d]+)(\d{1,3})", fold(name)):
+            by_stem[found[1]][at] = int(found[2])
+    for stem, numbers in by_stem.items():
+        hours = re.fullmatch("h|hr|hour", stem) and len(numbers) > 1 and max(numbers.values()) <= 24
+        if hours or len(numbers) in (24, 48, 96):
+            step_s = 3600 if hours else DAY_S / len(numbers)
+            first = min(numbers.values()) if len(numbers) >= 24 else 0
+            starts_s = {at: (number - first) * step_s for at, number in numbers.items()}
+            return {at: Counted(period_s=(s, s + step_s)) for at, s in starts_s.items()}
+    return {}
+
+
+def _with(found: Found, key: str, *, says: bool = True) -> Found:
+    return {at: each for at, each in found.items() if each.says(key) == says}
+
+
+def candidates(header: Sequence[str]) -> Found:
+    """The columns that may hold counts. A row with a plain number in it is no header."""
+    if any(
+        parse_number(name) >= 0 and not re.fullmatch(r"\d\d?\.\d\d|\d{4}", name) for name in header
+    ):
+        return {}
+    found = {at: each for at, name in enumerate(header) if (each := counted_in(name))}
+    for key in "period_s", "bearing_deg", "turn", "side":
+        # One column alone, such as "N", "T" or a time, more likely means something else.
+        for at in _with(found, key) if len(_with(found, key)) == 1 else ():
+            if len(header[at]) < 2 or (not found[at].unit and key in ("period_s", "side")):
+                del found[at]
+    return found | _numbered_bins(header)
+
+
+def _latest(header: Sequence[str], found: Found) -> Found:
     """Of columns that say the same, such as a total for each year, the likeliest."""
 
     def preference(column: int) -> tuple[int, int, int]:
-        name = table.header[column]
+        name = fold(header[column])
         year = re.search(r"(19|20)\d\d|(?<!\d)\d\d$", name)
-        usual = ("vehh", "vph", "flow", "volume", "count", "vehicles")
-        rank = usual.index(fold(name)) if fold(name) in usual else len(usual)
-        return rank, -int(year[0][-2:]) if year else -100, column
+        age = -(int(year[0]) % 100 + 50) % 100 if year else -1
+        return _USUAL.index(name) if name in _USUAL else len(_USUAL), age, column
 
     best: dict[Counted, int] = {}
     for column in sorted(found, key=preference):
@@ -106,38 +181,40 @@ def _latest(table: Sheet, found: dict[int, Counted]) -> dict[int, Counted]:
     return {column: found[column] for column in sorted(best.values())}
 
 
-def count_columns(table: Sheet) -> dict[int, Counted]:
-    """The columns that say most, without those that only add them up."""
-    found = {at: each for at, name in enumerate(table.header) if (each := counted_in(name))}
-    found = _latest(table, found)
+def _sum(table: Sheet, found: Found) -> float:
+    cells = (text for at in found if not found[at].kind for text in table.peek(at)[:500])
+    return float(np.nansum([parse_number(re.sub(r"[,.' ](?=\d{3}\b)", "", t)) for t in cells]))
 
-    def some(**wanted: bool) -> dict[int, Counted]:
-        return {
-            at: each
-            for at, each in found.items()
-            if all(
-                (getattr(each, key) != getattr(Counted, key)) == has for key, has in wanted.items()
-            )
-        }
 
-    if plain := {at: each for at, each in found.items() if each == Counted("hour")}:
-        return plain
-    for key in "turn", "period_s", "bearing_deg", "along":
-        # One column alone, such as "N" or "T", more likely means something else.
-        alone = len(some(**{key: True})) < 2 and (
-            some(**{key: False}) or all(len(table.header[at]) < 2 for at in found)
-        )
-        found = some(**{key: not alone}) or (found if not alone else {})
-    for unit in "hour", "day", "":
-        if same := {at: each for at, each in found.items() if each.unit == unit}:
-            found = same
-            break
-    kinds = {kind_of(each.kind) for each in found.values()}
-    sums = some(lane=False, kind=False)
-    if "other" in kinds and "motor" in kinds:  # a plain total may count cyclists too
-        sums = {at: each for at, each in sums.items() if "motor" in fold(table.header[at])}
-        return sums or some(kind=True)
-    return sums or found
+def _are_parts(table: Sheet, parts: Found, others: Found) -> bool:
+    """Whether some columns split a plain count up, if there is one, and are not something else."""
+    plain = {at: each for at, each in others.items() if each == Counted()}
+    if not plain or any(each.unit or each.kind for each in parts.values()):
+        return True
+    turns = {each.turn for each in parts.values() if each.bearing_deg is None}
+    total = _sum(table, plain)
+    is_share = _sum(table, parts) <= 1.05 * total
+    if any(fold(table.header[at]).startswith("total") for at in plain):
+        return is_share
+    return is_share and _sum(table, parts) >= 0.5 * total and turns != {"left", "right"}
+
+
+def count_columns(table: Sheet) -> Found:
+    """The columns that say most about the traffic's directions and times."""
+    found = _latest(table.header, candidates(table.header))
+    hourly = [at for at, each in found.items() if each == Counted("hour")]
+    if hourly and not ("total" in fold(table.header[hourly[0]]) and Counted() in found.values()):
+        return {hourly[0]: found[hourly[0]]}
+    found = {at: each for at, each in found.items() if at not in hourly}
+    for key in _DETAILS:
+        parts, others = _with(found, key), _with(found, key, says=False)
+        if parts and others:
+            found = parts if len(parts) > 1 and _are_parts(table, parts, others) else others
+    unit = min((each.unit for each in found.values()), key=("hour", "day", "").index)
+    found = {at: each for at, each in found.items() if each.unit == unit}
+    # A total beside its parts is weighed against them later.
+    lane, kind = ("total" * bool(_with(found, key)) for key in ("lane", "kind"))
+    return {at: replace(e, lane=e.lane or lane, kind=e.kind or kind) for at, e in found.items()}
 
 
 def with_joined_header(sheet: Sheet) -> Sheet:

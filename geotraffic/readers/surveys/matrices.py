@@ -13,11 +13,11 @@ import numpy as np
 
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
-from geotraffic.base.sheets import SUMS, Sheet
+from geotraffic.base.sheets import Sheet, is_sum
 from geotraffic.base.text import cell_text, check_file, fold, parse_number
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vehicles import driven
-from geotraffic.readers.surveys.vocabulary import kind_of
+from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 
 MAX_TRIPS = 1_000_000.0
 MAX_OMX_BYTES, MAX_OMX_ZONES = 5_000_000_000, 6000
@@ -30,6 +30,8 @@ class Matrix(NamedTuple):
     down: Array
     across: Array
     veh_h: Array
+    is_daily: bool = False
+    """True where its name says that it is for a day, and not an hour."""
 
 
 def amounts(table: Sheet, column: int | None) -> Array:
@@ -69,7 +71,7 @@ def matrix_in(sheet: Sheet) -> Matrix | None:
     table = replace(table, delimiter=sheet.delimiter).without_sums()
     down = table.texts(0)
     table.refuse(down == "", None, "the row does not start with the id of its origin.")
-    columns = [at for at, name in enumerate(table.header) if at and fold(name) not in ("", *SUMS)]
+    columns = [at for at, name in enumerate(table.header) if at and fold(name) and not is_sum(name)]
     zones, numbered = set(down), all(name.isdigit() for name in down)
     remarks = [
         at
@@ -138,16 +140,13 @@ def _read_omx(file: Any, path: Path, modes: Sequence[str] | None, warnings: list
     if not matrices:
         raise InputError(f"{path} holds no matrix under /data, so it is not an OMX file.")
     names = list(matrices)
+    if modes is None and len(names) > 1 and not all(map(is_mode, names)):
+        raise InputError(
+            f"{path} holds several matrices: {examples(matrices, 20)}. Name those to add up "
+            f'under [demand], as in modes = ["{names[0]}"].'
+        )
     if len(names) > 1 or modes:
         names = driven(names, modes, str(path), warnings)
-        timed = any(
-            re.search(r"(?i)(^|_|\b)(ea|am|md|pm|ev|nt|op|time|dist)", name) for name in names
-        )
-        if modes is None and len(names) > 1 and (timed or not all(map(kind_of, names))):
-            raise InputError(
-                f"{path} holds several matrices: {examples(matrices, 20)}. Name those to add up "
-                f'under [demand], as in modes = ["{names[0]}"].'
-            )
     shape = matrices[names[0]].shape
     if max(shape) > MAX_OMX_ZONES or any(matrices[name].shape != shape for name in names):
         raise InputError(
@@ -166,7 +165,13 @@ def _read_omx(file: Any, path: Path, modes: Sequence[str] | None, warnings: list
     lookups = _arrays(file, "lookup")
     down = _omx_zones(lookups, shape[0], path, warnings)
     across = down if shape[0] == shape[1] else _omx_zones(lookups, shape[1], path, warnings)
-    return Matrix(down, across, veh_h)
+    is_daily = all(has_unit(PER_DAY, name) for name in names)
+    if not is_daily:
+        warnings.append(
+            f"{path}: read {examples(names)} as vehicles an hour. For a longer period, set scale "
+            "under [demand]."
+        )
+    return Matrix(down, across, veh_h, is_daily)
 
 
 def read_omx(path: Path, modes: Sequence[str] | None, warnings: list[str]) -> Matrix:

@@ -1,6 +1,6 @@
 """Trip tables and traffic counts as read from a file, before they are placed on roads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +59,9 @@ class Sites(Columns):
     to_name: Array
     to_road_id: Array
     to_source_id: Array
+
+
+SITE = [field.name for field in fields(Sites)]
 
 
 @dataclass(frozen=True, eq=False)

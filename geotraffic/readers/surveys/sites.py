@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from geotraffic.base.columns import Array, Table
+from geotraffic.base.errors import InputError
 from geotraffic.base.sheet_files import read_sheet
 from geotraffic.base.sheets import Cell, Sheet
 from geotraffic.base.text import fold, parse_number, words
@@ -16,11 +17,27 @@ from geotraffic.network.geometry import LocalPlane, heading_deg
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat, to_lonlat
 from geotraffic.readers.gis import files
 from geotraffic.readers.gis.codes import decode_directions, tidy_code
-from geotraffic.readers.surveys.vocabulary import ALONG, BOTH, compass_deg, movement_of, turn_of
+from geotraffic.readers.surveys.vocabulary import (
+    ALONG,
+    BOTH,
+    compass_deg,
+    kind_of,
+    movement_of,
+    turn_of,
+)
 
 _SHAPE = "@geometry"
 _TEXT = {
-    "name": ("name", "street", "street_name", "road_name", "road", "from_name", "from_street"),
+    "name": (
+        "name",
+        "street",
+        "street_name",
+        "road_name",
+        "road",
+        "strasse",
+        "from_name",
+        "from_street",
+    ),
     "road_id": ("road_id", "from_road_id"),
     "source_id": ("source_id", "from_source_id", "way_id", "osm_id", "link_id"),
     "to_name": ("to_name", "to_street"),
@@ -28,7 +45,10 @@ _TEXT = {
     "to_source_id": ("to_source_id", "to_way_id", "to_link_id"),
     "cross_name": ("cross_street", "cross_name", "intersecting_street", "side_street"),
 }
-_LABELS, _JUNCTION = ("intersection", "junction", "location", "site"), ("junction_id", "node_id")
+_LABELS, _JUNCTION = (
+    ("intersection", "junction", "location", "site"),
+    ("junction_id", "node_id", "intid"),
+)
 _IDS = "segment_id", "seg_id", "objectid", "id", "fid"
 _WAY = (
     "(bearing|heading|azimuth|direction|dir|bound|orientation|richtung|fahrtrichtung|sens|sentido)"
@@ -105,13 +125,16 @@ class _Directions:
             "along": np.zeros(count, np.int64),
             "turn": np.full(count, "", object),
             "side": np.full(count, "", object),
+            "walkers": np.full(count, "", object),
         }
 
     def _values(self, column: int) -> set[str]:
         return set(self.table.peek(column))
 
     def _all(self, column: int, *, numbers: bool, arm: bool = False) -> Array | None:
-        meaning = {t: _degrees(t, numbers=numbers, arm=arm) for t in self._values(column)}
+        values = self._values(column)
+        other = {"O": "E" if "W" in values else "W" if "E" in values else "O"}  # Ost, or ouest
+        meaning = {t: _degrees(other.get(t, t), numbers=numbers, arm=arm) for t in values}
         return (
             None if None in meaning.values() else _mapped(self.table.texts(column), dict(meaning))
         )
@@ -132,7 +155,11 @@ class _Directions:
             if column in named or ("" not in turns and "through" in turns and len(turns) > 1):
                 texts = self.table.peek(column)
                 if turns != {""}:
-                    wrong = np.isin(texts, [text for text in values if not turn_of(text)])
+                    walkers = np.isin(texts, [text for text in values if kind_of(text) == "other"])
+                    self.columns["walkers"] = np.where(walkers, texts, "")
+                    wrong = (
+                        np.isin(texts, [text for text in values if not turn_of(text)]) & ~walkers
+                    )
                     self.table.refuse(wrong, column, "is not left, through, right or u-turn.")
                     known = {text: turn_of(text) for text in set(self.table.texts(column))}
                     self.columns["turn"] = _mapped(texts, dict(known), object)
@@ -170,7 +197,7 @@ class _Directions:
         if all(code in known or text in both for text, code in codes.items()):
             along = {text: known.get(code, 0) for text, code in codes.items()}
             self.columns["along"] = _mapped(self.table.texts(column), dict(along), int)
-        elif len(codes.keys() - both) > 1:
+        elif len(codes.keys() - both) > 1 or all(code.isdigit() for code in codes.values()):
             sides = {text: "" if text in both else code for text, code in codes.items()}
             self.columns["side"] = _mapped(self.table.texts(column), dict(sides), object)
         else:
@@ -216,18 +243,29 @@ def has_places(table: Sheet) -> bool:
 
 
 def read_sites(table: Sheet, *, turning: bool) -> Table:
-    """The columns of `Sites`, with a value for each row. `turning` says that columns are turns."""
+    """For each row: the columns of `Sites`, its `side`, and the `walkers` that it may count.
+
+    `turning` says that the columns of counts are turns.
+    """
     shape = next(iter(table.named("geometry|wkt|the geom|geom|wkt geom")[-1:]), None)
     lon, lat = table.column(*LONGITUDE), table.column(*LATITUDE)
     in_layer = table.header[-1] == _SHAPE
+    lonlat = table_lonlat(table, *((None, None) if in_layer else (lon, lat)))
+    line_deg = np.full(len(table.rows), np.nan)
     if shape is not None and (in_layer or lon is None):
-        lonlat, line_deg = _from_shapes(table, shape)
-    else:
-        lonlat, line_deg = table_lonlat(table, lon, lat), np.full(len(table.rows), np.nan)
+        try:
+            lonlat, line_deg = _from_shapes(table, shape)
+        except InputError as error:
+            if table.column(*_TEXT["name"], *_TEXT["source_id"]) is None:
+                raise
+            table.warnings.append(f"Placed the counts by their streets, not their shapes. {error}")
     directions = _Directions(table, on_lines=bool(np.isfinite(line_deg).any()))
     directions.turns()
     directions.onward()
     text = {key: table.texts(table.column(*names)) for key, names in _TEXT.items()}
+    limit = table.column("from_street", "from_name")
+    if limit is not None and limit != table.column(*_TEXT["name"]):  # a block, from and to its ends
+        text["to_name"] = table.texts(None)
     directions.headings()
     turning = turning or bool(directions.columns["turn"].any())
 

@@ -12,8 +12,8 @@ import numpy as np
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import fold, parse_clock_s, parse_number
+from geotraffic.base.sheets import Sheet, is_sum
+from geotraffic.base.text import fold, parse_clock_s, parse_number, words
 from geotraffic.base.wording import counted
 
 _TIME = r"(date ?time|time ?stamp|time|hour|t|period|interval|bin|count)"
@@ -28,10 +28,12 @@ _END = (
 _PERIOD = (
     r"(time )?(period|interval|bin|slot)"
     r"|(count |local )?(date ?time|time ?stamp|time)( of day| local)?"
-    r"|hour( of day)?|hh|hr|uhrzeit|zeit|heure|hora"
+    r"|hour( of day)?|hh|hr|stunde|uhrzeit|zeit|heure|hora"
 )
 _DAY = r"(count |survey |start )?(date|datum|fecha)|day( of week| type)?|weekday|dow"
-_LENGTH = r"(duration|interval|bin|period)( length)?( min| mins| minutes)|minutes|duration"
+_LENGTH = r"(duration|interval|bin|period)( length)? (min(ute)?s?|s|sec(ond)?s?|h|hours?)|minutes"
+_LENGTH_S = {"m": 60, "s": 1, "h": 3600}
+_HOURLY = "hour|hh|hr|stunde|heure|hora|start|end|begin|depart"
 _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4}|\d\d(?![\d:.]))|^(\d{8})(?!\d)"
 )
@@ -42,6 +44,10 @@ _SPELLED_DATE = re.compile(
     r",?[ -](\d{4}|\d\d)"
 )
 _ZONE = re.compile(r"(?<=\d)\s*(z|utc|[+-]\d\d(:?\d\d)?)$")
+_STAMP = re.compile(r"\d\d:\d\d:\d\d(\.\d+)? ?[+-]\d\d(:?\d\d)?")
+"""With seconds, and a time zone that has none."""
+HALVES_S = {"am": (4 * 3600.0, 12 * 3600.0), "pm": (12 * 3600.0, 22 * 3600.0)}
+"""The times for which a morning's or an afternoon's peak hour is taken."""
 _RANGE = re.compile(r"\s*(?:[-–—_]|to)\s*")
 _NAMED_DAYS = {name[:3]: k for k, name in enumerate(WEEKDAYS)} | {"weekday": 1, "weekend": 5}
 
@@ -52,6 +58,8 @@ class Periods(NamedTuple):
     start_s: Array
     end_s: Array
     """After the start, so it may be beyond a day."""
+    are_peaks: bool = False
+    """Whether they only say for which half of the day a peak hour is."""
 
 
 class Days(NamedTuple):
@@ -88,7 +96,10 @@ def parse_period_s(text: str) -> tuple[float, float]:
     day, clock = _without_date(text)
     if not clock:
         return np.nan, np.nan
-    first, *last = _RANGE.split(_ZONE.sub("", clock) if day and "t" in text.lower() else clock, 1)
+    first, *last = _RANGE.split(
+        _ZONE.sub("", clock) if day and ("t" in text.lower() or _STAMP.fullmatch(clock)) else clock,
+        1,
+    )
     if not last:
         return parse_clock_s(_ZONE.sub("", first)), np.nan
     start_s, end_s = parse_clock_s(first), parse_clock_s(_without_date(last[0])[1])
@@ -116,9 +127,44 @@ def _parsed(table: Sheet, column: int) -> Array:
     return np.array([known[text] for text in texts]).reshape(-1, 2)
 
 
+def _are_codes(table: Sheet, column: int, *, strict: bool) -> bool:
+    """Plain numbers under "time" or "period" are durations or codes, unless they are like 0815."""
+    numbers = np.array([parse_number(text) for text in set(table.peek(column)) - {""}])
+    if np.isnan(numbers).any() or re.search(_HOURLY, fold(table.header[column])):
+        return False
+    clocks = [
+        re.fullmatch(r"\d\d?\.[0-5][05]|0[.,]\d{3,}", text) for text in set(table.peek(column))
+    ]
+    like_0815 = (numbers % 5 == 0).all() and (numbers % 100 < 60).all() and (numbers >= 100).any()
+    return not (
+        any(clocks) or (like_0815 and not strict) or (len(set(numbers)) == 24 and not strict)
+    )
+
+
+def without_subtotals(table: Sheet) -> Sheet:
+    """Without the rows that have words like "Hourly total" in place of a time."""
+    for column in table.named(f"{_START}|{_PERIOD}"):
+        table = table.take(not is_sum(text) for text in table.peek(column))
+    return table
+
+
+def _peaks(table: Sheet) -> Periods | None:
+    for column in table.named(r"(time |peak )?(period|peak|time)( hour)?"):
+        halves = [
+            fold(text).removesuffix("hour").removesuffix("peak") for text in table.peek(column)
+        ]
+        if set(halves) <= HALVES_S.keys() and not table.named(_START):
+            table.used.add(column)
+            start_s, end_s = np.array([HALVES_S[half] for half in halves]).reshape(-1, 2).T
+            return Periods(start_s, end_s, are_peaks=True)
+    return None
+
+
 def _times(table: Sheet, pattern: str, *, strict: bool) -> tuple[int | None, Array]:
     """The first column of such a name that holds times. Others are an error only if `strict`."""
     for column in table.named(pattern):
+        if _are_codes(table, column, strict=strict):
+            continue
         try:
             times_s = _parsed(table, column)
         except InputError:
@@ -192,6 +238,8 @@ def _more_days(table: Sheet, first: int | None, last: int | None) -> Array:
 
 def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
     """From a start and an end, a range, a time stamp or an hour, and a date or a day."""
+    if peaks := _peaks(table):
+        return peaks, _days(table, None)
     length = table.named(_LENGTH)[:1] if not table.named("hour|hh|hr") else []
     first, times_s = _times(table, _START, strict=strict)
     last, ends_s = _times(table, _END, strict=strict)
@@ -209,7 +257,8 @@ def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
         missing = np.isnan(start_s) != np.isnan(end_s)
         table.refuse(missing, None, "a period needs a start and an end.")
     if length and length[0] not in table.used and np.isnan(end_s).all():
-        span_s = 60 * np.array([parse_number(text) for text in table.peek(length[0])])
+        unit_s = _LENGTH_S[words(table.header[length[0]])[-1][0]]
+        span_s = unit_s * np.array([parse_number(text) for text in table.peek(length[0])])
         if (span_s > 0).all():
             table.used.add(length[0])
             start_s, end_s = start_s, np.nan_to_num(start_s) + span_s

@@ -14,16 +14,15 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.moment import DAY_S, Moment
 from geotraffic.base.sheet_files import read_sheet
 from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import words
 from geotraffic.base.wording import counted
-from geotraffic.network.draft import Log
+from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.surveys.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
 from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
 from geotraffic.readers.surveys.pooling import MOST_FLOWS, pooled
-from geotraffic.readers.surveys.times import Periods, on_such_days, read_times
+from geotraffic.readers.surveys.times import HALVES_S, Periods, on_such_days, read_times
 from geotraffic.readers.surveys.vehicles import driven, kind_column
-from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, kind_of
+from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 from geotraffic.readers.surveys.zones import read_zones
 
 _SIDES = (("origin", "orig", "from", "o", "source"), ("destination", "dest", "to", "d", "target"))
@@ -83,7 +82,7 @@ def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
         geometry = shapely.points(names)
         names = np.array([f"{lon:.6f}, {lat:.6f}" for lon, lat in names], object)
     start_s, end_s = (
-        (each[rows] for each in flows.periods) if flows.periods else [veh_h * np.nan] * 2
+        (each[rows] for each in flows.periods[:2]) if flows.periods else [veh_h * np.nan] * 2
     )
     return TripTable(
         names,
@@ -102,7 +101,10 @@ def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
 def _read(path: Path, choices: Choices) -> tuple[_Flows, list[str]]:
     if is_omx(path):
         warnings: list[str] = []
-        return _of_matrix(read_omx(path, choices.modes, warnings)), warnings
+        read = read_omx(path, choices.modes, warnings)
+        if read.is_daily:
+            read.veh_h[:] *= hourly_share(choices.peak_hour_share, choices.moment, path, warnings)
+        return _of_matrix(read), warnings
     sheet = read_sheet(path)
     if table := sheet.find_header(_is_long):
         return _long(table.without_sums(), choices), sheet.warnings
@@ -120,7 +122,7 @@ def _read(path: Path, choices: Choices) -> tuple[_Flows, list[str]]:
 def _pooled(flows: _Flows, rows: Array, path: Path, warnings: list[str]) -> tuple[Array, Array]:
     ends = [flows.origin[rows], flows.destination[rows]]
     if flows.periods:
-        start_s, end_s = (np.nan_to_num(each[rows]) for each in flows.periods)
+        start_s, end_s = (np.nan_to_num(each[rows]) for each in flows.periods[:2])
         period = np.unique(start_s * 4 * DAY_S + end_s, return_inverse=True)[1]
         ends = [np.unique(period * len(flows.places) + end, return_inverse=True)[1] for end in ends]
     kept, veh_h, least_veh_h = pooled(ends[0], ends[1], flows.veh_h[rows])
@@ -154,12 +156,13 @@ def _has_coordinates(table: Sheet) -> bool:
 
 def _mode_columns(table: Sheet) -> dict[str, int]:
     """Columns like "car" or "transit_trips"."""
-    found = {}
-    for at, name in enumerate(table.header):
-        rest = [word for word in words(name) if word not in ("trips", "trip", "by", "demand")]
-        if rest and all(kind_of(word) in ("motor", "bus", "other") for word in rest):
-            found[name] = at
-    return found
+    return {name: at for at, name in enumerate(table.header) if is_mode(name)}
+
+
+def _peak_column(table: Sheet, moment: Moment) -> int | None:
+    """The column for the run's half of the day, where each half has one."""
+    half = "am" if moment.start_s < HALVES_S["am"][1] else "pm"
+    return next(iter(table.named(rf"(trips )?{half}( peak)?( hour)?( trips)?")), None)
 
 
 def _is_long(table: Sheet) -> bool:
@@ -167,6 +170,7 @@ def _is_long(table: Sheet) -> bool:
     return (has_zones or _has_coordinates(table)) and bool(
         table.column(*_RATE, *_NUMBER, *_DAILY) is not None
         or _mode_columns(table)
+        or table.named(r"(trips )?[ap]m( \w+)*")
         or table.named(_DEPARTURE)
     )
 
@@ -194,11 +198,18 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
     """Each row's motor trips, their unit ("hour", "day" or ""), and the row's mode."""
     column, wide = table.column(*_RATE, *_NUMBER, *_DAILY), _mode_columns(table)
     label, no_mode = str(table.path), table.texts(None)
-    is_part = {kind_of(name) for name in wide} <= {"motor"}  # as lorries are of a total
-    if wide and (column is None or choices.modes or not is_part):
-        names = driven(wide, choices.modes, label, table.warnings)
-        table.used.update(wide.values())
-        return np.nansum([amounts(table, wide[name]) for name in names], axis=0), "", no_mode
+    if (peak := _peak_column(table, choices.moment)) is not None and table.column(*_RATE) is None:
+        table.warnings.append(f'{label}: read the column "{table.header[peak]}" as trips an hour.')
+        column = peak
+    elif wide:
+        parts = {name: np.nan_to_num(amounts(table, at)) for name, at in wide.items()}
+        # Beside a total that they do not add up to, they are other traffic, or only some of it.
+        total = None if column is None else np.nan_to_num(amounts(table, column))
+        if total is None or choices.modes or np.allclose(sum(parts.values()), total, rtol=0.02):
+            names = driven(wide, choices.modes, label, table.warnings)
+            return np.sum([parts[name] for name in names], axis=0), "", no_mode
+        assert column is not None
+        table.warnings.append(f'{label}: used "{table.header[column]}", and not {examples(wide)}.')
     trips = np.ones(len(table.rows)) if column is None else amounts(table, column)
     if (blank := np.isnan(trips)).any():
         table.warnings.append(
@@ -216,7 +227,7 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
 
 def _in_slots(table: Sheet, periods: Periods) -> Periods:
     """Trips with only a time of departure set off within the longest slot that those allow."""
-    start_s, end_s = periods
+    start_s, end_s, _ = periods
     table.refuse(
         np.isinf(start_s) | (np.isnan(start_s) & (end_s > 0)),
         None,
@@ -255,6 +266,8 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
     span_s = np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
     if unit == "day":
         trips = trips * hourly_share(choices.peak_hour_share, choices.moment, table.path, warnings)
+    elif periods.are_peaks:
+        warnings.append(f"{table.path}: read the trips for AM and PM as trips an hour.")
     elif not unit:
         share = 3600 / span_s
         if choices.peak_hour_share:

@@ -42,8 +42,8 @@ def driven(
                 raise InputError(f'demand.modes: {label} has no mode "{name}".{hint}')
         return [mode for mode in modes if fold(mode) in map(fold, asked)]
     kept = [mode for mode in modes if kind_of(mode) not in ("other", "bus")]
-    if any(kind_of(mode) == "motor" for mode in kept):
-        kept = [mode for mode in kept if kind_of(mode) == "motor" or not mode]
+    if any(kind_of(mode) != "total" for mode in kept):
+        kept = [mode for mode in kept if kind_of(mode) != "total"]
     if not kept:
         raise InputError(
             f"{label} has no trips by car, only {examples(modes, 12)}. "

@@ -3,6 +3,7 @@
 import re
 from typing import Literal
 
+from geotraffic.base.sheets import is_sum
 from geotraffic.base.text import fold, words
 
 _COMPASS_DEG = {
@@ -28,18 +29,22 @@ BOTH = re.compile(r"|both(ways|directions)?|two(way)?|2way|all|total|combined|na
 Kind = Literal["total", "motor", "bus", "other"]
 _KINDS: dict[Kind, re.Pattern[str]] = {
     "other": re.compile(
-        r"walk(ing)?|foot|peds?|pedestrians?|e?bikes?|bicycles?|cycles?|cycling|cyclists?|pedal"
-        r"|biking|fahrrad|rad|fuss|velos?|transit|public|pt|opnv|ov|rail|train|trams?|metro|subway"
-        r"|ferry|passengers?|pax|scooters?|active|non"
+        r"walk(ing)?|foot|peds?|pedestrians?|e?bikes?|bicycles?|cycles?|cycling|cyclists?|pedal|pcl"
+        r"|biking|fahrrad|rad|fuss\w*|velos?|fiets(en)?|[cs]yk+el|bici\w*|transit|pt|opnv|ov|rail"
+        r"|train|trams?|metro|subway|underground|ferry|passengers?|pax|scooters?|active|nonmotor\w*"
+        r"|publictrans\w+|loc|lrf|exp|hvy"
     ),
-    "bus": re.compile(r"bus|buses|busses|coach|coaches|psv"),
+    "bus": re.compile(r"bus|buses|busses|coach|coaches|minibus|psv"),
     "motor": re.compile(
-        r"cars?|autos?|automobiles?|drive|drivers?|driving|drove|sov|hov|sr|da|carpool(ed)?|taxis?|tnc"
-        r"|vans?|trucks?|lorry|lorries|hgvs?|lgvs?|ogv|lcv|hcv|goods|freight|lights?|heavy|heavies"
-        r"|mediums?|motorcycles?|motorbikes?|mopeds?|mc|wheeled|pkw|lkw|miv|vl|pl|voitures?"
+        r"cars?|autos?|automobiles?|drive|drivers?|driving|drove|drivealone\w*|sov|hov|sr|shared|da"
+        r"|carpool(ed)?|taxis?|tnc|vans?|trucks?|lorry|lorries|hgvs?|lgvs?|ogv|lcv|hcv|goods|freight"
+        r"|lights?|heavy|heavies|mediums?|rigid|artic(ulated)?|motorcycles?|motorbikes?|mopeds?|mc"
+        r"|wheeled|pkw|lkw|miv|krad|lieferwagen|lastzug|sattelzug|vl|pl|voitures?"
     ),
 }
-PER_HOUR = re.compile(r"vph|vphr|hourly|(veh|vehicles|trips|pcu|kfz|flow)s? (per )?(h|hr|hour)")
+PER_HOUR = re.compile(
+    r"vph|vphr|hourly|horaire|mq hr|(veh|vehicles|trips|pcu|kfz|flow)s? (per )?(h|hr|hour)"
+)
 PER_DAY = re.compile(r"aadt|aadf|adt|awdt|aawdt|aawt|awt|dtv|tmja|imd|vpd|daily|(per|veh) day|24 h")
 
 
@@ -77,11 +82,19 @@ def movement_of(text: str) -> tuple[float, str] | None:
 
 def kind_of(text: str) -> Kind | None:
     """What travels, by a name like "HGV", "car passenger" or "all motor vehicles"."""
-    found = words(re.sub(r"(?i)passenger[ _-]?(?=car|veh)|(?<=motor)[ _-](?=cycle|bike)", "", text))
+    joined = r"(?<=motor)[ _-](?=cycle|bike)|(?<=non)[ _-](?=motor)|(?<=public)[ _-](?=trans)"
+    found = words(re.sub(rf"(?i)passenger[ _-]?(?=car|veh)|{joined}", "", text))
+    if {"motorcycle", "moped"} & set(found):
+        return "motor"
     for kind, pattern in _KINDS.items():
         if any(map(pattern.fullmatch, found)):
             return kind
-    is_total = re.fullmatch(
-        r"(all|totals?|sum|kfz|motor(i[sz]ed)?|vehicles?|modes|lanes)+", fold(text)
-    )
-    return "total" if is_total else None
+    is_total = re.fullmatch(r"(all|kfz|motor(i[sz]ed)?|vehicles?|modes|lanes|total)+", fold(text))
+    return "total" if is_total or is_sum(text) else None
+
+
+def is_mode(name: str) -> bool:
+    """Whether the name of a column or a matrix is that of a mode, and says nothing else."""
+    plain = r"trips?|by|demand|a|an|or|and|in|on|\d|free|pay"
+    rest = [word for word in words(name) if not re.fullmatch(plain, word)]
+    return bool(rest) and all(kind_of(word) in ("motor", "bus", "other") for word in rest)

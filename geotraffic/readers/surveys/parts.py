@@ -1,0 +1,66 @@
+"""Counts by direction, lane and class of vehicle: which rows are parts, and which their totals."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.sheets import Sheet
+from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.vocabulary import kind_of
+
+PARTS = ["side", "lane", "kind"]
+"""A site's flow is the sum over these."""
+
+
+def labels(rows: pandas.DataFrame, columns: list[str]) -> Array:
+    """A number for each row, the same where some columns are."""
+    return rows.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _without_totals(rows: pandas.DataFrame, part: str) -> pandas.DataFrame:
+    """A total that is the sum of its parts goes. Any other stays in place of them, as fuller.
+
+    A total is known by its name, or by always being the sum of two or more others.
+    """
+    names, amount = rows[part].to_numpy(object), rows.amount.to_numpy()
+    group = labels(rows, ["site", "day", "start_s", "end_s", *(p for p in PARTS if p != part)])
+    size, is_sum = (
+        np.bincount(group)[group],
+        np.isclose(2 * amount, np.bincount(group, amount)[group]),
+    )
+    whole = np.zeros(len(rows), bool)
+    for name in set(names):
+        own, kind = names == name, kind_of(name)
+        telling = own & (size > 2) & (amount > 0)
+        by_value = kind is None and name.isalpha() and len(name) > 2 and telling.any()
+        if not name or kind == "total" or (by_value and is_sum[telling].all()):
+            whole |= own
+    whole &= np.bincount(group, ~whole)[group] > 0
+    # One choice for each site, so that its times can be put together.
+    site = rows.site.to_numpy()
+    is_fuller = np.bincount(site, whole & ~is_sum)[site] > 0
+    rows = rows.assign(**{part: rows[part].mask(is_fuller, "")})
+    return rows[np.where(is_fuller, whole | (size == 1), ~whole)]
+
+
+def motor_traffic(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
+    """Each motor vehicle once: without repeating totals, and without those who do not drive."""
+    for part in PARTS:
+        if rows[part].nunique() > 1:
+            rows = _without_totals(rows, part)
+    kinds = list(rows.kind.unique())
+    others = [kind for kind in kinds if kind_of(kind) == "other"]
+    if others == kinds:
+        raise InputError(f"{table.path} counts no motor vehicles, only {examples(others)}.")
+    if others:
+        table.warnings.append(f"{table.path}: left out the counts of {examples(others)}.")
+    rows = rows[~rows.kind.isin(others)]
+    unknown = [kind for kind in kinds if kind and not (kind_of(kind) or kind.isdigit())]
+    if unknown and (rows.groupby("site").kind.nunique() > 1).any():
+        table.warnings.append(
+            f"{table.path}: took the classes {examples(unknown, 8)} to be motor vehicles."
+        )
+    return rows
