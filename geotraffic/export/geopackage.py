@@ -15,11 +15,11 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.export.layers import DAY, Layer, as_text
+from geotraffic.export.spatial_index import add_spatial_index
 
 SQL_TYPES = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL", "M": "DATETIME"}
 GEOMETRY_HEADER = b"GP\x00\x01" + struct.pack("<i", 4326)
 """Version 1, little-endian, no envelope, WGS 84."""
-_STRIP_DEG = 0.005
 
 
 def write_geopackage(path: Path, layers: list[Layer], styles: dict[str, str]) -> None:
@@ -80,25 +80,8 @@ def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
         cells = [_cells(column[rows]) for column in layer.table.values()] + [shapes[rows]] * spatial
         database.executemany(insert, zip(*cells, strict=True))
     if spatial:
-        _add_index(database, layer)
-
-
-def _add_index(database: sqlite3.Connection, layer: Layer) -> None:
-    """An R-tree of the features' boxes, with the triggers that keep it true through edits."""
-    sql = (files("geotraffic.export") / "templates" / "spatial_index.sql").read_text("utf-8")
-    database.executescript(sql.replace("<layer>", layer.name))
-    boxes, count = shapely.bounds(layer.rounded_geometry)[:, [0, 2, 1, 3]], len(layer.geometry)
-    rows = np.flatnonzero(np.isfinite(boxes).all(axis=1))
-    # Neighbours one after the other make a better tree, and sooner.
-    rows = rows[np.lexsort([boxes[rows, 2], boxes[rows, 0] // _STRIP_DEG])]
-    database.executemany(
-        f'INSERT INTO "rtree_{layer.name}_geom" VALUES (?, ?, ?, ?, ?)',
-        (
-            (1 + row + repeat * count, *box)
-            for row, box in zip(rows.tolist(), boxes[rows].tolist(), strict=True)
-            for repeat in range(layer.repeats)
-        ),
-    )
+        boxes = np.tile(shapely.bounds(layer.rounded_geometry), (layer.repeats, 1))
+        add_spatial_index(database, layer.name, boxes)
 
 
 def _cells(column: Array) -> list[object]:

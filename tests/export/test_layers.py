@@ -144,3 +144,7 @@ def test_the_geopackage_has_a_spatial_index_that_follows_edits(district, tmp_pat
     elsewhere = district.roads[:1].set_geometry([shapely.LineString([(1, 1), (2, 2)])], crs=4326)
     pyogrio.write_dataframe(elsewhere, path, layer="roads", append=True)
     assert len(pyogrio.read_dataframe(path, layer="roads", bbox=(0, 0, 3, 3))) == 1
+    with closing(sqlite3.connect(path)) as database:
+        for layer in "roads", "density", "backdrop":
+            check = database.execute(f"SELECT rtreecheck('rtree_{layer}_geom')")
+            assert check.fetchone() == ("ok",)

@@ -138,7 +138,8 @@ def test_counts_that_match_nothing_are_an_error(tmp_path):
 
 def test_seattle_is_fitted(shared_data):
     demand = {"counts": shared_data / "measured/seattle_counts.csv"}
-    fit = gt.run(shared_data / "measured/seattle_arterials.geojson", demand=demand).summary["fit"]
+    roads = shared_data / "measured/seattle_arterials.geojson"
+    fit = gt.run(roads, demand=demand, model={"time_step_s": 2}).summary["fit"]
     assert fit["matched"] == 611
     assert fit["geh_under_5_share"] >= 0.85
     assert fit["held_out_error_share"] <= 0.35

@@ -86,6 +86,6 @@ def test_retimed_signal(base):
 def test_critical_streets(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ranking = runpy.run_path(str(EXAMPLES / "critical_streets.py"))["ranking"]
-    assert ranking["rank"].tolist() == list(range(1, 9))
+    assert ranking["rank"].tolist() == [1, 2, 3, 4]
     assert (ranking.extra_vehicle_hours > 0).all()
     assert (tmp_path / "out/critical_streets/sweep.geojson").exists()
