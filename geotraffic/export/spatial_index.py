@@ -1,7 +1,7 @@
 """The R-tree of a GeoPackage layer, packed in one go.
 
-Inserting a box takes sqlite ten times as long as inserting its feature. So the tree's nodes are laid
-out here, in the form that sqlite documents and that `rtreecheck` verifies.
+Inserting a box takes sqlite ten times as long as inserting its feature. So the tree's nodes are
+laid out here, in the form that sqlite documents and that `rtreecheck` verifies.
 """
 
 import math
