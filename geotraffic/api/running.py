@@ -13,6 +13,7 @@ from geotraffic.base.progress import Progress, logged, silent
 from geotraffic.network.model import Network
 from geotraffic.setting.joins import cut_for
 from geotraffic.studies import simulation
+from geotraffic.studies.preparing import prepare
 
 
 def _checked_threads(threads: int | None) -> int:
@@ -27,7 +28,7 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
     count, began = _checked_threads(threads), perf_counter()
     with located(job.file):
         network = cut_for(job.network, job.scenario)
-        study = simulation.prepare(network, job.scenario, count, progress)
+        study = prepare(network, job.scenario, count, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         return Result(simulation.simulate(study, count, timings_s, progress))
 

@@ -18,6 +18,7 @@ from geotraffic.scenario.files import overridden
 from geotraffic.scenario.variants import Variants, grid, make_variants, read_variants
 from geotraffic.setting.joins import cut_for
 from geotraffic.studies import simulation
+from geotraffic.studies.preparing import prepare
 from geotraffic.studies.sweep import closures, run_variants
 from geotraffic.studies.workers import cluster_runner, local_runner
 
@@ -67,7 +68,7 @@ def sweep_job(
         network = cut_for(job.network, scenario)
         for variant in listed.values():
             network = cut_for(network, overridden(scenario, variant))
-        study = simulation.prepare(network, scenario, threads, progress)
+        study = prepare(network, scenario, threads, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         base = simulation.simulate(study, threads, timings_s, progress)
         if close_streets is not None:

@@ -12,11 +12,11 @@ from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.streets import streets
-from geotraffic.demand.synthetic import main_roads, synthetic_trips
+from geotraffic.demand.synthetic import synthetic_trips
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
 
-MOST_SITES = 4000
+MOST_SITES, MOST_LOCAL_TRIPS = 16_000, 4000
 EXTRA_SHARE = 0.15
 """The prior for the trips between more hubs, as a share of the synthetic trips."""
 LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
@@ -24,12 +24,17 @@ LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
 _DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 4, 4, 0.15, 2.5, 120.0
 
 
-def main_street_sites(network: Network) -> sparse.csr_array:
-    """Shaped (sites, elements): the main roads, each with its other direction, or the longest."""
+def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:
+    """Of some roads, those on which most is driven, in order of their rows."""
+    driven = (veh_h * network.roads.length_m)[rows]
+    return np.sort(rows[np.argsort(-driven, kind="stable")[:most]])
+
+
+def street_sites(network: Network, usual_veh_h: Array) -> sparse.csr_array:
+    """Shaped (sites, elements): the roads, each with its other direction, or the busiest."""
     roads, count = network.roads, len(network.roads)
-    main = main_roads(network) & (roads.part_time != SHUT)
-    road = np.flatnonzero(main & (roads.opposite < np.arange(count)))
-    road = np.sort(road[np.argsort(-roads.length_m[road], kind="stable")[:MOST_SITES]])
+    road = np.flatnonzero((roads.part_time != SHUT) & (roads.opposite < np.arange(count)))
+    road = busiest(network, road, usual_veh_h, MOST_SITES)
     two_way = np.flatnonzero(roads.opposite[road] >= 0)
     rows = np.append(np.arange(len(road)), two_way)
     columns = np.append(road, roads.opposite[road[two_way]])
@@ -48,11 +53,11 @@ class StraightTrips:
 
 
 def straight_trips(
-    network: Network, curves: Array, total_veh_h: float, threads: int
+    network: Network, usual_veh_h: Array, curves: Array, total_veh_h: float, threads: int
 ) -> StraightTrips:
     """Several draws of slightly different street speeds spread the flow over good routes."""
     count, street, random = len(network.roads), streets(network), np.random.default_rng(0)
-    trips = synthetic_trips(network, detail=_DETAIL)
+    trips = synthetic_trips(network, usual_veh_h, detail=_DETAIL)
     router = Router.on(network, trips.pairs, threads)
     pair_veh_h = trips.inside_veh_h / (trips.inside_veh_h.sum() or 1)
     pair_veh_h += 0.2 * trips.outside_veh_h / (trips.outside_veh_h.sum() or 1)

@@ -1,6 +1,6 @@
 """Trips for a network that comes with none.
 
-Traffic enters and leaves at the district's entrances, in amounts set by their class and lanes.
+Traffic enters and leaves at the district's entrances, in amounts usual for those roads.
 Inside, trips run between *hubs* on the main roads and addresses along all streets, less often the
 further apart they are. One search from an entrance or a hub serves all its trips, which is what
 keeps a city quick to route.
@@ -16,13 +16,10 @@ import shapely
 from geotraffic.base.columns import Array, Table, ratio, sum_by
 from geotraffic.demand.placing import PlacedTrips, fronted_roads
 from geotraffic.demand.routes import Pairs
+from geotraffic.demand.usual import main_roads
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.model import Network
 
-USUAL_VEH_H_BY_RANK = np.array([10.0, 40.0, 100.0, 250.0, 420.0, 550.0, 750.0, 950.0])
-"""Peak-hour flow per lane that is usual on each class."""
-UNCLASSED_VEH_H = 220.0
-"""The same on a network whose roads have no classes."""
 LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
 """Trips to a place fall by a factor e over this distance."""
 _ADDRESS_PULL_VEH_H_KM = 100.0
@@ -38,17 +35,6 @@ class SyntheticTrips:
     pairs: Pairs
     outside_veh_h: Array
     inside_veh_h: Array
-    usual_veh_h: Array
-    """Per road: the flow that is usual on it if it is a main road, else 0."""
-
-
-def main_roads(network: Network) -> Array:
-    """A mask of the main roads. Where there are hardly any, the next class down stands in."""
-    rank, length_m = ranks(network.roads.highway), network.roads.length_m
-    main = rank >= MAIN_RANK
-    if length_m[main].sum() < 0.05 * length_m.sum():
-        return main | (rank == rank[~main].max())
-    return main
 
 
 def _systematic(weight: Array, count: int) -> tuple[Array, Array]:
@@ -104,7 +90,7 @@ class _Sampler:
         return rows, times / self._count, float(pull.mean() * total)
 
 
-def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
+def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0) -> SyntheticTrips:
     """The trips, the same each time for a network. `detail` multiplies the number of hubs."""
     roads, count = network.roads, len(network.roads)
     junctions = network.junctions
@@ -112,8 +98,6 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     middle_m = (xy_m[roads.start] + xy_m[roads.end]) / 2
     rank = ranks(roads.highway)
     main = main_roads(network)
-    usual_veh_h = np.where(main & (rank < MAIN_RANK), UNCLASSED_VEH_H, USUAL_VEH_H_BY_RANK[rank])
-    usual_veh_h *= roads.lanes
     entering, leaving = _entrances(network, xy_m, rank >= MAIN_RANK)
 
     # End r is road r in either direction, and end count + r is road r alone.
@@ -173,7 +157,7 @@ def synthetic_trips(network: Network, *, detail: float = 1.0) -> SyntheticTrips:
     flows = [sum_by(pair, np.concatenate(each), len(unique)) for each in (outside, inside)]
     kept = flows[0] + flows[1] > 0
     pairs = Pairs(first_road, end_roads, *np.divmod(unique[kept], 2 * count))
-    return SyntheticTrips(pairs, flows[0][kept], flows[1][kept], usual_veh_h * main)
+    return SyntheticTrips(pairs, flows[0][kept], flows[1][kept])
 
 
 def placed(network: Network, pairs: Pairs, veh_h: Array) -> PlacedTrips:

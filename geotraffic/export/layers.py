@@ -120,6 +120,9 @@ def density_layer(data: RunData) -> Layer:
         "flow_veh_h": np.maximum(frames.flow_veh_h.astype(np.float64).round(2), 0).ravel(),
         "speed_kmh": np.minimum(speed_kmh.round(2), top_kmh).ravel(),
         "speed_ratio": (speed_kmh / roads.speed_limit_kmh[frames.road]).clip(0, 1).round(3).ravel(),
+        "running_speed_kmh": np.tile(
+            data.roads["running_speed_kmh"][frames.road].round(2), intervals
+        ),
         "name": np.tile(roads.name[frames.road], intervals),
         "lanes": np.tile(roads.lanes[frames.road], intervals),
         "mean_flow_veh_h": np.tile(data.roads["flow_veh_h"][frames.road].round(), intervals),

@@ -133,7 +133,9 @@ class _Picture:
         frames, roads = self.frames, self.data.network.roads
         values = frames.flow_veh_h
         if measure == "speed":
-            values = speeds_kmh(self.data, frames) / roads.speed_limit_kmh[frames.road]
+            values = (
+                speeds_kmh(self.data, frames) / self.data.roads["running_speed_kmh"][frames.road]
+            )
         elif measure == "density":
             values = frames.density_veh_km / roads.lanes[frames.road]
         quiet = scales.is_quiet(frames.density_veh_km, frames.flow_veh_h)

@@ -5,7 +5,7 @@ from geotraffic.export.qgis import FLOW_WIDTH, Style
 
 SPEED_WHERE_USED = (
     f'if("flow_veh_h" < {scales.QUIET_VEH_H} and "density_veh_km" < {scales.QUIET_VEH_KM}, '
-    'null, "speed_ratio")'
+    'null, "speed_kmh" / "running_speed_kmh")'
 )
 
 LEVEL = """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1"""
@@ -26,13 +26,13 @@ RUN_STYLES = {
         visible=False,
     ),
     "density": Style(
-        "Over time: speed, % of the limit",
+        "Over time: speed, % of free flow",
         scales.SPEED,
         SPEED_WHERE_USED,
         width=FLOW_WIDTH.format('"mean_flow_veh_h"'),
     ),
     "roads": Style(
-        "Whole run: speed, % of the limit",
+        "Whole run: speed, % of free flow",
         scales.SPEED,
         SPEED_WHERE_USED,
         width=FLOW_WIDTH.format('"flow_veh_h"'),

@@ -106,7 +106,7 @@ def round_down(value: float) -> float:
 
 
 SPEED = graduated(
-    "Speed, % of the limit",
+    "Speed, % of free flow",
     (0.15, 0.3, 0.5, 0.7),
     FREE_TO_JAMMED[::-1],
     (4, 3, 2, 1, 0),

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.demand.ranges import COUNTED_SPREAD, FLOOR_VEH_H, UNCOUNTED_SPREAD, flow_range_veh_h
+from geotraffic.network.friction import running_speed_kmh
 from geotraffic.runs.solving import Solved
 from geotraffic.runs.timeline import Timeline
 from geotraffic.setting.model import Setting
@@ -14,15 +16,16 @@ def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Tabl
     """The columns of `RunData.roads`. Time on the length added to short roads is not counted."""
     totals, periods, diagrams = solved.totals, timeline.problem.periods, timeline.lasting.diagrams
     length_m, model_m = timeline.problem.length, solved.mesh.length
-    limit_kmh = timeline.network.roads.speed_limit_kmh
+    roads = timeline.network.roads
+    running_kmh = running_speed_kmh(roads.speed_limit_kmh, roads.friction_s_km)
     top_m_s = np.max([period.diagrams.free_speed for period in periods], axis=0)
-    top_kmh = np.where(top_m_s == diagrams.free_speed, limit_kmh, np.round(top_m_s * 3.6, 9))
+    top_kmh = np.where(top_m_s == diagrams.free_speed, running_kmh, np.round(top_m_s * 3.6, 9))
     driving_s = totals.vehicle_time - totals.crossings * (model_m - length_m) / diagrams.free_speed
     driving_s = np.maximum(driving_s, totals.crossings * length_m / top_m_s)
     jam_veh_km = np.round(np.max([period.diagrams.jam for period in periods], axis=0) * 1000, 9)
     speed_kmh = 3.6 * ratio(totals.crossings * model_m, totals.vehicle_time, np.inf)
     capacity_veh_h = timeline.lasting.capacity_veh_h
-    given = ~np.isnan(timeline.network.roads.capacity_veh_h)
+    given = ~np.isnan(roads.capacity_veh_h)
     changed = np.zeros(len(length_m), bool)
     for change in timeline.changes:
         changed[change.roads] |= bool(change.sentence)
@@ -33,6 +36,7 @@ def road_measures(timeline: Timeline, solved: Solved, duration_s: float) -> Tabl
         "flow_veh_h": totals.crossings / duration_s * 3600,
         "density_veh_km": np.minimum(totals.vehicle_time / duration_s / model_m * 1000, jam_veh_km),
         "speed_kmh": np.minimum(speed_kmh, top_kmh),
+        "running_speed_kmh": running_kmh,
         "delay_h": np.maximum(driving_s - totals.crossings * length_m / diagrams.free_speed, 0)
         / 3600,
         "max_queue_m": totals.longest_queue * length_m,
@@ -65,3 +69,14 @@ def turn_measures(timeline: Timeline, solved: Solved, setting: Setting) -> Table
         share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
     flow_veh_h = totals.turn_cars / setting.duration_s * 3600
     return {"share": share, "flow_veh_h": flow_veh_h, "banned": timeline.lasting.banned}
+
+
+def flow_ranges(timeline: Timeline, flow_veh_h: Array, setting: Setting) -> Table:
+    """Each road's 80% range. Inflows are taken as measured, so only the days differ."""
+    base, spread, floor_veh_h = timeline.base, np.array(COUNTED_SPREAD), np.array(0.0)
+    if base.pair_veh_h.any():
+        spread = np.array(UNCOUNTED_SPREAD) if base.spread is None else base.spread
+        is_open = ~timeline.lasting.closed & (spread > COUNTED_SPREAD)
+        floor_veh_h = FLOOR_VEH_H * min(setting.scale, 1) * is_open
+    low_veh_h, high_veh_h = flow_range_veh_h(flow_veh_h, spread, floor_veh_h)
+    return {"flow_low_veh_h": low_veh_h, "flow_high_veh_h": high_veh_h}

@@ -104,6 +104,7 @@ class Ways(Columns):
     """The `key` of the way that the data names as this one's other direction, or ""."""
     destination_only: Array
     capacity_veh_h: Array
+    friction_s_km: Array
     part_time: Array
     gives_way: Array
     """This and the rest describe the end of the line that each direction reaches."""

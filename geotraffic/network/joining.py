@@ -31,7 +31,8 @@ def successors(roads: Roads, turns: Turns, keep: Array) -> Array:
     plain &= ~roads.gives_way[one]
     for name in _MUST_MATCH:
         plain &= getattr(roads, name)[one] == getattr(roads, name)[other]
-    plain &= np.isclose(roads.capacity_veh_h[one], roads.capacity_veh_h[other], equal_nan=True)
+    for column in roads.capacity_veh_h, roads.friction_s_km:
+        plain &= np.isclose(column[one], column[other], equal_nan=True)
     one, other = one[plain], other[plain]
     node = roads.end[one]
     directions = 1 + two_way[one]

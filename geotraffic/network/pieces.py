@@ -97,6 +97,7 @@ def directed(
         turn_lanes=np.where(ends_way, _car_turn_lanes(ways, driving_side)[way, against], ""),
         bay_length_m=np.where(ends_way, ways.bay_length_m[way, against], np.nan),
         capacity_veh_h=ways.capacity_veh_h[way, against],
+        friction_s_km=ways.friction_s_km[way],
         part_time=ways.part_time[way, against],
     )
     return replace(roads, opposite=_opposites(draft, pieces.take(piece), roads)), piece, against

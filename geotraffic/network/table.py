@@ -32,6 +32,7 @@ def road_table(network: Elements) -> Table:
         "length_m": roads.length_m,
         "lanes": roads.lanes,
         "speed_limit_kmh": roads.speed_limit_kmh,
+        "friction_s_km": roads.friction_s_km,
         "lanes_guessed": roads.lanes_guessed,
         "speed_guessed": roads.speed_guessed,
         "from_junction": junctions.junction_id[roads.start],

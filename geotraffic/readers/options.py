@@ -30,6 +30,7 @@ class ColumnOptions(_Options):
     """What a capacity is for; "line" is both directions together."""
     turn_lanes: str | None = None
     bay_length_m: str | None = None
+    friction_s_km: str | None = None
     direction: str | None = None
     direction_values: dict[str, Direction] = {}
 

@@ -1,9 +1,9 @@
 """Lines with OSM tags, which every format is turned into, and the draft made from them.
 
 Keys that start with "@" carry what OSM has no tag for. On a line: `@left_out` (a reason),
-`@length_m`, `@road_id`, `@opposite_id`, `@lanes_guessed` and `@speed_guessed`; `@turn_lanes` and
-`@bay_length_m` (at its end as drawn, unless it is one-way the other way); `@sign` ("stop" or
-"give_way"), `@part_time` and `@capacity`, each with `:forward` or `:backward`; and
+`@length_m`, `@road_id`, `@opposite_id`, `@friction_s_km`, `@lanes_guessed` and `@speed_guessed`;
+`@turn_lanes` and `@bay_length_m` (at its end as drawn, unless it is one-way the other way); `@sign`
+("stop" or "give_way"), `@part_time` and `@capacity`, each with `:forward` or `:backward`; and
 `@capacity_per` ("lane", "direction" or "line"). `@level:start` and `@level:end` are the levels of
 its ends. On a node: `@id`, `@zone`, `@signal` (its number) and `@edge`.
 """
@@ -228,6 +228,7 @@ def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
         opposite_id=text("@opposite_id"),
         destination_only=numbers[:, 10:12] > 0,
         capacity_veh_h=measures.capacities_veh_h(data.tags, numbers[:, 0:2], log),
+        friction_s_km=measures.frictions_s_km(data.tags, log),
         part_time=np.column_stack([text(f"@part_time:{side}") for side in DIRECTIONS]),
         gives_way=sign != "",
         stop_sign=sign == "stop",

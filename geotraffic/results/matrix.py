@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from typing import TYPE_CHECKING
 
-import networkx
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -12,9 +12,13 @@ from geotraffic.base.columns import Array, group_starts, ratio, sum_by
 from geotraffic.base.errors import InputError
 from geotraffic.base.text import parse_clock_s
 from geotraffic.network import table
+from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.results.travel import CRAWL_KMH
 from geotraffic.results.ways import ENTERED_VEH_H, Ways
+
+if TYPE_CHECKING:
+    import networkx
 
 AROUND_S = 300.0
 """Speeds at a time are means over this much of the run, which spans a few signal cycles."""
@@ -23,6 +27,11 @@ _TRESPASS_S = 1e7
 _MOST_VALUES = 20_000_000
 
 Spots = list[dict[int, float]]
+
+
+def mean_times_s(network: Network, speed_kmh: Array) -> Array:
+    """What each road takes at its mean speed."""
+    return 3.6 * network.roads.length_m / np.maximum(speed_kmh, CRAWL_KMH)
 
 
 def road_times_s(data: RunData, time: str | None) -> Array:
@@ -46,18 +55,17 @@ def road_times_s(data: RunData, time: str | None) -> Array:
             / length_m
             for each in (frames.flow_veh_h, frames.density_veh_km)
         )
-        limit_kmh = data.network.roads.speed_limit_kmh
         speed_kmh = np.minimum(
-            ratio(flow_veh_h, density_veh_km * (density_veh_km > 1e-4), limit_kmh),
+            ratio(flow_veh_h, density_veh_km * (density_veh_km > 1e-4), roads["running_speed_kmh"]),
             roads["top_speed_kmh"],
         )
     closed = roads["closed"] & (flow_veh_h < ENTERED_VEH_H)
-    return np.where(closed, np.inf, 3.6 * length_m / np.maximum(speed_kmh, CRAWL_KMH))
+    return np.where(closed, np.inf, mean_times_s(data.network, speed_kmh))
 
 
 def _between(ways: Ways, time_s: Array, origins: Spots, destinations: Spots) -> Array:
     """Each origin is a node, with arcs to the starts of the roads that follow its own."""
-    graph, roads = ways.graph, ways.data.network.roads
+    graph, roads = ways.graph, ways.network.roads
     nodes, first_arc = len(graph.road), group_starts(graph.tail, len(graph.road))
     local = roads.destination_only[graph.road]
     trespass_s = _TRESPASS_S * (local[graph.head] & ~local[graph.tail])
@@ -101,7 +109,7 @@ def _between(ways: Ways, time_s: Array, origins: Spots, destinations: Spots) -> 
 
 def travel_time_matrix(data: RunData, lonlat: Array, time: str | None) -> Array:
     """Where the nearest roads have no route between them, the nearest connected ones serve."""
-    ways, time_s = Ways(data), road_times_s(data, time)
+    ways, time_s = Ways.of(data), road_times_s(data, time)
     places = list(map(tuple, lonlat.tolist()))
     seconds = np.full((len(places),) * 2, np.nan)
     for connected in (False, True):
@@ -118,6 +126,8 @@ def travel_time_matrix(data: RunData, lonlat: Array, time: str | None) -> Array:
 
 def to_networkx(data: RunData, time: str | None) -> networkx.MultiDiGraph:
     """The open roads, with the names that osmnx gives to a time and a speed."""
+    import networkx
+
     time_s = road_times_s(data, time)
     results = {name: column for name, column in data.roads.items() if name != "top_speed_kmh"}
     results |= {"travel_time": time_s, "speed_kph": 3.6 * data.network.roads.length_m / time_s}

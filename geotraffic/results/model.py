@@ -18,8 +18,8 @@ class Frames:
     """Means over each piece of road and each interval of time.
 
     Pieces are sorted by road, then along it, and cover every road. The two value arrays are
-    float32, shaped (intervals, pieces). Speed is flow over density, at most the speed limit, and
-    the limit itself on an empty piece.
+    float32, shaped (intervals, pieces). Speed is flow over density, at most the running speed,
+    and that itself on an empty piece.
     """
 
     road: Array
@@ -44,9 +44,10 @@ class RunData:
     """The clock at the run's start, in seconds after midnight."""
     roads: Table
     """A row per road: `jam_density_veh_km`, `capacity_veh_h`, `flow_veh_h`, `density_veh_km`,
-    `speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`, `top_speed_kmh` (the
-    highest limit in force during the run), `closed` (at any time), `changed`,
-    `model_capacity_veh_h` (NaN where the capacity was given) and perhaps `selected_veh_h`."""
+    `speed_kmh`, `running_speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`,
+    `top_speed_kmh` (the highest running speed during the run), `closed` (at any time), `changed`,
+    `model_capacity_veh_h` (NaN where the capacity was given), from format 2 on `flow_low_veh_h` and
+    `flow_high_veh_h`, and perhaps `selected_veh_h`."""
     junctions: Table
     """A row per junction of the network: `name`, `control` ("signal", "pedestrian signal",
     "roundabout", "all-way stop", "stop", "give way" or "none"), `flow_veh_h`, `delay_s` (per
@@ -77,5 +78,7 @@ class RunData:
     those that go `freely` and those that go `yielding`."""
     trips: Table | None = None
     """A row per origin, destination and period, as in `trips.csv`."""
+    trip_times: Table | None = None
+    """A row per measured trip, if any: its ends, `seconds`, `simulated_s`, `held_out_s`."""
     demand: dict[str, Any] | None = None
     """What another run needs to use the same trips (see `runs.recording`), if there were any."""

@@ -23,7 +23,7 @@ def speeds_kmh(data: RunData, frames: Frames, pieces: Array | slice = slice(None
     road = frames.road[pieces]
     density, flow = frames.density_veh_km[:, pieces], frames.flow_veh_h[:, pieces]
     speed = np.empty_like(flow)
-    speed[:] = data.network.roads.speed_limit_kmh[road]
+    speed[:] = data.roads["running_speed_kmh"][road]
     np.divide(flow, density, out=speed, where=density > EMPTY_VEH_KM)
     return np.clip(speed, 0, data.roads["top_speed_kmh"][road].astype(speed.dtype), out=speed)
 

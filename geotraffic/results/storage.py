@@ -69,12 +69,14 @@ def _migrate(index: dict[str, Any], arrays: Any) -> None:
     unknown = plain_ends(count) | {
         "destination_only": np.zeros(count, bool),
         "capacity_veh_h": np.full(count, np.nan),
+        "friction_s_km": np.zeros(count),
         "part_time": np.full(count, "", object),
     }
     for name, column in unknown.items():
         roads.setdefault(name, {"value": column})
     # The data could give no capacity then, so the model chose them all.
     results.setdefault("model_capacity_veh_h", results["capacity_veh_h"])
+    results.setdefault("running_speed_kmh", roads["speed_limit_kmh"])
 
 
 def _json_bytes(value: Any) -> Array:

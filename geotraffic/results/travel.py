@@ -22,10 +22,12 @@ def travel_times(
     data: RunData, origin: tuple[float, float], destination: tuple[float, float], every_s: float
 ) -> Table:
     """The quickest trip for a departure every `every_s`; NaN where closures leave no route."""
-    ways = Ways(data)
+    ways = Ways.of(data)
     for connected in (False, True):
         starts = ways.locate(origin, "origin", connected=connected)
-        search = _Search(ways, starts, ways.locate(destination, "destination", connected=connected))
+        search = _Search(
+            data, ways, starts, ways.locate(destination, "destination", connected=connected)
+        )
         if search.has_route():
             break
     else:
@@ -60,8 +62,10 @@ class _Search:
     of those that do.
     """
 
-    def __init__(self, ways: Ways, origins: dict[int, float], ends: dict[int, float]) -> None:
-        self.data = data = ways.data
+    def __init__(
+        self, data: RunData, ways: Ways, origins: dict[int, float], ends: dict[int, float]
+    ) -> None:
+        self.data = data
         self.origins, self.ends = origins, ends
         roads = data.network.roads
         self.graph = graph = ways.graph

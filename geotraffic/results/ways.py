@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import shapely
@@ -10,6 +11,7 @@ from scipy.sparse import csgraph, csr_array
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.network.graph import route_graph
+from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 
 REACH_M = 500.0
@@ -21,21 +23,27 @@ ENTERED_VEH_H = 1.0
 
 
 class Ways:
-    """A run's route graph, without the turns that were banned throughout."""
+    """A network's route graph, without its banned turns."""
 
-    def __init__(self, data: RunData) -> None:
-        self.data, graph = data, route_graph(data.network)
-        allowed = ~data.turns.get("banned", np.zeros(len(data.network.turns), bool))[graph.turn]
+    def __init__(self, network: Network, is_open: Array, banned: Array) -> None:
+        self.network, self._is_open, graph = network, is_open, route_graph(network)
+        allowed = ~banned[graph.turn]
         self.graph = replace(
             graph, tail=graph.tail[allowed], head=graph.head[allowed], turn=graph.turn[allowed]
         )
-        self._lines = shapely.STRtree(data.network.plane.project(data.network.roads.geometry))
+        self._lines = shapely.STRtree(network.plane.project(network.roads.geometry))
+
+    @classmethod
+    def of(cls, data: RunData) -> Self:
+        """The ways of a run: without what was closed or banned throughout."""
+        is_open = ~data.roads["closed"] | (data.roads["flow_veh_h"] >= ENTERED_VEH_H)
+        banned = data.turns.get("banned", np.zeros(len(data.network.turns), bool))
+        return cls(data.network, is_open, banned)
 
     @cached_property
     def _connected(self) -> dict[str, Array]:
         """By role: a mask of the open roads that lead to the network's main part, or from it."""
-        graph, roads = self.graph, self.data.roads
-        is_open = ~roads["closed"] | (roads["flow_veh_h"] >= ENTERED_VEH_H)
+        graph, is_open = self.graph, self._is_open
         arcs = is_open[graph.road[graph.tail]] & is_open[graph.road[graph.head]]
         ends, shape = (graph.tail[arcs], graph.head[arcs]), (len(graph.road),) * 2
         onward = csr_array((np.ones(arcs.sum()), ends), shape=shape)
@@ -49,26 +57,26 @@ class Ways:
         return masks
 
     def locate(
-        self, lonlat: tuple[float, float], role: str, *, connected: bool
+        self, lonlat: tuple[float, float], role: str, *, connected: bool, reach_m: float = REACH_M
     ) -> dict[int, float]:
         """The roads nearest to an "origin" or a "destination", each with the metres along it.
 
         If `connected`, roads that are cut off from the network's main part are passed over.
         """
-        network = self.data.network
+        network = self.network
         try:
             lon, lat = map(float, lonlat)
         except (TypeError, ValueError):
             raise InputError(f"The {role} must be (longitude, latitude), not {lonlat!r}.") from None
         point = shapely.points(network.plane.to_m(np.array([[lon, lat]])))[0]
         rows = (
-            np.sort(self._lines.query(point, "dwithin", REACH_M))
+            np.sort(self._lines.query(point, "dwithin", reach_m))
             if np.isfinite([lon, lat]).all()
             else np.empty(0, np.int64)
         )
         if not len(rows):
             raise InputError(
-                f"The {role} {lonlat} is not within {REACH_M:g} m of a road. Give longitude first: "
+                f"The {role} {lonlat} is not within {reach_m:g} m of a road. Give longitude first: "
                 f"the network lies around ({network.plane.lon:.4f}, {network.plane.lat:.4f})."
             )
         if connected and self._connected[role][rows].any():

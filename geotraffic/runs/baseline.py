@@ -24,17 +24,10 @@ from geotraffic.demand.shares import shares_by_size, spread_veh_h, with_given
 from geotraffic.network.model import Network
 from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.setting.model import Setting
-from geotraffic.setting.sources import GivenTrips, Sources
+from geotraffic.setting.sources import GivenTrips
 
 GAP = 2e-3
 """The share of their time that drivers could still save when an assignment stops."""
-FULLEST = 0.92
-"""Synthetic trips are thinned where they would load a road or a turn beyond this."""
-LONGEST_MEAN_TRIP_S = 420.0
-"""At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
-_FITTING_ROUNDS, _LARGE_WORK = (6, 4), 5e7
-"""The least rounds for synthetic trips: up to that many searches times roads, and beyond."""
-_GROWTH_LIMIT = 0.7
 _SEARCH_BUDGET = 2e7
 """Searches times roads that a stage of assignment may take beyond its least rounds."""
 
@@ -60,6 +53,8 @@ class Baseline:
     """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
     usual_gap: float = 0.0
     """The gap that those habits leave, as queues grow and shrink. Drivers put up with it."""
+    spread: Array | None = None
+    """Per road, if the trips are fitted to counts: how unsure its flow is (see `demand.ranges`)."""
     balanced: bool = True
     """False if the routes were found for another network, or for fewer pairs."""
     moving_s: Array | None = None
@@ -159,73 +154,6 @@ class Assigner:
         return replace(base, routes=routes, settled=True)
 
 
-def _overloads(curves: Array, routes: Routes) -> Array:
-    """For each route, the load on its fullest road or turn, as a share of `FULLEST`."""
-    per_capacity = curves[:, shifting.PER_CAPACITY] * (curves[:, shifting.RANDOMNESS] > 0)
-    load = routes.flows_veh_h(len(curves)) * per_capacity / FULLEST
-    return routes.highest(load)
-
-
-def _fitted(assigner: Assigner, wanted_veh_h: Array, routes: Routes) -> tuple[Array, Routes]:
-    """As many of the trips as the roads can carry, in equilibrium.
-
-    Trips are thinned on routes that are too full, and grow back as others make room for them.
-    """
-    rounds = assigner.rounds(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
-    count = len(wanted_veh_h)
-    routes = routes.carrying(wanted_veh_h)
-    for number in range(rounds + 1):
-        curves = assigner.curves(assigner.baseline(wanted_veh_h, routes))
-        for _ in range(2):
-            growth = (
-                np.maximum(_overloads(curves, routes), _GROWTH_LIMIT if number < rounds - 1 else 1)
-                ** -0.7
-            )
-            pair_veh_h = sum_by(routes.pair, routes.veh_h * growth, count)
-            pair_veh_h = np.minimum(pair_veh_h, wanted_veh_h)
-            routes = replace(routes, veh_h=routes.veh_h * growth).carrying(pair_veh_h)
-        if number < rounds:
-            routes = assigner.router.balance(curves, pair_veh_h, routes, rounds=1, gap=0, worth=0.5)
-            routes = routes.packed()
-    return pair_veh_h, routes
-
-
-def _shortened(veh_h: Array, trip_s: Array) -> Array:
-    """Flows with the long trips damped until the mean trip is short enough."""
-    for patience_s in 7200 * 0.8 ** np.arange(20):
-        if veh_h @ trip_s <= LONGEST_MEAN_TRIP_S * veh_h.sum():
-            break
-        veh_h = veh_h * np.exp(-trip_s / patience_s)
-    return veh_h
-
-
-def _synthetic(network: Network, setting: Setting, threads: int) -> Baseline:
-    trips = synthetic.synthetic_trips(network)
-    assigner = Assigner(network, setting, trips.pairs, threads)
-    routes = assigner.free_routes(trips.outside_veh_h)
-    # Inside trips are scaled so that the main roads carry their usual flow on average.
-    main_km = np.zeros(assigner.router.element_count)
-    main_km[: len(network.roads)] = network.roads.length_m / 1000 * (trips.usual_veh_h > 0)
-    usual_veh_km = float(trips.usual_veh_h @ network.roads.length_m / 1000)
-    route_km = routes.along(main_km)
-    driving_s = network.roads.length_m / assigner.supply.diagrams.free_speed
-    trip_s = routes.along(np.append(driving_s, np.zeros(len(network.turns))))
-    outside_veh_h, inside_veh_h = (
-        _shortened(each[routes.pair], trip_s) for each in (trips.outside_veh_h, trips.inside_veh_h)
-    )
-    outside_veh_km, inside_veh_km = float(outside_veh_h @ route_km), float(inside_veh_h @ route_km)
-    missing_veh_km = max(usual_veh_km - outside_veh_km, 0.15 * usual_veh_km)
-    scale = missing_veh_km / inside_veh_km if inside_veh_km else 0.0
-    pair_veh_h = sum_by(routes.pair, outside_veh_h + scale * inside_veh_h, len(trips.pairs))
-
-    base = assigner.baseline(*_fitted(assigner, pair_veh_h, routes))
-    base.assumptions.append(
-        "The demand is synthetic: trips between the district's entrances and its streets, sized by "
-        "road class and lanes. It is a plausible peak hour, not a measurement."
-    )
-    return base
-
-
 def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> str:
     worst = np.argsort(-lost_veh_h, kind="stable")[: min(8, np.count_nonzero(lost_veh_h))]
     names, rows = table.place_name, counted(int(np.count_nonzero(lost_veh_h)), "row")
@@ -242,7 +170,8 @@ def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> st
     )
 
 
-def _from_table(network: Network, setting: Setting, given: GivenTrips, threads: int) -> Baseline:
+def table_baseline(network: Network, setting: Setting, given: GivenTrips, threads: int) -> Baseline:
+    """The trips of a table, in equilibrium."""
     table, placed = given.table, given.placed
     assigner = Assigner(network, setting, placed.pairs, threads)
     pair_veh_h = placed.veh_h_between(0, setting.duration_s)
@@ -269,14 +198,8 @@ def _from_table(network: Network, setting: Setting, given: GivenTrips, threads: 
     return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))
 
 
-def uncalibrated_baseline(
-    network: Network, setting: Setting, sources: Sources, threads: int
-) -> Baseline:
-    """The baseline from synthetic trips, a trip table, or no trips."""
-    if sources.trips:
-        return _from_table(network, setting, sources.trips, threads)
-    if sources.kind == "synthetic":
-        return _synthetic(network, setting, threads)
+def empty_baseline(network: Network, setting: Setting) -> Baseline:
+    """The baseline with no trips."""
     nobody = np.empty(0, np.int64)
-    assigner = Assigner(network, setting, Pairs.between([], nobody, nobody), threads)
+    assigner = Assigner(network, setting, Pairs.between([], nobody, nobody), 1)
     return assigner.baseline(np.empty(0), Routes.none())

@@ -15,6 +15,7 @@ from geotraffic.base.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.demand.placing import PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.network.friction import with_friction
 from geotraffic.network.model import Network
 from geotraffic.results.matching import lineage
 from geotraffic.runs.adapting import carried
@@ -81,6 +82,7 @@ def record(timeline: Timeline, setting: Setting) -> dict[str, Any] | None:
         },
         "steps": _steps(routes, base.network),
         "habit_s": base.habit_s,
+        "spread": base.spread,
         "usual_gap": base.usual_gap,
         "turn_veh_h": base.turn_veh_h,
         "plans": {
@@ -110,6 +112,16 @@ def _plans(kept: dict[str, Array]) -> dict[int, SignalPlan]:
     }
 
 
+def with_recorded_friction(earlier: EarlierRun, network: Network) -> Network:
+    """The network with an earlier run's friction, perhaps fitted, where its own data gives none."""
+    given_s_km = network.roads.friction_s_km
+    if not np.isnan(given_s_km).any():
+        return network
+    roads, recorded_s_km = lineage(earlier.data.network, network), given_s_km.copy()
+    recorded_s_km[roads.new] = earlier.data.network.roads.friction_s_km[roads.old]
+    return with_friction(network, np.where(np.isnan(given_s_km), recorded_s_km, given_s_km))
+
+
 def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -> Baseline:
     """An earlier run's trips, placed on a network by where its roads lie."""
     run = earlier.data
@@ -135,6 +147,7 @@ def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -
         table=table,
         settled=True,
         habit_s=kept["habit_s"],
+        spread=kept["spread"],
         usual_gap=kept["usual_gap"],
     )
     roads = lineage(run.network, network)

@@ -13,6 +13,7 @@ from geotraffic.base.diagrams import DiagramName
 from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment, Weekday
 from geotraffic.base.scheme import Scheme
 from geotraffic.base.text import parse_clock_s
+from geotraffic.network.friction import MOST_S_KM
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.values import (
     Amount,
@@ -29,6 +30,7 @@ JamDensity = Annotated[Number, Field(ge=10, le=1000)]
 WaveSpeed = Annotated[Number, Field(ge=1, le=300)]
 Point = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
 """A longitude and a latitude."""
+Friction = Annotated[Number, Field(ge=0, le=MOST_S_KM)]
 Capacity = Annotated[Number, Field(ge=10, le=100_000)]
 
 
@@ -71,6 +73,7 @@ class Model(Section, Scheme):
     diagram: DiagramName | None = None
     jam_density_veh_km: JamDensity = 133
     wave_speed_kmh: WaveSpeed = 20
+    town_friction_s_km: Friction | None = None
     cell_length_m: Annotated[Number, Field(ge=0.01)] | None = None
     time_step_s: Annotated[Number, Field(ge=1e-4)] | None = None
 
@@ -93,6 +96,7 @@ class Parameters(Section):
     jam_density_veh_km: JamDensity | None = None
     wave_speed_kmh: WaveSpeed | None = None
     capacity_veh_h: Capacity | None = None
+    friction_s_km: Friction | None = None
     right_of_way: Positive | None = None
 
     @model_validator(mode="after")
@@ -113,6 +117,7 @@ class Demand(Section):
     scale: Annotated[Number, Field(ge=0, le=1000)] = 1.0
     profile: Steps | None = None
     counts: Path | None = None
+    travel_times: Path | None = None
     folds: Annotated[int, Field(ge=0, le=20)] | None = None
     routing: Literal["dynamic", "static"] = "dynamic"
 

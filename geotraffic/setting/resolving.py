@@ -11,6 +11,7 @@ import numpy as np
 
 from geotraffic.base.columns import Array, sum_by
 from geotraffic.base.errors import InputError, located
+from geotraffic.network.friction import with_guessed_friction
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.files import rewritten
@@ -19,12 +20,15 @@ from geotraffic.scenario.selection import Finder
 from geotraffic.setting.building import Layers, build, read_layers
 from geotraffic.setting.changes import place_changes
 from geotraffic.setting.developments import place_developments
+from geotraffic.setting.friction import town_friction_s_km
 from geotraffic.setting.joins import joined_warnings
 from geotraffic.setting.model import Setting
 from geotraffic.setting.part_time import part_time_changes
 from geotraffic.setting.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
 from geotraffic.setting.roads import place_parameters
 from geotraffic.setting.signals import place_signals
+
+_FLAT = [0.0], [1.0]
 
 
 def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
@@ -47,8 +51,13 @@ def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
 
 def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) -> Setting:
     """All of a scenario but its trips and counts, which variants share (see `setting.sources`)."""
+    with located("demand.profile"):
+        profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
+    # Friction is guessed before anything is built, so that new roads alter none on the others.
+    town_s_km = town_friction_s_km(scenario, profile)
+    network = with_guessed_friction(network, town_s_km)
     built = build(network, scenario, read_layers(network, scenario) if layers is None else layers)
-    network = built.network
+    network = with_guessed_friction(built.network, town_s_km)
     finder, warnings = Finder(network), built.warnings + joined_warnings(network, scenario)
     roads = place_parameters(finder, scenario)
     changes = part_time_changes(network, scenario)
@@ -67,8 +76,6 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     with located("output.select_link"):
         link = scenario.output.select_link
         selected = None if link is None else finder.roads(link)
-    with located("demand.profile"):
-        profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
     return Setting(
         network=network,
         lineage=built.lineage,
@@ -130,6 +137,9 @@ def for_trial(network: Network, scenario: Scenario) -> Setting:
         diagram=model.usual_diagram,
         jam_density_veh_km=model.jam_density_veh_km,
         wave_speed_kmh=model.wave_speed_kmh,
+        town_friction_s_km=town_friction_s_km(
+            scenario.model_copy(update={"demand": Demand()}), _FLAT
+        ),
     )
     setting = resolve(network, Scenario(duration_min=36, model=roads, parameters=parameters))
     return replace(setting, changes=[])

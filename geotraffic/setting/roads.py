@@ -14,6 +14,7 @@ from geotraffic.base.wording import counted
 from geotraffic.demand.costs import Supply
 from geotraffic.network.connectors import widened
 from geotraffic.network.elements import marks_hold
+from geotraffic.network.friction import running_speed_kmh
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
 from geotraffic.scenario.schema import Scenario
@@ -39,6 +40,9 @@ class RoadModel(Columns):
     diagram: Array
     jam_density_veh_km: Array
     wave_speed_kmh: Array
+    friction_s_km: Array
+    friction_fixed: Array
+    """True where the scenario sets it, so that no fit may change it."""
     capacity_veh_h: Array
     """NaN unless the data or the scenario gives it, like `right_of_way`."""
     right_of_way: Array
@@ -64,24 +68,28 @@ class RoadModel(Columns):
         jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
         columns = np.empty((len(fields(Diagrams)), len(lanes)))
         given_veh_s = self.given_veh_h(network, changes) / 3600
+        free_m_s = running_speed_kmh(speed_kmh, self.friction_s_km) / 3.6
+        # Friction slows cars between the stop lines, where a queue leaves as fast as without it.
+        slowed = (self.diagram == "triangular") & (self.friction_s_km > 0) & np.isnan(given_veh_s)
+        at_limit = Diagrams.of("triangular", speed_kmh / 3.6, wave_m_s, jam_veh_m)
+        given_veh_s[slowed] = at_limit.capacity[slowed]
         for name in set(self.diagram.tolist()):
             rows = self.diagram == name
-            diagrams = Diagrams.of(name, speed_kmh[rows] / 3.6, wave_m_s[rows], jam_veh_m[rows])
+            diagrams = Diagrams.of(name, free_m_s[rows], wave_m_s[rows], jam_veh_m[rows])
             columns[:, rows] = list(diagrams.table().values())
             rows &= ~np.isnan(given_veh_s)
-            diagrams = Diagrams.carrying(
-                name, speed_kmh[rows] / 3.6, jam_veh_m[rows], given_veh_s[rows]
-            )
+            diagrams = Diagrams.carrying(name, free_m_s[rows], jam_veh_m[rows], given_veh_s[rows])
             columns[:, rows] = list(diagrams.table().values())
         return Supply(Diagrams(*columns), lanes, closed, banned)
 
     def changed(self, network: Network, changes: Sequence[PlacedChange]) -> Network:
-        """The network with the lanes, limits and capacities of some changes."""
+        """The network with its friction, and the lanes, limits and capacities of some changes."""
         roads, (lanes, speed_kmh) = network.roads, lanes_and_speed_kmh(network, changes)
         roads = replace(
             roads,
             lanes=lanes,
             speed_limit_kmh=speed_kmh,
+            friction_s_km=self.friction_s_km,
             lanes_guessed=roads.lanes_guessed & (lanes == roads.lanes),
             speed_guessed=roads.speed_guessed & (speed_kmh == roads.speed_limit_kmh),
             turn_lanes=np.where(
@@ -107,7 +115,7 @@ class RoadModel(Columns):
             return []
         listed = "; ".join(list(short.values())[:5])
         return [
-            f"The lanes and speed limits of {counted(len(short), 'road')} cannot carry the "
+            f"The lanes and running speeds of {counted(len(short), 'road')} cannot carry the "
             f"capacity that is given, so they get the most that they can: {listed}."
         ]
 
@@ -128,6 +136,7 @@ def place_parameters(finder: Finder, scenario: Scenario) -> RoadModel:
         "diagram": np.full(count, model.usual_diagram, "U12"),
         "jam_density_veh_km": np.full(count, float(model.jam_density_veh_km)),
         "wave_speed_kmh": np.full(count, float(model.wave_speed_kmh)),
+        "friction_s_km": np.full(count, np.nan),
         "capacity_veh_h": finder.network.roads.capacity_veh_h.copy(),
         "right_of_way": np.full(count, np.nan),
     }
@@ -139,4 +148,6 @@ def place_parameters(finder: Finder, scenario: Scenario) -> RoadModel:
         for key, column in values.items():
             if getattr(entry, key) is not None:
                 column[roads] = getattr(entry, key)
-    return RoadModel(**values)
+    fixed = ~np.isnan(values["friction_s_km"])
+    values["friction_s_km"][~fixed] = finder.network.roads.friction_s_km[~fixed]
+    return RoadModel(**values, friction_fixed=fixed)

@@ -1,9 +1,10 @@
-"""Reads the trips and the counts that a scenario names, and puts them on the network."""
+"""Reads the trips, counts and trip times that a scenario names, and puts them on the network."""
 
 from __future__ import annotations
 
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -23,6 +24,7 @@ from geotraffic.scenario.values import Steps
 
 if TYPE_CHECKING:
     from geotraffic.demand.matching import MatchedCounts
+    from geotraffic.readers.surveys.trip_times import TripTimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +43,14 @@ class EarlierRun:
     name: str
     data: RunData
 
+    @cached_property
+    def scenario(self) -> Scenario:
+        """Its own."""
+        return make_scenario(tomllib.loads(self.data.scenario_toml))
+
     def without_repeats(self, scenario: Scenario, warnings: list[str]) -> Scenario:
         """A scenario less what these trips already hold, as a copy of their own would repeat it."""
-        own, demand = make_scenario(tomllib.loads(self.data.scenario_toml)), scenario.demand
+        own, demand = self.scenario, scenario.demand
         repeated, update = [], {}
         for key, neutral in ("scale", 1.0), ("profile", None):
             before, now = getattr(own.demand, key), getattr(demand, key)
@@ -74,6 +81,7 @@ class Sources:
     kind: Literal["synthetic", "table", "none"]
     trips: GivenTrips | None
     counts: MatchedCounts | None
+    times: TripTimes | None
     folds: int | None
     earlier: EarlierRun | None = None
 
@@ -124,13 +132,18 @@ def _earlier_run(folder: Path) -> EarlierRun:
 
 def read_sources(network: Network, scenario: Scenario) -> Sources:
     """Read the files of `[demand]`."""
-    demand, counts = scenario.demand, None
+    demand, counts, times = scenario.demand, None, None
     if demand.counts is not None:
         from geotraffic.demand.matching import match_counts
         from geotraffic.readers.surveys.counts import read_counts
 
         table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share)
         counts = match_counts(network, table, demand.counts.name)
+    if demand.travel_times is not None:
+        from geotraffic.readers.surveys.trip_times import read_trip_times
+
+        times = read_trip_times(demand.travel_times, scenario.moment)
+    measured = counts, times, demand.folds
     if isinstance(demand.trips, Path) and demand.trips.is_dir():
         for key in filter(lambda key: getattr(demand, key), ("zones", "modes")):
             raise InputError(
@@ -138,9 +151,7 @@ def read_sources(network: Network, scenario: Scenario) -> Sources:
             )
         with located("demand.trips"):
             earlier = _earlier_run(demand.trips)
-        return Sources(
-            earlier.data.summary["demand"]["source"], None, counts, demand.folds, earlier
-        )
+        return Sources(earlier.data.summary["demand"]["source"], None, *measured, earlier)
     if isinstance(demand.trips, Path):
-        return Sources("table", _given_trips(network, scenario, demand.trips), counts, demand.folds)
-    return Sources("synthetic" if demand.trips == "auto" else "none", None, counts, demand.folds)
+        return Sources("table", _given_trips(network, scenario, demand.trips), *measured)
+    return Sources("synthetic" if demand.trips == "auto" else "none", None, *measured)

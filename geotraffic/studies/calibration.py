@@ -15,15 +15,22 @@ from geotraffic.base.wording import counted
 from geotraffic.control.warrants import with_needed_signals
 from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence
-from geotraffic.demand.candidates import main_street_sites, straight_trips, with_candidates
+from geotraffic.demand.candidates import (
+    MOST_LOCAL_TRIPS,
+    busiest,
+    straight_trips,
+    street_sites,
+    with_candidates,
+)
 from geotraffic.demand.kriging import FlowField
 from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.demand.matching import MatchedCounts
+from geotraffic.demand.ranges import COUNTED_SPREAD
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.sightings import Sightings, roads_of
+from geotraffic.demand.usual import road_traits, usual_veh_h
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline
-from geotraffic.runs.equilibrium import with_habits
 from geotraffic.setting.model import Setting
 from geotraffic.studies.trial import trial
 
@@ -34,6 +41,8 @@ FULLEST_GUESSED = 0.8
 """The same for synthetic trips where nothing is counted: they must leave room for what is."""
 CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
+_FIT_WIDENING = 1.05
+"""The simulated flows are a little further from the truth than the estimates."""
 _LARGEST_SHORTFALL = 0.3
 _RELIEF = 0.7
 """Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
@@ -93,7 +102,7 @@ class Calibration:
 
 
 class _Fitter:
-    """Fits one prior to any subset of the counts."""
+    """Fits one prior to the counts in each of some masks."""
 
     def __init__(
         self,
@@ -101,27 +110,39 @@ class _Fitter:
         setting: Setting,
         seen: Sightings,
         veh_h: Array,
+        masks: list[Array],
         threads: int,
     ) -> None:
         network, self._setting = prior.network, setting
-        self._seen, self._veh_h = seen, veh_h
+        self._seen, self._veh_h, self._masks = seen, veh_h, masks
         self._weights = weights = seen.weights()
-        assigner = Assigner(network, setting, prior.pairs, threads)
-        elements = weights.shape[1]
-        self._field, self._sites = None, weights[:0]
-        if prior.table is None:  # a user's table is trusted where the counts are silent
-            self._sites = main_street_sites(network)
-            straight = straight_trips(
-                network, assigner.curves(prior), prior.pair_veh_h.sum(), threads
-            )
-            used, veh_h = incidence(prior.routes, elements), prior.routes.veh_h
-            usual = seen.weights(np.maximum(seen.shares(used, veh_h), 0.01))
-            self._field = FlowField(network, usual, self._sites, used, veh_h, straight.flows)
-            uncounted = self._sites.indices[~seen.touched(network)[self._sites.indices]]
-            watched = sorted({*seen.runs, *((road,) for road in uncounted.tolist())})
+        curves = Assigner(network, setting, prior.pairs, threads).curves(prior)
+        elements, traits = weights.shape[1], road_traits(network, threads)
+        typical_veh_h, synthetic = usual_veh_h(traits), prior.table is None
+        self._sites = sites = street_sites(network, typical_veh_h)
+        straight = straight_trips(network, typical_veh_h, curves, prior.pair_veh_h.sum(), threads)
+        used, route_veh_h = incidence(prior.routes, elements), prior.routes.veh_h
+        counts = seen.weights(np.maximum(seen.shares(used, route_veh_h), 0.01))
+        flows = typical_veh_h if synthetic else None, straight.flows
+        self._estimated = FlowField(network, counts, sites, used, route_veh_h, *flows).estimate(
+            veh_h, masks
+        )
+        if synthetic:
+            main = sites.indices[traits.main[sites.indices] & ~seen.touched(network)[sites.indices]]
+            main = busiest(network, main, typical_veh_h, MOST_LOCAL_TRIPS)
+            watched = sorted({*seen.runs, *((road,) for road in main.tolist())})
             pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
             prior = replace(prior, pairs=pairs, routes=routes)
         self._prior, self._incidence = prior, incidence(prior.routes, elements)
+
+    def spread(self) -> Array:
+        """For each road, how unsure the fit to the first mask is (see `demand.ranges`)."""
+        network, sites = self._prior.network, self._sites.tocoo()
+        spread = np.full(len(network.roads), self._estimated.far_spread)
+        spread[sites.col] = self._estimated.spread[sites.row]
+        counted_roads = self._weights.indices[self._weights.indices < len(spread)]
+        spread[counted_roads] = 0
+        return np.maximum(_FIT_WIDENING * spread, COUNTED_SPREAD)
 
     def _simulated(
         self, base: Baseline, threads: int, progress: Progress = silent
@@ -139,12 +160,12 @@ class _Fitter:
     def _fitted_weights(self, base: Baseline) -> sparse.csr_array:
         return self._seen.weights(self.shares(base))
 
-    def _estimates(self, known: Array) -> tuple[sparse.csr_array, Array]:
-        """The main streets without a known count, and the flow that each probably has."""
-        if self._field is None:
-            return self._sites, np.empty(0)
-        uncounted = self._sites @ self._seen.take(known).touched(self._prior.network) == 0
-        return self._sites[uncounted], self._field.estimate_veh_h(self._veh_h, known)[uncounted]
+    def _estimates(self, number: int) -> tuple[sparse.csr_array, Array]:
+        """The streets without a count in a mask, and the flow that each probably has."""
+        touched = self._seen.take(self._masks[number]).touched(self._prior.network)
+        # A user's table is trusted where the counts are silent.
+        uncounted = (self._sites @ touched == 0) & (self._prior.table is None)
+        return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
         """For the network with the lanes and signals that some flows need, and what was added."""
@@ -168,14 +189,14 @@ class _Fitter:
                 break
         return assigner, [*raised_lanes(first, assigner.network), *signals]
 
-    def fit(self, known: Array, threads: int, progress: Progress = silent) -> Baseline:
-        """The baseline that fits the counts in the mask `known`."""
-        prior, used = self._prior, self._incidence
+    def fit(self, number: int, threads: int, progress: Progress = silent) -> Baseline:
+        """The baseline that fits the counts in one of the masks."""
+        prior, used, known = self._prior, self._incidence, self._masks[number]
         weights, veh_h = self._weights[known], self._veh_h[known]
         counts = Targets.of(self._seen.take(known).passing(used), veh_h, COUNT_TOLERANCE)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
-        sites, site_veh_h = self._estimates(known)
+        sites, site_veh_h = self._estimates(number)
         estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
 
         wanted = replace(prior.routes, veh_h=adjusted(prior_veh_h, counts, estimates))
@@ -214,10 +235,10 @@ class _Fitter:
             )
         return replace(base, warnings=[*guesses, *prior.warnings])
 
-    def held_out_veh_h(self, left_out: Array) -> Array:
-        """The simulated flows at some counts, after fitting to all the others."""
-        base = self.fit(~left_out, 1)
-        return self._fitted_weights(base)[left_out] @ self._simulated(base, 1)[0]
+    def held_out_veh_h(self, number: int) -> Array:
+        """The simulated flows at the counts outside a mask, after fitting to those in it."""
+        base = self.fit(number, 1)
+        return self._fitted_weights(base)[~self._masks[number]] @ self._simulated(base, 1)[0]
 
 
 def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:
@@ -245,14 +266,14 @@ def calibrate(
     progress("Fitting to counts", 0)
     matched = np.flatnonzero(counts.matched)
     seen = counts.sightings.take(matched)
-    fitter = _Fitter(prior, setting, seen, counts.target_veh_h[matched], threads)
-    base = fitter.fit(np.ones(len(matched), bool), threads, progress)
-
     fold = _folds(network, seen.weights(), folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
+    masks = [np.ones(len(matched), bool), *(fold != number for number in range(folds))]
+    fitter = _Fitter(prior, setting, seen, counts.target_veh_h[matched], masks, threads)
+    base = fitter.fit(0, threads, progress)
     progress("Cross-validating" if folds else "Fitting to counts", 0)
     with ThreadPoolExecutor(threads) as pool:
-        predictions = pool.map(fitter.held_out_veh_h, [fold == number for number in range(folds)])
+        predictions = pool.map(fitter.held_out_veh_h, range(1, len(masks)))
         for number, predicted_veh_h in enumerate(predictions):
             held_out_veh_h[matched[fold == number]] = predicted_veh_h
             progress("Cross-validating", (number + 1) / folds)
@@ -263,7 +284,8 @@ def calibrate(
     )
     calibration = Calibration(network, counts, held_out_veh_h, folds, fitter.shares(base))
     base = replace(
-        with_habits(base, setting, threads),
+        base,
+        spread=fitter.spread(),
         assumptions=[assumption, *counts.notes, *(prior.assumptions if prior.table else [])],
         warnings=[*counts.warnings, *base.warnings],
     )

@@ -1,11 +1,9 @@
-"""A whole run: from a network and a scenario to the data of a result."""
+"""A whole run: from a prepared scenario to the data of a result."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,94 +19,23 @@ from geotraffic.measures.gridlock import gridlock_facts
 from geotraffic.measures.junctions import junction_measures
 from geotraffic.measures.movements import find_movements, movements_table, phases_table
 from geotraffic.measures.select_link import selected_share
-from geotraffic.network.model import Network
 from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.runs.baseline import Assigner, Baseline, uncalibrated_baseline
+from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.equilibrium import find_equilibrium
 from geotraffic.runs.limits import check_size
 from geotraffic.runs.output_grid import choose_grid, totals_only
-from geotraffic.runs.recording import record, recorded_baseline
+from geotraffic.runs.recording import record
 from geotraffic.runs.timeline import build_timeline
-from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.files import scenario_toml
-from geotraffic.scenario.schema import Scenario
 from geotraffic.setting.model import Setting
-from geotraffic.setting.resolving import for_trial, resolve, unchanged
-from geotraffic.setting.sources import Sources, read_sources
-from geotraffic.studies.trial import tried
-
-if TYPE_CHECKING:
-    from geotraffic.studies.calibration import Calibration
+from geotraffic.studies.preparing import Study
 
 MOST_DEFAULT_THREADS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """A scenario, resolved, with its baseline and any fit to counts."""
-
-    written: Scenario
-    scenario: Scenario
-    """As it applies to the baseline."""
-    setting: Setting
-    demand: dict[str, Any]
-    """Where the trips come from, as the summary says it."""
-    base: Baseline
-    calibration: Calibration | None
 
 
 def thread_count(asked: int | None) -> int:
     """The threads to use: never more than there are cores, as they wait for each other busily."""
     return min(asked or MOST_DEFAULT_THREADS, usable_cores())
-
-
-def _first_baseline(network: Network, plain: Setting, sources: Sources, threads: int) -> Baseline:
-    if sources.earlier is None:
-        return uncalibrated_baseline(network, plain, sources, threads)
-    return recorded_baseline(sources.earlier, network, plain)
-
-
-def prepare(
-    network: Network, scenario: Scenario, threads: int, progress: Progress = silent
-) -> Study:
-    """Find the trips, routes and plans that every variant of a scenario starts from."""
-    setting = resolve(network, scenario)
-    check_size(setting)
-    if scenario.demand.counts or isinstance(scenario.demand.trips, Path):
-        progress("Reading tables", 0)
-    sources = read_sources(network, scenario)
-    plain, calibration, written = unchanged(network, scenario), None, scenario
-    notes: list[str] = []
-    warnings: list[str] = []
-    if sources.earlier is not None:
-        scenario = sources.earlier.without_repeats(scenario, warnings)
-        setting = resolve(network, scenario)
-    progress("Routing trips", 0)
-    base = _first_baseline(network, plain, sources, threads)
-    if sources.counts is not None:
-        from geotraffic.studies.calibration import calibrate
-
-        if profile := sources.counted_profile():
-            plain = replace(plain, profile=steps_s(scenario, profile))
-            demand = scenario.demand.model_copy(
-                update={"profile": scenario.demand.profile or profile}
-            )
-            whose = "counts' bins" if demand.profile is profile else "profile, not the counts' bins"
-            notes = [f"The demand varies in time as the {whose}."]
-            scenario = scenario.model_copy(update={"demand": demand})
-        if not base.balanced:
-            base = Assigner(network, plain, base.pairs, threads).rebalanced(base)
-        base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
-        # The fit may have added lanes and signals, which the scenario's own entries build on.
-        setting = resolve(base.network, scenario)
-    elif sources.kind == "synthetic" and sources.earlier is None:
-        base = tried(base, for_trial(network, scenario), threads, progress)
-    if len(base.pairs) and not base.settled:
-        base = Assigner(base.network, plain, base.pairs, threads).settled(base)
-    earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
-    origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
-    base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)
-    return Study(written, scenario, setting, origin, base, calibration)
 
 
 def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:
@@ -159,6 +86,7 @@ def simulate(
 
     progress("Measuring", 0)
     roads = tables.road_measures(timeline, solved, duration_s)
+    roads |= tables.flow_ranges(timeline, roads["flow_veh_h"], setting)
     if setting.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)
     turns = tables.turn_measures(timeline, solved, setting)
@@ -170,6 +98,7 @@ def simulate(
     trip_facts = trips.trip_facts(outcome, trip_sums, astray)
     gridlock = gridlock_facts(timeline, solved.gridlock, roads, setting.start_s)
     counts, fit = _fit(study, roads, turns)
+    trip_times, time_fit = study.timing.report(network, roads) if study.timing else (None, None)
     facts = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -184,6 +113,7 @@ def simulate(
         "demand": study.demand,
         "bottlenecks": summary.bottlenecks(timeline, roads),
         "fit": fit,
+        "travel_time_fit": time_fit,
         "gridlock": gridlock,
         "changes": summary.change_sentences(timeline, setting),
         "assumptions": base.assumptions + summary.assumptions(timeline, solved, setting),
@@ -213,5 +143,6 @@ def simulate(
         movements=listed,
         phases=phases_table(timeline, movements, listed),
         trips=trips.trips_table(outcome, trip_sums, setting.start_s),
+        trip_times=trip_times,
         demand=record(timeline, setting),
     )

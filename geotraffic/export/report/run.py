@@ -74,6 +74,7 @@ def run_map(data: RunData) -> MapContent:
         selected.append(Fact("Using the selected link", veh_h, "veh/h"))
     facts = [
         *road_facts(data.network),
+        Fact("Free-flow speed", roads["running_speed_kmh"], "km/h"),
         Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
         Fact("Mean flow", roads["flow_veh_h"], "veh/h"),
         *selected,
@@ -116,7 +117,7 @@ def _frames(data: RunData) -> dict[str, Any]:
         "piece_ends": frames.to_m / roads.length_m[frames.road],
         "length_m": roads.length_m,
         "lanes": roads.lanes,
-        "limit_kmh": roads.speed_limit_kmh,
+        "running_kmh": data.roads["running_speed_kmh"],
         "top_kmh": top_kmh,
         "top_density": top_density,
         "density_steps": _steps(frames.density_veh_km, top_density[frames.road]),

@@ -58,6 +58,7 @@ def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str
     reader.capacities()
     reader.turn_lanes()
     reader.copy("bay_length_m", "@bay_length_m")
+    reader.copy("friction_s_km", "@friction_s_km")
     reader.destinations()
     reader.name_unused()
     for tags, length_m in zip(reader.tags, stated_lengths(layer, ids), strict=True):

@@ -124,6 +124,7 @@ ROLES = {
     ),
     "turn_lanes": Role("turn_lanes", "turnlane", "$^", parse_turn_lanes),
     "bay_length_m": Role("bay_length_m"),
+    "friction_s_km": Role("friction_s_km"),
     "bridge": Role("bridge", "bridge|viaduct|overpass|bruecke", "id$|name|num|cambridge", is_flag),
     "tunnel": Role("tunnel", "tunnel|underpass", "id$|name|num", is_flag),
     "layer": Role(

@@ -159,6 +159,7 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
         "@part_time:backward": timed,
         "@turn_lanes": column("turn_lanes"),
         "@bay_length_m": column("bay_length_m"),
+        "@friction_s_km": column("friction_s_km"),
         "@capacity:forward": capacities,
         "@capacity:backward": capacities,
         "@capacity_per": [text and "direction" for text in capacities],

@@ -1,4 +1,4 @@
-"""Capacities and the lengths of bays, for which OSM has no tags."""
+"""Capacities, friction and the lengths of bays, for which OSM has no tags."""
 
 import re
 
@@ -8,6 +8,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
+from geotraffic.network.friction import MOST_S_KM
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
 
 MIN_CAPACITY_VEH_H = 10.0
@@ -74,3 +75,20 @@ def bay_lengths_m(all_tags: list[Tags], lanes: Array, log: Log) -> Array:
             f"Give metres, up to {MAX_BAY_M:,.0f}."
         )
     return length_m
+
+
+def frictions_s_km(all_tags: list[Tags], log: Log) -> Array:
+    """The side friction of each line; NaN where there is none."""
+    friction_s_km, refused = np.full(len(all_tags), np.nan), []
+    for row, tags in enumerate(all_tags):
+        if text := tags.get("@friction_s_km"):
+            if 0 <= (stated_s_km := parse_number(text)) <= MOST_S_KM:
+                friction_s_km[row] = stated_s_km
+            else:
+                refused.append(text)
+    if refused:
+        log.warnings.append(
+            f"Ignored friction_s_km on {counted(len(refused), 'line')}: {examples(refused)}. "
+            f"Give seconds per km, from 0 to {MOST_S_KM:,.0f}."
+        )
+    return friction_s_km

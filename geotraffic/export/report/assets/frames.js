@@ -38,7 +38,7 @@ export class Frames {
     const flow = density * speed;
     if (density < this.quiet_veh_km && flow < this.quiet_veh_h) return this.quietClass;
     if (view.measure === "flow") return classOf(view.scale, flow);
-    if (view.measure === "speed") return classOf(view.scale, speed / this.limit_kmh[road]);
+    if (view.measure === "speed") return classOf(view.scale, speed / this.running_kmh[road]);
     return classOf(view.scale, density / this.lanes[road]);
   }
 
@@ -57,6 +57,6 @@ export class Frames {
       density += part;
       flow += part * this.speed(frame, road, piece);
     }
-    return { density, flow, speed: density > 0 ? flow / density : this.limit_kmh[road] };
+    return { density, flow, speed: density > 0 ? flow / density : this.running_kmh[road] };
   }
 }

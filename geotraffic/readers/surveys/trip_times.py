@@ -1,0 +1,158 @@
+"""Measured times of single trips, such as a taxi fleet's."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from geotraffic.base.columns import Array
+from geotraffic.base.errors import InputError
+from geotraffic.base.moment import DAY_S, Moment
+from geotraffic.base.sheet_files import read_sheet
+from geotraffic.base.sheets import Sheet
+from geotraffic.base.text import words
+from geotraffic.base.wording import counted
+from geotraffic.network.draft import examples
+from geotraffic.network.geometry import ground_m
+from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
+from geotraffic.readers.surveys.times import on_such_days, read_times
+
+MOST_TRIPS = 2000
+"""Of more, an even sample is used."""
+NEAR_RUN_S = 3600.0
+"""Trips that set off this long before or after the run still stand for it."""
+_SHORTEST_M = 100.0
+_PLAUSIBLE_KMH, _USUAL_KMH = (1.0, 160.0), 20.0
+"""In a straight line."""
+_SIDES = (
+    ("from", "origin", "orig", "o", "start", "pickup", "source"),
+    ("to", "destination", "dest", "d", "end", "dropoff", "target"),
+)
+_UNITS_S = {"s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours": 3600.0}
+_KIND = "((trip|travel|journey|measured|observed|mean) ?)"
+_DURATION = (
+    rf"{_KIND}*(sec(ond)?s|min(ute)?s)",
+    rf"{_KIND}*(time|duration|tt)( in)? ({'|'.join(_UNITS_S)})",
+    rf"{_KIND}*duration|{_KIND}+time",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class TripTimes:
+    """A row per trip."""
+
+    file_name: str
+    origin: Array
+    destination: Array
+    """Rows of (longitude, latitude), like `origin`."""
+    seconds: Array
+    line: Array
+    rows: int
+    """In the file, with those that are left out."""
+    warnings: list[str]
+
+
+def _end_columns(table: Sheet) -> list[int | None]:
+    return [
+        table.column(*(name for a in side for b in axis for name in (a + b, b + a)))
+        for side in _SIDES
+        for axis in (LONGITUDE, LATITUDE)
+    ]
+
+
+def _duration_column(table: Sheet) -> int | None:
+    return next((column for pattern in _DURATION for column in table.named(pattern)), None)
+
+
+def _seconds(table: Sheet, column: int, straight_m: Array) -> Array:
+    """By the unit in the column's name, or else by which one gives likely speeds."""
+    name, texts = table.header[column], table.peek(column)
+    stated = [s for unit, s in _UNITS_S.items() if re.fullmatch(unit, words(name)[-1])]
+    clocks = [re.search(r"(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)$", text) for text in texts]
+    if any(clocks):
+        table.used.add(column)
+        wrong = np.array([bool(text) and not at for text, at in zip(texts, clocks, strict=True)])
+        table.refuse(wrong, column, "is not a duration like 0:12:30, as the others are.")
+        parts = [at.groups("0") if at else [np.nan] * 3 for at in clocks]
+        amounts, units_s = np.array(parts, float) @ [3600, 60, 1], {"": 1.0}
+        if not any(at and at[1] for at in clocks):
+            units_s = {"minutes and seconds": 1.0, "hours and minutes": 60.0}
+    else:
+        amounts, units_s = table.numbers(column), {"seconds": 1.0, "minutes": 60.0}
+        units_s = {"": stated[0]} if stated else units_s
+    known = (amounts > 0) & (straight_m > 0)
+    kmh = np.median(3.6 * straight_m[known] / amounts[known]) if known.any() else _USUAL_KMH
+    unit = min(units_s, key=lambda unit: abs(np.log(kmh / units_s[unit] / _USUAL_KMH)))
+    if unit:
+        table.warnings.append(
+            f'{table.path}: read "{name}" as {unit}, by the speeds that it gives.'
+        )
+    return amounts * units_s[unit]
+
+
+def _near_run(table: Sheet, moment: Moment) -> Array:
+    """A mask of the trips at about the run's time, on days like the run's."""
+    periods, days = read_times(table, strict=False)
+    if stamp := table.named("pick ?up (date ?)?time")[:1]:
+        header = [("start time" if at == stamp[0] else "") for at in range(len(table.header))]
+        renamed = Sheet(table.path, table.rows, table.lines, table.delimiter, [], header)
+        table.used.update(stamp)
+        periods, days = read_times(renamed, strict=False)
+    start_s = np.where(np.isfinite(periods.start_s), periods.start_s, moment.start_s)
+    span_s = np.nan_to_num(periods.end_s - start_s) * (periods.end_s - start_s >= 3600)
+    after_s = (start_s + span_s - moment.start_s + NEAR_RUN_S) % DAY_S
+    near = after_s <= moment.duration_s + 2 * NEAR_RUN_S + span_s
+    return near & on_such_days(days, moment, ~near * 1, str(table.path), table.warnings)
+
+
+def read_trip_times(path: Path, moment: Moment) -> TripTimes:
+    """The usable trips of a table. A warning counts the others, by cause."""
+    sheet = read_sheet(path)
+    table = sheet.find_header(
+        lambda each: None not in (*_end_columns(each), _duration_column(each))
+    )
+    if table is None:
+        raise InputError(
+            f"{path} needs the columns from_lon, from_lat, to_lon, to_lat and seconds. "
+            f"{sheet.seen()}"
+        )
+    table, columns = table.without_sums(), _end_columns(table)
+    if not table.rows:
+        raise InputError(f"{path} has no trips: there is no row under its header.")
+    origin, destination = table_lonlat(table, *columns[:2]), table_lonlat(table, *columns[2:])
+    straight_m, column = ground_m(origin, destination), _duration_column(table)
+    assert column is not None
+    seconds = _seconds(table, column, straight_m)
+    table.refuse(seconds < 0, column, "is negative.")
+    kmh, line = 3.6 * straight_m / np.maximum(seconds, 1e-9), np.array(table.lines)
+    causes = {
+        "an empty cell": np.isnan(kmh),
+        f"a time or a day unlike the run's, {moment}": ~_near_run(table, moment),
+        f"ends under {_SHORTEST_M:g} m apart": straight_m < _SHORTEST_M,
+        "under {:g} or over {:g} km/h in a straight line".format(*_PLAUSIBLE_KMH): (
+            kmh != np.clip(kmh, *_PLAUSIBLE_KMH)
+        ),
+    }
+    kept, reasons = np.ones(len(line), bool), []
+    for cause, wrong in causes.items():
+        if (wrong := wrong & kept).any():
+            reasons.append(f"{wrong.sum():,} with {cause} (first on line {line[wrong][0]})")
+        kept &= ~wrong
+    if not kept.any():
+        raise InputError(f"{path} has no trip that can be used: {'; '.join(reasons)}.")
+    warnings, rows = table.warnings, np.flatnonzero(kept)
+    if reasons:
+        warnings.append(f"{path}: left out {counted((~kept).sum(), 'trip')}: {'; '.join(reasons)}.")
+    if len(rows) > MOST_TRIPS:
+        warnings.append(f"{path}: used an even sample of {MOST_TRIPS:,} of {len(rows):,} trips.")
+        rows = rows[np.linspace(0, len(rows) - 1, MOST_TRIPS).astype(int)]
+    if unread := table.unread():
+        warnings.append(
+            f"{path}: did not use {counted(len(unread), 'column')}: {examples(unread, 8)}."
+        )
+    return TripTimes(
+        path.name, origin[rows], destination[rows], seconds[rows], line[rows], len(line), warnings
+    )

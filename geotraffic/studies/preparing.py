@@ -1,0 +1,146 @@
+"""Finds what every variant of a scenario starts from: trips, routes, plans and any fits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.base.progress import Progress, silent
+from geotraffic.network.model import Network
+from geotraffic.runs.baseline import Assigner, Baseline, empty_baseline, table_baseline
+from geotraffic.runs.equilibrium import with_habits
+from geotraffic.runs.filling import filling_min
+from geotraffic.runs.limits import check_size
+from geotraffic.runs.recording import recorded_baseline, with_recorded_friction
+from geotraffic.runs.sizing import synthetic_baseline
+from geotraffic.scenario.clock import steps_s
+from geotraffic.scenario.schema import Scenario
+from geotraffic.setting.model import Setting
+from geotraffic.setting.resolving import for_trial, resolve, unchanged
+from geotraffic.setting.sources import Sources, read_sources
+from geotraffic.studies.trial import tried
+
+if TYPE_CHECKING:
+    from geotraffic.studies.calibration import Calibration
+    from geotraffic.studies.timing import Timing
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A scenario, resolved, with its baseline and any fit to counts."""
+
+    written: Scenario
+    scenario: Scenario
+    """As it applies to the baseline."""
+    setting: Setting
+    demand: dict[str, Any]
+    """Where the trips come from, as the summary says it."""
+    base: Baseline
+    calibration: Calibration | None
+    timing: Timing | None
+
+
+def _first_baseline(network: Network, plain: Setting, sources: Sources, threads: int) -> Baseline:
+    if sources.earlier:
+        return recorded_baseline(sources.earlier, network, plain)
+    if sources.trips:
+        return table_baseline(network, plain, sources.trips, threads)
+    if sources.kind == "synthetic":
+        return synthetic_baseline(network, plain, threads)
+    return empty_baseline(network, plain)
+
+
+def _usual_warmup_min(
+    scenario: Scenario, sources: Sources, base: Baseline, plain: Setting
+) -> float:
+    """Synthetic trips start on filled roads, and an earlier run's trips as they did in it."""
+    if sources.earlier:
+        return sources.earlier.scenario.warmup_min
+    return filling_min(base, plain) if sources.kind == "synthetic" and not scenario.initial else 0.0
+
+
+def _with_counted_profile(
+    scenario: Scenario, plain: Setting, sources: Sources, notes: list[str]
+) -> tuple[Scenario, Setting]:
+    """Counts in time bins shape the base's demand, and the scenario's unless it has a profile."""
+    if not (profile := sources.counted_profile()):
+        return scenario, plain
+    demand = scenario.demand.model_copy(update={"profile": scenario.demand.profile or profile})
+    whose = "counts' bins" if demand.profile is profile else "profile, not the counts' bins"
+    notes.append(f"The demand varies in time as the {whose}.")
+    plain = replace(plain, profile=steps_s(scenario, profile))
+    return scenario.model_copy(update={"demand": demand}), plain
+
+
+def _fitted(
+    base: Baseline,
+    plain: Setting,
+    scenario: Scenario,
+    sources: Sources,
+    timing: Timing | None,
+    threads: int,
+    progress: Progress,
+) -> tuple[Baseline, Calibration | None]:
+    """The baseline fitted to what was measured, and ready for what-ifs.
+
+    Speeds steer the routes, and flows cause the waiting that speeds must leave room for. So trip
+    times are fitted both before the flows and after them.
+    """
+    calibration = None
+    if timing:
+        base, plain = timing.refit(base, plain, progress)
+    # Routes that were fitted to counts stay as they are, unless there are counts again.
+    stale = timing and (sources.counts or base.habit_s is None)
+    if len(base.pairs) and (stale or (sources.counts and not base.balanced)):
+        base = Assigner(base.network, plain, base.pairs, threads).rebalanced(base)
+    if sources.counts:
+        from geotraffic.studies.calibration import calibrate
+
+        base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
+    elif sources.kind == "synthetic" and not sources.earlier:
+        base = tried(base, for_trial(base.network, scenario), threads, progress)
+    if timing:
+        base, plain = timing.refit(base, plain, progress)
+        timing.cross_validate(progress)
+        base = timing.described(base)
+    if calibration:
+        base = with_habits(base, plain, threads)
+    if len(base.pairs) and not base.settled:
+        base = Assigner(base.network, plain, base.pairs, threads).settled(base)
+    return base, calibration
+
+
+def prepare(
+    network: Network, scenario: Scenario, threads: int, progress: Progress = silent
+) -> Study:
+    """Read a scenario's tables, and find its baseline."""
+    check_size(resolve(network, scenario))
+    demand, written = scenario.demand, scenario
+    if demand.counts or demand.travel_times or isinstance(demand.trips, Path):
+        progress("Reading tables", 0)
+    sources, timing = read_sources(network, scenario), None
+    notes: list[str] = []
+    warnings: list[str] = []
+    if sources.earlier:
+        scenario = sources.earlier.without_repeats(scenario, warnings)
+        network = with_recorded_friction(sources.earlier, network)
+    plain = unchanged(network, scenario)
+    if sources.times:
+        from geotraffic.studies.timing import Timing
+
+        timing = Timing(plain, sources.times, sources.folds, threads)
+    progress("Routing trips", 0)
+    base = _first_baseline(network, plain, sources, threads)
+    if "warmup_min" not in scenario.model_fields_set:
+        update = {"warmup_min": _usual_warmup_min(scenario, sources, base, plain)}
+        written, scenario = (each.model_copy(update=update) for each in (written, scenario))
+        plain = replace(plain, warmup_s=scenario.warmup_s)
+    scenario, plain = _with_counted_profile(scenario, plain, sources, notes)
+    base, calibration = _fitted(base, plain, scenario, sources, timing, threads, progress)
+    earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
+    origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
+    base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)
+    # The fits may have changed friction, lanes and signals, which the scenario's entries build on.
+    setting = resolve(base.network, scenario)
+    return Study(written, scenario, setting, origin, base, calibration, timing)
