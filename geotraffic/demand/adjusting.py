@@ -16,7 +16,8 @@ from geotraffic.base.columns import Array
 from geotraffic.demand.routes import Routes
 
 _LARGEST_EXPONENT = 12.0
-_ITERATIONS = 200
+_ITERATIONS, _WORK_BUDGET = (60, 200), 3e8
+"""There are as many iterations as the budget allows, at one unit per route and target."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,14 @@ def incidence(routes: Routes, element_count: int) -> sparse.csr_array:
     return sparse.csc_array(columns, shape=(element_count, len(routes.pair))).tocsr()
 
 
-def adjusted(prior_veh_h: Array, *targets: Targets) -> Array:
-    """The flow on each route."""
-    passing = sparse.vstack([each.passing for each in targets], format="csr")
+def adjusted(
+    prior_veh_h: Array, *targets: Targets, start: Array | None = None
+) -> tuple[Array, Array]:
+    """The flow on each route, and the logarithm of each target's factor.
+
+    Those logarithms are a `start` for a like problem, whose first targets are the same.
+    """
+    passing = sparse.vstack([each.passing for each in targets], format="csr").astype(np.float32)
     veh_h, tolerance, ceiling = (
         np.concatenate([getattr(each, name) for each in targets])
         for name in ("veh_h", "tolerance", "ceiling")
@@ -59,21 +65,21 @@ def adjusted(prior_veh_h: Array, *targets: Targets) -> Array:
 
     def flows(scaled: Array) -> tuple[Array, Array]:
         """Beyond the largest exponent the flow stops growing, so that no trial step overflows."""
-        exponent = passing.T @ (scaled * scale)
+        exponent = passing.T @ (scaled * scale).astype(np.float32)
         beyond = np.maximum(exponent - _LARGEST_EXPONENT, 0)
         return prior_veh_h * np.exp(exponent - beyond), beyond
 
     def dual(scaled: Array) -> tuple[float, Array]:
         (flow, beyond), factor = flows(scaled), scaled * scale
-        value = flow @ (1 + beyond) - factor @ veh_h + factor @ (variance * factor) / 2
-        return value, (passing @ flow - veh_h + variance * factor) * scale
+        value = (flow * (1 + beyond)).sum() + (factor * (variance * factor / 2 - veh_h)).sum()
+        return value, (passing @ flow.astype(np.float32) - veh_h + variance * factor) * scale
 
     solution = optimize.minimize(
         dual,
-        np.zeros(len(veh_h)),
+        np.zeros(len(veh_h)) if start is None else np.pad(start, (0, len(veh_h) - len(start))) / scale,
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(-np.inf, np.where(ceiling, 0, np.inf)),
-        options={"maxiter": _ITERATIONS},
+        options={"maxiter": int(np.clip(_WORK_BUDGET / max(passing.nnz, 1), *_ITERATIONS)), "maxcor": 6},
     )
-    return flows(solution.x)[0]
+    return flows(solution.x)[0], solution.x * scale

@@ -21,7 +21,7 @@ EXTRA_SHARE = 0.15
 """The prior for the trips between more hubs, as a share of the synthetic trips."""
 LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
 """The prior for the trips on one road alone: small, so that longer trips are adjusted first."""
-_DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 4, 4, 0.15, 2.5, 120.0
+_DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 2, 4, 0.15, 2.5, 120.0
 
 
 def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:

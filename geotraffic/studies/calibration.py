@@ -32,9 +32,11 @@ from geotraffic.demand.usual import road_traits, usual_veh_h
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline
 from geotraffic.setting.model import Setting
-from geotraffic.studies.trial import trial
+from geotraffic.studies.trial import trial, tried
 
-COUNT_TOLERANCE, ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.1, 0.2, 0.1
+COUNT_TOLERANCE = (10, 100), (0.1, 0.2)
+"""By the number of counts. Where there are many, each has others to speak against its noise."""
+ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.2, 0.1
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
 FULLEST_GUESSED = 0.8
@@ -43,6 +45,7 @@ CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _FIT_WIDENING = 1.05
 """The simulated flows are a little further from the truth than the estimates."""
+_SHORT_ROAD_M = 70.0
 _LARGEST_SHORTFALL = 0.3
 _RELIEF = 0.7
 """Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
@@ -120,6 +123,8 @@ class _Fitter:
         elements, traits = weights.shape[1], road_traits(network, threads)
         typical_veh_h, synthetic = usual_veh_h(traits), prior.table is None
         self._sites = sites = street_sites(network, typical_veh_h)
+        length_m = network.roads.length_m[sites.indices[sites.indptr[:-1]]]
+        self._long_sites = length_m >= min(np.median(length_m), _SHORT_ROAD_M)
         straight = straight_trips(network, typical_veh_h, curves, prior.pair_veh_h.sum(), threads)
         used, route_veh_h = incidence(prior.routes, elements), prior.routes.veh_h
         counts = seen.weights(np.maximum(seen.shares(used, route_veh_h), 0.01))
@@ -128,7 +133,8 @@ class _Fitter:
             veh_h, masks
         )
         if synthetic:
-            main = sites.indices[traits.main[sites.indices] & ~seen.touched(network)[sites.indices]]
+            main = sites[self._long_sites].indices
+            main = main[traits.main[main] & ~seen.touched(network)[main]]
             main = busiest(network, main, typical_veh_h, MOST_LOCAL_TRIPS)
             watched = sorted({*seen.runs, *((road,) for road in main.tolist())})
             pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
@@ -165,6 +171,8 @@ class _Fitter:
         touched = self._seen.take(self._masks[number]).touched(self._prior.network)
         # A user's table is trusted where the counts are silent.
         uncounted = (self._sites @ touched == 0) & (self._prior.table is None)
+        # Short roads add work and little else: their flow follows from that of their neighbours.
+        uncounted &= self._long_sites
         return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
@@ -193,13 +201,15 @@ class _Fitter:
         """The baseline that fits the counts in one of the masks."""
         prior, used, known = self._prior, self._incidence, self._masks[number]
         weights, veh_h = self._weights[known], self._veh_h[known]
-        counts = Targets.of(self._seen.take(known).passing(used), veh_h, COUNT_TOLERANCE)
+        tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
+        counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
         sites, site_veh_h = self._estimates(number)
         estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
 
-        wanted = replace(prior.routes, veh_h=adjusted(prior_veh_h, counts, estimates))
+        route_veh_h, factors = adjusted(prior_veh_h, counts, estimates)
+        wanted = replace(prior.routes, veh_h=route_veh_h)
         assigner, guesses = self._with_room(wanted, known, threads)
 
         def baseline(route_veh_h: Array) -> Baseline:
@@ -208,8 +218,8 @@ class _Fitter:
             return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
 
         base = baseline(wanted.veh_h)
-        surplus_veh_h, crowded = np.zeros(used.shape[0]), np.zeros(used.shape[0], bool)
-        jams_veh_h = np.full(used.shape[0], np.inf)
+        surplus_veh_h, crowded = np.zeros(used.shape[0]), np.empty(0, np.int64)
+        jams_veh_h, excess = np.full(used.shape[0], np.inf), np.zeros(0)
         fullest = np.full(used.shape[0], FULLEST if prior.table else FULLEST_GUESSED)
         fullest[weights.indices] = fullest[roads_of(prior.network, weights.indices)] = FULLEST
         for correction in range(CORRECTIONS + 1):
@@ -222,17 +232,18 @@ class _Fitter:
                 surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
             most_veh_h = np.minimum(fullest / curves[:, shifting.PER_CAPACITY], jams_veh_h)
             seen_veh_h = self._fitted_weights(base)[known] @ surplus_veh_h
-            crowded |= (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
-            base = baseline(
-                adjusted(
-                    prior_veh_h,
-                    replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
-                    replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
-                    Targets.of(
-                        used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True
-                    ),
-                )
+            full = (routed_veh_h > 0.7 * most_veh_h) & (curves[:, shifting.RANDOMNESS] > 0)
+            crowded = np.append(crowded, np.setdiff1d(np.flatnonzero(full), crowded))
+            route_veh_h, factors = adjusted(
+                prior_veh_h,
+                replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
+                replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
+                Targets.of(used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True),
+                start=factors,
             )
+            base = baseline(route_veh_h)
+        if excess.any():  # the last adjustment may have moved a jam, and not cleared it
+            base = tried(base, self._setting, threads, progress)
         return replace(base, warnings=[*guesses, *prior.warnings])
 
     def held_out_veh_h(self, number: int) -> Array:

@@ -20,11 +20,24 @@ from geotraffic.setting.model import Setting
 from geotraffic.solver.run import Totals
 
 _TRIALS, _TRIAL_BUDGET_KM = (1, 4), 3000.0
+_BRIEF_S = 1200.0
 _JAMMED_SHARE = 0.35, 0.55
 """Between these shares of its jam density, a road counts more and more as standing in a queue."""
 _MARGIN = 0.92
 """Trips are thinned to this share of what a jammed road passed."""
 _NOTABLE_SHORTFALL, _NOTABLE_THINNING = 0.03, 0.01
+
+
+def brief(base: Baseline, setting: Setting) -> Setting:
+    """The setting for a fit: shorter, if it starts on filled roads and nothing changes in time."""
+    steady = (
+        setting.warmup_s
+        and len(set(setting.profile[1])) == 1
+        and (base.table is None or np.isinf(base.table.start_s).all())
+        and all(change.lasts for change in setting.changes)
+        and not setting.boundaries
+    )
+    return replace(setting, duration_s=min(setting.duration_s, _BRIEF_S)) if steady else setting
 
 
 def trial(
@@ -47,7 +60,7 @@ def trial(
 
 
 def tried(base: Baseline, setting: Setting, threads: int, progress: Progress) -> Baseline:
-    """The baseline with no more trips than get through, in a setting from `resolving.for_trial`."""
+    """The baseline with no more trips than get through."""
     for _ in range(int(np.clip(_TRIAL_BUDGET_KM / base.network.size()["length_km"], *_TRIALS))):
         routes, excess = base.routes, trial(base, setting, threads, progress)[1]
         routes = replace(routes, veh_h=routes.veh_h * (1 - routes.highest(excess)))
