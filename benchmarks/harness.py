@@ -63,3 +63,18 @@ def medians(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
         key: statistics.median(each[key] for each in runs) if isinstance(value, float) else value
         for key, value in runs[0].items()
     }
+
+
+def error_share(predicted: Any, measured: Any) -> float:
+    """The summed absolute error over the sum."""
+    return abs(predicted - measured).sum() / measured.sum()
+
+
+def with_bias(predicted: Any, measured: Any) -> str:
+    """That error, and by how much the sums differ."""
+    return f"{error_share(predicted, measured):.1%} ({predicted.sum() / measured.sum() - 1:+.0%})"
+
+
+def table_row(*cells: str) -> None:
+    """Print a row of a Markdown table."""
+    print(f"| {' | '.join(cells)} |", flush=True)

@@ -103,6 +103,12 @@ def run_summary(summary: dict[str, Any]) -> None:
             f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {counts}"
             + ("" if held_out is None else f"; error on counts left out {held_out:.0%}")
         )
+    if fit := summary["travel_time_fit"]:
+        held_out, trips = fit["held_out_error_share"], counted(fit["matched"], "measured trip")
+        say(
+            f"Fit: times {fit['error_share']:.0%} off on {trips}"
+            + ("" if held_out is None else f"; error on trips left out {held_out:.0%}")
+        )
     if summary["bottlenecks"]:
         say("\nWorst bottlenecks")
         _table(

@@ -76,10 +76,15 @@ def adjusted(
 
     solution = optimize.minimize(
         dual,
-        np.zeros(len(veh_h)) if start is None else np.pad(start, (0, len(veh_h) - len(start))) / scale,
+        np.zeros(len(veh_h))
+        if start is None
+        else np.pad(start, (0, len(veh_h) - len(start))) / scale,
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(-np.inf, np.where(ceiling, 0, np.inf)),
-        options={"maxiter": int(np.clip(_WORK_BUDGET / max(passing.nnz, 1), *_ITERATIONS)), "maxcor": 6},
+        options={
+            "maxiter": int(np.clip(_WORK_BUDGET / max(passing.nnz, 1), *_ITERATIONS)),
+            "maxcor": 6,
+        },
     )
     return flows(solution.x)[0], solution.x * scale

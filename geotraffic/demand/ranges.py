@@ -3,13 +3,20 @@
 import numpy as np
 
 from geotraffic.base.columns import Array
+from geotraffic.network.model import Network
 
 FLOOR_VEH_H = 80.0
 """Added to each direction's flow before taking logarithms, so that quiet roads weigh little."""
 DEVIATIONS = 1.2816
 """Of a normal distribution, 80% lies within so many standard deviations of the mean."""
-UNCOUNTED_SPREAD, COUNTED_SPREAD = 0.42, 0.1
-"""Standard deviations of that logarithm: with no counts at all, and from one day to the next."""
+COUNTED_SPREAD, UNCOUNTED_SPREAD, UNCLASSED_SPREAD = 0.1, 0.43, 0.62
+"""Standard deviations of that logarithm: from one day to the next; with no counts at all; and
+with no class for the road either."""
+
+
+def uncounted_spread(network: Network) -> Array:
+    """Each road's spread where nothing is counted."""
+    return np.where(network.roads.highway == "road", UNCLASSED_SPREAD, UNCOUNTED_SPREAD)
 
 
 def flow_range_veh_h(veh_h: Array, spread: Array, floor_veh_h: Array) -> tuple[Array, Array]:

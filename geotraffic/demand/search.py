@@ -91,14 +91,17 @@ def _grow(
         label[road] = math.inf
     for bucket in range(BUCKETS):
         scratch.bucket[bucket] = -1
-    used = done = now = 0
-    root = searches.root[search]
+    used = done = 0
+    root, nearest = searches.root[search], 1e12
+    for k in range(searches.first_road[root], searches.first_road[root + 1]):
+        nearest = min(nearest, searches.extra[k])
+    now = int(nearest * per_width)  # a moved trip starts at a cost of very many empty buckets
     for k in range(searches.first_road[root], searches.first_road[root + 1]):
         road = searches.road[k]
         if cost[road] + searches.extra[k] < label[road]:
             label[road] = cost[road] + searches.extra[k]
             scratch.arc[road], scratch.wanted[road] = -1, True
-            used = _push(scratch, used, road, 0)
+            used = _push(scratch, used, road, now)
     while done < used:
         entry = scratch.bucket[now % BUCKETS]
         if entry < 0:

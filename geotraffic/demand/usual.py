@@ -21,11 +21,11 @@ from geotraffic.network.model import Network
 class Law(NamedTuple):
     """Flows in one direction on one lane of a street, and the powers that multiply them."""
 
-    veh_h_by_rank: tuple[float, ...] = (88.0, 177.0, 354.0, 338.0, 531.0, 594.0, 750.0, 950.0)
+    veh_h_by_rank: tuple[float, ...] = (94.0, 189.0, 378.0, 338.0, 531.0, 595.0, 750.0, 950.0)
     lanes: float = 0.5
     main_catchment: float = 0.15
-    minor_catchment: float = 0.63
-    minor_stroke: float = 0.37
+    minor_catchment: float = 0.61
+    minor_stroke: float = 0.38
 
 
 _UNCLASSED_VEH_H, _UNCLASSED_STROKE = 360.0, 0.2

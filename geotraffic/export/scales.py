@@ -117,6 +117,12 @@ FLOW = graduated("Flow, vehicles/h", (100, 300, 700, 1500), LOW_TO_HIGH)
 SELECTED = graduated("Cars that use the selected link, vehicles/h", (10, 30, 100, 300), LOW_TO_HIGH)
 MEASURES = {"speed": SPEED, "density": DENSITY, "flow": FLOW}
 DELAY = graduated("Delay over the run, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
+DOUBT = graduated(
+    "Half the width of the flow's 80% range, % of the flow",
+    (0.2, 0.35, 0.5, 0.75),
+    LOW_TO_HIGH,
+    unit=0.01,
+)
 SERVICE = categories(
     "Level of service",
     dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True)),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,35 @@ def solver_facts(timeline: Timeline, solved: Solved) -> dict[str, Any]:
     }
 
 
+def _friction_sentences(timeline: Timeline, setting: Setting) -> list[str]:
+    roads, sentences = timeline.network.roads, []
+    if (slowed := roads.friction_s_km > 0).any():
+        mean_s_km = np.average(roads.friction_s_km[slowed], weights=roads.length_m[slowed])
+        sentences.append(
+            f"On {counted(slowed.sum(), 'road')}, turning cars, parking and pedestrians cost "
+            f"{mean_s_km:.0f} s per km on average (friction_s_km), so the free-flow speed is "
+            "below the limit."
+        )
+        free = replace(setting.roads, friction_s_km=0 * roads.friction_s_km)
+        usual_veh_h = free.supply(
+            setting.network, [c for c in setting.changes if c.lasts]
+        ).capacity_veh_h
+        if narrowed := int((timeline.lasting.capacity_veh_h < 0.9 * usual_veh_h).sum()):
+            sentences.append(
+                f"Such low speeds cut the capacity of {counted(narrowed, 'road')} by over a tenth."
+            )
+    return sentences
+
+
+def _range_sentence(timeline: Timeline) -> str:
+    start, base = "Each road's real flow lies in its 80% range four times in five", timeline.base
+    if not base.pair_veh_h.any():
+        return f"{start}, if the given flows and shares are right and only the days differ."
+    if base.spread is None:
+        return f"{start}, if the demand is as good as synthetic trips were in counted cities."
+    return f"{start}, judging by how well the counts predict each other."
+
+
 def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[str]:
     """What a reader should know about the model."""
     model, sentences = setting.method, []
@@ -103,6 +133,8 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
             f"{MOVING_KMH:g} km/h, and counts as waiting to enter."
         )
     roads = timeline.network.roads
+    sentences += _friction_sentences(timeline, setting)
+    sentences.append(_range_sentence(timeline))
     forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
     unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
     if unmarked and model.keeps_turns:
@@ -118,7 +150,7 @@ def assumptions(timeline: Timeline, solved: Solved, setting: Setting) -> list[st
     sentences.append(
         f"Traffic is a fluid of cars ({model.usual_diagram.capitalize()} diagram, "
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
-        "Buses, trams, bicycles and parking are not modelled."
+        "Buses, trams, bicycles and the search for parking are not simulated."
     )
     if solved.mesh.time_step > 1:
         sentences.append(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.demand.ranges import COUNTED_SPREAD, FLOOR_VEH_H, UNCOUNTED_SPREAD, flow_range_veh_h
+from geotraffic.demand.ranges import COUNTED_SPREAD, FLOOR_VEH_H, flow_range_veh_h, uncounted_spread
 from geotraffic.network.friction import running_speed_kmh
 from geotraffic.runs.solving import Solved
 from geotraffic.runs.timeline import Timeline
@@ -75,7 +75,7 @@ def flow_ranges(timeline: Timeline, flow_veh_h: Array, setting: Setting) -> Tabl
     """Each road's 80% range. Inflows are taken as measured, so only the days differ."""
     base, spread, floor_veh_h = timeline.base, np.array(COUNTED_SPREAD), np.array(0.0)
     if base.pair_veh_h.any():
-        spread = np.array(UNCOUNTED_SPREAD) if base.spread is None else base.spread
+        spread = uncounted_spread(base.network) if base.spread is None else base.spread
         is_open = ~timeline.lasting.closed & (spread > COUNTED_SPREAD)
         floor_veh_h = FLOOR_VEH_H * min(setting.scale, 1) * is_open
     low_veh_h, high_veh_h = flow_range_veh_h(flow_veh_h, spread, floor_veh_h)

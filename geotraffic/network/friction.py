@@ -16,7 +16,7 @@ from geotraffic.network.model import Network
 QUIET_S_KM, BUSY_S_KM = 20.0, 65.0
 """On a town's street with hardly any traffic, and on a working day. See `docs/validation.md`."""
 MOST_S_KM = 1000.0
-_TOWN_KM_KM2 = 4.0, 12.0
+_TOWN_KM_KM2 = 7.0, 12.0
 """Between these densities of streets, the country turns into a town."""
 _OPEN_ROAD_KMH = 60.0, 90.0
 """Between these limits, a street turns into a road that nobody parks on or walks across."""

@@ -15,7 +15,7 @@ from geotraffic.control.webster import controlled_turns
 from geotraffic.demand.carrying import Carrier
 from geotraffic.demand.developments import spread
 from geotraffic.demand.placing import PlacedTrips
-from geotraffic.demand.ranges import UNCOUNTED_SPREAD
+from geotraffic.demand.ranges import uncounted_spread
 from geotraffic.demand.routes import Pairs
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
@@ -53,7 +53,7 @@ def carried(base: Baseline, network: Network, lineage: Lineage) -> Baseline:
     turn_veh_h[carrier.turn[carrier.turn >= 0]] = base.turn_veh_h[carrier.turn >= 0]
     spread_here = None
     if base.spread is not None:
-        spread_here = np.full(len(network.roads), max(np.median(base.spread), UNCOUNTED_SPREAD))
+        spread_here = uncounted_spread(network)
         spread_here[lineage.new] = base.spread[lineage.old]
     return replace(
         base,

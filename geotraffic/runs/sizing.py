@@ -15,14 +15,14 @@ from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline
 from geotraffic.setting.model import Setting
 
-FULLEST = 0.92
+FULLEST = 0.85
 """Trips are thinned where they would load a road or a turn beyond this."""
 LONGEST_MEAN_TRIP_S = 420.0
 """At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
 _FITTING_ROUNDS, _LARGE_WORK = (6, 4), 5e7
 """The least rounds: up to that many searches times roads, and beyond."""
-_STEERING_STEPS, _GAIN, _THINNING = 8, 1.5, 0.7
-_ANCHOR, _MOST_GROWTH = 0.02, 50.0
+_STEERING_STEPS, _GAIN, _THINNING = 12, 1.5, 0.7
+_ANCHOR, _MOST_GROWTH = 0.005, 200.0
 """How strongly a pair is drawn back to its first flow, and how many times that it may get."""
 _FLOOR_VEH_H = 20.0
 """Added to flows before they are compared, so that quiet roads weigh little."""

@@ -137,7 +137,9 @@ def prepare(
         written, scenario = (each.model_copy(update=update) for each in (written, scenario))
         plain = replace(plain, warmup_s=scenario.warmup_s)
     scenario, plain = _with_counted_profile(scenario, plain, sources, notes)
-    base, calibration = _fitted(base, brief(base, plain), scenario, sources, timing, threads, progress)
+    base, calibration = _fitted(
+        base, brief(base, plain), scenario, sources, timing, threads, progress
+    )
     earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
     origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
     base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)

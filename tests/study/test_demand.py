@@ -139,7 +139,8 @@ def test_a_real_city_has_a_believable_peak_hour(city, request):
 def test_two_threads_give_the_results_of_one(shared_data):
     roads = gt.read_network(shared_data / "osm/oslo_east_no.osm.pbf")
     one, two = (
-        gt.simulate(roads, duration_min=15, demand={"scale": 1.6}, threads=n) for n in (1, 2)
+        gt.simulate(roads, duration_min=10, warmup_min=10, demand={"scale": 1.4}, threads=n)
+        for n in (1, 2)
     )
     assert one.summary["routing"]["rounds"] > 1
     assert one.trips.equals(two.trips)

@@ -272,7 +272,7 @@ def district():
 
 def test_an_overloaded_district_drains_with_every_trip_at_its_own_end(district):
     demand = {"scale": 1.3, "profile": [["08:00", 1], ["08:30", 0]]}
-    result = gt.simulate(district, demand=demand, duration_min=80)
+    result = gt.simulate(district, demand=demand, duration_min=80, warmup_min=0)
     trips, summary = result.trips, result.summary
     assert trips.arrived.to_numpy() == approx(trips.trips.to_numpy(), rel=1e-3, abs=1e-6)
     assert summary["vehicles"]["exited"] == approx(trips.trips.sum())
@@ -289,7 +289,8 @@ def test_vehicle_hours_rise_smoothly_with_demand(district):
     base, more = (gt.simulate(district, demand={"scale": scale}).summary for scale in (1, 1.0001))
     assert 0 < more["vehicle_hours"] - base["vehicle_hours"] < 0.3
     assert base["routing"]["gap"] < 0.02
-    assert np.isclose(base["trips"]["arrived"], base["vehicles"]["exited"], rtol=1e-3)
+    cars = base["vehicles"]
+    assert np.isclose(base["trips"]["arrived"], cars["exited"] - cars["initial"], rtol=1e-3)
 
 
 def test_a_locked_block_is_reported_and_still_drains(tmp_path):

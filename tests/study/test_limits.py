@@ -10,7 +10,7 @@ from pytest import approx
 import geotraffic as gt
 from geotraffic.base import cores, jit, progress
 from geotraffic.readers.surveys import pooling, trips
-from geotraffic.studies import simulation
+from geotraffic.studies import preparing
 from tests.builders import chain, grid, lonlat, network, write_trips
 
 
@@ -25,7 +25,7 @@ from tests.builders import chain, grid, lonlat, network, write_trips
     ],
 )
 def test_too_much_work_is_refused_before_any_routing(tmp_path, monkeypatch, settings, cause):
-    monkeypatch.delattr(simulation, "_first_baseline")
+    monkeypatch.delattr(preparing, "_first_baseline")
     with pytest.raises(gt.InputError, match=cause):
         gt.simulate(network(tmp_path, *grid()), **settings)
 

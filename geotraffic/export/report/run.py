@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table
+from geotraffic.base.columns import Array, Table, ratio
 from geotraffic.export import scales
 from geotraffic.export.report.content import (
     LISTED,
@@ -65,7 +65,18 @@ def run_map(data: RunData) -> MapContent:
     views.append(
         View("Delay", scales.DELAY, widths, scales.FLOW_NOTE, delay_classes, "", "no traffic")
     )
-    selected = []
+    selected, ranges = [], []
+    if "flow_low_veh_h" in roads:
+        low_veh_h, high_veh_h = roads["flow_low_veh_h"], roads["flow_high_veh_h"]
+        doubt = ratio(high_veh_h - low_veh_h, 2 * roads["flow_veh_h"])
+        classes = np.where(quiet, QUIET_CLASS, scales.DOUBT.classify(doubt)).astype(np.uint8)
+        views.append(
+            View("Doubt", scales.DOUBT, widths, scales.FLOW_NOTE, classes, "", "no traffic")
+        )
+        ranges = [
+            Fact("80% range, from", low_veh_h, "veh/h"),
+            Fact("80% range, to", high_veh_h, "veh/h"),
+        ]
     if "selected_veh_h" in roads:
         veh_h = roads["selected_veh_h"]
         classes = np.where(veh_h < scales.QUIET_VEH_H, QUIET_CLASS, scales.SELECTED.classify(veh_h))
@@ -77,6 +88,7 @@ def run_map(data: RunData) -> MapContent:
         Fact("Free-flow speed", roads["running_speed_kmh"], "km/h"),
         Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
         Fact("Mean flow", roads["flow_veh_h"], "veh/h"),
+        *ranges,
         *selected,
         Fact("Mean speed", roads["speed_kmh"], "km/h"),
         Fact("Mean density", roads["density_veh_km"], "veh/km"),
@@ -152,6 +164,17 @@ def _charts(data: RunData) -> dict[str, Any]:
             "observed": data.counts["observed_veh_h"][matched],
             "simulated": data.counts["simulated_veh_h"][matched],
             "colours": _fit_colours(data.counts["geh"][matched]),
+            "title": "Simulated (up) against observed (across), vehicles/h",
+            "note": "blue: GEH under 5; orange: under 10",
+        }
+    if (times := data.trip_times) is not None:
+        timed = np.flatnonzero(np.isfinite(times["simulated_s"]))
+        charts["times"] = {
+            "observed": times["seconds"][timed] / 60,
+            "simulated": times["simulated_s"][timed] / 60,
+            "colours": [scales.FIT.colours[0]] * len(timed),
+            "title": "Simulated (up) against measured (across), minutes",
+            "note": "a dot per trip",
         }
     return charts
 

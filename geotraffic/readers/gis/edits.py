@@ -7,6 +7,7 @@ from geotraffic.base.text import parse_number
 from geotraffic.base.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.elements import marks_hold
+from geotraffic.network.friction import running_speed_kmh
 from geotraffic.readers.gis.codes import TRUE
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.access import Tags
@@ -16,6 +17,7 @@ def check_edits(layer: Layer, ids: list[str], tags: list[Tags], drawn_m: Array, 
     """Warn of edited results, and of what an edit has outdated."""
     _report_closed(layer, ids, log)
     _report_speeds(layer, ids, log)
+    _report_running_speeds(layer, ids, log)
     _report_lengths(ids, tags, drawn_m, log)
     _check_edited_lanes(layer, ids, tags, log)
 
@@ -36,6 +38,29 @@ def _report_speeds(layer: Layer, ids: list[str], log: Log) -> None:
         log.warnings.append(
             f"The field speed_kmh is a result and sets nothing: {examples(np.array(ids)[edited])}. "
             "The limit is speed_limit_kmh."
+        )
+
+
+def _report_running_speeds(layer: Layer, ids: list[str], log: Log) -> None:
+    """A typed speed is a round number that neither the friction nor the former limit explains."""
+    running_kmh, limit_kmh, friction_s_km, speed_kmh, share = (
+        _numbers(layer, name)
+        for name in (
+            "running_speed_kmh",
+            "speed_limit_kmh",
+            "friction_s_km",
+            "speed_kmh",
+            "speed_ratio",
+        )
+    )
+    edited = np.abs(running_kmh - np.round(running_kmh, 1)) < 1e-9
+    for explained_kmh in running_speed_kmh(limit_kmh, friction_s_km), ratio(speed_kmh, share):
+        edited &= np.abs(running_kmh - explained_kmh) > 0.05
+    edited &= np.abs(limit_kmh - ratio(speed_kmh, share)) < 0.05
+    if edited.any():
+        log.warnings.append(
+            "The field running_speed_kmh is a result and sets nothing: "
+            f"{examples(np.array(ids)[edited])}. Edit speed_limit_kmh or friction_s_km."
         )
 
 

@@ -121,10 +121,9 @@ export function spaceTimeChart(frames, road, view, quietColour) {
   return chart;
 }
 
-export function fitChart({ observed, simulated, colours }) {
+export function fitChart({ observed, simulated, colours, title, note }) {
   const ticks = valueTicks(Math.max(largest(observed), largest(simulated)));
   const top = ticks.at(-1);
-  const title = "Simulated (up) against observed (across), vehicles/h";
   const chart = axes(title, 220, [0, top], withLabels(ticks), top, withLabels(ticks));
   chart.plot.append(
     svg("path", {
@@ -137,6 +136,6 @@ export function fitChart({ observed, simulated, colours }) {
     if (Number.isFinite(cx + cy))
       chart.plot.append(svg("circle", { cx, cy, r: 2.4, fill, opacity: 0.8 }));
   });
-  chart.caption.append(html("small", {}, "blue: GEH under 5; orange: under 10"));
+  chart.caption.append(html("small", {}, note));
   return chart;
 }
