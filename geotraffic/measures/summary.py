@@ -21,7 +21,7 @@ from geotraffic.runs.timeline import Timeline
 from geotraffic.setting.model import Setting
 
 BOTTLENECKS_LISTED = 10
-_LEAST_BOTTLENECK_H = 0.01
+_LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS = 0.01, 0.15
 _NOTABLE_WAITING_SHARE, _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.03, 0.05, 0.05
 
 
@@ -204,10 +204,24 @@ def run_warnings(
         )
     if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
         warnings.append(
-            f"{ledger['waiting']:,.0f} of {ledger['demanded']:,.0f} cars still wait to enter at "
+            f"{ledger['waiting']:,.0f} cars still wait to enter at "
             "the end. Their waiting counts as delay."
         )
     return warnings
+
+
+def time_fit_warnings(fit: dict[str, Any] | None, setting: Setting) -> list[str]:
+    """Say if the fitted base does not come near the measured trip times."""
+    what_if = setting.lineage or setting.scale != 1 or any(c.sentence for c in setting.changes)
+    if fit is None or what_if or abs(fit["bias_share"]) < _NOTABLE_TIME_BIAS:
+        return []
+    word, check = (
+        ("longer", "speed limits, signals") if fit["bias_share"] > 0 else ("shorter", "units")
+    )
+    return [
+        f"Even after the fit, trips are {abs(fit['bias_share']):.0%} {word} than measured. Check "
+        f"the {check} and demand."
+    ]
 
 
 def routing_facts(outcome: Outcome, setting: Setting) -> dict[str, Any]:

@@ -71,12 +71,21 @@ def turn_measures(timeline: Timeline, solved: Solved, setting: Setting) -> Table
     return {"share": share, "flow_veh_h": flow_veh_h, "banned": timeline.lasting.banned}
 
 
-def flow_ranges(timeline: Timeline, flow_veh_h: Array, setting: Setting) -> Table:
+def flow_ranges(timeline: Timeline, flow_veh_h: Array) -> Table:
     """Each road's 80% range. Inflows are taken as measured, so only the days differ."""
     base, spread, floor_veh_h = timeline.base, np.array(COUNTED_SPREAD), np.array(0.0)
     if base.pair_veh_h.any():
-        spread = uncounted_spread(base.network) if base.spread is None else base.spread
-        is_open = ~timeline.lasting.closed & (spread > COUNTED_SPREAD)
-        floor_veh_h = FLOOR_VEH_H * min(setting.scale, 1) * is_open
+        length_m, spread = timeline.problem.length, uncounted_spread(base.network)
+        floor_veh_h = np.minimum(FLOOR_VEH_H, np.average(flow_veh_h, weights=length_m) / 2)
+        if base.spread is not None:
+            # Counts say nothing of the traffic that a what-if moves.
+            base_veh_h = base.routes.flows_veh_h(timeline.router.element_count)[: len(spread)]
+            base_veh_h *= ratio(flow_veh_h @ length_m, base_veh_h @ length_m)
+            moved = ratio(
+                np.abs(flow_veh_h - base_veh_h), np.maximum(flow_veh_h, base_veh_h) + floor_veh_h
+            )
+            floor_veh_h = floor_veh_h * (base.spread > COUNTED_SPREAD)
+            spread = np.hypot(base.spread, moved * spread)
+        floor_veh_h = floor_veh_h * ~timeline.lasting.closed
     low_veh_h, high_veh_h = flow_range_veh_h(flow_veh_h, spread, floor_veh_h)
     return {"flow_low_veh_h": low_veh_h, "flow_high_veh_h": high_veh_h}

@@ -147,7 +147,7 @@ def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -
         table=table,
         settled=True,
         habit_s=kept["habit_s"],
-        spread=kept["spread"],
+        spread=kept.get("spread"),
         usual_gap=kept["usual_gap"],
     )
     roads = lineage(run.network, network)

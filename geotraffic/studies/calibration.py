@@ -45,6 +45,8 @@ CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _FIT_WIDENING = 1.05
 """The simulated flows are a little further from the truth than the estimates."""
+_ENOUGH_COUNTS = 50
+"""Estimates from fewer are trusted less, lest they add traffic that the counts rule out."""
 _SHORT_ROAD_M = 70.0
 _LARGEST_SHORTFALL = 0.3
 _RELIEF = 0.7
@@ -206,7 +208,9 @@ class _Fitter:
         level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
         prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
         sites, site_veh_h = self._estimates(number)
-        estimates = Targets.of(sites @ used, site_veh_h, ESTIMATE_TOLERANCE)
+        estimates = Targets.of(
+            sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
+        )
 
         route_veh_h, factors = adjusted(prior_veh_h, counts, estimates)
         wanted = replace(prior.routes, veh_h=route_veh_h)

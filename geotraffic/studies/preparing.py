@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline, empty_baseline, table_baseline
@@ -58,6 +60,17 @@ def _usual_warmup_min(
     if sources.earlier:
         return sources.earlier.scenario.warmup_min
     return filling_min(base, plain) if sources.kind == "synthetic" and not scenario.initial else 0.0
+
+
+def _unused_friction(network: Network, scenario: Scenario, sources: Sources) -> list[str]:
+    town_s_km = scenario.model.town_friction_s_km
+    earlier_s_km = sources.earlier and sources.earlier.scenario.model.town_friction_s_km
+    if town_s_km in (None, earlier_s_km) or np.isnan(network.roads.friction_s_km).mean() > 0.5:
+        return []
+    return [
+        "town_friction_s_km is not used on roads whose friction_s_km comes from their data or from "
+        "an earlier run, as most do here. Set friction_s_km in [[parameters]] to overrule that."
+    ]
 
 
 def _with_counted_profile(
@@ -125,6 +138,7 @@ def prepare(
     if sources.earlier:
         scenario = sources.earlier.without_repeats(scenario, warnings)
         network = with_recorded_friction(sources.earlier, network)
+    warnings += _unused_friction(network, scenario, sources)
     plain = unchanged(network, scenario)
     if sources.times:
         from geotraffic.studies.timing import Timing

@@ -86,7 +86,7 @@ def simulate(
 
     progress("Measuring", 0)
     roads = tables.road_measures(timeline, solved, duration_s)
-    roads |= tables.flow_ranges(timeline, roads["flow_veh_h"], setting)
+    roads |= tables.flow_ranges(timeline, roads["flow_veh_h"])
     if setting.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)
     turns = tables.turn_measures(timeline, solved, setting)
@@ -119,6 +119,7 @@ def simulate(
         "assumptions": base.assumptions + summary.assumptions(timeline, solved, setting),
         "warnings": [
             *summary.run_warnings(solved, gridlock, counts),
+            *summary.time_fit_warnings(time_fit, setting),
             *summary.routing_warnings(outcome, setting, junctions),
             *setting.warnings,
             *timeline.warnings,

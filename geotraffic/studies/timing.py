@@ -89,8 +89,9 @@ class TimedRoutes:
         )
         for at, end in (first[:-1], routes.pair), (first[1:] - 1, count + routes.pair):
             share[at] -= undriven[end, road[at]] if len(at) else 0
-        # Where both ends lie on one road, the trip may have run in its other direction.
-        columns = np.abs(share), (np.repeat(routes.pair, size), road)
+        # A trip that ends further back on its first road has run in the other direction, if any.
+        road = np.where(share < 0, network.roads.opposite[road], road)
+        columns = np.abs(share) * (road >= 0), (np.repeat(routes.pair, size), np.maximum(road, 0))
         return sparse.csr_array(columns, shape=(count, len(time_s)))
 
 

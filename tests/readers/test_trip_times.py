@@ -58,6 +58,7 @@ def test_rows_that_cannot_be_trips_are_counted_by_cause(tmp_path):
         ([ENDS, TRIP], "needs the columns from_lon"),
         ([f"{ENDS},seconds"], "has no trips"),
         ([f"{ENDS},seconds", f"{TRIP},-4"], "line 2.*is negative"),
+        ([f"{ENDS},duration", f"{TRIP},0:06:50", f"{TRIP},-0:06:50"], "is not a duration"),
         ([f"{ENDS},seconds", f"{TRIP},long"], "is not a number"),
         ([f"{ENDS},seconds", f"{TRIP},10"], "no trip that can be used"),
     ],
@@ -65,3 +66,10 @@ def test_rows_that_cannot_be_trips_are_counted_by_cause(tmp_path):
 def test_bad_tables_name_the_cause(tmp_path, lines, cause):
     with pytest.raises(gt.InputError, match=cause):
         read(tmp_path, *lines)
+
+
+def test_a_date_beside_the_time_counts_and_an_unread_time_is_named(tmp_path):
+    rows = f"2015-01-06,08:10,{TRIP},500", f"2015-01-10,08:10,{TRIP},600"
+    assert read(tmp_path, f"date,tpep_pickup_time,{ENDS},seconds", *rows).seconds.tolist() == [500]
+    epoch = read(tmp_path, f"start_time,{ENDS},seconds", f"1420531800,{TRIP},500")
+    assert any("every trip is taken to be at the run's time" in each for each in epoch.warnings)

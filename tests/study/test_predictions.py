@@ -6,20 +6,27 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.demand.centrality import catchment_km
-from tests.builders import by_source, chain, fed, grid, line, network, source, write_trips
+from geotraffic.demand.centrality import REACH_M, catchment_km
+from tests.builders import (
+    by_source,
+    chain,
+    fed,
+    grid,
+    line,
+    network,
+    source,
+    two_routes,
+    write_trips,
+)
 
 
-def test_a_cul_de_sac_gathers_the_trips_of_its_own_length(tmp_path):
-    """One trip leaves each km and one arrives, so a road passes what lies beyond its middle."""
-    parts = [
-        line(f"p{k}", (-150 - 100 * k, 450), (-250 - 100 * k, 450), oneway="no", lanes=2)
-        for k in range(4)
-    ]
-    roads = network(tmp_path, *grid(size=7, block_m=150, highway="primary"), *parts)
-    beyond_km = catchment_km(roads)
-    found = [beyond_km[roads.roads.source_ids == f"p{k}"].mean() for k in range(4)]
-    assert -np.diff(found) == approx([0.1] * 3, rel=0.5)
+def test_a_long_street_gathers_the_trips_of_one_mean_trip_length(tmp_path):
+    """Half of each km's trips go each way, and fall off as exp(-x) (1 - x / 3) with x in reaches."""
+    parts = [line(f"p{k}", (50 * k, 0), (50 * k + 50, 0), oneway="no", lanes=2) for k in range(400)]
+    roads = network(tmp_path, *parts)
+    x = np.linspace(0, 3, 1000)
+    mean_km = REACH_M / 1000 * np.average(x, weights=np.exp(-x) * (1 - x / 3))
+    assert catchment_km(roads)[roads.roads.source_ids == "p200"] == approx(mean_km / 2, rel=0.05)
 
 
 def test_synthetic_trips_start_on_filled_roads_unless_the_scenario_says_otherwise(tmp_path):
@@ -53,18 +60,30 @@ def test_counts_narrow_the_range_most_where_they_are_and_what_ifs_keep_it(tmp_pa
     assert (before.flow_low_veh_h < before.flow_veh_h).all()
     assert (before.flow_high_veh_h > before.flow_veh_h).all()
     counted = before[::4]
-    counted[["road_id"]].assign(veh_h=counted.flow_veh_h).to_csv(tmp_path / "c.csv", index=False)
+    veh_h = counted.flow_veh_h * np.random.default_rng(0).uniform(0.6, 1, len(counted))
+    counted[["road_id"]].assign(veh_h=veh_h).to_csv(tmp_path / "c.csv", index=False)
     result = gt.simulate(roads, demand={"counts": tmp_path / "c.csv", "folds": 0})
     after = width(result.roads)
     others = before.index.difference(counted.index)
-    assert after[counted.index].max() <= after[others].min() + 1e-9
-    assert after[others].median() < 0.6 * width(before).median()
+    assert after[counted.index].max() < after[others].median()
+    assert after[others].median() < width(before).median()
 
     result.save(tmp_path / "base", formats=["geojson"])
     change = [{"road": source("row1"), "closed": True}]
     what_if = gt.simulate(roads, demand={"trips": tmp_path / "base"}, change=change)
-    assert width(what_if.roads)[counted.index].tolist() == approx(after[counted.index].tolist())
+    assert width(what_if.roads)[counted.index].median() == approx(
+        after[counted.index].median(), rel=0.1
+    )
     assert by_source(what_if, "flow_high_veh_h")["row1"] == 0
+
+
+def test_a_few_counts_invent_no_traffic_and_say_nothing_of_a_detour(tmp_path):
+    roads = network(tmp_path, *two_routes())
+    (tmp_path / "c.csv").write_text("source_id,veh_h\na,900\nnorth,900\nsouth,0")
+    demand = {"counts": tmp_path / "c.csv"}
+    assert by_source(gt.simulate(roads, demand=demand))["z"] == approx(900, rel=0.25)
+    closed = gt.simulate(roads, demand=demand, change=[{"road": source("north"), "closed": True}])
+    assert width(closed.roads)[closed.roads.source_ids == "south"].item() > 0.8
 
 
 def test_a_given_inflow_differs_only_from_day_to_day(tmp_path):

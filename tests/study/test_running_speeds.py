@@ -186,3 +186,15 @@ def test_trips_off_the_network_are_named_or_refused(tmp_path, halves):
     assert any("1 trip with no route" in each and "line 7" in each for each in summary["warnings"])
     with pytest.raises(gt.InputError, match="none of its trips has a route"):
         empty(halves, demand=demand | {"travel_times": write_times(tmp_path, away)})
+
+
+def test_trips_against_a_one_way_road_are_left_out_and_a_bad_fit_is_named(tmp_path, halves):
+    times = write_times(tmp_path, *trips_at((36, 36), 5), ((3000, 0), (1000, 0), 600))
+    summary = empty(halves, demand={"trips": "none", "travel_times": times}).summary
+    assert summary["travel_time_fit"]["matched"] == 5
+    assert any("trips are 100% longer than measured" in each for each in summary["warnings"])
+
+
+def test_a_town_friction_that_the_data_overrules_is_named(tmp_path):
+    result = empty(network(tmp_path, *chain(friction_s_km=9)), model={"town_friction_s_km": 0})
+    assert any("town_friction_s_km is not used" in each for each in result.summary["warnings"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from geotraffic.readers.surveys.times import on_such_days, read_times
 MOST_TRIPS = 2000
 """Of more, an even sample is used."""
 NEAR_RUN_S = 3600.0
-"""Trips that set off this long before or after the run still stand for it."""
+"""Trips this long before or after the run still stand for it."""
 _SHORTEST_M = 100.0
 _PLAUSIBLE_KMH, _USUAL_KMH = (1.0, 160.0), 20.0
 """In a straight line."""
@@ -33,6 +33,11 @@ _SIDES = (
 )
 _UNITS_S = {"s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours": 3600.0}
 _KIND = "((trip|travel|journey|measured|observed|mean) ?)"
+_SETTING_OFF = r"(\w+ )?(pick ?up|trip start) (date ?time|time ?stamp|time)"
+_CLOCK = re.compile(
+    r"(?:0 days,? |1899-12-3[01][ T]|1900-01-01[ T])?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)"
+)
+"""Perhaps as pandas or a spreadsheet writes it."""
 _DURATION = (
     rf"{_KIND}*(sec(ond)?s|min(ute)?s)",
     rf"{_KIND}*(time|duration|tt)( in)? ({'|'.join(_UNITS_S)})",
@@ -71,7 +76,7 @@ def _seconds(table: Sheet, column: int, straight_m: Array) -> Array:
     """By the unit in the column's name, or else by which one gives likely speeds."""
     name, texts = table.header[column], table.peek(column)
     stated = [s for unit, s in _UNITS_S.items() if re.fullmatch(unit, words(name)[-1])]
-    clocks = [re.search(r"(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)$", text) for text in texts]
+    clocks = [_CLOCK.fullmatch(text) for text in texts]
     if any(clocks):
         table.used.add(column)
         wrong = np.array([bool(text) and not at for text, at in zip(texts, clocks, strict=True)])
@@ -95,14 +100,17 @@ def _seconds(table: Sheet, column: int, straight_m: Array) -> Array:
 
 def _near_run(table: Sheet, moment: Moment) -> Array:
     """A mask of the trips at about the run's time, on days like the run's."""
-    periods, days = read_times(table, strict=False)
-    if stamp := table.named("pick ?up (date ?)?time")[:1]:
-        header = [("start time" if at == stamp[0] else "") for at in range(len(table.header))]
-        renamed = Sheet(table.path, table.rows, table.lines, table.delimiter, [], header)
-        table.used.update(stamp)
-        periods, days = read_times(renamed, strict=False)
+    header = list(table.header)
+    for column in table.named(_SETTING_OFF)[:1]:
+        header[column] = "start time"
+    periods, days = read_times(replace(table, header=header), strict=False)
+    if np.isnan(periods.start_s).all() and (stamps := table.named(r".*(time|stamp|hour).*")):
+        table.warnings.append(
+            f'{table.path}: "{table.header[stamps[0]]}" was not read as a time of departure, so '
+            "every trip is taken to be at the run's time."
+        )
     start_s = np.where(np.isfinite(periods.start_s), periods.start_s, moment.start_s)
-    span_s = np.nan_to_num(periods.end_s - start_s) * (periods.end_s - start_s >= 3600)
+    span_s = np.nan_to_num(periods.end_s - start_s)
     after_s = (start_s + span_s - moment.start_s + NEAR_RUN_S) % DAY_S
     near = after_s <= moment.duration_s + 2 * NEAR_RUN_S + span_s
     return near & on_such_days(days, moment, ~near * 1, str(table.path), table.warnings)
