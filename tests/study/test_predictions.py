@@ -21,7 +21,7 @@ from tests.builders import (
 
 
 def test_a_long_street_gathers_the_trips_of_one_mean_trip_length(tmp_path):
-    """Half of each km's trips go each way, and fall off as exp(-x) (1 - x / 3) with x in reaches."""
+    """Half of the trips go each way, and fall off as exp(-x) (1 - x / 3) with x in reaches."""
     parts = [line(f"p{k}", (50 * k, 0), (50 * k + 50, 0), oneway="no", lanes=2) for k in range(400)]
     roads = network(tmp_path, *parts)
     x = np.linspace(0, 3, 1000)
