@@ -142,10 +142,12 @@ def compare(source: Path, trips: int, repeats: int) -> None:
     scale = trips / run(source, "--formats", "html")["vehicles"]["demanded"]
 
     def ours(*options: object) -> dict:
-        summary = run(source, "--formats", "html", "--demand-scale", scale, *options)
+        summary = run(scenario, "--formats", "html", "--demand-scale", scale, *options)
         return summary | {"finished": summary["vehicles"]["exited"] / trips}
 
     with tempfile.TemporaryDirectory() as folder:
+        scenario = Path(folder) / "empty.toml"  # the peers start on empty roads too
+        scenario.write_text(f"network = '{source.resolve()}'\nwarmup_min = 0", encoding="utf-8")
         tools = {
             "geotraffic": ours,
             "geotraffic, 1 thread": lambda: ours("--threads", 1),

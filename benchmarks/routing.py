@@ -21,7 +21,8 @@ if __name__ == "__main__":
         network = gt.read_network(path)
         base = gt.simulate(network)
         rush = gt.simulate(network, demand=RUSH, duration_min=90).summary
-        busiest = base.roads.geometry[base.roads.flow_veh_h.idxmax()].coords[0]
+        streets = base.roads.query("highway == 'residential'")
+        busiest = streets.geometry[streets.flow_veh_h.idxmax()].coords[0]
         more_h = [
             gt.simulate(network, **more).summary["vehicle_hours"] - base.summary["vehicle_hours"]
             for more in (
