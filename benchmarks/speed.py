@@ -56,7 +56,8 @@ def load(repeats: int) -> None:
     print(f"1.3 times the demand: {rounds} rounds, and {growth:.1f} times as long in all")
     day = run(*oslo, "--duration-min", 1440)
     print(
-        f"24 hours: {day['memory_mb']:.0f} MB against {runs['usual']['memory_mb']:.0f} MB for one"
+        f"24 hours: {day['routing']['rounds']} rounds, {day['wall_s']:.0f} s, and "
+        f"{day['memory_mb']:.0f} MB against {runs['usual']['memory_mb']:.0f} MB for one"
     )
 
 

@@ -34,6 +34,8 @@ DRIFT = 0.01
 ROUNDS = 3, 16
 _WORK_BUDGET = 1.2e9
 """The roads that the searches of all rounds may visit."""
+_SOLVER_BUDGET = 2.5e10
+"""The cell steps that all rounds may take."""
 _REBOOKINGS = 8
 _DRIFT_SAMPLES = 4
 _FADE = 0.1
@@ -183,6 +185,13 @@ def one_loading(
     return solve(problem, mesh, grid, threads, progress=partial(progress, "Trying the trips"))
 
 
+def _most_rounds(timeline: Timeline, setting: Setting) -> int:
+    mesh = mesh_for(timeline.problem, setting)
+    cell_steps = mesh.cells.sum() * (setting.duration_s + setting.warmup_s) / mesh.time_step
+    by_searches = _WORK_BUDGET / timeline.base.search_work / len(timeline.costs)
+    return int(np.clip(min(by_searches, _SOLVER_BUDGET / cell_steps), *ROUNDS))
+
+
 def find_equilibrium(
     timeline: Timeline,
     setting: Setting,
@@ -197,7 +206,7 @@ def find_equilibrium(
         solved = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
         return Outcome(timeline, with_held(solved, *held), None, None, 1)
     rounds, choices = _Rounds(timeline, setting, grid, threads, progress), _first_choices(timeline)
-    most = int(np.clip(_WORK_BUDGET / timeline.base.search_work / len(timeline.costs), *ROUNDS))
+    most = _most_rounds(timeline, setting)
     rebookings = min(_REBOOKINGS, most // 2) if problem.control else 0
     outcome = rounds.settle(timeline.expected, choices, most * setting.dynamic, rebookings)
     appraisal = rounds.appraised(outcome)
