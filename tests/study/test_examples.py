@@ -49,7 +49,7 @@ def test_low_traffic(base):
 
 def test_roundabout(base):
     result, extra_h = what_if(base, "roundabout")
-    assert result.junctions.set_index("name").control["Annankatu / Bulevardi"] == "roundabout"
+    assert result.junctions.set_index("name").control["Bulevardi / Fredrikinkatu"] == "roundabout"
     assert extra_h < 0
 
 
