@@ -124,11 +124,14 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def without_accents(text: str) -> str:
+    """The text with plain letters for accented ones."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def words(name: str) -> list[str]:
     """The words and numbers of a name like "AB_Lanes2" or "speedLimit", without case or accents."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-    )
+    letters = without_accents(name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", letters)
     return re.findall(r"\d+|[^\W\d_]+", spaced.casefold())
 

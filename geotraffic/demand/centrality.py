@@ -14,7 +14,7 @@ from geotraffic.control.bends import far_side_deg
 from geotraffic.demand.costs import RELUCTANCE_BY_RANK
 from geotraffic.demand.placing import fronted_roads
 from geotraffic.network.classes import ranks
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, street_km
 
 REACH_M = 1500.0
 """Trips fall by a factor e over this distance, and there are none beyond three times as far."""
@@ -97,7 +97,7 @@ def catchment_km(network: Network, threads: int = 1) -> Array:
     Both directions of a street get their mean.
     """
     roads, turns, count = network.roads, network.turns, len(network.roads)
-    km = roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5) * fronted_roads(network)
+    km = street_km(roads) * fronted_roads(network)
     if not km.any():
         return np.zeros(count)
     felt_m = roads.length_m * np.sqrt(RELUCTANCE_BY_RANK[ranks(roads.highway)])

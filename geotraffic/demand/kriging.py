@@ -20,7 +20,7 @@ from geotraffic.control.bends import far_side_deg
 from geotraffic.demand.ranges import DEVIATIONS, FLOOR_VEH_H
 from geotraffic.demand.sightings import roads_of
 from geotraffic.demand.streets import strokes
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 
 MOST_COUNTS = 1200
 """The cost is cubic in the counts. Beyond this many, an even sample is used."""
@@ -73,13 +73,16 @@ class _Process:
     """Per count, like the rows and columns of `precision`, with zeros for those not given."""
 
 
+def prior_level(counted_veh_h: Array, prior_veh_h: Array) -> float:
+    """What multiplies a prior, so that its flows at the counts add up to theirs."""
+    return float(np.clip((counted_veh_h.sum() + 1) / (prior_veh_h.sum() + 1), 0.05, 10))
+
+
 def _process(
     among: Array, counted_veh_h: Array, prior_veh_h: Array, floor_veh_h: Array, known: Array
 ) -> _Process:
     rows = np.flatnonzero(known)
-    level = float(
-        np.clip((counted_veh_h[rows].sum() + 1) / (prior_veh_h[rows].sum() + 1), 0.05, 10)
-    )
+    level = prior_level(counted_veh_h[rows], prior_veh_h[rows])
     excess = np.log((counted_veh_h + floor_veh_h) / (level * prior_veh_h + floor_veh_h))[rows]
     among = np.array([*(each[np.ix_(rows, rows)] for each in among), np.eye(len(rows))])
     usual = np.log([_USUAL_VARIANCE] * (len(among) - 1) + [_USUAL_NOISE])
@@ -134,7 +137,7 @@ class FlowField:
         self._count = count = len(self._used)
         weights = sparse.vstack([counts[self._used], sites], format="csr")
         roads, road = network.roads, roads_of(network, weights.indices[weights.indptr[:-1]])
-        self._passing, self._route_veh_h = weights @ incidence, route_veh_h
+        self._passing = weights @ incidence
         self._floor_veh_h = FLOOR_VEH_H * weights.sum(axis=1)
         routed_veh_h = incidence @ route_veh_h
         self._prior_veh_h = weights @ routed_veh_h
@@ -152,8 +155,7 @@ class FlowField:
             + [np.log(sum_by(g, roads.length_m, g.max() + 1)[g[road]]) for g in (name, stroke)]
         )
         self._features = ratio(features - features.mean(axis=0), features.std(axis=0) - 1e-9)
-        junctions = network.junctions
-        xy_m = network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
+        xy_m = junction_xy_m(network)
         self._xy_m = (xy_m[roads.start[road]] + xy_m[roads.end[road]]) / 2
         self._size = np.sqrt(self._passing.power(2) @ route_veh_h + 1)
         self._counted = sparse.csr_array((self._passing[:count] * route_veh_h).T)

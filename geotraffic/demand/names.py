@@ -1,9 +1,10 @@
 """Tells one street's name in two spellings from those of two streets."""
 
 import re
-import unicodedata
 from difflib import SequenceMatcher
 from functools import cache
+
+from geotraffic.base.text import without_accents
 
 _SHORT_FORMS = {
     "street": "st",
@@ -31,8 +32,7 @@ _SHORT_FORMS = {
 
 @cache
 def _plain(name: str) -> str:
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    words = re.findall(r"\w+", "".join(c for c in letters if not unicodedata.combining(c)))
+    words = re.findall(r"\w+", without_accents(name.casefold()))
     return " ".join(_SHORT_FORMS.get(word, word) for word in words)
 
 

@@ -17,7 +17,7 @@ from geotraffic.base.columns import Array
 from geotraffic.demand.streets import strokes
 from geotraffic.network.classes import CONNECTOR, FREEWAY_RANK, ranks
 from geotraffic.network.friction import town_share
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 
 Router = Callable[[Array], sparse.csr_array]
 """From each road's time to the share of each road that each trip drives."""
@@ -38,10 +38,10 @@ def _indicator(label: Array, value: Array | float) -> sparse.csr_array:
 
 def _effects(network: Network) -> sparse.csr_array:
     """Shaped (roads, effects), scaled so that each effect has a standard normal prior."""
-    roads, junctions, town = network.roads, network.junctions, town_share(network)
+    roads, town = network.roads, town_share(network)
     rank = ranks(roads.highway)
     freeway = (rank >= FREEWAY_RANK) & (town < 0.5)
-    xy_m = network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
+    xy_m = junction_xy_m(network)
     east, north = (xy_m[roads.end] - xy_m[roads.start]).T
     heading, middle_m = np.arctan2(east, north), (xy_m[roads.end] + xy_m[roads.start]) / 2
     kinds = np.column_stack(

@@ -18,7 +18,7 @@ from geotraffic.demand.placing import PlacedTrips, fronted_roads
 from geotraffic.demand.routes import Pairs
 from geotraffic.demand.usual import main_roads
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 
 LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
 """Trips to a place fall by a factor e over this distance."""
@@ -93,8 +93,7 @@ class _Sampler:
 def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0) -> SyntheticTrips:
     """The trips, the same each time for a network. `detail` multiplies the number of hubs."""
     roads, count = network.roads, len(network.roads)
-    junctions = network.junctions
-    xy_m = network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
+    xy_m = junction_xy_m(network)
     middle_m = (xy_m[roads.start] + xy_m[roads.end]) / 2
     rank = ranks(roads.highway)
     main = main_roads(network)

@@ -15,7 +15,7 @@ from geotraffic.demand.centrality import catchment_km
 from geotraffic.demand.streets import strokes
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.friction import town_share
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, street_km
 
 
 class Law(NamedTuple):
@@ -61,7 +61,7 @@ def main_roads(network: Network) -> Array:
 def road_traits(network: Network, threads: int = 1) -> Traits:
     """Measure the roads."""
     roads, rank, stroke = network.roads, ranks(network.roads.highway), strokes(network)
-    km = roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5)
+    km = street_km(roads)
     catchment = catchment_km(network, threads) + _LEAST_CATCHMENT_KM
     classes = len(Law().veh_h_by_rank)
     mean = np.exp(ratio(sum_by(rank, km * np.log(catchment), classes), sum_by(rank, km, classes)))

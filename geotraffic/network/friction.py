@@ -11,7 +11,7 @@ import shapely
 
 from geotraffic.base.columns import Array, expand, sum_by
 from geotraffic.network.classes import CONNECTOR
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, street_km
 
 QUIET_S_KM, BUSY_S_KM = 20.0, 65.0
 """On a town's street with hardly any traffic, and on a working day. See `docs/validation.md`."""
@@ -39,7 +39,7 @@ def street_density_km_km2(network: Network, is_street: Array) -> Array:
         np.floor(network.plane.to_m(shapely.get_coordinates(points)) / _CELL_M).astype(np.int64).T
     )
     cells, cell = np.unique((x << 32) + y, return_inverse=True)
-    km = roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5) * is_street
+    km = street_km(roads) * is_street
     cell_km, around_km = sum_by(cell, km[road] / parts, len(cells)), np.zeros(len(cells))
     for dx, dy in product(range(-_REACH_CELLS, _REACH_CELLS + 1), repeat=2):
         wanted = cells + (dx << 32) + dy

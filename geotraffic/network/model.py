@@ -70,3 +70,13 @@ class Network(Elements):
     def to_networkx(self) -> networkx.MultiDiGraph:
         """A node per junction and an edge per road, with the attributes that osmnx expects."""
         return table.to_networkx(self)
+
+
+def junction_xy_m(network: Network) -> Array:
+    """Each junction's place on the network's plane."""
+    return network.plane.to_m(np.column_stack([network.junctions.lon, network.junctions.lat]))
+
+
+def street_km(roads: Roads) -> Array:
+    """Each road's part of the length of the streets: half of a two-way street's."""
+    return roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5)

@@ -20,7 +20,7 @@ from geotraffic.demand.routes import Routes
 from geotraffic.demand.shares import Shares, halted, spread_veh_h, stranded_veh_h
 from geotraffic.demand.walking import WALK_M
 from geotraffic.network.graph import route_graph
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.runs.adapting import adapted
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.departures import Demand, make_demand
@@ -163,8 +163,7 @@ class _Builder:
 
 def _locality(network: Network) -> Array:
     """A key that runs through the network in strips across its longer side."""
-    xy_m = network.plane.to_m(np.column_stack([network.junctions.lon, network.junctions.lat]))
-    xy_m = xy_m[network.roads.end]
+    xy_m = junction_xy_m(network)[network.roads.end]
     along, across = xy_m.T if np.std(xy_m[:, 0]) > np.std(xy_m[:, 1]) else xy_m.T[::-1]
     return np.floor(along / 500) * 1e7 + across
 

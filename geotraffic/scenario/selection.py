@@ -15,7 +15,7 @@ from geotraffic.base.text import fold
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.scenario.schema import Movement, Place, Selector
 
 NEAR_JUNCTION_M, NEAR_ROAD_M = 60.0, 100.0
@@ -129,8 +129,7 @@ class Finder:
     @cached_property
     def junction_xy_m(self) -> Array:
         """Each junction's place on the network's plane."""
-        junctions = self.network.junctions
-        return self.network.plane.to_m(np.column_stack([junctions.lon, junctions.lat]))
+        return junction_xy_m(self.network)
 
     @cached_property
     def u_turn(self) -> Array:

@@ -22,7 +22,7 @@ from geotraffic.demand.candidates import (
     street_sites,
     with_candidates,
 )
-from geotraffic.demand.kriging import FlowField
+from geotraffic.demand.kriging import FlowField, prior_level
 from geotraffic.demand.lanes import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.demand.matching import MatchedCounts
 from geotraffic.demand.ranges import COUNTED_SPREAD
@@ -131,9 +131,9 @@ class _Fitter:
         used, route_veh_h = incidence(prior.routes, elements), prior.routes.veh_h
         counts = seen.weights(np.maximum(seen.shares(used, route_veh_h), 0.01))
         flows = typical_veh_h if synthetic else None, straight.flows
-        self._estimated = FlowField(network, counts, sites, used, route_veh_h, *flows).estimate(
-            veh_h, masks
-        )
+        field = FlowField(network, counts, sites, used, route_veh_h, *flows)
+        # A table's fit takes only the spread from these, and that is of the first mask.
+        self._estimated = field.estimate(veh_h, masks if synthetic else masks[:1])
         if synthetic:
             main = sites[self._long_sites].indices
             main = main[traits.main[main] & ~seen.touched(network)[main]]
@@ -141,7 +141,8 @@ class _Fitter:
             watched = sorted({*seen.runs, *((road,) for road in main.tolist())})
             pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
             prior = replace(prior, pairs=pairs, routes=routes)
-        self._prior, self._incidence = prior, incidence(prior.routes, elements)
+            used = incidence(routes, elements)
+        self._prior, self._incidence = prior, used
 
     def spread(self) -> Array:
         """For each road, how unsure the fit to the first mask is (see `demand.ranges`)."""
@@ -170,11 +171,11 @@ class _Fitter:
 
     def _estimates(self, number: int) -> tuple[sparse.csr_array, Array]:
         """The streets without a count in a mask, and the flow that each probably has."""
+        if self._prior.table is not None:  # it is trusted where the counts are silent
+            return self._sites[:0], np.empty(0)
         touched = self._seen.take(self._masks[number]).touched(self._prior.network)
-        # A user's table is trusted where the counts are silent.
-        uncounted = (self._sites @ touched == 0) & (self._prior.table is None)
         # Short roads add work and little else: their flow follows from that of their neighbours.
-        uncounted &= self._long_sites
+        uncounted = (self._sites @ touched == 0) & self._long_sites
         return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
@@ -205,8 +206,7 @@ class _Fitter:
         weights, veh_h = self._weights[known], self._veh_h[known]
         tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
         counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
-        level = (veh_h.sum() + 1) / ((counts.passing @ prior.routes.veh_h).sum() + 1)
-        prior_veh_h = prior.routes.veh_h * np.clip(level, 0.05, 10)
+        prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
         sites, site_veh_h = self._estimates(number)
         estimates = Targets.of(
             sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)

@@ -57,6 +57,8 @@ class TimedRoutes:
                     )
             self._place(spots)
             self.placed = self.driven(network.roads.length_m).sum(axis=1) > 0
+            if self.placed.all():
+                break
 
     def _place(self, spots: list[dict[int, float]]) -> None:
         """For each end's roads, find the share that lies before the origin or after the goal."""

@@ -261,8 +261,7 @@ def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
         span_s = unit_s * np.array([parse_number(text) for text in table.peek(length[0])])
         if (span_s > 0).all():
             table.used.add(length[0])
-            start_s, end_s = start_s, np.nan_to_num(start_s) + span_s
-            return Periods(start_s, end_s), _days(table, first)
+            return Periods(start_s, np.nan_to_num(start_s) + span_s), _days(table, first)
     table.refuse(
         (start_s == end_s) & (start_s > 0),
         None,
