@@ -13,6 +13,7 @@ from geotraffic.base.version import __version__
 if TYPE_CHECKING:
     from geotraffic import lwr
     from geotraffic.api.comparison import Comparison, compare
+    from geotraffic.api.optimising import Optimisation, optimise
     from geotraffic.api.result import Result, load_result
     from geotraffic.api.running import run, simulate
     from geotraffic.api.sweeping import sweep
@@ -25,12 +26,14 @@ __all__ = [
     "Comparison",
     "InputError",
     "Network",
+    "Optimisation",
     "Result",
     "__version__",
     "compare",
     "demo_district",
     "load_result",
     "lwr",
+    "optimise",
     "read_network",
     "run",
     "simulate",
@@ -42,10 +45,12 @@ _HOMES = {
     "Comparison": "api.comparison",
     "InputError": "base.errors",
     "Network": "network.model",
+    "Optimisation": "api.optimising",
     "Result": "api.result",
     "compare": "api.comparison",
     "demo_district": "base.bundled",
     "load_result": "api.result",
+    "optimise": "api.optimising",
     "read_network": "readers.read",
     "run": "api.running",
     "simulate": "api.running",

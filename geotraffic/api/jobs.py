@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -17,7 +16,13 @@ from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at
 from geotraffic.results.model import ARCHIVE
 from geotraffic.results.storage import read_folder
-from geotraffic.scenario.files import make_scenario, overridden, read_toml, validate
+from geotraffic.scenario.files import (
+    make_scenario,
+    overridden,
+    read_toml,
+    recorded_scenario,
+    validate,
+)
 from geotraffic.scenario.schema import Demand, Scenario
 
 
@@ -77,7 +82,7 @@ def _with_trips_of_its_run(
         )
     if run.demand is None:
         return scenario
-    earlier = make_scenario(tomllib.loads(run.scenario_toml))
+    earlier = recorded_scenario(run.scenario_toml)
     update: dict[str, Any] = {"demand": demand.model_copy(update={"trips": folder})}
     if inherit:
         kept = {

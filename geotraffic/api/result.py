@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -180,6 +181,14 @@ class Result:
 
         return to_networkx(self._data, time)
 
+    def export_sumo(self, folder: str | Path) -> Path:
+        """Write the roads, signals and cars for SUMO, and return the file for `sumo -c`."""
+        from geotraffic.export.sumo.folder import CONFIGURATION
+
+        for warning in export_sumo(self, Path(folder))["warnings"]:
+            logging.getLogger("geotraffic").warning(warning)
+        return Path(folder).expanduser() / CONFIGURATION
+
     def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
         """Write the result folder, in any of the formats "geojson", "gpkg" and "html"."""
         with logged(stages=False) as progress:
@@ -191,6 +200,13 @@ def save_result(
 ) -> Path:
     """`Result.save` for a caller that shows progress itself."""
     return save_run(result._data, folder.expanduser(), formats, progress)
+
+
+def export_sumo(result: Result, folder: Path) -> dict[str, Any]:
+    """`Result.export_sumo` for a caller that shows the summary itself."""
+    from geotraffic.export.sumo.folder import save_sumo
+
+    return save_sumo(result._data, folder.expanduser())
 
 
 def load_result(folder: str | Path) -> Result:

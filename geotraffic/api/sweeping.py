@@ -9,7 +9,6 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.jobs import Job, load_job
-from geotraffic.base.cores import usable_cores
 from geotraffic.base.errors import InputError, located
 from geotraffic.base.progress import Progress, logged, silent
 from geotraffic.export.sweep import check_sweep_target, save_sweep
@@ -20,7 +19,7 @@ from geotraffic.setting.joins import cut_for
 from geotraffic.studies import simulation
 from geotraffic.studies.preparing import prepare
 from geotraffic.studies.sweep import closures, run_variants
-from geotraffic.studies.workers import cluster_runner, local_runner
+from geotraffic.studies.workers import runner_for
 
 if TYPE_CHECKING:
     import pandas
@@ -58,12 +57,10 @@ def sweep_job(
         raise InputError(
             f'close_streets must be "main" or a number of streets, not {close_streets!r}.'
         )
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
+    runner = runner_for(workers, scheduler)
     if folder is not None:
         check_sweep_target(folder)
     scenario, threads, began = job.scenario, simulation.thread_count(workers), perf_counter()
-    runner = cluster_runner(scheduler) if scheduler else local_runner(workers or usable_cores())
     with runner as run, located(job.file):
         network = cut_for(job.network, scenario)
         for variant in listed.values():

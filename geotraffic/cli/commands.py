@@ -28,6 +28,8 @@ Duration = Annotated[float | None, Option(help="Minutes to simulate.  [default: 
 Scale = Annotated[float | None, Option(help="Multiply all demand.  [default: 1]")]
 Formats = Annotated[str, Option(help="Which of geojson, gpkg and html to write.")]
 Threads = Annotated[int | None, Option(help="The most threads to use.  [default: all, up to 8]")]
+Workers = Annotated[int | None, Option(help="Simulations at a time.  [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
 
 
 def _settings(
@@ -159,8 +161,8 @@ def sweep(
     variants: Annotated[
         Path | None, Option(metavar="FILE", help="A .toml with a table for each variant.")
     ] = None,
-    workers: Annotated[int | None, Option(help="Variants at a time.  [default: all cores]")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     place: Place = None,
     bbox: Box = None,
     duration_min: Duration = None,
@@ -185,3 +187,67 @@ def sweep(
     terminal.files(output)
     if any(row["error"] for row in rows):
         raise typer.Exit(1)
+
+
+@app.command()
+def optimise(
+    source: Input = None,
+    output: Folder = Path("optimise-results"),
+    signals: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Only the signals on this street, at this junction or road id, or in the area "
+            "in this file. May be repeated.",
+        ),
+    ] = None,
+    budget_s: Annotated[float | None, Option(help="About how many seconds it may take.")] = None,
+    steps: Annotated[
+        int | None, Option(help="The amount of search. The same number gives the same plans.")
+    ] = None,
+    cycle_range_s: Annotated[
+        tuple[float, float], Option(metavar="MIN MAX", help="The shortest and longest cycle.")
+    ] = (30, 120),
+    least_green_s: Annotated[float, Option(help="No green is cut below this.")] = 7,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    place: Place = None,
+    bbox: Box = None,
+    duration_min: Duration = None,
+    demand_scale: Scale = None,
+    formats: Formats = ALL_FORMATS,
+) -> None:
+    """Find better cycles, splits and offsets for the signals.
+
+    Plans in the scenario's own [[signal]] entries stay fixed. Ctrl-C ends the search early and
+    keeps its best plans.
+    """
+    settings = _settings(source, place, bbox, duration_min, demand_scale)
+    with terminal.progress_bar() as progress:
+        from geotraffic.api.jobs import load_job
+        from geotraffic.api.optimising import Wishes, optimise_job, save_optimisation
+        from geotraffic.export.optimisation import check_optimisation_target
+
+        wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
+        check_optimisation_target(output, formats)
+        job = load_job(source, settings, progress)
+        result = optimise_job(job, wishes, output, workers, scheduler, progress)
+        progress("Writing files", 0)
+        save_optimisation(result, output, formats, progress)
+    terminal.warn(result.summary["warnings"])
+    terminal.optimisation_summary(result.summary)
+    terminal.files(output)
+
+
+@app.command()
+def export_sumo(
+    results: Annotated[Path, Argument(help="A result folder.")],
+    output: Folder = Path("sumo-results"),
+) -> None:
+    """Write a run's roads, signals and cars as files that SUMO runs."""
+    from geotraffic.api import result
+
+    summary = result.export_sumo(result.load_result(results), output)
+    terminal.warn(summary["warnings"])
+    terminal.sumo_summary(summary)
+    terminal.files(output)

@@ -15,6 +15,8 @@ _SHOWN = 5
 _MAIN_FILES = {
     "report.html": "open in a browser",
     "project.qgs": "open in QGIS",
+    "scenario.sumocfg": "run with sumo -c, or open in sumo-gui",
+    "comparison/report.html": "against the given plans",
     "sweep.csv": "the ranking",
     "roads.geojson": "a line per directed road",
     "summary.json": "the figures",
@@ -162,6 +164,43 @@ def sweep_summary(rows: list[dict[str, Any]]) -> None:
             for row in done[: 2 * _SHOWN]
         ]
     )
+
+
+def optimisation_summary(summary: dict[str, Any]) -> None:
+    """The gain at each demand, and the signals that gain most."""
+    search = summary["optimisation"]
+    retimed = [each for each in search["signals"] if each["status"] == "retimed"]
+    network_line(summary["name"], summary["network"])
+    say(
+        f"{counted(len(retimed), 'signal')} retimed in {counted(search['steps'], 'step')} of search"
+    )
+    _table(
+        [("Demand", "delay before, h", "delay after, h", "vehicle-hours saved")]
+        + [
+            (
+                f"{each['demand_factor']:.0%}",
+                *(f"{each[key]:z,.1f}" for key in ("base_delay_h", "delay_h", "gain_h")),
+            )
+            for each in search["gains"]
+        ]
+    )
+    if retimed:
+        say("\nSignals that gain most")
+        _table(
+            [
+                (each["name"], f"{each['gain_h']:z,.1f} h", f"cycle {each['cycle_s']:g} s")
+                for each in retimed[:_SHOWN]
+            ]
+        )
+
+
+def sumo_summary(summary: dict[str, Any]) -> None:
+    """What SUMO is given."""
+    network_line(summary["name"], summary["network"])
+    warmup = f", and the warm-up ends at {summary['run_begins_s']:g} s" * (
+        summary["run_begins_s"] > 0
+    )
+    say(f"{counted(summary['cars'], 'car')}. SUMO's time 0 is {summary['clock_at_zero']}{warmup}.")
 
 
 def files(folder: Path) -> None:

@@ -109,12 +109,17 @@ class JunctionModel:
             self._lanes[key] = stop_line_lanes(self.network, of_road, parting)
         return self._lanes[key]
 
-    def signalling(self, plans: Iterable[SignalPlan]) -> Signalling:
-        """The shares of the time that some plans give to each turn."""
+    def signalling(
+        self, plans: Iterable[SignalPlan], shared_green: list[Array] | None = None
+    ) -> Signalling:
+        """The shares of the time that some plans give to each turn.
+
+        Plans that differ from others only in their times can be given those plans' `shared_green`.
+        """
         kind, plans = self.right_of_way.kind, list(plans)
         yielding = (kind != kinds.FREE).astype(np.float64)
         free, cycle_s = 1 - yielding, np.zeros(len(kind))
-        shared_green = [self.right_of_way.gives_way_in(plan) for plan in plans]
+        shared_green = shared_green or [self.right_of_way.gives_way_in(plan) for plan in plans]
         for plan, shared in zip(plans, shared_green, strict=True):
             cycle_s[plan.turns] = plan.cycle
             yielding[plan.turns] = shared @ plan.durations / plan.cycle

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -112,11 +113,26 @@ def _apart(use: Use, greens: Sequence[bytes]) -> Use:
     return tuple(parted)
 
 
-def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
-    """The lanes of every turn when the roads have so many."""
+class LaneUse(NamedTuple):
+    """The end of a road that has a choice of turns and of lanes."""
+
+    road: int
+    turns: Array
+    use: Use
+    bay_m: float
+    """The length of its bays, or infinity."""
+
+
+def whole_lanes(lanes: Array) -> Array:
+    """The nearest whole numbers, from one on."""
+    return np.maximum(np.floor(lanes + 0.5), 1).astype(np.int64)
+
+
+def lane_uses(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> list[LaneUse]:
+    """Which lanes the turns use. On the roads that are not listed, every turn uses all."""
     roads, turns = network.roads, network.turns
     first, bend_deg = group_starts(turns.from_road, len(roads)), far_side_deg(network)
-    whole = np.maximum(np.floor(lanes + 0.5), 1).astype(np.int64)
+    whole = whole_lanes(lanes)
     marked = (roads.turn_lanes != "") & marks_hold(roads.turn_lanes, roads.lanes, lanes)
     side = (bend_deg > TURNING_DEG).astype(int) - (bend_deg < -TURNING_DEG)
     greens = {
@@ -125,16 +141,16 @@ def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] 
         for turn, green in zip(plan.turns.tolist(), plan.green, strict=True)
     }
     order = np.lexsort((-bend_deg, turns.from_road))
-    bay_m, layouts, free = np.full(len(roads), np.inf), [], of_connectors(network)
+    uses, free = [], of_connectors(network)
     for road in np.flatnonzero((np.diff(first) > 1) & (marked | (whole > 1))).tolist():
         rows, count = order[first[road] : first[road + 1]], int(whole[road])
-        width = lanes[road] / count
+        bay_m = np.inf
         if marked[road] and roads.turn_lanes[road].count("|") + 1 >= count:
             arrows_deg = _arrows_deg(roads.turn_lanes[road], network.driving_side == "right")
             use = _marked(arrows_deg, bend_deg[rows].tolist())
             if len(arrows_deg) > count:
                 given_m = np.nan_to_num(roads.bay_length_m[road], nan=USUAL_BAY_M)
-                bay_m[road] = min(given_m, roads.length_m[road])
+                bay_m = min(given_m, roads.length_m[road])
         else:
             real = rows[~free[rows]]
             exits = tuple(whole[turns.to_road[real]].tolist())
@@ -143,14 +159,22 @@ def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] 
             use = _apart(use, [greens.get(turn, b"") for turn in rows.tolist()])
         everywhere = frozenset().union(*use)
         use = tuple(everywhere if free[turn] else own for turn, own in zip(rows, use, strict=True))
-        layouts.append((road, rows, width, _groups(use)))
+        uses.append(LaneUse(road, rows, use, bay_m))
+    return uses
 
-    most = max((len(groups) for *_, groups in layouts), default=1)
+
+def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
+    """The lanes of every turn when the roads have so many."""
+    roads, turns, width = network.roads, network.turns, lanes / whole_lanes(lanes)
+    layouts = [(each, _groups(each.use)) for each in lane_uses(network, lanes, plans)]
+    bay_m = np.full(len(roads), np.inf)
+    most = max((len(groups) for _, groups in layouts), default=1)
     of_group, used = np.zeros((most, len(roads))), np.zeros((most, len(turns)))
     of_group[0], used[0] = lanes, lanes[turns.from_road]
-    for road, rows, width, groups in layouts:
-        of_group[: len(groups), road] = width * groups.max(axis=1)
-        used[: len(groups), rows] = width * groups
+    for (road, rows, _, own_m), groups in layouts:
+        bay_m[road] = own_m
+        of_group[: len(groups), road] = width[road] * groups.max(axis=1)
+        used[: len(groups), rows] = width[road] * groups
     return Lanes(lanes, bay_m, of_group, used.sum(axis=0), used / used.sum(axis=0))
 
 

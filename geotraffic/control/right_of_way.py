@@ -56,7 +56,7 @@ def _cross(network: Network, turn: Array, rival: Array) -> Array:
     return within[0] != within[1]
 
 
-class _Meetings:
+class Meetings:
     """Every pair of turns at a junction, and what the first of each is to the second."""
 
     def __init__(self, network: Network) -> None:
@@ -127,7 +127,7 @@ class _Meetings:
         return self.merges & ~free & ~(shallow & fast[target] & ~roads.stop_sign[own])
 
 
-def _by_gaps(meetings: _Meetings, at_sign: Array) -> tuple[Array, Array, Array, Array]:
+def _by_gaps(meetings: Meetings, at_sign: Array) -> tuple[Array, Array, Array, Array]:
     """For turns `at_sign`: each pair's weight (or 0) and role; each turn's gap and follow-up."""
     m, roads, origin = meetings, meetings.network.roads, meetings.network.turns.from_road
     turn, rival, own, other = m.turn, m.rival, m.own, m.other
@@ -154,7 +154,7 @@ def _by_gaps(meetings: _Meetings, at_sign: Array) -> tuple[Array, Array, Array, 
     return weight, role, gap_s, follow_up_s
 
 
-def _in_turn(meetings: _Meetings, at_sign: Array) -> Array:
+def _in_turn(meetings: Meetings, at_sign: Array) -> Array:
     """A mask of the roads whose drivers go in turn: at an all-way stop, or where equals cross."""
     m, roads, count = meetings, meetings.network.roads, len(meetings.network.junctions)
     approaches = sum_by(roads.end, roads.highway != CONNECTOR, count)
@@ -166,7 +166,7 @@ def _in_turn(meetings: _Meetings, at_sign: Array) -> Array:
 
 def right_of_way(network: Network) -> RightOfWay:
     """Who gives way at every junction, whatever its control."""
-    m, roads, junctions = _Meetings(network), network.roads, network.junctions
+    m, roads, junctions = Meetings(network), network.roads, network.junctions
     origin, target = network.turns.from_road, network.turns.to_road
     turn, rival, own, other = m.turn, m.rival, m.own, m.other
     signalled = junctions.signal[roads.end[origin]] >= 0

@@ -9,6 +9,8 @@ from geotraffic.export.qgis import FLOW_WIDTH, Style, StyledLayer, write_geojson
 from geotraffic.export.run import write_summary
 from geotraffic.results.difference import Difference
 
+FILES = ("summary.json", "difference.geojson", "difference.qml", "project.qgs", "report.html")
+
 
 def difference_layer(data: Difference) -> Layer:
     """A line per road of either run."""

@@ -82,3 +82,7 @@ class RunData:
     """A row per measured trip, if any: its ends, `seconds`, `simulated_s`, `held_out_s`."""
     demand: dict[str, Any] | None = None
     """What another run needs to use the same trips (see `runs.recording`), if there were any."""
+    driven: dict[str, Any] | None = None
+    """Who set off when and by which way, and what changed meanwhile (see `runs.driven`)."""
+    retiming: dict[str, Any] | None = None
+    """With optimised signals: the corridors `before` and `after` (see `retiming.corridors`)."""

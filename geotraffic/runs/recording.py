@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, offsets
+from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError
 from geotraffic.base.moment import DAY_S, clock_text
 from geotraffic.base.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.demand.placing import PlacedTrips, active_share
-from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.demand.routes import Pairs
 from geotraffic.network.friction import with_friction
 from geotraffic.network.model import Network
 from geotraffic.results.matching import lineage
+from geotraffic.results.stored_routes import read_routes, stored_routes
 from geotraffic.runs.adapting import carried
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.timeline import Timeline
@@ -25,33 +26,12 @@ from geotraffic.setting.model import Setting
 from geotraffic.setting.sources import EarlierRun
 
 
-def _steps(routes: Routes, network: Network) -> Array:
-    """Each turn of the routes as its place among the turns off its road, which takes one byte."""
-    first = group_starts(network.turns.from_road, len(network.roads))
-    place = np.arange(len(network.turns)) - first[network.turns.from_road]
-    place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
-    elements = routes.packed().elements
-    return place[elements[elements >= len(network.roads)] - len(network.roads)]
-
-
-def _elements(origin: Array, size: Array, steps: Array, network: Network) -> Array:
-    first, count = group_starts(network.turns.from_road, len(network.roads)), len(network.roads)
-    start, first_step = offsets(size), offsets(size // 2)
-    elements, rows, road = np.empty(start[-1], np.uint32), np.arange(len(size)), origin
-    for k in range((int(size.max(initial=0)) + 1) // 2):
-        elements[start[rows] + 2 * k] = road
-        rows, road = (each[size[rows] > 2 * k + 1] for each in (rows, road))
-        turn = first[road] + steps[first_step[rows] + k]
-        elements[start[rows] + 2 * k + 1], road = count + turn, network.turns.to_road[turn]
-    return elements
-
-
 def record(timeline: Timeline, setting: Setting) -> dict[str, Any] | None:
     """The trips are as simulated, with the scale, the profile and the developments."""
     base, schedule, plans = timeline.base, timeline.schedule, list(timeline.plans.values())
     if not len(base.pairs):
         return None
-    table, routes = base.placed(), base.routes
+    table = base.placed()
     edges_s = np.unique(np.minimum(schedule.demand_s, DAY_S))  # periods recur daily
     wanted_veh_h = (
         3600 * timeline.demand.wanted_veh_s[np.searchsorted(schedule.period_s, edges_s[:-1])]
@@ -77,10 +57,7 @@ def record(timeline: Timeline, setting: Setting) -> dict[str, Any] | None:
         },
         "clock_s": np.array([-np.inf, np.inf]) if timeless else setting.start_s + edges_s,
         "places": table.places,
-        "routes": {
-            name: getattr(routes, name) for name in ("pair", "veh_h", "bias", "size", "origin")
-        },
-        "steps": _steps(routes, base.network),
+        "routes": stored_routes(base.routes, base.network),
         "habit_s": base.habit_s,
         "spread": base.spread,
         "usual_gap": base.usual_gap,
@@ -127,7 +104,7 @@ def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -
     run = earlier.data
     kept = run.demand
     assert kept is not None
-    pairs, clock_s, routes = Pairs(**kept["pairs"]), kept["clock_s"], dict(kept["routes"])
+    pairs, clock_s = Pairs(**kept["pairs"]), kept["clock_s"]
     start_s, spans_s = clock_s[:-1] - setting.start_s, np.diff(clock_s)
     end_s = clock_s[1:] - setting.start_s
     if np.isfinite(spans_s).all():
@@ -136,12 +113,11 @@ def recorded_baseline(earlier: EarlierRun, network: Network, setting: Setting) -
     table = PlacedTrips(
         pairs, **kept["shares"], start_s=start_s, end_s=end_s, places=kept["places"]
     )
-    elements = _elements(routes.pop("origin"), routes["size"], kept["steps"], run.network)
     old = Baseline(
         network=run.network,
         pairs=pairs,
         pair_veh_h=table.veh_h_between(0, setting.duration_s),
-        routes=Routes(**routes, start=offsets(routes["size"])[:-1], elements=elements),
+        routes=read_routes(kept["routes"], run.network),
         plans=_plans(kept["plans"]),
         turn_veh_h=kept["turn_veh_h"],
         table=table,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -12,9 +13,9 @@ from typing import Any, TypeVar, get_args
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from geotraffic.base.errors import InputError, suggest
+from geotraffic.base.errors import InputError, located, suggest
 from geotraffic.base.text import read_text
-from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario
+from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario, SignalEntries, SignalFile
 
 MOST_BYTES = 50_000_000
 _MOST_PROBLEMS_SHOWN = 5
@@ -135,6 +136,18 @@ def overridden(base: _Model, changes: BaseModel) -> _Model:
     return base.model_copy(update=update)
 
 
+def _with_entries(file: SignalFile) -> SignalFile:
+    """A result folder stands for its plans."""
+    path, warnings = file.path / "signals.toml" if file.path.is_dir() else file.path, list[str]()
+    with located("signal_plans"):
+        tables = read_toml(path, warnings)
+        with located(path):
+            entries = validate(SignalEntries, tables).signal
+    for warning in warnings:
+        logging.getLogger(__name__).warning(warning)
+    return SignalFile(path=path, entries=rewritten(entries, Path, partial(_anchored, path.parent)))
+
+
 def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scenario:
     """A checked scenario whose paths count from `folder`, or from the working folder."""
     version = tables.get("format_version")
@@ -143,10 +156,13 @@ def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scen
             f"format_version is {version}, and this release reads up to {SCENARIO_VERSION}. "
             "Upgrade geotraffic."
         )
-    return rewritten(validate(Scenario, tables), Path, partial(_anchored, folder or Path.cwd()))
+    scenario = rewritten(validate(Scenario, tables), Path, partial(_anchored, folder or Path.cwd()))
+    return rewritten(scenario, SignalFile, _with_entries)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, SignalFile):
+        return _plain(value.path)
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         given = {fields[name].alias or name: getattr(value, name) for name in fields}
@@ -159,6 +175,13 @@ def _plain(value: Any) -> Any:
         items = [_plain(each) for each in value]
         return items[0] if len(items) == 1 and isinstance(items[0], str | float) else items
     return value.as_posix() if isinstance(value, Path) else value
+
+
+def recorded_scenario(text: str) -> Scenario:
+    """The scenario that a result keeps, without reading the plans that it names."""
+    tables = tomllib.loads(text)
+    tables.pop("signal_plans", None)
+    return make_scenario(tables)
 
 
 def scenario_toml(scenario: Scenario) -> str:

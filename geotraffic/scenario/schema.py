@@ -207,6 +207,11 @@ class Signal(Section):
     cycle_s: Annotated[Number, Field(ge=20, le=600)] | None = None
     remove: bool = False
 
+    @property
+    def times(self) -> bool:
+        """Whether it says anything of the plan."""
+        return bool(self.phases or self.cycle_s or self.offset_s)
+
     @model_validator(mode="after")
     def _one_purpose(self) -> Self:
         if bool(self.phases) + (self.cycle_s is not None) + self.remove > 1:
@@ -214,6 +219,25 @@ class Signal(Section):
         if self.at is None and not any(phase.green for phase in self.phases):
             raise ValueError("say where the signal is: give `at`, or phases with green turns")
         return self
+
+
+class SignalEntries(Section):
+    """All that a file of signal plans may hold."""
+
+    signal: tuple[Signal, ...] = ()
+
+
+class SignalFile(Section):
+    """A file of signal plans. `scenario.files` reads its entries as the scenario is made."""
+
+    path: Path
+    entries: tuple[Signal, ...] | None = None
+
+
+def _named_file(value: Any) -> Any:
+    if not isinstance(value, str | Path):
+        raise ValueError("a file name in quotes is needed here")
+    return {"path": value}
 
 
 class Change(_Timed):
@@ -309,6 +333,7 @@ class Scenario(Section, ReadOptions):
     duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
     retime_signals: bool = False
+    signal_plans: Annotated[SignalFile, BeforeValidator(_named_file)] | None = None
     model: Model = Field(default_factory=Model)
     parameters: tuple[Parameters, ...] = ()
     demand: Demand = Field(default_factory=Demand)

@@ -21,6 +21,7 @@ _MAY_VARY = (
     "junction",
     "development",
     "signal",
+    "signal_plans",
     "retime_signals",
     "turn",
     "inflow",

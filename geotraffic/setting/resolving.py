@@ -26,7 +26,7 @@ from geotraffic.setting.model import Setting
 from geotraffic.setting.part_time import part_time_changes
 from geotraffic.setting.road_ends import mean_inflow_veh_h, place_boundaries, place_initial
 from geotraffic.setting.roads import place_parameters
-from geotraffic.setting.signals import place_signals
+from geotraffic.setting.signals import scenario_signals
 
 _FLAT = [0.0], [1.0]
 
@@ -55,8 +55,8 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
     # Friction is guessed before anything is built, so that new roads alter none on the others.
     town_s_km = town_friction_s_km(scenario, profile)
-    network = with_guessed_friction(network, town_s_km)
-    built = build(network, scenario, read_layers(network, scenario) if layers is None else layers)
+    unbuilt = with_guessed_friction(network, town_s_km)
+    built = build(unbuilt, scenario, read_layers(network, scenario) if layers is None else layers)
     network = with_guessed_friction(built.network, town_s_km)
     finder, warnings = Finder(network), built.warnings + joined_warnings(network, scenario)
     roads = place_parameters(finder, scenario)
@@ -87,7 +87,9 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         changes=changes,
         rebuilt=built.sentences,
         developments=place_developments(network, scenario, warnings),
-        signals=place_signals(finder, scenario.signal),
+        signals=scenario_signals(
+            finder, scenario, network if built.lineage is None else unbuilt, warnings
+        ),
         retime_signals=scenario.retime_signals,
         given_share=_given_shares(finder, scenario.turn),
         boundaries=boundaries,
@@ -126,7 +128,7 @@ def unchanged(network: Network, scenario: Scenario) -> Setting:
     if scenario.demand.trips != "none":
         plain |= {"inflow": (), "initial": ()}
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
-    plain |= {"retime_signals": False, "demand": demand, "output": Output()}
+    plain |= {"retime_signals": False, "signal_plans": None, "demand": demand, "output": Output()}
     return resolve(network, scenario.model_copy(update=plain))
 
 

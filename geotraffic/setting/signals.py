@@ -14,8 +14,9 @@ from geotraffic.control.signal_text import junction_name
 from geotraffic.control.webster import Planner, controlled_turns
 from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.controls import inside_signals
+from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
-from geotraffic.scenario.schema import Signal
+from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
 
 
@@ -27,6 +28,8 @@ class Timing:
     plan: SignalPlan | None
     cycle_s: float | None
     offset_s: float
+    fixed: bool = False
+    """Whether the scenario itself times it, so that no search may."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,11 @@ class PlacedSignals:
         roads = replace(network.roads, inside_signal=self.inside_signal)
         return replace(network, junctions=self.junctions, roads=roads)
 
+    def holding(self, plans: Mapping[int, SignalPlan]) -> PlacedSignals:
+        """The same signals, with these plans in place of any timings."""
+        timings = [Timing(number, plan, None, plan.offset) for number, plan in plans.items()]
+        return replace(self, timings=timings)
+
     def plans(
         self, network: Network, generated: Mapping[int, SignalPlan], planner: Planner
     ) -> dict[int, SignalPlan]:
@@ -63,6 +71,15 @@ class PlacedSignals:
                     plans[number] = planner.plan(turns[number], timing.cycle_s)
             plans[number] = replace(plans[number], offset=timing.offset_s)
         return plans
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    label: str
+    entry: Signal
+    rows: Array
+    """Its junctions."""
+    filed: bool = False
 
 
 def _junctions_of(finder: Finder, entry: Signal) -> Array:
@@ -88,15 +105,74 @@ def _junctions_of(finder: Finder, entry: Signal) -> Array:
     return rows
 
 
+def scenario_signals(
+    finder: Finder, scenario: Scenario, unbuilt: Network, warnings: list[str]
+) -> PlacedSignals:
+    """The scenario's entries, and those of its file of plans that it leaves in force.
+
+    `unbuilt` is the network without what the scenario builds.
+    """
+    own, file = _labelled(finder, scenario.signal, "signal"), scenario.signal_plans
+    if file is None:
+        return _placed(finder, own)
+    kept = []
+    for position, entry in enumerate(file.entries or (), 1):
+        label = f"{file.path.name}: signal[{position}]"
+        try:
+            with located(label):
+                rows = _junctions_of(finder, entry)
+            if finder.network is not unbuilt and not _still_fits(finder, unbuilt, entry, rows):
+                raise InputError("its junction is rebuilt")
+        except InputError:
+            if finder.network is unbuilt:
+                raise
+            with located(label):
+                _junctions_of(Finder(unbuilt), entry)
+            warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
+            continue
+        same = [each for each in own if np.isin(each.rows, rows).any()]
+        if not any(each.entry.times or each.entry.remove or entry.remove for each in same):
+            own = [each for each in own if each not in same]
+            kept.append(_Entry(label, entry, rows, filed=True))
+    return _placed(finder, own + kept)
+
+
+def _still_fits(finder: Finder, unbuilt: Network, entry: Signal, rows: Array) -> bool:
+    """Whether the junction has kept its signal, and the plan serves every approach that is new."""
+    network = finder.network
+    before = np.isin(unbuilt.junctions.junction_id, network.junctions.junction_id[rows])
+    if (unbuilt.junctions.signal[before] >= 0).any() and (network.junctions.signal[rows] < 0).all():
+        return False
+    known = np.isin(
+        np.char.rstrip(network.roads.road_id.astype(str), PART_MARK), unbuilt.roads.road_id
+    )
+    served = [finder.movement(move) for phase in entry.phases for move in phase.green]
+    for turns in served:
+        known[network.turns.from_road[turns]] = True
+    return not served or bool(known[np.isin(network.roads.end, rows)].all())
+
+
 def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
     """Add and remove signals, and find the turns of each phase."""
+    return _placed(finder, _labelled(finder, entries, "signal"))
+
+
+def _labelled(finder: Finder, entries: Sequence[Signal], key: str) -> list[_Entry]:
+    found = []
+    for position, entry in enumerate(entries, 1):
+        with located(label := f"{key}[{position}]"):
+            found.append(_Entry(label, entry, _junctions_of(finder, entry)))
+    return found
+
+
+def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
     network = finder.network
     roads, signal = network.roads, network.junctions.signal.copy()
     pedestrian = network.junctions.pedestrian_signal.copy()
     timed, seen = [], np.zeros(len(signal), bool)
-    for position, entry in enumerate(entries, 1):
-        with located(f"signal[{position}]"):
-            rows = _junctions_of(finder, entry)
+    for each in entries:
+        with located(each.label):
+            entry, rows = each.entry, each.rows
             if seen[rows].any():
                 raise InputError("an earlier entry is about the same junction.")
             seen[rows] = True
@@ -109,19 +185,19 @@ def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
             if len(set(signal[rows])) > 1 or number < 0:
                 number = int(max(signal.max(), network.junctions.signal.max())) + 1
                 signal[rows], pedestrian[rows] = number, False
-            timed.append((number, entry))
+            timed.append((number, entry, entry.times and not each.filed))
     junctions = replace(network.junctions, signal=signal, pedestrian_signal=pedestrian)
     inside = inside_signals(roads, junctions, network.turns) if entries else roads.inside_signal
     placed = PlacedSignals(junctions, inside, [], len(entries) - len(timed))
     network = replace(network, junctions=junctions, roads=replace(roads, inside_signal=inside))
     turns = controlled_turns(network) if timed else {}
-    for number, entry in timed:
+    for number, entry, fixed in timed:
         with located(f"the signal at {junction_name(network, number)}"):
             if number not in turns:
                 raise InputError("no turn is made there, so there is nothing to control.")
             here = signal[roads.end[network.turns.from_road]] == number
             plan = _own_plan(finder, entry, here, turns[number]) if entry.phases else None
-        placed.timings.append(Timing(number, plan, entry.cycle_s, entry.offset_s))
+        placed.timings.append(Timing(number, plan, entry.cycle_s, entry.offset_s, fixed))
     return placed
 
 
@@ -134,4 +210,5 @@ def _own_plan(finder: Finder, entry: Signal, here: Array, turns: Array) -> Signa
         greens.append(np.concatenate([turns[:0], *moves]))
     turns = np.union1d(turns, np.concatenate(greens))
     durations_s = np.array([phase.duration_s for phase in entry.phases])
-    return SignalPlan(turns, durations_s, np.column_stack([np.isin(turns, g) for g in greens]))
+    green = np.column_stack([np.isin(turns, rows) for rows in greens])
+    return SignalPlan(turns, durations_s, green, entry.offset_s)

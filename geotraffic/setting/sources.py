@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +17,7 @@ from geotraffic.readers.surveys.observations import TripTable
 from geotraffic.results.model import RunData
 from geotraffic.results.storage import read_folder
 from geotraffic.scenario.clock import ahead_s
-from geotraffic.scenario.files import make_scenario
+from geotraffic.scenario.files import recorded_scenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.values import Steps
 
@@ -46,7 +45,7 @@ class EarlierRun:
     @cached_property
     def scenario(self) -> Scenario:
         """Its own."""
-        return make_scenario(tomllib.loads(self.data.scenario_toml))
+        return recorded_scenario(self.data.scenario_toml)
 
     def without_repeats(self, scenario: Scenario, warnings: list[str]) -> Scenario:
         """A scenario less what these trips already hold, as a copy of their own would repeat it."""

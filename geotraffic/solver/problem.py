@@ -112,6 +112,8 @@ class Problem:
     """They replace the periods' shares on the roads for which they hold cars."""
     boundaries: Sequence[Boundary] = ()
     initial: Sequence[Initial] = ()
+    even_density: Array | None = None
+    """Per road: its density at time zero, where `initial` gives none."""
     right_of_way: Array | None = None
     """Per road: its weight where approaches compete. By default its capacity."""
     locality: Array | None = None

@@ -224,6 +224,14 @@ class Run:
             turn_queue=stops.of_turns(stops.waits.longest_queue) / cells,
         )
 
+    def time_spent(self) -> Array:
+        """Per road: the time that cars have spent on it or waited for it since counting began."""
+        self.interval_means()
+        slot, stops = self._layout.slot, self._state.stops
+        waited = np.where(self._fed, 0, (self._state.roads.waiting_time - self._waited)[slot])
+        outside = stops.of_roads(stops.lines.outside_time - self._stood_outside)
+        return self._tally.vehicle_time[slot] + waited + outside
+
     def waiting(self) -> Array:
         """The cars that wait to enter each road."""
         return np.where(self._fed, 0, self._state.roads.waiting[self._layout.slot])

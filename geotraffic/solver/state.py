@@ -161,6 +161,8 @@ class State:
     def place_initial(self) -> None:
         """Project the initial densities onto the cells; later entries replace earlier ones."""
         xi, weights = np.polynomial.legendre.leggauss(8)
+        if self.problem.even_density is not None:
+            self.cells.mean[self.layout.cell] = self.problem.even_density[self.layout.cell_road]
         for entry in self.problem.initial:
             road, count = entry.road, self.mesh.cells[entry.road]
             cells = self.layout.first_cell[road] + WIDTH * np.arange(count)

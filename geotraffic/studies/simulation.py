@@ -21,7 +21,8 @@ from geotraffic.measures.movements import find_movements, movements_table, phase
 from geotraffic.measures.select_link import selected_share
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.runs.baseline import Baseline
-from geotraffic.runs.equilibrium import find_equilibrium
+from geotraffic.runs.driven import record_driven
+from geotraffic.runs.equilibrium import Outcome, find_equilibrium
 from geotraffic.runs.limits import check_size
 from geotraffic.runs.output_grid import choose_grid, totals_only
 from geotraffic.runs.recording import record
@@ -70,16 +71,30 @@ def simulate(
     progress: Progress = silent,
 ) -> RunData:
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
-    base, setting, began = study.base, study.setting, perf_counter()
-    duration_s = setting.duration_s
+    began = perf_counter()
+    outcome = run_study(study, threads, progress)
+    timings_s = timings_s | {"demand": timings_s["demand"] + perf_counter() - began}
+    return measured(study, outcome, timings_s, progress)
+
+
+def run_study(study: Study, threads: int, progress: Progress) -> Outcome:
+    """The rounds of loading of a scenario."""
+    setting = study.setting
     grid = choose_grid(setting.network.roads.length_m, setting)
     progress("Routing trips", 0)
-    timeline = build_timeline(base, setting, threads)
-    outcome = find_equilibrium(timeline, setting, grid, threads, progress)
-    network, solved = timeline.network, outcome.solved
+    timeline = build_timeline(study.base, setting, threads)
+    return find_equilibrium(timeline, setting, grid, threads, progress)
+
+
+def measured(
+    study: Study, outcome: Outcome, timings_s: dict[str, float], progress: Progress
+) -> RunData:
+    """The data of a result. The time given for demand includes the last loading."""
+    base, setting, timeline, solved = study.base, study.setting, outcome.timeline, outcome.solved
+    network, duration_s = timeline.network, setting.duration_s
     timings_s = {
         "import": timings_s["import"],
-        "demand": timings_s["demand"] + perf_counter() - began - solved.took_s,
+        "demand": timings_s["demand"] - solved.took_s,
         "simulate": solved.took_s,
         "export": 0.0,
     }
@@ -146,4 +161,5 @@ def simulate(
         trips=trips.trips_table(outcome, trip_sums, setting.start_s),
         trip_times=trip_times,
         demand=record(timeline, setting),
+        driven=record_driven(outcome, setting),
     )

@@ -89,6 +89,7 @@ class _Journal:
         for change in scenario.change:
             digest.update(b"" if change.add is None else self._layers[change.add])
         digest.update(scenario_toml(scenario).encode())
+        digest.update(repr(scenario.signal_plans).encode())
         return self._folder and self._folder / f"{digest.hexdigest()[:32]}.json"
 
     def read(self, scenario: Scenario) -> dict[str, Any] | None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
+from geotraffic.base.cores import usable_cores
 from geotraffic.base.errors import InputError
 from geotraffic.base.version import __version__
 
@@ -41,6 +42,24 @@ def local_runner(workers: int) -> Iterator[Runner]:
         pool.shutdown(cancel_futures=True)
 
 
+def runner_for(workers: int | None, scheduler: str | None) -> AbstractContextManager[Runner]:
+    """The cluster's if there is a scheduler, and else this machine's."""
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    return cluster_runner(scheduler) if scheduler else local_runner(workers or usable_cores())
+
+
+def in_order(
+    runner: Runner, task: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+) -> list[Any]:
+    """The values of tasks of which none may fail."""
+    values = dict(runner(task, shared, {str(k): item for k, item in enumerate(items)}))
+    for value in values.values():
+        if isinstance(value, BaseException):
+            raise value
+    return [values[str(k)] for k in range(len(items))]
+
+
 def _release() -> str:
     return __version__
 
@@ -58,12 +77,15 @@ def cluster_runner(address: str) -> Iterator[Runner]:
         client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"The Dask scheduler at {address} cannot be reached: {error}") from None
+    held: list[Any] = []  # the last shared argument and its future, as a search sends it often
 
     def run(task: Callable[[Any, Any], Any], shared: Any, items: Mapping[str, Any]) -> Outcomes:
         # As a task, unlike scattered data, it can be made again when its worker dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            sent = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        if not held or held[0] is not shared:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                held[:] = shared, client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        sent = held[1]
         futures = {
             client.submit(task, sent, item, pure=False): name for name, item in items.items()
         }

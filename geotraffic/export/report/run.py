@@ -21,6 +21,7 @@ from geotraffic.export.report.content import (
 )
 from geotraffic.export.report.junctions import junction_sheets
 from geotraffic.export.report.page import write_report
+from geotraffic.export.report.retiming import retiming_values
 from geotraffic.export.templating import number
 from geotraffic.network.connectivity import junction_sites
 from geotraffic.results.model import RunData
@@ -33,7 +34,8 @@ def write_run_report(data: RunData, folder: Path) -> None:
     write_report(
         folder,
         content,
-        "run.html",
+        "retiming.html" if data.retiming else "run.html",
+        **(retiming_values(data) if data.retiming else {}),
         summary=data.summary,
         bottlenecks=list(zip(data.summary["bottlenecks"], content.pins, strict=False)),
         gridlock_row=_rows(data, [data.summary["gridlock"]] if data.summary["gridlock"] else []),

@@ -1,0 +1,106 @@
+"""Whole cars from a run's flows.
+
+Their numbers follow the flows as closely as whole numbers can, and their times are random, as
+the delay formulas assume. The draws are seeded, so one result always gives the same cars.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.results.model import RunData
+from geotraffic.results.stored_routes import read_routes
+
+_GOLDEN = (5**0.5 - 1) / 2
+_MOST_ROADS = 2000
+"""A car that has no destination leaves after so many, as turning shares may go round for ever."""
+
+
+class Car(NamedTuple):
+    """A trip. Its time counts from the run's start."""
+
+    depart_s: float
+    roads: Array
+
+
+def _drawn(cars: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """The row and the column of each whole car, from a table of fractions of cars.
+
+    A row's number is its sum, rounded with the remainder carried on to the next row.
+    """
+    total = np.cumsum(cars, axis=1)
+    count = np.diff(np.floor(np.cumsum(total[:, -1]) + 0.5), prepend=0).astype(np.int64)
+    row = np.repeat(np.arange(len(cars)), count)
+    nth = np.arange(len(row)) - (np.cumsum(count) - count)[row]
+    at = (nth + random.random(len(cars))[row]) / count[row] * total[row, -1]
+    return row, np.minimum((total[row] <= at[:, None]).sum(axis=1), cars.shape[1] - 1)
+
+
+def _times_s(cars: Array, edges_s: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """Each car's row and time. Steady flow is one span, so that all of it is random."""
+    rate = cars / np.diff(edges_s)
+    first = np.flatnonzero(np.append(True, ~np.isclose(rate[:, 1:], rate[:, :-1]).all(axis=0)))
+    first = np.union1d(first, np.searchsorted(edges_s, 0))
+    edges_s = np.append(edges_s[first], edges_s[-1])
+    row, span = _drawn(np.add.reduceat(cars, first, axis=1), random)
+    return row, random.uniform(edges_s[span], edges_s[span + 1])
+
+
+def _routed(data: RunData, trips: dict[str, Any], random: np.random.Generator) -> Iterator[Car]:
+    routes, edges_s = read_routes(trips["routes"], data.network), trips["edges_s"]
+    veh_s = trips["veh_s"].T[routes.pair][:, trips["rate_row"]].astype(np.float64)
+    cars = veh_s * trips["share"][:, trips["interval"]] * np.diff(edges_s)
+    route, depart_s = _times_s(cars, edges_s, random)
+    for start, size, time_s in zip(routes.start[route], routes.size[route], depart_s, strict=True):
+        yield Car(time_s, routes.elements[start : start + size : 2])
+
+
+def _wandering(
+    data: RunData, inflows: dict[str, Array], random: np.random.Generator
+) -> Iterator[Car]:
+    """Cars that turn by the run's shares. Each road deals its cars out evenly among its turns."""
+    turns, count = data.network.turns, len(data.network.roads)
+    first, target = group_starts(turns.from_road, count).tolist(), turns.to_road.tolist()
+    share = (data.turns["share"] * (data.turns["flow_veh_h"] > 0)).tolist()
+    dealt = random.random(count).tolist()
+    row, depart_s = _times_s(inflows["cars"].T, inflows["edges_s"], random)
+    for car in random.permutation(len(row)):
+        roads = [int(inflows["road"][row[car]])]
+        while len(roads) < _MOST_ROADS:
+            road = roads[-1]
+            left = dealt[road] = (dealt[road] + _GOLDEN) % 1
+            for turn in range(first[road], first[road + 1]):
+                if (left := left - share[turn]) < 0:
+                    roads.append(target[turn])
+                    break
+            else:
+                break
+        yield Car(depart_s[car], np.array(roads))
+
+
+def _inflows_from_flows(data: RunData) -> dict[str, Array]:
+    """For a result that kept no trips: what each road carries beyond what turns into it."""
+    turning_veh_h = sum_by(
+        data.network.turns.to_road, data.turns["flow_veh_h"], len(data.network.roads)
+    )
+    veh_h, duration_s = (
+        np.maximum(data.roads["flow_veh_h"] - turning_veh_h, 0),
+        data.frames.edges_s[-1],
+    )
+    cars = veh_h[None] * duration_s / 3600
+    return {"road": np.arange(len(veh_h)), "edges_s": np.array([0, duration_s]), "cars": cars}
+
+
+def whole_cars(data: RunData) -> list[Car]:
+    """The cars of a run and of its warm-up, in the order that they set off."""
+    random, cars = np.random.default_rng(0), list[Car]()
+    inflows = data.driven["inflows"] if data.driven else _inflows_from_flows(data)
+    if data.driven and data.driven["trips"]:
+        cars += _routed(data, data.driven["trips"], random)
+    if len(inflows["road"]):
+        cars += _wandering(data, inflows, random)
+    return sorted(cars, key=lambda car: car.depart_s)

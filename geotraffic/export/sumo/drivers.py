@@ -1,0 +1,55 @@
+"""SUMO's drivers, set to cruise, queue and leave a queue as those of the run do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.base.columns import ratio
+from geotraffic.export.sumo.markup import tag
+from geotraffic.network.classes import CONNECTOR
+from geotraffic.results.model import RunData
+
+_SPEED_SPREAD = 0.05
+_LEAST_GAP_S = 0.6
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """One kind for the whole network."""
+
+    spacing_m: float
+    """From front to front in a standing queue."""
+    gap_s: float
+    """The time that a driver keeps behind the car ahead."""
+
+    @classmethod
+    def of(cls, data: RunData) -> Drivers:
+        """The means that give the roads their jam densities and capacities, where queues are."""
+        roads, measures = data.network.roads, data.roads
+        weight = (measures["delay_h"] + 1e-9) * (roads.highway != CONNECTOR) + 1e-15
+        spacing_m = 1000 * roads.lanes / measures["jam_density_veh_km"]
+        headway_s = ratio(3600 * roads.lanes, measures["capacity_veh_h"])
+        gap_s = headway_s - 3.6 * spacing_m / measures["running_speed_kmh"]
+        return cls(
+            float(np.average(spacing_m, weights=weight)),
+            max(float(np.average(gap_s, weights=weight)), _LEAST_GAP_S),
+        )
+
+    @property
+    def step_s(self) -> float:
+        """Drivers would collide with a step that is longer than their gap."""
+        return 1.0 if self.gap_s >= 1 else 0.5
+
+    def element(self) -> str:
+        """They do not dawdle, as the running speed is already a mean."""
+        return tag(
+            "vType",
+            id="car",
+            length=self.spacing_m * 2 / 3,
+            minGap=self.spacing_m / 3,
+            tau=self.gap_s,
+            sigma=0,
+            speedDev=_SPEED_SPREAD,
+        )

@@ -1,0 +1,199 @@
+"""Roads as SUMO's edges, and turns as links from lane to lane.
+
+A road is one edge, or two where it widens into bays. SUMO counts lanes from the kerb.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, group_starts
+from geotraffic.control.bends import TURNING_DEG, far_side_deg
+from geotraffic.control.lanes import lane_uses, whole_lanes
+from geotraffic.control.plan import SignalPlan
+from geotraffic.export.sumo.markup import sumo_id
+from geotraffic.network.connectors import widened
+from geotraffic.network.model import Network, junction_xy_m
+
+LANE_WIDTH_M = 3.2
+BAY_MARK = "@bay"
+_CORNER_M, _JOINT_M, _MOST_TRIMMED = 3.0, 0.5, 0.3
+_SHORTEST_BEFORE_BAY_M = 15.0
+_ROOM_TO_CHANGE_M = 80.0
+"""Into a shorter road a car may turn by any lane, as it could not change lanes on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """A road between the areas of its junctions, or the part of it before or along its bays."""
+
+    id: str
+    road: int
+    start: int
+    end: int
+    length_m: float
+    shapes: list[Array]
+    """A line for each lane."""
+
+    def lane(self, index: int) -> str:
+        """A lane's id."""
+        return f"{self.id}_{index}"
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A way across a node."""
+
+    origin: Edge
+    from_lane: int
+    target: Edge
+    to_lane: int
+    turn: int
+    """Its row, or -1 where a road goes on into its bays."""
+
+    @cached_property
+    def shape(self) -> Array:
+        """A curve that leaves and arrives along its lanes."""
+        (before, start), (end, after) = (
+            self.origin.shapes[self.from_lane][-2:],
+            self.target.shapes[self.to_lane][:2],
+        )
+        leaving, arriving = _unit(np.array([start - before, after - end]))
+        reach_m = max(0.4 * float(np.hypot(*(end - start))), 0.05)
+        points = np.array([start, start + reach_m * leaving, end - reach_m * arriving, end])
+        t = np.linspace(0, 1, 7)[:, None]
+        return np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3]) @ points
+
+
+@dataclass(eq=False)
+class Node:
+    """A junction, or the start of a bay."""
+
+    id: str
+    xy_m: Array
+    arriving: list[Edge] = field(default_factory=list)
+    leaving: list[Edge] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    """In the order of the arriving edges and their lanes, which SUMO relies on."""
+
+
+def _unit(steps: Array) -> Array:
+    return steps / np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
+
+
+def distances_m(xy_m: Array) -> Array:
+    """How far along a line each of its points is."""
+    return np.append(0, np.cumsum(np.hypot(*np.diff(xy_m, axis=0).T)))
+
+
+def part_of(xy_m: Array, start: float, end: float) -> Array:
+    """A line between two shares of its length."""
+    along_m = distances_m(xy_m)
+    start_m, end_m = start * along_m[-1], end * along_m[-1]
+    inner_m = np.unique(along_m[(along_m > start_m + 0.5) & (along_m < end_m - 0.5)])
+    at_m = [start_m, *inner_m, end_m]
+    return np.column_stack([np.interp(at_m, along_m, axis) for axis in xy_m.T])
+
+
+def _beside(xy_m: Array, rightward_m: Array) -> list[Array]:
+    ahead = _unit(np.diff(xy_m, axis=0))
+    ahead = _unit(np.vstack([ahead[:1], ahead[:-1] + ahead[1:], ahead[-1:]]))
+    return [xy_m + each_m * ahead[:, ::-1] * (1, -1) for each_m in rightward_m]
+
+
+def _junction_radius_m(network: Network, lanes: Array) -> Array:
+    """Enough to clear the widest road, where more than two arms meet."""
+    roads, count = network.roads, len(network.junctions)
+    one_way, ends = roads.opposite < 0, np.append(roads.start, roads.end)
+    radius_m = np.zeros(count)
+    np.maximum.at(radius_m, ends, np.tile(LANE_WIDTH_M * lanes * np.where(one_way, 0.5, 1), 2))
+    arms = np.bincount(ends, np.tile(np.where(one_way, 1, 0.5), 2), count)
+    return np.where(arms > 2, radius_m + _CORNER_M, _JOINT_M)
+
+
+def _paired(own: list[int], count: int, far: bool, fans: bool) -> Iterator[tuple[int, int]]:
+    """Lanes are paired from the side of the turn. The last may fan out into those left over."""
+    own, theirs = own[:: -1 if far else 1], range(count)[:: -1 if far else 1]
+    yield from zip(own, theirs, strict=False)
+    yield from ((own[-1], lane) for lane in theirs[len(own) :] if fans)
+
+
+class Layout:
+    """The nodes and edges of a network, without the turns that are `left_out`."""
+
+    def __init__(self, network: Network, plans: Iterable[SignalPlan], left_out: Array) -> None:
+        self.network, roads, turns = network, network.roads, network.turns
+        self.bend_deg, lanes = far_side_deg(network), widened(network, roads.lanes)
+        self._lanes = whole_lanes(lanes)
+        self._radius_m = _junction_radius_m(network, whole_lanes(roads.lanes))
+        self.nodes = [
+            Node(sumo_id(name), xy_m)
+            for name, xy_m in zip(
+                network.junctions.junction_id, junction_xy_m(network), strict=True
+            )
+        ]
+        lonlat, line = shapely.get_coordinates(roads.geometry, return_index=True)
+        lines_m = np.split(network.plane.to_m(lonlat), group_starts(line, len(roads))[1:-1])
+        uses = {each.road: each for each in lane_uses(network, lanes, plans)}
+        self.of_road: list[list[Edge]] = []
+        lanes_of_turn = {}
+        for road, line_m in enumerate(lines_m):
+            at_end, bay_m, far_bays = int(self._lanes[road]), np.inf, 0
+            if each := uses.get(road):
+                at_end, bay_m = max(at_end, max(map(max, each.use)) + 1), each.bay_m
+                far_bays = min(each.use[np.abs(self.bend_deg[each.turns]).argmin()])
+                for turn, use in zip(each.turns.tolist(), each.use, strict=True):
+                    lanes_of_turn[turn] = sorted(at_end - 1 - lane for lane in use)
+            self.of_road.append(self._edges(road, line_m, at_end, bay_m, far_bays))
+        for turn in np.flatnonzero(~left_out).tolist():
+            origin = self.of_road[turns.from_road[turn]][-1]
+            target, bend_deg = self.of_road[turns.to_road[turn]][0], self.bend_deg[turn]
+            own = lanes_of_turn.get(turn, list(range(len(origin.shapes))))
+            fans = abs(bend_deg) < TURNING_DEG or target.length_m < _ROOM_TO_CHANGE_M
+            self.nodes[origin.end].links += [
+                Link(origin, from_lane, target, to_lane, turn)
+                for from_lane, to_lane in _paired(
+                    own, len(target.shapes), bend_deg > TURNING_DEG, fans
+                )
+            ]
+        for node in self.nodes:
+            node.links.sort(key=lambda link: (link.origin.road, link.from_lane))
+
+    def _edges(
+        self, road: int, line_m: Array, at_end: int, bay_m: float, far_bays: int
+    ) -> list[Edge]:
+        roads, along = self.network.roads, int(self._lanes[road])
+        length_m, start, end = float(roads.length_m[road]), roads.start[road], roads.end[road]
+        first, last = np.minimum(self._radius_m[[start, end]] / length_m, _MOST_TRIMMED)
+        name, side = sumo_id(roads.road_id[road]), 1 if self.network.driving_side == "right" else -1
+        far_bays = min(far_bays, at_end - along)
+
+        def edge(name: str, start: int, end: int, shares: tuple[float, float], lanes: int) -> Edge:
+            middle = 0.5 * along if roads.opposite[road] < 0 else 0
+            outward_m = LANE_WIDTH_M * (lanes - np.arange(lanes) - 0.5 - middle)
+            shapes = _beside(part_of(line_m, *shares), side * outward_m)
+            made = Edge(
+                name, road, start, end, max(length_m * (shares[1] - shares[0]), 0.1), shapes
+            )
+            self.nodes[start].leaving.append(made)
+            self.nodes[end].arriving.append(made)
+            return made
+
+        split = 1 - last - bay_m / length_m
+        if at_end == along or (split - first) * length_m < _SHORTEST_BEFORE_BAY_M:
+            return [edge(name, start, end, (first, 1 - last), at_end)]
+        node, joint = len(self.nodes), 2 * _JOINT_M / length_m
+        self.nodes.append(Node(name + BAY_MARK, part_of(line_m, 0, split)[-1]))
+        before = edge(name, start, node, (first, split - joint), along)
+        bay = edge(name + BAY_MARK, node, end, (split, 1 - last), at_end)
+        near_bays = at_end - along - far_bays
+        self.nodes[node].links = [
+            Link(before, min(max(lane - near_bays, 0), along - 1), bay, lane, -1)
+            for lane in range(at_end)
+        ]
+        return [before, bay]

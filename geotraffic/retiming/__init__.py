@@ -1,0 +1,1 @@
+"""The search for better cycles, splits and offsets, in the steady traffic of one run."""
