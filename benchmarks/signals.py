@@ -61,7 +61,8 @@ def helsinki(folder: Path) -> None:
     for plans, each in zip(("generated", "optimised"), exported(folder), strict=True):
         delay_h, spread_h, teleports = judged(each)
         print(
-            f"  SUMO, {plans}: {delay_h:.0f} h, seeds {spread_h:.0f} h apart, {teleports:.0f} teleports"
+            f"  SUMO, {plans}: {delay_h:.0f} h, seeds {spread_h:.0f} h apart, "
+            f"{teleports:.0f} teleports"
         )
 
 

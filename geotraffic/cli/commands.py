@@ -207,7 +207,7 @@ def optimise(
     ] = None,
     cycle_range_s: Annotated[
         tuple[float, float], Option(metavar="MIN MAX", help="The shortest and longest cycle.")
-    ] = (30, 120),
+    ] = (40, 120),
     least_green_s: Annotated[float, Option(help="No green is cut below this.")] = 7,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
+from geotraffic.setting.controls import site_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,41 +117,48 @@ def scenario_signals(
     own, file = _labelled(finder, scenario.signal, "signal"), scenario.signal_plans
     if file is None:
         return _placed(finder, own)
-    kept = []
+    junctions, before, filed = finder.network.junctions, Finder(unbuilt), []
+    unsignalled = np.zeros(len(unbuilt.junctions), bool)
+    for junction in scenario.junction:
+        with suppress(InputError):  # it lies on new roads
+            unsignalled[site_of(before, junction)] = junction.control != "signal"
     for position, entry in enumerate(file.entries or (), 1):
-        label = f"{file.path.name}: signal[{position}]"
-        try:
-            with located(label):
-                rows = _junctions_of(finder, entry)
-            if finder.network is not unbuilt and not _still_fits(finder, unbuilt, entry, rows):
-                raise InputError("its junction is rebuilt")
-        except InputError:
-            if finder.network is unbuilt:
-                raise
-            with located(label):
-                _junctions_of(Finder(unbuilt), entry)
+        with located(label := f"{file.path.name}: signal[{position}]"):
+            rows = _rows_if_it_fits(finder, before, entry, unsignalled)
+        if rows is None:
             warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
             continue
         same = [each for each in own if np.isin(each.rows, rows).any()]
-        if not any(each.entry.times or each.entry.remove or entry.remove for each in same):
+        if any(each.entry.remove for each in same) and (junctions.signal[rows] < 0).all():
+            own = [each for each in own if each not in same]  # only the file would have added it
+        elif not any(each.entry.times or each.entry.remove or entry.remove for each in same):
             own = [each for each in own if each not in same]
-            kept.append(_Entry(label, entry, rows, filed=True))
-    return _placed(finder, own + kept)
+            filed.append(_Entry(label, entry, rows, filed=True))
+    return _placed(finder, own + filed)
 
 
-def _still_fits(finder: Finder, unbuilt: Network, entry: Signal, rows: Array) -> bool:
-    """Whether the junction has kept its signal, and the plan serves every approach that is new."""
+def _rows_if_it_fits(
+    finder: Finder, before: Finder, entry: Signal, unsignalled: Array
+) -> Array | None:
+    """An entry's junctions, unless they get another control, or an approach that it omits."""
     network = finder.network
-    before = np.isin(unbuilt.junctions.junction_id, network.junctions.junction_id[rows])
-    if (unbuilt.junctions.signal[before] >= 0).any() and (network.junctions.signal[rows] < 0).all():
-        return False
-    known = np.isin(
-        np.char.rstrip(network.roads.road_id.astype(str), PART_MARK), unbuilt.roads.road_id
-    )
-    served = [finder.movement(move) for phase in entry.phases for move in phase.green]
+    if network is before.network:
+        return _junctions_of(finder, entry)
+    try:
+        rows = _junctions_of(finder, entry)
+        served = [finder.movement(move) for phase in entry.phases for move in phase.green]
+    except InputError:
+        _junctions_of(before, entry)  # raises if the mistake is the file's own
+        return None
+    ids = network.junctions.junction_id[rows]
+    if unsignalled[np.isin(before.network.junctions.junction_id, ids)].any():
+        return None
+    omitted = np.isin(network.roads.end, rows) & ~np.isin(network.roads.start, rows) & bool(served)
     for turns in served:
-        known[network.turns.from_road[turns]] = True
-    return not served or bool(known[np.isin(network.roads.end, rows)].all())
+        omitted[network.turns.from_road[turns]] = False
+    known = before.network.roads.road_id
+    new = any(each.rstrip(PART_MARK) not in known for each in network.roads.road_id[omitted])
+    return None if new else rows
 
 
 def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:

@@ -32,7 +32,7 @@ def _corridor(data: RunData, before: dict[str, Any], after: dict[str, Any]) -> d
     streets: Counter[str] = Counter()
     for road in roads.tolist():
         streets[network.roads.name[road]] += network.roads.length_m[road]
-    named = [name for name, own_m in streets.most_common(3) if name and own_m > 0.15 * length_m]
+    named = [name for name, own_m in streets.most_common(3) if own_m > 0.1 * length_m]
     labels, last_m = [], -np.inf
     for line in after["stop_lines"]:
         road = roads[np.abs(np.cumsum(network.roads.length_m[roads]) - line["at_m"]).argmin()]
@@ -43,7 +43,7 @@ def _corridor(data: RunData, before: dict[str, Any], after: dict[str, Any]) -> d
         if line["at_m"] - last_m > _LABEL_SHARE * length_m and (across := across - {"", *streets}):
             labels.append((min(across), last_m := line["at_m"]))
     return {
-        "name": ", ".join(name for name in streets if name in named) or "Unnamed road",
+        "name": ", ".join(name for name in streets if name and name in named) or "Unnamed road",
         "side": origin_side(network, roads[len(roads) // 2]),
         "rows": roads.tolist(),
         "length_m": length_m,

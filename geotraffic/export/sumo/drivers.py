@@ -11,8 +11,10 @@ from geotraffic.export.sumo.markup import tag
 from geotraffic.network.classes import CONNECTOR
 from geotraffic.results.model import RunData
 
-_SPEED_SPREAD = 0.05
+STEP_S = 0.5
+"""At SUMO's usual step of 1 s, rounding alone costs each car some seconds."""
 _LEAST_GAP_S = 0.6
+"""Drivers would collide with a gap that is shorter than the step."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,8 @@ class Drivers:
             max(float(np.average(gap_s, weights=weight)), _LEAST_GAP_S),
         )
 
-    @property
-    def step_s(self) -> float:
-        """Drivers would collide with a step that is longer than their gap."""
-        return 1.0 if self.gap_s >= 1 else 0.5
-
     def element(self) -> str:
-        """They do not dawdle, as the running speed is already a mean."""
+        """They all cruise at the running speed, which is already a mean over real drivers."""
         return tag(
             "vType",
             id="car",
@@ -51,5 +48,5 @@ class Drivers:
             minGap=self.spacing_m / 3,
             tau=self.gap_s,
             sigma=0,
-            speedDev=_SPEED_SPREAD,
+            speedDev=0,
         )

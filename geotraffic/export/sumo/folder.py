@@ -16,7 +16,7 @@ from geotraffic.control.lanes import whole_lanes
 from geotraffic.export.folder import staged
 from geotraffic.export.run import write_summary
 from geotraffic.export.sumo.cars import Car, whole_cars
-from geotraffic.export.sumo.drivers import Drivers
+from geotraffic.export.sumo.drivers import STEP_S, Drivers
 from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
@@ -28,6 +28,8 @@ from geotraffic.setting.signals import place_signals
 CONFIGURATION = "scenario.sumocfg"
 _NET, _ROUTES, _ADDITIONAL = "roads.net.xml", "cars.rou.xml", "extras.add.xml"
 _STANDSTILL_M_S = 0.01
+_JITTER_S = "20"
+"""Each car sets off up to this much later, so that every seed of SUMO's has other arrivals."""
 _BLOCKING_S = "3"
 """After this, drivers squeeze past a car that stands in a junction. Else two that turn across a
 narrow median would wait for each other for ever."""
@@ -110,11 +112,11 @@ def _left_out(data: RunData, scenario: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
-def _configuration(drivers: Drivers) -> Iterator[str]:
+def _configuration() -> Iterator[str]:
     sections: dict[str, dict[str, str]] = {
         "input": {"net-file": _NET, "route-files": _ROUTES, "additional-files": _ADDITIONAL},
-        "time": {"step-length": f"{drivers.step_s:g}"},
-        "processing": {"ignore-junction-blocker": _BLOCKING_S},
+        "time": {"step-length": f"{STEP_S:g}"},
+        "processing": {"ignore-junction-blocker": _BLOCKING_S, "random-depart-offset": _JITTER_S},
         "output": {"statistic-output": "sumo-statistics.xml"},
         "report": {"duration-log.statistics": "true", "no-step-log": "true"},
     }
@@ -164,6 +166,6 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)
         write_xml(stage / _ROUTES, "routes", _routes(layout, cars, drivers, lead_s))
         write_xml(stage / _ADDITIONAL, "additional", extras)
-        write_xml(stage / CONFIGURATION, "configuration", _configuration(drivers))
+        write_xml(stage / CONFIGURATION, "configuration", _configuration())
         write_summary(summary, stage)
     return summary

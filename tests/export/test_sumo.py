@@ -1,0 +1,153 @@
+"""Exports, run by the real SUMO."""
+
+import json
+import subprocess
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import pytest
+import sumo
+
+import geotraffic as gt
+from tests.builders import (
+    LANE_VEH_H,
+    chain,
+    crossing,
+    fed,
+    line,
+    network,
+    source,
+    two_routes,
+    write_roads,
+    write_trips,
+)
+
+AT = {"streets": ["Main", "Side"]}
+WEST, EAST, SOUTH, NORTH = (-800, 0), (800, 0), (0, -800), (0, 800)
+
+
+def run_sumo(result, folder, *options):
+    """Each road's figures over the run, and SUMO's statistics."""
+    command = [Path(sumo.SUMO_HOME) / "bin" / "sumo", "-c", result.export_sumo(folder), *options]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and "Error" not in done.stderr, done.stderr
+    roads = {
+        each.get("id"): each.attrib for each in ET.parse(folder / "sumo-roads.xml").iter("edge")
+    }
+    return roads, {
+        each.tag: each.attrib for each in ET.parse(folder / "sumo-statistics.xml").iter()
+    }
+
+
+def road_id(result, key):
+    return result.roads.set_index("source_ids").road_id[key]
+
+
+def cars(road):
+    return int(road["entered"]) + int(road["departed"])
+
+
+def lost_s(road):
+    return float(road["timeLoss"]) / cars(road)
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize("control", ["signal", "stop", "all_way_stop", "roundabout"])
+def test_each_control_carries_the_same_flows_without_a_crash(tmp_path, control, side):
+    flows = [(WEST, EAST, 300), (EAST, WEST, 200), (WEST, NORTH, 60), (WEST, SOUTH, 60)]
+    result = gt.run(
+        write_roads(tmp_path, *crossing(highway="tertiary")),
+        driving_side=side,
+        duration_min=20,
+        warmup_min=3,
+        demand={"trips": write_trips(tmp_path, *flows, (SOUTH, NORTH, 120), (NORTH, EAST, 60))},
+        junction=[{"at": AT, "control": control}],
+    )
+    roads, totals = run_sumo(result, tmp_path / "s", "--collision.check-junctions")
+    assert int(totals["vehicles"]["inserted"]) == pytest.approx(800 * 23 / 60, abs=1)
+    assert totals["teleports"]["total"] == totals["safety"]["collisions"] == "0"
+    for row in result.roads.itertuples():
+        assert 3 * cars(roads[row.road_id]) == pytest.approx(row.flow_veh_h, rel=0.15, abs=20)
+    if control == "stop":
+        by_name = result.roads[result.roads.delay_h > 0.01].groupby("name").road_id
+        side_s = [lost_s(roads[each]) for each in by_name.get_group("Side")]
+        assert min(side_s) > 4 > lost_s(roads[road_id(result, "east").iloc[1]])
+
+
+def test_a_signal_passes_its_capacity_and_keeps_its_offset(tmp_path):
+    green = {"duration_s": 20, "green": [{"from": source("a")}]}
+    signal = {"offset_s": 13, "phases": [green, {"duration_s": 40}]}
+    roads = [line("a", (0, 0), (300, 0)), line("b", (300, 0), (500, 0))]
+    result = gt.simulate(
+        network(tmp_path, *roads),
+        **fed(veh_h=900, signal=[signal], duration_min=20, warmup_min=2.5),
+    )
+    routes = tmp_path / "routes.xml"
+    options = "--vehroute-output", routes, "--vehroute-output.exit-times"
+    figures, _ = run_sumo(result, tmp_path / "s", *options)
+    assert 3 * cars(figures[road_id(result, "b")]) == pytest.approx(LANE_VEH_H / 3, rel=0.07)
+    passed_s = [float(each.get("exitTimes").split()[0]) for each in ET.parse(routes).iter("route")]
+    assert max((time_s - 150 - 13) % 60 for time_s in passed_s) <= 20 + 3
+
+
+def test_routes_follow_a_closure_in_time(tmp_path):
+    result = gt.simulate(
+        network(tmp_path, *two_routes()),
+        duration_min=30,
+        demand={"trips": write_trips(tmp_path, ((0, 0), (2000, 0), 600))},
+        change=[{"road": source("north"), "closed": True, "start": "08:15"}],
+    )
+    roads, totals = run_sumo(result, tmp_path / "s")
+    assert totals["vehicles"]["inserted"] == "300"
+    assert cars(roads[road_id(result, "south")]) == pytest.approx(150, abs=15)
+
+
+def test_changes_for_a_part_of_the_run_reach_sumo(tmp_path):
+    later = {"road": source("b"), "start": "08:10", "end": "08:20"}
+    settings = fed(veh_h=2600, duration_min=25)
+    roads = network(tmp_path, *chain(lanes=2))
+    lost_h = {}
+    for name, change in {"none": [], "lanes": [later | {"lanes": 1}]}.items():
+        result = gt.simulate(roads, **settings, change=change)
+        figures, _ = run_sumo(result, tmp_path / name, "--end", "1500")
+        lost_h[name] = sum(float(each["timeLoss"]) for each in figures.values()) / 3600
+    # The queue of 700 cars an hour for ten minutes alone is 9.7 vehicle-hours.
+    assert lost_h["lanes"] > lost_h["none"] + 9
+
+
+def test_bays_and_awkward_text_are_written(tmp_path):
+    name = '<b> & "Rue d\'Été"'
+    roads = crossing(highway="tertiary")
+    marks = {"name": name, "turn:lanes": "left|through;right"}
+    roads[0] = line("a b;<c>", WEST, (0, 0), **marks)
+    trips = write_trips(tmp_path, (WEST, EAST, 300), (WEST, NORTH, 120))
+    result = gt.simulate(network(tmp_path, *roads), duration_min=5, demand={"trips": trips})
+    _, totals = run_sumo(result, tmp_path / "s p é")
+    assert totals["vehicles"]["inserted"] == "35"
+    net = ET.parse(tmp_path / "s p é" / "roads.net.xml")
+    before, bay = (each for each in net.iter("edge") if each.get("name") == name)
+    assert (len(before), len(bay)) == (1, 2)
+    ways = [each for each in net.iter("connection") if each.get("from") == bay.get("id")]
+    assert {(each.get("dir"), each.get("fromLane")) for each in ways} == {
+        ("l", "1"),
+        ("s", "0"),
+        ("r", "0"),
+    }
+
+
+def test_a_real_district_runs_with_all_its_signals(tmp_path):
+    result = gt.run(gt.demo_district(), duration_min=3, warmup_min=0)
+    _, totals = run_sumo(result, tmp_path, "--end", "200")
+    assert int(totals["vehicles"]["loaded"]) == pytest.approx(
+        result.summary["vehicles"]["demanded"], abs=1
+    )
+    net = ET.parse(tmp_path / "roads.net.xml")
+    assert len(net.findall("tlLogic")) == result.summary["network"]["signals"]
+    assert set(result.roads.road_id) <= {each.get("id") for each in net.iter("edge")}
+
+
+def test_a_folder_of_format_1_is_exported_with_a_warning(tmp_path):
+    result = gt.load_result(Path(__file__).parent / "version_1")
+    _, totals = run_sumo(result, tmp_path)
+    assert int(totals["vehicles"]["inserted"]) > 0
+    assert "holds no routes" in json.loads((tmp_path / "summary.json").read_text())["warnings"][0]
