@@ -1,7 +1,9 @@
 """Fixtures and guards that every test shares."""
 
 import os
+import shutil
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,16 @@ def shared_data(require):
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"
     require(folder.is_dir(), "the real data in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def qgis_python(require):
+    """A Python that has QGIS's bindings, which are not on PyPI."""
+    for program in filter(None, map(shutil.which, ("/usr/bin/python3", "python-qgis", "python3"))):
+        check = "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"
+        if subprocess.run([program, "-c", check]).returncode == 0:
+            return program
+    return require(False, "QGIS (python3-qgis)")
 
 
 @pytest.fixture(autouse=True)

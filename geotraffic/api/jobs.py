@@ -14,7 +14,7 @@ from geotraffic.base.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at
-from geotraffic.results.model import ARCHIVE
+from geotraffic.results.model import ARCHIVE, RunData
 from geotraffic.results.storage import read_folder
 from geotraffic.scenario.files import (
     make_scenario,
@@ -24,6 +24,7 @@ from geotraffic.scenario.files import (
     validate,
 )
 from geotraffic.scenario.schema import Demand, Scenario
+from geotraffic.setting.inheriting import on_base
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,16 @@ class Job:
     file: Path | None
     """The scenario file, to name in errors."""
     import_s: float
+    base: RunData | None = None
+    """The run that the scenario builds on."""
+    base_folder: Path | None = None
+
+    def check_output(self, folder: Path) -> None:
+        """Raise `InputError` if saving to `folder` would replace the result that this builds on."""
+        if self.base_folder and self.base_folder.resolve() == folder.resolve():
+            raise InputError(
+                f"Writing to {folder} would replace the base of this run. Choose another folder."
+            )
 
 
 def _scenario_of(
@@ -45,6 +56,8 @@ def _scenario_of(
     if not isinstance(source, str | PathLike):
         return given, None, []
     path = Path(source)
+    if (path / ARCHIVE).is_file():
+        return given.model_copy(update={"base": path.absolute()}), None, []
     if path.suffix.lower() != ".toml":
         return given.model_copy(update={"network": path.absolute()}), None, []
     warnings: list[str] = []
@@ -52,7 +65,7 @@ def _scenario_of(
     with located(path):
         scenario = overridden(make_scenario(tables, path.parent), given)
         validate(Demand, dict(scenario.demand))  # each part was valid, but together they may not be
-        if not (scenario.network or scenario.place or scenario.bbox):
+        if not (scenario.network or scenario.place or scenario.bbox or scenario.base):
             raise InputError('it names no roads. Add network = "roads.osm.pbf", place or bbox.')
     return scenario, path, warnings
 
@@ -120,20 +133,35 @@ def _with_trips_of_its_run(
     return scenario.model_copy(update=update)
 
 
+def _is_named(source: Any) -> bool:
+    return source is None or isinstance(source, str | PathLike)
+
+
 def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = silent) -> Job:
-    """Read a scenario file, a road file or roads in memory, or take a network as it is."""
+    """Read a scenario, a result, a road file or roads in memory, or take a network as it is."""
     began = perf_counter()
     scenario, file, warnings = _scenario_of(source, settings)
     progress("Reading roads", 0)
+    base, folder = None, scenario.base
+    reading = sorted(scenario.model_fields_set & {"network", *ReadOptions.model_fields})
+    if folder:
+        with located(file), located("base"):
+            scenario = on_base(scenario, base := read_folder(folder))
     if isinstance(source, Network):
-        for key in scenario.model_fields_set & {"network", *ReadOptions.model_fields}:
+        for key in reading:
             raise InputError(f"{key} is about reading roads. Give it to read_network instead.")
         network = network_at(source, scenario.moment)
+    elif _is_named(source) and scenario.network and (scenario.network / ARCHIVE).is_file():
+        for key in reading:
+            if key != "network" and getattr(scenario, key) != getattr(Scenario(), key):
+                raise InputError(f"{key} is about reading roads, and a result's are read already.")
+        stored = base if base and folder == scenario.network else read_folder(scenario.network)
+        network = stored.network
     else:
-        in_memory = not (source is None or isinstance(source, str | PathLike))
+        in_memory = not _is_named(source)
         network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
         if scenario.network and not in_memory:
             scenario = _with_trips_of_its_run(scenario, network, warnings, inherit=file is None)
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
-    return Job(scenario, network, file, perf_counter() - began)
+    return Job(scenario, network, file, perf_counter() - began, base, folder)

@@ -113,6 +113,8 @@ def optimise_job(
     progress: Progress = silent,
 ) -> Optimisation:
     """Search. With a folder, the best plans so far are kept in it meanwhile."""
+    for each in (folder, folder / files.BASE) if folder else ():
+        job.check_output(each)
     began, runner = perf_counter(), runner_for(workers, scheduler)
     with runner as run, located(job.file):
         network, threads = cut_for(job.network, job.scenario), simulation.thread_count(workers)

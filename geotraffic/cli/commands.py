@@ -18,7 +18,9 @@ app = typer.Typer(
 )
 
 ALL_FORMATS = "geojson,gpkg,html"
-Input = Annotated[Path | None, Argument(metavar="INPUT", help="A road file or a scenario .toml.")]
+Input = Annotated[
+    Path | None, Argument(metavar="INPUT", help="A road file, a scenario .toml or a result folder.")
+]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Place = Annotated[str | None, Option(metavar="NAME", help="Download this place instead.")]
 Box = Annotated[
@@ -92,22 +94,33 @@ def run(
     """Simulate a road file or a scenario; write layers and a report."""
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
+        from geotraffic.api.comparison import compare
         from geotraffic.api.jobs import load_job
-        from geotraffic.api.result import save_result
+        from geotraffic.api.result import Result, save_result
         from geotraffic.api.running import run_job
+        from geotraffic.export.comparison import COMPARISON, check_comparison_target
         from geotraffic.export.folder import check_target, parse_formats
 
         wanted = parse_formats(formats)
         check_target(output, wanted)
-        job = load_job(source, settings, progress)
         loading.load_numba()
+        job = load_job(source, settings, progress)
+        if job.base:
+            job.check_output(output)
+            check_comparison_target(output)
         result = run_job(job, threads, progress)
         progress("Writing files", 0)
         if "html" in wanted:
             loading.load_folium()
         save_result(result, output, wanted, progress)
+        if difference := job.base and compare(Result(job.base), result):
+            difference.save(output / COMPARISON)
     terminal.warn(result.summary["warnings"])
     terminal.run_summary(result.summary)
+    if difference:
+        terminal.warn(difference.summary["warnings"])
+        terminal.say("\nAgainst the base")
+        terminal.comparison_summary(difference.summary)
     terminal.files(output)
 
 
@@ -198,7 +211,7 @@ def optimise(
         Option(
             metavar="NAME",
             help="Only the signals on this street, at this junction or road id, or in the area "
-            "in this file. May be repeated.",
+            "or along the lines in this file. May be repeated.",
         ),
     ] = None,
     budget_s: Annotated[float | None, Option(help="About how many seconds it may take.")] = None,
@@ -207,7 +220,7 @@ def optimise(
     ] = None,
     cycle_range_s: Annotated[
         tuple[float, float], Option(metavar="MIN MAX", help="The shortest and longest cycle.")
-    ] = (40, 120),
+    ] = (30, 120),
     least_green_s: Annotated[float, Option(help="No green is cut below this.")] = 7,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -251,3 +264,29 @@ def export_sumo(
     terminal.warn(summary["warnings"])
     terminal.sumo_summary(summary)
     terminal.files(output)
+
+
+@app.command()
+def qgis_plugin(
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.zip", help="Write its zip instead of installing."),
+    ] = None,
+    profile: Annotated[
+        str | None,
+        Option(metavar="NAME|DIR", help="The QGIS profile.  [default: the one that QGIS opens]"),
+    ] = None,
+) -> None:
+    """Install the QGIS plugin, set to run this geotraffic."""
+    from geotraffic.export import plugin
+
+    if output and profile:
+        raise InputError("Give either --output or --profile.")
+    if output:
+        plugin.write_zip(output)
+        terminal.say(f"Written to {output}. In QGIS, choose Plugins > Manage > Install from ZIP.")
+        terminal.say("If geotraffic is not on the PATH there, the plugin says where to enter it.")
+        return
+    for folder in plugin.install(profile):
+        terminal.say(f"Installed in {folder}")
+    terminal.say("Restart QGIS, and look for geotraffic in the Plugins menu.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ _MAIN_FILES = {
     "report.html": "open in a browser",
     "project.qgs": "open in QGIS",
     "scenario.sumocfg": "run with sumo -c, or open in sumo-gui",
-    "comparison/report.html": "against the given plans",
+    "comparison/report.html": "against the base",
     "sweep.csv": "the ranking",
     "roads.geojson": "a line per directed road",
     "summary.json": "the figures",
@@ -29,9 +30,24 @@ def say(text: str = "", *, error: bool = False) -> None:
     print(plain, file=sys.stderr if error else sys.stdout)
 
 
+def _lines_for_a_program() -> Callable[[str, float], None]:
+    """A line like "Progress: 40 Simulating" whenever the stage or its percentage changes."""
+    last = ""
+
+    def report(doing: str, share: float) -> None:
+        nonlocal last
+        if last != (last := f"Progress: {100 * share:.0f} {doing}"):
+            say(last, error=True)
+
+    return report
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A bar on a terminal, and lines in a log."""
+    if os.environ.get("GEOTRAFFIC_PROGRESS") == "lines":
+        yield _lines_for_a_program()
+        return
     if not sys.stderr.isatty():
         with logged(stages=True) as report:
             yield report

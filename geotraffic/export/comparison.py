@@ -3,18 +3,25 @@
 from pathlib import Path
 
 from geotraffic.export import scales
-from geotraffic.export.folder import staged
+from geotraffic.export.folder import check_folder, staged
 from geotraffic.export.layers import Layer
 from geotraffic.export.qgis import FLOW_WIDTH, Style, StyledLayer, write_geojson_project
 from geotraffic.export.run import write_summary
 from geotraffic.results.difference import Difference
 
-FILES = ("summary.json", "difference.geojson", "difference.qml", "project.qgs", "report.html")
+COMPARISON = "comparison"
+"""Its name within the folder of a run that has a base."""
+_FILES = ("summary.json", "difference.geojson", "difference.qml", "project.qgs", "report.html")
 
 
 def difference_layer(data: Difference) -> Layer:
     """A line per road of either run."""
     return Layer("difference", data.roads, "LineString", data.geometry)
+
+
+def check_comparison_target(run_folder: Path) -> None:
+    """Raise `InputError` now if a comparison could not be saved within a run's folder."""
+    check_folder(run_folder / COMPARISON, "comparison", _FILES)
 
 
 def save_comparison(data: Difference, folder: Path) -> Path:

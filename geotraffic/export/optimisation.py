@@ -6,21 +6,21 @@ from pathlib import Path
 
 from geotraffic.base.errors import InputError
 from geotraffic.base.progress import Progress
-from geotraffic.export.comparison import FILES, save_comparison
-from geotraffic.export.folder import check_folder, check_target, parse_formats
+from geotraffic.export.comparison import COMPARISON, check_comparison_target, save_comparison
+from geotraffic.export.folder import check_target, parse_formats
 from geotraffic.export.run import save_run
 from geotraffic.results.difference import difference
 from geotraffic.results.model import RunData
 
 BEST_SO_FAR = "signals-so-far.toml"
-BASE, COMPARISON = "base", "comparison"
+BASE = "base"
 
 
 def check_optimisation_target(folder: Path, formats: str | Iterable[str]) -> None:
     """Raise `InputError` now if saving would be refused later."""
     check_target(folder, formats)
     check_target(folder / BASE, formats)
-    check_folder(folder / COMPARISON, "comparison", FILES)
+    check_comparison_target(folder)
 
 
 def keep_best_so_far(folder: Path | None, plans_toml: str) -> None:

@@ -1,4 +1,4 @@
-"""Layers of polygons and of points that go with a network."""
+"""Layers of polygons, lines and points that go with a network."""
 
 from pathlib import Path
 
@@ -19,6 +19,14 @@ def read_area(path: Path) -> shapely.Geometry:
     if area.is_empty:
         raise InputError(f"{path} has no polygons. Draw the area as a polygon and save it again.")
     return area
+
+
+def read_lines(path: Path) -> Array:
+    """All the lines in a file, in WGS 84."""
+    lines = read_layer(path, ("Line",), []).parts(1)[0]
+    if not len(lines := lines[shapely.length(lines) > 0]):
+        raise InputError(f"{path} has no lines. Draw or select some, and save it again.")
+    return lines
 
 
 def valid_polygons(layer: Layer) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ class Bounds:
     """What the user allows at every signal."""
 
     least_green_s: float = LEAST_GREEN_S
-    shortest_cycle_s: float = 40.0
+    shortest_cycle_s: float = 30.0
     longest_cycle_s: float = 120.0
 
     def cycles_s(self) -> list[int]:

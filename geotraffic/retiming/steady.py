@@ -22,6 +22,8 @@ from geotraffic.solver.run import Run
 SETTLING_S, WINDOW_S = 240.0, 840.0
 _SLICES = 14
 _STEP_S = 1.0
+_RIPPLE_CARS = 2.0
+"""Signals with different cycles make each other's queues rise and fall by about this."""
 MARGIN = 1.05
 """Plans are tried on a little more traffic, so that none is chosen that only just copes."""
 
@@ -35,6 +37,8 @@ class Steady:
     junctions: JunctionModel
     turn_veh_h: Array
     owner: Array
+    middle_s: float
+    """How long a queue has had to grow, on average over the whole run."""
 
     def run(self, plans: Plans, pieces: Array | None = None) -> Run:
         """The solver with some plans, once their queues have formed."""
@@ -51,20 +55,27 @@ class Steady:
     def cars(self, plans: Plans) -> Array:
         """The mean number of cars on each signal's roads, which is their vehicle-hours an hour.
 
-        The mean fades in and out, so that no plan gains from where in its cycle the time ends.
+        The mean fades in and out, so that no plan gains from where in its cycle the time ends. A
+        queue that keeps growing counts as it would stand in the middle of the whole run.
         """
-        run, edges_s = self.run(plans), np.linspace(0, WINDOW_S, _SLICES + 1)
-        fade = np.sin(np.pi * (np.arange(_SLICES) + 0.5) / _SLICES) ** 2
-        cars = np.zeros(len(self.owner))
-        for end_s, weight in zip(edges_s[1:].tolist(), -np.diff(fade, append=0), strict=True):
+        run, spent = self.run(plans), [np.zeros(len(plans))]
+        for end_s in np.linspace(0, WINDOW_S, _SLICES + 1)[1:].tolist():
             run.advance(end_s)
-            cars += weight * run.time_spent()
-        return sum_by(self.owner, cars, len(plans)) / (fade.sum() * edges_s[1])
+            spent.append(sum_by(self.owner, run.time_spent(), len(plans)))
+        cars = np.diff(spent, axis=0) * _SLICES / WINDOW_S
+        early, late = map(_faded_mean, np.split(cars, 2))
+        growth = np.maximum(late - early - _RIPPLE_CARS, 0) / (WINDOW_S / 2)
+        return _faded_mean(cars) + growth * max(self.middle_s - SETTLING_S - WINDOW_S / 2, 0)
 
     @property
     def work(self) -> float:
         """The cell steps of one trial."""
         return float(self.mesh.cells.sum() * (SETTLING_S + WINDOW_S) / self.mesh.time_step)
+
+
+def _faded_mean(values: Array) -> Array:
+    fade = np.sin(np.pi * (np.arange(len(values)) + 0.5) / len(values)) ** 2
+    return np.average(values, axis=0, weights=fade)
 
 
 def _owners(problem: Problem, turn_veh_h: Array) -> Array:
@@ -146,5 +157,10 @@ def steady_traffic(outcome: Outcome, setting: Setting) -> Steady:
     step_s = max(_STEP_S, outcome.solved.mesh.time_step)
     mesh = build_mesh(problem.length, [diagrams], setting.method, usual_step=step_s)
     return Steady(
-        problem, mesh, timeline.junctions, MARGIN * turn_veh_h, _owners(problem, turn_veh_h)
+        problem,
+        mesh,
+        timeline.junctions,
+        MARGIN * turn_veh_h,
+        _owners(problem, turn_veh_h),
+        setting.warmup_s + setting.duration_s / 2,
     )

@@ -12,6 +12,8 @@ import shapely
 
 from geotraffic.base.columns import Array
 from geotraffic.network.model import Network
+from geotraffic.readers.areas import read_area
+from geotraffic.readers.gis.files import read_layer
 from geotraffic.scenario.files import validate
 from geotraffic.scenario.schema import Selector
 from geotraffic.scenario.selection import Finder
@@ -20,7 +22,7 @@ from geotraffic.scenario.selection import Finder
 def junctions_named(network: Network, named: Any) -> Array:
     """A mask of the junctions on a selector's roads, or of those that some words name.
 
-    A word is a junction's id, a road's id, a street's name, or a file with an area.
+    A word is a junction's id, a road's id, a street's name, or a file of an area or of lines.
     """
     finder, roads, junctions = Finder(network), network.roads, network.junctions
     mask = np.zeros(len(junctions), bool)
@@ -35,10 +37,10 @@ def junctions_named(network: Network, named: Any) -> Array:
         elif word in roads.road_id:
             rows = finder.with_ids([word])
         elif word not in roads.name and (isinstance(each, PathLike) or Path(word[:250]).is_file()):
-            from geotraffic.readers.areas import read_area
-
-            mask |= shapely.intersects_xy(read_area(Path(word)), junctions.lon, junctions.lat)
-            continue
+            if not len(read_layer(Path(word), ("Polygon", "Line"), []).parts(1)[0]):
+                mask |= shapely.intersects_xy(read_area(Path(word)), junctions.lon, junctions.lat)
+                continue
+            rows = finder.roads(Selector(along=Path(word)))
         else:
             rows = finder.roads_named(word)
         mask[roads.start[rows]] = mask[roads.end[rows]] = True

@@ -42,13 +42,14 @@ class Selector(Section):
     name: Texts | None = None
     highway: Texts | None = None
     area: Path | None = None
+    along: Path | None = None
     near: Point | None = None
     bearing_deg: Number | None = None
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("give road_id, source_id, name, highway, area or near")
+            raise ValueError("give road_id, source_id, name, highway, area, along or near")
         return self
 
 
@@ -326,6 +327,7 @@ class Scenario(Section, ReadOptions):
     """Everything that a run depends on."""
 
     format_version: int = SCENARIO_VERSION
+    base: Path | None = None
     network: Path | None = None
     start: Clock = "08:00"
     weekday: Annotated[Weekday, BeforeValidator(_whole_day)] | None = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -12,6 +13,8 @@ import shapely
 from geotraffic.base.columns import Array
 from geotraffic.base.errors import InputError, suggest
 from geotraffic.base.text import fold
+from geotraffic.base.wording import counted
+from geotraffic.network.along import REACH_M, roads_along
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
@@ -31,6 +34,8 @@ def describe(selector: Selector) -> str:
             parts.append({"name": listed, "highway": f"{listed} roads"}.get(key, f"{key} {listed}"))
     if selector.area:
         parts.append(f"{'' if parts else 'roads '}in {selector.area.name}")
+    if selector.along:
+        parts.append(f"{'' if parts else 'roads '}along {selector.along.name}")
     if selector.near:
         parts.append(
             f"{'' if parts else 'the street '}at {selector.near[0]:.5f}, {selector.near[1]:.5f}"
@@ -100,6 +105,18 @@ class Finder:
         rows = self.with_ids(road_id.rstrip(PART_MARK) for road_id in roads.road_id[street])
         return among & np.isin(np.arange(len(roads)), rows)
 
+    def _along(self, path: Path) -> Array:
+        from geotraffic.readers.areas import read_lines
+
+        lines_m = self.network.plane.project(read_lines(path))
+        mask, astray = roads_along(self.carriageways.tree, lines_m)
+        if astray.all() or (shapely.length(lines_m[astray]) > 2 * REACH_M).any():
+            raise InputError(
+                f"{astray.sum():,} of the {counted(len(astray), 'line')} in {path.name} lie along "
+                f"no simulated road, to within {REACH_M:g} m. Leave those out."
+            )
+        return mask
+
     def roads(self, selector: Selector) -> Array:
         """A mask of the roads that a selector matches; there is at least one."""
         roads = self.network.roads
@@ -115,6 +132,8 @@ class Finder:
 
             middle = shapely.line_interpolate_point(roads.geometry, 0.5, normalized=True)
             mask &= shapely.intersects(read_area(selector.area), middle)
+        if selector.along:
+            mask &= self._along(selector.along)
         if selector.near:
             mask = self._nearest(mask, selector.near)
         if selector.bearing_deg is not None:

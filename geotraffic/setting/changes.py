@@ -50,7 +50,7 @@ class PlacedChange:
         return bool(np.isinf(self.start_s) and np.isinf(self.end_s))
 
 
-def _sentence(entry: Change, road_count: int, street: str) -> str:
+def _sentence(entry: Change, road_count: int, streets: tuple[str, ...]) -> str:
     effects = [
         "new roads" if entry.add else "",
         "closed" if entry.closed else "",
@@ -67,8 +67,8 @@ def _sentence(entry: Change, road_count: int, street: str) -> str:
     what = ", ".join(filter(None, effects)) or "left open"
     unknown = "; drivers do not know" if entry.incident else ""
     subject = describe(entry.road) if entry.road else entry.add and entry.add.name
-    if entry.road and entry.road.near and street and not entry.road.name:
-        subject = describe(entry.road.model_copy(update={"name": (street,)}))
+    if entry.road and (entry.road.near or entry.road.along) and streets and not entry.road.name:
+        subject = describe(entry.road.model_copy(update={"name": streets, "along": None}))
     return f"{subject} ({count}): {what}{when}{unknown}."
 
 
@@ -104,7 +104,8 @@ def _placed(
         turns = np.union1d(turns, finder.turns(entry.road, entry.ban_turn_to))
         if not (len(closed) or any(sizes) or works):
             roads = np.unique(network.turns.from_road[turns])
-    sentence = _sentence(entry, len(roads), network.roads.name[roads[0]])
+    streets = tuple(filter(None, dict.fromkeys(network.roads.name[roads])))
+    sentence = _sentence(entry, len(roads), streets)
     within = PlacedChange(
         np.union1d(roads, new), sentence, closed, turns, 0, 0, *sizes, entry.incident
     )

@@ -51,10 +51,10 @@ def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> V
 
 
 def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
-    """A copy in which each selector with an area lists its roads instead."""
+    """A copy in which each selector that names a file lists its roads instead."""
 
     def listed(selector: Selector) -> Selector:
-        if selector.area is None:
+        if selector.area is None and selector.along is None:
             return selector
         return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(selector)]))
 

@@ -1,7 +1,6 @@
 """Real QGIS opens the projects, filters them by time and draws every road."""
 
 import json
-import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -17,16 +16,6 @@ from tests.export import corridor
 from tests.export.test_sweep_files import variant
 
 JAMMED, FREE = scales.SPEED.colours[0], scales.SPEED.colours[-1]
-
-
-@pytest.fixture(scope="module")
-def qgis_python(require):
-    """A Python that has QGIS's bindings, which are not on PyPI."""
-    for program in filter(None, map(shutil.which, ("/usr/bin/python3", "python-qgis", "python3"))):
-        check = "import importlib.util as u, sys; sys.exit(not u.find_spec('qgis'))"
-        if subprocess.run([program, "-c", check]).returncode == 0:
-            return program
-    return require(False, "QGIS (python3-qgis)")
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,45 @@
+"""Which roads some drawn lines lie along."""
+
+import numpy as np
+import shapely
+
+from geotraffic.base.columns import Array, expand
+from geotraffic.network.geometry import heading_deg, turn_deg
+
+REACH_M = 20.0
+_SPACING_M, _TIE_M, _PARALLEL_DEG = 3.0, 0.3, 35.0
+
+
+def _heading_deg(lines_m: Array, at_m: Array) -> Array:
+    behind, ahead = (
+        shapely.get_coordinates(shapely.line_interpolate_point(lines_m, np.maximum(at_m + by_m, 0)))
+        for by_m in (-1, 1)
+    )
+    return heading_deg(ahead - behind)
+
+
+def roads_along(roads_m: shapely.STRtree, lines_m: Array) -> tuple[Array, Array]:
+    """A mask of the roads, in both directions, and one of the lines that lie along none.
+
+    Each point of a line belongs to the nearest road that runs its way. A road counts if it has half
+    of a line, or the line covers half of it.
+    """
+    roads, length_m = roads_m.geometries, shapely.length(lines_m)
+    count = np.maximum(np.ceil(length_m / _SPACING_M), 2).astype(np.int64)
+    line, nth = expand(count)
+    step_m = (length_m / count)[line]
+    points = shapely.line_interpolate_point(lines_m[line], (nth + 0.5) * step_m)
+    point, road = roads_m.query(points, "dwithin", REACH_M)
+    own_deg = _heading_deg(lines_m[line], (nth + 0.5) * step_m)[point]
+    road_deg = _heading_deg(roads[road], shapely.line_locate_point(roads[road], points[point]))
+    parallel = np.abs(np.abs(turn_deg(own_deg, road_deg)) - 90) > 90 - _PARALLEL_DEG
+    point, road = point[parallel], road[parallel]
+    away_m, least_m = shapely.distance(points[point], roads[road]), np.full(len(points), np.inf)
+    np.minimum.at(least_m, point, away_m)
+    point, road = (each[away_m <= least_m[point] + _TIE_M] for each in (point, road))
+    (line, road), pair = np.unique([line[point], road], axis=1, return_inverse=True)
+    shared_m = np.bincount(pair.ravel(), step_m[point], len(road))
+    counts = shared_m >= 0.5 * np.minimum(length_m[line], shapely.length(roads[road]))
+    return np.isin(np.arange(len(roads)), road[counts]), ~np.isin(
+        np.arange(len(lines_m)), line[counts]
+    )

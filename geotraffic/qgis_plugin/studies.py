@@ -1,0 +1,69 @@
+"""The algorithms that take many runs of a base."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from . import compat
+from .algorithm import OnBase, summary_of
+from .inputs import Inputs
+from .what_if import selection
+
+
+class RankStreets(OnBase):
+    """Closes each street of a base in turn, and colours it by the hours that its closure costs.
+
+    Without a number, every main street is tried. Each takes a run of its own. If you cancel, run it
+    again with the same result folder to go on where it stopped.
+    """
+
+    key, title, layer_name = "rankstreets", "Rank streets", "sweep"
+
+    def add_inputs(self) -> None:
+        self.add_base()
+        self.add_number("STREETS", "Only so many of the busiest streets", None, 1)
+
+    def fill(self, inputs: Inputs) -> list[Any]:
+        inputs.keys, streets = {"base": self.base}, self.number("STREETS")
+        return ["sweep", "--close-streets", int(streets) if streets else "main"]
+
+    def headline(self) -> tuple[str, str]:
+        with (self.folder / "sweep.csv").open(encoding="utf-8-sig", newline="") as file:
+            worst = next(csv.DictReader(file))
+        return "Streets by the harm of closing them", f"Closing {worst['variant']} costs most."
+
+
+class OptimiseSignals(OnBase):
+    """Finds better cycles, greens and offsets for the signals of a base, and shows the difference.
+
+    With roads given, only the signals on them change. The report has a timing sheet for each
+    signal, and the plans are in signals.toml of the result folder. If you cancel, the best plans
+    until then are in signals-so-far.toml.
+    """
+
+    key, title = "optimise", "Optimise signals"
+    layer_name, shown = "difference", "comparison"
+
+    def add_inputs(self) -> None:
+        self.add_base()
+        self.add_layer("ROADS", "Only the signals on these roads", compat.LINES)
+        self.add_number("BUDGET_S", "About how many seconds it may take", None, 1)
+
+    def look_at_project(self, project: Any) -> None:
+        super().look_at_project(project)
+        selection(self, project, look_around=False)
+
+    def fill(self, inputs: Inputs) -> list[Any]:
+        inputs.keys, command = {"base": self.base}, ["optimise"]
+        lines, budget_s = inputs.copy(self.source("ROADS"), "selection"), self.number("BUDGET_S")
+        command += ["--signals", str(inputs.folder / lines)] if lines else []
+        return command + (["--budget-s", str(budget_s)] if budget_s else [])
+
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def headline(self) -> tuple[str, str]:
+        gain_h = summary_of(self.folder)["optimisation"]["gain_h"]
+        return "Optimised signals", f"The new plans save {gain_h:,.1f} vehicle-hours."

@@ -1,0 +1,145 @@
+"""The algorithm that changes some roads of a base, and shows the difference."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterPoint,
+    QgsProcessingParameterString,
+    QgsVectorLayer,
+)
+
+from . import compat
+from .algorithm import OnBase, summary_of
+from .inputs import Inputs, wgs84
+
+_CHANGES = {
+    "Close": "closed",
+    "Filter: a bollard, with access from both ends": "filter",
+    "Make one-way, in the direction below": "oneway",
+    "Narrow, to the lanes below": "lanes",
+    "Slow, to the speed limit below": "speed_kmh",
+}
+_BEARINGS_DEG = {
+    "Both": None,
+    "Northbound": 0,
+    "Eastbound": 90,
+    "Southbound": 180,
+    "Westbound": 270,
+}
+
+
+def _selected_in(layer: Any) -> Any:
+    return QgsProcessingFeatureSourceDefinition(layer.id(), True)
+
+
+def selection(algorithm: OnBase, project: Any, *, look_around: bool) -> None:
+    """Where the layer in ROADS has selected features, only those count.
+
+    With `look_around` and no layer, it is the line layer of the project that has a selection.
+    """
+    value, context = algorithm.values.get("ROADS"), algorithm.context
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        return
+    if value:
+        layers = [algorithm.parameterAsVectorLayer(algorithm.values, "ROADS", context)]
+    else:
+        nodes = project.layerTreeRoot().findLayers() if project and look_around else ()
+        layers = [node.layer() for node in nodes if node.isVisible()]
+    layers = [
+        each
+        for each in layers
+        if isinstance(each, QgsVectorLayer)
+        and each.geometryType() == compat.LINE_GEOMETRY
+        and each.selectedFeatureCount()
+    ]
+    if len(layers) > 1:
+        raise QgsProcessingException("Lines are selected in several layers. Choose one as Roads.")
+    if layers:
+        algorithm.values["ROADS"] = _selected_in(layers[0])
+        algorithm.feedback.pushInfo(f'The roads are those selected in "{layers[0].name()}".')
+
+
+class WhatIf(OnBase):
+    """Changes some roads, runs the base's trips on them, and puts the difference on the map.
+
+    Select the roads on the map first, in any line layer, and leave the three ways to name them
+    empty. Or pick a point on a street, or type its name. A selected line stands for the roads
+    along it, from junction to junction.
+
+    Or edit the base's "Whole run" layer, its lanes, speed limits or lines, and give it as the
+    edited roads. The edits need not be saved.
+
+    Blue roads lose traffic, and orange ones gain it. To try one scheme on top of another, give the
+    first one's result folder as the base.
+    """
+
+    key, title = "whatif", "What if"
+    layer_name, shown = "difference", "comparison"
+
+    def add_inputs(self) -> None:
+        self.add_base()
+        self.add_layer("ROADS", "Roads to change (leave empty for those selected)", compat.LINES)
+        self.add(QgsProcessingParameterPoint("POINT", "Or a point on the street", optional=True))
+        self.add(QgsProcessingParameterString("STREET", "Or the street's name", optional=True))
+        self.add(QgsProcessingParameterEnum("CHANGE", "Change", list(_CHANGES), False, 0))
+        self.add(
+            QgsProcessingParameterEnum("DIRECTION", "Direction", list(_BEARINGS_DEG), False, 0)
+        )
+        self.add_number("LANES", "Lanes each way, to narrow to", 1, 1)
+        self.add_number("SPEED_KMH", "Speed limit in km/h, to slow to", 30, 1)
+        self.add_layer("EDITED", "Or all the roads, as edited", compat.LINES)
+
+    def look_at_project(self, project: Any) -> None:
+        super().look_at_project(project)
+        named = any(self.values.get(name) for name in ("POINT", "STREET", "EDITED", "MORE"))
+        selection(self, project, look_around=not named)
+
+    def _roads(self, inputs: Inputs) -> dict[str, Any]:
+        source = self.source("ROADS")
+        road: dict[str, Any] = {}
+        whole = source and not isinstance(
+            self.values["ROADS"], QgsProcessingFeatureSourceDefinition
+        )
+        if whole and source.featureCount() > max(summary_of(self.base)["network"]["roads"] / 2, 20):
+            raise QgsProcessingException(
+                f'Nothing is selected in "{source.sourceName()}". Select the roads to change.'
+            )
+        if source:
+            road["along"] = inputs.copy(source, "selection")
+        if self.values.get("POINT"):
+            point = self.parameterAsPoint(self.values, "POINT", self.context, wgs84())
+            road["near"] = [round(point.x(), 7), round(point.y(), 7)]
+        if self.text("STREET"):
+            road["name"] = self.text("STREET")
+        return road
+
+    def fill(self, inputs: Inputs) -> list[Any]:
+        inputs.keys = {"base": self.base, "network": inputs.copy(self.source("EDITED"), "edited")}
+        key = list(_CHANGES.values())[self.choice("CHANGE")]
+        bearing_deg = list(_BEARINGS_DEG.values())[self.choice("DIRECTION")]
+        road = self._roads(inputs)
+        if not (road or inputs.keys["network"] or self.text("MORE")):
+            raise QgsProcessingException(
+                "Say what to change: select some roads, pick a point, or give the edited roads."
+            )
+        if road and key == "oneway" and bearing_deg is None:
+            raise QgsProcessingException("Choose the direction that stays open.")
+        if road:
+            value = self.number(key.upper()) if key in ("lanes", "speed_kmh") else True
+            inputs.changes.append({"road": {**road, "bearing_deg": bearing_deg}, key: value})
+        return ["run"]
+
+    def headline(self) -> tuple[str, str]:
+        before, after = (summary_of(each)["changes"] for each in (self.base, self.folder))
+        news = [each.rstrip(".") for each in after if each not in before] or ["edited roads"]
+        totals = summary_of(self.folder / self.shown)["totals"]
+        hours, cut_off = (totals[key]["difference"] for key in ("vehicle_hours", "trips_cut_off"))
+        sentence = f"Travellers spend {abs(hours):,.1f} hours {'less' if hours < 0 else 'more'}."
+        return f"What if: {news[0]}", sentence + f" {cut_off:,.0f} trips are cut off." * (
+            cut_off >= 0.5
+        )
