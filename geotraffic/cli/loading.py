@@ -1,12 +1,22 @@
-"""Loads libraries without optional parts that a command never uses.
+"""Sets the process up, and loads libraries without optional parts that a command never uses.
 
 It saves a good part of a short run. Only the command line may do this: its process is
 ours alone, whereas a user's own code may want those parts.
 """
 
+import ctypes
 import sys
 from contextlib import suppress
 from importlib import import_module
+
+_MMAP_THRESHOLD, _LARGE_BYTES = -3, 2_000_000
+
+
+def return_freed_arrays() -> None:
+    """glibc would keep the room of large arrays that are freed, which raises the peak."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, _LARGE_BYTES)
 
 
 def _load_without(module: str, optional: str) -> None:

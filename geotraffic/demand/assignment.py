@@ -12,7 +12,7 @@ from geotraffic.demand import search, shifting
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.kernels.capacity import HOUR_S
 from geotraffic.network.graph import RouteGraph, route_graph
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, locality
 
 _SWEEPS_PER_ROUND = 3
 _SEARCHES_PER_TASK = 32
@@ -49,8 +49,19 @@ class Router:
     Costs are tables with a row per element (see `demand.shifting`); a closed one is infinite.
     """
 
-    def __init__(self, graph: RouteGraph, turn_count: int, pairs: Pairs, threads: int = 1) -> None:
-        self.pairs, self.road_count, self._graph = pairs, int(graph.road.max()) + 1, graph
+    def __init__(
+        self,
+        graph: RouteGraph,
+        turn_count: int,
+        pairs: Pairs,
+        threads: int = 1,
+        locality: Array | None = None,
+    ) -> None:
+        """`locality` is a key that sorts near roads together. It affects speed only."""
+        self.pairs, self.road_count = pairs, int(graph.road.max()) + 1
+        order = np.argsort(graph.road if locality is None else locality[graph.road], kind="stable")
+        node = np.argsort(order)
+        self._graph = RouteGraph(graph.road[order], node[graph.tail], node[graph.head], graph.turn)
         self.element_count = self.road_count + turn_count
         self._threads = max(min(threads, self.road_count // _ROADS_PER_THREAD), 1)
         end_count, forward = len(pairs.first_road) - 1, _from_origin(pairs)
@@ -64,7 +75,7 @@ class Router:
         extra_s = np.zeros(len(pairs.road)) if pairs.extra_s is None else pairs.extra_s
         ends = (
             np.append(pairs.first_road[:-1], len(pairs.road) + offsets(copies)[pairs.first_road]),
-            np.append(pairs.road, by_road[first_node[pairs.road[member]] + copy]),
+            node[np.append(pairs.road, by_road[first_node[pairs.road[member]] + copy])],
             np.append(extra_s, extra_s[member]),
         )
         origin, destination = pairs.origin, end_count + pairs.destination
@@ -76,7 +87,7 @@ class Router:
     @classmethod
     def on(cls, network: Network, pairs: Pairs, threads: int) -> Router:
         """The router for the ways that a network allows."""
-        return cls(route_graph(network), len(network.turns), pairs, threads)
+        return cls(route_graph(network), len(network.turns), pairs, threads, locality(network))
 
     def _arcs(self, *, forward: bool) -> search.Arcs:
         graph = self._graph

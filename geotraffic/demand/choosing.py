@@ -73,19 +73,27 @@ class Chooser:
         start_s, end_s = departures.edges[interval : interval + 2] + trip_s / 2
         return self._element_times_s(times, start_s, end_s)
 
+    def _quicker(self, choices: Choices, departures: Departures, times: Times) -> Routes:
+        """The routes that beat all known ones at the times of some interval."""
+        trips, routes, found = interval_trips(departures), choices.routes, Routes.none()
+        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
+            cars = choices.share[:, interval] * trips[interval, routes.pair]
+            driven_s = routes.take(cars > 0).along(
+                self._on_the_way_s(departures, times, interval, 0)
+            )
+            trip_s = float(ratio(cars[cars > 0] @ np.minimum(driven_s, 1800), cars.sum()))
+            cost_s = self._on_the_way_s(departures, times, interval, trip_s)
+            cost_s = cost_s + self._costs[interval].dislike_s
+            best_s = np.where(trips[interval] > 0, np.inf, 0)
+            for known in (routes, found):
+                np.minimum.at(best_s, known.pair, known.along(cost_s) - known.bias)
+            found = found.plus(self._router.quickest(cost_s, best_s - WORTH_S)[1])
+        return found
+
     def appraise(self, choices: Choices, departures: Departures, times: Times) -> Appraisal:
         """Search for quicker routes at the times of each interval, and time all routes."""
         trips, count = interval_trips(departures), choices.pair_count
-        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
-            routes, costs = choices.routes, self._costs[interval]
-            driven_s = routes.along(self._on_the_way_s(departures, times, interval, 0))
-            cars = choices.share[:, interval] * trips[interval, routes.pair]
-            trip_s = float(ratio((cars * np.minimum(driven_s, 1800)).sum(), cars.sum()))
-            cost_s = self._on_the_way_s(departures, times, interval, trip_s) + costs.dislike_s
-            best_s = np.where(trips[interval] > 0, np.inf, 0)
-            np.minimum.at(best_s, routes.pair, routes.along(cost_s) - routes.bias)
-            choices = choices.plus(self._router.quickest(cost_s, best_s - WORTH_S)[1])
-
+        choices = choices.plus(self._quicker(choices, departures, times))
         routes = choices.routes
         time_s = mean_times_s(choices, departures, times, self._threads)
         disliked_s = {id(each): routes.along(each.dislike_s) for each in self._costs}
@@ -110,15 +118,21 @@ class Chooser:
         """Move the share `step` of the way to where a model of the costs has its equilibrium."""
         choices, trips = appraisal.choices, interval_trips(departures)
         routes, share = choices.routes, choices.share.copy()
-        model = _CostModel(routes, choices.pair_count, self._router.element_count)
+        model = _CostModel(choices.pair_count, self._router.element_count)
         for interval in np.flatnonzero(trips.any(axis=1)).tolist():
             costs, span_s = self._costs[interval], float(np.diff(departures.edges)[interval])
             pair_veh_h = trips[interval, routes.pair] * 3600 / span_s
             cost_s = appraisal.cost_s[:, interval]
             time_s = self._on_the_way_s(departures, times, interval, span_s)
             veh_h = share[:, interval] * pair_veh_h * np.isfinite(cost_s)
-            moved_veh_h = model.moves_veh_h(veh_h, cost_s, costs, time_s, span_s)
-            share[:, interval] += step * ratio(moved_veh_h, pair_veh_h)
+            # An unused route that is dearer than all of its pair's used ones would get nothing.
+            dearest_s = np.full(choices.pair_count, -np.inf)
+            np.maximum.at(dearest_s, routes.pair[veh_h > 0], cost_s[veh_h > 0])
+            rows = np.flatnonzero(cost_s <= dearest_s[routes.pair])
+            moved_veh_h = model.moves_veh_h(
+                routes.take(rows), veh_h[rows], cost_s[rows], costs, time_s, span_s
+            )
+            share[rows, interval] += step * ratio(moved_veh_h, pair_veh_h[rows])
         share[share < 1e-9] = 0
         for column in share.T:
             column[:] = ratio(column, sum_by(routes.pair, column, choices.pair_count)[routes.pair])
@@ -133,38 +147,43 @@ class _CostModel:
     the faster the more delay an element has.
     """
 
-    def __init__(self, routes: Routes, pair_count: int, element_count: int) -> None:
-        self._routes, self._first_route = routes, group_starts(routes.pair, pair_count)
+    def __init__(self, pair_count: int, element_count: int) -> None:
+        self._pair_count = pair_count
         self._mark = np.zeros(element_count, np.int8)
         self._carried = np.zeros(element_count)
         """The cars that the moves of earlier intervals have added to each element's queue."""
         self._overflow = np.zeros(element_count)
         """The same, for the queues that those moves start by going beyond a capacity."""
 
-    def _flows_veh_h(self, veh_h: Array) -> Array:
-        return replace(self._routes, veh_h=veh_h).flows_veh_h(len(self._mark))
+    def _flows_veh_h(self, routes: Routes, veh_h: Array) -> Array:
+        return replace(routes, veh_h=veh_h).take(veh_h != 0).flows_veh_h(len(self._mark))
 
-    def _longer_s(self, delay_s: Array, passing_veh_h: Array) -> Array:
+    def _longer_s(self, routes: Routes, delay_s: Array, passing_veh_h: Array) -> Array:
         """What the carried cars add to each route. A queue on many of its roads counts once."""
         lasting = np.clip(delay_s / _LASTING_S - 1, 0, 1)
         self._carried *= lasting
         cars = self._carried + (1 - lasting) * self._overflow
         longer_s = np.maximum(3600 * cars / passing_veh_h, -delay_s)
-        return self._routes.highest(longer_s).clip(0) - self._routes.highest(-longer_s).clip(0)
+        return routes.highest(longer_s).clip(0) - routes.highest(-longer_s).clip(0)
 
-    def _trusted(self, moved_veh_h: Array, room_veh_h: Array) -> Array:
+    def _trusted(self, routes: Routes, moved_veh_h: Array, room_veh_h: Array) -> Array:
         """The moves, cut short for pairs that would add more than `room_veh_h` to an element."""
-        routes, excess = self._routes, np.ones(len(self._first_route) - 1)
-        gains = moved_veh_h > 0
-        crowding = routes.take(gains).highest(self._flows_veh_h(moved_veh_h) / room_veh_h)
+        gains, excess = moved_veh_h > 0, np.ones(self._pair_count)
+        crowding = routes.take(gains).highest(self._flows_veh_h(routes, moved_veh_h) / room_veh_h)
         np.maximum.at(excess, routes.pair[gains], crowding)
         return moved_veh_h / excess[routes.pair]
 
     def moves_veh_h(
-        self, veh_h: Array, cost_s: Array, costs: Costs, time_s: Array, span_s: float
+        self,
+        routes: Routes,
+        veh_h: Array,
+        cost_s: Array,
+        costs: Costs,
+        time_s: Array,
+        span_s: float,
     ) -> Array:
         """What each route gains. `time_s` is the simulated time of each element."""
-        routes, flow_veh_h, curves = self._routes, self._flows_veh_h(veh_h), costs.curves.copy()
+        flow_veh_h, curves = self._flows_veh_h(routes, veh_h), costs.curves.copy()
         delay_s, capacity_veh_h = (
             np.maximum(time_s - costs.empty_s, 0),
             1 / curves[:, shifting.PER_CAPACITY],
@@ -175,19 +194,24 @@ class _CostModel:
         horizon_s, element_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(curves))
         shifting.price(curves, horizon_s, flow_veh_h, element_s)
         passing_veh_h = np.clip(flow_veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
-        bias_s = routes.along(element_s) - cost_s - self._longer_s(delay_s, passing_veh_h)
+        bias_s = routes.along(element_s) - cost_s - self._longer_s(routes, delay_s, passing_veh_h)
         spare_veh_h = np.maximum(capacity_veh_h - flow_veh_h, 0)
         room_veh_h = _TRUSTED[0] * capacity_veh_h + _TRUSTED[1] * spare_veh_h
         wanted_veh_h, paths = (
             veh_h.copy(),
-            (routes.elements, routes.start, routes.size, self._first_route),
+            (
+                routes.elements,
+                routes.start,
+                routes.size,
+                group_starts(routes.pair, self._pair_count),
+            ),
         )
         for _ in range(_SWEEPS):
             shifting.shift(
                 curves, horizon_s, flow_veh_h, element_s, self._mark, *paths, wanted_veh_h, bias_s
             )
-        moved_veh_h = self._trusted(wanted_veh_h - veh_h, room_veh_h)
-        added_veh_h = self._flows_veh_h(moved_veh_h)
+        moved_veh_h = self._trusted(routes, wanted_veh_h - veh_h, room_veh_h)
+        added_veh_h = self._flows_veh_h(routes, moved_veh_h)
         self._carried += added_veh_h * span_s / 3600
         self._overflow = np.maximum(self._overflow + (added_veh_h - spare_veh_h) * span_s / 3600, 0)
         return moved_veh_h

@@ -54,14 +54,33 @@ class Scratch(NamedTuple):
     queued: Array
 
 
-BUCKETS = 2048
+BUCKETS = 1024
+"""The last holds all that lies beyond the others."""
 
 
 @inlined
-def _push(scratch: Scratch, used: int, road: int, bucket: int) -> int:
-    scratch.queued[used], scratch.earlier[used] = road, scratch.bucket[bucket % BUCKETS]
-    scratch.bucket[bucket % BUCKETS] = used
+def _push(scratch: Scratch, used: int, road: int, ahead: float, now: int) -> int:
+    bucket = max(int(min(ahead, BUCKETS - 1.0)), now)
+    scratch.queued[used], scratch.earlier[used] = road, scratch.bucket[bucket]
+    scratch.bucket[bucket] = used
     return used + 1
+
+
+@inlined
+def _spread_last(scratch: Scratch, per_width: float) -> float:
+    """Deal the last bucket out among all. Returns the cost at which the first now starts."""
+    entry, lowest = scratch.bucket[BUCKETS - 1], math.inf
+    while entry >= 0:
+        if scratch.wanted[scratch.queued[entry]]:
+            lowest = min(lowest, scratch.label[scratch.queued[entry]])
+        entry = scratch.earlier[entry]
+    entry, scratch.bucket[BUCKETS - 1] = scratch.bucket[BUCKETS - 1], -1
+    while entry >= 0:
+        road, following = scratch.queued[entry], scratch.earlier[entry]
+        if scratch.wanted[road]:
+            _push(scratch, entry, road, (scratch.label[road] - lowest) * per_width, 0)
+        entry = following
+    return lowest
 
 
 @inlined
@@ -91,39 +110,42 @@ def _grow(
         label[road] = math.inf
     for bucket in range(BUCKETS):
         scratch.bucket[bucket] = -1
-    used = done = 0
-    root, nearest = searches.root[search], 1e12
-    for k in range(searches.first_road[root], searches.first_road[root + 1]):
-        nearest = min(nearest, searches.extra[k])
-    now = int(nearest * per_width)  # a moved trip starts at a cost of very many empty buckets
+    used, root = 0, searches.root[search]
     for k in range(searches.first_road[root], searches.first_road[root + 1]):
         road = searches.road[k]
         if cost[road] + searches.extra[k] < label[road]:
             label[road] = cost[road] + searches.extra[k]
             scratch.arc[road], scratch.wanted[road] = -1, True
-            used = _push(scratch, used, road, now)
-    while done < used:
-        entry = scratch.bucket[now % BUCKETS]
+            used = _push(scratch, used, road, math.inf, 0)
+    # Looking at the targets must take less time than the search between two looks.
+    patience = 64 + 4 * (searches.first_pair[search + 1] - searches.first_pair[search])
+    now, lowest, unchecked = BUCKETS - 1, 0.0, 0
+    while True:
+        if now == BUCKETS - 1:
+            now, lowest = 0, _spread_last(scratch, per_width)
+            if lowest == math.inf:
+                return True
+        entry = scratch.bucket[now]
         if entry < 0:
             now += 1
-            if now % 64 == 0 and _furthest_target(searches, search, label) < now * width:
-                break
+            if unchecked > patience:
+                unchecked = 0
+                if _furthest_target(searches, search, label) < lowest + now * width:
+                    return True
             continue
-        scratch.bucket[now % BUCKETS] = scratch.earlier[entry]
+        scratch.bucket[now] = scratch.earlier[entry]
         road = scratch.queued[entry]
-        done += 1
         if not scratch.wanted[road]:
             continue
         scratch.wanted[road], reached = False, label[road]
+        unchecked += 1
         if used + arcs.first[road + 1] - arcs.first[road] >= len(scratch.queued):
             return False
         for arc in range(arcs.first[road], arcs.first[road + 1]):
             head, total = arcs.head[arc], reached + arcs.cost[arc]
             if total < label[head]:
                 label[head], scratch.arc[head], scratch.wanted[head] = total, arc, True
-                ahead = min(max(total * per_width - now, 0.0), BUCKETS - 1.0)
-                used = _push(scratch, used, head, now + int(ahead))
-    return True
+                used = _push(scratch, used, head, (total - lowest) * per_width, now)
 
 
 @compiled

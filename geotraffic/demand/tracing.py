@@ -62,7 +62,7 @@ class Slices(NamedTuple):
 
 @inlined
 def _time_on(rows: Array, row: int, times: Times, entering: float) -> float:
-    at = min(max((entering - times.first) / times.step, 0.0), rows.shape[1] - 1.000001)
+    at = min(max((entering - times.first) * (1.0 / times.step), 0.0), rows.shape[1] - 1.000001)
     column = int(at)
     return rows[row, column] + (at - column) * (rows[row, column + 1] - rows[row, column])
 

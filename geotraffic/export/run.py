@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -23,6 +23,7 @@ from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 from geotraffic.results.storage import write_archive
 
 GEOPACKAGE = "results.gpkg"
+_ROWS_AT_ONCE = 5000
 
 
 def save_run(
@@ -37,7 +38,7 @@ def save_run(
         (stage / "scenario.toml").write_text(data.scenario_toml, "utf-8")
         (stage / "signals.toml").write_text(data.signals_toml, "utf-8")
         if data.trips is not None and len(data.trips["trips"]):
-            _write_trips(data.trips, stage / trips_name(folder))
+            write_csv(stage / trips_name(folder), list(data.trips), _trip_rows(data.trips))
         if {"geojson", "gpkg"} & set(formats):
             _write_gis(data, stage, formats, progress)
         if "html" in formats:
@@ -63,17 +64,20 @@ def _place_cell(name: str) -> str:
     return name if re.fullmatch(r"[1-9][0-9]{0,9}", name) else cell(name)
 
 
-def _write_trips(trips: Table, path: Path) -> None:
-    columns = []
-    for name, column in trips.items():
-        if name in ("origin", "destination"):
-            columns.append(list(map(_place_cell, column)))
-        elif column.dtype == object:
-            columns.append(column.tolist())
-        else:
-            rounded = column.round(1 if name.endswith(("_s", "_m")) else layers.DECIMALS)
-            columns.append(np.where(np.isnan(column), np.array(None), rounded).tolist())
-    write_csv(path, list(trips), zip(*columns, strict=True))
+def _trip_rows(trips: Table) -> Iterator[tuple[Any, ...]]:
+    """A part at a time, as Python's numbers take four times the room of an array's."""
+    for first in range(0, len(trips["trips"]), _ROWS_AT_ONCE):
+        columns = []
+        for name, whole in trips.items():
+            column = whole[first : first + _ROWS_AT_ONCE]
+            if name in ("origin", "destination"):
+                columns.append(list(map(_place_cell, column)))
+            elif column.dtype == object:
+                columns.append(column.tolist())
+            else:
+                rounded = column.round(1 if name.endswith(("_s", "_m")) else layers.DECIMALS)
+                columns.append(np.where(np.isnan(column), np.array(None), rounded).tolist())
+        yield from zip(*columns, strict=True)
 
 
 def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: Progress) -> None:

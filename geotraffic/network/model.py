@@ -80,3 +80,10 @@ def junction_xy_m(network: Network) -> Array:
 def street_km(roads: Roads) -> Array:
     """Each road's part of the length of the streets: half of a two-way street's."""
     return roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5)
+
+
+def locality(network: Network) -> Array:
+    """Per road: a key that runs through the network in strips across its longer side."""
+    xy_m = junction_xy_m(network)[network.roads.end]
+    along, across = xy_m.T if np.std(xy_m[:, 0]) > np.std(xy_m[:, 1]) else xy_m.T[::-1]
+    return np.floor(along / 500) * 1e7 + across

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import html
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import qgis.utils
-from qgis.core import QgsDateTimeRange, QgsInterval, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QDateTime, Qt, QUrl
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsDateTimeRange,
+    QgsInterval,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt, QTimer, QUrl
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from . import compat
@@ -81,9 +88,22 @@ def _set_clock(project: Any, canvas: Any, folder: Path) -> None:
         controller.setCurrentFrameNumber(controller.totalFrameCount() // 2)
 
 
+def _bring_into_view(canvas: Any, layer_id: str, first: bool) -> None:
+    project = QgsProject.instance()
+    layer = project.mapLayer(layer_id)
+    if layer is None:
+        return
+    if first:
+        project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+    if first or not canvas.extent().intersects(extent):
+        canvas.setExtent(extent)
+        canvas.refresh()
+
+
 def show(project: Any, title: str, folder: Path, beneath: Path | None) -> None:
     """A group on top, in place of earlier results. The layers of `beneath` are in it, but off."""
-    root, iface = project.layerTreeRoot(), qgis.utils.iface
+    root, iface, first = project.layerTreeRoot(), qgis.utils.iface, not project.mapLayers()
     for earlier in root.findGroups():
         if earlier.customProperty(_RESULT):
             earlier.setItemVisibilityChecked(False)
@@ -102,9 +122,8 @@ def show(project: Any, title: str, folder: Path, beneath: Path | None) -> None:
         return
     top = next(each for each in layers if root.findLayer(each).isVisible())
     iface.setActiveLayer(top)
-    extent = canvas.mapSettings().layerExtentToOutputExtent(top, top.extent())
-    if not canvas.extent().intersects(extent):
-        canvas.setExtent(extent)
+    # Later than QGIS, which gives an empty project the degrees of its first layer.
+    QTimer.singleShot(100, partial(_bring_into_view, canvas, top.id(), first))
     for dock in iface.mainWindow().findChildren(QDockWidget, "Temporal Controller"):
         dock.setVisible(dock.isVisible() or top.temporalProperties().isActive())
 
@@ -114,4 +133,8 @@ def announce(sentence: str, report: Path) -> None:
     if qgis.utils.iface:
         link = html.escape(bytes(QUrl.fromLocalFile(str(report)).toEncoded()).decode())
         text = f'{html.escape(sentence)} <a href="{link}">Open the report</a>'
-        qgis.utils.iface.messageBar().pushMessage("geotraffic", text, duration=0)
+        bar = qgis.utils.iface.messageBar()
+        for earlier in bar.items():
+            if earlier.title() == "geotraffic":
+                bar.popWidget(earlier)
+        bar.pushMessage("geotraffic", text, duration=0)

@@ -134,6 +134,7 @@ class _Rounds:
             stage = "Simulating" + f", round {self._count}" * (self._count > 1)
             log, progress = CountLog(problem, edges_s), partial(self._progress, stage)
             solved = solve(booker.problem(booking), mesh, self._grid, self._threads, log, progress)
+            passed = log.passed(_DRIFT_SAMPLES)
             choices, times = booking.choices, clock.measured(log)
             appraisal, step, drift = None, 0.0, math.inf
             if shifts:
@@ -142,7 +143,7 @@ class _Rounds:
             update = step
             if step < 1:
                 actual = booker.book(choices, times)
-                drift = booker.drift(booking, actual, log.passed(_DRIFT_SAMPLES))
+                drift = booker.drift(booking, actual, passed)
                 update = max(step, rebooking.step(drift))
                 if not update:
                     return Outcome(

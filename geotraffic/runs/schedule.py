@@ -21,7 +21,8 @@ _SEARCH_BUDGET = 6e7
 """The roads that the searches of one round may visit, in all intervals together."""
 _TRACING_BUDGET = 1e7
 """The same for following the routes' departures along their roads."""
-_SHORTEST_SLICE_S = 15.0
+_SHORTEST_SLICE_S = 60.0
+"""Travel times are known no more finely."""
 _DEMAND_VALUES, _DEMAND_STEPS = 4e6, (48, 1500)
 """The demand has no more steps than that many over its pairs, within this range."""
 _AVERAGED_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400)

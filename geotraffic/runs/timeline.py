@@ -20,7 +20,7 @@ from geotraffic.demand.routes import Routes
 from geotraffic.demand.shares import Shares, halted, spread_veh_h, stranded_veh_h
 from geotraffic.demand.walking import WALK_M
 from geotraffic.network.graph import route_graph
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.model import Network, locality
 from geotraffic.runs.adapting import adapted
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.departures import Demand, make_demand
@@ -161,13 +161,6 @@ class _Builder:
         return cars
 
 
-def _locality(network: Network) -> Array:
-    """A key that runs through the network in strips across its longer side."""
-    xy_m = junction_xy_m(network)[network.roads.end]
-    along, across = xy_m.T if np.std(xy_m[:, 0]) > np.std(xy_m[:, 1]) else xy_m.T[::-1]
-    return np.floor(along / 500) * 1e7 + across
-
-
 def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
     """Time the signals, and route each interval's trips as if traffic were steady."""
     base = adapted(base, setting)
@@ -185,7 +178,7 @@ def build_timeline(base: Baseline, setting: Setting, threads: int) -> Timeline:
         boundaries=setting.boundaries,
         initial=setting.initial,
         right_of_way=setting.roads.weights(base.network),
-        locality=_locality(base.network),
+        locality=locality(base.network),
     )
     if any(change.incident for change in setting.changes):
         known = [change for change in setting.changes if not change.incident]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -49,9 +50,19 @@ class CountLog:
             bins[self._filled] = (total - before) / step_s
         self._before, self._filled = now, self._filled + 1
 
-    def smoothed(self) -> list[Array]:
-        """A row each: set off, let in, entered and at the end of a road; reached and left a leg."""
-        return [((bins[:-2] + bins[2:]) / 4 + bins[1:-1] / 2).T.copy() for bins in self._bins]
+    def smoothed(self) -> Iterator[Array]:
+        """A row each: set off, let in, entered and at the end of a road; reached and left a leg.
+
+        The log gives up its bins as it goes, since these arrays are the largest of a run.
+        """
+        while self._bins:
+            bins = self._bins.pop(0)
+            mean = np.empty((bins.shape[1], len(bins) - 2), np.float32)
+            np.add(bins[:-2], bins[2:], out=mean.T)
+            bins *= 2
+            mean += bins[1:-1].T
+            mean /= 4
+            yield mean
 
     def passed(self, samples: int) -> Array:
         """The cars that had reached the end of each road, at some evenly spread times."""
@@ -97,7 +108,9 @@ class Clock:
 
     def measured(self, log: CountLog) -> Times:
         """The times of a loading: to get onto each road, to its stop line, and over that."""
-        set_off, let_in, entered, at_end, reached, left = log.smoothed()
+        counts = log.smoothed()
+        origin_s = self._waits_s(next(counts), next(counts), np.zeros_like(self._driving_s))
+        entered, at_end = next(counts), next(counts)
         least_s, due = self._driving_s.min(axis=1), np.empty_like(entered)
         lags.delayed(entered, least_s / np.float32(self._step_s), due)
         queue_s = self._waits_s(due, at_end, self._driving_s - least_s[:, None])
@@ -105,8 +118,10 @@ class Clock:
         road_s = self._then_s(driving_s, np.arange(len(least_s)), queue_s)
         # Cars wait for a green on the road, so a turn that nobody takes has only the rest to add.
         unused_s = np.maximum(self._empty_wait_s - queue_s[self._road], 0)
-        leg_s = self._then_s(road_s, self._road, self._waits_s(reached, left, unused_s))
-        origin_s = self._waits_s(set_off, let_in, np.zeros_like(set_off))
+        del entered, at_end, due, driving_s, queue_s
+        leg_s = self._then_s(
+            road_s, self._road, self._waits_s(next(counts), next(counts), unused_s)
+        )
         return Times(self._first_s, self._step_s, leg_s, origin_s)
 
 
