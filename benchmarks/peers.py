@@ -1,85 +1,84 @@
-"""Runs geotraffic, SUMO and UXsim in turn on one city with the same number of trips.
+"""Runs geotraffic, SUMO and UXsim in turn, on the same roads and trips.
 
-Usage: python benchmarks/peers.py [ROAD_FILE.osm.pbf] [--trips N] [--repeats N]
+Usage: python benchmarks/peers.py [ROAD_FILE.osm.pbf] [--trips N] [--repeats N] [--equilibrium]
+
+Without --trips, the demand is the default. SUMO gets it, and the signals, from export-sumo.
 """
 
 import argparse
+import gzip
 import json
 import re
 import sys
 import tempfile
+import xml.etree.ElementTree as ET
+from contextlib import chdir
 from pathlib import Path
 
-from harness import CITIES, measure, medians, run
+import osmium
+from harness import CITIES, GEOTRAFFIC, measure, medians, run, table_row
+from sumo_tools import program, with_default_drivers
 
-NOT_LIKE_FOR_LIKE = """
-Not like for like:
-- The peers move vehicles (UXsim in platoons of five); geotraffic moves a fluid.
-- Each tool draws its own trips. SUMO's are random, and drawing them is not timed.
-- SUMO reads no PBF, and converting it is not timed. UXsim is handed geotraffic's network, without
-  signals or turn bans, and that import is not timed.
-- SUMO routes once on empty roads, UXsim reroutes as it goes, and geotraffic equilibrates.
-- Only geotraffic writes a map, and only geotraffic uses more than one core."""
 DRIVABLE = "motorway trunk primary secondary tertiary unclassified residential living_street road"
+MESO = "--mesosim", "--meso-junction-control", "--meso-recheck", 10
+DUA_ROUNDS = 10
+
+
+def scenario_for(source: Path, folder: Path, scale: float) -> Path:
+    """An hour from empty roads, as the peers start on those."""
+    path = folder / "city.toml"
+    lines = [f"network = '{source.resolve()}'", "warmup_min = 0", f"demand.scale = {scale}"]
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+def ours(scenario: Path, *options: object) -> dict:
+    summary = run(scenario, "--formats", "html", *options)
+    return summary | {"finished": summary["vehicles"]["exited"] / summary["vehicles"]["demanded"]}
 
 
 class Sumo:
-    """SUMO's mesoscopic model with junction control, at its fastest settings."""
+    """The mesoscopic model with junction control, and SUMO's own drivers, who jam less in it."""
 
-    def __init__(self, source: Path, trips: int, folder: Path) -> None:
-        import osmium
-        import sumo
+    def __init__(self, source: Path, scenario: Path) -> None:
+        self.source, self.work = source, scenario.parent
+        measure(*GEOTRAFFIC, "run", scenario, "-o", self.work / "run", "--formats", "")
+        measure(*GEOTRAFFIC, "export-sumo", self.work / "run", "-o", self.work / "export")
+        folder = with_default_drivers(self.work / "export")
+        self.net, self.cars = folder / "roads.net.xml", folder / "cars.rou.xml"
+        self.trips, ends = folder / "trips.xml", ET.Element("routes")
+        for car in ET.parse(self.cars).iter("vehicle"):
+            edges, kept = car[0].get("edges").split(), ("id", "depart")
+            ET.SubElement(
+                ends, "trip", {k: car.get(k) for k in kept} | {"from": edges[0], "to": edges[-1]}
+            )
+        ET.ElementTree(ends).write(self.trips)
+        self.count = len(ends)
 
-        self.home, self.folder, self.trips = Path(sumo.SUMO_HOME), folder, trips
-        with osmium.SimpleWriter(folder / "city.osm") as writer:
-            for item in osmium.FileProcessor(source):
+    def imported(self):
+        """What its own import would take. It reads no PBF, and converting that is not timed."""
+        with osmium.SimpleWriter(self.work / "city.osm", overwrite=True) as writer:
+            for item in osmium.FileProcessor(self.source):
                 writer.add(item)
-        self.import_network()
-        self.tool(
-            sys.executable,
-            self.home / "tools/randomTrips.py",
-            *("-n", folder / "net.xml", "-o", folder / "trips.xml", "-r", folder / "checked.xml"),
-            *("-e", 3600, "-p", 3600 / trips, "--seed", 1, "--fringe-factor", 5, "--lanes"),
-            "--validate",
-        )
-
-    def tool(self, *command: object):
-        return measure(*command, SUMO_HOME=str(self.home))
-
-    def import_network(self):
         types = [f"highway.{name}{end}" for name in DRIVABLE.split() for end in ("", "_link")]
-        return self.tool(
-            self.home / "bin/netconvert",
-            *("--osm-files", self.folder / "city.osm", "-o", self.folder / "net.xml", "-W"),
+        return program(
+            "netconvert",
+            *("--osm-files", self.work / "city.osm", "-o", self.work / "own.net.xml", "-W"),
             *("--keep-edges.by-type", ",".join(types), "--keep-edges.by-vclass", "passenger"),
             *("--geometry.remove", "--junctions.join", "--tls.guess-signals", "--tls.join"),
             *("--tls.discard-simple", "--no-turnarounds.except-deadend"),
         )
 
     def run(self) -> dict:
-        net, routes = self.folder / "net.xml", self.folder / "routes.xml"
-        imported = self.import_network()
-        routed = self.tool(
-            self.home / "bin/duarouter",
-            *("-n", net, "-r", self.folder / "trips.xml", "-o", routes, "-W", "--ignore-errors"),
-            *("--routing-algorithm", "CH", "--alternatives-output", "NUL", "--no-step-log"),
+        """It routes the trips for the time that this takes, and then drives our routes."""
+        quiet = "-n", self.net, "-W", "--no-step-log"
+        routed = program(
+            "duarouter",
+            *(*quiet, "-r", self.trips, "-o", self.work / "routes.xml", "--ignore-errors"),
+            *("--routing-algorithm", "CH", "--alternatives-output", "NUL"),
         )
-        simulated = self.tool(
-            self.home / "bin/sumo",
-            *(
-                "-n",
-                net,
-                "-r",
-                routes,
-                "-e",
-                3600,
-                "-W",
-                "--no-step-log",
-                "--duration-log.statistics",
-            ),
-            *("--mesosim", "--meso-junction-control", "--meso-recheck", 10),
-        )
-        steps, text = (imported, routed, simulated), simulated.output
+        simulated = program("sumo", *quiet, "-r", self.cars, "-e", 3600, "-t", *MESO)
+        steps, text = (self.imported(), routed, simulated), simulated.output
         inserted, running = (
             int(re.search(rf"{key}: (\d+)", text)[1]) for key in ("Inserted", "Running")
         )
@@ -87,95 +86,82 @@ class Sumo:
             "solver_s": float(re.search(r"Performance:\s+Duration: ([\d.]+)s", text)[1]),
             "wall_s": sum(step.wall_s for step in steps),
             "memory_mb": max(step.memory_mb for step in steps),
-            "finished": (inserted - running) / self.trips,
+            "finished": (inserted - running) / self.count,
         }
 
+    def iterated(self) -> tuple[float, float]:
+        """The seconds of duaIterate.py, and the share of their cost that drivers could save."""
+        with chdir(self.work):
+            cost = program(
+                "assign/duaIterate.py",
+                *("-n", self.net, "-t", self.trips, "-l", DUA_ROUNDS, "-e", 3600, "-m", "-j"),
+                *("--meso-recheck", 10, "--routing-algorithm", "astar", "--continue-on-unbuild"),
+                *("--disable-summary", "--disable-tripinfos", "--disable-warnings"),
+            )
+        paid_s = least_s = 0.0
+        (path,) = (self.work / f"{DUA_ROUNDS - 1:03}").glob("*.alt.*")
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            for choices in ET.parse(file).iter("routeDistribution"):
+                costs_s = [float(route.get("cost")) for route in choices]
+                paid_s, least_s = paid_s + costs_s[int(choices.get("last"))], least_s + min(costs_s)
+        return cost.wall_s, 1 - least_s / paid_s
 
-def uxsim_process(source: Path, trips: int) -> None:
-    """Simulate in this process, and print the figures."""
-    import time
-
-    import networkx
-    import numpy as np
-    import uxsim
-
-    import geotraffic as gt
-
-    graph = gt.read_network(source).to_networkx()
-    graph = graph.subgraph(max(networkx.strongly_connected_components(graph), key=len))
-    began = time.perf_counter()
-    world = uxsim.World(
-        deltan=5,
-        tmax=3600,
-        cpp=True,
-        print_mode=0,
-        random_seed=1,
-        vehicle_logging_timestep_interval=-1,
-    )
-    for node, place in graph.nodes(data=True):
-        world.addNode(str(node), place["x"], place["y"])
-    for start, end, road in graph.edges(data=True):
-        speed_m_s = road["speed_limit_kmh"] / 3.6
-        # A link must hold a platoon, and last a time step.
-        length_m, lanes = max(road["length_m"], 5 * speed_m_s, 40), max(round(road["lanes"]), 1)
-        world.addLink(
-            road["road_id"], str(start), str(end), length_m, speed_m_s, number_of_lanes=lanes
+    def in_uxsim(self) -> dict:
+        cost = measure(
+            sys.executable, Path(__file__).with_name("uxsim_run.py"), self.net, self.trips
         )
-    random, nodes = np.random.default_rng(1), list(map(str, graph))
-    for time_s in np.linspace(0, 3600, trips // 5, endpoint=False):
-        origin, destination = random.choice(len(nodes), 2, replace=False)
-        world.addVehicle(nodes[origin], nodes[destination], time_s)
-    built = time.perf_counter()
-    world.exec_simulation()
-    ended = time.perf_counter()
-    finished = np.mean([vehicle.state == "end" for vehicle in world.VEHICLES.values()])
-    print(json.dumps({"solver_s": ended - built, "wall_s": ended - began, "finished": finished}))
+        return json.loads(cost.output.splitlines()[-1]) | {"memory_mb": cost.memory_mb}
 
 
-def run_uxsim(source: Path, trips: int) -> dict:
-    cost = measure(sys.executable, __file__, source, "--trips", trips, "--uxsim")
-    return json.loads(cost.output.splitlines()[-1]) | {"memory_mb": cost.memory_mb}
-
-
-def compare(source: Path, trips: int, repeats: int) -> None:
+def compare(source: Path, trips: int | None, repeats: int) -> None:
     """Print each tool's medians, and the ratios."""
-    scale = trips / run(source, "--formats", "html")["vehicles"]["demanded"]
-
-    def ours(*options: object) -> dict:
-        summary = run(scenario, "--formats", "html", "--demand-scale", scale, *options)
-        return summary | {"finished": summary["vehicles"]["exited"] / trips}
-
-    with tempfile.TemporaryDirectory() as folder:
-        scenario = Path(folder) / "empty.toml"  # the peers start on empty roads too
-        scenario.write_text(f"network = '{source.resolve()}'\nwarmup_min = 0", encoding="utf-8")
+    with tempfile.TemporaryDirectory() as name:
+        scenario = scenario_for(source, Path(name), 1)
+        if trips:
+            scenario = scenario_for(
+                source, Path(name), trips / ours(scenario)["vehicles"]["demanded"]
+            )
+        sumo = Sumo(source, scenario)
         tools = {
-            "geotraffic": ours,
-            "geotraffic, 1 thread": lambda: ours("--threads", 1),
-            "SUMO meso": Sumo(source, trips, Path(folder)).run,
-            "UXsim": lambda: run_uxsim(source, trips),
+            "geotraffic": lambda: ours(scenario),
+            "geotraffic, one thread": lambda: ours(scenario, "--threads", 1),
+            "SUMO meso": sumo.run,
+            "UXsim": sumo.in_uxsim,
         }
         rounds = [{name: tool() for name, tool in tools.items()} for _ in range(repeats)]
     results = {name: medians(each[name] for each in rounds) for name in tools}
-    print(f"{source.name}, an hour, {trips:,} trips; medians of {repeats}\n")
-    print(f"{'':22}{'solver s':>10}{'whole s':>10}{'memory MB':>11}{'finished':>10}")
+    print(f"{source.name}, an hour, {sumo.count:,} trips; medians of {repeats}")
+    table_row("", "One loading, s", "Whole process, s", "Memory, MB", "Trips finished")
     for name, each in results.items():
-        figures = f"{each['solver_s']:10.2f}{each['wall_s']:10.2f}{each['memory_mb']:11.0f}"
-        print(f"{name:22}{figures}{each['finished']:10.0%}")
-    own, sumo = results["geotraffic"], results["SUMO meso"]
-    fastest_s = min(sumo["solver_s"], results["UXsim"]["solver_s"])
-    print(f"\nSolver: {fastest_s / own['solver_s']:.1f} times the fastest peer's speed (target 20)")
-    print(f"Whole process: {sumo['wall_s'] / own['wall_s']:.1f} times SUMO's speed (target 3)")
-    print(NOT_LIKE_FOR_LIKE)
+        seconds = (f"{each[key]:.1f}" for key in ("solver_s", "wall_s"))
+        table_row(name, *seconds, f"{each['memory_mb']:,.0f}", f"{each['finished']:.0%}")
+    for label, key in (("One loading", "solver_s"), ("Whole process", "wall_s")):
+        times = results["SUMO meso"][key] / results["geotraffic"][key]
+        print(f"{label}: {times:.1f} times SUMO's speed")
+
+
+def equilibrium(source: Path, scale: float = 1.3) -> None:
+    """Our rounds against those of duaIterate.py."""
+    with tempfile.TemporaryDirectory() as name:
+        scenario = scenario_for(source, Path(name), scale)
+        own, (sumo_s, sumo_gap) = ours(scenario), Sumo(source, scenario).iterated()
+    routing = own["routing"]
+    print(f"{scale:g} times the demand: {own['vehicles']['demanded']:,.0f} trips")
+    print(
+        f"geotraffic: {own['wall_s']:.0f} s, {routing['rounds']} rounds, gap {routing['gap']:.1%}"
+    )
+    print(f"duaIterate.py: {sumo_s:.0f} s, {DUA_ROUNDS} rounds, gap {sumo_gap:.1%}")
+    print(f"{sumo_s / own['wall_s']:.1f} times SUMO's speed")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", type=Path, default=CITIES["Oslo"])
-    parser.add_argument("--trips", type=int, default=16_600)
+    parser.add_argument("--trips", type=int)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--uxsim", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--equilibrium", action="store_true")
     arguments = parser.parse_args()
-    if arguments.uxsim:
-        uxsim_process(arguments.source, arguments.trips)
+    if arguments.equilibrium:
+        equilibrium(arguments.source)
     else:
         compare(arguments.source, arguments.trips, arguments.repeats)

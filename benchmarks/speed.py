@@ -1,6 +1,6 @@
 """Every speed and memory figure, each as a ratio measured in one run.
 
-Usage: python benchmarks/speed.py [--repeats N] [PART ...], with parts among those below.
+Usage: python benchmarks/speed.py [PART ...] [--file ROAD_FILE.osm.pbf] [--repeats N]
 """
 
 import argparse
@@ -8,60 +8,42 @@ import statistics
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import peers
-from harness import CITIES, GEOTRAFFIC, measure, medians, run
+from harness import CITIES, DATA, GEOTRAFFIC, error_share, measure, medians, run, table_row
+
+import geotraffic as gt
 
 HTML = ("--formats", "html")
+METHODS = [(degree, step_s) for step_s in (0.5, 1, 2) for degree in (1, 0)]
 
 
-def in_turn(repeats: int, **commands: tuple) -> dict[str, dict]:
-    """Medians of some runs, taken in turn so that a busy spell affects them all."""
-    rounds = [{name: run(*each) for name, each in commands.items()} for _ in range(repeats)]
-    return {name: medians(each[name] for each in rounds) for name in commands}
+def beside_peers(files: list[Path], repeats: int) -> None:
+    for trips in (None, 38_000):
+        peers.compare(files[0], trips, repeats)
 
 
-def cell_step_ns(summary: dict) -> float:
-    return summary["solver_s"] / summary["solver"]["cells"] / summary["solver"]["steps"] * 1e9
+def equilibrium(files: list[Path], _repeats: int) -> None:
+    peers.equilibrium(files[0])
 
 
-def beside_peers(repeats: int) -> None:
-    peers.compare(CITIES["Oslo"], 16_600, repeats)
-
-
-def cities(repeats: int) -> None:
-    """Cost against size, and one thread against two."""
-    two = in_turn(repeats, **{name: (path, *HTML, "--threads", 2) for name, path in CITIES.items()})
-    one = in_turn(repeats, **{name: (path, *HTML, "--threads", 1) for name, path in CITIES.items()})
-    print(f"{'':6} {'km':>6} {'cells':>7} import demand solver  whole  ms/km   ns: 1 thread, 2")
-    for name, each in two.items():
+def cities(files: list[Path], repeats: int) -> None:
+    """Cost against size. The files take turns, so that a busy spell affects them all."""
+    rounds = [[run(path, *HTML) for path in files] for _ in range(repeats)]
+    stages = "Import, s", "Demand, s", "Solver, s", "Whole, s"
+    table_row("City", "Directed km", "Step, s", *stages, "Whole, ms per km", "Memory, MB")
+    for each in map(medians, zip(*rounds, strict=True)):
         km, stage_s = each["network"]["length_km"], each["timings_s"]
-        print(
-            f"{name:6} {km:6.0f} {each['solver']['cells']:7} {stage_s['import']:6.2f} "
-            f"{stage_s['demand']:6.2f} {each['solver_s']:6.2f} {each['wall_s']:6.1f} "
-            f"{each['wall_s'] / km * 1000:6.2f} {cell_step_ns(one[name]):10.1f} "
-            f"{cell_step_ns(each):6.1f}  {one[name]['solver_s'] / each['solver_s']:.2f} "
-            f"times as fast on two; same delay: {one[name]['delay_h'] == each['delay_h']}"
+        seconds = stage_s["import"], stage_s["demand"], each["solver_s"], each["wall_s"]
+        table_row(
+            each["name"],
+            f"{km:,.0f}",
+            f"{each['solver']['time_step_s']:g}",
+            *(f"{value:.1f}" for value in (*seconds, 1000 * each["wall_s"] / km)),
+            f"{each['memory_mb']:,.0f}",
         )
-    porto = run(CITIES["Porto"])
-    print(f"Porto, all formats: {porto['wall_s']:.0f} s, {porto['memory_mb']:.0f} MB")
 
 
-def load(repeats: int) -> None:
-    """More demand than the roads carry, and 24 times the duration."""
-    oslo = (CITIES["Oslo"], *HTML)
-    runs = in_turn(repeats, usual=oslo, heavy=(*oslo, "--demand-scale", 1.3))
-    growth = runs["heavy"]["wall_s"] / runs["usual"]["wall_s"]
-    rounds = runs["heavy"]["routing"]["rounds"]
-    print(f"1.3 times the demand: {rounds} rounds, and {growth:.1f} times as long in all")
-    day = run(*oslo, "--duration-min", 1440)
-    print(
-        f"24 hours: {day['routing']['rounds']} rounds, {day['wall_s']:.0f} s, and "
-        f"{day['memory_mb']:.0f} MB against {runs['usual']['memory_mb']:.0f} MB for one"
-    )
-
-
-def start_up(repeats: int) -> None:
+def start_up(_files: list[Path], repeats: int) -> None:
     """Help, the demo before and after compilation, and a sweep."""
     help_s = statistics.median(measure(*GEOTRAFFIC, "--help").wall_s for _ in range(3 * repeats))
     with tempfile.TemporaryDirectory() as name:
@@ -78,33 +60,20 @@ def start_up(repeats: int) -> None:
     print(f"50 closures on the bundled district: {sweep.wall_s:.1f} s")
 
 
-def accuracy(repeats: int) -> None:
-    """Error against solver time on Oslo. The reference is degree 1 at a step of 0.125 s."""
-    import geotraffic as gt
-
-    network = gt.read_network(CITIES["Oslo"])
-    reference = gt.simulate(network, model={"time_step_s": 0.125})
-    print(
-        "| Degree | Step, s | Cells | Solver, s | Vehicle-hours | Total delay | Flow by road "
-        "| Delay by road |"
-    )
-    for degree, step_s in [(1, 2), (1, 1), (1, 0.5), (0, 2), (0, 1), (0, 0.5)]:
-        model = {"degree": degree, "time_step_s": step_s}
-        results = [gt.simulate(network, model=model) for _ in range(repeats)]
-        solver_s = statistics.median(each.summary["timings_s"]["simulate"] for each in results)
-        summary, roads = results[0].summary, results[0].roads
-        totals = [summary[key] / reference.summary[key] - 1 for key in ("vehicle_hours", "delay_h")]
-        local = [
-            np.abs(roads[key] - reference.roads[key]).sum() / reference.roads[key].sum()
-            for key in ("flow_veh_h", "delay_h")
-        ]
-        print(
-            f"| {degree} | {step_s:g} | {summary['solver']['cells']:,} | {solver_s:.2f} | "
-            f"{totals[0]:+.1%} | {totals[1]:+.1%} | {local[0]:.1%} | {local[1]:.1%} |"
-        )
+def accuracy(files: list[Path], _repeats: int) -> None:
+    """The error in the delay by road, against a step of 0.125 s; and the solver's time."""
+    table_row("City", *(f"Degree {degree}, {step_s:g} s" for degree, step_s in METHODS))
+    for path in files:
+        network, cells = gt.read_network(path), []
+        exact_h = gt.simulate(network, model={"time_step_s": 0.125}).roads.delay_h
+        for degree, step_s in METHODS:
+            result = gt.simulate(network, model={"degree": degree, "time_step_s": step_s})
+            solver_s = result.summary["timings_s"]["simulate"]
+            cells.append(f"{error_share(result.roads.delay_h, exact_h):.1%} in {solver_s:.2g} s")
+        table_row(network.name, *cells)
 
 
-def vectors(_repeats: int) -> None:
+def vectors(_files: list[Path], _repeats: int) -> None:
     """How much of the tuned kernel's arithmetic is on whole vectors, from its machine code."""
     code = (
         "import re, geotraffic as gt; from geotraffic.kernels.ader import advance;"
@@ -116,13 +85,27 @@ def vectors(_repeats: int) -> None:
         print(measure(GEOTRAFFIC[0], "-c", code, NUMBA_CACHE_DIR=name).output.strip())
 
 
-PARTS = {part.__name__: part for part in (beside_peers, cities, load, start_up, vectors, accuracy)}
+SMALL = [
+    gt.demo_district(),
+    *(DATA / f"osm/{name}.osm.pbf" for name in ("monaco_mc", "newport_uk")),
+]
+PARTS = {
+    beside_peers: [CITIES["Oslo"]],
+    equilibrium: [CITIES["Oslo"]],
+    cities: list(CITIES.values()),
+    start_up: [],
+    vectors: [],
+    accuracy: [*SMALL, CITIES["Oslo"]],
+}
+"""Each with its usual files."""
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=f"Parts: {', '.join(PARTS)}")
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    named = {part.__name__: part for part in PARTS}
+    parser = argparse.ArgumentParser(description=f"Parts: {', '.join(named)}")
+    parser.add_argument("parts", nargs="*", default=list(named))
+    parser.add_argument("--file", type=Path, action="append", help="may be repeated")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     for name in arguments.parts:
         print(f"\n== {name}", flush=True)
-        PARTS[name](arguments.repeats)
+        named[name](arguments.file or PARTS[named[name]], arguments.repeats)

@@ -1,6 +1,7 @@
 """Runs SUMO and its tools on a folder from `geotraffic export-sumo`."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -20,7 +21,12 @@ SEEDS = (1, 2, 3)
 def program(name: str, *options: object) -> Cost:
     """One of SUMO's programs, or one of its Python tools."""
     start = (sys.executable, HOME / "tools" / name) if ".py" in name else (HOME / "bin" / name,)
-    return measure(*start, *options, SUMO_HOME=str(HOME))
+    return measure(
+        *start,
+        *options,
+        SUMO_HOME=str(HOME),
+        PATH=f"{HOME / 'bin'}{os.pathsep}{os.environ['PATH']}",
+    )
 
 
 class Verdict(NamedTuple):

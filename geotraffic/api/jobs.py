@@ -142,7 +142,7 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     began = perf_counter()
     scenario, file, warnings = _scenario_of(source, settings)
     progress("Reading roads", 0)
-    base, folder = None, scenario.base
+    own, base, folder = scenario, None, scenario.base
     reading = sorted(scenario.model_fields_set & {"network", *ReadOptions.model_fields})
     if folder:
         with located(file), located("base"):
@@ -160,6 +160,8 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     else:
         in_memory = not _is_named(source)
         network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
+        if base and network.from_results and own.network:
+            scenario = on_base(own, base, edited=True)
         if scenario.network and not in_memory:
             scenario = _with_trips_of_its_run(scenario, network, warnings, inherit=file is None)
     if warnings:

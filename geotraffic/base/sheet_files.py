@@ -118,7 +118,8 @@ def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> list[tuple[int,
 
 def _workbook_cell(value: object) -> Cell:
     if isinstance(value, timedelta):
-        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return cell_text(value)

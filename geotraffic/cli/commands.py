@@ -121,7 +121,9 @@ def run(
         terminal.warn(difference.summary["warnings"])
         terminal.say("\nAgainst the base")
         terminal.comparison_summary(difference.summary)
-    terminal.files(output)
+    elif (output / COMPARISON).is_dir():
+        terminal.warn([f"{output / COMPARISON} belongs to an earlier run, not to this one."])
+    terminal.files(output, compared=bool(difference))
 
 
 @app.command()
@@ -233,23 +235,29 @@ def optimise(
     """Find better cycles, splits and offsets for the signals.
 
     Plans in the scenario's own [[signal]] entries stay fixed. Ctrl-C ends the search early and
-    keeps its best plans.
+    keeps its best plans. A given plan outside the limits stays, with a warning, if none within
+    them does better.
     """
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
         from geotraffic.api.jobs import load_job
         from geotraffic.api.optimising import Wishes, optimise_job, save_optimisation
-        from geotraffic.export.optimisation import check_optimisation_target
+        from geotraffic.export.optimisation import BEST_SO_FAR, check_optimisation_target
 
         wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
         check_optimisation_target(output, formats)
         job = load_job(source, settings, progress)
-        result = optimise_job(job, wishes, output, workers, scheduler, progress)
-        progress("Writing files", 0)
-        save_optimisation(result, output, formats, progress)
+        try:
+            result = optimise_job(job, wishes, output, workers, scheduler, progress)
+            progress("Writing files", 0)
+            save_optimisation(result, output, formats, progress)
+        except KeyboardInterrupt:
+            if (kept := output / BEST_SO_FAR).exists():
+                terminal.warn([f"The best plans so far are in {kept}. Name it in signal_plans."])
+            raise
     terminal.warn(result.summary["warnings"])
     terminal.optimisation_summary(result.summary)
-    terminal.files(output)
+    terminal.files(output, compared=True)
 
 
 @app.command()

@@ -17,7 +17,6 @@ _MAIN_FILES = {
     "report.html": "open in a browser",
     "project.qgs": "open in QGIS",
     "scenario.sumocfg": "run with sumo -c, or open in sumo-gui",
-    "comparison/report.html": "against the base",
     "sweep.csv": "the ranking",
     "roads.geojson": "a line per directed road",
     "summary.json": "the figures",
@@ -219,9 +218,10 @@ def sumo_summary(summary: dict[str, Any]) -> None:
     say(f"{counted(summary['cars'], 'car')}. SUMO's time 0 is {summary['clock_at_zero']}{warmup}.")
 
 
-def files(folder: Path) -> None:
+def files(folder: Path, *, compared: bool = False) -> None:
     """Where the results are."""
     say(f"\nWritten to {folder}")
-    for name, purpose in _MAIN_FILES.items():
+    comparison = {"comparison/report.html": "against the base"} if compared else {}
+    for name, purpose in (_MAIN_FILES | comparison).items():
         if (folder / name).exists():
             say(f"  {folder / name}  ({purpose})")

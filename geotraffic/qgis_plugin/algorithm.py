@@ -225,6 +225,10 @@ class OnBase(Algorithm):
             raise QgsProcessingException(
                 "There is no base result yet. Run Simulate first, or choose its result folder."
             )
+        if not (base / "run.npz").is_file():
+            raise QgsProcessingException(
+                f"{base} holds no result. Run Simulate again, or choose its result folder."
+            )
         self.base = base
         self.in_use.add(showing.same_form(base))
         self.feedback.pushInfo(f"The base is {base}")

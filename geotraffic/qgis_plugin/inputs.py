@@ -92,10 +92,15 @@ class Inputs:
     def write(self, more: str) -> Path:
         """Write the scenario, with some text of the user's in it."""
         lines = [f"# Written in QGIS. To repeat it: geotraffic run {SCENARIO}"]
-        lines += [
-            f"{key} = {_toml(value)}" for key, value in self.keys.items() if value is not None
-        ]
-        lines += ["", more] if more.strip() else []
+        theirs = more.splitlines()
+        for key, value in self.keys.items():
+            table, _, name = key.rpartition(".")
+            headers = [k for k, line in enumerate(theirs) if line.strip() == f"[{table}]"]
+            if value is not None and headers:  # a table may be declared only once
+                theirs.insert(headers[0] + 1, f"{name} = {_toml(value)}")
+            elif value is not None:
+                lines.append(f"{key} = {_toml(value)}")
+        lines += ["", *theirs] if theirs else []
         for change in self.changes:
             lines += ["", "[[change]]", *(f"{key} = {_toml(each)}" for key, each in change.items())]
         path = self.folder / SCENARIO

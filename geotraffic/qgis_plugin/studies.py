@@ -40,7 +40,7 @@ class OptimiseSignals(OnBase):
 
     With roads given, only the signals on them change. The report has a timing sheet for each
     signal, and the plans are in signals.toml of the result folder. If you cancel, the best plans
-    until then are in signals-so-far.toml.
+    until then stay in that folder, as signals-so-far.toml or signals.toml.
     """
 
     key, title = "optimise", "Optimise signals"

@@ -84,7 +84,8 @@ class _Entry:
     filed: bool = False
 
 
-def _junctions_of(finder: Finder, entry: Signal) -> Array:
+def junctions_of(finder: Finder, entry: Signal) -> Array:
+    """The rows of all the junctions of an entry's signal."""
     network = finder.network
     site = signal_sites(network.junctions)
     if entry.at is not None:
@@ -131,9 +132,13 @@ def scenario_signals(
         same = [each for each in own if np.isin(each.rows, rows).any()]
         if any(each.entry.remove for each in same) and (junctions.signal[rows] < 0).all():
             own = [each for each in own if each not in same]  # only the file would have added it
-        elif not any(each.entry.times or each.entry.remove or entry.remove for each in same):
+        elif not any(
+            e.entry.phases or e.entry.cycle_s or e.entry.remove or entry.remove for e in same
+        ):
             own = [each for each in own if each not in same]
-            filed.append(_Entry(label, entry, rows, filed=True))
+            offsets_s = [each.entry.offset_s for each in same if each.entry.offset_s]
+            entry = entry.model_copy(update={"offset_s": offsets_s[0]}) if offsets_s else entry
+            filed.append(_Entry(label, entry, rows, filed=not offsets_s))
     return _placed(finder, own + filed)
 
 
@@ -143,12 +148,12 @@ def _rows_if_it_fits(
     """An entry's junctions, unless they get another control, or an approach that it omits."""
     network = finder.network
     if network is before.network:
-        return _junctions_of(finder, entry)
+        return junctions_of(finder, entry)
     try:
-        rows = _junctions_of(finder, entry)
+        rows = junctions_of(finder, entry)
         served = [finder.movement(move) for phase in entry.phases for move in phase.green]
     except InputError:
-        _junctions_of(before, entry)  # raises if the mistake is the file's own
+        junctions_of(before, entry)  # raises if the mistake is the file's own
         return None
     ids = network.junctions.junction_id[rows]
     if unsignalled[np.isin(before.network.junctions.junction_id, ids)].any():
@@ -170,7 +175,7 @@ def _labelled(finder: Finder, entries: Sequence[Signal], key: str) -> list[_Entr
     found = []
     for position, entry in enumerate(entries, 1):
         with located(label := f"{key}[{position}]"):
-            found.append(_Entry(label, entry, _junctions_of(finder, entry)))
+            found.append(_Entry(label, entry, junctions_of(finder, entry)))
     return found
 
 

@@ -151,7 +151,7 @@ def main():
     roads.startEditing()
     south = next(roads.getFeatures("id = 'south'"))
     roads.changeAttributeValue(south.id(), roads.fields().indexOf("maxspeed"), 40)
-    more = '[[signal]]\nat = { streets = ["Z", "Side"] }'
+    more = '[demand]\nrouting = "dynamic"\n[[signal]]\nat = { streets = ["Z", "Side"] }'
     simulating = {
         "ROADS": roads,
         "TRIPS": str(HOME / "trips.csv"),

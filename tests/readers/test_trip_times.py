@@ -1,5 +1,8 @@
 """Tables of measured trip times."""
 
+from datetime import timedelta
+
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -73,3 +76,12 @@ def test_a_date_beside_the_time_counts_and_an_unread_time_is_named(tmp_path):
     assert read(tmp_path, f"date,tpep_pickup_time,{ENDS},seconds", *rows).seconds.tolist() == [500]
     epoch = read(tmp_path, f"start_time,{ENDS},seconds", f"1420531800,{TRIP},500")
     assert any("every trip is taken to be at the run's time" in each for each in epoch.warnings)
+
+
+def test_elapsed_times_in_a_workbook_keep_their_seconds(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([*ENDS.split(","), "duration"])
+    for seconds in (410, 420):
+        book.active.append([10, 50, 10, 50.03, timedelta(seconds=seconds)])
+    book.save(tmp_path / "times.xlsx")
+    assert read_trip_times(tmp_path / "times.xlsx", Moment()).seconds.tolist() == [410, 420]

@@ -73,3 +73,29 @@ def test_a_drawn_line_selects_the_blocks_along_it_and_none_across(roads, tmp_pat
     astray = write_roads(tmp_path, line("s", (100, 100), (200, 200)))
     with pytest.raises(gt.InputError, match="along no simulated road"):
         gt.run(roads, **fed("row0"), change=[{"road": {"along": astray}, "closed": True}])
+
+
+def test_a_new_entry_replaces_that_of_the_base_for_its_junction(roads, tmp_path):
+    _, folder = saved(roads, tmp_path, signal=[{"at": AT, "cycle_s": 80}])
+    retimed = gt.run(folder, signal=[{"at": AT, "cycle_s": 60}])
+    assert retimed.junctions.cycle_s.dropna().tolist() == [60]
+    rebuilt = gt.run(folder, junction=[{"at": AT, "control": "roundabout"}])
+    assert rebuilt.summary["network"]["signals"] == 0
+
+
+def test_an_edit_of_the_roads_wins_over_the_change_that_made_them(roads, tmp_path):
+    base, folder = saved(roads, tmp_path, change=[{"road": ROW, "speed_kmh": 20}])
+    edited = base.roads.assign(speed_limit_kmh=base.roads.speed_limit_kmh.replace(20, 40))
+    edited.to_file(tmp_path / "edited.geojson")
+    result = gt.run(folder, network=tmp_path / "edited.geojson")
+    assert set(result.roads.query("name == 'ROW2'").speed_limit_kmh) == {40}
+
+
+def test_new_trips_keep_the_developments_and_a_closure_is_not_undone(roads, tmp_path):
+    more = {"development": [{"at": [10.004, 50.003], "leaving_veh_h": 60}]}
+    _, folder = saved(roads, tmp_path, **more, change=[{"road": COLUMN, "closed": True}])
+    trips = write_trips(tmp_path, ((-300, 600), (1200, 600), 120), name="new.csv")
+    demanded = gt.run(folder, demand={"trips": trips}).summary["vehicles"]["demanded"]
+    assert demanded == pytest.approx((120 + 60) / 6)
+    with pytest.raises(gt.InputError, match="cannot be undone"):
+        gt.run(folder, change=[{"road": COLUMN, "closed": False}])

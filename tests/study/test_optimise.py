@@ -209,3 +209,11 @@ def test_a_filed_plan_does_not_undo_a_rebuilt_junction(best, roads):
         assert control in set(result.junctions.control)
         assert result.summary["network"]["signals"] == 2
         assert any("rebuilds its junction" in each for each in result.summary["warnings"])
+
+
+def test_an_offset_alone_shifts_the_filed_plan(best, roads):
+    later = {"at": {"streets": ["Main", "Side 2"]}, "offset_s": 5}
+    settings = traffic(signal={2: later}) | {"signal_plans": roads.parent / "best"}
+    sheet = sheets(gt.optimise(roads, **settings, steps=0, workers=1))[2]
+    assert (durations(sheet), sheet["offset_s"]) == (durations(sheets(best)[2]), 5)
+    assert sheet["status"] == "fixed"

@@ -108,7 +108,7 @@ def _left_out(data: RunData, scenario: dict[str, Any]) -> list[str]:
         if entry.get("incident") and "ban_turn_to" in entry:
             warnings.append("A ban on turns that is an incident is not exported.")
     if data.summary["trips_cut_off"] >= 0.5:
-        warnings.append("Trips that a change leaves no route at all are not exported.")
+        warnings.append("Some trips are cut off. Those that never set off are not exported.")
     return list(dict.fromkeys(warnings))
 
 
@@ -152,6 +152,9 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         changes = {name: column[~shut[changes["road"]]] for name, column in changes.items()}
         extras += _changes(layout, changes, speed_m_s, lead_s)
     scenario, drivers = tomllib.loads(data.scenario_toml), Drivers.of(data)
+    unreadable = [
+        f"SUMO cannot open a path with a comma or a % in it. Run it from within {folder}."
+    ] * bool({",", "%"} & set(str(folder)))
     summary = {
         "name": network.name,
         "network": network.size(),
@@ -160,7 +163,7 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         "run_begins_s": lead_s,
         "run_ends_s": lead_s + duration_s,
         "credit": network.credit,
-        "warnings": _left_out(data, scenario),
+        "warnings": _left_out(data, scenario) + unreadable,
     }
     with staged(folder, "SUMO export") as stage:
         write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)

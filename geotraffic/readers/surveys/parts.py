@@ -21,7 +21,7 @@ def labels(rows: pandas.DataFrame, columns: list[str]) -> Array:
 
 
 def _without_totals(rows: pandas.DataFrame, part: str) -> pandas.DataFrame:
-    """A total that is the sum of its parts goes. Any other stays in place of them, as fuller.
+    """A total that is the sum of its parts goes. Any other stays in place of them.
 
     A total is known by its name, or by always being the sum of two or more others.
     """

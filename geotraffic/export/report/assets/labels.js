@@ -4,7 +4,8 @@ import { Sheet } from "./sheet.js";
 
 const PIXELS_PER_LABEL = 30000;
 const SAME_NAME_GAP = 420;
-const MOST_TRIED = 1500;
+const MOST_STREETS = 300;
+const MOST_PLACES = 16;
 
 export class Labels {
   constructor(map, names) {
@@ -46,29 +47,73 @@ export class Labels {
     }
   }
 
-  /** A place beside the middle of each named line, long and wide lines first. */
-  candidates(painter) {
+  /** Places beside straight stretches, street by street, the busy and long streets first. */
+  *candidates(painter) {
+    const streets = new Map();
     const { x, y, lines, view } = painter;
-    const found = [];
     for (const line of painter.inSight) {
+      const name = this.names[line];
+      if (!name) continue;
       const [first, last] = [lines.firstVertex[line], lines.firstVertex[line + 1] - 1];
-      const [dx, dy] = [x[last] - x[first], y[last] - y[first]];
-      const length = Math.hypot(dx, dy);
-      if (!this.names[line] || length < 12 + this.names[line].length) continue;
-      const bend = (i) => Math.abs((x[i] - x[first]) * dy - (y[i] - y[first]) * dx) / length;
-      let straight = true;
-      for (let i = first; straight && i < last; i++) straight = bend(i) < 6;
-      if (!straight) continue;
-      const aside =
-        (painter.data.side * (8 + painter.widths[painter.widthStep(line)] / 2)) / length;
-      found.push({
-        name: this.names[line],
-        at: L.point(x[first] + dx / 2 - aside * dy, y[first] + dy / 2 + aside * dx),
-        angle: Math.atan(dy / dx),
-        worth: Math.min(length, 120) * (0.1 + view.widths[line]) ** 2,
-      });
+      const length = Math.hypot(x[last] - x[first], y[last] - y[first]);
+      const street = streets.get(name) ?? { name, lines: [], length: 0, traffic: 0 };
+      street.lines.push(line);
+      street.length += length;
+      street.traffic += length * (0.1 + view.widths[line]) ** 3;
+      streets.set(name, street);
     }
-    return found.sort((a, b) => b.worth - a.worth).slice(0, MOST_TRIED);
+    const worth = ({ length, traffic }) => (traffic / length) * Math.min(length, 300);
+    const long = [...streets.values()].filter(({ name, length }) => length > 3 * name.length);
+    for (const street of long.sort((a, b) => worth(b) - worth(a)).slice(0, MOST_STREETS)) {
+      yield* placesAlong(street, painter);
+    }
+  }
+}
+
+/** Points every few pixels along some lines, as far as they are in sight. */
+function pointsOn(own, { x, y, lines }) {
+  const points = [];
+  const near = (value) => value > -200 && value < 4000;
+  for (const line of own) {
+    for (let i = lines.firstVertex[line]; i < lines.firstVertex[line + 1] - 1; i++) {
+      const [dx, dy] = [x[i + 1] - x[i], y[i + 1] - y[i]];
+      const steps = Math.ceil(Math.hypot(dx, dy) / 12);
+      for (let step = 0.5; step < steps; step++) {
+        const point = {
+          x: x[i] + (dx * step) / steps,
+          y: y[i] + (dy * step) / steps,
+          line,
+          dx,
+          dy,
+        };
+        if (near(point.x) && near(point.y)) points.push(point);
+      }
+    }
+  }
+  return points;
+}
+
+/** From far out a main street is many short lines, so straightness is judged across them. */
+function* placesAlong({ name, lines }, painter) {
+  const points = pointsOn(lines, painter);
+  const reach = 12 + 2.5 * name.length;
+  const tries = Math.min(points.length, MOST_PLACES);
+  for (let k = 0; k < tries; k++) {
+    const middle = points[Math.floor(((0.5 + 0.618 * k) % 1) * points.length)];
+    let [count, xx, xy, yy] = [0, 0, 0, 0];
+    for (const point of points) {
+      const [dx, dy] = [point.x - middle.x, point.y - middle.y];
+      if (dx * dx + dy * dy > reach * reach) continue;
+      [count, xx, xy, yy] = [count + 1, xx + dx * dx, xy + dx * dy, yy + dy * dy];
+    }
+    const lean = Math.hypot(xx - yy, 2 * xy);
+    const [along, across] = [xx + yy + lean, xx + yy - lean].map((sum) => sum / (2 * count));
+    if (along < (0.3 * reach) ** 2 || across > 16) continue;
+    const angle = Math.atan2(2 * xy, xx - yy) / 2;
+    const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+    const side = painter.data.side * Math.sign(middle.dx * cos + middle.dy * sin);
+    const aside = side * (8 + painter.widths[painter.widthStep(middle.line)] / 2);
+    yield { name, at: L.point(middle.x - aside * sin, middle.y + aside * cos), angle };
   }
 }
 
