@@ -10,6 +10,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
 from geotraffic.kernels.arrays import (
     CRITICAL,
+    DUST,
     JAM,
     Blocks,
     Boundaries,
@@ -173,11 +174,11 @@ def _advance_block(
 
 @inlined
 def _sweep_dust(cells: Cells, first: int, last: int) -> None:
-    """An emptying road decays for ever, and would end in denormal numbers, which are slow."""
+    """Empty the cells that hold only dust, as a road that drains would decay for ever."""
     for cell in range(first, last, WIDTH):
         mean = load(cells.mean, cell)
-        store(cells.slope, cell, if_less(mean, 1e-30, 0.0, load(cells.slope, cell)))
-        store(cells.mean, cell, if_less(mean, 1e-30, 0.0, mean))
+        store(cells.slope, cell, if_less(mean, DUST, 0.0, load(cells.slope, cell)))
+        store(cells.mean, cell, if_less(mean, DUST, 0.0, mean))
 
 
 @inlined

@@ -19,6 +19,9 @@ FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL, KINK = range(6)
 # Values of `Boundaries.kind`.
 ENTRY_FLOW, ENTRY_DENSITY, EXIT_DENSITY = range(3)
 
+DUST = 1e-30
+"""Less than this counts as nothing. Left to decay, it would end in slow denormal numbers."""
+
 
 class Blocks(NamedTuple):
     """Where each block's data starts; every array has one more entry that ends the last."""

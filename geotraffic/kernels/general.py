@@ -11,6 +11,7 @@ from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined, internal
 from geotraffic.kernels.arrays import (
     CRITICAL,
+    DUST,
     ENTRY_DENSITY,
     JAM,
     Blocks,
@@ -247,7 +248,7 @@ def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> N
                 stepped = u[order, cell] + (2 * order + 1) * courant * change
                 u[order, cell] = stepped + kept * (work.at_start[order, cell] - stepped)
             mean = min(u[0, cell], roads.diagram[JAM, slot])  # round-off and denormals only
-            u[0, cell] = mean if mean > 1e-30 else 0.0
+            u[0, cell] = mean if mean > DUST else 0.0
             entering = leaving
 
 

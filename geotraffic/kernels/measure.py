@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from geotraffic.base.columns import Array
 from geotraffic.base.jit import compiled, inlined
-from geotraffic.kernels.arrays import CRITICAL, JAM, Blocks, Cells, Links, Roads, StopLines
+from geotraffic.kernels.arrays import CRITICAL, DUST, JAM, Blocks, Cells, Links, Roads, StopLines
 from geotraffic.kernels.diagram import block_diagram
 from geotraffic.kernels.simd import WIDTH, Pack, any_less, greater, if_less, lesser, load, repeat
 from geotraffic.kernels.stop_lines import move_at, move_count
@@ -17,7 +17,7 @@ class Tally(NamedTuple):
     """What `sample` keeps between calls."""
 
     first_piece: Array
-    """Per slot, like the next five."""
+    """Per slot, like the next four."""
     pieces: Array
     entered: Array
     vehicle_time: Array
@@ -37,7 +37,7 @@ def queued_cells(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack
     reach, end = repeat(0.0), blocks.first_cell[block + 1]
     for cell in range(blocks.first_cell[block], end, WIDTH):
         slope, over = load(cells.slope, cell), load(cells.mean, cell) - threshold
-        swing = greater(greater(slope, 0.0 - slope), 1e-30)
+        swing = greater(greater(slope, 0.0 - slope), DUST)
         if any_less(0.0 - swing, over):
             queued, ahead = lesser(0.5 + 0.5 * over / swing, 1.0), (end - cell) // WIDTH - 1
             reach = greater(reach, if_less(0.0, queued, ahead + queued, 0.0))

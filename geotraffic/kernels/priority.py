@@ -6,7 +6,7 @@ claims, and what one does not need goes to the others.
 """
 
 from geotraffic.base.jit import inlined
-from geotraffic.kernels.arrays import Blocks, Links, Roads
+from geotraffic.kernels.arrays import DUST, Blocks, Links, Roads
 from geotraffic.kernels.simd import (
     WIDTH,
     Pack,
@@ -106,6 +106,6 @@ def settle(block: int, blocks: Blocks, roads: Roads, links: Links, dt: float) ->
     refused = load(roads.entry_rate, slot) - load(links.flow, entry)
     if any_less(repeat(0.0), greater(before, refused)):
         after = before + dt * refused
-        after = if_less(after, 1e-30, 0.0, after)
+        after = if_less(after, DUST, 0.0, after)
         store(roads.waiting, slot, after)
         store(roads.waiting_time, slot, load(roads.waiting_time, slot) + dt / 2 * (before + after))

@@ -5,8 +5,9 @@ of cars at its stop line: its flow times the wait that real drivers have there. 
 part of every time and total, and neither costs capacity nor shifts a platoon.
 """
 
+from geotraffic.base.columns import Array
 from geotraffic.base.jit import inlined
-from geotraffic.kernels.arrays import Blocks, Cells, Links, Roads, StopLines, Waits
+from geotraffic.kernels.arrays import DUST, Blocks, Cells, Links, Roads, StopLines, Waits
 from geotraffic.kernels.capacity import Conflicts, sustaining_load, yielding_capacity
 from geotraffic.kernels.measure import queued_cells
 from geotraffic.kernels.simd import (
@@ -20,14 +21,14 @@ from geotraffic.kernels.simd import (
     repeat,
     store,
 )
-from geotraffic.kernels.stop_lines import DUST, move_at, move_count
+from geotraffic.kernels.stop_lines import move_at, move_count
 
 _LEAST_RATE = 1e-4
 """In cars per second: keeps a move that has had no green yet from dividing by zero."""
 
 
 @inlined
-def _smoothed(stages: Pack, move: int, value: Pack, weight: Pack) -> Pack:
+def _smoothed(stages: Array, move: int, value: Pack, weight: Pack) -> Pack:
     """Two exponential means in a row, which leave little of a signal's cycle."""
     for stage in (move, stages.shape[1] + move):
         mean = load(stages, stage)
@@ -134,7 +135,7 @@ def review_lanes(
 
 @inlined
 def review_conflicts(
-    conflicts: Conflicts, first: int, last: int, flow: Pack, lines: StopLines, waits: Waits
+    conflicts: Conflicts, first: int, last: int, flow: Array, lines: StopLines, waits: Waits
 ) -> None:
     """Set the capacity of some turns that give way, from the `flow` of their rivals."""
     for row in range(first, last):

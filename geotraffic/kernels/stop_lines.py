@@ -7,7 +7,7 @@ head. So a blocked move soon holds up the lanes that it uses, and no others.
 """
 
 from geotraffic.base.jit import inlined
-from geotraffic.kernels.arrays import JAM, Blocks, Cells, Links, Roads, StopLines, Tickets
+from geotraffic.kernels.arrays import DUST, JAM, Blocks, Cells, Links, Roads, StopLines, Tickets
 from geotraffic.kernels.simd import (
     WIDTH,
     Pack,
@@ -21,7 +21,6 @@ from geotraffic.kernels.simd import (
     store,
 )
 
-DUST = 1e-30
 _UNTICKETED = 1e-12
 """So few cars may pass without looking up their turn."""
 
