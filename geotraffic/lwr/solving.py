@@ -47,7 +47,7 @@ def solve(
     )
     mesh = build_mesh(
         problem.length,
-        [period.diagrams for period in problem.periods],
+        [period.diagrams],
         scheme,
         usual_step=float(usual_step),
         cell_length=cell_length,

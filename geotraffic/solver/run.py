@@ -12,7 +12,6 @@ import numpy as np
 from geotraffic.base.columns import Array, sum_by
 from geotraffic.kernels import arrays
 from geotraffic.kernels.measure import Tally, sample
-from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.gridlock import LockWatch
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
@@ -208,7 +207,7 @@ class Run:
         slot, roads, stops = self._layout.slot, self._state.roads, self._state.stops
         passed = self._state.links.passed - self._passed
         outside_time = stops.lines.outside_time - self._stood_outside
-        waiting_time = np.where(self._fed, 0, (roads.waiting_time - self._waited)[slot])
+        waiting_time = self._of_queues(roads.waiting_time - self._waited)
         cells = self.mesh.cells[self.problem.turn_from]
         return Totals(
             crossings=np.maximum(self._tally.crossings[slot], 0),
@@ -228,13 +227,17 @@ class Run:
         """Per road: the time that cars have spent on it or waited for it since counting began."""
         self.interval_means()
         slot, stops = self._layout.slot, self._state.stops
-        waited = np.where(self._fed, 0, (self._state.roads.waiting_time - self._waited)[slot])
+        waited = self._of_queues(self._state.roads.waiting_time - self._waited)
         outside = stops.of_roads(stops.lines.outside_time - self._stood_outside)
         return self._tally.vehicle_time[slot] + waited + outside
 
+    def _of_queues(self, per_slot: Array) -> Array:
+        """Each road's value for the queue at its entry. A road that a density feeds has none."""
+        return np.where(self._fed, 0, per_slot[self._layout.slot])
+
     def waiting(self) -> Array:
         """The cars that wait to enter each road."""
-        return np.where(self._fed, 0, self._state.roads.waiting[self._layout.slot])
+        return self._of_queues(self._state.roads.waiting)
 
     def exited(self) -> Array:
         """The cars that have left at the end of each road since the run began."""
@@ -251,7 +254,7 @@ class Run:
         layout, stops, passed = self._layout, self._state.stops, self._state.links.passed_time
         slot, stock_time, turning = layout.slot, stops.lines.stock_time, passed[layout.link]
         let_in = passed[layout.first_entry + slot]
-        waited = np.where(self._fed, 0, self._state.roads.waiting_time[slot])
+        waited = self._of_queues(self._state.roads.waiting_time)
         entered = self._entered(passed) + self._placed_time
         left = np.append(passed[layout.first_exit + slot], turning)
         stood = np.append(stops.of_exits(stock_time), stops.of_turns(stock_time))
@@ -259,5 +262,4 @@ class Run:
 
     def coefficients(self, road: int) -> Array:
         """A road's Legendre coefficients, shaped (order, cell)."""
-        cells = self._layout.first_cell[road] + WIDTH * np.arange(self.mesh.cells[road])
-        return self._state.coefficients[: self.mesh.degree[road] + 1, cells]
+        return self._state.coefficients[: self.mesh.degree[road] + 1, self._state.cells_of(road)]

@@ -130,6 +130,14 @@ class State:
         self.stops.load(period, first=before is None)
         self._make_room()
 
+    def cells_of(self, road: int) -> Array:
+        """Where a road's cells lie, from its start to its end."""
+        return self.layout.first_cell[road] + WIDTH * np.arange(self.mesh.cells[road])
+
+    def _cell_jam(self) -> Array:
+        """The jam density at each of `Layout.cell`."""
+        return self.roads.diagram[JAM, self.layout.slot][self.layout.cell_road]
+
     def _make_room(self) -> None:
         """On a road that has narrowed, push the cars that no longer fit back along it.
 
@@ -137,10 +145,9 @@ class State:
         """
         layout, mean = self.layout, self.cells.mean
         jam = self.roads.diagram[JAM, layout.slot]
-        cell_jam = jam[layout.cell_road]
-        for road in np.unique(layout.cell_road[mean[layout.cell] > cell_jam]).tolist():
+        for road in np.unique(layout.cell_road[mean[layout.cell] > self._cell_jam()]).tolist():
             excess = 0.0
-            for cell in layout.first_cell[road] + WIDTH * np.arange(self.mesh.cells[road])[::-1]:
+            for cell in self.cells_of(road)[::-1]:
                 wanted = mean[cell] + excess
                 mean[cell] = min(wanted, jam[road])
                 excess = wanted - mean[cell]
@@ -151,8 +158,7 @@ class State:
 
     def flatten_beyond_bounds(self) -> None:
         """Shrink polynomials that may leave [0, ρmax], as after a projection or a narrowing."""
-        cell = self.layout.cell
-        jam = self.roads.diagram[JAM, self.layout.slot][self.layout.cell_road]
+        cell, jam = self.layout.cell, self._cell_jam()
         mean, swing = self.cells.mean[cell], np.abs(self.coefficients[1:, cell]).sum(axis=0)
         room = np.maximum(np.minimum(mean, jam - mean), 0)
         beyond = swing > room
@@ -165,7 +171,7 @@ class State:
             self.cells.mean[self.layout.cell] = self.problem.even_density[self.layout.cell_road]
         for entry in self.problem.initial:
             road, count = entry.road, self.mesh.cells[entry.road]
-            cells = self.layout.first_cell[road] + WIDTH * np.arange(count)
+            cells = self.cells_of(road)
             faces = np.linspace(0, self.problem.length[road], count + 1)
             start, end = (np.clip(x, entry.start, entry.end) for x in (faces[:-1], faces[1:]))
             covered = (end - start) / faces[1]
@@ -179,6 +185,6 @@ class State:
                 moment = (order + 0.5) * covered * thinning * ((density * basis) @ weights)
                 earlier = np.where(covered > 1 - 1e-9, 0, self.coefficients[order, cells])
                 self.coefficients[order, cells] = earlier + moment
-        jam = self.roads.diagram[JAM, self.layout.slot][self.layout.cell_road]
+        jam = self._cell_jam()
         self.cells.mean[self.layout.cell] = np.clip(self.cells.mean[self.layout.cell], 0, jam)
         self.flatten_beyond_bounds()

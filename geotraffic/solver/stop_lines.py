@@ -15,6 +15,9 @@ from geotraffic.solver.problem import Control, Period, Problem
 
 _SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
 _SIGNED = kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN
+_PER_SLOT = (
+    "saturation", "per_capacity", "head", "spare", "eager", "ready", "memory", "cells_per_car"
+)  # fmt: skip
 
 
 def _no_conflicts() -> kinds.Conflicts:
@@ -33,10 +36,7 @@ class StopLineState:
         self._used = used = np.flatnonzero(layout.link != layout.idle_link)
         self._turn_move = layout.move[used]
         groups = max((len(p.lanes.of_group) for p in problem.periods if p.lanes), default=1)
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-            ("saturation", "per_capacity", "head", "spare", "eager"), (slots,)
-        )
-        shapes |= dict.fromkeys(("ready", "memory", "cells_per_car"), (slots,))
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PER_SLOT, (slots,))
         shapes |= {"light": (2 * moves,), "part": (groups, moves), "group_lanes": (groups, slots)}
         shapes |= {"mean_flow": (2, moves), "mean_rate": (2, moves), "in_lanes": (3, moves)}
         arrays = {
@@ -87,12 +87,8 @@ class StopLineState:
 
     def _fill(self, control: Control) -> None:
         problem, layout, lines, waits = self._problem, self._layout, self.lines, self.waits
-        way, slot, origin, count = (
-            control.right_of_way,
-            layout.slot,
-            problem.turn_from,
-            len(layout.slot),
-        )
+        way, origin = control.right_of_way, problem.turn_from
+        slot, count = layout.slot, len(layout.slot)
         self._put(waits.link, layout.first_exit + slot, layout.link)
         self._put(waits.slot, slot, slot[origin])
         self._put(waits.randomness, 0.0, control.randomness)
@@ -140,12 +136,8 @@ class StopLineState:
         lanes, control = period.lanes, self._problem.control
         if lanes is None or control is None or period.known_shut is None:
             return
-        mesh, slot, lines, origin = (
-            self._mesh,
-            self._layout.slot,
-            self.lines,
-            self._problem.turn_from,
-        )
+        mesh, lines = self._mesh, self.lines
+        slot, origin = self._layout.slot, self._problem.turn_from
         diagrams, groups = period.diagrams, len(lanes.of_group)
         saturation, lane_jam = diagrams.capacity / lanes.of_road, diagrams.jam / lanes.of_road
         head = np.maximum(saturation * mesh.time_step, 1)
@@ -177,9 +169,8 @@ class StopLineState:
         )
         most = np.where(endless_turn | period.known_shut, np.inf, stored)
         self._put(lines.most, np.where(endless, np.inf, per_lane * at_line), most)
-        spare = (
-            diagrams.jam - diagrams.critical
-        ) * mesh.length - diagrams.capacity * mesh.time_step
+        spare = (diagrams.jam - diagrams.critical) * mesh.length
+        spare -= diagrams.capacity * mesh.time_step
         lines.spare[slot] = np.maximum(spare, 0) * ~endless * np.isinf(lanes.bay_m)
 
         self._put(self.tickets.usual_share, period.exit_share, period.share)
