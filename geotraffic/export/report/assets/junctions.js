@@ -1,7 +1,7 @@
 // The junctions on the map: where they are, and which one is under the pointer.
 
 import { startsOf } from "./payload.js";
-import { Sheet } from "./sheet.js";
+import { INK, metresPerPixel, Sheet } from "./sheet.js";
 
 const REACH = 9; // pixels
 const NEAR_M_PER_PIXEL = 5; // from further out, a click is meant for a road unless it hits a mark
@@ -38,9 +38,7 @@ export class Junctions {
   }
 
   get near() {
-    const { map } = this;
-    const metres = 40075016 * Math.cos((map.getCenter().lat * Math.PI) / 180);
-    return metres / 256 / 2 ** map.getZoom() < NEAR_M_PER_PIXEL;
+    return metresPerPixel(this.map) < NEAR_M_PER_PIXEL;
   }
 
   /** The site at a place on the map, or -1. */
@@ -62,7 +60,7 @@ export class Junctions {
     this.chosen = chosen;
     sheet.cover();
     const { context, scale, origin, box } = sheet;
-    Object.assign(context, { fillStyle: "#fff", strokeStyle: "#1c2530" });
+    Object.assign(context, { fillStyle: "#fff", strokeStyle: INK });
     this.points.forEach(({ x, y }, site) => {
       const marked = near && MARKED.includes(this.control(site));
       if ((!marked && site !== chosen) || x < box[0] || y < box[1] || x > box[2] || y > box[3])

@@ -1,12 +1,10 @@
 // Draws the lines, each beside its centre line on the driving side, and finds the one at a point.
 
-import { Sheet } from "./sheet.js";
+import { INK, metresPerPixel, Sheet } from "./sheet.js";
 
 const WIDTH_STEPS = 8;
 const STRESSED_WIDTH = 2;
-const EQUATOR_M = 40075017;
 const STROKE_VERTICES = 64; // browsers fill many short paths faster than a few long ones
-const INK = "#1c2530";
 
 export class Painter {
   constructor(map, data, lines, frames) {
@@ -23,9 +21,7 @@ export class Painter {
     this.view = view;
     sheet.cover();
     this.selection.cover();
-    const pixel_m =
-      (EQUATOR_M * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 256 / sheet.scale;
-    const zoomed = Math.min(Math.sqrt(6 / pixel_m), 3);
+    const zoomed = Math.min(Math.sqrt(6 / metresPerPixel(map)), 3);
     // Zoomed out, side streets fade faster than main roads do.
     this.widths = Array.from({ length: WIDTH_STEPS + 1 }, (_, step) => {
       const share = (step / WIDTH_STEPS) ** Math.max(1.8 - zoomed, 1);

@@ -1,6 +1,14 @@
 // A canvas that covers the map's view and follows it.
 
 const MARGIN = 0.15;
+const EQUATOR_M = 40075017;
+
+export const INK = "#1c2530";
+
+/** The ground that a pixel covers at the map's centre. */
+export function metresPerPixel(map) {
+  return (EQUATOR_M * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 256 / 2 ** map.getZoom();
+}
 
 export class Sheet {
   constructor(map, name, zIndex) {
