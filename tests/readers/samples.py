@@ -5,6 +5,9 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pyproj
+import pytest
+
+from geotraffic.network.table import road_table
 
 HELSINKI = (24.94, 60.17)
 _EARTH = pyproj.Geod(ellps="WGS84")
@@ -82,6 +85,15 @@ def said(network):
     return " ".join(network.notes + network.warnings)
 
 
+def warned(table, words):
+    return any(words in each for each in table.warnings)
+
+
+def flows(trips):
+    names = trips.place_name
+    return list(zip(names[trips.origin], names[trips.destination], trips.veh_h, strict=True))
+
+
 def assert_sound(network):
     """What every later stage relies on."""
     roads, junctions, turns = network.roads, network.junctions, network.turns
@@ -99,3 +111,18 @@ def assert_sound(network):
     for at, junction in (0, roads.start), (-1, roads.end):
         ends = np.array([line.coords[at] for line in roads.geometry])
         np.testing.assert_allclose(ends, places[junction], rtol=0, atol=1e-9)
+
+
+def assert_same(one, other):
+    assert_sound(other)
+    tables = [road_table(network) for network in (one, other)]
+    orders = [table["road_id"].argsort() for table in tables]
+    for table, network in zip(tables, (one, other), strict=True):
+        table["inside_signal"] = network.roads.inside_signal
+        table["banned_to"] = np.array([set(ids.split(",")) for ids in table["banned_to"]])
+    for name in tables[0]:
+        ours, theirs = (
+            table[name][order].tolist() for table, order in zip(tables, orders, strict=True)
+        )
+        is_number = isinstance(ours[0], float)
+        assert ours == (pytest.approx(theirs, nan_ok=True) if is_number else theirs), name

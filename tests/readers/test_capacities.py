@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from geotraffic.readers.read import read_network
-from tests.readers.samples import feature, geojson_file, said
-from tests.readers.test_road_file import assert_same
+from tests.readers.samples import assert_same, feature, geojson_file, said
 
 NAN = np.nan
 

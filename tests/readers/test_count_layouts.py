@@ -10,6 +10,7 @@ from pytest import approx
 from geotraffic.base.errors import InputError
 from geotraffic.base.moment import Moment
 from geotraffic.readers.surveys.counts import read_counts
+from tests.readers.samples import warned
 
 
 @pytest.fixture
@@ -19,10 +20,6 @@ def read(tmp_path):
         return read_counts(tmp_path / "counts.csv", *more)
 
     return write
-
-
-def said(counts, words):
-    return any(words in each for each in counts.warnings)
 
 
 @pytest.mark.parametrize(
@@ -93,19 +90,19 @@ def test_a_run_over_midnight_takes_both_sides_of_it(read):
 def test_days_like_the_runs_are_averaged(read, days):
     text = "name;date;hour;count | A;{};8;500 | A;{};8;700 | A;{};8;90".format(*days)
     counts = read(text)
-    assert list(counts.veh_h) == [600] and said(counts, "1 day at weekends")
+    assert list(counts.veh_h) == [600] and warned(counts, "1 day at weekends")
     assert list(read(text, Moment("saturday")).veh_h) == [90]
 
 
 def test_dates_that_could_be_either_way_round_are_all_used(read):
     counts = read("name,date,veh_h | A,03/04/2026,100 | A,03/05/2026,200")
-    assert list(counts.veh_h) == [150] and said(counts, "weekday is not clear")
+    assert list(counts.veh_h) == [150] and warned(counts, "weekday is not clear")
 
 
 def test_a_site_with_a_missing_bin_follows_the_others_shape(read):
     counts = read("name,time,count | A,8:00,100 | A,8:30,300 | B,8:00,10 | C,7:00,5")
     assert list(counts.veh_h) == approx([400, 40])
-    assert said(counts, "only a part of the run") and said(counts, "left out 1 site")
+    assert warned(counts, "only a part of the run") and warned(counts, "left out 1 site")
 
 
 def test_counts_for_another_time_are_refused(read):
@@ -149,7 +146,7 @@ def test_parts_of_a_flow_are_added_up(read, text):
 def test_rows_that_differ_in_an_unread_column_are_named(read):
     counts = read("name,Detektor,note,veh_h | A,x1,ok,400 | A,x2,ok,200 | B,x3,odd,5")
     assert list(counts.veh_h) == [300, 5]
-    assert said(counts, 'unread column "Detektor".')
+    assert warned(counts, 'unread column "Detektor".')
 
 
 @pytest.mark.parametrize(
@@ -196,7 +193,7 @@ def test_turning_counts(read, text):
 def test_daily_totals(read, columns):
     text = f"name,{columns} | A,{'5,' * columns.count(',')}10000"
     counts = read(text)
-    assert list(counts.veh_h) == approx([900]) and said(counts, "peak_hour_share")
+    assert list(counts.veh_h) == approx([900]) and warned(counts, "peak_hour_share")
     assert list(read(text, Moment(), 0.12).veh_h) == approx([1200])
     assert list(read(text, Moment(duration_s=86_400)).veh_h) == approx([10_000 / 24])
 
@@ -210,8 +207,8 @@ def test_a_whole_day_as_a_period_is_spread_evenly_unless_a_share_is_given(read):
 
 
 def test_unknown_classes_are_named(read):
-    assert said(read("name,cars,hgv,Wohnmobile | A,500,30,20"), 'and not "Wohnmobile"')
-    assert said(read("name,class,veh_h | A,car,500 | A,rower,20"), '"rower" to be motor')
+    assert warned(read("name,cars,hgv,Wohnmobile | A,500,30,20"), 'and not "Wohnmobile"')
+    assert warned(read("name,class,veh_h | A,car,500 | A,rower,20"), '"rower" to be motor')
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from geotraffic.readers.read import read_network
-from tests.readers.samples import said
-from tests.readers.test_road_file import assert_same
+from tests.readers.samples import assert_same, said
 
 MOVES = "node_id,ib_link_id,start_ib_lane,end_ib_lane,ob_link_id,type,ctrl_type\n"
 SEGMENTS = "segment_id,link_id,ref_node_id,start_lr,end_lr,l_lanes_added,r_lanes_added\n"

@@ -165,7 +165,6 @@ def test_the_bundled_district_needs_no_heavy_library():
     assert set(network.backdrop.kind) == {"water", "park"}
     script = (
         "import sys; from geotraffic.base import bundled; from geotraffic.readers import read;"
-        ""
         "read.read_network(bundled.demo_district());"
         "print({'pandas', 'pyogrio', 'osmnx', 'networkx', 'numba', 'scipy'} & set(sys.modules))"
     )

@@ -9,8 +9,7 @@ from geotraffic.network.connectivity import parts
 from geotraffic.readers.read import read_network
 from geotraffic.readers.surveys.counts import read_counts
 from geotraffic.readers.surveys.trips import read_trips
-from tests.readers.samples import assert_sound
-from tests.readers.test_road_file import assert_same
+from tests.readers.samples import assert_same, assert_sound
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 
 from geotraffic.readers.read import read_network
-from tests.readers.samples import CROSSROADS, arms, feature, geojson_file, osm_file, said
-from tests.readers.test_road_file import assert_same
+from tests.readers.samples import (
+    CROSSROADS,
+    arms,
+    assert_same,
+    feature,
+    geojson_file,
+    osm_file,
+    said,
+)
 
 LINE = {node: (100 * node, 0) for node in range(1, 5)}
 ONE_WAY = {"oneway": "yes"}

@@ -7,11 +7,11 @@ import pytest
 
 from geotraffic.base.bundled import demo_district
 from geotraffic.network.connectivity import parts
-from geotraffic.network.table import road_table
 from geotraffic.readers.read import read_network
 from tests.readers.samples import (
     CROSSROADS,
     arms,
+    assert_same,
     assert_sound,
     feature,
     geojson_file,
@@ -20,21 +20,6 @@ from tests.readers.samples import (
     osm_file,
     restriction,
 )
-
-
-def assert_same(one, other):
-    assert_sound(other)
-    tables = [road_table(network) for network in (one, other)]
-    orders = [table["road_id"].argsort() for table in tables]
-    for table, network in zip(tables, (one, other), strict=True):
-        table["inside_signal"] = network.roads.inside_signal
-        table["banned_to"] = np.array([set(ids.split(",")) for ids in table["banned_to"]])
-    for name in tables[0]:
-        ours, theirs = (
-            table[name][order].tolist() for table, order in zip(tables, orders, strict=True)
-        )
-        is_number = isinstance(ours[0], float)
-        assert ours == (pytest.approx(theirs, nan_ok=True) if is_number else theirs), name
 
 
 @pytest.mark.filterwarnings("ignore:.*(Column names longer|Normalized/laundered)")

@@ -11,7 +11,7 @@ from geotraffic.base.errors import InputError
 from geotraffic.base.text import parse_clock_s, read_text
 from geotraffic.readers.surveys.counts import read_counts
 from geotraffic.readers.surveys.trips import Choices, read_trips
-from tests.readers.samples import feature, geojson_file, lonlat
+from tests.readers.samples import feature, flows, geojson_file, lonlat
 
 
 @pytest.fixture
@@ -21,11 +21,6 @@ def save(tmp_path):
         return tmp_path / "table.csv"
 
     return write
-
-
-def flows(trips):
-    names = trips.place_name
-    return list(zip(names[trips.origin], names[trips.destination], trips.veh_h, strict=True))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pytest import approx
 from geotraffic.base.errors import InputError
 from geotraffic.readers.surveys import pooling
 from geotraffic.readers.surveys.trips import Choices, read_trips
-from tests.readers.samples import feature, geojson_file, lonlat
+from tests.readers.samples import feature, flows, geojson_file, lonlat, warned
 
 
 @pytest.fixture
@@ -19,15 +19,6 @@ def read(tmp_path):
         return read_trips(tmp_path / "trips.csv", Choices(**choices))
 
     return write
-
-
-def said(trips, words):
-    return any(words in each for each in trips.warnings)
-
-
-def flows(trips):
-    names = trips.place_name
-    return list(zip(names[trips.origin], names[trips.destination], trips.veh_h, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -51,7 +42,7 @@ def test_only_the_cars_of_one_day_are_taken(read, text):
 
 def test_modes_that_are_codes_are_named_and_can_be_chosen(read):
     text = "from,to,mode,trips | 1,2,1,300 | 1,2,2,200"
-    assert said(read(text), "Set modes")
+    assert warned(read(text), "Set modes")
     assert list(read(text, modes=["1"]).veh_h) == [300]
     with pytest.raises(InputError, match='no mode "3"'):
         read(text, modes=["3"])
@@ -59,7 +50,7 @@ def test_modes_that_are_codes_are_named_and_can_be_chosen(read):
 
 def test_rows_that_differ_in_an_unread_column_are_named(read):
     trips = read("from,to,purpose,km,trips | 1,2,work,3,300 | 1,2,shop,3,200 | 2,1,work,4,1")
-    assert trips.veh_h.sum() == 501 and said(trips, 'unread column "purpose".')
+    assert trips.veh_h.sum() == 501 and warned(trips, 'unread column "purpose".')
     assert not read("from,to,purpose,trips | 1,2,work,300 | 2,1,shop,200").warnings
 
 
@@ -127,7 +118,7 @@ def test_the_zones_own_number_wins_over_a_row_number(tmp_path, read):
     zones = geojson_file(tmp_path, points)
     guessed = read("from,to,trips | 1,2,5", zones=zones)
     assert guessed.place_geometry[0].distance(shapely.Point(lonlat(100, 0))) < 1e-7
-    assert said(guessed, '"TAZ2020", though "id" would fit too')
+    assert warned(guessed, '"TAZ2020", though "id" would fit too')
     named = read("from,to,trips | 1,2,5", zones=zones, zone_id="id")
     assert named.place_geometry[0] == guessed.place_geometry[1] and not named.warnings
     with pytest.raises(InputError, match='Did you mean "TAZ2020"'):

@@ -395,14 +395,13 @@ def test_the_comparison_says_who_gains_and_who_loses(tmp_path):
 
 def divided(folder):
     """An avenue with two carriageways, and a longer way round."""
-    both = {"oneway": "no", "lanes": 2}
     roads = network(
         folder,
-        line("w", (-500, 0), (0, 0), **both),
+        line("w", (-500, 0), (0, 0), **TWO_WAY),
         line("eastbound", (0, 0), (30, -8), (970, -8), (1000, 0), name="Avenue"),
         line("westbound", (1000, 0), (970, 8), (30, 8), (0, 0), name="Avenue"),
-        line("round", (0, 0), (0, 200), (1000, 200), (1000, 0), **both),
-        line("e", (1000, 0), (1500, 0), **both),
+        line("round", (0, 0), (0, 200), (1000, 200), (1000, 0), **TWO_WAY),
+        line("e", (1000, 0), (1500, 0), **TWO_WAY),
     )
     trips = write_trips(folder, ((-500, 0), (1500, 0), 300), ((1500, 0), (-500, 0), 100))
     return roads, {"duration_min": 15, "warmup_min": 5, "demand": {"trips": trips}}
