@@ -12,6 +12,31 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+LONG_FILES = [
+    "study/test_demand.py",
+    "cli/test_commands.py",
+    "study/test_counts.py",
+    "study/test_predictions.py",
+    "plugin/test_plugin.py",
+    "study/test_examples.py",
+    "study/test_random_scenarios.py",
+    "study/test_schemes.py",
+    "study/test_sweeps.py",
+    "export/test_report.py",
+    "solver/test_paper.py",
+    "study/test_changes.py",
+]
+"""The longest first. They start before the others, so that the workers end together."""
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files of most tests
+
+
+def pytest_collection_modifyitems(items):
+    rank = {Path(__file__).parent / name: k for k, name in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: rank.get(item.path, len(rank)))
+
 
 @pytest.fixture(scope="session")
 def require():
