@@ -69,7 +69,7 @@ def test_bottleneck(example):
         times=[18, 19],
         scheme=lwr.Scheme(junction="preference", time_stepper="euler"),
         cell_length=1 / 150,
-        time_step=1e-4,
+        time_step=4e-4,
     )
     assert cars_at(godunov, 19) == approx([0.438, 0.339, 0.917, 0.163], abs=1e-3)
     for solution in (godunov, variables["solution"]):

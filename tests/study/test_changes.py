@@ -171,9 +171,9 @@ def test_a_change_that_alters_nothing_reroutes_nobody(district):
 def test_trips_and_plans_stay_as_in_the_base_unless_retimed(district):
     roads, base = district
     change = [{"road": {"name": "Unioninkatu"}, "closed": True}]
-    kept, retimed = (
-        gt.simulate(roads, duration_min=15, change=change, retime_signals=r) for r in (False, True)
-    )
+    # Trips and plans are fixed before the first round, so the many rounds of detours add nothing.
+    settings = {"duration_min": 15, "change": change, "demand": {"routing": "static"}}
+    kept, retimed = (gt.simulate(roads, retime_signals=r, **settings) for r in (False, True))
     for result in (kept, retimed):
         assert result.summary["vehicles"]["demanded"] == approx(
             base.summary["vehicles"]["demanded"]

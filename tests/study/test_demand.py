@@ -1,12 +1,12 @@
 """Trip tables, routes and synthetic demand."""
 
 import json
-from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import geotraffic as gt
+from geotraffic.base.cores import usable_cores
 from tests.builders import (
     LANE_VEH_H,
     assert_sound,
@@ -113,12 +113,21 @@ CITIES = [
 ]
 
 
+def city_path(city, request):
+    if city == "demo":
+        return gt.demo_district()
+    return request.getfixturevalue("shared_data") / "osm" / f"{city}.osm.pbf"
+
+
+@pytest.fixture(scope="module")
+def oslo(shared_data):
+    return gt.run(shared_data / "osm/oslo_east_no.osm.pbf")
+
+
 @pytest.mark.parametrize("city", ["demo", *CITIES])
 def test_a_real_city_has_a_believable_peak_hour(city, request):
-    path = gt.demo_district()
-    if city != "demo":
-        path = request.getfixturevalue("shared_data") / "osm" / f"{city}.osm.pbf"
-    result = gt.run(path)
+    is_oslo = city == "oslo_east_no"
+    result = request.getfixturevalue("oslo") if is_oslo else gt.run(city_path(city, request))
     assert_sound(result)
     summary, cars, roads = result.summary, result.summary["vehicles"], result.roads
     assert cars["exited"] >= 0.75 * cars["demanded"]
@@ -136,21 +145,25 @@ def test_a_real_city_has_a_believable_peak_hour(city, request):
     assert per_lane_veh_h("residential") < main_veh_h / 2
 
 
-def test_two_threads_give_the_results_of_one(shared_data):
-    roads = gt.read_network(shared_data / "osm/oslo_east_no.osm.pbf")
+@pytest.mark.parametrize("city", ["demo", "monaco_mc"])
+def test_two_threads_give_the_results_of_one(city, request, monkeypatch):
+    monkeypatch.setattr("geotraffic.solver.run.CELLS_PER_THREAD", 1000)
+    monkeypatch.setattr("geotraffic.demand.assignment._ROADS_PER_THREAD", 10)
+    roads = gt.read_network(city_path(city, request))
     one, two = (
         gt.simulate(roads, duration_min=10, warmup_min=10, demand={"scale": 1.4}, threads=n)
         for n in (1, 2)
     )
     assert one.summary["routing"]["rounds"] > 1
+    assert two.summary["solver"]["threads"] == min(2, usable_cores())
     assert one.trips.equals(two.trips)
     assert one.density.equals(two.density)
 
 
-def test_halving_cell_and_step_changes_oslos_delay_by_under_three_percent(shared_data):
-    roads = gt.read_network(shared_data / "osm/oslo_east_no.osm.pbf")
-    usual = gt.simulate(roads).summary
-    fine = gt.simulate(roads, model={"time_step_s": usual["solver"]["time_step_s"] / 2}).summary
+def test_halving_cell_and_step_changes_oslos_delay_by_under_three_percent(shared_data, oslo):
+    usual = oslo.summary
+    model = {"time_step_s": usual["solver"]["time_step_s"] / 2}
+    fine = gt.run(shared_data / "osm/oslo_east_no.osm.pbf", model=model).summary
     assert fine["solver"]["cells"] > 1.9 * usual["solver"]["cells"]
     assert usual["delay_h"] == approx(fine["delay_h"], rel=0.03)
 
@@ -158,7 +171,7 @@ def test_halving_cell_and_step_changes_oslos_delay_by_under_three_percent(shared
 def test_gmns_zones_carry_their_trips(shared_data):
     lima = shared_data / "gmns" / "Lima"
     summary = gt.run(lima, demand={"trips": lima / "demand.csv"}, duration_min=30).summary
-    rows = Path(lima / "demand.csv").read_text().split()[1:]
+    rows = (lima / "demand.csv").read_text().split()[1:]
     between_zones = sum(int(n) for a, b, n in (row.split(",") for row in rows) if a != b)
     total = sum(int(row.split(",")[2]) for row in rows)
     assert summary["vehicles"]["demanded"] + summary["trips_unroutable"] == approx(total / 2)

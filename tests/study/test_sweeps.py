@@ -15,6 +15,8 @@ from geotraffic.studies import sweep as engine
 from tests.builders import grid, lonlat, network, source
 
 CLOSURES = {name: {"change": [{"road": source(name), "closed": True}]} for name in ("row1", "col2")}
+QUICK = {"duration_min": 5, "warmup_min": 0, "demand": {"routing": "static"}}
+"""For tests of which variants run, and not of their traffic."""
 
 
 @pytest.fixture
@@ -36,10 +38,10 @@ def test_each_variant_equals_its_own_run(roads):
 
 
 def test_by_default_each_main_street_is_closed(roads):
-    assert set(gt.sweep(roads, duration_min=5).variant) == {
+    assert set(gt.sweep(roads, **QUICK).variant) == {
         f"{way}{k}" for way in ("ROW", "COL") for k in (0, 2, 4)
     }
-    assert len(gt.sweep(roads, close_streets=8, duration_min=5)) == 8
+    assert len(gt.sweep(roads, close_streets=8, **QUICK)) == 8
 
 
 def test_a_failed_variant_does_not_lose_the_rest(roads):
@@ -47,7 +49,7 @@ def test_a_failed_variant_does_not_lose_the_rest(roads):
         "typo": {"change": [{"road": {"name": "RWO1"}, "closed": True}]},
         "too full": {"initial": [{"road": source("row1"), "density_veh_km": 999}]},
     }
-    table = gt.sweep(roads, wrong | CLOSURES, duration_min=5)
+    table = gt.sweep(roads, wrong | CLOSURES, **QUICK)
     assert table.status.tolist() == ["ok", "ok", "failed", "failed"]
     assert "Did you mean" in table.error[2]
 
@@ -66,11 +68,11 @@ def test_an_interrupted_sweep_resumes_and_a_changed_one_does_not(roads, tmp_path
             raise KeyboardInterrupt
         return simulate(*arguments, **options)
 
-    def sweep(duration_min=5):
+    def sweep(**settings):
         calls.clear()
-        return gt.sweep(roads, folder=tmp_path / "out", workers=1, duration_min=duration_min)
+        return gt.sweep(roads, folder=tmp_path / "out", workers=1, **QUICK | settings)
 
-    whole = gt.sweep(roads, duration_min=5)
+    whole = gt.sweep(roads, **QUICK)
     monkeypatch.setattr(engine, "simulate_totals", counted)
     with pytest.raises(KeyboardInterrupt):
         sweep()
