@@ -81,7 +81,7 @@ class Chooser:
             driven_s = routes.take(cars > 0).along(
                 self._on_the_way_s(departures, times, interval, 0)
             )
-            trip_s = float(ratio(cars[cars > 0] @ np.minimum(driven_s, 1800), cars.sum()))
+            trip_s = float(ratio((cars[cars > 0] * np.minimum(driven_s, 1800)).sum(), cars.sum()))
             cost_s = self._on_the_way_s(departures, times, interval, trip_s)
             cost_s = cost_s + self._costs[interval].dislike_s
             best_s = np.where(trips[interval] > 0, np.inf, 0)
@@ -95,22 +95,21 @@ class Chooser:
         trips, count = interval_trips(departures), choices.pair_count
         choices = choices.plus(self._quicker(choices, departures, times))
         routes = choices.routes
-        time_s = mean_times_s(choices, departures, times, self._threads)
+        cost_s = mean_times_s(choices, departures, times, self._threads)
         disliked_s = {id(each): routes.along(each.dislike_s) for each in self._costs}
-        cost_s = time_s + np.column_stack([disliked_s[id(each)] for each in self._costs])
-        cost_s -= routes.bias[:, None]
-        first_route = group_starts(routes.pair, count)[:-1][routes.reached(count)]
-        best_s = np.zeros((count, len(self._costs)))
-        if len(first_route):
-            best_s[routes.reached(count)] = np.minimum.reduceat(cost_s, first_route)
-        # Trips that queue for a closure have no choice, and neither counts as a cost.
-        cars = choices.share * trips.T[routes.pair] * np.isfinite(cost_s)
-        paid_s = np.where(cars > 0, cost_s, 0)
-        excess_s = np.zeros_like(cost_s)
-        np.subtract(cost_s, best_s[routes.pair], out=excess_s, where=np.isfinite(cost_s))
-        paid_s += (routes.bias - routes.along(self._costs[0].trespass_s))[:, None]
-        gap = float(ratio((cars * excess_s).sum(), (cars * paid_s).sum()))
-        return Appraisal(choices, cost_s, excess_s, gap)
+        neutral_s = routes.bias - routes.along(self._costs[0].trespass_s)
+        excess_s, saving_s, paid_s = np.zeros_like(cost_s), 0.0, 0.0
+        for interval, costs in enumerate(self._costs):
+            own_s, best_s = cost_s[:, interval], np.full(count, np.inf)
+            own_s += disliked_s[id(costs)] - routes.bias
+            np.minimum.at(best_s, routes.pair, own_s)
+            # Trips that queue for a closure have no choice, and neither counts as a cost.
+            rows = np.flatnonzero(np.isfinite(own_s))
+            excess_s[rows, interval] = own_s[rows] - best_s[routes.pair[rows]]
+            cars = choices.share[rows, interval] * trips[interval, routes.pair[rows]]
+            saving_s += (cars * excess_s[rows, interval]).sum()
+            paid_s += (cars * (own_s + neutral_s)[rows]).sum()
+        return Appraisal(choices, cost_s, excess_s, float(saving_s / paid_s) if paid_s > 0 else 0.0)
 
     def shifted(
         self, appraisal: Appraisal, departures: Departures, times: Times, step: float

@@ -67,9 +67,11 @@ def pair_sums(outcome: Outcome) -> tuple[Array, float]:
     wanted, left = (
         each * np.diff(period_s)[:, None] for each in (demand.wanted_veh_s, demand.departures.rate)
     )
-    sums, astray = np.zeros((3, *wanted.shape)), 0.0
-    if outcome.booking:
-        sums, astray = _arrivals(outcome, outcome.booking)
+    sums, astray = (
+        _arrivals(outcome, outcome.booking)
+        if outcome.booking
+        else (np.zeros((3, *wanted.shape)), 0.0)
+    )
     sums[1] += sums[0] * demand.moving_s[outcome.timeline.schedule.interval_of_periods()]
     if len(held := np.flatnonzero((wanted != left).any(axis=0))):
         sums[:, :, held] = _by_wish(wanted[:, held], left[:, held], sums[:, :, held], period_s)

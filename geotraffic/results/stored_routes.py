@@ -10,6 +10,7 @@ from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network
 
 _KEPT = ("pair", "veh_h", "bias", "size")
+_ROUTES_AT_ONCE = 4000
 
 
 def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
@@ -18,8 +19,12 @@ def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
     first = group_starts(network.turns.from_road, count)
     place = np.arange(len(network.turns)) - first[network.turns.from_road]
     place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
-    elements = routes.packed().elements
-    steps = place[elements[elements >= count] - count]
+    parts = [place[:0]]
+    for start in range(0, len(routes.pair), _ROUTES_AT_ONCE):
+        rows = np.arange(start, min(start + _ROUTES_AT_ONCE, len(routes.pair)))
+        elements = routes.take(rows).packed().elements
+        parts.append(place[elements[elements >= count] - count])
+    steps = np.concatenate(parts)
     return {name: getattr(routes, name) for name in (*_KEPT, "origin")} | {"steps": steps}
 
 
