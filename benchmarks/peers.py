@@ -75,7 +75,7 @@ class Sumo:
         routed = program(
             "duarouter",
             *(*quiet, "-r", self.trips, "-o", self.work / "routes.xml", "--ignore-errors"),
-            *("--routing-algorithm", "CH", "--alternatives-output", "NUL"),
+            *("--routing-algorithm", "astar", "--alternatives-output", "NUL"),
         )
         simulated = program("sumo", *quiet, "-r", self.cars, "-e", 3600, "-t", *MESO)
         steps, text = (self.imported(), routed, simulated), simulated.output

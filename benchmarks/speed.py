@@ -14,7 +14,7 @@ from harness import CITIES, DATA, GEOTRAFFIC, error_share, measure, medians, run
 import geotraffic as gt
 
 HTML = ("--formats", "html")
-METHODS = [(degree, step_s) for step_s in (0.5, 1, 2) for degree in (1, 0)]
+METHODS = [(degree, step_s) for step_s in (0.5, 1, 2) for degree in (None, 1, 0)]
 
 
 def beside_peers(files: list[Path], repeats: int) -> None:
@@ -62,10 +62,16 @@ def start_up(_files: list[Path], repeats: int) -> None:
 
 def accuracy(files: list[Path], _repeats: int) -> None:
     """The error in the delay by road, against a step of 0.125 s; and the solver's time."""
-    table_row("City", *(f"Degree {degree}, {step_s:g} s" for degree, step_s in METHODS))
+    table_row(
+        "City",
+        *(
+            f"Degree {degree}, {step_s:g} s".replace("None", "by road")
+            for degree, step_s in METHODS
+        ),
+    )
     for path in files:
         network, cells = gt.read_network(path), []
-        exact_h = gt.simulate(network, model={"time_step_s": 0.125}).roads.delay_h
+        exact_h = gt.simulate(network, model={"degree": 1, "time_step_s": 0.125}).roads.delay_h
         for degree, step_s in METHODS:
             result = gt.simulate(network, model={"degree": degree, "time_step_s": step_s})
             solver_s = result.summary["timings_s"]["simulate"]

@@ -24,6 +24,10 @@ STEP_S_UP_TO_KM = {1000.0: 0.5, 2500.0: 1.0, np.inf: 2.0}
 """The usual time step by directed length. Work goes with length over the step's square.
 `docs/performance.md` has the cost in accuracy."""
 
+FLAT_BELOW_M = 1000.0
+"""On a town's streets, degree 0 carries platoons almost exactly, and is the more accurate for its
+time. Slopes pay on longer roads, where jam waves travel far."""
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
@@ -59,6 +63,7 @@ def mesh_of(length_m: Array, diagrams: list[Diagrams], setting: Setting) -> Mesh
             usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
             cell_length=model.cell_length_m,
             time_step=model.time_step_s,
+            flat_below=0 if "degree" in model.model_fields_set else FLAT_BELOW_M,
         )
 
 

@@ -186,7 +186,9 @@ def recorded_scenario(text: str) -> Scenario:
 
 def scenario_toml(scenario: Scenario) -> str:
     """The scenario with its defaults filled in, as text that reads back the same."""
-    model = scenario.model.model_copy(update={"diagram": scenario.model.usual_diagram})
+    model = scenario.model
+    degree = model.degree if "degree" in model.model_fields_set else None  # else chosen by road
+    model = model.model_copy(update={"diagram": model.usual_diagram, "degree": degree})
     # A server's address may hold a key, and result folders are handed on.
     filled = {"model": model, "overpass_url": None, "nominatim_url": None}
     return tomli_w.dumps(_plain(scenario.model_copy(update=filled)))

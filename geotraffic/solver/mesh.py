@@ -92,11 +92,12 @@ def build_mesh(
     usual_step: float,
     cell_length: float | None = None,
     time_step: float | None = None,
+    flat_below: float = 0.0,
 ) -> Mesh:
     """Size whichever of cells and step is not given from the other, or both from `usual_step`.
 
     `usual_step` is the tuned path's; steppers with a lower Courant limit take smaller steps on
-    the same cells.
+    the same cells. There, a triangular road shorter than `flat_below` gets degree 0 on finer cells.
     """
     stepper = _stepper(diagrams, scheme)
     courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
@@ -108,7 +109,9 @@ def build_mesh(
             reason = "cars would cross whole roads within one step"
             raise _refuse(time_step, max(automatic, unstretched), reason)
         step = time_step or automatic
-        wanted = _usual_counts(length / (wave * step / courant) + 1e-9)
+        flat = (length < flat_below) & np.all([each.bend == 0 for each in diagrams], axis=0)
+        own_courant = np.where(flat & (stepper == "ader"), flat_courant, courant)
+        wanted = _usual_counts(length / (wave * step / own_courant) + 1e-9)
     else:
         wanted = np.floor(length / cell_length + 1e-9)
         sizes = np.where(wanted > 0, length / np.maximum(wanted, 1), cell_length)
