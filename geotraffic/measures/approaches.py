@@ -92,11 +92,15 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
     outside_m = filled * solved.most_waiting / timeline.lasting.diagrams.jam
     longest = totals.turn_queue if timeline.problem.control else totals.longest_queue[origin]
     own_m = (longest * roads.length_m[origin] + outside_m[origin]) * (share > 0)
+    # All cars at a stop line but the first take room on the road, and so push its queue upstream.
+    held_m = roads.length_m + timeline.lasting.lanes / timeline.lasting.diagrams.jam + outside_m
 
     def with_upstream_m(queue_m: Array) -> Array:
         before_m = np.zeros(count)
         np.maximum.at(before_m, target[hands_on], queue_m[hands_on])
-        return own_m + before_m[origin] * (share > 0)
+        return np.maximum(
+            own_m, (np.minimum(own_m, held_m[origin]) + before_m[origin]) * (share > 0)
+        )
 
     per_hour = 3600 / duration_s
     capacity_veh_h, load = _capacities(outcome, cars * per_hour, demand * ~hands_on * per_hour)
