@@ -109,7 +109,6 @@ CITIES = [
     "oslo_east_no",
     "portland_us",
     "milan_it",
-    "porto_pt",
 ]
 
 
