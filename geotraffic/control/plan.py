@@ -24,10 +24,6 @@ class SignalPlan:
         """The time that all phases take."""
         return float(self.durations.sum())
 
-    def green_shares(self) -> Array:
-        """The share of the cycle for which each turn is green."""
-        return self.green @ self.durations / self.cycle
-
 
 @dataclass(frozen=True, eq=False)
 class Rivals(Columns):

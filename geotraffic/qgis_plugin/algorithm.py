@@ -25,7 +25,7 @@ from qgis.PyQt.QtCore import QThread
 from qgis.PyQt.QtGui import QIcon
 
 from . import compat, program, showing
-from .inputs import Inputs, numbered
+from .inputs import SCENARIO, Inputs, numbered
 
 PROJECT_SCOPE, LATEST_BASE = "geotraffic", "base"
 
@@ -168,7 +168,7 @@ class Algorithm(QgsProcessingAlgorithm):
             arguments = [command, scenario, "--output", folder, *options]
             self._done = program.run(arguments, feedback, may_fail_in_part=command == "sweep")
         except QgsProcessingException as error:
-            prefix = f"{inputs.folder / 'scenario.toml'}: "
+            prefix = f"{inputs.folder / SCENARIO}: "
             raise QgsProcessingException(str(error).replace(prefix, "")) from None
         finally:
             if not self._done:

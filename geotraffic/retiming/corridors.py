@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, offsets
+from geotraffic.base.columns import Array, expand, offsets
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import SignalPlan
 from geotraffic.retiming.limits import Plans
@@ -17,6 +17,14 @@ MOST_CORRIDORS = 4
 SHOWN_S = 180
 _LONGEST_M, _LONGEST_GAP_M, _LEAD_M = 3000.0, 900.0, 100.0
 _PIECE_M = 6.0
+
+
+def _signal_of_turns(steady: Steady) -> Array:
+    """Each turn's signal, or -1."""
+    signal = np.full(len(steady.problem.turn_from), -1)
+    for number, plan in enumerate(steady.problem.signals):
+        signal[plan.turns] = number
+    return signal
 
 
 def _straight_on(steady: Steady) -> tuple[Array, Array]:
@@ -33,9 +41,7 @@ def _straight_on(steady: Steady) -> tuple[Array, Array]:
 def find_corridors(steady: Steady, free: Array) -> list[Array]:
     """The turns along each, ranked by the flow through its `free` signals."""
     problem, (ahead, behind) = steady.problem, _straight_on(steady)
-    signal = np.full(len(problem.turn_from), -1)
-    for number, plan in enumerate(problem.signals):
-        signal[plan.turns] = number
+    signal = _signal_of_turns(steady)
     open_ = (signal >= 0) & free[signal] & (steady.turn_veh_h > 10)
 
     def extended(turn: int, following: Array, road_of: Array) -> list[int]:
@@ -88,9 +94,9 @@ def diagrams(steady: Steady, plans: Plans, corridors: list[Array]) -> list[dict[
     for second in range(SHOWN_S):
         run.advance(second + 1)
         frames.append(run.interval_means()[0].astype(np.float32))
-    road = np.repeat(np.arange(len(pieces)), pieces)
+    road = expand(pieces)[0]
     fullness = np.array(frames).T / problem.periods[0].diagrams.jam[road, None]
-    signal_of = {turn: n for n, plan in enumerate(plans) for turn in plan.turns.tolist()}
+    signal = _signal_of_turns(steady)
     drawn = []
     for turns in corridors:
         roads = _roads(steady, turns)
@@ -99,9 +105,9 @@ def diagrams(steady: Steady, plans: Plans, corridors: list[Array]) -> list[dict[
         even = rows[np.searchsorted(ends_m, np.arange(_PIECE_M / 2, ends_m[-1], _PIECE_M))]
         at_m = np.cumsum(problem.length[roads]).tolist()
         stop_lines = [
-            {"signal": n, "at_m": at_m[k], "greens_s": _greens_s(plans[n], turn)}
+            {"at_m": at_m[k], "greens_s": _greens_s(plans[signal[turn]], turn)}
             for k, turn in enumerate(turns.tolist())
-            if (n := signal_of.get(turn)) is not None
+            if signal[turn] >= 0
         ]
         drawn.append(
             {

@@ -115,7 +115,7 @@ def scenario_signals(
 
     `unbuilt` is the network without what the scenario builds.
     """
-    own, file = _labelled(finder, scenario.signal, "signal"), scenario.signal_plans
+    own, file = _labelled(finder, scenario.signal), scenario.signal_plans
     if file is None:
         return _placed(finder, own)
     junctions, before, filed = finder.network.junctions, Finder(unbuilt), []
@@ -168,13 +168,13 @@ def _rows_if_it_fits(
 
 def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
     """Add and remove signals, and find the turns of each phase."""
-    return _placed(finder, _labelled(finder, entries, "signal"))
+    return _placed(finder, _labelled(finder, entries))
 
 
-def _labelled(finder: Finder, entries: Sequence[Signal], key: str) -> list[_Entry]:
+def _labelled(finder: Finder, entries: Sequence[Signal]) -> list[_Entry]:
     found = []
     for position, entry in enumerate(entries, 1):
-        with located(label := f"{key}[{position}]"):
+        with located(label := f"signal[{position}]"):
             found.append(_Entry(label, entry, junctions_of(finder, entry)))
     return found
 

@@ -82,9 +82,9 @@ class _Optimiser:
         self.steps, self.interrupted = 0, False
 
     def run(self, study: Study, stage: str, timings_s: dict[str, float]) -> tuple[Outcome, RunData]:
-        began = perf_counter()
-        outcome = run_study(study, self._threads, lambda _, share: self._progress(stage, share))
-        timings_s = timings_s | {"demand": timings_s["demand"] + perf_counter() - began}
+        outcome, timings_s = run_study(
+            study, self._threads, timings_s, lambda _, share: self._progress(stage, share)
+        )
         return outcome, measured(study, outcome, timings_s, self._progress)
 
     def start_from(self, outcome: Outcome) -> None:

@@ -71,33 +71,32 @@ def simulate(
     progress: Progress = silent,
 ) -> RunData:
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
-    began = perf_counter()
-    outcome = run_study(study, threads, progress)
-    timings_s = timings_s | {"demand": timings_s["demand"] + perf_counter() - began}
-    return measured(study, outcome, timings_s, progress)
+    return measured(study, *run_study(study, threads, timings_s, progress), progress)
 
 
-def run_study(study: Study, threads: int, progress: Progress) -> Outcome:
-    """The rounds of loading of a scenario."""
-    setting = study.setting
+def run_study(
+    study: Study, threads: int, timings_s: dict[str, float], progress: Progress
+) -> tuple[Outcome, dict[str, float]]:
+    """The rounds of loading of a scenario, and the timings with theirs added."""
+    setting, began = study.setting, perf_counter()
     grid = choose_grid(setting.network.roads.length_m, setting)
     progress("Routing trips", 0)
     timeline = build_timeline(study.base, setting, threads)
-    return find_equilibrium(timeline, setting, grid, threads, progress)
+    outcome = find_equilibrium(timeline, setting, grid, threads, progress)
+    return outcome, {
+        "import": timings_s["import"],
+        "demand": timings_s["demand"] + perf_counter() - began - outcome.solved.took_s,
+        "simulate": outcome.solved.took_s,
+        "export": 0.0,
+    }
 
 
 def measured(
     study: Study, outcome: Outcome, timings_s: dict[str, float], progress: Progress
 ) -> RunData:
-    """The data of a result. The time given for demand includes the last loading."""
+    """The data of a result."""
     base, setting, timeline, solved = study.base, study.setting, outcome.timeline, outcome.solved
     network, duration_s = timeline.network, setting.duration_s
-    timings_s = {
-        "import": timings_s["import"],
-        "demand": timings_s["demand"] - solved.took_s,
-        "simulate": solved.took_s,
-        "export": 0.0,
-    }
 
     progress("Measuring", 0)
     roads = tables.road_measures(timeline, solved, duration_s)

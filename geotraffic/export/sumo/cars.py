@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.base.columns import Array, expand, group_starts, sum_by
 from geotraffic.results.model import RunData
 from geotraffic.results.stored_routes import read_routes
 
@@ -34,8 +34,7 @@ def _drawn(cars: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """
     total = np.cumsum(cars, axis=1)
     count = np.diff(np.floor(np.cumsum(total[:, -1]) + 0.5), prepend=0).astype(np.int64)
-    row = np.repeat(np.arange(len(cars)), count)
-    nth = np.arange(len(row)) - (np.cumsum(count) - count)[row]
+    row, nth = expand(count)
     at = (nth + random.random(len(cars))[row]) / count[row] * total[row, -1]
     return row, np.minimum((total[row] <= at[:, None]).sum(axis=1), cars.shape[1] - 1)
 
