@@ -11,7 +11,7 @@ from harness import DATA, error_share, table_row, with_bias
 from scipy.optimize import least_squares
 
 import geotraffic as gt
-from geotraffic.base.moment import Moment
+from geotraffic.common.moment import Moment
 from geotraffic.demand.matching import match_counts
 from geotraffic.demand.usual import Law, road_traits, usual_veh_h
 from geotraffic.readers.surveys.counts import read_counts

@@ -9,7 +9,7 @@ from harness import DATA, error_share, table_row, with_bias
 from scipy.optimize import minimize_scalar
 
 import geotraffic as gt
-from geotraffic.base.moment import Moment
+from geotraffic.common.moment import Moment
 from geotraffic.network.friction import town_share
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.surveys.trip_times import read_trip_times

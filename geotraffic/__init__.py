@@ -8,7 +8,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.base.version import __version__
+from geotraffic.common.version import __version__
 
 if TYPE_CHECKING:
     from geotraffic import lwr
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from geotraffic.api.result import Result, load_result
     from geotraffic.api.running import run, simulate
     from geotraffic.api.sweeping import sweep
-    from geotraffic.base.bundled import demo_district
-    from geotraffic.base.errors import InputError
+    from geotraffic.common.bundled import demo_district
+    from geotraffic.common.errors import InputError
     from geotraffic.network.model import Network
     from geotraffic.readers.read import read_network
 
@@ -43,12 +43,12 @@ __all__ = [
 # Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
     "Comparison": "api.comparison",
-    "InputError": "base.errors",
+    "InputError": "common.errors",
     "Network": "network.model",
     "Optimisation": "api.optimising",
     "Result": "api.result",
     "compare": "api.comparison",
-    "demo_district": "base.bundled",
+    "demo_district": "common.bundled",
     "load_result": "api.result",
     "optimise": "api.optimising",
     "read_network": "readers.read",

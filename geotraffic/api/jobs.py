@@ -9,8 +9,8 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.api.comparison import Comparison, compare
 from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.progress import Progress, logged, silent
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.export import optimisation as files
 from geotraffic.export.folder import FORMATS
 from geotraffic.network.model import Network

@@ -10,8 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.progress import Progress, logged
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress, logged
 from geotraffic.export import layers
 from geotraffic.export.folder import FORMATS
 from geotraffic.export.run import save_run

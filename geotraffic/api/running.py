@@ -8,8 +8,8 @@ from typing import Any
 
 from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.progress import Progress, logged, silent
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.network.model import Network
 from geotraffic.setting.joins import cut_for
 from geotraffic.studies import simulation

@@ -9,8 +9,8 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.jobs import Job, load_job
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.progress import Progress, logged, silent
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.export.sweep import check_sweep_target, save_sweep
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import overridden

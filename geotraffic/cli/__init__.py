@@ -6,7 +6,7 @@ import signal
 import sys
 from types import FrameType
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.cli.commands import app
 from geotraffic.cli.loading import return_freed_arrays
 from geotraffic.cli.terminal import say

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.version import __version__
+from geotraffic.common.errors import InputError
+from geotraffic.common.version import __version__
 from geotraffic.cli import loading, terminal
 
 app = typer.Typer(
@@ -75,7 +75,7 @@ def demo(
     threads: Threads = None,
 ) -> None:
     """Simulate an hour of central Helsinki, offline."""
-    from geotraffic.base.bundled import demo_district
+    from geotraffic.common.bundled import demo_district
 
     run(demo_district(), output, None, None, duration_min, demand_scale, formats, threads)
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from geotraffic.base.progress import Stage, logged
-from geotraffic.base.wording import counted
+from geotraffic.common.progress import Stage, logged
+from geotraffic.common.wording import counted
 
 _SHOWN = 5
 _MAIN_FILES = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.control.lanes import stop_line_lanes
 from geotraffic.control.plan import Lanes, RightOfWay, SignalPlan
 from geotraffic.control.right_of_way import right_of_way

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import Lanes, SignalPlan
 from geotraffic.network.connectors import of_connectors

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns, group_starts
+from geotraffic.common.columns import Array, Columns, group_starts
 from geotraffic.kernels.capacity import Conflicts
 
 

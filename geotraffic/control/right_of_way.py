@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components, expand, group_starts, sum_by
+from geotraffic.common.columns import Array, components, expand, group_starts, sum_by
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import RightOfWay, Rivals
 from geotraffic.kernels import capacity as kinds

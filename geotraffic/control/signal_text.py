@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.control.plan import SignalPlan
 from geotraffic.network.model import Network
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components, sum_by
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, components, sum_by
+from geotraffic.common.wording import counted
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.kernels import capacity as kinds
 from geotraffic.network.controls import SIGNAL_LINK_M, inside_signals

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.errors import InputError
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.junction_model import lane_loads, saturation_veh_h
 from geotraffic.control.plan import Lanes, SignalPlan

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.demand.routes import Routes
 
 _LARGEST_EXPONENT = 12.0

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, offsets, sum_by
+from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.demand import search, shifting
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.kernels.capacity import HOUR_S

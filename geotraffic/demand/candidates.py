@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.routes import Pairs, Routes

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, offsets, sum_by
+from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.demand.walking import Walks, at_boundary, end_points_m, way_s
 from geotraffic.network.editing import Lineage

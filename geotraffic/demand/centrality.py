@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array, group_starts
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.control.bends import far_side_deg
 from geotraffic.demand.costs import RELUCTANCE_BY_RANK
 from geotraffic.demand.placing import fronted_roads

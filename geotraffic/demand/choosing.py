@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.demand import shifting
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.costs import Costs

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.base.diagrams import Diagrams
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.diagrams import Diagrams
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.junction_model import (
     Capacities,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.routes import Pairs
 from geotraffic.demand.walking import end_points_m

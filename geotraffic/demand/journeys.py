@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.demand import tracing
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.tracing import Departures, Times

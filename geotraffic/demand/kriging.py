@@ -15,7 +15,7 @@ from scipy import linalg, optimize, sparse
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.control.bends import far_side_deg
 from geotraffic.demand.ranges import DEVIATIONS, FLOOR_VEH_H
 from geotraffic.demand.sightings import roads_of

@@ -1,7 +1,7 @@
 """Travel times from counts: a car leaves when as many cars have left as had come before it."""
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 
 _LONGEST_S = 900.0
 """A car that the run leaves standing is taken to wait no longer than this beyond its end."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.wording import counted
 from geotraffic.demand.streets import streets
 from geotraffic.network.model import Network
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.wording import counted
 from geotraffic.demand.names import likeness
 from geotraffic.demand.sightings import Seen, Sightings, roads_of
 from geotraffic.demand.turning import NoSuchTurnError, Turnings

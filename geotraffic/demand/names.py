@@ -4,7 +4,7 @@ import re
 from difflib import SequenceMatcher
 from functools import cache
 
-from geotraffic.base.text import without_accents
+from geotraffic.common.text import without_accents
 
 _SHORT_FORMS = {
     "street": "st",

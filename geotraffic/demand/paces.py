@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.demand.streets import strokes
 from geotraffic.network.classes import CONNECTOR, FREEWAY_RANK, ranks
 from geotraffic.network.friction import town_share

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Table, expand, ratio, sum_by
+from geotraffic.common.columns import Array, Table, expand, ratio, sum_by
 from geotraffic.demand.routes import Pairs
 from geotraffic.network.arms import median_links
 from geotraffic.network.carriageways import Carriageways

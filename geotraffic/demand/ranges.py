@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.network.model import Network
 
 FLOOR_VEH_H = 80.0

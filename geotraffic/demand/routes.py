@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, ratio, sum_by
+from geotraffic.common.columns import Array, expand, ratio, sum_by
 from geotraffic.demand import shifting
 
 

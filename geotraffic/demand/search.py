@@ -9,8 +9,8 @@ several, and `Arcs.road` says which.
 import math
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 
 
 class Arcs(NamedTuple):

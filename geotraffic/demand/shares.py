@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.control.bends import u_turns
 from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network, Turns

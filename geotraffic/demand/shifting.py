@@ -2,8 +2,8 @@
 
 import math
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.kernels.capacity import random_wait
 
 # Columns of the table of elements. With r = flow / capacity, an element costs free + linear·r +

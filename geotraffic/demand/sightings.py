@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geotraffic.base.columns import Array, ratio
+from geotraffic.common.columns import Array, ratio
 from geotraffic.network.model import Network
 
 Seen = dict[tuple[int, ...], float]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components
+from geotraffic.common.columns import Array, components
 from geotraffic.control.bends import far_side_deg
 from geotraffic.network.model import Network
 

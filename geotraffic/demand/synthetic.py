@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.demand.placing import PlacedTrips, fronted_roads
 from geotraffic.demand.routes import Pairs
 from geotraffic.demand.usual import main_roads

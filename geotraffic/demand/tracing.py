@@ -7,8 +7,8 @@ way off it: leg r ends the trip on road r, and leg `roads + t` takes turn t.
 
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 
 _TIGHTEST = 0.02
 """A slice takes at least this share of the time to pass that it took to set off."""

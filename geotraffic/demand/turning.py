@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, components, group_starts, sum_by
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array, components, group_starts, sum_by
+from geotraffic.common.errors import InputError
 from geotraffic.control.bends import TURNING_DEG, U_TURN_DEG
 from geotraffic.demand.names import likeness
 from geotraffic.network.arms import median_links, through_paths

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.demand.centrality import catchment_km
 from geotraffic.demand.streets import strokes
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks

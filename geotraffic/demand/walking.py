@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand, ratio, sum_by
+from geotraffic.common.columns import Array, expand, ratio, sum_by
 from geotraffic.demand.placing import fronted_roads
 from geotraffic.demand.routes import Pairs, Routes
 from geotraffic.network.geometry import LocalPlane

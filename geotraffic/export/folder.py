@@ -15,7 +15,7 @@ from pathlib import Path
 
 import orjson
 
-from geotraffic.base.errors import InputError, suggest
+from geotraffic.common.errors import InputError, suggest
 from geotraffic.results.model import ARCHIVE
 
 FORMATS = ("geojson", "gpkg", "html")

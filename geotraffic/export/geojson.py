@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.export.layers import Layer, as_text
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.export.layers import DAY, Layer, as_text
 from geotraffic.export.spatial_index import add_spatial_index
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Table
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.columns import Array, Table
+from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.network.table import road_table
 from geotraffic.results.model import RunData

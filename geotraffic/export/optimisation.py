@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.progress import Progress
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress
 from geotraffic.export.comparison import COMPARISON, check_comparison_target, save_comparison
 from geotraffic.export.folder import check_target, parse_formats
 from geotraffic.export.run import save_run

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.moment import DAY_S, clock_text
-from geotraffic.base.text import parse_clock_s
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.moment import DAY_S, clock_text
+from geotraffic.common.text import parse_clock_s
 from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure

@@ -12,8 +12,8 @@ import zipfile
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.version import __version__
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.version import __version__
 
 NAME = "geotraffic_qgis"
 """Not plain geotraffic, which would hide the library if QGIS's Python had it too."""

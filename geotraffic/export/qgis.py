@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.export import scales
 from geotraffic.export.geojson import write_geojson
 from geotraffic.export.layers import Layer, as_text

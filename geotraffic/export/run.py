@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from geotraffic.base.columns import Table
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.columns import Table
+from geotraffic.common.progress import Progress, silent
 from geotraffic.export import layers
 from geotraffic.export.folder import check_target, parse_formats, staged, trips_name
 from geotraffic.export.geopackage import write_geopackage

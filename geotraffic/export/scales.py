@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 
 QUIET = "#c3c9d0"
 """No traffic, no change or nothing to remark on."""

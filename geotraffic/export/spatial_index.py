@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
 _ROOT = 1

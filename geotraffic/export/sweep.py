@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.export import scales
 from geotraffic.export.folder import check_folder, staged
 from geotraffic.export.layers import Layer, network_layer

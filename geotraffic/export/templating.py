@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from geotraffic.base.wording import counted
+from geotraffic.common.wording import counted
 
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 

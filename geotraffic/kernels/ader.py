@@ -6,8 +6,8 @@ number of at most 1/3 (1 in cells without a slope) no flux can exceed a cell's c
 so the means stay in bounds unaided.
 """
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.kernels.arrays import (
     CRITICAL,
     DUST,

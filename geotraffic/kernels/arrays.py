@@ -11,7 +11,7 @@ numbered a second time, as *moves*, by the block that they leave (see `kernels.s
 
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.kernels.capacity import Conflicts
 
 # Rows of `Roads.diagram`.

@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined, primitive
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import inlined, primitive
 
 STRIDE = 16
 """Counters lie this far apart, each in cache lines of its own. The first is the abort flag."""

@@ -7,8 +7,8 @@ per second, and a capacity is that of one lane.
 import math
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.kernels.simd import Pack
 
 # How a turn gets across a junction: the values of `Conflicts.kind`.

@@ -2,8 +2,8 @@
 
 import math
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import inlined
 from geotraffic.kernels.arrays import (
     ENTRY_DENSITY,
     ENTRY_FLOW,

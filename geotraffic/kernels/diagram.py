@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 from numba import types
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined, primitive
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import inlined, primitive
 from geotraffic.kernels.arrays import BEND, CRITICAL, FREE_SPEED, JAM, KINK, WAVE_SPEED
 from geotraffic.kernels.simd import Pack, greater, if_less, lesser, load
 

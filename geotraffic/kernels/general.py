@@ -7,8 +7,8 @@ update, and the limiters.
 import math
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined, internal
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined, internal
 from geotraffic.kernels.arrays import (
     CRITICAL,
     DUST,

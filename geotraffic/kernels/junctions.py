@@ -1,6 +1,6 @@
 """The junctions' own work in a step, which both paths of the solver share."""
 
-from geotraffic.base.jit import inlined
+from geotraffic.common.jit import inlined
 from geotraffic.kernels.arrays import Blocks, Cells, Junctions, Links, Roads
 from geotraffic.kernels.controls import review_gaps, switch_signals
 from geotraffic.kernels.measure import queued_cells

@@ -7,8 +7,8 @@ that has many solutions, as at a merge, approaches pass in proportion to their r
 import math
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import internal
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import internal
 from geotraffic.kernels.arrays import Links, Roads
 
 _TOLERANCE = 1e-12

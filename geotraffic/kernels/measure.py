@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.kernels.arrays import CRITICAL, DUST, JAM, Blocks, Cells, Links, Roads, StopLines
 from geotraffic.kernels.diagram import block_diagram
 from geotraffic.kernels.simd import WIDTH, Pack, any_less, greater, if_less, lesser, load, repeat

@@ -5,7 +5,7 @@ Where the turns into a road ask for more than its supply, they share it in propo
 claims, and what one does not need goes to the others.
 """
 
-from geotraffic.base.jit import inlined
+from geotraffic.common.jit import inlined
 from geotraffic.kernels.arrays import DUST, Blocks, Links, Roads
 from geotraffic.kernels.simd import (
     WIDTH,

@@ -5,8 +5,8 @@ of cars at its stop line: its flow times the wait that real drivers have there. 
 part of every time and total, and neither costs capacity nor shifts a platoon.
 """
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import inlined
 from geotraffic.kernels.arrays import DUST, Blocks, Cells, Links, Roads, StopLines, Waits
 from geotraffic.kernels.capacity import Conflicts, sustaining_load, yielding_capacity
 from geotraffic.kernels.measure import queued_cells

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from geotraffic.base.jit import primitive
+from geotraffic.common.jit import primitive
 
 WIDTH = 8
 Pack: TypeAlias = Any

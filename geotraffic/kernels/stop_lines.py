@@ -6,7 +6,7 @@ its *stock*. The head of a lane holds one car, and its time goes to the moves by
 head. So a blocked move soon holds up the lanes that it uses, and no others.
 """
 
-from geotraffic.base.jit import inlined
+from geotraffic.common.jit import inlined
 from geotraffic.kernels.arrays import DUST, JAM, Blocks, Cells, Links, Roads, StopLines, Tickets
 from geotraffic.kernels.simd import (
     WIDTH,

@@ -1,6 +1,6 @@
 """The LWR model on networks without geometry, in any consistent units, as in the paper."""
 
-from geotraffic.base.scheme import Scheme
+from geotraffic.common.scheme import Scheme
 from geotraffic.lwr.parts import (
     Greenberg,
     Greenshields,

@@ -7,9 +7,9 @@ from numbers import Real
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.diagrams import DiagramName, Diagrams
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.diagrams import DiagramName, Diagrams
+from geotraffic.common.errors import InputError
 from geotraffic.control.plan import SignalPlan
 from geotraffic.lwr.parts import (
     Greenberg,

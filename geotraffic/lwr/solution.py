@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, suggest
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.scheme import Scheme
+from geotraffic.common.errors import InputError
+from geotraffic.common.scheme import Scheme
 from geotraffic.lwr.building import build_problem, require_positive
 from geotraffic.lwr.parts import Junction, Road
 from geotraffic.lwr.solution import Solution

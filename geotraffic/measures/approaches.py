@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.control.junction_model import lane_loads
 from geotraffic.kernels.capacity import FREE
 from geotraffic.network.connectivity import inner_roads

@@ -6,7 +6,7 @@ California ("Real-World Carbon Dioxide Impacts of Traffic Congestion", 2008).
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio
+from geotraffic.common.columns import Array, ratio
 
 _LN_GRAMS_PER_MILE_BY_POWER_OF_MPH = (
     7.613534994965560,

@@ -6,8 +6,8 @@ from typing import Any
 
 import shapely
 
-from geotraffic.base.columns import Table
-from geotraffic.base.moment import clock_text
+from geotraffic.common.columns import Table
+from geotraffic.common.moment import clock_text
 from geotraffic.runs.timeline import Timeline
 from geotraffic.solver.gridlock import Gridlock
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.kernels import capacity as kinds
 from geotraffic.measures.movements import (
     LEAST_GRADED_VEH_H,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
 from geotraffic.control.bends import TURNING_DEG, U_TURN_DEG
 from geotraffic.demand import journeys
 from geotraffic.measures.approaches import TurnResults

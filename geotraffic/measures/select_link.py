@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.demand import journeys
 from geotraffic.network.model import Turns
 from geotraffic.runs.equilibrium import Outcome

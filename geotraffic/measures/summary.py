@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Table, ratio
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Table, ratio
+from geotraffic.common.wording import counted
 from geotraffic.control.lanes import USUAL_BAY_M
 from geotraffic.demand.journeys import route_trips
 from geotraffic.demand.routes import passing_through

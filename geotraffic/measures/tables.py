@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.demand.ranges import COUNTED_SPREAD, FLOOR_VEH_H, flow_range_veh_h, uncounted_spread
 from geotraffic.network.friction import running_speed_kmh
 from geotraffic.runs.solving import Solved

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.base.moment import clock_text
+from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.moment import clock_text
 from geotraffic.demand import journeys
 from geotraffic.runs.booking import Booking
 from geotraffic.runs.equilibrium import Outcome

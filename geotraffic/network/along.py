@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand
+from geotraffic.common.columns import Array, expand
 from geotraffic.network.geometry import heading_deg, turn_deg
 
 REACH_M = 20.0

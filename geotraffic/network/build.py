@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.wording import counted
 from geotraffic.network import joining, pieces
 from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.connectors import with_free_connectors

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 
 
 class RoadClass(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components, sum_by
+from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.network.model import Junctions, Network
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.wording import counted
 from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.draft import Log
 from geotraffic.network.model import Network

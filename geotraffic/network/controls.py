@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components, group_starts, sum_by
+from geotraffic.common.columns import Array, components, group_starts, sum_by
 from geotraffic.network.classes import ranks
 from geotraffic.network.draft import Control, Draft
 from geotraffic.network.elements import Junctions, Roads, Turns

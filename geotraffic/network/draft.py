@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Columns
+from geotraffic.common.columns import Array, Columns
 from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.restrictions import Restriction

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from geotraffic.base.columns import Array, Columns
+from geotraffic.common.columns import Array, Columns
 from geotraffic.network.elements import (
     BannedPaths,
     Junctions,

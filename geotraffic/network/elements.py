@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns, Table, expand
+from geotraffic.common.columns import Array, Columns, Table, expand
 
 
 @dataclass(frozen=True, eq=False)

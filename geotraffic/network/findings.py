@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.wording import counted
 from geotraffic.network.connectivity import parts
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.model import Network

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand, sum_by
+from geotraffic.common.columns import Array, expand, sum_by
 from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.model import Network, street_km
 

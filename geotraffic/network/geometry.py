@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 
 EARTH_RADIUS_M = 6_371_008.8
 _EQUATOR_RADIUS_M = 6_378_137.0

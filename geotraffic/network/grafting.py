@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.network.editing import Editor
 from geotraffic.network.model import Network
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 from geotraffic.network.turns import HAIRPIN_DEG

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.network.elements import END_COLUMNS, BannedPaths, Junctions, Roads, Seams, Turns
 
 _MUST_MATCH = (

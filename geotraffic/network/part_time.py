@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 
 SHUT = "closed"
 """The whole field, for a road that the map closes for all of the run."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns, expand
+from geotraffic.common.columns import Array, Columns, expand
 from geotraffic.network.classes import ranks
 from geotraffic.network.draft import Control, Draft, Ways
 from geotraffic.network.elements import Roads

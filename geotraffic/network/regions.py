@@ -8,7 +8,7 @@ import orjson
 import shapely
 from shapely.geometry import shape
 
-from geotraffic.base.bundled import bundled
+from geotraffic.common.bundled import bundled
 from geotraffic.network.draft import Draft
 
 _RINGS_NEEDED = 3

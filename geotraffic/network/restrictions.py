@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.network.elements import BannedPaths, Roads, Turns
 
 _Path = tuple[int, ...]

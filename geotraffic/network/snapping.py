@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, components, group_starts
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, components, group_starts
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Control, Draft, Log
 
 SIGNAL_TO_JUNCTION_M = 35.0

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.common.columns import Array, expand, group_starts
 from geotraffic.network.elements import (
     BannedPaths,
     Elements,

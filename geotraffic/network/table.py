@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table
+from geotraffic.common.columns import Array, Table
 from geotraffic.network.elements import Elements
 from geotraffic.network.turns import plain_turns
 

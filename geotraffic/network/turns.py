@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.common.columns import Array, expand, group_starts
 from geotraffic.network.elements import Roads, Turns
 from geotraffic.network.geometry import turn_deg
 

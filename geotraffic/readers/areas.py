@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheet_files import read_sheet
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheet_files import read_sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer

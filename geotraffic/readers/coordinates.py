@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheets import Sheet
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheets import Sheet
 
 WGS84 = "EPSG:4326"
 LONGITUDE = ("lon", "longitude", "lng", "long", "x", "x_coord")

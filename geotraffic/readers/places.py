@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.readers.areas import shapes_by
 from geotraffic.readers.gis.files import read_layer
 

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 import shapely
 from pydantic import ValidationError
 
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.moment import Moment
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.moment import Moment
 from geotraffic.network import findings, regions, snapping
 from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft

@@ -6,8 +6,8 @@ from typing import Any
 
 import shapely
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import check_file
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import check_file
 from geotraffic.network.draft import Log
 from geotraffic.readers.areas import read_area
 from geotraffic.readers.gis import files as gis_files

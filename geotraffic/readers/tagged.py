@@ -15,9 +15,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop

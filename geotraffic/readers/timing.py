@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from geotraffic.base.moment import DAY_S, Moment, clock_text
-from geotraffic.base.wording import counted
+from geotraffic.common.moment import DAY_S, Moment, clock_text
+from geotraffic.common.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import SHUT, Rule, rules_text

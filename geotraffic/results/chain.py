@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, suggest
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, suggest
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces
 

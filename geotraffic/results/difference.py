@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, sum_by
-from geotraffic.base.version import __version__
+from geotraffic.common.columns import Array, Table, sum_by
+from geotraffic.common.version import __version__
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.results.matching import overlaps
 from geotraffic.results.model import FORMAT_VERSION, RunData

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Columns, expand
+from geotraffic.common.columns import Array, Columns, expand
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from geotraffic.base.columns import Array, group_starts, ratio, sum_by
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import parse_clock_s
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import parse_clock_s
 from geotraffic.network import table
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData

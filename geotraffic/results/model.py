@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from geotraffic.base.columns import Array, Table
+from geotraffic.common.columns import Array, Table
 from geotraffic.network.model import Network
 
 FORMAT_VERSION = 2

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, expand, group_starts
+from geotraffic.common.columns import Array, expand, group_starts
 from geotraffic.network.model import Network
 from geotraffic.results.model import Frames, RunData
 

@@ -13,8 +13,8 @@ import numpy as np
 import orjson
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.network.elements import plain_ends
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 

@@ -5,7 +5,7 @@ That takes a byte per turn, where the routes in memory take eight.
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, offsets
+from geotraffic.common.columns import Array, group_starts, offsets
 from geotraffic.demand.routes import Routes
 from geotraffic.network.model import Network
 

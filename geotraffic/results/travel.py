@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.base.columns import Array, Table, group_starts
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array, Table, group_starts
+from geotraffic.common.errors import InputError
 from geotraffic.results.model import RunData
 from geotraffic.results.pieces import first_pieces, speeds_kmh
 from geotraffic.results.ways import ENTERED_VEH_H, Ways

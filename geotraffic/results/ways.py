@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from scipy.sparse import csgraph, csr_array
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.network.graph import route_graph
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 
 PLACE = ("origin", "origin_lon", "origin_lat", "destination", "destination_lon", "destination_lat")
 _BREAKS_S = (-np.inf, -300.0, -60.0, -10.0, 10.0, 60.0, 300.0, np.inf)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, offsets
+from geotraffic.common.columns import Array, expand, offsets
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.plan import SignalPlan
 from geotraffic.retiming.limits import Plans

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 
 _MOST_PASSES = 4
 

@@ -12,7 +12,7 @@ from itertools import permutations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.control.plan import SignalPlan
 from geotraffic.retiming import queues
 from geotraffic.retiming.couplings import best_cycles, best_offsets

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import LEAST_GREEN_S
 

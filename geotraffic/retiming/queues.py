@@ -1,7 +1,7 @@
 """Queues at stop lines that repeat every cycle, second by second. Costs are mean queues."""
 
-from geotraffic.base.columns import Array
-from geotraffic.base.jit import compiled, inlined
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
 from geotraffic.kernels.capacity import HOUR_S, random_wait
 
 _SPILL_WEIGHT = 3.0

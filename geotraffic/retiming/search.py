@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from geotraffic.base.columns import Array, components, sum_by
+from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.control.plan import SignalPlan
 from geotraffic.retiming.couplings import joinings
 from geotraffic.retiming.drafting import Draft, Drafter

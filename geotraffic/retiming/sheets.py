@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.signal_text import junction_name
 from geotraffic.network.model import Network

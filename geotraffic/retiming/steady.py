@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.demand.shares import Shares, spread_veh_h
 from geotraffic.retiming.limits import Plans

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, Columns, group_starts, ratio, sum_by
 from geotraffic.control.junction_model import saturation_veh_h
 from geotraffic.retiming.steady import Steady
 

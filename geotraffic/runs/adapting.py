@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, sum_by
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S
+from geotraffic.common.columns import Array, Table, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S
 from geotraffic.control.bends import far_side_deg
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import controlled_turns

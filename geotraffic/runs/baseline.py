@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.wording import counted
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import generate_plans

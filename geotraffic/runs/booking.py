@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.demand import journeys, lags, tracing
 from geotraffic.demand.journeys import Choices
 from geotraffic.demand.tracing import Departures, Times

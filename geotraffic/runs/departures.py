@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.demand import walking
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.tracing import Departures

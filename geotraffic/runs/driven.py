@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table
+from geotraffic.common.columns import Array, Table
 from geotraffic.results.stored_routes import stored_routes
 from geotraffic.runs.equilibrium import Outcome
 from geotraffic.runs.timeline import Timeline

@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from geotraffic.base.columns import ratio
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.columns import ratio
+from geotraffic.common.progress import Progress, silent
 from geotraffic.demand.choosing import Appraisal, Chooser
 from geotraffic.demand.journeys import Choices, interval_trips
 from geotraffic.demand.tracing import Times

@@ -1,6 +1,6 @@
 """Refuses, before any long work, a run that would not end in reasonable time."""
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.runs.output_grid import choose_grid
 from geotraffic.runs.solving import mesh_of
 from geotraffic.setting.model import Setting

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.setting.model import Setting
 
 LAYER_FEATURES = 250_000

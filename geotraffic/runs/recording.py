@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, clock_text
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, clock_text
+from geotraffic.common.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.demand.placing import PlacedTrips, active_share
 from geotraffic.demand.routes import Pairs

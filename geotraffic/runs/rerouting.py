@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.control.junction_model import JunctionModel
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.webster import Planner, controlled_turns, generate_plans

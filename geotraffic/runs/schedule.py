@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.runs.baseline import Baseline
 from geotraffic.scenario.clock import daily_s
 from geotraffic.setting.model import Setting

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.demand import shifting, synthetic
 from geotraffic.demand.routes import Routes
 from geotraffic.demand.usual import road_traits, usual_veh_h

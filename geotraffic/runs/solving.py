@@ -8,9 +8,9 @@ from time import perf_counter
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, expand, ratio
-from geotraffic.base.diagrams import Diagrams
-from geotraffic.base.errors import located
+from geotraffic.common.columns import Array, Table, expand, ratio
+from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.errors import located
 from geotraffic.results.model import Frames
 from geotraffic.runs.output_grid import OutputGrid
 from geotraffic.runs.travel_times import CountLog

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.control.bends import u_turns
 from geotraffic.control.junction_model import JunctionModel, Signalling
 from geotraffic.control.plan import Lanes, SignalPlan

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.demand import lags
 from geotraffic.demand.tracing import Times
 from geotraffic.runs.timeline import Timeline

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S
-from geotraffic.base.text import parse_clock_s
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S
+from geotraffic.common.text import parse_clock_s
 from geotraffic.scenario.schema import Scenario
 
 _SURELY_SWAPPED_S = 20 * 3600

@@ -13,8 +13,8 @@ from typing import Any, TypeVar, get_args
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from geotraffic.base.errors import InputError, located, suggest
-from geotraffic.base.text import read_text
+from geotraffic.common.errors import InputError, located, suggest
+from geotraffic.common.text import read_text
 from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario, SignalEntries, SignalFile
 
 MOST_BYTES = 50_000_000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.network.model import Network
 from geotraffic.readers.areas import read_area
 from geotraffic.readers.gis.files import read_layer

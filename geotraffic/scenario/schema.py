@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geotraffic.base.diagrams import DiagramName
-from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment, Weekday
-from geotraffic.base.scheme import Scheme
-from geotraffic.base.text import parse_clock_s
+from geotraffic.common.diagrams import DiagramName
+from geotraffic.common.moment import DAY_S, WEEKDAYS, Moment, Weekday
+from geotraffic.common.scheme import Scheme
+from geotraffic.common.text import parse_clock_s
 from geotraffic.network.friction import MOST_S_KM
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.values import (

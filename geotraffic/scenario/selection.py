@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.text import fold
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.text import fold
+from geotraffic.common.wording import counted
 from geotraffic.network.along import REACH_M, roads_along
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK

@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from geotraffic.base.moment import clock_text
-from geotraffic.base.text import cell_text, parse_clock_s
+from geotraffic.common.moment import clock_text
+from geotraffic.common.text import cell_text, parse_clock_s
 
 
 def _clock(value: Any) -> str:

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from geotraffic.base.errors import InputError, located
+from geotraffic.common.errors import InputError, located
 from geotraffic.scenario.files import make_scenario, overridden, read_toml
 from geotraffic.scenario.schema import Scenario
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, components
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, components
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.wording import counted
 from geotraffic.network.controls import inside_signals
 from geotraffic.network.editing import Editor, Lineage
 from geotraffic.network.grafting import END_REACH_M, graft

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.wording import counted
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe

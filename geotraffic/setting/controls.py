@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.network.classes import ranks
 from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.editing import Editor

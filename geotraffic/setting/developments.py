@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, located
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, located
 from geotraffic.demand.placing import FURTHEST_M, fronted_roads
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import windows_s

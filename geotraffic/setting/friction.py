@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.base.moment import DAY_S
+from geotraffic.common.moment import DAY_S
 from geotraffic.network.friction import BUSY_S_KM, QUIET_S_KM
 from geotraffic.scenario.schema import Scenario
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.results.model import RunData

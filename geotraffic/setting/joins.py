@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.schema import Scenario, Selector

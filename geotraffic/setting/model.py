@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.scenario.schema import Model

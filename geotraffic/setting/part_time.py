@@ -6,8 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import located
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import located
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import Rule, parse_rules
 from geotraffic.scenario.clock import windows_s

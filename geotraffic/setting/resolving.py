@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.errors import InputError, located
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError, located
 from geotraffic.network.friction import with_guessed_friction
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s

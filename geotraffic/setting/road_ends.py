@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.diagrams import Diagrams
-from geotraffic.base.errors import InputError, located
+from geotraffic.common.columns import Array
+from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.errors import InputError, located
 from geotraffic.scenario.clock import steps_s, windows_s
 from geotraffic.scenario.schema import Inflow, Outflow, Scenario
 from geotraffic.scenario.selection import Finder

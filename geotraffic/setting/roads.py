@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns
-from geotraffic.base.diagrams import Diagrams
-from geotraffic.base.errors import located
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, Columns
+from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.errors import located
+from geotraffic.common.wording import counted
 from geotraffic.demand.costs import Supply
 from geotraffic.network.connectors import widened
 from geotraffic.network.elements import marks_hold

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError, located
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, located
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.signal_text import junction_name
 from geotraffic.control.webster import Planner, controlled_turns

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.moment import clock_text
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.moment import clock_text
 from geotraffic.demand.placing import PlacedTrips, place_trips
 from geotraffic.network.model import Network
 from geotraffic.readers.surveys.observations import TripTable

@@ -1,6 +1,6 @@
 """How far the traffic through a junction strays from the turning shares."""
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 
 
 def distribution_error(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.solver.problem import Period
 from geotraffic.solver.state import State
 

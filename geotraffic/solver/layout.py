@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, offsets
+from geotraffic.common.columns import Array, expand, group_starts, offsets
 from geotraffic.kernels.arrays import Blocks, Halo
 from geotraffic.kernels.simd import WIDTH
 from geotraffic.solver.mesh import Mesh

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.diagrams import Diagrams
-from geotraffic.base.errors import InputError
-from geotraffic.base.scheme import Scheme, Stepper
+from geotraffic.common.columns import Array
+from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.errors import InputError
+from geotraffic.common.scheme import Scheme, Stepper
 
 COURANT_LIMITS: dict[Stepper, tuple[float, ...]] = {
     "ader": (1, 1 / 3),

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns
-from geotraffic.base.diagrams import Diagrams
+from geotraffic.common.columns import Array, Columns
+from geotraffic.common.diagrams import Diagrams
 from geotraffic.control.plan import Lanes, RightOfWay, SignalPlan
 
 StepMeans = Callable[[Array], Array]

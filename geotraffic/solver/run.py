@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.kernels import arrays
 from geotraffic.kernels.measure import Tally, sample
 from geotraffic.solver.gridlock import LockWatch

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.solver.problem import StepMeans
 
 

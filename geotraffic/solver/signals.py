@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, offsets
+from geotraffic.common.columns import Array, group_starts, offsets
 from geotraffic.control.plan import SignalPlan
 from geotraffic.kernels.arrays import Signals
 from geotraffic.solver.layout import Layout

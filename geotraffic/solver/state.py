@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts
 from geotraffic.kernels import capacity as kinds
 from geotraffic.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
 from geotraffic.kernels.simd import WIDTH

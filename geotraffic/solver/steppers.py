@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, components, expand, group_starts, offsets
-from geotraffic.base.scheme import Scheme
+from geotraffic.common.columns import Array, components, expand, group_starts, offsets
+from geotraffic.common.scheme import Scheme
 from geotraffic.kernels import ader, general
 from geotraffic.kernels.barrier import STRIDE
 from geotraffic.kernels.max_flux import Crossings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.control.plan import RightOfWay, Rivals
 from geotraffic.kernels import capacity as kinds
 from geotraffic.kernels.arrays import StopLines, Tickets, Waits

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
-from geotraffic.base.progress import Progress, silent
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.progress import Progress, silent
+from geotraffic.common.wording import counted
 from geotraffic.control.warrants import with_needed_signals
 from geotraffic.demand import shifting
 from geotraffic.demand.adjusting import Targets, adjusted, incidence

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.errors import InputError
-from geotraffic.base.progress import Progress
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress
+from geotraffic.common.wording import counted
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.signal_text import signals_toml
 from geotraffic.results.model import RunData

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.runs.baseline import Assigner, Baseline, empty_baseline, table_baseline
 from geotraffic.runs.equilibrium import with_habits

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Table
-from geotraffic.base.cores import usable_cores
-from geotraffic.base.progress import Progress, silent
-from geotraffic.base.version import __version__
+from geotraffic.common.columns import Table
+from geotraffic.common.cores import usable_cores
+from geotraffic.common.progress import Progress, silent
+from geotraffic.common.version import __version__
 from geotraffic.control.signal_text import signals_toml
 from geotraffic.demand.carrying import Carrier
 from geotraffic.measures import summary, tables, trips

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.progress import Progress
-from geotraffic.base.version import __version__
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress
+from geotraffic.common.version import __version__
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
 from geotraffic.runs.baseline import Baseline

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geotraffic.base.columns import Array, Table, expand, offsets
-from geotraffic.base.errors import InputError
-from geotraffic.base.progress import Progress
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, Table, expand, offsets
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress
+from geotraffic.common.wording import counted
 from geotraffic.demand.assignment import Router
 from geotraffic.demand.paces import PaceModel
 from geotraffic.demand.routes import Pairs

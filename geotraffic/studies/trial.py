@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
-from geotraffic.base.progress import Progress, silent
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.progress import Progress, silent
 from geotraffic.runs.baseline import Baseline
 from geotraffic.runs.equilibrium import one_loading
 from geotraffic.runs.output_grid import OutputGrid

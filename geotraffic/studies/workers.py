@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from geotraffic.base.cores import usable_cores
-from geotraffic.base.errors import InputError
-from geotraffic.base.version import __version__
+from geotraffic.common.cores import usable_cores
+from geotraffic.common.errors import InputError
+from geotraffic.common.version import __version__
 
 CONNECT_S, FIRST_WORKER_S = 10, 120
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.base.moment import Moment
+from geotraffic.common.moment import Moment
 from geotraffic.readers.tags.conditions import spans_s
 from tests.readers.samples import CROSSROADS, arms, lonlat, osm_file, restriction, said
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import Moment
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import Moment
 from geotraffic.readers.surveys.counts import read_counts
 from tests.readers.samples import warned
 

@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.readers.osm import download
 from geotraffic.readers.read import read_network
 from tests.readers.samples import CROSSROADS, arms, feature, lonlat, moves, restriction, said

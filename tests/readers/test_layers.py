@@ -7,7 +7,7 @@ import geopandas
 import pytest
 import shapely
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.readers.read import read_network
 from tests.readers.samples import assert_sound, feature, geojson_file, moves, said
 

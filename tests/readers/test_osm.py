@@ -11,8 +11,8 @@ import osmnx
 import pytest
 import shapely
 
-from geotraffic.base.bundled import demo_district
-from geotraffic.base.errors import InputError
+from geotraffic.common.bundled import demo_district
+from geotraffic.common.errors import InputError
 from geotraffic.readers.osm import files
 from geotraffic.readers.read import read_network
 from tests.readers.samples import (
@@ -164,7 +164,7 @@ def test_the_bundled_district_needs_no_heavy_library():
     assert {"Mannerheimintie", "Pohjoisesplanadi"} <= set(network.roads.name)
     assert set(network.backdrop.kind) == {"water", "park"}
     script = (
-        "import sys; from geotraffic.base import bundled; from geotraffic.readers import read;"
+        "import sys; from geotraffic.common import bundled; from geotraffic.readers import read;"
         "read.read_network(bundled.demo_district());"
         "print({'pandas', 'pyogrio', 'osmnx', 'networkx', 'numba', 'scipy'} & set(sys.modules))"
     )

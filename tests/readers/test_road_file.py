@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from geotraffic.base.bundled import demo_district
+from geotraffic.common.bundled import demo_district
 from geotraffic.network.connectivity import parts
 from geotraffic.readers.read import read_network
 from tests.readers.samples import (

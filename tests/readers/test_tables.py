@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 import shapely
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import parse_clock_s, read_text
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import parse_clock_s, read_text
 from geotraffic.readers.surveys.counts import read_counts
 from geotraffic.readers.surveys.trips import Choices, read_trips
 from tests.readers.samples import feature, flows, geojson_file, lonlat

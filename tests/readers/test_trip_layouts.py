@@ -6,7 +6,7 @@ import pytest
 import shapely
 from pytest import approx
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.readers.surveys import pooling
 from geotraffic.readers.surveys.trips import Choices, read_trips
 from tests.readers.samples import feature, flows, geojson_file, lonlat, warned

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.base.cores import usable_cores
+from geotraffic.common.cores import usable_cores
 from tests.builders import (
     LANE_VEH_H,
     assert_sound,

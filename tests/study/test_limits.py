@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.base import cores, jit, progress
+from geotraffic.common import cores, jit, progress
 from geotraffic.readers.surveys import pooling, trips
 from geotraffic.studies import preparing
 from tests.builders import chain, grid, lonlat, network, write_trips

@@ -98,7 +98,7 @@ def manhattan(shared_data):
 
 
 def test_manhattans_flows_and_their_ranges_without_data(manhattan):
-    from geotraffic.base.moment import Moment
+    from geotraffic.common.moment import Moment
     from geotraffic.demand.matching import match_counts
     from geotraffic.readers.surveys.counts import read_counts
 

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 import shapely
 
-from geotraffic.base.columns import Array, ratio
+from geotraffic.common.columns import Array, ratio
 from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.scales import Scale

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.export import scales
 from geotraffic.export.report.content import (
     LISTED,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.export import scales
 from geotraffic.network.connectivity import junction_sites
 from geotraffic.results.model import RunData

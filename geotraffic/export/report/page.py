@@ -13,7 +13,7 @@ import folium
 from branca.element import CssLink, Element, JavascriptLink
 from xstatic.pkg import leaflet
 
-from geotraffic.base.version import __version__
+from geotraffic.common.version import __version__
 from geotraffic.export.report.content import MapContent, to_script
 from geotraffic.export.templating import render
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from branca.utilities import write_png
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.results.model import RunData
 from geotraffic.retiming.sheets import origin_side
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table, ratio
+from geotraffic.common.columns import Array, Table, ratio
 from geotraffic.export import scales
 from geotraffic.export.report.content import (
     LISTED,

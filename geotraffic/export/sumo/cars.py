@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array, expand, group_starts, sum_by
+from geotraffic.common.columns import Array, expand, group_starts, sum_by
 from geotraffic.results.model import RunData
 from geotraffic.results.stored_routes import read_routes
 

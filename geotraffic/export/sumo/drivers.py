@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.base.columns import ratio
+from geotraffic.common.columns import ratio
 from geotraffic.export.sumo.markup import tag
 from geotraffic.network.classes import CONNECTOR
 from geotraffic.results.model import RunData

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Table
-from geotraffic.base.moment import clock_text
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, Table
+from geotraffic.common.moment import clock_text
+from geotraffic.common.wording import counted
 from geotraffic.control.lanes import whole_lanes
 from geotraffic.export.folder import staged
 from geotraffic.export.run import write_summary

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts
 from geotraffic.control.bends import TURNING_DEG, far_side_deg
 from geotraffic.control.lanes import lane_uses, whole_lanes
 from geotraffic.control.plan import SignalPlan

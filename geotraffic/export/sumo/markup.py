@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import quote
 from xml.sax.saxutils import quoteattr
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.export.templating import NOT_IN_XML
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, components
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array, components
+from geotraffic.common.errors import InputError
 from geotraffic.control.bends import TURNING_DEG, U_TURN_DEG
 from geotraffic.control.plan import SignalPlan
 from geotraffic.export.sumo.layout import (

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.control.plan import SignalPlan
 from geotraffic.control.right_of_way import Meetings, right_of_way
 from geotraffic.export.sumo.layout import Link, Node

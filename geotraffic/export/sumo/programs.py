@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array
+from geotraffic.common.columns import Array
 from geotraffic.control.plan import SignalPlan
 from geotraffic.export.sumo.markup import tag
 

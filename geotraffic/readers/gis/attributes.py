@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 import shapely
 
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.text import fold, parse_number
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.text import fold, parse_number
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.regions import uses_miles

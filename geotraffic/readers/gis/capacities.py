@@ -5,10 +5,10 @@ from typing import get_args
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.diagrams import DiagramName, Diagrams
-from geotraffic.base.text import parse_number
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.diagrams import DiagramName, Diagrams
+from geotraffic.common.text import parse_number
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.measures import parse_capacity_veh_h

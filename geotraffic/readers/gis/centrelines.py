@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, sum_by
-from geotraffic.base.errors import InputError
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.gis.attributes import is_osm_export, layer_tags

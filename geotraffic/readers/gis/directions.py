@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import fold
-from geotraffic.base.wording import counted
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import fold
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio
-from geotraffic.base.text import parse_number
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, ratio
+from geotraffic.common.text import parse_number
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.elements import marks_hold
 from geotraffic.network.friction import running_speed_kmh

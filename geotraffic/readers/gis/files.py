@@ -10,8 +10,8 @@ from warnings import catch_warnings
 
 import shapely
 
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.text import check_file, decode
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.text import check_file, decode
 from geotraffic.network.draft import examples
 from geotraffic.readers.gis.geojson import geojson_layer, parse_json
 from geotraffic.readers.gis.layer import Layer, make_layer

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 import shapely
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import parse_number
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import parse_number
 from geotraffic.readers.coordinates import WGS84
 from geotraffic.readers.gis.layer import Layer, make_layer
 

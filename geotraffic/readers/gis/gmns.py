@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheet_files import read_sheet
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import fold, parse_number
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheet_files import read_sheet
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import fold, parse_number
+from geotraffic.common.wording import counted
 from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.regions import uses_miles

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import fold, parse_number
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import fold, parse_number
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.attributes import clean_id
 from geotraffic.readers.gis.gmns_uses import Uses

@@ -2,8 +2,8 @@
 
 import re
 
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import words
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import words
 
 _CARS = re.compile(
     r"all|any|autos?|automobiles?|cars?|sov|da|drive|motor|motorized|vehicles?|general"

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.text import fold, parse_number
+from geotraffic.common.columns import Array
+from geotraffic.common.text import fold, parse_number
 from geotraffic.readers.gis.codes import decode_class
 
 

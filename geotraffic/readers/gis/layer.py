@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import cell_text, fold
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import cell_text, fold
 from geotraffic.readers.coordinates import to_lonlat
 
 Record: TypeAlias = dict[str, str]

@@ -6,8 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import LocalPlane, heading_deg, turn_deg
 from geotraffic.readers.tags.access import Tags, level_of

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
-from geotraffic.base.text import fold, parse_number, words
+from geotraffic.common.text import fold, parse_number, words
 from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.lanes import parse_lanes

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from geotraffic.base.columns import Array, group_starts, sum_by
-from geotraffic.base.errors import InputError, located
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import parse_rules, rules_text
 from geotraffic.network.restrictions import Restriction

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts
 from geotraffic.network.elements import Backdrop, no_backdrop
 from geotraffic.readers.tags.access import Tags
 

@@ -23,8 +23,8 @@ import platformdirs
 import requests
 import shapely
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.version import __version__
+from geotraffic.common.errors import InputError
+from geotraffic.common.version import __version__
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log
 from geotraffic.readers.options import ReadOptions

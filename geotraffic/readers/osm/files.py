@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 import osmium
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import MAX_TEXT_BYTES, check_file, decode
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import MAX_TEXT_BYTES, check_file, decode
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.readers.osm.backdrop import AREA_TAGS, make_backdrop
 from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines, check_size

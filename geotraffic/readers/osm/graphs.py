@@ -8,10 +8,10 @@ from warnings import catch_warnings
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import cell_text, parse_number, read_text
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import cell_text, parse_number, read_text
+from geotraffic.common.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log
 from geotraffic.readers.coordinates import path_between

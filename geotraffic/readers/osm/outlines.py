@@ -6,8 +6,8 @@ import numpy as np
 import orjson
 import shapely
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
 from geotraffic.network.draft import Log, examples
 
 _KINDS = ("boundary", "place", "landuse", "natural", "leisure")

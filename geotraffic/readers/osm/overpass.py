@@ -3,7 +3,7 @@
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 from geotraffic.network.draft import Log
 from geotraffic.readers.osm.files import incomplete, read_osm, xml_source
 from geotraffic.readers.tagged import TaggedLines

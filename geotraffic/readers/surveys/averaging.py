@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas
 
-from geotraffic.base.columns import Array, expand, ratio
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, Moment, clock_text
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, expand, ratio
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, Moment, clock_text
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
 from geotraffic.readers.surveys.parts import PARTS, labels
 from geotraffic.readers.surveys.times import Days, on_such_days

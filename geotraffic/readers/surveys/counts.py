@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, Moment
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import fold
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, Moment
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import fold
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.averaging import for_run
 from geotraffic.readers.surveys.layouts import (

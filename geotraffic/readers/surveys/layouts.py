@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S
-from geotraffic.base.sheets import Cell, Sheet
-from geotraffic.base.text import cell_text, fold, parse_number, words
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S
+from geotraffic.common.sheets import Cell, Sheet
+from geotraffic.common.text import cell_text, fold, parse_number, words
 from geotraffic.readers.surveys.times import HALVES_S, parse_period_s
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,

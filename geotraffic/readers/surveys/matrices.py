@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheets import Sheet, is_sum
-from geotraffic.base.text import cell_text, check_file, fold, parse_number
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheets import Sheet, is_sum
+from geotraffic.common.text import cell_text, check_file, fold, parse_number
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vehicles import driven
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns, Table
-from geotraffic.base.moment import DAY_S, Moment
+from geotraffic.common.columns import Array, Columns, Table
+from geotraffic.common.moment import DAY_S, Moment
 from geotraffic.network.draft import examples
 
 PEAK_HOUR_SHARE = 0.09

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheets import Sheet
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheets import Sheet
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vocabulary import kind_of
 

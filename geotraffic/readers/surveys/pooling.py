@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geotraffic.base.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 
 MOST_FLOWS = 250_000
 _GOLDEN = 0.6180339887498949

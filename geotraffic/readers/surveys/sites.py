@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, Table
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheet_files import read_sheet
-from geotraffic.base.sheets import Cell, Sheet
-from geotraffic.base.text import fold, parse_number, words
+from geotraffic.common.columns import Array, Table
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheet_files import read_sheet
+from geotraffic.common.sheets import Cell, Sheet
+from geotraffic.common.text import fold, parse_number, words
 from geotraffic.network.geometry import LocalPlane, heading_deg
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat, to_lonlat
 from geotraffic.readers.gis import files

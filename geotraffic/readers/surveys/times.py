@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, WEEKDAYS, Moment
-from geotraffic.base.sheets import Sheet, is_sum
-from geotraffic.base.text import fold, parse_clock_s, parse_number, words
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, WEEKDAYS, Moment
+from geotraffic.common.sheets import Sheet, is_sum
+from geotraffic.common.text import fold, parse_clock_s, parse_number, words
+from geotraffic.common.wording import counted
 
 _TIME = r"(date ?time|time ?stamp|time|hour|t|period|interval|bin|count)"
 _START = (

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, Moment
-from geotraffic.base.sheet_files import read_sheet
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import words
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, Moment
+from geotraffic.common.sheet_files import read_sheet
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import words
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geotraffic.base.columns import Array, distinct
-from geotraffic.base.errors import InputError
-from geotraffic.base.moment import DAY_S, Moment
-from geotraffic.base.sheet_files import read_sheet
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array, distinct
+from geotraffic.common.errors import InputError
+from geotraffic.common.moment import DAY_S, Moment
+from geotraffic.common.sheet_files import read_sheet
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.surveys.matrices import Matrix, amounts, is_omx, matrix_in, read_omx

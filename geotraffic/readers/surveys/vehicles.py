@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from geotraffic.base.errors import InputError, suggest
-from geotraffic.base.sheets import Sheet
-from geotraffic.base.text import fold
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.sheets import Sheet
+from geotraffic.common.text import fold
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vocabulary import kind_of
 

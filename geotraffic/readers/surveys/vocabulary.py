@@ -3,8 +3,8 @@
 import re
 from typing import Literal
 
-from geotraffic.base.sheets import is_sum
-from geotraffic.base.text import fold, words
+from geotraffic.common.sheets import is_sum
+from geotraffic.common.text import fold, words
 
 _COMPASS_DEG = {
     point: 22.5 * k

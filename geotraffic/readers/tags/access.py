@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from geotraffic.base.text import parse_number
+from geotraffic.common.text import parse_number
 from geotraffic.network.classes import ROAD_CLASSES
 
 Tags: TypeAlias = dict[str, str]

@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 from itertools import pairwise
 
-from geotraffic.base.moment import DAY_S, Moment
+from geotraffic.common.moment import DAY_S, Moment
 from geotraffic.readers.tags.access import Tags
 
 SUFFIX = ":conditional"

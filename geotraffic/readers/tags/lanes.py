@@ -3,7 +3,7 @@
 import math
 import re
 
-from geotraffic.base.text import parse_number
+from geotraffic.common.text import parse_number
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.readers.tags.access import (
     DIRECTIONS,

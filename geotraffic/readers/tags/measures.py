@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.text import parse_number
-from geotraffic.base.wording import counted
+from geotraffic.common.columns import Array
+from geotraffic.common.text import parse_number
+from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.friction import MOST_S_KM
 from geotraffic.readers.tags.access import DIRECTIONS, Tags

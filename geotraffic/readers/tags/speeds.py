@@ -5,8 +5,8 @@ import re
 import statistics
 from functools import cache, lru_cache
 
-from geotraffic.base.bundled import bundled
-from geotraffic.base.text import parse_number
+from geotraffic.common.bundled import bundled
+from geotraffic.common.text import parse_number
 from geotraffic.readers.tags.access import Tags
 
 KMH_PER_MPH = 1.609344

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from geotraffic.base.columns import Array, Columns
+from geotraffic.common.columns import Array, Columns
 
 DiagramName = Literal["smulders", "greenshields", "greenberg", "triangular"]
 

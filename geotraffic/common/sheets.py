@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geotraffic.base.columns import Array
-from geotraffic.base.errors import InputError
-from geotraffic.base.text import cell_text, fold, parse_number, words
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.text import cell_text, fold, parse_number, words
 
 Cell: TypeAlias = str | float
 """Only a workbook has cells that are known to be numbers."""

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
-from geotraffic.base.errors import InputError
-from geotraffic.base.sheets import Cell, Sheet
-from geotraffic.base.text import cell_text, check_file, read_text
+from geotraffic.common.errors import InputError
+from geotraffic.common.sheets import Cell, Sheet
+from geotraffic.common.text import cell_text, check_file, read_text
 
 MAX_TABLE_BYTES = 200_000_000
 _MAX_CELLS = 30_000_000

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from geotraffic.base.errors import InputError
+from geotraffic.common.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000
 _MARKS = (
