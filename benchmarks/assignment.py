@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from harness import DATA
 
-from geotraffic.demand import shifting
-from geotraffic.demand.assignment import Router
-from geotraffic.demand.routes import Pairs, Routes
+from geotraffic.assignment.routes import Pairs, Routes
+from geotraffic.assignment.static import gradient_projection
+from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.network.graph import RouteGraph
 
 
@@ -25,7 +25,11 @@ def flow_error(folder: Path, name: str) -> float:
         raise ValueError("the cost curves are quartic")
     turn_from, turn_to = np.nonzero((head[:, None] == tail) & (head[:, None] >= first_through))
     curves = np.zeros((len(tail) + len(turn_from), 5))
-    columns = [shifting.FREE, shifting.QUARTIC, shifting.PER_CAPACITY]
+    columns = [
+        gradient_projection.FREE,
+        gradient_projection.QUARTIC,
+        gradient_projection.PER_CAPACITY,
+    ]
     curves[: len(tail), columns] = np.column_stack([free_time, free_time * b, 1 / capacity])
 
     trips = []

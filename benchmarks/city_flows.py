@@ -11,10 +11,10 @@ from harness import DATA, error_share, table_row, with_bias
 from scipy.optimize import least_squares
 
 import geotraffic as gt
+from geotraffic.calibration.counts.road_matching import match_counts
 from geotraffic.common.moment import Moment
-from geotraffic.demand.matching import match_counts
-from geotraffic.demand.usual import Law, road_traits, usual_veh_h
 from geotraffic.readers.surveys.counts import read_counts
+from geotraffic.trips.synthetic.usual_flows import Law, road_traits, usual_veh_h
 
 MEASURED = DATA / "measured"
 CITIES = {
@@ -36,7 +36,7 @@ class City:
         self.network, self.table = gt.read_network(roads), pd.read_csv(counts)
         matched = match_counts(self.network, read_counts(counts, Moment(), None), counts.name)
         assert matched.matched.all()
-        self.seen = matched.sightings.weights()[:, : len(self.network.roads)]
+        self.seen = matched.counted.weights()[:, : len(self.network.roads)]
         self.veh_h, self.directions = matched.observed_veh_h, self.seen.sum(axis=1)
         self.kind = self.network.roads.highway[self.seen.indices[self.seen.indptr[:-1]]]
         self.traits = road_traits(self.network)

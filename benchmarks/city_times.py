@@ -9,12 +9,12 @@ from harness import DATA, error_share, table_row, with_bias
 from scipy.optimize import minimize_scalar
 
 import geotraffic as gt
+from geotraffic.calibration.speeds.fit import TimedRoutes
 from geotraffic.common.moment import Moment
 from geotraffic.network.friction import town_share
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.surveys.trip_times import read_trip_times
-from geotraffic.results.matrix import mean_times_s
-from geotraffic.studies.timing import TimedRoutes
+from geotraffic.results.travel_times.matrix import mean_times_s
 
 ROADS = {
     "Manhattan": DATA / "measured/manhattan/roads.osm.pbf",

@@ -82,7 +82,7 @@ def accuracy(files: list[Path], _repeats: int) -> None:
 def vectors(_files: list[Path], _repeats: int) -> None:
     """How much of the tuned kernel's arithmetic is on whole vectors, from its machine code."""
     code = (
-        "import re, geotraffic as gt; from geotraffic.kernels.ader import advance;"
+        "import re, geotraffic as gt; from geotraffic.solver.kernels.ader import advance;"
         "gt.run(gt.demo_district(), duration_min=1); (text,) = advance.inspect_asm().values();"
         r"kinds = re.findall(r'\bv?(?:add|sub|mul|div|min|max|fn?m(?:add|sub)\d+)([ps])d\b', text);"
         "print(kinds.count('p'), 'vector and', kinds.count('s'), 'scalar instructions (x86-64)')"

@@ -13,10 +13,10 @@ from geotraffic.common.version import __version__
 if TYPE_CHECKING:
     from geotraffic import lwr
     from geotraffic.api.comparison import Comparison, compare
-    from geotraffic.api.optimising import Optimisation, optimise
+    from geotraffic.api.optimisation import Optimisation, optimise
     from geotraffic.api.result import Result, load_result
-    from geotraffic.api.running import run, simulate
-    from geotraffic.api.sweeping import sweep
+    from geotraffic.api.run import run, simulate
+    from geotraffic.api.sweep import sweep
     from geotraffic.common.bundled import demo_district
     from geotraffic.common.errors import InputError
     from geotraffic.network.model import Network
@@ -45,16 +45,16 @@ _HOMES = {
     "Comparison": "api.comparison",
     "InputError": "common.errors",
     "Network": "network.model",
-    "Optimisation": "api.optimising",
+    "Optimisation": "api.optimisation",
     "Result": "api.result",
     "compare": "api.comparison",
     "demo_district": "common.bundled",
     "load_result": "api.result",
-    "optimise": "api.optimising",
+    "optimise": "api.optimisation",
     "read_network": "readers.read",
-    "run": "api.running",
-    "simulate": "api.running",
-    "sweep": "api.sweeping",
+    "run": "api.run",
+    "simulate": "api.run",
+    "sweep": "api.sweep",
 }
 
 

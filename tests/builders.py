@@ -1,11 +1,13 @@
 """Small road files for tests, laid out in metres."""
 
 import json
+from pathlib import Path
 
 import pyproj
 
 import geotraffic as gt
 
+VERSION_1 = Path(__file__).parent / "releases" / "0.1.0" / "two_roads"
 _TO_LONLAT = pyproj.Transformer.from_crs("+proj=aeqd +lon_0=10 +lat_0=50", 4326, always_xy=True)
 # The triangular diagram with the default 133 cars per km and a jam wave of 20 km/h, at 50 km/h.
 LANE_VEH_H = 50 * 20 * 133 / (50 + 20)

@@ -4,27 +4,31 @@ import os
 import shutil
 import socket
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import geotraffic as gt
+from tests import corridor
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 LONG_FILES = [
-    "study/test_demand.py",
+    "trips/test_demand.py",
     "cli/test_commands.py",
-    "study/test_counts.py",
-    "study/test_predictions.py",
-    "plugin/test_plugin.py",
-    "study/test_examples.py",
-    "study/test_random_scenarios.py",
-    "study/test_schemes.py",
-    "study/test_sweeps.py",
+    "calibration/test_counts.py",
+    "calibration/test_predictions.py",
+    "qgis_plugin/test_plugin.py",
+    "docs/test_examples.py",
+    "studies/test_random_scenarios.py",
+    "scenario/test_schemes.py",
+    "studies/test_sweeps.py",
     "export/test_report.py",
     "solver/test_paper.py",
-    "study/test_changes.py",
+    "scenario/test_changes.py",
 ]
 """The longest first. They start before the others, so that the workers end together."""
 
@@ -85,3 +89,29 @@ def one_thread():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("geotraffic.studies.simulation.MOST_DEFAULT_THREADS", 1)
         yield
+
+
+@pytest.fixture(scope="session")
+def network(tmp_path_factory):
+    plain = corridor.read(tmp_path_factory.mktemp("corridor"), driving_side="right")
+    return replace(plain, name=" ".join(corridor.NAMES), credit="© <i>{{7*7}}</i> & co")
+
+
+@pytest.fixture(scope="session")
+def flowing(network):
+    return corridor.simulate(network)
+
+
+@pytest.fixture(scope="session")
+def blocked(network):
+    return corridor.simulate(network, change=[corridor.CLOSURE])
+
+
+@pytest.fixture(scope="session")
+def blocked_folder(blocked, tmp_path_factory):
+    return blocked.save(tmp_path_factory.mktemp("blocked"))
+
+
+@pytest.fixture(scope="session")
+def district():
+    return gt.simulate(gt.read_network(gt.demo_district()), duration_min=10)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.api.result import Result, load_result
 from geotraffic.export.comparison import difference_layer, save_comparison
 from geotraffic.export.layers import Layer
-from geotraffic.results.difference import Difference, difference
+from geotraffic.results.comparison.difference import Difference, difference
 
 if TYPE_CHECKING:
     import folium

@@ -15,7 +15,7 @@ from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at
 from geotraffic.results.model import ARCHIVE, RunData
-from geotraffic.results.storage import read_folder
+from geotraffic.results.storage.archive import read_folder
 from geotraffic.scenario.files import (
     make_scenario,
     overridden,
@@ -24,7 +24,7 @@ from geotraffic.scenario.files import (
     validate,
 )
 from geotraffic.scenario.schema import Demand, Scenario
-from geotraffic.setting.inheriting import on_base
+from geotraffic.studies.base_scenario import on_base
 
 
 @dataclass(frozen=True, eq=False)

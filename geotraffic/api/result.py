@@ -17,7 +17,7 @@ from geotraffic.export.folder import FORMATS
 from geotraffic.export.run import save_run
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
-from geotraffic.results.storage import read_folder
+from geotraffic.results.storage.archive import read_folder
 
 if TYPE_CHECKING:
     import folium
@@ -123,7 +123,7 @@ class Result:
     def space_time(self, roads: str | Sequence[str], path: str | Path | None = None) -> Figure:
         """Density over distance and time on a `road_id`, or on several in driving order."""
         from geotraffic.export.plots import space_time_figure
-        from geotraffic.results.chain import chain_density
+        from geotraffic.results.space_time import chain_density
 
         chain = roads.split(",") if isinstance(roads, str) else list(roads)
         edges_m, density, joints_m = chain_density(self._data, chain)
@@ -146,7 +146,7 @@ class Result:
         every_min: float = 5.0,
     ) -> DataFrame:
         """The quickest trip between two points through the simulated traffic, by departure."""
-        from geotraffic.results.travel import travel_times
+        from geotraffic.results.travel_times.by_departure import travel_times
 
         if not every_min > 0:
             raise InputError(f"every_min must be above zero, not {every_min}.")
@@ -163,7 +163,7 @@ class Result:
         import pandas
 
         from geotraffic.readers.places import read_places
-        from geotraffic.results.matrix import travel_time_matrix
+        from geotraffic.results.travel_times.matrix import travel_time_matrix
 
         names, lonlat = read_places(places)
         seconds = travel_time_matrix(self._data, lonlat, time)
@@ -177,7 +177,7 @@ class Result:
         Edges have the fields of `roads` too. Nodes are numbers, and have their `junction_id`. A
         graph of junctions knows no banned turns.
         """
-        from geotraffic.results.matrix import to_networkx
+        from geotraffic.results.travel_times.matrix import to_networkx
 
         return to_networkx(self._data, time)
 

@@ -6,10 +6,10 @@ import signal
 import sys
 from types import FrameType
 
-from geotraffic.common.errors import InputError
 from geotraffic.cli.commands import app
-from geotraffic.cli.loading import return_freed_arrays
+from geotraffic.cli.startup import return_freed_arrays
 from geotraffic.cli.terminal import say
+from geotraffic.common.errors import InputError
 
 
 def _interrupt(_signal: int, _frame: FrameType | None) -> None:

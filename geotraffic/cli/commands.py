@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from geotraffic.cli import startup, terminal
 from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
-from geotraffic.cli import loading, terminal
 
 app = typer.Typer(
     add_completion=False,
@@ -97,13 +97,13 @@ def run(
         from geotraffic.api.comparison import compare
         from geotraffic.api.jobs import load_job
         from geotraffic.api.result import Result, save_result
-        from geotraffic.api.running import run_job
+        from geotraffic.api.run import run_job
         from geotraffic.export.comparison import COMPARISON, check_comparison_target
         from geotraffic.export.folder import check_target, parse_formats
 
         wanted = parse_formats(formats)
         check_target(output, wanted)
-        loading.load_numba()
+        startup.load_numba()
         job = load_job(source, settings, progress)
         if job.base:
             job.check_output(output)
@@ -111,7 +111,7 @@ def run(
         result = run_job(job, threads, progress)
         progress("Writing files", 0)
         if "html" in wanted:
-            loading.load_folium()
+            startup.load_folium()
         save_result(result, output, wanted, progress)
         if difference := job.base and compare(Result(job.base), result):
             difference.save(output / COMPARISON)
@@ -191,7 +191,7 @@ def sweep(
     streets = int(close_streets) if close_streets and close_streets.isdecimal() else close_streets
     with terminal.progress_bar() as progress:
         from geotraffic.api.jobs import load_job
-        from geotraffic.api.sweeping import listed_variants, sweep_job
+        from geotraffic.api.sweep import listed_variants, sweep_job
 
         scales = [scale.strip() for scale in demand_scales.split(",") if scale.strip()]
         listed = listed_variants(variants, scales)
@@ -241,7 +241,7 @@ def optimise(
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
         from geotraffic.api.jobs import load_job
-        from geotraffic.api.optimising import Wishes, optimise_job, save_optimisation
+        from geotraffic.api.optimisation import Wishes, optimise_job, save_optimisation
         from geotraffic.export.optimisation import BEST_SO_FAR, check_optimisation_target
 
         wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)

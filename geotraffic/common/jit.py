@@ -17,11 +17,13 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_SHARED = "common/jit.py", "common/simd.py", "junctions/gap_acceptance.py"
 
 
 @cache
 def _digest(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+    shared = [Path(__file__).parents[1] / name for name in _SHARED]
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")) + shared))
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -29,11 +31,9 @@ def compiled(function: Callable[..., Any]) -> Any:
 
     numba keeps it beside the source, or in the user's cache folder where that is read-only. It
     watches only the function's own file, so the name under which the code is kept carries a digest
-    of the files around it, of the kernels, which any of them may use, and of the options.
+    of the files around it, and of those that any of them may use.
     """
-    folders = {Path(function.__code__.co_filename).parent, Path(__file__).parents[1] / "kernels"}
-    options = zlib.crc32(repr([_OPTIONS, _INTERNAL]).encode() + Path(__file__).read_bytes())
-    function.__qualname__ += f"_{options + sum(map(_digest, folders)):08x}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder at all can be written

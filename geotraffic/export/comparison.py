@@ -7,7 +7,7 @@ from geotraffic.export.folder import check_folder, staged
 from geotraffic.export.layers import Layer
 from geotraffic.export.qgis import FLOW_WIDTH, Style, StyledLayer, write_geojson_project
 from geotraffic.export.run import write_summary
-from geotraffic.results.difference import Difference
+from geotraffic.results.comparison.difference import Difference
 
 COMPARISON = "comparison"
 """Its name within the folder of a run that has a base."""

@@ -9,7 +9,7 @@ from geotraffic.common.progress import Progress
 from geotraffic.export.comparison import COMPARISON, check_comparison_target, save_comparison
 from geotraffic.export.folder import check_target, parse_formats
 from geotraffic.export.run import save_run
-from geotraffic.results.difference import difference
+from geotraffic.results.comparison.difference import difference
 from geotraffic.results.model import RunData
 
 BEST_SO_FAR = "signals-so-far.toml"

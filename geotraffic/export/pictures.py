@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
+from geotraffic.assignment.loading.output_grid import Frames
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.moment import DAY_S, clock_text
@@ -16,8 +17,8 @@ from geotraffic.common.text import parse_clock_s
 from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
-from geotraffic.results.model import Frames, RunData
-from geotraffic.results.pieces import merge_intervals, piece_lines, speeds_kmh
+from geotraffic.results.frames import merge_intervals, piece_lines, speeds_kmh
+from geotraffic.results.model import RunData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_
 from geotraffic.export.run_styles import RUN_STYLES
 from geotraffic.export.spreadsheets import cell, write_csv
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
-from geotraffic.results.storage import write_archive
+from geotraffic.results.storage.archive import write_archive
 
 GEOPACKAGE = "results.gpkg"
 _ROWS_AT_ONCE = 5000

@@ -11,7 +11,7 @@ from geotraffic.lwr.parts import (
     Triangular,
 )
 from geotraffic.lwr.solution import Solution
-from geotraffic.lwr.solving import solve
+from geotraffic.lwr.solver import solve
 
 __all__ = [
     "Greenberg",

@@ -7,7 +7,7 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheet_files import read_sheet
+from geotraffic.common.table_files import read_sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer

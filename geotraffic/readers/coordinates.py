@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 
 WGS84 = "EPSG:4326"
 LONGITUDE = ("lon", "longitude", "lng", "long", "x", "x_coord")

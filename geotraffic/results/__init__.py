@@ -1,1 +1,1 @@
-"""What a run produced, as immutable columns."""
+"""What a run produced: its measures, their storage, and what is derived from them."""

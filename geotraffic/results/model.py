@@ -5,33 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from geotraffic.common.columns import Array, Table
+from geotraffic.assignment.loading.output_grid import Frames
+from geotraffic.common.columns import Table
 from geotraffic.network.model import Network
 
 FORMAT_VERSION = 2
 """Version of the result folder, written to `summary.json`."""
 ARCHIVE = "run.npz"
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """Means over each piece of road and each interval of time.
-
-    Pieces are sorted by road, then along it, and cover every road. The two value arrays are
-    float32, shaped (intervals, pieces). Speed is flow over density, at most the running speed,
-    and that itself on an empty piece.
-    """
-
-    road: Array
-    """Row of each piece's road."""
-    from_m: Array
-    to_m: Array
-    edges_s: Array
-    """Seconds from the run's start to each interval's start, and to the last one's end."""
-    density_veh_km: Array
-    flow_veh_h: Array
-    layer_every: int
-    """The GIS time layer merges this many consecutive intervals into one; the report shows all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +61,8 @@ class RunData:
     trip_times: Table | None = None
     """A row per measured trip, if any: its ends, `seconds`, `simulated_s`, `held_out_s`."""
     demand: dict[str, Any] | None = None
-    """What another run needs to use the same trips (see `runs.recording`), if there were any."""
+    """What another run needs to use the same trips (see `earlier_run.py`), if there were any."""
     driven: dict[str, Any] | None = None
-    """Who set off when and by which way, and what changed meanwhile (see `runs.driven`)."""
+    """Who set off when and by which way, and what changed meanwhile (see `last_loading.py`)."""
     retiming: dict[str, Any] | None = None
-    """With optimised signals: the corridors `before` and `after` (see `retiming.corridors`)."""
+    """With optimised signals: the corridors `before` and `after` (see `corridors.py`)."""

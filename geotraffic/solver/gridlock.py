@@ -41,7 +41,7 @@ class LockWatch:
     def _loops(self, standing: Array, period: Period) -> list[Array]:
         problem, stops = self._state.problem, self._state.stops
         waits = standing[problem.turn_from] & standing[problem.turn_to]
-        next_up = stops.of_turns(stops.lines.stock + stops.lines.share)
+        next_up = stops.of_turns(stops.lines.standing + stops.lines.share)
         waits &= next_up > 0.01 if problem.control else period.share > 0
         if waits.sum() < 2:
             return []
@@ -57,7 +57,9 @@ class LockWatch:
         """`cars` are on each road now, and `entered` have got onto it so far."""
         stops, length = self._state.stops, self._state.mesh.length
         slow = entered - self._entered < STANDING_SHARE * period.diagrams.capacity * span
-        full = cars + stops.of_roads(stops.lines.stock) > FULL_SHARE * period.diagrams.jam * length
+        full = (
+            cars + stops.of_roads(stops.lines.standing) > FULL_SHARE * period.diagrams.jam * length
+        )
         self._entered, self._stood = entered, (self._stood + 1) * (slow & full)
         standing = self._stood >= _CHECKS
         loops = self._loops(standing & ~stops.overflowing, period)

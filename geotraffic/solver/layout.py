@@ -1,4 +1,4 @@
-"""Deals roads into blocks and threads, and numbers their cells and links (see `kernels.arrays`)."""
+"""Deals roads into blocks and threads, and numbers their cells and links (see `arrays.py`)."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, group_starts, offsets
-from geotraffic.kernels.arrays import Blocks, Halo
-from geotraffic.kernels.simd import WIDTH
+from geotraffic.common.simd import WIDTH
+from geotraffic.solver.kernels.arrays import Blocks, Halo
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Problem
 

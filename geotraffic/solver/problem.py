@@ -10,7 +10,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, Columns
 from geotraffic.common.diagrams import Diagrams
-from geotraffic.control.plan import Lanes, RightOfWay, SignalPlan
+from geotraffic.junctions.control import Lanes, RightOfWay, SignalPlan
 
 StepMeans = Callable[[Array], Array]
 """Takes the edges of some time steps, and gives a quantity's mean over each step."""
@@ -100,7 +100,7 @@ class Problem:
     turn_to: Array
     periods: Sequence[Period]
     """In order of time. The run starts when the first does."""
-    review_time: float
+    update_time: float
     """How often gaps in traffic and queue lengths are measured."""
     watch_time: float | None = None
     """How often to look for gridlock."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
-from geotraffic.kernels import arrays
-from geotraffic.kernels.measure import Tally, sample
 from geotraffic.solver.gridlock import LockWatch
+from geotraffic.solver.kernels import arrays
+from geotraffic.solver.kernels.queue_length import Tally, sample
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import NOBODY_GIVES_WAY, Period, Problem
@@ -43,7 +43,7 @@ class Totals:
     """The cars that started their trips on it, whether they have entered or wait."""
     exited: Array
     turn_cars: Array
-    turn_stock: Array
+    turn_standing: Array
     """How many more of its cars stand at the stop line than did at first."""
     turn_time: Array
     """The part of `vehicle_time` that its cars stood at the stop line."""
@@ -83,7 +83,7 @@ class Run:
         self._team = Team(self.threads)
         self._step = make_stepper(state, mesh.scheme, self._team)
 
-        self.time = self._reviewed = float(problem.periods[0].start)
+        self.time = self._updateed = float(problem.periods[0].start)
         self._period, self.watch = 0, LockWatch(state)
         self._next_watch = self.time + (problem.watch_time or math.inf)
         state.load(problem.periods[0])
@@ -101,7 +101,7 @@ class Run:
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
         sums = np.zeros((3, layout.slots))
-        before = state.cells.mean.copy(), state.stops.lines.stock.copy()
+        before = state.cells.mean.copy(), state.stops.lines.standing.copy()
         self._tally = Tally(per_slot[0], per_slot[1], sums[0], sums[1], sums[2], *before)
         self._placed, self._placed_time = self.cars(), np.zeros(len(problem.length))
         self.start_counting()
@@ -116,8 +116,8 @@ class Run:
         for longest in (state.roads.longest_queue, state.stops.waits.longest_queue):
             longest[:] = 0
         self._passed, self._waited = state.links.passed.copy(), state.roads.waiting_time.copy()
-        self._stood, self._stood_outside = lines.stock_time.copy(), lines.outside_time.copy()
-        self._waiting, self._stock = self.waiting(), lines.stock.copy()
+        self._stood, self._stood_outside = lines.queue_time.copy(), lines.outside_time.copy()
+        self._waiting, self._standing = self.waiting(), lines.standing.copy()
         self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
         self._initial = present["on_roads"] + present["waiting"]
@@ -160,12 +160,12 @@ class Run:
         self._demanded += rate.sum() * span + values[:, flows].sum() * dt
         values[:, flows] += rate[self._end_road[flows]]
 
-        reviews = np.floor(edges / self.problem.review_time + 1e-6)
-        due = np.flatnonzero(np.diff(reviews))
+        updates = np.floor(edges / self.problem.update_time + 1e-6)
+        due = np.flatnonzero(np.diff(updates))
         windows = np.zeros(steps)
-        windows[due] = np.diff(edges[due + 1], prepend=self._reviewed)
+        windows[due] = np.diff(edges[due + 1], prepend=self._updateed)
         if len(due):
-            self._reviewed = edges[due[-1] + 1]
+            self._updateed = edges[due[-1] + 1]
         ends = arrays.Boundaries(self._end_kind, self._layout.slot[self._end_road], values)
         self._step(ends, windows, self.time, dt)
         self.time, self.steps = float(stop), self.steps + steps
@@ -192,8 +192,10 @@ class Run:
         links, lines = self._state.links, self._state.stops.lines
         exits = slice(links.first_exit, links.first_entry)
         fed = links.first_entry + self._layout.slot[self._fed]
-        outside = float(np.maximum(lines.stock - lines.fits, 0).sum())
-        on_roads = (self._state.cells.mean * self._cell_length).sum() + lines.stock.sum() - outside
+        outside = float(np.maximum(lines.standing - lines.fits, 0).sum())
+        on_roads = (
+            (self._state.cells.mean * self._cell_length).sum() + lines.standing.sum() - outside
+        )
         return {
             "initial": self._initial,
             "demanded": float(self._demanded + (links.passed[fed] - self._passed[fed]).sum()),
@@ -217,8 +219,8 @@ class Run:
             set_off=passed[self._layout.first_entry + slot] + self.waiting() - self._waiting,
             exited=passed[self._layout.first_exit + slot],
             turn_cars=passed[self._layout.link],
-            turn_stock=stops.of_turns(stops.lines.stock - self._stock),
-            turn_time=stops.of_turns(stops.lines.stock_time - self._stood - outside_time),
+            turn_standing=stops.of_turns(stops.lines.standing - self._standing),
+            turn_time=stops.of_turns(stops.lines.queue_time - self._stood - outside_time),
             turn_waiting_time=stops.of_turns(outside_time),
             turn_queue=stops.of_turns(stops.waits.longest_queue) / cells,
         )
@@ -252,12 +254,12 @@ class Run:
     def counts(self) -> Counts:
         """The integrals up to now."""
         layout, stops, passed = self._layout, self._state.stops, self._state.links.passed_time
-        slot, stock_time, turning = layout.slot, stops.lines.stock_time, passed[layout.link]
+        slot, queue_time, turning = layout.slot, stops.lines.queue_time, passed[layout.link]
         let_in = passed[layout.first_entry + slot]
         waited = self._of_queues(self._state.roads.waiting_time)
         entered = self._entered(passed) + self._placed_time
         left = np.append(passed[layout.first_exit + slot], turning)
-        stood = np.append(stops.of_exits(stock_time), stops.of_turns(stock_time))
+        stood = np.append(stops.of_exits(queue_time), stops.of_turns(queue_time))
         return Counts(let_in + waited, let_in, entered, left + stood, left)
 
     def coefficients(self, road: int) -> Array:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, offsets
-from geotraffic.control.plan import SignalPlan
-from geotraffic.kernels.arrays import Signals
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.solver.kernels.arrays import Signals
 from geotraffic.solver.layout import Layout
 from geotraffic.solver.problem import Control, Problem
 

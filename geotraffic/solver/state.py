@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.common.columns import Array, group_starts
-from geotraffic.kernels import capacity as kinds
-from geotraffic.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
-from geotraffic.kernels.simd import WIDTH
+from geotraffic.common.simd import WIDTH
+from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.solver.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
 from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
 from geotraffic.solver.signals import lay_out_signals
-from geotraffic.solver.stop_lines import StopLineState
+from geotraffic.solver.stop_line_arrays import StopLineState
 
 YIELDING_CLAIM = 0.25
 """Weight, against a turn with priority, of one that gives way when both queue for one exit."""
@@ -65,7 +65,7 @@ class State:
             self.signals,
             self.yields,
             stops.lines,
-            stops.tickets,
+            stops.turn_order,
             stops.waits,
             stops.signed,
             stops.permitted,

@@ -11,10 +11,10 @@ import numpy as np
 
 from geotraffic.common.columns import Array, components, expand, group_starts, offsets
 from geotraffic.common.scheme import Scheme
-from geotraffic.kernels import ader, general
-from geotraffic.kernels.barrier import STRIDE
-from geotraffic.kernels.max_flux import Crossings
-from geotraffic.kernels.simd import WIDTH
+from geotraffic.common.simd import WIDTH
+from geotraffic.solver.kernels import ader, runge_kutta
+from geotraffic.solver.kernels.barrier import STRIDE
+from geotraffic.solver.kernels.max_flux import Crossings
 from geotraffic.solver.state import State
 
 _STAGES = {
@@ -24,9 +24,9 @@ _STAGES = {
     "ssp_rk3": [[0, 1 / 6], [3 / 4, 1 / 6], [1 / 3, 2 / 3]],
 }
 _JUNCTIONS = {
-    "priority": general.PRIORITY,
-    "preference": general.PREFERENCE,
-    "max_flux": general.MAX_FLUX,
+    "priority": runge_kutta.PRIORITY,
+    "preference": runge_kutta.PREFERENCE,
+    "max_flux": runge_kutta.MAX_FLUX,
 }
 
 
@@ -97,7 +97,7 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
     blocks, u, flow = state.layout.blocks, state.coefficients, state.links.flow
     xi, weights = np.polynomial.legendre.leggauss(scheme.degree + 1)
     derivatives = [np.polynomial.legendre.Legendre.basis(k).deriv()(xi) for k in (1, 2, 3)]
-    method = general.Method(
+    method = runge_kutta.Method(
         junction=_JUNCTIONS[scheme.junction],
         lax_friedrichs=scheme.flux == "lax_friedrichs",
         minmod=scheme.limiter == "minmod",
@@ -109,7 +109,7 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
     block, place = np.divmod(np.arange(state.layout.slots), WIDTH)
     target = np.zeros(state.links.first_exit, np.int64)
     target[state.layout.link] = state.layout.slot[state.problem.turn_to]
-    work = general.Work(
+    work = runge_kutta.Work(
         coefficients=u,
         at_start=np.zeros_like(u),
         terms=np.zeros_like(u),
@@ -139,4 +139,4 @@ def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None
             partial(ader.advance, *arrays, *steps, state.layout.first_block, *halos, team.barrier)
         )
     more = _general_arguments(state, scheme)
-    return lambda *steps: general.advance(*arrays, *steps, *more)
+    return lambda *steps: runge_kutta.advance(*arrays, *steps, *more)

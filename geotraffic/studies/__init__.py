@@ -1,1 +1,1 @@
-"""Whole jobs made of runs: a simulation, a calibration and a sweep."""
+"""Whole jobs: a simulation, a sweep and a search for signal plans."""

@@ -7,29 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.equilibrium import Outcome, find_equilibrium
+from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
+from geotraffic.assignment.loading.size_limit import check_size
+from geotraffic.assignment.loading.timeline import build_timeline
+from geotraffic.calibration.flow_ranges import flow_ranges
 from geotraffic.common.columns import Table
 from geotraffic.common.cores import usable_cores
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
-from geotraffic.control.signal_text import signals_toml
-from geotraffic.demand.carrying import Carrier
-from geotraffic.measures import summary, tables, trips
-from geotraffic.measures.approaches import turn_results
-from geotraffic.measures.gridlock import gridlock_facts
-from geotraffic.measures.junctions import junction_measures
-from geotraffic.measures.movements import find_movements, movements_table, phases_table
-from geotraffic.measures.select_link import selected_share
+from geotraffic.junctions.signal_plan_text import signals_toml
+from geotraffic.results.measures import roads_and_turns, summary, trips
+from geotraffic.results.measures.gridlock import gridlock_facts
+from geotraffic.results.measures.junctions import junction_measures
+from geotraffic.results.measures.movements import find_movements, movements_table, phases_table
+from geotraffic.results.measures.select_link import selected_share
+from geotraffic.results.measures.turn_delays import turn_results
 from geotraffic.results.model import FORMAT_VERSION, RunData
-from geotraffic.runs.baseline import Baseline
-from geotraffic.runs.driven import record_driven
-from geotraffic.runs.equilibrium import Outcome, find_equilibrium
-from geotraffic.runs.limits import check_size
-from geotraffic.runs.output_grid import choose_grid, totals_only
-from geotraffic.runs.recording import record
-from geotraffic.runs.timeline import build_timeline
+from geotraffic.results.storage.last_loading import record_driven
 from geotraffic.scenario.files import scenario_toml
-from geotraffic.setting.model import Setting
-from geotraffic.studies.preparing import Study
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.studies.preparation import Study
+from geotraffic.trips.developments import with_developments
+from geotraffic.trips.earlier_run import record
+from geotraffic.trips.transfer import Transfer, carried
 
 MOST_DEFAULT_THREADS = 8
 
@@ -44,23 +46,23 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
     if study.calibration is None:
         return None, None
     road_veh_h, turn_veh_h = roads["flow_veh_h"], turns["flow_veh_h"]
-    if study.setting.lineage is not None:
-        carrier = Carrier(study.base.network, study.setting.network, study.setting.lineage)
+    if study.resolved.lineage is not None:
+        transfer = Transfer(study.base.network, study.resolved.network, study.resolved.lineage)
         road_veh_h, turn_veh_h = (
-            np.append(road_veh_h, 0)[carrier.first],
-            np.append(turn_veh_h, 0)[carrier.turn],
+            np.append(road_veh_h, 0)[transfer.first],
+            np.append(turn_veh_h, 0)[transfer.turn],
         )
     return study.calibration.report(road_veh_h, turn_veh_h)
 
 
-def simulate_totals(base: Baseline, setting: Setting, threads: int) -> dict[str, Any]:
+def simulate_totals(base: BaseTrips, resolved: ResolvedScenario, threads: int) -> dict[str, Any]:
     """Only the totals of a variant."""
-    check_size(setting)
-    timeline = build_timeline(base, setting, threads)
-    grid = totals_only(timeline.problem.length, setting.duration_s)
-    solved = find_equilibrium(timeline, setting, grid, threads).solved
+    check_size(resolved)
+    timeline = build_timeline(adapted(base, resolved), resolved, threads)
+    grid = totals_only(timeline.problem.length, resolved.duration_s)
+    loading = find_equilibrium(timeline, resolved, grid, threads).loading
     return summary.totals(
-        timeline, solved, tables.road_measures(timeline, solved, setting.duration_s)
+        timeline, loading, roads_and_turns.road_measures(timeline, loading, resolved.duration_s)
     )
 
 
@@ -78,15 +80,15 @@ def run_study(
     study: Study, threads: int, timings_s: dict[str, float], progress: Progress
 ) -> tuple[Outcome, dict[str, float]]:
     """The rounds of loading of a scenario, and the timings with theirs added."""
-    setting, began = study.setting, perf_counter()
-    grid = choose_grid(setting.network.roads.length_m, setting)
+    resolved, began = study.resolved, perf_counter()
+    grid = choose_grid(resolved.network.roads.length_m, resolved)
     progress("Routing trips", 0)
-    timeline = build_timeline(study.base, setting, threads)
-    outcome = find_equilibrium(timeline, setting, grid, threads, progress)
+    timeline = build_timeline(adapted(study.base, resolved), resolved, threads)
+    outcome = find_equilibrium(timeline, resolved, grid, threads, progress)
     return outcome, {
         "import": timings_s["import"],
-        "demand": timings_s["demand"] + perf_counter() - began - outcome.solved.took_s,
-        "simulate": outcome.solved.took_s,
+        "demand": timings_s["demand"] + perf_counter() - began - outcome.loading.took_s,
+        "simulate": outcome.loading.took_s,
         "export": 0.0,
     }
 
@@ -95,70 +97,86 @@ def measured(
     study: Study, outcome: Outcome, timings_s: dict[str, float], progress: Progress
 ) -> RunData:
     """The data of a result."""
-    base, setting, timeline, solved = study.base, study.setting, outcome.timeline, outcome.solved
-    network, duration_s = timeline.network, setting.duration_s
+    base, resolved, timeline, loading = (
+        study.base,
+        study.resolved,
+        outcome.timeline,
+        outcome.loading,
+    )
+    network, duration_s = timeline.network, resolved.duration_s
 
     progress("Measuring", 0)
-    roads = tables.road_measures(timeline, solved, duration_s)
-    roads |= tables.flow_ranges(timeline, roads["flow_veh_h"])
-    if setting.selected is not None:
-        roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, setting.selected)
-    turns = tables.turn_measures(timeline, solved, setting)
-    results = turn_results(outcome, 3600 * tables.queue_delay_h(timeline, roads), duration_s)
+    roads = roads_and_turns.road_measures(timeline, loading, duration_s)
+    roads |= flow_ranges(timeline, roads["flow_veh_h"])
+    if resolved.selected is not None:
+        roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, resolved.selected)
+    turns = roads_and_turns.turn_measures(timeline, loading, resolved)
+    results = turn_results(
+        outcome, 3600 * roads_and_turns.queue_delay_h(timeline, roads), duration_s
+    )
     movements = find_movements(outcome, results)
     listed = movements_table(network, movements, duration_s)
     junctions = junction_measures(outcome, movements, turns, duration_s)
     trip_sums, astray = trips.pair_sums(outcome)
     trip_facts = trips.trip_facts(outcome, trip_sums, astray)
-    gridlock = gridlock_facts(timeline, solved.gridlock, roads, setting.start_s)
+    gridlock = gridlock_facts(timeline, loading.gridlock, roads, resolved.start_s)
     counts, fit = _fit(study, roads, turns)
-    trip_times, time_fit = study.timing.report(network, roads) if study.timing else (None, None)
+    trip_times, time_fit = (
+        study.speed_fit.report(network, roads) if study.speed_fit else (None, None)
+    )
     facts = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "name": network.name,
         "start": study.scenario.start,
         "duration_min": study.scenario.duration_min,
-        **summary.totals(timeline, solved, roads),
-        "trips_unroutable": base.unroutable_veh_h * setting.scale * duration_s / 3600,
+        **summary.totals(timeline, loading, roads),
+        "trips_unroutable": base.unroutable_veh_h * resolved.scale * duration_s / 3600,
         "trips": trip_facts,
-        "routing": summary.routing_facts(outcome, setting),
+        "routing": summary.routing_facts(outcome, resolved),
         "network": network.size(),
         "demand": study.demand,
         "bottlenecks": summary.bottlenecks(timeline, roads),
         "fit": fit,
         "travel_time_fit": time_fit,
         "gridlock": gridlock,
-        "changes": summary.change_sentences(timeline, setting),
-        "assumptions": base.assumptions + summary.assumptions(timeline, solved, setting),
+        "changes": summary.change_sentences(timeline, resolved),
+        "assumptions": base.assumptions + summary.assumptions(timeline, loading, resolved),
         "warnings": [
-            *summary.run_warnings(solved, gridlock, counts),
-            *summary.time_fit_warnings(time_fit, setting),
-            *summary.routing_warnings(outcome, setting, junctions),
-            *setting.warnings,
+            *summary.run_warnings(loading, gridlock, counts),
+            *summary.time_fit_warnings(time_fit, resolved),
+            *summary.routing_warnings(outcome, resolved, junctions),
+            *resolved.warnings,
             *timeline.warnings,
             *base.warnings,
             *network.warnings,
         ],
-        "solver": summary.solver_facts(timeline, solved),
+        "solver": summary.solver_facts(timeline, loading),
         "timings_s": timings_s,
     }
     return RunData(
         network=network,
-        start_s=setting.start_s,
+        start_s=resolved.start_s,
         roads=roads,
         junctions=junctions,
         turns=turns,
-        frames=solved.frames,
-        series=solved.series,
+        frames=loading.frames,
+        series=loading.series,
         counts=counts,
         summary=facts,
         scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans),
         movements=listed,
         phases=phases_table(timeline, movements, listed),
-        trips=trips.trips_table(outcome, trip_sums, setting.start_s),
+        trips=trips.trips_table(outcome, trip_sums, resolved.start_s),
         trip_times=trip_times,
-        demand=record(timeline, setting),
-        driven=record_driven(outcome, setting),
+        demand=record(timeline, resolved),
+        driven=record_driven(outcome, resolved),
     )
+
+
+def adapted(base: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
+    """The base's trips, and those that the scenario adds, on the network that it builds."""
+    if resolved.lineage is not None:
+        base = carried(base, resolved.network, resolved.lineage)
+    return with_developments(base, resolved) if resolved.developments else base

@@ -1,4 +1,4 @@
-"""Runs many variants of one baseline, and keeps each one's totals as soon as it is done."""
+"""Runs many variants of one base, and keeps each one's totals as soon as it is done."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 import shapely
 
+from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.common.version import __version__
 from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
-from geotraffic.runs.baseline import Baseline
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
+from geotraffic.scenario.resolved.construction import Layers, read_layers
+from geotraffic.scenario.resolved.junction_control import site_of
+from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variants, make_variants
-from geotraffic.setting.building import Layers, read_layers
-from geotraffic.setting.controls import site_of
-from geotraffic.setting.resolving import resolve
 from geotraffic.studies.simulation import simulate_totals
 from geotraffic.studies.workers import Runner
 
@@ -64,7 +64,7 @@ def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
 class _Journal:
     """A file of totals per finished variant, named by a digest of all that they depend on."""
 
-    def __init__(self, folder: Path | None, base: Baseline) -> None:
+    def __init__(self, folder: Path | None, base: BaseTrips) -> None:
         self._folder, network = folder, base.network
         self._layers: dict[Path, bytes] = {}
         self._digest = hashlib.sha256(f"{__version__} {network.driving_side}".encode())
@@ -111,7 +111,7 @@ class _Journal:
                 raise InputError(f"{path.parent} cannot be written: {error.strerror}.") from None
 
 
-def _task(base: Baseline, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
+def _task(base: BaseTrips, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
     return simulate_totals(base, resolve(base.network, *variant), threads=1)
 
 
@@ -141,7 +141,7 @@ def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> 
 
 
 def run_variants(
-    base: Baseline,
+    base: BaseTrips,
     scenario: Scenario,
     base_totals: dict[str, Any],
     variants: Variants,

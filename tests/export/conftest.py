@@ -1,39 +1,9 @@
-"""Small real runs, and a browser that may not leave the machine."""
+"""A browser that may not leave the machine."""
 
 import re
 import shutil
-from dataclasses import replace
 
 import pytest
-
-import geotraffic as gt
-from tests.export import corridor
-
-
-@pytest.fixture(scope="session")
-def network(tmp_path_factory):
-    plain = corridor.read(tmp_path_factory.mktemp("corridor"), driving_side="right")
-    return replace(plain, name=" ".join(corridor.NAMES), credit="© <i>{{7*7}}</i> & co")
-
-
-@pytest.fixture(scope="session")
-def flowing(network):
-    return corridor.simulate(network)
-
-
-@pytest.fixture(scope="session")
-def blocked(network):
-    return corridor.simulate(network, change=[corridor.CLOSURE])
-
-
-@pytest.fixture(scope="session")
-def blocked_folder(blocked, tmp_path_factory):
-    return blocked.save(tmp_path_factory.mktemp("blocked"))
-
-
-@pytest.fixture(scope="session")
-def district():
-    return gt.simulate(gt.read_network(gt.demo_district()), duration_min=10)
 
 
 @pytest.fixture(scope="module")

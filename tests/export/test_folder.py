@@ -14,6 +14,7 @@ import geotraffic as gt
 from geotraffic.export import run
 from geotraffic.export.folder import check_target
 from geotraffic.export.inspection import save_inspection
+from tests.builders import VERSION_1
 from tests.crossroads import crossroads, run_movements
 
 ALWAYS = {".geotraffic.json", "summary.json", "scenario.toml", "signals.toml", "run.npz"}
@@ -160,7 +161,7 @@ def test_folders_that_cannot_be_opened_say_why(flowing, tmp_path, name, text, me
 
 def test_a_version_1_folder_still_opens(tmp_path):
     """Never write this folder again: if the test fails, make `read_archive` fill in what is new."""
-    folder = shutil.copytree(Path(__file__).with_name("version_1"), tmp_path / "old")
+    folder = shutil.copytree(VERSION_1, tmp_path / "old")
     result = gt.load_result(folder)
     assert list(result.roads["name"]) == ["West Street", "East Street"]
     stored = json.loads((folder / "summary.json").read_text("utf-8"))
@@ -169,7 +170,7 @@ def test_a_version_1_folder_still_opens(tmp_path):
 
 
 def test_a_version_1_folder_gains_the_newer_columns(tmp_path):
-    result = gt.load_result(shutil.copytree(Path(__file__).with_name("version_1"), tmp_path / "v1"))
+    result = gt.load_result(shutil.copytree(VERSION_1, tmp_path / "v1"))
     saved = result.save(tmp_path / "new", "geojson")
     again = gt.load_result(saved).network, gt.read_network(saved / "roads.geojson")
     for network in result.network, *again:

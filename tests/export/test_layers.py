@@ -16,9 +16,9 @@ import shapely
 from geopandas.testing import assert_geodataframe_equal
 
 import geotraffic as gt
-from geotraffic.results.model import Frames
-from geotraffic.results.pieces import merge_intervals
-from tests.export import corridor
+from geotraffic.assignment.loading.output_grid import Frames
+from geotraffic.results.frames import merge_intervals
+from tests import corridor
 
 
 def strict_json(path):

@@ -9,7 +9,7 @@ from PIL import Image, ImageColor
 
 import geotraffic as gt
 from geotraffic.export import scales
-from tests.export import corridor
+from tests import corridor
 
 
 def jammed_m(figure):

@@ -12,7 +12,7 @@ from PIL import Image, ImageColor
 import geotraffic as gt
 from geotraffic.export import scales
 from geotraffic.export.sweep import save_sweep
-from tests.export import corridor
+from tests import corridor
 from tests.export.test_sweep_files import variant
 
 JAMMED, FREE = scales.SPEED.colours[0], scales.SPEED.colours[-1]

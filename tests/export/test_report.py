@@ -15,9 +15,9 @@ import geotraffic as gt
 from geotraffic.export import scales
 from geotraffic.export.inspection import save_inspection
 from geotraffic.export.sweep import save_sweep
+from tests import corridor
 from tests.builders import write_trips
 from tests.crossroads import crossroads
-from tests.export import corridor
 from tests.export.test_sweep_files import variant
 
 JAMMED, FREE = scales.SPEED.colours[0], scales.SPEED.colours[-1]

@@ -11,6 +11,7 @@ import sumo
 import geotraffic as gt
 from tests.builders import (
     LANE_VEH_H,
+    VERSION_1,
     chain,
     crossing,
     fed,
@@ -147,7 +148,7 @@ def test_a_real_district_runs_with_all_its_signals(tmp_path):
 
 
 def test_a_folder_of_format_1_is_exported_with_a_warning(tmp_path):
-    result = gt.load_result(Path(__file__).parent / "version_1")
+    result = gt.load_result(VERSION_1)
     _, totals = run_sumo(result, tmp_path)
     assert int(totals["vehicles"]["inserted"]) > 0
     assert "holds no routes" in json.loads((tmp_path / "summary.json").read_text())["warnings"][0]

@@ -8,7 +8,7 @@ import numpy as np
 from geotraffic.export import scales
 from geotraffic.export.report.content import LISTED, Fact, MapContent, View, time_chart
 from geotraffic.export.report.page import write_report
-from geotraffic.results.difference import Difference
+from geotraffic.results.comparison.difference import Difference
 
 FACTS = (
     ("flow_veh_h", "Flow", "veh/h"),

@@ -20,12 +20,12 @@ from geotraffic.export.report.content import (
     time_chart,
 )
 from geotraffic.export.report.junctions import junction_sheets
+from geotraffic.export.report.optimisation import optimisation_values
 from geotraffic.export.report.page import write_report
-from geotraffic.export.report.retiming import retiming_values
 from geotraffic.export.templating import number
 from geotraffic.network.connectivity import junction_sites
+from geotraffic.results.frames import first_pieces, speeds_kmh
 from geotraffic.results.model import RunData
-from geotraffic.results.pieces import first_pieces, speeds_kmh
 
 
 def write_run_report(data: RunData, folder: Path) -> None:
@@ -34,8 +34,8 @@ def write_run_report(data: RunData, folder: Path) -> None:
     write_report(
         folder,
         content,
-        "retiming.html" if data.retiming else "run.html",
-        **(retiming_values(data) if data.retiming else {}),
+        "optimisation.html" if data.retiming else "run.html",
+        **(optimisation_values(data) if data.retiming else {}),
         summary=data.summary,
         bottlenecks=list(zip(data.summary["bottlenecks"], content.pins, strict=False)),
         gridlock_row=_rows(data, [data.summary["gridlock"]] if data.summary["gridlock"] else []),

@@ -13,7 +13,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, expand, group_starts, sum_by
 from geotraffic.results.model import RunData
-from geotraffic.results.stored_routes import read_routes
+from geotraffic.results.storage.routes import read_routes
 
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_ROADS = 2000

@@ -12,7 +12,6 @@ import numpy as np
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.moment import clock_text
 from geotraffic.common.wording import counted
-from geotraffic.control.lanes import whole_lanes
 from geotraffic.export.folder import staged
 from geotraffic.export.run import write_summary
 from geotraffic.export.sumo.cars import Car, whole_cars
@@ -20,10 +19,11 @@ from geotraffic.export.sumo.drivers import STEP_S, Drivers
 from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
+from geotraffic.junctions.lane_groups import whole_lanes
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario
+from geotraffic.scenario.resolved.signals import place_signals
 from geotraffic.scenario.selection import Finder
-from geotraffic.setting.signals import place_signals
 
 CONFIGURATION = "scenario.sumocfg"
 _NET, _ROUTES, _ADDITIONAL = "roads.net.xml", "cars.rou.xml", "extras.add.xml"

@@ -13,12 +13,12 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, group_starts
-from geotraffic.control.bends import TURNING_DEG, far_side_deg
-from geotraffic.control.lanes import lane_uses, whole_lanes
-from geotraffic.control.plan import SignalPlan
 from geotraffic.export.sumo.markup import sumo_id
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.lane_groups import lane_uses, whole_lanes
 from geotraffic.network.connectors import widened
 from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 LANE_WIDTH_M = 3.2
 BAY_MARK = "@bay"

@@ -12,8 +12,6 @@ import shapely
 
 from geotraffic.common.columns import Array, components
 from geotraffic.common.errors import InputError
-from geotraffic.control.bends import TURNING_DEG, U_TURN_DEG
-from geotraffic.control.plan import SignalPlan
 from geotraffic.export.sumo.layout import (
     LANE_WIDTH_M,
     Edge,
@@ -26,8 +24,10 @@ from geotraffic.export.sumo.layout import (
 from geotraffic.export.sumo.markup import shape_text, tag, write_xml
 from geotraffic.export.sumo.priorities import Priorities, Rules
 from geotraffic.export.sumo.programs import link_states, program
+from geotraffic.junctions.control import SignalPlan
 from geotraffic.network.classes import ranks
 from geotraffic.network.geometry import EARTH_RADIUS_M
+from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
 
 MOST_LINKS = 256
 """SUMO's limit for one junction."""

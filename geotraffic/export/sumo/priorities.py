@@ -12,10 +12,10 @@ from itertools import combinations
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.control.plan import SignalPlan
-from geotraffic.control.right_of_way import Meetings, right_of_way
 from geotraffic.export.sumo.layout import Link, Node
-from geotraffic.kernels.capacity import IN_TURN
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.gap_acceptance import IN_TURN
+from geotraffic.junctions.right_of_way import Meetings, right_of_way
 from geotraffic.network.model import Network
 
 

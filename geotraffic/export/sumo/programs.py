@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.control.plan import SignalPlan
 from geotraffic.export.sumo.markup import tag
+from geotraffic.junctions.control import SignalPlan
 
 AMBER_S = 3.0
 """Our reds hold all lost time, so the amber is the start of each red. Drivers use about as much of

@@ -9,8 +9,8 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheet_files import read_sheet
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.classes import CONNECTOR

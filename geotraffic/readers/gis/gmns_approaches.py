@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples

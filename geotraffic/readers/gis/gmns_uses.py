@@ -2,7 +2,7 @@
 
 import re
 
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
 
 _CARS = re.compile(

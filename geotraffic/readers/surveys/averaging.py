@@ -8,7 +8,7 @@ import pandas
 from geotraffic.common.columns import Array, expand, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, Moment, clock_text
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
 from geotraffic.readers.surveys.parts import PARTS, labels

@@ -10,7 +10,7 @@ import pandas
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, Moment
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples

@@ -13,7 +13,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheets import Sheet, is_sum
+from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import cell_text, check_file, fold, parse_number
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vehicles import driven

@@ -7,7 +7,7 @@ import pandas
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vocabulary import kind_of
 

@@ -10,8 +10,8 @@ import shapely
 
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.errors import InputError
-from geotraffic.common.sheet_files import read_sheet
-from geotraffic.common.sheets import Cell, Sheet
+from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import fold, parse_number, words
 from geotraffic.network.geometry import LocalPlane, heading_deg
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat, to_lonlat

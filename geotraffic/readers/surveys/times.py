@@ -12,7 +12,7 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, WEEKDAYS, Moment
-from geotraffic.common.sheets import Sheet, is_sum
+from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold, parse_clock_s, parse_number, words
 from geotraffic.common.wording import counted
 

@@ -11,8 +11,8 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, Moment
-from geotraffic.common.sheet_files import read_sheet
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples

@@ -12,8 +12,8 @@ import shapely
 from geotraffic.common.columns import Array, distinct
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, Moment
-from geotraffic.common.sheet_files import read_sheet
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.vocabulary import kind_of

@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from geotraffic.common.sheets import is_sum
+from geotraffic.common.table_layout import is_sum
 from geotraffic.common.text import fold, words
 
 _COMPASS_DEG = {

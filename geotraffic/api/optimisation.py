@@ -1,0 +1,171 @@
+"""Better signal plans for a scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from geotraffic.api.comparison import Comparison, compare
+from geotraffic.api.jobs import Job, load_job
+from geotraffic.api.result import Result
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.progress import Progress, logged, silent
+from geotraffic.export import optimisation as files
+from geotraffic.export.folder import FORMATS
+from geotraffic.network.model import Network
+from geotraffic.results.model import RunData
+from geotraffic.scenario.junction_names import junctions_named
+from geotraffic.scenario.resolved.resolve import resolve
+from geotraffic.scenario.resolved.seams import cut_for
+from geotraffic.studies import simulation
+from geotraffic.studies.preparation import prepare
+from geotraffic.studies.signal_search import optimiser
+from geotraffic.studies.signal_search.bounds import Bounds
+from geotraffic.studies.workers import runner_for
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Signals = str | PathLike[str] | Sequence[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimisation(Result):
+    """The run with the best signal plans that were found. Its summary has `optimisation` too."""
+
+    _base: RunData
+
+    def __repr__(self) -> str:
+        return f"<Optimisation: {self.summary['optimisation']['gain_h']:.1f} vehicle-hours saved>"
+
+    @cached_property
+    def base(self) -> Result:
+        """The run with the given plans."""
+        return Result(self._base)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """This run against its base."""
+        return compare(self.base, self)
+
+    @cached_property
+    def signals(self) -> DataFrame:
+        """A row per signal, with its gain and its timing; the one that gains most comes first."""
+        import pandas
+
+        return pandas.DataFrame(self.summary["optimisation"]["signals"])
+
+    def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
+        """Write the result folder, with the folders `base` and `comparison` in it."""
+        with logged(stages=False) as progress:
+            return save_optimisation(self, Path(folder), formats, progress)
+
+
+def save_optimisation(
+    result: Optimisation, folder: Path, formats: str | Iterable[str], progress: Progress
+) -> Path:
+    """`Optimisation.save` for a caller that shows progress itself."""
+    return files.save_optimisation(
+        result._base, result._data, folder.expanduser(), formats, progress
+    )
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a user asks of the search; `optimise` explains each."""
+
+    signals: Signals = None
+    budget_s: float | None = None
+    steps: int | None = None
+    cycle_range_s: Sequence[float] = (Bounds.shortest_cycle_s, Bounds.longest_cycle_s)
+    least_green_s: float = Bounds.least_green_s
+
+    def __post_init__(self) -> None:
+        def within(value: Any, low: float, high: float) -> bool:
+            return isinstance(value, int | float) and low <= value <= high
+
+        if self.budget_s is not None and not within(self.budget_s, 1e-3, 1e7):
+            raise InputError(f"budget_s must be some seconds, not {self.budget_s!r}.")
+        if self.steps is not None and not (isinstance(self.steps, int) and self.steps >= 0):
+            raise InputError(f"steps must be a whole number from 0 on, not {self.steps!r}.")
+        if not within(self.least_green_s, 5, 60):
+            raise InputError(f"least_green_s must be from 5 to 60, not {self.least_green_s!r}.")
+        ends_s = self.cycle_range_s if isinstance(self.cycle_range_s, Sequence) else ()
+        valid = len(ends_s) == 2 and all(within(each, 20, 240) for each in ends_s)
+        if not (valid and math.ceil(ends_s[0]) <= ends_s[1]):
+            raise InputError(
+                "cycle_range_s must be the shortest and the longest cycle, from 20 to 240 s, "
+                f"not {self.cycle_range_s!r}."
+            )
+
+
+def optimise_job(
+    job: Job,
+    wishes: Wishes,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress = silent,
+) -> Optimisation:
+    """Search. With a folder, the best plans so far are kept in it meanwhile."""
+    for each in (folder, folder / files.BASE) if folder else ():
+        job.check_output(each)
+    began, runner = perf_counter(), runner_for(workers, scheduler)
+    with runner as run, located(job.file):
+        network, threads = cut_for(job.network, job.scenario), simulation.thread_count(workers)
+        resolved = resolve(network, job.scenario)
+        with located("signals"):
+            chosen = junctions_named(resolved.network, wishes.signals) if wishes.signals else None
+        request = optimiser.Request(
+            Bounds(wishes.least_green_s, *wishes.cycle_range_s),
+            chosen,
+            wishes.steps,
+            wishes.budget_s and began - job.import_s + wishes.budget_s,
+            partial(files.keep_best_so_far, folder),
+        )
+        optimiser.free_signals(resolved, request)
+        study = prepare(network, job.scenario, threads, progress)
+        timings_s = {"import": job.import_s, "demand": perf_counter() - began}
+        base, best = optimiser.optimise(study, request, run, threads, timings_s, progress)
+    return Optimisation(best, base)
+
+
+def optimise(
+    source: Network | str | PathLike[str] | None = None,
+    *,
+    signals: Signals = None,
+    budget_s: float | None = None,
+    steps: int | None = None,
+    cycle_range_s: Sequence[float] = Wishes.cycle_range_s,
+    least_green_s: float = Wishes.least_green_s,
+    folder: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Optimisation:
+    """Find the cycles, splits and offsets with the fewest vehicle-hours, and run with them.
+
+    `source` and `settings` give the base, as for `run` or `simulate`. Plans that its `signal`
+    entries give stay as they are. `signals` limits the search to some street names, junction ids or
+    road ids, to the area in a file, or to a selector of roads.
+
+    `budget_s` is about how long it may all take. `steps` is an amount of search, which gives the
+    same plans every time. An interruption ends the search early, and its best plans are returned.
+    With a `folder`, the result is saved there. `scheduler` is the address of a Dask scheduler.
+    """
+    wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
+    target = None if folder is None else Path(folder).expanduser()
+    if target:
+        files.check_optimisation_target(target, FORMATS)
+    with logged(stages=False) as progress:
+        job = load_job(source, settings, progress)
+        result = optimise_job(job, wishes, target, workers, scheduler, progress)
+        if target:
+            save_optimisation(result, target, FORMATS, progress)
+    return result

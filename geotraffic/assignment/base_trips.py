@@ -1,0 +1,75 @@
+"""The base of a study: its trips, their routes and the generated signal plans.
+
+It depends on no `[[change]]`, `[[signal]]`, demand scale or profile. So scenarios that differ only
+in those have the same trips and plans, and a sweep works them out once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from geotraffic.assignment.od_demand import PlacedTrips, between_streets
+from geotraffic.assignment.routes import Pairs, Routes
+from geotraffic.assignment.static.user_equilibrium import search_work
+from geotraffic.common.columns import Array, ratio
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.network.model import Network
+
+
+@dataclass(frozen=True, eq=False)
+class BaseTrips:
+    """Trips and plans on a network."""
+
+    network: Network
+    pairs: Pairs
+    pair_veh_h: Array
+    """The mean over the run."""
+    routes: Routes
+    plans: dict[int, SignalPlan]
+    turn_veh_h: Array
+    """The flows that the plans were made for."""
+    table: PlacedTrips | None = None
+    """How the trips vary in time, if they come from a table."""
+    unroutable_veh_h: float = 0.0
+    settled: bool = False
+    """Whether the routes have the bias that makes them an exact equilibrium."""
+    route_constant_s: Array | None = None
+    """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
+    usual_gap: float = 0.0
+    """The gap that those constants leave, as queues grow and shrink. Drivers put up with it."""
+    spread: Array | None = None
+    """Per road, if fitted to counts: how unsure its flow is, or NaN (see `flow_ranges.py`)."""
+    balanced: bool = True
+    """False if the routes were found for another network, or for fewer pairs."""
+    moving_s: Array | None = None
+    """Per pair whose own street is not in the network: the time to the one it uses. Else 0."""
+    added_pairs: int = 0
+    """The last so many are a development's, which no scale or profile multiplies."""
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def search_work(self) -> int:
+        """About how many roads it takes to find every pair's quickest route."""
+        return search_work(self.pairs, len(self.network.roads))
+
+    def placed(self) -> PlacedTrips:
+        """The trips with the places that they run between."""
+        if self.table is None:
+            return between_streets(self.network, self.pairs, self.pair_veh_h)
+        return replace(self.table, pairs=self.pairs)
+
+    def factors(self, factor: float) -> Array:
+        """What multiplies each pair's trips where the base's are multiplied by a factor."""
+        return np.repeat([factor, 1.0], [len(self.pairs) - self.added_pairs, self.added_pairs])
+
+    def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
+        """Each pair's mean flow over a part of the run."""
+        if self.table is None or np.isinf(self.table.start_s).all():
+            return self.pair_veh_h
+        now, mean = (
+            self.table.veh_h_between(*span) for span in ((start_s, end_s), (0, duration_s))
+        )
+        return self.pair_veh_h * ratio(now, mean)

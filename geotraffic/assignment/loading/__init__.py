@@ -1,0 +1,1 @@
+"""Dynamic network loading: from departures on routes to simulated flows and travel times."""

@@ -1,0 +1,96 @@
+"""Chooses the pieces of road and the intervals of time that results are kept for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+LAYER_FEATURES = 250_000
+MOST_VALUES = 50_000_000
+"""Pieces times intervals, however fine the scenario asks for them."""
+_FRAME_VALUES = 4_000_000
+_INTERVALS_S = (5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600, 7200, 21600, 86400)
+_PIECES_M = (25, 50, 100, 200, 400, 1000)
+_M_PER_S = 0.5
+"""Pieces and intervals grow coarser together, in about this proportion."""
+
+
+@dataclass(frozen=True, eq=False)
+class OutputGrid:
+    """The number of pieces of each road, and the edges of the report's frames."""
+
+    pieces: Array
+    edges_s: Array
+    layer_every: int
+
+
+def totals_only(length_m: Array, duration_s: float) -> OutputGrid:
+    """The coarsest grid, for runs of which only the totals are read."""
+    return OutputGrid(np.ones(len(length_m), np.int64), np.array([0, duration_s]), 1)
+
+
+def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
+    """What is asked for; for the rest, the finest that keeps the time layer small enough."""
+    duration_s = resolved.duration_s
+
+    def pieces(piece_m: float) -> Array:
+        return np.maximum(np.round(length_m / piece_m), 1).astype(np.int64)
+
+    def intervals(interval_s: float) -> int:
+        return max(math.ceil(duration_s / interval_s - 1e-9), 1)
+
+    finest_s = min(duration_s / 60, 60)
+    spans_s = (
+        [resolved.interval_s] if resolved.interval_s else [s for s in _INTERVALS_S if s >= finest_s]
+    )
+    lengths_m = [resolved.piece_length_m] if resolved.piece_length_m else list(_PIECES_M)
+    piece_counts = {piece_m: int(pieces(piece_m).sum()) for piece_m in lengths_m}
+    choices = [(piece_m, span_s) for piece_m in lengths_m for span_s in spans_s]
+
+    def coarseness(choice: tuple[float, float]) -> tuple[float, ...]:
+        piece_m, span_s = choice
+        features = max(piece_counts[piece_m] * intervals(span_s), LAYER_FEATURES)
+        return features, max(piece_m, span_s * _M_PER_S), span_s, piece_m
+
+    piece_m, interval_s = min(choices, key=coarseness)
+    values = piece_counts[piece_m] * intervals(interval_s)
+    if values > MOST_VALUES:
+        raise InputError(
+            f"output asks for {values:,} pieces and intervals, and the limit is {MOST_VALUES:,}. "
+            "Raise interval_s or piece_length_m."
+        )
+    # The report stores geometry once, so it can afford more frames than the layer has intervals.
+    frames = min(
+        np.clip(600_000 / piece_counts[piece_m], 60, 240), _FRAME_VALUES / piece_counts[piece_m]
+    )
+    finer = [s for s in _INTERVALS_S if interval_s % s == 0 and intervals(s) <= frames]
+    frame_s = interval_s if resolved.interval_s else min([interval_s, *finer])
+    edges_s = np.append(np.arange(intervals(frame_s)) * float(frame_s), duration_s)
+    return OutputGrid(pieces(piece_m), edges_s, round(interval_s / frame_s))
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Means over each piece of road and each interval of time.
+
+    Pieces are sorted by road, then along it, and cover every road. The two value arrays are
+    float32, shaped (intervals, pieces). Speed is flow over density, at most the running speed,
+    and that itself on an empty piece.
+    """
+
+    road: Array
+    """Row of each piece's road."""
+    from_m: Array
+    to_m: Array
+    edges_s: Array
+    """Seconds from the run's start to each interval's start, and to the last one's end."""
+    density_veh_km: Array
+    flow_veh_h: Array
+    layer_every: int
+    """The GIS time layer merges this many consecutive intervals into one; the report shows all."""

@@ -1,0 +1,145 @@
+"""Tells the solver where trips start, and which way each road's cars go, in their order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.assignment.loading import route_kernels
+from geotraffic.assignment.loading.route_kernels import Departures, Times
+from geotraffic.assignment.loading.route_tracing import Choices, leads_s, propagated
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.scenario.resolved.boundaries import initial_cars, mean_inflow_veh_h
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.problem import Itineraries, Problem
+
+_SPAN_RANGE_S = 5.0, 60.0
+_USUAL_VALUES, _MOST_VALUES = 3e6, 1.2e7
+"""Legs times spans. Only the second limit makes a span longer than its range."""
+_BEYOND_END_S = 300.0
+"""Cars can be earlier than expected, so the path flows go on a little."""
+
+
+@dataclass(frozen=True, eq=False)
+class PathFlows:
+    """Some choices, followed through some travel times."""
+
+    choices: Choices
+    departures: Departures
+    times: Times
+    span_s: float
+    cars: Array
+    """Shaped (legs, spans): the cars that begin each leg, with routes or without."""
+    unrouted: Array | None
+    """The part of `cars` that comes from inflows and initial densities."""
+    starting: Array
+    """Shaped (periods, roads)."""
+
+    @property
+    def routed(self) -> Array:
+        """The part of `cars` that has routes."""
+        return self.cars if self.unrouted is None else np.maximum(self.cars - self.unrouted, 0)
+
+
+class Propagator:
+    """Propagates the trips of one problem along their routes."""
+
+    def __init__(
+        self, timeline: Timeline, resolved: ResolvedScenario, problem: Problem, empty: Times
+    ) -> None:
+        self._empty = empty
+        self._timeline, self._setting, self._problem = timeline, resolved, problem
+        self._period_s, roads = timeline.schedule.period_s, len(problem.length)
+        whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
+        size_s = whole_s * timeline.router.element_count
+        self._span_s = max(
+            float(np.clip(size_s / _USUAL_VALUES, *_SPAN_RANGE_S)), size_s / _MOST_VALUES
+        )
+        self._spans = math.ceil(whole_s / self._span_s)
+        self._first_turn = group_starts(problem.turn_from, roads)
+        ruled = sum_by(problem.turn_from, ~np.isnan(resolved.given_share), roads) > 0
+        self._ruled_legs = np.append(ruled, ruled[problem.turn_from])
+        self._entering = self._unrouted_entering()
+
+    def _unrouted_entering(self) -> Array | None:
+        """Shaped (spans, roads): the cars of the inflows, and first of all the initial ones."""
+        problem = self._problem
+        if not (problem.initial or any(each.kind != "exit_density" for each in problem.boundaries)):
+            return None
+        edges_s = self._period_s[0] + self._span_s * np.arange(self._spans + 2)
+        entering = np.array(
+            [
+                mean_inflow_veh_h(problem.boundaries, problem.periods[0].diagrams, *span_s)
+                for span_s in pairwise(edges_s.tolist())
+            ]
+        )
+        entering *= self._span_s / 3600
+        entering[0] += initial_cars(problem.initial, len(problem.length))
+        return entering
+
+    def _unrouted(self, entering: Array, times: Times) -> Array:
+        """Such cars turn by the periods' shares."""
+        problem, began_s = self._problem, float(self._period_s[0])
+        shares = {id(period.share): period for period in problem.periods}
+        state = np.array([list(shares).index(id(period.share)) for period in problem.periods])
+        middle_s = began_s + self._span_s * (np.arange(self._spans) + 0.5)
+        cars = np.zeros((len(times.leg), self._spans + 2))
+        route_kernels.propagate_shares(
+            self._first_turn,
+            problem.turn_to.copy(),
+            np.array([np.append(each.exit_share, each.share) for each in shares.values()]),
+            state[np.searchsorted(self._period_s[:-1], middle_s, side="right") - 1],
+            times,
+            began_s,
+            self._span_s,
+            entering.copy(),
+            np.empty(len(problem.length) + 1, np.int64),
+            cars,
+        )
+        return cars
+
+    def propagate(self, choices: Choices, times: Times) -> PathFlows:
+        """Follow every route. Drivers who would meet a closure that they know of go round it."""
+        departures, roads = self._timeline.demand.departures, len(self._problem.length)
+        costs, origin, target = self._timeline.costs, self._problem.turn_from, self._problem.turn_to
+        shut = [np.isinf(each.dislike_s[roads:] + each.dislike_s[target]) for each in costs]
+        if any((before != after).any() for before, after in pairwise(shut)):
+            # A driver's time differs from the mean by up to half a cycle at each signal.
+            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg[origin].min(axis=1)
+            lead_s = leads_s(choices, departures.edges, shut, times, self._empty, margin_s)
+            departures = departures._replace(lead=np.ascontiguousarray(lead_s))
+        cars, starting = propagated(choices, departures, times, self._span_s, self._spans)
+        unrouted = None if self._entering is None else self._unrouted(self._entering, times)
+        cars = cars if unrouted is None else cars + unrouted
+        return PathFlows(choices, departures, times, self._span_s, cars, unrouted, starting)
+
+    def problem(self, path_flows: PathFlows) -> Problem:
+        """The problem with the trips. On roads with a `[[turn]]`, its shares overrule theirs."""
+        rates = path_flows.starting / np.diff(self._period_s)[:, None]
+        periods = [
+            replace(period, entry_rate=rate)
+            for period, rate in zip(self._problem.periods, rates, strict=True)
+        ]
+        if not self._problem.control:
+            return replace(self._problem, periods=periods)
+        cars, count, origin = path_flows.cars.sum(axis=1), len(rates[0]), self._problem.turn_from
+        if path_flows.unrouted is None and not self._ruled_legs.any():
+            # Every car has a route, so the solver can leave out the turns that none takes.
+            total = cars[:count] + sum_by(origin, cars[count:], count)
+            share, exit_share = ratio(cars[count:], total[origin]), ratio(cars[:count], total, 1.0)
+            periods = [replace(period, share=share, exit_share=exit_share) for period in periods]
+        itineraries = Itineraries(path_flows.cars, (cars > 0) & ~self._ruled_legs)
+        return replace(self._problem, periods=periods, itineraries=itineraries)
+
+    def drift(self, one: PathFlows, other: PathFlows, passed: Array) -> float:
+        """Per trip, how many cars two path flows send different ways, by the times of `passed`."""
+        room = np.empty((2, int(np.diff(self._first_turn).max()) + 1))
+        cars = [
+            route_kernels.misplaced(one.cars, other.cars, self._first_turn, row, room)
+            for row in passed
+        ]
+        return float(np.mean(cars) / max(one.starting.sum(), 1e-9))

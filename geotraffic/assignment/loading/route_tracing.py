@@ -1,0 +1,206 @@
+"""Trips through time: which routes they choose when, and where that puts them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.assignment.loading import route_kernels
+from geotraffic.assignment.loading.route_kernels import Departures, Times
+from geotraffic.assignment.routes import Routes
+from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+
+_NOISE = 1e-11
+"""Adding up changes leaves about this share of a leg's cars in spans that have none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """Routes, and the share of its pair's trips that each one has in each interval of choice."""
+
+    routes: Routes
+    share: Array
+    pair_count: int
+
+    @classmethod
+    def of(cls, by_interval: Sequence[Routes], pair_count: int) -> Choices:
+        """The choices that split each pair as the flows of each interval's routes do."""
+        distinct = list({id(routes): routes for routes in by_interval}.values())
+        merged = cls(distinct[0], np.zeros((len(distinct[0].pair), len(by_interval))), pair_count)
+        for routes in distinct:
+            share = routes.carrying(np.ones(pair_count)).veh_h
+            shares = np.outer(share, [each is routes for each in by_interval])
+            merged = (
+                replace(merged, share=shares)
+                if routes is distinct[0]
+                else merged._with(routes, shares)
+            )
+        return merged
+
+    def _with(self, routes: Routes, share: Array) -> Choices:
+        row = self.routes.rows_of(routes)
+        merged = self.share.copy()
+        np.add.at(merged, row[row >= 0], share[row >= 0])
+        return replace(self, share=merged).plus(routes.take(row < 0).packed(), share[row < 0])
+
+    def plus(self, routes: Routes, share: Array | None = None) -> Choices:
+        """With some more routes, by default unused."""
+        share = np.zeros((len(routes.pair), self.share.shape[1])) if share is None else share
+        order = np.argsort(np.append(self.routes.pair, routes.pair), kind="stable")
+        return Choices(
+            self.routes.plus(routes), np.vstack([self.share, share])[order], self.pair_count
+        )
+
+    def take(self, rows: Array) -> Choices:
+        """Some of the routes."""
+        return Choices(self.routes.take(rows), self.share[rows], self.pair_count)
+
+    def paths(self) -> route_kernels.Paths:
+        """As the compiled functions take them."""
+        routes = self.routes
+        first_route = group_starts(routes.pair, self.pair_count)
+        share = np.ascontiguousarray(self.share)
+        return route_kernels.Paths(first_route, routes.start, routes.size, routes.elements, share)
+
+
+def _slices(departures: Departures) -> route_kernels.Slices:
+    room = len(departures.marks) + len(departures.edges)
+    edge, cars, time = np.empty((3, room))
+    return route_kernels.Slices(
+        edge, np.empty(room, np.int64), np.empty(room, np.int64), cars, time
+    )
+
+
+def interval_trips(departures: Departures) -> Array:
+    """Shaped (intervals, pairs): the trips that set off in each interval of choice."""
+    marks, edges = departures.marks, departures.edges
+    spans_s = np.zeros((len(edges) - 1, len(departures.rate)))
+    interval = np.searchsorted(edges, marks[:-1], side="right") - 1
+    np.add.at(spans_s, (interval, departures.period), np.diff(marks))
+    return np.einsum("ip,pk->ik", spans_s, departures.rate)
+
+
+def route_trips(choices: Choices, departures: Departures) -> Array:
+    """The trips on each route."""
+    return (choices.share * interval_trips(departures).T[choices.routes.pair]).sum(axis=1)
+
+
+def mean_times_s(choices: Choices, departures: Departures, times: Times, threads: int) -> Array:
+    """Shaped like the shares: what each route takes; 0 where its pair has no trips."""
+    paths, mean_s = choices.paths(), np.zeros(choices.share.shape)
+
+    def trace(pairs: tuple[int, int]) -> None:
+        route_kernels.mean_times(paths, departures, times, _slices(departures), *pairs, mean_s)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(trace, pairwise(np.linspace(0, choices.pair_count, 17).astype(int).tolist())))
+    return mean_s
+
+
+def propagated(
+    choices: Choices, departures: Departures, times: Times, span_s: float, spans: int
+) -> tuple[Array, Array]:
+    """The cars that begin each leg in each span, and those that start on each road in each period.
+
+    One more column holds the cars that begin a leg after the last span.
+    """
+    cars = np.zeros((len(times.leg), spans + 2))
+    starting = np.zeros((len(departures.rate), len(times.origin)))
+    route_kernels.propagate_routes(
+        choices.paths(), departures, times, _slices(departures), span_s, cars, starting
+    )
+    total = cars[:, -1].copy()
+    np.cumsum(cars, axis=1, out=cars)
+    cars[:, spans:] = 0
+    cars[cars < _NOISE * total[:, None]] = 0
+    later = total - cars.sum(axis=1)
+    cars[:, spans] = np.where(later > _NOISE * spans * total, later, 0)
+    return cars, starting
+
+
+def _lead_s(
+    choices: Choices, turns: Array, used: Array, times: Times, edge_s: float, through: bool
+) -> tuple[Array, Array]:
+    """The `used` routes that take some turns, and how long before an edge they must set off.
+
+    That is to be `through` all of those turns by then, or else to be at the first.
+    """
+    legs = np.append(np.zeros(len(times.origin), bool), turns)
+    rows = np.flatnonzero(used & (choices.routes.along(legs) > 0))
+    latest_s = np.empty(len(rows))
+    route_kernels.latest_departures(choices.paths(), times, rows, legs, edge_s, through, latest_s)
+    return rows, edge_s - latest_s
+
+
+def leads_s(
+    choices: Choices,
+    edges_s: Array,
+    shut: Sequence[Array],
+    times: Times,
+    empty: Times,
+    margin_s: Array,
+) -> Array:
+    """How long before each edge a pair's drivers must choose as after it (`Departures.lead`).
+
+    `shut` masks the turns that are known to be shut in each interval. Whoever would not be through
+    before one shuts goes round, with `margin_s` of each turn on the way to spare. Whoever could not
+    get there before it opens again, even on `empty` roads, need not.
+    """
+    routes, count, share = choices.routes, choices.pair_count, choices.share
+    lead_s = np.zeros((count, len(edges_s)))
+    routed = [sum_by(routes.pair, column, count) > 0 for column in share.T]
+    spare_s = routes.along(np.append(np.zeros(len(times.origin)), margin_s))
+    spare_s = np.minimum(spare_s, 2 * margin_s.max())
+    for edge, (before, after) in enumerate(pairwise(shut), 1):
+        column, edge_s = lead_s[:, edge], float(edges_s[edge])
+        if (before & ~after).any():
+            rows, ahead_s = _lead_s(
+                choices, before & ~after, share[:, edge:].sum(axis=1) > 0, empty, edge_s, False
+            )
+            column[routes.pair[rows]] = np.inf
+            np.minimum.at(column, routes.pair[rows], ahead_s)
+        if (after & ~before).any():
+            rows, ahead_s = _lead_s(
+                choices, after & ~before, share[:, :edge].sum(axis=1) > 0, times, edge_s, True
+            )
+            np.maximum.at(column, routes.pair[rows], ahead_s + spare_s[rows])
+        column *= routed[edge - 1] & routed[edge]
+    if not lead_s.any():
+        return lead_s[:0]
+    return edges_s - np.minimum.accumulate((edges_s - lead_s)[:, ::-1], axis=1)[:, ::-1]
+
+
+def arrivals(
+    choices: Choices,
+    departures: Departures,
+    times: Times,
+    length_m: Array,
+    ending: Array,
+    span_s: float,
+    exited: Array,
+) -> Array:
+    """Shaped (3, periods, pairs): the cars that arrived, and the sums of their times and distances.
+
+    `exited` cars were counted off each road, and they are the first of those `ending` there, which
+    has a column for each span.
+    """
+    passed = np.cumsum(ending, axis=1)
+    column = np.minimum((passed < exited[:, None]).sum(axis=1), ending.shape[1] - 1)
+    rows = np.arange(len(ending))
+    part = np.clip(1 - ratio(passed[rows, column] - exited, ending[rows, column]), 0, 1)
+    last_in_s = departures.marks[0] + column * span_s
+    sums = np.zeros((3, *departures.rate.shape))
+    route_kernels.count_arrivals(
+        choices.paths(),
+        departures,
+        times,
+        _slices(departures),
+        choices.routes.along(np.append(length_m, np.zeros(len(times.leg) - len(length_m)))),
+        np.column_stack([last_in_s, last_in_s + span_s, part]),
+        sums,
+    )
+    return sums

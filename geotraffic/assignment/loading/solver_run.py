@@ -1,0 +1,147 @@
+"""One loading: runs the solver through a problem, and records frames, totals and counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from geotraffic.assignment.loading.output_grid import Frames, OutputGrid
+from geotraffic.assignment.loading.travel_times import CountLog
+from geotraffic.common.columns import Array, Table, expand, ratio
+from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.errors import located
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.gridlock import Gridlock
+from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.problem import Problem
+from geotraffic.solver.run import Run, Totals
+
+STEP_S_UP_TO_KM = {1000.0: 0.5, 2500.0: 1.0, np.inf: 2.0}
+"""The usual time step by directed length. Work goes with length over the step's square.
+`docs/performance.md` has the cost in accuracy."""
+
+FLAT_BELOW_M = 1000.0
+"""On a town's streets, degree 0 carries platoons almost exactly, and is the more accurate for its
+time. Slopes pay on longer roads, where jam waves travel far."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """What the solver found, in metres and seconds but for the frames."""
+
+    mesh: Mesh
+    totals: Totals
+    ledger: dict[str, float]
+    frames: Frames
+    series: Table
+    exited: Array
+    """Per road, like `most_waiting`: the cars that ended their trips there, in the warm-up too."""
+    most_waiting: Array
+    gridlock: Gridlock | None
+    steps: int
+    threads: int
+    took_s: float
+
+
+def mesh_for(problem: Problem, resolved: ResolvedScenario) -> Mesh:
+    """The cells and the time step."""
+    return mesh_of(problem.length, list({period.diagrams for period in problem.periods}), resolved)
+
+
+def mesh_of(length_m: Array, diagrams: list[Diagrams], resolved: ResolvedScenario) -> Mesh:
+    """The same, for roads that have each of some diagrams at some time."""
+    model, length_km = resolved.method, length_m.sum() / 1000
+    with located("model"):
+        return build_mesh(
+            length_m,
+            diagrams,
+            model,
+            usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
+            cell_length=model.cell_length_m,
+            time_step=model.time_step_s,
+            flat_below=0 if "degree" in model.model_fields_set else FLAT_BELOW_M,
+        )
+
+
+def solve(
+    problem: Problem,
+    mesh: Mesh,
+    grid: OutputGrid,
+    threads: int,
+    log: CountLog | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Loading:
+    """Simulate the warm-up and the run, and fill the log."""
+    began, run = perf_counter(), Run(problem, mesh, grid.pieces, threads)
+    due_s = log.edges_s[:0:-1].tolist() if log else []
+
+    def reached(time_s: float) -> None:
+        first_s = problem.periods[0].start
+        progress((time_s - first_s) / (grid.edges_s[-1] - first_s))
+
+    def advance(until_s: float) -> None:
+        while log and due_s and due_s[-1] <= until_s + 1e-6:
+            run.advance(due_s.pop(), reached)
+            log.add(run.counts())
+        run.advance(until_s, reached)
+
+    advance(0)
+    run.start_counting()
+    road, along = expand(grid.pieces)
+    piece_m = (problem.length / grid.pieces)[road]
+    jam_veh_km = np.max([period.diagrams.jam for period in problem.periods], axis=0)[road] * 1000
+    # Just below jam density, so that rounding to single precision cannot cross it.
+    most_veh_km = np.nextafter(jam_veh_km.astype(np.float32), np.float32(0))
+    intervals = len(grid.edges_s) - 1
+    density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
+    ledgers, speed_kmh, most_waiting = [], np.empty(intervals), run.waiting()
+    for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
+        advance(end_s)
+        density, flow = run.interval_means()
+        density_veh_km[interval] = np.clip(density * 1000, 0, most_veh_km)
+        flow_veh_h[interval] = np.maximum(flow * 3600, 0)
+        speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
+        ledgers.append(run.ledger())
+        most_waiting = np.maximum(most_waiting, run.waiting())
+
+    series = {
+        key: np.array([each[key] for each in ledgers]) for key in ("on_roads", "waiting", "exited")
+    }
+    fastest_kmh = 3.6 * max(period.diagrams.free_speed.max() for period in problem.periods)
+    series["speed_kmh"] = np.clip(speed_kmh, 0, fastest_kmh)
+    frames = Frames(
+        road=road,
+        from_m=along * piece_m,
+        to_m=(along + 1) * piece_m,
+        edges_s=grid.edges_s,
+        density_veh_km=density_veh_km,
+        flow_veh_h=flow_veh_h,
+        layer_every=grid.layer_every,
+    )
+    return Loading(
+        mesh=mesh,
+        totals=run.totals(),
+        ledger=ledgers[-1],
+        frames=frames,
+        series=series,
+        exited=run.exited(),
+        most_waiting=most_waiting,
+        gridlock=run.watch.found,
+        steps=run.steps,
+        threads=run.threads,
+        took_s=perf_counter() - began,
+    )
+
+
+def with_held(loading: Loading, times_s: Array, held: Array) -> Loading:
+    """The same, with the trips that wait for a route at some times counted among those waiting."""
+    first, *later = np.interp(loading.frames.edges_s, times_s, held).tolist()
+    more = {"initial": first, "demanded": later[-1] - first, "waiting": later[-1]}
+    return replace(
+        loading,
+        ledger={key: cars + more.get(key, 0) for key, cars in loading.ledger.items()},
+        series=loading.series | {"waiting": loading.series["waiting"] + later},
+    )

@@ -1,0 +1,251 @@
+"""Turns trips and a scenario into the solver's problem: a period for each state of things."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.loading.departures import Demand, make_demand
+from geotraffic.assignment.loading.schedule import Schedule, make_schedule
+from geotraffic.assignment.nearby_streets import WALK_M
+from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.static.cost_curves import Costs
+from geotraffic.assignment.static.rerouting import Rerouting
+from geotraffic.assignment.static.turning_shares import Shares, halted, spread_veh_h, stranded_veh_h
+from geotraffic.assignment.static.user_equilibrium import Router
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.junctions.control import Lanes, SignalPlan
+from geotraffic.junctions.signal_plan_text import junction_name
+from geotraffic.junctions.turn_capacity import JunctionModel, Signalling
+from geotraffic.network.graph import route_graph
+from geotraffic.network.model import Network, locality
+from geotraffic.network.turn_angles import u_turns
+from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
+from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.resolved.supply import Supply
+from geotraffic.solver.problem import Control, Period, Problem
+
+UPDATE_S, WATCH_S = 6.0, 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The problem, and what is needed to route its trips and to report on its solution."""
+
+    network: Network
+    """With the changes that last the whole run."""
+    base: BaseTrips
+    """On that network, and with the developments' trips."""
+    problem: Problem
+    """Without the trips, which `path_flows.py` adds."""
+    expected: Problem
+    """The same without the incidents; the same object if there are none."""
+    schedule: Schedule
+    demand: Demand
+    router: Router
+    costs: list[Costs]
+    """For each interval of choice."""
+    junctions: JunctionModel
+    signalling: Signalling
+    lasting: Supply
+    lanes: Lanes
+    plans: dict[int, SignalPlan]
+    changes: list[PlacedChange]
+    cut_off: float
+    """All cars that a change left without a way, whether they are held or queue."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Steady:
+    """The traffic of an interval of choice, if it lasted and no road were ever full."""
+
+    shares: Shares
+    turn_veh_h: Array
+    known_shut: Array
+    costs: Costs
+
+
+class _Builder:
+    def __init__(self, base: BaseTrips, resolved: ResolvedScenario, threads: int) -> None:
+        self.base, self.resolved, self.turns = base, resolved, base.network.turns
+        self.rerouting = rerouting = Rerouting(base, resolved, threads)
+        self.supply = cache(lambda *changes: rerouting.supply(changes))
+        self.whole_run = [change for change in resolved.changes if change.lasts]
+        self.first = self.supply(*in_force(resolved.changes, 0)).diagrams
+        self.inflow_veh_h = mean_inflow_veh_h(
+            resolved.boundaries, self.first, 0, resolved.duration_s
+        )
+        rerouting.time_signals(self.whole_run, self.inflow_veh_h)
+        self.schedule = make_schedule(base, resolved)
+        self.demand = make_demand(base, resolved, self.schedule, rerouting)
+        steady = cache(self._steady)
+        self.steady = [
+            steady(routes, *(c for c in in_force(resolved.changes, start_s) if not c.incident))
+            for routes, start_s in zip(
+                self.demand.routes, self.schedule.interval_s[:-1], strict=True
+            )
+        ]
+
+    def _steady(self, routes: Routes, *known: PlacedChange) -> _Steady:
+        turns, supply, count = self.turns, self.supply(*known), len(self.inflow_veh_h)
+        shares, blocked = self.rerouting.shares(routes, supply), supply.blocked(turns)
+        flow_veh_h = routes.flows_veh_h(count + len(turns))
+        turn_veh_h = flow_veh_h[count:] + spread_veh_h(turns, shares, self.inflow_veh_h)
+        # Drivers who are sent to a closure queue for it, unless other traffic needs the road.
+        going_on = sum_by(turns.from_road, shares.turn * ~blocked, count) + shares.exit > 1e-9
+        queues = ~going_on[turns.from_road] & ((turn_veh_h > 0) | (not len(self.base.pairs)))
+        known_shut = blocked & ~queues
+        return _Steady(shares, turn_veh_h, known_shut, self.rerouting.costs(supply, turn_veh_h))
+
+    def lanes(self, supply: Supply) -> Lanes:
+        return self.rerouting.junctions.lanes(supply.lanes, self.rerouting.signalling.plans)
+
+    def periods(self, changes: Sequence[PlacedChange]) -> list[Period]:
+        """What holds in each period, but for the trips that start in it."""
+        periods, period_of = [], cache(self._period)
+        intervals = self.schedule.interval_of_periods().tolist()
+        for start_s, interval in zip(self.schedule.period_s[:-1].tolist(), intervals, strict=True):
+            period = period_of(self.steady[interval], *in_force(changes, start_s))
+            periods.append(replace(period, start=start_s))
+        return periods
+
+    def _period(self, steady: _Steady, *active: PlacedChange) -> Period:
+        supply, shares = self.supply(*active), steady.shares
+        nobody = np.zeros(len(supply.closed))
+        if self.resolved.method.keeps_turns:
+            more = supply.banned, steady.known_shut, self.lanes(supply)
+            return Period(
+                0, supply.diagrams, shares.turn, shares.exit, nobody, supply.closed, *more
+            )
+        surprise = self.supply(*(change for change in active if change.incident))
+        shares = halted(self.turns, shares, surprise.blocked(self.turns))
+        share = np.where(supply.banned, 0, shares.turn)
+        return Period(0, supply.diagrams, share, shares.exit, nobody, supply.closed)
+
+    def control(self) -> Control | None:
+        if not self.resolved.method.keeps_turns:
+            return None
+        rerouting, spans_s = self.rerouting, np.diff(self.schedule.interval_s)
+        flows_veh_h = np.array([each.turn_veh_h for each in self.steady])
+        # How random arrivals are matters most while there are many.
+        weights = spans_s * (flows_veh_h.sum(axis=1) + 1e-9)
+        mean_veh_h = np.average(flows_veh_h, axis=0, weights=weights)
+        costs = rerouting.costs(self.supply(*self.whole_run), mean_veh_h)
+        graph = route_graph(rerouting.network)
+        return Control(
+            right_of_way=rerouting.junctions.right_of_way,
+            least=rerouting.signalling.least_veh_h / 3600,
+            randomness=costs.capacities.randomness,
+            shared_green=rerouting.signalling.shared_green,
+            from_outside=np.bincount(graph.road[graph.head], minlength=len(self.inflow_veh_h)) == 0,
+        )
+
+    def stranded(self, periods: list[Period]) -> float:
+        """The cars of the inflows that changes cut off from their usual exits."""
+        resolved, cars = self.resolved, 0.0
+        if not (resolved.boundaries and any(change.blocks for change in resolved.changes)):
+            return cars
+        usual = self.rerouting.shares(Routes.none(), self.supply())
+        for period, (start_s, end_s) in zip(periods, pairwise(self.schedule.period_s), strict=True):
+            supply = self.supply(*in_force(resolved.changes, start_s))
+            if start_s >= 0 and (supply.closed.any() or supply.banned.any()):
+                inflow_veh_h = mean_inflow_veh_h(resolved.boundaries, self.first, start_s, end_s)
+                usable = (period.share > 0) & ~supply.blocked(self.turns)
+                veh_h = stranded_veh_h(self.turns, usual, usable, supply.closed, inflow_veh_h)
+                cars += veh_h * (end_s - start_s) / 3600
+        return cars
+
+
+def build_timeline(base: BaseTrips, resolved: ResolvedScenario, threads: int) -> Timeline:
+    """Time the signals, and route each interval's trips as if traffic were steady."""
+    builder = _Builder(base, resolved, threads)
+    rerouting, periods = builder.rerouting, builder.periods(resolved.changes)
+    expected = problem = Problem(
+        length=base.network.roads.length_m,
+        turn_from=base.network.turns.from_road,
+        turn_to=base.network.turns.to_road,
+        periods=periods,
+        update_time=UPDATE_S,
+        watch_time=WATCH_S,
+        signals=rerouting.signalling.plans,
+        control=builder.control(),
+        boundaries=resolved.boundaries,
+        initial=resolved.initial,
+        right_of_way=resolved.roads.weights(base.network),
+        locality=locality(base.network),
+    )
+    if any(change.incident for change in resolved.changes):
+        known = [change for change in resolved.changes if not change.incident]
+        expected = replace(problem, periods=builder.periods(known))
+    lasting, stranded = builder.supply(*builder.whole_run), builder.stranded(periods)
+    return Timeline(
+        network=resolved.signals.on(resolved.roads.changed(base.network, builder.whole_run)),
+        base=base,
+        problem=problem,
+        expected=expected,
+        schedule=builder.schedule,
+        demand=builder.demand,
+        router=rerouting.assigner.router,
+        costs=[each.costs for each in builder.steady],
+        junctions=rerouting.junctions,
+        signalling=rerouting.signalling,
+        lasting=lasting,
+        lanes=builder.lanes(lasting),
+        plans=rerouting.plans,
+        changes=resolved.changes,
+        cut_off=builder.demand.cut_off + stranded,
+        warnings=_warnings(builder, stranded),
+    )
+
+
+def _warnings(builder: _Builder, stranded: float) -> list[str]:
+    network, resolved, warnings = builder.rerouting.network, builder.resolved, []
+    if averaged_s := builder.schedule.averaged_s:
+        warnings.append(
+            f"The demand changes more often than a run of this size can follow, so it is averaged "
+            f"over {averaged_s:g} s at a time. No trip is lost."
+        )
+    if builder.demand.cut_off > 0:
+        warnings.append(
+            f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, "
+            f"even from streets within {WALK_M:g} m. They wait, and that counts as delay."
+        )
+    if stranded > 0:
+        warnings.append(
+            f"{stranded:,.1f} cars of the inflows are cut off from their usual exits. They "
+            "queue or leave elsewhere, so lower totals than without the changes are no gain."
+        )
+    starts = [routes.origin[routes.veh_h > 0] for routes in set(builder.demand.routes)]
+    for each in resolved.boundaries:
+        if each.kind == "entry_density" and any(each.road in roads for roads in starts):
+            warnings.append(
+                f"The density at the start of road {network.roads.road_id[each.road]} replaces the "
+                "trips that start there, for the whole run."
+            )
+    red = builder.rerouting.never_green() & ~u_turns(network)
+    signal = network.junctions.signal[network.roads.end[network.turns.from_road[red]]]
+    for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
+        warnings.append(
+            f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
+        )
+    timed = [change.closed for change in resolved.changes if not change.lasts]
+    for number in builder.rerouting.plans.keys() - builder.base.plans.keys():
+        approaches = network.turns.from_road[builder.rerouting.plans[number].turns]
+        if resolved.lineage and any(
+            np.isin(np.setdiff1d(closed, resolved.lineage.new), approaches).any()
+            for closed in timed
+        ):
+            warnings.append(
+                f"The signal at {junction_name(network, number)} has its new plan for the whole "
+                "run, though its new approach is open for only a part of it."
+            )
+    if not (builder.base.pair_veh_h.any() or resolved.boundaries or resolved.initial):
+        warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")
+    return warnings

@@ -1,0 +1,135 @@
+"""The time that each road and turn takes through a run, from the cars that the solver counted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from geotraffic.assignment.loading import cumulative_counts
+from geotraffic.assignment.loading.route_kernels import Times
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.solver.mesh import Mesh
+from geotraffic.solver.problem import Problem
+from geotraffic.solver.run import Counts
+
+_SHORTEST_BIN_S = 60.0
+"""Three bins are averaged, which spans a signal's cycle or two."""
+_MOST_VALUES = 1.5e7
+_PADDING = 2
+"""The bins before the start, when nothing has passed yet."""
+
+
+def bin_edges_s(timeline: Timeline) -> Array:
+    """The times at which the solver's counts are read."""
+    start_s, end_s = timeline.schedule.period_s[[0, -1]]
+    bins = (end_s - start_s) / _SHORTEST_BIN_S
+    bins /= math.ceil(bins * timeline.router.element_count / _MOST_VALUES)
+    return np.linspace(start_s, end_s, max(math.ceil(bins - 1e-9), 4) + 1)
+
+
+class CountLog:
+    """The mean counts of one loading, bin by bin."""
+
+    def __init__(self, problem: Problem, edges_s: Array) -> None:
+        self.edges_s, self._origin, roads = edges_s, problem.turn_from, len(problem.length)
+        sizes = (roads,) * 4 + (roads + len(self._origin),) * 2
+        self._before = [np.zeros(size) for size in sizes]
+        self._bins = [np.zeros((_PADDING + len(edges_s) - 1, size), np.float32) for size in sizes]
+        self._filled = _PADDING
+
+    def add(self, counts: Counts) -> None:
+        """Take the counts at the end of the next bin."""
+        roads, step_s = len(counts.entered), self.edges_s[1] - self.edges_s[0]
+        at_end = counts.reached[:roads] + sum_by(self._origin, counts.reached[roads:], roads)
+        now = [counts.set_off, counts.let_in, counts.entered, at_end, counts.reached, counts.left]
+        for bins, total, before in zip(self._bins, now, self._before, strict=True):
+            bins[self._filled] = (total - before) / step_s
+        self._before, self._filled = now, self._filled + 1
+
+    def smoothed(self) -> Iterator[Array]:
+        """A row each: set off, let in, entered and at the end of a road; reached and left a leg.
+
+        The log gives up its bins as it goes, since these arrays are the largest of a run.
+        """
+        while self._bins:
+            bins = self._bins.pop(0)
+            mean = np.empty((bins.shape[1], len(bins) - 2), np.float32)
+            np.add(bins[:-2], bins[2:], out=mean.T)
+            bins *= 2
+            mean += bins[1:-1].T
+            mean /= 4
+            yield mean
+
+    def passed(self, samples: int) -> Array:
+        """The cars that had reached the end of each road, at some evenly spread times."""
+        rows = np.linspace(_PADDING - 1, self._filled - 1, samples + 1)[1:].round().astype(int)
+        return self._bins[3][rows].astype(np.float64)
+
+
+class Clock:
+    """Makes travel times for one problem."""
+
+    def __init__(self, timeline: Timeline, problem: Problem, mesh: Mesh, edges_s: Array) -> None:
+        self._step_s = step_s = float(edges_s[1] - edges_s[0])
+        self._first_s = float(edges_s[0]) - step_s / 2
+        at_s, count = self._first_s + step_s * np.arange(len(edges_s) - 1), len(problem.length)
+        self._road = np.append(np.arange(count), problem.turn_from)
+
+        def holding(edges_s: Array) -> list[int]:
+            return np.maximum(np.searchsorted(edges_s, at_s, side="right") - 1, 0).tolist()
+
+        speeds = [
+            problem.periods[k].diagrams.free_speed for k in holding(timeline.schedule.period_s)
+        ]
+        self._driving_s = (mesh.length[:, None] / np.column_stack(speeds)).astype(np.float32)
+        self._empty_wait_s = np.zeros((len(self._road), len(at_s)), np.float32)
+        for column, interval in enumerate(holding(timeline.schedule.interval_s)):
+            self._empty_wait_s[count:, column] = timeline.costs[interval].empty_s[count:]
+
+    @cached_property
+    def empty(self) -> Times:
+        """The times if nobody finds a queue."""
+        leg_s = self._driving_s[self._road] + self._empty_wait_s
+        return Times(self._first_s, self._step_s, leg_s, np.zeros_like(self._driving_s))
+
+    def _waits_s(self, came: Array, left: Array, otherwise_s: Array) -> Array:
+        wait_s = np.empty_like(came)
+        cumulative_counts.waits(came, left, self._step_s, otherwise_s, wait_s)
+        return wait_s
+
+    def _then_s(self, first_s: Array, rows: Array, then_s: Array) -> Array:
+        total_s = np.empty_like(then_s)
+        cumulative_counts.follow(first_s, rows, then_s, self._step_s, total_s)
+        return total_s
+
+    def measured(self, log: CountLog) -> Times:
+        """The times of a loading: to get onto each road, to its stop line, and over that."""
+        counts = log.smoothed()
+        origin_s = self._waits_s(next(counts), next(counts), np.zeros_like(self._driving_s))
+        entered, at_end = next(counts), next(counts)
+        least_s, due = self._driving_s.min(axis=1), np.empty_like(entered)
+        cumulative_counts.delayed(entered, least_s / np.float32(self._step_s), due)
+        queue_s = self._waits_s(due, at_end, self._driving_s - least_s[:, None])
+        driving_s = np.repeat(least_s[:, None], queue_s.shape[1], axis=1)
+        road_s = self._then_s(driving_s, np.arange(len(least_s)), queue_s)
+        # Cars wait for a green on the road, so a turn that nobody takes has only the rest to add.
+        unused_s = np.maximum(self._empty_wait_s - queue_s[self._road], 0)
+        del entered, at_end, due, driving_s, queue_s
+        leg_s = self._then_s(
+            road_s, self._road, self._waits_s(next(counts), next(counts), unused_s)
+        )
+        return Times(self._first_s, self._step_s, leg_s, origin_s)
+
+
+def between(one: Times, other: Times, share: float) -> Times:
+    """The times some of the way from one to the other."""
+    if share >= 1:
+        return other
+    leg_s, origin_s = (
+        a + np.float32(share) * (b - a) for a, b in zip(one[2:], other[2:], strict=True)
+    )
+    return one._replace(leg=leg_s, origin=origin_s)

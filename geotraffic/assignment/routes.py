@@ -1,0 +1,136 @@
+"""Trips between sets of roads, and the routes that carry them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geotraffic.assignment import route_sums
+from geotraffic.common.columns import Array, expand, ratio, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Origins and destinations. Each is an *end*: a set of roads, of which a trip takes the best.
+
+    A trip enters at the start of its first road, and leaves at the end of its last.
+    """
+
+    first_road: Array
+    """Of each end in `road`, with one more entry."""
+    road: Array
+    origin: Array
+    destination: Array
+    extra_s: Array | None = None
+    """Like `road`: what it costs to start or finish on it. A route has that as a negative bias."""
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    @classmethod
+    def between(cls, ends: list[list[int]], origin: Array, destination: Array) -> Pairs:
+        """Pairs of ends that are given as lists of roads."""
+        first = np.cumsum([0, *map(len, ends)])
+        return cls(
+            first, np.array([road for end in ends for road in end], np.int64), origin, destination
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """A row per route, sorted by pair: a stretch of `elements` (see `shortest_paths.py`)."""
+
+    pair: Array
+    veh_h: Array
+    bias: Array
+    """How much cheaper than its cost the route seems to its drivers."""
+    start: Array
+    size: Array
+    elements: Array
+
+    @classmethod
+    def none(cls) -> Routes:
+        """No routes at all."""
+        rows = np.empty(0, np.int64)
+        return cls(rows, np.empty(0), np.empty(0), rows, rows, np.empty(0, np.uint32))
+
+    @property
+    def origin(self) -> Array:
+        """Each route's first road."""
+        return self.elements[self.start].astype(np.int64)
+
+    def rows_of(self, other: Routes) -> Array:
+        """The row here of each of some other routes, or -1."""
+        if not len(self.pair):
+            return np.full(len(other.pair), -1)
+        count = int(max(self.elements.max(), other.elements.max(initial=0))) + 1
+        marks = np.random.default_rng(0).random(count)
+        own, wanted = (each.pair + 1j * each.along(marks) for each in (self, other))
+        order = np.argsort(own)
+        row = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
+        return np.where(own[row] == wanted, row, -1)
+
+    def take(self, rows: Array) -> Routes:
+        """Some of the routes."""
+        columns = {key: value[rows] for key, value in vars(self).items() if key != "elements"}
+        return replace(self, **columns)
+
+    def plus(self, other: Routes) -> Routes:
+        """These routes and some more, which have elements of their own."""
+        other = replace(other, start=other.start + len(self.elements))
+        both = Routes(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+        return both.take(np.argsort(both.pair, kind="stable"))
+
+    def packed(self) -> Routes:
+        """The same routes without the elements of routes that were dropped."""
+        elements = np.empty(int(self.size.sum()), np.uint32)
+        route_sums.pack(self.elements, self.start, self.size, elements)
+        return replace(self, start=np.cumsum(self.size) - self.size, elements=elements)
+
+    def carrying(self, pair_veh_h: Array) -> Routes:
+        """The same routes and splits between them, with another flow for each pair."""
+        total_veh_h = sum_by(self.pair, self.veh_h, len(pair_veh_h))[self.pair]
+        wanted_veh_h = pair_veh_h[self.pair]
+        even_veh_h = wanted_veh_h / np.bincount(self.pair)[self.pair]
+        scaled_veh_h = self.veh_h * ratio(wanted_veh_h, total_veh_h)
+        return replace(self, veh_h=np.where(total_veh_h > 0, scaled_veh_h, even_veh_h))
+
+    def flows_veh_h(self, element_count: int) -> Array:
+        """The flow on each element."""
+        flow = np.zeros(element_count)
+        route_sums.load(self.elements, self.start, self.size, self.veh_h, flow)
+        return flow
+
+    def along(self, value: Array) -> Array:
+        """The sum, along each route, of a value per element."""
+        total = np.empty(len(self.pair))
+        route_sums.add_up(self.elements, self.start, self.size, value.astype(np.float64), total)
+        return total
+
+    def highest(self, value: Array) -> Array:
+        """The highest, along each route, of a value per element."""
+        most = np.empty(len(self.pair))
+        route_sums.highest(self.elements, self.start, self.size, value.astype(np.float64), most)
+        return most
+
+    def reached(self, pair_count: int) -> Array:
+        """A mask of the pairs that have a route."""
+        return np.bincount(self.pair, minlength=pair_count) > 0
+
+
+def passing_through(routes: Routes, restricted: Array) -> Array:
+    """A mask of the routes that use `restricted` roads between two roads that are not."""
+    through = np.zeros(len(routes.pair), bool)
+    marks = np.append(restricted, np.zeros(int(routes.elements.max(initial=0)) + 1, bool))
+    rows = np.flatnonzero(routes.along(marks) > 0)
+    some = routes.take(rows).packed()
+    route, position = expand((some.size + 1) // 2)
+    on = restricted[some.elements[some.start[route] + 2 * position]]
+    leaves_open = np.flatnonzero(~on & np.append(on[1:] & (np.diff(route) == 0), False))
+    last_open = np.full(len(rows), -1)
+    np.maximum.at(last_open, route[~on], np.flatnonzero(~on))
+    through[rows[route[leaves_open[leaves_open < last_open[route[leaves_open]]]]]] = True
+    return through

@@ -1,0 +1,1 @@
+"""Assignment in steady traffic, by cost curves. It gives the first routes."""

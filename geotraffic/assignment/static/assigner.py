@@ -1,0 +1,96 @@
+"""Finds the routes of the base, and the signal plans that go with them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.routes import Pairs, Routes
+from geotraffic.assignment.static import gradient_projection
+from geotraffic.assignment.static.cost_curves import CostModel
+from geotraffic.assignment.static.turning_shares import shares_by_size, spread_veh_h, with_given
+from geotraffic.assignment.static.user_equilibrium import Router, search_work
+from geotraffic.common.columns import Array
+from geotraffic.junctions.turn_capacity import JunctionModel
+from geotraffic.junctions.webster_signal_plans import generate_plans
+from geotraffic.network.model import Network
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+GAP = 2e-3
+"""The share of their time that drivers could still save when an assignment stops."""
+_SEARCH_BUDGET = 2e7
+"""Searches times roads that a stage of assignment may take beyond its least rounds."""
+
+
+class Assigner:
+    """Routes, and the signal plans that go with them, on the unchanged network."""
+
+    def __init__(
+        self,
+        network: Network,
+        resolved: ResolvedScenario,
+        pairs: Pairs,
+        threads: int,
+    ) -> None:
+        turns = network.turns
+        self.network, self.supply = network, resolved.roads.supply(network)
+        self.router = Router.on(network, pairs, threads)
+        self.search_work = search_work(pairs, len(network.roads))
+        self.junctions = JunctionModel(network)
+        self._costs = CostModel(self.junctions)
+        by_size = shares_by_size(network, self.supply.diagrams.capacity)
+        shares = with_given(turns, by_size, resolved.given_share, by_size)
+        self._given_veh_h = spread_veh_h(turns, shares, resolved.base_inflow_veh_h)
+
+    def rounds(self, least: int) -> int:
+        """More rounds of assignment where they are cheap."""
+        return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
+
+    def base_trips(self, pair_veh_h: Array, routes: Routes) -> BaseTrips:
+        """These routes, with signals timed for their flows."""
+        flow_veh_h = routes.flows_veh_h(self.router.element_count)
+        turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
+        lanes = self.junctions.lanes(self.supply.lanes)
+        plans = generate_plans(self.network, lanes, turn_veh_h, self.supply.capacity_veh_h)
+        pairs = self.router.pairs
+        return BaseTrips(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
+
+    def curves(self, base: BaseTrips) -> Array:
+        """The costs under the base's plans."""
+        signals = self.junctions.signalling(base.plans.values())
+        return self._costs.costs(self.supply, signals, base.turn_veh_h).curves
+
+    def free_routes(self, pair_veh_h: Array) -> Routes:
+        """Each pair's quickest route on empty roads."""
+        curves = self.curves(self.base_trips(pair_veh_h, Routes.none()))
+        never = np.full(len(pair_veh_h), np.inf)
+        routes = self.router.quickest(curves[:, gradient_projection.FREE].copy(), never)[1]
+        return routes.carrying(pair_veh_h)
+
+    def balanced(self, pair_veh_h: Array, routes: Routes, least_rounds: int) -> Routes:
+        """Routes in equilibrium under signals timed for the flows of `routes`."""
+        curves = self.curves(self.base_trips(pair_veh_h, routes.carrying(pair_veh_h)))
+        rounds = self.rounds(least_rounds)
+        return self.router.balance(curves, pair_veh_h, routes, rounds=rounds, gap=GAP, worth=0.5)
+
+    def rebalanced(self, base: BaseTrips) -> BaseTrips:
+        """A base that was carried to this network, with routes and plans of its own."""
+        routes = replace(base.routes, bias=np.zeros(len(base.routes.pair)))
+        own = self.base_trips(base.pair_veh_h, self.balanced(base.pair_veh_h, routes, 3))
+        return replace(own, table=base.table, assumptions=base.assumptions, warnings=base.warnings)
+
+    def settled(self, base: BaseTrips) -> BaseTrips:
+        """The base, ready for what-ifs to start from."""
+        if base.settled:
+            return base
+        routes = self.router.settled(self.curves(base), base.routes)
+        return replace(base, routes=routes, settled=True)
+
+
+def no_trips(network: Network, resolved: ResolvedScenario) -> BaseTrips:
+    """The base with no trips."""
+    nobody = np.empty(0, np.int64)
+    assigner = Assigner(network, resolved, Pairs.between([], nobody, nobody), 1)
+    return assigner.base_trips(np.empty(0), Routes.none())

@@ -1,0 +1,113 @@
+"""What each road and turn costs a driver, in seconds, as its flow grows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.assignment.static.gradient_projection import (
+    FREE,
+    LINEAR,
+    PER_CAPACITY,
+    QUARTIC,
+    RANDOMNESS,
+)
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.junctions.turn_capacity import (
+    Capacities,
+    JunctionModel,
+    Signalling,
+    saturation_veh_h,
+)
+from geotraffic.network.classes import ranks
+from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
+from geotraffic.scenario.resolved.supply import Supply
+
+RELUCTANCE_BY_RANK = np.array([2.2, 1.6, 1.35, 1.15, 1.05, 1.0, 1.0, 1.0])
+"""Drivers feel a second on a minor street as longer, which keeps through traffic on main roads."""
+NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
+"""What a turn is felt to cost beyond its time, as drivers prefer simple routes."""
+TRESPASS_S = 4 * 3600.0
+"""What a street for access only is felt to cost: more than any way round it."""
+_EVEN = 0.05
+"""The randomness of a plain road, where a queue forms only near capacity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """A row per road and then per turn."""
+
+    curves: Array
+    """See `gradient_projection.py`. At no flow they give `empty_s` plus `dislike_s`."""
+    empty_s: Array
+    """The time that a car takes if it finds no queue."""
+    dislike_s: Array
+    """Infinite for what is shut. It includes `trespass_s`."""
+    trespass_s: Array
+    capacities: Capacities
+
+
+class CostModel:
+    """Builds the costs for one network."""
+
+    def __init__(self, junctions: JunctionModel) -> None:
+        self._junctions, network = junctions, junctions.network
+        self._reluctance = RELUCTANCE_BY_RANK[ranks(network.roads.highway)]
+        bend_deg = far_side_deg(network)
+        self._turning_s = np.select(
+            [bend_deg > 160, bend_deg > TURNING_DEG, bend_deg < -TURNING_DEG],
+            [U_TURN_S, FAR_TURN_S, NEAR_TURN_S],
+        )
+
+    def costs(self, supply: Supply, signals: Signalling, turn_veh_h: Array) -> Costs:
+        """The costs, with the capacities that the flows `turn_veh_h` leave to each turn."""
+        network, diagrams, road_veh_h = (
+            self._junctions.network,
+            supply.diagrams,
+            supply.capacity_veh_h,
+        )
+        roads, origin, count = network.roads, network.turns.from_road, len(network.roads)
+        lanes = self._junctions.lanes(supply.lanes, signals.plans)
+        turns = self._junctions.capacities(road_veh_h, lanes, signals, turn_veh_h)
+        green = signals.free + signals.yielding
+        turn_most_veh_h = np.where(
+            signals.cycle_s > 0,
+            np.minimum(
+                turns.veh_h, green * saturation_veh_h(network, lanes, turn_veh_h, road_veh_h)
+            ),
+            turns.veh_h,
+        )
+
+        # The turns off a road share its lanes, so the road bears the queue of their usual mix.
+        weight = turn_veh_h + 1e-6 * turns.veh_h
+        flow_veh_h = sum_by(origin, weight, count)
+        load = np.maximum(turns.load, ratio(weight, turn_most_veh_h))
+        mixed_veh_h = ratio(flow_veh_h**2, sum_by(origin, weight * load, count), np.inf)
+        best_veh_h = np.where(flow_veh_h > 0, sum_by(origin, turn_most_veh_h, count), np.inf)
+        most_veh_h = np.minimum(road_veh_h, np.minimum(mixed_veh_h, best_veh_h))
+        randomness = ratio(sum_by(origin, weight * turns.randomness, count), flow_veh_h)
+
+        free_s = roads.length_m / diagrams.free_speed
+        trespass_s = np.append(roads.destination_only * (TRESPASS_S + 100 * free_s), 0 * green)
+        dislike_s = trespass_s + np.append(
+            np.where(supply.closed, np.inf, free_s * (self._reluctance - 1)),
+            np.where(supply.banned | (green == 0), np.inf, self._turning_s),
+        )
+        empty_s = np.append(free_s, turns.empty_wait_s)
+        curves = np.zeros((len(empty_s), 5))
+        of_road, of_turn = curves[:count], curves[count:]
+        curves[:, FREE] = empty_s + dislike_s
+        # Below capacity a road follows the free branch of its diagram.
+        slowing = diagrams.critical * diagrams.free_speed / diagrams.capacity - 1
+        usable = most_veh_h / road_veh_h
+        of_road[:, LINEAR] = (0.4 * slowing * usable + 0.01) * free_s
+        of_road[:, QUARTIC] = 0.6 * slowing * free_s * usable**4
+        of_road[:, RANDOMNESS] = np.maximum(randomness, _EVEN)
+        of_road[:, PER_CAPACITY] = 1 / np.maximum(most_veh_h, 1)
+        # A signal's uniform delay grows with the load, to half the red at capacity.
+        of_turn[:, LINEAR] = turns.empty_wait_s * green * (signals.cycle_s > 0)
+        narrower = turn_most_veh_h < 0.8 * most_veh_h[origin]
+        of_turn[:, RANDOMNESS] = narrower * np.maximum(turns.randomness - randomness[origin], _EVEN)
+        of_turn[:, PER_CAPACITY] = 1 / np.maximum(turn_most_veh_h, 1)
+        return Costs(curves, empty_s, dislike_s, trespass_s, turns)

@@ -1,0 +1,111 @@
+"""What calibration adds to synthetic demand: streets to estimate, and more trips to choose from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from geotraffic.assignment.routes import Pairs, Routes
+from geotraffic.assignment.static import gradient_projection
+from geotraffic.assignment.static.user_equilibrium import Router
+from geotraffic.common.columns import Array
+from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
+from geotraffic.network.streets import streets
+from geotraffic.trips.synthetic.gravity_model import synthetic_trips
+
+MOST_SITES, MOST_LOCAL_TRIPS = 16_000, 4000
+EXTRA_SHARE = 0.15
+"""The prior for the trips between more hubs, as a share of the synthetic trips."""
+LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
+"""The prior for the trips on one road alone: small, so that longer trips are adjusted first."""
+_DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 2, 4, 0.15, 2.5, 120.0
+
+
+def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:
+    """Of some roads, those on which most is driven, in order of their rows."""
+    driven = (veh_h * network.roads.length_m)[rows]
+    return np.sort(rows[np.argsort(-driven, kind="stable")[:most]])
+
+
+def street_sites(network: Network, usual_veh_h: Array) -> sparse.csr_array:
+    """Shaped (sites, elements): the roads, each with its other direction, or the busiest."""
+    roads, count = network.roads, len(network.roads)
+    road = np.flatnonzero((roads.part_time != SHUT) & (roads.opposite < np.arange(count)))
+    road = busiest(network, road, usual_veh_h, MOST_SITES)
+    two_way = np.flatnonzero(roads.opposite[road] >= 0)
+    rows = np.append(np.arange(len(road)), two_way)
+    columns = np.append(road, roads.opposite[road[two_way]])
+    shape = len(road), count + len(network.turns)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+@dataclass(frozen=True, eq=False)
+class StraightTrips:
+    """Trips between many hubs, by drivers who ignore congestion and like to keep straight on."""
+
+    pairs: Pairs
+    routes: Routes
+    flows: list[Array]
+    """Per element, of all the trips and of the short ones. They measure how central a road is."""
+
+
+def straight_trips(
+    network: Network, usual_veh_h: Array, curves: Array, total_veh_h: float, threads: int
+) -> StraightTrips:
+    """Several draws of slightly different street speeds spread the flow over good routes."""
+    count, street, random = len(network.roads), streets(network), np.random.default_rng(0)
+    trips = synthetic_trips(network, usual_veh_h, detail=_DETAIL)
+    router = Router.on(network, trips.pairs, threads)
+    pair_veh_h = trips.inside_veh_h / (trips.inside_veh_h.sum() or 1)
+    pair_veh_h += 0.2 * trips.outside_veh_h / (trips.outside_veh_h.sum() or 1)
+    pair_veh_h *= total_veh_h / (pair_veh_h.sum() or 1)
+    flows = np.zeros((2, len(curves)))
+    for _ in range(_DRAWS):
+        cost = curves[:, gradient_projection.FREE].copy()
+        cost[:count] *= np.exp(_STREET_NOISE * random.normal(size=street.max() + 1))[street]
+        cost[count:] *= _TURN_WEIGHT
+        least, found = router.quickest(cost, np.full(len(pair_veh_h), np.inf))
+        weights = [np.ones(len(least)), 8 * np.exp(-least / _SHORT_TRIP_S)]
+        for flow, weight in zip(flows, weights, strict=True):
+            flow += found.carrying(pair_veh_h * weight / _DRAWS).flows_veh_h(len(curves))
+    return StraightTrips(trips.pairs, found.carrying(pair_veh_h), list(flows))
+
+
+def with_candidates(
+    network: Network,
+    pairs: Pairs,
+    routes: Routes,
+    straight: StraightTrips,
+    runs: list[tuple[int, ...]],
+) -> tuple[Pairs, Routes]:
+    """Synthetic trips with some straight ones, and with a local trip on each run of elements.
+
+    Two neighbouring counts can differ by more than any mix of long trips explains, as when streets
+    are missing from the network. Local trips make up the difference.
+    """
+    count, turns = len(network.roads), network.turns
+    paths = [list(run) if run[0] < count else [turns.from_road[run[0] - count]] for run in runs]
+    for path, run in zip(paths, runs, strict=True):
+        path += [e for turn in run if turn >= count for e in (turn, turns.to_road[turn - count])]
+    first, last, size = np.array([(p[0], p[-1], len(p)) for p in paths], np.int64).T
+    flow_veh_h = routes.flows_veh_h(count + len(turns))
+    extra = replace(
+        straight.routes,
+        pair=len(pairs) + straight.routes.pair,
+        veh_h=EXTRA_SHARE * straight.routes.veh_h,
+    )
+    local = Routes(
+        pair=len(pairs) + len(straight.pairs) + np.arange(len(runs)),
+        veh_h=LOCAL_VEH_H + LOCAL_SHARE * flow_veh_h[[run[0] for run in runs]],
+        bias=np.zeros(len(runs)),
+        start=np.cumsum(size) - size,
+        size=size,
+        elements=np.concatenate(paths).astype(np.uint32),
+    )
+    # Synthetic trips number their ends alike, and end `count + r` is road r alone.
+    origin = np.concatenate([pairs.origin, straight.pairs.origin, count + first])
+    destination = np.concatenate([pairs.destination, straight.pairs.destination, count + last])
+    return replace(pairs, origin=origin, destination=destination), routes.plus(extra).plus(local)

@@ -1,0 +1,312 @@
+"""Fits the demand to counts, so that the simulated flows match them, and says how well it does."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.static import gradient_projection
+from geotraffic.assignment.static.assigner import Assigner
+from geotraffic.calibration.counts.candidate_trips import (
+    MOST_LOCAL_TRIPS,
+    busiest,
+    straight_trips,
+    street_sites,
+    with_candidates,
+)
+from geotraffic.calibration.counts.counted_elements import CountedElements, roads_of
+from geotraffic.calibration.counts.kriging import FlowField, prior_level
+from geotraffic.calibration.counts.lane_correction import MOST_LANES, raised_lanes, with_more_lanes
+from geotraffic.calibration.counts.matrix_estimation import Targets, adjusted, incidence
+from geotraffic.calibration.counts.road_matching import MatchedCounts
+from geotraffic.calibration.counts.signal_warrants import with_needed_signals
+from geotraffic.calibration.flow_ranges import COUNTED_SPREAD
+from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.progress import Progress, silent
+from geotraffic.common.wording import counted
+from geotraffic.network.model import Network
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.trips.synthetic.trial_loading import trial, tried
+from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
+
+COUNT_TOLERANCE = (10, 100), (0.1, 0.2)
+"""By the number of counts. Where there are many, each has others to speak against its noise."""
+ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.2, 0.1
+FULLEST = 0.95
+"""The share of its capacity that adjusted trips may put on a road or a turn."""
+FULLEST_GUESSED = 0.8
+"""The same for synthetic trips where nothing is counted: they must leave room for what is."""
+CORRECTIONS = 2
+"""Simulations whose difference from the routes' flows is taken off the targets."""
+_FIT_WIDENING = 1.05
+"""The simulated flows are a little further from the truth than the estimates."""
+_ENOUGH_COUNTS = 50
+"""Estimates from fewer are trusted less, lest they add traffic that the counts rule out."""
+_SHORT_ROAD_M = 70.0
+_LARGEST_SHORTFALL = 0.3
+_RELIEF = 0.7
+"""Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
+_LEAST_FOR_CROSS_VALIDATION = 4
+_MANY_FOLDS_BELOW_KM = 2500.0
+
+
+def geh(one_veh_h: Array, other_veh_h: Array) -> Array:
+    """The GEH statistic of two hourly flows."""
+    return np.sqrt(ratio(2 * (one_veh_h - other_veh_h) ** 2, one_veh_h + other_veh_h))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The counts, and what cross-validation predicted for each."""
+
+    network: Network
+    counts: MatchedCounts
+    held_out_veh_h: Array
+    folds: int
+    shares: Array
+    """Of the fitted routes, as in `CountedElements.shares`."""
+
+    def report(self, road_veh_h: Array, turn_veh_h: Array) -> tuple[Table, dict[str, Any]]:
+        """The table of counts against a run's flows, and the summary of the fit."""
+        counts, matched = self.counts, self.counts.matched
+        observed, weights = counts.observed_veh_h, counts.counted.weights(self.shares)
+        simulated = np.where(matched, weights @ np.append(road_veh_h, turn_veh_h), np.nan)
+        ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
+        table = {
+            "label": counts.label,
+            "lon": counts.lonlat[:, 0],
+            "lat": counts.lonlat[:, 1],
+            "road_ids": np.array(
+                [",".join(dict.fromkeys(each)) for each in np.split(ids, weights.indptr[1:-1])],
+                object,
+            ),
+            "observed_veh_h": observed,
+            "simulated_veh_h": simulated,
+            "geh": np.where(matched, geh(observed, simulated), np.nan),
+            "held_out_veh_h": self.held_out_veh_h,
+        }
+
+        def error_share(flow_veh_h: Array) -> float:
+            return float(
+                np.abs(flow_veh_h - observed)[matched].sum() / max(observed[matched].sum(), 1)
+            )
+
+        return table, {
+            "counts": len(observed),
+            "matched": int(matched.sum()),
+            "geh_under_5_share": float(np.mean(table["geh"][matched] < 5)),
+            "error_share": error_share(simulated),
+            "held_out_error_share": error_share(self.held_out_veh_h) if self.folds else None,
+            "folds": self.folds,
+        }
+
+
+class _Fitter:
+    """Fits one prior to the counts in each of some masks."""
+
+    def __init__(
+        self,
+        prior: BaseTrips,
+        resolved: ResolvedScenario,
+        seen: CountedElements,
+        veh_h: Array,
+        masks: list[Array],
+        threads: int,
+    ) -> None:
+        network, self._setting = prior.network, resolved
+        self._seen, self._veh_h, self._masks = seen, veh_h, masks
+        self._weights = weights = seen.weights()
+        curves = Assigner(network, resolved, prior.pairs, threads).curves(prior)
+        elements, traits = weights.shape[1], road_traits(network, threads)
+        typical_veh_h, synthetic = usual_veh_h(traits), prior.table is None
+        self._sites = sites = street_sites(network, typical_veh_h)
+        length_m = network.roads.length_m[sites.indices[sites.indptr[:-1]]]
+        self._long_sites = length_m >= min(np.median(length_m), _SHORT_ROAD_M)
+        straight = straight_trips(network, typical_veh_h, curves, prior.pair_veh_h.sum(), threads)
+        used, route_veh_h = incidence(prior.routes, elements), prior.routes.veh_h
+        counts = seen.weights(np.maximum(seen.shares(used, route_veh_h), 0.01))
+        flows = typical_veh_h if synthetic else None, straight.flows
+        field = FlowField(network, counts, sites, used, route_veh_h, *flows)
+        # A table's fit takes only the spread from these, and that is of the first mask.
+        self._estimated = field.estimate(veh_h, masks if synthetic else masks[:1])
+        if synthetic:
+            main = sites[self._long_sites].indices
+            main = main[traits.main[main] & ~seen.touched(network)[main]]
+            main = busiest(network, main, typical_veh_h, MOST_LOCAL_TRIPS)
+            watched = sorted({*seen.runs, *((road,) for road in main.tolist())})
+            pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
+            prior = replace(prior, pairs=pairs, routes=routes)
+            used = incidence(routes, elements)
+        self._prior, self._incidence = prior, used
+
+    def spread(self) -> Array:
+        """For each road, how unsure the fit to the first mask is (see `flow_ranges.py`)."""
+        network, sites = self._prior.network, self._sites.tocoo()
+        spread = np.full(len(network.roads), self._estimated.far_spread)
+        spread[sites.col] = self._estimated.spread[sites.row]
+        counted_roads = self._weights.indices[self._weights.indices < len(spread)]
+        spread[counted_roads] = 0
+        return np.maximum(_FIT_WIDENING * spread, COUNTED_SPREAD)
+
+    def _simulated(
+        self, base: BaseTrips, threads: int, progress: Progress = silent
+    ) -> tuple[Array, Array]:
+        """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
+        totals, excess = trial(base, self._setting, threads, progress)
+        return np.append(
+            totals.crossings, totals.turn_cars
+        ) / self._setting.duration_s * 3600, excess
+
+    def shares(self, base: BaseTrips) -> Array:
+        """As in `CountedElements.shares`, for a base from `fit`."""
+        return self._seen.shares(self._incidence, base.routes.veh_h)
+
+    def _fitted_weights(self, base: BaseTrips) -> sparse.csr_array:
+        return self._seen.weights(self.shares(base))
+
+    def _estimates(self, number: int) -> tuple[sparse.csr_array, Array]:
+        """The streets without a count in a mask, and the flow that each probably has."""
+        if self._prior.table is not None:  # it is trusted where the counts are silent
+            return self._sites[:0], np.empty(0)
+        touched = self._seen.take(self._masks[number]).touched(self._prior.network)
+        # Short roads add work and little else: their flow follows from that of their neighbours.
+        uncounted = (self._sites @ touched == 0) & self._long_sites
+        return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
+
+    def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
+        """For the network with the lanes and signals that some flows need, and what was added."""
+        first, pairs = self._prior.network, self._prior.pairs
+        network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
+        assigner = Assigner(network, self._setting, pairs, threads)
+        network, signals = with_needed_signals(
+            assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
+        )
+        # However a count splits between the directions, the busier has at least an even share.
+        seen, counted_veh_h = self._weights[known].tocoo(), np.zeros(count)
+        even_veh_h = self._veh_h[known] / self._weights[known].sum(axis=1)
+        np.maximum.at(counted_veh_h, roads_of(first, seen.col), even_veh_h[seen.row])
+        for _ in range(MOST_LANES):
+            if network is not assigner.network:
+                assigner = Assigner(network, self._setting, pairs, threads)
+            curves = assigner.curves(assigner.base_trips(np.empty(0), wanted))
+            load = flow_veh_h * curves[:, gradient_projection.PER_CAPACITY]
+            network = with_more_lanes(network, counted_veh_h, load[:count])
+            if np.array_equal(network.roads.lanes, assigner.network.roads.lanes):
+                break
+        return assigner, [*raised_lanes(first, assigner.network), *signals]
+
+    def fit(self, number: int, threads: int, progress: Progress = silent) -> BaseTrips:
+        """The base that fits the counts in one of the masks."""
+        prior, used, known = self._prior, self._incidence, self._masks[number]
+        weights, veh_h = self._weights[known], self._veh_h[known]
+        tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
+        counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
+        prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
+        sites, site_veh_h = self._estimates(number)
+        estimates = Targets.of(
+            sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
+        )
+
+        route_veh_h, factors = adjusted(prior_veh_h, counts, estimates)
+        wanted = replace(prior.routes, veh_h=route_veh_h)
+        assigner, guesses = self._with_room(wanted, known, threads)
+
+        def base_trips(route_veh_h: Array) -> BaseTrips:
+            routes = replace(prior.routes, veh_h=route_veh_h)
+            base = assigner.base_trips(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
+            return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
+
+        base = base_trips(wanted.veh_h)
+        surplus_veh_h, crowded = np.zeros(used.shape[0]), np.empty(0, np.int64)
+        jams_veh_h, excess = np.full(used.shape[0], np.inf), np.zeros(0)
+        fullest = np.full(used.shape[0], FULLEST if prior.table else FULLEST_GUESSED)
+        fullest[weights.indices] = fullest[roads_of(prior.network, weights.indices)] = FULLEST
+        for correction in range(CORRECTIONS + 1):
+            routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
+            if correction:
+                simulated_veh_h, excess = self._simulated(base, threads, progress)
+                progress("Fitting to counts", 0)
+                jams_veh_h = np.where(excess > 0, routed_veh_h * (1 - excess * _RELIEF), jams_veh_h)
+                surplus_veh_h = simulated_veh_h - routed_veh_h
+                surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
+            most_veh_h = np.minimum(
+                fullest / curves[:, gradient_projection.PER_CAPACITY], jams_veh_h
+            )
+            seen_veh_h = self._fitted_weights(base)[known] @ surplus_veh_h
+            full = (routed_veh_h > 0.7 * most_veh_h) & (
+                curves[:, gradient_projection.RANDOMNESS] > 0
+            )
+            crowded = np.append(crowded, np.setdiff1d(np.flatnonzero(full), crowded))
+            route_veh_h, factors = adjusted(
+                prior_veh_h,
+                replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
+                replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
+                Targets.of(used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True),
+                start=factors,
+            )
+            base = base_trips(route_veh_h)
+        if excess.any():  # the last adjustment may have moved a jam, and not cleared it
+            base = tried(base, self._setting, threads, progress)
+        return replace(base, warnings=[*guesses, *prior.warnings])
+
+    def held_out_veh_h(self, number: int) -> Array:
+        """The simulated flows at the counts outside a mask, after fitting to those in it."""
+        base = self.fit(number, 1)
+        return self._fitted_weights(base)[~self._masks[number]] @ self._simulated(base, 1)[0]
+
+
+def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:
+    """A fold for each count, or -1. Counts on one stretch of street are left out together."""
+    road = roads_of(network, weights.indices[weights.indptr[:-1]])
+    opposite = network.roads.opposite[road]
+    stretches, stretch = np.unique(np.maximum(road, opposite), return_inverse=True)
+    if asked is None:
+        asked = 10 if network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
+    if asked < 2 or len(stretches) < _LEAST_FOR_CROSS_VALIDATION:
+        return np.full(len(road), -1)
+    return (np.random.default_rng(0).permutation(len(stretches)) % asked)[stretch]
+
+
+def calibrate(
+    prior: BaseTrips,
+    resolved: ResolvedScenario,
+    counts: MatchedCounts,
+    folds: int | None,
+    threads: int,
+    progress: Progress,
+) -> tuple[BaseTrips, Calibration]:
+    """Fit the demand in a scenario without changes, and cross-validate the whole fit."""
+    network = prior.network
+    progress("Fitting to counts", 0)
+    matched = np.flatnonzero(counts.matched)
+    seen = counts.counted.take(matched)
+    fold = _folds(network, seen.weights(), folds)
+    folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
+    masks = [np.ones(len(matched), bool), *(fold != number for number in range(folds))]
+    fitter = _Fitter(prior, resolved, seen, counts.target_veh_h[matched], masks, threads)
+    base = fitter.fit(0, threads, progress)
+    progress("Cross-validating" if folds else "Fitting to counts", 0)
+    with ThreadPoolExecutor(threads) as pool:
+        predictions = pool.map(fitter.held_out_veh_h, range(1, len(masks)))
+        for number, predicted_veh_h in enumerate(predictions):
+            held_out_veh_h[matched[fold == number]] = predicted_veh_h
+            progress("Cross-validating", (number + 1) / folds)
+
+    source = "synthetic, and adjusted" if prior.table is None else "the trip table, adjusted"
+    assumption = (
+        f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
+    )
+    calibration = Calibration(network, counts, held_out_veh_h, folds, fitter.shares(base))
+    base = replace(
+        base,
+        spread=fitter.spread(),
+        assumptions=[assumption, *counts.notes, *(prior.assumptions if prior.table else [])],
+        warnings=[*counts.warnings, *base.warnings],
+    )
+    return base, calibration

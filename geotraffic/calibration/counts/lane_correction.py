@@ -1,0 +1,50 @@
+"""Raises guessed lane numbers where counts prove them too low."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.common.columns import Array
+from geotraffic.common.wording import counted
+from geotraffic.network.model import Network
+from geotraffic.network.streets import streets
+
+FULLEST = 0.85
+"""The most of what it can pass at its junction that a road is taken to carry for an hour."""
+MOST_LANES = 8
+_LANE_VEH_H = 1000.0
+"""What a lane carries through a signal with half the green. Less proves nothing."""
+_STREETS_LISTED = 20
+
+
+def with_more_lanes(network: Network, counted_veh_h: Array, load: Array) -> Network:
+    """One more lane along each street that is overloaded, and whose counts need more than it has.
+
+    `counted_veh_h` is the least that each road carries by its counts.
+    """
+    roads, street = network.roads, streets(network)
+    most_veh_h, least = np.zeros((2, street.max() + 1))
+    np.maximum.at(most_veh_h, street, counted_veh_h)
+    proved = (
+        roads.lanes_guessed & (load > FULLEST) & (most_veh_h[street] > _LANE_VEH_H * roads.lanes)
+    )
+    np.maximum.at(least, street[proved], np.minimum(np.floor(roads.lanes[proved]) + 1, MOST_LANES))
+    lanes = np.where(roads.lanes_guessed, np.maximum(roads.lanes, least[street]), roads.lanes)
+    return replace(network, roads=replace(roads, lanes=lanes))
+
+
+def raised_lanes(before: Network, after: Network) -> list[str]:
+    """A sentence on the lanes that were raised, if any were."""
+    roads, street = after.roads, streets(after)
+    raised = {
+        street[row]: f"{roads.name[row] or roads.road_id[row]} to {roads.lanes[row]:g}"
+        for row in np.flatnonzero(roads.lanes > before.roads.lanes)
+    }
+    listed = "; ".join(list(raised.values())[:_STREETS_LISTED])
+    sentence = (
+        f"The counts prove guessed lanes too few on {counted(len(raised), 'street')}. Lanes each "
+        f"way were raised: {listed}{'; and others' * (len(raised) > _STREETS_LISTED)}."
+    )
+    return [sentence] * bool(raised)

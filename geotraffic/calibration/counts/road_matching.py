@@ -1,0 +1,264 @@
+"""Matches counts to the roads, directions and movements where they were taken."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from geotraffic.calibration.counts.counted_elements import CountedElements, Seen, roads_of
+from geotraffic.calibration.counts.movement_matching import NoSuchTurnError, Turnings
+from geotraffic.calibration.counts.street_names import likeness
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.wording import counted
+from geotraffic.network.carriageways import headings_at_deg
+from geotraffic.network.editing import PART_MARK
+from geotraffic.network.geometry import turn_deg
+from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
+from geotraffic.readers.surveys.observations import CountTable, differing
+from geotraffic.scenario.schema import Selector
+from geotraffic.scenario.selection import BEARING_TOLERANCE_DEG, Finder
+
+NEAR_M, NEAR_IF_NAMED_M = 40.0, 120.0
+"""How far a count may lie from its road; further, if both have the same name."""
+ON_TOP_M = 12.0
+"""This near, a road is taken although its name differs."""
+_OWN_LINE_M, _PARALLEL_DEG, _ONE_STATION_M = 1.5, 35.0, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class MatchedCounts:
+    """A row per count."""
+
+    observed_veh_h: Array
+    target_veh_h: Array
+    """The mean of the counts that see the same."""
+    counted: CountedElements
+    label: Array
+    lonlat: Array
+    profile: list[tuple[float, float]]
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def matched(self) -> Array:
+        """A mask of the counts that were placed."""
+        return np.diff(self.counted.terms.indptr) > 0
+
+
+class _Matcher:
+    def __init__(self, network: Network, table: CountTable) -> None:
+        self.network, self.table, self.sites, self.finder = (
+            network,
+            table,
+            table.sites,
+            Finder(network),
+        )
+        self.xy_m = network.plane.to_m(np.column_stack([self.sites.lon, self.sites.lat]))
+        self.renamed: list[int] = []
+
+    @cached_property
+    def turnings(self) -> Turnings:
+        return Turnings(self.finder)
+
+    def _by_position(self, row: int) -> list[int]:
+        roads, sites, point = self.network.roads, self.sites, shapely.points(self.xy_m[row])
+        carriageways, name, line_deg = (
+            self.finder.carriageways,
+            sites.name[row],
+            sites.line_deg[row],
+        )
+        near = np.sort(carriageways.tree.query(point, "dwithin", NEAR_IF_NAMED_M))
+        lines_m = carriageways.tree.geometries[near]
+        distance_m, heading = shapely.distance(lines_m, point), headings_at_deg(lines_m, point)
+        alike = np.array([likeness(name, other) for other in roads.name[near]])
+        reach_m = np.where(roads.name[near] != "", ON_TOP_M if name else NEAR_M, NEAR_M)
+        score_m = distance_m - 2 * NEAR_IF_NAMED_M * alike
+        fits = distance_m <= np.where(alike > 0, NEAR_IF_NAMED_M, reach_m)
+        bearing_deg = sites.bearing_deg[row]
+        if np.isfinite(line_deg):
+            fits &= np.abs(np.abs(turn_deg(heading, line_deg)) - 90) >= 90 - _PARALLEL_DEG
+            own = fits & (distance_m <= _OWN_LINE_M)
+            fits = own if own.any() else fits
+            bearing_deg = (
+                line_deg + 180 * (sites.along[row] < 0) if sites.along[row] else bearing_deg
+            )
+        elif sites.along[row]:
+            raise InputError("its direction is along a line, and it has only a point")
+        if np.isfinite(bearing_deg):
+            off_deg = np.abs(turn_deg(heading, bearing_deg))
+            fits &= off_deg <= BEARING_TOLERANCE_DEG
+            score_m += off_deg / 4
+        if not fits.any():
+            way = " in that direction" * bool(np.isfinite(bearing_deg))
+            raise InputError(f"no road{' of that name' * bool(name)} runs{way} near it")
+        best = int(np.argmin(np.where(fits, score_m, np.inf)))
+        road = int(near[best])
+        if name and roads.name[road] and not alike[best]:
+            self.renamed.append(row)
+        is_own_line = np.isfinite(line_deg) and distance_m[best] <= _OWN_LINE_M
+        other = int(roads.opposite[road]) if is_own_line else carriageways.other_at(road, point)
+        return [road] if other < 0 or np.isfinite(bearing_deg) else [road, other]
+
+    def _by_selector(self, row: int) -> Seen:
+        """The mean along the roads, with the two directions of a street summed."""
+        sites, roads = self.sites, self.network.roads
+        given = {
+            key: value for key in ("road_id", "source_id") if (value := getattr(sites, key)[row])
+        }
+        given = given or ({"name": sites.name[row]} if sites.name[row] else {})
+        if not given:
+            raise InputError("it has neither a position nor a road")
+        if np.isfinite(sites.bearing_deg[row]) and "road_id" not in given:
+            given["bearing_deg"] = float(sites.bearing_deg[row])
+        rows = np.flatnonzero(self.finder.roads(Selector(**given)))
+        if sites.along[row] and "road_id" not in given:
+            rows = self._along(rows, sites.source_id[row], sites.along[row])
+        paired = np.isin(rows, self.finder.carriageways.others(rows)) if len(rows) > 1 else 0
+        street_m = (roads.length_m[rows] / (1 + paired)).sum()
+        return {(road,): roads.length_m[road] / street_m for road in rows.tolist()}
+
+    def _along(self, rows: Array, source_id: str, along: int) -> Array:
+        """Those of a line's roads that run as it is drawn, or against that."""
+        roads, seams = self.network.roads, self.network.seams
+        ids = zip(
+            np.append(np.arange(len(roads)), seams.road),
+            np.append(roads.road_id, seams.next_road_id),
+            strict=True,
+        )
+        letter = "f" if along > 0 else "b"
+        found = [
+            road
+            for road, road_id in ids
+            if road_id.startswith(f"{source_id}:") and road_id.rstrip(PART_MARK).endswith(letter)
+        ]
+        if not len(rows := np.intersect1d(rows, found)):
+            raise InputError("its line has no road in that direction")
+        return rows.astype(np.int64)
+
+    def _roads(self, row: int) -> Seen:
+        sites = self.sites
+        if sites.road_id[row] or sites.source_id[row] or np.isnan(sites.lon[row]):
+            try:
+                return self._by_selector(row)
+            except InputError:  # the id may be another system's
+                if np.isnan(sites.lon[row]):
+                    raise
+        return {(road,): 1.0 for road in self._by_position(row)}
+
+    def seen(self, row: int) -> Seen:
+        """What a count sees, or an InputError that says why it sees nothing."""
+        sites, count = self.sites, len(self.network.roads)
+        onward = (
+            sites.turn[row] + sites.to_name[row] + sites.to_road_id[row] + sites.to_source_id[row]
+        )
+        if onward or np.isfinite(sites.to_bearing_deg[row]):
+            paths = self.turnings.paths(sites, row)
+            return {tuple(count + turn for turn in path): 1.0 for path in paths}
+        seen = self._roads(row)
+        if all(self.network.roads.part_time[road] == SHUT for (road,) in seen):
+            raise InputError("the map closes its road at the run's time")
+        if self.table.one_side[row] and sum(seen.values()) > 1.5:
+            raise InputError("it is of one direction, and does not say which")
+        return seen
+
+    def listed(self, rows: list[int]) -> str:
+        table, names = self.table, self.sites.name
+        shown = list({f"{table.line[r]}{f' ({names[r]})' * bool(names[r])}": None for r in rows})
+        more = f" and {len(shown) - 20} more" * (len(shown) > 20)
+        return f"{table.row_word}{'s' * (len(shown) > 1)} {', '.join(shown[:20])}{more}"
+
+
+def _stations(matcher: _Matcher, alike: list[list[int]]) -> Array:
+    """Each count's first row among the detectors that lie side by side in the lanes of a road."""
+    lanes, station = list(matcher.table.lanes), np.arange(len(matcher.table.veh_h))
+    for rows in alike:
+        for at, row in enumerate(rows):
+            for first in (first for first in rows[:at] if station[first] == first):
+                apart = np.hypot(*(matcher.xy_m[row] - matcher.xy_m[first])) > _ONE_STATION_M
+                if lanes[row] and lanes[first] and not (apart or lanes[row] & lanes[first]):
+                    station[row], lanes[first] = first, lanes[first] | lanes[row]
+                    break
+    return station
+
+
+def _placed(matcher: _Matcher, file_name: str) -> tuple[dict[int, Seen], list[str]]:
+    """What each count sees. A zero for a turn that does not exist is no count."""
+    seen, failures = {}, defaultdict(list)
+    for row, veh_h in enumerate(matcher.table.veh_h):
+        try:
+            seen[row] = matcher.seen(row)
+        except InputError as error:
+            if veh_h or not isinstance(error, NoSuchTurnError):
+                failures[str(error).rstrip(".")].append(row)
+                seen[row] = {}
+    warnings = [
+        f"{file_name}, {matcher.listed(rows)}: not matched, as {why}."
+        for why, rows in failures.items()
+    ]
+    if not any(seen.values()):
+        raise InputError(
+            f"{file_name}: no count matches a road. Check that lon and lat are in degrees, in that "
+            f"order, and within the network. {' '.join(warnings[:2])}"
+        )
+    if matcher.renamed:
+        warnings.append(
+            f"{file_name}, {matcher.listed(matcher.renamed)}: placed on a road of another name."
+        )
+    return seen, warnings
+
+
+def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
+    network, sites, table = matcher.network, matcher.sites, matcher.table
+    label, lonlat = sites.name[row], np.array([sites.lon[row], sites.lat[row]])
+    if seen:
+        element = next(iter(seen))[0]
+        road, turning = roads_of(network, np.array(element)), element >= len(network.roads)
+        label = (
+            network.roads.name[road] if sites.cross_name[row] else label
+        ) or network.roads.name[road]
+        if np.isnan(lonlat).any():
+            line = network.roads.geometry[road]
+            at = shapely.line_interpolate_point(line, 1 if turning else 0.5, normalized=True)
+            lonlat = shapely.get_coordinates(at)[0]
+    label = label or f"{table.row_word} {table.line[row]}"
+    return label + f", {sites.turn[row].replace('_', '-')}" * bool(sites.turn[row]), lonlat
+
+
+def match_counts(network: Network, table: CountTable, file_name: str) -> MatchedCounts:
+    """Place each count, and list those that cannot be placed."""
+    matcher = _Matcher(network, table)
+    seen, warnings = _placed(matcher, file_name)
+    alike = defaultdict(list)
+    for row, runs in seen.items():
+        alike[frozenset(runs) or row].append(row)
+    station = _stations(matcher, list(alike.values()))
+    veh_h, group = np.bincount(station, table.veh_h), np.zeros(len(station), np.int64)
+    for number, members in enumerate(alike.values()):
+        group[members] = number
+    rows = np.array([row for row in seen if station[row] == row])
+    group, sizes = group[rows], np.bincount(group[rows])
+    if len(shared := rows[sizes[group] > 1]):
+        unread = {name: texts[rows] for name, texts in table.unread.items()}
+        warnings.append(
+            f"{file_name}: {counted(len(shared), 'count')} share a road with another, and the fit "
+            f"takes their mean: {matcher.listed(shared[:6].tolist())}. {differing(unread, group)}"
+        )
+    labels, places = zip(*(_labelled(matcher, row, seen[row]) for row in rows), strict=True)
+    return MatchedCounts(
+        observed_veh_h=veh_h[rows],
+        target_veh_h=(np.bincount(group, veh_h[rows]) / sizes)[group],
+        counted=CountedElements.of(
+            [seen[row] for row in rows], len(network.roads) + len(network.turns)
+        ),
+        label=np.array(labels, object),
+        lonlat=np.array(places),
+        profile=table.profile,
+        notes=table.notes,
+        warnings=[*table.warnings, *warnings],
+    )

@@ -1,0 +1,1 @@
+"""The fit of the running speeds to measured trip times."""

@@ -1,0 +1,127 @@
+"""CSV and xlsx files as spreadsheets save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings
+
+from geotraffic.common.errors import InputError
+from geotraffic.common.table_layout import Cell, Sheet
+from geotraffic.common.text import cell_text, check_file, read_text
+
+MAX_TABLE_BYTES = 200_000_000
+_MAX_CELLS = 30_000_000
+_ONLY_NUMBERS = re.compile(r"[0-9.,]*")
+
+
+def read_sheet(path: Path) -> Sheet:
+    """A CSV file, or the first sheet of a workbook that has a table in it."""
+    check_file(path, MAX_TABLE_BYTES)
+    with path.open("rb") as file:
+        start = file.read(4)
+    warnings: list[str] = []
+    if start == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
+        raise InputError(f"{path} is not a CSV or plain xlsx file. Save it as one of those.")
+    if start == b"PK\x03\x04":
+        delimiter, numbered = "", _workbook_rows(path, warnings)
+    else:
+        delimiter, numbered = _csv_rows(path, read_text(path, warnings))
+    if not numbered:
+        raise InputError(f"{path} has no rows. Save it again with its table.")
+    return Sheet(
+        path, [row for _, row in numbered], [line for line, _ in numbered], delimiter, warnings
+    )
+
+
+def _trimmed(cells: list[Cell]) -> list[Cell]:
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def _tidy(cells: list[Any]) -> list[Cell]:
+    """The long rows of a matrix need no look at each cell."""
+    if len(cells) > 50 and _ONLY_NUMBERS.fullmatch("".join(cells[1:])):
+        return [cell_text(cells[0]), *cells[1:]]
+    return [cell_text(cell) for cell in cells]
+
+
+def _csv_rows(path: Path, text: str) -> tuple[str, list[tuple[int, list[Cell]]]]:
+    csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))  # Long lines as WKT.
+    stated = re.match(r'"?sep=(.)"?\n', text)
+    delimiter = stated[1] if stated else max("\t;|,", key=lambda mark: _regularity(text, mark))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line, unbalanced = [], 1, text.count('"') % 2
+    try:
+        for cells in reader:
+            if unbalanced and reader.line_num > line:
+                raise csv.Error("a quotation mark is not closed")
+            if row := _trimmed(_tidy(cells)):
+                rows.append((line, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}. Correct it, or save it again.") from None
+    return delimiter, rows[bool(stated) :]
+
+
+def _regularity(text: str, delimiter: str) -> int:
+    """How many of the first lines a delimiter cuts into the same number of cells."""
+    rows = islice(csv.reader(io.StringIO(text[:200_000]), delimiter=delimiter), 200)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    return max(widths.values(), default=0) * (2 if delimiter == "," else 3)
+
+
+def _workbook_rows(path: Path, warnings: list[str]) -> list[tuple[int, list[Cell]]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > MAX_TABLE_BYTES:
+            raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB. Save the table as CSV.")
+        with path.open("rb") as file, catch_warnings(action="ignore"):
+            propagate = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {}
+            for sheet in (
+                sheet for sheet in propagate.worksheets if sheet.sheet_state == "visible"
+            ):
+                sheet.reset_dimensions()
+                sheets[sheet.title] = _sheet_rows(path, sheet.iter_rows(values_only=True))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from None
+    tables = [name for name, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1]
+    if len(tables) > 1:
+        warnings.append(
+            f'{path} has {len(tables)} sheets with tables; only "{tables[0]}" was read.'
+        )
+    return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
+
+
+def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> list[tuple[int, list[Cell]]]:
+    numbered, count = [], 0
+    for line, cells in enumerate(rows, 1):
+        if (count := count + len(cells) + 1) > _MAX_CELLS:
+            raise InputError(f"{path} has more than {_MAX_CELLS:,} cells. Save the table as CSV.")
+        if row := _trimmed([_workbook_cell(cell) for cell in cells]):
+            numbered.append((line, row))
+    return numbered
+
+
+def _workbook_cell(value: object) -> Cell:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return cell_text(value)

@@ -1,1 +1,0 @@
-"""Who goes first at a junction: right of way and signal plans."""

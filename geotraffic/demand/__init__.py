@@ -1,1 +1,0 @@
-"""Trips, their routes, and their fit to counts."""

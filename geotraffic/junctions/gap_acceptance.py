@@ -1,0 +1,129 @@
+"""What a turn can pass, and how long its cars wait: the Highway Capacity Manual's formulas.
+
+The solver, the routes, the signal plans and the results all take them from here. Flows are in cars
+per second, and a capacity is that of one lane.
+"""
+
+import math
+from typing import NamedTuple
+
+from geotraffic.common.columns import Array
+from geotraffic.common.jit import compiled, inlined
+from geotraffic.common.simd import Pack
+
+# How a turn gets across a junction: the values of `Conflicts.kind`.
+FREE, BY_GAPS, INTO_RING, IN_TURN, PERMITTED, WITHIN_SIGNAL = range(6)
+# What a rival does beyond filling the gaps: the values of `Conflicts.role`. A rival that queues
+# itself takes gaps first; the queues of rivals that wait for each other are not independent.
+PASSES, QUEUES, QUEUES_JOINTLY = range(3)
+# Where drivers go in turn, the role is the side from which the rival comes.
+OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
+
+HOUR_S = 3600.0
+"""The time over which the Manual averages the delay of random arrivals."""
+_DEPARTURE_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
+"""At an all-way stop, with cars on no other arm, the opposite one, one side, two arms or three."""
+
+
+class Conflicts(NamedTuple):
+    """A row per turn that gives way; `rival`, `weight` and `role` have one per rival."""
+
+    turn: Array
+    kind: Array
+    critical_gap: Array
+    follow_up: Array
+    """Where drivers go in turn: what the turn adds to the departure headway."""
+    least: Array
+    """The capacity that it keeps in any traffic."""
+    first_rival: Array
+    rival: Array
+    weight: Array
+    role: Array
+
+
+@inlined
+def _in_turn(conflicts: Conflicts, row: int, load: Array) -> float:
+    ahead = left = right = 0.0
+    for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
+        busy, role = load[conflicts.rival[k]], conflicts.role[k]
+        ahead += busy * (role == OPPOSITE)
+        left += busy * (role == FROM_LEFT)
+        right += busy * (role == FROM_RIGHT)
+    ahead, left, right = min(ahead, 1.0), min(left, 1.0), min(right, 1.0)
+    neither, both = (1.0 - left) * (1.0 - right), left * right
+    one = 1.0 - neither - both
+    alone, facing, beside, two, three = _DEPARTURE_HEADWAYS_S
+    headway = (1.0 - ahead) * (neither * alone + one * beside + both * two)
+    headway += ahead * (neither * facing + one * two + both * three)
+    return 1.0 / (headway + conflicts.follow_up[row])
+
+
+@inlined
+def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array, free: float) -> float:
+    rivals, clear, jointly = 0.0, 1.0, 0.0
+    kind, gap, follow_up = (
+        conflicts.kind[row],
+        conflicts.critical_gap[row],
+        conflicts.follow_up[row],
+    )
+    for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
+        rival = conflicts.rival[k]
+        rivals += conflicts.weight[k] * flow[rival]
+        if conflicts.role[k] == QUEUES:
+            clear *= max(1.0 - load[rival], 0.0)
+        elif conflicts.role[k] == QUEUES_JOINTLY:
+            jointly = 1.0 - (1.0 - jointly) * max(1.0 - load[rival], 0.0)
+    if jointly > 0.0:
+        none = 1.0 - jointly
+        clear *= 0.65 * none - none / (none + 3.0) + 0.6 * math.sqrt(none)
+    if kind == INTO_RING or rivals < 1e-3:  # Siegloch's form, which Harders' meets at low flow
+        usable = math.exp(-rivals * (gap - 0.5 * follow_up))
+    else:
+        usable = (
+            rivals * follow_up * math.exp(-rivals * gap) / (1.0 - math.exp(-rivals * follow_up))
+        )
+    return clear * usable * (free if kind == WITHIN_SIGNAL else 1.0 / follow_up)
+
+
+@inlined
+def yielding_capacity(
+    conflicts: Conflicts, row: int, flow: Array, load: Array, free: float
+) -> float:
+    """A turn's capacity, at most `free`, from every turn's flow and its flow over its capacity."""
+    if conflicts.kind[row] == IN_TURN:
+        capacity = _in_turn(conflicts, row, load)
+    else:
+        capacity = _by_gaps(conflicts, row, flow, load, free)
+    return min(max(capacity, conflicts.least[row]), free)
+
+
+@compiled
+def steady_capacities(
+    conflicts: Conflicts, flow: Array, lanes: Array, free: Array, load: Array, capacity: Array
+) -> None:
+    """Set `capacity`, which starts as `free`, for flows that last. `load` is room to work in."""
+    for _ in range(8):
+        for turn in range(len(flow)):
+            load[turn] = flow[turn] / (lanes[turn] * capacity[turn])
+        for row in range(len(conflicts.turn)):
+            turn = conflicts.turn[row]
+            capacity[turn] = yielding_capacity(conflicts, row, flow, load, free[turn])
+
+
+@inlined
+def random_wait(
+    load: float, capacity: float, randomness: float, span: float
+) -> tuple[float, float]:
+    """The mean wait from random arrivals and overload within `span`, and its rise with the load.
+
+    `capacity` is that of all the lanes. `randomness` is 1 at a sign and up to 1/2 at a signal.
+    """
+    spread = 8.0 * randomness / (capacity * span)
+    root = math.sqrt((load - 1.0) ** 2 + spread * load)
+    return 0.25 * span * (load - 1.0 + root), 0.25 * span * (1.0 + (load - 1.0 + spread / 2) / root)
+
+
+@inlined
+def sustaining_load(queue: Pack, capacity: Pack, randomness: Pack) -> Pack:
+    """The load at which `random_wait` over an hour is the time that a queue takes to leave."""
+    return queue * (1.0 + 2.0 * queue / (capacity * HOUR_S)) / (queue + randomness)

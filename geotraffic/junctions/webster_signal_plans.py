@@ -1,0 +1,166 @@
+"""Generates fixed-time signal plans from the flows, by Webster's method."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.junctions.control import Lanes, SignalPlan
+from geotraffic.junctions.turn_capacity import lane_loads, saturation_veh_h
+from geotraffic.network.classes import CONNECTOR, ranks
+from geotraffic.network.geometry import turn_deg
+from geotraffic.network.model import Network
+from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
+
+CLEARANCE_S = 4.0
+"""All red between phases. It stands for the whole lost time: amber, all-red and starting up."""
+LEAST_GREEN_S = 7.0
+CYCLE_RANGE_S = (50.0, 120.0)
+CROSSING_CYCLE_S, CROSSING_RED_S = 70.0, 12.0
+"""The plan where all traffic runs together, and stops only for pedestrians."""
+PROTECTED_VEH_H, PROTECTED_PRODUCT = 100.0, 50_000.0
+"""A turn across traffic is protected above this flow, if that times the oncoming flow per lane is
+above the product."""
+_MOST_PHASES = 4
+_SAME_AXIS_DEG = 35.0
+
+
+@dataclass
+class _Stage:
+    approaches: list[int]
+    load: float
+    """Flow over capacity on the busiest lane."""
+    cleared: bool = True
+    """Whether an all-red gap follows."""
+
+
+def controlled_turns(network: Network) -> dict[int, Array]:
+    """For each signal, the turns at its stop lines. Connectors and inner roads have none."""
+    origin = network.turns.from_road
+    signal = network.junctions.signal[network.roads.end[origin]]
+    rows = defaultdict(list)
+    free = network.roads.inside_signal | (network.roads.highway == CONNECTOR)
+    for turn in np.flatnonzero((signal >= 0) & ~free[origin]).tolist():
+        rows[int(signal[turn])].append(turn)
+    return {number: np.array(turns) for number, turns in rows.items()}
+
+
+class Planner:
+    """Plans for any signal of a network, from one set of turn flows and capacities in veh/h."""
+
+    def __init__(
+        self, network: Network, lanes: Lanes, turn_veh_h: Array, capacity_veh_h: Array
+    ) -> None:
+        self._origin = origin = network.turns.from_road
+        count = len(network.roads)
+        across = far_side_deg(network) > TURNING_DEG
+        flow_veh_h = sum_by(origin, turn_veh_h, count)
+        self._across_veh_h = sum_by(origin, turn_veh_h * across, count)
+        self._lanes = np.maximum(network.roads.lanes, 1)
+        self._oncoming_veh_h = (flow_veh_h - self._across_veh_h) / self._lanes
+        self._load = flow_veh_h / capacity_veh_h
+        turn_load = turn_veh_h / saturation_veh_h(network, lanes, turn_veh_h, capacity_veh_h)
+        lane_veh_h = (capacity_veh_h / lanes.of_road)[origin]
+        shared_load = lane_loads(origin, lanes, turn_veh_h / (lane_veh_h * lanes.of_turn))
+        np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
+        self._first_turn, self._target = group_starts(origin, count), network.turns.to_road
+        self._exit_load = turn_veh_h / capacity_veh_h[self._target]
+        self._across_load = np.zeros(count)
+        np.maximum.at(self._across_load, origin, turn_load * across)
+        self._heading_deg = network.bearings_deg[1]
+        self._rank = ranks(network.roads.highway)
+        self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
+
+    def _apart_deg(self, one: int, other: int) -> float:
+        return float(abs(turn_deg(self._heading_deg[one], self._heading_deg[other])))
+
+    def _axes(self, approaches: list[int]) -> list[list[int]]:
+        """Approaches that run together: those along one line, the most important first."""
+        axes: list[list[int]] = []
+        for road in sorted(approaches, key=lambda road: (-self._rank[road], -self._lanes[road])):
+            off_deg = [90 - abs(90 - self._apart_deg(road, axis[0])) for axis in axes]
+            if off_deg and (min(off_deg) < _SAME_AXIS_DEG or len(axes) == _MOST_PHASES):
+                axes[off_deg.index(min(off_deg))].append(road)
+            else:
+                axes.append([road])
+        return axes
+
+    def _merging_load(self, approaches: list[int]) -> float:
+        """Approaches that run side by side share the capacity of the roads that they lead into."""
+        loads: dict[int, float] = defaultdict(float)
+        for road in approaches:
+            for turn in range(*self._first_turn[road : road + 2]):
+                loads[self._target[turn]] += self._exit_load[turn]
+        return max(loads.values(), default=0.0)
+
+    def _stages(self, axis: list[int]) -> list[_Stage]:
+        """An axis's green, with a head start or an overrun for a side whose turn needs it."""
+        near = [road for road in axis if self._apart_deg(road, axis[0]) < 90]
+        far = [road for road in axis if road not in near]
+        extra = []
+        for side, facing in ((near, far), (far, near)):
+            across_veh_h = max((self._across_veh_h[road] for road in side), default=0)
+            oncoming_veh_h = max((self._oncoming_veh_h[road] for road in facing), default=0)
+            needed = (
+                across_veh_h > PROTECTED_VEH_H and across_veh_h * oncoming_veh_h > PROTECTED_PRODUCT
+            )
+            extra.append(max(self._across_load[road] for road in side) if needed else 0.0)
+        load = max(self._load[road] - extra[road in far] for road in axis)
+        load = max(load, self._merging_load(near), self._merging_load(far) - extra[1])
+        stages = [_Stage(near, extra[0], False)] if extra[0] else []
+        stages.append(_Stage(axis, load, cleared=not extra[1]))
+        return [*stages, _Stage(far, extra[1])] if extra[1] else stages
+
+    def plan(self, turns: Array, cycle_s: float | None = None) -> SignalPlan:
+        """The plan for the turns of one signal; its cycle is (1.5·L + 5)/(1 − Y) unless given."""
+        origins = self._origin[turns].tolist()
+        approaches = sorted(set(origins))
+        axes = self._axes(approaches)
+        if len(axes) == 1 or self._pedestrian[approaches].all():
+            cycle_s = cycle_s or CROSSING_CYCLE_S
+            durations_s = np.array([cycle_s - CROSSING_RED_S, CROSSING_RED_S])
+            return SignalPlan(turns, durations_s, np.tile([True, False], (len(turns), 1)))
+
+        stages = [stage for axis in axes for stage in self._stages(axis)]
+        loads = np.array([stage.load for stage in stages])
+        lost_s = CLEARANCE_S * len(axes)
+        if cycle_s is None:
+            best_s = (1.5 * lost_s + 5) / max(1 - loads.sum(), 0.05)
+            cycle_s = float(np.clip(10 * np.ceil(best_s / 10), *CYCLE_RANGE_S))
+        elif cycle_s < (least_s := lost_s + LEAST_GREEN_S * len(stages)):
+            raise InputError(f"its {len(stages)} phases need a cycle_s of {least_s:g} or more.")
+        greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(stages)), loads + 1e-6)
+        durations, green = [], []
+        for stage, green_s in zip(stages, greens_s, strict=True):
+            durations.append(green_s)
+            green.append([road in stage.approaches for road in origins])
+            if stage.cleared:
+                durations.append(CLEARANCE_S)
+                green.append([False] * len(origins))
+        return SignalPlan(turns, np.array(durations), np.array(green).T)
+
+
+def _split(total_s: float, loads: Array) -> Array:
+    """Whole seconds in proportion to the loads, but none below the least green."""
+    short = np.zeros(len(loads), bool)
+    while True:
+        spare_s = total_s - LEAST_GREEN_S * short.sum()
+        greens_s = np.where(short, LEAST_GREEN_S, spare_s * loads / loads[~short].sum())
+        if not (greens_s < LEAST_GREEN_S - 1e-9).any():
+            break
+        short |= greens_s < LEAST_GREEN_S
+    greens_s = np.round(greens_s)
+    greens_s[greens_s.argmax()] += total_s - greens_s.sum()
+    return greens_s
+
+
+def generate_plans(
+    network: Network, lanes: Lanes, turn_veh_h: Array, capacity_veh_h: Array
+) -> dict[int, SignalPlan]:
+    """A plan for each signal, by its number."""
+    planner = Planner(network, lanes, turn_veh_h, capacity_veh_h)
+    return {number: planner.plan(turns) for number, turns in controlled_turns(network).items()}

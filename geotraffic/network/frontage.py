@@ -1,0 +1,20 @@
+"""Which roads trips can start and end on."""
+
+from __future__ import annotations
+
+from geotraffic.common.columns import Array
+from geotraffic.network.arms import median_links
+from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
+from geotraffic.network.connectivity import inner_roads
+from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
+
+FURTHEST_M = 1000.0
+"""A place further than this from any road is not on the network."""
+
+
+def fronted_roads(network: Network) -> Array:
+    """A mask of the roads on which trips can have an address."""
+    roads = network.roads
+    fronted = (ranks(roads.highway) < FREEWAY_RANK) & ~is_link(roads.highway)
+    return fronted & ~inner_roads(network) & ~median_links(network) & (roads.part_time != SHUT)

@@ -1,0 +1,43 @@
+"""Groups roads into streets: by name, and into lines that run straight on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geotraffic.common.columns import Array, components
+from geotraffic.network.model import Network
+from geotraffic.network.turn_angles import far_side_deg
+
+_STRAIGHT_DEG = 25.0
+
+
+def _joined(network: Network, linking: Array) -> Array:
+    """A label per road, shared by both directions and across the `linking` turns."""
+    turns, opposite = network.turns, network.roads.opposite
+    two_way = np.flatnonzero(opposite >= 0)
+    ends = (
+        np.append(turns.from_road[linking], two_way),
+        np.append(turns.to_road[linking], opposite[two_way]),
+    )
+    return np.unique(components(*ends, len(opposite)), return_inverse=True)[1]
+
+
+def _straightest(network: Network) -> Array:
+    bend_deg, turns = np.abs(far_side_deg(network)), network.turns
+    straightest = bend_deg < _STRAIGHT_DEG
+    for side in (turns.from_road, turns.to_road):
+        least_deg = np.full(len(network.roads), np.inf)
+        np.minimum.at(least_deg, side, bend_deg)
+        straightest &= bend_deg == least_deg[side]
+    return straightest
+
+
+def strokes(network: Network) -> Array:
+    """A label per road, shared by roads that are each other's straightest continuation."""
+    return _joined(network, _straightest(network))
+
+
+def streets(network: Network) -> Array:
+    """A label per road, shared by connected roads of one name; unnamed roads go by strokes."""
+    origin, target = (network.roads.name[side] for side in network.turns.table().values())
+    return _joined(network, (origin == target) & ((origin != "") | _straightest(network)))

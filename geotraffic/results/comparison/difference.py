@@ -1,0 +1,203 @@
+"""The difference between two runs: always the other minus the base."""
+
+import tomllib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geotraffic.common.columns import Array, Table, sum_by
+from geotraffic.common.version import __version__
+from geotraffic.network.classes import MAIN_RANK, ranks
+from geotraffic.results.comparison.road_overlaps import overlaps
+from geotraffic.results.comparison.winners_and_losers import paired_trips, trips_by_change
+from geotraffic.results.model import FORMAT_VERSION, RunData
+
+TOTALS = (
+    "vehicle_hours",
+    "delay_h",
+    "waiting_h",
+    "vehicle_km",
+    "mean_speed_kmh",
+    "co2_kg",
+    "demanded",
+    "exited",
+    "trips_cut_off",
+    "trips_moved",
+)
+MEANS = ("flow_veh_h", "density_veh_km", "speed_kmh", "max_queue_m")
+SUMS = ("delay_h", "vehicle_km", "vehicle_hours")
+LISTED_STREETS = 10
+LEAST_DELAY_H = 0.005
+DEMAND_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """Two runs side by side. Rows are the other's roads, then those that only the base has."""
+
+    base: RunData
+    other: RunData
+    roads: Table
+    geometry: Array
+    street: Array
+    """Each row's street, as `gains` and `losses` name it."""
+    trips: Table | None
+    """A row per origin and destination, unless a run is of format 1."""
+    summary: dict[str, Any]
+
+
+def difference(base: RunData, other: RunData) -> Difference:
+    """Compare two runs, on the same network or not."""
+    roads, removed = _road_table(base, other)
+    street = np.where(roads["name"] != "", roads["name"], "unnamed road " + roads["road_id"])
+    totals = {name: _total(base, other, name) for name in TOTALS}
+    trips = (
+        None if base.trips is None or other.trips is None else paired_trips(base.trips, other.trips)
+    )
+    caveats = _caveats(base, other, totals, trips)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "base": base.summary["name"],
+        "other": other.summary["name"],
+        "totals": totals,
+        **_gains_and_losses(roads, street),
+        "trips_by_change": [] if trips is None else trips_by_change(trips),
+        "vehicle_km_by_class": _traffic(base, other),
+        "like_for_like": not caveats,
+        "warnings": caveats + _network_warnings(roads["status"]),
+    }
+    geometry = np.concatenate([other.network.roads.geometry, base.network.roads.geometry[removed]])
+    return Difference(base, other, roads, geometry, street, trips, summary)
+
+
+def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
+    """The table, and the rows of the base's roads that the other lacks."""
+    old, new = base.network.roads, other.network.roads
+    pairs = overlaps(base.network, other.network)
+    removed = np.setdiff1d(np.arange(len(old)), pairs.base)
+    base_share = pairs.shared_m / sum_by(pairs.base, pairs.shared_m, len(old))[pairs.base]
+    other_share = pairs.shared_m / sum_by(pairs.other, pairs.shared_m, len(new))[pairs.other]
+
+    def from_base(values: Array, share: Array) -> Array:
+        moved = sum_by(pairs.other, values[pairs.base] * share, len(new))
+        return np.concatenate([moved, values[removed]])
+
+    def from_other(values: Array) -> Array:
+        return np.concatenate([values, np.zeros(len(removed), values.dtype)])
+
+    status = np.full(len(new) + len(removed), "added", dtype=object)
+    status[pairs.other] = "same"
+    for differs in (
+        old.lanes[pairs.base] != new.lanes[pairs.other],
+        old.speed_limit_kmh[pairs.base] != new.speed_limit_kmh[pairs.other],
+        base.roads["changed"][pairs.base] != other.roads["changed"][pairs.other],
+    ):
+        status[pairs.other[differs]] = "changed"
+    shut = other.roads["closed"][pairs.other] & ~base.roads["closed"][pairs.base]
+    status[pairs.other[shut]] = "closed"
+    status[len(new) :] = "removed"
+
+    table = {
+        name: np.concatenate([getattr(new, name), getattr(old, name)[removed]])
+        for name in ("road_id", "name", "highway", "length_m")
+    } | {"status": status}
+    for name in (*MEANS, *SUMS):
+        before = from_base(base.roads[name], other_share if name in MEANS else base_share)
+        after = from_other(other.roads[name])
+        if name == "speed_kmh":
+            before[status == "added"] = after[status == "removed"] = np.nan
+        table |= {f"base_{name}": before, f"other_{name}": after, f"diff_{name}": after - before}
+    return table, removed
+
+
+def _total(base: RunData, other: RunData, name: str) -> dict[str, float]:
+    # Format 1 moved no trips.
+    facts = ({"trips_moved": 0} | run.summary | run.summary["vehicles"] for run in (base, other))
+    return _side_by_side(*(float(each[name]) for each in facts))
+
+
+def _traffic(base: RunData, other: RunData) -> dict[str, dict[str, float]]:
+    """The vehicle-km on main roads, and on residential and other minor streets."""
+    main = [ranks(run.network.roads.highway) >= MAIN_RANK for run in (base, other)]
+    return {
+        name: _side_by_side(
+            *(
+                float(run.roads["vehicle_km"][mask == is_main].sum())
+                for run, mask in zip((base, other), main, strict=True)
+            )
+        )
+        for name, is_main in (("residential", False), ("main", True))
+    }
+
+
+def _side_by_side(before: float, after: float) -> dict[str, float]:
+    return {"base": before, "other": after, "difference": after - before}
+
+
+def _gains_and_losses(roads: Table, street: Array) -> dict[str, list[dict[str, Any]]]:
+    names, group = np.unique(street, return_inverse=True)
+    delay_h = sum_by(group, roads["diff_delay_h"], len(names))
+    shut = np.isin(roads["status"], ("closed", "removed"))
+    emptied = sum_by(group, shut, len(names)) > 0  # less delay on a closed street is no gain
+
+    def listed(amount_h: Array) -> list[dict[str, Any]]:
+        rows = np.argsort(-amount_h, kind="stable")[:LISTED_STREETS]
+        rows = rows[amount_h[rows] >= LEAST_DELAY_H]
+        return [{"name": names[row], "delay_h": float(delay_h[row])} for row in rows]
+
+    return {"gains": listed(np.where(emptied, 0, -delay_h)), "losses": listed(delay_h)}
+
+
+def _caveats(
+    base: RunData, other: RunData, totals: dict[str, dict[str, float]], paired: Table | None
+) -> list[str]:
+    """Reasons why a smaller total may not be a gain."""
+    found = []
+    before, after = base.summary, other.summary
+    if (before["duration_min"], base.start_s) != (after["duration_min"], other.start_s):
+        found.append(
+            f"The runs cover different times ({before['duration_min']:g} min from "
+            f"{before['start']}, against {after['duration_min']:g} min from {after['start']}), "
+            "so their totals are not like for like."
+        )
+    warmups_min = [tomllib.loads(run.scenario_toml).get("warmup_min", 0) for run in (base, other)]
+    if warmups_min[0] != warmups_min[1]:
+        found.append(
+            f"The runs have different warm-ups ({warmups_min[0]:g} min against "
+            f"{warmups_min[1]:g}), so their totals are not like for like."
+        )
+    trips = totals["demanded"]
+    differing = (
+        0.0 if paired is None else np.abs(paired["other_trips"] - paired["base_trips"]).sum()
+    )
+    if max(abs(trips["difference"]), differing) > DEMAND_TOLERANCE * max(
+        trips["base"], trips["other"]
+    ):
+        elsewhere = ", between other places" if differing > 2 * abs(trips["difference"]) else ""
+        cure = 'run the scenario with trips = "the base\'s result folder" under [demand]'
+        if base.trips is None:
+            cure = f"run the base again, as a folder of format 1 holds no trips, and then {cure}"
+        found.append(
+            f"The runs have different demand ({trips['base']:,.0f} trips against "
+            f"{trips['other']:,.0f}{elsewhere}). Fewer trips mean less delay, whatever was done "
+            f"to the roads. If that is not meant, {cure}."
+        )
+    cut_off = totals["trips_cut_off"]
+    if abs(cut_off["difference"]) >= 0.5:
+        found.append(
+            f"{cut_off['other']:,.0f} trips are cut off, against {cut_off['base']:,.0f} in the "
+            "base. They wait outside and count as delay, but drive no distance: "
+            "emptier streets are not a gain."
+        )
+    return found
+
+
+def _network_warnings(status: Array) -> list[str]:
+    added, removed = (np.count_nonzero(status == word) for word in ("added", "removed"))
+    if added + removed == len(status):
+        return ["The networks have no road in common. Check that both runs are of the same place."]
+    if added or removed:
+        return [f"The networks differ: {added:,} roads are new and {removed:,} are gone."]
+    return []

@@ -1,0 +1,116 @@
+"""The measures of each junction. Those that make one signal or roundabout share them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.network.connectivity import junction_sites
+from geotraffic.network.model import Network
+from geotraffic.results.measures.movements import (
+    LEAST_GRADED_VEH_H,
+    Movements,
+    levels_of_service,
+)
+from geotraffic.solver.distribution import distribution_error
+
+_LEAST_DECIDING_VEH_H = 1.0
+"""An approach or a movement with less traffic does not decide its junction's grade."""
+_GRADED_BY_WORST = ("give way", "stop", "all-way stop")
+
+
+def _names(network: Network) -> Array:
+    roads, streets = network.roads, defaultdict(set)
+    for name, start, end in zip(roads.name, roads.start.tolist(), roads.end.tolist(), strict=True):
+        if name:
+            streets[start].add(name)
+            streets[end].add(name)
+    return np.array(
+        [" / ".join(sorted(streets[row])) for row in range(len(network.junctions))], object
+    )
+
+
+def _controls(timeline: Timeline) -> Array:
+    roads, junctions = timeline.network.roads, timeline.network.junctions
+    origin, kind = timeline.network.turns.from_road, timeline.junctions.right_of_way.kind
+    control, end = np.full(len(junctions), "none", object), roads.end[origin]
+    control[end[kind != kinds.FREE]] = "give way"
+    control[end[roads.stop_sign[origin] & (kind == kinds.BY_GAPS)]] = "stop"
+    control[end[roads.stop_sign[origin] & (kind == kinds.IN_TURN)]] = "all-way stop"
+    control[roads.end[roads.roundabout]] = control[junctions.mini_roundabout] = "roundabout"
+    control[junctions.signal >= 0] = "signal"
+    control[(junctions.signal >= 0) & junctions.pedestrian_signal] = "pedestrian signal"
+    return control
+
+
+def _plans(timeline: Timeline) -> Table:
+    signal = timeline.network.junctions.signal
+    count = int(signal.max()) + 2  # the last is for junctions without one
+    cycle_s, phases, green_s = (
+        np.full(count, np.nan),
+        np.zeros(count, np.int64),
+        np.full(count, "", object),
+    )
+    for number, plan in timeline.plans.items():
+        greens_s = plan.durations[plan.green.any(axis=0)]
+        cycle_s[number], phases[number] = plan.cycle, len(greens_s)
+        green_s[number] = " + ".join(f"{each:g}" for each in greens_s)
+    return {"cycle_s": cycle_s[signal], "phases": phases[signal], "green_s": green_s[signal]}
+
+
+def junction_measures(
+    outcome: Outcome, movements: Movements, turns: Table, duration_s: float
+) -> Table:
+    """The columns of `RunData.junctions`."""
+    network, problem = outcome.timeline.network, outcome.timeline.problem
+    site, control, count = (
+        junction_sites(network),
+        _controls(outcome.timeline),
+        len(network.junctions),
+    )
+    flow_veh_h = movements.cars / duration_s * 3600
+
+    def mean_delay_s(group: Array, count: int) -> tuple[Array, Array]:
+        """A movement that nobody gets through counts as one car."""
+        weight = np.maximum(
+            flow_veh_h,
+            3600 / duration_s * (movements.delay_s >= duration_s) * (movements.queue_m > 0),
+        )
+        total = sum_by(group, weight, count)
+        return ratio(sum_by(group, weight * movements.delay_s, count), total), total
+
+    def highest(value: Array) -> Array:
+        most = np.zeros(count)
+        np.maximum.at(most, movements.site, value)
+        return most[site]
+
+    delay_s, weight_veh_h = (each[site] for each in mean_delay_s(movements.site, count))
+    arm_s, arm_veh_h = (
+        each[movements.from_road] for each in mean_delay_s(movements.from_road, len(network.roads))
+    )
+    worst_s = highest(arm_s * (movements.yields & (arm_veh_h >= _LEAST_DECIDING_VEH_H)))
+    delay_s = np.where(np.isin(control, _GRADED_BY_WORST), np.maximum(worst_s, delay_s), delay_s)
+    overloaded = highest(movements.overloaded & (flow_veh_h >= _LEAST_DECIDING_VEH_H)) > 0
+    signalled = highest(network.junctions.signal[network.roads.end[movements.from_road]] >= 0) > 0
+
+    exit_veh_h = outcome.loading.totals.exited / duration_s * 3600
+    error_veh_h = distribution_error(
+        problem.turn_from, problem.turn_to, turns["share"], turns["flow_veh_h"], exit_veh_h
+    )
+    return {
+        "name": _names(network),
+        "control": control,
+        "flow_veh_h": sum_by(movements.site, flow_veh_h, count)[site],
+        "delay_s": delay_s,
+        "level_of_service": levels_of_service(
+            delay_s, signalled, overloaded, weight_veh_h > LEAST_GRADED_VEH_H
+        ),
+        "max_queue_m": highest(movements.queue_m),
+        **_plans(outcome.timeline),
+        "distribution_error_veh_h": sum_by(network.roads.start, np.abs(error_veh_h), count),
+    }

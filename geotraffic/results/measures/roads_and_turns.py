@@ -1,0 +1,70 @@
+"""The measures of each road and turn over a run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geotraffic.assignment.loading.solver_run import Loading
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.network.friction import running_speed_kmh
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+
+def road_measures(timeline: Timeline, loading: Loading, duration_s: float) -> Table:
+    """The columns of `RunData.roads`. Time on the length added to short roads is not counted."""
+    totals, periods, diagrams = loading.totals, timeline.problem.periods, timeline.lasting.diagrams
+    length_m, model_m = timeline.problem.length, loading.mesh.length
+    roads = timeline.network.roads
+    running_kmh = running_speed_kmh(roads.speed_limit_kmh, roads.friction_s_km)
+    top_m_s = np.max([period.diagrams.free_speed for period in periods], axis=0)
+    top_kmh = np.where(top_m_s == diagrams.free_speed, running_kmh, np.round(top_m_s * 3.6, 9))
+    driving_s = totals.vehicle_time - totals.crossings * (model_m - length_m) / diagrams.free_speed
+    driving_s = np.maximum(driving_s, totals.crossings * length_m / top_m_s)
+    jam_veh_km = np.round(np.max([period.diagrams.jam for period in periods], axis=0) * 1000, 9)
+    speed_kmh = 3.6 * ratio(totals.crossings * model_m, totals.vehicle_time, np.inf)
+    capacity_veh_h = timeline.lasting.capacity_veh_h
+    given = ~np.isnan(roads.capacity_veh_h)
+    changed = np.zeros(len(length_m), bool)
+    for change in timeline.changes:
+        changed[change.roads] |= bool(change.sentence)
+    return {
+        "jam_density_veh_km": jam_veh_km,
+        "capacity_veh_h": capacity_veh_h,
+        "model_capacity_veh_h": np.where(given, np.nan, capacity_veh_h),
+        "flow_veh_h": totals.crossings / duration_s * 3600,
+        "density_veh_km": np.minimum(totals.vehicle_time / duration_s / model_m * 1000, jam_veh_km),
+        "speed_kmh": np.minimum(speed_kmh, top_kmh),
+        "running_speed_kmh": running_kmh,
+        "delay_h": np.maximum(driving_s - totals.crossings * length_m / diagrams.free_speed, 0)
+        / 3600,
+        "max_queue_m": totals.longest_queue * length_m,
+        "vehicle_km": totals.crossings * length_m / 1000,
+        "vehicle_hours": driving_s / 3600,
+        "top_speed_kmh": top_kmh,
+        "closed": np.any([period.closed for period in periods], axis=0),
+        "changed": changed,
+    }
+
+
+def queue_delay_h(timeline: Timeline, roads: Table) -> Array:
+    """Each road's delay, less what its flow would cause if nothing held it up."""
+    diagrams = timeline.lasting.diagrams
+    flow = np.minimum(roads["flow_veh_h"] / 3600, diagrams.capacity)
+    squeeze = 4 * flow * np.maximum(diagrams.bend, 0) / diagrams.free_speed**2
+    steady_kmh = 3.6 * diagrams.free_speed * (1 + np.sqrt(np.maximum(1 - squeeze, 0))) / 2
+    return np.clip(roads["vehicle_hours"] - roads["vehicle_km"] / steady_kmh, 0, roads["delay_h"])
+
+
+def turn_measures(timeline: Timeline, loading: Loading, resolved: ResolvedScenario) -> Table:
+    """The columns of `RunData.turns`. With trips, `share` is of those at the stop line."""
+    problem, totals = timeline.problem, loading.totals
+    spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
+    share = np.average([period.share for period in problem.periods], axis=0, weights=spans_s)
+    if problem.control and timeline.demand.departures.rate.any():
+        reached = np.maximum(totals.turn_cars + totals.turn_standing, 0)
+        total = totals.exited + sum_by(problem.turn_from, reached, len(problem.length))
+        total[problem.turn_from[~np.isnan(resolved.given_share)]] = 0
+        share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
+    flow_veh_h = totals.turn_cars / resolved.duration_s * 3600
+    return {"share": share, "flow_veh_h": flow_veh_h, "banned": timeline.lasting.banned}

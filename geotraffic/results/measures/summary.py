@@ -1,0 +1,270 @@
+"""The headline figures of a run, and its assumptions in plain words."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.loading.route_tracing import route_trips
+from geotraffic.assignment.loading.solver_run import Loading
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.nearby_streets import MOVING_KMH, WALK_M
+from geotraffic.assignment.routes import passing_through
+from geotraffic.common.columns import Table, ratio
+from geotraffic.common.wording import counted
+from geotraffic.junctions.lane_groups import USUAL_BAY_M
+from geotraffic.results.measures.emissions import co2_kg
+from geotraffic.results.measures.roads_and_turns import queue_delay_h
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+BOTTLENECKS_LISTED = 10
+_LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS = 0.01, 0.15
+_NOTABLE_WAITING_SHARE, _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.03, 0.05, 0.05
+
+
+def totals(timeline: Timeline, loading: Loading, roads: Table) -> dict[str, Any]:
+    """The measures that scenarios are compared by. Times include waiting outside."""
+    held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
+    moving_s = timeline.demand.moving_s[timeline.schedule.interval_of_periods()]
+    spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
+    held_s += spans_s @ (timeline.demand.departures.rate * moving_s).sum(axis=1)
+    waiting_h = float(loading.totals.waiting_time.sum() + held_s) / 3600
+    vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
+    return {
+        "vehicles": loading.ledger,
+        "vehicle_km": float(vehicle_km),
+        "vehicle_hours": float(driving_h + waiting_h),
+        "delay_h": float(roads["delay_h"].sum() + waiting_h),
+        "waiting_h": waiting_h,
+        "mean_speed_kmh": float(ratio(vehicle_km, driving_h)),
+        "co2_kg": co2_kg(
+            np.append(roads["vehicle_km"], 0), np.append(roads["vehicle_hours"], waiting_h)
+        ),
+        "trips_cut_off": timeline.cut_off,
+        "trips_moved": timeline.demand.moved,
+    }
+
+
+def bottlenecks(timeline: Timeline, roads: Table) -> list[dict[str, Any]]:
+    """The streets with the most time lost in queues, each with its worst road."""
+    table, delay_h = timeline.network.roads, queue_delay_h(timeline, roads)
+    streets: dict[str, dict[str, Any]] = {}
+    queued = np.flatnonzero(roads["max_queue_m"] > 0)
+    for road in queued[np.argsort(-delay_h[queued], kind="stable")].tolist():
+        name = table.name[road] or f"Unnamed {table.highway[road].replace('_', ' ')}"
+        worst = {"name": name, "road_id": table.road_id[road], "delay_h": 0.0, "max_queue_m": 0.0}
+        street = streets.setdefault(table.name[road] or table.road_id[road], worst)
+        street["delay_h"] += float(delay_h[road])
+        street["max_queue_m"] = max(street["max_queue_m"], float(roads["max_queue_m"][road]))
+    ranked = sorted(streets.values(), key=lambda street: -street["delay_h"])
+    return [each for each in ranked[:BOTTLENECKS_LISTED] if each["delay_h"] >= _LEAST_BOTTLENECK_H]
+
+
+def solver_facts(timeline: Timeline, loading: Loading) -> dict[str, Any]:
+    """The size of the computation."""
+    mesh = loading.mesh
+    return {
+        "cells": int(mesh.cells.sum()),
+        "steps": loading.steps,
+        "time_step_s": float(mesh.time_step),
+        "time_stepper": mesh.stepper,
+        "threads": loading.threads,
+        "added_length_share": float(mesh.length.sum() / timeline.problem.length.sum() - 1),
+    }
+
+
+def _friction_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str]:
+    roads, sentences = timeline.network.roads, []
+    if (slowed := roads.friction_s_km > 0).any():
+        mean_s_km = np.average(roads.friction_s_km[slowed], weights=roads.length_m[slowed])
+        sentences.append(
+            f"On {counted(slowed.sum(), 'road')}, turning cars, parking and pedestrians cost "
+            f"{mean_s_km:.0f} s per km on average (friction_s_km), so the free-flow speed is "
+            "below the limit."
+        )
+        free = replace(resolved.roads, friction_s_km=0 * roads.friction_s_km)
+        usual_veh_h = free.supply(
+            resolved.network, [c for c in resolved.changes if c.lasts]
+        ).capacity_veh_h
+        if narrowed := int((timeline.lasting.capacity_veh_h < 0.9 * usual_veh_h).sum()):
+            sentences.append(
+                f"Such low speeds cut the capacity of {counted(narrowed, 'road')} by over a tenth."
+            )
+    return sentences
+
+
+def _range_sentence(timeline: Timeline) -> str:
+    start, base = "Each road's real flow lies in its 80% range four times in five", timeline.base
+    if not base.pair_veh_h.any():
+        return f"{start}, if the given flows and shares are right and only the days differ."
+    if base.spread is None:
+        return f"{start}, if the demand is as good as synthetic trips were in counted cities."
+    return f"{start}, judging by how well the counts predict each other."
+
+
+def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario) -> list[str]:
+    """What a reader should know about the model."""
+    model, sentences = resolved.method, []
+    if resolved.scale != 1:
+        sentences.append(f"All demand is multiplied by {resolved.scale:g}.")
+    if resolved.warmup_s:
+        sentences.append(f"The roads fill for {resolved.warmup_s / 60:g} minutes before the start.")
+    elif not resolved.initial:
+        sentences.append("The roads are empty at the start, so the first minutes are quiet.")
+    own = sum(timing.plan is not None for timing in resolved.signals.timings)
+    if generated := len(timeline.plans) - own:
+        sentences.append(
+            f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
+            "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
+        )
+    if timeline.demand.departures.rate.any():
+        sentences.append(
+            "Drivers know the usual queues, and take the route that suits them best."
+            if resolved.dynamic
+            else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
+        )
+    if timeline.demand.moved > 0:
+        sentences.append(
+            f"{timeline.demand.moved:,.1f} trips cannot use their own street, and start or end "
+            f"on the nearest open one within {WALK_M:g} m. The way there is timed at "
+            f"{MOVING_KMH:g} km/h, and counts as waiting to enter."
+        )
+    roads = timeline.network.roads
+    sentences += _friction_sentences(timeline, resolved)
+    sentences.append(_range_sentence(timeline))
+    forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
+    unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
+    if unmarked and model.keeps_turns:
+        sentences.append(
+            f"The turn lanes are guessed on {counted(unmarked, 'road')} with several lanes: "
+            "straight on has as many as its exit, a turn has one, and spare lanes go to the turns."
+        )
+    bays = int((np.isfinite(timeline.lanes.bay_m) & np.isnan(roads.bay_length_m)).sum())
+    if bays and model.keeps_turns:
+        sentences.append(
+            f"The bays on {counted(bays, 'road')} are taken to be {USUAL_BAY_M:g} m long."
+        )
+    sentences.append(
+        f"Traffic is a fluid of cars ({model.usual_diagram.capitalize()} diagram, "
+        f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
+        "Buses, trams, bicycles and the search for parking are not simulated."
+    )
+    if loading.mesh.time_step > 0.5:
+        sentences.append(
+            f"The time step is {loading.mesh.time_step:g} s. With steps of 1 or 2 s, the delay on "
+            "single roads was up to 10% off an exact solution in the cities that were measured. "
+            "For 5% or less, set time_step_s = 0.5 under [model]."
+        )
+    if (added := solver_facts(timeline, loading)["added_length_share"]) >= 5e-5:
+        sentences.append(
+            f"Roads that a car crosses within one time step are stretched, adding {added:.2%} to "
+            "the simulated length."
+        )
+    return sentences
+
+
+def change_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str]:
+    """What the scenario changes."""
+    sentences = list(dict.fromkeys(each.sentence for each in timeline.changes if each.sentence))
+    sentences += [*resolved.rebuilt, *(each.sentence for each in resolved.developments)]
+    for count, what in (
+        (len(resolved.signals.timings), "set by the scenario"),
+        (resolved.signals.removed, "removed"),
+    ):
+        if count:
+            sentences.append(f"{counted(count, 'signal')} {what}.")
+    if resolved.retime_signals:
+        sentences.append("Generated signal plans are retimed for the new flows.")
+    return sentences
+
+
+def run_warnings(
+    loading: Loading, gridlock: dict[str, Any] | None, counts: Table | None
+) -> list[str]:
+    """What went wrong on the roads."""
+    ledger, warnings = loading.ledger, []
+    if gridlock:
+        warnings.append(
+            f"Gridlock began at {gridlock['start']} on {gridlock['name']}, and held up to "
+            f"{counted(gridlock['roads'], 'road')}. Figures from then on are rough. "
+            f"{gridlock['advice']}"
+        )
+    if counts is not None and (missed := np.flatnonzero(counts["geh"] >= 5)).size:
+        worst = missed[np.argsort(-counts["geh"][missed])][:5]
+        listed = "; ".join(
+            f"{counts['label'][row]}, {counts['simulated_veh_h'][row]:,.0f} for "
+            f"{counts['observed_veh_h'][row]:,.0f}"
+            for row in worst
+        )
+        warnings.append(
+            f"The flows miss {counted(len(missed), 'count')} by a GEH of 5 or more ({listed}). "
+            "Check the lanes, limits and signals there, and whether counts disagree."
+        )
+    if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
+        warnings.append(
+            f"{ledger['waiting']:,.0f} cars still wait to enter at "
+            "the end. Their waiting counts as delay."
+        )
+    return warnings
+
+
+def time_fit_warnings(fit: dict[str, Any] | None, resolved: ResolvedScenario) -> list[str]:
+    """Say if the fitted base does not come near the measured trip times."""
+    what_if = resolved.lineage or resolved.scale != 1 or any(c.sentence for c in resolved.changes)
+    if fit is None or what_if or abs(fit["bias_share"]) < _NOTABLE_TIME_BIAS:
+        return []
+    word, check = (
+        ("longer", "speed limits, signals") if fit["bias_share"] > 0 else ("shorter", "units")
+    )
+    return [
+        f"Even after the fit, trips are {abs(fit['bias_share']):.0%} {word} than measured. Check "
+        f"the {check} and demand."
+    ]
+
+
+def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
+    """How the routes were found, and how near to an equilibrium they are."""
+    return {
+        "method": "dynamic" if resolved.dynamic else "static",
+        "rounds": outcome.rounds,
+        "gap": outcome.appraisal.gap if outcome.appraisal else 0.0,
+    }
+
+
+def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Table) -> list[str]:
+    """Where cars may not have gone the way that they should."""
+    network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
+    roads, origin = network.roads, network.turns.from_road
+    if outcome.appraisal and resolved.dynamic and outcome.appraisal.gap > _NOTABLE_GAP:
+        warnings.append(
+            f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
+            f"still save {outcome.appraisal.gap:.0%} of their cost. Delays are uncertain."
+        )
+    missed_veh_h = junctions["distribution_error_veh_h"]
+    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
+    if not resolved.method.keeps_turns and strays.any():
+        worst = int(np.argmax(missed_veh_h * strays))
+        warnings.append(
+            f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
+            f"{missed_veh_h[worst]:,.0f} veh/h at {network.junctions.junction_id[worst]}: with "
+            f'junction = "{resolved.method.junction}", cars that cannot turn go another way.'
+        )
+    if path_flows is None:
+        return warnings
+    routes, cars = path_flows.choices.routes, route_trips(path_flows.choices, path_flows.departures)
+    ruled = np.isin(np.arange(len(path_flows.cars)), origin[~np.isnan(resolved.given_share)])
+    if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:
+        warnings.append(
+            f"{overruled:,.1f} trips use a road with a [[turn]] share. They follow the shares "
+            "there, so some of them do not reach their destinations."
+        )
+    through = passing_through(routes, roads.destination_only)
+    if cars[through].sum() >= 1:
+        warnings.append(
+            f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
+            "they have no other way."
+        )
+    return warnings

@@ -1,0 +1,42 @@
+"""Routes as a result folder keeps them: each turn as its place among those off its road.
+
+That takes a byte per turn, where the routes in memory take eight.
+"""
+
+import numpy as np
+
+from geotraffic.assignment.routes import Routes
+from geotraffic.common.columns import Array, group_starts, offsets
+from geotraffic.network.model import Network
+
+_KEPT = ("pair", "veh_h", "bias", "size")
+_ROUTES_AT_ONCE = 4000
+
+
+def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
+    """The arrays to store."""
+    count = len(network.roads)
+    first = group_starts(network.turns.from_road, count)
+    place = np.arange(len(network.turns)) - first[network.turns.from_road]
+    place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
+    parts = [place[:0]]
+    for start in range(0, len(routes.pair), _ROUTES_AT_ONCE):
+        rows = np.arange(start, min(start + _ROUTES_AT_ONCE, len(routes.pair)))
+        elements = routes.take(rows).packed().elements
+        parts.append(place[elements[elements >= count] - count])
+    steps = np.concatenate(parts)
+    return {name: getattr(routes, name) for name in (*_KEPT, "origin")} | {"steps": steps}
+
+
+def read_routes(stored: dict[str, Array], network: Network) -> Routes:
+    """The routes that `stored_routes` was given."""
+    first, count = group_starts(network.turns.from_road, len(network.roads)), len(network.roads)
+    size, road = stored["size"], stored["origin"]
+    start, first_step = offsets(size), offsets(size // 2)
+    elements, rows = np.empty(start[-1], np.uint32), np.arange(len(size))
+    for k in range((int(size.max(initial=0)) + 1) // 2):
+        elements[start[rows] + 2 * k] = road
+        rows, road = (each[size[rows] > 2 * k + 1] for each in (rows, road))
+        turn = first[road] + stored["steps"][first_step[rows] + k]
+        elements[start[rows] + 2 * k + 1], road = count + turn, network.turns.to_road[turn]
+    return Routes(**{name: stored[name] for name in _KEPT}, start=start[:-1], elements=elements)

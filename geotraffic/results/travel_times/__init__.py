@@ -1,0 +1,1 @@
+"""Travel times between places, from a finished run."""

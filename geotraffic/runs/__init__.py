@@ -1,1 +1,0 @@
-"""One run: trips, routes and signal plans, and the solver driven through time."""

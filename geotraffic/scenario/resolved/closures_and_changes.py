@@ -1,0 +1,157 @@
+"""A scenario's changes to roads and turns, each with its rows and its time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.wording import counted
+from geotraffic.scenario.clock import windows_s
+from geotraffic.scenario.resolved.construction import Works
+from geotraffic.scenario.schema import Change, Scenario
+from geotraffic.scenario.selection import Finder, describe
+
+BRIEF_S = 120.0
+"""Drivers wait for what is shut no longer than this, as they would at a red light."""
+_NONE = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedChange:
+    """What happens to some roads between two times, which are infinite at the run's edges."""
+
+    roads: Array
+    sentence: str
+    """Empty for a rule of the map itself."""
+    closed: Array
+    """The roads that it closes."""
+    turns: Array
+    """Those that it bans."""
+    start_s: float = -np.inf
+    end_s: float = np.inf
+    lanes: float | None = None
+    speed_kmh: float | None = None
+    capacity_veh_h: float | None = None
+    incident: bool = False
+    """Whether drivers keep to their routes: they know nothing of it, or it is brief."""
+
+    @property
+    def blocks(self) -> bool:
+        """Whether it shuts a road or a turn."""
+        return bool(len(self.closed) or len(self.turns))
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it holds for the whole run."""
+        return bool(np.isinf(self.start_s) and np.isinf(self.end_s))
+
+
+def _sentence(entry: Change, road_count: int, streets: tuple[str, ...]) -> str:
+    effects = [
+        "new roads" if entry.add else "",
+        "closed" if entry.closed else "",
+        "a modal filter" if entry.filter else "",
+        "one-way" if entry.oneway else "",
+        "reversed" if entry.reverse else "",
+        f"{entry.lanes:g} lane{'s' * (entry.lanes != 1)} each way" if entry.lanes else "",
+        f"limited to {entry.speed_kmh:g} km/h" if entry.speed_kmh else "",
+        f"a capacity of {entry.capacity_veh_h:g} veh/h" if entry.capacity_veh_h else "",
+        f"no turning into {describe(entry.ban_turn_to)}" if entry.ban_turn_to else "",
+    ]
+    when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
+    count = counted(road_count, "directed road")
+    what = ", ".join(filter(None, effects)) or "left open"
+    unknown = "; drivers do not know" if entry.incident else ""
+    subject = describe(entry.road) if entry.road else entry.add and entry.add.name
+    if entry.road and (entry.road.near or entry.road.along) and streets and not entry.road.name:
+        subject = describe(entry.road.model_copy(update={"name": streets, "along": None}))
+    return f"{subject} ({count}): {what}{when}{unknown}."
+
+
+def _other_directions(finder: Finder, roads: Array) -> Array:
+    back = finder.carriageways.others(roads)
+    if np.isin(back, roads).any():
+        raise InputError(
+            "oneway keeps one direction, and both are selected. Add bearing_deg, or give road_id."
+        )
+    return back
+
+
+def _placed(
+    finder: Finder, entry: Change, works: Works | None
+) -> tuple[PlacedChange, PlacedChange]:
+    """What holds within a change's times, and what holds outside them."""
+    network, new, turns, u_turns = finder.network, _NONE, _NONE, _NONE
+    if works:
+        roads, new = finder.with_ids(works.roads), finder.with_ids(works.new_roads)
+        at = network.junctions.junction_id[network.roads.end[network.turns.from_road]]
+        at_bollard = np.isin(at, works.bollards) if works.bollards else np.zeros(len(at), bool)
+        turns, u_turns = (
+            np.flatnonzero(at_bollard & mask) for mask in (~finder.u_turn, finder.u_turn)
+        )
+    else:
+        assert entry.road
+        roads = np.flatnonzero(finder.roads(entry.road))
+    closed = roads if entry.closed or entry.reverse else _NONE
+    if entry.oneway:
+        closed = np.union1d(closed, _other_directions(finder, roads))
+    sizes = entry.lanes, entry.speed_kmh, entry.capacity_veh_h
+    if entry.road and entry.ban_turn_to:
+        turns = np.union1d(turns, finder.turns(entry.road, entry.ban_turn_to))
+        if not (len(closed) or any(sizes) or works):
+            roads = np.unique(network.turns.from_road[turns])
+    streets = tuple(filter(None, dict.fromkeys(network.roads.name[roads])))
+    sentence = _sentence(entry, len(roads), streets)
+    within = PlacedChange(
+        np.union1d(roads, new), sentence, closed, turns, 0, 0, *sizes, entry.incident
+    )
+    return within, PlacedChange(new, sentence, new, u_turns)
+
+
+def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
+    reached_s = -np.inf
+    for first_s, last_s in [*sorted(windows), (np.inf, np.inf)]:
+        if reached_s < first_s:
+            yield reached_s, first_s
+        reached_s = max(reached_s, last_s)
+
+
+def timed(change: PlacedChange, start_s: float, end_s: float) -> PlacedChange:
+    """A change between two times."""
+    brief = change.blocks and end_s - start_s <= BRIEF_S
+    return replace(change, start_s=start_s, end_s=end_s, incident=change.incident or brief)
+
+
+def place_changes(
+    finder: Finder, scenario: Scenario, works: dict[int, Works], warnings: list[str]
+) -> list[PlacedChange]:
+    """The scenario's changes in its order, once for each time that they hold within the run."""
+    placed: list[PlacedChange] = []
+    in_use: dict[Works, tuple[PlacedChange, list[tuple[float, float]]]] = {}
+    for position, entry in enumerate(scenario.change, 1):
+        with located(f"change[{position}]"):
+            windows = windows_s(scenario, entry.start, entry.end)
+            if not windows:
+                warnings.append(
+                    f"change[{position}] is for a time outside the run, and has no effect."
+                )
+                if entry.add:
+                    continue
+            within, outside = _placed(finder, entry, works.get(position))
+        if entry.oneway and not len(within.closed):
+            warnings.append(f"change[{position}]: these roads are one-way already.")
+        placed += [timed(within, *window) for window in windows]
+        if outside.blocks:
+            in_use.setdefault(works[position], (outside, []))[1].extend(windows)
+    for outside, windows in in_use.values():
+        placed += [replace(outside, start_s=first, end_s=last) for first, last in _between(windows)]
+    return placed
+
+
+def in_force(changes: Iterable[PlacedChange], time_s: float) -> list[PlacedChange]:
+    """The changes that hold at a time."""
+    return [change for change in changes if change.start_s <= time_s < change.end_s]

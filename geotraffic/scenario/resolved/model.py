@@ -1,0 +1,54 @@
+"""A scenario as arrays on one network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from geotraffic.common.columns import Array
+from geotraffic.network.editing import Lineage
+from geotraffic.network.model import Network
+from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
+from geotraffic.scenario.resolved.developments import PlacedDevelopment
+from geotraffic.scenario.resolved.signals import PlacedSignals
+from geotraffic.scenario.resolved.supply import RoadModel
+from geotraffic.scenario.schema import Model
+from geotraffic.solver.problem import Boundary, Initial
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedScenario:
+    """Rows are the network's. Times are seconds from the run's start."""
+
+    network: Network
+    """With what the scenario builds."""
+    lineage: Lineage | None
+    """From the base's network, if anything is built."""
+    start_s: float
+    """The clock at the run's start, in seconds after midnight."""
+    duration_s: float
+    warmup_s: float
+    method: Model
+    """The numerical method."""
+    roads: RoadModel
+    changes: list[PlacedChange]
+    rebuilt: list[str]
+    """A sentence for each junction that gets another control."""
+    developments: list[PlacedDevelopment]
+    signals: PlacedSignals
+    retime_signals: bool
+    given_share: Array
+    """Per turn: the share that the scenario fixes, or NaN."""
+    boundaries: list[Boundary]
+    base_inflow_veh_h: Array
+    """Per road: the mean inflow that signals are timed for. It is none where there are trips."""
+    initial: list[Initial]
+    scale: float
+    profile: tuple[list[float], list[float]]
+    """The start of each step of the demand's profile, and its factor."""
+    dynamic: bool
+    """Whether routes answer to the simulated queues."""
+    selected: Array | None
+    """A mask of the roads whose cars are followed."""
+    interval_s: float | None
+    piece_length_m: float | None
+    warnings: list[str]

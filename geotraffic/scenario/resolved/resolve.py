@@ -1,0 +1,151 @@
+"""Finds everything that a scenario names, so that a mistake shows before any long work."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError, located
+from geotraffic.network.friction import with_guessed_friction
+from geotraffic.network.model import Network
+from geotraffic.scenario.clock import steps_s
+from geotraffic.scenario.files import rewritten
+from geotraffic.scenario.resolved.boundaries import (
+    mean_inflow_veh_h,
+    place_boundaries,
+    place_initial,
+)
+from geotraffic.scenario.resolved.closures_and_changes import place_changes
+from geotraffic.scenario.resolved.construction import Layers, build, read_layers
+from geotraffic.scenario.resolved.developments import place_developments
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.resolved.part_time_rules import part_time_changes
+from geotraffic.scenario.resolved.seams import joined_warnings
+from geotraffic.scenario.resolved.signals import scenario_signals
+from geotraffic.scenario.resolved.supply import place_parameters
+from geotraffic.scenario.resolved.town_friction import town_friction_s_km
+from geotraffic.scenario.schema import Demand, Model, Output, Scenario, Selector, Turn
+from geotraffic.scenario.selection import Finder
+
+_FLAT = [0.0], [1.0]
+
+
+def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
+    """Each turn's share from a scenario's `[[turn]]` entries, or NaN."""
+    turns, count = finder.network.turns, len(finder.network.roads)
+    given = np.full(len(turns), np.nan)
+    for position, entry in enumerate(entries, 1):
+        with located(f"turn[{position}]"):
+            rows = finder.movement(entry)
+            origin = turns.from_road[rows]
+            given[rows] = entry.share / np.bincount(origin)[origin]
+            total = sum_by(turns.from_road, np.nan_to_num(given), count)
+            if total.max() > 1 + 1e-3:
+                road_id = finder.network.roads.road_id[total.argmax()]
+                raise InputError(
+                    f"the shares off road {road_id} add up to {total.max():g}, over 1."
+                )
+    return given
+
+
+def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) -> ResolvedScenario:
+    """All of a scenario but its trips and counts, which variants share (see `demand_files.py`)."""
+    with located("demand.profile"):
+        profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
+    # Friction is guessed before anything is built, so that new roads alter none on the others.
+    town_s_km = town_friction_s_km(scenario, profile)
+    unbuilt = with_guessed_friction(network, town_s_km)
+    built = build(unbuilt, scenario, read_layers(network, scenario) if layers is None else layers)
+    network = with_guessed_friction(built.network, town_s_km)
+    finder, warnings = Finder(network), built.warnings + joined_warnings(network, scenario)
+    roads = place_parameters(finder, scenario)
+    changes = part_time_changes(network, scenario)
+    changes += place_changes(finder, scenario, built.works, warnings)
+    jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
+    boundaries = place_boundaries(finder, scenario, jam_veh_m)
+    fed = sorted(each.road for each in boundaries if each.kind != "exit_density")
+    if len(fed) > len(scenario.inflow):
+        warnings.append(
+            "An [[inflow]] matches the starts of several roads, such as both directions of a "
+            f"street, and feeds each in full: {', '.join(network.roads.road_id[fed[:12]])}. "
+            "Give road_id or bearing_deg to feed only one."
+        )
+    unscaled = place_boundaries(finder, scenario.model_copy(update={"demand": Demand()}), jam_veh_m)
+    warnings += roads.capacity_warnings(network, changes)
+    with located("output.select_link"):
+        link = scenario.output.select_link
+        selected = None if link is None else finder.roads(link)
+    return ResolvedScenario(
+        network=network,
+        lineage=built.lineage,
+        start_s=scenario.start_s,
+        duration_s=scenario.duration_s,
+        warmup_s=scenario.warmup_s,
+        method=scenario.model,
+        roads=roads,
+        changes=changes,
+        rebuilt=built.sentences,
+        developments=place_developments(network, scenario, warnings),
+        signals=scenario_signals(
+            finder, scenario, network if built.lineage is None else unbuilt, warnings
+        ),
+        retime_signals=scenario.retime_signals,
+        given_share=_given_shares(finder, scenario.turn),
+        boundaries=boundaries,
+        base_inflow_veh_h=mean_inflow_veh_h(
+            unscaled * (scenario.demand.trips == "none"),
+            roads.supply(network).diagrams,
+            0,
+            scenario.duration_s,
+        ),
+        initial=place_initial(finder, scenario, jam_veh_m),
+        scale=scenario.demand.scale,
+        profile=profile,
+        dynamic=scenario.demand.routing == "dynamic" and scenario.model.keeps_turns,
+        selected=selected,
+        interval_s=scenario.output.interval_s,
+        piece_length_m=scenario.output.piece_length_m,
+        warnings=warnings,
+    )
+
+
+def _in_base(network: Network, entries: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The entries, less those for roads that only the scenario builds."""
+    finder, kept = Finder(network), []
+    for entry in entries:
+        with suppress(InputError):
+            rewritten(entry, Selector, finder.roads)
+            kept.append(entry)
+    return tuple(kept)
+
+
+def unchanged(network: Network, scenario: Scenario) -> ResolvedScenario:
+    """The base's scenario, in which trips are found and counts were taken: it has no what-if."""
+    plain: dict[str, Any] = dict.fromkeys(("change", "signal", "junction", "development"), ())
+    for key in ("parameters", "outflow", "turn", "inflow", "initial"):
+        plain[key] = _in_base(network, getattr(scenario, key))
+    if scenario.demand.trips != "none":
+        plain |= {"inflow": (), "initial": ()}
+    demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
+    plain |= {"retime_signals": False, "signal_plans": None, "demand": demand, "output": Output()}
+    return resolve(network, scenario.model_copy(update=plain))
+
+
+def for_trial(network: Network, scenario: Scenario) -> ResolvedScenario:
+    """The scenario in which synthetic trips are tried: the scenario's roads, and nothing else."""
+    model, parameters = scenario.model, _in_base(network, scenario.parameters)
+    roads = Model(
+        diagram=model.usual_diagram,
+        jam_density_veh_km=model.jam_density_veh_km,
+        wave_speed_kmh=model.wave_speed_kmh,
+        town_friction_s_km=town_friction_s_km(
+            scenario.model_copy(update={"demand": Demand()}), _FLAT
+        ),
+    )
+    resolved = resolve(network, Scenario(duration_min=36, model=roads, parameters=parameters))
+    return replace(resolved, changes=[])

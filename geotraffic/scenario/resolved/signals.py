@@ -1,0 +1,228 @@
+"""A scenario's `[[signal]]` entries: the signals that they add, remove and time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError, located
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.signal_plan_text import junction_name
+from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns
+from geotraffic.network.connectivity import signal_sites
+from geotraffic.network.controls import inside_signals
+from geotraffic.network.editing import PART_MARK
+from geotraffic.network.model import Junctions, Network
+from geotraffic.scenario.resolved.junction_control import site_of
+from geotraffic.scenario.schema import Scenario, Signal
+from geotraffic.scenario.selection import Finder
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What a scenario says of one signal: a plan of its own, or the cycle of a generated one."""
+
+    number: int
+    plan: SignalPlan | None
+    cycle_s: float | None
+    offset_s: float
+    fixed: bool = False
+    """Whether the scenario itself times it, so that no search may."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedSignals:
+    """The junctions and the links inside signals as the entries leave them, and the timings."""
+
+    junctions: Junctions
+    inside_signal: Array
+    timings: list[Timing]
+    removed: int
+
+    def __bool__(self) -> bool:
+        return bool(self.timings or self.removed)
+
+    def on(self, network: Network) -> Network:
+        """The network with these signals."""
+        if not self:
+            return network
+        roads = replace(network.roads, inside_signal=self.inside_signal)
+        return replace(network, junctions=self.junctions, roads=roads)
+
+    def holding(self, plans: Mapping[int, SignalPlan]) -> PlacedSignals:
+        """The same signals, with these plans in place of any timings."""
+        timings = [Timing(number, plan, None, plan.offset) for number, plan in plans.items()]
+        return replace(self, timings=timings)
+
+    def plans(
+        self, network: Network, generated: Mapping[int, SignalPlan], planner: Planner
+    ) -> dict[int, SignalPlan]:
+        """The generated plans of the signals that remain, with the timings applied."""
+        turns = controlled_turns(network)
+        plans = {number: plan for number, plan in generated.items() if number in turns}
+        for timing in self.timings:
+            number = timing.number
+            if timing.plan:
+                plans[number] = timing.plan
+            elif timing.cycle_s or number not in plans:
+                with located(f"the signal at {junction_name(network, number)}"):
+                    plans[number] = planner.plan(turns[number], timing.cycle_s)
+            plans[number] = replace(plans[number], offset=timing.offset_s)
+        return plans
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    label: str
+    entry: Signal
+    rows: Array
+    """Its junctions."""
+    filed: bool = False
+
+
+def junctions_of(finder: Finder, entry: Signal) -> Array:
+    """The rows of all the junctions of an entry's signal."""
+    network = finder.network
+    site = signal_sites(network.junctions)
+    if entry.at is not None:
+        return np.flatnonzero(np.isin(site, site[finder.junctions(entry.at)]))
+    site_of_turn = site[network.roads.end[network.turns.from_road]]
+    common = np.unique(site)
+    for phase in entry.phases:
+        for movement in phase.green:
+            common = np.intersect1d(common, site_of_turn[finder.movement(movement)])
+    if not len(common):
+        raise InputError("its green turns do not all meet at one junction.")
+    existing = np.intersect1d(common, network.junctions.signal)
+    common = existing if len(existing) == 1 else common
+    rows = np.flatnonzero(np.isin(site, common))
+    if len(common) > 1:
+        ids = ", ".join(network.junctions.junction_id[rows[:6]])
+        raise InputError(
+            f'its turns meet at several junctions. Add at = {{ junction_id = "..." }}, of: {ids}.'
+        )
+    return rows
+
+
+def scenario_signals(
+    finder: Finder, scenario: Scenario, unbuilt: Network, warnings: list[str]
+) -> PlacedSignals:
+    """The scenario's entries, and those of its file of plans that it leaves in force.
+
+    `unbuilt` is the network without what the scenario builds.
+    """
+    own, file = _labelled(finder, scenario.signal), scenario.signal_plans
+    if file is None:
+        return _placed(finder, own)
+    junctions, before, filed = finder.network.junctions, Finder(unbuilt), []
+    unsignalled = np.zeros(len(unbuilt.junctions), bool)
+    for junction in scenario.junction:
+        with suppress(InputError):  # it lies on new roads
+            unsignalled[site_of(before, junction)] = junction.control != "signal"
+    for position, entry in enumerate(file.entries or (), 1):
+        with located(label := f"{file.path.name}: signal[{position}]"):
+            rows = _rows_if_it_fits(finder, before, entry, unsignalled)
+        if rows is None:
+            warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
+            continue
+        same = [each for each in own if np.isin(each.rows, rows).any()]
+        if any(each.entry.remove for each in same) and (junctions.signal[rows] < 0).all():
+            own = [each for each in own if each not in same]  # only the file would have added it
+        elif not any(
+            e.entry.phases or e.entry.cycle_s or e.entry.remove or entry.remove for e in same
+        ):
+            own = [each for each in own if each not in same]
+            offsets_s = [each.entry.offset_s for each in same if each.entry.offset_s]
+            entry = entry.model_copy(update={"offset_s": offsets_s[0]}) if offsets_s else entry
+            filed.append(_Entry(label, entry, rows, filed=not offsets_s))
+    return _placed(finder, own + filed)
+
+
+def _rows_if_it_fits(
+    finder: Finder, before: Finder, entry: Signal, unsignalled: Array
+) -> Array | None:
+    """An entry's junctions, unless they get another control, or an approach that it omits."""
+    network = finder.network
+    if network is before.network:
+        return junctions_of(finder, entry)
+    try:
+        rows = junctions_of(finder, entry)
+        served = [finder.movement(move) for phase in entry.phases for move in phase.green]
+    except InputError:
+        junctions_of(before, entry)  # raises if the mistake is the file's own
+        return None
+    ids = network.junctions.junction_id[rows]
+    if unsignalled[np.isin(before.network.junctions.junction_id, ids)].any():
+        return None
+    omitted = np.isin(network.roads.end, rows) & ~np.isin(network.roads.start, rows) & bool(served)
+    for turns in served:
+        omitted[network.turns.from_road[turns]] = False
+    known = before.network.roads.road_id
+    new = any(each.rstrip(PART_MARK) not in known for each in network.roads.road_id[omitted])
+    return None if new else rows
+
+
+def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
+    """Add and remove signals, and find the turns of each phase."""
+    return _placed(finder, _labelled(finder, entries))
+
+
+def _labelled(finder: Finder, entries: Sequence[Signal]) -> list[_Entry]:
+    found = []
+    for position, entry in enumerate(entries, 1):
+        with located(label := f"signal[{position}]"):
+            found.append(_Entry(label, entry, junctions_of(finder, entry)))
+    return found
+
+
+def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
+    network = finder.network
+    roads, signal = network.roads, network.junctions.signal.copy()
+    pedestrian = network.junctions.pedestrian_signal.copy()
+    timed, seen = [], np.zeros(len(signal), bool)
+    for each in entries:
+        with located(each.label):
+            entry, rows = each.entry, each.rows
+            if seen[rows].any():
+                raise InputError("an earlier entry is about the same junction.")
+            seen[rows] = True
+            number = int(signal[rows].max())
+            if entry.remove:
+                if number < 0:
+                    raise InputError("there is no signal to remove at that junction.")
+                signal[rows], pedestrian[rows] = -1, False
+                continue
+            if len(set(signal[rows])) > 1 or number < 0:
+                number = int(max(signal.max(), network.junctions.signal.max())) + 1
+                signal[rows], pedestrian[rows] = number, False
+            timed.append((number, entry, entry.times and not each.filed))
+    junctions = replace(network.junctions, signal=signal, pedestrian_signal=pedestrian)
+    inside = inside_signals(roads, junctions, network.turns) if entries else roads.inside_signal
+    placed = PlacedSignals(junctions, inside, [], len(entries) - len(timed))
+    network = replace(network, junctions=junctions, roads=replace(roads, inside_signal=inside))
+    turns = controlled_turns(network) if timed else {}
+    for number, entry, fixed in timed:
+        with located(f"the signal at {junction_name(network, number)}"):
+            if number not in turns:
+                raise InputError("no turn is made there, so there is nothing to control.")
+            here = signal[roads.end[network.turns.from_road]] == number
+            plan = _own_plan(finder, entry, here, turns[number]) if entry.phases else None
+        placed.timings.append(Timing(number, plan, entry.cycle_s, entry.offset_s, fixed))
+    return placed
+
+
+def _own_plan(finder: Finder, entry: Signal, here: Array, turns: Array) -> SignalPlan:
+    greens = []
+    for phase in entry.phases:
+        moves = [rows[here[rows]] for rows in map(finder.movement, phase.green)]
+        if not all(len(rows) for rows in moves):
+            raise InputError("a green turn is not at the junction that `at` names.")
+        greens.append(np.concatenate([turns[:0], *moves]))
+    turns = np.union1d(turns, np.concatenate(greens))
+    durations_s = np.array([phase.duration_s for phase in entry.phases])
+    green = np.column_stack([np.isin(turns, rows) for rows in greens])
+    return SignalPlan(turns, durations_s, green, entry.offset_s)

@@ -1,0 +1,54 @@
+"""The junctions' own work in a step, which both paths of the solver share."""
+
+from geotraffic.common.jit import inlined
+from geotraffic.common.simd import WIDTH, greater, load, store
+from geotraffic.solver.kernels.arrays import Blocks, Cells, Junctions, Links, Roads
+from geotraffic.solver.kernels.queue_length import queued_cells
+from geotraffic.solver.kernels.random_queues import update_conflicts, update_lanes
+from geotraffic.solver.kernels.road_ends import switch_signals, update_gaps
+
+_SIGNAL, _YIELD, _SIGNED, _PERMITTED = range(4)
+
+
+@inlined
+def keeps_turns(junctions: Junctions) -> bool:
+    """Whether the roads end in stop lines, as on a map."""
+    return len(junctions.lines.standing) > 0
+
+
+@inlined
+def switch(junctions: Junctions, links: Links, part: int, time: float, dt: float) -> None:
+    """Set a part's signals for the step from `time`, and the turns that give way on green."""
+    first, last, lines = junctions.first[part], junctions.first[part + 1], junctions.lines
+    weight = lines.light if keeps_turns(junctions) else links.weight
+    switch_signals(junctions.signals, weight, first[_SIGNAL], last[_SIGNAL], time, dt)
+    rows = first[_PERMITTED], last[_PERMITTED]
+    update_conflicts(junctions.permitted, rows[0], rows[1], links.flow, lines, junctions.waits)
+
+
+@inlined
+def measure(
+    block: int,
+    blocks: Blocks,
+    roads: Roads,
+    cells: Cells,
+    links: Links,
+    junctions: Junctions,
+    window: float,
+) -> None:
+    """Update a block's queues and flows, `window` after the last time."""
+    if keeps_turns(junctions):
+        update_lanes(block, blocks, roads, cells, links, junctions.lines, junctions.waits, window)
+    else:
+        longest = load(roads.longest_queue, block * WIDTH)
+        longest = greater(longest, queued_cells(block, blocks, roads, cells))
+        store(roads.longest_queue, block * WIDTH, longest)
+
+
+@inlined
+def update(junctions: Junctions, links: Links, part: int, window: float) -> None:
+    """Set the capacity of a part's turns that give way, once every block has been measured."""
+    first, last, waits = junctions.first[part], junctions.first[part + 1], junctions.waits
+    update_gaps(junctions.yields, links, first[_YIELD], last[_YIELD], window)
+    rows = first[_SIGNED], last[_SIGNED]
+    update_conflicts(junctions.signed, rows[0], rows[1], waits.flow, junctions.lines, waits)

@@ -1,0 +1,178 @@
+"""Builds the kernels' arrays for a map's stop lines, and loads each period's lanes into them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.simd import WIDTH
+from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions.control import RightOfWay, Rivals
+from geotraffic.solver.kernels.arrays import StopLines, TurnOrder, Waits
+from geotraffic.solver.layout import Layout, aligned_zeros
+from geotraffic.solver.mesh import Mesh
+from geotraffic.solver.problem import Control, Period, Problem
+
+_SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
+_SIGNED = kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN
+_PER_SLOT = (
+    "saturation", "per_capacity", "head", "spare", "eager", "ready", "memory", "cells_per_car"
+)  # fmt: skip
+
+
+def _no_conflicts() -> kinds.Conflicts:
+    rows, none = np.empty(0, np.int64), np.empty(0)
+    nobody = RightOfWay(rows, none, none, none, none, Rivals(rows, rows, none.copy(), rows))
+    return nobody.conflicts(rows, none, rows, rows)
+
+
+class StopLineState:
+    """The arrays of the stop lines; empty ones for a problem that has none."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, layout: Layout) -> None:
+        self._problem, self._mesh, self._layout = problem, mesh, layout
+        control = problem.control
+        moves, slots = (layout.moves, layout.slots) if control else (0, 0)
+        self._used = used = np.flatnonzero(layout.link != layout.idle_link)
+        self._turn_move = layout.move[used]
+        groups = max((len(p.lanes.of_group) for p in problem.periods if p.lanes), default=1)
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PER_SLOT, (slots,))
+        shapes |= {"light": (2 * moves,), "part": (groups, moves), "group_lanes": (groups, slots)}
+        shapes |= {"mean_flow": (2, moves), "mean_rate": (2, moves), "in_lanes": (3, moves)}
+        arrays = {
+            name: aligned_zeros(*shapes.get(name, (moves,)))
+            for name in StopLines._fields + Waits._fields
+        }
+        arrays |= {name: np.zeros(slots // WIDTH, np.int64) for name in ("groups", "controlled")}
+        arrays |= {"link": np.full(moves, layout.idle_link), "slot": np.zeros(moves, np.int64)}
+        self.lines = StopLines(*(arrays[name] for name in StopLines._fields))
+        self.waits = Waits(*(arrays[name] for name in Waits._fields))
+        cars = problem.itineraries.cars if problem.itineraries else np.empty((0, 0))
+        self.turn_order = TurnOrder(
+            cars,
+            np.full(moves, -1),
+            np.zeros(moves),
+            np.zeros(slots, np.int64),
+            aligned_zeros(slots),
+        )
+        self.signed = self.permitted = _no_conflicts()
+        self.first_signed = self.first_permitted = np.zeros(len(layout.first_block), np.int64)
+        self.overflowing = np.zeros(len(layout.slot), bool)
+        """Per road: true while it takes in more cars than it holds (see `gridlock.py`)."""
+        if control:
+            self._fill(control)
+
+    def _put(self, array: Array, exits: Array | float, turns: Array | float) -> None:
+        """Write a value for the end of trips on each road, and one for each turn."""
+        array[..., self._layout.slot] = exits
+        array[..., self._turn_move] = (
+            turns if np.isscalar(turns) else np.asarray(turns)[..., self._used]
+        )
+
+    def of_turns(self, array: Array) -> Array:
+        """Each turn's value in an array of moves; 0 for turns that nobody takes."""
+        values = np.zeros(len(self._layout.link))
+        if len(array):
+            values[self._used] = array[self._turn_move]
+        return values
+
+    def of_exits(self, array: Array) -> Array:
+        """Each road's value, for the trips that end on it, in an array of moves."""
+        return array[self._layout.slot] if len(array) else np.zeros(len(self._layout.slot))
+
+    def of_roads(self, array: Array) -> Array:
+        """The sum over each road's moves."""
+        origin, count = self._problem.turn_from, len(self._layout.slot)
+        return self.of_exits(array) + sum_by(origin, self.of_turns(array), count)
+
+    def _fill(self, control: Control) -> None:
+        problem, layout, lines, waits = self._problem, self._layout, self.lines, self.waits
+        way, origin = control.right_of_way, problem.turn_from
+        slot, count = layout.slot, len(layout.slot)
+        self._put(waits.link, layout.first_exit + slot, layout.link)
+        self._put(waits.slot, slot, slot[origin])
+        self._put(waits.randomness, 0.0, control.randomness)
+        self._put(waits.stopping, 0.0, way.stopping_s)
+        self._put(waits.slowing, 0.0, way.slowing_s)
+        self._put(waits.waits_for_gap, 0.0, np.isin(way.kind, _SIGNED))
+        self._put(lines.light[: layout.moves], 1.0, way.kind == kinds.FREE)
+        self._put(lines.light[layout.moves :], 0.0, way.kind != kinds.FREE)
+        waits.memory[:] = _SIGN_MEMORY_S
+        for plan in problem.signals:
+            waits.memory[slot[origin[plan.turns]]] = _MEMORY_IN_CYCLES * min(plan.cycle, 180)
+        lines.groups[:] = 1
+        np.maximum.at(lines.groups, slot // WIDTH, layout.groups)
+        lines.controlled[slot[layout.controlled] // WIDTH] = 1
+
+        def conflicts(chosen: Array, rivals: Array) -> tuple[kinds.Conflicts, Array]:
+            turns = self._used[chosen[self._used]]
+            turns = turns[np.argsort(layout.move[turns])]
+            rivals = np.where(layout.link == layout.idle_link, -1, rivals)
+            first = group_starts(layout.part[origin[turns]], len(layout.first_block) - 1)
+            return way.conflicts(turns, control.least, layout.move, rivals), first
+
+        self.signed, self.first_signed = conflicts(np.isin(way.kind, _SIGNED), layout.move)
+        on_green = np.isin(way.kind, (kinds.PERMITTED, kinds.WITHIN_SIGNAL))
+        self.permitted, self.first_permitted = conflicts(on_green, layout.link)
+
+        self.turn_order.covered[:] = np.inf
+        if problem.itineraries:
+            rows = np.where(problem.itineraries.used, np.arange(count + len(origin)), -1)
+            self._put(self.turn_order.row, rows[:count], rows[count:])
+            road = np.append(np.arange(count), origin)[problem.itineraries.used]
+            self.turn_order.covered[slot[road]] = 0
+
+    def overflow(self, roads: list[int], period: Period) -> None:
+        """Let some more roads overflow, and no longer those whose cars fit on them again."""
+        if not self._problem.control or not (roads or self.overflowing.any()):
+            return
+        holds = period.diagrams.jam * self._mesh.length
+        self.overflowing &= self.of_roads(self.lines.standing) > 0.5 * holds
+        self.overflowing[roads] = True
+        self.load(period, first=False)
+
+    def load(self, period: Period, first: bool) -> None:
+        """Put a period's lanes and shares in force."""
+        lanes, control = period.lanes, self._problem.control
+        if lanes is None or control is None or period.known_shut is None:
+            return
+        mesh, lines = self._mesh, self.lines
+        slot, origin = self._layout.slot, self._problem.turn_from
+        diagrams, groups = period.diagrams, len(lanes.of_group)
+        saturation, lane_jam = diagrams.capacity / lanes.of_road, diagrams.jam / lanes.of_road
+        head = np.maximum(saturation * mesh.time_step, 1)
+        lines.saturation[slot], lines.head[slot] = saturation, head
+        lines.per_capacity[slot] = 1 / diagrams.capacity
+        parks = sum_by(origin, period.known_shut, len(slot)) > 0
+        lines.eager[slot] = np.where(np.isfinite(lanes.bay_m) | parks | self.overflowing, np.inf, 0)
+        self.waits.cells_per_car[slot] = mesh.cells / self._problem.length / lane_jam
+        if first:
+            lines.yielding_rate[:] = lines.saturation[self.waits.slot]
+
+        at_line = lanes.of_group.sum(axis=0)
+        lines.group_lanes[:], lines.part[:] = 0, 0
+        lines.group_lanes[:groups, slot] = lanes.of_group
+        self._put(lines.part[:groups], lanes.of_group / at_line, lanes.part)
+        self._put(lines.lanes, at_line, lanes.of_turn)
+        self._put(lines.holds_lane, 1.0, ~period.known_shut)
+
+        # Lanes that come from outside the network go on there, and so does a queue in them.
+        endless = control.from_outside & np.isinf(lanes.bay_m) & (lanes.of_group[0] < at_line)
+        endless |= self.overflowing
+        per_lane = np.maximum(lane_jam * np.minimum(lanes.bay_m, mesh.length), 2 * head)
+        stored, endless_turn = per_lane[origin] * lanes.of_turn, endless[origin]
+        lines.fits[:] = np.inf
+        self._put(
+            lines.fits,
+            np.where(endless, per_lane * at_line, np.inf),
+            np.where(endless_turn, stored, np.inf),
+        )
+        most = np.where(endless_turn | period.known_shut, np.inf, stored)
+        self._put(lines.most, np.where(endless, np.inf, per_lane * at_line), most)
+        spare = (diagrams.jam - diagrams.critical) * mesh.length
+        spare -= diagrams.capacity * mesh.time_step
+        lines.spare[slot] = np.maximum(spare, 0) * ~endless * np.isinf(lanes.bay_m)
+
+        self._put(self.turn_order.usual_share, period.exit_share, period.share)
+        plain = first | np.isinf(self.turn_order.covered[self.waits.slot])
+        lines.share[plain] = self.turn_order.usual_share[plain]

@@ -1,0 +1,116 @@
+"""A scenario that builds on a result: it has that run's roads, trips, plans and settings."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geotraffic.common.errors import InputError
+from geotraffic.network.model import Network
+from geotraffic.readers.options import ReadOptions
+from geotraffic.results.model import RunData
+from geotraffic.scenario.files import make_scenario, overridden, recorded_scenario, rewritten
+from geotraffic.scenario.resolved.junction_control import site_of
+from geotraffic.scenario.resolved.signals import junctions_of
+from geotraffic.scenario.schema import Change, Demand, Scenario, Selector, Signal
+from geotraffic.scenario.selection import Finder
+
+_READING = {
+    name: field.get_default(call_default_factory=True)
+    for name, field in ReadOptions.model_fields.items()
+}
+
+
+def _is_built(change: Change) -> bool:
+    return bool(change.add or change.filter) and not (change.start or change.end)
+
+
+def _can_be_repeated(change: Change) -> bool:
+    """Whether it means the same on a network that it has already changed."""
+    sizes = change.lanes or change.speed_kmh or change.capacity_veh_h
+    return not (change.add or change.filter or change.reverse or (change.incident and sizes))
+
+
+def _with_its_trips(earlier: Scenario, folder: Path) -> dict[str, Any]:
+    """The stored trips already hold the scale, the profile and the developments."""
+    scale, inflows = earlier.demand.scale, []
+    for entry in earlier.inflow:
+        veh_h = entry.veh_h and tuple((clock, value * scale) for clock, value in entry.veh_h)
+        inflows.append(entry.model_copy(update={"veh_h": veh_h}))
+    demand = Demand(trips=folder, routing=earlier.demand.routing)
+    return {"demand": demand, "development": (), "inflow": tuple(inflows)}
+
+
+def _signals_left(earlier: Scenario, own: Scenario, network: Network) -> tuple[Signal, ...]:
+    """The base's entries, less those for junctions that the new scenario times or rebuilds."""
+    finder, taken = Finder(network), np.zeros(len(network.junctions), bool)
+    for entry in own.signal:
+        with suppress(InputError):  # the run will say what is wrong with it
+            taken[junctions_of(finder, entry)] = True
+    for junction in own.junction:
+        with suppress(InputError):
+            taken[site_of(finder, junction)] = True
+    return tuple(each for each in earlier.signal if not taken[junctions_of(finder, each)].any())
+
+
+def _moved(folder: Path, path: Path) -> Path:
+    """A file that lay in the result's folder, or one folder down, has moved with it."""
+    places = path, folder / path.parent.name / path.name, folder / path.name
+    return next((each for each in places if each.exists()), path)
+
+
+def _without_sizes(change: Change) -> Change | None:
+    """What is left of a change for roads that already have its lanes, limit and capacity."""
+    if change.start or change.end:
+        return change
+    rest = change.model_copy(update=dict.fromkeys(("lanes", "speed_kmh", "capacity_veh_h")))
+    return rest if rest.closed or rest.oneway or rest.ban_turn_to else None
+
+
+def _check_inherited(own: Scenario, changes: tuple[Change, ...]) -> None:
+    def needed(selector: Selector) -> None:
+        for path in filter(None, (selector.area, selector.along)):
+            if not path.exists():
+                raise InputError(f"one of its changes selects roads with {path}, which is gone.")
+
+    rewritten(changes, Selector, needed)
+    reopens = any("closed" in each.model_fields_set and not each.closed for each in own.change)
+    if reopens and any(each.closed for each in changes):
+        raise InputError("its closures cannot be undone. Build on a run that does not have them.")
+
+
+def on_base(own: Scenario, run: RunData, *, edited: bool = False) -> Scenario:
+    """The base's scenario with `own` on top. What it returns stands by itself, with no `base`.
+
+    `edited` says that `own` names roads that were made from a result's.
+    """
+    assert own.base
+    folder = own.base
+    earlier = rewritten(recorded_scenario(run.scenario_toml), Path, partial(_moved, folder))
+    signals = _signals_left(earlier, own, run.network)
+    update: dict[str, Any] = {"retime_signals": False, "signal": signals}
+    has_trips = run.summary["demand"]["source"] != "none" or run.demand is not None
+    if has_trips := has_trips and "trips" not in own.demand.model_fields_set:
+        update |= _with_its_trips(earlier, folder)
+    other_roads = bool(own.network or own.place)
+    if other_roads or all(_is_built(each) or _can_be_repeated(each) for each in earlier.change):
+        changes = tuple(filter(_can_be_repeated, earlier.change))
+        update |= _READING | {
+            "network": None if other_roads else folder,
+            "change": tuple(filter(None, map(_without_sizes, changes))) if edited else changes,
+            "junction": (),
+            "signal": tuple(each for each in signals if each.times),
+        }
+    elif not (earlier.network or earlier.place or earlier.bbox):
+        raise InputError(
+            "its run reverses streets or builds for a part of the time, and its roads were not in "
+            "a file. Give its entries and yours in one scenario."
+        )
+    _check_inherited(own, update.get("change", earlier.change))
+    if not (own.retime_signals or other_roads or (has_trips and "network" in update)):
+        update["signal_plans"] = make_scenario({"signal_plans": folder}).signal_plans
+    return overridden(earlier.model_copy(update=update), own).model_copy(update={"base": None})

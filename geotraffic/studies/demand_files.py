@@ -1,0 +1,106 @@
+"""Reads the trips, counts and trip times that a scenario names, and puts them on the network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.moment import clock_text
+from geotraffic.network.model import Network
+from geotraffic.results.storage.archive import read_folder
+from geotraffic.scenario.clock import ahead_s
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.values import Steps
+from geotraffic.trips.earlier_run import EarlierRun
+from geotraffic.trips.trip_table import GivenTrips, place_trips
+
+if TYPE_CHECKING:
+    from geotraffic.calibration.counts.road_matching import MatchedCounts
+    from geotraffic.readers.surveys.trip_times import TripTimes
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Where the demand comes from."""
+
+    kind: Literal["synthetic", "table", "none"]
+    trips: GivenTrips | None
+    counts: MatchedCounts | None
+    times: TripTimes | None
+    folds: int | None
+    earlier: EarlierRun | None = None
+
+    def counted_profile(self) -> Steps | None:
+        """The demand's shape in time by the counts, unless the trips have times of their own."""
+        if self.counts is None or not self.counts.profile:
+            return None
+        if self.trips and np.isfinite(self.trips.table.start_s).any():
+            return None
+        if self.earlier and np.isfinite((self.earlier.data.demand or {})["clock_s"]).any():
+            return None
+        return tuple((clock_text(clock_s), factor) for clock_s, factor in self.counts.profile)
+
+
+def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips:
+    from geotraffic.readers.surveys.trips import Choices, read_trips
+
+    demand = scenario.demand
+    table = read_trips(
+        path,
+        Choices(
+            demand.zones, demand.zone_id, demand.modes, demand.peak_hour_share, scenario.moment
+        ),
+    )
+    timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
+    start_s = np.where(timed, first_s, -np.inf)
+    end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
+    placed = place_trips(network, table, start_s, end_s)
+    if not len(placed.pairs) and table.veh_h.any():
+        raise InputError(
+            f"{path}: none of its trips has both ends on the network. Check the zones, or the "
+            "coordinates and their order."
+        )
+    return GivenTrips(path.name, table, placed)
+
+
+def _earlier_run(folder: Path) -> EarlierRun:
+    data = read_folder(folder)
+    if data.trips is None:
+        raise InputError(
+            f"{folder} is a result folder of format 1, which holds no trips. Run its scenario.toml "
+            "again with this release, and name the new folder."
+        )
+    if data.demand is None:
+        raise InputError(f"the run in {folder} had no trips. Copy its [[inflow]] entries instead.")
+    return EarlierRun(folder.name, data)
+
+
+def read_sources(network: Network, scenario: Scenario) -> Sources:
+    """Read the files of `[demand]`."""
+    demand, counts, times = scenario.demand, None, None
+    if demand.counts is not None:
+        from geotraffic.calibration.counts.road_matching import match_counts
+        from geotraffic.readers.surveys.counts import read_counts
+
+        table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share)
+        counts = match_counts(network, table, demand.counts.name)
+    if demand.travel_times is not None:
+        from geotraffic.readers.surveys.trip_times import read_trip_times
+
+        times = read_trip_times(demand.travel_times, scenario.moment)
+    measured = counts, times, demand.folds
+    if isinstance(demand.trips, Path) and demand.trips.is_dir():
+        for key in filter(lambda key: getattr(demand, key), ("zones", "modes")):
+            raise InputError(
+                f"demand.{key}: the trips of a result folder need no {key}. Remove it."
+            )
+        with located("demand.trips"):
+            earlier = _earlier_run(demand.trips)
+        return Sources(earlier.data.summary["demand"]["source"], None, *measured, earlier)
+    if isinstance(demand.trips, Path):
+        return Sources("table", _given_trips(network, scenario, demand.trips), *measured)
+    return Sources("synthetic" if demand.trips == "auto" else "none", None, *measured)

@@ -1,0 +1,263 @@
+"""Searches for better signal plans, and confirms them in whole runs with drivers rerouted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError
+from geotraffic.common.progress import Progress
+from geotraffic.common.wording import counted
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.signal_plan_text import signals_toml
+from geotraffic.results.model import RunData
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.resolved.resolve import resolve
+from geotraffic.scenario.schema import SignalFile
+from geotraffic.studies.preparation import Study
+from geotraffic.studies.signal_search.bounds import Bounds, Freedom, Plans
+from geotraffic.studies.signal_search.corridors import diagrams, find_corridors
+from geotraffic.studies.signal_search.local_search import Search
+from geotraffic.studies.signal_search.platoon_drafts import Draft, Drafter
+from geotraffic.studies.signal_search.steady_traffic import Steady, steady_traffic
+from geotraffic.studies.signal_search.streams import find_streams
+from geotraffic.studies.signal_search.timing_sheets import same_timing, signal_sheets
+from geotraffic.studies.simulation import measured, run_study, simulate_totals
+from geotraffic.studies.workers import Runner, in_order
+
+OTHER_DEMANDS = 0.9, 1.1
+_USUAL_WORK, _USUAL_STEPS = 1.2e9, (8, 120)
+"""Without a limit from the user, steps times a trial's cell steps; within this range of steps."""
+_RUNS_TO_COME = 8
+"""The confirming runs take about so many times as long as the base's."""
+_TOTALS = "vehicle_hours", "delay_h"
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What is to be searched, and for how long."""
+
+    bounds: Bounds
+    junctions: Array | None
+    """A mask of those whose signals may change, or None for all."""
+    steps: int | None
+    ends_s: float | None
+    """The reading of `perf_counter` by which everything should be done."""
+    keep: Callable[[str], None]
+    """Given the best plans so far as a file's text, whenever they change."""
+
+
+def _totals(base: BaseTrips, resolved: ResolvedScenario) -> dict[str, float]:
+    totals = simulate_totals(base, resolved, threads=1)
+    return {name: totals[name] for name in _TOTALS}
+
+
+def _gain(factor: float, base: dict[str, Any], best: dict[str, Any]) -> dict[str, float]:
+    return {
+        "demand_factor": factor,
+        **{f"base_{name}": base[name] for name in _TOTALS},
+        **{name: best[name] for name in _TOTALS},
+        "gain_h": base["vehicle_hours"] - best["vehicle_hours"],
+    }
+
+
+class _Optimiser:
+    def __init__(
+        self, study: Study, request: Request, runner: Runner, threads: int, progress: Progress
+    ) -> None:
+        self._study, self._request, self._runner = study, request, runner
+        self._threads, self._progress = threads, progress
+        self.warnings: list[str] = []
+        self.steps, self.interrupted = 0, False
+
+    def run(self, study: Study, stage: str, timings_s: dict[str, float]) -> tuple[Outcome, RunData]:
+        outcome, timings_s = run_study(
+            study, self._threads, timings_s, lambda _, share: self._progress(stage, share)
+        )
+        return outcome, measured(study, outcome, timings_s, self._progress)
+
+    def start_from(self, outcome: Outcome) -> None:
+        self._network, self._numbers = outcome.timeline.network, list(outcome.timeline.plans)
+        self.given: Plans = tuple(outcome.timeline.plans.values())
+        self.free = np.isin(self._numbers, free_signals(self._study.resolved, self._request))
+        self.steady = steady_traffic(outcome, self._study.resolved)
+        bounds = self._request.bounds
+        self._freedoms = [
+            Freedom.of(*each, bounds) for each in zip(self.given, self.free, strict=True)
+        ]
+        self._drafter = Drafter(self.given, self._freedoms, *find_streams(self.steady))
+        judge = partial(in_order, self._runner, Steady.cars, self.steady)
+        self.search = Search(self.given, self._freedoms, self._drafter, judge)
+
+    def search_until(self, ends_s: float | None) -> None:
+        """An interruption ends the search, and nothing else."""
+        request, began, commons = self._request, perf_counter(), dict[int, Draft]()
+        most = request.steps
+        if most is None and ends_s is None:
+            most = int(np.clip(_USUAL_WORK / self.steady.work, *_USUAL_STEPS))
+        try:
+            for cycle_s in (cycles_s := request.bounds.cycles_s()):
+                self._progress("Drafting plans", len(commons) / len(cycles_s))
+                commons[cycle_s] = self._drafter.common(cycle_s)
+            self._progress("Searching", 0)
+            for gained in islice(self.search.steps(commons), most):
+                self.steps += 1
+                if gained:
+                    request.keep(signals_toml(self._network, self.numbered(self.search.plans)))
+                share = self.steps / most if most else 0.0
+                if ends_s is not None:
+                    share = max(share, (perf_counter() - began) / max(ends_s - began, 1e-9))
+                self._progress("Searching", min(share, 1))
+                if share >= 1:
+                    break
+        except KeyboardInterrupt:
+            self.interrupted = True
+            self.warnings.append(
+                f"The search was interrupted after {counted(self.steps, 'step')}. These are its "
+                "best plans so far, and they were not tried with other demands."
+            )
+
+    def numbered(self, plans: Plans) -> dict[int, SignalPlan]:
+        return dict(zip(self._numbers, plans, strict=True))
+
+    def holding(self, resolved: ResolvedScenario, plans: Plans) -> ResolvedScenario:
+        signals = resolved.signals.holding(self.numbered(plans))
+        return replace(resolved, signals=signals, retime_signals=False)
+
+    def with_plans(self, plans: Plans) -> Study:
+        """Its scenario takes the plans from the file that will lie beside it."""
+        file = SignalFile(path=Path("signals.toml"))
+        written = self._study.written.model_copy(update={"signal_plans": file})
+        return replace(
+            self._study, written=written, resolved=self.holding(self._study.resolved, plans)
+        )
+
+    def delay_h(self, outcome: Outcome, data: RunData) -> Array:
+        """On each signal's roads."""
+        hours = data.roads["delay_h"] + outcome.loading.totals.waiting_time / 3600
+        return sum_by(self.steady.owner, hours, len(self.given))
+
+    def other_demands(self, plans: Plans) -> list[dict[str, float]]:
+        study, scenarios = self._study, []
+        self._progress("Trying other demands", 0)
+        for factor in OTHER_DEMANDS[::-1]:  # the slower runs go first
+            scale = study.scenario.demand.scale * factor
+            demand = study.scenario.demand.model_copy(update={"scale": scale})
+            resolved = resolve(
+                study.base.network, study.scenario.model_copy(update={"demand": demand})
+            )
+            scenarios += [self.holding(resolved, each) for each in (self.given, plans)]
+        totals = in_order(self._runner, _totals, study.base, scenarios)
+        return [_gain(OTHER_DEMANDS[0], *totals[2:]), _gain(OTHER_DEMANDS[1], *totals[:2])]
+
+    def note_breaches(self, plans: Plans) -> None:
+        bounds = self._request.bounds
+        outside = sum(
+            freedom.free
+            and not (
+                freedom.admits(plan)
+                and bounds.shortest_cycle_s <= plan.cycle <= bounds.longest_cycle_s
+            )
+            for freedom, plan in zip(self._freedoms, plans, strict=True)
+        )
+        if outside:
+            self.warnings.append(
+                f"At {counted(outside, 'signal')}, the plan is outside the limits on cycles and "
+                "greens, as the given one was: no better plan was found within them."
+            )
+
+
+def free_signals(resolved: ResolvedScenario, request: Request) -> Array:
+    """The numbers of the signals that may change; there is at least one."""
+    signal = resolved.signals.junctions.signal
+    if not (signal >= 0).any():
+        raise InputError(
+            "There is no signal to optimise. Add one with [[signal]], or check that the road data "
+            "has them."
+        )
+    chosen = signal if request.junctions is None else signal[request.junctions]
+    if not (chosen >= 0).any():
+        raise InputError("signals: there is no signal at what is selected.")
+    fixed = [timing.number for timing in resolved.signals.timings if timing.fixed]
+    if not len(free := np.setdiff1d(chosen, [-1, *fixed])):
+        raise InputError(
+            "Every signal to optimise is fixed by a [[signal]] entry of the scenario. To start "
+            "from those plans instead, move them to a file, and name it in signal_plans."
+        )
+    return free
+
+
+def optimise(
+    study: Study,
+    request: Request,
+    runner: Runner,
+    threads: int,
+    timings_s: dict[str, float],
+    progress: Progress,
+) -> tuple[RunData, RunData]:
+    """The run with the given plans, and the one with the best. That is never the worse."""
+    work, began = _Optimiser(study, request, runner, threads, progress), perf_counter()
+    outcome, base = work.run(study, "Simulating the base", timings_s)
+    if not outcome.timeline.plans or not base.summary["vehicle_km"]:
+        raise InputError("No traffic passes a signal, so there is nothing to optimise.")
+    ends_s, now = request.ends_s, perf_counter()
+    if ends_s is not None:
+        ends_s = now + max(ends_s - now - _RUNS_TO_COME * (now - began), (ends_s - now) / 4)
+    work.start_from(outcome)
+    work.search_until(ends_s)
+
+    given, plans, base_h = work.given, work.search.plans, work.delay_h(outcome, base)
+    # Drivers who reroute can undo a gain. Regions where they do so get their given plans back.
+    for attempt in range(3):
+        outcome, best = work.run(work.with_plans(plans), "Confirming the plans", timings_s)
+        best_h = work.delay_h(outcome, best)
+        if best.summary["vehicle_hours"] <= base.summary["vehicle_hours"] or plans == given:
+            break
+        gaining = [each for each in work.search.regions() if (base_h - best_h)[each].sum() > 0]
+        kept = set() if attempt else {n for region in gaining for n in region.tolist()}
+        plans = tuple(plans[n] if n in kept else given[n] for n in range(len(given)))
+    gains = [_gain(1.0, base.summary, best.summary)]
+    if all(map(same_timing, given, plans)):
+        work.warnings.append("No better plans were found, so the given ones are kept.")
+    elif not work.interrupted:
+        with suppress(KeyboardInterrupt):
+            less, more = work.other_demands(plans)
+            gains = [less, *gains, more]
+    work.warnings += [
+        f"At {each['demand_factor']:.0%} of the demand, the new plans are {-each['gain_h']:,.1f} "
+        "vehicle-hours worse than the given ones."
+        for each in gains
+        if each["gain_h"] < -0.05
+    ]
+    work.note_breaches(plans)
+
+    progress("Measuring", 0)
+    group, corridors = work.search.groups(plans), find_corridors(work.steady, work.free)
+    sheets = signal_sheets(best.network, given, plans, work.free, group, np.array([base_h, best_h]))
+    facts = {
+        "gain_h": base.summary["vehicle_hours"] - best.summary["vehicle_hours"],
+        "gains": gains,
+        "steps": work.steps,
+        "interrupted": work.interrupted,
+        "signals": sheets,
+    }
+    summary = best.summary | {
+        "optimisation": facts,
+        "warnings": work.warnings + best.summary["warnings"],
+    }
+    drawn = {
+        name: {str(k): each for k, each in enumerate(diagrams(work.steady, shown, corridors))}
+        for name, shown in (("before", given), ("after", plans))
+    }
+    return base, replace(best, summary=summary, retiming=drawn)

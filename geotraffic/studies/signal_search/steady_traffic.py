@@ -1,0 +1,166 @@
+"""A run's traffic as a short, steady problem, in which plans are tried by the solver itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.static.turning_shares import Shares, spread_veh_h
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.junctions.turn_capacity import JunctionModel
+from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.problem import Period, Problem
+from geotraffic.solver.run import Run
+from geotraffic.studies.signal_search.bounds import Plans
+
+SETTLING_S, WINDOW_S = 240.0, 840.0
+_SLICES = 14
+_STEP_S = 1.0
+_RIPPLE_CARS = 2.0
+"""Signals with different cycles make each other's queues rise and fall by about this."""
+MARGIN = 1.05
+"""Plans are tried on a little more traffic, so that none is chosen that only just copes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """Drivers keep their routes here. Each road belongs to the signal that it leads to."""
+
+    problem: Problem
+    mesh: Mesh
+    junctions: JunctionModel
+    turn_veh_h: Array
+    owner: Array
+    middle_s: float
+    """How long a queue has had to grow, on average over the whole run."""
+
+    def run(self, plans: Plans, pieces: Array | None = None) -> Run:
+        """The solver with some plans, once their queues have formed."""
+        problem, control = self.problem, self.problem.control
+        if control:
+            least_veh_h = self.junctions.signalling(plans, list(control.shared_green)).least_veh_h
+            control = replace(control, least=least_veh_h / 3600)
+        pieces = np.ones(len(self.owner), np.int64) if pieces is None else pieces
+        run = Run(replace(problem, signals=plans, control=control), self.mesh, pieces)
+        run.advance(0)
+        run.start_counting()
+        return run
+
+    def cars(self, plans: Plans) -> Array:
+        """The mean number of cars on each signal's roads, which is their vehicle-hours an hour.
+
+        The mean fades in and out, so that no plan gains from where in its cycle the time ends. A
+        queue that keeps growing counts as it would stand in the middle of the whole run.
+        """
+        run, spent = self.run(plans), [np.zeros(len(plans))]
+        for end_s in np.linspace(0, WINDOW_S, _SLICES + 1)[1:].tolist():
+            run.advance(end_s)
+            spent.append(sum_by(self.owner, run.time_spent(), len(plans)))
+        cars = np.diff(spent, axis=0) * _SLICES / WINDOW_S
+        early, late = map(_faded_mean, np.split(cars, 2))
+        growth = np.maximum(late - early - _RIPPLE_CARS, 0) / (WINDOW_S / 2)
+        return _faded_mean(cars) + growth * max(self.middle_s - SETTLING_S - WINDOW_S / 2, 0)
+
+    @property
+    def work(self) -> float:
+        """The cell steps of one trial."""
+        return float(self.mesh.cells.sum() * (SETTLING_S + WINDOW_S) / self.mesh.time_step)
+
+
+def _faded_mean(values: Array) -> Array:
+    fade = np.sin(np.pi * (np.arange(len(values)) + 0.5) / len(values)) ** 2
+    return np.average(values, axis=0, weights=fade)
+
+
+def _owners(problem: Problem, turn_veh_h: Array) -> Array:
+    """The next signal on the usual way, or else the nearest."""
+    origin, target, count = problem.turn_from, problem.turn_to, len(problem.length)
+    signal = np.full(count, -1)
+    for number, plan in enumerate(problem.signals):
+        signal[origin[plan.turns]] = number
+    share = ratio(turn_veh_h, sum_by(origin, turn_veh_h, count)[origin])
+    away_m = problem.length[target] + 200 * (1 - share) + 1
+    graph = csr_array((away_m, (target, origin)), shape=(count, count))
+    for directed in (True, False):
+        known = np.flatnonzero(signal >= 0)
+        source = dijkstra(graph, directed, known, True, min_only=True)[2]
+        signal = np.where(source >= 0, signal[np.maximum(source, 0)], signal)
+    return np.maximum(signal, 0)
+
+
+def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, Array, Array]:
+    """The busiest period, and the flows onto roads and through turns. Busy times count more."""
+    timeline = outcome.timeline
+    edges_s, rate = timeline.schedule.period_s, timeline.demand.departures.rate
+    turns, count = timeline.network.turns, len(timeline.network.roads)
+    inflow_veh_h = np.array(
+        [
+            mean_inflow_veh_h(resolved.boundaries, timeline.lasting.diagrams, *edges_s[k : k + 2])
+            for k in range(len(edges_s) - 1)
+        ]
+    )
+    weight = (3600 * rate.sum(axis=1) + inflow_veh_h.sum(axis=1)) ** 2 + 1e-12
+    weight *= np.diff(np.maximum(edges_s, 0))
+    weight /= weight.sum()
+    periods = timeline.expected.periods
+    state = np.unique([id(each.diagrams) for each in periods], return_inverse=True)[1]
+    usual = state == state[np.argmax(np.bincount(state, weight)[state])]
+    weight = weight * usual / weight[usual].sum()
+    period, entering_veh_h = periods[int(weight.argmax())], weight @ inflow_veh_h
+    turn_veh_h = spread_veh_h(turns, Shares(period.share, period.exit_share), entering_veh_h)
+    if outcome.path_flows:
+        choices, interval = outcome.path_flows.choices, timeline.schedule.interval_of_periods()
+        veh_h = sum(
+            3600 * weight[k] * rate[k, choices.routes.pair] * choices.share[:, interval[k]]
+            for k in np.flatnonzero(weight)
+        )
+        routes = replace(choices.routes, veh_h=np.asarray(veh_h))
+        entering_veh_h = entering_veh_h + sum_by(routes.origin, routes.veh_h, count)
+        turn_veh_h = turn_veh_h + routes.flows_veh_h(count + len(turns))[count:]
+    return period, entering_veh_h, turn_veh_h
+
+
+def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
+    """The traffic of a run's routes, without its incidents."""
+    timeline, count = outcome.timeline, len(outcome.timeline.network.roads)
+    problem, turns = timeline.expected, timeline.network.turns
+    period, entering_veh_h, turn_veh_h = _busy_flows(outcome, resolved)
+    flow_veh_h = entering_veh_h + sum_by(turns.to_road, turn_veh_h, count)
+    ruled = sum_by(turns.from_road, ~np.isnan(resolved.given_share), count) > 0
+    share = np.where(
+        ruled[turns.from_road], period.share, ratio(turn_veh_h, flow_veh_h[turns.from_road])
+    )
+    exit_share = np.maximum(1 - sum_by(turns.from_road, share, count), 0)
+    period = replace(
+        period,
+        start=-SETTLING_S,
+        share=share,
+        exit_share=exit_share,
+        entry_rate=MARGIN * entering_veh_h / 3600,
+    )
+    diagrams = period.diagrams
+    problem = replace(
+        problem,
+        periods=[period],
+        boundaries=[each for each in problem.boundaries if each.kind == "exit_density"],
+        initial=(),
+        even_density=np.minimum(
+            MARGIN * flow_veh_h / 3600 / diagrams.free_speed, diagrams.critical
+        ),
+    )
+    step_s = max(_STEP_S, outcome.loading.mesh.time_step)
+    mesh = build_mesh(problem.length, [diagrams], resolved.method, usual_step=step_s)
+    return Steady(
+        problem,
+        mesh,
+        timeline.junctions,
+        MARGIN * turn_veh_h,
+        _owners(problem, turn_veh_h),
+        resolved.warmup_s + resolved.duration_s / 2,
+    )

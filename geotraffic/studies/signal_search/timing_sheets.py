@@ -1,0 +1,81 @@
+"""Each signal's plan before and after a search, as the summary lists it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from geotraffic.common.columns import Array
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.signal_plan_text import junction_name
+from geotraffic.network.model import Network
+from geotraffic.studies.signal_search.bounds import Plans
+
+_SIDES = ("south", "west", "north", "east")
+"""Where cars come from that head north, east, south and west."""
+
+
+def same_timing(one: SignalPlan, other: SignalPlan) -> bool:
+    """Whether two plans with the same phases show the same lights at all times."""
+    apart_s = (one.offset - other.offset + 1e-6) % one.cycle
+    return bool(np.allclose(one.durations, other.durations) and apart_s < 1e-5)
+
+
+def origin_side(network: Network, road: int) -> str:
+    """The side from which a road reaches its junction."""
+    return _SIDES[round(network.bearings_deg[1][road] / 90) % 4]
+
+
+def _who_goes(network: Network, plan: SignalPlan, phase: int) -> str:
+    origin, green = network.turns.from_road[plan.turns], plan.green[:, phase]
+    sides: dict[str, list[str]] = {}
+    for road in np.unique(origin[green]).tolist():
+        side = origin_side(network, road) + " (some turns)" * (not green[origin == road].all())
+        sides.setdefault(network.roads.name[road] or "Unnamed road", []).append(side)
+    parts = (f"{name} from {' and '.join(dict.fromkeys(each))}" for name, each in sides.items())
+    return "; ".join(parts) or "All red"
+
+
+def signal_sheets(
+    network: Network, given: Plans, best: Plans, free: Array, group: Array, delay_h: Array
+) -> list[dict[str, Any]]:
+    """A record per signal, the one that gains most first.
+
+    `delay_h` has a row for the given plans and one for the best. Groups are numbered from 1 by
+    their size; a signal that runs by itself has none.
+    """
+    sizes = np.bincount(group, minlength=len(group))
+    number = np.argsort(np.argsort(-sizes, kind="stable")) + 1
+    sheets = []
+    for n, (before, after) in enumerate(zip(given, best, strict=True)):
+        road = int(network.turns.from_road[after.turns[0]])
+        junction, starts_s = network.roads.end[road], after.durations.cumsum() - after.durations
+        status = "fixed" if not free[n] else "kept" if same_timing(before, after) else "retimed"
+        phases = [
+            {
+                "green": _who_goes(network, after, phase),
+                "start_s": float((after.offset + starts_s[phase]) % after.cycle),
+                "duration_s": float(after.durations[phase]),
+                "base_duration_s": float(before.durations[phase]),
+            }
+            for phase in range(len(after.durations))
+        ]
+        sheets.append(
+            {
+                "name": junction_name(network, network.junctions.signal[junction]),
+                "junction_id": network.junctions.junction_id[junction],
+                "road_id": network.roads.road_id[road],
+                "status": status,
+                "group": int(number[group[n]]) if sizes[group[n]] > 1 else None,
+                "base_delay_h": float(delay_h[0, n]),
+                "delay_h": float(delay_h[1, n]),
+                "gain_h": float(delay_h[0, n] - delay_h[1, n]),
+                "base_cycle_s": before.cycle,
+                "cycle_s": after.cycle,
+                "base_offset_s": float(before.offset % before.cycle),
+                "offset_s": float(after.offset % after.cycle),
+                "phases": phases,
+            }
+        )
+    return sorted(sheets, key=lambda sheet: -sheet["gain_h"])

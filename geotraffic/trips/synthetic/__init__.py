@@ -1,0 +1,1 @@
+"""Trips for a network that comes with none."""

@@ -1,0 +1,74 @@
+"""Tries synthetic trips in the simulation, and thins those that run into a growing queue.
+
+They were sized by what each junction passes on its own. Only a simulation shows where junctions
+hinder each other, as where one signal's queue blocks the green of the one before it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.equilibrium import one_loading
+from geotraffic.assignment.loading.output_grid import OutputGrid
+from geotraffic.assignment.loading.timeline import build_timeline
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.progress import Progress, silent
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.run import Totals
+
+_TRIALS, _TRIAL_BUDGET_KM = (1, 4), 3000.0
+_BRIEF_S = 1200.0
+_JAMMED_SHARE = 0.35, 0.55
+"""Between these shares of its jam density, a road counts more and more as standing in a queue."""
+_MARGIN = 0.92
+"""Trips are thinned to this share of what a jammed road passed."""
+_NOTABLE_SHORTFALL, _NOTABLE_THINNING = 0.03, 0.01
+
+
+def brief(base: BaseTrips, resolved: ResolvedScenario) -> ResolvedScenario:
+    """The scenario for a fit: shorter, if it starts on filled roads and nothing changes in time."""
+    steady = (
+        resolved.warmup_s
+        and len(set(resolved.profile[1])) == 1
+        and (base.table is None or np.isinf(base.table.start_s).all())
+        and all(change.lasts for change in resolved.changes)
+        and not resolved.boundaries
+    )
+    return replace(resolved, duration_s=min(resolved.duration_s, _BRIEF_S)) if steady else resolved
+
+
+def trial(
+    base: BaseTrips, resolved: ResolvedScenario, threads: int, progress: Progress = silent
+) -> tuple[Totals, Array]:
+    """One loading's totals, and per element the share of its flow that a jam leaves no room for.
+
+    That is judged on the last half of the run.
+    """
+    timeline, count = build_timeline(base, resolved, threads), len(base.network.roads)
+    grid = OutputGrid(np.ones(count, np.int64), np.linspace(0, resolved.duration_s, 3), 1)
+    loading = one_loading(timeline, resolved, grid, threads, progress)
+    wanted_veh_h = timeline.demand.routes[-1].flows_veh_h(timeline.router.element_count)[:count]
+    fullness = loading.frames.density_veh_km[1] / (1000 * timeline.lasting.diagrams.jam)
+    shortfall = 1 - ratio(loading.frames.flow_veh_h[1], wanted_veh_h, 1.0)
+    jammed = np.interp(fullness, _JAMMED_SHARE, (0, 1))
+    jammed *= np.clip(shortfall / _NOTABLE_SHORTFALL - 1, 0, 1)
+    excess = np.minimum(jammed * (1 - _MARGIN * (1 - shortfall)), 0.5)
+    return loading.totals, np.append(excess, np.zeros(len(base.network.turns)))
+
+
+def tried(
+    base: BaseTrips, resolved: ResolvedScenario, threads: int, progress: Progress
+) -> BaseTrips:
+    """The base with no more trips than get through."""
+    for _ in range(int(np.clip(_TRIAL_BUDGET_KM / base.network.size()["length_km"], *_TRIALS))):
+        routes, excess = base.routes, trial(base, resolved, threads, progress)[1]
+        routes = replace(routes, veh_h=routes.veh_h * (1 - routes.highest(excess)))
+        pair_veh_h = sum_by(routes.pair, routes.veh_h, len(base.pairs))
+        kept = ratio(pair_veh_h.sum(), base.pair_veh_h.sum(), 1.0)
+        base = replace(base, routes=routes, pair_veh_h=pair_veh_h)
+        if kept > 1 - _NOTABLE_THINNING:
+            break
+    return base

@@ -1,0 +1,180 @@
+"""Carries trips and routes from one network over to another, along the lineage of its roads."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.nearby_streets import Walks, at_boundary, end_points_m, way_s
+from geotraffic.assignment.routes import Pairs, Routes
+from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.webster_signal_plans import controlled_turns
+from geotraffic.network.editing import Lineage
+from geotraffic.network.model import Network, Turns
+from geotraffic.network.turn_angles import far_side_deg
+
+_NEAREST = 4
+"""Trips from a street that is gone use the best of so many roads near it."""
+
+
+def turn_rows(turns: Turns, from_road: Array, to_road: Array) -> Array:
+    """The row of the turn between each two roads, or -1."""
+    keys, wanted = (
+        one.astype(np.int64) << 32 | other
+        for one, other in (turns.table().values(), (from_road, to_road))
+    )
+    row = np.searchsorted(keys, wanted)
+    return np.where((np.append(keys, -1)[row] == wanted) & (wanted >= 0), row, -1)
+
+
+class Transfer:
+    """Says what the roads, turns, trips and routes of an old network are on a new one."""
+
+    def __init__(self, old: Network, new: Network, lineage: Lineage) -> None:
+        self._old, self._new, self._lineage = old, new, lineage
+        self._first_part = first = group_starts(lineage.old, len(old.roads))
+        parts, kept = np.append(lineage.new, -1), np.diff(first) > 0
+        self.first, self.last = (
+            np.where(kept, parts[first[:-1]], -1),
+            np.where(kept, parts[first[1:] - 1], -1),
+        )
+        self.turn = turn_rows(
+            new.turns, self.last[old.turns.from_road], self.first[old.turns.to_road]
+        )
+        """For each old turn, the new one or -1."""
+
+    def _ends(self, pairs: Pairs, used: Array, *, arriving: bool) -> tuple[list[list[int]], Array]:
+        """The roads of some ends, and the time to get to them for those whose own are gone."""
+        side, part = ("end", self.last) if arriving else ("start", self.first)
+        old_at, new_at = (getattr(network.roads, side) for network in (self._old, self._new))
+        meeting, brand_new = (
+            np.bincount(old_at),
+            np.setdiff1d(np.arange(len(new_at)), self._lineage.new),
+        )
+        also: dict[int, list[int]] = {}
+        for road in brand_new.tolist():
+            also.setdefault(int(new_at[road]), []).append(road)
+        ends = []
+        for end in used.tolist():
+            rows = pairs.road[pairs.first_road[end] : pairs.first_road[end + 1]]
+            roads = [road for road in part[rows].tolist() if road >= 0]
+            # An end that is a whole junction takes in the roads that are new there.
+            if (
+                also
+                and roads
+                and (old_at[rows] == old_at[rows[0]]).sum() == meeting[old_at[rows[0]]]
+            ):
+                roads += also.get(int(new_at[roads[0]]), [])
+            ends.append(roads)
+        moved = np.array([not roads for roads in ends], bool) & (
+            np.diff(pairs.first_road)[used] > 0
+        )
+        away_s = np.zeros(len(ends))
+        if moved.any():
+            points_m = end_points_m(
+                self._old, pairs, used[moved], self._new.plane, arriving=arriving
+            )
+            walks = Walks(self._new, np.zeros(len(new_at), bool))
+            for k, point_m in zip(np.flatnonzero(moved).tolist(), points_m, strict=True):
+                own = pairs.road[pairs.first_road[used[k]] : pairs.first_road[used[k] + 1]]
+                outside = bool(at_boundary(self._old, own, arriving=arriving).all())
+                roads_near, felt_s = walks.around(point_m, arriving=arriving, from_outside=outside)
+                ends[k] = roads_near[:_NEAREST].tolist()
+                away_s[k] = max(way_s(felt_s[:1]).sum(), 1e-6)
+            inner = self._old.roads.inside_signal | self._old.roads.roundabout
+            moved &= ~inner[pairs.road[np.minimum(pairs.first_road[used], len(pairs.road) - 1)]]
+        return ends, away_s * moved
+
+    def pairs(self, pairs: Pairs) -> tuple[Pairs, Array]:
+        """The same pairs, and the time to the streets that those with an end that is gone must use.
+
+        Trips start on the first part of a road that was split, and end on its last.
+        """
+        (starts, origin), (finishes, destination) = (
+            np.unique(side, return_inverse=True) for side in (pairs.origin, pairs.destination)
+        )
+        leaving, left_s = self._ends(pairs, starts, arriving=False)
+        arriving, gone_s = self._ends(pairs, finishes, arriving=True)
+        pairs = Pairs.between(leaving + arriving, origin, len(leaving) + destination)
+        return pairs, left_s[origin] + gone_s[destination]
+
+    def routes(self, routes: Routes) -> tuple[Routes, Array]:
+        """The routes that can still be driven, and their rows among the old ones."""
+        route, step = expand((routes.size + 1) // 2)
+        old = routes.elements[routes.start[route] + 2 * step].astype(np.int64)
+        whole = (self.first[old[step == 0]] >= 0) & (
+            self.last[routes.elements[routes.start + routes.size - 1]] >= 0
+        )
+        row, part = expand(np.diff(self._first_part)[old])
+        route, road = route[row], self._lineage.new[self._first_part[old[row]] + part]
+        fresh = (np.diff(route, prepend=-1) != 0) | (np.diff(road, prepend=-1) != 0)
+        route, road = route[fresh], road[fresh]
+        goes_on = np.diff(route, append=-1) == 0
+        turn = turn_rows(self._new.turns, road, np.roll(road, -1))
+        rows = np.flatnonzero(whole & (sum_by(route, goes_on & (turn < 0), len(whole)) == 0))
+        elements = np.column_stack([road, len(self._new.roads) + turn]).ravel().astype(np.uint32)
+        counts = np.bincount(route, minlength=len(whole))
+        carried = replace(
+            routes, start=2 * offsets(counts)[:-1], size=2 * counts - 1, elements=elements
+        ).take(rows)
+        legal = ~self._breaks_ban(carried)
+        return carried.take(legal).packed(), rows[legal]
+
+    def _breaks_ban(self, routes: Routes) -> Array:
+        """A mask of the routes that drive all the turns of a banned path."""
+        broken, count = np.zeros(len(routes.pair), bool), len(self._new.roads)
+        old = {tuple(self.first[list(path)].tolist()) for path in self._old.banned_paths.paths()}
+        for path in map(np.array, set(self._new.banned_paths.paths()) - old):
+            marks = np.zeros(count + len(self._new.turns))
+            marks[count + turn_rows(self._new.turns, path[:-1], path[1:])] = 1
+            broken |= routes.along(marks) >= len(path) - 1
+        return broken
+
+
+def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, SignalPlan]:
+    """The plans of the signals with no new approach. A new turn goes with the likest old one."""
+    origin, bend_deg, plans = network.turns.from_road, far_side_deg(network), {}
+    signal, controlled = (
+        network.junctions.signal[network.roads.end[origin]],
+        controlled_turns(network),
+    )
+    for plan in base.plans.values():
+        turns = transfer.turn[plan.turns]
+        turns, green = turns[turns >= 0], plan.green[turns >= 0]
+        numbers = set(signal[turns].tolist())
+        if len(numbers) != 1 or (number := numbers.pop()) not in controlled:
+            continue
+        wanted = np.union1d(controlled[number], turns)
+        if number not in plans and np.isin(origin[wanted], origin[turns]).all():
+            unlike = np.abs(bend_deg[wanted, None] - bend_deg[turns]) + (wanted[:, None] != turns)
+            likest = (unlike + 1000 * (origin[wanted, None] != origin[turns])).argmin(axis=1)
+            plans[number] = replace(plan, turns=wanted, green=green[likest])
+    return plans
+
+
+def carried(base: BaseTrips, network: Network, lineage: Lineage) -> BaseTrips:
+    """The same trips on another network, with the routes and the plans that still fit it."""
+    transfer = Transfer(base.network, network, lineage)
+    (pairs, moving_s), (routes, rows) = transfer.pairs(base.pairs), transfer.routes(base.routes)
+    turn_veh_h = routes.flows_veh_h(len(network.roads) + len(network.turns))[len(network.roads) :]
+    turn_veh_h[transfer.turn[transfer.turn >= 0]] = base.turn_veh_h[transfer.turn >= 0]
+    spread_here = None
+    if base.spread is not None:
+        spread_here = np.full(len(network.roads), np.nan)
+        spread_here[lineage.new] = base.spread[lineage.old]
+    return replace(
+        base,
+        network=network,
+        spread=spread_here,
+        pairs=pairs,
+        table=base.placed(),
+        routes=routes,
+        route_constant_s=None if base.route_constant_s is None else base.route_constant_s[rows],
+        plans=_plans(base, network, transfer),
+        turn_veh_h=turn_veh_h,
+        moving_s=moving_s if base.moving_s is None else moving_s + base.moving_s,
+        balanced=False,
+    )

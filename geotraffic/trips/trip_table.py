@@ -1,0 +1,260 @@
+"""Puts the places of a trip table on roads, and its periods on the run's clock."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.od_demand import PlacedTrips, active_share
+from geotraffic.assignment.routes import Pairs
+from geotraffic.assignment.static.assigner import Assigner
+from geotraffic.common.columns import Array, Table, expand, ratio, sum_by
+from geotraffic.common.wording import counted
+from geotraffic.network.carriageways import Carriageways
+from geotraffic.network.frontage import FURTHEST_M, fronted_roads
+from geotraffic.network.model import Network
+from geotraffic.readers.surveys.observations import TripTable
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+_MOST_STREETS_PER_ZONE, _SLIVER = 6, 0.02
+_MOST_SHARES = 300_000
+"""In a larger table each row uses fewer of its zones' streets, and other rows use the others."""
+
+_End = tuple[list[int], list[int]]
+"""The roads on which trips start, and those on which they finish."""
+
+
+class _Spot(NamedTuple):
+    junction: int
+    road: int
+    along: float
+    """The share of the road that lies before the point."""
+
+
+class _Placer:
+    def __init__(self, network: Network) -> None:
+        self._network, roads = network, network.roads
+        self._leaving, self._arriving = defaultdict(list), defaultdict(list)
+        for road, (start, end) in enumerate(
+            zip(roads.start.tolist(), roads.end.tolist(), strict=True)
+        ):
+            self._leaving[start].append(road)
+            self._arriving[end].append(road)
+        self.spots: dict[str, _Spot] = {}
+        self._fronted, self._carriageways = fronted_roads(network), Carriageways(network)
+
+    def street(self, road: int, *, divided: bool = False) -> list[int]:
+        """A road and its other direction, which is another carriageway only if `divided`."""
+        opposite = int(self._network.roads.opposite[road])
+        other = self._carriageways.other_at(road) if divided and opposite < 0 else opposite
+        return sorted(each for each in (road, other) if each >= 0)
+
+    def _spot(self, road: int, place_m: shapely.Geometry) -> _Spot:
+        line, roads = self._carriageways.tree.geometries[road], self._network.roads
+        nearest = shapely.get_point(shapely.shortest_line(line, place_m), 0)
+        along = float(line.project(nearest, normalized=True))
+        return _Spot(int((roads.start if along < 0.5 else roads.end)[road]), road, along)
+
+    def _point(self, name: str, place_m: shapely.Geometry, *, zone: bool) -> list[_End]:
+        """The nearer end of the nearest road; and of its other carriageway if that may be meant."""
+        tree = self._carriageways.tree
+        found = tree.query_nearest(place_m, FURTHEST_M)
+        if not len(found):
+            return []
+        self.spots[name] = spot = self._spot(int(found.min()), place_m)
+        junctions = [spot.junction]
+        if self._network.roads.opposite[spot.road] < 0:
+            other = self._carriageways.other_at(spot.road, place_m.centroid)
+            own_m, other_m = shapely.distance(tree.geometries[[spot.road, other]], place_m)
+            if other >= 0 and (zone or other_m < 1.5 * own_m):
+                junctions = sorted({*junctions, self._spot(other, place_m).junction})
+        leaving, arriving = (
+            [road for junction in junctions for road in side[junction]]
+            for side in (self._leaving, self._arriving)
+        )
+        return [(leaving, arriving)]
+
+    def nearby(self, origin: int, destination: int, forward: bool) -> _End | None:
+        """The roads of a trip between two points at one junction; None if it must drive round."""
+        if origin != destination:
+            return self.street(origin), self.street(destination)
+        road = origin if forward else int(self._network.roads.opposite[origin])
+        return ([road], [road]) if road >= 0 else None
+
+    def _part(self, name: str, zone_m: shapely.Geometry, most: int) -> list[_End]:
+        """Streets spread evenly through one polygon of a zone, or else the nearest one."""
+        roads, tree = self._network.roads, self._carriageways.tree
+        rows = np.sort(tree.query(zone_m, "intersects")) if zone_m.area else np.empty(0, np.int64)
+        middle = shapely.line_interpolate_point(tree.geometries[rows], 0.5, normalized=True)
+        rows = rows[shapely.intersects(zone_m, middle) & (roads.opposite[rows] < rows)]
+        rows = rows[self._fronted[rows]] if self._fronted[rows].any() else rows
+        if not len(rows):
+            return self._point(name, zone_m, zone=True)
+        along_m = np.cumsum(roads.length_m[rows])
+        chosen = rows[np.searchsorted(along_m, (np.arange(most) + 0.5) / most * along_m[-1])]
+        streets = dict.fromkeys(
+            tuple(self.street(road, divided=True)) for road in np.unique(chosen).tolist()
+        )
+        return [(list(both), list(both)) for both in streets]
+
+    def _zone(self, name: str, zone_m: shapely.Geometry) -> list[_End]:
+        """Each part of a zone has its share of the streets, and all but slivers have one."""
+        parts = shapely.get_parts(shapely.get_parts(zone_m))
+        share = ratio(shapely.area(parts), np.full(len(parts), zone_m.area), 1 / len(parts))
+        found = [
+            self._part(name, part, max(round(_MOST_STREETS_PER_ZONE * own), 1))
+            for part, own in zip(parts, share.tolist(), strict=True)
+            if own >= _SLIVER * share.max()
+        ]
+        if len(found) > 1:
+            self.spots.pop(name, None)
+        # Ends have equal trips, so a large part with few streets has them more than once.
+        weights = share[share >= _SLIVER * share.max()] / [max(len(each), 1) for each in found]
+        repeats = np.minimum(np.round(weights / weights.min()), _MOST_STREETS_PER_ZONE).astype(int)
+        return [end for ends, count in zip(found, repeats, strict=True) for end in ends * count]
+
+    def ends(self, name: str, geometry: shapely.Geometry | None, *, zone: bool) -> list[_End]:
+        """Where the trips of a place start and finish; nowhere if it is off the network."""
+        if geometry is not None:
+            place_m = self._network.plane.project(geometry)
+            return self._zone(name, place_m) if zone else self._point(name, place_m, zone=False)
+        junctions = self._network.junctions
+        rows = np.flatnonzero(junctions.zone == name)
+        centroid = rows[junctions.junction_id[rows] == name]
+        rows = centroid if len(centroid) else rows[:: len(rows) // _MOST_STREETS_PER_ZONE + 1]
+        return [(self._leaving[row], self._arriving[row]) for row in rows.tolist()]
+
+
+def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
+    names, junctions = np.array(table.place_name, object), network.junctions
+    lonlat = np.full((len(names), 2), np.nan)
+    for place, geometry in enumerate(table.place_geometry):
+        if geometry is not None:
+            lonlat[place] = shapely.get_coordinates(shapely.point_on_surface(geometry))
+        elif (rows := junctions.zone == names[place]).any():
+            lonlat[place] = junctions.lon[rows].mean(), junctions.lat[rows].mean()
+    keys, row = np.unique(table.origin * len(names) + table.destination, return_inverse=True)
+    places: Table = {}
+    for end, rows in zip(("origin", "destination"), np.divmod(keys, len(names)), strict=True):
+        places |= {
+            end: names[rows],
+            f"{end}_lon": lonlat[rows, 0],
+            f"{end}_lat": lonlat[rows, 1],
+        }
+    return row, places
+
+
+def _scattered(count: int) -> Array:
+    """Numbers that follow no pattern of a table's rows, and are the same each time."""
+    return np.random.default_rng(0).integers(0, 720, count)
+
+
+def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array) -> PlacedTrips:
+    """Rows with a place off the network, or from a point to itself, get no share."""
+    placer = _Placer(network)
+    places = [
+        placer.ends(name, geometry, zone=table.zoned)
+        for name, geometry in zip(table.place_name, table.place_geometry, strict=True)
+    ]
+    sizes = np.array([len(ends) for ends in places], np.int64)
+    first_end = np.cumsum(sizes) - sizes
+    starts, finishes = sizes[table.origin], sizes[table.destination]
+    own = table.origin == table.destination
+    parts = np.where((starts > own) & (finishes > 0), np.maximum(starts, finishes), 0)
+    parts = np.minimum(parts, max(_MOST_SHARES // len(parts), 1))
+    row, k = expand(parts)
+    # Each street of one zone is paired with one of the other, and with another for the next row.
+    k = k + np.where(parts < np.maximum(starts, finishes), _scattered(len(parts)), 0)[row]
+    turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
+    origin = first_end[table.origin[row]] + k % starts[row]
+    destination = first_end[table.destination[row]] + (k + turn) % finishes[row]
+    ends = [end for place in places for end in place]
+    spots = [placer.spots.get(name, _Spot(-1, -1, 0.0)) for name in table.place_name]
+    junction, road, along = (np.array(column) for column in zip(*spots, strict=True))
+    start, finish = table.origin[row], table.destination[row]
+    near = np.flatnonzero((junction[start] == junction[finish]) & (junction[start] >= 0))
+    start, finish = start[near], finish[near]
+    kinds, kind = np.unique(
+        [road[start], road[finish], along[start] <= along[finish]], axis=1, return_inverse=True
+    )
+    shorts = [placer.nearby(*each) for each in kinds.T.tolist()]
+    direct = np.array([short is not None for short in shorts], bool)[kind]
+    origin[near[direct]] = destination[near[direct]] = len(ends) + kind[direct]
+    ends += [short or ([], []) for short in shorts]
+    # Places that use the same roads share their pairs.
+    number: dict[tuple[tuple[int, ...], ...], int] = {}
+    same = np.array(
+        [number.setdefault(tuple(map(tuple, end)), len(number)) for end in ends], np.int64
+    )
+    ends = [(list(leaving), list(arriving)) for leaving, arriving in number]
+    end_count = 2 * len(ends)
+    keys = 2 * same[origin] * end_count + 2 * same[destination] + 1
+    unique, pair = np.unique(keys, return_inverse=True)
+
+    pairs = Pairs.between(
+        [roads for end in ends for roads in end], *np.divmod(unique, max(end_count, 1))
+    )
+    place, named = _places(network, table)
+    return PlacedTrips(
+        pairs, row, pair, table.veh_h[row] / parts[row], place[row], start_s, end_s, named
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class GivenTrips:
+    """A trip table, as read and as placed."""
+
+    file_name: str
+    table: TripTable
+    placed: PlacedTrips
+
+
+def _unroutable_warning(table: TripTable, lost_veh_h: Array, hours: float) -> str:
+    worst = np.argsort(-lost_veh_h, kind="stable")[: min(8, np.count_nonzero(lost_veh_h))]
+    names, rows = table.place_name, counted(int(np.count_nonzero(lost_veh_h)), "row")
+    listed = "; ".join(
+        f"{names[table.origin[row]]} to {names[table.destination[row]]} "
+        f"({lost_veh_h[row] * hours:,.4g})"
+        for row in worst
+    )
+    return (
+        f"{lost_veh_h.sum() * hours:,.1f} trips, in {rows} of the "
+        "trip table, cannot be routed and are not simulated: they start and end at one point, have "
+        f"an end over {FURTHEST_M:,.0f} m from any road or in an unknown zone, or have no route. "
+        f"The largest: {listed}."
+    )
+
+
+def table_trips(
+    network: Network, resolved: ResolvedScenario, given: GivenTrips, threads: int
+) -> BaseTrips:
+    """The trips of a table, in equilibrium."""
+    table, placed = given.table, given.placed
+    assigner = Assigner(network, resolved, placed.pairs, threads)
+    pair_veh_h = placed.veh_h_between(0, resolved.duration_s)
+    routes = assigner.free_routes(pair_veh_h)
+    reached = routes.reached(len(pair_veh_h))
+    # Where only some of a row's streets are connected, they take all of its trips.
+    routed_veh_h = sum_by(placed.row, placed.veh_h * reached[placed.pair], len(table.veh_h))
+    boost = ratio(table.veh_h, routed_veh_h)[placed.row] * reached[placed.pair]
+    placed = replace(placed, veh_h=placed.veh_h * boost)
+    pair_veh_h = placed.veh_h_between(0, resolved.duration_s)
+    active = active_share(placed.start_s, placed.end_s, 0, resolved.duration_s)
+    lost_veh_h = np.where(routed_veh_h > 0, 0, table.veh_h * active)
+
+    for least_rounds in (3, 3, 4):
+        routes = assigner.balanced(pair_veh_h, routes, least_rounds)
+    base = assigner.base_trips(pair_veh_h, routes)
+    base.assumptions.extend([f"Trips come from {given.file_name}.", *table.notes])
+    base.warnings.extend(table.warnings)
+    if lost_veh_h.any():
+        base.warnings.append(_unroutable_warning(table, lost_veh_h, resolved.duration_s / 3600))
+    if (active == 0).any():
+        rows = counted((active == 0).sum(), "row")
+        base.warnings.append(f"{given.file_name} has {rows} for times outside the run.")
+    return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))

@@ -1,0 +1,121 @@
+"""Large jobs are refused at once, or show how long they will take, or are ordinary."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import geotraffic as gt
+from geotraffic.common import cores, jit, progress
+from geotraffic.readers.surveys import pooling, trips
+from geotraffic.studies import preparation
+from tests.builders import chain, grid, lonlat, network, write_trips
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"model": {"time_step_s": 0.001}}, "3,600,000 steps.*limit is 500 billion"),
+        (
+            {"duration_min": 600, "output": {"interval_s": 1, "piece_length_m": 1}},
+            "limit is 50,000",
+        ),
+    ],
+)
+def test_too_much_work_is_refused_before_any_routing(tmp_path, monkeypatch, settings, cause):
+    monkeypatch.delattr(preparation, "_first_trips")
+    with pytest.raises(gt.InputError, match=cause):
+        gt.simulate(network(tmp_path, *grid()), **settings)
+
+
+def test_a_stage_estimates_what_is_left_from_its_pace(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: clock[0])
+    stage = progress.Stage()
+    stage.note("Simulating", 0)
+    clock[0] = 30
+    assert str(stage) == "Simulating: 30 s so far"
+    stage.note("Simulating", 0.1)
+    clock[0] = 90
+    stage.note("Simulating", 0.2)
+    assert str(stage) == "Simulating: 20%, about 8 min left"
+
+
+def test_a_long_stage_is_never_silent(monkeypatch):
+    lines, printed = [], threading.Event()
+
+    def record(line, file):
+        lines.append(str(line))
+        printed.set()
+
+    monkeypatch.setattr(progress, "EVERY_S", 0.01)
+    monkeypatch.setattr(progress, "print", record, raising=False)
+    with progress.logged(stages=False):
+        assert printed.wait(30)
+    assert lines[0].endswith("so far")
+
+
+@pytest.mark.parametrize(("entries", "averaged"), [(1440, False), (20_000, True)])
+def test_a_fine_profile_keeps_every_trip(tmp_path, entries, averaged):
+    profile = np.random.default_rng(0).uniform(0.5, 1.2, entries)
+    demand = {"trips": write_trips(tmp_path, ((0, 0), (4000, 0), 600)), "profile": profile.tolist()}
+    summary = gt.simulate(network(tmp_path, *chain()), demand=demand).summary
+    assert summary["vehicles"]["demanded"] == approx(600 * profile.mean(), rel=1e-6)
+    assert any("averaged" in each for each in summary["warnings"]) == averaged
+
+
+def test_a_pooled_matrix_loads_the_roads_as_the_whole_one_does(tmp_path, monkeypatch):
+    random, count = np.random.default_rng(0), 200
+    zones = [
+        {"properties": {"zone_id": k}, "geometry": {"type": "Point", "coordinates": lonlat(*xy)}}
+        for k, xy in enumerate(random.uniform(0, 1200, (count, 2)), 1)
+    ]
+    (tmp_path / "zones.geojson").write_text(json.dumps({"features": zones}))
+    rows = [["zone", *range(1, count + 1)]]
+    rows += [[k, *random.exponential(0.05, count).round(5)] for k in range(1, count + 1)]
+    (tmp_path / "trips.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    demand = {"trips": tmp_path / "trips.csv", "zones": tmp_path / "zones.geojson"}
+    roads = network(tmp_path, *grid())
+    whole = gt.simulate(roads, demand=demand, duration_min=15)
+    for module in pooling, trips:
+        monkeypatch.setattr(module, "MOST_FLOWS", 10_000)
+    pooled = gt.simulate(roads, demand=demand, duration_min=15)
+    assert any("pooled" in each for each in pooled.summary["warnings"])
+    assert pooled.summary["vehicle_km"] == approx(whole.summary["vehicle_km"], rel=0.01)
+    error_veh_h = (pooled.roads.flow_veh_h - whole.roads.flow_veh_h).abs().sum()
+    assert error_veh_h < 0.05 * whole.roads.flow_veh_h.sum()
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "max 100000"}, 16),
+        ({"cpu.max": "250000 100000"}, 2),
+        ({"job/cpu.max": "50000 100000", "job/step/cpu.max": "max 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "400000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 4),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 16),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, expected):
+    for name, text in (files | {"own": "0::/job/step\n"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(cores, "CGROUPS", tmp_path)
+    monkeypatch.setattr(cores, "OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(cores.os, "sched_getaffinity", lambda _: range(16), raising=False)
+    assert cores.usable_cores() == expected
+
+
+def test_machine_code_is_kept_apart_by_its_compile_options(monkeypatch):
+    def cached_as():
+        def double(x):
+            return 2 * x
+
+        return jit.compiled(double).py_func.__qualname__
+
+    usual = cached_as()
+    assert cached_as() == usual
+    monkeypatch.setitem(jit._OPTIONS, "fastmath", True)
+    assert cached_as() != usual
