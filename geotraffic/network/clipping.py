@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.network.draft import Draft
+from geotraffic.network.elements import edited
 
 _SAME_POINT = 1e-9
 
@@ -21,7 +22,7 @@ def clip(draft: Draft, area: shapely.Geometry) -> Draft:
     left_out, backdrop = draft.left_out, draft.backdrop
     return replace(
         draft,
-        vertices=vertices.edit(outer, at_boundary=True),
+        vertices=edited(vertices, outer, at_boundary=True),
         segments=segments.take(inside),
         left_out=left_out.take(shapely.intersects(area, left_out.geometry)),
         backdrop=backdrop.take(shapely.intersects(area.envelope, backdrop.geometry)),

@@ -68,17 +68,9 @@ class Vertices(Columns):
         """True where the data names the vertex."""
         return np.array([name is not None for name in self.id], bool)
 
-    def edit(self, rows: Array, **values: object) -> Vertices:
-        """A copy with new values in some rows."""
-        columns = {name: getattr(self, name).copy() for name in values}
-        for name, column in columns.items():
-            column[rows] = values[name]
-        return replace(self, **columns)
-
     def extended(self, lonlat: Array) -> Vertices:
         """A copy with plain vertices added at the end."""
-        added = Vertices.plain(lonlat).table()
-        return Vertices(**{k: np.concatenate([v, added[k]]) for k, v in self.table().items()})
+        return self.plus(Vertices.plain(lonlat))
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +194,12 @@ class Draft:
         end = np.where(is_last, old.end[parent], np.roll(start, -1))
         share = np.where(is_last, 1.0, np.roll(begin, -1)) - begin
         segments = Segments(old.way[parent], start, end, old.length_m[parent] * share)
+        return replace(self, segments=segments.take(start != end))
+
+    def with_merged_vertices(self, survivor: Array) -> Draft:
+        """A copy whose segments go to each vertex's `survivor` in its place."""
+        start, end = survivor[self.segments.start], survivor[self.segments.end]
+        segments = replace(self.segments, start=start, end=end)
         return replace(self, segments=segments.take(start != end))
 
     def point_along(self, segment: Array, fraction: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -16,6 +16,7 @@ from geotraffic.network.elements import (
     Junctions,
     Roads,
     Turns,
+    edited,
     plain_ends,
     plain_junctions,
 )
@@ -28,7 +29,6 @@ from geotraffic.network.turns import plain_turns, touching_turns
 PART_MARK = "+"
 """The later parts of a road that is split have its id, followed by one or more of these."""
 _LEAST_PART_M, _BEND_M = 2.0, 25.0
-_Columns = TypeVar("_Columns", bound=Columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +45,6 @@ class Lineage(Columns):
     def of(cls, old: Array, new: Array, along_m: Array) -> Self:
         """From rows in any order, with how far along the old road each new one lies."""
         return cls(old, new).take(np.lexsort((along_m, old)))
-
-
-def _with(columns: _Columns, rows: Any, **values: Any) -> _Columns:
-    """The columns with new values in some rows."""
-    table = {name: getattr(columns, name).copy() for name in values}
-    for name, value in values.items():
-        table[name][rows] = value
-    return replace(columns, **table)
-
-
-def _sorted_turns(from_road: Array, to_road: Array) -> Turns:
-    return Turns(
-        *np.unique(np.column_stack([from_road, to_road]).astype(np.int64), axis=0).T.copy()
-    )
 
 
 class Editor:
@@ -85,11 +71,11 @@ class Editor:
 
     def set_roads(self, rows: Any, **values: Any) -> None:
         """Give some roads other attributes."""
-        self._put(roads=_with(self.network.roads, rows, **values))
+        self._put(roads=edited(self.network.roads, rows, **values))
 
     def set_junctions(self, rows: Any, **values: Any) -> None:
         """Give some junctions other attributes."""
-        self._put(junctions=_with(self.network.junctions, rows, **values))
+        self._put(junctions=edited(self.network.junctions, rows, **values))
 
     def add_junctions(self, added: Junctions) -> Array:
         """Returns their rows."""
@@ -103,14 +89,8 @@ class Editor:
         ids = np.array([f"{lon:.7f}_{lat:.7f}"], object)
         return int(self.add_junctions(plain_junctions(ids, np.array([lon]), np.array([lat])))[0])
 
-    def add_turns(self, from_road: Array, to_road: Array) -> None:
-        """Allow some more turns."""
-        turns = self.network.turns
-        self._put(
-            turns=_sorted_turns(
-                np.append(turns.from_road, from_road), np.append(turns.to_road, to_road)
-            )
-        )
+    def _add_turns(self, added: Turns) -> None:
+        self._put(turns=self.network.turns.plus(added).in_order())
 
     def part_ways(self, source_ids: Collection[str]) -> None:
         """As `Network.split_at`."""
@@ -145,18 +125,15 @@ class Editor:
 
     def _split_road(self, road: int, share: float, junction: int) -> int:
         network, second = self.network, len(self.network.roads)
-        roads, turns, ends = (
-            network.roads,
-            network.turns,
-            shapely.get_coordinates(network.roads.geometry[road]),
-        )
+        roads, turns = network.roads, network.turns
+        ends = shapely.get_coordinates(roads.geometry[road])
         place = network.junctions.lon[junction], network.junctions.lat[junction]
         head = shapely.LineString([ends[0], *self._stretch(road, 0, share)[1:-1], place])
         tail = shapely.LineString([place, *self._stretch(road, share, 1)[1:-1], ends[-1]])
         road_id, length_m = roads.road_id[road] + PART_MARK, roads.length_m[road]
         while road_id in roads.road_id:
             road_id += PART_MARK
-        part = _with(
+        part = edited(
             roads.take(np.array([road])),
             0,
             road_id=road_id,
@@ -165,27 +142,20 @@ class Editor:
             length_m=(1 - share) * length_m,
         )
         nothing = {name: column[0] for name, column in plain_ends(1).items()}
-        roads = _with(
+        roads = edited(
             roads, road, end=junction, geometry=head, length_m=share * length_m, **nothing
         )
-        paths = (
-            [
-                *(
-                    part
-                    for each in path[:-1]
-                    for part in ([each, second] if each == road else [each])
-                ),
-                path[-1],
-            ][path[0] == road :]
-            for path in network.banned_paths.paths()
-        )
+        paths = []
+        for first, *via, last in network.banned_paths.paths():
+            via = [row for each in via for row in ([road, second] if each == road else [each])]
+            paths.append([second if first == road else first, *via, last])
         self._put(
             roads=roads.plus(part),
             turns=Turns(np.where(turns.from_road == road, second, turns.from_road), turns.to_road),
             banned_paths=BannedPaths.of(paths),
             seams=network.seams.take(network.seams.road != road),
         )
-        self.add_turns(np.array([road]), np.array([second]))
+        self._add_turns(Turns(np.array([road]), np.array([second])))
         self._continue(road)
         return second
 
@@ -197,7 +167,7 @@ class Editor:
         self.set_roads(arriving[0], end=other)
         self.set_roads(roads.opposite[arriving[0]], start=other)
         self._put(turns=network.turns.take(roads.end[network.turns.from_road] != junction))
-        self.add_turns(arriving, roads.opposite[arriving])
+        self._add_turns(Turns(arriving, roads.opposite[arriving]))
 
     def add_roads(self, added: Roads) -> Array:
         """Add roads whose `start`, `end` and `opposite` are rows here, and return their rows."""
@@ -206,9 +176,7 @@ class Editor:
         rows = np.arange(count, len(roads))
         self.set_roads(added.opposite[added.opposite >= 0], opposite=rows[added.opposite >= 0])
         turns = plain_turns(self.network.roads)
-        self.add_turns(
-            *turns.take(np.maximum(turns.from_road, turns.to_road) >= count).table().values()
-        )
+        self._add_turns(turns.take(np.maximum(turns.from_road, turns.to_road) >= count))
         self._parent = np.append(self._parent, np.full(len(added), -1))
         self._along_m = np.append(self._along_m, np.zeros(len(added)))
         return rows
@@ -219,27 +187,21 @@ class Editor:
         ids = [
             each[:-1] + {"f": "b", "b": "f"}.get(each[-1], f"{each[-1]}r") for each in roads.road_id
         ]
-        turned = {
-            "start": roads.end,
-            "end": roads.start,
-            "geometry": shapely.reverse(roads.geometry),
-        }
-        return self.add_roads(
-            replace(
-                roads,
-                road_id=np.array(ids, object),
-                opposite=rows,
-                **turned,
-                **plain_ends(len(rows)),
-            )
+        back = replace(
+            roads,
+            road_id=np.array(ids, object),
+            start=roads.end,
+            end=roads.start,
+            opposite=rows,
+            geometry=shapely.reverse(roads.geometry),
+            **plain_ends(len(rows)),
         )
+        return self.add_roads(back)
 
     def allow_all_turns(self, junction: int) -> None:
         """Lift the bans at a junction, and let cars turn back there."""
         turns = touching_turns(self.network.roads)
-        self.add_turns(
-            *turns.take(self.network.roads.end[turns.from_road] == junction).table().values()
-        )
+        self._add_turns(turns.take(self.network.roads.end[turns.from_road] == junction))
 
     def merge(self, site: Array, inner: Array) -> int:
         """Make one junction of several, without the `inner` roads between them. Returns its row.
@@ -253,15 +215,12 @@ class Editor:
         for _ in range(int(inner.sum())):
             into, out = turns.take(inner[turns.to_road]), turns.take(inner[turns.from_road])
             first, then = np.nonzero(into.to_road[:, None] == out.from_road)
-            more = _sorted_turns(
-                np.append(turns.from_road, into.from_road[first]),
-                np.append(turns.to_road, out.to_road[then]),
-            )
+            more = turns.plus(Turns(into.from_road[first], out.to_road[then])).in_order()
             if len(more) == len(turns):
                 break
             turns = more
         self._put(turns=turns.take(roads.opposite[turns.from_road] != turns.to_road))
-        self.add_turns(*network.turns.table().values())
+        self._add_turns(network.turns)
         for side in ("start", "end"):
             for road in np.flatnonzero(np.isin(getattr(roads, side), site) & ~inner).tolist():
                 self._lead_to(road, side, int(site[0]), middle)
@@ -282,16 +241,12 @@ class Editor:
         """Remove a mask of roads and some junctions, and return another junction's new row."""
         network, kept = self.network, ~roads_gone
         stays = ~np.isin(np.arange(len(network.junctions)), junctions_gone)
-        road_row, junction_row = (
-            np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1),
-            np.cumsum(stays) - 1,
-        )
+        road_row = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        junction_row = np.cumsum(stays) - 1
         roads, turns = network.roads.take(kept), network.turns
         turns = turns.take(kept[turns.from_road] & kept[turns.to_road])
-        turns, seams = (
-            Turns(road_row[turns.from_road], road_row[turns.to_road]),
-            network.seams.take(kept[network.seams.road]),
-        )
+        turns = Turns(road_row[turns.from_road], road_row[turns.to_road])
+        seams = network.seams.take(kept[network.seams.road])
         paths = [
             [int(road_row[each]) for each in path if kept[each]]
             for path in network.banned_paths.paths()

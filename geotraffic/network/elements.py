@@ -1,12 +1,22 @@
 """The tables that a road network is made of."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, Table, expand
+
+_Columns = TypeVar("_Columns", bound=Columns)
+
+
+def edited(columns: _Columns, rows: Any, **values: Any) -> _Columns:
+    """A copy of a table with new values in some rows."""
+    table = {name: getattr(columns, name).copy() for name in values}
+    for name, value in values.items():
+        table[name][rows] = value
+    return replace(columns, **table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +87,6 @@ def marks_hold(turn_lanes: Array, lanes: Array, new_lanes: Array) -> Array:
     return holds
 
 
-END_COLUMNS = tuple(plain_ends(0))
-
-
 @dataclass(frozen=True, eq=False)
 class Junctions(Columns):
     """One row per point where roads start or end, dead ends included."""
@@ -117,6 +124,11 @@ class Turns(Columns):
 
     from_road: Array
     to_road: Array
+
+    def in_order(self) -> Self:
+        """The same turns, sorted and without repeats."""
+        count = np.int64(self.to_road.max(initial=0) + 1)
+        return type(self)(*np.divmod(np.unique(self.from_road * count + self.to_road), count))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, group_starts, sum_by
-from geotraffic.network.elements import END_COLUMNS, BannedPaths, Junctions, Roads, Seams, Turns
+from geotraffic.network.elements import BannedPaths, Junctions, Roads, Seams, Turns, plain_ends
 
 _MUST_MATCH = (
     "name",
@@ -100,11 +100,10 @@ def join(
         opposite=np.where(opposite >= 0, chain[opposite], -1),
         length_m=sum_by(chain, roads.length_m, count),
         geometry=geometry,
-        **{name: getattr(roads, name)[tail] for name in END_COLUMNS},
+        **{name: getattr(roads, name)[tail] for name in plain_ends(0)},
     )
     turns = turns.take(successor[turns.from_road] < 0)
-    turns = Turns(chain[turns.from_road], chain[turns.to_road])
-    turns = turns.take(np.lexsort([turns.to_road, turns.from_road]))
+    turns = Turns(chain[turns.from_road], chain[turns.to_road]).in_order()
     return joined, junctions.take(used), turns, seams
 
 

@@ -8,6 +8,7 @@ import shapely
 from geotraffic.common.columns import Array, components, group_starts
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Control, Draft, Log
+from geotraffic.network.elements import edited
 
 SIGNAL_TO_JUNCTION_M = 35.0
 SIGNAL_TO_STREET_M = 15.0
@@ -40,19 +41,18 @@ def snap_ends(draft: Draft, snap_m: float, log: Log) -> Draft:
         np.concatenate([target[to_vertex], inner[1:][facing]]),
         len(xy),
     )
-    vertices = draft.vertices.edit(inner, lonlat=moved)
+    vertices = edited(draft.vertices, inner, lonlat=moved)
 
     # A group lives on as its vertex with a control or an id, else as the one on a through line.
     weight = 8 * (vertices.control > 0) + 4 * vertices.has_id() + (draft.arms > 1)
     weight[inner] += 2
     best = np.lexsort([-weight, group])
     survivor = best[np.searchsorted(group[best], group)]
-    cut = replace(draft, vertices=vertices).with_vertices_in(host, fraction, inner).segments
-    merged = replace(cut, start=survivor[cut.start], end=survivor[cut.end])
+    cut = replace(draft, vertices=vertices).with_vertices_in(host, fraction, inner)
     log.notes.append(
         f"Joined {counted(len(np.unique(end)), 'line end')} to lines within {snap_m:g} m (snap_m)."
     )
-    return replace(draft, vertices=vertices, segments=merged.take(merged.start != merged.end))
+    return cut.with_merged_vertices(survivor)
 
 
 def _near_misses(draft: Draft, snap_m: float, dead_ends_only: bool = False) -> tuple[Array, Array]:
@@ -70,12 +70,9 @@ def _near_misses(draft: Draft, snap_m: float, dead_ends_only: bool = False) -> t
     row, segment = shapely.STRtree(lines).query(points, "dwithin", snap_m)
 
     way, own_way, vertex = segments.way[segment], own_way[row], end[row]
-    other_end = np.isin(segments.start[segment], end) & _within(
-        xy, segments.start[segment], vertex, snap_m
-    )
-    other_end |= np.isin(segments.end[segment], end) & _within(
-        xy, segments.end[segment], vertex, snap_m
-    )
+    other_end = np.zeros(len(segment), bool)
+    for tip in segments.start[segment], segments.end[segment]:
+        other_end |= np.isin(tip, end) & (np.hypot(*(xy[tip] - xy[vertex]).T) <= snap_m)
     on_level = ways.level[way] == ways.level[own_way]
     motorway = (ways.highway[way] == "motorway") | (ways.highway[own_way] == "motorway")
     dangles = draft.arms[vertex] == 1
@@ -92,10 +89,6 @@ def _near_misses(draft: Draft, snap_m: float, dead_ends_only: bool = False) -> t
             found.setdefault((here, segments.way[near]), (here, near))
     end, segment = np.array(list(found.values()), np.int64).reshape(-1, 2).T
     return end, segment
-
-
-def _within(xy: Array, one: Array, other: Array, reach_m: float) -> Array:
-    return np.hypot(*(xy[one] - xy[other]).T) <= reach_m
 
 
 class _Streets:
@@ -172,10 +165,8 @@ def join_crossings(draft: Draft, log: Log) -> Draft:
     on_vertex = np.minimum(fraction, 1 - fraction) * length_m < 0.01
     nearest = np.where(fraction < 0.5, step.start, step.end)
     same = components(vertex[on_vertex], nearest[on_vertex], len(grown.vertices))
-    cut = grown.with_vertices_in(segment, fraction, vertex).segments
-    merged = replace(cut, start=same[cut.start], end=same[cut.end])
     log.notes.append(f"Made junctions at {counted(len(lonlat), 'crossing')} of lines.")
-    return replace(grown, segments=merged.take(merged.start != merged.end))
+    return grown.with_vertices_in(segment, fraction, vertex).with_merged_vertices(same)
 
 
 def add_signals(draft: Draft, lonlat: Array, log: Log) -> Draft:
@@ -196,7 +187,7 @@ def add_signals(draft: Draft, lonlat: Array, log: Log) -> Draft:
     step = draft.segments.take(segment)
     on_end = np.minimum(fraction, 1 - fraction) * step.length_m < 2.0
     vertex[on_end] = np.where(fraction < 0.5, step.start, step.end)[on_end]
-    vertices = vertices.edit(np.concatenate([junction[nearest], vertex]), control=Control.SIGNAL)
+    vertices = edited(vertices, np.concatenate([junction[nearest], vertex]), control=Control.SIGNAL)
 
     log.notes.append(
         f"Of {counted(len(points), 'signal point')}, {len(matched):,} stand at junctions and "

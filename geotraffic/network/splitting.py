@@ -95,7 +95,7 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
         junctions=network.junctions.plus(
             plain_junctions(new_ids, *shapely.get_coordinates(points).T)
         ),
-        turns=Turns(from_road, to_road).take(np.lexsort([to_road, from_road])),
+        turns=Turns(from_road, to_road).in_order(),
         seams=moved.take(np.argsort(moved.road, kind="stable")),
         banned_paths=banned_paths,
     )

@@ -20,7 +20,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.wording import counted
 from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
-from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
+from geotraffic.network.elements import Backdrop, LeftOut, edited, no_backdrop
 from geotraffic.network.restrictions import Restriction
 from geotraffic.readers.tags import access, measures, nodes
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
@@ -133,8 +133,8 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
         cut_ways = counted(len(np.unique(data.line[gap])), "way")
         log.notes.append(f"Cut {cut_ways} where their nodes are missing from the file.")
     vertices = _vertices(data, node, data.lonlat[used[first]])
-    vertices = vertices.edit(np.maximum(vertex[gap], vertex[gap + 1]), at_boundary=True)
-    vertices = vertices.edit(np.isin(node, data.node[~on_road]), true_end=True)
+    vertices = edited(vertices, np.maximum(vertex[gap], vertex[gap + 1]), at_boundary=True)
+    vertices = edited(vertices, np.isin(node, data.node[~on_road]), true_end=True)
 
     shown = ~is_road & drawn
     points = shown[data.line] & known
