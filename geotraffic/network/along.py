@@ -4,18 +4,11 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, expand
-from geotraffic.network.geometry import heading_deg, turn_deg
+from geotraffic.network.geometry import headings_along_deg, turn_deg
 
 REACH_M = 20.0
 _SPACING_M, _TIE_M, _PARALLEL_DEG = 3.0, 0.3, 35.0
-
-
-def _heading_deg(lines_m: Array, at_m: Array) -> Array:
-    behind, ahead = (
-        shapely.get_coordinates(shapely.line_interpolate_point(lines_m, np.maximum(at_m + by_m, 0)))
-        for by_m in (-1, 1)
-    )
-    return heading_deg(ahead - behind)
+_HEADING_REACH_M = 1.0
 
 
 def roads_along(roads_m: shapely.STRtree, lines_m: Array) -> tuple[Array, Array]:
@@ -28,10 +21,12 @@ def roads_along(roads_m: shapely.STRtree, lines_m: Array) -> tuple[Array, Array]
     count = np.maximum(np.ceil(length_m / _SPACING_M), 2).astype(np.int64)
     line, nth = expand(count)
     step_m = (length_m / count)[line]
-    points = shapely.line_interpolate_point(lines_m[line], (nth + 0.5) * step_m)
+    at_m = (nth + 0.5) * step_m
+    points = shapely.line_interpolate_point(lines_m[line], at_m)
     point, road = roads_m.query(points, "dwithin", REACH_M)
-    own_deg = _heading_deg(lines_m[line], (nth + 0.5) * step_m)[point]
-    road_deg = _heading_deg(roads[road], shapely.line_locate_point(roads[road], points[point]))
+    on_road_m = shapely.line_locate_point(roads[road], points[point])
+    own_deg = headings_along_deg(lines_m[line], at_m, _HEADING_REACH_M)[point]
+    road_deg = headings_along_deg(roads[road], on_road_m, _HEADING_REACH_M)
     parallel = np.abs(np.abs(turn_deg(own_deg, road_deg)) - 90) > 90 - _PARALLEL_DEG
     point, road = point[parallel], road[parallel]
     away_m, least_m = shapely.distance(points[point], roads[road]), np.full(len(points), np.inf)
@@ -40,6 +35,5 @@ def roads_along(roads_m: shapely.STRtree, lines_m: Array) -> tuple[Array, Array]
     (line, road), pair = np.unique([line[point], road], axis=1, return_inverse=True)
     shared_m = np.bincount(pair.ravel(), step_m[point], len(road))
     counts = shared_m >= 0.5 * np.minimum(length_m[line], shapely.length(roads[road]))
-    return np.isin(np.arange(len(roads)), road[counts]), ~np.isin(
-        np.arange(len(lines_m)), line[counts]
-    )
+    is_along = np.isin(np.arange(len(roads)), road[counts])
+    return is_along, ~np.isin(np.arange(len(lines_m)), line[counts])

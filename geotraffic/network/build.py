@@ -78,8 +78,10 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         zone=nodes.zone,
     )
     keyed = replace(roads, source_ids=draft.ways.key[way])
-    turns, banned = _turns(draft, keyed, junctions, log)
-    may_turn_back = set(junctions.junction_id[roads.end[_may_turn_back(draft, keyed, junctions)]])
+    ends = zip(keyed.source_ids.tolist(), junctions.junction_id[roads.end].tolist(), strict=True)
+    may_turn_back = np.array([end in draft.u_turns for end in ends], bool)
+    turns, banned = _restricted(plain_turns(roads, may_turn_back), draft, keyed, junctions, log)
+    u_turn_junctions = junctions.junction_id[roads.end[may_turn_back]]
     if barriers := len(np.unique(vertex[nodes.control == Control.BARRIER])):
         log.notes.append(f"Closed streets to cars at {counted(barriers, 'barrier')}.")
 
@@ -100,7 +102,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         seams=seams,
     )
     is_new = np.array([road_id not in given_ids for road_id in roads.road_id])
-    is_new &= ~np.isin(junctions.junction_id[roads.end], list(may_turn_back))
+    is_new &= ~np.isin(junctions.junction_id[roads.end], np.unique(u_turn_junctions))
     u_turn = hairpins(roads, turns, network.bearings_deg) & is_new[turns.from_road]
     turns = turns.take(~u_turn)
     banned = drivable(joining.joined_paths(banned, successor), turns)
@@ -129,13 +131,9 @@ def _looks_cut(xy: Array, roads: Roads, open_end: Array) -> Array:
     return is_cut
 
 
-def _may_turn_back(draft: Draft, roads: Roads, junctions: Junctions) -> Array:
-    ends = zip(roads.source_ids.tolist(), junctions.junction_id[roads.end].tolist(), strict=True)
-    return np.array([end in draft.u_turns for end in ends], bool)
-
-
-def _turns(draft: Draft, roads: Roads, junctions: Junctions, log: Log) -> tuple[Turns, BannedPaths]:
-    turns = plain_turns(roads, _may_turn_back(draft, roads, junctions))
+def _restricted(
+    turns: Turns, draft: Draft, roads: Roads, junctions: Junctions, log: Log
+) -> tuple[Turns, BannedPaths]:
     if not draft.restrictions:
         return turns, BannedPaths.of()
     turns, banned, honoured = restrict(roads, junctions.junction_id, turns, draft.restrictions)

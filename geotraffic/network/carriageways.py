@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
-from geotraffic.network.geometry import heading_deg, turn_deg
+from geotraffic.network.geometry import headings_along_deg, turn_deg
 from geotraffic.network.model import Network
 
 APART_M = 60.0
@@ -18,12 +18,7 @@ _OPPOSED_DEG = 150.0
 
 def headings_at_deg(lines_m: Array, points_m: Array | shapely.Point) -> Array:
     """The heading of each line where it passes nearest to a point."""
-    at_m = shapely.line_locate_point(lines_m, points_m)
-    before, after = (
-        shapely.get_coordinates(shapely.line_interpolate_point(lines_m, np.maximum(at_m + m, 0)))
-        for m in (-5, 5)
-    )
-    return heading_deg(after - before)
+    return headings_along_deg(lines_m, shapely.line_locate_point(lines_m, points_m), reach_m=5.0)
 
 
 class Carriageways:

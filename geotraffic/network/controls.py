@@ -258,10 +258,8 @@ def inside_signals(roads: Roads, junctions: Junctions, turns: Turns) -> Array:
     plain &= roads.opposite[one] != other
     link = components(one[plain], other[plain], count)
     start, end = np.full((2, count), -1)
-    first, last = (
-        np.setdiff1d(np.arange(count), other[plain]),
-        np.setdiff1d(np.arange(count), one[plain]),
-    )
+    first = np.setdiff1d(np.arange(count), other[plain])
+    last = np.setdiff1d(np.arange(count), one[plain])
     start[link[first]], end[link[last]] = roads.start[first], roads.end[last]
     linked = (signal[start] >= 0) & (signal[start] == signal[end]) & (start != end)
     return (linked & (sum_by(link, roads.length_m, count) <= SIGNAL_SPAN_M))[link]

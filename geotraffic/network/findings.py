@@ -39,11 +39,8 @@ def report(network: Network, log: Log) -> None:
     part = parts(network)
     if part.max() > 0:
         length_m = sum_by(part, roads.length_m, part.max() + 1)
-        names = [
-            name
-            for name in roads.name[np.argsort(part, kind="stable")][(part == 0).sum() :]
-            if name
-        ]
+        cut_off = np.argsort(part, kind="stable")[(part == 0).sum() :]
+        names = [name for name in roads.name[cut_off] if name]
         log.warnings.append(
             f"{counted(part.max(), 'part')} with {_km(length_m[1:].sum())} of road "
             f"({_share(network, part > 0)}) cannot be reached from the main network and "

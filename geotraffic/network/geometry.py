@@ -49,6 +49,15 @@ def heading_deg(step_m: Array) -> Array:
     return np.degrees(np.arctan2(step_m[:, 0], step_m[:, 1])) % 360
 
 
+def headings_along_deg(lines_m: Array, at_m: Array, reach_m: float) -> Array:
+    """The heading of each line, from `reach_m` before a distance along it to as far beyond."""
+    behind, ahead = (
+        shapely.get_coordinates(shapely.line_interpolate_point(lines_m, np.maximum(at_m + by_m, 0)))
+        for by_m in (-reach_m, reach_m)
+    )
+    return heading_deg(ahead - behind)
+
+
 def turn_deg(from_deg: Array, to_deg: Array) -> Array:
     """Change of heading, from -180 to 180; positive is to the right."""
     return (to_deg - from_deg + 180) % 360 - 180

@@ -65,13 +65,8 @@ def _control(network: Elements) -> Array:
     for row in np.flatnonzero(junctions.signal >= 0):
         kind = "crossing" if junctions.pedestrian_signal[row] else "signal"
         control[row] = f"{kind} {junctions.signal[row]}"
-    for word, flag in (
-        ("mini_roundabout", junctions.mini_roundabout),
-        (
-            "edge",
-            junctions.at_boundary,
-        ),
-    ):
+    flags = {"mini_roundabout": junctions.mini_roundabout, "edge": junctions.at_boundary}
+    for word, flag in flags.items():
         control[flag] = [f"{words},{word}".lstrip(",") for words in control[flag]]
     return control
 
