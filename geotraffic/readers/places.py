@@ -18,11 +18,9 @@ _NAME_COLUMNS = ("zone_id", "zone", "taz", "taz_id", "name", "id")
 
 def _from_file(path: Path) -> tuple[list[Any], Array]:
     layer = read_layer(path, ("Polygon", "Point"), [])
-    column = next(filter(None, map(layer.find, _NAME_COLUMNS)), None)
-    names = (
-        layer.values(column) if column else [str(row + 1) for row in range(len(layer.feature_ids))]
-    )
-    shapes = shapes_by(layer, names)
+    column = layer.find(*_NAME_COLUMNS)
+    numbers = [str(row + 1) for row in range(len(layer.records))]
+    shapes = shapes_by(layer, layer.values(column) if column else numbers)
     return list(shapes), np.array(list(shapes.values()), object)
 
 

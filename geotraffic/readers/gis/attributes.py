@@ -30,7 +30,7 @@ def is_osm_export(layer: Layer) -> bool:
     """True for a layer made from OSM, whose lines meet exactly and only at shared vertices."""
     if layer.find("highway", "fclass") is None:
         return False
-    ids = [layer.feature_ids[0], *layer.values(layer.find("@id", "id"))[:1]]
+    ids = [layer.feature_ids[0], *layer.texts("@id", "id")[:1]]
     return any(map(_OSM_ID.match, ids)) or "@id" in layer.columns or bool(layer.find("osm_id"))
 
 
@@ -76,7 +76,7 @@ def clean_id(text: str) -> str:
 def stated_lengths(layer: Layer, ids: list[str]) -> list[str]:
     """The `length_m` of each feature as a number's text, or ""."""
     lengths = []
-    for name, text in zip(ids, layer.values(layer.find("length_m")), strict=True):
+    for name, text in zip(ids, layer.texts("length_m"), strict=True):
         length_m = parse_number(text.lower().removesuffix("m"))
         if text and not 0 < length_m <= MAX_LENGTH_M:
             raise InputError(

@@ -12,17 +12,18 @@ from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.measures import parse_capacity_veh_h
+from geotraffic.readers.tags.speeds import KMH_PER_MPH
 
 _SAME_VEH_H = 0.5
 """A program that rounds a field has not edited it."""
 _FIRST_WAVE_KMH = 20.0
 """The default wave speed of the first release."""
-_POSTED_KMH = np.concatenate([[7.0], np.arange(5, 135, 5), np.arange(5, 90, 5) * 1.609344])
+_POSTED_KMH = np.concatenate([[7.0], np.arange(5, 135, 5), np.arange(5, 90, 5) * KMH_PER_MPH])
 
 
 def given_capacities(layer: Layer, log: Log) -> list[str]:
     """Each feature's `capacity_veh_h`, or "" where that is only what the model chose."""
-    texts = layer.values(layer.find("capacity_veh_h"))
+    texts = layer.texts("capacity_veh_h")
     model = layer.find("model_capacity_veh_h")
     # A column of nothing but nulls cannot be seen, so `stop_sign` shows that a table is newer.
     if layer.find("jam_density_veh_km") and not model and not layer.find("stop_sign"):
@@ -36,8 +37,7 @@ def given_capacities(layer: Layer, log: Log) -> list[str]:
 def _edited_in_first_release(layer: Layer, texts: list[str], log: Log) -> list[str]:
     """An edit looks typed, and is not what a diagram gives for the road's jam density."""
     jams, speeds = (
-        map(parse_number, layer.values(layer.find(name)))
-        for name in ("jam_density_veh_km", "speed_limit_kmh")
+        map(parse_number, layer.texts(name)) for name in ("jam_density_veh_km", "speed_limit_kmh")
     )
     given, doubtful = [], []
     for text, jam_veh_km, speed_kmh in zip(texts, jams, speeds, strict=True):

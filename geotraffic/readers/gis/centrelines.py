@@ -60,7 +60,7 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
 
 def line_features(layer: Layer, log: Log) -> Layer:
     """The features that are lines, or should have been. A roundabout may come as a polygon."""
-    junction = np.array([v.lower() for v in layer.values(layer.find("junction"))], object)
+    junction = np.array([v.lower() for v in layer.texts("junction")], object)
     is_ring = (junction == "roundabout") & (shapely.get_type_id(layer.geometry) == 3)
     geometry = layer.geometry.copy()
     geometry[is_ring] = shapely.boundary(geometry[is_ring])

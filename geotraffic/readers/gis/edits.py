@@ -23,7 +23,7 @@ def check_edits(layer: Layer, ids: list[str], tags: list[Tags], drawn_m: Array, 
 
 
 def _numbers(layer: Layer, name: str) -> Array:
-    return np.array([parse_number(text) for text in layer.values(layer.find(name))])
+    return np.array([parse_number(text) for text in layer.texts(name)])
 
 
 def _report_speeds(layer: Layer, ids: list[str], log: Log) -> None:
@@ -43,16 +43,8 @@ def _report_speeds(layer: Layer, ids: list[str], log: Log) -> None:
 
 def _report_running_speeds(layer: Layer, ids: list[str], log: Log) -> None:
     """A typed speed is a round number that neither the friction nor the former limit explains."""
-    running_kmh, limit_kmh, friction_s_km, speed_kmh, share = (
-        _numbers(layer, name)
-        for name in (
-            "running_speed_kmh",
-            "speed_limit_kmh",
-            "friction_s_km",
-            "speed_kmh",
-            "speed_ratio",
-        )
-    )
+    names = "running_speed_kmh", "speed_limit_kmh", "friction_s_km", "speed_kmh", "speed_ratio"
+    running_kmh, limit_kmh, friction_s_km, speed_kmh, share = (_numbers(layer, n) for n in names)
     edited = np.abs(running_kmh - np.round(running_kmh, 1)) < 1e-9
     for explained_kmh in running_speed_kmh(limit_kmh, friction_s_km), ratio(speed_kmh, share):
         edited &= np.abs(running_kmh - explained_kmh) > 0.05
@@ -76,9 +68,7 @@ def _report_lengths(ids: list[str], tags: list[Tags], drawn_m: Array, log: Log) 
 
 def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
     """A run marks the roads that it closed as changed too, so any others were closed by hand."""
-    columns = (
-        layer.values(layer.find(name)) for name in ("name", "closed", "changed", "part_time")
-    )
+    columns = (layer.texts(name) for name in ("name", "closed", "changed", "part_time"))
     edited = [
         name or source
         for source, name, closed, changed, rules in zip(ids, *columns, strict=True)

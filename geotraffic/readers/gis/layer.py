@@ -53,6 +53,10 @@ class Layer:
         """A column's text; all "" if there is no such column."""
         return [record.get(column or "", "") for record in self.records]
 
+    def texts(self, *names: str) -> list[str]:
+        """The `values` of the column that `find` gives."""
+        return self.values(self.find(*names))
+
     def take(self, rows: Array) -> Layer:
         """The features picked by an index."""
         records, ids = [self.records[row] for row in rows], [self.feature_ids[row] for row in rows]

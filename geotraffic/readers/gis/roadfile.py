@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from typing import Literal
 
 import numpy as np
 
@@ -35,17 +36,9 @@ def is_road_file(layer: Layer) -> bool:
 def read_road_file(layer: Layer, log: Log) -> TaggedLines:
     """Roads that keep their ids and junctions, with new and moved lines joined by their place."""
     layer = centrelines.line_features(layer, log)
-
-    def column(name: str) -> list[str]:
-        return layer.values(layer.find(name))
-
-    road_ids = [clean_id(road_id) for road_id in column("road_id")]
-    ids = [
-        source or road_id or f"new{number}"
-        for number, (source, road_id) in enumerate(
-            zip(column("source_ids"), road_ids, strict=True), 1
-        )
-    ]
+    road_ids = [clean_id(road_id) for road_id in layer.texts("road_id")]
+    given = zip(layer.texts("source_ids"), road_ids, strict=True)
+    ids = [source or road_id or f"new{k}" for k, (source, road_id) in enumerate(given, 1)]
     tags = _tags(layer, road_ids, log)
     if added := road_ids.count(""):
         log.notes.append(
@@ -59,7 +52,7 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
     point = np.concatenate([first[:-1], first[1:] - 1])
 
     def at_ends(name: str) -> list[str]:
-        sides = column(f"from_{name}"), column(f"to_{name}")
+        sides = layer.texts(f"from_{name}"), layer.texts(f"to_{name}")
         return [side[row] for side in sides for row in feature[: len(first) - 1]]
 
     # Inner points of finished roads are nobody else's: the other direction has the same ones.
@@ -73,7 +66,7 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
             found = {"@id": labels[end], "@zone": zone} | _control_tags(control, layer.label)
             node_tags[int(node[point[end]])].update({k: v for k, v in found.items() if v})
 
-    sides = Counter(side.lower() for side in column("driving_side"))
+    ends = zip(road_ids, layer.texts("to_junction"), layer.texts("u_turn"), strict=True)
     return TaggedLines(
         layer.label,
         [ids[row] for row in feature],
@@ -83,26 +76,20 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
         lonlat,
         node_tags=node_tags,
         restrictions=_restrictions(layer, road_ids, log),
-        u_turns=frozenset(
-            (road_id, end)
-            for road_id, end, flag in zip(
-                road_ids, column("to_junction"), column("u_turn"), strict=True
-            )
-            if flag.lower() in TRUE
-        ),
+        u_turns=frozenset((road_id, end) for road_id, end, flag in ends if flag.lower() in TRUE),
         snap_m=centrelines.SNAP_M,
-        driving_side="left"
-        if sides["left"] > sides["right"]
-        else "right"
-        if sides["right"]
-        else None,
-        credit=next(filter(None, column("credit")), ""),
+        driving_side=_driving_side(layer),
+        credit=next(filter(None, layer.texts("credit")), ""),
     )
 
 
+def _driving_side(layer: Layer) -> Literal["right", "left"] | None:
+    sides = Counter(side.lower() for side in layer.texts("driving_side"))
+    return "left" if sides["left"] > sides["right"] else "right" if sides["right"] else None
+
+
 def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restriction]:
-    names = "to_junction", "banned_to", "banned_paths"
-    columns = (layer.values(layer.find(name)) for name in names)
+    columns = map(layer.texts, ("to_junction", "banned_to", "banned_paths"))
     rules, known, unknown = [], set(road_ids), []
     for road_id, junction, turns, paths in zip(road_ids, *columns, strict=True):
         for banned in filter(None, turns.split(",")):
@@ -121,13 +108,10 @@ def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restricti
 
 
 def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
-    def column(name: str) -> list[str]:
-        return layer.values(layer.find(name))
-
     def flag(name: str, value: str = "yes") -> list[str]:
-        return [value if text.lower() in TRUE else "" for text in column(name)]
+        return [value if text.lower() in TRUE else "" for text in layer.texts(name)]
 
-    codes = [tidy_code(text) for text in column("oneway")]
+    codes = [tidy_code(text) for text in layer.texts("oneway")]
     codes = [{"t": "true", "f": "false"}.get(code, code) for code in codes]
     meaning = decode_directions(set(codes))
     # A line that was split in an editor leaves the whole length on each of its parts.
@@ -136,12 +120,12 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
     capacities, rings = given_capacities(layer, log), flag("roundabout", "roundabout")
     signs = zip(flag("stop_sign", "stop"), flag("gives_way", "give_way"), strict=True)
     with located(layer.label):
-        timed = [rules_text(parse_rules(text)) or text for text in column("part_time")]
+        timed = [rules_text(parse_rules(text)) or text for text in layer.texts("part_time")]
     table = {
-        "name": column("name"),
-        "highway": [decode_class(text) or "road" for text in column("highway")],
-        "lanes": column("lanes"),
-        "maxspeed": column("speed_limit_kmh"),
+        "name": layer.texts("name"),
+        "highway": [decode_class(text) or "road" for text in layer.texts("highway")],
+        "lanes": layer.texts("lanes"),
+        "maxspeed": layer.texts("speed_limit_kmh"),
         "oneway": [
             _ONEWAY.get(meaning.get(code, ""), code) if code else "yes" if road_id or ring else "no"
             for code, road_id, ring in zip(codes, road_ids, rings, strict=True)
@@ -149,7 +133,7 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
         "junction": rings,
         "motorcar": flag("destination_only", "destination"),
         "@road_id": road_ids,
-        "@opposite_id": column("opposite_id"),
+        "@opposite_id": layer.texts("opposite_id"),
         "@length_m": [
             "" if road_id and copies[road_id] > 1 else length_m
             for road_id, length_m in zip(road_ids, lengths, strict=True)
@@ -157,9 +141,9 @@ def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
         "@sign:forward": [stop or give_way for stop, give_way in signs],
         "@part_time:forward": timed,
         "@part_time:backward": timed,
-        "@turn_lanes": column("turn_lanes"),
-        "@bay_length_m": column("bay_length_m"),
-        "@friction_s_km": column("friction_s_km"),
+        "@turn_lanes": layer.texts("turn_lanes"),
+        "@bay_length_m": layer.texts("bay_length_m"),
+        "@friction_s_km": layer.texts("friction_s_km"),
         "@capacity:forward": capacities,
         "@capacity:backward": capacities,
         "@capacity_per": [text and "direction" for text in capacities],
