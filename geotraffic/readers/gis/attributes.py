@@ -132,9 +132,10 @@ class _Columns:
         """The columns for each direction, unless the user names one for both."""
         if getattr(self.options, role) is not None:
             return [None, None]
-        columns = self.recogniser.by_direction(role)
+        sides = self.recogniser.by_direction(role)
+        columns = [next(iter(side), None) for side in sides]
         self.found.update([role] if any(columns) else [])
-        if rivals := [name for side in self.recogniser.all_by_direction(role) for name in side[1:]]:
+        if rivals := [name for side in sides for name in side[1:]]:
             used = examples(filter(None, columns))
             self.log.warnings.append(f"Used the columns {used}, and not {examples(rivals)}.")
         return columns
@@ -159,10 +160,6 @@ class _Columns:
         if column := self.choose(role):
             self.used.append(f'{role} from "{column}"')
         self.set(key, self.layer.values(column))
-
-    def exactly(self, name: str) -> str | None:
-        """The column with a name that is ambiguous when cut short."""
-        return next((column for column in self.layer.columns if fold(column) == fold(name)), None)
 
     def capacities(self) -> None:
         column = self.choose("capacity")
@@ -210,7 +207,8 @@ class _Columns:
             for tags, value in zip(self.tags, self.layer.values(allowed), strict=True):
                 tags.update({"motorcar": "no"} if value and value.lower() not in TRUE else {})
             self.used.append(f'roads open to cars from "{allowed}"')
-        if column := self.exactly("destination_only"):
+        # Not by `Layer.find`, as this name is ambiguous when cut short.
+        for column in [c for c in self.layer.columns if fold(c) == "destinationonly"][:1]:
             for tags, value in zip(self.tags, self.layer.values(column), strict=True):
                 if value.lower() in TRUE:
                     tags.setdefault("motorcar", "destination")

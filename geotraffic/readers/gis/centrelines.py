@@ -37,11 +37,8 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
     for node, row in zip(point_keys(shapely.get_coordinates(points)).tolist(), owner, strict=True):
         own = {key.lower(): value for key, value in layer.records[row].items() if key[:1] != "@"}
         node_tags.setdefault(node, {}).update(own)
-    from_osm, nodes, line_tags = (
-        is_osm_export(streets),
-        point_keys(lonlat),
-        share_lengths(tags, feature, line, lonlat),
-    )
+    from_osm, nodes = is_osm_export(streets), point_keys(lonlat)
+    line_tags = share_lengths(tags, feature, line, lonlat)
     if not from_osm:
         nodes, parted = separate_levels(line_tags, line, nodes, lonlat, log)
         node_tags |= {node: node_tags.get(node, {}) | own for node, own in parted.items()}

@@ -70,11 +70,8 @@ def _decoded(
             '"forward", "backward" or "closed"; or set direction = "" for two-way roads.'
         )
     for tags, value, code in zip(all_tags, values, codes, strict=True):
-        if (
-            oneway := _ONEWAY[meaning[code]]
-            if code in meaning and (code or code in given)
-            else value
-        ):
+        is_known = code in meaning and (code or code in given)
+        if oneway := _ONEWAY[meaning[code]] if is_known else value:
             tags["oneway"] = oneway
         tags.update({"motorcar": "no"} if meaning.get(code) == "closed" else {})
     if not is_osm_tag and "" not in given and (blank := values.count("")):

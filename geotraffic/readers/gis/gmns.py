@@ -53,11 +53,9 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
             return None
         sheet = read_sheet(files[name])
         log.warnings.extend(sheet.warnings)
-        return (
-            sheet.require(**required)
-            if required
-            else sheet.find_header(lambda t: len(t.header) > 1)
-        )
+        if required:
+            return sheet.require(**required)
+        return sheet.find_header(lambda table: len(table.header) > 1)
 
     nodes = table("node.csv", node_id=(), x_coord=("x", "lon"), y_coord=("y", "lat"))
     links = table("link.csv", link_id=(), from_node_id=(), to_node_id=())
@@ -65,11 +63,9 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     if not links.rows:
         raise InputError(f"{links.path} has no links, so there are no roads.")
     found = table("config.csv")
-    config = (
-        dict(zip(map(fold, found.header), found.rows[0], strict=False))
-        if found and found.rows
-        else {}
-    )
+    config = {}
+    if found and found.rows:
+        config = dict(zip(map(fold, found.header), found.rows[0], strict=False))
     crs = options.crs or config.get("crs") or None
 
     node_ids = _text(nodes, "node_id")

@@ -27,10 +27,8 @@ def _point_levels(tags: list[Tags], line: Array) -> tuple[Array, Array]:
     stated = np.zeros(len(line), bool)
     for key, ends in ("@level:start", first), ("@level:end", last):
         own = np.array([each.get(key, "nan") for each in tags], float)[line]
-        level[ends & ~np.isnan(own)], stated = (
-            own[ends & ~np.isnan(own)],
-            stated | (ends & ~np.isnan(own)),
-        )
+        given = ends & ~np.isnan(own)
+        level[given], stated[given] = own[given], True
     return level, stated
 
 
@@ -63,14 +61,13 @@ def separate_levels(
         levels = [
             k for k in own if _passes_through(own[k]) or (stated[rows].all() and len(own[k]) > 1)
         ]
-        count += len(levels) > 1
-        for at in rows if len(levels) > 1 else ():
+        if len(levels) < 2:
+            continue
+        count += 1
+        for at in rows:
             nearest = min(levels, key=lambda k: abs(k - level[at]))
-            node[at] = (
-                key
-                if nearest == min(levels, key=abs)
-                else -1 - rows[0] - len(node) * levels.index(nearest)
-            )
+            if nearest != min(levels, key=abs):
+                node[at] = -1 - rows[0] - len(node) * levels.index(nearest)
             node_tags[int(node[at])] = {"@id": "{:.7f}_{:.7f}_{:g}".format(*lonlat[at], nearest)}
     if count:
         log.notes.append(

@@ -153,6 +153,11 @@ def _side(column: str) -> tuple[int, str] | None:
     return None
 
 
+def _is_doubtful_alone(column: str) -> bool:
+    """Without a column for the other direction, FT is as often feet."""
+    return bool({"ft", "to", "from", "fr"} & set(words(column))) or fold(column).endswith("ft")
+
+
 class Recogniser:
     """Finds the columns of one layer."""
 
@@ -182,9 +187,8 @@ class Recogniser:
         least = 0.5 if role == "highway" else 0.8
         found += [c for c in self.suspects(role) if self.share(c, own.fits) >= least]
         if role in ("lanes", "speed", "capacity", "turn_lanes"):
-            found = [
-                column for column in found if column not in chain(*self.all_by_direction(role))
-            ]
+            sided = list(chain(*self.by_direction(role)))
+            found = [column for column in found if column not in sided]
         elif role == "highway" and not self._usual_only:
             found += [column for column in layer.columns if self._holds_classes(column)]
         elif role == "direction" and not self._usual_only:
@@ -209,38 +213,26 @@ class Recogniser:
             or (len(codes) > 1 and codes <= _STRONG_DIRECTIONS | {"b", "both"})
         )
 
-    def all_by_direction(self, role: str) -> list[list[str]]:
-        """The columns along the lines and those against them, the likeliest of each first."""
+    def by_direction(self, role: str) -> list[list[str]]:
+        """The columns along the lines and against them, like AB_LANES and BA_LANES, best first."""
         own, found = ROLES[role], list[list[str]]([[], []])
         for column in self._layer.columns:
             side = _side(column) if ":" not in column else None
             if side and self._worded(own, side[1]) and self.share(column, own.fits) >= 0.8:
                 found[side[0]].append(column)
-        if not all(found):  # alone, FT is as often feet
+        if not all(found):
             found = [
-                [
-                    c
-                    for c in each
-                    if {"ft", "to", "from", "fr"}.isdisjoint(words(c))
-                    and not fold(c).endswith("ft")
-                ]
-                for each in found
+                [column for column in each if not _is_doubtful_alone(column)] for each in found
             ]
         return [
             sorted(each, key=lambda column: (own.doubt(fold(column)), "am" not in words(column)))
             for each in found
         ]
 
-    def by_direction(self, role: str) -> list[str | None]:
-        """The likeliest of those, like AB_LANES and BA_LANES."""
-        return [next(iter(each), None) for each in self.all_by_direction(role)]
-
     def end_levels(self) -> list[str]:
         """The columns with the level at each line's start and end, like F_ZLEV and T_ZLEV."""
         found = []
         for marks in _AT_ENDS:
             form = rf"({marks})(node)?({_LEVEL})(co|code)?|(node)?({_LEVEL})({marks})"
-            found += [column for column in self._layer.columns if re.fullmatch(form, fold(column))][
-                :1
-            ]
+            found += [c for c in self._layer.columns if re.fullmatch(form, fold(c))][:1]
         return found if len(found) == 2 else []

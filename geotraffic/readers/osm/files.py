@@ -43,8 +43,7 @@ Bounds = tuple[float, float, float, float]
 def read_osm_file(path: Path, bounds: Bounds | None, log: Log) -> TaggedLines:
     """The streets in a file, or those of them that come near a box."""
     check_file(path, MAX_PBF_BYTES)
-    is_pbf = path.suffix.lower() == ".pbf"
-    if is_pbf:
+    if path.suffix.lower() == ".pbf":
         return read_osm(osmium.io.File(str(path.absolute()), "pbf"), str(path), bounds, log)
     text = _xml(path, log)
     if remark := re.search(r"<remark>([^<]*)", text[-5000:]):

@@ -154,13 +154,8 @@ def _restore_way(tags: Tags, lone: bool) -> None:
     if tags["oneway"] in YES:
         # It turns oneway=-1 round without saying so, and then only the :backward tags are there.
         if not any(key.endswith(":forward") for key in tags) and "lanes" not in tags:
-            tags.update(
-                {
-                    k.replace(":backward", ":forward"): tags.pop(k)
-                    for k in list(tags)
-                    if k.endswith(":backward")
-                }
-            )
+            for key in [key for key in tags if key.endswith(":backward")]:
+                tags[key.replace(":backward", ":forward")] = tags.pop(key)
         return
     # It reads motorways and circular junctions without a oneway tag as two-way.
     untagged = {key: value for key, value in tags.items() if key != "oneway"}
