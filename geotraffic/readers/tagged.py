@@ -31,7 +31,6 @@ from geotraffic.readers.tags.turn_lanes import lane_layouts
 OSM_CREDIT = "© OpenStreetMap contributors"
 MAX_LINES = 2_000_000
 MAX_POINTS = 20_000_000
-_NUMBERS = 14
 _MEANINGFUL = (
     *("highway", "oneway", "junction", "lanes", "maxspeed", "zone:", "source:maxspeed", "area"),
     *("bus", "psv", "bridge", "tunnel", "layer", "@left_out", "@lanes_", "@speed_", *access.MODES),
@@ -70,9 +69,15 @@ class _Meaning(NamedTuple):
 
     left_out: str
     highway: str = "road"
-    numbers: tuple[float, ...] = (0.0,) * _NUMBERS
-    """Lanes, speeds, and whether each is guessed, both ways; then roundabout and level; then
-    destination only and bus lanes at the kerb, both ways."""
+    roundabout: bool = False
+    level: float = 0.0
+    lanes: tuple[float, ...] = (0.0, 0.0)
+    """This and the rest, up to `turn_lanes`, are for the way as drawn and against it."""
+    speed_limit_kmh: tuple[float, ...] = (0.0, 0.0)
+    lanes_guessed: tuple[bool, ...] = (False, False)
+    speed_guessed: tuple[bool, ...] = (False, False)
+    destination_only: tuple[bool, ...] = (False, False)
+    kerb_bus_lanes: tuple[int, ...] = (0, 0)
     turn_lanes: tuple[str, ...] = ("", "")
     unused_turn_lanes: tuple[str, ...] = ()
     unreadable: tuple[str, ...] = ()
@@ -185,16 +190,6 @@ def _meaning(tags: Tags) -> _Meaning:
     if not any(count and way for count, way in zip(lanes, is_open, strict=True)):
         return _Meaning("private or closed to cars")
     speeds = [speed_limit_kmh(tags, direction) for direction in DIRECTIONS]
-    numbers = (
-        *(count * way for count, way in zip(lanes, is_open, strict=True)),
-        *(speed or ROAD_CLASSES[tags["highway"]].speed_kmh for speed in speeds),
-        *(guessed or "@lanes_guessed" in tags for guessed in lanes_guessed),
-        *(is_guess(tags, direction) or "@speed_guessed" in tags for direction in DIRECTIONS),
-        access.is_roundabout(tags),
-        access.level_of(tags),
-        *(access.is_destination_only(tags, direction) for direction in DIRECTIONS),
-        *kerb_bus_lanes,
-    )
     understood = {
         "lanes": parse_lanes(tags.get("lanes")),
         "maxspeed": any(speeds) or parse_speed_kmh(tags.get("maxspeed", "")),
@@ -203,38 +198,56 @@ def _meaning(tags: Tags) -> _Meaning:
     unreadable = [
         f"{key}={tags[key]}" for key, fine in understood.items() if key in tags and not fine
     ]
-    return _Meaning("", tags["highway"], numbers, turn_lanes, tuple(unused), tuple(unreadable))
+    usual_kmh = ROAD_CLASSES[tags["highway"]].speed_kmh
+    return _Meaning(
+        left_out="",
+        highway=tags["highway"],
+        roundabout=access.is_roundabout(tags),
+        level=access.level_of(tags),
+        lanes=tuple(count * way for count, way in zip(lanes, is_open, strict=True)),
+        speed_limit_kmh=tuple(speed or usual_kmh for speed in speeds),
+        lanes_guessed=tuple(guessed or "@lanes_guessed" in tags for guessed in lanes_guessed),
+        speed_guessed=tuple(is_guess(tags, way) or "@speed_guessed" in tags for way in DIRECTIONS),
+        destination_only=tuple(access.is_destination_only(tags, way) for way in DIRECTIONS),
+        kerb_bus_lanes=kerb_bus_lanes,
+        turn_lanes=turn_lanes,
+        unused_turn_lanes=tuple(unused),
+        unreadable=tuple(unreadable),
+    )
 
 
 def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
     def text(key: str) -> Array:
         return np.array([tags.get(key, "") for tags in data.tags], object)
 
-    numbers = np.array([meaning.numbers for meaning in meanings], float).reshape(-1, _NUMBERS)
+    def pairs(name: str, dtype: type) -> Array:
+        return np.array([getattr(meaning, name) for meaning in meanings], dtype).reshape(-1, 2)
+
+    lanes = pairs("lanes", float)
     sign = np.column_stack([text(f"@sign:{direction}") for direction in DIRECTIONS])
     name = text("name")
     return Ways(
         source_id=np.array(data.ids, object),
         name=np.where(name != "", name, text("ref")),
         highway=np.array([meaning.highway for meaning in meanings], object),
-        lanes=numbers[:, 0:2],
-        speed_limit_kmh=numbers[:, 2:4],
-        lanes_guessed=numbers[:, 4:6] > 0,
-        speed_guessed=numbers[:, 6:8] > 0,
-        roundabout=numbers[:, 8] > 0,
-        level=numbers[:, 9],
+        lanes=lanes,
+        speed_limit_kmh=pairs("speed_limit_kmh", float),
+        lanes_guessed=pairs("lanes_guessed", bool),
+        speed_guessed=pairs("speed_guessed", bool),
+        roundabout=np.array([meaning.roundabout for meaning in meanings], bool),
+        level=np.array([meaning.level for meaning in meanings], float),
         length_m=np.array([tags.get("@length_m", np.nan) for tags in data.tags], float),
         road_id=text("@road_id"),
         opposite_id=text("@opposite_id"),
-        destination_only=numbers[:, 10:12] > 0,
-        capacity_veh_h=measures.capacities_veh_h(data.tags, numbers[:, 0:2], log),
+        destination_only=pairs("destination_only", bool),
+        capacity_veh_h=measures.capacities_veh_h(data.tags, lanes, log),
         friction_s_km=measures.frictions_s_km(data.tags, log),
         part_time=np.column_stack([text(f"@part_time:{side}") for side in DIRECTIONS]),
         gives_way=sign != "",
         stop_sign=sign == "stop",
-        turn_lanes=np.array([meaning.turn_lanes for meaning in meanings], object).reshape(-1, 2),
-        kerb_bus_lanes=numbers[:, 12:14].astype(np.int64),
-        bay_length_m=measures.bay_lengths_m(data.tags, numbers[:, 0:2], log),
+        turn_lanes=pairs("turn_lanes", object),
+        kerb_bus_lanes=pairs("kerb_bus_lanes", np.int64),
+        bay_length_m=measures.bay_lengths_m(data.tags, lanes, log),
     )
 
 
@@ -250,10 +263,8 @@ def _vertices(data: TaggedLines, node: Array, lonlat: Array) -> Vertices:
         table["control"][row] = nodes.control(tags)
         table["facing"][row] = nodes.facing(tags)
         table["signal"][row] = int(given.get("@signal", -1))
-        table["mini_roundabout"][row] = "mini_roundabout" in (
-            tags.get("highway"),
-            tags.get("junction"),
-        )
+        kinds = tags.get("highway"), tags.get("junction")
+        table["mini_roundabout"][row] = "mini_roundabout" in kinds
         table["at_boundary"][row] = "@edge" in tags
         table["true_end"][row] = nodes.is_true_end(tags)
         table["zone"][row] = given.get("@zone", "")

@@ -105,10 +105,8 @@ class _Settler:
                     rules.append(self.rule("km/h", span, amount=speeds[0]))
                 if lanes_now != lanes_usual and lanes_now:
                     rules.append(self.rule("lanes", span, amount=lanes_now))
-                if (
-                    len({access.is_destination_only(each, direction) for each in (state, usual)})
-                    > 1
-                ):
+                now, usually = (access.is_destination_only(t, direction) for t in (state, usual))
+                if now != usually:
                     self.rounded.append(f"access to {name}")
             usual[f"@part_time:{direction}"] = rules_text(rules)
         return usual
@@ -175,11 +173,8 @@ def at_time(data: TaggedLines, found: set[str], moment: Moment, log: Log) -> Tag
 
 def _report(settler: _Settler, found: set[str], log: Log) -> None:
     moment = settler.moment
-    day = (
-        f"{moment.day:%A} {moment.day.day} {moment.day:%B %Y}"
-        if any(map(conditions.is_dated, found))
-        else ""
-    )
+    is_dated = any(map(conditions.is_dated, found))
+    day = f"{moment.day:%A} {moment.day.day} {moment.day:%B %Y}" if is_dated else ""
     log.warnings.append(
         f"Read the map's conditional rules for {day or f'a {moment.weekday.title()}'}, {moment}, "
         f"for a car on a dry road: {settler.in_force:,} of them hold then. Set "

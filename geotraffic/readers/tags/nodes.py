@@ -67,11 +67,8 @@ def _older_condition(tags: Tags) -> str:
     hours = (
         (hours or tags.get("hour_on") or tags.get("time", "")).replace(";", ",").replace(" ", "")
     )
-    return f"{days} {re.sub(r'(?<![0-9:.])([0-9]{1,2})(?![0-9:.])', _whole_hour, hours)}".strip()
-
-
-def _whole_hour(match: re.Match[str]) -> str:
-    return f"{match[1]}:00"
+    hours = re.sub(r"(?<![0-9:.])([0-9]{1,2})(?![0-9:.])", r"\1:00", hours)
+    return f"{days} {hours}".strip()
 
 
 def restrictions(tags: Tags, members: Sequence[tuple[str, str, str]]) -> list[Restriction]:

@@ -130,9 +130,8 @@ def _layout(tags: Tags, side: str, listed: _Listed, counted: Layout) -> Layout:
         return counted
     if len(lanes) < whole:
         return Layout(len(lanes), False, "|".join(lanes))
-    buses = 0 if listed.buses else int(bus_lanes(tags, f":{side}") or bus_lanes(tags, ""))
-    if lane_uses(tags, [f":{side}", ""]):
-        buses = 0
+    is_placed = listed.buses or lane_uses(tags, [f":{side}", ""])
+    buses = 0 if is_placed else int(bus_lanes(tags, f":{side}") or bus_lanes(tags, ""))
     buses = min(buses, len(lanes) - max(whole, 1))
     if buses and not all(oneway_directions(tags)):
         left, right = ("left", "right") if side == "forward" else ("right", "left")
