@@ -17,7 +17,8 @@ from geotraffic.common.text import words
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m
-from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
+from geotraffic.readers.coordinates import table_lonlat
+from geotraffic.readers.surveys.end_columns import TIMED_ENDS
 from geotraffic.readers.surveys.times import on_such_days, read_times
 
 MOST_TRIPS = 2000
@@ -27,10 +28,6 @@ NEAR_RUN_S = 3600.0
 _SHORTEST_M = 100.0
 _PLAUSIBLE_KMH, _USUAL_KMH = (1.0, 160.0), 20.0
 """In a straight line."""
-_SIDES = (
-    ("from", "origin", "orig", "o", "start", "pickup", "source"),
-    ("to", "destination", "dest", "d", "end", "dropoff", "target"),
-)
 _UNITS_S = {"s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours": 3600.0}
 _KIND = "((trip|travel|journey|measured|observed|mean) ?)"
 _SETTING_OFF = r"(\w+ )?(pick ?up|trip start) (date ?time|time ?stamp|time)"
@@ -58,14 +55,6 @@ class TripTimes:
     rows: int
     """In the file, with those that are left out."""
     warnings: list[str]
-
-
-def _end_columns(table: Sheet) -> list[int | None]:
-    return [
-        table.column(*(name for a in side for b in axis for name in (a + b, b + a)))
-        for side in _SIDES
-        for axis in (LONGITUDE, LATITUDE)
-    ]
 
 
 def _duration_column(table: Sheet) -> int | None:
@@ -120,14 +109,15 @@ def read_trip_times(path: Path, moment: Moment) -> TripTimes:
     """The usable trips of a table. A warning counts the others, by cause."""
     sheet = read_sheet(path)
     table = sheet.find_header(
-        lambda each: None not in (*_end_columns(each), _duration_column(each))
+        lambda each: None not in (TIMED_ENDS.coordinates(each), _duration_column(each))
     )
     if table is None:
         raise InputError(
             f"{path} needs the columns from_lon, from_lat, to_lon, to_lat and seconds. "
             f"{sheet.seen()}"
         )
-    table, columns = table.without_sums(), _end_columns(table)
+    table, columns = table.without_sums(), TIMED_ENDS.coordinates(table)
+    assert columns is not None
     if not table.rows:
         raise InputError(f"{path} has no trips: there is no row under its header.")
     origin, destination = table_lonlat(table, *columns[:2]), table_lonlat(table, *columns[2:])

@@ -16,7 +16,8 @@ from geotraffic.common.sheet_files import read_sheet
 from geotraffic.common.sheets import Sheet
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
+from geotraffic.readers.coordinates import table_lonlat
+from geotraffic.readers.surveys.end_columns import OD_ENDS
 from geotraffic.readers.surveys.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
 from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
 from geotraffic.readers.surveys.pooling import MOST_FLOWS, pooled
@@ -25,8 +26,6 @@ from geotraffic.readers.surveys.vehicles import driven, kind_column
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 from geotraffic.readers.surveys.zones import read_zones
 
-_SIDES = (("origin", "orig", "from", "o", "source"), ("destination", "dest", "to", "d", "target"))
-_ZONE_SUFFIXES = ("", "zone", "zone_id", "taz", "id")
 _RATE = (
     "veh_h",
     "vph",
@@ -142,18 +141,6 @@ def _of_matrix(matrix: Matrix) -> _Flows:
     )
 
 
-def _end_column(table: Sheet, side: int, suffixes: tuple[str, ...]) -> int | None:
-    names = [prefix + suffix for prefix in _SIDES[side] for suffix in suffixes]
-    return table.column(
-        *names, *(suffix + prefix for prefix in _SIDES[side] for suffix in suffixes)
-    )
-
-
-def _has_coordinates(table: Sheet) -> bool:
-    axes = (LONGITUDE, LATITUDE)
-    return all(_end_column(table, side, axis) is not None for side in (0, 1) for axis in axes)
-
-
 def _mode_columns(table: Sheet) -> dict[str, int]:
     """Columns like "car" or "transit_trips"."""
     return {name: at for at, name in enumerate(table.header) if is_mode(name)}
@@ -166,8 +153,7 @@ def _peak_column(table: Sheet, moment: Moment) -> int | None:
 
 
 def _is_long(table: Sheet) -> bool:
-    has_zones = all(_end_column(table, side, _ZONE_SUFFIXES) is not None for side in (0, 1))
-    return (has_zones or _has_coordinates(table)) and bool(
+    return bool(OD_ENDS.zones(table) or OD_ENDS.coordinates(table)) and bool(
         table.column(*_RATE, *_NUMBER, *_DAILY) is not None
         or _mode_columns(table)
         or table.named(r"(trips )?[ap]m( \w+)*")
@@ -177,16 +163,17 @@ def _is_long(table: Sheet) -> bool:
 
 def _ends(table: Sheet) -> tuple[Array, Array]:
     """The distinct places, and each row's two."""
-    ends = []
-    for side in 0, 1:
-        if _has_coordinates(table):
-            lon, lat = (_end_column(table, side, axis) for axis in (LONGITUDE, LATITUDE))
-            ends.append(table_lonlat(table, lon, lat))
+    ends, coordinates = [], OD_ENDS.coordinates(table)
+    columns = coordinates or OD_ENDS.zones(table)
+    assert columns is not None
+    for side, name in enumerate(["origin", "destination"]):
+        if coordinates:
+            ends.append(table_lonlat(table, *columns[2 * side : 2 * side + 2]))
             missing = np.isnan(ends[-1][:, 0])
         else:
-            ends.append(table.texts(_end_column(table, side, _ZONE_SUFFIXES)))
+            ends.append(table.texts(columns[side]))
             missing = ends[-1] == ""
-        table.refuse(missing, None, f"the {_SIDES[side][0]} is missing. Fill it in.")
+        table.refuse(missing, None, f"the {name} is missing. Fill it in.")
     both = np.concatenate(ends)
     places, place = (
         np.unique(both, axis=0, return_inverse=True) if both.ndim == 2 else distinct(both)
