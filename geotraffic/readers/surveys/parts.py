@@ -27,10 +27,8 @@ def _without_totals(rows: pandas.DataFrame, part: str) -> pandas.DataFrame:
     """
     names, amount = rows[part].to_numpy(object), rows.amount.to_numpy()
     group = labels(rows, ["site", "day", "start_s", "end_s", *(p for p in PARTS if p != part)])
-    size, is_sum = (
-        np.bincount(group)[group],
-        np.isclose(2 * amount, np.bincount(group, amount)[group]),
-    )
+    size = np.bincount(group)[group]
+    is_sum = np.isclose(2 * amount, np.bincount(group, amount)[group])
     whole = np.zeros(len(rows), bool)
     for name in set(names):
         own, kind = names == name, kind_of(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -48,10 +49,8 @@ _TEXT = {
     "to_source_id": ("to_source_id", "to_way_id", "to_link_id"),
     "cross_name": ("cross_street", "cross_name", "intersecting_street", "side_street"),
 }
-_LABELS, _JUNCTION = (
-    ("intersection", "junction", "location", "site"),
-    ("junction_id", "node_id", "intid"),
-)
+_LABELS = "intersection", "junction", "location", "site"
+_JUNCTION = "junction_id", "node_id", "intid"
 _IDS = "segment_id", "seg_id", "objectid", "id", "fid"
 _WAY = (
     "(bearing|heading|azimuth|direction|dir|bound|orientation|richtung|fahrtrichtung|sens|sentido)"
@@ -101,7 +100,7 @@ def _from_shapes(table: Sheet, column: int) -> tuple[Array, Array]:
     return to_lonlat(lonlat, "EPSG:4326", str(table.path), table.warnings)[row], line_deg[row]
 
 
-def _mapped(texts: Array, meaning: dict[str, object], kind: type = float) -> Array:
+def _mapped(texts: Array, meaning: Mapping[str, object], kind: type = float) -> Array:
     return np.array([meaning[text] for text in texts], kind)
 
 
@@ -138,9 +137,7 @@ class _Directions:
         values = self._values(column)
         other = {"O": "E" if "W" in values else "W" if "E" in values else "O"}  # Ost, or ouest
         meaning = {t: _degrees(other.get(t, t), numbers=numbers, arm=arm) for t in values}
-        return (
-            None if None in meaning.values() else _mapped(self.table.texts(column), dict(meaning))
-        )
+        return None if None in meaning.values() else _mapped(self.table.texts(column), meaning)
 
     def turns(self) -> None:
         named = self.table.named(r"(\w+ )*(turn(ing)?|movement|mvmt|mvt|mano?eu?v(re|er))( \w+)*")
@@ -165,7 +162,7 @@ class _Directions:
                     )
                     self.table.refuse(wrong, column, "is not left, through, right or u-turn.")
                     known = {text: turn_of(text) for text in set(self.table.texts(column))}
-                    self.columns["turn"] = _mapped(texts, dict(known), object)
+                    self.columns["turn"] = _mapped(texts, known, object)
                     return
 
     def onward(self) -> None:
@@ -199,10 +196,10 @@ class _Directions:
         both = {text for text in codes if BOTH.fullmatch(fold(text)) and text != "-"}
         if all(code in known or text in both for text, code in codes.items()):
             along = {text: known.get(code, 0) for text, code in codes.items()}
-            self.columns["along"] = _mapped(self.table.texts(column), dict(along), int)
+            self.columns["along"] = _mapped(self.table.texts(column), along, int)
         elif len(codes.keys() - both) > 1 or all(code.isdigit() for code in codes.values()):
             sides = {text: "" if text in both else code for text, code in codes.items()}
-            self.columns["side"] = _mapped(self.table.texts(column), dict(sides), object)
+            self.columns["side"] = _mapped(self.table.texts(column), sides, object)
         else:
             return False
         return True
@@ -221,15 +218,13 @@ class _Directions:
             if all((compass_deg(t) or (0, False))[1] for t in self._values(column) - {""})
         ]
         for column in dict.fromkeys([*in_degrees, *named, *arms, *shown]):
-            values = self._values(column) - {""}
+            if not (values := self._values(column) - {""}):
+                continue
             small = all(abs(parse_number(text)) < 10 for text in values)
             numbers = column in in_degrees or (column in named and not small) or values == {"0"}
-            if not values or (self.on_lines and column in named and small and not in_degrees):
+            if self.on_lines and column in named and small and not in_degrees:
                 numbers = False
-            if (
-                values
-                and (found := self._all(column, numbers=numbers, arm=column in arms)) is not None
-            ):
+            if (found := self._all(column, numbers=numbers, arm=column in arms)) is not None:
                 self.columns["bearing_deg"] = found
                 return
         for column in named:

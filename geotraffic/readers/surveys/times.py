@@ -245,11 +245,9 @@ def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
     last, ends_s = _times(table, _END, strict=strict)
     if first is None and last is None:
         first, times_s = _times(table, _PERIOD, strict=strict)
-        if first is None:
-            first, times_s = (
-                _times(table, _DAY, strict=False) if _has_stamps(table) else (None, times_s)
-            )
-        elif minute := table.named("minutes?|min|mm"):
+        if first is None and _has_stamps(table):
+            first, times_s = _times(table, _DAY, strict=False)
+        elif first is not None and (minute := table.named("minutes?|min|mm")):
             times_s = times_s + 60 * np.nan_to_num(table.numbers(minute[0]))[:, None]
     start_s = times_s[:, 0]
     end_s = times_s[:, 1] if last is None else ends_s[:, 0] + DAY_S * _more_days(table, first, last)
@@ -272,10 +270,8 @@ def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
     for short_s in 60, 1:  # as in 08:00-08:14
         end_s = end_s + short_s * ((start_s % 300 == 0) & ((end_s + short_s) % 300 == 0))
     if first is None:
-        return Periods(np.full(len(end_s), np.inf if last is not None else np.nan), end_s), _days(
-            table, last
-        )
-    return Periods(start_s, end_s), _days(table, first)
+        start_s = np.full(len(end_s), np.nan if last is None else np.inf)
+    return Periods(start_s, end_s), _days(table, last if first is None else first)
 
 
 def _has_stamps(table: Sheet) -> bool:
