@@ -8,15 +8,15 @@ import shapely
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.wording import counted
-from geotraffic.network import joining, pieces
-from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.connectors import with_free_connectors
-from geotraffic.network.controls import FAR_REACH_M, Controls, inside_signals
+from geotraffic.network import directed_roads, joining
+from geotraffic.network.centroid_connectors import with_free_connectors
 from geotraffic.network.draft import Control, Draft, Log, Vertices
-from geotraffic.network.elements import BannedPaths
 from geotraffic.network.geometry import ground_m
 from geotraffic.network.model import Junctions, Network, Roads, Turns
 from geotraffic.network.restrictions import drivable, restrict
+from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
+from geotraffic.network.schema import BannedPaths
+from geotraffic.network.signals_and_signs import FAR_REACH_M, Controls, inside_signals
 from geotraffic.network.turns import hairpins, plain_turns
 
 _MINOR_EDGE, _MAIN_EDGE = 0.02, 0.15
@@ -51,10 +51,10 @@ def _without_doubles(draft: Draft, log: Log) -> Draft:
 
 def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Network:
     """Cut a measured draft into directed roads, and find their signals and turns."""
-    parts, vertex = pieces.cut(draft)
+    parts, vertex = directed_roads.cut(draft)
     nodes = draft.vertices.take(vertex)
     controls = Controls(draft, parts, vertex)
-    roads, piece, against = pieces.directed(draft, parts, controls.signs(), driving_side)
+    roads, piece, against = directed_roads.directed(draft, parts, controls.signs(), driving_side)
     way = parts.way[piece]
     finished = draft.ways.road_id[way] != ""
     settled = np.zeros(len(nodes), bool)
@@ -87,7 +87,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
 
     keep = settled | (signal >= 0) | nodes.mini_roundabout | nodes.at_boundary | (nodes.zone != "")
     successor = joining.successors(roads, turns, keep)
-    path, of = pieces.vertex_paths(draft, parts.take(piece), against)
+    path, of = directed_roads.vertex_paths(draft, parts.take(piece), against)
     given_ids = set(roads.road_id[finished])
     roads, junctions, turns, seams = joining.join(
         roads, junctions, turns, successor, draft.vertices.lonlat[path], of
@@ -110,7 +110,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
 
 
 def _junction_ids(nodes: Vertices) -> Array:
-    return pieces.unique_ids(
+    return directed_roads.unique_ids(
         [
             f"{lon:.7f}_{lat:.7f}" if given is None else str(given)
             for given, (lon, lat) in zip(nodes.id.tolist(), nodes.lonlat.tolist(), strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.network.draft import Draft
-from geotraffic.network.elements import edited
+from geotraffic.network.schema import edited
 
 _SAME_POINT = 1e-9
 

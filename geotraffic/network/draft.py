@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, Columns
-from geotraffic.network.elements import Backdrop, LeftOut, no_backdrop
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.restrictions import Restriction
+from geotraffic.network.schema import Backdrop, LeftOut, no_backdrop
 
 
 class Control(IntEnum):

@@ -11,7 +11,11 @@ import shapely
 from shapely.ops import substring
 
 from geotraffic.common.columns import Array, Columns
-from geotraffic.network.elements import (
+from geotraffic.network.directed_roads import unique_ids
+from geotraffic.network.geometry import ground_m
+from geotraffic.network.model import Network
+from geotraffic.network.restrictions import drivable
+from geotraffic.network.schema import (
     BannedPaths,
     Junctions,
     Roads,
@@ -20,10 +24,6 @@ from geotraffic.network.elements import (
     plain_ends,
     plain_junctions,
 )
-from geotraffic.network.geometry import ground_m
-from geotraffic.network.model import Network
-from geotraffic.network.pieces import unique_ids
-from geotraffic.network.restrictions import drivable
 from geotraffic.network.turns import plain_turns, touching_turns
 
 PART_MARK = "+"

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, expand, sum_by
-from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.model import Network, street_km
+from geotraffic.network.road_classes import CONNECTOR
 
 QUIET_S_KM, BUSY_S_KM = 20.0, 65.0
 """On a town's street with hardly any traffic, and on a working day. See `docs/validation.md`."""

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, group_starts, sum_by
-from geotraffic.network.elements import BannedPaths, Junctions, Roads, Seams, Turns, plain_ends
+from geotraffic.network.schema import BannedPaths, Junctions, Roads, Seams, Turns, plain_ends
 
 _MUST_MATCH = (
     "name",

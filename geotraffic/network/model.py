@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.network import splitting, table
-from geotraffic.network.elements import (
+from geotraffic.network import road_table, splitting
+from geotraffic.network.geometry import LocalPlane, end_bearings_deg
+from geotraffic.network.schema import (
     Elements,
     Junctions,
     Roads,
@@ -19,7 +20,6 @@ from geotraffic.network.elements import (
     no_backdrop,
     nothing_left_out,
 )
-from geotraffic.network.geometry import LocalPlane, end_bearings_deg
 
 if TYPE_CHECKING:
     import geopandas
@@ -65,11 +65,11 @@ class Network(Elements):
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """A row per directed road, which `read_network` reads back as the same network."""
-        return table.to_geodataframe(self)
+        return road_table.to_geodataframe(self)
 
     def to_networkx(self) -> networkx.MultiDiGraph:
         """A node per junction and an edge per road, with the attributes that osmnx expects."""
-        return table.to_networkx(self)
+        return road_table.to_networkx(self)
 
 
 def junction_xy_m(network: Network) -> Array:

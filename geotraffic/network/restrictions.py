@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.network.elements import BannedPaths, Roads, Turns
+from geotraffic.network.schema import BannedPaths, Roads, Turns
 
 _Path = tuple[int, ...]
 

@@ -8,7 +8,7 @@ import shapely
 from geotraffic.common.columns import Array, components, group_starts
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Control, Draft, Log
-from geotraffic.network.elements import edited
+from geotraffic.network.schema import edited
 
 SIGNAL_TO_JUNCTION_M = 35.0
 SIGNAL_TO_STREET_M = 15.0

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, expand, group_starts
-from geotraffic.network.elements import (
+from geotraffic.network.schema import (
     BannedPaths,
     Elements,
     Roads,

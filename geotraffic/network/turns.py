@@ -3,8 +3,8 @@
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, group_starts
-from geotraffic.network.elements import Roads, Turns
 from geotraffic.network.geometry import turn_deg
+from geotraffic.network.schema import Roads, Turns
 
 HAIRPIN_DEG = 145.0
 """A sharper turn from one carriageway of a street into the other is a U-turn."""

@@ -10,8 +10,8 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.readers.areas import shapes_by
 from geotraffic.readers.gis.files import read_layer
+from geotraffic.readers.gis.shapes import shapes_by
 
 _NAME_COLUMNS = ("zone_id", "zone", "taz", "taz_id", "name", "id")
 

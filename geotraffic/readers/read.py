@@ -12,16 +12,16 @@ from pydantic import ValidationError
 
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.moment import Moment
-from geotraffic.network import findings, regions, snapping
+from geotraffic.network import country_rules, import_notes, snapping
 from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft
 from geotraffic.network.draft import Draft, Log
 from geotraffic.network.model import Network
-from geotraffic.readers.areas import read_points
+from geotraffic.readers.formats import read_source
+from geotraffic.readers.gis.shapes import read_points
 from geotraffic.readers.options import ColumnOptions, ReadOptions
-from geotraffic.readers.sources import read_source
-from geotraffic.readers.tagged import TaggedLines, to_draft
-from geotraffic.readers.timing import at_time, conditions_in
+from geotraffic.readers.tagged_lines import TaggedLines, to_draft
+from geotraffic.readers.time_of_day import at_time, conditions_in
 
 
 def read_network(
@@ -104,10 +104,10 @@ class _Roads:
 
         side = options.driving_side or data.driving_side
         if side is None:
-            side, evidence = regions.driving_side(draft)
+            side, evidence = country_rules.driving_side(draft)
             log.notes.append(f"Traffic keeps {side}, judging by {evidence} (driving_side).")
         network = build(draft, side, log)
-        findings.report(network, log)
+        import_notes.report(network, log)
         return replace(
             network,
             name=self._name,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geotraffic.network.elements import BannedPaths
-from geotraffic.network.graph import route_graph
+from geotraffic.network.route_graph import route_graph
+from geotraffic.network.schema import BannedPaths
 from geotraffic.readers.read import read_network
 from tests.readers.samples import CROSSROADS, arms, geojson_file, osm_file, restriction, said
 

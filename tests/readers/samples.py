@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 
-from geotraffic.network.table import road_table
+from geotraffic.network.road_table import road_table
 
 HELSINKI = (24.94, 60.17)
 _EARTH = pyproj.Geod(ellps="WGS84")

@@ -5,7 +5,7 @@ from pytest import approx
 
 import geotraffic as gt
 from geotraffic.common.moment import Moment
-from geotraffic.readers.tags.conditions import spans_s
+from geotraffic.readers.tags.conditional import spans_s
 from tests.readers.samples import CROSSROADS, arms, lonlat, osm_file, restriction, said
 
 LADDER = {1: (0, 0), 2: (300, 0), 3: (700, 0), 4: (1000, 0), 5: (300, 300), 6: (700, 300)}

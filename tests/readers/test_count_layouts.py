@@ -9,7 +9,7 @@ from pytest import approx
 
 from geotraffic.common.errors import InputError
 from geotraffic.common.moment import Moment
-from geotraffic.readers.surveys.counts import read_counts
+from geotraffic.readers.surveys.counts.count_table import read_counts
 from tests.readers.samples import warned
 
 

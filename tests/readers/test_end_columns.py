@@ -3,8 +3,8 @@
 import pytest
 
 from geotraffic.common.moment import Moment
+from geotraffic.readers.surveys.od.trip_table import read_trips
 from geotraffic.readers.surveys.trip_times import read_trip_times
-from geotraffic.readers.surveys.trips import read_trips
 
 
 def table(folder, *lines):

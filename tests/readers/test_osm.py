@@ -13,7 +13,7 @@ import shapely
 
 from geotraffic.common.bundled import demo_district
 from geotraffic.common.errors import InputError
-from geotraffic.readers.osm import files
+from geotraffic.readers.osm import pbf_xml
 from geotraffic.readers.read import read_network
 from tests.readers.samples import (
     CROSSROADS,
@@ -128,7 +128,7 @@ def test_bad_files_name_the_cause(tmp_path, name, content, cause):
 
 
 def test_a_small_file_that_unpacks_beyond_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 1_000_000)
+    monkeypatch.setattr(pbf_xml, "MAX_TEXT_BYTES", 1_000_000)
     (tmp_path / "a.osm.gz").write_bytes(gzip.compress(b" " * 9_000_000))
     with pytest.raises(InputError, match="more than 1 MB"):
         read_network(tmp_path / "a.osm.gz")

@@ -7,8 +7,8 @@ import pytest
 
 from geotraffic.network.connectivity import parts
 from geotraffic.readers.read import read_network
-from geotraffic.readers.surveys.counts import read_counts
-from geotraffic.readers.surveys.trips import read_trips
+from geotraffic.readers.surveys.counts.count_table import read_counts
+from geotraffic.readers.surveys.od.trip_table import read_trips
 from tests.readers.samples import assert_same, assert_sound
 
 

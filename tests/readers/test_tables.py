@@ -9,8 +9,8 @@ import shapely
 
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_clock_s, read_text
-from geotraffic.readers.surveys.counts import read_counts
-from geotraffic.readers.surveys.trips import Choices, read_trips
+from geotraffic.readers.surveys.counts.count_table import read_counts
+from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
 from tests.readers.samples import feature, flows, geojson_file, lonlat
 
 

@@ -7,8 +7,8 @@ import shapely
 from pytest import approx
 
 from geotraffic.common.errors import InputError
-from geotraffic.readers.surveys import pooling
-from geotraffic.readers.surveys.trips import Choices, read_trips
+from geotraffic.readers.surveys.od import pooling
+from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
 from tests.readers.samples import feature, flows, geojson_file, lonlat, warned
 
 

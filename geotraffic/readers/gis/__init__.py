@@ -1,1 +1,1 @@
-"""GIS layers, GMNS folders and our own road files."""
+"""GIS layers, and our own road files."""

@@ -10,11 +10,11 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
-from geotraffic.readers.gis.attributes import is_osm_export, layer_tags
+from geotraffic.readers.gis.columns_to_tags import is_osm_export, layer_tags
+from geotraffic.readers.gis.grade_separation import separate_levels
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.gis.levels import separate_levels
 from geotraffic.readers.options import ColumnOptions
-from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
+from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import Tags
 
 SNAP_M = 1.0

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from geotraffic.network.classes import CONNECTOR, ROAD_CLASSES
+from geotraffic.network.road_classes import CONNECTOR, ROAD_CLASSES
 
 _PLAIN_DIRECTIONS = {
     "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none "

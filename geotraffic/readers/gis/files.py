@@ -15,7 +15,7 @@ from geotraffic.common.text import check_file, decode
 from geotraffic.network.draft import examples
 from geotraffic.readers.gis.geojson import geojson_layer, parse_json
 from geotraffic.readers.gis.layer import Layer, make_layer
-from geotraffic.readers.tagged import check_size
+from geotraffic.readers.tagged_lines import check_size
 
 MAX_LAYER_BYTES = 2_000_000_000
 MAX_JSON_BYTES = 500_000_000

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, group_starts
-from geotraffic.network.elements import Backdrop, no_backdrop
+from geotraffic.network.schema import Backdrop, no_backdrop
 from geotraffic.readers.tags.access import Tags
 
 AREA_TAGS = {

@@ -25,13 +25,13 @@ import shapely
 
 from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
-from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log
+from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.osm.backdrop import AREA_TAGS
-from geotraffic.readers.osm.outlines import best_outline, box_km2, boxes_around
 from geotraffic.readers.osm.overpass import is_overpass_json, read_overpass_json
-from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.osm.place_outlines import best_outline, box_km2, boxes_around
+from geotraffic.readers.tagged_lines import TaggedLines
 from geotraffic.readers.tags.access import reason_to_leave_out
 
 MAX_AREA_KM2 = 5000.0

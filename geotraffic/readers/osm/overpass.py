@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from geotraffic.common.errors import InputError
 from geotraffic.network.draft import Log
-from geotraffic.readers.osm.files import incomplete, read_osm, xml_source
-from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.osm.pbf_xml import incomplete, read_osm, xml_source
+from geotraffic.readers.tagged_lines import TaggedLines
 
 _KINDS = ("node", "way", "relation")
 

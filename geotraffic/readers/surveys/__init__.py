@@ -1,1 +1,1 @@
-"""Counts and trip tables, in the many layouts in which they are published."""
+"""Counts, trip tables and trip times, in the many layouts in which they are published."""

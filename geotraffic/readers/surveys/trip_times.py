@@ -19,7 +19,7 @@ from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.coordinates import table_lonlat
 from geotraffic.readers.surveys.end_columns import TIMED_ENDS
-from geotraffic.readers.surveys.times import on_such_days, read_times
+from geotraffic.readers.surveys.periods import on_such_days, read_times
 
 MOST_TRIPS = 2000
 """Of more, an even sample is used."""

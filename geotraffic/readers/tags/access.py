@@ -3,7 +3,7 @@
 from typing import TypeAlias
 
 from geotraffic.common.text import parse_number
-from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.road_classes import ROAD_CLASSES
 
 Tags: TypeAlias = dict[str, str]
 

@@ -4,7 +4,7 @@ import math
 import re
 
 from geotraffic.common.text import parse_number
-from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.tags.access import (
     DIRECTIONS,
     MODES,

@@ -11,8 +11,8 @@ from geotraffic.common.sheets import Sheet
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.readers.gis.attributes import clean_id
-from geotraffic.readers.gis.gmns_uses import Uses
+from geotraffic.readers.gis.columns_to_tags import clean_id
+from geotraffic.readers.gmns.allowed_uses import Uses
 from geotraffic.readers.tags.access import Tags
 from geotraffic.readers.tags.lanes import MAX_LANES, parse_lanes
 from geotraffic.readers.tags.turn_lanes import ARROWS

@@ -12,14 +12,14 @@ from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import parse_rules, rules_text
 from geotraffic.network.restrictions import Restriction
-from geotraffic.network.table import PATH_STEP
+from geotraffic.network.road_table import PATH_STEP
 from geotraffic.readers.gis import centrelines
-from geotraffic.readers.gis.attributes import clean_id, stated_lengths
-from geotraffic.readers.gis.capacities import given_capacities
 from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
-from geotraffic.readers.gis.edits import check_edits
+from geotraffic.readers.gis.columns_to_tags import clean_id, stated_lengths
+from geotraffic.readers.gis.edited_fields import check_edits
+from geotraffic.readers.gis.given_capacities import given_capacities
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.tagged_lines import TaggedLines
 from geotraffic.readers.tags.access import Tags
 
 _ONEWAY = {"both": "no", "forward": "yes", "backward": "-1"}

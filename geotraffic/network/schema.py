@@ -29,7 +29,7 @@ class Roads(Columns):
     """Comma-joined ids of the ways or features it was made from, in driving order."""
     name: Array
     highway: Array
-    """A key of `classes.ROAD_CLASSES`; "road" where the data gives no class."""
+    """A key of `road_classes.ROAD_CLASSES`; "road" where the data gives no class."""
     start: Array
     """Row of the junction it leaves."""
     end: Array

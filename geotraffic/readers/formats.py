@@ -9,17 +9,16 @@ import shapely
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import check_file
 from geotraffic.network.draft import Log
-from geotraffic.readers.areas import read_area
 from geotraffic.readers.gis import files as gis_files
 from geotraffic.readers.gis.centrelines import read_centrelines
 from geotraffic.readers.gis.geojson import geojson_layer
-from geotraffic.readers.gis.gmns import read_gmns
 from geotraffic.readers.gis.layer import Layer, frame_layer
-from geotraffic.readers.gis.roadfile import is_road_file, read_road_file
+from geotraffic.readers.gis.result_roads import is_road_file, read_road_file
+from geotraffic.readers.gis.shapes import read_area
+from geotraffic.readers.gmns.links import read_gmns
 from geotraffic.readers.options import ColumnOptions, ReadOptions
-from geotraffic.readers.osm import files as osm_files
-from geotraffic.readers.osm import graphs, overpass
-from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.osm import osmnx_graphs, overpass, pbf_xml
+from geotraffic.readers.tagged_lines import TaggedLines
 
 _FORMATS = (
     ".osm.pbf, .osm (also .gz or .bz2), .graphml, .geojson, .gpkg, .shp (also zipped), .fgb, "
@@ -90,11 +89,11 @@ def _read_path(
     check_file(path, gis_files.MAX_LAYER_BYTES)
     if name in ("link.csv", "node.csv"):
         return read_gmns(path.parent, options, log)
-    if name.endswith(osm_files.SUFFIXES):
+    if name.endswith(pbf_xml.SUFFIXES):
         _refuse_layer_options(label, options)
-        return osm_files.read_osm_file(path, area.bounds if area else None, log)
+        return pbf_xml.read_osm_file(path, area.bounds if area else None, log)
     if name.endswith(".graphml"):
-        return _read_graph(graphs.read_graphml(path, log), label, options, log)
+        return _read_graph(osmnx_graphs.read_graphml(path, log), label, options, log)
     if name.endswith(gis_files.JSON_SUFFIXES):
         document = gis_files.read_json(path, label, log.warnings)
         if overpass.is_overpass_json(document):
@@ -113,15 +112,17 @@ def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
     if options.columns == ColumnOptions():
         if is_road_file(layer):
             return read_road_file(layer, log)
-        if graphs.is_edge_table(layer):
-            return graphs.read_edge_table(layer, log)
+        if osmnx_graphs.is_edge_table(layer):
+            return osmnx_graphs.read_edge_table(layer, log)
     return read_centrelines(layer, options.columns, log)
 
 
 def _read_graph(graph: Any, label: str, options: ReadOptions, log: Log) -> TaggedLines:
-    edges = graphs.edge_layer(graph, label, options.crs, log)
+    edges = osmnx_graphs.edge_layer(graph, label, options.crs, log)
     return (
-        read_road_file(edges, log) if is_road_file(edges) else graphs.read_graph(graph, edges, log)
+        read_road_file(edges, log)
+        if is_road_file(edges)
+        else osmnx_graphs.read_graph(graph, edges, log)
     )
 
 

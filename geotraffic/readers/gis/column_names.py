@@ -11,9 +11,9 @@ from typing import NamedTuple
 from geotraffic.common.text import fold, parse_number, words
 from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
 from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
 from geotraffic.readers.tags.lanes import parse_lanes
-from geotraffic.readers.tags.measures import parse_capacity_veh_h
-from geotraffic.readers.tags.speeds import parse_speed_kmh
+from geotraffic.readers.tags.maxspeed import parse_speed_kmh
 from geotraffic.readers.tags.turn_lanes import parse_turn_lanes
 
 _ALONG = "ab|ft|forward|fwd|fw|pos|fr|from", "ba|tf|backward|bwd|bw|neg|to|rev|reverse"

@@ -18,14 +18,14 @@ import shapely
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.wording import counted
-from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
-from geotraffic.network.elements import Backdrop, LeftOut, edited, no_backdrop
 from geotraffic.network.restrictions import Restriction
-from geotraffic.readers.tags import access, measures, nodes
+from geotraffic.network.road_classes import ROAD_CLASSES
+from geotraffic.network.schema import Backdrop, LeftOut, edited, no_backdrop
+from geotraffic.readers.tags import access, capacity_friction_bays, traffic_controls
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
 from geotraffic.readers.tags.lanes import parse_lanes
-from geotraffic.readers.tags.speeds import is_guess, parse_speed_kmh, speed_limit_kmh
+from geotraffic.readers.tags.maxspeed import is_guess, parse_speed_kmh, speed_limit_kmh
 from geotraffic.readers.tags.turn_lanes import lane_layouts
 
 OSM_CREDIT = "© OpenStreetMap contributors"
@@ -240,14 +240,14 @@ def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
         road_id=text("@road_id"),
         opposite_id=text("@opposite_id"),
         destination_only=pairs("destination_only", bool),
-        capacity_veh_h=measures.capacities_veh_h(data.tags, lanes, log),
-        friction_s_km=measures.frictions_s_km(data.tags, log),
+        capacity_veh_h=capacity_friction_bays.capacities_veh_h(data.tags, lanes, log),
+        friction_s_km=capacity_friction_bays.frictions_s_km(data.tags, log),
         part_time=np.column_stack([text(f"@part_time:{side}") for side in DIRECTIONS]),
         gives_way=sign != "",
         stop_sign=sign == "stop",
         turn_lanes=pairs("turn_lanes", object),
         kerb_bus_lanes=pairs("kerb_bus_lanes", np.int64),
-        bay_length_m=measures.bay_lengths_m(data.tags, lanes, log),
+        bay_length_m=capacity_friction_bays.bay_lengths_m(data.tags, lanes, log),
     )
 
 
@@ -260,12 +260,12 @@ def _vertices(data: TaggedLines, node: Array, lonlat: Array) -> Vertices:
         given = data.node_tags[number]
         tags = {key: value.strip().lower() for key, value in given.items()}
         table["id"][row] = given.get("@id", table["id"][row])
-        table["control"][row] = nodes.control(tags)
-        table["facing"][row] = nodes.facing(tags)
+        table["control"][row] = traffic_controls.control(tags)
+        table["facing"][row] = traffic_controls.facing(tags)
         table["signal"][row] = int(given.get("@signal", -1))
         kinds = tags.get("highway"), tags.get("junction")
         table["mini_roundabout"][row] = "mini_roundabout" in kinds
         table["at_boundary"][row] = "@edge" in tags
-        table["true_end"][row] = nodes.is_true_end(tags)
+        table["true_end"][row] = traffic_controls.is_true_end(tags)
         table["zone"][row] = given.get("@zone", "")
     return Vertices(**table)

@@ -6,9 +6,9 @@ import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.wording import counted
-from geotraffic.network.classes import CONNECTOR
 from geotraffic.network.draft import Log
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import CONNECTOR
 
 
 def of_connectors(network: Network) -> Array:

@@ -14,8 +14,10 @@ from geotraffic.common.sheets import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
-from geotraffic.readers.surveys.averaging import for_run
-from geotraffic.readers.surveys.layouts import (
+from geotraffic.readers.surveys.counts.averaging import for_run
+from geotraffic.readers.surveys.counts.sites import has_places, read_sites, read_survey_file
+from geotraffic.readers.surveys.counts.subtotals import labels, motor_traffic
+from geotraffic.readers.surveys.counts.volume_columns import (
     Counted,
     Found,
     candidates,
@@ -23,11 +25,9 @@ from geotraffic.readers.surveys.layouts import (
     counted_in,
     with_joined_header,
 )
+from geotraffic.readers.surveys.modes import kind_column
 from geotraffic.readers.surveys.observations import SITE, CountTable
-from geotraffic.readers.surveys.parts import labels, motor_traffic
-from geotraffic.readers.surveys.sites import has_places, read_sites, read_survey_file
-from geotraffic.readers.surveys.times import read_times, without_subtotals
-from geotraffic.readers.surveys.vehicles import kind_column
+from geotraffic.readers.surveys.periods import read_times, without_subtotals
 
 MAX_VEH_H = 100_000.0
 _SURELY_DAILY = 2500.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, expand
-from geotraffic.network.classes import ranks
 from geotraffic.network.draft import Control, Draft, Ways
-from geotraffic.network.elements import Roads
+from geotraffic.network.road_classes import ranks
+from geotraffic.network.schema import Roads
 
 MIN_LENGTH_M = 0.01
 _SAME_LINE_M = 2.0

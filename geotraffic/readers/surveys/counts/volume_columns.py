@@ -15,7 +15,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S
 from geotraffic.common.sheets import Cell, Sheet
 from geotraffic.common.text import cell_text, fold, parse_number, words
-from geotraffic.readers.surveys.times import HALVES_S, parse_period_s
+from geotraffic.readers.surveys.periods import HALVES_S, parse_period_s
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,
     PER_DAY,

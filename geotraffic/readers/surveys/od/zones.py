@@ -11,9 +11,9 @@ from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.readers.areas import shapes_by
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.shapes import shapes_by
 
 _LIKELY = (
     "zoneid|zone|taz|tazid",

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, components, group_starts, sum_by
-from geotraffic.network.classes import ranks
+from geotraffic.network.directed_roads import Pieces
 from geotraffic.network.draft import Control, Draft
-from geotraffic.network.elements import Junctions, Roads, Turns
-from geotraffic.network.pieces import Pieces
+from geotraffic.network.road_classes import ranks
+from geotraffic.network.schema import Junctions, Roads, Turns
 
 STOP_LINE_REACH_M = 40.0
 """A signal head or a sign belongs to a junction at most this far along its street."""

@@ -8,14 +8,14 @@ import shapely
 
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import fold, parse_number
-from geotraffic.network.classes import ROAD_CLASSES
+from geotraffic.network.country_rules import uses_miles
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.regions import uses_miles
-from geotraffic.readers.gis.capacities import given_capacities
+from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.gis.codes import TRUE, decode_class, tidy_code
-from geotraffic.readers.gis.directions import read_directions
+from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
+from geotraffic.readers.gis.given_capacities import given_capacities
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.gis.recognition import ROLES, Recogniser, is_flag
+from geotraffic.readers.gis.oneway import read_directions
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geotraffic.common.columns import Array, Table
-from geotraffic.network.elements import Elements
+from geotraffic.network.schema import Elements
 from geotraffic.network.turns import plain_turns
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
+from geotraffic.readers.gis.column_names import Recogniser, is_flag
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.gis.recognition import Recogniser, is_flag
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags, is_roundabout
 

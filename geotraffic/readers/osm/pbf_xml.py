@@ -22,9 +22,10 @@ from geotraffic.common.text import MAX_TEXT_BYTES, check_file, decode
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.readers.osm.backdrop import AREA_TAGS, make_backdrop
-from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines, check_size
-from geotraffic.readers.tags import nodes
+from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines, check_size
+from geotraffic.readers.tags import turn_restrictions
 from geotraffic.readers.tags.access import Tags
+from geotraffic.readers.tags.traffic_controls import NODE_KEYS
 
 MAX_PBF_BYTES = 1_000_000_000
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".xml", ".xml.gz", ".xml.bz2")
@@ -117,7 +118,7 @@ class _Extract:
         key_filter, tag_filter = osmium.filter.KeyFilter, osmium.filter.TagFilter
         node_tags = {
             int(row[0]): _tags(row[1])
-            for rows in self.rows(_NODE, self.locations, key_filter(*nodes.NODE_KEYS))
+            for rows in self.rows(_NODE, self.locations, key_filter(*NODE_KEYS))
             for row in rows
         }
         if self.ways_carry_locations():
@@ -135,7 +136,7 @@ class _Extract:
             for _, text, listed in rows:
                 if "restriction" in text or "multipolygon" in text:
                     found = _tags(text), re.findall(r"([nwr])(-?\d+)@([^,\n]*)", listed)
-                    restrictions += nodes.restrictions(*found)
+                    restrictions += turn_restrictions.restrictions(*found)
                     areas += [found] if set(found[0].items()) & AREA_TAGS.keys() else []
         members = {int(ref) for _, listed in areas for kind, ref, _ in listed if kind == "w"}
         outlines = [self.ways(bounds, tag_filter(*AREA_TAGS))]

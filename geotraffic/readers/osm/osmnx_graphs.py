@@ -12,11 +12,11 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import cell_text, parse_number, read_text
 from geotraffic.common.wording import counted
-from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log
+from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.coordinates import path_between
 from geotraffic.readers.gis.layer import Layer, make_layer
-from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
+from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import NO, YES, Tags, oneway_directions
 
 _SIMPLIFIED = (

@@ -10,9 +10,9 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.moment import DAY_S, Moment, clock_text
 from geotraffic.common.sheets import Sheet
 from geotraffic.common.wording import counted
+from geotraffic.readers.surveys.counts.subtotals import PARTS, labels
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
-from geotraffic.readers.surveys.parts import PARTS, labels
-from geotraffic.readers.surveys.times import Days, on_such_days
+from geotraffic.readers.surveys.periods import Days, on_such_days
 
 
 def _with_lengths(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:

@@ -18,13 +18,13 @@ from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import table_lonlat
 from geotraffic.readers.surveys.end_columns import OD_ENDS
-from geotraffic.readers.surveys.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
+from geotraffic.readers.surveys.modes import driven, kind_column
 from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
-from geotraffic.readers.surveys.pooling import MOST_FLOWS, pooled
-from geotraffic.readers.surveys.times import HALVES_S, Periods, on_such_days, read_times
-from geotraffic.readers.surveys.vehicles import driven, kind_column
+from geotraffic.readers.surveys.od.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
+from geotraffic.readers.surveys.od.pooling import MOST_FLOWS, pooled
+from geotraffic.readers.surveys.od.zones import read_zones
+from geotraffic.readers.surveys.periods import HALVES_S, Periods, on_such_days, read_times
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
-from geotraffic.readers.surveys.zones import read_zones
 
 _RATE = (
     "veh_h",

@@ -8,16 +8,16 @@ from typing import Any
 
 from geotraffic.common.moment import DAY_S, Moment, clock_text
 from geotraffic.common.wording import counted
-from geotraffic.network.classes import ROAD_CLASSES
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import SHUT, Rule, rules_text
 from geotraffic.network.restrictions import Restriction
-from geotraffic.readers.tagged import TaggedLines
-from geotraffic.readers.tags import access, conditions
+from geotraffic.network.road_classes import ROAD_CLASSES
+from geotraffic.readers.tagged_lines import TaggedLines
+from geotraffic.readers.tags import access, conditional
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
-from geotraffic.readers.tags.conditions import SUFFIX, Spans, spans_s
+from geotraffic.readers.tags.conditional import SUFFIX, Spans, spans_s
 from geotraffic.readers.tags.lanes import car_lanes
-from geotraffic.readers.tags.speeds import speed_limit_kmh
+from geotraffic.readers.tags.maxspeed import speed_limit_kmh
 
 _STEMS = (*access.MODES, "oneway", "maxspeed", "lanes", "bus:lanes", "psv:lanes", "hov:lanes")
 _OTHER_VEHICLES = {
@@ -46,7 +46,7 @@ def conditions_in(data: TaggedLines) -> set[str]:
     texts = {
         tags[key] for tags in tagged if not keys.isdisjoint(tags) for key in keys & tags.keys()
     }
-    found = {condition for text in texts for _, condition in conditions.parts(text)}
+    found = {condition for text in texts for _, condition in conditional.parts(text)}
     return found | {each for rule in data.restrictions for each in (rule.when, rule.unless) if each}
 
 
@@ -63,7 +63,7 @@ class _Settler:
 
     def _states(self, tags: Tags) -> list[tuple[float, float, Tags]]:
         own = {key: value for key, value in tags.items() if _matters(key) or SUFFIX not in key}
-        states = conditions.states(own, self.moment)
+        states = conditional.states(own, self.moment)
         self.in_force += any(not state.items() <= tags.items() for *_, state in states)
         return states
 
@@ -173,7 +173,7 @@ def at_time(data: TaggedLines, found: set[str], moment: Moment, log: Log) -> Tag
 
 def _report(settler: _Settler, found: set[str], log: Log) -> None:
     moment = settler.moment
-    is_dated = any(map(conditions.is_dated, found))
+    is_dated = any(map(conditional.is_dated, found))
     day = f"{moment.day:%A} {moment.day.day} {moment.day:%B %Y}" if is_dated else ""
     log.warnings.append(
         f"Read the map's conditional rules for {day or f'a {moment.weekday.title()}'}, {moment}, "

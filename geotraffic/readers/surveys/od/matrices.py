@@ -16,7 +16,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.sheets import Sheet, is_sum
 from geotraffic.common.text import cell_text, check_file, fold, parse_number
 from geotraffic.network.draft import examples
-from geotraffic.readers.surveys.vehicles import driven
+from geotraffic.readers.surveys.modes import driven
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 
 MAX_TRIPS = 1_000_000.0

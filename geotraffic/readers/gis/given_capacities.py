@@ -11,8 +11,8 @@ from geotraffic.common.text import parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.tags.measures import parse_capacity_veh_h
-from geotraffic.readers.tags.speeds import KMH_PER_MPH
+from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
+from geotraffic.readers.tags.maxspeed import KMH_PER_MPH
 
 _SAME_VEH_H = 0.5
 """A program that rounds a field has not edited it."""

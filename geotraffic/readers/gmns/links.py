@@ -1,4 +1,4 @@
-"""Networks in the General Modeling Network Specification: a folder of CSV tables."""
+"""The links and nodes of a GMNS network, which is a folder of CSV tables."""
 
 import re
 from collections import defaultdict
@@ -13,26 +13,26 @@ from geotraffic.common.sheet_files import read_sheet
 from geotraffic.common.sheets import Sheet
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.wording import counted
-from geotraffic.network.classes import CONNECTOR
+from geotraffic.network.country_rules import uses_miles
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.regions import uses_miles
 from geotraffic.network.restrictions import Restriction
+from geotraffic.network.road_classes import CONNECTOR
 from geotraffic.readers.coordinates import path_between, to_lonlat
-from geotraffic.readers.gis.attributes import MAX_LENGTH_M, clean_id
 from geotraffic.readers.gis.centrelines import drawn_lengths_m
 from geotraffic.readers.gis.codes import decode_class
-from geotraffic.readers.gis.gmns_approaches import (
+from geotraffic.readers.gis.columns_to_tags import MAX_LENGTH_M, clean_id
+from geotraffic.readers.gmns.allowed_uses import Uses
+from geotraffic.readers.gmns.approaches import (
     CONTROLS,
     Approaches,
     Link,
     report_controls,
 )
-from geotraffic.readers.gis.gmns_uses import Uses
-from geotraffic.readers.gis.gmns_zones import connectors, zones_and_centroids
+from geotraffic.readers.gmns.centroids import connectors, zones_and_centroids
 from geotraffic.readers.options import ColumnOptions, ReadOptions
-from geotraffic.readers.tagged import TaggedLines
+from geotraffic.readers.tagged_lines import TaggedLines
 from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags
-from geotraffic.readers.tags.speeds import KMH_PER_MPH
+from geotraffic.readers.tags.maxspeed import KMH_PER_MPH
 
 _UNITS_M = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
 _SPEED_UNITS_KMH = {"k.*": 1.0, "mph|mi.*": KMH_PER_MPH, "mp?s(ec)?|met.*s.*": 3.6, "f.*": 1.09728}

@@ -1,0 +1,1 @@
+"""Traffic counts. `count_table` reads a whole file."""

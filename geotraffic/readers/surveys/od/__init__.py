@@ -1,0 +1,1 @@
+"""Origin-destination demand. `trip_table` reads a whole file."""
