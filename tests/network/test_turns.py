@@ -114,3 +114,19 @@ def test_clockwise_roundabouts_outvote_the_location_and_the_user_outvotes_both(t
     path = osm_file(tmp_path, nodes, ways)
     assert read_network(path).driving_side == "left" and "roundabouts" in said(read_network(path))
     assert read_network(path, driving_side="right").driving_side == "right"
+
+
+@pytest.mark.parametrize(
+    ("origin", "side"),
+    [
+        ((95.32, 5.55), "left"),  # Banda Aceh
+        ((102.6, 17.97), "right"),  # Vientiane
+        ((102.74, 17.87), "left"),  # Nong Khai, across the river
+        ((114.06, 22.55), "right"),  # Shenzhen
+        ((114.17, 22.32), "left"),  # Kowloon
+        ((-5.35, 36.14), "right"),  # Gibraltar
+    ],
+)
+def test_the_driving_side_follows_the_borders(tmp_path, origin, side):
+    path = osm_file(tmp_path, CROSSROADS, arms(), origin=origin)
+    assert read_network(path).driving_side == side

@@ -111,3 +111,24 @@ def test_a_layer_of_signal_points(tmp_path):
     network = read_network(geojson_file(tmp_path, lines), signals=points)
     assert sorted(pedestrian for _, pedestrian in signals(network)) == [False, True]
     assert "Left out 1 signal point" in said(network)
+
+
+def set_back(folder, tags, ends):
+    """Crossroads with a tagged node 70 m before it on some arms."""
+    nodes, ways = dict(CROSSROADS), arms()
+    for end in ends:
+        nodes[100 + end] = (*(0.35 * m for m in CROSSROADS[end]), tags)
+        ways[10 * end][0].insert(1, 100 + end)
+    return read_network(osm_file(folder, nodes, ways))
+
+
+def test_stop_lines_far_back_on_every_side_are_one_signal(tmp_path):
+    junctions = set_back(tmp_path, {"highway": "traffic_signals"}, (2, 3, 4, 5)).junctions
+    assert list(junctions.junction_id[junctions.signal >= 0]) == ["1"]
+    junctions = set_back(tmp_path, {"highway": "traffic_signals"}, (2, 3)).junctions
+    assert sorted(junctions.junction_id[junctions.pedestrian_signal]) == ["102", "103"]
+
+
+def test_a_stop_sign_far_back(tmp_path):
+    roads = set_back(tmp_path, {"highway": "stop", "direction": "forward"}, (4,)).roads
+    assert list(roads.source_ids[roads.stop_sign]) == ["40"]

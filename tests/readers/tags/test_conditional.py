@@ -1,4 +1,4 @@
-"""OSM's rules for certain times and lanes, implicit limits, and stop lines set far back."""
+"""OSM's rules for certain times and lanes, and implicit limits."""
 
 import pytest
 from pytest import approx
@@ -6,7 +6,7 @@ from pytest import approx
 import geotraffic as gt
 from geotraffic.common.moment import Moment
 from geotraffic.readers.tags.conditional import spans_s
-from tests.readers.samples import CROSSROADS, arms, lonlat, osm_file, restriction, said
+from tests.readers.samples import lonlat, osm_file, restriction, said
 
 LADDER = {1: (0, 0), 2: (300, 0), 3: (700, 0), 4: (1000, 0), 5: (300, 300), 6: (700, 300)}
 MAIN = {"highway": "secondary", "maxspeed": "50", "lanes": "2"}
@@ -139,40 +139,3 @@ def test_lanes_that_are_closed_to_cars(tmp_path, tags, lanes):
 def test_implicit_limits(tmp_path, code, kmh, guessed):
     roads = gt.read_network(osm_file(tmp_path, LADDER, {7: ([1, 2], {"maxspeed": code})})).roads
     assert (roads.speed_limit_kmh[0], roads.speed_guessed[0]) == (approx(kmh), guessed)
-
-
-def set_back(folder, tags, ends):
-    """Crossroads with a tagged node 70 m before it on some arms."""
-    nodes, ways = dict(CROSSROADS), arms()
-    for end in ends:
-        nodes[100 + end] = (*(0.35 * m for m in CROSSROADS[end]), tags)
-        ways[10 * end][0].insert(1, 100 + end)
-    return gt.read_network(osm_file(folder, nodes, ways))
-
-
-def test_stop_lines_far_back_on_every_side_are_one_signal(tmp_path):
-    junctions = set_back(tmp_path, {"highway": "traffic_signals"}, (2, 3, 4, 5)).junctions
-    assert list(junctions.junction_id[junctions.signal >= 0]) == ["1"]
-    junctions = set_back(tmp_path, {"highway": "traffic_signals"}, (2, 3)).junctions
-    assert sorted(junctions.junction_id[junctions.pedestrian_signal]) == ["102", "103"]
-
-
-def test_a_stop_sign_far_back(tmp_path):
-    roads = set_back(tmp_path, {"highway": "stop", "direction": "forward"}, (4,)).roads
-    assert list(roads.source_ids[roads.stop_sign]) == ["40"]
-
-
-@pytest.mark.parametrize(
-    ("origin", "side"),
-    [
-        ((95.32, 5.55), "left"),  # Banda Aceh
-        ((102.6, 17.97), "right"),  # Vientiane
-        ((102.74, 17.87), "left"),  # Nong Khai, across the river
-        ((114.06, 22.55), "right"),  # Shenzhen
-        ((114.17, 22.32), "left"),  # Kowloon
-        ((-5.35, 36.14), "right"),  # Gibraltar
-    ],
-)
-def test_the_driving_side_follows_the_borders(tmp_path, origin, side):
-    path = osm_file(tmp_path, CROSSROADS, arms(), origin=origin)
-    assert gt.read_network(path).driving_side == side
