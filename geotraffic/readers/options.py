@@ -11,6 +11,11 @@ Direction = Literal["both", "forward", "backward", "closed"]
 class _Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @field_validator("capacity_per", "driving_side", mode="before", check_fields=False)
+    @classmethod
+    def _any_case(cls, word: Any) -> Any:
+        return word.strip().lower() if isinstance(word, str) else word
+
 
 class ColumnOptions(_Options):
     """Which columns of a GIS layer hold what. "" turns a recognised column off."""
@@ -40,11 +45,6 @@ class ColumnOptions(_Options):
         if not isinstance(codes, dict):
             return codes
         return {str(code): str(meaning).strip().lower() for code, meaning in codes.items()}
-
-    @field_validator("capacity_per", mode="before")
-    @classmethod
-    def _any_case(cls, word: Any) -> Any:
-        return word.strip().lower() if isinstance(word, str) else word
 
     @field_validator("speed_unit", mode="before")
     @classmethod
@@ -81,11 +81,6 @@ class ReadOptions(_Options):
     nominatim_url: str | None = None
     download_timeout_s: Annotated[float, Field(gt=0, le=3600)] = 180.0
     """The deadline for a whole download."""
-
-    @field_validator("driving_side", mode="before")
-    @classmethod
-    def _any_case(cls, side: Any) -> Any:
-        return side.strip().lower() if isinstance(side, str) else side
 
     @model_validator(mode="after")
     def _box_is_on_earth(self) -> Self:

@@ -10,7 +10,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
-from geotraffic.readers.gis.columns_to_tags import is_osm_export, layer_tags
+from geotraffic.readers.gis.columns_to_tags import is_osm_export, layer_tags, own_tags
 from geotraffic.readers.gis.grade_separation import separate_levels
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.options import ColumnOptions
@@ -35,8 +35,7 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
     points, owner = layer.parts(0)
     node_tags: dict[int, Tags] = {}
     for node, row in zip(point_keys(shapely.get_coordinates(points)).tolist(), owner, strict=True):
-        own = {key.lower(): value for key, value in layer.records[row].items() if key[:1] != "@"}
-        node_tags.setdefault(node, {}).update(own)
+        node_tags.setdefault(node, {}).update(own_tags(layer.records[row]))
     from_osm, nodes = is_osm_export(streets), point_keys(lonlat)
     line_tags = share_lengths(tags, feature, line, lonlat)
     if not from_osm:

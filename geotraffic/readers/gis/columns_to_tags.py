@@ -14,10 +14,11 @@ from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.gis.codes import TRUE, decode_class, tidy_code
 from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
 from geotraffic.readers.gis.given_capacities import given_capacities
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import Layer, Record
 from geotraffic.readers.gis.oneway import read_directions
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
+from geotraffic.readers.tags.turn_lanes import drop_turn_lanes
 
 MAX_LENGTH_M = 1_000_000.0
 _MOST_LEVELS = 20
@@ -68,6 +69,11 @@ def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str
     return ids, reader.tags
 
 
+def own_tags(record: Record) -> Tags:
+    """A feature's attributes as tags, without the keys that are kept for our own meanings."""
+    return {key.lower(): value for key, value in record.items() if not key.startswith("@")}
+
+
 def clean_id(text: str) -> str:
     """An id that can stand in a comma-joined list."""
     return text.replace(",", ";")
@@ -96,10 +102,7 @@ class _Columns:
         self.recogniser = Recogniser(layer, usual_only=self.from_osm)
         self.used: list[str] = []
         self.found: set[str] = set()
-        self.tags = [
-            {key.lower(): value for key, value in record.items() if not key.startswith("@")}
-            for record in layer.records
-        ]
+        self.tags = [own_tags(record) for record in layer.records]
 
     def set(self, key: str, values: list[str]) -> None:
         for tags, value in zip(self.tags, values, strict=True):
@@ -191,8 +194,7 @@ class _Columns:
         is_osm_tag = self.options.turn_lanes is None and (self.from_osm or column == "turn:lanes")
         if self.options.turn_lanes is not None:
             for tags in self.tags:
-                for key in [key for key in tags if key.split(":")[0] == "turn"]:
-                    del tags[key]
+                drop_turn_lanes(tags)
         if column:
             self.set("turn:lanes" if is_osm_tag else "@turn_lanes", self.layer.values(column))
             where = "" if is_osm_tag else ", on a two-way line at its end as drawn"

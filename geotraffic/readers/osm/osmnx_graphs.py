@@ -18,6 +18,7 @@ from geotraffic.readers.coordinates import path_between
 from geotraffic.readers.gis.layer import Layer, make_layer
 from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import NO, YES, Tags, oneway_directions
+from geotraffic.readers.tags.turn_lanes import drop_turn_lanes
 
 _SIMPLIFIED = (
     "The graph has no turn restrictions and, being simplified, few of its signals: osmnx drops "
@@ -168,14 +169,7 @@ def _restore_way(tags: Tags, lone: bool) -> None:
 
 def _drop_merged_turn_lanes(edges: list[Tags], log: Log) -> None:
     """An edge merged from several ways does not say which of them is at its end."""
-    dropped = 0
-    for tags in edges:
-        if ";" in tags.get("osmid", ""):
-            keys = [key for key in tags if key.split(":")[0] == "turn"]
-            dropped += bool(keys)
-            for key in keys:
-                del tags[key]
-    if dropped:
+    if dropped := sum(drop_turn_lanes(tags) for tags in edges if ";" in tags.get("osmid", "")):
         log.warnings.append(
             f"Did not use the turn lanes of {counted(dropped, 'edge')} merged from several ways. "
             "Give the graph unsimplified to have them."

@@ -59,6 +59,14 @@ def parse_turn_lanes(text: str) -> list[str] | None:
     return lanes if len(lanes) <= MAX_LANES else None
 
 
+def drop_turn_lanes(tags: Tags) -> bool:
+    """Remove OSM's `turn` keys, and say whether there were any."""
+    keys = [key for key in tags if key.split(":")[0] == "turn"]
+    for key in keys:
+        del tags[key]
+    return bool(keys)
+
+
 def lane_layouts(tags: Tags) -> tuple[list[Layout], list[str]]:
     """The lanes along and against a way, and the turn tags that could not be used, with why."""
     is_open = oneway_directions(tags)
