@@ -10,19 +10,17 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.readers.areas import shapes_by
 from geotraffic.readers.gis.files import read_layer
+from geotraffic.readers.gis.shapes import shapes_by
 
 _NAME_COLUMNS = ("zone_id", "zone", "taz", "taz_id", "name", "id")
 
 
 def _from_file(path: Path) -> tuple[list[Any], Array]:
     layer = read_layer(path, ("Polygon", "Point"), [])
-    column = next(filter(None, map(layer.find, _NAME_COLUMNS)), None)
-    names = (
-        layer.values(column) if column else [str(row + 1) for row in range(len(layer.feature_ids))]
-    )
-    shapes = shapes_by(layer, names)
+    column = layer.find(*_NAME_COLUMNS)
+    numbers = [str(row + 1) for row in range(len(layer.records))]
+    shapes = shapes_by(layer, layer.values(column) if column else numbers)
     return list(shapes), np.array(list(shapes.values()), object)
 
 

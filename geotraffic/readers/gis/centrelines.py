@@ -10,11 +10,11 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
-from geotraffic.readers.gis.attributes import is_osm_export, layer_tags
+from geotraffic.readers.gis.columns_to_tags import is_osm_export, layer_tags, own_tags
+from geotraffic.readers.gis.grade_separation import separate_levels
 from geotraffic.readers.gis.layer import Layer
-from geotraffic.readers.gis.levels import separate_levels
 from geotraffic.readers.options import ColumnOptions
-from geotraffic.readers.tagged import OSM_CREDIT, TaggedLines
+from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import Tags
 
 SNAP_M = 1.0
@@ -35,13 +35,9 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
     points, owner = layer.parts(0)
     node_tags: dict[int, Tags] = {}
     for node, row in zip(point_keys(shapely.get_coordinates(points)).tolist(), owner, strict=True):
-        own = {key.lower(): value for key, value in layer.records[row].items() if key[:1] != "@"}
-        node_tags.setdefault(node, {}).update(own)
-    from_osm, nodes, line_tags = (
-        is_osm_export(streets),
-        point_keys(lonlat),
-        share_lengths(tags, feature, line, lonlat),
-    )
+        node_tags.setdefault(node, {}).update(own_tags(layer.records[row]))
+    from_osm, nodes = is_osm_export(streets), point_keys(lonlat)
+    line_tags = share_lengths(tags, feature, line, lonlat)
     if not from_osm:
         nodes, parted = separate_levels(line_tags, line, nodes, lonlat, log)
         node_tags |= {node: node_tags.get(node, {}) | own for node, own in parted.items()}
@@ -60,7 +56,7 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
 
 def line_features(layer: Layer, log: Log) -> Layer:
     """The features that are lines, or should have been. A roundabout may come as a polygon."""
-    junction = np.array([v.lower() for v in layer.values(layer.find("junction"))], object)
+    junction = np.array([v.lower() for v in layer.texts("junction")], object)
     is_ring = (junction == "roundabout") & (shapely.get_type_id(layer.geometry) == 3)
     geometry = layer.geometry.copy()
     geometry[is_ring] = shapely.boundary(geometry[is_ring])

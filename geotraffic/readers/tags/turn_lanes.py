@@ -59,6 +59,14 @@ def parse_turn_lanes(text: str) -> list[str] | None:
     return lanes if len(lanes) <= MAX_LANES else None
 
 
+def drop_turn_lanes(tags: Tags) -> bool:
+    """Remove OSM's `turn` keys, and say whether there were any."""
+    keys = [key for key in tags if key.split(":")[0] == "turn"]
+    for key in keys:
+        del tags[key]
+    return bool(keys)
+
+
 def lane_layouts(tags: Tags) -> tuple[list[Layout], list[str]]:
     """The lanes along and against a way, and the turn tags that could not be used, with why."""
     is_open = oneway_directions(tags)
@@ -130,9 +138,8 @@ def _layout(tags: Tags, side: str, listed: _Listed, counted: Layout) -> Layout:
         return counted
     if len(lanes) < whole:
         return Layout(len(lanes), False, "|".join(lanes))
-    buses = 0 if listed.buses else int(bus_lanes(tags, f":{side}") or bus_lanes(tags, ""))
-    if lane_uses(tags, [f":{side}", ""]):
-        buses = 0
+    is_placed = listed.buses or lane_uses(tags, [f":{side}", ""])
+    buses = 0 if is_placed else int(bus_lanes(tags, f":{side}") or bus_lanes(tags, ""))
     buses = min(buses, len(lanes) - max(whole, 1))
     if buses and not all(oneway_directions(tags)):
         left, right = ("left", "right") if side == "forward" else ("right", "left")
