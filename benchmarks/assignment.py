@@ -12,7 +12,7 @@ from harness import DATA
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.user_equilibrium import Router
-from geotraffic.network.graph import RouteGraph
+from geotraffic.network.route_graph import RouteGraph
 
 
 def flow_error(folder: Path, name: str) -> float:

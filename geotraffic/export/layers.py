@@ -13,7 +13,7 @@ import shapely
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
-from geotraffic.network.table import road_table
+from geotraffic.network.road_table import road_table
 from geotraffic.results.frames import merge_intervals, piece_lines, speeds_kmh
 from geotraffic.results.model import RunData
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.junctions.control import Lanes, SignalPlan
-from geotraffic.network.connectors import of_connectors
-from geotraffic.network.elements import marks_hold
+from geotraffic.network.centroid_connectors import of_connectors
 from geotraffic.network.model import Network
+from geotraffic.network.schema import marks_hold
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 USUAL_BAY_M = 40.0

@@ -10,10 +10,10 @@ import numpy as np
 from geotraffic.common.columns import Array, components, expand, group_starts, sum_by
 from geotraffic.junctions import gap_acceptance as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
-from geotraffic.network.classes import CONNECTOR, FREEWAY_RANK, is_link, ranks
-from geotraffic.network.connectors import of_connectors
+from geotraffic.network.centroid_connectors import of_connectors
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import CONNECTOR, FREEWAY_RANK, is_link, ranks
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 # The critical gap and the follow-up time in seconds, against a road of one lane each way and more.

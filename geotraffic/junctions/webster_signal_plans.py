@@ -11,9 +11,9 @@ from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.junctions.control import Lanes, SignalPlan
 from geotraffic.junctions.turn_capacity import lane_loads, saturation_veh_h
-from geotraffic.network.classes import CONNECTOR, ranks
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import CONNECTOR, ranks
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 CLEARANCE_S = 4.0

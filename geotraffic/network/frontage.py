@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from geotraffic.common.columns import Array
-from geotraffic.network.arms import median_links
-from geotraffic.network.classes import FREEWAY_RANK, is_link, ranks
+from geotraffic.network.compound_junctions import median_links
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
+from geotraffic.network.road_classes import FREEWAY_RANK, is_link, ranks
 
 FURTHEST_M = 1000.0
 """A place further than this from any road is not on the network."""

@@ -12,8 +12,8 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.network.model import Network
-from geotraffic.readers.areas import read_area
 from geotraffic.readers.gis.files import read_layer
+from geotraffic.readers.gis.shapes import read_area
 from geotraffic.scenario.files import validate
 from geotraffic.scenario.schema import Selector
 from geotraffic.scenario.selection import Finder

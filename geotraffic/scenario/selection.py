@@ -14,10 +14,10 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
-from geotraffic.network.along import REACH_M, roads_along
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
+from geotraffic.network.line_matching import REACH_M, roads_along
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.scenario.schema import Movement, Place, Selector
 
@@ -106,7 +106,7 @@ class Finder:
         return among & np.isin(np.arange(len(roads)), rows)
 
     def _along(self, path: Path) -> Array:
-        from geotraffic.readers.areas import read_lines
+        from geotraffic.readers.gis.shapes import read_lines
 
         lines_m = self.network.plane.project(read_lines(path))
         mask, astray = roads_along(self.carriageways.tree, lines_m)
@@ -128,7 +128,7 @@ class Finder:
                     matched[self._rows(key, value)] = True
                 mask &= matched
         if selector.area:
-            from geotraffic.readers.areas import read_area
+            from geotraffic.readers.gis.shapes import read_area
 
             middle = shapely.line_interpolate_point(roads.geometry, 0.5, normalized=True)
             mask &= shapely.intersects(read_area(selector.area), middle)

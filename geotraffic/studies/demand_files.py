@@ -46,7 +46,7 @@ class Sources:
 
 
 def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips:
-    from geotraffic.readers.surveys.trips import Choices, read_trips
+    from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
 
     demand = scenario.demand
     table = read_trips(
@@ -84,7 +84,7 @@ def read_sources(network: Network, scenario: Scenario) -> Sources:
     demand, counts, times = scenario.demand, None, None
     if demand.counts is not None:
         from geotraffic.calibration.counts.road_matching import match_counts
-        from geotraffic.readers.surveys.counts import read_counts
+        from geotraffic.readers.surveys.counts.count_table import read_counts
 
         table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share)
         counts = match_counts(network, table, demand.counts.name)

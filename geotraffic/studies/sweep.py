@@ -18,8 +18,8 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.common.version import __version__
-from geotraffic.network.classes import MAIN_RANK, ranks
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
+from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
 from geotraffic.scenario.resolved.construction import Layers, read_layers
 from geotraffic.scenario.resolved.junction_control import site_of

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.user_equilibrium import Router
-from geotraffic.network.graph import RouteGraph
+from geotraffic.network.route_graph import RouteGraph
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 

@@ -22,8 +22,8 @@ from geotraffic.common.columns import Array, sum_by
 from geotraffic.junctions.control import Lanes, SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.turn_capacity import JunctionModel, Signalling
-from geotraffic.network.graph import route_graph
 from geotraffic.network.model import Network, locality
+from geotraffic.network.route_graph import route_graph
 from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force

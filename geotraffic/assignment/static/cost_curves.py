@@ -20,7 +20,7 @@ from geotraffic.junctions.turn_capacity import (
     Signalling,
     saturation_veh_h,
 )
-from geotraffic.network.classes import ranks
+from geotraffic.network.road_classes import ranks
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 from geotraffic.scenario.resolved.supply import Supply
 

@@ -12,8 +12,8 @@ from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.junctions.gap_acceptance import HOUR_S
-from geotraffic.network.graph import RouteGraph, route_graph
 from geotraffic.network.model import Network, locality
+from geotraffic.network.route_graph import RouteGraph, route_graph
 
 _SWEEPS_PER_ROUND = 3
 _SEARCHES_PER_TASK = 32

@@ -8,10 +8,10 @@ import shapely
 from geotraffic.calibration.counts.street_names import likeness
 from geotraffic.common.columns import Array, components, group_starts, sum_by
 from geotraffic.common.errors import InputError
-from geotraffic.network.arms import median_links, through_paths
-from geotraffic.network.classes import is_link
+from geotraffic.network.compound_junctions import median_links, through_paths
 from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.geometry import heading_deg, turn_deg
+from geotraffic.network.road_classes import is_link
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
 from geotraffic.readers.surveys.observations import Sites
 from geotraffic.scenario.schema import Selector

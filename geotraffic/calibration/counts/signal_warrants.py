@@ -10,8 +10,8 @@ from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.common.wording import counted
 from geotraffic.junctions import gap_acceptance as kinds
 from geotraffic.junctions.turn_capacity import JunctionModel
-from geotraffic.network.controls import SIGNAL_LINK_M, inside_signals
 from geotraffic.network.model import Network
+from geotraffic.network.signals_and_signs import SIGNAL_LINK_M, inside_signals
 
 FULLEST = 0.85
 """An approach that gives way and is busier than this needs a signal."""

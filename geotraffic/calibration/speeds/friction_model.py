@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from geotraffic.common.columns import Array
-from geotraffic.network.classes import CONNECTOR, FREEWAY_RANK, ranks
 from geotraffic.network.friction import town_share
 from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.road_classes import CONNECTOR, FREEWAY_RANK, ranks
 from geotraffic.network.streets import strokes
 
 Router = Callable[[Array], sparse.csr_array]

@@ -20,9 +20,9 @@ from geotraffic.export.report.content import (
     source_fact,
 )
 from geotraffic.export.report.page import write_report
-from geotraffic.network.classes import ranks
 from geotraffic.network.connectivity import parts
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import ranks
 
 BLUE, YELLOW, ORANGE, RED, MAROON = scales.FREE_TO_JAMMED
 GUESSES = scales.categories(

@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.common.columns import ratio
 from geotraffic.export.sumo.markup import tag
-from geotraffic.network.classes import CONNECTOR
+from geotraffic.network.road_classes import CONNECTOR
 from geotraffic.results.model import RunData
 
 STEP_S = 0.5

@@ -16,7 +16,7 @@ from geotraffic.common.columns import Array, group_starts
 from geotraffic.export.sumo.markup import sumo_id
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.lane_groups import lane_uses, whole_lanes
-from geotraffic.network.connectors import widened
+from geotraffic.network.centroid_connectors import widened
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 

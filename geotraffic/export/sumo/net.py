@@ -25,8 +25,8 @@ from geotraffic.export.sumo.markup import shape_text, tag, write_xml
 from geotraffic.export.sumo.priorities import Priorities, Rules
 from geotraffic.export.sumo.programs import link_states, program
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.network.classes import ranks
 from geotraffic.network.geometry import EARTH_RADIUS_M
+from geotraffic.network.road_classes import ranks
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
 
 MOST_LINKS = 256

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geotraffic.common.sheets import Sheet
+from geotraffic.common.table_layout import Sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE
 
 _ZONE = ("", "zone", "zone_id", "taz", "id")

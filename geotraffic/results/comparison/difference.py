@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.version import __version__
-from geotraffic.network.classes import MAIN_RANK, ranks
+from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.road_overlaps import overlaps
 from geotraffic.results.comparison.winners_and_losers import paired_trips, trips_by_change
 from geotraffic.results.model import FORMAT_VERSION, RunData

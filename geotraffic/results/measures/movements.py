@@ -12,7 +12,7 @@ from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
-from geotraffic.network.arms import through_paths
+from geotraffic.network.compound_junctions import through_paths
 from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network

@@ -15,7 +15,7 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.network.elements import plain_ends
+from geotraffic.network.schema import plain_ends
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 
 

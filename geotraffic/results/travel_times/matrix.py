@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_clock_s
-from geotraffic.network import table
+from geotraffic.network import road_table
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.results.travel_times.by_departure import CRAWL_KMH
@@ -131,7 +131,7 @@ def to_networkx(data: RunData, time: str | None) -> networkx.MultiDiGraph:
     time_s = road_times_s(data, time)
     results = {name: column for name, column in data.roads.items() if name != "top_speed_kmh"}
     results |= {"travel_time": time_s, "speed_kph": 3.6 * data.network.roads.length_m / time_s}
-    graph = table.to_networkx(data.network, results, np.isfinite(time_s))
+    graph = road_table.to_networkx(data.network, results, np.isfinite(time_s))
     # osmnx takes text for a list of nodes, so they are keyed by their OSM id or a negative number.
     keys = {
         name: int(name) if re.fullmatch(r"[1-9][0-9]{0,17}", name) else -1 - row

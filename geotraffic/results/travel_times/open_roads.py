@@ -10,8 +10,8 @@ from scipy.sparse import csgraph, csr_array
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.network.graph import route_graph
 from geotraffic.network.model import Network
+from geotraffic.network.route_graph import route_graph
 from geotraffic.results.model import RunData
 
 REACH_M = 500.0

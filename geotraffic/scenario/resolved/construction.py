@@ -15,10 +15,10 @@ import shapely
 from geotraffic.common.columns import Array, components
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.wording import counted
-from geotraffic.network.controls import inside_signals
 from geotraffic.network.editing import Editor, Lineage
-from geotraffic.network.grafting import END_REACH_M, graft
 from geotraffic.network.model import Network
+from geotraffic.network.new_roads import END_REACH_M, graft
+from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control

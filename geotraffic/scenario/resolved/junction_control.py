@@ -6,11 +6,11 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.network.classes import ranks
 from geotraffic.network.connectivity import inner_roads, junction_sites
 from geotraffic.network.editing import Editor
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import ranks
 from geotraffic.scenario.schema import Junction
 from geotraffic.scenario.selection import Finder
 

@@ -14,9 +14,9 @@ from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns
 from geotraffic.network.connectivity import signal_sites
-from geotraffic.network.controls import inside_signals
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
+from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder

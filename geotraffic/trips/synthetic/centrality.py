@@ -11,9 +11,9 @@ import numpy as np
 from geotraffic.assignment.static.cost_curves import RELUCTANCE_BY_RANK
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.common.jit import compiled, inlined
-from geotraffic.network.classes import ranks
 from geotraffic.network.frontage import fronted_roads
 from geotraffic.network.model import Network, street_km
+from geotraffic.network.road_classes import ranks
 from geotraffic.network.turn_angles import far_side_deg
 
 REACH_M = 1500.0

@@ -15,9 +15,9 @@ import shapely
 
 from geotraffic.assignment.routes import Pairs
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.frontage import fronted_roads
 from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.trips.synthetic.usual_flows import main_roads
 
 LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0

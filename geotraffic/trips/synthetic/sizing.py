@@ -11,8 +11,8 @@ from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.classes import is_link
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import is_link
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.trips.synthetic import gravity_model
 from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
