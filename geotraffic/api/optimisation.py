@@ -12,7 +12,6 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.comparison import Comparison, compare
-from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, logged, silent
@@ -21,9 +20,8 @@ from geotraffic.export.folder import FORMATS
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.scenario.junction_names import junctions_named
-from geotraffic.scenario.resolved.resolve import resolve
-from geotraffic.scenario.resolved.seams import cut_for
 from geotraffic.studies import simulation
+from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
 from geotraffic.studies.signal_search import optimiser
 from geotraffic.studies.signal_search.bounds import Bounds
@@ -118,8 +116,7 @@ def optimise_job(
         job.check_output(each)
     began, runner = perf_counter(), runner_for(workers, scheduler)
     with runner as run, located(job.file):
-        network, threads = cut_for(job.network, job.scenario), simulation.thread_count(workers)
-        resolved = resolve(network, job.scenario)
+        resolved, threads = job.resolved, simulation.thread_count(workers)
         with located("signals"):
             chosen = junctions_named(resolved.network, wishes.signals) if wishes.signals else None
         request = optimiser.Request(
@@ -130,7 +127,7 @@ def optimise_job(
             partial(files.keep_best_so_far, folder),
         )
         optimiser.free_signals(resolved, request)
-        study = prepare(network, job.scenario, threads, progress)
+        study = prepare(job, threads, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         base, best = optimiser.optimise(study, request, run, threads, timings_s, progress)
     return Optimisation(best, base)

@@ -6,13 +6,12 @@ from os import PathLike
 from time import perf_counter
 from typing import Any
 
-from geotraffic.api.jobs import Job, load_job
 from geotraffic.api.result import Result
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.network.model import Network
-from geotraffic.scenario.resolved.seams import cut_for
 from geotraffic.studies import simulation
+from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
 
 
@@ -27,8 +26,7 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
     """Route and simulate."""
     count, began = _checked_threads(threads), perf_counter()
     with located(job.file):
-        network = cut_for(job.network, job.scenario)
-        study = prepare(network, job.scenario, count, progress)
+        study = prepare(job, count, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         return Result(simulation.simulate(study, count, timings_s, progress))
 

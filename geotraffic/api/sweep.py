@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from geotraffic.api.jobs import Job, load_job
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.export.sweep import check_sweep_target, save_sweep
@@ -17,6 +17,7 @@ from geotraffic.scenario.files import overridden
 from geotraffic.scenario.resolved.seams import cut_for
 from geotraffic.scenario.variants import Variants, grid, make_variants, read_variants
 from geotraffic.studies import simulation
+from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
 from geotraffic.studies.sweep import closures, run_variants
 from geotraffic.studies.workers import runner_for
@@ -62,10 +63,10 @@ def sweep_job(
         check_sweep_target(folder)
     scenario, threads, began = job.scenario, simulation.thread_count(workers), perf_counter()
     with runner as run, located(job.file):
-        network = cut_for(job.network, scenario)
+        network = job.network
         for variant in listed.values():
             network = cut_for(network, overridden(scenario, variant))
-        study = prepare(network, scenario, threads, progress)
+        study = prepare(replace(job, network=network), threads, progress)
         timings_s = {"import": job.import_s, "demand": perf_counter() - began}
         base = simulation.simulate(study, threads, timings_s, progress)
         if close_streets is not None:

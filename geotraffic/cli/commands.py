@@ -95,11 +95,11 @@ def run(
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
         from geotraffic.api.comparison import compare
-        from geotraffic.api.jobs import load_job
         from geotraffic.api.result import Result, save_result
         from geotraffic.api.run import run_job
         from geotraffic.export.comparison import COMPARISON, check_comparison_target
         from geotraffic.export.folder import check_target, parse_formats
+        from geotraffic.studies.job import load_job
 
         wanted = parse_formats(formats)
         check_target(output, wanted)
@@ -136,8 +136,8 @@ def inspect(
     """Import only: say what was read, guessed and left out, and map it."""
     settings = _settings(source, place, bbox)
     with terminal.progress_bar() as progress:
-        from geotraffic.api.jobs import load_job
         from geotraffic.export.inspection import save_inspection
+        from geotraffic.studies.job import load_job
 
         network = load_job(source, settings, progress).network
         progress("Writing files", 0)
@@ -190,8 +190,8 @@ def sweep(
     settings = _settings(source, place, bbox, duration_min)
     streets = int(close_streets) if close_streets and close_streets.isdecimal() else close_streets
     with terminal.progress_bar() as progress:
-        from geotraffic.api.jobs import load_job
         from geotraffic.api.sweep import listed_variants, sweep_job
+        from geotraffic.studies.job import load_job
 
         scales = [scale.strip() for scale in demand_scales.split(",") if scale.strip()]
         listed = listed_variants(variants, scales)
@@ -240,9 +240,9 @@ def optimise(
     """
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
-        from geotraffic.api.jobs import load_job
         from geotraffic.api.optimisation import Wishes, optimise_job, save_optimisation
         from geotraffic.export.optimisation import BEST_SO_FAR, check_optimisation_target
+        from geotraffic.studies.job import load_job
 
         wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
         check_optimisation_target(output, formats)

@@ -187,7 +187,7 @@ def recorded_scenario(text: str) -> Scenario:
 def scenario_toml(scenario: Scenario) -> str:
     """The scenario with its defaults filled in, as text that reads back the same."""
     model = scenario.model
-    degree = model.degree if "degree" in model.model_fields_set else None  # else chosen by road
+    degree = None if model.degree_by_road else model.degree
     model = model.model_copy(update={"diagram": model.usual_diagram, "degree": degree})
     # A server's address may hold a key, and result folders are handed on.
     filled = {"model": model, "overpass_url": None, "nominatim_url": None}

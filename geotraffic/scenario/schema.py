@@ -84,6 +84,11 @@ class Model(Section, Scheme):
         return self.junction == "priority"
 
     @property
+    def degree_by_road(self) -> bool:
+        """Whether no degree is given, so that each road gets the one that suits its length."""
+        return "degree" not in self.model_fields_set
+
+    @property
     def usual_diagram(self) -> DiagramName:
         """The diagram that is named, or else the default for these junctions."""
         return self.diagram or ("triangular" if self.keeps_turns else "smulders")

@@ -83,11 +83,15 @@ def _check_inherited(own: Scenario, changes: tuple[Change, ...]) -> None:
         raise InputError("its closures cannot be undone. Build on a run that does not have them.")
 
 
-def on_base(own: Scenario, run: RunData, *, edited: bool = False) -> Scenario:
-    """The base's scenario with `own` on top. What it returns stands by itself, with no `base`.
+def on_edited_roads(whole: Scenario, own: Scenario) -> Scenario:
+    """What `on_base` made of `own`, for roads that hold the sizes which its base changed."""
+    inherited = whole.change[: len(whole.change) - len(own.change)]
+    changes = *filter(None, map(_without_sizes, inherited)), *own.change
+    return whole.model_copy(update={"change": changes})
 
-    `edited` says that `own` names roads that were made from a result's.
-    """
+
+def on_base(own: Scenario, run: RunData) -> Scenario:
+    """The base's scenario with `own` on top. What it returns stands by itself, with no `base`."""
     assert own.base
     folder = own.base
     earlier = rewritten(recorded_scenario(run.scenario_toml), Path, partial(_moved, folder))
@@ -98,10 +102,9 @@ def on_base(own: Scenario, run: RunData, *, edited: bool = False) -> Scenario:
         update |= _with_its_trips(earlier, folder)
     other_roads = bool(own.network or own.place)
     if other_roads or all(_is_built(each) or _can_be_repeated(each) for each in earlier.change):
-        changes = tuple(filter(_can_be_repeated, earlier.change))
         update |= _READING | {
             "network": None if other_roads else folder,
-            "change": tuple(filter(None, map(_without_sizes, changes))) if edited else changes,
+            "change": tuple(each for each in earlier.change if _can_be_repeated(each)),
             "junction": (),
             "signal": tuple(each for each in signals if each.times),
         }

@@ -11,10 +11,11 @@ import numpy as np
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.moment import clock_text
 from geotraffic.network.model import Network
-from geotraffic.results.storage.archive import read_folder
+from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.values import Steps
+from geotraffic.studies.job import Job
 from geotraffic.trips.earlier_run import EarlierRun
 from geotraffic.trips.trip_table import GivenTrips, place_trips
 
@@ -67,8 +68,8 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
     return GivenTrips(path.name, table, placed)
 
 
-def _earlier_run(folder: Path) -> EarlierRun:
-    data = read_folder(folder)
+def _earlier_run(folder: Path, job: Job) -> EarlierRun:
+    data = job.read_run(folder)
     if data.trips is None:
         raise InputError(
             f"{folder} is a result folder of format 1, which holds no trips. Run its scenario.toml "
@@ -76,11 +77,12 @@ def _earlier_run(folder: Path) -> EarlierRun:
         )
     if data.demand is None:
         raise InputError(f"the run in {folder} had no trips. Copy its [[inflow]] entries instead.")
-    return EarlierRun(folder.name, data)
+    return EarlierRun(folder.name, data, lineage(data.network, job.network))
 
 
-def read_sources(network: Network, scenario: Scenario) -> Sources:
+def read_sources(job: Job) -> Sources:
     """Read the files of `[demand]`."""
+    network, scenario = job.network, job.scenario
     demand, counts, times = scenario.demand, None, None
     if demand.counts is not None:
         from geotraffic.calibration.counts.road_matching import match_counts
@@ -99,7 +101,7 @@ def read_sources(network: Network, scenario: Scenario) -> Sources:
                 f"demand.{key}: the trips of a result folder need no {key}. Remove it."
             )
         with located("demand.trips"):
-            earlier = _earlier_run(demand.trips)
+            earlier = _earlier_run(demand.trips, job)
         return Sources(earlier.data.summary["demand"]["source"], None, *measured, earlier)
     if isinstance(demand.trips, Path):
         return Sources("table", _given_trips(network, scenario, demand.trips), *measured)

@@ -20,6 +20,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import for_trial, resolve, unchanged
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.demand_files import Sources, read_sources
+from geotraffic.studies.job import Job
 from geotraffic.trips.earlier_run import recorded_trips, with_recorded_friction
 from geotraffic.trips.synthetic.sizing import synthetic_base
 from geotraffic.trips.synthetic.trial_loading import brief, tried
@@ -128,15 +129,14 @@ def _fitted(
     return base, calibration
 
 
-def prepare(
-    network: Network, scenario: Scenario, threads: int, progress: Progress = silent
-) -> Study:
+def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
     """Read a scenario's tables, and find its base trips."""
-    check_size(resolve(network, scenario))
+    check_size(job.resolved)
+    network, scenario = job.network, job.scenario
     demand, written = scenario.demand, scenario
     if demand.counts or demand.travel_times or isinstance(demand.trips, Path):
         progress("Reading tables", 0)
-    sources, speed_fit = read_sources(network, scenario), None
+    sources, speed_fit = read_sources(job), None
     notes: list[str] = []
     warnings: list[str] = []
     if sources.earlier:
@@ -162,5 +162,8 @@ def prepare(
     origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
     base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)
     # The fits may have changed friction, lanes and signals, which the scenario's entries build on.
-    resolved = resolve(base.network, scenario)
+    if base.network is job.network and scenario == written:
+        resolved = replace(job.resolved, warmup_s=scenario.warmup_s)
+    else:
+        resolved = resolve(base.network, scenario)
     return Study(written, scenario, resolved, origin, base, calibration, speed_fit)

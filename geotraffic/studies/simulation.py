@@ -25,12 +25,12 @@ from geotraffic.results.measures.movements import find_movements, movements_tabl
 from geotraffic.results.measures.select_link import selected_share
 from geotraffic.results.measures.turn_delays import turn_results
 from geotraffic.results.model import FORMAT_VERSION, RunData
+from geotraffic.results.storage.base_trips import stored_trips
 from geotraffic.results.storage.last_loading import record_driven
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.studies.preparation import Study
 from geotraffic.trips.developments import with_developments
-from geotraffic.trips.earlier_run import record
 from geotraffic.trips.transfer import Transfer, carried
 
 MOST_DEFAULT_THREADS = 8
@@ -170,7 +170,7 @@ def measured(
         phases=phases_table(timeline, movements, listed),
         trips=trips.trips_table(outcome, trip_sums, resolved.start_s),
         trip_times=trip_times,
-        demand=record(timeline, resolved),
+        demand=stored_trips(timeline, resolved),
         driven=record_driven(outcome, resolved),
     )
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import geotraffic as gt
 from geotraffic.common import cores, jit, progress
-from geotraffic.readers.surveys.od import pooling
+from geotraffic.readers.surveys.od import pooling, trip_table
 from geotraffic.studies import preparation
 from tests.builders import chain, grid, lonlat, network, write_trips
 
@@ -75,11 +75,11 @@ def test_a_pooled_matrix_loads_the_roads_as_the_whole_one_does(tmp_path, monkeyp
     (tmp_path / "zones.geojson").write_text(json.dumps({"features": zones}))
     rows = [["zone", *range(1, count + 1)]]
     rows += [[k, *random.exponential(0.05, count).round(5)] for k in range(1, count + 1)]
-    (tmp_path / "trip_table.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
-    demand = {"trips": tmp_path / "trip_table.csv", "zones": tmp_path / "zones.geojson"}
+    (tmp_path / "trips.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    demand = {"trips": tmp_path / "trips.csv", "zones": tmp_path / "zones.geojson"}
     roads = network(tmp_path, *grid())
     whole = gt.simulate(roads, demand=demand, duration_min=15)
-    for module in pooling, trips:
+    for module in pooling, trip_table:
         monkeypatch.setattr(module, "MOST_FLOWS", 10_000)
     pooled = gt.simulate(roads, demand=demand, duration_min=15)
     assert any("pooled" in each for each in pooled.summary["warnings"])

@@ -13,7 +13,9 @@ def check_size(resolved: ResolvedScenario) -> None:
     """Raise an InputError that gives the size, if the solver's work or its output is too large."""
     network = resolved.network
     choose_grid(network.roads.length_m, resolved)
-    mesh = mesh_of(network.roads.length_m, [resolved.roads.supply(network).diagrams], resolved)
+    mesh = mesh_of(
+        network.roads.length_m, [resolved.roads.supply(network).diagrams], resolved.method
+    )
     cells, steps = int(mesh.cells.sum()), (resolved.duration_s + resolved.warmup_s) / mesh.time_step
     if cells * steps > MOST_CELL_STEPS:
         raise InputError(

@@ -14,6 +14,7 @@ from geotraffic.common.columns import Array, Table, expand, ratio
 from geotraffic.common.diagrams import Diagrams
 from geotraffic.common.errors import located
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.schema import Model
 from geotraffic.solver.gridlock import Gridlock
 from geotraffic.solver.mesh import Mesh, build_mesh
 from geotraffic.solver.problem import Problem
@@ -48,21 +49,29 @@ class Loading:
 
 def mesh_for(problem: Problem, resolved: ResolvedScenario) -> Mesh:
     """The cells and the time step."""
-    return mesh_of(problem.length, list({period.diagrams for period in problem.periods}), resolved)
+    return mesh_of(
+        problem.length, list({period.diagrams for period in problem.periods}), resolved.method
+    )
 
 
-def mesh_of(length_m: Array, diagrams: list[Diagrams], resolved: ResolvedScenario) -> Mesh:
-    """The same, for roads that have each of some diagrams at some time."""
-    model, length_km = resolved.method, length_m.sum() / 1000
+def mesh_of(
+    length_m: Array, diagrams: list[Diagrams], model: Model, rough_step_s: float | None = None
+) -> Mesh:
+    """The same, for roads that have each of some diagrams at some time.
+
+    A `rough_step_s`, for trials, overrules the step and the cells that the model asks for.
+    """
+    length_km = length_m.sum() / 1000
+    usual_step_s = next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km)
     with located("model"):
         return build_mesh(
             length_m,
             diagrams,
             model,
-            usual_step=next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km),
-            cell_length=model.cell_length_m,
-            time_step=model.time_step_s,
-            flat_below=0 if "degree" in model.model_fields_set else FLAT_BELOW_M,
+            usual_step=rough_step_s or usual_step_s,
+            cell_length=None if rough_step_s else model.cell_length_m,
+            time_step=None if rough_step_s else model.time_step_s,
+            flat_below=FLAT_BELOW_M if model.degree_by_road else 0,
         )
 
 

@@ -9,12 +9,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.loading.solver_run import mesh_of
 from geotraffic.assignment.static.turning_shares import Shares, spread_veh_h
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
 from geotraffic.scenario.resolved.model import ResolvedScenario
-from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
 from geotraffic.solver.run import Run
 from geotraffic.studies.signal_search.bounds import Plans
@@ -155,7 +156,7 @@ def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
         ),
     )
     step_s = max(_STEP_S, outcome.loading.mesh.time_step)
-    mesh = build_mesh(problem.length, [diagrams], resolved.method, usual_step=step_s)
+    mesh = mesh_of(problem.length, [diagrams], resolved.method, step_s)
     return Steady(
         problem,
         mesh,

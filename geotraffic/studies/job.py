@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -23,8 +24,11 @@ from geotraffic.scenario.files import (
     recorded_scenario,
     validate,
 )
+from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.resolved.resolve import resolve
+from geotraffic.scenario.resolved.seams import cut_for
 from geotraffic.scenario.schema import Demand, Scenario
-from geotraffic.studies.base_scenario import on_base
+from geotraffic.studies.base_scenario import on_base, on_edited_roads
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +40,16 @@ class Job:
     file: Path | None
     """The scenario file, to name in errors."""
     import_s: float
+    read_run: Callable[[Path], RunData]
+    """Opens a result folder, once however often it is named."""
     base: RunData | None = None
     """The run that the scenario builds on."""
     base_folder: Path | None = None
+
+    @cached_property
+    def resolved(self) -> ResolvedScenario:
+        """The scenario on the roads as they were read. Its mistakes show here, before long work."""
+        return resolve(self.network, self.scenario)
 
     def check_output(self, folder: Path) -> None:
         """Raise `InputError` if saving to `folder` would replace the result that this builds on."""
@@ -71,7 +82,12 @@ def _scenario_of(
 
 
 def _with_trips_of_its_run(
-    scenario: Scenario, network: Network, warnings: list[str], *, inherit: bool
+    scenario: Scenario,
+    network: Network,
+    read_run: Callable[[Path], RunData],
+    warnings: list[str],
+    *,
+    inherit: bool,
 ) -> Scenario:
     """Roads that lie in a result folder, and came from its run, take that run's trips.
 
@@ -82,7 +98,7 @@ def _with_trips_of_its_run(
     if "trips" in demand.model_fields_set or demand.counts or not (folder / ARCHIVE).is_file():
         return scenario
     try:
-        run = read_folder(folder)
+        run = read_run(folder)
     except InputError as error:
         warnings.append(f"The trips of the run beside these roads cannot be used: {error}")
         return scenario
@@ -142,11 +158,11 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     began = perf_counter()
     scenario, file, warnings = _scenario_of(source, settings)
     progress("Reading roads", 0)
-    own, base, folder = scenario, None, scenario.base
+    own, base, folder, read_run = scenario, None, scenario.base, cache(read_folder)
     reading = sorted(scenario.model_fields_set & {"network", *ReadOptions.model_fields})
     if folder:
         with located(file), located("base"):
-            scenario = on_base(scenario, base := read_folder(folder))
+            scenario = on_base(scenario, base := read_run(folder))
     if isinstance(source, Network):
         for key in reading:
             raise InputError(f"{key} is about reading roads. Give it to read_network instead.")
@@ -155,15 +171,18 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
         for key in reading:
             if key != "network" and getattr(scenario, key) != getattr(Scenario(), key):
                 raise InputError(f"{key} is about reading roads, and a result's are read already.")
-        stored = base if base and folder == scenario.network else read_folder(scenario.network)
-        network = stored.network
+        network = read_run(scenario.network).network
     else:
         in_memory = not _is_named(source)
         network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
         if base and network.from_results and own.network:
-            scenario = on_base(own, base, edited=True)
+            scenario = on_edited_roads(scenario, own)
         if scenario.network and not in_memory:
-            scenario = _with_trips_of_its_run(scenario, network, warnings, inherit=file is None)
+            scenario = _with_trips_of_its_run(
+                scenario, network, read_run, warnings, inherit=file is None
+            )
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
-    return Job(scenario, network, file, perf_counter() - began, base, folder)
+    return Job(
+        scenario, cut_for(network, scenario), file, perf_counter() - began, read_run, base, folder
+    )
