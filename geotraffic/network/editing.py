@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -24,6 +23,7 @@ from geotraffic.network.schema import (
     plain_ends,
     plain_junctions,
 )
+from geotraffic.network.splitting import cut_seams
 from geotraffic.network.turns import plain_turns, touching_turns
 
 PART_MARK = "+"
@@ -92,9 +92,9 @@ class Editor:
     def _add_turns(self, added: Turns) -> None:
         self._put(turns=self.network.turns.plus(added).in_order())
 
-    def part_ways(self, source_ids: Collection[str]) -> None:
-        """As `Network.split_at`."""
-        count, self.network = len(self.network.roads), self.network.split_at(source_ids)
+    def cut_seams(self, is_cut: Array) -> None:
+        """As `splitting.cut_seams`."""
+        count, self.network = len(self.network.roads), cut_seams(self.network, is_cut)
         turns = self.network.turns
         for road in range(count, len(self.network.roads)):
             self._continue(int(turns.from_road[turns.to_road == road][0]))

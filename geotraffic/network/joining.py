@@ -73,21 +73,22 @@ def join(
         return total - total[starts[:-1]][chain[order]]
 
     source = roads.source_ids[order]
-    is_seam = (position[order] > 0) & (source != np.roll(source, 1))
-    at_seam = order[is_seam]
+    is_seam, is_new = position[order] > 0, source != np.roll(source, 1)
+    at_seam, between_ways = order[is_seam], is_seam & is_new
     listed = np.zeros(len(roads), np.int64)
-    begins = np.append(head, at_seam)
+    begins = np.append(head, order[between_ways])
     listed[begins] = [ids.count(",") + 1 for ids in roads.source_ids[begins]]
     seams = Seams(
         road=chain[at_seam],
         vertex=before(np.bincount(of))[is_seam] - 1,
         source=before(listed)[is_seam],
+        mid_way=~is_new[is_seam],
         at_m=before(roads.length_m)[is_seam],
         junction_id=junctions.junction_id[roads.start[at_seam]],
         next_road_id=roads.road_id[at_seam],
     )
     source_ids = roads.source_ids[head]
-    for road, source_id in zip(seams.road.tolist(), source[is_seam].tolist(), strict=True):
+    for road, source_id in zip(chain[order[between_ways]], source[between_ways], strict=True):
         source_ids[road] += "," + source_id
 
     used, ends = np.unique(np.append(roads.start[head], roads.end[tail]), return_inverse=True)

@@ -61,7 +61,7 @@ class Network(Elements):
 
         The first part of a split road keeps its id and its row; the others are added at the end.
         """
-        return splitting.split_at(self, source_ids)
+        return splitting.cut_seams(self, splitting.around_ways(self, source_ids))
 
     def to_geodataframe(self) -> geopandas.GeoDataFrame:
         """A row per directed road, which `read_network` reads back as the same network."""

@@ -188,13 +188,15 @@ def nothing_left_out() -> LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Seams(Columns):
-    """One row per point within a road where two ways or features were joined, in driving order."""
+    """One row per point within a road where two pieces were joined, in driving order."""
 
     road: Array
     vertex: Array
     """Which point of the road's geometry it is."""
     source: Array
-    """How many of the road's `source_ids` come before it."""
+    """How many of the road's `source_ids` begin before it."""
+    mid_way: Array
+    """True where both pieces are of one way or feature."""
     at_m: Array
     junction_id: Array
     """The id of the junction that would stand here."""
@@ -205,7 +207,7 @@ class Seams(Columns):
 def no_seams() -> Seams:
     """The seams of a network in which nothing was joined."""
     rows, text = np.empty(0, np.int64), np.empty(0, object)
-    return Seams(rows, rows, rows, np.empty(0), text, text)
+    return Seams(rows, rows, rows, np.empty(0, bool), np.empty(0), text, text)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""Undoing the joins between ways or features."""
+"""Undoing the joins between the pieces of a road."""
 
 import sys
 from collections.abc import Collection
@@ -21,12 +21,11 @@ from geotraffic.network.schema import (
 _Network = TypeVar("_Network", bound=Elements)
 
 
-def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
-    """Cut roads at every seam that touches one of the named ways or features."""
+def cut_seams(network: _Network, is_cut: Array) -> _Network:
+    """Cut roads at a mask of their seams, which must hold both directions of a street."""
     roads, seams = network.roads, network.seams
     seam_first = group_starts(seams.road, len(roads))
     listed = np.array([ids.count(",") + 1 for ids in roads.source_ids])
-    is_cut = _touching(network, set(source_ids))
     if not is_cut.any():
         return network
     cuts = seams.take(is_cut)
@@ -44,14 +43,14 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     for name, nothing in plain_ends(len(before)).items():
         table[name][before] = nothing
 
-    def span(at_cut: Array, whole: Array, overlap: int = 0) -> tuple[Array, Array]:
+    def span(at_cut: Array, whole: Array, overlap: Array | int = 0) -> tuple[Array, Array]:
         low, high = np.zeros(len(parent), at_cut.dtype), whole[parent]
         low[added], high[before] = at_cut, at_cut + overlap
         return low, high
 
     from_m, to_m = span(cuts.at_m, roads.length_m)
     from_vertex, to_vertex = span(cuts.vertex, shapely.get_num_points(roads.geometry), 1)
-    from_source, to_source = span(cuts.source, listed)
+    from_source, to_source = span(cuts.source - cuts.mid_way, listed, cuts.mid_way)
     table["length_m"] = to_m - from_m
     for row in np.union1d(before, added):
         points = shapely.get_coordinates(table["geometry"][row])
@@ -101,10 +100,12 @@ def split_at(network: _Network, source_ids: Collection[str]) -> _Network:
     )
 
 
-def _touching(network: Elements, named: set[str]) -> Array:
-    """True for each seam with a named source on the stretch before or after it."""
-    seams = network.seams
+def around_ways(network: Elements, source_ids: Collection[str]) -> Array:
+    """A mask of the seams at either end of some ways or features."""
+    named, mask = set(source_ids), ~network.seams.mid_way
+    seams = network.seams.take(mask)
     low = np.where(np.diff(seams.road, prepend=-1) == 0, np.roll(seams.source, 1), 0)
     high = np.where(np.diff(seams.road, append=-1) == 0, np.roll(seams.source, -1), sys.maxsize)
     sides = zip(network.roads.source_ids[seams.road], low, high, strict=True)
-    return np.array([not named.isdisjoint(ids.split(",")[a:b]) for ids, a, b in sides], bool)
+    mask[mask.copy()] = [not named.isdisjoint(ids.split(",")[a:b]) for ids, a, b in sides]
+    return mask

@@ -22,22 +22,23 @@ def _joined(network: Network, linking: Array) -> Array:
     return np.unique(components(*ends, len(opposite)), return_inverse=True)[1]
 
 
-def _straightest(network: Network) -> Array:
+def straightest(network: Network) -> Array:
+    """A mask of the turns between two roads that are each other's straightest continuation."""
     bend_deg, turns = np.abs(far_side_deg(network)), network.turns
-    straightest = bend_deg < _STRAIGHT_DEG
+    mask = bend_deg < _STRAIGHT_DEG
     for side in (turns.from_road, turns.to_road):
         least_deg = np.full(len(network.roads), np.inf)
         np.minimum.at(least_deg, side, bend_deg)
-        straightest &= bend_deg == least_deg[side]
-    return straightest
+        mask &= bend_deg == least_deg[side]
+    return mask
 
 
 def strokes(network: Network) -> Array:
     """A label per road, shared by roads that are each other's straightest continuation."""
-    return _joined(network, _straightest(network))
+    return _joined(network, straightest(network))
 
 
 def streets(network: Network) -> Array:
     """A label per road, shared by connected roads of one name; unnamed roads go by strokes."""
     origin, target = (network.roads.name[side] for side in network.turns.table().values())
-    return _joined(network, (origin == target) & ((origin != "") | _straightest(network)))
+    return _joined(network, (origin == target) & ((origin != "") | straightest(network)))

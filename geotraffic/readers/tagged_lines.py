@@ -169,17 +169,16 @@ def _why_no_roads(data: TaggedLines, reason: Array) -> str:
 def _meanings(all_tags: list[Tags], service_roads: bool) -> list[_Meaning]:
     """Many lines are tagged alike, so each combination is worked out once."""
     keys = {key for key in set().union(*all_tags) if key.startswith(_MEANINGFUL)}
-    known: dict[tuple[tuple[str, str], ...], _Meaning] = {}
+    known: dict[tuple[object, bool], _Meaning] = {}
     meanings = []
     for tags in all_tags:
         items = tuple([item for item in tags.items() if item[0] in keys])
-        if items not in known:
+        with_service = service_roads or "@road_id" in tags
+        if (items, with_service) not in known:
             tidy = {key: value.strip().lower() for key, value in items}
-            reason = tags.get("@left_out") or access.reason_to_leave_out(
-                tidy, service_roads or "@road_id" in tags
-            )
-            known[items] = _Meaning(reason) if reason else _meaning(tidy)
-        meanings.append(known[items])
+            reason = tags.get("@left_out") or access.reason_to_leave_out(tidy, with_service)
+            known[items, with_service] = _Meaning(reason) if reason else _meaning(tidy)
+        meanings.append(known[items, with_service])
     return meanings
 
 

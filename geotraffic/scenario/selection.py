@@ -58,10 +58,14 @@ def _name_key(name: str) -> str:
 
 
 class Finder:
-    """Looks things up in one network."""
+    """Looks things up in one network.
 
-    def __init__(self, network: Network) -> None:
-        self.network, self.carriageways = network, Carriageways(network)
+    Earlier releases gave ids to some roads and turns that import now knows to be shut to cars. A
+    finder with a list of `warnings` notes those ids there, and passes over them.
+    """
+
+    def __init__(self, network: Network, warnings: list[str] | None = None) -> None:
+        self.network, self.carriageways, self._warnings = network, Carriageways(network), warnings
         self._indexes: dict[str, dict[str, list[int]]] = {}
 
     def _rows(self, key: str, value: str) -> list[int]:
@@ -75,11 +79,32 @@ class Finder:
 
         if key not in self._indexes:
             self._indexes[key] = _index(map(normal, parts(text)) for text in column)
+            if key == "road_id":  # the pieces of a joined road stand for it
+                seams = self.network.seams
+                for row, road_id in zip(seams.road.tolist(), seams.next_road_id, strict=True):
+                    self._indexes[key].setdefault(road_id, [row])
         rows = self._indexes[key].get(normal(value))
         if rows is None:
+            if key == "road_id" and self._is_shut(value) and self.passes_over(f"road {value}"):
+                return []
             known = {part for text in set(column) for part in parts(text)}
             raise InputError(f'no road has the {key} "{value}".' + suggest(value, known))
         return rows
+
+    def _is_shut(self, road_id: str) -> bool:
+        """Whether an id is of the other direction of a one-way road, or of a line left out."""
+        back = road_id[:-1] + {"f": "b", "b": "f"}.get(road_id[-1:], "?")
+        way = road_id.rpartition(":")[0]
+        return back in self._indexes["road_id"] or way in self.network.left_out.source_id
+
+    def passes_over(self, what: str) -> bool:
+        """Note that cars cannot use something that is named. False if that is to be an error."""
+        sentence = (
+            f"The map does not let cars use {what}, so what the scenario says of it is not used."
+        )
+        if self._warnings is not None and sentence not in self._warnings:
+            self._warnings.append(sentence)
+        return self._warnings is not None
 
     def with_ids(self, road_ids: Iterable[str]) -> Array:
         """The rows of some roads, with all the parts that they have been split into."""
@@ -118,7 +143,7 @@ class Finder:
         return mask
 
     def roads(self, selector: Selector) -> Array:
-        """A mask of the roads that a selector matches; there is at least one."""
+        """A mask of the roads that a selector matches: at least one, unless it is passed over."""
         roads = self.network.roads
         mask = np.ones(len(roads), bool)
         for key in ("road_id", "source_id", "name", "highway"):
@@ -126,6 +151,8 @@ class Finder:
                 matched = np.zeros(len(roads), bool)
                 for value in values:
                     matched[self._rows(key, value)] = True
+                if not matched.any():
+                    return matched
                 mask &= matched
         if selector.area:
             from geotraffic.readers.gis.shapes import read_area
@@ -172,12 +199,19 @@ class Finder:
         return outer[~np.isin(roads.opposite[outer], at_edge) | np.isin(outer, at_edge)]
 
     def turns(self, origin: Selector, to: Selector | None) -> Array:
-        """Rows of the turns between two selections; there is at least one."""
-        turns = self.network.turns
-        mask = self.roads(origin)[turns.from_road]
-        if to is not None:
-            mask &= self.roads(to)[turns.to_road]
-        if not mask.any():
+        """Rows of the turns between two selections: at least one, unless they are passed over."""
+        roads, turns = self.network.roads, self.network.turns
+        starts, ends = self.roads(origin), self.roads(to) if to else np.ones(len(roads), bool)
+        mask = starts[turns.from_road] & ends[turns.to_road]
+        if starts.any() and ends.any() and not mask.any():
+            by_id = to and origin.road_id and to.road_id
+            if (
+                to
+                and by_id
+                and np.isin(roads.end[starts], roads.start[ends]).any()
+                and self.passes_over(f"the turn from {describe(origin)} to {describe(to)}")
+            ):
+                return np.flatnonzero(mask)
             target = describe(to) if to else "any road"
             raise InputError(
                 f"no turn leads from {describe(origin)} to {target}. "

@@ -97,8 +97,8 @@ def on_base(own: Scenario, run: RunData) -> Scenario:
     earlier = rewritten(recorded_scenario(run.scenario_toml), Path, partial(_moved, folder))
     signals = _signals_left(earlier, own, run.network)
     update: dict[str, Any] = {"retime_signals": False, "signal": signals}
-    has_trips = run.summary["demand"]["source"] != "none" or run.demand is not None
-    if has_trips := has_trips and "trips" not in own.demand.model_fields_set:
+    # A folder of format 1 holds no trips, so its scenario makes them again.
+    if has_trips := run.demand is not None and "trips" not in own.demand.model_fields_set:
         update |= _with_its_trips(earlier, folder)
     other_roads = bool(own.network or own.place)
     if other_roads or all(_is_built(each) or _can_be_repeated(each) for each in earlier.change):

@@ -163,6 +163,11 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     if folder:
         with located(file), located("base"):
             scenario = on_base(scenario, base := read_run(folder))
+        if base.trips is None and scenario.demand.trips != "none":
+            warnings.append(
+                f"{folder.name} is a result folder of format 1, which holds no trips, so they are "
+                "made again. For a fair comparison, run it with no change too."
+            )
     if isinstance(source, Network):
         for key in reading:
             raise InputError(f"{key} is about reading roads. Give it to read_network instead.")

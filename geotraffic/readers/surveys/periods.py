@@ -191,7 +191,7 @@ def _dates(texts: list[str]) -> dict[str, date | None]:
             for text, match in found.items():
                 if match and match[4]:
                     day, month = (int(match[k]) for k in (4, 6)[:: 1 if day_first else -1])
-                    dates[text] = date(int(match[7]) % 2000 % 100 + 2000, month, day)
+                    dates[text] = date(int(match[7]) + 2000 * (len(match[7]) == 2), month, day)
                     if match[5] == "." and not day_first:
                         raise ValueError
                 elif match:

@@ -74,6 +74,8 @@ def _migrate(index: dict[str, Any], arrays: Any) -> None:
     }
     for name, column in unknown.items():
         roads.setdefault(name, {"value": column})
+    seams = index["network"]["fields"]["seams"]["fields"]
+    seams.setdefault("mid_way", {"value": np.zeros(len(arrays[seams["road"]["numbers"]]), bool)})
     # The data could give no capacity then, so the model chose them all.
     results.setdefault("model_capacity_veh_h", results["capacity_veh_h"])
     results.setdefault("running_speed_kmh", roads["speed_limit_kmh"])

@@ -84,7 +84,7 @@ def place_initial(finder: Finder, scenario: Scenario, jam_veh_m: Array) -> list[
         with located(f"initial[{position}]"):
             roads = np.flatnonzero(finder.roads(entry.road))
             to_m = np.minimum(np.inf if entry.to_m is None else entry.to_m, length_m[roads])
-            if (to_m <= entry.from_m).all():
+            if len(roads) and (to_m <= entry.from_m).all():
                 raise InputError(
                     f"from_m = {entry.from_m:g} must be below to_m and the road's length, "
                     f"{length_m[roads].max():.0f} m."

@@ -22,7 +22,7 @@ from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control
-from geotraffic.scenario.resolved.seams import ways_to_part
+from geotraffic.scenario.resolved.seams import named_seams, signal_seams
 from geotraffic.scenario.schema import Change, Scenario, Selector
 from geotraffic.scenario.selection import Finder
 
@@ -150,6 +150,8 @@ def _build_change(
     if entry.add:
         return _add(editor, entry.add, layers[entry.add], warnings)
     assert entry.road
+    if not Finder(editor.network, warnings).roads(entry.road).any():
+        return Works()
     return (
         _reverse(editor, entry.road) if entry.reverse else _filter(editor, entry.road, lasts=lasts)
     )
@@ -160,8 +162,8 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     editor, works, sentences = Editor(network), {}, []
     warnings: list[str] = []
     built_for: dict[tuple[object, ...], Works] = {}  # entries for other times share what is built
-    if ways := ways_to_part(network, scenario):
-        editor.part_ways(ways)
+    editor.cut_seams(named_seams(network, scenario))
+    editor.cut_seams(signal_seams(editor.network, scenario))
     for position, entry in sorted(enumerate(scenario.change, 1), key=lambda each: not each[1].add):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)

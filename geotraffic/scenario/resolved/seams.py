@@ -1,4 +1,4 @@
-"""Undoes the joins between ways where a scenario needs a junction and can have one."""
+"""Undoes the joins within roads where a scenario needs a junction and can have one."""
 
 from __future__ import annotations
 
@@ -6,20 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
+from geotraffic.network.splitting import around_ways
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.signals import place_signals
-from geotraffic.scenario.schema import Scenario, Selector
+from geotraffic.scenario.schema import Place, Scenario, Selector
 from geotraffic.scenario.selection import Finder
 
 LONG_ROAD_M = 500.0
 """A table's trips start and end at junctions, so for them longer roads are not left joined."""
 
 
-def _named_ways(part: object) -> set[str]:
+def _named(part: object, key: str) -> set[str]:
     named: set[str] = set()
-    rewritten(part, Selector, lambda selector: named.update(selector.source_id or ()))
+    rewritten(part, Selector, lambda selector: named.update(getattr(selector, key) or ()))
     return named
 
 
@@ -30,27 +32,51 @@ def cut_for(network: Network, scenario: Scenario) -> Network:
     ways that the scenario names get a junction at both ends.
     """
     if scenario.demand.trips == "none":
-        return network.split_at(_named_ways(scenario))
+        return network.split_at(_named(scenario, "source_id"))
     if isinstance(scenario.demand.trips, Path) and not scenario.demand.trips.is_dir():
         long = np.intersect1d(
-            network.seams.road, np.flatnonzero(network.roads.length_m > LONG_ROAD_M)
+            network.seams.road[~network.seams.mid_way],
+            np.flatnonzero(network.roads.length_m > LONG_ROAD_M),
         )
         return network.split_at(",".join(network.roads.source_ids[long]).split(","))
     return network
 
 
-def ways_to_part(network: Network, scenario: Scenario) -> set[str]:
-    """The ways that a scenario's signals name, if one of them has no junction otherwise."""
+def named_seams(network: Network, scenario: Scenario) -> Array:
+    """A mask of the seams where a what-if names the junction, or changes the road that starts.
+
+    They had those ids in a release that did not join the road there.
+    """
+    seams, named = network.seams, set[str | None]()
+    filed = scenario.signal_plans and scenario.signal_plans.entries
+    rewritten(
+        (scenario.signal, scenario.junction, filed), Place, lambda at: named.add(at.junction_id)
+    )
+    changed = _named(scenario.change, "road_id")
+    named.update(
+        at
+        for at, road_id in zip(seams.junction_id, seams.next_road_id, strict=True)
+        if road_id in changed
+    )
+    return np.array([at in named for at in seams.junction_id], bool)
+
+
+def signal_seams(network: Network, scenario: Scenario) -> Array:
+    """The seams around the ways that signals name, if one of them has no junction otherwise."""
     try:
-        place_signals(Finder(network), scenario.signal)
+        place_signals(Finder(network, []), scenario.signal)
     except InputError:
-        return _named_ways(scenario.signal)
-    return set()
+        return around_ways(network, _named(scenario.signal, "source_id"))
+    return np.zeros(len(network.seams), bool)
 
 
 def joined_warnings(network: Network, scenario: Scenario) -> list[str]:
     """Say where an entry reaches beyond the way that it names."""
-    named, roads, wider = _named_ways(scenario.model_copy(update={"signal": ()})), network.roads, {}
+    entries, roads, wider = scenario.model_copy(update={"signal": ()}), network.roads, {}
+    named, road_ids = _named(entries, "source_id"), _named(entries, "road_id")
+    for row, road_id in zip(network.seams.road, network.seams.next_road_id, strict=True):
+        if road_id in road_ids:
+            wider[road_id] = f"{roads.road_id[row]}, {roads.length_m[row]:,.0f} m"
     for row in np.unique(network.seams.road).tolist() if named else ():
         ways = set(roads.source_ids[row].split(","))
         if ways & named and ways - named:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
 from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.scenario.resolved.junction_control import site_of
+from geotraffic.scenario.resolved.regrouping import led_to_stop_lines, named_stop_lines, shared_out
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
 
@@ -84,17 +86,26 @@ class _Entry:
     filed: bool = False
 
 
+def _green_turns(finder: Finder, entry: Signal) -> list[Array]:
+    return [finder.movement(move) for phase in entry.phases for move in phase.green]
+
+
+def _is_moot(finder: Finder, entry: Signal) -> bool:
+    """Whether the map lets cars use none of the roads that an entry gives green to."""
+    greens = [move.from_ for phase in entry.phases for move in phase.green]
+    return bool(greens) and not any(finder.roads(each).any() for each in greens)
+
+
 def junctions_of(finder: Finder, entry: Signal) -> Array:
     """The rows of all the junctions of an entry's signal."""
     network = finder.network
     site = signal_sites(network.junctions)
     if entry.at is not None:
-        return np.flatnonzero(np.isin(site, site[finder.junctions(entry.at)]))
+        return np.flatnonzero(np.isin(site, site[named_stop_lines(finder, entry)]))
     site_of_turn = site[network.roads.end[network.turns.from_road]]
     common = np.unique(site)
-    for phase in entry.phases:
-        for movement in phase.green:
-            common = np.intersect1d(common, site_of_turn[finder.movement(movement)])
+    for turns in filter(len, _green_turns(finder, entry)):
+        common = np.intersect1d(common, site_of_turn[turns])
     if not len(common):
         raise InputError("its green turns do not all meet at one junction.")
     existing = np.intersect1d(common, network.junctions.signal)
@@ -118,13 +129,17 @@ def scenario_signals(
     own, file = _labelled(finder, scenario.signal), scenario.signal_plans
     if file is None:
         return _placed(finder, own)
-    junctions, before, filed = finder.network.junctions, Finder(unbuilt), []
+    junctions, before, filed = finder.network.junctions, Finder(unbuilt, []), []
     unsignalled = np.zeros(len(unbuilt.junctions), bool)
     for junction in scenario.junction:
         with suppress(InputError):  # it lies on new roads
             unsignalled[site_of(before, junction)] = junction.control != "signal"
     for position, entry in enumerate(file.entries or (), 1):
         with located(label := f"{file.path.name}: signal[{position}]"):
+            with suppress(InputError):  # what the scenario rebuilds may be gone
+                if _is_moot(finder, entry):
+                    continue
+                entry = led_to_stop_lines(finder, entry)
             rows = _rows_if_it_fits(finder, before, entry, unsignalled)
         if rows is None:
             warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
@@ -151,7 +166,7 @@ def _rows_if_it_fits(
         return junctions_of(finder, entry)
     try:
         rows = junctions_of(finder, entry)
-        served = [finder.movement(move) for phase in entry.phases for move in phase.green]
+        served = _green_turns(finder, entry)
     except InputError:
         junctions_of(before, entry)  # raises if the mistake is the file's own
         return None
@@ -175,8 +190,21 @@ def _labelled(finder: Finder, entries: Sequence[Signal]) -> list[_Entry]:
     found = []
     for position, entry in enumerate(entries, 1):
         with located(label := f"signal[{position}]"):
-            found.append(_Entry(label, entry, junctions_of(finder, entry)))
+            if not _is_moot(finder, entry):
+                entry = led_to_stop_lines(finder, entry)
+                found.append(_Entry(label, entry, junctions_of(finder, entry)))
     return found
+
+
+def _parted(finder: Finder, entries: list[_Entry]) -> list[_Entry]:
+    """The entries, of which several for one signal each have their own part of it."""
+    alike, parts = defaultdict(list), dict[_Entry, Array]()
+    for each in entries:
+        alike[each.rows.tobytes()].append(each)
+    for same in alike.values():
+        if len(same) > 1 and (rows := shared_out(finder, [e.entry for e in same], same[0].rows)):
+            parts |= dict(zip(same, rows, strict=True))
+    return [replace(each, rows=parts.get(each, each.rows)) for each in entries]
 
 
 def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
@@ -184,7 +212,7 @@ def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
     roads, signal = network.roads, network.junctions.signal.copy()
     pedestrian = network.junctions.pedestrian_signal.copy()
     timed, seen = [], np.zeros(len(signal), bool)
-    for each in entries:
+    for each in _parted(finder, entries):
         with located(each.label):
             entry, rows = each.entry, each.rows
             if seen[rows].any():
@@ -196,7 +224,7 @@ def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
                     raise InputError("there is no signal to remove at that junction.")
                 signal[rows], pedestrian[rows] = -1, False
                 continue
-            if len(set(signal[rows])) > 1 or number < 0:
+            if number < 0 or not np.array_equal(np.flatnonzero(signal == number), rows):
                 number = int(max(signal.max(), network.junctions.signal.max())) + 1
                 signal[rows], pedestrian[rows] = number, False
             timed.append((number, entry, entry.times and not each.filed))
@@ -218,7 +246,7 @@ def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
 def _own_plan(finder: Finder, entry: Signal, here: Array, turns: Array) -> SignalPlan:
     greens = []
     for phase in entry.phases:
-        moves = [rows[here[rows]] for rows in map(finder.movement, phase.green)]
+        moves = [rows[here[rows]] for rows in map(finder.movement, phase.green) if len(rows)]
         if not all(len(rows) for rows in moves):
             raise InputError("a green turn is not at the junction that `at` names.")
         greens.append(np.concatenate([turns[:0], *moves]))
