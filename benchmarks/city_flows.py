@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 import geotraffic as gt
 from geotraffic.calibration.counts.road_matching import match_counts
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.surveys.counts.count_table import read_counts
 from geotraffic.trips.synthetic.usual_flows import Law, road_traits, usual_veh_h
 

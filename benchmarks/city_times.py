@@ -10,9 +10,9 @@ from scipy.optimize import minimize_scalar
 
 import geotraffic as gt
 from geotraffic.calibration.speeds.fit import TimedRoutes
-from geotraffic.common.moment import Moment
-from geotraffic.network.friction import town_share
+from geotraffic.common.time_of_week import Moment
 from geotraffic.network.geometry import ground_m
+from geotraffic.network.side_friction import town_share
 from geotraffic.readers.surveys.trip_times import read_trip_times
 from geotraffic.results.travel_times.matrix import mean_times_s
 

@@ -1,7 +1,5 @@
 """Runs a network, or a scenario file."""
 
-from __future__ import annotations
-
 from os import PathLike
 from time import perf_counter
 from typing import Any

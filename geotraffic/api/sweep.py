@@ -14,7 +14,7 @@ from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.export.sweep import check_sweep_target, save_sweep
 from geotraffic.network.model import Network
 from geotraffic.scenario.files import overridden
-from geotraffic.scenario.resolved.seams import cut_for
+from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.variants import Variants, grid, make_variants, read_variants
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job

@@ -4,8 +4,6 @@ It depends on no `[[change]]`, `[[signal]]`, demand scale or profile. So scenari
 in those have the same trips and plans, and a sweep works them out once.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where trips start and end when their own street is shut: on the nearest open one."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 

@@ -1,7 +1,5 @@
 """Origin-destination demand on a network: the flow of each pair, by time of day and by place."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

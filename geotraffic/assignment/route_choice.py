@@ -1,14 +1,12 @@
 """How drivers answer to simulated travel times: they find quicker routes, and move to them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.assignment.loading.route_kernels import Departures, Times
 from geotraffic.assignment.loading.route_tracing import Choices, interval_trips, mean_times_s
+from geotraffic.assignment.loading.tracing_kernels import Departures, Times
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.cost_curves import Costs

@@ -1,7 +1,5 @@
 """Compiled sums over routes, and over the routes on each element."""
 
-from __future__ import annotations
-
 import math
 
 from geotraffic.common.columns import Array

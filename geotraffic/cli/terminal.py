@@ -1,7 +1,5 @@
 """What the commands print. Progress and warnings go to stderr, and results to stdout."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence

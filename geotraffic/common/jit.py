@@ -17,7 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_SHARED = "common/jit.py", "common/simd.py", "junctions/gap_acceptance.py"
+_SHARED = "common/jit.py", "common/simd.py", "junctions/give_way_and_roundabout_capacity.py"
 
 
 @cache
@@ -31,9 +31,10 @@ def compiled(function: Callable[..., Any]) -> Any:
 
     numba keeps it beside the source, or in the user's cache folder where that is read-only. It
     watches only the function's own file, so the name under which the code is kept carries a digest
-    of the files around it, and of those that any of them may use.
+    of the files around it, of those that any of them may use, and of the options.
     """
-    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
+    sources = _digest(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += f"_{zlib.crc32(repr(_OPTIONS).encode(), sources):08x}"
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder at all can be written

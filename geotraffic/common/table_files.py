@@ -1,7 +1,5 @@
 """CSV and xlsx files as spreadsheets save them."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

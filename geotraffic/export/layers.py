@@ -14,8 +14,8 @@ from geotraffic.common.columns import Array, Table
 from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.network.road_table import road_table
-from geotraffic.results.frames import merge_intervals, piece_lines, speeds_kmh
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import merge_intervals, piece_lines, speeds_kmh
 
 if TYPE_CHECKING:
     import geopandas

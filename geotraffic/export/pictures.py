@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from geotraffic.assignment.loading.output_grid import Frames
+from geotraffic.assignment.loading.frames import Frames
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.common.moment import DAY_S, clock_text
 from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
-from geotraffic.results.frames import merge_intervals, piece_lines, speeds_kmh
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import merge_intervals, piece_lines, speeds_kmh
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

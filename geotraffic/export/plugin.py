@@ -1,7 +1,5 @@
 """Installs the QGIS plugin in a user's profile, or packs it as a zip."""
 
-from __future__ import annotations
-
 import io
 import json
 import os

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, group_starts
-from geotraffic.junctions.gap_acceptance import Conflicts
+from geotraffic.junctions.give_way_and_roundabout_capacity import Conflicts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Rivals(Columns):
 
 @dataclass(frozen=True, eq=False)
 class RightOfWay:
-    """A value per turn, but for `rivals`. `gap_acceptance.py` names the kinds and the roles."""
+    """A value per turn, but for `rivals`. The capacity formulas name the kinds and the roles."""
 
     kind: Array
     critical_gap_s: Array

@@ -3,8 +3,6 @@
 Lanes are counted from the far side, that of the oncoming traffic, and so are the turns.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache

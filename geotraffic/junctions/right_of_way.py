@@ -3,12 +3,10 @@
 The gaps, the headways and the weights of the rivals are the Highway Capacity Manual's, for cars.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array, components, expand, group_starts, sum_by
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
 from geotraffic.network.centroid_connectors import of_connectors
 from geotraffic.network.geometry import turn_deg

@@ -1,7 +1,5 @@
 """Signals in words, and their plans as the `[[signal]]` entries of a scenario."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 

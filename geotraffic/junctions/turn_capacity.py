@@ -1,9 +1,7 @@
 """What each turn of a network can pass, from its lanes, its signal and whom it gives way to.
 
-These are the solver's own formulas (`gap_acceptance.py`), for flows that stay the same.
+These are the solver's own formulas (`give_way_and_roundabout_capacity.py`), for steady flows.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import Lanes, RightOfWay, SignalPlan
 from geotraffic.junctions.lane_groups import stop_line_lanes
 from geotraffic.junctions.right_of_way import right_of_way

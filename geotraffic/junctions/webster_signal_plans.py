@@ -1,7 +1,5 @@
 """Generates fixed-time signal plans from the flows, by Webster's method."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 

@@ -1,6 +1,6 @@
 """The LWR model on networks without geometry, in any consistent units, as in the paper."""
 
-from geotraffic.common.scheme import Scheme
+from geotraffic.common.numerical_method import Scheme
 from geotraffic.lwr.parts import (
     Greenberg,
     Greenshields,
@@ -11,7 +11,7 @@ from geotraffic.lwr.parts import (
     Triangular,
 )
 from geotraffic.lwr.solution import Solution
-from geotraffic.lwr.solver import solve
+from geotraffic.lwr.time_loop import solve
 
 __all__ = [
     "Greenberg",

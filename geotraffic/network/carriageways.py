@@ -1,7 +1,5 @@
 """Divided streets, whose two directions are drawn as one-way roads side by side."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

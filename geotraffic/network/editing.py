@@ -1,7 +1,5 @@
 """Edits to a finished network, which remember what became of each of its roads."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any, Self
 

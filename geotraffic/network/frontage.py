@@ -1,7 +1,5 @@
 """Which roads trips can start and end on."""
 
-from __future__ import annotations
-
 from geotraffic.common.columns import Array
 from geotraffic.network.compound_junctions import median_links
 from geotraffic.network.connectivity import inner_roads

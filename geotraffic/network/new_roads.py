@@ -1,7 +1,5 @@
 """Joins new roads to a network where they touch it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

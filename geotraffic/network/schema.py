@@ -64,7 +64,7 @@ class Roads(Columns):
     capacity_veh_h: Array
     """Of all lanes of this direction together, or NaN where the data does not give it."""
     friction_s_km: Array
-    """The time lost to side friction (see `network.friction`), or NaN where it is to be guessed."""
+    """The time lost to side friction (see `side_friction.py`), or NaN where it is to be guessed."""
     part_time: Array
     """The map's rules for a part of the run (see `network.part_time`), or ""."""
 

@@ -1,7 +1,5 @@
 """Groups roads into streets: by name, and into lines that run straight on."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array, components

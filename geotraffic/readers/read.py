@@ -11,7 +11,7 @@ import shapely
 from pydantic import ValidationError
 
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.network import country_rules, import_notes, snapping
 from geotraffic.network.build import build, measure
 from geotraffic.network.clipping import clip as clip_draft

@@ -1,12 +1,10 @@
 """Settles a map's conditional tags and turn restrictions for the time of a run."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from geotraffic.common.moment import DAY_S, Moment, clock_text
+from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import SHUT, Rule, rules_text

@@ -1,11 +1,9 @@
 """The data of one run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
-from geotraffic.assignment.loading.output_grid import Frames
+from geotraffic.assignment.loading.frames import Frames
 from geotraffic.common.columns import Table
 from geotraffic.network.model import Network
 

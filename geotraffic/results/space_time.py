@@ -6,8 +6,8 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.results.frames import first_pieces
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import first_pieces
 
 
 def chain_density(data: RunData, road_ids: Sequence[str]) -> tuple[Array, Array, Array]:

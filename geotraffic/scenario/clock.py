@@ -1,7 +1,5 @@
 """Times of day as seconds from the start of a run. Whatever is given by the clock recurs daily."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
@@ -9,8 +7,8 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S
 from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.scenario.schema import Scenario
 
 _SURELY_SWAPPED_S = 20 * 3600

@@ -1,7 +1,5 @@
 """Reads, checks and writes scenarios."""
 
-from __future__ import annotations
-
 import logging
 import re
 import tomllib

@@ -1,7 +1,5 @@
 """Junctions that a user names in a few words, outside a scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path

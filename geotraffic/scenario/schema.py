@@ -1,7 +1,5 @@
 """The keys of a scenario. `docs/scenario.md` says what each means."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from pathlib import Path
@@ -9,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geotraffic.common.diagrams import DiagramName
-from geotraffic.common.moment import DAY_S, WEEKDAYS, Moment, Weekday
-from geotraffic.common.scheme import Scheme
+from geotraffic.common.fundamental_diagrams import DiagramName
+from geotraffic.common.numerical_method import Scheme
 from geotraffic.common.text import parse_clock_s
-from geotraffic.network.friction import MOST_S_KM
+from geotraffic.common.time_of_week import DAY_S, WEEKDAYS, Moment, Weekday
+from geotraffic.network.side_friction import MOST_S_KM
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.values import (
     Amount,

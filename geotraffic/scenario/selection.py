@@ -1,7 +1,5 @@
 """Finds the roads, turns and junctions that a scenario names."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The kinds of value in a scenario, and the spellings that each accepts."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -15,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from geotraffic.common.moment import clock_text
 from geotraffic.common.text import cell_text, parse_clock_s
+from geotraffic.common.time_of_week import clock_text
 
 
 def _clock(value: Any) -> str:

@@ -1,7 +1,5 @@
 """The variants of a sweep: what each may change, and how lists of them combine into a grid."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping, Sequence
 from itertools import product

@@ -4,8 +4,6 @@ Cars that keep their turn would stand in such a loop for ever. So its longest ro
 cars than it holds. Those wait beside it, and their time counts in full.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Deals roads into blocks and threads, and numbers their cells and links (see `arrays.py`)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Chooses the time stepper, the time step, and each road's cells."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.diagrams import Diagrams
 from geotraffic.common.errors import InputError
-from geotraffic.common.scheme import Scheme, Stepper
+from geotraffic.common.fundamental_diagrams import Diagrams
+from geotraffic.common.numerical_method import Scheme, Stepper
 
 COURANT_LIMITS: dict[Stepper, tuple[float, ...]] = {
     "ader": (1, 1 / 3),

@@ -1,7 +1,5 @@
 """A traffic problem, in any consistent units."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns
-from geotraffic.common.diagrams import Diagrams
+from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.junctions.control import Lanes, RightOfWay, SignalPlan
 
 StepMeans = Callable[[Array], Array]

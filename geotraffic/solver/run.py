@@ -1,7 +1,5 @@
 """A run of the solver: advance it to a time, and read it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -83,7 +81,7 @@ class Run:
         self._team = Team(self.threads)
         self._step = make_stepper(state, mesh.scheme, self._team)
 
-        self.time = self._updateed = float(problem.periods[0].start)
+        self.time = self._updated = float(problem.periods[0].start)
         self._period, self.watch = 0, LockWatch(state)
         self._next_watch = self.time + (problem.watch_time or math.inf)
         state.load(problem.periods[0])
@@ -163,9 +161,9 @@ class Run:
         updates = np.floor(edges / self.problem.update_time + 1e-6)
         due = np.flatnonzero(np.diff(updates))
         windows = np.zeros(steps)
-        windows[due] = np.diff(edges[due + 1], prepend=self._updateed)
+        windows[due] = np.diff(edges[due + 1], prepend=self._updated)
         if len(due):
-            self._updateed = edges[due[-1] + 1]
+            self._updated = edges[due[-1] + 1]
         ends = arrays.Boundaries(self._end_kind, self._layout.slot[self._end_road], values)
         self._step(ends, windows, self.time, dt)
         self.time, self.steps = float(stop), self.steps + steps

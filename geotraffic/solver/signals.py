@@ -1,7 +1,5 @@
 """Lays signal plans out for the kernels."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,12 +1,10 @@
 """Builds the kernels' arrays for a problem, and loads each period into them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.common.simd import WIDTH
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.solver.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
 from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh

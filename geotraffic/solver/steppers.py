@@ -1,7 +1,5 @@
 """Calls the tuned kernel on its threads, or the general kernel."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from geotraffic.common.columns import Array, components, expand, group_starts, offsets
-from geotraffic.common.scheme import Scheme
+from geotraffic.common.numerical_method import Scheme
 from geotraffic.common.simd import WIDTH
 from geotraffic.solver.kernels import ader, runge_kutta
-from geotraffic.solver.kernels.barrier import STRIDE
 from geotraffic.solver.kernels.max_flux import Crossings
+from geotraffic.solver.kernels.thread_barrier import STRIDE
 from geotraffic.solver.state import State
 
 _STAGES = {

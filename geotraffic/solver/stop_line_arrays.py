@@ -1,12 +1,10 @@
 """Builds the kernels' arrays for a map's stop lines, and loads each period's lanes into them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.simd import WIDTH
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
 from geotraffic.solver.kernels.arrays import StopLines, TurnOrder, Waits
 from geotraffic.solver.layout import Layout, aligned_zeros

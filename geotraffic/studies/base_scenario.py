@@ -1,7 +1,5 @@
 """A scenario that builds on a result: it has that run's roads, trips, plans and settings."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 from pathlib import Path

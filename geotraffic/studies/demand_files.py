@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from geotraffic.common.errors import InputError, located
-from geotraffic.common.moment import clock_text
+from geotraffic.common.time_of_week import clock_text
 from geotraffic.network.model import Network
 from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.scenario.clock import ahead_s

@@ -1,7 +1,5 @@
 """Reads what a user names: a scenario file, a road file or roads in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -26,7 +24,7 @@ from geotraffic.scenario.files import (
 )
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import resolve
-from geotraffic.scenario.resolved.seams import cut_for
+from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.studies.base_scenario import on_base, on_edited_roads
 

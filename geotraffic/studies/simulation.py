@@ -1,14 +1,12 @@
 """A whole run: from a prepared scenario to the data of a result."""
 
-from __future__ import annotations
-
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.equilibrium import Outcome, find_equilibrium
+from geotraffic.assignment.dynamic_equilibrium import Outcome, find_equilibrium
 from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
 from geotraffic.assignment.loading.timeline import build_timeline

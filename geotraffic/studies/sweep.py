@@ -1,7 +1,5 @@
 """Runs many variants of one base, and keeps each one's totals as soon as it is done."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections import defaultdict
@@ -21,8 +19,8 @@ from geotraffic.common.version import __version__
 from geotraffic.network.model import Network, no_backdrop, nothing_left_out
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
-from geotraffic.scenario.resolved.construction import Layers, read_layers
 from geotraffic.scenario.resolved.junction_control import site_of
+from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
 from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder

@@ -1,7 +1,5 @@
 """Runs tasks that share one large argument, on this machine's cores or on a Dask cluster."""
 
-from __future__ import annotations
-
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The trips of a new development, which go where the trips near it go."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +11,7 @@ from geotraffic.assignment.routes import Pairs
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.model import ResolvedScenario

@@ -11,11 +11,11 @@ from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, clock_text
+from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.common.wording import counted
 from geotraffic.network.editing import Lineage
-from geotraffic.network.friction import with_friction
 from geotraffic.network.model import Network
+from geotraffic.network.side_friction import with_friction
 from geotraffic.results.model import RunData
 from geotraffic.results.storage.base_trips import read_plans
 from geotraffic.results.storage.routes import read_routes

@@ -1,7 +1,5 @@
 """Carries trips and routes from one network over to another, along the lineage of its roads."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Puts the places of a trip table on roads, and its periods on the run's clock."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple

@@ -99,7 +99,7 @@ def manhattan(shared_data):
 
 def test_manhattans_flows_and_their_ranges_without_data(manhattan):
     from geotraffic.calibration.counts.road_matching import match_counts
-    from geotraffic.common.moment import Moment
+    from geotraffic.common.time_of_week import Moment
     from geotraffic.readers.surveys.counts.count_table import read_counts
 
     result = gt.run(manhattan / "roads.osm.pbf", duration_min=10)

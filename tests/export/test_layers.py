@@ -16,8 +16,8 @@ import shapely
 from geopandas.testing import assert_geodataframe_equal
 
 import geotraffic as gt
-from geotraffic.assignment.loading.output_grid import Frames
-from geotraffic.results.frames import merge_intervals
+from geotraffic.assignment.loading.frames import Frames
+from geotraffic.results.road_pieces import merge_intervals
 from tests import corridor
 
 

@@ -3,8 +3,6 @@
 Trips that a known change leaves without a route wait at their origin, until there is one again.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,8 +10,8 @@ import numpy as np
 
 from geotraffic.assignment import nearby_streets
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.loading.route_kernels import Departures
 from geotraffic.assignment.loading.schedule import RELEASE_S, Schedule
+from geotraffic.assignment.loading.tracing_kernels import Departures
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.common.columns import Array, sum_by

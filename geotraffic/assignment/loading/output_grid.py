@@ -1,7 +1,5 @@
 """Chooses the pieces of road and the intervals of time that results are kept for."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -73,24 +71,3 @@ def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
     frame_s = interval_s if resolved.interval_s else min([interval_s, *finer])
     edges_s = np.append(np.arange(intervals(frame_s)) * float(frame_s), duration_s)
     return OutputGrid(pieces(piece_m), edges_s, round(interval_s / frame_s))
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """Means over each piece of road and each interval of time.
-
-    Pieces are sorted by road, then along it, and cover every road. The two value arrays are
-    float32, shaped (intervals, pieces). Speed is flow over density, at most the running speed,
-    and that itself on an empty piece.
-    """
-
-    road: Array
-    """Row of each piece's road."""
-    from_m: Array
-    to_m: Array
-    edges_s: Array
-    """Seconds from the run's start to each interval's start, and to the last one's end."""
-    density_veh_km: Array
-    flow_veh_h: Array
-    layer_every: int
-    """The GIS time layer merges this many consecutive intervals into one; the report shows all."""

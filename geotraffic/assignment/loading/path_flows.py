@@ -1,17 +1,15 @@
 """Tells the solver where trips start, and which way each road's cars go, in their order."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment.loading import route_kernels
-from geotraffic.assignment.loading.route_kernels import Departures, Times
+from geotraffic.assignment.loading import tracing_kernels
 from geotraffic.assignment.loading.route_tracing import Choices, leads_s, propagated
 from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.loading.tracing_kernels import Departures, Times
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.scenario.resolved.boundaries import initial_cars, mean_inflow_veh_h
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -88,7 +86,7 @@ class Propagator:
         state = np.array([list(shares).index(id(period.share)) for period in problem.periods])
         middle_s = began_s + self._span_s * (np.arange(self._spans) + 0.5)
         cars = np.zeros((len(times.leg), self._spans + 2))
-        route_kernels.propagate_shares(
+        tracing_kernels.propagate_shares(
             self._first_turn,
             problem.turn_to.copy(),
             np.array([np.append(each.exit_share, each.share) for each in shares.values()]),
@@ -139,7 +137,7 @@ class Propagator:
         """Per trip, how many cars two path flows send different ways, by the times of `passed`."""
         room = np.empty((2, int(np.diff(self._first_turn).max()) + 1))
         cars = [
-            route_kernels.misplaced(one.cars, other.cars, self._first_turn, row, room)
+            tracing_kernels.misplaced(one.cars, other.cars, self._first_turn, row, room)
             for row in passed
         ]
         return float(np.mean(cars) / max(one.starting.sum(), 1e-9))

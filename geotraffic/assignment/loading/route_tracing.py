@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment.loading import route_kernels
-from geotraffic.assignment.loading.route_kernels import Departures, Times
+from geotraffic.assignment.loading import tracing_kernels
+from geotraffic.assignment.loading.tracing_kernels import Departures, Times
 from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 
@@ -59,18 +59,18 @@ class Choices:
         """Some of the routes."""
         return Choices(self.routes.take(rows), self.share[rows], self.pair_count)
 
-    def paths(self) -> route_kernels.Paths:
+    def paths(self) -> tracing_kernels.Paths:
         """As the compiled functions take them."""
         routes = self.routes
         first_route = group_starts(routes.pair, self.pair_count)
         share = np.ascontiguousarray(self.share)
-        return route_kernels.Paths(first_route, routes.start, routes.size, routes.elements, share)
+        return tracing_kernels.Paths(first_route, routes.start, routes.size, routes.elements, share)
 
 
-def _slices(departures: Departures) -> route_kernels.Slices:
+def _slices(departures: Departures) -> tracing_kernels.Slices:
     room = len(departures.marks) + len(departures.edges)
     edge, cars, time = np.empty((3, room))
-    return route_kernels.Slices(
+    return tracing_kernels.Slices(
         edge, np.empty(room, np.int64), np.empty(room, np.int64), cars, time
     )
 
@@ -94,7 +94,7 @@ def mean_times_s(choices: Choices, departures: Departures, times: Times, threads
     paths, mean_s = choices.paths(), np.zeros(choices.share.shape)
 
     def trace(pairs: tuple[int, int]) -> None:
-        route_kernels.mean_times(paths, departures, times, _slices(departures), *pairs, mean_s)
+        tracing_kernels.mean_times(paths, departures, times, _slices(departures), *pairs, mean_s)
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(trace, pairwise(np.linspace(0, choices.pair_count, 17).astype(int).tolist())))
@@ -110,7 +110,7 @@ def propagated(
     """
     cars = np.zeros((len(times.leg), spans + 2))
     starting = np.zeros((len(departures.rate), len(times.origin)))
-    route_kernels.propagate_routes(
+    tracing_kernels.propagate_routes(
         choices.paths(), departures, times, _slices(departures), span_s, cars, starting
     )
     total = cars[:, -1].copy()
@@ -132,7 +132,7 @@ def _lead_s(
     legs = np.append(np.zeros(len(times.origin), bool), turns)
     rows = np.flatnonzero(used & (choices.routes.along(legs) > 0))
     latest_s = np.empty(len(rows))
-    route_kernels.latest_departures(choices.paths(), times, rows, legs, edge_s, through, latest_s)
+    tracing_kernels.latest_departures(choices.paths(), times, rows, legs, edge_s, through, latest_s)
     return rows, edge_s - latest_s
 
 
@@ -194,7 +194,7 @@ def arrivals(
     part = np.clip(1 - ratio(passed[rows, column] - exited, ending[rows, column]), 0, 1)
     last_in_s = departures.marks[0] + column * span_s
     sums = np.zeros((3, *departures.rate.shape))
-    route_kernels.count_arrivals(
+    tracing_kernels.count_arrivals(
         choices.paths(),
         departures,
         times,

@@ -1,7 +1,5 @@
 """Cuts a run's time into periods, in which nothing changes, and intervals of route choice."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from itertools import pairwise

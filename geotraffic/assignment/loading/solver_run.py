@@ -1,18 +1,17 @@
 """One loading: runs the solver through a problem, and records frames, totals and counts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
-from geotraffic.assignment.loading.output_grid import Frames, OutputGrid
+from geotraffic.assignment.loading.frames import Frames
+from geotraffic.assignment.loading.output_grid import OutputGrid
 from geotraffic.assignment.loading.travel_times import CountLog
 from geotraffic.common.columns import Array, Table, expand, ratio
-from geotraffic.common.diagrams import Diagrams
 from geotraffic.common.errors import located
+from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Model
 from geotraffic.solver.gridlock import Gridlock

@@ -1,7 +1,5 @@
 """Turns trips and a scenario into the solver's problem: a period for each state of things."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache

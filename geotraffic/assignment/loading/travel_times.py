@@ -1,7 +1,5 @@
 """The time that each road and turn takes through a run, from the cars that the solver counted."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from geotraffic.assignment.loading import cumulative_counts
-from geotraffic.assignment.loading.route_kernels import Times
 from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Problem

@@ -1,7 +1,5 @@
 """Finds the routes of the base, and the signal plans that go with them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

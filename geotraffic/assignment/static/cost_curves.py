@@ -1,7 +1,5 @@
 """What each road and turn costs a driver, in seconds, as its flow grows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,7 +4,7 @@ import math
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
-from geotraffic.junctions.gap_acceptance import random_wait
+from geotraffic.junctions.give_way_and_roundabout_capacity import random_wait
 
 # Columns of the table of elements. With r = flow / capacity, an element costs free + linear·r +
 # quartic·r⁴, and if it has any randomness the wait of a queue that builds up over some time `span`.

@@ -1,7 +1,5 @@
 """How signals and drivers respond to a scenario in steady traffic: plans, routes and shares."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

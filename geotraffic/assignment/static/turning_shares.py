@@ -1,7 +1,5 @@
 """Turning shares: from routes where there are any, and from the roads' sizes elsewhere."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

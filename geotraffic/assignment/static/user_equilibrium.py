@@ -11,7 +11,7 @@ from geotraffic.assignment import shortest_paths
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
-from geotraffic.junctions.gap_acceptance import HOUR_S
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.network.model import Network, locality
 from geotraffic.network.route_graph import RouteGraph, route_graph
 

@@ -1,7 +1,5 @@
 """What calibration adds to synthetic demand: streets to estimate, and more trips to choose from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Fits the demand to counts, so that the simulated flows match them, and says how well it does."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any

@@ -6,8 +6,6 @@ like it. A Gaussian process on the log of count over prior captures that. Its co
 such likenesses, weighted by maximum likelihood on the counts themselves.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

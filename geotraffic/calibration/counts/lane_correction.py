@@ -1,7 +1,5 @@
 """Raises guessed lane numbers where counts prove them too low."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

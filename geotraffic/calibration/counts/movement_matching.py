@@ -1,7 +1,5 @@
 """Finds the movements, from arm to arm through a whole junction, that a turning count is of."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 

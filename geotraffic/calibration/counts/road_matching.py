@@ -1,7 +1,5 @@
 """Matches counts to the roads, directions and movements where they were taken."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,11 +1,9 @@
 """Keeps drivers on the routes that were fitted to counts, until something changes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.equilibrium import find_equilibrium, first_choices
+from geotraffic.assignment.dynamic_equilibrium import find_equilibrium, first_choices
 from geotraffic.assignment.loading.output_grid import totals_only
 from geotraffic.assignment.loading.route_tracing import interval_trips
 from geotraffic.assignment.loading.timeline import build_timeline

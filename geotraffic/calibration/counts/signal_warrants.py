@@ -1,14 +1,12 @@
 """Puts signals where counted flows show that a network which maps none must have them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
 from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.common.wording import counted
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.network.model import Network
 from geotraffic.network.signals_and_signs import SIGNAL_LINK_M, inside_signals

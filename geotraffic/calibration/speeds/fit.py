@@ -1,7 +1,5 @@
 """Fits the running speeds to measured trip times, and says how well that predicts other trips."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.equilibrium import one_loading
+from geotraffic.assignment.dynamic_equilibrium import one_loading
 from geotraffic.assignment.loading.output_grid import totals_only
 from geotraffic.assignment.loading.timeline import build_timeline
 from geotraffic.assignment.routes import Pairs
@@ -20,9 +18,9 @@ from geotraffic.common.columns import Array, Table, expand, offsets
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.common.wording import counted
-from geotraffic.network.friction import with_friction
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
+from geotraffic.network.side_friction import with_friction
 from geotraffic.readers.surveys.trip_times import TripTimes
 from geotraffic.results.measures.roads_and_turns import road_measures
 from geotraffic.results.travel_times.matrix import mean_times_s

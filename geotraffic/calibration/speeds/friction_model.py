@@ -5,8 +5,6 @@ its heading, its street and its surroundings. A Gaussian prior keeps each small 
 it, so a road that no trip used is like the roads near it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import product
 
@@ -14,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from geotraffic.common.columns import Array
-from geotraffic.network.friction import town_share
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.road_classes import CONNECTOR, FREEWAY_RANK, ranks
+from geotraffic.network.side_friction import town_share
 from geotraffic.network.streets import strokes
 
 Router = Callable[[Array], sparse.csr_array]

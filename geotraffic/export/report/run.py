@@ -24,8 +24,8 @@ from geotraffic.export.report.optimisation import optimisation_values
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
 from geotraffic.network.connectivity import junction_sites
-from geotraffic.results.frames import first_pieces, speeds_kmh
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import first_pieces, speeds_kmh
 
 
 def write_run_report(data: RunData, folder: Path) -> None:

@@ -4,8 +4,6 @@ Their numbers follow the flows as closely as whole numbers can, and their times 
 the delay formulas assume. The draws are seeded, so one result always gives the same cars.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The folder that `sumo -c` runs."""
 
-from __future__ import annotations
-
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.common.columns import Array, Table
-from geotraffic.common.moment import clock_text
+from geotraffic.common.time_of_week import clock_text
 from geotraffic.common.wording import counted
 from geotraffic.export.folder import staged
 from geotraffic.export.run import write_summary

@@ -3,8 +3,6 @@
 A road is one edge, or two where it widens into bays. SUMO counts lanes from the kerb.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property

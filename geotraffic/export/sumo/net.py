@@ -1,7 +1,5 @@
 """The network file, with the lanes inside junctions that `netconvert` would otherwise add."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

@@ -3,8 +3,6 @@
 Where our own rule names nobody, as for streams that zip, SUMO still needs an order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
@@ -14,7 +12,7 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.export.sumo.layout import Link, Node
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.junctions.gap_acceptance import IN_TURN
+from geotraffic.junctions.give_way_and_roundabout_capacity import IN_TURN
 from geotraffic.junctions.right_of_way import Meetings, right_of_way
 from geotraffic.network.model import Network
 

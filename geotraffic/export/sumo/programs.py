@@ -1,7 +1,5 @@
 """Signal plans as SUMO's programs."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array

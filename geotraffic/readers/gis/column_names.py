@@ -1,7 +1,5 @@
 """Tells what a layer's columns hold, by the words in their names and by their values."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable

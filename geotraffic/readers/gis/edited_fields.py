@@ -6,8 +6,8 @@ from geotraffic.common.columns import Array, ratio
 from geotraffic.common.text import parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.friction import running_speed_kmh
 from geotraffic.network.schema import marks_hold
+from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.readers.gis.codes import TRUE
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.access import Tags

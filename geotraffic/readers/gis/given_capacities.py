@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.diagrams import DiagramName, Diagrams
+from geotraffic.common.fundamental_diagrams import DiagramName, Diagrams
 from geotraffic.common.text import parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples

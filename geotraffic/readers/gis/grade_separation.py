@@ -1,7 +1,5 @@
 """Keeps apart the lines of a layer that share a vertex where one passes over the other."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which rows and columns of a table are of motor traffic."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

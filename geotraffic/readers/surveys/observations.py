@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, Table
-from geotraffic.common.moment import DAY_S, Moment
+from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.network.draft import examples
 
 PEAK_HOUR_SHARE = 0.09

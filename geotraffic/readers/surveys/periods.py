@@ -1,7 +1,5 @@
 """The periods and the days of a table's rows."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
@@ -11,9 +9,9 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, WEEKDAYS, Moment
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold, parse_clock_s, parse_number, words
+from geotraffic.common.time_of_week import DAY_S, WEEKDAYS, Moment
 from geotraffic.common.wording import counted
 
 _TIME = r"(date ?time|time ?stamp|time|hour|t|period|interval|bin|count)"

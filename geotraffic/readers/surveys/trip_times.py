@@ -1,7 +1,5 @@
 """Measured times of single trips, such as a taxi fleet's."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,10 +8,10 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, Moment
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
+from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m

@@ -8,7 +8,7 @@ from geotraffic.common.columns import Array
 from geotraffic.common.text import parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.friction import MOST_S_KM
+from geotraffic.network.side_friction import MOST_S_KM
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
 
 MIN_CAPACITY_VEH_H = 10.0

@@ -1,14 +1,12 @@
 """Conditional tags, such as `maxspeed:conditional = 30 @ (Mo-Fr 07:00-17:00)`, during a run."""
 
-from __future__ import annotations
-
 import datetime
 import operator
 import re
 from functools import lru_cache
 from itertools import pairwise
 
-from geotraffic.common.moment import DAY_S, Moment
+from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.readers.tags.access import Tags
 
 SUFFIX = ":conditional"

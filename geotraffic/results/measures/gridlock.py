@@ -1,14 +1,12 @@
 """Says where and when gridlock began, and what to try."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import shapely
 
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Table
-from geotraffic.common.moment import clock_text
+from geotraffic.common.time_of_week import clock_text
 from geotraffic.solver.gridlock import Gridlock
 
 

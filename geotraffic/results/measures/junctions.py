@@ -1,15 +1,13 @@
 """The measures of each junction. Those that make one signal or roundabout share them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio, sum_by
-from geotraffic.junctions import gap_acceptance as kinds
+from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.network.connectivity import junction_sites
 from geotraffic.network.model import Network
 from geotraffic.results.measures.movements import (

@@ -1,13 +1,11 @@
 """Movements: the ways from arm to arm through a whole junction, signal or roundabout."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.timeline import Timeline

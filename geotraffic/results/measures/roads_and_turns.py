@@ -1,13 +1,11 @@
 """The measures of each road and turn over a run."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio, sum_by
-from geotraffic.network.friction import running_speed_kmh
+from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 

@@ -1,10 +1,8 @@
 """The flow, on every road, of the cars that use some selected roads."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import propagated
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.network.model import Turns

@@ -1,13 +1,11 @@
 """The headline figures of a run, and its assumptions in plain words."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline

@@ -1,17 +1,15 @@
 """What became of the trips: how many arrived, and how long they took."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import arrivals, route_trips
 from geotraffic.common.columns import Array, Table, ratio, sum_by
-from geotraffic.common.moment import clock_text
+from geotraffic.common.time_of_week import clock_text
 
 MOST_ROWS = 1_000_000
 """Periods are merged until the table has no more rows than this."""

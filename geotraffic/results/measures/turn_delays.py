@@ -4,16 +4,14 @@ A queue belongs to the place that causes it. Where it reaches back over a juncti
 has to stop, what happens on the roads before that junction is handed on downstream.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions.gap_acceptance import FREE
+from geotraffic.junctions.give_way_and_roundabout_capacity import FREE
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
 

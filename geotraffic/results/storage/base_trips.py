@@ -1,7 +1,5 @@
 """A run's trips, routes and signal plans as a result folder keeps them, for other runs to use."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array
-from geotraffic.common.moment import DAY_S
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.results.storage.routes import stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario

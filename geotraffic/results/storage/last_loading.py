@@ -3,14 +3,12 @@
 Times are seconds from the run's start, so those of the warm-up are negative.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table
 from geotraffic.results.storage.routes import stored_routes

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.common.columns import Array, Table, group_starts
 from geotraffic.common.errors import InputError
-from geotraffic.results.frames import first_pieces, speeds_kmh
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import first_pieces, speeds_kmh
 from geotraffic.results.travel_times.open_roads import ENTERED_VEH_H, Ways
 
 CRAWL_KMH = 1.0

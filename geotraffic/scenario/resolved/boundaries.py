@@ -1,7 +1,5 @@
 """A scenario's inflows, downstream states and initial densities, in the solver's units."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
@@ -9,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.diagrams import Diagrams
 from geotraffic.common.errors import InputError, located
+from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.scenario.clock import steps_s, windows_s
 from geotraffic.scenario.schema import Inflow, Outflow, Scenario
 from geotraffic.scenario.selection import Finder

@@ -1,7 +1,5 @@
 """A scenario's changes to roads and turns, each with its rows and its time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -11,7 +9,7 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.wording import counted
 from geotraffic.scenario.clock import windows_s
-from geotraffic.scenario.resolved.construction import Works
+from geotraffic.scenario.resolved.layout_changes import Works
 from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe
 

@@ -1,7 +1,5 @@
 """A scenario's `[[development]]` entries: more trips, to and from one place."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A scenario's `[[junction]]` entries, which give a junction another kind of control."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array

@@ -1,7 +1,5 @@
 """A scenario as arrays on one network."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from geotraffic.common.columns import Array

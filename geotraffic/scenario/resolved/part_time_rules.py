@@ -1,7 +1,5 @@
 """The map's own rules for a part of the run, as changes."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -4,8 +4,6 @@ A plan names each approach by a road's id, and its signal by one junction's. Wha
 stop lines that those roads lead to.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array

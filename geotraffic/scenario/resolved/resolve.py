@@ -1,7 +1,5 @@
 """Finds everything that a scenario names, so that a mistake shows before any long work."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,8 +9,8 @@ import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError, located
-from geotraffic.network.friction import with_guessed_friction
 from geotraffic.network.model import Network
+from geotraffic.network.side_friction import with_guessed_friction
 from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.boundaries import (
@@ -21,11 +19,11 @@ from geotraffic.scenario.resolved.boundaries import (
     place_initial,
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
-from geotraffic.scenario.resolved.construction import Layers, build, read_layers
 from geotraffic.scenario.resolved.developments import place_developments
+from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.part_time_rules import part_time_changes
-from geotraffic.scenario.resolved.seams import joined_warnings
+from geotraffic.scenario.resolved.road_cuts import joined_warnings
 from geotraffic.scenario.resolved.signals import scenario_signals
 from geotraffic.scenario.resolved.supply import place_parameters
 from geotraffic.scenario.resolved.town_friction import town_friction_s_km

@@ -8,14 +8,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns
-from geotraffic.common.diagrams import Diagrams
 from geotraffic.common.errors import located
+from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.common.wording import counted
 from geotraffic.network.centroid_connectors import widened
-from geotraffic.network.friction import running_speed_kmh
 from geotraffic.network.model import Network, Turns
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.schema import marks_hold
+from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder

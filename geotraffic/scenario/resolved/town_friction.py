@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geotraffic.common.moment import DAY_S
-from geotraffic.network.friction import BUSY_S_KM, QUIET_S_KM
+from geotraffic.common.time_of_week import DAY_S
+from geotraffic.network.side_friction import BUSY_S_KM, QUIET_S_KM
 from geotraffic.scenario.schema import Scenario
 
 _BUSY_BY_HOUR = (6, 7, 19, 22), (0, 1, 1, 0)

@@ -21,8 +21,7 @@ from geotraffic.solver.kernels.arrays import (
     Links,
     Roads,
 )
-from geotraffic.solver.kernels.barrier import meet
-from geotraffic.solver.kernels.diagram import (
+from geotraffic.solver.kernels.fluxes import (
     Diagram,
     block_diagram,
     end_demand,
@@ -36,6 +35,7 @@ from geotraffic.solver.kernels.node_model import keeps_turns, measure, switch, u
 from geotraffic.solver.kernels.priority_flux import ask, settle, share_supply
 from geotraffic.solver.kernels.road_ends import apply_boundaries
 from geotraffic.solver.kernels.stop_lines import count_offered, draw, offer, update_queues
+from geotraffic.solver.kernels.thread_barrier import meet
 
 _GAUSS_POINT = 3**-0.5
 _STEPS_BETWEEN_SWEEPS = 100

@@ -12,7 +12,7 @@ numbered a second time, as *moves*, by the block that they leave (see `stop_line
 from typing import NamedTuple
 
 from geotraffic.common.columns import Array
-from geotraffic.junctions.gap_acceptance import Conflicts
+from geotraffic.junctions.give_way_and_roundabout_capacity import Conflicts
 
 # Rows of `Roads.diagram`.
 FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL, KINK = range(6)

@@ -15,7 +15,7 @@ from geotraffic.solver.kernels.arrays import (
     Roads,
     StopLines,
 )
-from geotraffic.solver.kernels.diagram import block_diagram
+from geotraffic.solver.kernels.fluxes import block_diagram
 from geotraffic.solver.kernels.stop_lines import move_at, move_count
 
 QUEUE_MARGIN = 0.05

@@ -18,7 +18,11 @@ from geotraffic.common.simd import (
     repeat,
     store,
 )
-from geotraffic.junctions.gap_acceptance import Conflicts, sustaining_load, yielding_capacity
+from geotraffic.junctions.give_way_and_roundabout_capacity import (
+    Conflicts,
+    sustaining_load,
+    yielding_capacity,
+)
 from geotraffic.solver.kernels.arrays import DUST, Blocks, Cells, Links, Roads, StopLines, Waits
 from geotraffic.solver.kernels.queue_length import queued_cells
 from geotraffic.solver.kernels.stop_lines import move_at, move_count

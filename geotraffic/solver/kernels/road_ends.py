@@ -13,7 +13,7 @@ from geotraffic.solver.kernels.arrays import (
     Signals,
     Yields,
 )
-from geotraffic.solver.kernels.diagram import demand, road_diagram, supply
+from geotraffic.solver.kernels.fluxes import demand, road_diagram, supply
 
 _SNAP = 1e-6
 """A switch this near a step's end, as a share of the step, happens at the end."""

@@ -22,7 +22,7 @@ from geotraffic.solver.kernels.arrays import (
     Links,
     Roads,
 )
-from geotraffic.solver.kernels.diagram import (
+from geotraffic.solver.kernels.fluxes import (
     demand,
     end_demand,
     flow,

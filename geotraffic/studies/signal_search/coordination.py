@@ -4,8 +4,6 @@ Both are found by moving *clusters*: the sets that arise as signals are joined p
 most closely coupled first. On a single street that gives the best offsets there are.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The main ways through several signals, and their traffic second by second."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 

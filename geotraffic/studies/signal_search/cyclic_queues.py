@@ -2,7 +2,7 @@
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
-from geotraffic.junctions.gap_acceptance import HOUR_S, random_wait
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S, random_wait
 
 _SPILL_WEIGHT = 3.0
 """A car that queues back into the signal upstream holds up this many others."""

@@ -6,8 +6,6 @@ nearest to it. So a simulation does the work of as many local ones as there are 
 are then tried together, and kept only if the whole network gains.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """Searches for better signal plans, and confirms them in whole runs with drivers rerouted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress

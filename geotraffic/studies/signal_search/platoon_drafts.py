@@ -5,8 +5,6 @@ nearest. This model is quick enough to try every offset between neighbours at ev
 only a hint of queues that block junctions, so the solver judges its drafts.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import permutations
 

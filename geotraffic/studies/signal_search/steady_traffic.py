@@ -1,14 +1,12 @@
 """A run's traffic as a short, steady problem, in which plans are tried by the solver itself."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from geotraffic.assignment.equilibrium import Outcome
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.solver_run import mesh_of
 from geotraffic.assignment.static.turning_shares import Shares, spread_veh_h
 from geotraffic.common.columns import Array, ratio, sum_by

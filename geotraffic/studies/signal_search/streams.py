@@ -3,8 +3,6 @@
 A *stream* is the turns off one road that are green together. Flows are in cars per second.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 

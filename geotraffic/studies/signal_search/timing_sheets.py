@@ -1,7 +1,5 @@
 """Each signal's plan before and after a search, as the summary lists it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How much of a town's local travel would pass each road: its place in the network."""
 
-from __future__ import annotations
-
 import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple

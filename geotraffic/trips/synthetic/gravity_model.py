@@ -6,8 +6,6 @@ further apart they are. One search from an entrance or a hub serves all its trip
 keeps a city quick to route.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

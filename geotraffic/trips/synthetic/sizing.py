@@ -1,7 +1,5 @@
 """Sizes synthetic trips, so that roads carry what is usual on them, and no more than they can."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,14 +4,12 @@ They were sized by what each junction passes on its own. Only a simulation shows
 hinder each other, as where one signal's queue blocks the green of the one before it.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.equilibrium import one_loading
+from geotraffic.assignment.dynamic_equilibrium import one_loading
 from geotraffic.assignment.loading.output_grid import OutputGrid
 from geotraffic.assignment.loading.timeline import build_timeline
 from geotraffic.common.columns import Array, ratio, sum_by

@@ -4,16 +4,14 @@ The numbers come from counts in Manhattan, Toulouse and Seattle. `benchmarks/cit
 again, to each city alone too.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.friction import town_share
 from geotraffic.network.model import Network, street_km
 from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
+from geotraffic.network.side_friction import town_share
 from geotraffic.network.streets import strokes
 from geotraffic.trips.synthetic.centrality import catchment_km
 

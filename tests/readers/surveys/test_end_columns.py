@@ -2,7 +2,7 @@
 
 import pytest
 
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.surveys.od.trip_table import read_trips
 from geotraffic.readers.surveys.trip_times import read_trip_times
 

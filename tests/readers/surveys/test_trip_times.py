@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.surveys.trip_times import read_trip_times
 
 ENDS, TRIP = "from_lon,from_lat,to_lon,to_lat", "10,50,10,50.03"  # 3.3 km

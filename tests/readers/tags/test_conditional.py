@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.tags.conditional import spans_s
 from tests.readers.samples import lonlat, osm_file, restriction, said
 

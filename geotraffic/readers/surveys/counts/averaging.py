@@ -1,14 +1,12 @@
 """From counts by day, time, lane and class to one flow for each site during a run."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas
 
 from geotraffic.common.columns import Array, expand, ratio
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, Moment, clock_text
 from geotraffic.common.table_layout import Sheet
+from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
 from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.counts.subtotals import PARTS, labels
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share

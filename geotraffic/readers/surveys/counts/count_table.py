@@ -1,7 +1,5 @@
 """Tables and layers of traffic counts."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +7,9 @@ import pandas
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, Moment
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
+from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.counts.averaging import for_run

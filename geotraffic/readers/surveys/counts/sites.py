@@ -1,7 +1,5 @@
 """Where each row of counts was taken: its place, its direction and its turn."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Counts by direction, lane and class of vehicle: which rows are parts, and which their totals."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas
 

@@ -1,7 +1,5 @@
 """Finds the columns of a table that hold counts, and what each one's name says of them."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S
 from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import cell_text, fold, parse_number, words
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.readers.surveys.periods import HALVES_S, parse_period_s
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,

@@ -1,7 +1,5 @@
 """Trip matrices, in a table or in an OMX file."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

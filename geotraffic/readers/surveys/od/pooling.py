@@ -1,7 +1,5 @@
 """Pools the smallest flows of a very large trip table, as no run could route them all."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by

@@ -1,7 +1,5 @@
 """Origin-destination tables, long or as a matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +9,9 @@ import shapely
 
 from geotraffic.common.columns import Array, distinct
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import DAY_S, Moment
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
+from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import table_lonlat

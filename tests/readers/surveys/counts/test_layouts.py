@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from geotraffic.common.errors import InputError
-from geotraffic.common.moment import Moment
+from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.surveys.counts.count_table import read_counts
 from tests.readers.samples import warned
 

@@ -1,7 +1,5 @@
 """Side friction: the time that turning cars, parking and pedestrians cost on a town's streets."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product

@@ -14,7 +14,7 @@ DiagramName = Literal["smulders", "greenshields", "greenberg", "triangular"]
 
 @dataclass(frozen=True, eq=False)
 class Diagrams(Columns):
-    """A row per road, in the form that `diagram.py` describes, with the capacity."""
+    """A row per road, in the form that `fluxes.py` describes, with the capacity."""
 
     free_speed: Array
     wave_speed: Array

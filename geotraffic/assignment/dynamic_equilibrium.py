@@ -4,8 +4,6 @@ Each round simulates the trips, times every road and turn, and moves drivers to 
 trips are then propagated anew, so that each road's cars come in the order that those times give.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,10 +12,10 @@ import numpy as np
 
 from geotraffic.assignment.loading.output_grid import OutputGrid
 from geotraffic.assignment.loading.path_flows import PathFlows, Propagator
-from geotraffic.assignment.loading.route_kernels import Times
 from geotraffic.assignment.loading.route_tracing import Choices
 from geotraffic.assignment.loading.solver_run import Loading, mesh_for, solve, with_held
 from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.loading.travel_times import Clock, CountLog, between, bin_edges_s
 from geotraffic.assignment.nearby_streets import moved
 from geotraffic.assignment.route_choice import Appraisal, RouteChoice

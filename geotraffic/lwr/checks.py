@@ -1,15 +1,13 @@
 """Checks roads and junctions, and turns them into the solver's problem."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.diagrams import DiagramName, Diagrams
 from geotraffic.common.errors import InputError
+from geotraffic.common.fundamental_diagrams import DiagramName, Diagrams
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.lwr.parts import (
     Greenberg,

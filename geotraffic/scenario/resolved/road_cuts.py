@@ -1,7 +1,5 @@
 """Undoes the joins within roads where a scenario needs a junction and can have one."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

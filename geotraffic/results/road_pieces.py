@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.assignment.loading.output_grid import Frames
+from geotraffic.assignment.loading.frames import Frames
 from geotraffic.common.columns import Array, expand, group_starts
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData

@@ -3,8 +3,6 @@
 What holds for part of the run is built for all of it, and a change shuts it in between.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -22,7 +20,7 @@ from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control
-from geotraffic.scenario.resolved.seams import named_seams, signal_seams
+from geotraffic.scenario.resolved.road_cuts import named_seams, signal_seams
 from geotraffic.scenario.schema import Change, Scenario, Selector
 from geotraffic.scenario.selection import Finder
 

@@ -1,16 +1,14 @@
 """Solves a network without geometry."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geotraffic.common.errors import InputError
-from geotraffic.common.scheme import Scheme
+from geotraffic.common.numerical_method import Scheme
+from geotraffic.lwr.checks import build_problem, require_positive
 from geotraffic.lwr.parts import Junction, Road
-from geotraffic.lwr.problem import build_problem, require_positive
 from geotraffic.lwr.solution import Solution
 from geotraffic.solver.distribution import distribution_error
 from geotraffic.solver.mesh import build_mesh
