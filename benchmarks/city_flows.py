@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from harness import DATA, error_share, table_row, with_bias
 from scipy.optimize import least_squares
+from scipy.spatial import KDTree
 
 import geotraffic as gt
 from geotraffic.calibration.counts.road_matching import match_counts
 from geotraffic.common.time_of_week import Moment
+from geotraffic.network.entrances import entrances
+from geotraffic.network.model import junction_xy_m
 from geotraffic.readers.surveys.counts.count_table import read_counts
 from geotraffic.trips.synthetic.usual_flows import Law, road_traits, usual_veh_h
 
@@ -26,6 +29,19 @@ OTHER = {"Manhattan": "Toulouse", "Toulouse": "Manhattan"}
 FIRST_GUESS = np.append(np.log([40, 250, 420, 550]), [1, 0, 1, 0])
 """Rules of thumb for a lane of each class, and flows in proportion to lanes and catchment."""
 NEIGHBOURS_M = 200.0
+
+
+def short_share(result: gt.Result) -> float:
+    """The share of the driving done by trips under 2 km with neither end near an entrance."""
+    network, trips = result.network, result.trips.dropna()
+    entering, leaving = entrances(network)
+    gates = np.append(network.roads.start[entering], network.roads.end[leaving])
+    tree, inside = KDTree(junction_xy_m(network)[gates]), trips.distance_m < 2000
+    for end in ("origin", "destination"):
+        xy_m = network.plane.to_m(trips[[f"{end}_lon", f"{end}_lat"]].to_numpy())
+        inside &= tree.query(xy_m)[0] > 1
+    driven_m = trips.trips * trips.distance_m
+    return driven_m[inside].sum() / driven_m.sum()
 
 
 class City:
@@ -45,7 +61,8 @@ class City:
 
     def simulated(self, **demand: object) -> tuple[np.ndarray, np.ndarray]:
         """The flow at each count, and whether the count lies in its range."""
-        roads = gt.simulate(self.network, demand=demand).roads
+        result = gt.simulate(self.network, demand=demand)
+        roads, self.short_share = result.roads, short_share(result)
         flow, low, high = (self.seen @ roads[f"flow{end}_veh_h"] for end in ("", "_low", "_high"))
         return flow, (low <= self.veh_h) & (self.veh_h <= high)
 
@@ -115,7 +132,15 @@ def without_data() -> None:
 
 def left_out() -> None:
     table_row(
-        "City", "Left out", "In range", "Fitted", "Class median", "Nearest", "Neighbours", "s"
+        "City",
+        "Left out",
+        "In range",
+        "Fitted",
+        "Class median",
+        "Nearest",
+        "Neighbours",
+        "Short trips",
+        "s",
     )
     for name in CITIES:
         each = city(name)
@@ -132,4 +157,4 @@ def left_out() -> None:
         ours, *simple = (f"{error_share(flow, each.veh_h):.1%}" for flow in predicted[:3])
         shares = f"{predicted[3].mean():.0%}", f"{np.mean(fitted):.0%}"
         took = f"{(time.perf_counter() - began) / 3:.0f}"
-        table_row(name, ours, *shares, *simple, each.neighbours(), took)
+        table_row(name, ours, *shares, *simple, each.neighbours(), f"{each.short_share:.0%}", took)

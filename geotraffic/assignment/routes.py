@@ -60,6 +60,11 @@ class Routes:
         """Each route's first road."""
         return self.elements[self.start].astype(np.int64)
 
+    @property
+    def destination(self) -> Array:
+        """Each route's last road."""
+        return self.elements[self.start + self.size - 1].astype(np.int64)
+
     def rows_of(self, other: Routes) -> Array:
         """The row here of each of some other routes, or -1."""
         if not len(self.pair):

@@ -14,6 +14,8 @@ _EQUATOR_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 HEADING_REACH_M = 10.0
 """A heading is taken over this much road, so that a kink at the very end does not set it."""
+CIRCUITY = 1.3
+"""A way along streets is usually this many times as long as the straight line."""
 
 
 @dataclass(frozen=True)

@@ -103,9 +103,7 @@ class Transfer:
         """The routes that can still be driven, and their rows among the old ones."""
         route, step = expand((routes.size + 1) // 2)
         old = routes.elements[routes.start[route] + 2 * step].astype(np.int64)
-        whole = (self.first[old[step == 0]] >= 0) & (
-            self.last[routes.elements[routes.start + routes.size - 1]] >= 0
-        )
+        whole = (self.first[old[step == 0]] >= 0) & (self.last[routes.destination] >= 0)
         row, part = expand(np.diff(self._first_part)[old])
         route, road = route[row], self._lineage.new[self._first_part[old[row]] + part]
         fresh = (np.diff(route, prepend=-1) != 0) | (np.diff(road, prepend=-1) != 0)

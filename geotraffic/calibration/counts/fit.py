@@ -31,11 +31,12 @@ from geotraffic.common.wording import counted
 from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.trips.synthetic.trial_loading import trial, tried
+from geotraffic.trips.synthetic.trip_lengths import driving_shares, short_trips_m
 from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
 
 COUNT_TOLERANCE = (10, 100), (0.1, 0.2)
 """By the number of counts. Where there are many, each has others to speak against its noise."""
-ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE = 0.2, 0.1
+ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE, LENGTH_TOLERANCE = 0.2, 0.1, 0.3
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
 FULLEST_GUESSED = 0.8
@@ -177,6 +178,16 @@ class _Fitter:
         uncounted = (self._sites @ touched == 0) & self._long_sites
         return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
 
+    def _short_trips(self, prior_veh_h: Array) -> Targets:
+        """The most vehicle-km of short trips, which would else explain every count most easily."""
+        network, routes = self._prior.network, self._prior.routes
+        most_km = driving_shares(network) * (
+            (self._incidence @ prior_veh_h)[: len(network.roads)] @ network.roads.length_m / 1000
+        )
+        bands = len(most_km) * (self._prior.table is None)  # a table has its own lengths
+        passing = sparse.csr_array(short_trips_m(network, routes)[:bands] / 1000)
+        return Targets.of(passing, most_km[:bands], LENGTH_TOLERANCE, ceiling=True)
+
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
         """For the network with the lanes and signals that some flows need, and what was added."""
         first, pairs = self._prior.network, self._prior.pairs
@@ -211,7 +222,8 @@ class _Fitter:
             sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
         )
 
-        route_veh_h, factors = adjusted(prior_veh_h, counts, estimates)
+        lengths = self._short_trips(prior_veh_h)
+        route_veh_h, factors = adjusted(prior_veh_h, counts, estimates, lengths)
         wanted = replace(prior.routes, veh_h=route_veh_h)
         assigner, guesses = self._with_room(wanted, known, threads)
 
@@ -245,6 +257,7 @@ class _Fitter:
                 prior_veh_h,
                 replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
                 replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
+                lengths,
                 Targets.of(used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True),
                 start=factors,
             )

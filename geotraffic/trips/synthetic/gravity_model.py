@@ -6,23 +6,27 @@ further apart they are. One search from an entrance or a hub serves all its trip
 keeps a city quick to route.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from geotraffic.assignment.routes import Pairs
 from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.network.entrances import entrances
 from geotraffic.network.frontage import fronted_roads
+from geotraffic.network.geometry import CIRCUITY
 from geotraffic.network.model import Network, junction_xy_m
-from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
+from geotraffic.network.road_classes import FREEWAY_RANK, ranks
+from geotraffic.trips.synthetic.trip_lengths import density_per_m
 from geotraffic.trips.synthetic.usual_flows import main_roads
 
-LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
-"""Trips to a place fall by a factor e over this distance."""
+ENTRANCE_REACH_M = 3000.0
+"""Trips from an entrance to a place fall by a factor e over this distance."""
+_BLOCK_M = 300.0
+"""Nearer places than this draw no more trips."""
 _ADDRESS_PULL_VEH_H_KM = 100.0
 """A kilometre of street draws entering traffic as an exit with this flow does."""
-_EDGE_M = 60.0
 _SEED = 1
 
 
@@ -49,21 +53,14 @@ def _systematic(weight: Array, count: int) -> tuple[Array, Array]:
     )
 
 
-def _entrances(network: Network, xy_m: Array, main: Array) -> tuple[Array, Array]:
-    """Masks of the roads by which traffic enters the district, and of those by which it leaves."""
-    roads, turns, count = network.roads, network.turns, len(network.roads)
-    onward = roads.opposite[turns.from_road] != turns.to_road
-    first = np.bincount(turns.to_road[onward], minlength=count) == 0
-    last = np.bincount(turns.from_road[onward], minlength=count) == 0
-    hull = shapely.convex_hull(shapely.multipoints(xy_m))
-    outline = hull.boundary if hull.area else hull
-    masks = []
-    for loose, junction in ((first, roads.start), (last, roads.end)):
-        edge = network.junctions.at_boundary[junction] & (loose | main)
-        rows = np.flatnonzero(loose & ~edge)
-        edge[rows] = shapely.dwithin(outline, shapely.points(xy_m[junction[rows]]), _EDGE_M)
-        masks.append(edge | (loose & main))
-    return masks[0], masks[1]
+def _within_map(apart_m: Array) -> Array:
+    """The trips of each length spread over a ring, whose streets grow with its radius."""
+    length_m = CIRCUITY * np.maximum(apart_m, _BLOCK_M)
+    return density_per_m(length_m) / length_m
+
+
+def _from_entrance(apart_m: Array) -> Array:
+    return np.exp(-apart_m / ENTRANCE_REACH_M)
 
 
 class _Sampler:
@@ -74,14 +71,16 @@ class _Sampler:
         self._cumulative = np.cumsum(weight)
         self._random = np.random.default_rng(_SEED)
 
-    def around(self, centre_m: Array, reach_m: float) -> tuple[Array, Array, float]:
+    def around(
+        self, centre_m: Array, deterrence: Callable[[Array], Array]
+    ) -> tuple[Array, Array, float]:
         """Rows near a place, each one's share of its trips, and the weight that is within reach."""
         total, tries = self._cumulative[-1], 12 * self._count
         if not total:
             return np.empty(0, np.int64), np.empty(0), 0.0
         marks = (np.arange(tries) + self._random.random(tries)) / tries
         rows = np.searchsorted(self._cumulative, marks * total)
-        pull = np.exp(-np.hypot(*(self._xy_m[rows] - centre_m).T) / reach_m) + 1e-300
+        pull = deterrence(np.hypot(*(self._xy_m[rows] - centre_m).T)) + 1e-300
         marks = (np.arange(self._count) + self._random.random()) / self._count
         drawn = rows[np.searchsorted(np.cumsum(pull), marks * pull.sum())]
         rows, times = np.unique(drawn, return_counts=True)
@@ -95,7 +94,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
     middle_m = (xy_m[roads.start] + xy_m[roads.end]) / 2
     rank = ranks(roads.highway)
     main = main_roads(network)
-    entering, leaving = _entrances(network, xy_m, rank >= MAIN_RANK)
+    entering, leaving = entrances(network)
 
     # End r is road r in either direction, and end count + r is road r alone.
     two_way = roads.opposite >= 0
@@ -120,7 +119,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
         inside.append(veh_h * is_inside)
 
     for number, (hub, weight) in enumerate(zip(*_systematic(hubs, 2 * hub_count), strict=True)):
-        rows, shares, _ = sampler.around(middle_m[hub], LOCAL_REACH_M)
+        rows, shares, _ = sampler.around(middle_m[hub], _within_map)
         origin, destination = (hub, rows) if number % 2 else (rows, hub)
         add(origin, destination, weight * shares, True)
 
@@ -135,7 +134,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
     through[roads.opposite[ins][:, None] == outs[None]] = 0
     through_veh_h = np.zeros_like(through)
     for row, road in enumerate(ins):
-        rows, shares, nearby_km = sampler.around(in_m[row], ENTRANCE_REACH_M)
+        rows, shares, nearby_km = sampler.around(in_m[row], _from_entrance)
         pull = through[row] * (3 if rank[road] >= FREEWAY_RANK else 1)
         total = np.array(pull.sum() + _ADDRESS_PULL_VEH_H_KM * nearby_km)
         through_veh_h[row] = in_veh_h[row] * ratio(pull, total)
@@ -143,7 +142,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
         add(count + road, rows, max(in_veh_h[row] - through_veh_h[row].sum(), 0) * shares, False)
     unfilled_veh_h = np.maximum(out_veh_h - through_veh_h.sum(axis=0), 0.1 * out_veh_h)
     for row, road in enumerate(outs):
-        rows, shares, _ = sampler.around(out_m[row], ENTRANCE_REACH_M)
+        rows, shares, _ = sampler.around(out_m[row], _from_entrance)
         add(rows, count + road, unfilled_veh_h[row] * shares, False)
     if not origins:  # a ring of motorway, say: any road will do
         rows = _systematic(roads.length_m, hub_count)[0]

@@ -13,6 +13,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.road_classes import is_link
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.trips.synthetic import gravity_model
+from geotraffic.trips.synthetic.trip_lengths import driving_shares, short_trips_m
 from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
 
 FULLEST = 0.85
@@ -50,7 +51,9 @@ def _sized(
     target_veh_h = np.append(usual_veh_h, turns) + _FLOOR_VEH_H
     weight = np.append(roads.length_m * ~is_link(roads.highway), turns) / np.sqrt(target_veh_h)
     pair_veh_h, routes = first_veh_h, routes.carrying(first_veh_h)
+    most_veh_m = driving_shares(assigner.network) * (usual_veh_h @ roads.length_m)
     for number in range(rounds + 1):
+        short_m = short_trips_m(assigner.network, routes)
         curves = assigner.curves(assigner.base_trips(pair_veh_h, routes))
         steering, route_weight = number < rounds - 1, routes.along(weight)
         for _ in range(_STEERING_STEPS if steering else 2):
@@ -60,6 +63,8 @@ def _sized(
                 pull = ratio(routes.along(weight * shortfall), route_weight)
                 pull -= _ANCHOR * np.log(ratio(pair_veh_h, first_veh_h, 1.0) + 1e-300)[routes.pair]
             growth = np.minimum(_room(curves, routes, flow_veh_h), np.exp(_GAIN * pull))
+            excess = short_m @ (routes.veh_h * growth) / np.maximum(most_veh_m, 1e-9)
+            growth /= np.maximum(excess[:, None] * (short_m > 0), 1).max(axis=0)
             routes = replace(routes, veh_h=routes.veh_h * growth)
             pair_veh_h = sum_by(routes.pair, routes.veh_h, len(first_veh_h))
             pair_veh_h = np.minimum(pair_veh_h, _MOST_GROWTH * first_veh_h)
