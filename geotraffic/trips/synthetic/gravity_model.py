@@ -6,7 +6,6 @@ further apart they are. One search from an entrance or a hub serves all its trip
 keeps a city quick to route.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,16 +14,12 @@ from geotraffic.assignment.routes import Pairs
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.network.entrances import entrances
 from geotraffic.network.frontage import fronted_roads
-from geotraffic.network.geometry import CIRCUITY
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.road_classes import FREEWAY_RANK, ranks
-from geotraffic.trips.synthetic.trip_lengths import density_per_m
 from geotraffic.trips.synthetic.usual_flows import main_roads
 
-ENTRANCE_REACH_M = 3000.0
-"""Trips from an entrance to a place fall by a factor e over this distance."""
-_BLOCK_M = 300.0
-"""Nearer places than this draw no more trips."""
+LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
+"""Trips from a place or an entrance to another place fall by a factor e over these distances."""
 _ADDRESS_PULL_VEH_H_KM = 100.0
 """A kilometre of street draws entering traffic as an exit with this flow does."""
 _SEED = 1
@@ -53,16 +48,6 @@ def _systematic(weight: Array, count: int) -> tuple[Array, Array]:
     )
 
 
-def _within_map(apart_m: Array) -> Array:
-    """The trips of each length spread over a ring, whose streets grow with its radius."""
-    length_m = CIRCUITY * np.maximum(apart_m, _BLOCK_M)
-    return density_per_m(length_m) / length_m
-
-
-def _from_entrance(apart_m: Array) -> Array:
-    return np.exp(-apart_m / ENTRANCE_REACH_M)
-
-
 class _Sampler:
     """Draws the far ends of trips."""
 
@@ -71,16 +56,14 @@ class _Sampler:
         self._cumulative = np.cumsum(weight)
         self._random = np.random.default_rng(_SEED)
 
-    def around(
-        self, centre_m: Array, deterrence: Callable[[Array], Array]
-    ) -> tuple[Array, Array, float]:
+    def around(self, centre_m: Array, reach_m: float) -> tuple[Array, Array, float]:
         """Rows near a place, each one's share of its trips, and the weight that is within reach."""
         total, tries = self._cumulative[-1], 12 * self._count
         if not total:
             return np.empty(0, np.int64), np.empty(0), 0.0
         marks = (np.arange(tries) + self._random.random(tries)) / tries
         rows = np.searchsorted(self._cumulative, marks * total)
-        pull = deterrence(np.hypot(*(self._xy_m[rows] - centre_m).T)) + 1e-300
+        pull = np.exp(-np.hypot(*(self._xy_m[rows] - centre_m).T) / reach_m) + 1e-300
         marks = (np.arange(self._count) + self._random.random()) / self._count
         drawn = rows[np.searchsorted(np.cumsum(pull), marks * pull.sum())]
         rows, times = np.unique(drawn, return_counts=True)
@@ -119,7 +102,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
         inside.append(veh_h * is_inside)
 
     for number, (hub, weight) in enumerate(zip(*_systematic(hubs, 2 * hub_count), strict=True)):
-        rows, shares, _ = sampler.around(middle_m[hub], _within_map)
+        rows, shares, _ = sampler.around(middle_m[hub], LOCAL_REACH_M)
         origin, destination = (hub, rows) if number % 2 else (rows, hub)
         add(origin, destination, weight * shares, True)
 
@@ -134,7 +117,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
     through[roads.opposite[ins][:, None] == outs[None]] = 0
     through_veh_h = np.zeros_like(through)
     for row, road in enumerate(ins):
-        rows, shares, nearby_km = sampler.around(in_m[row], _from_entrance)
+        rows, shares, nearby_km = sampler.around(in_m[row], ENTRANCE_REACH_M)
         pull = through[row] * (3 if rank[road] >= FREEWAY_RANK else 1)
         total = np.array(pull.sum() + _ADDRESS_PULL_VEH_H_KM * nearby_km)
         through_veh_h[row] = in_veh_h[row] * ratio(pull, total)
@@ -142,7 +125,7 @@ def synthetic_trips(network: Network, usual_veh_h: Array, *, detail: float = 1.0
         add(count + road, rows, max(in_veh_h[row] - through_veh_h[row].sum(), 0) * shares, False)
     unfilled_veh_h = np.maximum(out_veh_h - through_veh_h.sum(axis=0), 0.1 * out_veh_h)
     for row, road in enumerate(outs):
-        rows, shares, _ = sampler.around(out_m[row], _from_entrance)
+        rows, shares, _ = sampler.around(out_m[row], ENTRANCE_REACH_M)
         add(rows, count + road, unfilled_veh_h[row] * shares, False)
     if not origins:  # a ring of motorway, say: any road will do
         rows = _systematic(roads.length_m, hub_count)[0]

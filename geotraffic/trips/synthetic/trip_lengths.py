@@ -13,11 +13,11 @@ from geotraffic.network.entrances import entrances
 from geotraffic.network.model import Network, junction_xy_m
 
 MEDIAN_M, LOG_SPREAD = 6300.0, 1.4
-BANDS_M = np.array([0.0, 1000.0, 2000.0])
+BANDS_M = np.array([0.0, 1000.0, 2000.0, 4000.0])
 """Of short trips. Longer ones are what the map's size and its roads' flows make of them."""
 
 
-def density_per_m(length_m: Array) -> Array:
+def _density_per_m(length_m: Array) -> Array:
     """The share of all trips that are about so long, per metre."""
     length_m = np.maximum(length_m, 1.0)
     deviations = np.log(length_m / MEDIAN_M) / LOG_SPREAD
@@ -31,7 +31,7 @@ def driving_shares(network: Network) -> Array:
     """
     hull = shapely.convex_hull(shapely.multipoints(junction_xy_m(network)))
     length_m = np.geomspace(10, 1e6, 2000)
-    trips = density_per_m(length_m) * length_m
+    trips = _density_per_m(length_m) * length_m
     driven = trips * np.minimum(length_m, max(np.sqrt(hull.area), hull.length / 8, 1.0))
     return np.histogram(length_m, BANDS_M, weights=driven)[0] / driven.sum()
 
