@@ -108,6 +108,11 @@ def by_source(result, column="flow_veh_h"):
     return result.roads.groupby("source_ids")[column].sum()
 
 
+def wanted(summary):
+    """The trips that drive, and those that a scheme has put off."""
+    return summary["vehicles"]["demanded"] + summary["trips_deterred"]
+
+
 def assert_sound(result):
     """The ledger closes, and densities and speeds are within their bounds."""
     cars, roads = result.summary["vehicles"], result.roads.set_index("road_id")

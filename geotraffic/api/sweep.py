@@ -74,7 +74,7 @@ def sweep_job(
             listed = grid([closures(network, base.roads["vehicle_km"], busiest), listed])
         journal = folder and folder / "progress"
         rows = run_variants(
-            study.base, study.scenario, base.summary, listed, run, journal, progress
+            study.stages, study.scenario, base.summary, listed, run, journal, progress
         )
     if folder is not None:
         progress("Writing files", 0)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from geotraffic.assignment.od_demand import PlacedTrips, between_streets
+from geotraffic.assignment.reference import Reference
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.user_equilibrium import search_work
 from geotraffic.common.columns import Array, ratio
@@ -31,12 +32,10 @@ class BaseTrips:
     table: PlacedTrips | None = None
     """How the trips vary in time, if they come from a table."""
     unroutable_veh_h: float = 0.0
-    settled: bool = False
-    """Whether the routes have the bias that makes them an exact equilibrium."""
-    route_constant_s: Array | None = None
-    """Per route, if they are fitted to counts: what makes them an equilibrium in the simulation."""
-    usual_gap: float = 0.0
-    """The gap that those constants leave, as queues grow and shrink. Drivers put up with it."""
+    synthetic: bool = False
+    """Whether the trips were made up, fitted or not. They then know no finer times than an hour."""
+    reference: Reference | None = None
+    """How the routes are used through a run, if they come from one."""
     spread: Array | None = None
     """Per road, if fitted to counts: how unsure its flow is, or NaN (see `flow_ranges.py`)."""
     balanced: bool = True
@@ -52,6 +51,10 @@ class BaseTrips:
     def search_work(self) -> int:
         """About how many roads it takes to find every pair's quickest route."""
         return search_work(self.pairs, len(self.network.roads))
+
+    def usual(self) -> Reference:
+        """The reference, or else that of the steady routes."""
+        return self.reference or Reference.of_steady(self.routes, len(self.pairs))
 
     def placed(self) -> PlacedTrips:
         """The trips with the places that they run between."""

@@ -1,43 +1,50 @@
-"""Loads the network again and again, until routes and queues agree.
+"""Loads the network again and again, until routes, demand and queues agree.
 
-Each round simulates the trips, times every road and turn, and moves drivers to quicker routes. The
-trips are then propagated anew, so that each road's cars come in the order that those times give.
+Each round simulates the trips, times every road and turn, and works out how drivers would answer to
+those times. The next round loads that answer, unless it would change too little to matter.
 """
 
-import math
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from geotraffic.assignment.incidents import diverting_tastes
 from geotraffic.assignment.loading.output_grid import OutputGrid
 from geotraffic.assignment.loading.path_flows import PathFlows, Propagator
-from geotraffic.assignment.loading.route_tracing import Choices
+from geotraffic.assignment.loading.route_tracing import RouteShares
 from geotraffic.assignment.loading.solver_run import Loading, mesh_for, solve, with_held
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.loading.travel_times import Clock, CountLog, between, bin_edges_s
-from geotraffic.assignment.nearby_streets import moved
-from geotraffic.assignment.route_choice import Appraisal, RouteChoice
+from geotraffic.assignment.route_choice import Answer, Appraisal, RouteChoice, Tastes, usual_tastes
+from geotraffic.common.columns import Array
 from geotraffic.common.progress import Progress, silent
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.solver.problem import Problem
 
 GAP = 0.01
-"""Drivers stay on their routes once they could save less than this share of their cost."""
+"""A run has not settled while drivers could save more than this share of their cost."""
+PRECISION, RESOLUTION, UNSETTLED_S = 0.03, 1e-4, 10.0
+"""Nor has a what-if, while another round would change its effect by more than the first share of
+that and the second of all costs, or the delay on some road or turn by these seconds."""
 DRIFT = 0.01
 """Trips are not propagated anew once that would send fewer cars, per trip, another way."""
-ROUNDS = 3, 16
+ROUNDS = 4, 14
+"""The range of the most rounds. Within it the budgets decide, but not while a gap is wide."""
+WIDE_GAP = 0.015
 _WORK_BUDGET = 1.2e9
 """The roads that the searches of all rounds may visit."""
-_SOLVER_BUDGET = 2.5e10
+_SOLVER_BUDGET = 5e9
 """The cell steps that all rounds may take."""
-_REPEATS = 8
 _DRIFT_SAMPLES = 4
-_FADE = 0.1
-_SHORTEST_STEP = 0.15
-_DAMPING = (0.85, 1.2), (1.15, 0.55)
-"""The gap over that of the round before, and the factor by which it changes the step."""
+_REMEMBERED = 3
+"""The rounds from which the forecast of the costs learns."""
+_SETBACK = 3.0
+"""After a round with so many times the best gap, half its step is tried."""
+_GRIDLOCK_GAP = 0.02
+"""A gridlock counts as this much more gap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,131 +53,129 @@ class Outcome:
 
     timeline: Timeline
     loading: Loading
-    path_flows: PathFlows | None
-    """With the times of that loading. None if there are no trips."""
-    appraisal: Appraisal | None
-    """Of the routes, in the traffic that drivers expect: without incidents."""
     rounds: int
+    path_flows: PathFlows | None = None
+    """With the times of that loading. None if there are no trips, like the appraisal."""
+    appraisal: Appraisal | None = None
     propagated_at: Times | None = None
-    """The times by which the last loading's trips were propagated."""
-    drift: float = 0.0
+    """The times by which that loading's trips were propagated, unless those of empty roads."""
+    unsettled_h: float = 0.0
+    """What another round would probably change the total time by."""
+    without_incidents: "Outcome | None" = None
+
+    @property
+    def usual(self) -> "Outcome":
+        """The traffic that drivers expect."""
+        return self.without_incidents or self
 
 
-class _Allowance:
-    """The rounds that are left for some error, of which the last may be a part of one.
+@dataclass(frozen=True, eq=False)
+class _Round:
+    flows: PathFlows
+    """As they were loaded, at the times `propagated_at`."""
+    propagated_at: Times | None
+    loading: Loading
+    measured: Times
+    passed: Array
+    appraisal: Appraisal
 
-    A plain stopping rule would make results jump where a little more demand takes one more round.
-    """
-
-    def __init__(self, rounds: int, tolerance: float) -> None:
-        self._most, self._tolerance = rounds + 1.0, tolerance
-        self._left = self._earned = 0.0
-
-    def step(self, error: float) -> float:
-        """The share of a full round to take next."""
-        earned = min(max((error / self._tolerance - 1) / _FADE, 0.0), 1e6)
-        self._most -= 1
-        # An error that lingers uses up its rounds, and one that grows again earns more.
-        self._left = min(self._most, earned, max(self._left - 1, 0) + max(earned - self._earned, 0))
-        self._earned = earned
-        return min(max(self._left, 0.0), 1.0)
+    @property
+    def fault(self) -> float:
+        """What rounds are ranked by."""
+        return self.appraisal.gap + _GRIDLOCK_GAP * bool(self.loading.gridlock)
 
 
-class _Damping:
-    """Shortens the steps when the gap widens, and lengthens them while it narrows."""
-
-    def __init__(self) -> None:
-        self._step, self._gap = 1.0, math.inf
-
-    def step(self, gap: float) -> float:
-        """The share of the way that drivers move next."""
-        factor = float(np.interp(gap / max(self._gap, 1e-12), *_DAMPING))
-        self._step, self._gap = min(max(self._step * factor, _SHORTEST_STEP), 1.0), gap
-        return self._step
+def _has_settled(appraisal: Appraisal, answer: Answer, what_if: bool) -> bool:
+    allowed_h = max(PRECISION * abs(appraisal.effect_h), RESOLUTION * appraisal.paid_h)
+    precise = answer.unsettled_h <= allowed_h and answer.unsettled_s <= UNSETTLED_S
+    return appraisal.gap <= GAP and (precise or not what_if)
 
 
 class _Rounds:
+    """Those of one problem."""
+
     def __init__(
         self,
         timeline: Timeline,
+        problem: Problem,
+        tastes: Tastes,
         resolved: ResolvedScenario,
         grid: OutputGrid,
         threads: int,
         progress: Progress,
     ) -> None:
-        self._timeline, self._setting, self._grid = timeline, resolved, grid
-        self._gap = max(GAP, 1.25 * timeline.base.usual_gap)
-        self._threads, self._progress, self._count = threads, progress, 0
-        self._route_choice = RouteChoice(
-            timeline.router, timeline.problem.turn_from, timeline.costs, threads
+        self._timeline, self._problem, self._dynamic = timeline, problem, resolved.dynamic
+        self._grid, self._threads, self._progress = grid, threads, progress
+        self._mesh, self._edges_s = mesh_for(problem, resolved), bin_edges_s(timeline)
+        self._clock = Clock(timeline, problem, self._mesh, self._edges_s)
+        self._propagator = Propagator(timeline, resolved, problem, self._clock.empty)
+        self._choice = RouteChoice(timeline, tastes, threads)
+        steps = (resolved.duration_s + resolved.warmup_s) / self._mesh.time_step
+        by_searches = _WORK_BUDGET / timeline.base.search_work / len(timeline.costs)
+        by_solver = _SOLVER_BUDGET / self._mesh.cells.sum() / steps
+        self._most = int(np.clip(min(by_searches, by_solver), *ROUNDS))
+
+    def _load(self, shares: RouteShares, times: Times | None, number: int) -> _Round:
+        flows = self._propagator.propagate(shares, times or self._clock.empty)
+        log = CountLog(self._problem, self._edges_s)
+        progress = partial(self._progress, "Simulating" + f", round {number}" * (number > 1))
+        loading = solve(
+            self._propagator.problem(flows), self._mesh, self._grid, self._threads, log, progress
+        )
+        passed, measured = log.passed(_DRIFT_SAMPLES), self._clock.measured(log)
+        return _Round(
+            flows, times, loading, measured, passed, self._choice.appraise(flows, measured)
         )
 
-    def settle(
-        self,
-        problem: Problem,
-        choices: Choices,
-        shifts: int,
-        repeats: int,
-        before: Outcome | None = None,
-    ) -> Outcome:
-        """Load a problem, with at most so many more rounds to move drivers, and to retime them.
+    def _outcome(self, last: _Round, answer: Answer, count: int) -> Outcome:
+        flows = self._propagator.propagate(last.flows.shares, last.measured)
+        return Outcome(
+            self._timeline,
+            last.loading,
+            count,
+            replace(flows, starting=last.flows.starting, leaving=last.flows.leaving),
+            last.appraisal,
+            last.propagated_at,
+            answer.unsettled_h,
+        )
 
-        After a loading `before`, it starts as that one did, so that only the problem differs.
+    def _renewed(self, last: _Round, outcome: Outcome) -> Times:
+        """The times to propagate by next: the same while they serve, and else nearer the measured.
+
+        New times move the totals a little, and that must not pass for the effect of a small scheme.
         """
-        timeline, resolved, edges_s = self._timeline, self._setting, bin_edges_s(self._timeline)
-        mesh = mesh_for(problem, resolved)
-        clock = Clock(timeline, problem, mesh, edges_s)
-        propagator = Propagator(timeline, resolved, problem, clock.empty)
-        path_flows = propagator.propagate(choices, (before and before.propagated_at) or clock.empty)
-        moving = _Allowance(shifts, self._gap)
-        repeating = _Allowance(repeats, max(DRIFT, 1.05 * before.drift if before else 0))
-        damping = _Damping()
-        while True:
-            self._count += 1
-            stage = "Simulating" + f", round {self._count}" * (self._count > 1)
-            log, progress = CountLog(problem, edges_s), partial(self._progress, stage)
-            loading = solve(
-                propagator.problem(path_flows), mesh, self._grid, self._threads, log, progress
-            )
-            passed = log.passed(_DRIFT_SAMPLES)
-            choices, times = path_flows.choices, clock.measured(log)
-            appraisal, step, drift = None, 0.0, math.inf
-            if shifts:
-                appraisal = self._route_choice.appraise(choices, path_flows.departures, times)
-                step = moving.step(appraisal.gap)
-            update = step
-            if step < 1:
-                actual = propagator.propagate(choices, times)
-                drift = propagator.drift(path_flows, actual, passed)
-                update = max(step, repeating.step(drift))
-                if not update:
-                    return Outcome(
-                        timeline, loading, actual, appraisal, self._count, path_flows.times, drift
-                    )
-            if appraisal and step:
-                step *= damping.step(appraisal.gap)
-                choices = self._route_choice.shifted(appraisal, path_flows.departures, times, step)
-            path_flows = propagator.propagate(choices, between(path_flows.times, times, update))
+        assert outcome.path_flows
+        drift = self._propagator.drift(last.flows, outcome.path_flows, last.passed)
+        if not self._problem.control or drift <= DRIFT:
+            return last.flows.times
+        return between(last.flows.times, last.measured, 2 - 2 * DRIFT / drift)
 
-    def appraised(self, outcome: Outcome) -> Appraisal | None:
-        """The appraisal of an outcome's routes, if it has not had one."""
-        path_flows = outcome.path_flows
-        if outcome.appraisal or not path_flows:
-            return outcome.appraisal
-        return self._route_choice.appraise(
-            path_flows.choices, path_flows.departures, path_flows.times
-        )
-
-
-def first_choices(timeline: Timeline) -> Choices:
-    """The steady routes. Of their bias, only the cost of walking and a route constant stay."""
-    base = timeline.base
-    choices = Choices.of(timeline.demand.routes, len(base.pairs))
-    bias_s = choices.routes.bias * moved(choices.routes)
-    if base.route_constant_s is not None:
-        row = base.routes.rows_of(choices.routes)
-        bias_s = np.where(row >= 0, base.route_constant_s[row], bias_s)
-    return replace(choices, routes=replace(choices.routes, bias=bias_s))
+    def settle(self, shares: RouteShares, times: Times | None, *, what_if: bool) -> Outcome:
+        """The loading that settles, or else the best. The first is propagated at some `times`."""
+        times = times if times and times.leg.shape == self._clock.empty.leg.shape else None
+        best, step, recent = None, 1.0, deque[Appraisal](maxlen=_REMEMBERED)
+        for number in range(1, ROUNDS[1] + 1):
+            last = self._load(shares, times, number)
+            recent.append(last.appraisal)
+            if self._dynamic and best and last.fault > _SETBACK * best.fault:
+                last, step = best, step / 2
+            else:
+                best = last if not best or last.fault <= best.fault else best
+                step = min(2 * step, 1.0)
+            answer = self._choice.answer(last.appraisal, recent)
+            outcome = self._outcome(last, answer, number)
+            times = self._renewed(last, outcome)
+            if self._dynamic and not _has_settled(last.appraisal, answer, what_if):
+                shares = last.appraisal.shares.towards(answer.shares, step)
+            elif times is last.flows.times:
+                return outcome
+            else:
+                best, shares = None, last.flows.shares
+            if number >= self._most and (best or last).fault <= WIDE_GAP:
+                break
+        if best is None or best is last:
+            return outcome
+        return self._outcome(best, self._choice.answer(best.appraisal, recent), number)
 
 
 def one_loading(
@@ -186,15 +191,8 @@ def one_loading(
     if timeline.demand.departures.rate.any():
         empty = Clock(timeline, problem, mesh, bin_edges_s(timeline)).empty
         propagator = Propagator(timeline, resolved, problem, empty)
-        problem = propagator.problem(propagator.propagate(first_choices(timeline), empty))
+        problem = propagator.problem(propagator.propagate(timeline.first_shares, empty))
     return solve(problem, mesh, grid, threads, progress=partial(progress, "Trying the trips"))
-
-
-def _most_rounds(timeline: Timeline, resolved: ResolvedScenario) -> int:
-    mesh = mesh_for(timeline.problem, resolved)
-    cell_steps = mesh.cells.sum() * (resolved.duration_s + resolved.warmup_s) / mesh.time_step
-    by_searches = _WORK_BUDGET / timeline.base.search_work / len(timeline.costs)
-    return int(np.clip(min(by_searches, _SOLVER_BUDGET / cell_steps), *ROUNDS))
 
 
 def find_equilibrium(
@@ -209,12 +207,17 @@ def find_equilibrium(
     if not timeline.demand.departures.rate.any():
         mesh = mesh_for(problem, resolved)
         loading = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
-        return Outcome(timeline, with_held(loading, *held), None, None, 1)
-    rounds, choices = _Rounds(timeline, resolved, grid, threads, progress), first_choices(timeline)
-    most = _most_rounds(timeline, resolved)
-    repeats = min(_REPEATS, most // 2) if problem.control else 0
-    outcome = rounds.settle(timeline.expected, choices, most * resolved.dynamic, repeats)
-    appraisal = rounds.appraised(outcome)
-    if outcome.path_flows and problem is not timeline.expected:
-        outcome = rounds.settle(problem, outcome.path_flows.choices, 0, 2 * repeats, outcome)
-    return replace(outcome, loading=with_held(outcome.loading, *held), appraisal=appraisal)
+        return Outcome(timeline, with_held(loading, *held), 1)
+
+    reference, tastes = timeline.base.usual(), usual_tastes(timeline, elastic=timeline.elastic)
+    outcome = usual = _Rounds(
+        timeline, timeline.expected, tastes, resolved, grid, threads, progress
+    ).settle(timeline.first_shares, reference.times, what_if=reference.uncertainty_h is not None)
+    if problem is not timeline.expected:
+        assert usual.appraisal
+        tastes = diverting_tastes(timeline, usual.appraisal, tastes)
+        outcome = _Rounds(timeline, problem, tastes, resolved, grid, threads, progress).settle(
+            usual.appraisal.shares, usual.propagated_at, what_if=True
+        )
+        outcome = replace(outcome, rounds=usual.rounds + outcome.rounds, without_incidents=usual)
+    return replace(outcome, loading=with_held(outcome.loading, *held))

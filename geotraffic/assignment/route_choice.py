@@ -2,57 +2,100 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment.loading.route_tracing import Choices, interval_trips, mean_times_s
-from geotraffic.assignment.loading.tracing_kernels import Departures, Times
+from geotraffic.assignment.behaviour import Behaviour, least, of_best
+from geotraffic.assignment.cost_forecast import CostForecast, Point
+from geotraffic.assignment.loading.path_flows import PathFlows
+from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips, mean_times_s
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.routes import Routes
-from geotraffic.assignment.static import gradient_projection
-from geotraffic.assignment.static.cost_curves import Costs
-from geotraffic.assignment.static.user_equilibrium import Router
-from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, ratio
 
 WORTH_S = 1.0
 """A new route is taken up only if it promises to save more."""
-_QUEUE_SLOPE = 1.5
-"""One per cent more flow is expected to add this many per cent to an element's delay."""
-_SPAN_IN_INTERVALS = 2.0
-_SWEEPS = 2
-_TRUSTED = 0.2, 0.5
-"""A round adds no more to an element than these shares of its capacity and of what it has spare.
-Junctions that hinder each other pass less than their capacities, and a jam is hard to undo."""
-_LASTING_S = 30.0
-"""A queue with twice this delay lasts from one interval into the next."""
+
+_SWEEPS = 10
+_TRUST = (0.003, 0.02), (1.0, 0.3)
+"""By the gap: the share of spare capacity that drivers are sent to in one round."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tastes:
+    """What drivers bring to their choice, with a column or an entry for each interval."""
+
+    constants_s: RouteShares
+    behaviours: list[Behaviour]
+    dislike_s: list[Array]
+    """Per element: what it costs beyond its time."""
+    kept: RouteShares | None = None
+    """The shares that stay on their routes whatever happens."""
 
 
 @dataclass(frozen=True, eq=False)
 class Appraisal:
-    """Choices, with the quickest routes added, and what each route costs in each interval."""
+    """Route shares, with the quickest routes added, and what each costs in each interval."""
 
-    choices: Choices
+    shares: RouteShares
     cost_s: Array
+    """The time, and what drivers dislike about it."""
+    constant_s: Array
     excess_s: Array
-    """Over the cost of the pair's best route; 0 for a route that is shut."""
+    """As it is felt, over the pair's best route; 0 for a route that is shut."""
+    best_s: Array
+    """Shaped (intervals, pairs): what that is felt to cost, less what only steers the search."""
     gap: float
-    """The share of their cost that drivers could save by taking the best route of their time."""
+    """The share of their cost that drivers could save by making the best choice of their time."""
+    paid_h: float
+    effect_h: float
+    """What the trips of the reference pay more than they did in it."""
+    points: dict[int, Point]
+    """By interval."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The shares that drivers would move to, and what that is forecast to change."""
+
+    shares: RouteShares
+    unsettled_h: float
+    """In the total delay. Changes that cancel on different roads add their root sum of squares."""
+    unsettled_s: float
+    """The most in a car's delay on any busy road or turn."""
+
+
+def usual_tastes(timeline: Timeline, *, elastic: bool) -> Tastes:
+    """Those that make the reference of a timeline's trips an equilibrium."""
+    base, edges_s = timeline.base, timeline.schedule.interval_s
+    wanted_veh_h = 3600 * interval_trips(timeline.demand.departures) / np.diff(edges_s)[:, None]
+    reference = base.usual()
+    routes, behaviours = zip(
+        *(
+            reference.during(span_s, base.routes, veh_h, reference.simulated, elastic=elastic)
+            for span_s, veh_h in zip(pairwise(edges_s), wanted_veh_h, strict=True)
+        ),
+        strict=True,
+    )
+    constant_s = np.column_stack([each.bias for each in routes])
+    constants_s = RouteShares(base.routes, constant_s, len(base.pairs))
+    return Tastes(constants_s, list(behaviours), [each.dislike_s for each in timeline.costs])
 
 
 class RouteChoice:
-    """The route choice of one run. `costs` has an entry for each interval of choice."""
+    """The route choice of one run."""
 
-    def __init__(
-        self, router: Router, turn_from: Array, costs: Sequence[Costs], threads: int
-    ) -> None:
-        self._router, self._turn_from, self._costs, self._threads = (
-            router,
-            turn_from,
-            costs,
-            threads,
-        )
+    def __init__(self, timeline: Timeline, tastes: Tastes, threads: int) -> None:
+        self._timeline, self._router, self._threads = timeline, timeline.router, threads
+        self._tastes, self._edges_s = tastes, timeline.schedule.interval_s
+        self._busy = [k for k, each in enumerate(tastes.behaviours) if each.wanted_veh_h.any()]
 
-    def _element_times_s(self, times: Times, start_s: float, end_s: float) -> Array:
-        """The mean time on each road, and what each turn adds, between two times."""
+    def _element_times_s(self, times: Times, interval: int, later_s: float) -> Array:
+        """The mean time on each road, and what each turn adds, some time after an interval's."""
+        start_s, end_s = self._edges_s[interval : interval + 2] + later_s
         at_s = times.first + times.step * np.arange(times.leg.shape[1])
         overlap_s = np.minimum(at_s + times.step / 2, end_s) - np.maximum(
             at_s - times.step / 2, start_s
@@ -61,156 +104,132 @@ class RouteChoice:
         weight = np.maximum(overlap_s[columns], 1e-9)
         leg_s = np.einsum("ij,j->i", times.leg[:, columns], weight / weight.sum())
         count = self._router.road_count
-        leg_s[count:] = np.maximum(leg_s[count:] - leg_s[self._turn_from], 0)
+        leg_s[count:] = np.maximum(leg_s[count:] - leg_s[self._timeline.problem.turn_from], 0)
         return leg_s
 
-    def _on_the_way_s(
-        self, departures: Departures, times: Times, interval: int, trip_s: float
-    ) -> Array:
+    def _in(self, interval: int, shares: RouteShares, constant_s: Array) -> Routes:
+        """The routes with their flows and their constants."""
+        wanted_veh_h = self._tastes.behaviours[interval].wanted_veh_h[shares.routes.pair]
+        veh_h = shares.share[:, interval] * wanted_veh_h
+        return replace(shares.routes, veh_h=veh_h, bias=constant_s[:, interval])
+
+    def _half_way_s(self, routes: Routes, times: Times, interval: int) -> Array:
         """The elements' times while the trips of an interval are about half way."""
-        start_s, end_s = departures.edges[interval : interval + 2] + trip_s / 2
-        return self._element_times_s(times, start_s, end_s)
+        trip_s = np.minimum(routes.along(self._element_times_s(times, interval, 0)), 1800)
+        mean_s = float(ratio(routes.veh_h @ trip_s, routes.veh_h.sum()))
+        return self._element_times_s(times, interval, mean_s / 2)
 
-    def _quicker(self, choices: Choices, departures: Departures, times: Times) -> Routes:
-        """The routes that beat all known ones at the times of some interval."""
-        trips, routes, found = interval_trips(departures), choices.routes, Routes.none()
-        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
-            cars = choices.share[:, interval] * trips[interval, routes.pair]
-            driven_s = routes.take(cars > 0).along(
-                self._on_the_way_s(departures, times, interval, 0)
+    def _quicker(self, shares: RouteShares, times: Times) -> tuple[Routes, dict[int, Point]]:
+        """The routes that beat all known ones at the times of some interval, and those times."""
+        pairs, found, points = self._router.pairs, Routes.none(), {}
+        constant_s, access_s = (
+            self._tastes.constants_s.on(shares.routes),
+            pairs.access_s(shares.routes),
+        )
+        for interval in self._busy:
+            behaviour = self._tastes.behaviours[interval]
+            routes = self._in(interval, shares, constant_s)
+            time_s = self._half_way_s(routes, times, interval)
+            delay_s = np.maximum(time_s - self._timeline.costs[interval].empty_s, 0)
+            points[interval] = routes.flows_veh_h(len(time_s)), delay_s
+            element_s = time_s + self._tastes.dislike_s[interval]
+            cost_s = routes.along(element_s) + access_s
+            best_s = np.minimum(
+                least(routes, np.minimum(cost_s, behaviour.felt_s(routes, cost_s)), len(pairs)),
+                least(found, found.along(element_s) + pairs.access_s(found), len(pairs)),
             )
-            trip_s = float(ratio((cars[cars > 0] * np.minimum(driven_s, 1800)).sum(), cars.sum()))
-            cost_s = self._on_the_way_s(departures, times, interval, trip_s)
-            cost_s = cost_s + self._costs[interval].dislike_s
-            best_s = np.where(trips[interval] > 0, np.inf, 0)
-            for known in (routes, found):
-                np.minimum.at(best_s, known.pair, known.along(cost_s) - known.bias)
-            found = found.plus(self._router.quickest(cost_s, best_s - WORTH_S)[1])
-        return found
+            to_beat_s = np.where(behaviour.wanted_veh_h > 0, best_s - WORTH_S, 0)
+            found = found.plus(self._router.quickest(element_s, to_beat_s)[1])
+        return found, points
 
-    def appraise(self, choices: Choices, departures: Departures, times: Times) -> Appraisal:
+    def _kept_veh_h(self, routes: Routes) -> Array:
+        """Shaped (intervals, routes)."""
+        kept, behaviours = self._tastes.kept, self._tastes.behaviours
+        if kept is None:
+            return np.broadcast_to(0.0, (len(behaviours), len(routes.pair)))
+        return kept.on(routes).T * np.array([each.wanted_veh_h[routes.pair] for each in behaviours])
+
+    def appraise(self, flows: PathFlows, times: Times) -> Appraisal:
         """Search for quicker routes at the times of each interval, and time all routes."""
-        trips, count = interval_trips(departures), choices.pair_count
-        choices = choices.plus(self._quicker(choices, departures, times))
-        routes = choices.routes
-        cost_s = mean_times_s(choices, departures, times, self._threads)
-        disliked_s = {id(each): routes.along(each.dislike_s) for each in self._costs}
-        neutral_s = routes.bias - routes.along(self._costs[0].trespass_s)
-        excess_s, saving_s, paid_s = np.zeros_like(cost_s), 0.0, 0.0
-        for interval, costs in enumerate(self._costs):
-            own_s, best_s = cost_s[:, interval], np.full(count, np.inf)
-            own_s += disliked_s[id(costs)] - routes.bias
-            np.minimum.at(best_s, routes.pair, own_s)
+        found, points = self._quicker(flows.shares, times)
+        shares, pairs = flows.shares.plus(found), self._router.pairs
+        cost_s = mean_times_s(shares, flows.departures, times, self._threads)
+        constant_s, access_s = (
+            self._tastes.constants_s.on(shares.routes),
+            pairs.access_s(shares.routes),
+        )
+        dislike_s, kept_veh_h = self._tastes.dislike_s, self._kept_veh_h(shares.routes)
+        disliked_s = {id(each): shares.routes.along(each) + access_s for each in dislike_s}
+        unreal_s = self._timeline.rerouting.unreal_s(shares.routes)
+        real_s = np.full((len(dislike_s), len(pairs)), np.inf)
+        excess_s, regret_s, paid_s, effect_s = np.zeros_like(cost_s), 0.0, 0.0, 0.0
+        for interval in self._busy:
+            behaviour, routes = (
+                self._tastes.behaviours[interval],
+                self._in(interval, shares, constant_s),
+            )
+            cost_s[:, interval] += disliked_s[id(dislike_s[interval])]
+            felt_s = behaviour.felt_s(routes, cost_s[:, interval])
+            best_s, hours = (
+                least(routes, felt_s, len(pairs)),
+                np.diff(self._edges_s)[interval] / 3600,
+            )
             # Trips that queue for a closure have no choice, and neither counts as a cost.
-            rows = np.flatnonzero(np.isfinite(own_s))
-            excess_s[rows, interval] = own_s[rows] - best_s[routes.pair[rows]]
-            cars = choices.share[rows, interval] * trips[interval, routes.pair[rows]]
-            saving_s += (cars * excess_s[rows, interval]).sum()
-            paid_s += (cars * (own_s + neutral_s)[rows]).sum()
-        return Appraisal(choices, cost_s, excess_s, float(saving_s / paid_s) if paid_s > 0 else 0.0)
-
-    def shifted(
-        self, appraisal: Appraisal, departures: Departures, times: Times, step: float
-    ) -> Choices:
-        """Move the share `step` of the way to where a model of the costs has its equilibrium."""
-        choices, trips = appraisal.choices, interval_trips(departures)
-        routes, share = choices.routes, choices.share.copy()
-        model = _CostModel(choices.pair_count, self._router.element_count)
-        for interval in np.flatnonzero(trips.any(axis=1)).tolist():
-            costs, span_s = self._costs[interval], float(np.diff(departures.edges)[interval])
-            pair_veh_h = trips[interval, routes.pair] * 3600 / span_s
-            cost_s = appraisal.cost_s[:, interval]
-            time_s = self._on_the_way_s(departures, times, interval, span_s)
-            veh_h = share[:, interval] * pair_veh_h * np.isfinite(cost_s)
-            # An unused route that is dearer than all of its pair's used ones would get nothing.
-            dearest_s = np.full(choices.pair_count, -np.inf)
-            np.maximum.at(dearest_s, routes.pair[veh_h > 0], cost_s[veh_h > 0])
-            rows = np.flatnonzero(cost_s <= dearest_s[routes.pair])
-            moved_veh_h = model.moves_veh_h(
-                routes.take(rows), veh_h[rows], cost_s[rows], costs, time_s, span_s
+            rows = np.flatnonzero(np.isfinite(felt_s))
+            excess_s[rows, interval] = felt_s[rows] - best_s[routes.pair[rows]]
+            real_s[interval] = best_s - of_best(routes, felt_s, unreal_s, len(pairs))
+            known = np.isfinite(best_s) & (behaviour.usual_s > 0)
+            effect_s += (
+                hours
+                * behaviour.wanted_veh_h[known]
+                @ (real_s[interval] - behaviour.usual_s)[known]
             )
-            share[rows, interval] += step * ratio(moved_veh_h, pair_veh_h[rows])
-        share[share < 1e-9] = 0
-        for column in share.T:
-            column[:] = ratio(column, sum_by(routes.pair, column, choices.pair_count)[routes.pair])
-        choices = replace(choices, share=share).take(np.flatnonzero(share.any(axis=1)))
-        return replace(choices, routes=choices.routes.packed())
-
-
-class _CostModel:
-    """Guesses what routes would cost at other flows, for one interval after the other.
-
-    It has the simulated costs at today's flows. They rise with the flow as a steady queue's do, and
-    the faster the more delay an element has.
-    """
-
-    def __init__(self, pair_count: int, element_count: int) -> None:
-        self._pair_count = pair_count
-        self._mark = np.zeros(element_count, np.int8)
-        self._carried = np.zeros(element_count)
-        """The cars that the moves of earlier intervals have added to each element's queue."""
-        self._overflow = np.zeros(element_count)
-        """The same, for the queues that those moves start by going beyond a capacity."""
-
-    def _flows_veh_h(self, routes: Routes, veh_h: Array) -> Array:
-        return replace(routes, veh_h=veh_h).take(veh_h != 0).flows_veh_h(len(self._mark))
-
-    def _longer_s(self, routes: Routes, delay_s: Array, passing_veh_h: Array) -> Array:
-        """What the carried cars add to each route. A queue on many of its roads counts once."""
-        lasting = np.clip(delay_s / _LASTING_S - 1, 0, 1)
-        self._carried *= lasting
-        cars = self._carried + (1 - lasting) * self._overflow
-        longer_s = np.maximum(3600 * cars / passing_veh_h, -delay_s)
-        return routes.highest(longer_s).clip(0) - routes.highest(-longer_s).clip(0)
-
-    def _trusted(self, routes: Routes, moved_veh_h: Array, room_veh_h: Array) -> Array:
-        """The moves, cut short for pairs that would add more than `room_veh_h` to an element."""
-        gains, excess = moved_veh_h > 0, np.ones(self._pair_count)
-        crowding = routes.take(gains).highest(self._flows_veh_h(routes, moved_veh_h) / room_veh_h)
-        np.maximum.at(excess, routes.pair[gains], crowding)
-        return moved_veh_h / excess[routes.pair]
-
-    def moves_veh_h(
-        self,
-        routes: Routes,
-        veh_h: Array,
-        cost_s: Array,
-        costs: Costs,
-        time_s: Array,
-        span_s: float,
-    ) -> Array:
-        """What each route gains. `time_s` is the simulated time of each element."""
-        flow_veh_h, curves = self._flows_veh_h(routes, veh_h), costs.curves.copy()
-        delay_s, capacity_veh_h = (
-            np.maximum(time_s - costs.empty_s, 0),
-            1 / curves[:, gradient_projection.PER_CAPACITY],
-        )
-        busy_veh_h = np.maximum(flow_veh_h, 0.2 * np.minimum(capacity_veh_h, 1000))
-        curves[:, gradient_projection.FREE] = 0
-        curves[:, gradient_projection.LINEAR] += (
-            _QUEUE_SLOPE * delay_s * capacity_veh_h / busy_veh_h
-        )
-        horizon_s, element_s = _SPAN_IN_INTERVALS * max(span_s, 300), np.empty(len(curves))
-        gradient_projection.price(curves, horizon_s, flow_veh_h, element_s)
-        passing_veh_h = np.clip(flow_veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
-        bias_s = routes.along(element_s) - cost_s - self._longer_s(routes, delay_s, passing_veh_h)
-        spare_veh_h = np.maximum(capacity_veh_h - flow_veh_h, 0)
-        room_veh_h = _TRUSTED[0] * capacity_veh_h + _TRUSTED[1] * spare_veh_h
-        wanted_veh_h, paths = (
-            veh_h.copy(),
-            (
-                routes.elements,
-                routes.start,
-                routes.size,
-                group_starts(routes.pair, self._pair_count),
-            ),
-        )
-        for _ in range(_SWEEPS):
-            gradient_projection.shift(
-                curves, horizon_s, flow_veh_h, element_s, self._mark, *paths, wanted_veh_h, bias_s
+            behaviour = behaviour.beyond(routes, felt_s, unreal_s)
+            regret_s += hours * behaviour.regret_veh_s_h(
+                routes, felt_s, best_s, kept_veh_h[interval]
             )
-        moved_veh_h = self._trusted(routes, wanted_veh_h - veh_h, room_veh_h)
-        added_veh_h = self._flows_veh_h(routes, moved_veh_h)
-        self._carried += added_veh_h * span_s / 3600
-        self._overflow = np.maximum(self._overflow + (added_veh_h - spare_veh_h) * span_s / 3600, 0)
-        return moved_veh_h
+            paid_s += hours * routes.veh_h[rows] @ (cost_s[:, interval] - unreal_s)[rows]
+        gap = regret_s / paid_s if paid_s > 0 else 0.0
+        return Appraisal(
+            shares,
+            cost_s,
+            constant_s,
+            excess_s,
+            real_s,
+            float(gap),
+            paid_s / 3600,
+            effect_s / 3600,
+            points,
+        )
+
+    def answer(self, appraisal: Appraisal, others: Sequence[Appraisal]) -> Answer:
+        """The equilibrium of a forecast of the costs, which learns from some other rounds too."""
+        shares, timeline = appraisal.shares, self._timeline
+        share, kept_veh_h = shares.share.copy(), self._kept_veh_h(shares.routes)
+        unreal_s = timeline.rerouting.unreal_s(shares.routes)
+        forecast = CostForecast(
+            self._router.element_count,
+            timeline.problem.turn_from,
+            float(np.interp(appraisal.gap, *_TRUST)),
+        )
+        for interval in self._busy:
+            behaviour, cost_s = self._tastes.behaviours[interval], appraisal.cost_s[:, interval]
+            routes, rows = self._in(interval, shares, appraisal.constant_s), np.isfinite(cost_s)
+            behaviour = behaviour.beyond(routes, behaviour.felt_s(routes, cost_s), unreal_s)
+            routes, (start_s, end_s) = (
+                replace(routes, bias=routes.bias - cost_s).take(rows),
+                self._edges_s[interval : interval + 2],
+            )
+            veh_h = forecast.flows_veh_h(
+                routes,
+                partial(behaviour.shift, sweeps=_SWEEPS, kept_veh_h=kept_veh_h[interval][rows]),
+                timeline.rerouting.curves_at(start_s),
+                [each.points[interval] for each in (appraisal, *others)],
+                float(end_s - start_s),
+            )
+            share[rows, interval] += ratio(
+                veh_h - routes.veh_h, behaviour.wanted_veh_h[routes.pair]
+            )
+        unsettled_h = float(abs(forecast.change_h.sum()) + np.linalg.norm(forecast.change_h))
+        shares = replace(shares, share=np.where(share < 1e-9, 0, share))
+        return Answer(shares, unsettled_h, float(forecast.change_s.max()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,9 @@ class Pairs:
     origin: Array
     destination: Array
     extra_s: Array | None = None
-    """Like `road`: what it costs to start or finish on it. A route has that as a negative bias."""
+    """Like `road`: what it is felt to cost to start or finish on it."""
+    extra_time_s: Array | None = None
+    """The part of that which is time, on the way from or to the trip's own place."""
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -35,6 +38,55 @@ class Pairs:
         return cls(
             first, np.array([road for end in ends for road in end], np.int64), origin, destination
         )
+
+    def with_wider_ends(
+        self, ends: Array, options: list[tuple[Array, Array, Array]]
+    ) -> tuple[Pairs, Array]:
+        """Add a copy of some ends, each with more roads, their extras and their times.
+
+        Returns the numbers of the copies too.
+        """
+        nothing = np.zeros(len(self.road))
+        old = (
+            self.road,
+            *(nothing if each is None else each for each in (self.extra_s, self.extra_time_s)),
+        )
+        parts = [old]
+        for end, more in zip(ends.tolist(), options, strict=True):
+            own = slice(*self.first_road[end : end + 2])
+            new = ~np.isin(more[0], self.road[own])
+            parts.append(tuple(np.append(a[own], b[new]) for a, b in zip(old, more, strict=True)))
+        road, extra_s, time_s = map(np.concatenate, zip(*parts, strict=True))
+        first_road = np.append(self.first_road[:-1], np.cumsum([len(part[0]) for part in parts]))
+        wider = Pairs(first_road, road, self.origin, self.destination, extra_s, time_s)
+        return wider, len(self.first_road) - 1 + np.arange(len(ends))
+
+    @cached_property
+    def _members(self) -> tuple[Array, Array]:
+        keys = expand(np.diff(self.first_road))[0] << 32 | self.road
+        order = np.argsort(keys)
+        return np.append(keys[order], -1), order
+
+    def _at_ends(self, routes: Routes, values: Array | None, otherwise: float) -> Array:
+        (keys, order), total = self._members, np.zeros(len(routes.pair))
+        values = np.append(np.zeros(len(order)) if values is None else values[order], 0)
+        for end, road in (self.origin, routes.origin), (self.destination, routes.destination):
+            wanted = end[routes.pair].astype(np.int64) << 32 | road
+            at = np.searchsorted(keys[:-1], wanted)
+            total += np.where(keys[at] == wanted, values[at], otherwise)
+        return total
+
+    def access_s(self, routes: Routes) -> Array:
+        """The extras of each route's first and last road; infinite if its pair may not use them."""
+        return self._at_ends(routes, self.extra_s, np.inf)
+
+    def way_s(self, routes: Routes) -> Array:
+        """The time between each route's ends and its pair's own places."""
+        return self._at_ends(routes, self.extra_time_s, 0)
+
+    def penalty_s(self, routes: Routes) -> Array:
+        """The part of `access_s` that is no time."""
+        return self._at_ends(routes, self.extra_s, 0) - self.way_s(routes)
 
 
 @dataclass(frozen=True, eq=False)

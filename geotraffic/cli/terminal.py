@@ -103,6 +103,11 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{counted(cars['demanded'], 'trip')}{under_way}: {cars['exited']:,.0f} ended, "
         f"{cars['on_roads']:,.0f} on the roads, {cars['waiting']:,.0f} waiting to enter"
     )
+    if abs(gone := summary["trips_deterred"]) >= 0.5:
+        say(
+            f"{abs(gone):,.0f} {'fewer' if gone > 0 else 'more'} trips drive here than without the "
+            f"scheme, which counts as {summary['deterred_h']:+,.1f} vehicle-hours"
+        )
     if (trips := summary["trips"])["mean_travel_time_s"]:
         say(
             f"Those that arrived took {trips['mean_travel_time_s'] / 60:.1f} min on average; "
@@ -154,9 +159,22 @@ def comparison_summary(summary: dict[str, Any]) -> None:
         numbers = f"{each['base']:,.1f}", f"{each['other']:,.1f}", f"{each['difference']:+z,.1f}"
         rows.append((f"vehicle_km, {name}", *numbers))
     _table(rows)
+    say(f"The difference in vehicle_hours is sure to ±{summary['uncertainty_h']:,.1f}")
     if bands := [each for each in summary["trips_by_change"] if each["trips"] >= 0.5]:
         say("\nTrips by change in travel time")
         _table([(each["label"], f"{each['trips']:,.0f}") for each in bands])
+    if streets := summary["more_traffic"][:_SHOWN] + summary["less_traffic"][:_SHOWN]:
+        say("\nWhere the traffic went")
+        _table(
+            [
+                (
+                    each["name"],
+                    f"{each['vehicle_km']:+z,.0f} vehicle-km",
+                    f"up to {each['flow_veh_h']:+z,.0f} veh/h",
+                )
+                for each in streets
+            ]
+        )
     for title, key in (("More delay", "losses"), ("Less delay", "gains")):
         if summary[key]:
             say(f"\n{title}")
@@ -171,9 +189,14 @@ def sweep_summary(rows: list[dict[str, Any]]) -> None:
     warn(f'Variant "{row["variant"]}" failed: {row["error"]}' for row in rows if row["error"])
     say(f"{len(done):,} of {len(rows):,} variants ran. The most harmful:")
     _table(
-        [("", "extra vehicle-hours", "trips cut off")]
+        [("", "extra vehicle-hours", "trips that gave way", "cut off")]
         + [
-            (row["variant"], f"{row['extra_vehicle_hours']:+z,.1f}", f"{row['trips_cut_off']:,.0f}")
+            (
+                row["variant"],
+                f"{row['extra_vehicle_hours']:+z,.1f} ±{row['uncertainty_h']:,.1f}",
+                f"{row['trips_deterred']:z,.0f}",
+                f"{row['trips_cut_off']:,.0f}",
+            )
             for row in done[: 2 * _SHOWN]
         ]
     )

@@ -30,6 +30,12 @@ NUMBERS = (
     "exited",
     "trips_cut_off",
     "trips_moved",
+    "trips_deterred",
+    "deterred_h",
+    "uncertainty_h",
+    "waiting",
+    "gap",
+    "gridlock",
 )
 FILES = (
     "sweep.csv",

@@ -123,6 +123,12 @@ def random_wait(
     return 0.25 * span * (load - 1.0 + root), 0.25 * span * (1.0 + (load - 1.0 + spread / 2) / root)
 
 
+def load_for_wait(wait: Array, capacity: Array, randomness: Array, span: float) -> Array:
+    """The load at which `random_wait` has some value."""
+    share = 4.0 * wait / span
+    return share * (share + 2.0) / (8.0 * randomness / (capacity * span) + 2.0 * share)
+
+
 @inlined
 def sustaining_load(queue: Pack, capacity: Pack, randomness: Pack) -> Pack:
     """The load at which `random_wait` over an hour is the time that a queue takes to leave."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, components
 from geotraffic.network.model import Network
-from geotraffic.network.turn_angles import far_side_deg
+from geotraffic.network.turn_angles import far_side_deg, u_turns
 
 _STRAIGHT_DEG = 25.0
 
@@ -40,3 +40,11 @@ def streets(network: Network) -> Array:
     """A label per road, shared by connected roads of one name; unnamed roads go by strokes."""
     origin, target = (network.roads.name[side] for side in network.turns.table().values())
     return _joined(network, (origin == target) & ((origin != "") | straightest(network)))
+
+
+def onward_turns(network: Network) -> Array:
+    """A mask of the turns by which a street goes on: its straightest, or the only way there is."""
+    roads, origin, target = network.roads, network.turns.from_road, network.turns.to_road
+    ahead = ~u_turns(network)
+    only = np.bincount(origin[ahead], minlength=len(roads))[origin] == 1
+    return ahead & (only | straightest(network)) & (roads.name[origin] == roads.name[target])

@@ -137,9 +137,14 @@ class WhatIf(OnBase):
     def headline(self) -> tuple[str, str]:
         before, after = (summary_of(each)["changes"] for each in (self.base, self.folder))
         news = [each.rstrip(".") for each in after if each not in before] or ["edited roads"]
-        totals = summary_of(self.folder / self.shown)["totals"]
-        hours, cut_off = (totals[key]["difference"] for key in ("vehicle_hours", "trips_cut_off"))
+        summary = summary_of(self.folder / self.shown)
+        totals = {key: each["difference"] for key, each in summary["totals"].items()}
+        hours, deterred = totals["vehicle_hours"], totals.get("trips_deterred", 0)
         sentence = f"Travellers spend {abs(hours):,.1f} hours {'less' if hours < 0 else 'more'}."
-        return f"What if: {news[0]}", sentence + f" {cut_off:,.0f} trips are cut off." * (
-            cut_off >= 0.5
-        )
+        if summary.get("within_uncertainty"):
+            sentence = "The change in travel time is too small to tell."
+        if deterred >= 0.5:
+            sentence += f" {deterred:,.0f} trips no longer drive here."
+        if totals["trips_cut_off"] >= 0.5:
+            sentence += f" {totals['trips_cut_off']:,.0f} trips are cut off."
+        return f"What if: {news[0]}", sentence

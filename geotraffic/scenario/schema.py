@@ -24,6 +24,7 @@ from geotraffic.scenario.values import (
 )
 
 SCENARIO_VERSION = 1
+INCIDENT_M = 100.0
 JamDensity = Annotated[Number, Field(ge=10, le=1000)]
 WaveSpeed = Annotated[Number, Field(ge=1, le=300)]
 Point = tuple[Annotated[Number, Field(ge=-180, le=180)], Annotated[Number, Field(ge=-90, le=90)]]
@@ -124,6 +125,15 @@ class Demand(Section):
     travel_times: Path | None = None
     folds: Annotated[int, Field(ge=0, le=20)] | None = None
     routing: Literal["dynamic", "static"] = "dynamic"
+    response: Literal["elastic", "none"] | None = None
+    elasticity: Annotated[Number, Field(ge=-3, le=0)] = -0.5
+    outside_min: Annotated[Number, Field(ge=0, le=600)] = 10
+    outside_speed_kmh: Annotated[Number, Field(ge=1, le=200)] | None = None
+
+    def of_drivers(self) -> "Demand":
+        """Only what it says of how drivers choose, which holds for a what-if on its trips too."""
+        keys = "routing", "response", "elasticity", "outside_min", "outside_speed_kmh"
+        return Demand(**{key: getattr(self, key) for key in keys})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -258,6 +268,14 @@ class Change(_Timed):
     capacity_veh_h: Capacity | None = None
     ban_turn_to: Selector | None = None
     incident: bool = False
+    diverting_share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    length_m: Annotated[Number, Field(ge=5, le=100_000)] | None = None
+
+    @property
+    def stretch_m(self) -> float | None:
+        """The length that it applies to, if not to whole roads. An incident at a point is short."""
+        at_point = self.incident and self.road and self.road.near and not self.ban_turn_to
+        return self.length_m or (INCIDENT_M if at_point else None)
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
@@ -272,6 +290,12 @@ class Change(_Timed):
             raise ValueError(
                 "new roads, filters and reversals are planned, and cannot be an incident"
             )
+        if self.diverting_share is not None and not self.incident:
+            raise ValueError("diverting_share is for an incident, so give incident = true too")
+        if self.length_m and not (self.road and self.road.near):
+            raise ValueError("length_m is centred on a point, so give road = { near = [lon, lat] }")
+        if self.length_m and (self.filter or self.reverse or self.ban_turn_to):
+            raise ValueError("length_m does not go with filter, reverse or ban_turn_to")
         sizes = self.lanes, self.speed_kmh, self.capacity_veh_h
         if not (switches & self.model_fields_set or any(sizes) or self.ban_turn_to or self.add):
             raise ValueError(

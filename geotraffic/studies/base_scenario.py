@@ -14,7 +14,7 @@ from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, recorded_scenario, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.signals import junctions_of
-from geotraffic.scenario.schema import Change, Demand, Scenario, Selector, Signal
+from geotraffic.scenario.schema import Change, Scenario, Selector, Signal
 from geotraffic.scenario.selection import Finder
 
 _READING = {
@@ -39,7 +39,7 @@ def _with_its_trips(earlier: Scenario, folder: Path) -> dict[str, Any]:
     for entry in earlier.inflow:
         veh_h = entry.veh_h and tuple((clock, value * scale) for clock, value in entry.veh_h)
         inflows.append(entry.model_copy(update={"veh_h": veh_h}))
-    demand = Demand(trips=folder, routing=earlier.demand.routing)
+    demand = earlier.demand.of_drivers().model_copy(update={"trips": folder})
     return {"demand": demand, "development": (), "inflow": tuple(inflows)}
 
 

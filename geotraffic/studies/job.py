@@ -23,7 +23,7 @@ from geotraffic.scenario.files import (
     validate,
 )
 from geotraffic.scenario.resolved.model import ResolvedScenario
-from geotraffic.scenario.resolved.resolve import resolve
+from geotraffic.scenario.resolved.resolve import SCHEME, resolve
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.studies.base_scenario import on_base, on_edited_roads
@@ -43,11 +43,23 @@ class Job:
     base: RunData | None = None
     """The run that the scenario builds on."""
     base_folder: Path | None = None
+    own: Scenario | None = None
+    """What the scenario adds to that run's."""
 
     @cached_property
     def resolved(self) -> ResolvedScenario:
         """The scenario on the roads as they were read. Its mistakes show here, before long work."""
         return resolve(self.network, self.scenario)
+
+    @property
+    def inherited(self) -> dict[str, Any]:
+        """The part of the scenario's scheme that is its base's."""
+        own, whole = self.own or self.scenario, self.scenario
+        lists = {
+            key: tuple(e for e in getattr(whole, key) if e not in getattr(own, key))
+            for key in ("change", "junction", "signal")
+        }
+        return SCHEME | lists | {"signal_plans": None if own.signal_plans else whole.signal_plans}
 
     def check_output(self, folder: Path) -> None:
         """Raise `InputError` if saving to `folder` would replace the result that this builds on."""
@@ -121,7 +133,7 @@ def _with_trips_of_its_run(
             "model",
         } - scenario.model_fields_set
         update |= {key: getattr(earlier, key) for key in kept}
-        update["demand"] = overridden(Demand(routing=earlier.demand.routing), update["demand"])
+        update["demand"] = overridden(earlier.demand.of_drivers(), update["demand"])
     sentence = (
         f"These roads come from the run in {folder.name}, so its trips and signal plans are used"
         + ", with its times and its model" * inherit
@@ -187,5 +199,12 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
     return Job(
-        scenario, cut_for(network, scenario), file, perf_counter() - began, read_run, base, folder
+        scenario,
+        cut_for(network, scenario),
+        file,
+        perf_counter() - began,
+        read_run,
+        base,
+        folder,
+        own,
     )

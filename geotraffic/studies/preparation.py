@@ -9,18 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.dynamic_equilibrium import find_equilibrium
+from geotraffic.assignment.loading.output_grid import totals_only
 from geotraffic.assignment.loading.size_limit import check_size
+from geotraffic.assignment.loading.timeline import build_timeline
 from geotraffic.assignment.loading.warmup import filling_min
+from geotraffic.assignment.pivoting import as_reference
 from geotraffic.assignment.static.assigner import Assigner, no_trips
-from geotraffic.calibration.counts.route_constants import with_route_constants
 from geotraffic.common.progress import Progress, silent
+from geotraffic.common.version import __version__
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import for_trial, resolve, unchanged
-from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.studies.demand_files import Sources, read_sources
 from geotraffic.studies.job import Job
+from geotraffic.studies.stages import Stages, conditions
 from geotraffic.trips.earlier_run import recorded_trips, with_recorded_friction
 from geotraffic.trips.synthetic.sizing import synthetic_base
 from geotraffic.trips.synthetic.trial_loading import brief, tried
@@ -41,9 +46,14 @@ class Study:
     resolved: ResolvedScenario
     demand: dict[str, Any]
     """Where the trips come from, as the summary says it."""
-    base: BaseTrips
+    stages: Stages
     calibration: Calibration | None
     speed_fit: SpeedFit | None
+
+    @property
+    def base(self) -> BaseTrips:
+        """The trips that all its variants start from."""
+        return self.stages.base
 
 
 def _first_trips(
@@ -91,6 +101,29 @@ def _with_counted_profile(
     return scenario.model_copy(update={"demand": demand}), plain
 
 
+def _with_route_constants(base: BaseTrips, plain: ResolvedScenario, threads: int) -> BaseTrips:
+    """Fitted trips whose drivers keep to their routes, which are not all the quickest."""
+    plain = replace(plain, dynamic=False, demand=Demand(response="none"))
+    grid = totals_only(base.network.roads.length_m, plain.duration_s)
+    outcome = find_equilibrium(build_timeline(base, plain, threads), plain, grid, threads)
+    return as_reference(outcome, plain, threads)
+
+
+def _settled_for(sources: Sources) -> str | None:
+    """The conditions of an earlier run's equilibrium, unless its trips are fitted again."""
+    earlier = sources.earlier
+    if (
+        not earlier
+        or sources.counts
+        or sources.times
+        or earlier.data.summary["version"] != __version__
+    ):
+        return None
+    return conditions(
+        earlier.scenario.model_copy(update={"demand": earlier.scenario.demand.of_drivers()})
+    )
+
+
 def _fitted(
     base: BaseTrips,
     plain: ResolvedScenario,
@@ -109,7 +142,7 @@ def _fitted(
     if speed_fit:
         base, plain = speed_fit.refit(base, plain, progress)
     # Routes that were fitted to counts stay as they are, unless there are counts again.
-    stale = speed_fit and (sources.counts or base.route_constant_s is None)
+    stale = speed_fit and (sources.counts or base.spread is None)
     if len(base.pairs) and (stale or (sources.counts and not base.balanced)):
         base = Assigner(base.network, plain, base.pairs, threads).rebalanced(base)
     if sources.counts:
@@ -123,9 +156,7 @@ def _fitted(
         speed_fit.cross_validate(progress)
         base = speed_fit.described(base)
     if calibration:
-        base = with_route_constants(base, plain, threads)
-    if len(base.pairs) and not base.settled:
-        base = Assigner(base.network, plain, base.pairs, threads).settled(base)
+        base = _with_route_constants(base, plain, threads)
     return base, calibration
 
 
@@ -166,4 +197,12 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
         resolved = replace(job.resolved, warmup_s=scenario.warmup_s)
     else:
         resolved = resolve(base.network, scenario)
-    return Study(written, scenario, resolved, origin, base, calibration, speed_fit)
+    return Study(
+        written,
+        scenario,
+        resolved,
+        origin,
+        Stages(base, job.inherited, _settled_for(sources)),
+        calibration,
+        speed_fit,
+    )

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.dynamic_equilibrium import Outcome, find_equilibrium
+from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
-from geotraffic.assignment.loading.timeline import build_timeline
 from geotraffic.calibration.flow_ranges import flow_ranges
 from geotraffic.common.columns import Table
 from geotraffic.common.cores import usable_cores
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
 from geotraffic.junctions.signal_plan_text import signals_toml
-from geotraffic.results.measures import roads_and_turns, summary, trips
+from geotraffic.results.measures import drivers, roads_and_turns, summary, trips
+from geotraffic.results.measures.displaced_trips import displaced_trips
 from geotraffic.results.measures.gridlock import gridlock_facts
 from geotraffic.results.measures.junctions import junction_measures
 from geotraffic.results.measures.movements import find_movements, movements_table, phases_table
@@ -27,9 +26,10 @@ from geotraffic.results.storage.base_trips import stored_trips
 from geotraffic.results.storage.last_loading import record_driven
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.preparation import Study
-from geotraffic.trips.developments import with_developments
-from geotraffic.trips.transfer import Transfer, carried
+from geotraffic.studies.stages import Stages
+from geotraffic.trips.transfer import Transfer
 
 MOST_DEFAULT_THREADS = 8
 
@@ -53,15 +53,20 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
     return study.calibration.report(road_veh_h, turn_veh_h)
 
 
-def simulate_totals(base: BaseTrips, resolved: ResolvedScenario, threads: int) -> dict[str, Any]:
-    """Only the totals of a variant."""
+def simulate_totals(
+    stages: Stages, scenario: Scenario, resolved: ResolvedScenario
+) -> dict[str, Any]:
+    """Only the totals of a variant, on one thread."""
     check_size(resolved)
-    timeline = build_timeline(adapted(base, resolved), resolved, threads)
-    grid = totals_only(timeline.problem.length, resolved.duration_s)
-    loading = find_equilibrium(timeline, resolved, grid, threads).loading
-    return summary.totals(
-        timeline, loading, roads_and_turns.road_measures(timeline, loading, resolved.duration_s)
-    )
+    grid = totals_only(resolved.network.roads.length_m, resolved.duration_s)
+    outcome = stages.settle(scenario, resolved, grid, threads=1)
+    roads = roads_and_turns.road_measures(outcome.timeline, outcome.loading, resolved.duration_s)
+    return summary.totals(outcome, displaced_trips(outcome), roads) | {
+        "routing": drivers.routing_facts(outcome, resolved),
+        "gridlock": gridlock_facts(
+            outcome.timeline, outcome.loading.gridlock, roads, resolved.start_s
+        ),
+    }
 
 
 def simulate(
@@ -71,7 +76,7 @@ def simulate(
     progress: Progress = silent,
 ) -> RunData:
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
-    return measured(study, *run_study(study, threads, timings_s, progress), progress)
+    return measured(study, *run_study(study, threads, timings_s, progress), threads, progress)
 
 
 def run_study(
@@ -80,9 +85,7 @@ def run_study(
     """The rounds of loading of a scenario, and the timings with theirs added."""
     resolved, began = study.resolved, perf_counter()
     grid = choose_grid(resolved.network.roads.length_m, resolved)
-    progress("Routing trips", 0)
-    timeline = build_timeline(adapted(study.base, resolved), resolved, threads)
-    outcome = find_equilibrium(timeline, resolved, grid, threads, progress)
+    outcome = study.stages.settle(study.scenario, resolved, grid, threads, progress)
     return outcome, {
         "import": timings_s["import"],
         "demand": timings_s["demand"] + perf_counter() - began - outcome.loading.took_s,
@@ -92,7 +95,7 @@ def run_study(
 
 
 def measured(
-    study: Study, outcome: Outcome, timings_s: dict[str, float], progress: Progress
+    study: Study, outcome: Outcome, timings_s: dict[str, float], threads: int, progress: Progress
 ) -> RunData:
     """The data of a result."""
     base, resolved, timeline, loading = (
@@ -115,7 +118,8 @@ def measured(
     movements = find_movements(outcome, results)
     listed = movements_table(network, movements, duration_s)
     junctions = junction_measures(outcome, movements, turns, duration_s)
-    trip_sums, astray = trips.pair_sums(outcome)
+    displaced = displaced_trips(outcome)
+    trip_sums, astray = trips.pair_sums(outcome, displaced)
     trip_facts = trips.trip_facts(outcome, trip_sums, astray)
     gridlock = gridlock_facts(timeline, loading.gridlock, roads, resolved.start_s)
     counts, fit = _fit(study, roads, turns)
@@ -128,10 +132,10 @@ def measured(
         "name": network.name,
         "start": study.scenario.start,
         "duration_min": study.scenario.duration_min,
-        **summary.totals(timeline, loading, roads),
+        **summary.totals(outcome, displaced, roads),
         "trips_unroutable": base.unroutable_veh_h * resolved.scale * duration_s / 3600,
         "trips": trip_facts,
-        "routing": summary.routing_facts(outcome, resolved),
+        "routing": drivers.routing_facts(outcome, resolved),
         "network": network.size(),
         "demand": study.demand,
         "bottlenecks": summary.bottlenecks(timeline, roads),
@@ -139,11 +143,15 @@ def measured(
         "travel_time_fit": time_fit,
         "gridlock": gridlock,
         "changes": summary.change_sentences(timeline, resolved),
-        "assumptions": base.assumptions + summary.assumptions(timeline, loading, resolved),
+        "assumptions": [
+            *base.assumptions,
+            *drivers.assumptions(outcome, displaced, resolved),
+            *summary.assumptions(timeline, loading, resolved),
+        ],
         "warnings": [
             *summary.run_warnings(loading, gridlock, counts),
             *summary.time_fit_warnings(time_fit, resolved),
-            *summary.routing_warnings(outcome, resolved, junctions),
+            *drivers.routing_warnings(outcome, resolved, junctions),
             *resolved.warnings,
             *timeline.warnings,
             *base.warnings,
@@ -168,13 +176,8 @@ def measured(
         phases=phases_table(timeline, movements, listed),
         trips=trips.trips_table(outcome, trip_sums, resolved.start_s),
         trip_times=trip_times,
-        demand=stored_trips(timeline, resolved),
+        demand=stored_trips(
+            timeline, study.stages.as_base(study.scenario, resolved, outcome, threads), resolved
+        ),
         driven=record_driven(outcome, resolved),
     )
-
-
-def adapted(base: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
-    """The base's trips, and those that the scenario adds, on the network that it builds."""
-    if resolved.lineage is not None:
-        base = carried(base, resolved.network, resolved.lineage)
-    return with_developments(base, resolved) if resolved.developments else base

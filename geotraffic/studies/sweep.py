@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,9 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.common.version import __version__
-from geotraffic.network.model import Network, no_backdrop, nothing_left_out
+from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
+from geotraffic.results.comparison.difference import uncertainty_h
 from geotraffic.scenario.files import overridden, rewritten, scenario_toml
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
@@ -26,10 +26,19 @@ from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variants, make_variants
 from geotraffic.studies.simulation import simulate_totals
+from geotraffic.studies.stages import Stages
 from geotraffic.studies.workers import Runner
 
 _COMPARED = ("delay_h", "vehicle_hours", "vehicle_km")
-_REPORTED = (*_COMPARED, "co2_kg", "trips_cut_off", "trips_moved", "waiting_h")
+_REPORTED = (
+    *_COMPARED,
+    "co2_kg",
+    "trips_cut_off",
+    "trips_moved",
+    "waiting_h",
+    "trips_deterred",
+    "deterred_h",
+)
 
 
 def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> Variants:
@@ -97,7 +106,9 @@ class _Journal:
         except (OSError, ValueError):  # not yet run, or cut short
             return None
         return (
-            totals if isinstance(totals, dict) and {"vehicles", *_REPORTED} <= set(totals) else None
+            totals
+            if isinstance(totals, dict) and {"vehicles", "routing", *_REPORTED} <= set(totals)
+            else None
         )
 
     def write(self, scenario: Scenario, totals: dict[str, Any]) -> None:
@@ -109,8 +120,8 @@ class _Journal:
                 raise InputError(f"{path.parent} cannot be written: {error.strerror}.") from None
 
 
-def _task(base: BaseTrips, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
-    return simulate_totals(base, resolve(base.network, *variant), threads=1)
+def _task(stages: Stages, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
+    return simulate_totals(stages, variant[0], resolve(stages.base.network, *variant))
 
 
 def _changed(finder: Finder, variant: Scenario) -> Array:
@@ -135,11 +146,17 @@ def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> 
     numbers: dict[str, Any] = {key: None if failed else outcome[key] for key in _REPORTED}
     numbers |= {f"extra_{key}": None if failed else outcome[key] - base[key] for key in _COMPARED}
     numbers |= {key: None if failed else outcome["vehicles"][key] for key in ("demanded", "exited")}
+    numbers |= {
+        "waiting": None if failed else outcome["vehicles"]["waiting"],
+        "uncertainty_h": None if failed else uncertainty_h(base, outcome),
+        "gap": None if failed else outcome["routing"]["gap"],
+        "gridlock": None if failed else bool(outcome["gridlock"]),
+    }
     return {**row, **numbers, "road_ids": road_ids}
 
 
 def run_variants(
-    base: BaseTrips,
+    stages: Stages,
     scenario: Scenario,
     base_totals: dict[str, Any],
     variants: Variants,
@@ -148,6 +165,7 @@ def run_variants(
     progress: Progress,
 ) -> list[dict[str, Any]]:
     """A row per variant, the most harmful first and those that failed last."""
+    base = stages.base
     finder, journal = Finder(base.network), _Journal(journal_folder, base)
     scenario = _without_files(scenario, finder)
     outcomes: dict[str, Any] = {}
@@ -168,10 +186,8 @@ def run_variants(
             outcomes[name] = totals
 
     if todo:
-        light = replace(base.network, backdrop=no_backdrop(), left_out=nothing_left_out())
-        base = replace(base, network=light, routes=base.routes.packed())
         progress("Running variants", len(outcomes) / len(variants))
-        for name, outcome in runner(_task, base, todo):
+        for name, outcome in runner(_task, stages, todo):
             outcomes[name] = outcome
             if not isinstance(outcome, BaseException):
                 journal.write(todo[name][0], outcome)

@@ -97,6 +97,9 @@ def _with_trips(
 
 
 def with_developments(base: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
+    """The trips, and those that a scenario adds."""
+    if not resolved.developments:
+        return base
     table, count = base.placed(), len(base.pairs)
     for development in resolved.developments:
         for veh_h, arriving in zip(development.veh_h, (False, True), strict=True):
@@ -129,6 +132,8 @@ def with_developments(base: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
         pair_veh_h=pair_veh_h,
         table=table,
         added_pairs=len(added_veh_h),
+        reference=base.reference
+        and base.reference.part(np.arange(len(base.routes.pair)), len(pair_veh_h)),
         moving_s=moving_s,
         balanced=False,
     )

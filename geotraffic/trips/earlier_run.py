@@ -17,7 +17,7 @@ from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.network.side_friction import with_friction
 from geotraffic.results.model import RunData
-from geotraffic.results.storage.base_trips import read_plans
+from geotraffic.results.storage.base_trips import read_plans, read_reference
 from geotraffic.results.storage.routes import read_routes
 from geotraffic.scenario.files import recorded_scenario
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -49,18 +49,18 @@ def recorded_trips(earlier: EarlierRun, network: Network, resolved: ResolvedScen
     table = PlacedTrips(
         pairs, **kept["shares"], start_s=start_s, end_s=end_s, places=kept["places"]
     )
+    routes = read_routes(kept["routes"], run.network)
     old = BaseTrips(
         network=run.network,
         pairs=pairs,
         pair_veh_h=table.veh_h_between(0, resolved.duration_s),
-        routes=read_routes(kept["routes"], run.network),
+        routes=routes,
         plans=read_plans(kept["plans"]),
         turn_veh_h=kept["turn_veh_h"],
         table=table,
-        settled=True,
-        route_constant_s=kept["habit_s"],
+        synthetic=run.summary["demand"]["source"] == "synthetic",
+        reference=read_reference(kept, routes, resolved.start_s - run.start_s),
         spread=kept.get("spread"),
-        usual_gap=kept["usual_gap"],
     )
     roads = earlier.lineage
     if not len(roads):

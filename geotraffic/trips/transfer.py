@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.nearby_streets import Walks, at_boundary, end_points_m, way_s
+from geotraffic.assignment.nearby_streets import Walks, at_boundary, end_points_m
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.junctions.control import SignalPlan
@@ -79,9 +79,11 @@ class Transfer:
             for k, point_m in zip(np.flatnonzero(moved).tolist(), points_m, strict=True):
                 own = pairs.road[pairs.first_road[used[k]] : pairs.first_road[used[k] + 1]]
                 outside = bool(at_boundary(self._old, own, arriving=arriving).all())
-                roads_near, felt_s = walks.around(point_m, arriving=arriving, from_outside=outside)
+                roads_near, _, way_s = walks.around(
+                    point_m, arriving=arriving, from_outside=outside
+                )
                 ends[k] = roads_near[:_NEAREST].tolist()
-                away_s[k] = max(way_s(felt_s[:1]).sum(), 1e-6)
+                away_s[k] = max(way_s[:1].sum(), 1e-6)
             inner = self._old.roads.inside_signal | self._old.roads.roundabout
             moved &= ~inner[pairs.road[np.minimum(pairs.first_road[used], len(pairs.road) - 1)]]
         return ends, away_s * moved
@@ -168,7 +170,7 @@ def carried(base: BaseTrips, network: Network, lineage: Lineage) -> BaseTrips:
         pairs=pairs,
         table=base.placed(),
         routes=routes,
-        route_constant_s=None if base.route_constant_s is None else base.route_constant_s[rows],
+        reference=base.reference and base.reference.part(rows, len(pairs)),
         plans=_plans(base, network, transfer),
         turn_veh_h=turn_veh_h,
         moving_s=moving_s if base.moving_s is None else moving_s + base.moving_s,

@@ -179,8 +179,8 @@ def test_cars_under_way_go_round_a_closure_only_if_they_know_of_it(tmp_path, inc
             "closed": True,
             "start": "08:15",
             "end": "08:45",
-            "incident": incident,
         }
+        | ({"incident": True, "diverting_share": 0} if incident else {})
     ]
     result = gt.simulate(roads, demand={"trips": trips}, change=change, duration_min=70)
     before = 900 * (900 - 6500 * SECONDS_PER_M) / 3600

@@ -16,6 +16,7 @@ from tests.builders import (
     lonlat,
     network,
     source,
+    wanted,
     write_trips,
 )
 
@@ -118,7 +119,7 @@ def test_counts_recover_other_roads_and_what_ifs_keep_the_fitted_trips(tmp_path)
 
     change = [{"road": source("col1"), "closed": True}]
     what_if = fitted(roads, tmp_path, *rows, demand={"folds": 0}, change=change).summary
-    assert what_if["vehicles"]["demanded"] == approx(result.summary["vehicles"]["demanded"])
+    assert wanted(what_if) == approx(result.summary["vehicles"]["demanded"])
 
 
 def test_a_left_out_count_does_not_reach_its_own_prediction(tmp_path):

@@ -21,7 +21,7 @@ def what_if(base, name):
     result = gt.run(EXAMPLES / f"{name}.toml")
     assert_sound(result)
     totals = gt.compare(base, result).summary["totals"]
-    assert totals["demanded"]["difference"] == approx(0, abs=1e-6)
+    assert totals["demanded"]["difference"] == approx(-totals["trips_deterred"]["other"], abs=1e-6)
     return result, totals["vehicle_hours"]["difference"]
 
 
@@ -37,11 +37,8 @@ def test_closure(base):
 def test_low_traffic(base):
     result, extra_h = what_if(base, "low_traffic")
     summary = gt.compare(base, result).summary
-    assert (
-        summary["totals"]["trips_cut_off"]["other"]
-        == summary["totals"]["trips_moved"]["other"]
-        == 0
-    )
+    fixed = gt.run(EXAMPLES / "low_traffic.toml", demand={"response": "none"}).summary
+    assert result.summary["trips_cut_off"] == fixed["trips_cut_off"] == fixed["trips_moved"] == 0
     changes = {name: each["difference"] for name, each in summary["vehicle_km_by_class"].items()}
     assert changes["residential"] < 0 < changes["main"]
     assert extra_h > 0

@@ -19,5 +19,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert comparison.totals.other["trips_cut_off"] == 0
     street = comparison.roads.query("name == 'Fabianinkatu'")
     assert street.diff_flow_veh_h.min() < -100
-    assert comparison.totals.difference["demanded"] == pytest.approx(0, abs=1e-6)
+    assert comparison.totals.difference[["demanded", "trips_deterred"]].sum() == pytest.approx(
+        0, abs=1e-6
+    )
     assert (tmp_path / "comparison-results" / "report.html").is_file()

@@ -21,6 +21,7 @@ from tests.builders import (
     network,
     source,
     two_routes,
+    wanted,
     write_trips,
 )
 
@@ -63,7 +64,8 @@ def test_drivers_return_when_a_closure_ends(routes):
 
 
 def test_drivers_queue_at_an_incident(routes):
-    result = routes(CLOSE_NORTH | {"start": "08:15", "end": "08:20", "incident": True})
+    incident = {"start": "08:15", "end": "08:20", "incident": True, "diverting_share": 0}
+    result = routes(CLOSE_NORTH | incident)
     assert by_source(result)["south"] == 0
     assert by_source(result, "max_queue_m")["a"] > 250
     assert_sound(result)
@@ -175,9 +177,7 @@ def test_trips_and_plans_stay_as_in_the_base_unless_retimed(district):
     settings = {"duration_min": 15, "change": change, "demand": {"routing": "static"}}
     kept, retimed = (gt.simulate(roads, retime_signals=r, **settings) for r in (False, True))
     for result in (kept, retimed):
-        assert result.summary["vehicles"]["demanded"] == approx(
-            base.summary["vehicles"]["demanded"]
-        )
+        assert wanted(result.summary) == approx(base.summary["vehicles"]["demanded"])
         assert_sound(result)
     assert kept.junctions.green_s.equals(base.junctions.green_s)
     assert not retimed.junctions.green_s.equals(base.junctions.green_s)
@@ -231,7 +231,7 @@ def test_a_closure_in_a_grid_is_a_loss_with_the_same_trips(tmp_path):
         gt.simulate(roads, change=c).summary
         for c in ([], [{"road": source("row2"), "closed": True}])
     )
-    assert closed["vehicles"]["demanded"] == approx(base["vehicles"]["demanded"])
+    assert wanted(closed) == approx(base["vehicles"]["demanded"])
     assert closed["vehicle_hours"] > base["vehicle_hours"]
 
 
@@ -293,7 +293,7 @@ def test_a_change_or_a_signal_named_by_its_way_leaves_the_trips_alone(tmp_path):
     assert any("whole road: b (road a:0f, 4,000 m)" in each for each in what_if.summary["warnings"])
     base = gt.simulate(roads)
     assert what_if.roads.road_id.equals(base.roads.road_id)
-    assert what_if.summary["vehicles"]["demanded"] == approx(base.summary["vehicles"]["demanded"])
+    assert wanted(what_if.summary) == approx(base.summary["vehicles"]["demanded"])
 
 
 def test_the_ledger_closes_when_a_full_road_fed_by_a_density_narrows(tmp_path):

@@ -17,6 +17,7 @@ from tests.builders import (
     network,
     source,
     two_routes,
+    wanted,
     write_roads,
     write_trips,
 )
@@ -80,7 +81,9 @@ def test_a_filter_cuts_off_nobody_who_lives_on_the_street(tmp_path):
         for c in ([], [{"road": {"near": lonlat(450, 300)}, "filter": True}])
     )
     assert [filtered.summary[key] for key in ("trips_cut_off", "trips_moved")] == [0, 0]
-    assert filtered.trips.trips.tolist() == approx(base.trips.trips.tolist())
+    assert (filtered.trips.trips + filtered.trips.deterred).tolist() == approx(
+        base.trips.trips.tolist()
+    )
 
 
 @pytest.mark.parametrize(("when", "share"), [({}, 1), ({"start": "08:15", "end": "08:45"}, 0.5)])
@@ -307,10 +310,9 @@ def test_every_scheme_has_the_bases_trips_plus_what_it_adds(town, tmp_path, kind
     )
     result = gt.simulate(roads, demand={"routing": "static"}, **SHORT, **scheme)
     assert_sound(result)
-    assert result.summary["vehicles"]["demanded"] == approx(
-        base.summary["vehicles"]["demanded"] + added_veh_h / 6
-    )
+    assert wanted(result.summary) == approx(base.summary["vehicles"]["demanded"] + added_veh_h / 6)
     trips = gt.compare(base, result).trips
+    trips["other_trips"] += trips.diff_deterred
     own = trips[trips.base_trips > 0]
     assert own.other_trips.tolist() == approx(own.base_trips.tolist(), rel=1e-9)
     assert (trips.other_trips - trips.base_trips).sum() == approx(

@@ -41,8 +41,11 @@ def test_routes_change_with_the_periods_of_a_table(tmp_path):
     assert result.summary["vehicles"]["demanded"] == approx(150 + 600)
     south = result.density.query("name == 'SOUTH' and from_m == 0").flow_veh_h.tolist()
     assert south[:2] == [0, 0]
-    # Cars take 36 s to the fork, and the queue 76 s more to cost the 20 s that the detour does.
-    assert south[2] == approx((2400 - LANE_VEH_H) * (900 - 36 - 76) / 900, rel=0.05)
+    # Cars take 36 s to the fork. Then the queue grows until it costs the 20 s that the detour does,
+    # and what it takes to move the surplus off its route: 40 s would move everybody.
+    surplus_veh_h = 2400 - LANE_VEH_H
+    growing_s = (20 + 40 * surplus_veh_h / 2400) * LANE_VEH_H / surplus_veh_h
+    assert south[2] == approx(surplus_veh_h * (900 - 36 - growing_s) / 900, rel=0.05)
     assert_sound(result)
 
 

@@ -67,7 +67,8 @@ def test_edited_lanes_agree_with_the_same_change(district):
     )
     assert abs(by_change.vehicle_hours) > 1
     assert by_edit.vehicle_hours == approx(by_change.vehicle_hours, abs=0.25, rel=0.05)
-    assert by_edit.demanded == approx(0, abs=1e-6)
+    assert by_edit.demanded + by_edit.trips_deterred == approx(0, abs=1e-6)
+    assert by_edit.trips_deterred == approx(by_change.trips_deterred, rel=0.05)
 
 
 def test_compare_names_the_cure_and_the_cure_works(district, tmp_path):

@@ -3,18 +3,19 @@
 Trips that a known change leaves without a route wait at their origin, until there is one again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment import nearby_streets
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.loading.schedule import RELEASE_S, Schedule
 from geotraffic.assignment.loading.tracing_kernels import Departures
+from geotraffic.assignment.reference import mean_between
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import Rerouting
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, ratio
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
@@ -28,14 +29,12 @@ class Demand:
     departures: Departures
     routes: list[Routes]
     """For each interval of choice. Intervals that are alike share one object."""
+    shares: list[Routes]
+    """The same, with each route's share of its pair's trips in place of its flow."""
     held: Array
     """The trips that wait at their origin for a route, at each edge of the periods."""
     cut_off: float
     """The trips that a change leaves without a route, whether they are held or queue."""
-    moved: float
-    """The trips that start or end on another street, as their own is shut or gone."""
-    moving_s: Array
-    """Shaped (intervals, pairs): the mean time that such a trip spends getting to that street."""
 
 
 def _wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -> Array:
@@ -63,55 +62,45 @@ def _driving_up(routes: Routes, lost: Array, reopened: Routes, element_count: in
     return routes.plus(later.take(~np.isin(later.pair, later.pair[mixed])).packed())
 
 
-def _routes(rerouting: Rerouting, veh_h: Array, known: list[PlacedChange]) -> tuple[Routes, Array]:
-    """The routes for some flows, and a mask of the pairs that have no open one."""
-    routes = rerouting.routes(veh_h, known)
-    lost = ~routes.reached(len(veh_h))
+def _routes(
+    rerouting: Rerouting, veh_h: Array, known: list[PlacedChange], span_s: tuple[float, float]
+) -> tuple[Routes, Routes, Array]:
+    """The routes for some flows, their shares, and a mask of the pairs that have no open way."""
+    routes = rerouting.routes(veh_h, known, span_s)
+    lost = ~routes.reached(len(veh_h)) & ~rerouting.goes_round
     lasting = [change for change in known if np.isinf(change.end_s)]
     if veh_h[lost].any() and len(lasting) < len(known):
         elements = rerouting.assigner.router.element_count
-        routes = _driving_up(routes, lost, rerouting.routes(veh_h, lasting), elements)
-    return routes, lost
-
-
-def _stopped(
-    rerouting: Rerouting, routes: Routes, incidents: list[PlacedChange], veh_h: Array
-) -> float:
-    """The flow on routes that run into what drivers do not know to be shut."""
-    if not any(change.blocks for change in incidents):
-        return 0.0
-    supply = rerouting.supply(incidents)
-    blocked = routes.along(np.append(supply.closed, supply.banned)) > 0
-    return float(routes.carrying(veh_h).veh_h[blocked].sum())
+        routes = _driving_up(routes, lost, rerouting.routes(veh_h, lasting, span_s), elements)
+    share = ratio(routes.veh_h, veh_h[routes.pair], routes.carrying(np.ones(len(veh_h))).veh_h)
+    return routes, replace(routes, veh_h=share), lost
 
 
 def make_demand(
     base: BaseTrips, resolved: ResolvedScenario, schedule: Schedule, rerouting: Rerouting
 ) -> Demand:
     """Route each interval's trips for the changes that drivers know of."""
-    period_s, interval = schedule.period_s, schedule.interval_of_periods()
+    period_s, interval, usual = schedule.period_s, schedule.interval_of_periods(), base.usual()
     wanted_veh_h, hours = _wanted_veh_h(base, resolved, period_s), np.diff(period_s) / 3600
     leaving_veh_h, backlog = wanted_veh_h.copy(), np.zeros(len(base.pairs))
-    found: dict[tuple[object, ...], tuple[Routes, Array]] = {}
-    by_interval, held, cut_off, moved = [], [0.0], 0.0, 0.0
-    moving_s = []
+    found: dict[tuple[object, ...], tuple[Routes, Routes, Array]] = {}
+    by_interval, shares, held, cut_off = [], [], [0.0], 0.0
+    without_route = cache(
+        lambda *changes: rerouting.without_route(rerouting.assigner.router, changes)
+    )
     for number, (start_s, end_s) in enumerate(pairwise(schedule.interval_s.tolist())):
         periods = np.flatnonzero(interval == number)
         known = [c for c in in_force(resolved.changes, start_s) if not c.incident]
         first_veh_h = wanted_veh_h[periods[0]]
         more_veh_h = np.average(wanted_veh_h[periods] - first_veh_h, axis=0, weights=hours[periods])
-        key = (first_veh_h + more_veh_h).tobytes(), *known
+        before = mean_between(usual.edges_s, usual.share, start_s, end_s).round(6)
+        key = (first_veh_h + more_veh_h).tobytes(), before.tobytes(), *known
         if key not in found:
-            found[key] = _routes(rerouting, first_veh_h + more_veh_h, known)
-        routes, lost = found[key]
+            found[key] = _routes(rerouting, first_veh_h + more_veh_h, known, (start_s, end_s))
+        routes, share, lost = found[key]
         by_interval.append(routes)
-        routed = routes.reached(len(backlog))
-        walks = sum_by(routes.pair, nearby_streets.moved(routes), len(backlog)) > 0
-        share = routes.carrying(np.ones(len(backlog))).veh_h
-        moving_s.append(sum_by(routes.pair, share * nearby_streets.moving_s(routes), len(backlog)))
-        if base.moving_s is not None:
-            walks |= routed & (base.moving_s > 0)
-            moving_s[-1] += base.moving_s
+        shares.append(share)
+        routed = routes.reached(len(backlog)) | rerouting.goes_round
         releases_s = [
             c.end_s + RELEASE_S for c in resolved.changes if c.blocks and c.end_s <= start_s
         ]
@@ -122,12 +111,11 @@ def make_demand(
             backlog[backlog < 1e-9] = 0
             held.append(backlog.sum())
             if period_s[period] >= 0:
-                moved += wanted_veh_h[period, walks].sum() * hours[period]
-                incidents = [c for c in in_force(resolved.changes, period_s[period]) if c.incident]
-                stopped_veh_h = _stopped(
-                    rerouting, routes, incidents, leaving_veh_h[period] * ~lost
-                )
-                cut_off += (wanted_veh_h[period, lost].sum() + stopped_veh_h) * hours[period]
+                blocks = [c for c in in_force(resolved.changes, period_s[period]) if c.blocks]
+                stopped = any(c.incident for c in blocks) and without_route(
+                    *blocks
+                ) & ~without_route(*known)
+                cut_off += wanted_veh_h[period, lost | stopped].sum() * hours[period]
     departures = Departures(
         marks=schedule.marks_s,
         period=np.searchsorted(period_s, schedule.marks_s[:-1], side="right") - 1,
@@ -136,12 +124,4 @@ def make_demand(
         lead=np.zeros((0, len(schedule.interval_s))),
     )
     wanted_veh_s = wanted_veh_h / 3600 if any(held) else departures.rate
-    return Demand(
-        wanted_veh_s,
-        departures,
-        by_interval,
-        np.array(held),
-        float(cut_off),
-        float(moved),
-        np.array(moving_s),
-    )
+    return Demand(wanted_veh_s, departures, by_interval, shares, np.array(held), float(cut_off))

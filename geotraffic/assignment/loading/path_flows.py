@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.assignment.loading import tracing_kernels
-from geotraffic.assignment.loading.route_tracing import Choices, leads_s, propagated
+from geotraffic.assignment.loading.route_tracing import RouteShares, leads_s, propagated
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import Departures, Times
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.scenario.resolved.boundaries import initial_cars, mean_inflow_veh_h
+from geotraffic.scenario.resolved.closures_and_changes import in_force
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.solver.problem import Itineraries, Problem
 
@@ -26,7 +27,7 @@ _BEYOND_END_S = 300.0
 class PathFlows:
     """Some choices, followed through some travel times."""
 
-    choices: Choices
+    shares: RouteShares
     departures: Departures
     times: Times
     span_s: float
@@ -36,11 +37,23 @@ class PathFlows:
     """The part of `cars` that comes from inflows and initial densities."""
     starting: Array
     """Shaped (periods, roads)."""
+    leaving: Array
+    """The same cars, shaped (periods, pairs)."""
 
     @property
     def routed(self) -> Array:
         """The part of `cars` that has routes."""
         return self.cars if self.unrouted is None else np.maximum(self.cars - self.unrouted, 0)
+
+
+def _shut(timeline: Timeline, incidents: bool) -> list[Array]:
+    """For each interval, a mask of the turns that drivers go round: all of them, or else some."""
+    roads, target, masks = len(timeline.problem.length), timeline.problem.turn_to, []
+    for costs, start_s in zip(timeline.costs, timeline.schedule.interval_s, strict=False):
+        masks.append(np.isinf(costs.dislike_s[roads:] + costs.dislike_s[target]))
+        for change in in_force(timeline.changes, start_s) if incidents else ():
+            masks[-1] |= np.isin(target, change.roads) & bool(change.diverting_share)
+    return masks
 
 
 class Propagator:
@@ -49,8 +62,8 @@ class Propagator:
     def __init__(
         self, timeline: Timeline, resolved: ResolvedScenario, problem: Problem, empty: Times
     ) -> None:
-        self._empty = empty
-        self._timeline, self._setting, self._problem = timeline, resolved, problem
+        self._empty, self._shut = empty, _shut(timeline, problem is not timeline.expected)
+        self._timeline, self._resolved, self._problem = timeline, resolved, problem
         self._period_s, roads = timeline.schedule.period_s, len(problem.length)
         whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
         size_s = whole_s * timeline.router.element_count
@@ -100,20 +113,22 @@ class Propagator:
         )
         return cars
 
-    def propagate(self, choices: Choices, times: Times) -> PathFlows:
+    def propagate(self, shares: RouteShares, times: Times) -> PathFlows:
         """Follow every route. Drivers who would meet a closure that they know of go round it."""
-        departures, roads = self._timeline.demand.departures, len(self._problem.length)
-        costs, origin, target = self._timeline.costs, self._problem.turn_from, self._problem.turn_to
-        shut = [np.isinf(each.dislike_s[roads:] + each.dislike_s[target]) for each in costs]
+        departures, origin, shut = (
+            self._timeline.demand.departures,
+            self._problem.turn_from,
+            self._shut,
+        )
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
             margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg[origin].min(axis=1)
-            lead_s = leads_s(choices, departures.edges, shut, times, self._empty, margin_s)
+            lead_s = leads_s(shares, departures.edges, shut, times, self._empty, margin_s)
             departures = departures._replace(lead=np.ascontiguousarray(lead_s))
-        cars, starting = propagated(choices, departures, times, self._span_s, self._spans)
+        cars, starting, leaving = propagated(shares, departures, times, self._span_s, self._spans)
         unrouted = None if self._entering is None else self._unrouted(self._entering, times)
         cars = cars if unrouted is None else cars + unrouted
-        return PathFlows(choices, departures, times, self._span_s, cars, unrouted, starting)
+        return PathFlows(shares, departures, times, self._span_s, cars, unrouted, starting, leaving)
 
     def problem(self, path_flows: PathFlows) -> Problem:
         """The problem with the trips. On roads with a `[[turn]]`, its shares overrule theirs."""
@@ -131,7 +146,10 @@ class Propagator:
             share, exit_share = ratio(cars[count:], total[origin]), ratio(cars[:count], total, 1.0)
             periods = [replace(period, share=share, exit_share=exit_share) for period in periods]
         itineraries = Itineraries(path_flows.cars, (cars > 0) & ~self._ruled_legs)
-        return replace(self._problem, periods=periods, itineraries=itineraries)
+        control = replace(
+            self._problem.control, randomness=self._timeline.randomness(path_flows.shares)
+        )
+        return replace(self._problem, periods=periods, itineraries=itineraries, control=control)
 
     def drift(self, one: PathFlows, other: PathFlows, passed: Array) -> float:
         """Per trip, how many cars two path flows send different ways, by the times of `passed`."""

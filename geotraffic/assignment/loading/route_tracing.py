@@ -19,45 +19,49 @@ _NOISE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
-    """Routes, and the share of its pair's trips that each one has in each interval of choice."""
+class RouteShares:
+    """Routes, and the share of its pair's trips that each one has in each interval of choice.
+
+    A pair's shares add up to less than one if some of its trips give way.
+    """
 
     routes: Routes
     share: Array
     pair_count: int
 
     @classmethod
-    def of(cls, by_interval: Sequence[Routes], pair_count: int) -> Choices:
-        """The choices that split each pair as the flows of each interval's routes do."""
-        distinct = list({id(routes): routes for routes in by_interval}.values())
-        merged = cls(distinct[0], np.zeros((len(distinct[0].pair), len(by_interval))), pair_count)
-        for routes in distinct:
-            share = routes.carrying(np.ones(pair_count)).veh_h
-            shares = np.outer(share, [each is routes for each in by_interval])
-            merged = (
-                replace(merged, share=shares)
-                if routes is distinct[0]
-                else merged._with(routes, shares)
-            )
+    def of(cls, by_interval: Sequence[Routes], pair_count: int) -> RouteShares:
+        """From each interval's routes, whose flows are shares."""
+        merged = cls(Routes.none(), np.zeros((0, len(by_interval))), pair_count)
+        for routes in {id(routes): routes for routes in by_interval}.values():
+            share = np.outer(routes.veh_h, [each is routes for each in by_interval])
+            row = merged.routes.rows_of(routes)
+            np.add.at(merged.share, row[row >= 0], share[row >= 0])
+            merged = merged.plus(routes.take(row < 0).packed(), share[row < 0])
         return merged
 
-    def _with(self, routes: Routes, share: Array) -> Choices:
-        row = self.routes.rows_of(routes)
-        merged = self.share.copy()
-        np.add.at(merged, row[row >= 0], share[row >= 0])
-        return replace(self, share=merged).plus(routes.take(row < 0).packed(), share[row < 0])
+    def on(self, routes: Routes) -> Array:
+        """The shares of some other routes; 0 for those that are not here."""
+        if routes is self.routes:
+            return self.share
+        nothing = np.zeros((1, self.share.shape[1]))
+        return np.vstack([self.share, nothing])[self.routes.rows_of(routes)]
 
-    def plus(self, routes: Routes, share: Array | None = None) -> Choices:
+    def plus(self, routes: Routes, share: Array | None = None) -> RouteShares:
         """With some more routes, by default unused."""
         share = np.zeros((len(routes.pair), self.share.shape[1])) if share is None else share
         order = np.argsort(np.append(self.routes.pair, routes.pair), kind="stable")
-        return Choices(
+        return RouteShares(
             self.routes.plus(routes), np.vstack([self.share, share])[order], self.pair_count
         )
 
-    def take(self, rows: Array) -> Choices:
+    def towards(self, other: RouteShares, step: float) -> RouteShares:
+        """Some of the way to other shares of the same routes."""
+        return replace(self, share=self.share + step * (other.share - self.share))
+
+    def take(self, rows: Array) -> RouteShares:
         """Some of the routes."""
-        return Choices(self.routes.take(rows), self.share[rows], self.pair_count)
+        return RouteShares(self.routes.take(rows), self.share[rows], self.pair_count)
 
     def paths(self) -> tracing_kernels.Paths:
         """As the compiled functions take them."""
@@ -84,34 +88,35 @@ def interval_trips(departures: Departures) -> Array:
     return np.einsum("ip,pk->ik", spans_s, departures.rate)
 
 
-def route_trips(choices: Choices, departures: Departures) -> Array:
+def route_trips(shares: RouteShares, departures: Departures) -> Array:
     """The trips on each route."""
-    return (choices.share * interval_trips(departures).T[choices.routes.pair]).sum(axis=1)
+    return (shares.share * interval_trips(departures).T[shares.routes.pair]).sum(axis=1)
 
 
-def mean_times_s(choices: Choices, departures: Departures, times: Times, threads: int) -> Array:
-    """Shaped like the shares: what each route takes; 0 where its pair has no trips."""
-    paths, mean_s = choices.paths(), np.zeros(choices.share.shape)
+def mean_times_s(shares: RouteShares, departures: Departures, times: Times, threads: int) -> Array:
+    """Shaped (routes, intervals): what each route takes; 0 where its pair has no trips."""
+    paths, mean_s = shares.paths(), np.zeros((len(shares.routes.pair), len(departures.edges) - 1))
 
     def trace(pairs: tuple[int, int]) -> None:
         tracing_kernels.mean_times(paths, departures, times, _slices(departures), *pairs, mean_s)
 
     with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(trace, pairwise(np.linspace(0, choices.pair_count, 17).astype(int).tolist())))
+        list(pool.map(trace, pairwise(np.linspace(0, shares.pair_count, 17).astype(int).tolist())))
     return mean_s
 
 
 def propagated(
-    choices: Choices, departures: Departures, times: Times, span_s: float, spans: int
-) -> tuple[Array, Array]:
-    """The cars that begin each leg in each span, and those that start on each road in each period.
+    shares: RouteShares, departures: Departures, times: Times, span_s: float, spans: int
+) -> tuple[Array, Array, Array]:
+    """The cars that begin each leg in each span; and per period, those of each road and each pair.
 
     One more column holds the cars that begin a leg after the last span.
     """
     cars = np.zeros((len(times.leg), spans + 2))
     starting = np.zeros((len(departures.rate), len(times.origin)))
+    leaving = np.zeros_like(departures.rate)
     tracing_kernels.propagate_routes(
-        choices.paths(), departures, times, _slices(departures), span_s, cars, starting
+        shares.paths(), departures, times, _slices(departures), span_s, cars, starting, leaving
     )
     total = cars[:, -1].copy()
     np.cumsum(cars, axis=1, out=cars)
@@ -119,25 +124,25 @@ def propagated(
     cars[cars < _NOISE * total[:, None]] = 0
     later = total - cars.sum(axis=1)
     cars[:, spans] = np.where(later > _NOISE * spans * total, later, 0)
-    return cars, starting
+    return cars, starting, leaving
 
 
 def _lead_s(
-    choices: Choices, turns: Array, used: Array, times: Times, edge_s: float, through: bool
+    shares: RouteShares, turns: Array, used: Array, times: Times, edge_s: float, through: bool
 ) -> tuple[Array, Array]:
     """The `used` routes that take some turns, and how long before an edge they must set off.
 
     That is to be `through` all of those turns by then, or else to be at the first.
     """
     legs = np.append(np.zeros(len(times.origin), bool), turns)
-    rows = np.flatnonzero(used & (choices.routes.along(legs) > 0))
+    rows = np.flatnonzero(used & (shares.routes.along(legs) > 0))
     latest_s = np.empty(len(rows))
-    tracing_kernels.latest_departures(choices.paths(), times, rows, legs, edge_s, through, latest_s)
+    tracing_kernels.latest_departures(shares.paths(), times, rows, legs, edge_s, through, latest_s)
     return rows, edge_s - latest_s
 
 
 def leads_s(
-    choices: Choices,
+    shares: RouteShares,
     edges_s: Array,
     shut: Sequence[Array],
     times: Times,
@@ -150,7 +155,7 @@ def leads_s(
     before one shuts goes round, with `margin_s` of each turn on the way to spare. Whoever could not
     get there before it opens again, even on `empty` roads, need not.
     """
-    routes, count, share = choices.routes, choices.pair_count, choices.share
+    routes, count, share = shares.routes, shares.pair_count, shares.share
     lead_s = np.zeros((count, len(edges_s)))
     routed = [sum_by(routes.pair, column, count) > 0 for column in share.T]
     spare_s = routes.along(np.append(np.zeros(len(times.origin)), margin_s))
@@ -159,13 +164,13 @@ def leads_s(
         column, edge_s = lead_s[:, edge], float(edges_s[edge])
         if (before & ~after).any():
             rows, ahead_s = _lead_s(
-                choices, before & ~after, share[:, edge:].sum(axis=1) > 0, empty, edge_s, False
+                shares, before & ~after, share[:, edge:].sum(axis=1) > 0, empty, edge_s, False
             )
             column[routes.pair[rows]] = np.inf
             np.minimum.at(column, routes.pair[rows], ahead_s)
         if (after & ~before).any():
             rows, ahead_s = _lead_s(
-                choices, after & ~before, share[:, :edge].sum(axis=1) > 0, times, edge_s, True
+                shares, after & ~before, share[:, :edge].sum(axis=1) > 0, times, edge_s, True
             )
             np.maximum.at(column, routes.pair[rows], ahead_s + spare_s[rows])
         column *= routed[edge - 1] & routed[edge]
@@ -175,7 +180,7 @@ def leads_s(
 
 
 def arrivals(
-    choices: Choices,
+    shares: RouteShares,
     departures: Departures,
     times: Times,
     length_m: Array,
@@ -195,11 +200,11 @@ def arrivals(
     last_in_s = departures.marks[0] + column * span_s
     sums = np.zeros((3, *departures.rate.shape))
     tracing_kernels.count_arrivals(
-        choices.paths(),
+        shares.paths(),
         departures,
         times,
         _slices(departures),
-        choices.routes.along(np.append(length_m, np.zeros(len(times.leg) - len(length_m)))),
+        shares.routes.along(np.append(length_m, np.zeros(len(times.leg) - len(length_m)))),
         np.column_stack([last_in_s, last_in_s + span_s, part]),
         sums,
     )

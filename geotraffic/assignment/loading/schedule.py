@@ -8,6 +8,7 @@ import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.common.columns import Array
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.scenario.clock import daily_s
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
@@ -19,8 +20,8 @@ _SEARCH_BUDGET = 6e7
 """The roads that the searches of one round may visit, in all intervals together."""
 _TRACING_BUDGET = 1e7
 """The same for following the routes' departures along their roads."""
-_SHORTEST_SLICE_S = 60.0
-"""Travel times are known no more finely."""
+_SHORTEST_SLICE_S = 60.0, 300.0
+"""Travel times are known no more finely; and synthetic trips flow too evenly to need that."""
 _DEMAND_VALUES, _DEMAND_STEPS = 4e6, (48, 1500)
 """The demand has no more steps than that many over its pairs, within this range."""
 _AVERAGED_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400)
@@ -36,6 +37,8 @@ class Schedule:
     demand_s: Array
     """Where the demand changes, from 0 on."""
     interval_s: Array
+    timing_s: Array
+    """The intervals, or parts of them, for which a reference keeps the routes' costs."""
     period_s: Array
     marks_s: Array
     """The departures that are followed through the network."""
@@ -80,11 +83,13 @@ def make_schedule(base: BaseTrips, resolved: ResolvedScenario) -> Schedule:
         averaged_s = next((s for s in _AVERAGED_S if duration_s / s <= most), _AVERAGED_S[-1])
         demand_s = within(np.arange(0, duration_s, averaged_s).tolist())
     changes_s = within(*([c.start_s, c.end_s] for c in resolved.changes))
-    known = [change for change in resolved.changes if not change.incident]
+    known = [change for change in resolved.changes if not change.incident or change.diverting_share]
     interval_s = within(*([c.start_s, c.end_s] for c in known))
     if not len(base.pairs):
         period_s = np.union1d(demand_s, changes_s)
-        return Schedule(demand_s[demand_s >= 0], interval_s, period_s, period_s, averaged_s)
+        return Schedule(
+            demand_s[demand_s >= 0], interval_s, interval_s, period_s, period_s, averaged_s
+        )
 
     whole_s = duration_s + resolved.warmup_s
     most = int(np.clip(_SEARCH_BUDGET / base.search_work, *_INTERVALS))
@@ -93,8 +98,13 @@ def make_schedule(base: BaseTrips, resolved: ResolvedScenario) -> Schedule:
     breaks_s = np.union1d(interval_s, within([c.end_s + RELEASE_S for c in known if c.blocks]))
     if len(demand_s) <= most + 2:
         breaks_s = np.union1d(breaks_s, demand_s)
-    interval_s = _with_breaks(even_s, breaks_s)
+    interval_s = timing_s = _with_breaks(even_s, breaks_s)
+    if base.synthetic and len(demand_s) <= most + 2:
+        # The warm-up has the demand of the start, and is part of the first interval.
+        interval_s = _with_breaks(_subdivided(within()[-2:], max(longest_s, HOUR_S)), breaks_s)
+        interval_s = np.delete(interval_s, 1) if resolved.warmup_s else interval_s
+        timing_s = np.union1d(timing_s, interval_s)
     period_s = np.union1d(np.union1d(interval_s, demand_s), changes_s)
     slices = 2 * _TRACING_BUDGET / max(int(base.routes.size.sum()), 1)
-    marks_s = _subdivided(period_s, max(whole_s / slices, _SHORTEST_SLICE_S))
-    return Schedule(demand_s[demand_s >= 0], interval_s, period_s, marks_s, averaged_s)
+    marks_s = _subdivided(period_s, max(whole_s / slices, _SHORTEST_SLICE_S[base.synthetic]))
+    return Schedule(demand_s[demand_s >= 0], interval_s, timing_s, period_s, marks_s, averaged_s)

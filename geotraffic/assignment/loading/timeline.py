@@ -1,6 +1,6 @@
 """Turns trips and a scenario into the solver's problem: a period for each state of things."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -9,6 +9,7 @@ import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.loading.departures import Demand, make_demand
+from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips
 from geotraffic.assignment.loading.schedule import Schedule, make_schedule
 from geotraffic.assignment.nearby_streets import WALK_M
 from geotraffic.assignment.routes import Routes
@@ -46,6 +47,13 @@ class Timeline:
     """The same without the incidents; the same object if there are none."""
     schedule: Schedule
     demand: Demand
+    first_shares: RouteShares
+    """Those of the steady routes."""
+    randomness: Callable[[RouteShares], Array]
+    """Of the arrivals for each turn, if the trips take some routes."""
+    rerouting: Rerouting
+    elastic: bool
+    """Whether trips may give way, or take another entrance."""
     router: Router
     costs: list[Costs]
     """For each interval of choice."""
@@ -65,15 +73,18 @@ class _Steady:
     """The traffic of an interval of choice, if it lasted and no road were ever full."""
 
     shares: Shares
-    turn_veh_h: Array
+    unrouted_veh_h: Array
+    """The inflows' part of each turn's flow."""
     known_shut: Array
     costs: Costs
 
 
 class _Builder:
-    def __init__(self, base: BaseTrips, resolved: ResolvedScenario, threads: int) -> None:
+    def __init__(
+        self, base: BaseTrips, resolved: ResolvedScenario, threads: int, elastic: bool
+    ) -> None:
         self.base, self.resolved, self.turns = base, resolved, base.network.turns
-        self.rerouting = rerouting = Rerouting(base, resolved, threads)
+        self.rerouting = rerouting = Rerouting(base, resolved, threads, elastic=elastic)
         self.supply = cache(lambda *changes: rerouting.supply(changes))
         self.whole_run = [change for change in resolved.changes if change.lasts]
         self.first = self.supply(*in_force(resolved.changes, 0)).diagrams
@@ -83,6 +94,7 @@ class _Builder:
         rerouting.time_signals(self.whole_run, self.inflow_veh_h)
         self.schedule = make_schedule(base, resolved)
         self.demand = make_demand(base, resolved, self.schedule, rerouting)
+        self.first_shares = RouteShares.of(self.demand.shares, len(base.pairs))
         steady = cache(self._steady)
         self.steady = [
             steady(routes, *(c for c in in_force(resolved.changes, start_s) if not c.incident))
@@ -95,12 +107,13 @@ class _Builder:
         turns, supply, count = self.turns, self.supply(*known), len(self.inflow_veh_h)
         shares, blocked = self.rerouting.shares(routes, supply), supply.blocked(turns)
         flow_veh_h = routes.flows_veh_h(count + len(turns))
-        turn_veh_h = flow_veh_h[count:] + spread_veh_h(turns, shares, self.inflow_veh_h)
+        unrouted_veh_h = spread_veh_h(turns, shares, self.inflow_veh_h)
+        turn_veh_h = flow_veh_h[count:] + unrouted_veh_h
         # Drivers who are sent to a closure queue for it, unless other traffic needs the road.
         going_on = sum_by(turns.from_road, shares.turn * ~blocked, count) + shares.exit > 1e-9
         queues = ~going_on[turns.from_road] & ((turn_veh_h > 0) | (not len(self.base.pairs)))
         known_shut = blocked & ~queues
-        return _Steady(shares, turn_veh_h, known_shut, self.rerouting.costs(supply, turn_veh_h))
+        return _Steady(shares, unrouted_veh_h, known_shut, self.rerouting.costs(supply, turn_veh_h))
 
     def lanes(self, supply: Supply) -> Lanes:
         return self.rerouting.junctions.lanes(supply.lanes, self.rerouting.signalling.plans)
@@ -127,20 +140,26 @@ class _Builder:
         share = np.where(supply.banned, 0, shares.turn)
         return Period(0, supply.diagrams, share, shares.exit, nobody, supply.closed)
 
+    def randomness(self, shares: RouteShares) -> Array:
+        routes, count = shares.routes, len(self.inflow_veh_h)
+        trips, spans_s = interval_trips(self.demand.departures), np.diff(self.schedule.interval_s)
+        veh_h = 3600 * shares.share * (trips.T / spans_s)[routes.pair]
+        # How random arrivals are matters most while there are many.
+        weights = trips.sum(axis=1) + spans_s / 3600 * (self.inflow_veh_h.sum() + 1e-9)
+        routes = replace(routes, veh_h=np.average(veh_h, axis=1, weights=weights))
+        turn_veh_h = routes.flows_veh_h(count + len(self.turns))[count:] + np.average(
+            [each.unrouted_veh_h for each in self.steady], axis=0, weights=weights
+        )
+        return self.rerouting.costs(self.supply(*self.whole_run), turn_veh_h).capacities.randomness
+
     def control(self) -> Control | None:
         if not self.resolved.method.keeps_turns:
             return None
-        rerouting, spans_s = self.rerouting, np.diff(self.schedule.interval_s)
-        flows_veh_h = np.array([each.turn_veh_h for each in self.steady])
-        # How random arrivals are matters most while there are many.
-        weights = spans_s * (flows_veh_h.sum(axis=1) + 1e-9)
-        mean_veh_h = np.average(flows_veh_h, axis=0, weights=weights)
-        costs = rerouting.costs(self.supply(*self.whole_run), mean_veh_h)
-        graph = route_graph(rerouting.network)
+        rerouting, graph = self.rerouting, route_graph(self.rerouting.network)
         return Control(
             right_of_way=rerouting.junctions.right_of_way,
             least=rerouting.signalling.least_veh_h / 3600,
-            randomness=costs.capacities.randomness,
+            randomness=self.randomness(self.first_shares),
             shared_green=rerouting.signalling.shared_green,
             from_outside=np.bincount(graph.road[graph.head], minlength=len(self.inflow_veh_h)) == 0,
         )
@@ -161,9 +180,11 @@ class _Builder:
         return cars
 
 
-def build_timeline(base: BaseTrips, resolved: ResolvedScenario, threads: int) -> Timeline:
+def build_timeline(
+    base: BaseTrips, resolved: ResolvedScenario, threads: int, *, elastic: bool = False
+) -> Timeline:
     """Time the signals, and route each interval's trips as if traffic were steady."""
-    builder = _Builder(base, resolved, threads)
+    builder = _Builder(base, resolved, threads, elastic)
     rerouting, periods = builder.rerouting, builder.periods(resolved.changes)
     expected = problem = Problem(
         length=base.network.roads.length_m,
@@ -190,6 +211,10 @@ def build_timeline(base: BaseTrips, resolved: ResolvedScenario, threads: int) ->
         expected=expected,
         schedule=builder.schedule,
         demand=builder.demand,
+        first_shares=builder.first_shares,
+        randomness=builder.randomness,
+        rerouting=rerouting,
+        elastic=elastic,
         router=rerouting.assigner.router,
         costs=[each.costs for each in builder.steady],
         junctions=rerouting.junctions,

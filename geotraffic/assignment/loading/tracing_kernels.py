@@ -165,8 +165,9 @@ def propagate_routes(
     span: float,
     changes: Array,
     starting: Array,
+    leaving: Array,
 ) -> None:
-    """Add up the cars that begin each leg, and per period and road those `starting` their trips.
+    """Add up the cars that begin each leg; per period, `starting` by road and `leaving` by pair.
 
     A row of `changes` gets, for each `span` of time, how many more begin than in the span before;
     its last column gets their total.
@@ -179,6 +180,7 @@ def propagate_routes(
             origin, total = paths.elements[paths.start[route]], 0.0
             for k in range(first, last):
                 starting[slices.period[k], origin] += slices.cars[k]
+                leaving[slices.period[k], pair] += slices.cars[k]
                 total += slices.cars[k]
             _drive(times.origin, origin, times, slices.time, first, last)
             for step in range((paths.size[route] + 1) // 2 if total > 0.0 else 0):

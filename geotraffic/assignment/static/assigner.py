@@ -75,16 +75,14 @@ class Assigner:
 
     def rebalanced(self, base: BaseTrips) -> BaseTrips:
         """A base that was carried to this network, with routes and plans of its own."""
-        routes = replace(base.routes, bias=np.zeros(len(base.routes.pair)))
-        own = self.base_trips(base.pair_veh_h, self.balanced(base.pair_veh_h, routes, 3))
-        return replace(own, table=base.table, assumptions=base.assumptions, warnings=base.warnings)
-
-    def settled(self, base: BaseTrips) -> BaseTrips:
-        """The base, ready for what-ifs to start from."""
-        if base.settled:
-            return base
-        routes = self.router.settled(self.curves(base), base.routes)
-        return replace(base, routes=routes, settled=True)
+        own = self.base_trips(base.pair_veh_h, self.balanced(base.pair_veh_h, base.routes, 3))
+        return replace(
+            own,
+            table=base.table,
+            synthetic=base.synthetic,
+            assumptions=base.assumptions,
+            warnings=base.warnings,
+        )
 
 
 def no_trips(network: Network, resolved: ResolvedScenario) -> BaseTrips:

@@ -1,6 +1,7 @@
-"""Compiled work on sets of routes: loading them, and shifting flow to the quicker ones."""
+"""Compiled cost curves, and the shifting of flow to the routes that they make the quickest."""
 
 import math
+from typing import NamedTuple
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
@@ -9,6 +10,26 @@ from geotraffic.junctions.give_way_and_roundabout_capacity import random_wait
 # Columns of the table of elements. With r = flow / capacity, an element costs free + linear·r +
 # quartic·r⁴, and if it has any randomness the wait of a queue that builds up over some time `span`.
 FREE, LINEAR, QUARTIC, RANDOMNESS, PER_CAPACITY = range(5)
+_UNFELT_S = 0.01
+
+
+class Choices(NamedTuple):
+    """Routes as in `Routes`, and from `first_route` on a value per pair (see `Behaviour`)."""
+
+    elements: Array
+    start: Array
+    size: Array
+    amount: Array
+    bias: Array
+    kept: Array
+    """The part of `amount` that may not move."""
+    first_route: Array
+    inertia: Array
+    """What a unit of its own flow adds to a route's cost."""
+    give_way: Array
+    """What giving way costs the last driver; less by `give_way_slope` for each unit that drives."""
+    give_way_slope: Array
+    """0 where nobody gives way."""
 
 
 @inlined
@@ -31,56 +52,94 @@ def price(curves: Array, span: float, flow: Array, cost: Array) -> None:
         cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]
 
 
-@compiled
-def shift(
+@inlined
+def _felt(choices: Choices, pair: int, route: int, cost: Array) -> float:
+    total = choices.inertia[pair] * choices.amount[route] - choices.bias[route]
+    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
+        total += cost[choices.elements[k]]
+    return total
+
+
+@inlined
+def _mark(choices: Choices, route: int, sign: int, mark: Array) -> None:
+    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
+        mark[choices.elements[k]] += sign
+
+
+@inlined
+def _rise(
+    curves: Array, span: float, flow: Array, mark: Array, choices: Choices, route: int
+) -> float:
+    rise = 0.0
+    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
+        element = choices.elements[k]
+        if mark[element]:
+            rise += _cost_and_rise(curves, span, element, flow[element])[1]
+    return rise
+
+
+@inlined
+def _take_off(
     curves: Array,
     span: float,
     flow: Array,
     cost: Array,
     mark: Array,
-    elements: Array,
-    start: Array,
-    size: Array,
-    first_route: Array,
-    amount: Array,
-    bias: Array,
+    choices: Choices,
+    route: int,
+    moved: float,
 ) -> None:
-    """One sweep of gradient projection (Jayakrishnan et al. 1994).
+    """Take flow off a route's marked elements, or add it to those marked -1, and unmark them."""
+    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
+        element = choices.elements[k]
+        if mark[element]:
+            flow[element] -= mark[element] * moved
+            cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]
+            mark[element] = 0
 
-    Pair by pair, a Newton step moves flow from each route to the cheapest, and costs follow at
-    once. A route counts as cheaper than it is by its `bias`. `mark` is zeros, and is left so.
+
+@compiled
+def shift(
+    curves: Array, span: float, flow: Array, cost: Array, mark: Array, choices: Choices
+) -> None:
+    """One sweep of gradient projection (Jayakrishnan et al. 1994). `mark` is zeros, and is left so.
+
+    Pair by pair, a Newton step moves flow from each route to the cheapest, and another between each
+    route and giving way. Costs follow at once.
     """
-    for pair in range(len(first_route) - 1):
-        first, last = first_route[pair], first_route[pair + 1]
-        if last - first < 2:
+    amount = choices.amount
+    for pair in range(len(choices.first_route) - 1):
+        first, last = choices.first_route[pair], choices.first_route[pair + 1]
+        slope, inertia = choices.give_way_slope[pair], choices.inertia[pair]
+        if last - first < 2 and slope == 0.0:
             continue
-        best, least = first, math.inf
+        best, least, total = first, math.inf, 0.0
         for route in range(first, last):
-            total = -bias[route]
-            for k in range(start[route], start[route] + size[route]):
-                total += cost[elements[k]]
-            if total < least:
-                best, least = route, total
+            felt, total = _felt(choices, pair, route, cost), total + amount[route]
+            if felt < least:
+                best, least = route, felt
         for route in range(first, last):
-            if route == best or amount[route] <= 0.0:
+            free = amount[route] - choices.kept[route]
+            if route == best or free <= 0.0:
                 continue
-            for side, sign in ((route, 1), (best, -1)):
-                for k in range(start[side], start[side] + size[side]):
-                    mark[elements[k]] += sign
-            excess, rise = bias[best] - bias[route], 1e-12
+            excess = _felt(choices, pair, route, cost) - _felt(choices, pair, best, cost)
+            if excess <= 1e-9 * abs(least):
+                continue
+            _mark(choices, route, 1, mark)
+            _mark(choices, best, -1, mark)
+            rise = 1e-12 + 2.0 * inertia
             for side in (route, best):
-                for k in range(start[side], start[side] + size[side]):
-                    element = elements[k]
-                    if mark[element]:
-                        excess += mark[element] * cost[element]
-                        rise += _cost_and_rise(curves, span, element, flow[element])[1]
-            moved = min(amount[route], excess / rise) if excess > 1e-9 * abs(least) else 0.0
+                rise += _rise(curves, span, flow, mark, choices, side)
+            moved = min(free, excess / rise)
             amount[route] -= moved
             amount[best] += moved
             for side in (route, best):
-                for k in range(start[side], start[side] + size[side]):
-                    element = elements[k]
-                    if mark[element]:
-                        flow[element] -= mark[element] * moved
-                        cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]
-                        mark[element] = 0
+                _take_off(curves, span, flow, cost, mark, choices, side, moved)
+        for route in range(first, last if slope > 0.0 else first):
+            excess = _felt(choices, pair, route, cost) - (choices.give_way[pair] - slope * total)
+            if abs(excess) > _UNFELT_S and (amount[route] > 0.0 or excess < 0.0):
+                _mark(choices, route, 1, mark)
+                rise = slope + inertia + _rise(curves, span, flow, mark, choices, route)
+                moved = min(amount[route], excess / rise)
+                amount[route], total = amount[route] - moved, total - moved
+                _take_off(curves, span, flow, cost, mark, choices, route, moved)

@@ -1,11 +1,14 @@
 """How signals and drivers respond to a scenario in steady traffic: plans, routes and shares."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.nearby_streets import with_walks
+from geotraffic.assignment.nearby_streets import Walks, with_walks
+from geotraffic.assignment.outside_map import Outside
+from geotraffic.assignment.reference import ALWAYS_S, UsualCosts
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.assignment.static.cost_curves import CostModel, Costs
@@ -28,57 +31,69 @@ from geotraffic.scenario.resolved.supply import Supply
 
 REROUTING_GAP = 1e-5
 WORTH_REROUTING_S = 1.0
+_ELASTIC_ROUNDS = 10
 
 
 class Rerouting:
     """A base under a scenario. `network` has its signals, and planned changes that last."""
 
-    def __init__(self, base: BaseTrips, resolved: ResolvedScenario, threads: int) -> None:
-        self._base, self._setting = base, resolved
-        self._given = resolved.given_share
+    def __init__(
+        self, base: BaseTrips, resolved: ResolvedScenario, threads: int, *, elastic: bool
+    ) -> None:
+        self._base, self._resolved, self._elastic = base, resolved, elastic
+        self._given, self._curves = resolved.given_share, base.usual().curves
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
         lasting = [change for change in resolved.changes if change.lasts and not change.incident]
         self.network = resolved.signals.on(resolved.roads.changed(base.network, lasting))
-        self.assigner = Assigner(base.network, resolved, self._with_walks(threads), threads)
+        self._outside = Outside(base.network, base.pairs)
+        pairs, self.goes_round = base.pairs, np.zeros(len(base.pairs), bool)
+        """A mask of the pairs that need no route, as they can go round outside the map."""
+        if self._curves and (elastic or base.usual().has_answered):
+            pairs = self._outside.with_other_entrances(
+                self._curves.handicap_s, self._curves.outside_m_s
+            )
+            self.goes_round = self._curves.goes_round
+        self.assigner = Assigner(base.network, resolved, self._with_walks(pairs, threads), threads)
         self.junctions = JunctionModel(self.network)
         self._costs = CostModel(self.junctions)
         self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
         self.signalling = self.junctions.signalling(self.plans.values())
 
-    def _with_walks(self, threads: int) -> Pairs:
+    def _with_walks(self, pairs: Pairs, threads: int) -> Pairs:
         """The pairs; those that a known change leaves no route may use streets nearby."""
-        base, known = self._base, [c for c in self._setting.changes if c.blocks and not c.incident]
-        network, lost = base.network, np.zeros(len(base.pairs), bool)
+        base, known = self._base, [c for c in self._resolved.changes if c.blocks and not c.incident]
+        network, lost = base.network, np.zeros(len(pairs), bool)
         if not len(lost) or (base.balanced and not known):
-            return base.pairs
-        router, closed = Router.on(network, base.pairs, threads), np.zeros(len(network.roads), bool)
+            return pairs
+        router, closed = Router.on(network, pairs, threads), np.zeros(len(network.roads), bool)
         times_s = {
             0.0,
             *(time_s for c in known for time_s in (c.start_s, c.end_s) if np.isfinite(time_s)),
         }
+        wanted = (base.pair_veh_h > 0) & ~self.goes_round
         for changes in {tuple(in_force(known, time_s)) for time_s in times_s}:
-            supply = self.supply(changes)
-            cost = np.where(
-                np.append(supply.closed, supply.banned),
-                np.inf,
-                np.append(network.roads.length_m, np.ones(len(network.turns))),
-            )
-            kept = base.routes.take(np.isfinite(base.routes.along(cost))).reached(len(lost))
-            if (base.pair_veh_h[~kept] > 0).any():
-                lost |= np.isinf(router.quickest(cost, np.zeros(len(lost)))[0]) & (
-                    base.pair_veh_h > 0
-                )
-                closed |= supply.closed
-        return with_walks(network, base.pairs, lost, closed) if lost.any() else base.pairs
+            if (now := self.without_route(router, changes) & wanted).any():
+                lost, closed = lost | now, closed | self.supply(changes).closed
+        if not lost.any():
+            return pairs
+        walks = Walks(network, closed, self._curves.outside_m_s if self._curves else None)
+        return with_walks(walks, pairs, base.pairs, lost)
+
+    def without_route(self, router: Router, changes: Sequence[PlacedChange]) -> Array:
+        """A mask of a router's pairs that some changes leave no route."""
+        network, supply = self._base.network, self.supply(changes)
+        cost = np.append(network.roads.length_m, np.ones(len(network.turns)))
+        cost[np.append(supply.closed, supply.banned)] = np.inf
+        return np.isinf(router.quickest(cost, np.zeros(len(router.pairs)))[0])
 
     def supply(self, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The base's roads with some changes in force."""
-        return self._setting.roads.supply(self._base.network, changes)
+        return self._resolved.roads.supply(self._base.network, changes)
 
     def time_signals(self, lasting: list[PlacedChange], inflow_veh_h: Array) -> None:
         """Apply the scenario's own plans; if it asks, generate the others for the new flows."""
-        resolved, supply = self._setting, self.supply(lasting)
+        resolved, supply = self._resolved, self.supply(lasting)
         lanes, capacity_veh_h = self.junctions.lanes(supply.lanes), supply.capacity_veh_h
 
         def apply(generated: dict[int, SignalPlan]) -> None:
@@ -98,7 +113,8 @@ class Rerouting:
             apply(plans)
         if resolved.retime_signals or new:
             known = [change for change in lasting if not change.incident]
-            routes = self.routes(self._base.pair_veh_h * self._base.factors(resolved.scale), known)
+            veh_h = self._base.pair_veh_h * self._base.factors(resolved.scale)
+            routes = self.routes(veh_h, known, (0, resolved.duration_s))
             shares = self.shares(routes, self.supply(known))
             entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
             turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
@@ -111,28 +127,80 @@ class Rerouting:
         """What roads and turns cost under the scenario's signals, at some flows."""
         return self._costs.costs(supply, self.signalling, turn_veh_h)
 
-    def routes(self, pair_veh_h: Array, known: list[PlacedChange]) -> Routes:
-        """The routes that drivers take when they know of some changes."""
-        base = self._base
+    def _curves_at(self, supply: Supply, routes: Routes) -> Array:
+        router = self.assigner.router
+        turn_veh_h = routes.flows_veh_h(router.element_count)[router.road_count :]
+        return self.costs(supply, turn_veh_h).curves
+
+    def curves_at(self, time_s: float) -> Callable[[Routes], Array]:
+        """The cost curves under the changes that drivers know of, for the flows of any routes."""
+        known = [c for c in in_force(self._resolved.changes, time_s) if not c.incident]
+        return partial(self._curves_at, self.supply(known))
+
+    def usual_costs(self, edges_s: Array, by_interval: list[Routes]) -> UsualCosts:
+        """The costs of some routes in each interval, with the flows that they have in it."""
+        router, routes, columns = self.assigner.router, by_interval[0], []
+        count, access_s = len(router.pairs), router.pairs.access_s(routes)
+        for start_s, flows in zip(edges_s[:-1], by_interval, strict=True):
+            cost_s = router.priced(self.curves_at(start_s)(flows), flows)
+            columns.append(
+                (routes.along(cost_s) + access_s, router.quickest(cost_s, np.zeros(count))[0])
+            )
+        cost_s, least_s = (np.column_stack(each) for each in zip(*columns, strict=True))
+        return UsualCosts.of(edges_s, routes, cost_s, least_s, self.unreal_s(routes))
+
+    @cached_property
+    def _trespass_s(self) -> Array:
+        return self.costs(self.supply(), self._turn_veh_h).trespass_s
+
+    def unreal_s(self, routes: Routes) -> Array:
+        """The part of each route's cost that only keeps the search off it while there is another.
+
+        Through traffic has another way than by streets for access only, outside the map.
+        """
+        return (
+            self.assigner.router.pairs.penalty_s(routes)
+            + routes.along(self._trespass_s) * ~self._outside.through[routes.pair]
+        )
+
+    @cached_property
+    def _static(self) -> UsualCosts:
+        """The reference's costs, or else those of the steady routes under the base's plans."""
+        base, router = self._base, self.assigner.router
+        if static := base.usual().static:
+            return static
+        cost_s = router.priced(self.assigner.curves(base), base.routes)
+        least_s = router.quickest(cost_s, np.zeros(len(base.pairs)))[0]
+        route_s, unreal_s = base.routes.along(cost_s), self.unreal_s(base.routes)
+        return UsualCosts.of(ALWAYS_S, base.routes, route_s[:, None], least_s[:, None], unreal_s)
+
+    def routes(
+        self, pair_veh_h: Array, known: list[PlacedChange], span_s: tuple[float, float]
+    ) -> Routes:
+        """The routes that drivers take at some time, when they know of some changes."""
+        base, supply = self._base, self.supply(known)
         same = (
             not known and self.plans is base.plans and np.array_equal(pair_veh_h, base.pair_veh_h)
         )
-        if (same and base.balanced) or not len(base.pairs):
+        if (same and base.balanced and not base.reference) or not len(base.pairs):
             return base.routes
-        self._base = self.assigner.settled(base)
+        routes, drivers = base.usual().during(
+            span_s, base.routes, pair_veh_h, self._static, elastic=self._elastic
+        )
         return self.assigner.router.balance(
-            self.costs(self.supply(known), self._turn_veh_h).curves,
-            pair_veh_h,
-            self._base.routes,
-            rounds=self.assigner.rounds(3),
+            partial(self._curves_at, supply),
+            drivers,
+            routes,
+            rounds=_ELASTIC_ROUNDS if self._elastic else self.assigner.rounds(3),
             gap=REROUTING_GAP,
             worth=WORTH_REROUTING_S,
+            unreal=self.unreal_s,
         )
 
     def never_green(self) -> Array:
         """A mask of the turns that no phase lets through."""
         mask = np.zeros(len(self.network.turns), bool)
-        for entry in self._setting.signals.timings:
+        for entry in self._resolved.signals.timings:
             mask[self.plans[entry.number].turns] = ~self.plans[entry.number].green.any(axis=1)
         return mask
 

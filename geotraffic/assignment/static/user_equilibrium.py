@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from geotraffic.assignment import shortest_paths
+from geotraffic.assignment.behaviour import Behaviour, least
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
@@ -101,7 +103,7 @@ class Router:
     def quickest(self, cost: Array, to_beat: Array) -> tuple[Array, Routes]:
         """Each pair's least cost, and without flow, the routes that cost less than `to_beat`."""
         count = len(self.pairs)
-        least, start, size = np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64)
+        lowest, start, size = np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64)
         node_cost = cost[self._graph.road]
         directions = [
             (arcs._replace(cost=cost[arcs.element] + node_cost[arcs.head]), searches)
@@ -127,7 +129,7 @@ class Router:
                     scratch,
                     width,
                     to_beat,
-                    least,
+                    lowest,
                     start,
                     size,
                     elements,
@@ -152,10 +154,7 @@ class Router:
         new = np.flatnonzero(size)
         elements = np.concatenate([np.empty(0, np.uint32), *(elements for _, elements in found)])
         nothing = np.zeros(len(new))
-        routes = Routes(new, nothing, nothing, start[new], size[new], elements)
-        if self.pairs.extra_s is not None:
-            routes = replace(routes, bias=np.round(routes.along(cost) - least[new], 3))
-        return least, routes
+        return lowest, Routes(new, nothing, nothing, start[new], size[new], elements)
 
     def _scratch(self, queue_room: int) -> shortest_paths.Scratch:
         count = len(self._graph.road)
@@ -168,70 +167,66 @@ class Router:
             queued=np.empty(queue_room, np.uint32),
         )
 
-    def _priced(self, curves: Array, routes: Routes) -> tuple[Array, Array]:
-        flow, cost = routes.flows_veh_h(self.element_count), np.empty(self.element_count)
-        gradient_projection.price(curves, HOUR_S, flow, cost)
-        return flow, cost
+    def priced(self, curves: Array, routes: Routes) -> Array:
+        """Each element's cost at the flows of some routes."""
+        cost = np.empty(self.element_count)
+        gradient_projection.price(curves, HOUR_S, routes.flows_veh_h(self.element_count), cost)
+        return cost
 
     def balance(
         self,
-        curves: Array,
-        pair_veh_h: Array,
+        curves: Array | Callable[[Routes], Array],
+        drivers: Array | Behaviour,
         routes: Routes,
         *,
         rounds: int,
         gap: float,
         worth: float = 0.0,
+        unreal: Callable[[Routes], Array] | None = None,
     ) -> Routes:
         """Move flow to quicker routes, starting from `routes`, for at most `rounds` searches.
 
-        It stops once drivers could save less than the share `gap` of their time. A new route is
-        taken up only if it saves more than `worth`. Pairs that cannot be reached get no route.
+        The curves may depend on the routes' flows, and `drivers` may be just each pair's flow. It
+        stops once they could save less than the share `gap` of their time. A new route is taken up
+        only if it saves more than `worth`. Pairs that cannot be reached get no route. `unreal`
+        gives the part of routes' costs that makes nobody give way.
         """
-        count = len(self.pairs)
-        if (shut := np.isinf(curves[:, gradient_projection.FREE])).any():
-            routes = routes.take(routes.along(shut) == 0)
+        drivers = drivers if isinstance(drivers, Behaviour) else Behaviour(drivers)
+        pairs, count, pair_veh_h = (
+            self.pairs,
+            len(self.pairs),
+            drivers.wanted_veh_h * drivers.driving,
+        )
+        table = curves(routes) if callable(curves) else curves
+        shut = np.isinf(table[:, gradient_projection.FREE])
+        routes = routes.take((routes.along(shut) == 0) & np.isfinite(pairs.access_s(routes)))
         routes = routes.carrying(pair_veh_h)
-        mark = np.zeros(self.element_count, np.int8)
-        for _ in range(rounds):
-            flow, cost = self._priced(curves, routes)
-            felt = routes.along(cost) - routes.bias
-            best = np.full(count, np.inf)
-            np.minimum.at(best, routes.pair, felt)
-            least, new = self.quickest(cost, best * (1 - 1e-9) - worth)
-            unloaded = ~np.isfinite(best[new.pair])
-            best[new.pair] = least[new.pair]
-            saving = routes.veh_h @ (felt - best[routes.pair])
-            if not unloaded.any() and saving <= gap * (routes.veh_h @ np.minimum(felt, HOUR_S)):
-                break
+        for number in range(rounds):
+            table = curves(routes) if callable(curves) and number else table
+            cost = self.priced(table, routes)
+            paid = routes.along(cost) + pairs.access_s(routes)
+            felt = drivers.felt_s(routes, paid)
+            to_beat = least(routes, np.minimum(paid, felt), count) * (1 - 1e-9) - worth
+            lowest, new = self.quickest(cost, to_beat)
+            best = least(routes, felt, count)
+            unloaded = np.isinf(best[new.pair])
+            best[new.pair] = lowest[new.pair]
+            known, known_felt = routes, felt
             routes = routes.plus(replace(new, veh_h=np.where(unloaded, pair_veh_h[new.pair], 0)))
-            if unloaded.any():
-                flow, cost = self._priced(curves, routes)
-            first_route = group_starts(routes.pair, count)
-            for _ in range(_SWEEPS_PER_ROUND):
-                gradient_projection.shift(
-                    curves,
-                    HOUR_S,
-                    flow,
-                    cost,
-                    mark,
-                    routes.elements,
-                    routes.start,
-                    routes.size,
-                    first_route,
-                    routes.veh_h,
-                    routes.bias,
+            access, now = pairs.access_s(routes), drivers
+            if unreal:
+                now = drivers.beyond(
+                    routes, drivers.felt_s(routes, routes.along(cost) + access), unreal(routes)
                 )
-            idle = sum_by(routes.pair, routes.veh_h, count) == 0
-            routes = routes.take((routes.veh_h > 0) | idle[routes.pair])
+            regret = now.regret_veh_s_h(known, known_felt, best)
+            if not unloaded.any() and regret <= gap * (known.veh_h @ np.minimum(felt, HOUR_S)):
+                return known
+            veh_h = now.shift(
+                table, HOUR_S, replace(routes, bias=routes.bias - access), _SWEEPS_PER_ROUND
+            )
+            idle = sum_by(routes.pair, veh_h, count) == 0
+            # A route with a constant is kept, as it would lose that if it were found again.
+            routes = replace(routes, veh_h=veh_h).take(
+                (veh_h > 0) | idle[routes.pair] | (routes.bias != 0)
+            )
         return routes
-
-    def settled(self, curves: Array, routes: Routes) -> Routes:
-        """The routes, biased so that at these costs they are an exact equilibrium.
-
-        No assignment converges fully. If a what-if went on from the bare routes, the remaining
-        convergence would show as a gain all over the map. From here, only the change moves drivers.
-        """
-        cost = self._priced(curves, routes)[1]
-        least = self.quickest(cost, np.zeros(len(self.pairs)))[0]
-        return replace(routes, bias=routes.along(cost) - least[routes.pair])

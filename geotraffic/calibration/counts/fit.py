@@ -37,6 +37,8 @@ from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
 COUNT_TOLERANCE = (10, 100), (0.1, 0.2)
 """By the number of counts. Where there are many, each has others to speak against its noise."""
 ESTIMATE_TOLERANCE, CAPACITY_TOLERANCE, LENGTH_TOLERANCE = 0.2, 0.1, 0.3
+SHORT_TRIP_LEEWAY = 2.5
+"""Counts may call for so many times the short trips of the survey, which is mostly of suburbs."""
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
 FULLEST_GUESSED = 0.8
@@ -118,7 +120,7 @@ class _Fitter:
         masks: list[Array],
         threads: int,
     ) -> None:
-        network, self._setting = prior.network, resolved
+        network, self._resolved = prior.network, resolved
         self._seen, self._veh_h, self._masks = seen, veh_h, masks
         self._weights = weights = seen.weights()
         curves = Assigner(network, resolved, prior.pairs, threads).curves(prior)
@@ -157,10 +159,10 @@ class _Fitter:
         self, base: BaseTrips, threads: int, progress: Progress = silent
     ) -> tuple[Array, Array]:
         """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
-        totals, excess = trial(base, self._setting, threads, progress)
+        totals, excess = trial(base, self._resolved, threads, progress)
         return np.append(
             totals.crossings, totals.turn_cars
-        ) / self._setting.duration_s * 3600, excess
+        ) / self._resolved.duration_s * 3600, excess
 
     def shares(self, base: BaseTrips) -> Array:
         """As in `CountedElements.shares`, for a base from `fit`."""
@@ -181,8 +183,14 @@ class _Fitter:
     def _short_trips(self, prior_veh_h: Array) -> Targets:
         """The most vehicle-km of short trips, which would else explain every count most easily."""
         network, routes = self._prior.network, self._prior.routes
-        most_km = driving_shares(network) * (
-            (self._incidence @ prior_veh_h)[: len(network.roads)] @ network.roads.length_m / 1000
+        most_km = (
+            SHORT_TRIP_LEEWAY
+            * driving_shares(network)
+            * (
+                (self._incidence @ prior_veh_h)[: len(network.roads)]
+                @ network.roads.length_m
+                / 1000
+            )
         )
         bands = len(most_km) * (self._prior.table is None)  # a table has its own lengths
         passing = sparse.csr_array(short_trips_m(network, routes)[:bands] / 1000)
@@ -192,7 +200,7 @@ class _Fitter:
         """For the network with the lanes and signals that some flows need, and what was added."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
-        assigner = Assigner(network, self._setting, pairs, threads)
+        assigner = Assigner(network, self._resolved, pairs, threads)
         network, signals = with_needed_signals(
             assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
         )
@@ -202,7 +210,7 @@ class _Fitter:
         np.maximum.at(counted_veh_h, roads_of(first, seen.col), even_veh_h[seen.row])
         for _ in range(MOST_LANES):
             if network is not assigner.network:
-                assigner = Assigner(network, self._setting, pairs, threads)
+                assigner = Assigner(network, self._resolved, pairs, threads)
             curves = assigner.curves(assigner.base_trips(np.empty(0), wanted))
             load = flow_veh_h * curves[:, gradient_projection.PER_CAPACITY]
             network = with_more_lanes(network, counted_veh_h, load[:count])
@@ -230,7 +238,12 @@ class _Fitter:
         def base_trips(route_veh_h: Array) -> BaseTrips:
             routes = replace(prior.routes, veh_h=route_veh_h)
             base = assigner.base_trips(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
-            return replace(base, table=prior.table, unroutable_veh_h=prior.unroutable_veh_h)
+            return replace(
+                base,
+                table=prior.table,
+                synthetic=prior.synthetic,
+                unroutable_veh_h=prior.unroutable_veh_h,
+            )
 
         base = base_trips(wanted.veh_h)
         surplus_veh_h, crowded = np.zeros(used.shape[0]), np.empty(0, np.int64)
@@ -263,7 +276,7 @@ class _Fitter:
             )
             base = base_trips(route_veh_h)
         if excess.any():  # the last adjustment may have moved a jam, and not cleared it
-            base = tried(base, self._setting, threads, progress)
+            base = tried(base, self._resolved, threads, progress)
         return replace(base, warnings=[*guesses, *prior.warnings])
 
     def held_out_veh_h(self, number: int) -> Array:

@@ -34,8 +34,10 @@ def write_comparison_report(data: Difference, folder: Path) -> None:
         summary=data.summary,
         base=data.base.summary,
         other=data.other.summary,
-        gains=placed(data.summary["gains"]),
-        losses=placed(data.summary["losses"]),
+        **{
+            key: placed(data.summary[key])
+            for key in ("gains", "losses", "more_traffic", "less_traffic")
+        },
     )
 
 

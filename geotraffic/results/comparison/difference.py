@@ -24,11 +24,13 @@ TOTALS = (
     "exited",
     "trips_cut_off",
     "trips_moved",
+    "trips_deterred",
+    "deterred_h",
 )
 MEANS = ("flow_veh_h", "density_veh_km", "speed_kmh", "max_queue_m")
 SUMS = ("delay_h", "vehicle_km", "vehicle_hours")
 LISTED_STREETS = 10
-LEAST_DELAY_H = 0.005
+LEAST_DELAY_H, LEAST_VEH_H = 0.005, 5.0
 DEMAND_TOLERANCE = 1e-3
 
 
@@ -56,20 +58,38 @@ def difference(base: RunData, other: RunData) -> Difference:
         None if base.trips is None or other.trips is None else paired_trips(base.trips, other.trips)
     )
     caveats = _caveats(base, other, totals, trips)
+    unsure_h = uncertainty_h(base.summary, other.summary)
+    within = 0 < abs(totals["vehicle_hours"]["difference"]) <= unsure_h
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "base": base.summary["name"],
         "other": other.summary["name"],
         "totals": totals,
-        **_gains_and_losses(roads, street),
+        "uncertainty_h": unsure_h,
+        "within_uncertainty": within,
+        **_gains_and_losses(roads, street, unsure_h),
+        **_diversions(roads, street),
         "trips_by_change": [] if trips is None else trips_by_change(trips),
         "vehicle_km_by_class": _traffic(base, other),
         "like_for_like": not caveats,
-        "warnings": caveats + _network_warnings(roads["status"]),
+        "warnings": caveats
+        + _network_warnings(roads["status"])
+        + [_within_uncertainty(totals, unsure_h)] * within,
     }
     geometry = np.concatenate([other.network.roads.geometry, base.network.roads.geometry[removed]])
     return Difference(base, other, roads, geometry, street, trips, summary)
+
+
+def uncertainty_h(base: dict[str, Any], other: dict[str, Any]) -> float:
+    """From two summaries: the hours left unsettled by the stages that only one of the runs has."""
+
+    def stages(run: dict[str, Any]) -> dict[str, float]:
+        routing, hours = run.get("routing", {}), run["vehicle_hours"]
+        return routing.get("unsettled_h", {str(hours): routing.get("gap", 0) * hours})  # before 0.3
+
+    one, two = stages(base), stages(other)
+    return float(sum((one | two)[stage] for stage in sorted(one.keys() ^ two.keys())))
 
 
 def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
@@ -113,8 +133,8 @@ def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
 
 
 def _total(base: RunData, other: RunData, name: str) -> dict[str, float]:
-    # Format 1 moved no trips.
-    facts = ({"trips_moved": 0} | run.summary | run.summary["vehicles"] for run in (base, other))
+    none = dict.fromkeys(("trips_moved", "trips_deterred", "deterred_h"), 0)  # in earlier releases
+    facts = (none | run.summary | run.summary["vehicles"] for run in (base, other))
     return _side_by_side(*(float(each[name]) for each in facts))
 
 
@@ -136,7 +156,9 @@ def _side_by_side(before: float, after: float) -> dict[str, float]:
     return {"base": before, "other": after, "difference": after - before}
 
 
-def _gains_and_losses(roads: Table, street: Array) -> dict[str, list[dict[str, Any]]]:
+def _gains_and_losses(
+    roads: Table, street: Array, unsure_h: float
+) -> dict[str, list[dict[str, Any]]]:
     names, group = np.unique(street, return_inverse=True)
     delay_h = sum_by(group, roads["diff_delay_h"], len(names))
     shut = np.isin(roads["status"], ("closed", "removed"))
@@ -144,10 +166,39 @@ def _gains_and_losses(roads: Table, street: Array) -> dict[str, list[dict[str, A
 
     def listed(amount_h: Array) -> list[dict[str, Any]]:
         rows = np.argsort(-amount_h, kind="stable")[:LISTED_STREETS]
-        rows = rows[amount_h[rows] >= LEAST_DELAY_H]
+        rows = rows[amount_h[rows] >= max(LEAST_DELAY_H, unsure_h)]
         return [{"name": names[row], "delay_h": float(delay_h[row])} for row in rows]
 
     return {"gains": listed(np.where(emptied, 0, -delay_h)), "losses": listed(delay_h)}
+
+
+def _diversions(roads: Table, street: Array) -> dict[str, list[dict[str, Any]]]:
+    """The streets whose traffic changes most, each with the change on its most affected road."""
+    names, group = np.unique(street, return_inverse=True)
+    more_km = sum_by(group, roads["diff_vehicle_km"], len(names))
+
+    def listed(sign: int) -> list[dict[str, Any]]:
+        most_veh_h = np.zeros(len(names))
+        np.maximum.at(most_veh_h, group, sign * roads["diff_flow_veh_h"])
+        rows = np.argsort(-sign * more_km, kind="stable")
+        rows = rows[((sign * more_km > 0) & (most_veh_h >= LEAST_VEH_H))[rows]][:LISTED_STREETS]
+        return [
+            {
+                "name": names[row],
+                "vehicle_km": float(more_km[row]),
+                "flow_veh_h": float(sign * most_veh_h[row]),
+            }
+            for row in rows
+        ]
+
+    return {"more_traffic": listed(1), "less_traffic": listed(-1)}
+
+
+def _within_uncertainty(totals: dict[str, dict[str, float]], unsure_h: float) -> str:
+    return (
+        f"The difference of {totals['vehicle_hours']['difference']:+,.2f} vehicle-hours is no "
+        f"finding: it is within the {unsure_h:,.2f} that the rounds of route choice may have left."
+    )
 
 
 def _caveats(
@@ -168,9 +219,11 @@ def _caveats(
             f"The runs have different warm-ups ({warmups_min[0]:g} min against "
             f"{warmups_min[1]:g}), so their totals are not like for like."
         )
-    trips = totals["demanded"]
+    trips = {key: cars + totals["trips_deterred"][key] for key, cars in totals["demanded"].items()}
     differing = (
-        0.0 if paired is None else np.abs(paired["other_trips"] - paired["base_trips"]).sum()
+        0.0
+        if paired is None
+        else np.abs(paired["other_trips"] + paired["diff_deterred"] - paired["base_trips"]).sum()
     )
     if max(abs(trips["difference"]), differing) > DEMAND_TOLERANCE * max(
         trips["base"], trips["other"]

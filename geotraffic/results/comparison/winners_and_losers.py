@@ -22,6 +22,7 @@ _LABELS = (
 
 def paired_trips(base: Table, other: Table) -> Table:
     """A row per origin and destination of either run, over all its periods."""
+    base, other = ({"deterred": np.zeros(len(each["trips"]))} | each for each in (base, other))
     both = {name: np.concatenate([base[name], other[name]]) for name in base}
     positions = np.column_stack([both[name] for name in PLACE if name.endswith(("_lon", "_lat"))])
     _, first, row = np.unique(
@@ -43,7 +44,8 @@ def paired_trips(base: Table, other: Table) -> Table:
         table |= {f"{run}_trips": summed(both["trips"], own), f"{run}_arrived": arrived}
         table[f"{run}_travel_time_s"] = ratio(time_s, arrived, np.nan)
     return table | {
-        "diff_travel_time_s": table["other_travel_time_s"] - table["base_travel_time_s"]
+        "diff_travel_time_s": table["other_travel_time_s"] - table["base_travel_time_s"],
+        "diff_deterred": summed(both["deterred"], ~in_base) - summed(both["deterred"], in_base),
     }
 
 
@@ -63,12 +65,16 @@ def trips_by_change(paired: Table) -> list[dict[str, Any]]:
         ("now arrive", np.nan, np.nan, after & ~before),
         ("arrive in neither run", np.nan, np.nan, ~before & ~after),
     ]
+    counts = [(label, low_s, high_s, trips[rows].sum()) for label, low_s, high_s, rows in bands]
+    for label, sign in ("no longer drive here", 1), ("now drive here", -1):
+        if count := np.maximum(sign * paired["diff_deterred"], 0).sum():
+            counts.append((label, np.nan, np.nan, count))
     return [
         {
             "label": label,
             "from_s": low_s if np.isfinite(low_s) else None,
             "to_s": high_s if np.isfinite(high_s) else None,
-            "trips": float(trips[rows].sum()),
+            "trips": float(count),
         }
-        for label, low_s, high_s, rows in bands
+        for label, low_s, high_s, count in counts
     ]

@@ -55,13 +55,13 @@ def _routed_cars(
 ) -> Array:
     """The trips whose routes make each movement through inner roads."""
     inner, count = inner_roads(network), len(network.roads)
-    routes = path_flows.choices.routes.packed()
+    routes = path_flows.shares.routes.packed()
     outer = np.append(~inner, np.zeros(len(network.turns), bool))
     at = np.flatnonzero(outer[routes.elements])
     jumps = np.flatnonzero(np.diff(at) > 2)
     before, after = at[jumps], at[jumps + 1]
     route = np.searchsorted(routes.start, before, side="right") - 1
-    cars = route_trips(path_flows.choices, path_flows.departures)[route]
+    cars = route_trips(path_flows.shares, path_flows.departures)[route]
     cars *= after < routes.start[route] + routes.size[route]
     keys = np.append(
         from_road * count + to_road,
@@ -123,12 +123,10 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
     back = (roads.opposite[movements.from_road] == movements.to_road) | (
         np.abs(bend_deg) > U_TURN_DEG
     )
-    choices = np.maximum(
+    shares = np.maximum(
         *(np.bincount(arm)[arm] for arm in (movements.from_road, movements.to_road))
     )
-    notable = (
-        signalled | movements.yields | (choices > 1) | (movements.delay_s > SIGNAL_LEVELS_S[0])
-    )
+    notable = signalled | movements.yields | (shares > 1) | (movements.delay_s > SIGNAL_LEVELS_S[0])
     rows = np.flatnonzero(np.isin(site, site[notable]))
     rows = rows[np.lexsort((bend_deg[rows], movements.from_road[rows], site[rows]))]
     flow_veh_h = movements.cars / duration_s * 3600

@@ -44,9 +44,9 @@ def selected_share(outcome: Outcome, selected: Array) -> Array:
     def on_roads(legs: Array) -> Array:
         return legs[:count] + sum_by(turns.from_road, legs[count:], count)
 
-    uses = path_flows.choices.routes.along(np.append(selected, np.zeros(len(turns)))) > 0
+    uses = path_flows.shares.routes.along(np.append(selected, np.zeros(len(turns)))) > 0
     cars = propagated(
-        path_flows.choices.take(uses),
+        path_flows.shares.take(uses),
         path_flows.departures,
         path_flows.times,
         path_flows.span_s,

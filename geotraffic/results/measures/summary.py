@@ -6,35 +6,30 @@ from typing import Any
 import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
-from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.nearby_streets import MOVING_KMH, WALK_M
-from geotraffic.assignment.routes import passing_through
 from geotraffic.common.columns import Table, ratio
 from geotraffic.common.wording import counted
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
+from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
 from geotraffic.results.measures.roads_and_turns import queue_delay_h
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 BOTTLENECKS_LISTED = 10
-_LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS = 0.01, 0.15
-_NOTABLE_WAITING_SHARE, _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.03, 0.05, 0.05
+_LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS, _NOTABLE_WAITING_SHARE = 0.01, 0.15, 0.03
 
 
-def totals(timeline: Timeline, loading: Loading, roads: Table) -> dict[str, Any]:
+def totals(outcome: Outcome, displaced: Displaced, roads: Table) -> dict[str, Any]:
     """The measures that scenarios are compared by. Times include waiting outside."""
+    timeline, loading = outcome.timeline, outcome.loading
     held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
-    moving_s = timeline.demand.moving_s[timeline.schedule.interval_of_periods()]
-    spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
-    held_s += spans_s @ (timeline.demand.departures.rate * moving_s).sum(axis=1)
-    waiting_h = float(loading.totals.waiting_time.sum() + held_s) / 3600
+    waiting_h = float(loading.totals.waiting_time.sum() + held_s) / 3600 + displaced.way_h
     vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
     return {
         "vehicles": loading.ledger,
         "vehicle_km": float(vehicle_km),
-        "vehicle_hours": float(driving_h + waiting_h),
+        "vehicle_hours": float(driving_h + waiting_h + displaced.deterred_h),
         "delay_h": float(roads["delay_h"].sum() + waiting_h),
         "waiting_h": waiting_h,
         "mean_speed_kmh": float(ratio(vehicle_km, driving_h)),
@@ -42,7 +37,9 @@ def totals(timeline: Timeline, loading: Loading, roads: Table) -> dict[str, Any]
             np.append(roads["vehicle_km"], 0), np.append(roads["vehicle_hours"], waiting_h)
         ),
         "trips_cut_off": timeline.cut_off,
-        "trips_moved": timeline.demand.moved,
+        "trips_moved": displaced.trips_moved,
+        "trips_deterred": displaced.trips_deterred,
+        "deterred_h": displaced.deterred_h,
     }
 
 
@@ -117,18 +114,6 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
         sentences.append(
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
             "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
-        )
-    if timeline.demand.departures.rate.any():
-        sentences.append(
-            "Drivers know the usual queues, and take the route that suits them best."
-            if resolved.dynamic
-            else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
-        )
-    if timeline.demand.moved > 0:
-        sentences.append(
-            f"{timeline.demand.moved:,.1f} trips cannot use their own street, and start or end "
-            f"on the nearest open one within {WALK_M:g} m. The way there is timed at "
-            f"{MOVING_KMH:g} km/h, and counts as waiting to enter."
         )
     roads = timeline.network.roads
     sentences += _friction_sentences(timeline, resolved)
@@ -221,48 +206,3 @@ def time_fit_warnings(fit: dict[str, Any] | None, resolved: ResolvedScenario) ->
         f"Even after the fit, trips are {abs(fit['bias_share']):.0%} {word} than measured. Check "
         f"the {check} and demand."
     ]
-
-
-def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
-    """How the routes were found, and how near to an equilibrium they are."""
-    return {
-        "method": "dynamic" if resolved.dynamic else "static",
-        "rounds": outcome.rounds,
-        "gap": outcome.appraisal.gap if outcome.appraisal else 0.0,
-    }
-
-
-def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Table) -> list[str]:
-    """Where cars may not have gone the way that they should."""
-    network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
-    roads, origin = network.roads, network.turns.from_road
-    if outcome.appraisal and resolved.dynamic and outcome.appraisal.gap > _NOTABLE_GAP:
-        warnings.append(
-            f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
-            f"still save {outcome.appraisal.gap:.0%} of their cost. Delays are uncertain."
-        )
-    missed_veh_h = junctions["distribution_error_veh_h"]
-    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
-    if not resolved.method.keeps_turns and strays.any():
-        worst = int(np.argmax(missed_veh_h * strays))
-        warnings.append(
-            f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
-            f"{missed_veh_h[worst]:,.0f} veh/h at {network.junctions.junction_id[worst]}: with "
-            f'junction = "{resolved.method.junction}", cars that cannot turn go another way.'
-        )
-    if path_flows is None:
-        return warnings
-    routes, cars = path_flows.choices.routes, route_trips(path_flows.choices, path_flows.departures)
-    ruled = np.isin(np.arange(len(path_flows.cars)), origin[~np.isnan(resolved.given_share)])
-    if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:
-        warnings.append(
-            f"{overruled:,.1f} trips use a road with a [[turn]] share. They follow the shares "
-            "there, so some of them do not reach their destinations."
-        )
-    through = passing_through(routes, roads.destination_only)
-    if cars[through].sum() >= 1:
-        warnings.append(
-            f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
-            "they have no other way."
-        )
-    return warnings

@@ -10,23 +10,24 @@ from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import arrivals, route_trips
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.common.time_of_week import clock_text
+from geotraffic.results.measures.displaced_trips import Displaced
 
 MOST_ROWS = 1_000_000
 """Periods are merged until the table has no more rows than this."""
-_NUMBERS = ("trips", "arrived", "travel_time_s", "distance_m")
+_NUMBERS = ("trips", "arrived", "travel_time_s", "distance_m", "deterred")
 
 
 def _arrivals(outcome: Outcome, path_flows: PathFlows) -> tuple[Array, float]:
     """`path_flows.arrivals`, and the cars that left the network where no trip of theirs ends."""
     loading, length_m = outcome.loading, outcome.timeline.problem.length
-    count, choices = len(length_m), path_flows.choices
+    count, shares = len(length_m), path_flows.shares
     ending, routed = path_flows.cars[:count], path_flows.routed[:count]
     exited = np.minimum(loading.exited, ending.sum(axis=1))
     if path_flows.unrouted is not None:  # they take their place among those who end their trips
         before = np.cumsum(ending, axis=1) - ending
         exited = (routed * np.clip(ratio(exited[:, None] - before, ending), 0, 1)).sum(axis=1)
     sums = arrivals(
-        choices,
+        shares,
         path_flows.departures,
         path_flows.times,
         length_m,
@@ -35,10 +36,10 @@ def _arrivals(outcome: Outcome, path_flows: PathFlows) -> tuple[Array, float]:
         exited,
     )
     stretch_s = (loading.mesh.length - length_m) / outcome.timeline.lasting.diagrams.free_speed
-    stretch_s = choices.routes.along(np.append(stretch_s, np.zeros(len(path_flows.cars) - count)))
-    cars = route_trips(choices, path_flows.departures)
+    stretch_s = shares.routes.along(np.append(stretch_s, np.zeros(len(path_flows.cars) - count)))
+    cars = route_trips(shares, path_flows.departures)
     by_pair = (
-        sum_by(choices.routes.pair, each, choices.pair_count) for each in (cars * stretch_s, cars)
+        sum_by(shares.routes.pair, each, shares.pair_count) for each in (cars * stretch_s, cars)
     )
     sums[1] -= sums[0] * ratio(*by_pair)
     return sums, float(np.maximum(loading.exited - ending.sum(axis=1), 0).sum())
@@ -62,8 +63,8 @@ def _by_wish(wanted: Array, left: Array, sums: Array, period_s: Array) -> Array:
     return moved
 
 
-def pair_sums(outcome: Outcome) -> tuple[Array, float]:
-    """Shaped (4, periods, pairs): the trips, those that arrived, and their times and distances.
+def pair_sums(outcome: Outcome, displaced: Displaced) -> tuple[Array, float]:
+    """Shaped (5, periods, pairs): trips, those that arrived, their times and distances, deterred.
 
     Also the cars that left the network where no trip of theirs ends.
     """
@@ -76,15 +77,17 @@ def pair_sums(outcome: Outcome) -> tuple[Array, float]:
         if outcome.path_flows
         else (np.zeros((3, *wanted.shape)), 0.0)
     )
-    sums[1] += sums[0] * demand.moving_s[outcome.timeline.schedule.interval_of_periods()]
-    if len(held := np.flatnonzero((wanted != left).any(axis=0))):
+    sums[1] += sums[0] * displaced.way_s
+    held = np.flatnonzero((wanted != left).any(axis=0))
+    wanted, left = wanted - displaced.deterred, left - displaced.deterred
+    if len(held):
         sums[:, :, held] = _by_wish(wanted[:, held], left[:, held], sums[:, :, held], period_s)
-    return np.concatenate([wanted[None], sums]), astray
+    return np.concatenate([wanted[None], sums, displaced.deterred[None]]), astray
 
 
 def trip_facts(outcome: Outcome, sums: Array, astray: float) -> dict[str, Any]:
     """The summary of the trips that set off after the warm-up."""
-    trips, arrived, time_s, distance_m = sums[:, outcome.timeline.schedule.period_s[:-1] >= 0].sum(
+    trips, arrived, time_s, distance_m = sums[:4, outcome.timeline.schedule.period_s[:-1] >= 0].sum(
         axis=(1, 2)
     )
     return {
@@ -109,10 +112,10 @@ def trips_table(outcome: Outcome, sums: Array, start_s: float) -> Table:
         values = np.array(
             [sum_by(given.place, each[given.pair] * weight, count) for each in values]
         )
-        rows = np.flatnonzero(values[0] > 0)
+        rows = np.flatnonzero((values[0] > 0) | (values[4] > 0))
         parts.append((np.full(len(rows), k), rows, values[:, rows]))
     period, rows, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    values[2:] = ratio(values[2:], values[1], np.nan)
+    values[2:4] = ratio(values[2:4], values[1], np.nan)
     values[1] = np.minimum(values[1], values[0])
     clock = np.array([clock_text(start_s + edge_s) for edge_s in edges_s.tolist()], object)
     table = {name: column[rows] for name, column in places.items()}

@@ -1,11 +1,17 @@
 """A run's trips, routes and signal plans as a result folder keeps them, for other runs to use."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.demand_response import DemandCurves
 from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.assignment.loading.tracing_kernels import Times
+from geotraffic.assignment.reference import ALWAYS_S, Reference, UsualCosts
+from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.junctions.control import SignalPlan
@@ -13,9 +19,15 @@ from geotraffic.results.storage.routes import stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 
-def stored_trips(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, Any] | None:
-    """The trips are as simulated, with the scale, the profile and the developments."""
-    base, schedule, plans = timeline.base, timeline.schedule, list(timeline.plans.values())
+def _stored(reference: Reference) -> dict[str, Any]:
+    return vars(reference) | {"times": reference.times and reference.times._asdict()}
+
+
+def stored_trips(
+    timeline: Timeline, base: BaseTrips, resolved: ResolvedScenario
+) -> dict[str, Any] | None:
+    """The trips are as wanted, with the scale, the profile and the developments."""
+    schedule, plans = timeline.schedule, list(timeline.plans.values())
     if not len(base.pairs):
         return None
     table = base.placed()
@@ -45,9 +57,8 @@ def stored_trips(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, An
         "clock_s": np.array([-np.inf, np.inf]) if timeless else resolved.start_s + edges_s,
         "places": table.places,
         "routes": stored_routes(base.routes, base.network),
-        "habit_s": base.route_constant_s,
+        "reference": base.reference and _stored(base.reference),
         "spread": base.spread,
-        "usual_gap": base.usual_gap,
         "turn_veh_h": base.turn_veh_h,
         "plans": {
             "offset_s": np.array([plan.offset for plan in plans], np.float64),
@@ -62,7 +73,30 @@ def stored_trips(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, An
     }
 
 
+def read_reference(kept: dict[str, Any], routes: Routes, later_s: float) -> Reference:
+    """The equilibrium of some stored trips, for a run that starts some time later than theirs."""
+    count = len(kept["pairs"]["origin"])
+    if not (stored := kept.get("reference")):  # release 0.2.0 kept only each route's constants
+        static, simulated = (
+            None if each is None else UsualCosts(ALWAYS_S, np.zeros((count, 1)), each[:, None])
+            for each in (routes.bias, kept.get("habit_s"))
+        )
+        return replace(Reference.of_steady(routes, count), static=static, simulated=simulated)
+
+    def moved(kind: Any, part: dict[str, Any] | None) -> Any:
+        return part and kind(**part | {"edges_s": part["edges_s"] - later_s})
+
+    stored = stored | {
+        "times": Times(**stored["times"]) if stored["times"] and not later_s else None
+    }
+    kinds = {"static": UsualCosts, "simulated": UsualCosts, "curves": DemandCurves}
+    return moved(
+        Reference, stored | {name: moved(kind, stored[name]) for name, kind in kinds.items()}
+    )
+
+
 def read_plans(kept: dict[str, Array]) -> dict[int, SignalPlan]:
+    """The plans that `stored_trips` kept."""
     turns, phases = kept["sizes"].T
     parts = (
         np.split(kept[name], np.cumsum(sizes))[:-1]

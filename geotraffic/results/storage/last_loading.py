@@ -23,12 +23,12 @@ def _trips(outcome: Outcome) -> dict[str, Any] | None:
     in each interval of choice."""
     if outcome.path_flows is None:
         return None
-    timeline, choices = outcome.timeline, outcome.path_flows.choices
-    choices, rate = choices.take(choices.share.sum(axis=1) > 0), timeline.demand.departures.rate
+    timeline, shares = outcome.timeline, outcome.path_flows.shares
+    shares, rate = shares.take(shares.share.sum(axis=1) > 0), timeline.demand.departures.rate
     differs = np.append(True, (rate[1:] != rate[:-1]).any(axis=1))
     return {
-        "routes": stored_routes(choices.routes, timeline.network),
-        "share": choices.share.astype(np.float32),
+        "routes": stored_routes(shares.routes, timeline.network),
+        "share": shares.share.astype(np.float32),
         "veh_s": rate[differs].astype(np.float32),
         "edges_s": timeline.schedule.period_s,
         "rate_row": np.cumsum(differs) - 1,

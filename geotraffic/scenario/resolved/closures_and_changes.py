@@ -10,11 +10,14 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.common.wording import counted
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.layout_changes import Works
+from geotraffic.scenario.resolved.stretches import stretch_roads
 from geotraffic.scenario.schema import Change, Scenario
 from geotraffic.scenario.selection import Finder, describe
 
 BRIEF_S = 120.0
 """Drivers wait for what is shut no longer than this, as they would at a red light."""
+DIVERTING_SHARE = 0.4
+"""Of the drivers who meet an incident's queue, and have another way."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -36,6 +39,8 @@ class PlacedChange:
     capacity_veh_h: float | None = None
     incident: bool = False
     """Whether drivers keep to their routes: they know nothing of it, or it is brief."""
+    diverting_share: float = 0.0
+    """Of an incident: the share of the drivers that it delays who may go another way."""
 
     @property
     def blocks(self) -> bool:
@@ -48,7 +53,12 @@ class PlacedChange:
         return bool(np.isinf(self.start_s) and np.isinf(self.end_s))
 
 
-def _sentence(entry: Change, road_count: int, streets: tuple[str, ...]) -> str:
+def _diverting_share(entry: Change) -> float:
+    usual = DIVERTING_SHARE * entry.incident
+    return usual if entry.diverting_share is None else entry.diverting_share
+
+
+def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[str, ...]) -> str:
     effects = [
         "new roads" if entry.add else "",
         "closed" if entry.closed else "",
@@ -62,8 +72,12 @@ def _sentence(entry: Change, road_count: int, streets: tuple[str, ...]) -> str:
     ]
     when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
     count = counted(road_count, "directed road")
+    if entry.road and entry.road.near:
+        count += f", {length_m:,.0f} m in all"
     what = ", ".join(filter(None, effects)) or "left open"
     unknown = "; drivers do not know" if entry.incident else ""
+    if share := _diverting_share(entry):
+        unknown += f", and {share:.0%} of those who meet its queue may divert"
     subject = describe(entry.road) if entry.road else entry.add and entry.add.name
     if entry.road and (entry.road.near or entry.road.along) and streets and not entry.road.name:
         subject = describe(entry.road.model_copy(update={"name": streets, "along": None}))
@@ -93,7 +107,11 @@ def _placed(
         )
     else:
         assert entry.road
-        roads = np.flatnonzero(finder.roads(entry.road))
+        roads = (
+            stretch_roads(finder, entry)
+            if entry.stretch_m
+            else np.flatnonzero(finder.roads(entry.road))
+        )
     closed = roads if entry.closed or entry.reverse else _NONE
     if entry.oneway:
         closed = np.union1d(closed, _other_directions(finder, roads))
@@ -103,9 +121,17 @@ def _placed(
         if not (len(closed) or any(sizes) or works):
             roads = np.unique(network.turns.from_road[turns])
     streets = tuple(filter(None, dict.fromkeys(network.roads.name[roads])))
-    sentence = _sentence(entry, len(roads), streets)
+    sentence = _sentence(entry, len(roads), network.roads.length_m[roads].sum(), streets)
     within = PlacedChange(
-        np.union1d(roads, new), sentence, closed, turns, 0, 0, *sizes, entry.incident
+        np.union1d(roads, new),
+        sentence,
+        closed,
+        turns,
+        0,
+        0,
+        *sizes,
+        entry.incident,
+        _diverting_share(entry),
     )
     return within, PlacedChange(new, sentence, new, u_turns)
 
@@ -121,7 +147,8 @@ def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]
 def timed(change: PlacedChange, start_s: float, end_s: float) -> PlacedChange:
     """A change between two times."""
     brief = change.blocks and end_s - start_s <= BRIEF_S
-    return replace(change, start_s=start_s, end_s=end_s, incident=change.incident or brief)
+    change = replace(change, incident=True, diverting_share=0.0) if brief else change
+    return replace(change, start_s=start_s, end_s=end_s)
 
 
 def place_changes(

@@ -21,6 +21,7 @@ from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control
 from geotraffic.scenario.resolved.road_cuts import named_seams, signal_seams
+from geotraffic.scenario.resolved.stretches import cut_stretch
 from geotraffic.scenario.schema import Change, Scenario, Selector
 from geotraffic.scenario.selection import Finder
 
@@ -165,6 +166,8 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     for position, entry in sorted(enumerate(scenario.change, 1), key=lambda each: not each[1].add):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
+            if windows and entry.stretch_m:
+                cut_stretch(editor, entry)
             if windows and (entry.add or entry.reverse or entry.filter):
                 lasts = windows == [(-np.inf, np.inf)]
                 key = entry.road, entry.add, entry.reverse

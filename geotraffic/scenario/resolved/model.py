@@ -9,7 +9,7 @@ from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.signals import PlacedSignals
 from geotraffic.scenario.resolved.supply import RoadModel
-from geotraffic.scenario.schema import Model
+from geotraffic.scenario.schema import Demand, Model
 from geotraffic.solver.problem import Boundary, Initial
 
 
@@ -45,8 +45,14 @@ class ResolvedScenario:
     """The start of each step of the demand's profile, and its factor."""
     dynamic: bool
     """Whether routes answer to the simulated queues."""
+    demand: Demand
+    """For how trips answer to a scheme."""
     selected: Array | None
     """A mask of the roads whose cars are followed."""
     interval_s: float | None
     piece_length_m: float | None
     warnings: list[str]
+
+    def is_elastic(self, synthetic: bool) -> bool:
+        """Whether trips, synthetic or not, may give way to a scheme."""
+        return self.demand.response == "elastic" or (synthetic and not self.demand.response)

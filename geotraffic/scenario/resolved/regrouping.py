@@ -10,7 +10,7 @@ from geotraffic.common.columns import Array
 from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.signals_and_signs import SIGNAL_SPAN_M
-from geotraffic.network.streets import straightest
+from geotraffic.network.streets import onward_turns
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.schema import Movement, Phase, Selector, Signal
 from geotraffic.scenario.selection import Finder
@@ -41,9 +41,7 @@ def _approach_for(finder: Finder, road: int, own: Array) -> int | None:
     """
     network = finder.network
     roads, origin, target = network.roads, network.turns.from_road, network.turns.to_road
-    ways_on = np.bincount(origin[~finder.u_turn], minlength=len(roads))
-    onward = ~finder.u_turn & ((ways_on[origin] == 1) | straightest(network))
-    onward &= roads.name[origin] == roads.name[target]
+    onward = onward_turns(network)
     following, last = dict(zip(origin[onward], target[onward], strict=True)), road
     while not (own | (network.junctions.signal >= 0))[roads.end[last]] and last in following:
         last = following.pop(last)
@@ -55,7 +53,8 @@ def _approach_for(finder: Finder, road: int, own: Array) -> int | None:
         alike = abs(turn_deg(heading_deg[road], heading_deg[other])) < 90
         if alike and ways & set(roads.source_ids[other].split(",")):
             return other
-    return road if ways_on[last] or network.junctions.at_boundary[roads.end[last]] else None
+    goes_on = (~finder.u_turn[origin == last]).any()
+    return road if goes_on or network.junctions.at_boundary[roads.end[last]] else None
 
 
 def led_to_stop_lines(finder: Finder, entry: Signal) -> Signal:

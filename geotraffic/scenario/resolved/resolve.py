@@ -30,6 +30,14 @@ from geotraffic.scenario.resolved.town_friction import town_friction_s_km
 from geotraffic.scenario.schema import Demand, Model, Output, Scenario, Selector, Turn
 from geotraffic.scenario.selection import Finder
 
+SCHEME: dict[str, Any] = {
+    "change": (),
+    "junction": (),
+    "signal": (),
+    "signal_plans": None,
+    "retime_signals": False,
+}
+"""The keys that alter roads and junctions, each with its value where nothing is altered."""
 _FLAT = [0.0], [1.0]
 
 
@@ -106,6 +114,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         scale=scenario.demand.scale,
         profile=profile,
         dynamic=scenario.demand.routing == "dynamic" and scenario.model.keeps_turns,
+        demand=scenario.demand,
         selected=selected,
         interval_s=scenario.output.interval_s,
         piece_length_m=scenario.output.piece_length_m,
@@ -123,16 +132,24 @@ def _in_base(network: Network, entries: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(kept)
 
 
+def without_scheme(network: Network, scenario: Scenario) -> Scenario:
+    """A scenario less what it does to roads and junctions, and all that it says of new roads."""
+    plain = {
+        key: _in_base(network, getattr(scenario, key))
+        for key in ("parameters", "outflow", "turn", "inflow", "initial")
+    }
+    return scenario.model_copy(update=plain | SCHEME)
+
+
 def unchanged(network: Network, scenario: Scenario) -> ResolvedScenario:
     """The base's scenario, in which trips are found and counts were taken: it has no what-if."""
-    plain: dict[str, Any] = dict.fromkeys(("change", "signal", "junction", "development"), ())
-    for key in ("parameters", "outflow", "turn", "inflow", "initial"):
-        plain[key] = _in_base(network, getattr(scenario, key))
+    plain: dict[str, Any] = {"development": (), "output": Output()}
     if scenario.demand.trips != "none":
         plain |= {"inflow": (), "initial": ()}
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
-    plain |= {"retime_signals": False, "signal_plans": None, "demand": demand, "output": Output()}
-    return resolve(network, scenario.model_copy(update=plain))
+    return resolve(
+        network, without_scheme(network, scenario).model_copy(update=plain | {"demand": demand})
+    )
 
 
 def for_trial(network: Network, scenario: Scenario) -> ResolvedScenario:

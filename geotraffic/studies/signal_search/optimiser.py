@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError
@@ -22,7 +21,7 @@ from geotraffic.junctions.signal_plan_text import signals_toml
 from geotraffic.results.model import RunData
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import resolve
-from geotraffic.scenario.schema import SignalFile
+from geotraffic.scenario.schema import Scenario, SignalFile
 from geotraffic.studies.preparation import Study
 from geotraffic.studies.signal_search.bounds import Bounds, Freedom, Plans
 from geotraffic.studies.signal_search.corridors import diagrams, find_corridors
@@ -32,6 +31,7 @@ from geotraffic.studies.signal_search.steady_traffic import Steady, steady_traff
 from geotraffic.studies.signal_search.streams import find_streams
 from geotraffic.studies.signal_search.timing_sheets import same_timing, signal_sheets
 from geotraffic.studies.simulation import measured, run_study, simulate_totals
+from geotraffic.studies.stages import Stages
 from geotraffic.studies.workers import Runner, in_order
 
 OTHER_DEMANDS = 0.9, 1.1
@@ -56,9 +56,13 @@ class Request:
     """Given the best plans so far as a file's text, whenever they change."""
 
 
-def _totals(base: BaseTrips, resolved: ResolvedScenario) -> dict[str, float]:
-    totals = simulate_totals(base, resolved, threads=1)
+def _totals(stages: Stages, variant: tuple[Scenario, ResolvedScenario]) -> dict[str, float]:
+    totals = simulate_totals(stages, *variant)
     return {name: totals[name] for name in _TOTALS}
+
+
+def _with_plan_file(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"signal_plans": SignalFile(path=Path("signals.toml"))})
 
 
 def _gain(factor: float, base: dict[str, Any], best: dict[str, Any]) -> dict[str, float]:
@@ -83,13 +87,13 @@ class _Optimiser:
         outcome, timings_s = run_study(
             study, self._threads, timings_s, lambda _, share: self._progress(stage, share)
         )
-        return outcome, measured(study, outcome, timings_s, self._progress)
+        return outcome, measured(study, outcome, timings_s, self._threads, self._progress)
 
     def start_from(self, outcome: Outcome) -> None:
         self._network, self._numbers = outcome.timeline.network, list(outcome.timeline.plans)
         self.given: Plans = tuple(outcome.timeline.plans.values())
         self.free = np.isin(self._numbers, free_signals(self._study.resolved, self._request))
-        self.steady = steady_traffic(outcome, self._study.resolved)
+        self.steady = steady_traffic(outcome.usual, self._study.resolved)
         bounds = self._request.bounds
         self._freedoms = [
             Freedom.of(*each, bounds) for each in zip(self.given, self.free, strict=True)
@@ -135,10 +139,12 @@ class _Optimiser:
 
     def with_plans(self, plans: Plans) -> Study:
         """Its scenario takes the plans from the file that will lie beside it."""
-        file = SignalFile(path=Path("signals.toml"))
-        written = self._study.written.model_copy(update={"signal_plans": file})
+        study = self._study
         return replace(
-            self._study, written=written, resolved=self.holding(self._study.resolved, plans)
+            study,
+            written=_with_plan_file(study.written),
+            scenario=_with_plan_file(study.scenario),
+            resolved=self.holding(study.resolved, plans),
         )
 
     def delay_h(self, outcome: Outcome, data: RunData) -> Array:
@@ -152,11 +158,13 @@ class _Optimiser:
         for factor in OTHER_DEMANDS[::-1]:  # the slower runs go first
             scale = study.scenario.demand.scale * factor
             demand = study.scenario.demand.model_copy(update={"scale": scale})
-            resolved = resolve(
-                study.base.network, study.scenario.model_copy(update={"demand": demand})
-            )
-            scenarios += [self.holding(resolved, each) for each in (self.given, plans)]
-        totals = in_order(self._runner, _totals, study.base, scenarios)
+            scenario = study.scenario.model_copy(update={"demand": demand})
+            resolved = resolve(study.base.network, scenario)
+            scenarios += [
+                (scenario, resolved),
+                (_with_plan_file(scenario), self.holding(resolved, plans)),
+            ]
+        totals = in_order(self._runner, _totals, study.stages, scenarios)
         return [_gain(OTHER_DEMANDS[0], *totals[2:]), _gain(OTHER_DEMANDS[1], *totals[:2])]
 
     def note_breaches(self, plans: Plans) -> None:

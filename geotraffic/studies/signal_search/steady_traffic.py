@@ -114,12 +114,12 @@ def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, A
     period, entering_veh_h = periods[int(weight.argmax())], weight @ inflow_veh_h
     turn_veh_h = spread_veh_h(turns, Shares(period.share, period.exit_share), entering_veh_h)
     if outcome.path_flows:
-        choices, interval = outcome.path_flows.choices, timeline.schedule.interval_of_periods()
+        shares, interval = outcome.path_flows.shares, timeline.schedule.interval_of_periods()
         veh_h = sum(
-            3600 * weight[k] * rate[k, choices.routes.pair] * choices.share[:, interval[k]]
+            3600 * weight[k] * rate[k, shares.routes.pair] * shares.share[:, interval[k]]
             for k in np.flatnonzero(weight)
         )
-        routes = replace(choices.routes, veh_h=np.asarray(veh_h))
+        routes = replace(shares.routes, veh_h=np.asarray(veh_h))
         entering_veh_h = entering_veh_h + sum_by(routes.origin, routes.veh_h, count)
         turn_veh_h = turn_veh_h + routes.flows_veh_h(count + len(turns))[count:]
     return period, entering_veh_h, turn_veh_h

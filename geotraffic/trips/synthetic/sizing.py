@@ -109,4 +109,4 @@ def synthetic_base(network: Network, resolved: ResolvedScenario, threads: int) -
         "each road's class, lanes and place in the network. It is a plausible peak hour, not a "
         "measurement."
     )
-    return base
+    return replace(base, synthetic=True)

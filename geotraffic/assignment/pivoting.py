@@ -1,0 +1,154 @@
+"""Makes a run's equilibrium the reference from which the next stage, or a what-if, starts."""
+
+import zlib
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.behaviour import of_best
+from geotraffic.assignment.demand_response import DemandCurves, tolerances_s
+from geotraffic.assignment.dynamic_equilibrium import Outcome
+from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips, mean_times_s
+from geotraffic.assignment.outside_map import Outside
+from geotraffic.assignment.reference import Reference, UsualCosts, mean_between
+from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.static.user_equilibrium import Router
+from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+_SURELY_WORSE = 0.8
+"""Another entrance must be no better than a trip's own with this share of the way to it."""
+
+
+def uncertainty_h(outcome: Outcome) -> dict[str, float]:
+    """The hours that each stage up to an outcome left unsettled, by a digest of its flows."""
+    before = outcome.timeline.base.usual().uncertainty_h or {}
+    return before | {
+        f"{zlib.crc32(each.loading.totals.turn_cars.round(3).tobytes()):08x}": each.unsettled_h
+        for each in (outcome.usual, outcome)
+    }
+
+
+def _by_pair(shares: RouteShares, values: Array) -> Array:
+    return np.column_stack(
+        [sum_by(shares.routes.pair, each, shares.pair_count) for each in values.T]
+    )
+
+
+def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[Array, Array, Array]:
+    """Between the timing edges: the routes' times and costs, and those of an interval's best."""
+    timeline, flows, routes = outcome.timeline, outcome.path_flows, shares.routes
+    assert flows
+    edges_s, interval_s = timeline.schedule.timing_s, timeline.schedule.interval_s
+    departures = flows.departures._replace(edges=edges_s, lead=np.zeros((0, len(edges_s))))
+    time_s = mean_times_s(shares, departures, flows.times, threads)
+    interval = np.searchsorted(interval_s, edges_s[:-1], side="right") - 1
+    access_s, cost_s = timeline.router.pairs.access_s(routes), time_s.copy()
+    least_s = np.empty((shares.pair_count, len(interval)))
+    for k, span_s in enumerate(pairwise(interval_s)):
+        cost_s[:, interval == k] += (routes.along(timeline.costs[k].dislike_s) + access_s)[:, None]
+        mean_s = mean_between(edges_s, cost_s, *span_s)
+        for column in np.flatnonzero(interval == k):
+            least_s[:, column] = of_best(routes, mean_s, cost_s[:, column], shares.pair_count)
+    return time_s, cost_s, np.where(least_s > 0, least_s, np.inf)
+
+
+def _handicap_s(outcome: Outcome, outside_m_s: float, cost_s: Array, threads: int) -> Array:
+    network, pairs = outcome.timeline.network, outcome.timeline.base.pairs
+    nothing = np.zeros(len(pairs))
+    wide = Outside(network, pairs).with_other_entrances(nothing, outside_m_s / _SURELY_WORSE)
+    own_s, any_s = (
+        Router.on(network, each, threads).quickest(cost_s, nothing)[0] for each in (pairs, wide)
+    )
+    routed = np.isfinite(own_s)
+    return np.where(routed, np.maximum(np.where(routed, own_s, 0) - any_s, 0).round(3), np.inf)
+
+
+def _curves(
+    outcome: Outcome, shares: RouteShares, time_s: Array, resolved: ResolvedScenario, threads: int
+) -> DemandCurves:
+    timeline, routes = outcome.timeline, shares.routes
+    base, schedule, network = timeline.base, timeline.schedule, timeline.network
+    time_s = np.column_stack(
+        [
+            mean_between(schedule.timing_s, time_s, *span_s)
+            for span_s in pairwise(schedule.interval_s)
+        ]
+    )
+    time_s += timeline.router.pairs.way_s(routes)[:, None]
+    cars = shares.share * interval_trips(timeline.demand.departures).T[routes.pair]
+    spent_s, trips = _by_pair(shares, cars * time_s), _by_pair(shares, cars)
+    length_m = routes.along(np.append(network.roads.length_m, np.zeros(len(network.turns))))
+    own_m_s = float(ratio(cars.sum(axis=1) @ length_m, spent_s.sum(), 10.0))
+    given_kmh = resolved.demand.outside_speed_kmh
+    outside_m_s = given_kmh / 3.6 if given_kmh else own_m_s
+    mean_s = ratio(spent_s.sum(axis=1), trips.sum(axis=1))
+    tolerance_s, through = tolerances_s(network, base.pairs, mean_s, outside_m_s, resolved.demand)
+    busiest = int(trips.sum(axis=0).argmax())
+    flows = replace(routes, veh_h=3600 * cars[:, busiest] / np.diff(schedule.interval_s)[busiest])
+    cost_s = timeline.router.priced(
+        timeline.rerouting.curves_at(schedule.interval_s[busiest])(flows), flows
+    )
+    curves = DemandCurves(
+        schedule.interval_s,
+        ratio(spent_s, trips).astype(np.float32),
+        np.where(mean_s > 0, tolerance_s, np.inf),
+        through & (mean_s > 0),
+        _handicap_s(outcome, outside_m_s, cost_s, threads),
+        outside_m_s,
+    )
+    return curves.for_pairs(len(base.pairs) - base.added_pairs).for_pairs(len(base.pairs))
+
+
+def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> BaseTrips:
+    """A run's trips with the routes that they took, which are an exact equilibrium from now on."""
+    outcome = outcome.usual
+    timeline, base, pairs = outcome.timeline, outcome.timeline.base, outcome.timeline.router.pairs
+    if not outcome.appraisal:
+        return base
+    shares, edges_s, appraisal = (
+        outcome.appraisal.shares,
+        timeline.schedule.interval_s,
+        outcome.appraisal,
+    )
+    shares = shares.take(shares.share.any(axis=1) | (appraisal.excess_s == 0).any(axis=1))
+    wanted_veh_h = 3600 * interval_trips(timeline.demand.departures) / np.diff(edges_s)[:, None]
+
+    def in_interval(k: int) -> Routes:
+        return replace(
+            shares.routes, veh_h=shares.share[:, k] * wanted_veh_h[k, shares.routes.pair]
+        )
+
+    static = timeline.rerouting.usual_costs(
+        edges_s, [in_interval(k) for k in range(len(wanted_veh_h))]
+    )
+    time_s, cost_s, least_s = _simulated_s(outcome, shares, threads)
+    unreal_s = timeline.rerouting.unreal_s(shares.routes)
+    simulated = UsualCosts.of(timeline.schedule.timing_s, shares.routes, cost_s, least_s, unreal_s)
+
+    # Once trips have answered to a scheme, their curves stay those of the network before it.
+    before, curves = base.usual(), None
+    if before.curves and (timeline.elastic or before.has_answered):
+        curves = before.curves
+    elif resolved.is_elastic(base.synthetic):
+        curves = _curves(outcome, shares, time_s, resolved, threads)
+    driving = _by_pair(shares, shares.share)
+    routed = shares.routes.reached(len(pairs)) | (curves is not None and curves.goes_round)
+    driving = np.where(routed[:, None] & (driving > 0 if curves is None else True), driving, 1)
+    reference = Reference(
+        edges_s,
+        shares.share,
+        driving,
+        static,
+        simulated,
+        curves,
+        uncertainty_h(outcome),
+        outcome.propagated_at,
+    )
+    mean = np.average(
+        shares.share, axis=1, weights=np.diff(edges_s) * (wanted_veh_h.sum(axis=1) + 1e-9)
+    )
+    routes = replace(shares.routes, veh_h=mean * base.pair_veh_h[shares.routes.pair], bias=0 * mean)
+    return replace(base, routes=routes.packed(), reference=reference)

@@ -1,0 +1,121 @@
+"""An equilibrium that is taken as exact, so that only what differs from it moves any driver.
+
+No assignment converges fully, and routes that are fitted to counts are not the quickest. So each
+route in use gets a constant that makes it as good as its pair's best (pivot-point modelling).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from geotraffic.assignment.behaviour import INERTIA_S, Behaviour, of_best
+from geotraffic.assignment.demand_response import DemandCurves, resized
+from geotraffic.assignment.loading.tracing_kernels import Times
+from geotraffic.assignment.routes import Routes
+from geotraffic.common.columns import Array
+
+ALWAYS_S = np.array([-np.inf, np.inf])
+
+
+def mean_between(edges_s: Array, values: Array, start_s: float, end_s: float) -> Array:
+    """The mean over a time of columns that hold between some edges, and beyond the outer ones."""
+    spans_s = np.diff(np.concatenate([[start_s], np.clip(edges_s[1:-1], start_s, end_s), [end_s]]))
+    columns = np.flatnonzero(spans_s > 0)
+    return values[:, columns].astype(np.float64) @ (spans_s[columns] / spans_s.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class UsualCosts:
+    """With a column for each span between the edges."""
+
+    edges_s: Array
+    least_s: Array
+    """Per pair; 0 if it has no route."""
+    excess_s: Array
+    """Per route: what it costs beyond that."""
+
+    @classmethod
+    def of(
+        cls, edges_s: Array, routes: Routes, cost_s: Array, least_s: Array, unreal_s: Array
+    ) -> Self:
+        """The least leaves out what is unreal in the cost of the best of the routes."""
+        shut = np.isinf(cost_s + least_s[routes.pair])
+        excess_s = np.where(shut, 0, cost_s) - np.where(shut, 0, least_s[routes.pair])
+        unreal_s = np.column_stack(
+            [of_best(routes, each, unreal_s, len(least_s)) for each in cost_s.T]
+        )
+        least_s = np.where(np.isinf(least_s), 0, least_s - unreal_s)
+        return cls(edges_s, least_s.astype(np.float32), excess_s.astype(np.float32))
+
+    def part(self, rows: Array, pair_count: int) -> Self:
+        """As `Reference.part`."""
+        return replace(
+            self, least_s=resized(self.least_s, pair_count, 0), excess_s=self.excess_s[rows]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Rows are those of the routes and the pairs of some base trips."""
+
+    edges_s: Array
+    share: Array
+    """Shaped (routes, intervals)."""
+    driving: Array
+    """Shaped (pairs, intervals): the share of the wanted trips that did not give way."""
+    static: UsualCosts | None = None
+    """By the cost curves."""
+    simulated: UsualCosts | None = None
+    curves: DemandCurves | None = None
+    uncertainty_h: dict[str, float] | None = None
+    """If it is of this very scenario, less its scheme: what each stage so far left unsettled."""
+    times: Times | None = None
+    """By which its trips were propagated, unless those of empty roads."""
+
+    @classmethod
+    def of_steady(cls, routes: Routes, pair_count: int) -> Self:
+        """Where all trips drive, and split as the flows of some routes do."""
+        share = routes.carrying(np.ones(pair_count)).veh_h
+        return cls(ALWAYS_S, share[:, None], np.ones((pair_count, 1)))
+
+    @property
+    def has_answered(self) -> bool:
+        """Whether its trips have given way to a scheme, or been drawn by one."""
+        return bool(np.abs(self.driving - 1).max(initial=0) > 1e-5)
+
+    def part(self, rows: Array, pair_count: int) -> Self:
+        """With some of the routes, and with the last pairs dropped or some new ones added."""
+        return replace(
+            self,
+            share=self.share[rows],
+            driving=resized(self.driving, pair_count, 1),
+            static=self.static and self.static.part(rows, pair_count),
+            simulated=self.simulated and self.simulated.part(rows, pair_count),
+            curves=self.curves and self.curves.for_pairs(pair_count),
+        )
+
+    def during(
+        self,
+        span_s: tuple[float, float],
+        routes: Routes,
+        wanted_veh_h: Array,
+        costs: UsualCosts | None,
+        *,
+        elastic: bool,
+    ) -> tuple[Routes, Behaviour]:
+        """Its routes with their flows and their constants for some `costs`, and their drivers."""
+        share, driving = (
+            mean_between(self.edges_s, each, *span_s) for each in (self.share, self.driving)
+        )
+        behaviour, constant_s = Behaviour(wanted_veh_h, INERTIA_S, driving), INERTIA_S * share
+        if costs:
+            excess_s = mean_between(costs.edges_s, costs.excess_s, *span_s)
+            constant_s += np.where(share > 0, excess_s, np.minimum(excess_s, 0))
+            behaviour = replace(
+                behaviour, usual_s=mean_between(costs.edges_s, costs.least_s, *span_s)
+            )
+        if elastic and self.curves:
+            tolerance_s = np.where(behaviour.usual_s > 0, self.curves.tolerance_s, np.inf)
+            behaviour = replace(behaviour, tolerance_s=tolerance_s)
+        return replace(routes, veh_h=share * wanted_veh_h[routes.pair], bias=constant_s), behaviour

@@ -1,0 +1,79 @@
+"""The trips that a scheme puts off, or sends to another street or entrance, and their hours."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from geotraffic.assignment.dynamic_equilibrium import Outcome
+from geotraffic.assignment.loading.route_tracing import mean_times_s
+from geotraffic.assignment.reference import mean_between
+from geotraffic.common.columns import Array, ratio, sum_by
+
+
+@dataclass(frozen=True, eq=False)
+class Displaced:
+    """The arrays are shaped (periods, pairs), and take in the warm-up. The totals do not."""
+
+    deterred: Array
+    """Trips that no longer drive on the map; negative where more do."""
+    way_s: Array
+    """The mean time of those that drive between their own places and the roads that they use."""
+    trips_deterred: float = 0.0
+    deterred_h: float = 0.0
+    trips_moved: float = 0.0
+    way_h: float = 0.0
+
+
+def displaced_trips(outcome: Outcome) -> Displaced:
+    """From the last loading."""
+    timeline, flows = outcome.timeline, outcome.path_flows
+    base, period_s, rate = (
+        timeline.base,
+        timeline.schedule.period_s,
+        timeline.demand.departures.rate,
+    )
+    if flows is None:
+        return Displaced(np.zeros_like(rate), np.zeros_like(rate))
+    wanted, in_run, deterred_s = rate * np.diff(period_s)[:, None], period_s[:-1] >= 0, 0.0
+    deterred = np.where(np.isclose(wanted, flows.leaving, 1e-9, 0), 0, wanted - flows.leaving)
+    if curves := base.usual().curves:
+        deterred_s = curves.charged_s(period_s, wanted, deterred)
+
+    routes, interval = flows.shares.routes, timeline.schedule.interval_of_periods()
+    route_s = timeline.router.pairs.way_s(routes)
+    moved = timeline.router.pairs.access_s(routes) > 0
+    if base.moving_s is not None:
+        route_s, moved = (
+            route_s + base.moving_s[routes.pair],
+            moved | (base.moving_s > 0)[routes.pair],
+        )
+
+    route_s = np.broadcast_to(route_s[:, None], flows.shares.share.shape)
+    if curves and moved.any():
+        # A trip that no longer drives its own street has not become quicker by that.
+        time_s, edges_s = (
+            mean_times_s(flows.shares, flows.departures, flows.times, 1),
+            flows.departures.edges,
+        )
+        before_s = np.column_stack(
+            [mean_between(curves.edges_s, curves.time_s, *span_s) for span_s in pairwise(edges_s)]
+        )
+        route_s = np.maximum(route_s, moved[:, None] * (before_s[routes.pair] - time_s))
+
+    def mean(values: Array) -> Array:
+        by_interval = [
+            ratio(*(sum_by(routes.pair, each, len(base.pairs)) for each in (share * value, share)))
+            for share, value in zip(flows.shares.share.T, values.T, strict=True)
+        ]
+        return np.array(by_interval)[interval]
+
+    way_s, leaving = mean(route_s), flows.leaving[in_run]
+    return Displaced(
+        deterred,
+        way_s,
+        trips_deterred=float(deterred[in_run].sum()),
+        deterred_h=deterred_s / 3600,
+        trips_moved=float((leaving * mean(moved[:, None] + 0 * route_s)[in_run]).sum()),
+        way_h=float((leaving * way_s[in_run]).sum() / 3600),
+    )

@@ -1,0 +1,128 @@
+"""What the summary says of the drivers: how they choose, and how well they have settled."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from geotraffic.assignment.demand_response import TERMINAL_S
+from geotraffic.assignment.dynamic_equilibrium import Outcome
+from geotraffic.assignment.loading.route_tracing import route_trips
+from geotraffic.assignment.nearby_streets import MOVING_KMH, WALK_M
+from geotraffic.assignment.outside_map import OUTER_ROAD_M
+from geotraffic.assignment.pivoting import uncertainty_h
+from geotraffic.assignment.routes import passing_through
+from geotraffic.common.columns import Table
+from geotraffic.common.wording import counted
+from geotraffic.results.measures.displaced_trips import Displaced
+from geotraffic.scenario.resolved.closures_and_changes import in_force
+from geotraffic.scenario.resolved.model import ResolvedScenario
+
+_NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.05, 0.05
+
+
+def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
+    """How the routes were found, and how near to an equilibrium they are."""
+    appraisal = outcome.usual.appraisal
+    return {
+        "method": "dynamic" if resolved.dynamic else "static",
+        "rounds": outcome.rounds,
+        "gap": appraisal.gap if appraisal else 0.0,
+        "response": "elastic" if resolved.is_elastic(outcome.timeline.base.synthetic) else "none",
+        "unsettled_h": uncertainty_h(outcome) if resolved.dynamic else {},
+    }
+
+
+def assumptions(outcome: Outcome, displaced: Displaced, resolved: ResolvedScenario) -> list[str]:
+    """What drivers are taken to do."""
+    timeline, given = outcome.timeline, resolved.demand
+    if outcome.path_flows is None:
+        return []
+    sentences = [
+        "Drivers know the usual queues, and take the route that suits them best."
+        if resolved.dynamic
+        else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
+    ]
+    if (curves := timeline.base.usual().curves) and displaced.deterred.any():
+        sentences.append(
+            f"Trips answer to the scheme: {abs(displaced.trips_deterred):,.1f} "
+            f"{'fewer' if displaced.trips_deterred > 0 else 'more'} drive here, which counts as "
+            f"{displaced.deterred_h:,.1f} vehicle-hours. Their elasticity to the whole journey's "
+            f"time is {given.elasticity:g} (elasticity). A journey has {given.outside_min:g} "
+            f"minutes beyond each end at the map's edge (outside_min), and {TERMINAL_S / 60:g} at "
+            "any other. Outside, drivers go round or to another entrance at "
+            f"{3.6 * curves.outside_m_s:.0f} km/h (outside_speed_kmh), on roads {OUTER_ROAD_M:g} m "
+            'out. response = "none" holds the trips fixed.'
+        )
+    if displaced.trips_moved > 0:
+        timed = (
+            "No such trip counts as quicker than it was"
+            if curves
+            else f"The way there is timed at {MOVING_KMH:g} km/h"
+        )
+        sentences.append(
+            f"{displaced.trips_moved:,.1f} trips take another entrance, or cannot use their own "
+            f"street and start or end on the nearest open one within {WALK_M:g} m. {timed}, and "
+            "the difference counts as waiting to enter."
+        )
+    return sentences
+
+
+def _incident_warnings(outcome: Outcome) -> list[str]:
+    timeline, flows, waiting = outcome.timeline, outcome.path_flows, 0.0
+    assert flows
+    period_s, routes = timeline.schedule.period_s, flows.shares.routes
+    for k, interval in enumerate(timeline.schedule.interval_of_periods().tolist()):
+        if shut := [
+            c
+            for c in in_force(timeline.changes, period_s[k])
+            if c.incident and c.blocks and period_s[k] >= 0
+        ]:
+            supply = timeline.rerouting.supply(shut)
+            blocked = routes.along(np.append(supply.closed, supply.banned)) > 0
+            veh_s = (
+                flows.shares.share[blocked, interval]
+                @ flows.departures.rate[k, routes.pair[blocked]]
+            )
+            waiting += veh_s * (period_s[k + 1] - period_s[k])
+    sentence = f"{waiting:,.0f} trips wait at an incident, as their drivers do not know of it."
+    return [sentence] if waiting >= 0.5 else []
+
+
+def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Table) -> list[str]:
+    """Where cars may not have gone the way that they should."""
+    network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
+    roads, origin = network.roads, network.turns.from_road
+    appraisal = outcome.usual.appraisal
+    if appraisal and resolved.dynamic and appraisal.gap > _NOTABLE_GAP:
+        warnings.append(
+            f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
+            f"still save {appraisal.gap:.0%} of their cost. Delays are uncertain."
+        )
+    missed_veh_h = junctions["distribution_error_veh_h"]
+    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
+    if not resolved.method.keeps_turns and strays.any():
+        worst = int(np.argmax(missed_veh_h * strays))
+        warnings.append(
+            f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
+            f"{missed_veh_h[worst]:,.0f} veh/h at {network.junctions.junction_id[worst]}: with "
+            f'junction = "{resolved.method.junction}", cars that cannot turn go another way.'
+        )
+    if path_flows is None:
+        return warnings
+    warnings += _incident_warnings(outcome)
+    routes, cars = path_flows.shares.routes, route_trips(path_flows.shares, path_flows.departures)
+    ruled = np.isin(np.arange(len(path_flows.cars)), origin[~np.isnan(resolved.given_share)])
+    if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:
+        warnings.append(
+            f"{overruled:,.1f} trips use a road with a [[turn]] share. They follow the shares "
+            "there, so some of them do not reach their destinations."
+        )
+    through = passing_through(routes, roads.destination_only)
+    if cars[through].sum() >= 1:
+        warnings.append(
+            f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
+            "they have no other way."
+        )
+    return warnings
