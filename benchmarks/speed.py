@@ -52,12 +52,10 @@ def start_up(_files: list[Path], repeats: int) -> None:
             measure(*demo, NUMBA_CACHE_DIR=name).wall_s for _ in range(1 + repeats)
         )
         scenario = Path(name) / "demo" / "scenario.toml"
-        sweep = measure(
-            *GEOTRAFFIC, "sweep", scenario, "--close-streets", 50, "-o", Path(name) / "sweep"
-        )
+        sweep = measure(*GEOTRAFFIC, "sweep", scenario, "-o", Path(name) / "sweep")
     print(f"--help: {help_s:.2f} s")
     print(f"Demo: {first_s:.1f} s at first, then {statistics.median(later_s):.1f} s")
-    print(f"50 closures on the bundled district: {sweep.wall_s:.1f} s")
+    print(f"The default sweep of the bundled district: {sweep.wall_s:.1f} s")
 
 
 def accuracy(files: list[Path], _repeats: int) -> None:

@@ -1,0 +1,134 @@
+"""Whether what-ifs settle, how steady their costs are, and how much traffic gives way.
+
+Usage: python benchmarks/closures.py [settling] [steadiness] [growth] [bryn]
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import CITIES, DATA, table_row
+
+import geotraffic as gt
+
+PLACES = {
+    "Helsinki": (gt.demo_district(), 10),
+    "Newport": (DATA / "osm/newport_uk.osm.pbf", 5),
+    "Oslo": (CITIES["Oslo"], 5),
+}
+SUPERMARKET = {"at": [24.9422, 60.16555], "leaving_veh_h": 90, "arriving_veh_h": 130}
+ACCESS = "Bulevardi / Yrjönkatu"
+BRYN_TUNNEL = {"source_id": ["242100874", "242100875"]}
+BRYN_COUNTS, PEAK_SHARE = DATA / "measured/oslo_bryn_aadt.csv", 0.08
+MANGLERUD, MANGLERUD_ROADS = "E6 Manglerud", ["4017946:0f", "141272107:0f"]
+
+
+def timed(network: gt.Network, **settings: object) -> tuple[gt.Result, float]:
+    began = time.perf_counter()
+    return gt.simulate(network, **settings), time.perf_counter() - began
+
+
+def users_veh_h(result: gt.Result, street: str) -> float:
+    """The cars that come onto a street."""
+    roads, turns = result.roads.query("name == @street"), result.turns
+    within = turns.from_road_id.isin(roads.road_id) & turns.to_road_id.isin(roads.road_id)
+    return roads.flow_veh_h.sum() - turns.flow_veh_h[within].sum()
+
+
+def settling() -> None:
+    """Each closure is a run of its own, which settles the unchanged network first."""
+    table_row("City", "Closed", "Extra h", "Rounds", "Gap", "Waiting", "Gave way", "Time / base's")
+    for city, (path, count) in PLACES.items():
+        network = gt.read_network(path)
+        gt.simulate(network, duration_min=1)
+        base, base_s = timed(network)
+        driven_km = base.roads.query("name != ''").groupby("name").vehicle_km.sum()
+        for street in driven_km.nlargest(count).index:
+            closed, closed_s = timed(network, change=[{"road": {"name": street}, "closed": True}])
+            summary, compared = closed.summary, gt.compare(base, closed).summary
+            cars, routing = summary["vehicles"], summary["routing"]
+            table_row(
+                city,
+                street + " (gridlock)" * bool(summary["gridlock"]),
+                f"{compared['totals']['vehicle_hours']['difference']:.0f}"
+                f" ± {compared['uncertainty_h']:.0f}",
+                str(routing["rounds"]),
+                f"{routing['gap']:.1%}",
+                f"{cars['waiting'] / cars['demanded']:.1%}",
+                f"{summary['trips_deterred'] / users_veh_h(base, street):.0%}",
+                f"{closed_s / base_s:.1f}",
+            )
+
+
+def steadiness() -> None:
+    """The default sweep of the bundled district, with small changes that should not matter."""
+    network = gt.read_network(gt.demo_district())
+
+    def costs_h(**settings: object) -> pd.Series:
+        table = gt.sweep(network, **settings).set_index("variant")
+        return table.extra_vehicle_hours[table.extra_vehicle_hours.abs() > table.uncertainty_h]
+
+    usual_h = costs_h()
+    print(f"{len(usual_h)} closures have a cost beyond their uncertainty.")
+    table_row("Change", "Median move of a closure's cost", "Largest")
+    for label, settings in {
+        "1% less demand": {"demand": {"scale": 0.99}},
+        "1% more demand": {"demand": {"scale": 1.01}},
+        "Half the time step": {"model": {"time_step_s": 0.25}},
+    }.items():
+        move = (costs_h(**settings) / usual_h - 1).abs().dropna()
+        table_row(label, f"{move.median():.1%}", f"{move.max():.1%} ({move.idxmax()})")
+
+
+def growth() -> None:
+    """A supermarket in ten steps, on the district with 15% more traffic."""
+    table_row("Size", "Vehicle-hours", f"Delay at {ACCESS}, s")
+    with tempfile.TemporaryDirectory() as folder:
+        base = gt.run(gt.demo_district(), demand={"scale": 1.15}).save(Path(folder), formats=[])
+        for size in np.linspace(0, 1, 11):
+            flows = {key: size * SUPERMARKET[key] for key in ("leaving_veh_h", "arriving_veh_h")}
+            result = gt.run(base=base, development=[SUPERMARKET | flows])
+            delay_s = result.junctions.query("name == @ACCESS").delay_s.max()
+            table_row(f"{size:.0%}", f"{result.summary['vehicle_hours']:.1f}", f"{delay_s:.1f}")
+
+
+def bryn() -> None:
+    """Oslo's Bryn tunnel with one lane each way, as in 2016, against the counts of that year.
+
+    The second base is fitted to the counts of 2018, when the tunnel had its lanes back.
+    """
+    network, sites = gt.read_network(CITIES["Oslo"]), pd.read_csv(BRYN_COUNTS).set_index("site")
+    counted = sites["2016"] / sites["2018"] - 1
+    table_row("Base", "Cars an hour beside the tunnel", "Change", "Counted", "Gave way", "Gap")
+    with tempfile.TemporaryDirectory() as folder:
+        counts = Path(folder) / "counts.csv"
+        sites.loc[[MANGLERUD]].eval(f"veh_h = {PEAK_SHARE} * `2018`")[
+            ["lon", "lat", "veh_h"]
+        ].to_csv(counts, index=False)
+        for label, demand in {"Synthetic": {}, "Fitted": {"counts": counts, "folds": 0}}.items():
+            base = gt.simulate(network, demand=demand)
+            narrowed = gt.run(
+                base=base.save(Path(folder) / label, formats=[]),
+                change=[{"road": BRYN_TUNNEL, "lanes": 1}],
+            )
+            before, after = (
+                each.roads.set_index("road_id").flow_veh_h[MANGLERUD_ROADS].sum()
+                for each in (base, narrowed)
+            )
+            table_row(
+                label,
+                f"{before:,.0f}",
+                f"{after / before - 1:+.0%}",
+                f"{counted[MANGLERUD]:+.0%}",
+                f"{narrowed.summary['trips_deterred'] / before:.0%}",
+                f"{narrowed.summary['routing']['gap']:.1%}",
+            )
+
+
+if __name__ == "__main__":
+    parts = {each.__name__: each for each in (settling, steadiness, growth, bryn)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
