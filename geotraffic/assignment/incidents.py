@@ -21,23 +21,19 @@ def diverting_tastes(timeline: Timeline, usual: Appraisal, tastes: Tastes) -> Ta
     for change in incidents:
         begun = edges_s[:-1] >= change.start_s - 1e-6
         free[:, begun] = np.maximum(free[:, begun], change.diverting_share)
+    dislike_s = list(tastes.dislike_s)
     for change in incidents:
+        during = (edges_s[1:] > change.start_s) & (edges_s[:-1] < change.end_s)
         on_it = np.zeros(timeline.router.element_count)
         on_it[change.roads] = 1
-        during = np.ix_(
-            routes.along(on_it) > 0, (edges_s[1:] > change.start_s) & (edges_s[:-1] < change.end_s)
-        )
-        free[during] = np.minimum(free[during], change.diverting_share)
-    dislike_s = list(tastes.dislike_s)
-    for change in (each for each in incidents if each.blocks and each.diverting_share):
-        # Behind those who wait they gain no time, but they would not stand at a barrier themselves.
-        supply, lasts_s = (
-            timeline.rerouting.supply([change]),
-            min(change.end_s, edges_s[-1]) - max(change.start_s, 0),
-        )
-        barrier_s = lasts_s * np.append(supply.closed, supply.banned)
-        for k in np.flatnonzero((edges_s[1:] > change.start_s) & (edges_s[:-1] < change.end_s)):
-            dislike_s[k] = dislike_s[k] + barrier_s
+        meeting = np.ix_(routes.along(on_it) > 0, during)
+        free[meeting] = np.minimum(free[meeting], change.diverting_share)
+        if change.blocks and change.diverting_share:
+            # Behind those who wait they gain no time, but they would not stand at a barrier.
+            supply = timeline.rerouting.supply([change])
+            lasts_s = min(change.end_s, edges_s[-1]) - max(change.start_s, 0)
+            for k in np.flatnonzero(during):
+                dislike_s[k] = dislike_s[k] + lasts_s * np.append(supply.closed, supply.banned)
     behaviours = [
         Behaviour(
             each.wanted_veh_h,

@@ -10,7 +10,12 @@ from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.behaviour import of_best
 from geotraffic.assignment.demand_response import DemandCurves, tolerances_s
 from geotraffic.assignment.dynamic_equilibrium import Outcome
-from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips, mean_times_s
+from geotraffic.assignment.loading.route_tracing import (
+    RouteShares,
+    interval_trips,
+    interval_veh_h,
+    mean_times_s,
+)
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, UsualCosts, mean_between
 from geotraffic.assignment.routes import Routes
@@ -114,7 +119,7 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
         outcome.appraisal,
     )
     shares = shares.take(shares.share.any(axis=1) | (appraisal.excess_s == 0).any(axis=1))
-    wanted_veh_h = 3600 * interval_trips(timeline.demand.departures) / np.diff(edges_s)[:, None]
+    wanted_veh_h = interval_veh_h(timeline.demand.departures)
 
     def in_interval(k: int) -> Routes:
         return replace(

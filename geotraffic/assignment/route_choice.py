@@ -10,7 +10,11 @@ import numpy as np
 from geotraffic.assignment.behaviour import Behaviour, least, of_best
 from geotraffic.assignment.cost_forecast import CostForecast, Point
 from geotraffic.assignment.loading.path_flows import PathFlows
-from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips, mean_times_s
+from geotraffic.assignment.loading.route_tracing import (
+    RouteShares,
+    interval_veh_h,
+    mean_times_s,
+)
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.routes import Routes
@@ -71,7 +75,7 @@ class Answer:
 def usual_tastes(timeline: Timeline, *, elastic: bool) -> Tastes:
     """Those that make the reference of a timeline's trips an equilibrium."""
     base, edges_s = timeline.base, timeline.schedule.interval_s
-    wanted_veh_h = 3600 * interval_trips(timeline.demand.departures) / np.diff(edges_s)[:, None]
+    wanted_veh_h = interval_veh_h(timeline.demand.departures)
     reference = base.usual()
     routes, behaviours = zip(
         *(

@@ -88,6 +88,11 @@ def interval_trips(departures: Departures) -> Array:
     return np.einsum("ip,pk->ik", spans_s, departures.rate)
 
 
+def interval_veh_h(departures: Departures) -> Array:
+    """The same as flows."""
+    return 3600 * interval_trips(departures) / np.diff(departures.edges)[:, None]
+
+
 def route_trips(shares: RouteShares, departures: Departures) -> Array:
     """The trips on each route."""
     return (shares.share * interval_trips(departures).T[shares.routes.pair]).sum(axis=1)
