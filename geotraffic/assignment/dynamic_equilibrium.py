@@ -53,6 +53,8 @@ class Outcome:
 
     timeline: Timeline
     loading: Loading
+    times: Times
+    """As they were measured in it."""
     rounds: int
     path_flows: PathFlows | None = None
     """With the times of that loading. None if there are no trips, like the appraisal."""
@@ -132,6 +134,7 @@ class _Rounds:
         return Outcome(
             self._timeline,
             last.loading,
+            last.measured,
             count,
             replace(flows, starting=last.flows.starting, leaving=last.flows.leaving),
             last.appraisal,
@@ -205,9 +208,10 @@ def find_equilibrium(
     """Simulate a scenario, in as many rounds as its queues call for and its size allows."""
     problem, held = timeline.problem, (timeline.schedule.period_s, timeline.demand.held)
     if not timeline.demand.departures.rate.any():
-        mesh = mesh_for(problem, resolved)
-        loading = solve(problem, mesh, grid, threads, progress=partial(progress, "Simulating"))
-        return Outcome(timeline, with_held(loading, *held), 1)
+        mesh, log = mesh_for(problem, resolved), CountLog(problem, bin_edges_s(timeline))
+        loading = solve(problem, mesh, grid, threads, log, partial(progress, "Simulating"))
+        times = Clock(timeline, problem, mesh, log.edges_s).measured(log)
+        return Outcome(timeline, with_held(loading, *held), times, 1)
 
     reference, tastes = timeline.base.usual(), usual_tastes(timeline, elastic=timeline.elastic)
     outcome = usual = _Rounds(

@@ -24,9 +24,8 @@ def diverting_tastes(timeline: Timeline, usual: Appraisal, tastes: Tastes) -> Ta
     dislike_s = list(tastes.dislike_s)
     for change in incidents:
         during = (edges_s[1:] > change.start_s) & (edges_s[:-1] < change.end_s)
-        on_it = np.zeros(timeline.router.element_count)
-        on_it[change.roads] = 1
-        meeting = np.ix_(routes.along(on_it) > 0, during)
+        on_it = np.isin(np.arange(timeline.router.road_count), change.roads)
+        meeting = np.ix_(routes.along(timeline.network.whole_turns.elements(on_it)) > 0, during)
         free[meeting] = np.minimum(free[meeting], change.diverting_share)
         if change.blocks and change.diverting_share:
             # Behind those who wait they gain no time, but they would not stand at a barrier.

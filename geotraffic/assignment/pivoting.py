@@ -85,7 +85,7 @@ def _curves(
     time_s += timeline.router.pairs.way_s(routes)[:, None]
     cars = shares.share * interval_trips(timeline.demand.departures).T[routes.pair]
     spent_s, trips = _by_pair(shares, cars * time_s), _by_pair(shares, cars)
-    length_m = routes.along(np.append(network.roads.length_m, np.zeros(len(network.turns))))
+    length_m = routes.length_m(network)
     own_m_s = float(ratio(cars.sum(axis=1) @ length_m, spent_s.sum(), 10.0))
     given_kmh = resolved.demand.outside_speed_kmh
     outside_m_s = given_kmh / 3.6 if given_kmh else own_m_s

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from geotraffic.assignment import route_sums
-from geotraffic.common.columns import Array, expand, ratio, sum_by
+from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
+from geotraffic.network.model import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +167,19 @@ class Routes:
         total = np.empty(len(self.pair))
         route_sums.add_up(self.elements, self.start, self.size, value.astype(np.float64), total)
         return total
+
+    def roads(self, network: Network) -> tuple[Array, Array]:
+        """The routes' rows and their roads, those inside junctions too, in driving order."""
+        turns, count = network.whole_turns, len(network.roads)
+        first = np.append(np.arange(count), count + group_starts(turns.via_of, len(turns)))
+        element = self.packed().elements
+        at, k = expand(np.diff(first)[element])
+        road = np.append(np.arange(count), turns.via)[first[element[at]] + k]
+        return expand(self.size)[0][at], road
+
+    def length_m(self, network: Network) -> Array:
+        """Each route's length."""
+        return self.along(network.whole_turns.elements(network.roads.length_m))
 
     def highest(self, value: Array) -> Array:
         """The highest, along each route, of a value per element."""

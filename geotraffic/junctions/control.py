@@ -47,6 +47,10 @@ class RightOfWay:
     """What every car loses, beyond its wait."""
     slowing_s: Array
     """What a car loses only if it has to stop."""
+    ring_room: Array
+    """The cars that can wait on a ring with signals, before the arm that they must pass."""
+    beside: Array
+    """For a turn to the near side at a signal: the turn that goes straight on beside it, or -1."""
     rivals: Rivals
 
     def conflicts(self, turns: Array, least: Array, own: Array, other: Array) -> Conflicts:
@@ -70,14 +74,25 @@ class RightOfWay:
             role=rivals.role.astype(np.int64),
         )
 
-    def gives_way_in(self, plan: SignalPlan) -> Array:
-        """Shaped like the plan's `green`: true where a turn is green while a rival of it is."""
-        first, last = np.searchsorted(self.rivals.turn, [plan.turns, plan.turns + 1])
-        shared = np.zeros_like(plan.green)
-        for row in np.flatnonzero(last > first):
-            rivals = plan.turns[:, None] == self.rivals.rival[first[row] : last[row]]
-            shared[row] = plan.green[row] & plan.green[rivals.any(axis=1)].any(axis=0)
-        return shared
+
+@dataclass(frozen=True, eq=False)
+class Signalling:
+    """What some plans mean for each turn."""
+
+    plans: list[SignalPlan]
+    shared_green: list[Array]
+    """For each plan, when its turns give way on green."""
+    right_of_way: RightOfWay
+    """Without the rivals that these plans keep apart."""
+    cycle_s: Array
+    """0 without a signal."""
+    free: Array
+    """The share of the time in which the turn goes without giving way."""
+    yielding: Array
+    least_veh_h: Array
+    """What a lane passes while it gives way, however few gaps there are."""
+    ring_wait_s: Array
+    """The wait on a ring with signals, which holds up nobody at the entry."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,5 +106,21 @@ class Lanes:
     of_group: Array
     """Shaped (groups, roads)."""
     of_turn: Array
+    first_lane: Array
+    """Per turn: how many lanes lie between its own and the far side."""
     part: Array
     """Shaped (groups, turns): the share of a turn's lanes that lie in each group."""
+
+
+@dataclass(frozen=True, eq=False)
+class Approaches:
+    """How far back each turn's lanes run."""
+
+    leads_on: Array
+    """A mask of the turns through which the lanes of the road that they enter run back."""
+    storage_m: Array
+    """The length of queue that a turn can have before it stops all the traffic beside it."""
+    endless: Array
+    """A mask of the turns whose lanes run back out of the network."""
+    in_bay: Array
+    """A mask of the turns whose first cars stand in a bay."""

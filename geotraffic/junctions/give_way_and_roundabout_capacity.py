@@ -12,13 +12,18 @@ from geotraffic.common.jit import compiled, inlined
 from geotraffic.common.simd import Pack
 
 # How a turn gets across a junction: the values of `Conflicts.kind`.
-FREE, BY_GAPS, INTO_RING, IN_TURN, PERMITTED, WITHIN_SIGNAL = range(6)
+# At a signal, a permitted turn has sneakers, and one on red or round a ring has a least capacity.
+FREE, BY_GAPS, INTO_RING, IN_TURN, PERMITTED, ON_RED, ROUND_RING = range(7)
+SIGNED = BY_GAPS, INTO_RING, IN_TURN
 # What a rival does beyond filling the gaps: the values of `Conflicts.role`. A rival that queues
-# itself takes gaps first; the queues of rivals that wait for each other are not independent.
-PASSES, QUEUES, QUEUES_JOINTLY = range(3)
+# itself takes gaps first, and those that cross the main road wait for those that turn off it. At a
+# signal, some turns are rivals only while the one to the near side is on red, or is not.
+PASSES, QUEUES, QUEUES_OFF_MAIN, QUEUES_ACROSS, IF_ON_RED, UNLESS_ON_RED = range(6)
 # Where drivers go in turn, the role is the side from which the rival comes.
 OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
 
+SNEAKERS = 2.0
+"""The cars that turn across traffic as each green ends, however few gaps it had."""
 HOUR_S = 3600.0
 """The time over which the Manual averages the delay of random arrivals."""
 _DEPARTURE_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
@@ -59,8 +64,8 @@ def _in_turn(conflicts: Conflicts, row: int, load: Array) -> float:
 
 
 @inlined
-def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array, free: float) -> float:
-    rivals, clear, jointly = 0.0, 1.0, 0.0
+def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array) -> float:
+    rivals, clear, off_main, across = 0.0, 1.0, 1.0, 1.0
     kind, gap, follow_up = (
         conflicts.kind[row],
         conflicts.critical_gap[row],
@@ -69,20 +74,18 @@ def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array, free: flo
     for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
         rival = conflicts.rival[k]
         rivals += conflicts.weight[k] * flow[rival]
-        if conflicts.role[k] == QUEUES:
-            clear *= max(1.0 - load[rival], 0.0)
-        elif conflicts.role[k] == QUEUES_JOINTLY:
-            jointly = 1.0 - (1.0 - jointly) * max(1.0 - load[rival], 0.0)
-    if jointly > 0.0:
-        none = 1.0 - jointly
-        clear *= 0.65 * none - none / (none + 3.0) + 0.6 * math.sqrt(none)
+        empty, role = max(1.0 - load[rival], 0.0), conflicts.role[k]
+        clear *= empty if role == QUEUES else 1.0
+        off_main *= empty if role == QUEUES_OFF_MAIN else 1.0
+        across *= empty if role == QUEUES_ACROSS else 1.0
+    clear *= off_main * across / max(off_main + across - off_main * across, 1e-12)
     if kind == INTO_RING or rivals < 1e-3:  # Siegloch's form, which Harders' meets at low flow
         usable = math.exp(-rivals * (gap - 0.5 * follow_up))
     else:
         usable = (
             rivals * follow_up * math.exp(-rivals * gap) / (1.0 - math.exp(-rivals * follow_up))
         )
-    return clear * usable * (free if kind == WITHIN_SIGNAL else 1.0 / follow_up)
+    return clear * usable / follow_up
 
 
 @inlined
@@ -93,7 +96,7 @@ def yielding_capacity(
     if conflicts.kind[row] == IN_TURN:
         capacity = _in_turn(conflicts, row, load)
     else:
-        capacity = _by_gaps(conflicts, row, flow, load, free)
+        capacity = _by_gaps(conflicts, row, flow, load)
     return min(max(capacity, conflicts.least[row]), free)
 
 
@@ -104,7 +107,7 @@ def steady_capacities(
     """Set `capacity`, which starts as `free`, for flows that last. `load` is room to work in."""
     for _ in range(8):
         for turn in range(len(flow)):
-            load[turn] = flow[turn] / (lanes[turn] * capacity[turn])
+            load[turn] = flow[turn] / max(lanes[turn] * capacity[turn], 1e-12)
         for row in range(len(conflicts.turn)):
             turn = conflicts.turn[row]
             capacity[turn] = yielding_capacity(conflicts, row, flow, load, free[turn])

@@ -12,10 +12,10 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.junctions.control import Lanes, SignalPlan
-from geotraffic.network.centroid_connectors import of_connectors
+from geotraffic.network.centroid_connectors import unopposed
 from geotraffic.network.model import Network
 from geotraffic.network.schema import marks_hold
-from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
+from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG, far_side_deg
 
 USUAL_BAY_M = 40.0
 """The length of a bay where the data gives none."""
@@ -98,14 +98,14 @@ def _arrows_deg(turn_lanes: str, keeps_right: bool) -> list[set[float]]:
     return arrows_deg[::side]
 
 
-def _apart(use: Use, greens: Sequence[bytes]) -> Use:
+def _apart(use: Use, greens: Sequence[bytes], counts: Array) -> Use:
     """Turns that are green at different times are not guessed to share a lane."""
     parted = list(use)
     for turn, lanes in enumerate(use):
         narrower = [
             other
-            for other, green in zip(use, greens, strict=True)
-            if green != greens[turn] and len(other) < len(lanes)
+            for other, green, counted in zip(use, greens, counts, strict=True)
+            if counted and green != greens[turn] and len(other) < len(lanes)
         ]
         parted[turn] = lanes.difference(*narrower) or lanes
     return tuple(parted)
@@ -126,12 +126,29 @@ def whole_lanes(lanes: Array) -> Array:
     return np.maximum(np.floor(lanes + 0.5), 1).astype(np.int64)
 
 
+def _marks(network: Network, lanes: Array) -> tuple[Array, Array]:
+    """The markings that hold at each road's end, and the length of its bays.
+
+    Where a link's last road has no markings, those of a road shortly before it hold.
+    """
+    roads, before = network.roads, network.links.before
+    text = np.where(marks_hold(roads.turn_lanes, roads.lanes, lanes), roads.turn_lanes, "")
+    marked, rows = np.arange(len(roads)), np.flatnonzero(text == "")
+    back_m = np.zeros(len(rows))
+    while len(rows):
+        back_m += roads.length_m[marked[rows]]
+        on = (before[marked[rows]] >= 0) & (text[marked[rows]] == "") & (back_m <= USUAL_BAY_M)
+        rows, back_m = rows[on], back_m[on]
+        marked[rows] = before[marked[rows]]
+    given_m = np.nan_to_num(roads.bay_length_m[marked], nan=USUAL_BAY_M)
+    return text[marked], np.minimum(given_m, network.links.length_m)
+
+
 def lane_uses(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> list[LaneUse]:
     """Which lanes the turns use. On the roads that are not listed, every turn uses all."""
-    roads, turns = network.roads, network.turns
+    roads, turns = network.roads, network.whole_turns
     first, bend_deg = group_starts(turns.from_road, len(roads)), far_side_deg(network)
-    whole = whole_lanes(lanes)
-    marked = (roads.turn_lanes != "") & marks_hold(roads.turn_lanes, roads.lanes, lanes)
+    whole, (marks, bay_m) = whole_lanes(lanes), _marks(network, lanes)
     side = (bend_deg > TURNING_DEG).astype(int) - (bend_deg < -TURNING_DEG)
     greens = {
         turn: green.tobytes()
@@ -139,41 +156,43 @@ def lane_uses(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) 
         for turn, green in zip(plan.turns.tolist(), plan.green, strict=True)
     }
     order = np.lexsort((-bend_deg, turns.from_road))
-    uses, free = [], of_connectors(network)
-    for road in np.flatnonzero((np.diff(first) > 1) & (marked | (whole > 1))).tolist():
+    uses, free, back = [], unopposed(network), bend_deg > U_TURN_DEG
+    choice = (np.diff(first) > 1) & ((marks != "") | (whole > 1)) & ~roads.inside_junction
+    for road in np.flatnonzero(choice).tolist():
         rows, count = order[first[road] : first[road + 1]], int(whole[road])
-        bay_m = np.inf
-        if marked[road] and roads.turn_lanes[road].count("|") + 1 >= count:
-            arrows_deg = _arrows_deg(roads.turn_lanes[road], network.driving_side == "right")
+        marked = marks[road].count("|") + 1 if marks[road] else 0
+        if marked >= count:
+            arrows_deg = _arrows_deg(marks[road], network.driving_side == "right")
             use = _marked(arrows_deg, bend_deg[rows].tolist())
-            if len(arrows_deg) > count:
-                given_m = np.nan_to_num(roads.bay_length_m[road], nan=USUAL_BAY_M)
-                bay_m = min(given_m, roads.length_m[road])
-        else:
-            real = rows[~free[rows]]
+        else:  # those who turn back share the furthest lane, and have no say in the others
+            real = rows[~free[rows] & ~back[rows]]
             exits = tuple(whole[turns.to_road[real]].tolist())
             guess = dict(zip(real, _guessed(count, tuple(side[real].tolist()), exits), strict=True))
-            use = tuple(guess.get(turn, frozenset(range(count))) for turn in rows)
-            use = _apart(use, [greens.get(turn, b"") for turn in rows.tolist()])
-        everywhere = frozenset().union(*use)
+            use = tuple(
+                guess.get(turn, frozenset(range(1 if len(real) else count))) for turn in rows
+            )
+            use = _apart(
+                use, [greens.get(turn, b"") for turn in rows.tolist()], np.isin(rows, real)
+            )
+        everywhere = frozenset(range(max(marked, count)))
         use = tuple(everywhere if free[turn] else own for turn, own in zip(rows, use, strict=True))
-        uses.append(LaneUse(road, rows, use, bay_m))
+        uses.append(LaneUse(road, rows, use, bay_m[road] if marked > count else np.inf))
     return uses
 
 
 def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
     """The lanes of every turn when the roads have so many."""
-    roads, turns, width = network.roads, network.turns, lanes / whole_lanes(lanes)
+    roads, turns, width = network.roads, network.whole_turns, lanes / whole_lanes(lanes)
     layouts = [(each, _groups(each.use)) for each in lane_uses(network, lanes, plans)]
-    bay_m = np.full(len(roads), np.inf)
+    bay_m, first_lane = np.full(len(roads), np.inf), np.zeros(len(turns))
     most = max((len(groups) for _, groups in layouts), default=1)
     of_group, used = np.zeros((most, len(roads))), np.zeros((most, len(turns)))
     of_group[0], used[0] = lanes, lanes[turns.from_road]
-    for (road, rows, _, own_m), groups in layouts:
-        bay_m[road] = own_m
+    for (road, rows, use, own_m), groups in layouts:
+        bay_m[road], first_lane[rows] = own_m, [width[road] * min(each) for each in use]
         of_group[: len(groups), road] = width[road] * groups.max(axis=1)
         used[: len(groups), rows] = width[road] * groups
-    return Lanes(lanes, bay_m, of_group, used.sum(axis=0), used / used.sum(axis=0))
+    return Lanes(lanes, bay_m, of_group, used.sum(axis=0), first_lane, used / used.sum(axis=0))
 
 
 @cache

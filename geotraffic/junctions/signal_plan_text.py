@@ -21,7 +21,7 @@ def _quoted(text: str) -> str:
 
 def signals_toml(network: Network, plans: Mapping[int, SignalPlan]) -> str:
     """Plans as `[[signal]]` entries that give the same run when put in a scenario."""
-    roads, turns = network.roads, network.turns
+    roads, turns = network.roads, network.whole_turns
     lines = ["# The signal plans of this run. Copy an entry into a scenario file to edit it."]
 
     def road(row: int) -> str:

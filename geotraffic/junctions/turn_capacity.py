@@ -11,41 +11,31 @@ import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
-from geotraffic.junctions.control import Lanes, RightOfWay, SignalPlan
+from geotraffic.junctions.approaches import find_approaches
+from geotraffic.junctions.control import Approaches, Lanes, RightOfWay, Signalling, SignalPlan
 from geotraffic.junctions.lane_groups import stop_line_lanes
 from geotraffic.junctions.right_of_way import right_of_way
+from geotraffic.junctions.signalling import signalling
+from geotraffic.junctions.weaving import Weaves, find_weaves, weaving_limits
 from geotraffic.network.model import Network
 
-LEAST_VEH_H = 60.0
-"""What a lane that gives way passes in any traffic: in the end, somebody lets a driver in."""
-SNEAKERS = 2.0
-"""The cars that turn across traffic as each green ends, however few gaps it had."""
-_WITHIN_SIGNAL_LEAST_VEH_H = 200.0
+LANE_CHOICE_M = 50.0, 150.0
+"""On a shorter link than the first, cars enter in the lanes that they need at its end. On a longer
+one than the second, they use them all."""
 _PLATOON_REACH_M = 1000.0
 """Arrivals are random again this far past a signal."""
-_MOST_INNER_LINKS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Signalling:
-    """What some plans mean for each turn."""
-
-    plans: list[SignalPlan]
-    shared_green: list[Array]
-    """For each plan, when its turns give way on green."""
-    cycle_s: Array
-    """0 without a signal."""
-    free: Array
-    """The share of the time in which the turn goes without giving way."""
-    yielding: Array
-    least_veh_h: Array
-    """What a lane passes while it gives way, at the least."""
+_BUSIEST_TURNER = 0.9
+"""The wait behind a turning car grows no further beyond this load, where a queue takes over."""
 
 
 @dataclass(frozen=True, eq=False)
 class Capacities:
-    """A value per turn, at some flows."""
+    """A value per turn, but for the first, at some flows."""
 
+    intake_veh_h: Array
+    """Per road: the most that can enter it, as its cars must change lanes."""
+    saturation_veh_h: Array
+    """The most that it passes on green, if its exit has room."""
     veh_h: Array
     """What its lanes would pass if no other turn used them."""
     load: Array
@@ -54,6 +44,8 @@ class Capacities:
     """The weight of the wait from random arrivals; 0 where there is none."""
     empty_wait_s: Array
     """What a car loses that finds no queue."""
+    lag_s: Array
+    """The part of that in which it holds up nobody: in a weave, or on a ring with signals."""
 
 
 def lane_loads(origin: Array, lanes: Lanes, load_alone: Array) -> Array:
@@ -64,20 +56,36 @@ def lane_loads(origin: Array, lanes: Lanes, load_alone: Array) -> Array:
     return load
 
 
-def saturation_veh_h(network: Network, lanes: Lanes, turn_veh_h: Array, road_veh_h: Array) -> Array:
-    """The most that each turn passes on green, where each road can carry `road_veh_h`.
+def lane_veh_h(network: Network, lanes: Lanes, road_veh_h: Array) -> Array:
+    """What a lane of each turn passes on green. A narrow or slow road inside its junction limits
+    that."""
+    turns = network.whole_turns
+    each_veh_h, own = (road_veh_h / lanes.of_road)[turns.from_road], lanes.of_turn[turns.via_of]
+    inner_veh_h = road_veh_h[turns.via] / np.maximum(lanes.of_road[turns.via], own)
+    np.minimum.at(each_veh_h, turns.via_of, inner_veh_h)
+    return each_veh_h
 
-    Three lanes that turn into one pass one lane's flow. A link inside a signal stores next to
-    nothing, so it takes only what its own exits let through.
+
+def lane_limits(
+    network: Network, lanes: Lanes, turn_veh_h: Array, road_veh_h: Array
+) -> tuple[Array, Array]:
+    """The most that enters each road, and that each turn passes on green.
+
+    Three lanes that turn into one pass one lane's flow. So do three that lead into a short link
+    whose cars all need the same lane at its end.
     """
-    origin, target = network.turns.from_road, network.turns.to_road
-    own_veh_h = (road_veh_h / lanes.of_road)[origin] * lanes.of_turn
+    origin, target, links = (
+        network.whole_turns.from_road,
+        network.whole_turns.to_road,
+        network.links,
+    )
+    own_veh_h = lane_veh_h(network, lanes, road_veh_h) * lanes.of_turn
     share = ratio(turn_veh_h, sum_by(origin, turn_veh_h, len(road_veh_h))[origin])
-    inner, taken_veh_h = network.roads.inside_signal[origin], road_veh_h.copy()
-    for _ in range(_MOST_INNER_LINKS):
-        most_veh_h = ratio(np.minimum(own_veh_h, taken_veh_h[target]), share, np.inf)
-        np.minimum.at(taken_veh_h, origin[inner], most_veh_h[inner])
-    return np.minimum(own_veh_h, taken_veh_h[target])
+    sorted_veh_h = np.full(len(road_veh_h), np.inf)
+    np.minimum.at(sorted_veh_h, origin, ratio(own_veh_h, share, np.inf))
+    closeness = np.interp(links.length_m, LANE_CHOICE_M, (1, 0)) * (links.before < 0)
+    intake_veh_h = road_veh_h - closeness * np.maximum(road_veh_h - sorted_veh_h[links.last], 0)
+    return intake_veh_h, np.minimum(own_veh_h, intake_veh_h[target])
 
 
 class JunctionModel:
@@ -86,15 +94,21 @@ class JunctionModel:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._lanes: dict[bytes, Lanes] = {}
+        self._approaches: dict[Lanes, Approaches] = {}
 
     @cached_property
     def right_of_way(self) -> RightOfWay:
         """Who gives way to whom."""
         return right_of_way(self.network)
 
+    @cached_property
+    def weaves(self) -> Weaves:
+        """Where cars may have to weave."""
+        return find_weaves(self.network, self.right_of_way.kind)
+
     def lanes(self, of_road: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
         """The lanes at the stop lines. Of the plans, only those that part a road's turns matter."""
-        origin = self.network.turns.from_road
+        origin = self.network.whole_turns.from_road
         parting = [
             plan
             for plan in plans
@@ -107,70 +121,95 @@ class JunctionModel:
             self._lanes[key] = stop_line_lanes(self.network, of_road, parting)
         return self._lanes[key]
 
-    def signalling(
-        self, plans: Iterable[SignalPlan], shared_green: list[Array] | None = None
-    ) -> Signalling:
-        """The shares of the time that some plans give to each turn.
+    def approaches(self, lanes: Lanes) -> Approaches:
+        """How far back some lanes run."""
+        if lanes not in self._approaches:
+            self._approaches[lanes] = find_approaches(self.network, self.right_of_way, lanes)
+        return self._approaches[lanes]
 
-        Plans that differ from others only in their times can be given those plans' `shared_green`.
-        """
-        kind, plans = self.right_of_way.kind, list(plans)
-        yielding = (kind != kinds.FREE).astype(np.float64)
-        free, cycle_s = 1 - yielding, np.zeros(len(kind))
-        shared_green = shared_green or [self.right_of_way.gives_way_in(plan) for plan in plans]
-        for plan, shared in zip(plans, shared_green, strict=True):
-            cycle_s[plan.turns] = plan.cycle
-            yielding[plan.turns] = shared @ plan.durations / plan.cycle
-            free[plan.turns] = (plan.green & ~shared) @ plan.durations / plan.cycle
-        least_veh_h = np.where(kind == kinds.WITHIN_SIGNAL, _WITHIN_SIGNAL_LEAST_VEH_H, LEAST_VEH_H)
-        least_veh_h = ratio(np.array(3600 * SNEAKERS), yielding * cycle_s, least_veh_h)
-        return Signalling(plans, shared_green, cycle_s, free, yielding, least_veh_h)
+    def signalling(self, plans: Iterable[SignalPlan]) -> Signalling:
+        """The shares of the time that some plans give to each turn."""
+        return signalling(self.right_of_way, list(plans))
+
+    def limits(
+        self, road_veh_h: Array, lanes: Lanes, turn_veh_h: Array, ramp_to_ramp: Array | float = 0.0
+    ) -> tuple[Array, Array, Array]:
+        """`lane_limits` with those of the weaves, and the time that each turn loses in one."""
+        intake_veh_h, saturation_veh_h = lane_limits(self.network, lanes, turn_veh_h, road_veh_h)
+        weaves, lag_s = self.weaves, np.zeros(len(turn_veh_h))
+        most_veh_h, lag_s[[weaves.leaving, weaves.going_on],] = weaving_limits(
+            self.network, weaves, lanes.of_road, road_veh_h, turn_veh_h, ramp_to_ramp
+        )
+        intake_veh_h[weaves.road] = np.minimum(intake_veh_h[weaves.road], most_veh_h)
+        target = self.network.whole_turns.to_road
+        return intake_veh_h, np.minimum(saturation_veh_h, intake_veh_h[target]), lag_s
 
     def capacities(
-        self, road_veh_h: Array, lanes: Lanes, signals: Signalling, turn_veh_h: Array
+        self,
+        road_veh_h: Array,
+        lanes: Lanes,
+        signals: Signalling,
+        turn_veh_h: Array,
+        ramp_to_ramp: Array | float = 0.0,
     ) -> Capacities:
         """The capacities of the turns at some flows, where each road can carry `road_veh_h`."""
-        way, origin = self.right_of_way, self.network.turns.from_road
-        lane_veh_h, rows = (road_veh_h / lanes.of_road)[origin], np.arange(len(origin))
+        way, origin = signals.right_of_way, self.network.whole_turns.from_road
+        full_veh_h, rows = lane_veh_h(self.network, lanes, road_veh_h), np.arange(len(origin))
         table = way.conflicts(
             np.flatnonzero(signals.yielding), signals.least_veh_h / 3600, rows, rows
         )
-        gaps = lane_veh_h / 3600
+        gaps = full_veh_h / 3600
         kinds.steady_capacities(
-            table, turn_veh_h / 3600, lanes.of_turn, lane_veh_h / 3600, np.empty(len(rows)), gaps
+            table, turn_veh_h / 3600, lanes.of_turn, full_veh_h / 3600, np.empty(len(rows)), gaps
         )
         # On green there are no gaps until the oncoming queue has left.
         oncoming = np.zeros(len(rows))
         np.maximum.at(
-            oncoming, way.rivals.turn, (turn_veh_h / lane_veh_h / lanes.of_turn)[way.rivals.rival]
+            oncoming, way.rivals.turn, (turn_veh_h / full_veh_h / lanes.of_turn)[way.rivals.rival]
         )
         with_gaps = np.maximum(ratio(signals.yielding - oncoming, 1 - oncoming), 0)
         with_gaps = np.where(signals.cycle_s > 0, with_gaps, signals.yielding)
-        each_veh_h = signals.free * lane_veh_h + with_gaps * gaps * 3600
-        each_veh_h += (signals.yielding - with_gaps) * np.minimum(signals.least_veh_h, lane_veh_h)
+        each_veh_h = signals.free * full_veh_h + with_gaps * gaps * 3600
+        each_veh_h += (signals.yielding - with_gaps) * np.minimum(signals.least_veh_h, full_veh_h)
+        sneaks = (way.kind == kinds.PERMITTED) & (signals.yielding > 0)
+        each_veh_h += ratio(3600 * kinds.SNEAKERS * sneaks, signals.cycle_s)
         veh_h = each_veh_h * lanes.of_turn
-        load = lane_loads(origin, lanes, ratio(turn_veh_h, veh_h))
+        alone = ratio(turn_veh_h, veh_h)
+        load = lane_loads(origin, lanes, alone)
 
-        signed = np.isin(way.kind, (kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN))
+        signed = np.isin(way.kind, kinds.SIGNED)
         red = 1 - signals.free - signals.yielding
         randomness = 0.5 * self._unfiltered(turn_veh_h, load, signals)[origin] * (red > 1e-9)
         wait_s = signed * ratio(np.array(3600.0), each_veh_h) + way.stopping_s
-        wait_s += 0.5 * signals.cycle_s * (1 - signals.free - with_gaps) ** 2
-        return Capacities(veh_h, load, np.where(signed, lanes.of_turn, randomness), wait_s)
+        turning_s = signed * wait_s / (1 - np.minimum(alone, _BUSIEST_TURNER))
+        waiting = lane_loads(origin, lanes, alone * signed)
+        held_s = lane_loads(origin, lanes, alone * turning_s)
+        wait_s += ~signed * ratio(held_s, np.maximum(1 - load + waiting, waiting))
+        goes = np.where(signals.ring_wait_s > 0, signals.yielding, with_gaps)
+        wait_s += 0.5 * signals.cycle_s * (1 - signals.free - goes) ** 2
+        intake_veh_h, saturation_veh_h, lag_s = self.limits(
+            road_veh_h, lanes, turn_veh_h, ramp_to_ramp
+        )
+        lag_s += signals.ring_wait_s
+        randomness = np.where(signed, lanes.of_turn, randomness)
+        return Capacities(
+            intake_veh_h, saturation_veh_h, veh_h, load, randomness, wait_s + lag_s, lag_s
+        )
 
     def _unfiltered(self, turn_veh_h: Array, load: Array, signals: Signalling) -> Array:
-        """For each road, how random its arrivals are: a busy signal upstream evens them out.
+        """For each link's last road, how random its arrivals are: a busy signal evens them out.
 
         That is the Manual's filtering factor, followed past the junctions in between.
         """
-        roads, turns = self.network.roads, self.network.turns
-        origin, target, count = turns.from_road, turns.to_road, len(roads)
+        turns, links = self.network.whole_turns, self.network.links
+        origin, target, count = turns.from_road, links.last[turns.to_road], len(links.last)
         evened = np.where(signals.cycle_s > 0, 0.91 * np.minimum(load, 1) ** 2.68, 0)
+        entering_veh_h = turn_veh_h * (links.before[turns.to_road] < 0)
         flow_veh_h = np.maximum(
-            sum_by(target, turn_veh_h, count), sum_by(origin, turn_veh_h, count)
+            sum_by(target, entering_veh_h, count), sum_by(origin, turn_veh_h, count)
         )
-        share = ratio(turn_veh_h, flow_veh_h[target])
-        lasting = np.clip(2 - roads.length_m / (_PLATOON_REACH_M / 2), 0, 1) ** 0.25
+        share = ratio(entering_veh_h, flow_veh_h[target])
+        lasting = np.clip(2 - links.length_m / (_PLATOON_REACH_M / 2), 0, 1) ** 0.25
         even = np.zeros(count)
         for _ in range(8 if evened.any() else 0):
             even = lasting * sum_by(target, share * np.maximum(evened, even[origin]), count)

@@ -8,11 +8,12 @@ import numpy as np
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.junctions.control import Lanes, SignalPlan
-from geotraffic.junctions.turn_capacity import lane_loads, saturation_veh_h
+from geotraffic.junctions.right_of_way import stopped_by_signals
+from geotraffic.junctions.turn_capacity import lane_limits, lane_loads, lane_veh_h
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
-from geotraffic.network.road_classes import CONNECTOR, ranks
-from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
+from geotraffic.network.road_classes import ranks
+from geotraffic.network.turn_angles import TURNING_DEG, arm_headings_deg, far_side_deg
 
 CLEARANCE_S = 4.0
 """All red between phases. It stands for the whole lost time: amber, all-red and starting up."""
@@ -37,12 +38,10 @@ class _Stage:
 
 
 def controlled_turns(network: Network) -> dict[int, Array]:
-    """For each signal, the turns at its stop lines. Connectors and inner roads have none."""
-    origin = network.turns.from_road
-    signal = network.junctions.signal[network.roads.end[origin]]
+    """For each signal, the turns at its stop lines."""
+    signal = network.junctions.signal[network.roads.end[network.whole_turns.from_road]]
     rows = defaultdict(list)
-    free = network.roads.inside_signal | (network.roads.highway == CONNECTOR)
-    for turn in np.flatnonzero((signal >= 0) & ~free[origin]).tolist():
+    for turn in np.flatnonzero(stopped_by_signals(network)).tolist():
         rows[int(signal[turn])].append(turn)
     return {number: np.array(turns) for number, turns in rows.items()}
 
@@ -53,34 +52,46 @@ class Planner:
     def __init__(
         self, network: Network, lanes: Lanes, turn_veh_h: Array, capacity_veh_h: Array
     ) -> None:
-        self._origin = origin = network.turns.from_road
-        count = len(network.roads)
-        across = far_side_deg(network) > TURNING_DEG
+        self._origin = origin = network.whole_turns.from_road
+        count, turn_veh_h = len(network.roads), turn_veh_h * stopped_by_signals(network)
+        # Those who go round a ring wait on it, and need no phase of their own.
+        round_ring = network.whole_turns.over(network.roads.roundabout) > 0
+        across = (far_side_deg(network) > TURNING_DEG) & ~round_ring
         flow_veh_h = sum_by(origin, turn_veh_h, count)
         self._across_veh_h = sum_by(origin, turn_veh_h * across, count)
         self._lanes = np.maximum(network.roads.lanes, 1)
         self._oncoming_veh_h = (flow_veh_h - self._across_veh_h) / self._lanes
         self._load = flow_veh_h / capacity_veh_h
-        turn_load = turn_veh_h / saturation_veh_h(network, lanes, turn_veh_h, capacity_veh_h)
-        lane_veh_h = (capacity_veh_h / lanes.of_road)[origin]
-        shared_load = lane_loads(origin, lanes, turn_veh_h / (lane_veh_h * lanes.of_turn))
+        turn_load = turn_veh_h / lane_limits(network, lanes, turn_veh_h, capacity_veh_h)[1]
+        own_veh_h = lane_veh_h(network, lanes, capacity_veh_h) * lanes.of_turn
+        shared_load = lane_loads(origin, lanes, turn_veh_h / own_veh_h)
         np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
-        self._first_turn, self._target = group_starts(origin, count), network.turns.to_road
+        self._first_turn, self._target = group_starts(origin, count), network.whole_turns.to_road
         self._exit_load = turn_veh_h / capacity_veh_h[self._target]
         self._across_load = np.zeros(count)
         np.maximum.at(self._across_load, origin, turn_load * across)
-        self._heading_deg = network.bearings_deg[1]
+        self._heading_deg = arm_headings_deg(network)[1]
+        self._on_ring = network.roads.roundabout
         self._rank = ranks(network.roads.highway)
         self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
 
     def _apart_deg(self, one: int, other: int) -> float:
         return float(abs(turn_deg(self._heading_deg[one], self._heading_deg[other])))
 
+    def _precedence(self, road: int) -> tuple[float, ...]:
+        """Equals go by the compass from north-west, not by the order in which they were drawn."""
+        return -self._rank[road], -self._lanes[road], (self._heading_deg[road] + 40) % 360
+
     def _axes(self, approaches: list[int]) -> list[list[int]]:
         """Approaches that run together: those along one line, the most important first."""
         axes: list[list[int]] = []
-        for road in sorted(approaches, key=lambda road: (-self._rank[road], -self._lanes[road])):
-            off_deg = [90 - abs(90 - self._apart_deg(road, axis[0])) for axis in axes]
+        for road in sorted(approaches, key=self._precedence):
+            off_deg = [
+                90
+                - abs(90 - self._apart_deg(road, axis[0]))
+                * (self._on_ring[road] == self._on_ring[axis[0]])
+                for axis in axes
+            ]
             if off_deg and (min(off_deg) < _SAME_AXIS_DEG or len(axes) == _MOST_PHASES):
                 axes[off_deg.index(min(off_deg))].append(road)
             else:

@@ -10,13 +10,14 @@ from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.wording import counted
 from geotraffic.network import directed_roads, joining
 from geotraffic.network.centroid_connectors import with_free_connectors
+from geotraffic.network.compound_junctions import with_inner_roads, with_ring_signals
 from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.geometry import ground_m
 from geotraffic.network.model import Junctions, Network, Roads, Turns
 from geotraffic.network.restrictions import drivable, restrict
 from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
 from geotraffic.network.schema import BannedPaths
-from geotraffic.network.signals_and_signs import FAR_REACH_M, Controls, inside_signals
+from geotraffic.network.signals_and_signs import FAR_REACH_M, Controls, with_priority_signs
 from geotraffic.network.turns import hairpins, plain_turns
 
 _MINOR_EDGE, _MAIN_EDGE = 0.02, 0.15
@@ -77,6 +78,8 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         at_boundary=nodes.at_boundary | _looks_cut(draft.xy_m[vertex], roads, open_end),
         zone=nodes.zone,
     )
+    if (has_priority := draft.ways.priority_road[way, against]).any():
+        roads = with_priority_signs(roads, has_priority, signal >= 0)
     keyed = replace(roads, source_ids=draft.ways.key[way])
     ends = zip(keyed.source_ids.tolist(), junctions.junction_id[roads.end].tolist(), strict=True)
     may_turn_back = np.array([end in draft.u_turns for end in ends], bool)
@@ -93,7 +96,7 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
         roads, junctions, turns, successor, draft.vertices.lonlat[path], of
     )
     network = Network(
-        replace(roads, inside_signal=inside_signals(roads, junctions, turns)),
+        roads,
         junctions,
         turns,
         driving_side,
@@ -106,7 +109,8 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
     u_turn = hairpins(roads, turns, network.bearings_deg) & is_new[turns.from_road]
     turns = turns.take(~u_turn)
     banned = drivable(joining.joined_paths(banned, successor), turns)
-    return with_free_connectors(replace(network, turns=turns, banned_paths=banned), log)
+    network = with_free_connectors(replace(network, turns=turns, banned_paths=banned), log)
+    return with_inner_roads(with_ring_signals(network))
 
 
 def _junction_ids(nodes: Vertices) -> Array:

@@ -11,10 +11,15 @@ from geotraffic.network.model import Network
 from geotraffic.network.road_classes import CONNECTOR
 
 
-def of_connectors(network: Network) -> Array:
-    """A mask of the turns into and out of connectors, which meet no other traffic."""
-    is_connector = network.roads.highway == CONNECTOR
-    return is_connector[network.turns.from_road] | is_connector[network.turns.to_road]
+def unopposed(network: Network) -> Array:
+    """A mask of the whole turns that meet no other traffic.
+
+    They are those into and out of connectors, and those of cars that set off inside a junction.
+    """
+    turns, is_connector = network.whole_turns, network.roads.highway == CONNECTOR
+    return (is_connector | network.roads.inside_junction)[turns.from_road] | is_connector[
+        turns.to_road
+    ]
 
 
 def _real_lanes(network: Network, lanes: Array) -> tuple[Array, Array]:

@@ -90,7 +90,7 @@ def directed(
         speed_guessed=ways.speed_guessed[way, against],
         roundabout=ways.roundabout[way],
         gives_way=gives_way | stop_sign | (ways.gives_way[way, against] & ends_way),
-        inside_signal=np.zeros(len(piece), bool),
+        inside_junction=np.zeros(len(piece), bool),
         geometry=np.full(len(piece), None),
         destination_only=ways.destination_only[way, against],
         stop_sign=stop_sign,

@@ -98,6 +98,7 @@ class Ways(Columns):
     capacity_veh_h: Array
     friction_s_km: Array
     part_time: Array
+    priority_road: Array
     gives_way: Array
     """This and the rest describe the end of the line that each direction reaches."""
     stop_sign: Array

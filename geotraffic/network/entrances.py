@@ -26,5 +26,5 @@ def entrances(network: Network) -> tuple[Array, Array]:
         edge = network.junctions.at_boundary[junction] & (loose | main)
         rows = np.flatnonzero(loose & ~edge)
         edge[rows] = shapely.dwithin(outline, shapely.points(xy_m[junction[rows]]), _EDGE_M)
-        masks.append(edge | (loose & main))
+        masks.append((edge | (loose & main)) & ~roads.inside_junction)
     return masks[0], masks[1]

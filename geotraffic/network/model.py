@@ -11,7 +11,9 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.network import road_table, splitting
-from geotraffic.network.geometry import LocalPlane, end_bearings_deg
+from geotraffic.network.geometry import HEADING_REACH_M, LocalPlane, end_bearings_deg, heading_deg
+from geotraffic.network.links import Links, find_links, points_along_m
+from geotraffic.network.route_graph import drawn_graph
 from geotraffic.network.schema import (
     Elements,
     Junctions,
@@ -20,6 +22,7 @@ from geotraffic.network.schema import (
     no_backdrop,
     nothing_left_out,
 )
+from geotraffic.network.whole_turns import WholeTurns, find_whole_turns
 
 if TYPE_CHECKING:
     import geopandas
@@ -54,7 +57,27 @@ class Network(Elements):
     @cached_property
     def bearings_deg(self) -> tuple[Array, Array]:
         """Each road's compass heading as it leaves its start, and as it reaches its end."""
-        return end_bearings_deg(self.roads.geometry, self.plane)
+        roads, links, xy_m = self.roads, self.links, junction_xy_m(self)
+        leaving_deg, arriving_deg = end_bearings_deg(roads.geometry, self.plane)
+        short = roads.length_m < HEADING_REACH_M  # their headings are taken along their links
+        for own_deg, onward, node, sign in (
+            (leaving_deg, links.after, roads.start, 1),
+            (arriving_deg, links.before, roads.end, -1),
+        ):
+            rows = np.flatnonzero(short & (onward >= 0))
+            far_m = points_along_m(roads, links, self.plane, rows, sign * HEADING_REACH_M)
+            own_deg[rows] = heading_deg(sign * (far_m - xy_m[node[rows]]))
+        return leaving_deg, arriving_deg
+
+    @cached_property
+    def links(self) -> Links:
+        """The stretches between junctions."""
+        return find_links(self)
+
+    @cached_property
+    def whole_turns(self) -> WholeTurns:
+        """The turns from arm to arm, which routes, signals and the solver use."""
+        return find_whole_turns(self, drawn_graph(self, self.bearings_deg))
 
     def split_at(self, source_ids: Collection[str]) -> Network:
         """The network with a junction at both ends of the named ways or features.

@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.network.geometry import turn_deg
-from geotraffic.network.model import Network
+from geotraffic.network.schema import Elements
 from geotraffic.network.turns import HAIRPIN_DEG
 
 
@@ -25,17 +25,17 @@ class RouteGraph:
     head: Array
     """The node that each arc reaches."""
     turn: Array
-    """Each arc's row of `network.turns`."""
+    """Each arc's turn."""
 
 
-def route_graph(network: Network) -> RouteGraph:
-    """The allowed turns, without the banned paths and the U-turns where the data was cut.
+def drawn_graph(network: Elements, bearings_deg: tuple[Array, Array]) -> RouteGraph:
+    """The drawn turns, without the banned paths and the U-turns where the data was cut.
 
     A node stands for the longest run of roads just driven with which a banned path begins, so
     paths may overlap in any way.
     """
     count = len(network.roads)
-    turn = np.flatnonzero(~_turns_round_at_edge(network))
+    turn = np.flatnonzero(~_turns_round_at_edge(network, bearings_deg))
     tail, head = network.turns.from_road[turn], network.turns.to_road[turn]
     banned = set(network.banned_paths.paths())
     beginnings = {path[:stop] for path in banned for stop in range(2, len(path))}
@@ -66,14 +66,14 @@ def route_graph(network: Network) -> RouteGraph:
     return RouteGraph(road_of, *(column[order] for column in table))
 
 
-def _turns_round_at_edge(network: Network) -> Array:
+def _turns_round_at_edge(network: Elements, bearings_deg: tuple[Array, Array]) -> Array:
     """True for each turn back into the same street, or its other carriageway, at a cut end."""
     roads, one, other = network.roads, network.turns.from_road, network.turns.to_road
     at_edge = network.junctions.at_boundary[roads.end[one]]
     back = roads.opposite[one] == other
     divided = np.flatnonzero(at_edge & (roads.opposite[one] < 0) & (roads.opposite[other] < 0))
     if len(divided):
-        leaving_deg, arriving_deg = network.bearings_deg
+        leaving_deg, arriving_deg = bearings_deg
         bend_deg = turn_deg(arriving_deg[one[divided]], leaving_deg[other[divided]])
         back[divided] = np.abs(bend_deg) > HAIRPIN_DEG
     return at_edge & back

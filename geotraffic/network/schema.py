@@ -46,8 +46,8 @@ class Roads(Columns):
     """True for a part of a roundabout's ring."""
     gives_way: Array
     """True where a stop or give-way sign stands at the road's end."""
-    inside_signal: Array
-    """True for a link between two junctions of one signal; it has no stop line of its own."""
+    inside_junction: Array
+    """True for a link between two nodes of one junction. Cars cross it, but never wait on it."""
     geometry: Array
     """Shapely lines in WGS 84, drawn in the direction of travel."""
     destination_only: Array

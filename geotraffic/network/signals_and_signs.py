@@ -3,15 +3,16 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.common.columns import Array, components, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.network.directed_roads import Pieces
 from geotraffic.network.draft import Control, Draft
 from geotraffic.network.road_classes import ranks
-from geotraffic.network.schema import Junctions, Roads, Turns
+from geotraffic.network.schema import Roads
 
 STOP_LINE_REACH_M = 40.0
 """A signal head or a sign belongs to a junction at most this far along its street."""
@@ -250,16 +251,11 @@ class Controls:
         return self._by_tail[self._first[node] : self._first[node + 1]]
 
 
-def inside_signals(roads: Roads, junctions: Junctions, turns: Turns) -> Array:
-    """A mask of the short links between two junctions of one signal, however they are cut up."""
-    signal, one, other, count = junctions.signal, turns.from_road, turns.to_road, len(roads)
-    ways_on, ways_in = (np.bincount(side, minlength=count) for side in (one, other))
-    plain = (ways_on[one] == 1) & (ways_in[other] == 1) & (signal[roads.end[one]] < 0)
-    plain &= roads.opposite[one] != other
-    link = components(one[plain], other[plain], count)
-    start, end = np.full((2, count), -1)
-    first = np.setdiff1d(np.arange(count), other[plain])
-    last = np.setdiff1d(np.arange(count), one[plain])
-    start[link[first]], end[link[last]] = roads.start[first], roads.end[last]
-    linked = (signal[start] >= 0) & (signal[start] == signal[end]) & (start != end)
-    return (linked & (sum_by(link, roads.length_m, count) <= SIGNAL_SPAN_M))[link]
+def with_priority_signs(roads: Roads, has_priority: Array, signalled: Array) -> Roads:
+    """Where a priority road passes a junction, the other approaches have give-way signs."""
+    half = np.where(roads.opposite < 0, 1, 0.5)
+    ends, count = np.append(roads.start, roads.end), len(signalled)
+    passed = (sum_by(ends, np.tile(half * has_priority, 2), count) > 1) & ~signalled
+    passed[roads.end[roads.roundabout]] = False
+    passed &= sum_by(roads.end, has_priority, count) > 0
+    return replace(roads, gives_way=roads.gives_way | (passed[roads.end] & ~has_priority))

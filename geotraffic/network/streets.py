@@ -4,7 +4,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, components
 from geotraffic.network.model import Network
-from geotraffic.network.turn_angles import far_side_deg, u_turns
+from geotraffic.network.turn_angles import drawn_bends_deg
 
 _STRAIGHT_DEG = 25.0
 
@@ -22,7 +22,7 @@ def _joined(network: Network, linking: Array) -> Array:
 
 def straightest(network: Network) -> Array:
     """A mask of the turns between two roads that are each other's straightest continuation."""
-    bend_deg, turns = np.abs(far_side_deg(network)), network.turns
+    bend_deg, turns = drawn_bends_deg(network), network.turns
     mask = bend_deg < _STRAIGHT_DEG
     for side in (turns.from_road, turns.to_road):
         least_deg = np.full(len(network.roads), np.inf)
@@ -45,6 +45,6 @@ def streets(network: Network) -> Array:
 def onward_turns(network: Network) -> Array:
     """A mask of the turns by which a street goes on: its straightest, or the only way there is."""
     roads, origin, target = network.roads, network.turns.from_road, network.turns.to_road
-    ahead = ~u_turns(network)
+    ahead = roads.opposite[origin] != target
     only = np.bincount(origin[ahead], minlength=len(roads))[origin] == 1
     return ahead & (only | straightest(network)) & (roads.name[origin] == roads.name[target])

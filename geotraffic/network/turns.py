@@ -32,11 +32,14 @@ def plain_turns(roads: Roads, may_turn_back: Array | None = None) -> Turns:
 def hairpins(roads: Roads, turns: Turns, bearings_deg: tuple[Array, Array]) -> Array:
     """True for U-turns round the tip of a median, where both roads have another way to go."""
     one, other = turns.from_road, turns.to_road
+    undivided = np.isin(one, one[roads.opposite[other] >= 0]) & (
+        roads.highway[one] == roads.highway[other]
+    )
     return (
         (np.abs(turn_deg(bearings_deg[1][one], bearings_deg[0][other])) > HAIRPIN_DEG)
         & (roads.opposite[one] < 0)
         & (roads.opposite[other] < 0)
-        & (roads.name[one] == roads.name[other])
+        & (undivided | (roads.name[one] == roads.name[other]))
         & (np.bincount(one)[one] == 2)
         & (np.bincount(other)[other] == 2)
     )

@@ -35,6 +35,7 @@ _MEANINGFUL = (
     *("highway", "oneway", "junction", "lanes", "maxspeed", "zone:", "source:maxspeed", "area"),
     *("bus", "psv", "bridge", "tunnel", "layer", "@left_out", "@lanes_", "@speed_", *access.MODES),
     *("turn", "@turn_lanes", "bicycle:lanes", "cycleway:lanes", "hov:lanes", "taxi:lanes"),
+    "priority_road",
 )
 
 
@@ -77,6 +78,7 @@ class _Meaning(NamedTuple):
     lanes_guessed: tuple[bool, ...] = (False, False)
     speed_guessed: tuple[bool, ...] = (False, False)
     destination_only: tuple[bool, ...] = (False, False)
+    priority_road: tuple[bool, ...] = (False, False)
     kerb_bus_lanes: tuple[int, ...] = (0, 0)
     turn_lanes: tuple[str, ...] = ("", "")
     unused_turn_lanes: tuple[str, ...] = ()
@@ -208,6 +210,7 @@ def _meaning(tags: Tags) -> _Meaning:
         lanes_guessed=tuple(guessed or "@lanes_guessed" in tags for guessed in lanes_guessed),
         speed_guessed=tuple(is_guess(tags, way) or "@speed_guessed" in tags for way in DIRECTIONS),
         destination_only=tuple(access.is_destination_only(tags, way) for way in DIRECTIONS),
+        priority_road=tuple(traffic_controls.has_priority(tags, way) for way in DIRECTIONS),
         kerb_bus_lanes=kerb_bus_lanes,
         turn_lanes=turn_lanes,
         unused_turn_lanes=tuple(unused),
@@ -242,6 +245,7 @@ def _ways(data: TaggedLines, meanings: list[_Meaning], log: Log) -> Ways:
         capacity_veh_h=capacity_friction_bays.capacities_veh_h(data.tags, lanes, log),
         friction_s_km=capacity_friction_bays.frictions_s_km(data.tags, log),
         part_time=np.column_stack([text(f"@part_time:{side}") for side in DIRECTIONS]),
+        priority_road=pairs("priority_road", bool),
         gives_way=sign != "",
         stop_sign=sign == "stop",
         turn_lanes=pairs("turn_lanes", object),

@@ -7,7 +7,7 @@ from geotraffic.assignment.loading.frames import Frames
 from geotraffic.common.columns import Table
 from geotraffic.network.model import Network
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Version of the result folder, written to `summary.json`."""
 ARCHIVE = "run.npz"
 
@@ -34,6 +34,8 @@ class RunData:
     turns: Table
     """A row per turn of the network: `share`, `flow_veh_h`, and from format 2 on `banned` (for
     the whole run)."""
+    whole_turns: Table
+    """The same for the network's whole turns. Before format 3 those were the drawn ones."""
     frames: Frames
     series: Table
     """A row per interval of `frames`: `on_roads`, `waiting` and `exited` (so far) at its end, and
@@ -62,5 +64,7 @@ class RunData:
     """What another run needs to use the same trips (see `earlier_run.py`), if there were any."""
     driven: dict[str, Any] | None = None
     """Who set off when and by which way, and what changed meanwhile (see `last_loading.py`)."""
+    leg_delays: dict[str, Any] | None = None
+    """From format 3 on: what each turn takes where cars wait by turn (see `legs.py`)."""
     retiming: dict[str, Any] | None = None
     """With optimised signals: the corridors `before` and `after` (see `corridors.py`)."""

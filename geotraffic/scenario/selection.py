@@ -17,6 +17,7 @@ from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.line_matching import REACH_M, roads_along
 from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.turn_angles import far_side_deg, u_turns
 from geotraffic.scenario.schema import Movement, Place, Selector
 
 NEAR_JUNCTION_M, NEAR_ROAD_M = 60.0, 100.0
@@ -65,6 +66,10 @@ class Finder:
     def __init__(self, network: Network, warnings: list[str] | None = None) -> None:
         self.network, self.carriageways, self._warnings = network, Carriageways(network), warnings
         self._indexes: dict[str, dict[str, list[int]]] = {}
+
+    def on(self, network: Network) -> "Finder":
+        """A finder for another network, which notes its warnings in the same list."""
+        return Finder(network, self._warnings)
 
     def _rows(self, key: str, value: str) -> list[int]:
         column = getattr(self.network.roads, "source_ids" if key == "source_id" else key)
@@ -176,15 +181,15 @@ class Finder:
         return junction_xy_m(self.network)
 
     @cached_property
-    def u_turn(self) -> Array:
-        """A mask of the turns that lead back along the same street."""
-        turns = self.network.turns
-        return self.network.roads.opposite[turns.from_road] == turns.to_road
+    def _back(self) -> Array:
+        return far_side_deg(self.network) == 180
 
     def ends(self, selector: Selector, *, last: bool) -> Array:
         """Rows of the first, or last, road of each chain that a selector matches."""
-        mask, turns = self.roads(selector), self.network.turns
-        within = mask[turns.from_road] & mask[turns.to_road] & ~self.u_turn
+        mask, turns = self.roads(selector), self.network.whole_turns
+        arms = mask & ~self.network.roads.inside_junction
+        mask = arms if arms.any() else mask
+        within = mask[turns.from_road] & mask[turns.to_road] & ~self._back
         inner = (turns.from_road if last else turns.to_road)[within]
         rows = np.flatnonzero(mask)
         outer = np.setdiff1d(rows, inner)
@@ -196,11 +201,20 @@ class Finder:
         at_edge = outer[meeting[(roads.end if last else roads.start)[outer]] <= 2]
         return outer[~np.isin(roads.opposite[outer], at_edge) | np.isin(outer, at_edge)]
 
-    def turns(self, origin: Selector, to: Selector | None) -> Array:
-        """Rows of the turns between two selections: at least one, unless they are passed over."""
-        roads, turns = self.network.roads, self.network.turns
+    def turns(self, origin: Selector, to: Selector | None, *, inside: bool = False) -> Array:
+        """Rows of the whole turns between two selections: some, unless they are passed over.
+
+        They lead from arm to arm, or else from an arm onto a road inside its junction. With
+        `inside`, so do all that pass from the one selection to the other on their way.
+        """
+        network, roads, turns = self.network, self.network.roads, self.network.whole_turns
         starts, ends = self.roads(origin), self.roads(to) if to else np.ones(len(roads), bool)
+        drawn = starts[network.turns.from_road] & ends[network.turns.to_road]
         mask = starts[turns.from_road] & ends[turns.to_road]
+        left = np.isin(turns.from_road, turns.from_road[mask & ~self._back])
+        mask |= drawn[turns.first_part] & ~left
+        if inside:
+            mask[turns.using(np.flatnonzero(drawn))] = True
         if starts.any() and ends.any() and not mask.any():
             by_id = to and origin.road_id and to.road_id
             if (
@@ -215,7 +229,8 @@ class Finder:
                 f"no turn leads from {describe(origin)} to {target}. "
                 "They must meet at a junction, and the turn must be allowed."
             )
-        return np.flatnonzero(mask & ~self.u_turn if (mask & ~self.u_turn).any() else mask)
+        back = u_turns(network) | (self._back & bool(to))
+        return np.flatnonzero(mask & ~back if (mask & ~back).any() else mask)
 
     def movement(self, movement: Movement) -> Array:
         """Rows of a movement's turns."""

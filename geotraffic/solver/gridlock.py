@@ -55,9 +55,8 @@ class LockWatch:
         """`cars` are on each road now, and `entered` have got onto it so far."""
         stops, length = self._state.stops, self._state.mesh.length
         slow = entered - self._entered < STANDING_SHARE * period.diagrams.capacity * span
-        full = (
-            cars + stops.of_roads(stops.lines.standing) > FULL_SHARE * period.diagrams.jam * length
-        )
+        cars = cars + stops.of_roads(stops.lines.standing) + stops.of_exits(stops.lines.hosted)
+        full = cars > FULL_SHARE * period.diagrams.jam * length
         self._entered, self._stood = entered, (self._stood + 1) * (slow & full)
         standing = self._stood >= _CHECKS
         loops = self._loops(standing & ~stops.overflowing, period)

@@ -110,11 +110,11 @@ def _idle_roads(problem: Problem, linked: Array) -> Array:
 
 def _stop_line_kinds(problem: Problem) -> tuple[Array, Array]:
     groups, controlled = np.ones(len(problem.length), np.int64), np.zeros(len(problem.length), bool)
-    for lanes in {id(p.lanes): p.lanes for p in problem.periods if p.lanes}.values():
+    for lanes in {period.lanes.lanes for period in problem.periods if period.lanes}:
         groups = np.maximum(groups, np.count_nonzero(lanes.of_group, axis=0))
     if control := problem.control:
         controlled[
-            problem.turn_from[(control.randomness > 0) | (control.right_of_way.kind > 0)]
+            problem.turn_from[(control.randomness > 0) | (control.signalling.yielding > 0)]
         ] = True
     return groups, controlled
 

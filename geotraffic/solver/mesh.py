@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.common.numerical_method import Scheme, Stepper
@@ -36,7 +36,7 @@ class Mesh:
     degree: Array
     """The scheme's, or 0 on a road too short for it."""
     length: Array
-    """As simulated: no shorter than a car drives in one step."""
+    """As simulated: no shorter than a car drives in one step, at the cost of its neighbours."""
 
 
 def _stepper(diagrams: Sequence[Diagrams], scheme: Scheme) -> Stepper:
@@ -82,6 +82,15 @@ def _step_for_added_length(length: Array, reach: Array) -> float:
     return float(np.min(stretched / np.cumsum(reach[order])))
 
 
+def _stretched(length: Array, least: Array, link: Array | None) -> Array:
+    """Roads that are too short take the length that they lack from others of their link."""
+    lacking, spare = np.maximum(least - length, 0), np.maximum(length - least, 0)
+    if link is None:
+        return length + lacking
+    wanted, offered = (sum_by(link, each, len(link))[link] for each in (lacking, spare))
+    return length + lacking - spare * np.minimum(ratio(wanted, offered), 1)
+
+
 def build_mesh(
     length: Array,
     diagrams: Sequence[Diagrams],
@@ -91,11 +100,13 @@ def build_mesh(
     cell_length: float | None = None,
     time_step: float | None = None,
     flat_below: float = 0.0,
+    link: Array | None = None,
 ) -> Mesh:
     """Size whichever of cells and step is not given from the other, or both from `usual_step`.
 
     `usual_step` is the tuned path's; steppers with a lower Courant limit take smaller steps on
     the same cells. There, a triangular road shorter than `flat_below` gets degree 0 on finer cells.
+    `link` is a label that roads share if they follow each other with nothing in between.
     """
     stepper = _stepper(diagrams, scheme)
     courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
@@ -107,6 +118,7 @@ def build_mesh(
             reason = "cars would cross whole roads within one step"
             raise _refuse(time_step, max(automatic, unstretched), reason)
         step = time_step or automatic
+        length = _stretched(length, wave * step / flat_courant, link)
         flat = (length < flat_below) & np.all([each.bend == 0 for each in diagrams], axis=0)
         own_courant = np.where(flat & (stepper == "ader"), flat_courant, courant)
         wanted = _usual_counts(length / (wave * step / own_courant) + 1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, Columns
 from geotraffic.common.fundamental_diagrams import Diagrams
-from geotraffic.junctions.control import Lanes, RightOfWay, SignalPlan
+from geotraffic.junctions.control import Approaches, Lanes, Signalling, SignalPlan
 
 StepMeans = Callable[[Array], Array]
 """Takes the edges of some time steps, and gives a quantity's mean over each step."""
@@ -31,14 +31,32 @@ NOBODY_GIVES_WAY = GiveWay(np.empty(0, np.int64), np.empty(0, np.int64), np.empt
 class Control:
     """What holds at the stop lines of a map throughout. These are in metres and seconds."""
 
-    right_of_way: RightOfWay
-    least: Array
-    """Per turn, like `randomness`: what a lane of it passes however much it has to give way."""
+    signalling: Signalling
     randomness: Array
-    shared_green: Sequence[Array]
-    """For each signal plan, when its turns give way on green."""
-    from_outside: Array
-    """Per road: true if it comes from beyond the network, where its lanes go on."""
+    """Per turn, like `lag`."""
+    lag: Array
+    """The time that a car loses without standing in a queue."""
+
+
+@dataclass(frozen=True, eq=False)
+class LaneSupply:
+    """The lanes of a map's roads at one time."""
+
+    lanes: Lanes
+    approaches: Approaches
+    saturation: Array
+    """Per turn: what one of its lanes passes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Crossed(Columns):
+    """A row for each turn and each road that it runs over. Cars cross those in no time."""
+
+    turn: Array
+    road: Array
+
+
+NOTHING_CROSSED = Crossed(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +83,11 @@ class Period:
     closed: Array
     """Nothing enters a closed road; cars already on it drive off."""
     banned: Array | None = None
-    """Per turn, like `known_shut`. These and `lanes` belong to problems with a `control`."""
+    """Per turn, like `known_shut`. These and the rest belong to problems with a `control`."""
     known_shut: Array | None = None
-    lanes: Lanes | None = None
+    lanes: LaneSupply | None = None
+    intake: Array | None = None
+    """Per road: the most that can enter it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +128,9 @@ class Problem:
     """With it, roads end in stop lines and cars keep their turns."""
     itineraries: Itineraries | None = None
     """They replace the periods' shares on the roads for which they hold cars."""
+    crossed: Crossed = NOTHING_CROSSED
+    link: Array | None = None
+    """Per road: a label that it shares with those that it meets at plain joins."""
     boundaries: Sequence[Boundary] = ()
     initial: Sequence[Initial] = ()
     even_density: Array | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, expand, sum_by
 from geotraffic.solver.gridlock import LockWatch
 from geotraffic.solver.kernels import arrays
 from geotraffic.solver.kernels.queue_length import Tally, sample
@@ -40,11 +40,17 @@ class Totals:
     set_off: Array
     """The cars that started their trips on it, whether they have entered or wait."""
     exited: Array
+    standing_time: Array
+    """The part of `vehicle_time` that cars stood on it in point queues."""
+    leg_standing_time: Array
+    """For the end of trips on each road and then for each turn: the time in its point queue."""
     turn_cars: Array
     turn_standing: Array
     """How many more of its cars stand at the stop line than did at first."""
-    turn_time: Array
-    """The part of `vehicle_time` that its cars stood at the stop line."""
+    turn_hosted_time: Array
+    """The time that cars stood before it in the point queues of stop lines further on."""
+    turn_hosted_queue: Array
+    """The longest that those were on its road."""
     turn_waiting_time: Array
     """The part of `waiting_time` in which its queue reached out of the network."""
     turn_queue: Array
@@ -99,7 +105,9 @@ class Run:
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
         sums = np.zeros((3, layout.slots))
-        before = state.cells.mean.copy(), state.stops.lines.standing.copy()
+        before = state.cells.mean.copy(), np.zeros((2, len(state.stops.lines.standing)))
+        self._crossed = np.zeros(len(problem.crossed))
+        self._pieces = pieces
         self._tally = Tally(per_slot[0], per_slot[1], sums[0], sums[1], sums[2], *before)
         self._placed, self._placed_time = self.cars(), np.zeros(len(problem.length))
         self.start_counting()
@@ -111,10 +119,12 @@ class Run:
         self.interval_means()
         for total in (tally.vehicle_time, tally.crossings):
             total[:] = 0
-        for longest in (state.roads.longest_queue, state.stops.waits.longest_queue):
+        waits = state.stops.waits
+        for longest in (state.roads.longest_queue, waits.longest_queue, waits.longest_hosted):
             longest[:] = 0
         self._passed, self._waited = state.links.passed.copy(), state.roads.waiting_time.copy()
-        self._stood, self._stood_outside = lines.queue_time.copy(), lines.outside_time.copy()
+        self._stood, self._stood_outside = self._time_before_lines(), lines.outside_time.copy()
+        self._queued, self._hosted = lines.queue_time.copy(), state.stops.spill.hosted_time.copy()
         self._waiting, self._standing = self.waiting(), lines.standing.copy()
         self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
@@ -174,10 +184,29 @@ class Run:
         state, span, first = self._state, self.time - self._sampled, self._layout.first_block
         density, flow = np.zeros((2, self._piece_count))
         shared = (self._layout.blocks, state.roads, state.cells, state.links)
-        more = state.stops.lines, self._tally, span, density, flow
+        more = state.junctions, self._tally, span, density, flow
         self._team.run(lambda part: sample(*shared, *more, first[part], first[part + 1]))
+        if len(self._crossed):
+            self._add_crossing_cars(span, density, flow)
         self._sampled = self.time
         return density, flow
+
+    def _add_crossing_cars(self, span: float, density: Array, flow: Array) -> None:
+        """Put the cars that have crossed a junction on the roads inside it, at the free speed."""
+        crossed, slot, pieces = self.problem.crossed, self._layout.slot, self._pieces
+        before, self._crossed = (
+            self._crossed,
+            self._state.links.passed[self._layout.link[crossed.turn]],
+        )
+        roads, row = np.unique(crossed.road, return_inverse=True)
+        cars = sum_by(row, self._crossed - before, len(roads))
+        speed = self.problem.periods[self._period].diagrams.free_speed[roads]
+        self._tally.crossings[slot[roads]] += cars
+        self._tally.vehicle_time[slot[roads]] += cars * self.mesh.length[roads] / speed
+        row, along = expand(pieces[roads])
+        piece = self._tally.first_piece[slot[roads]][row] + along
+        flow[piece] += cars[row] / span
+        density[piece] += (cars / speed)[row] / span
 
     def cars(self) -> Array:
         """The cars in the cells of each road."""
@@ -208,7 +237,10 @@ class Run:
         passed = self._state.links.passed - self._passed
         outside_time = stops.lines.outside_time - self._stood_outside
         waiting_time = self._of_queues(roads.waiting_time - self._waited)
-        cells = self.mesh.cells[self.problem.turn_from]
+        cells, queue_time = (
+            self.mesh.cells[self.problem.turn_from],
+            stops.lines.queue_time - self._queued,
+        )
         return Totals(
             crossings=np.maximum(self._tally.crossings[slot], 0),
             vehicle_time=self._tally.vehicle_time[slot],
@@ -216,12 +248,20 @@ class Run:
             longest_queue=np.minimum(roads.longest_queue[slot] / self.mesh.cells, 1),
             set_off=passed[self._layout.first_entry + slot] + self.waiting() - self._waiting,
             exited=passed[self._layout.first_exit + slot],
+            standing_time=stops.of_roads(self._time_before_lines() - self._stood),
+            leg_standing_time=np.append(stops.of_exits(queue_time), stops.of_turns(queue_time)),
             turn_cars=passed[self._layout.link],
             turn_standing=stops.of_turns(stops.lines.standing - self._standing),
-            turn_time=stops.of_turns(stops.lines.queue_time - self._stood - outside_time),
+            turn_hosted_time=stops.of_turns(stops.spill.hosted_time - self._hosted),
+            turn_hosted_queue=stops.of_turns(stops.waits.longest_hosted),
             turn_waiting_time=stops.of_turns(outside_time),
             turn_queue=stops.of_turns(stops.waits.longest_queue) / cells,
         )
+
+    def _time_before_lines(self) -> Array:
+        """Per move: the time that cars have stood on its road for it, or for a queue beyond it."""
+        lines, spill = self._state.stops.lines, self._state.stops.spill
+        return lines.queue_time - lines.outside_time - spill.given_time + spill.hosted_time
 
     def time_spent(self) -> Array:
         """Per road: the time that cars have spent on it or waited for it since counting began."""

@@ -41,7 +41,7 @@ def _on_moves(problem: Problem, control: Control, layout: Layout) -> list[_Heads
     """A head for each move's free green, and one for the green on which it gives way."""
     heads = []
     part = np.where(layout.link == layout.idle_link, -1, layout.part[problem.turn_from])
-    for plan, shared in zip(problem.signals, control.shared_green, strict=True):
+    for plan, shared in zip(problem.signals, control.signalling.shared_green, strict=True):
         moves, parts = layout.move[plan.turns], part[plan.turns]
         for own in set(parts.tolist()) - {-1}:
             rows = parts == own

@@ -65,6 +65,7 @@ class State:
             stops.lines,
             stops.turn_order,
             stops.waits,
+            stops.spill,
             stops.signed,
             stops.permitted,
             np.column_stack(first),
@@ -96,6 +97,8 @@ class State:
         problem, slot, links = self.problem, self.layout.slot, self.links
         before, self._loaded = self._loaded, period
         self.roads.entry_rate[slot] = period.entry_rate
+        if period.intake is not None:
+            self.stops.lines.intake[slot] = period.intake
         lasting = "diagrams", "share", "known_shut"
         if before and all(getattr(before, name) is getattr(period, name) for name in lasting):
             return
@@ -105,9 +108,9 @@ class State:
         self.signals.valid_until[:] = -np.inf
         share, exit_share = period.share, period.exit_share
         if problem.control and period.lanes:  # the stop lines offer each move's own demand
-            ring = problem.control.right_of_way.kind == kinds.INTO_RING
-            yields = problem.control.right_of_way.kind == kinds.BY_GAPS
-            part = period.lanes.of_turn / period.lanes.of_road[problem.turn_from]
+            kind, lanes = problem.control.signalling.right_of_way.kind, period.lanes.lanes
+            ring, yields = kind == kinds.INTO_RING, kind == kinds.BY_GAPS
+            part = lanes.of_turn / lanes.of_road[problem.turn_from]
             part *= np.select([ring, yields], [RING_ENTRY_CLAIM, YIELDING_CLAIM], 1)
             share, exit_share = np.ones(len(part)), np.ones(len(slot))
         else:

@@ -6,21 +6,24 @@ from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.simd import WIDTH
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
-from geotraffic.solver.kernels.arrays import StopLines, TurnOrder, Waits
+from geotraffic.solver.kernels.arrays import Spillback, StopLines, TurnOrder, Waits
 from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh
-from geotraffic.solver.problem import Control, Period, Problem
+from geotraffic.solver.problem import Control, LaneSupply, Period, Problem
 
 _SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
-_SIGNED = kinds.BY_GAPS, kinds.INTO_RING, kinds.IN_TURN
 _PER_SLOT = (
-    "saturation", "per_capacity", "head", "spare", "eager", "ready", "memory", "cells_per_car"
-)  # fmt: skip
+    *("lane_jam", "per_capacity", "intake", "passing", "hosted", "head", "spare", "eager", "ready"),
+    *("memory", "cells_per_car", "length", "road_lanes", "bay_cars"),
+)
+_QUEUE_BRANCHES = 64
 
 
 def _no_conflicts() -> kinds.Conflicts:
     rows, none = np.empty(0, np.int64), np.empty(0)
-    nobody = RightOfWay(rows, none, none, none, none, Rivals(rows, rows, none.copy(), rows))
+    nobody = RightOfWay(
+        rows, none, none, none, none, none, rows, Rivals(rows, rows, none.copy(), rows)
+    )
     return nobody.conflicts(rows, none, rows, rows)
 
 
@@ -33,18 +36,34 @@ class StopLineState:
         moves, slots = (layout.moves, layout.slots) if control else (0, 0)
         self._used = used = np.flatnonzero(layout.link != layout.idle_link)
         self._turn_move = layout.move[used]
-        groups = max((len(p.lanes.of_group) for p in problem.periods if p.lanes), default=1)
+        groups = max((len(p.lanes.lanes.of_group) for p in problem.periods if p.lanes), default=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PER_SLOT, (slots,))
         shapes |= {"light": (2 * moves,), "part": (groups, moves), "group_lanes": (groups, slots)}
-        shapes |= {"mean_flow": (2, moves), "mean_rate": (2, moves), "in_lanes": (3, moves)}
-        arrays = {
-            name: aligned_zeros(*shapes.get(name, (moves,)))
-            for name in StopLines._fields + Waits._fields
+        shapes |= {"mean_flow": (2, moves), "mean_rate": (2, moves), "in_lanes": (5, moves)}
+        shapes |= {"stack": (_QUEUE_BRANCHES, 4)}
+        whole_numbers = {
+            "groups": np.zeros(slots // WIDTH, np.int64),
+            "controlled": np.zeros(slots // WIDTH, np.int64),
+            "link": np.full(moves, layout.idle_link),
+            "slot": np.zeros(moves, np.int64),
+            "move": np.full(layout.first_exit, -1),
+            "order": np.append(layout.slot, self._turn_move)[:moves],
+            "stack_slot": np.zeros(_QUEUE_BRANCHES, np.int64),
         }
-        arrays |= {name: np.zeros(slots // WIDTH, np.int64) for name in ("groups", "controlled")}
-        arrays |= {"link": np.full(moves, layout.idle_link), "slot": np.zeros(moves, np.int64)}
-        self.lines = StopLines(*(arrays[name] for name in StopLines._fields))
-        self.waits = Waits(*(arrays[name] for name in Waits._fields))
+
+        def arrays(names: tuple[str, ...]) -> list[Array]:
+            return [
+                whole_numbers[name]
+                if name in whole_numbers
+                else aligned_zeros(*shapes.get(name, (moves,)))
+                for name in names
+            ]
+
+        self.lines, self.waits = (
+            StopLines(*arrays(StopLines._fields)),
+            Waits(*arrays(Waits._fields)),
+        )
+        self.spill = Spillback(*arrays(Spillback._fields))
         cars = problem.itineraries.cars if problem.itineraries else np.empty((0, 0))
         self.turn_order = TurnOrder(
             cars,
@@ -85,14 +104,18 @@ class StopLineState:
 
     def _fill(self, control: Control) -> None:
         problem, layout, lines, waits = self._problem, self._layout, self.lines, self.waits
-        way, origin = control.right_of_way, problem.turn_from
+        signals, origin = control.signalling, problem.turn_from
+        way = signals.right_of_way
         slot, count = layout.slot, len(layout.slot)
         self._put(waits.link, layout.first_exit + slot, layout.link)
         self._put(waits.slot, slot, slot[origin])
         self._put(waits.randomness, 0.0, control.randomness)
         self._put(waits.stopping, 0.0, way.stopping_s)
         self._put(waits.slowing, 0.0, way.slowing_s)
-        self._put(waits.waits_for_gap, 0.0, np.isin(way.kind, _SIGNED))
+        self._put(waits.lag, 0.0, control.lag)
+        self.spill.move[layout.link[self._used]] = self._turn_move
+        lines.intake[:] = lines.passing[:] = np.inf
+        self._put(waits.waits_for_gap, 0.0, np.isin(way.kind, kinds.SIGNED))
         self._put(lines.light[: layout.moves], 1.0, way.kind == kinds.FREE)
         self._put(lines.light[layout.moves :], 0.0, way.kind != kinds.FREE)
         waits.memory[:] = _SIGN_MEMORY_S
@@ -107,10 +130,10 @@ class StopLineState:
             turns = turns[np.argsort(layout.move[turns])]
             rivals = np.where(layout.link == layout.idle_link, -1, rivals)
             first = group_starts(layout.part[origin[turns]], len(layout.first_block) - 1)
-            return way.conflicts(turns, control.least, layout.move, rivals), first
+            return way.conflicts(turns, signals.least_veh_h / 3600, layout.move, rivals), first
 
-        self.signed, self.first_signed = conflicts(np.isin(way.kind, _SIGNED), layout.move)
-        on_green = np.isin(way.kind, (kinds.PERMITTED, kinds.WITHIN_SIGNAL))
+        self.signed, self.first_signed = conflicts(np.isin(way.kind, kinds.SIGNED), layout.move)
+        on_green = (signals.yielding > 0) & ~np.isin(way.kind, kinds.SIGNED)
         self.permitted, self.first_permitted = conflicts(on_green, layout.link)
 
         self.turn_order.covered[:] = np.inf
@@ -129,48 +152,77 @@ class StopLineState:
         self.overflowing[roads] = True
         self.load(period, first=False)
 
-    def load(self, period: Period, first: bool) -> None:
-        """Put a period's lanes and shares in force."""
-        lanes, control = period.lanes, self._problem.control
-        if lanes is None or control is None or period.known_shut is None:
-            return
-        mesh, lines = self._mesh, self.lines
-        slot, origin = self._layout.slot, self._problem.turn_from
-        diagrams, groups = period.diagrams, len(lanes.of_group)
+    def _load_lanes(self, period: Period, supply: LaneSupply, known_shut: Array) -> None:
+        lines, spill, lanes, slot = self.lines, self.spill, supply.lanes, self._layout.slot
+        diagrams, groups, at_line = period.diagrams, len(lanes.of_group), lanes.of_group.sum(axis=0)
         saturation, lane_jam = diagrams.capacity / lanes.of_road, diagrams.jam / lanes.of_road
-        head = np.maximum(saturation * mesh.time_step, 1)
-        lines.saturation[slot], lines.head[slot] = saturation, head
-        lines.per_capacity[slot] = 1 / diagrams.capacity
-        parks = sum_by(origin, period.known_shut, len(slot)) > 0
-        lines.eager[slot] = np.where(np.isfinite(lanes.bay_m) | parks | self.overflowing, np.inf, 0)
-        self.waits.cells_per_car[slot] = mesh.cells / self._problem.length / lane_jam
-        if first:
-            lines.yielding_rate[:] = lines.saturation[self.waits.slot]
-
-        at_line = lanes.of_group.sum(axis=0)
+        self._put(lines.saturation, saturation, supply.saturation)
+        lines.head[slot] = np.maximum(saturation * self._mesh.time_step, 1)
+        lines.lane_jam[slot], lines.per_capacity[slot] = lane_jam, 1 / diagrams.capacity
         lines.group_lanes[:], lines.part[:] = 0, 0
         lines.group_lanes[:groups, slot] = lanes.of_group
         self._put(lines.part[:groups], lanes.of_group / at_line, lanes.part)
         self._put(lines.lanes, at_line, lanes.of_turn)
-        self._put(lines.holds_lane, 1.0, ~period.known_shut)
+        self._put(lines.holds_lane, 1.0, ~known_shut)
+        self._put(spill.first_lane, 0.0, lanes.first_lane)
+        self._put(spill.leads_on, 0.0, supply.approaches.leads_on)
+        spill.length[slot], spill.road_lanes[slot] = self._problem.length, lanes.of_road
+        spill.bay_cars[slot] = lanes.bay_m * lane_jam
+        self.waits.cells_per_car[slot] = self._mesh.cells / self._problem.length / lane_jam
 
+    def _load_room(self, period: Period, supply: LaneSupply, known_shut: Array) -> None:
+        """Set how many cars may stand at each stop line, and what room they take."""
+        mesh, lines, slot, origin = (
+            self._mesh,
+            self.lines,
+            self._layout.slot,
+            self._problem.turn_from,
+        )
+        diagrams, lanes, approaches, head = (
+            period.diagrams,
+            supply.lanes,
+            supply.approaches,
+            lines.head[slot],
+        )
+        parks, bays = sum_by(origin, known_shut, len(slot)) > 0, np.isfinite(lanes.bay_m)
+        lines.eager[slot] = np.where(bays | parks | self.overflowing, np.inf, 0)
+        lane_jam, at_line = lines.lane_jam[slot], lines.lanes[slot]
+        ending = np.maximum(lane_jam * mesh.length, 2 * head) * at_line
+        stored = (
+            np.maximum(lane_jam[origin] * approaches.storage_m, 2 * head[origin]) * lanes.of_turn
+        )
         # Lanes that come from outside the network go on there, and so does a queue in them.
-        endless = control.from_outside & np.isinf(lanes.bay_m) & (lanes.of_group[0] < at_line)
-        endless |= self.overflowing
-        per_lane = np.maximum(lane_jam * np.minimum(lanes.bay_m, mesh.length), 2 * head)
-        stored, endless_turn = per_lane[origin] * lanes.of_turn, endless[origin]
+        endless = approaches.endless | self.overflowing[origin]
         lines.fits[:] = np.inf
         self._put(
             lines.fits,
-            np.where(endless, per_lane * at_line, np.inf),
-            np.where(endless_turn, stored, np.inf),
+            np.where(self.overflowing, ending, np.inf),
+            np.where(endless, stored, np.inf),
         )
-        most = np.where(endless_turn | period.known_shut, np.inf, stored)
-        self._put(lines.most, np.where(endless, np.inf, per_lane * at_line), most)
-        spare = (diagrams.jam - diagrams.critical) * mesh.length
-        spare -= diagrams.capacity * mesh.time_step
-        lines.spare[slot] = np.maximum(spare, 0) * ~endless * np.isinf(lanes.bay_m)
+        self._put(
+            lines.most,
+            np.where(self.overflowing, np.inf, ending),
+            np.where(endless | known_shut, np.inf, stored),
+        )
+        in_bay = np.where(approaches.in_bay, self.spill.bay_cars[slot][origin], 0) * lanes.of_turn
+        self._put(
+            self.spill.in_bay, head, np.where(known_shut, np.inf, np.maximum(in_bay, head[origin]))
+        )
+        lines.aside[:] = self.spill.in_bay + self.waits.lagging
+        spare = (
+            diagrams.jam - diagrams.critical
+        ) * mesh.length - diagrams.capacity * mesh.time_step
+        lines.spare[slot] = np.maximum(spare, 0) * ~self.overflowing
 
+    def load(self, period: Period, first: bool) -> None:
+        """Put a period's lanes and shares in force."""
+        if period.lanes is None or period.known_shut is None:
+            return
+        lines = self.lines
+        self._load_lanes(period, period.lanes, period.known_shut)
+        self._load_room(period, period.lanes, period.known_shut)
+        if first:
+            lines.yielding_rate[self.signed.turn] = lines.saturation[self.signed.turn]
         self._put(self.turn_order.usual_share, period.exit_share, period.share)
         plain = first | np.isinf(self.turn_order.covered[self.waits.slot])
         lines.share[plain] = self.turn_order.usual_share[plain]

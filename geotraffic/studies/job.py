@@ -10,6 +10,7 @@ from typing import Any
 
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, silent
+from geotraffic.network.compound_junctions import with_inner_roads
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at
@@ -186,7 +187,10 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
         for key in reading:
             if key != "network" and getattr(scenario, key) != getattr(Scenario(), key):
                 raise InputError(f"{key} is about reading roads, and a result's are read already.")
-        network = read_run(scenario.network).network
+        run = read_run(scenario.network)
+        network = (
+            with_inner_roads(run.network) if run.summary["format_version"] < 3 else run.network
+        )
     else:
         in_memory = not _is_named(source)
         network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)

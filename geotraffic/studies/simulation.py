@@ -24,6 +24,7 @@ from geotraffic.results.measures.turn_delays import turn_results
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.results.storage.base_trips import stored_trips
 from geotraffic.results.storage.last_loading import record_driven
+from geotraffic.results.travel_times.legs import record_delays
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Scenario
@@ -138,7 +139,7 @@ def measured(
         "routing": drivers.routing_facts(outcome, resolved),
         "network": network.size(),
         "demand": study.demand,
-        "bottlenecks": summary.bottlenecks(timeline, roads),
+        "bottlenecks": summary.bottlenecks(timeline, roads, results.road_queue_m),
         "fit": fit,
         "travel_time_fit": time_fit,
         "gridlock": gridlock,
@@ -165,7 +166,8 @@ def measured(
         start_s=resolved.start_s,
         roads=roads,
         junctions=junctions,
-        turns=turns,
+        turns=roads_and_turns.drawn_turns(timeline, turns),
+        whole_turns=turns,
         frames=loading.frames,
         series=loading.series,
         counts=counts,
@@ -180,4 +182,5 @@ def measured(
             timeline, study.stages.as_base(study.scenario, resolved, outcome, threads), resolved
         ),
         driven=record_driven(outcome, resolved),
+        leg_delays=record_delays(outcome, roads),
     )

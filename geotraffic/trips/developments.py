@@ -12,6 +12,7 @@ from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.time_of_week import DAY_S
+from geotraffic.network.connectivity import TripEnds
 from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -38,11 +39,12 @@ def spread(
     share, model = sum_by(far, weight, int(far.max()) + 1)[far_ends], order[first]
 
     own = np.flatnonzero((network.roads.end if arriving else network.roads.start) == junction)
+    own = np.array(TripEnds(network).finishing(own.tolist()), np.int64) if arriving else own
     here = np.full(len(far_ends), len(pairs.first_road) - 1)
     first_road = np.append(pairs.first_road, len(pairs.road) + len(own))
     sides = (far_ends, here) if arriving else (here, far_ends)
     new = Pairs(first_road, np.append(pairs.road, own), *sides)
-    cost = np.append(network.roads.length_m, np.ones(len(network.turns)))
+    cost = network.whole_turns.elements(network.roads.length_m)
     share *= np.isfinite(Router.on(network, new, 1).quickest(cost, np.zeros(len(new)))[0])
     # An even sample keeps the small and distant flows in their proportion.
     marks = (np.arange(_MOST_FAR_ENDS) + 0.5) / _MOST_FAR_ENDS * share.sum()

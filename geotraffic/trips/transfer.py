@@ -10,22 +10,13 @@ from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.webster_signal_plans import controlled_turns
+from geotraffic.network.connectivity import TripEnds, inner_roads
 from geotraffic.network.editing import Lineage
-from geotraffic.network.model import Network, Turns
+from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import far_side_deg
 
 _NEAREST = 4
 """Trips from a street that is gone use the best of so many roads near it."""
-
-
-def turn_rows(turns: Turns, from_road: Array, to_road: Array) -> Array:
-    """The row of the turn between each two roads, or -1."""
-    keys, wanted = (
-        one.astype(np.int64) << 32 | other
-        for one, other in (turns.table().values(), (from_road, to_road))
-    )
-    row = np.searchsorted(keys, wanted)
-    return np.where((np.append(keys, -1)[row] == wanted) & (wanted >= 0), row, -1)
 
 
 class Transfer:
@@ -39,10 +30,17 @@ class Transfer:
             np.where(kept, parts[first[:-1]], -1),
             np.where(kept, parts[first[1:] - 1], -1),
         )
-        self.turn = turn_rows(
-            new.turns, self.last[old.turns.from_road], self.first[old.turns.to_road]
-        )
+        before, turns = old.whole_turns, new.whole_turns
+        self.turn = turns.rows(self.last[before.from_road], self.first[before.to_road])
         """For each old turn, the new one or -1."""
+        self.source = np.full(len(turns), -1)
+        """For each new turn, the old one that it is or else begins with; or -1."""
+        older = np.full(len(new.roads), -1)
+        older[lineage.new] = lineage.old
+        for to_road in (new.turns.to_road[turns.first_part], turns.to_road):
+            same = before.rows(older[turns.from_road], older[to_road])
+            self.source = np.where(same >= 0, same, self.source)
+        self._trip_ends = TripEnds(new)
 
     def _ends(self, pairs: Pairs, used: Array, *, arriving: bool) -> tuple[list[list[int]], Array]:
         """The roads of some ends, and the time to get to them for those whose own are gone."""
@@ -66,7 +64,7 @@ class Transfer:
                 and (old_at[rows] == old_at[rows[0]]).sum() == meeting[old_at[rows[0]]]
             ):
                 roads += also.get(int(new_at[roads[0]]), [])
-            ends.append(roads)
+            ends.append(self._trip_ends.finishing(roads) if arriving else roads)
         moved = np.array([not roads for roads in ends], bool) & (
             np.diff(pairs.first_road)[used] > 0
         )
@@ -84,7 +82,7 @@ class Transfer:
                 )
                 ends[k] = roads_near[:_NEAREST].tolist()
                 away_s[k] = max(way_s[:1].sum(), 1e-6)
-            inner = self._old.roads.inside_signal | self._old.roads.roundabout
+            inner = inner_roads(self._old)
             moved &= ~inner[pairs.road[np.minimum(pairs.first_road[used], len(pairs.road) - 1)]]
         return ends, away_s * moved
 
@@ -103,15 +101,15 @@ class Transfer:
 
     def routes(self, routes: Routes) -> tuple[Routes, Array]:
         """The routes that can still be driven, and their rows among the old ones."""
-        route, step = expand((routes.size + 1) // 2)
-        old = routes.elements[routes.start[route] + 2 * step].astype(np.int64)
-        whole = (self.first[old[step == 0]] >= 0) & (self.last[routes.destination] >= 0)
+        whole = (self.first[routes.origin] >= 0) & (self.last[routes.destination] >= 0)
+        route, old = routes.roads(self._old)
         row, part = expand(np.diff(self._first_part)[old])
         route, road = route[row], self._lineage.new[self._first_part[old[row]] + part]
-        fresh = (np.diff(route, prepend=-1) != 0) | (np.diff(road, prepend=-1) != 0)
+        fresh = (np.diff(road, prepend=-1) != 0) & ~self._new.roads.inside_junction[road]
+        fresh |= np.diff(route, prepend=-1) != 0
         route, road = route[fresh], road[fresh]
         goes_on = np.diff(route, append=-1) == 0
-        turn = turn_rows(self._new.turns, road, np.roll(road, -1))
+        turn = self._new.whole_turns.rows(road, np.roll(road, -1))
         rows = np.flatnonzero(whole & (sum_by(route, goes_on & (turn < 0), len(whole)) == 0))
         elements = np.column_stack([road, len(self._new.roads) + turn]).ravel().astype(np.uint32)
         counts = np.bincount(route, minlength=len(whole))
@@ -123,25 +121,26 @@ class Transfer:
 
     def _breaks_ban(self, routes: Routes) -> Array:
         """A mask of the routes that drive all the turns of a banned path."""
-        broken, count = np.zeros(len(routes.pair), bool), len(self._new.roads)
+        broken, (route, road) = np.zeros(len(routes.pair), bool), routes.roads(self._new)
         old = {tuple(self.first[list(path)].tolist()) for path in self._old.banned_paths.paths()}
-        for path in map(np.array, set(self._new.banned_paths.paths()) - old):
-            marks = np.zeros(count + len(self._new.turns))
-            marks[count + turn_rows(self._new.turns, path[:-1], path[1:])] = 1
-            broken |= routes.along(marks) >= len(path) - 1
+        for path in set(self._new.banned_paths.paths()) - old:
+            at = np.flatnonzero(road[: max(len(road) - len(path) + 1, 0)] == path[0])
+            at = at[(road[at[:, None] + np.arange(len(path))] == path).all(axis=1)]
+            broken[route[at[route[at] == route[at + len(path) - 1]]]] = True
         return broken
 
 
 def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, SignalPlan]:
     """The plans of the signals with no new approach. A new turn goes with the likest old one."""
-    origin, bend_deg, plans = network.turns.from_road, far_side_deg(network), {}
+    origin, bend_deg, plans = network.whole_turns.from_road, far_side_deg(network), {}
     signal, controlled = (
         network.junctions.signal[network.roads.end[origin]],
         controlled_turns(network),
     )
+    stop_line = ~network.roads.inside_junction[origin] & (signal >= 0)
     for plan in base.plans.values():
-        turns = transfer.turn[plan.turns]
-        turns, green = turns[turns >= 0], plan.green[turns >= 0]
+        turns = np.flatnonzero(np.isin(transfer.source, plan.turns) & stop_line)
+        green = plan.green[np.searchsorted(plan.turns, transfer.source[turns])]
         numbers = set(signal[turns].tolist())
         if len(numbers) != 1 or (number := numbers.pop()) not in controlled:
             continue
@@ -157,7 +156,9 @@ def carried(base: BaseTrips, network: Network, lineage: Lineage) -> BaseTrips:
     """The same trips on another network, with the routes and the plans that still fit it."""
     transfer = Transfer(base.network, network, lineage)
     (pairs, moving_s), (routes, rows) = transfer.pairs(base.pairs), transfer.routes(base.routes)
-    turn_veh_h = routes.flows_veh_h(len(network.roads) + len(network.turns))[len(network.roads) :]
+    turn_veh_h = routes.flows_veh_h(len(network.roads) + len(network.whole_turns))[
+        len(network.roads) :
+    ]
     turn_veh_h[transfer.turn[transfer.turn >= 0]] = base.turn_veh_h[transfer.turn >= 0]
     spread_here = None
     if base.spread is not None:

@@ -14,6 +14,7 @@ from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.common.columns import Array, Table, expand, ratio, sum_by
 from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import Carriageways
+from geotraffic.network.connectivity import TripEnds
 from geotraffic.network.frontage import FURTHEST_M, fronted_roads
 from geotraffic.network.model import Network
 from geotraffic.readers.surveys.observations import TripTable
@@ -189,7 +190,8 @@ def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array
     same = np.array(
         [number.setdefault(tuple(map(tuple, end)), len(number)) for end in ends], np.int64
     )
-    ends = [(list(leaving), list(arriving)) for leaving, arriving in number]
+    finishing = TripEnds(network).finishing
+    ends = [(list(leaving), finishing(arriving)) for leaving, arriving in number]
     end_count = 2 * len(ends)
     keys = 2 * same[origin] * end_count + 2 * same[destination] + 1
     unique, pair = np.unique(keys, return_inverse=True)

@@ -142,7 +142,7 @@ def test_bad_targets_are_named(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("summary.json", '{"format_version": 3}', "newer geotraffic"),
+        ("summary.json", '{"format_version": 99}', "newer geotraffic"),
         ("summary.json", "[1, 2", "summary.json is damaged"),
         ("summary.json", None, "no summary.json"),
         ("run.npz", "PK\x03\x04 cut short", "run.npz is damaged"),

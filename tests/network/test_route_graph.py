@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geotraffic.network.route_graph import route_graph
 from geotraffic.network.schema import BannedPaths
 from geotraffic.readers.read import read_network
 from tests.readers.samples import CROSSROADS, arms, geojson_file, osm_file, restriction, said
@@ -30,7 +29,7 @@ def walks(graph, start, steps):
 
 def trips(network):
     """From which of the ways 1 and 7 a car can reach which of the ways 5 and 8."""
-    graph, ids = route_graph(network), network.roads.source_ids
+    graph, ids = network.whole_turns.graph, network.roads.source_ids
     runs = [walk for start in range(len(ids)) for walk in walks(graph, start, 8)]
     return {(ids[walk[0]], ids[walk[-1]]) for walk in runs} & ALL_TRIPS
 
@@ -69,7 +68,7 @@ def test_a_compulsory_path_may_not_be_left_half_way(tmp_path):
     nodes, ways = NODES | {9: (300, -100)}, WAYS | {9: ([3, 9], ONE_WAY)}
     rule = restriction("only_left_turn", 1, [2, 3, 4], 8)
     network = read_network(osm_file(tmp_path, nodes, ways, [rule]))
-    graph, ids = route_graph(network), list(network.roads.source_ids)
+    graph, ids = network.whole_turns.graph, list(network.roads.source_ids)
     reached = {way: {ids[walk[-1]] for walk in walks(graph, ids.index(way), 8)} for way in "17"}
     assert reached == {"1": {"1", "2", "3,4", "8"}, "7": {"7", "2", "9", "3,4", "5", "8"}}
 
@@ -88,11 +87,11 @@ def test_overlapping_paths_leave_exactly_the_walks_that_contain_none(tmp_path, s
     pairs = [(n, n + 1) for n in nodes if n % 3] + [(n, n + 3) for n in range(1, 7)]
     ways = {way: (list(pair), {"name": str(way)}) for way, pair in enumerate(pairs, 1)}
     network = read_network(osm_file(tmp_path, nodes, ways))
-    count, free = len(network.roads), route_graph(network)
+    count, free = len(network.roads), network.whole_turns.graph
     every = [walk for start in range(count) for walk in walks(free, start, 7)]
     short = [walk for walk in every if 3 <= len(walk) <= 6]
     banned = {short[at] for at in np.random.default_rng(seed).choice(len(short), 40)}
-    graph = route_graph(replace(network, banned_paths=BannedPaths.of(banned)))
+    graph = replace(network, banned_paths=BannedPaths.of(banned)).whole_turns.graph
 
     def is_legal(walk):
         spans = itertools.combinations(range(len(walk) + 1), 2)
@@ -108,7 +107,7 @@ def test_overlapping_paths_leave_exactly_the_walks_that_contain_none(tmp_path, s
 def test_cars_turn_round_at_a_dead_end_but_not_where_the_data_was_cut(tmp_path):
     nodes = CROSSROADS | {5: (0, 200, {"noexit": "yes"})}
     network = read_network(osm_file(tmp_path, nodes, arms()))
-    graph, roads = route_graph(network), network.roads
+    graph, roads = network.whole_turns.graph, network.roads
     turning = graph.tail[roads.opposite[graph.tail] == graph.head]
     assert list(network.junctions.junction_id[roads.end[turning]]) == ["5"]
     assert (len(network.turns), len(graph.turn)) == (16, 13)

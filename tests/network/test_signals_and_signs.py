@@ -69,7 +69,7 @@ def test_a_dual_carriageway_crossing_is_one_signal(tmp_path):
     network = read_network(osm_file(tmp_path, nodes, ways))
     assert signals(network) == [(["1", "2", "3", "4"], False)]
     roads = network.roads
-    assert roads.length_m[roads.inside_signal] == pytest.approx([20] * 4, abs=0.02)
+    assert roads.length_m[roads.inside_junction] == pytest.approx([20] * 4, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_bridges_and_loop_ramps_are_not_fused(tmp_path, link, tags, count):
         osm_file(tmp_path, nodes, {1: ([3, 1, 4],), 2: ([5, 2, 6],), 3: (link, tags)})
     )
     assert len(signals(network)) == count
-    assert network.roads.inside_signal.any() == (count == 1)
+    assert network.roads.inside_junction.any() == (count == 1)
 
 
 def test_signs_mark_the_approach_that_they_stand_on(tmp_path):

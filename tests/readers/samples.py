@@ -118,7 +118,7 @@ def assert_same(one, other):
     tables = [road_table(network) for network in (one, other)]
     orders = [table["road_id"].argsort() for table in tables]
     for table, network in zip(tables, (one, other), strict=True):
-        table["inside_signal"] = network.roads.inside_signal
+        table["inside_junction"] = network.roads.inside_junction
         table["banned_to"] = np.array([set(ids.split(",")) for ids in table["banned_to"]])
     for name in tables[0]:
         ours, theirs = (

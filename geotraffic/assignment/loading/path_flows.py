@@ -52,7 +52,8 @@ def _shut(timeline: Timeline, incidents: bool) -> list[Array]:
     for costs, start_s in zip(timeline.costs, timeline.schedule.interval_s, strict=False):
         masks.append(np.isinf(costs.dislike_s[roads:] + costs.dislike_s[target]))
         for change in in_force(timeline.changes, start_s) if incidents else ():
-            masks[-1] |= np.isin(target, change.roads) & bool(change.diverting_share)
+            on_it = np.isin(np.arange(roads), change.roads) & bool(change.diverting_share)
+            masks[-1] |= on_it[target] | (timeline.network.whole_turns.over(on_it) > 0)
     return masks
 
 
@@ -146,10 +147,8 @@ class Propagator:
             share, exit_share = ratio(cars[count:], total[origin]), ratio(cars[:count], total, 1.0)
             periods = [replace(period, share=share, exit_share=exit_share) for period in periods]
         itineraries = Itineraries(path_flows.cars, (cars > 0) & ~self._ruled_legs)
-        control = replace(
-            self._problem.control, randomness=self._timeline.randomness(path_flows.shares)
-        )
-        return replace(self._problem, periods=periods, itineraries=itineraries, control=control)
+        problem = replace(self._problem, periods=periods, itineraries=itineraries)
+        return self._timeline.mix.applied(problem, path_flows.shares)
 
     def drift(self, one: PathFlows, other: PathFlows, passed: Array) -> float:
         """Per trip, how many cars two path flows send different ways, by the times of `passed`."""

@@ -188,7 +188,7 @@ def arrivals(
     shares: RouteShares,
     departures: Departures,
     times: Times,
-    length_m: Array,
+    route_m: Array,
     ending: Array,
     span_s: float,
     exited: Array,
@@ -209,7 +209,7 @@ def arrivals(
         departures,
         times,
         _slices(departures),
-        shares.routes.along(np.append(length_m, np.zeros(len(times.leg) - len(length_m)))),
+        route_m,
         np.column_stack([last_in_s, last_in_s + span_s, part]),
         sums,
     )

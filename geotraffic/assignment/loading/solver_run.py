@@ -46,20 +46,22 @@ class Loading:
     took_s: float
 
 
-def mesh_for(problem: Problem, resolved: ResolvedScenario) -> Mesh:
-    """The cells and the time step."""
-    return mesh_of(
-        problem.length, list({period.diagrams for period in problem.periods}), resolved.method
-    )
+def mesh_for(
+    problem: Problem, resolved: ResolvedScenario, rough_step_s: float | None = None
+) -> Mesh:
+    """The cells and the time step. A rough step, for trials, overrules what the model asks for."""
+    diagrams = list({period.diagrams for period in problem.periods})
+    return mesh_of(problem.length, diagrams, resolved.method, rough_step_s, problem.link)
 
 
 def mesh_of(
-    length_m: Array, diagrams: list[Diagrams], model: Model, rough_step_s: float | None = None
+    length_m: Array,
+    diagrams: list[Diagrams],
+    model: Model,
+    rough_step_s: float | None = None,
+    link: Array | None = None,
 ) -> Mesh:
-    """The same, for roads that have each of some diagrams at some time.
-
-    A `rough_step_s`, for trials, overrules the step and the cells that the model asks for.
-    """
+    """The same, for roads that have each of some diagrams at some time."""
     length_km = length_m.sum() / 1000
     usual_step_s = next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km)
     with located("model"):
@@ -71,6 +73,7 @@ def mesh_of(
             cell_length=None if rough_step_s else model.cell_length_m,
             time_step=None if rough_step_s else model.time_step_s,
             flat_below=FLAT_BELOW_M if model.degree_by_road else 0,
+            link=link,
         )
 
 

@@ -1,6 +1,6 @@
 """Turns trips and a scenario into the solver's problem: a period for each state of things."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -9,8 +9,9 @@ import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.loading.departures import Demand, make_demand
-from geotraffic.assignment.loading.route_tracing import RouteShares, interval_trips
+from geotraffic.assignment.loading.route_tracing import RouteShares
 from geotraffic.assignment.loading.schedule import Schedule, make_schedule
+from geotraffic.assignment.loading.traffic_mix import TrafficMix
 from geotraffic.assignment.nearby_streets import WALK_M
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import Costs
@@ -18,17 +19,16 @@ from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.assignment.static.turning_shares import Shares, halted, spread_veh_h, stranded_veh_h
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
-from geotraffic.junctions.control import Lanes, SignalPlan
+from geotraffic.junctions.control import Lanes, Signalling, SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
-from geotraffic.junctions.turn_capacity import JunctionModel, Signalling
+from geotraffic.junctions.turn_capacity import JunctionModel, lane_veh_h
 from geotraffic.network.model import Network, locality
-from geotraffic.network.route_graph import route_graph
-from geotraffic.network.turn_angles import u_turns
+from geotraffic.network.turn_angles import far_side_deg
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.supply import Supply
-from geotraffic.solver.problem import Control, Period, Problem
+from geotraffic.solver.problem import Crossed, LaneSupply, Period, Problem
 
 UPDATE_S, WATCH_S = 6.0, 60.0
 
@@ -49,8 +49,7 @@ class Timeline:
     demand: Demand
     first_shares: RouteShares
     """Those of the steady routes."""
-    randomness: Callable[[RouteShares], Array]
-    """Of the arrivals for each turn, if the trips take some routes."""
+    mix: TrafficMix
     rerouting: Rerouting
     elastic: bool
     """Whether trips may give way, or take another entrance."""
@@ -83,7 +82,7 @@ class _Builder:
     def __init__(
         self, base: BaseTrips, resolved: ResolvedScenario, threads: int, elastic: bool
     ) -> None:
-        self.base, self.resolved, self.turns = base, resolved, base.network.turns
+        self.base, self.resolved, self.turns = base, resolved, base.network.whole_turns
         self.rerouting = rerouting = Rerouting(base, resolved, threads, elastic=elastic)
         self.supply = cache(lambda *changes: rerouting.supply(changes))
         self.whole_run = [change for change in resolved.changes if change.lasts]
@@ -102,6 +101,7 @@ class _Builder:
                 self.demand.routes, self.schedule.interval_s[:-1], strict=True
             )
         ]
+        self.lane_supply = cache(self._lane_supply)
 
     def _steady(self, routes: Routes, *known: PlacedChange) -> _Steady:
         turns, supply, count = self.turns, self.supply(*known), len(self.inflow_veh_h)
@@ -118,6 +118,11 @@ class _Builder:
     def lanes(self, supply: Supply) -> Lanes:
         return self.rerouting.junctions.lanes(supply.lanes, self.rerouting.signalling.plans)
 
+    def _lane_supply(self, supply: Supply) -> LaneSupply:
+        junctions, lanes = self.rerouting.junctions, self.lanes(supply)
+        saturation = lane_veh_h(junctions.network, lanes, supply.diagrams.capacity)
+        return LaneSupply(lanes, junctions.approaches(lanes), saturation)
+
     def periods(self, changes: Sequence[PlacedChange]) -> list[Period]:
         """What holds in each period, but for the trips that start in it."""
         periods, period_of = [], cache(self._period)
@@ -131,7 +136,7 @@ class _Builder:
         supply, shares = self.supply(*active), steady.shares
         nobody = np.zeros(len(supply.closed))
         if self.resolved.method.keeps_turns:
-            more = supply.banned, steady.known_shut, self.lanes(supply)
+            more = supply.banned, steady.known_shut, self.lane_supply(supply)
             return Period(
                 0, supply.diagrams, shares.turn, shares.exit, nobody, supply.closed, *more
             )
@@ -139,30 +144,6 @@ class _Builder:
         shares = halted(self.turns, shares, surprise.blocked(self.turns))
         share = np.where(supply.banned, 0, shares.turn)
         return Period(0, supply.diagrams, share, shares.exit, nobody, supply.closed)
-
-    def randomness(self, shares: RouteShares) -> Array:
-        routes, count = shares.routes, len(self.inflow_veh_h)
-        trips, spans_s = interval_trips(self.demand.departures), np.diff(self.schedule.interval_s)
-        veh_h = 3600 * shares.share * (trips.T / spans_s)[routes.pair]
-        # How random arrivals are matters most while there are many.
-        weights = trips.sum(axis=1) + spans_s / 3600 * (self.inflow_veh_h.sum() + 1e-9)
-        routes = replace(routes, veh_h=np.average(veh_h, axis=1, weights=weights))
-        turn_veh_h = routes.flows_veh_h(count + len(self.turns))[count:] + np.average(
-            [each.unrouted_veh_h for each in self.steady], axis=0, weights=weights
-        )
-        return self.rerouting.costs(self.supply(*self.whole_run), turn_veh_h).capacities.randomness
-
-    def control(self) -> Control | None:
-        if not self.resolved.method.keeps_turns:
-            return None
-        rerouting, graph = self.rerouting, route_graph(self.rerouting.network)
-        return Control(
-            right_of_way=rerouting.junctions.right_of_way,
-            least=rerouting.signalling.least_veh_h / 3600,
-            randomness=self.randomness(self.first_shares),
-            shared_green=rerouting.signalling.shared_green,
-            from_outside=np.bincount(graph.road[graph.head], minlength=len(self.inflow_veh_h)) == 0,
-        )
 
     def stranded(self, periods: list[Period]) -> float:
         """The cars of the inflows that changes cut off from their usual exits."""
@@ -186,24 +167,35 @@ def build_timeline(
     """Time the signals, and route each interval's trips as if traffic were steady."""
     builder = _Builder(base, resolved, threads, elastic)
     rerouting, periods = builder.rerouting, builder.periods(resolved.changes)
-    expected = problem = Problem(
+    bare = Problem(
         length=base.network.roads.length_m,
-        turn_from=base.network.turns.from_road,
-        turn_to=base.network.turns.to_road,
+        turn_from=base.network.whole_turns.from_road,
+        turn_to=base.network.whole_turns.to_road,
         periods=periods,
         update_time=UPDATE_S,
         watch_time=WATCH_S,
         signals=rerouting.signalling.plans,
-        control=builder.control(),
+        crossed=Crossed(builder.turns.via_of, builder.turns.via),
+        link=rerouting.network.links.first,
         boundaries=resolved.boundaries,
         initial=resolved.initial,
         right_of_way=resolved.roads.weights(base.network),
         locality=locality(base.network),
     )
+    unrouted_veh_h = np.array([each.unrouted_veh_h for each in builder.steady])
+    lasting = builder.supply(*builder.whole_run)
+    mix = TrafficMix(rerouting, lasting, builder.demand.departures, unrouted_veh_h)
+
+    def with_periods(periods: list[Period]) -> Problem:
+        problem = replace(bare, periods=periods)
+        return (
+            mix.applied(problem, builder.first_shares) if resolved.method.keeps_turns else problem
+        )
+
+    expected = problem = with_periods(periods)
     if any(change.incident for change in resolved.changes):
-        known = [change for change in resolved.changes if not change.incident]
-        expected = replace(problem, periods=builder.periods(known))
-    lasting, stranded = builder.supply(*builder.whole_run), builder.stranded(periods)
+        expected = with_periods(builder.periods([c for c in resolved.changes if not c.incident]))
+    stranded = builder.stranded(periods)
     return Timeline(
         network=resolved.signals.on(resolved.roads.changed(base.network, builder.whole_run)),
         base=base,
@@ -212,7 +204,7 @@ def build_timeline(
         schedule=builder.schedule,
         demand=builder.demand,
         first_shares=builder.first_shares,
-        randomness=builder.randomness,
+        mix=mix,
         rerouting=rerouting,
         elastic=elastic,
         router=rerouting.assigner.router,
@@ -252,15 +244,15 @@ def _warnings(builder: _Builder, stranded: float) -> list[str]:
                 f"The density at the start of road {network.roads.road_id[each.road]} replaces the "
                 "trips that start there, for the whole run."
             )
-    red = builder.rerouting.never_green() & ~u_turns(network)
-    signal = network.junctions.signal[network.roads.end[network.turns.from_road[red]]]
+    red = builder.rerouting.never_green() & (far_side_deg(network) < 180)
+    signal = network.junctions.signal[network.roads.end[network.whole_turns.from_road[red]]]
     for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
         )
     timed = [change.closed for change in resolved.changes if not change.lasts]
     for number in builder.rerouting.plans.keys() - builder.base.plans.keys():
-        approaches = network.turns.from_road[builder.rerouting.plans[number].turns]
+        approaches = network.whole_turns.from_road[builder.rerouting.plans[number].turns]
         if resolved.lineage and any(
             np.isin(np.setdiff1d(closed, resolved.lineage.new), approaches).any()
             for closed in timed

@@ -86,12 +86,21 @@ class Clock:
         self._driving_s = (mesh.length[:, None] / np.column_stack(speeds)).astype(np.float32)
         self._empty_wait_s = np.zeros((len(self._road), len(at_s)), np.float32)
         for column, interval in enumerate(holding(timeline.schedule.interval_s)):
-            self._empty_wait_s[count:, column] = timeline.costs[interval].empty_s[count:]
+            self._empty_wait_s[count:, column] = timeline.costs[interval].capacities.empty_wait_s
+        self._crossed = problem.crossed
+        self._crossing_s = problem.length[problem.crossed.road, None] / np.column_stack(
+            [each[problem.crossed.road] for each in speeds]
+        )
+
+    def _across(self, leg_s: Array) -> Array:
+        """The same array, with the time on the roads inside junctions added."""
+        np.add.at(leg_s, len(self._driving_s) + self._crossed.turn, self._crossing_s)
+        return leg_s
 
     @cached_property
     def empty(self) -> Times:
         """The times if nobody finds a queue."""
-        leg_s = self._driving_s[self._road] + self._empty_wait_s
+        leg_s = self._across(self._driving_s[self._road] + self._empty_wait_s)
         return Times(self._first_s, self._step_s, leg_s, np.zeros_like(self._driving_s))
 
     def _waits_s(self, came: Array, left: Array, otherwise_s: Array) -> Array:
@@ -120,7 +129,7 @@ class Clock:
         leg_s = self._then_s(
             road_s, self._road, self._waits_s(next(counts), next(counts), unused_s)
         )
-        return Times(self._first_s, self._step_s, leg_s, origin_s)
+        return Times(self._first_s, self._step_s, self._across(leg_s), origin_s)
 
 
 def between(one: Times, other: Times, share: float) -> Times:

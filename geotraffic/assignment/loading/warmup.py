@@ -15,7 +15,7 @@ def filling_min(base: BaseTrips, resolved: ResolvedScenario) -> float:
     """The warm-up after which `FULL_SHARE` of the cars that steady trips keep moving are there."""
     network, routes = base.network, base.routes
     road_s = network.roads.length_m / resolved.roads.supply(network).diagrams.free_speed
-    trip_min = _WAITING / 60 * routes.along(np.append(road_s, np.zeros(len(network.turns))))
+    trip_min = _WAITING / 60 * routes.along(network.whole_turns.elements(road_s))
     for minutes in _CHOICES_MIN:
         if routes.veh_h @ np.minimum(trip_min, minutes) >= FULL_SHARE * (routes.veh_h @ trip_min):
             break

@@ -32,7 +32,7 @@ class Assigner:
         pairs: Pairs,
         threads: int,
     ) -> None:
-        turns = network.turns
+        turns = network.whole_turns
         self.network, self.supply = network, resolved.roads.supply(network)
         self.router = Router.on(network, pairs, threads)
         self.search_work = search_work(pairs, len(network.roads))

@@ -12,12 +12,8 @@ from geotraffic.assignment.static.gradient_projection import (
     RANDOMNESS,
 )
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions.turn_capacity import (
-    Capacities,
-    JunctionModel,
-    Signalling,
-    saturation_veh_h,
-)
+from geotraffic.junctions.control import Signalling
+from geotraffic.junctions.turn_capacity import Capacities, JunctionModel
 from geotraffic.network.road_classes import ranks
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 from geotraffic.scenario.resolved.supply import Supply
@@ -58,22 +54,26 @@ class CostModel:
             [U_TURN_S, FAR_TURN_S, NEAR_TURN_S],
         )
 
-    def costs(self, supply: Supply, signals: Signalling, turn_veh_h: Array) -> Costs:
+    def costs(
+        self,
+        supply: Supply,
+        signals: Signalling,
+        turn_veh_h: Array,
+        ramp_to_ramp: Array | float = 0.0,
+    ) -> Costs:
         """The costs, with the capacities that the flows `turn_veh_h` leave to each turn."""
         network, diagrams, road_veh_h = (
             self._junctions.network,
             supply.diagrams,
             supply.capacity_veh_h,
         )
-        roads, origin, count = network.roads, network.turns.from_road, len(network.roads)
+        roads, origin, count = network.roads, network.whole_turns.from_road, len(network.roads)
         lanes = self._junctions.lanes(supply.lanes, signals.plans)
-        turns = self._junctions.capacities(road_veh_h, lanes, signals, turn_veh_h)
+        turns = self._junctions.capacities(road_veh_h, lanes, signals, turn_veh_h, ramp_to_ramp)
         green = signals.free + signals.yielding
         turn_most_veh_h = np.where(
             signals.cycle_s > 0,
-            np.minimum(
-                turns.veh_h, green * saturation_veh_h(network, lanes, turn_veh_h, road_veh_h)
-            ),
+            np.minimum(turns.veh_h, green * turns.saturation_veh_h),
             turns.veh_h,
         )
 
@@ -83,16 +83,17 @@ class CostModel:
         load = np.maximum(turns.load, ratio(weight, turn_most_veh_h))
         mixed_veh_h = ratio(flow_veh_h**2, sum_by(origin, weight * load, count), np.inf)
         best_veh_h = np.where(flow_veh_h > 0, sum_by(origin, turn_most_veh_h, count), np.inf)
-        most_veh_h = np.minimum(road_veh_h, np.minimum(mixed_veh_h, best_veh_h))
+        most_veh_h = np.minimum(turns.intake_veh_h, np.minimum(mixed_veh_h, best_veh_h))
         randomness = ratio(sum_by(origin, weight * turns.randomness, count), flow_veh_h)
 
         free_s = roads.length_m / diagrams.free_speed
-        trespass_s = np.append(roads.destination_only * (TRESPASS_S + 100 * free_s), 0 * green)
-        dislike_s = trespass_s + np.append(
-            np.where(supply.closed, np.inf, free_s * (self._reluctance - 1)),
-            np.where(supply.banned | (green == 0), np.inf, self._turning_s),
-        )
-        empty_s = np.append(free_s, turns.empty_wait_s)
+        elements = network.whole_turns.elements
+        trespass_s = elements(roads.destination_only * (TRESPASS_S + 100 * free_s))
+        dislike_s = trespass_s + elements(free_s * (self._reluctance - 1))
+        dislike_s[count:] += self._turning_s
+        dislike_s[np.append(supply.closed, supply.banned | (green == 0))] = np.inf
+        empty_s = elements(free_s)
+        empty_s[count:] += turns.empty_wait_s
         curves = np.zeros((len(empty_s), 5))
         of_road, of_turn = curves[:count], curves[count:]
         curves[:, FREE] = empty_s + dislike_s

@@ -43,7 +43,7 @@ class Rerouting:
         self._base, self._resolved, self._elastic = base, resolved, elastic
         self._given, self._curves = resolved.given_share, base.usual().curves
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
-        self._usual = shares_of_routes(base.network.turns, base.routes, self._by_size)
+        self._usual = shares_of_routes(base.network.whole_turns, base.routes, self._by_size)
         lasting = [change for change in resolved.changes if change.lasts and not change.incident]
         self.network = resolved.signals.on(resolved.roads.changed(base.network, lasting))
         self._outside = Outside(base.network, base.pairs)
@@ -83,7 +83,7 @@ class Rerouting:
     def without_route(self, router: Router, changes: Sequence[PlacedChange]) -> Array:
         """A mask of a router's pairs that some changes leave no route."""
         network, supply = self._base.network, self.supply(changes)
-        cost = np.append(network.roads.length_m, np.ones(len(network.turns)))
+        cost = network.whole_turns.elements(network.roads.length_m)
         cost[np.append(supply.closed, supply.banned)] = np.inf
         return np.isinf(router.quickest(cost, np.zeros(len(router.pairs)))[0])
 
@@ -117,15 +117,15 @@ class Rerouting:
             routes = self.routes(veh_h, known, (0, resolved.duration_s))
             shares = self.shares(routes, self.supply(known))
             entering_veh_h = sum_by(routes.origin, routes.veh_h, len(shares.exit)) + inflow_veh_h
-            turn_veh_h = spread_veh_h(self.network.turns, shares, entering_veh_h)
+            turn_veh_h = spread_veh_h(self.network.whole_turns, shares, entering_veh_h)
             generated = generate_plans(self.network, lanes, turn_veh_h, capacity_veh_h)
             if resolved.retime_signals:
                 self._turn_veh_h, plans = turn_veh_h, generated
             apply(plans | {number: generated[number] for number in new if number in generated})
 
-    def costs(self, supply: Supply, turn_veh_h: Array) -> Costs:
+    def costs(self, supply: Supply, turn_veh_h: Array, ramp_to_ramp: Array | float = 0.0) -> Costs:
         """What roads and turns cost under the scenario's signals, at some flows."""
-        return self._costs.costs(supply, self.signalling, turn_veh_h)
+        return self._costs.costs(supply, self.signalling, turn_veh_h, ramp_to_ramp)
 
     def _curves_at(self, supply: Supply, routes: Routes) -> Array:
         router = self.assigner.router
@@ -199,14 +199,14 @@ class Rerouting:
 
     def never_green(self) -> Array:
         """A mask of the turns that no phase lets through."""
-        mask = np.zeros(len(self.network.turns), bool)
+        mask = np.zeros(len(self.network.whole_turns), bool)
         for entry in self._resolved.signals.timings:
             mask[self.plans[entry.number].turns] = ~self.plans[entry.number].green.any(axis=1)
         return mask
 
     def shares(self, routes: Routes, known: Supply) -> Shares:
         """Shares from the routes, the scenario's own, and detours for traffic without routes."""
-        turns, by_size, free = self.network.turns, self._by_size, np.isnan(self._given)
+        turns, by_size, free = self.network.whole_turns, self._by_size, np.isnan(self._given)
         blocked = known.blocked(turns)
         detours = steered(turns, self._usual, blocked | (self.never_green() & free), by_size)
         shares = shares_of_routes(turns, routes, detours)

@@ -6,8 +6,9 @@ import numpy as np
 
 from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.model import Network, Turns
-from geotraffic.network.turn_angles import u_turns
+from geotraffic.network.model import Network
+from geotraffic.network.turn_angles import far_side_deg, u_turns
+from geotraffic.network.whole_turns import WholeTurns
 
 BLOCKING_SHARE = 0.1
 """Without stop lines, an incident that stops this share of a road's cars blocks the road."""
@@ -26,8 +27,10 @@ def shares_by_size(network: Network, capacity: Array) -> Shares:
 
     Streets for access only get none of it, unless there is no other way on.
     """
-    turns = network.turns
-    weight = np.where(u_turns(network), 0, capacity[turns.to_road])
+    turns = network.whole_turns
+    weight = np.where(far_side_deg(network) == 180, 0, capacity[turns.to_road])
+    only_back = sum_by(turns.from_road, weight, len(capacity))[turns.from_road] == 0
+    weight = np.where(only_back & ~u_turns(network), 1, weight)
     public = weight * ~network.roads.destination_only[turns.to_road]
     weight = np.where(
         sum_by(turns.from_road, public, len(capacity))[turns.from_road], public, weight
@@ -36,7 +39,7 @@ def shares_by_size(network: Network, capacity: Array) -> Shares:
     return Shares(ratio(weight, total[turns.from_road]), (total == 0).astype(np.float64))
 
 
-def shares_of_routes(turns: Turns, routes: Routes, otherwise: Shares) -> Shares:
+def shares_of_routes(turns: WholeTurns, routes: Routes, otherwise: Shares) -> Shares:
     """The shares that reproduce the routes' flows, and `otherwise` on roads that carry none."""
     count = len(otherwise.exit)
     flow = routes.flows_veh_h(count + len(turns))
@@ -48,7 +51,7 @@ def shares_of_routes(turns: Turns, routes: Routes, otherwise: Shares) -> Shares:
     )
 
 
-def with_given(turns: Turns, shares: Shares, given: Array, by_size: Shares) -> Shares:
+def with_given(turns: WholeTurns, shares: Shares, given: Array, by_size: Shares) -> Shares:
     """Shares that obey those given. The rest goes to a road's other turns, or else leaves."""
     fixed = ~np.isnan(given)
     if not fixed.any():
@@ -64,20 +67,20 @@ def with_given(turns: Turns, shares: Shares, given: Array, by_size: Shares) -> S
     return Shares(turn, np.where(scale > 0, shares.exit * scale, left))
 
 
-def _can_leave(turns: Turns, usable: Array, exits: Array) -> Array:
-    """A mask of the roads from which `usable` turns lead to one of the `exits`."""
+def _can_leave(origin: Array, target: Array, exits: Array) -> Array:
+    """A mask of the roads from which some turns lead to one of the `exits`."""
     from scipy.sparse import csgraph, csr_array
 
     count, outside = len(exits), np.flatnonzero(exits)
-    tails = np.append(turns.to_road[usable], np.full(len(outside), count))
-    heads = np.append(turns.from_road[usable], outside)
+    tails = np.append(target, np.full(len(outside), count))
+    heads = np.append(origin, outside)
     backwards = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
     mask = np.zeros(count + 1, bool)
     mask[csgraph.breadth_first_order(backwards, count, return_predecessors=False)] = True
     return mask[:count]
 
 
-def steered(turns: Turns, shares: Shares, blocked: Array, by_size: Shares) -> Shares:
+def steered(turns: WholeTurns, shares: Shares, blocked: Array, by_size: Shares) -> Shares:
     """Shares for traffic without routes, which avoid `blocked` turns and the traps behind them.
 
     Where a road has no better way on, its shares stay and a queue forms.
@@ -86,7 +89,11 @@ def steered(turns: Turns, shares: Shares, blocked: Array, by_size: Shares) -> Sh
         return shares
     origin, count = turns.from_road, len(shares.exit)
     possible, exits = (shares.turn > 0) | (by_size.turn > 0), shares.exit > 0
-    trapped = _can_leave(turns, possible, exits) & ~_can_leave(turns, possible & ~blocked, exits)
+    before, now = (
+        _can_leave(origin[usable], turns.to_road[usable], exits)
+        for usable in (possible, possible & ~blocked)
+    )
+    trapped = before & ~now
     harm = np.where(blocked, 2, trapped[turns.to_road].astype(np.int64))
     least = np.full(count, 2)
     np.minimum.at(least, origin[possible], harm[possible])
@@ -97,7 +104,7 @@ def steered(turns: Turns, shares: Shares, blocked: Array, by_size: Shares) -> Sh
     return Shares(weight * turning[origin], shares.exit)
 
 
-def spread_veh_h(turns: Turns, shares: Shares, entering_veh_h: Array) -> Array:
+def spread_veh_h(turns: WholeTurns, shares: Shares, entering_veh_h: Array) -> Array:
     """The steady flow on each turn from given inflows, if no road were ever full."""
     turn_veh_h, wave_veh_h = np.zeros(len(turns)), entering_veh_h
     for _ in range(500):
@@ -109,19 +116,19 @@ def spread_veh_h(turns: Turns, shares: Shares, entering_veh_h: Array) -> Array:
     return turn_veh_h
 
 
-def halted(turns: Turns, shares: Shares, unexpected: Array) -> Shares:
+def halted(turns: WholeTurns, shares: Shares, unexpected: Array) -> Shares:
     """For the paper's junctions, which would let the queue for a block leave by other exits."""
     stuck = sum_by(turns.from_road, shares.turn * unexpected, len(shares.exit)) >= BLOCKING_SHARE
     return Shares(shares.turn * ~stuck[turns.from_road], shares.exit * ~stuck)
 
 
 def stranded_veh_h(
-    turns: Turns, usual: Shares, usable: Array, closed: Array, inflow_veh_h: Array
+    turns: WholeTurns, usual: Shares, usable: Array, closed: Array, inflow_veh_h: Array
 ) -> float:
     """The part of some inflows that the `usable` turns no longer take to its usual exits."""
     turn_veh_h = spread_veh_h(turns, usual, inflow_veh_h)
     leaving_veh_h = usual.exit * (inflow_veh_h + sum_by(turns.to_road, turn_veh_h, len(usual.exit)))
     reached = _can_leave(
-        Turns(turns.to_road, turns.from_road), usable, (inflow_veh_h > 0) & ~closed
+        turns.to_road[usable], turns.from_road[usable], (inflow_veh_h > 0) & ~closed
     )
     return float(max(leaving_veh_h[~reached].sum(), inflow_veh_h[closed].sum()))

@@ -15,7 +15,7 @@ from geotraffic.assignment.static import gradient_projection
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.network.model import Network, locality
-from geotraffic.network.route_graph import RouteGraph, route_graph
+from geotraffic.network.route_graph import RouteGraph
 
 _SWEEPS_PER_ROUND = 3
 _SEARCHES_PER_TASK = 32
@@ -90,7 +90,9 @@ class Router:
     @classmethod
     def on(cls, network: Network, pairs: Pairs, threads: int) -> Router:
         """The router for the ways that a network allows."""
-        return cls(route_graph(network), len(network.turns), pairs, threads, locality(network))
+        return cls(
+            network.whole_turns.graph, len(network.whole_turns), pairs, threads, locality(network)
+        )
 
     def _arcs(self, *, forward: bool) -> shortest_paths.Arcs:
         graph = self._graph

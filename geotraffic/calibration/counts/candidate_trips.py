@@ -31,12 +31,14 @@ def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:
 def street_sites(network: Network, usual_veh_h: Array) -> sparse.csr_array:
     """Shaped (sites, elements): the roads, each with its other direction, or the busiest."""
     roads, count = network.roads, len(network.roads)
-    road = np.flatnonzero((roads.part_time != SHUT) & (roads.opposite < np.arange(count)))
+    road = np.flatnonzero(
+        (roads.part_time != SHUT) & ~roads.inside_junction & (roads.opposite < np.arange(count))
+    )
     road = busiest(network, road, usual_veh_h, MOST_SITES)
     two_way = np.flatnonzero(roads.opposite[road] >= 0)
     rows = np.append(np.arange(len(road)), two_way)
     columns = np.append(road, roads.opposite[road[two_way]])
-    shape = len(road), count + len(network.turns)
+    shape = len(road), count + len(network.whole_turns)
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
@@ -84,7 +86,7 @@ def with_candidates(
     Two neighbouring counts can differ by more than any mix of long trips explains, as when streets
     are missing from the network. Local trips make up the difference.
     """
-    count, turns = len(network.roads), network.turns
+    count, turns = len(network.roads), network.whole_turns
     paths = [list(run) if run[0] < count else [turns.from_road[run[0] - count]] for run in runs]
     for path, run in zip(paths, runs, strict=True):
         path += [e for turn in run if turn >= count for e in (turn, turns.to_road[turn - count])]

@@ -49,7 +49,7 @@ class CountedElements:
             [each for run in self.terms.indices for each in self.runs[run]], np.int64
         )
         mask[roads_of(network, elements)] = True
-        mask[network.turns.to_road[elements[elements >= count] - count]] = True
+        mask[network.whole_turns.to_road[elements[elements >= count] - count]] = True
         return mask
 
     def _run_passing(self, incidence: sparse.csr_array) -> sparse.csr_array:
@@ -74,4 +74,4 @@ class CountedElements:
 
 def roads_of(network: Network, elements: Array) -> Array:
     """The road of each element; for a turn, the road that it leaves."""
-    return np.append(np.arange(len(network.roads)), network.turns.from_road)[elements]
+    return np.append(np.arange(len(network.roads)), network.whole_turns.from_road)[elements]

@@ -18,7 +18,7 @@ from geotraffic.calibration.flow_ranges import DEVIATIONS, FLOOR_VEH_H
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.streets import strokes
-from geotraffic.network.turn_angles import far_side_deg
+from geotraffic.network.turn_angles import drawn_bends_deg
 
 MOST_COUNTS = 1200
 """The cost is cubic in the counts. Beyond this many, an even sample is used."""
@@ -33,7 +33,7 @@ def _ahead_m(network: Network, origins: Array, targets: Array) -> Array:
     """Distances along the roads either way, where a right angle counts as `_AHEAD_M`."""
     roads, turns, count = network.roads, network.turns, len(network.roads)
     cost_m = (roads.length_m[turns.from_road] + roads.length_m[turns.to_road]) / 2
-    cost_m += _AHEAD_M * (far_side_deg(network) / 90) ** 2
+    cost_m += _AHEAD_M * (drawn_bends_deg(network) / 90) ** 2
     graph = sparse.csr_array((cost_m, (turns.from_road, turns.to_road)), shape=(count, count))
     twin = np.where(roads.opposite < 0, np.arange(count), roads.opposite)
     distance_m = np.full((len(origins), len(targets)), np.inf, np.float32)

@@ -6,8 +6,8 @@ import shapely
 from geotraffic.calibration.counts.street_names import likeness
 from geotraffic.common.columns import Array, components, group_starts, sum_by
 from geotraffic.common.errors import InputError
-from geotraffic.network.compound_junctions import median_links, through_paths
-from geotraffic.network.connectivity import inner_roads, junction_sites
+from geotraffic.network.compound_junctions import median_links
+from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
 from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.road_classes import is_link
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
@@ -32,7 +32,7 @@ class Turnings:
 
     def __init__(self, finder: Finder) -> None:
         self._finder, network = finder, finder.network
-        roads, turns, rows = network.roads, network.turns, np.arange(len(network.junctions))
+        roads, turns, rows = network.roads, network.whole_turns, np.arange(len(network.junctions))
         inner = inner_roads(network) | median_links(network)
         self._site = site = components(
             np.append(rows, roads.start[inner]),
@@ -130,7 +130,7 @@ class Turnings:
 
     def _slips(self, approach: int) -> list[Path]:
         """Slip roads that leave an approach just before its junction."""
-        roads, turns = self._finder.network.roads, self._finder.network.turns
+        roads, turns = self._finder.network.roads, self._finder.network.whole_turns
         if roads.length_m[approach] > _SLIP_M:
             return []
         forks = np.flatnonzero(np.isin(turns.from_road, turns.from_road[turns.to_road == approach]))
@@ -150,7 +150,7 @@ class Turnings:
             tuple(self._turn[self._first[k] : self._first[k + 1]].tolist())
             for k in np.flatnonzero(self._from == approach)
         ] + self._slips(approach)
-        exits = self._finder.network.turns.to_road[[path[-1] for path in paths]]
+        exits = self._finder.network.whole_turns.to_road[[path[-1] for path in paths]]
         leaving_deg = self._outward_deg(exits, site, leaving=True)
         fits = np.ones(len(paths), bool) if target is None else target[exits]
         bend_deg = turn_deg(

@@ -163,7 +163,19 @@ class _Matcher:
             raise InputError("the map closes its road at the run's time")
         if self.table.one_side[row] and sum(seen.values()) > 1.5:
             raise InputError("it is of one direction, and does not say which")
-        return seen
+        return self._with_inner_turns(seen)
+
+    def _with_inner_turns(self, seen: Seen) -> Seen:
+        """A count inside a junction sees the turns that run over its road."""
+        turns, count, whole = (
+            self.network.whole_turns,
+            len(self.network.roads),
+            dict[tuple[int, ...], float](),
+        )
+        for (road,), weight in seen.items():
+            for element in (count + turns.via_of[turns.via == road]).tolist() or [road]:
+                whole[element,] = whole.get((element,), 0.0) + weight
+        return whole
 
     def listed(self, rows: list[int]) -> str:
         table, names = self.table, self.sites.name
@@ -252,7 +264,7 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
         observed_veh_h=veh_h[rows],
         target_veh_h=(np.bincount(group, veh_h[rows]) / sizes)[group],
         counted=CountedElements.of(
-            [seen[row] for row in rows], len(network.roads) + len(network.turns)
+            [seen[row] for row in rows], len(network.roads) + len(network.whole_turns)
         ),
         label=np.array(labels, object),
         lonlat=np.array(places),

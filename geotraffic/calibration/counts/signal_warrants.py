@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.common.columns import Array, components, sum_by
+from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.wording import counted
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.turn_capacity import JunctionModel
+from geotraffic.network.connectivity import compound_sites
 from geotraffic.network.model import Network
-from geotraffic.network.signals_and_signs import SIGNAL_LINK_M, inside_signals
 
 FULLEST = 0.85
 """An approach that gives way and is busier than this needs a signal."""
@@ -22,7 +22,7 @@ def with_needed_signals(
 ) -> tuple[Network, list[str]]:
     """The network with signals at the unsigned junctions that cannot pass the flows, and a note."""
     network = model.network
-    roads, junctions, origin = network.roads, network.junctions, network.turns.from_road
+    roads, junctions, origin = network.roads, network.junctions, network.whole_turns.from_road
     if (junctions.signal >= 0).any():
         return network, []
     load = model.capacities(
@@ -31,19 +31,15 @@ def with_needed_signals(
     busy = sum_by(origin, turn_veh_h, len(roads))[origin] >= LEAST_VEH_H
     waits = np.isin(model.right_of_way.kind, (kinds.BY_GAPS, kinds.IN_TURN))
     needed = np.zeros(len(junctions), bool)
-    needed[roads.end[origin[waits & busy & (load > FULLEST)]]] = True
-    needed[roads.end[roads.gives_way | roads.roundabout]] = False
+    site = compound_sites(network)
+    needed[site[roads.end[origin[waits & busy & (load > FULLEST)]]]] = True
+    needed[site[roads.end[roads.gives_way | roads.roundabout]]] = False
     if not needed.any():
         return network, []
-    near = needed[roads.start] & needed[roads.end] & (roads.length_m <= SIGNAL_LINK_M)
-    signal = np.full(len(junctions), -1)
-    group = components(roads.start[near], roads.end[near], len(junctions))
-    signal[needed] = np.unique(group[needed], return_inverse=True)[1]
-    junctions = replace(junctions, signal=signal)
-    roads = replace(roads, inside_signal=inside_signals(roads, junctions, network.turns))
+    signal = np.where(needed, np.cumsum(needed) - 1, -1)[site]
     count = counted(signal.max() + 1, "junction")
     sentence = (
         f"The data maps no signals, and the fitted flows cannot pass {count} without one, so "
         "these get a signal. signals.toml lists them."
     )
-    return replace(network, roads=roads, junctions=junctions), [sentence]
+    return replace(network, junctions=replace(junctions, signal=signal)), [sentence]

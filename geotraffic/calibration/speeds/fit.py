@@ -23,7 +23,7 @@ from geotraffic.network.part_time import SHUT
 from geotraffic.network.side_friction import with_friction
 from geotraffic.readers.surveys.trip_times import TripTimes
 from geotraffic.results.measures.roads_and_turns import road_measures
-from geotraffic.results.travel_times.matrix import mean_times_s
+from geotraffic.results.travel_times.legs import mean_times_s
 from geotraffic.results.travel_times.open_roads import Ways
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
@@ -40,7 +40,7 @@ class TimedRoutes:
     def __init__(self, network: Network, trips: TripTimes, threads: int) -> None:
         self._network, self._threads, count = network, threads, len(trips.seconds)
         self._open = network.roads.part_time != SHUT
-        ways = Ways(network, self._open, np.zeros(len(network.turns), bool))
+        ways = Ways(network, self._open, np.zeros(len(network.whole_turns), bool))
         spots: list[dict[int, float]] = [{}] * (2 * count)
         self.placed = np.zeros(count, bool)
         for connected in False, True:
@@ -79,10 +79,9 @@ class TimedRoutes:
         router = Router.on(
             network, replace(pairs, extra_s=most_s[self._end] - saved_s), self._threads
         )
-        cost_s = np.append(cost_s, np.zeros(len(network.turns)))
-        routes = router.quickest(cost_s, np.full(count, np.inf))[1].packed()
-        size = (routes.size + 1) // 2
-        road = routes.elements[routes.elements < len(time_s)].astype(np.int64)
+        routes = router.quickest(network.whole_turns.elements(cost_s), np.full(count, np.inf))[1]
+        route, road = routes.roads(network)
+        size = np.bincount(route, minlength=len(routes.pair))
         share, first = np.ones(len(road)), offsets(size)
         undriven = sparse.csr_array(
             (self._undriven, (self._end, pairs.road)), (2 * count, len(time_s))

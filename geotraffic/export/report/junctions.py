@@ -8,6 +8,7 @@ import numpy as np
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.export import scales
 from geotraffic.network.connectivity import junction_sites
+from geotraffic.network.turn_angles import arm_headings_deg
 from geotraffic.results.model import RunData
 
 _TURNS = ("left", "through", "right", "u_turn")
@@ -53,7 +54,7 @@ def junction_sheets(data: RunData) -> dict[str, Any] | None:
             sum_by(site_of[members], values[members], len(first)), np.bincount(site_of[members])
         )
 
-    leaving_deg, arriving_deg = network.bearings_deg
+    leaving_deg, arriving_deg = arm_headings_deg(network)
     controls = tuple(dict.fromkeys(measures["control"][first]))
     numbers = ("flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m")
     # Single precision would put a point a metre off.

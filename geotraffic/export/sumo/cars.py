@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, group_starts, sum_by
+from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.results.storage.routes import read_routes
 
@@ -60,9 +61,9 @@ def _wandering(
     data: RunData, inflows: dict[str, Array], random: np.random.Generator
 ) -> Iterator[Car]:
     """Cars that turn by the run's shares. Each road deals its cars out evenly among its turns."""
-    turns, count = data.network.turns, len(data.network.roads)
+    turns, count = data.network.whole_turns, len(data.network.roads)
     first, target = group_starts(turns.from_road, count).tolist(), turns.to_road.tolist()
-    share = (data.turns["share"] * (data.turns["flow_veh_h"] > 0)).tolist()
+    share = (data.whole_turns["share"] * (data.whole_turns["flow_veh_h"] > 0)).tolist()
     dealt = random.random(count).tolist()
     row, depart_s = _times_s(inflows["cars"].T, inflows["edges_s"], random)
     for car in random.permutation(len(row)):
@@ -82,7 +83,7 @@ def _wandering(
 def _inflows_from_flows(data: RunData) -> dict[str, Array]:
     """For a result that kept no trips: what each road carries beyond what turns into it."""
     turning_veh_h = sum_by(
-        data.network.turns.to_road, data.turns["flow_veh_h"], len(data.network.roads)
+        data.network.whole_turns.to_road, data.whole_turns["flow_veh_h"], len(data.network.roads)
     )
     veh_h, duration_s = (
         np.maximum(data.roads["flow_veh_h"] - turning_veh_h, 0),
@@ -92,12 +93,22 @@ def _inflows_from_flows(data: RunData) -> dict[str, Array]:
     return {"road": np.arange(len(veh_h)), "edges_s": np.array([0, duration_s]), "cars": cars}
 
 
-def whole_cars(data: RunData) -> list[Car]:
-    """The cars of a run and of its warm-up, in the order that they set off."""
+def _from_arm_to_arm(car: Car, network: Network) -> Car:
+    """A car without the roads inside junctions, for as far as turns join the others."""
+    roads = car.roads[~network.roads.inside_junction[car.roads]].astype(np.int64)
+    if len(roads) < len(car.roads):
+        gaps = np.flatnonzero(network.whole_turns.rows(roads[:-1], roads[1:]) < 0)
+        roads = roads[: gaps[0] + 1] if len(gaps) else roads
+    return Car(car.depart_s, roads)
+
+
+def whole_cars(data: RunData, network: Network) -> list[Car]:
+    """The cars of a run and of its warm-up on its `network`, in the order that they set off."""
     random, cars = np.random.default_rng(0), list[Car]()
     inflows = data.driven["inflows"] if data.driven else _inflows_from_flows(data)
     if data.driven and data.driven["trips"]:
         cars += _routed(data, data.driven["trips"], random)
     if len(inflows["road"]):
         cars += _wandering(data, inflows, random)
-    return sorted(cars, key=lambda car: car.depart_s)
+    cars = [_from_arm_to_arm(car, network) for car in cars]
+    return sorted((car for car in cars if len(car.roads)), key=lambda car: car.depart_s)

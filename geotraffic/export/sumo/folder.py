@@ -18,6 +18,7 @@ from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
 from geotraffic.junctions.lane_groups import whole_lanes
+from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario
 from geotraffic.scenario.resolved.signals import place_signals
@@ -122,9 +123,9 @@ def _configuration() -> Iterator[str]:
         yield tag(section, *(tag(name, value=value) for name, value in options.items()))
 
 
-def _in_use(data: RunData, cars: list[Car]) -> tuple[Array, Array]:
+def _in_use(network: Network, cars: list[Car]) -> tuple[Array, Array]:
     """Masks of the roads and of the turns that some car takes."""
-    turns, count = data.network.turns, len(data.network.roads)
+    turns, count = network.whole_turns, len(network.roads)
     ends = np.array([-1])
     roads = np.concatenate([ends, *(part for car in cars for part in (car.roads, ends))])
     taken = (roads[:-1] * count + roads[1:])[(roads[:-1] >= 0) & (roads[1:] >= 0)]
@@ -135,19 +136,26 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
     """Write the folder, all of it or none, and return the content of its `summary.json`."""
     network, duration_s = data.network, float(data.frames.edges_s[-1])
     entries = make_scenario(tomllib.loads(data.signals_toml)).signal
-    timings = place_signals(Finder(network), entries).timings
-    plans = {each.number: each.plan for each in timings if each.plan}
+    signals = place_signals(Finder(network), entries)
+    network, plans = (
+        signals.on(network),
+        {each.number: each.plan for each in signals.timings if each.plan},
+    )
     lead_s = data.driven["warmup_s"] if data.driven else 0.0
-    cars, speed_m_s = whole_cars(data), data.roads["running_speed_kmh"] / 3.6
-    roads_used, turns_used = _in_use(data, cars)
+    cars, speed_m_s = whole_cars(data, network), data.roads["running_speed_kmh"] / 3.6
+    roads_used, turns_used = _in_use(network, cars)
     shut = data.roads["closed"] & ~roads_used
-    layout = Layout(network, plans.values(), data.turns.get("banned", False) & ~turns_used)
+    drawn = np.flatnonzero(data.turns.get("banned", np.empty(0)))
+    banned = np.isin(np.arange(len(turns_used)), network.whole_turns.using(drawn))
+    banned |= network.whole_turns.over(shut) > 0
+    layout = Layout(network, plans.values(), banned & ~turns_used)
     extras = [
         tag("edgeData", id="run", file="sumo-roads.xml", begin=lead_s, end=lead_s + duration_s)
     ]
     if data.driven:
         changes = data.driven["changes"]
-        changes = {name: column[~shut[changes["road"]]] for name, column in changes.items()}
+        kept = ~(shut | network.roads.inside_junction)[changes["road"]]
+        changes = {name: column[kept] for name, column in changes.items()}
         extras += _changes(layout, changes, speed_m_s, lead_s)
     scenario, drivers = tomllib.loads(data.scenario_toml), Drivers.of(data)
     unreadable = [

@@ -1,6 +1,7 @@
 """Roads as SUMO's edges, and turns as links from lane to lane.
 
-A road is one edge, or two where it widens into bays. SUMO counts lanes from the kerb.
+A road is one edge, or two where it widens into bays. A junction is one node, as it is in the run,
+so the edges of the roads inside it lead nowhere. SUMO counts lanes from the kerb.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,7 +16,8 @@ from geotraffic.export.sumo.markup import sumo_id
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.lane_groups import lane_uses, whole_lanes
 from geotraffic.network.centroid_connectors import widened
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.connectivity import compound_sites, site_middles_m
+from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 LANE_WIDTH_M = 3.2
@@ -125,14 +127,15 @@ class Layout:
     """The nodes and edges of a network, without the turns that are `left_out`."""
 
     def __init__(self, network: Network, plans: Iterable[SignalPlan], left_out: Array) -> None:
-        self.network, roads, turns = network, network.roads, network.turns
+        self.network, roads, turns = network, network.roads, network.whole_turns
         self.bend_deg, lanes = far_side_deg(network), widened(network, roads.lanes)
         self._lanes = whole_lanes(lanes)
         self._radius_m = _junction_radius_m(network, whole_lanes(roads.lanes))
+        self._site, self.crossed_m = compound_sites(network), turns.over(roads.length_m)
         self.nodes = [
             Node(sumo_id(name), xy_m)
             for name, xy_m in zip(
-                network.junctions.junction_id, junction_xy_m(network), strict=True
+                network.junctions.junction_id, site_middles_m(network), strict=True
             )
         ]
         lonlat, line = shapely.get_coordinates(roads.geometry, return_index=True)
@@ -148,7 +151,7 @@ class Layout:
                 for turn, use in zip(each.turns.tolist(), each.use, strict=True):
                     lanes_of_turn[turn] = sorted(at_end - 1 - lane for lane in use)
             self.of_road.append(self._edges(road, line_m, at_end, bay_m, far_bays))
-        for turn in np.flatnonzero(~left_out).tolist():
+        for turn in np.flatnonzero(~left_out & ~roads.inside_junction[turns.from_road]).tolist():
             origin = self.of_road[turns.from_road[turn]][-1]
             target, bend_deg = self.of_road[turns.to_road[turn]][0], self.bend_deg[turn]
             own = lanes_of_turn.get(turn, list(range(len(origin.shapes))))
@@ -168,6 +171,8 @@ class Layout:
         roads, along = self.network.roads, int(self._lanes[road])
         length_m, start, end = float(roads.length_m[road]), roads.start[road], roads.end[road]
         first, last = np.minimum(self._radius_m[[start, end]] / length_m, _MOST_TRIMMED)
+        if not roads.inside_junction[road]:
+            start, end = self._site[[start, end]]
         name, side = sumo_id(roads.road_id[road]), 1 if self.network.driving_side == "right" else -1
         far_bays = min(far_bays, at_end - along)
 

@@ -31,7 +31,6 @@ MOST_LINKS = 256
 """SUMO's limit for one junction."""
 _SIDEWAYS_M_S2, _TIGHTEST_M = 5.5, 4.0
 _WAITING_ROOM_M = 3.0
-_CLEAR_VIEW_M = 100.0
 
 
 def _bits(row: Array) -> str:
@@ -87,7 +86,10 @@ class _Writer:
         if (bend_deg := abs(self._bend_deg(link))) > TURNING_DEG:
             radius_m = max(distances_m(link.shape)[-1] / math.radians(bend_deg), _TIGHTEST_M)
             speed_m_s = min(speed_m_s, math.sqrt(_SIDEWAYS_M_S2 * radius_m))
-        length_m = max(float(distances_m(shape)[-1]), 0.1)
+        # The way round a ring is longer than the curve that is drawn across it.
+        drawn_m = max(float(distances_m(link.shape)[-1]), 0.1)
+        longer = max(self._layout.crossed_m[link.turn] * (link.turn >= 0) / drawn_m, 1)
+        length_m = max(float(distances_m(shape)[-1] * longer), 0.1)
         lane = tag(
             "lane",
             id=f"{name}_0",
@@ -112,7 +114,6 @@ class _Writer:
         link, name = node.links[index], f":{node.id}_{index}"
         shared = {"to": link.target.id, "toLane": link.to_lane, "dir": self._direction(link)}
         signal, head = self._heads.get(link, (None, None))
-        inside = self._layout.network.roads.inside_signal[link.origin.road]
         self.connections.append(
             tag(
                 "connection",
@@ -123,7 +124,6 @@ class _Writer:
                 tl=signal,
                 linkIndex=head,
                 state=rule.states[index],
-                visibility=_CLEAR_VIEW_M if inside else None,
             )
         )
         if onward:
@@ -207,7 +207,7 @@ def _edges(layout: Layout, speed_m_s: Array, shut: Array) -> Iterator[str]:
                 "lane",
                 id=edge.lane(index),
                 index=index,
-                disallow="all" if shut[edge.road] else None,
+                disallow="all" if shut[edge.road] or roads.inside_junction[edge.road] else None,
                 speed=speed_m_s[edge.road],
                 length=edge.length_m,
                 shape=shape_text(shape),
@@ -230,7 +230,7 @@ def _edges(layout: Layout, speed_m_s: Array, shut: Array) -> Iterator[str]:
 
 def _roundabouts(layout: Layout) -> Iterator[str]:
     roads = layout.network.roads
-    rows = np.flatnonzero(roads.roundabout)
+    rows = np.flatnonzero(roads.roundabout & ~roads.inside_junction)
     ring = components(roads.start[rows], roads.end[rows], len(layout.nodes))[roads.start[rows]]
     for own in (rows[ring == each] for each in np.unique(ring)):
         edges = [edge for road in own for edge in layout.of_road[road]]

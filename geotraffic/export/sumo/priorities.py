@@ -13,7 +13,9 @@ from geotraffic.common.columns import Array
 from geotraffic.export.sumo.layout import Link, Node
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.give_way_and_roundabout_capacity import IN_TURN
-from geotraffic.junctions.right_of_way import Meetings, right_of_way
+from geotraffic.junctions.meetings import Meetings
+from geotraffic.junctions.right_of_way import right_of_way
+from geotraffic.junctions.signalling import signalling
 from geotraffic.network.model import Network
 
 
@@ -37,8 +39,9 @@ class Rules:
     """The right of way of one network."""
 
     def __init__(self, network: Network, plans: Iterable[SignalPlan]) -> None:
-        self._network, origin = network, network.turns.from_road
-        meetings, way = Meetings(network), right_of_way(network)
+        self._network, origin = network, network.whole_turns.from_road
+        meetings, plans = Meetings(network), list(plans)
+        way = signalling(right_of_way(network), plans).right_of_way
         self._crossing = _pair_set(
             meetings.turn[meetings.crosses], meetings.rival[meetings.crosses]
         )

@@ -1,4 +1,4 @@
-"""Signals, signs and barriers, from the tags of nodes."""
+"""Signals, signs and barriers, from the tags of nodes and lines."""
 
 from geotraffic.network.draft import Control
 from geotraffic.readers.tags.access import YES, Tags, blocks_cars
@@ -43,6 +43,12 @@ def facing(tags: Tags) -> int:
         if key in tags:
             return {"forward": 1, "backward": -1}.get(tags[key], 0)
     return 0
+
+
+def has_priority(tags: Tags, direction: str) -> bool:
+    """Whether a line is a priority road in one direction."""
+    value = tags.get(f"priority_road:{direction}", tags.get("priority_road"))
+    return value in YES or value in ("designated", "yes_unposted")
 
 
 def is_true_end(tags: Tags) -> bool:

@@ -93,7 +93,7 @@ def _incident_warnings(outcome: Outcome) -> list[str]:
 def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Table) -> list[str]:
     """Where cars may not have gone the way that they should."""
     network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
-    roads, origin = network.roads, network.turns.from_road
+    roads, origin = network.roads, network.whole_turns.from_road
     appraisal = outcome.usual.appraisal
     if appraisal and resolved.dynamic and appraisal.gap > _NOTABLE_GAP:
         warnings.append(

@@ -8,7 +8,7 @@ from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
-from geotraffic.network.connectivity import junction_sites
+from geotraffic.network.connectivity import compound_sites, junction_sites
 from geotraffic.network.model import Network
 from geotraffic.results.measures.movements import (
     LEAST_GRADED_VEH_H,
@@ -35,11 +35,13 @@ def _names(network: Network) -> Array:
 
 def _controls(timeline: Timeline) -> Array:
     roads, junctions = timeline.network.roads, timeline.network.junctions
-    origin, kind = timeline.network.turns.from_road, timeline.junctions.right_of_way.kind
-    control, end = np.full(len(junctions), "none", object), roads.end[origin]
+    origin, kind = timeline.network.whole_turns.from_road, timeline.junctions.right_of_way.kind
+    site = compound_sites(timeline.network)
+    control, end = np.full(len(junctions), "none", object), site[roads.end[origin]]
     control[end[kind != kinds.FREE]] = "give way"
     control[end[roads.stop_sign[origin] & (kind == kinds.BY_GAPS)]] = "stop"
     control[end[roads.stop_sign[origin] & (kind == kinds.IN_TURN)]] = "all-way stop"
+    control = control[site]
     control[roads.end[roads.roundabout]] = control[junctions.mini_roundabout] = "roundabout"
     control[junctions.signal >= 0] = "signal"
     control[(junctions.signal >= 0) & junctions.pedestrian_signal] = "pedestrian signal"

@@ -10,11 +10,10 @@ from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
-from geotraffic.network.compound_junctions import through_paths
-from geotraffic.network.connectivity import inner_roads, junction_sites
+from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
-from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
+from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG, arm_headings_deg
 from geotraffic.results.measures.turn_delays import TurnResults
 
 SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
@@ -56,7 +55,7 @@ def _routed_cars(
     """The trips whose routes make each movement through inner roads."""
     inner, count = inner_roads(network), len(network.roads)
     routes = path_flows.shares.routes.packed()
-    outer = np.append(~inner, np.zeros(len(network.turns), bool))
+    outer = np.append(~inner, np.zeros(len(network.whole_turns), bool))
     at = np.flatnonzero(outer[routes.elements])
     jumps = np.flatnonzero(np.diff(at) > 2)
     before, after = at[jumps], at[jumps + 1]
@@ -74,12 +73,12 @@ def _routed_cars(
 def find_movements(outcome: Outcome, results: TurnResults) -> Movements:
     """The cars that enter from each arm are counted, and their routes say where they leave."""
     timeline, path_flows = outcome.timeline, outcome.path_flows
-    network, origin = timeline.network, timeline.network.turns.from_road
+    network, origin = timeline.network, timeline.network.whole_turns.from_road
     movement, turn = through_paths(network, inner_roads(network))
     count = int(movement.max(initial=-1)) + 1
     starts = group_starts(movement, count)
     entry, last = turn[starts[:-1]], turn[starts[1:] - 1]
-    from_road, to_road = origin[entry], network.turns.to_road[last]
+    from_road, to_road = origin[entry], network.whole_turns.to_road[last]
 
     def shares(weight: Array, otherwise: Array | float) -> Array:
         return ratio(weight, sum_by(entry, weight, len(origin))[entry], otherwise)
@@ -118,7 +117,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
     """The columns of `RunData.movements`. It leaves out where a street only goes on or ends."""
     roads, junctions = network.roads, network.junctions
     site, signalled = movements.site, junctions.signal[roads.end[movements.from_road]] >= 0
-    leaving_deg, arriving_deg = network.bearings_deg
+    leaving_deg, arriving_deg = arm_headings_deg(network)
     bend_deg = turn_deg(arriving_deg[movements.from_road], leaving_deg[movements.to_road])
     back = (roads.opposite[movements.from_road] == movements.to_road) | (
         np.abs(bend_deg) > U_TURN_DEG

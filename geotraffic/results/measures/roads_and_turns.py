@@ -55,7 +55,7 @@ def queue_delay_h(timeline: Timeline, roads: Table) -> Array:
 
 
 def turn_measures(timeline: Timeline, loading: Loading, resolved: ResolvedScenario) -> Table:
-    """The columns of `RunData.turns`. With trips, `share` is of those at the stop line."""
+    """The columns of `RunData.whole_turns`. With trips, `share` is of those at the stop line."""
     problem, totals = timeline.problem, loading.totals
     spans_s = np.diff(np.maximum(timeline.schedule.period_s, 0))
     share = np.average([period.share for period in problem.periods], axis=0, weights=spans_s)
@@ -66,3 +66,20 @@ def turn_measures(timeline: Timeline, loading: Loading, resolved: ResolvedScenar
         share = ratio(reached, np.where(total > 1e-9, total, 0)[problem.turn_from], share)
     flow_veh_h = totals.turn_cars / resolved.duration_s * 3600
     return {"share": share, "flow_veh_h": flow_veh_h, "banned": timeline.lasting.banned}
+
+
+def drawn_turns(timeline: Timeline, whole: Table) -> Table:
+    """`RunData.turns`. Inside a junction, a share is of the cars that crossed the road."""
+    network, banned = timeline.network, np.zeros(len(timeline.network.whole_turns), bool)
+    turns, origin = network.whole_turns, network.turns.from_road
+    for change in timeline.changes:
+        banned[change.turns] |= change.lasts
+    flow_veh_h = turns.onto_drawn(whole["flow_veh_h"], len(origin))
+    share = sum_by(turns.first_part, whole["share"], len(origin))
+    crossed_veh_h = sum_by(origin, flow_veh_h, len(network.roads)) * network.roads.inside_junction
+    return {
+        "share": ratio(flow_veh_h, crossed_veh_h[origin], share),
+        "flow_veh_h": flow_veh_h,
+        "banned": ratio(*(turns.onto_drawn(each, len(origin)) for each in (banned, banned | True)))
+        == 1,
+    }

@@ -5,34 +5,38 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import propagated
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.model import Turns
+from geotraffic.network.whole_turns import WholeTurns
 
 _MOST_STEPS = 2000
 
 
-def _unrouted_share(turns: Turns, legs: Array, selected: Array) -> Array:
+def _unrouted_share(turns: WholeTurns, legs: Array, selected: Array) -> Array:
     """Cars without routes turn by chance, so where they have been says nothing of where they go."""
     count = len(selected)
     cars = legs[:count] + sum_by(turns.from_road, legs[count:], count)
     coming = np.maximum(cars, sum_by(turns.to_road, legs[count:], count))
-    missed = np.ones(count)
+    over, chances = turns.over(selected) > 0, []
     for near, far, total in (
         (turns.from_road, turns.to_road, cars),
         (turns.to_road, turns.from_road, coming),
     ):
         share, chance = ratio(legs[count:], total[near]), selected.astype(np.float64)
         for _ in range(_MOST_STEPS):
-            before, chance = chance, np.where(selected, 1, sum_by(near, share * chance[far], count))
+            onward = sum_by(near, share * np.maximum(chance[far], over), count)
+            before, chance = chance, np.where(selected, 1, onward)
             if (chance - before).max() < 1e-7:
                 break
-        missed *= 1 - chance
-    return 1 - missed
+        chances.append(chance)
+    ahead, behind = chances
+    of_turns = 1 - (1 - behind[turns.from_road]) * (1 - ahead[turns.to_road]) * ~over
+    chosen, crossing = (turns.onto_roads(legs[count:] * each, count) for each in (of_turns, 1))
+    return ratio(chosen, crossing, 1 - (1 - ahead) * (1 - behind))
 
 
 def selected_share(outcome: Outcome, selected: Array) -> Array:
     """For each road, the share of its cars that use one of the `selected` roads on their way."""
     timeline, path_flows, totals = outcome.timeline, outcome.path_flows, outcome.loading.totals
-    turns, count = timeline.network.turns, len(selected)
+    turns, count = timeline.network.whole_turns, len(selected)
     if path_flows is None or not timeline.problem.control:
         return _unrouted_share(turns, np.append(totals.exited, totals.turn_cars), selected)
     period_s, spans = timeline.schedule.period_s, path_flows.cars.shape[1] - 2
@@ -42,9 +46,10 @@ def selected_share(outcome: Outcome, selected: Array) -> Array:
         return np.einsum("ij,j->i", cars, np.diff(edges_s))
 
     def on_roads(legs: Array) -> Array:
-        return legs[:count] + sum_by(turns.from_road, legs[count:], count)
+        crossing = turns.onto_roads(legs[count:], count)
+        return legs[:count] + sum_by(turns.from_road, legs[count:], count) + crossing
 
-    uses = path_flows.shares.routes.along(np.append(selected, np.zeros(len(turns)))) > 0
+    uses = path_flows.shares.routes.along(turns.elements(selected)) > 0
     cars = propagated(
         path_flows.shares.take(uses),
         path_flows.departures,

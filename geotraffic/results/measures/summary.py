@@ -8,7 +8,7 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.common.columns import Table, ratio
+from geotraffic.common.columns import Array, Table, ratio
 from geotraffic.common.wording import counted
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
 from geotraffic.results.measures.displaced_trips import Displaced
@@ -43,8 +43,11 @@ def totals(outcome: Outcome, displaced: Displaced, roads: Table) -> dict[str, An
     }
 
 
-def bottlenecks(timeline: Timeline, roads: Table) -> list[dict[str, Any]]:
-    """The streets with the most time lost in queues, each with its worst road."""
+def bottlenecks(timeline: Timeline, roads: Table, queue_m: Array) -> list[dict[str, Any]]:
+    """The streets with the most time lost in queues, each with its worst road.
+
+    `queue_m` is the whole length of the queue at each road's end.
+    """
     table, delay_h = timeline.network.roads, queue_delay_h(timeline, roads)
     streets: dict[str, dict[str, Any]] = {}
     queued = np.flatnonzero(roads["max_queue_m"] > 0)
@@ -53,7 +56,7 @@ def bottlenecks(timeline: Timeline, roads: Table) -> list[dict[str, Any]]:
         worst = {"name": name, "road_id": table.road_id[road], "delay_h": 0.0, "max_queue_m": 0.0}
         street = streets.setdefault(table.name[road] or table.road_id[road], worst)
         street["delay_h"] += float(delay_h[road])
-        street["max_queue_m"] = max(street["max_queue_m"], float(roads["max_queue_m"][road]))
+        street["max_queue_m"] = max(street["max_queue_m"], float(queue_m[road]))
     ranked = sorted(streets.values(), key=lambda street: -street["delay_h"])
     return [each for each in ranked[:BOTTLENECKS_LISTED] if each["delay_h"] >= _LEAST_BOTTLENECK_H]
 
@@ -118,7 +121,8 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     roads = timeline.network.roads
     sentences += _friction_sentences(timeline, resolved)
     sentences.append(_range_sentence(timeline))
-    forks = np.bincount(timeline.network.turns.from_road, minlength=len(roads)) > 1
+    forks = np.bincount(timeline.network.whole_turns.from_road, minlength=len(roads)) > 1
+    forks &= ~roads.inside_junction
     unmarked = int((forks & (roads.lanes >= 1.5) & (roads.turn_lanes == "")).sum())
     if unmarked and model.keeps_turns:
         sentences.append(

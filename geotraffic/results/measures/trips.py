@@ -30,7 +30,7 @@ def _arrivals(outcome: Outcome, path_flows: PathFlows) -> tuple[Array, float]:
         shares,
         path_flows.departures,
         path_flows.times,
-        length_m,
+        shares.routes.length_m(outcome.timeline.network),
         routed,
         path_flows.span_s,
         exited,

@@ -1,7 +1,8 @@
 """Each turn's delay, queue and demand, with those of the roads before it that its queue fills.
 
 A queue belongs to the place that causes it. Where it reaches back over a junction at which nobody
-has to stop, what happens on the roads before that junction is handed on downstream.
+has to stop, what happens on the roads before that junction is handed on downstream. That junction
+shows its own part too, since its cars do wait.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,6 @@ import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions.give_way_and_roundabout_capacity import FREE
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
 
@@ -23,12 +23,14 @@ _MOST_ROADS = 60
 
 @dataclass(frozen=True, eq=False)
 class TurnResults:
-    """A value per turn. One whose delay is handed on has none."""
+    """A value per whole turn. One at a plain join has no delay or queue if it hands those on."""
 
     cars: Array
     delay_s: Array
     """Per car."""
     queue_m: Array
+    road_queue_m: Array
+    """Per road: the longest queue from its end, however far back that reaches."""
     capacity_veh_h: Array
     load: Array
     """The demand for its lanes, over what they can pass."""
@@ -45,7 +47,7 @@ def _followed(own: Array, with_upstream: Callable[[Array], Array]) -> Array:
 
 
 def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tuple[Array, Array]:
-    timeline, turns = outcome.timeline, outcome.timeline.network.turns
+    timeline, turns = outcome.timeline, outcome.timeline.network.whole_turns
     road_veh_h, signals, lanes = (
         timeline.lasting.capacity_veh_h,
         timeline.signalling,
@@ -55,21 +57,26 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
     if not timeline.problem.control:
         veh_h = green * np.minimum(road_veh_h[turns.from_road], road_veh_h[turns.to_road])
         return veh_h, ratio(demand_veh_h, veh_h)
-    veh_h = timeline.junctions.capacities(road_veh_h, lanes, signals, flow_veh_h).veh_h
-    load = lane_loads(turns.from_road, lanes, ratio(demand_veh_h, veh_h))
-    veh_h = np.minimum(veh_h, green * road_veh_h[turns.to_road])
+    shares = outcome.path_flows.shares if outcome.path_flows else timeline.first_shares
+    found = timeline.junctions.capacities(
+        road_veh_h, lanes, signals, flow_veh_h, timeline.mix.ramp_to_ramp(shares)
+    )
+    load = lane_loads(turns.from_road, lanes, ratio(demand_veh_h, found.veh_h))
+    veh_h = np.minimum(found.veh_h, green * found.intake_veh_h[turns.to_road])
     return veh_h, np.maximum(load, ratio(demand_veh_h, veh_h))
 
 
 def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> TurnResults:
     """`queue_delay_s` is the time that all cars together lost on each road."""
     timeline, loading, totals = outcome.timeline, outcome.loading, outcome.loading.totals
-    roads, turns, count = timeline.network.roads, timeline.network.turns, len(queue_delay_s)
+    roads, turns, count = timeline.network.roads, timeline.network.whole_turns, len(queue_delay_s)
     origin, target, cars = turns.from_road, turns.to_road, totals.turn_cars
-    yields = (timeline.junctions.right_of_way.kind != FREE) & bool(timeline.problem.control)
-    filled, inner = totals.longest_queue >= _FILLED, inner_roads(timeline.network)
+    yields = (timeline.signalling.yielding > 0) & bool(timeline.problem.control)
+    links, inner = timeline.network.links, inner_roads(timeline.network)
+    filled, joins = totals.longest_queue >= _FILLED, links.before[target] == origin
     hands_on = filled[target] & ~yields & ~inner[origin] & ~inner[target]
     hands_on &= timeline.network.junctions.signal[roads.end[origin]] < 0
+    shown = ~(filled[target] & joins)
 
     def by_road(of_turns: Array) -> Array:
         return sum_by(origin, of_turns, count)
@@ -79,10 +86,11 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
 
     reached = np.maximum(cars + totals.turn_standing, 0)
     share = ratio(reached, (by_road(reached) + totals.exited)[origin])
-    shared_s = np.maximum(queue_delay_s - by_road(totals.turn_time), 0)
+    shared_s = np.maximum(queue_delay_s - totals.standing_time, 0)
     shared_s += filled * np.maximum(totals.waiting_time - by_road(totals.turn_waiting_time), 0)
-    own_s = totals.turn_time + totals.turn_waiting_time + share * shared_s[origin]
-    lost_s = _followed(own_s, lambda lost_s: own_s + share * handed(lost_s)[origin]) * ~hands_on
+    own_s = totals.leg_standing_time[count:] + share * shared_s[origin]
+    lost_s = _followed(own_s, lambda lost_s: own_s + share * handed(lost_s)[origin])
+    lost_s = (lost_s + totals.turn_hosted_time) * shown
 
     come = totals.set_off + sum_by(target, cars * ~hands_on, count)
     demand = _followed(cars, lambda demand: share * (come + handed(demand))[origin])
@@ -90,22 +98,25 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
     outside_m = filled * loading.most_waiting / timeline.lasting.diagrams.jam
     longest = totals.turn_queue if timeline.problem.control else totals.longest_queue[origin]
     own_m = (longest * roads.length_m[origin] + outside_m[origin]) * (share > 0)
-    # All cars at a stop line but the first take room on the road, and so push its queue upstream.
-    held_m = roads.length_m + timeline.lasting.lanes / timeline.lasting.diagrams.jam + outside_m
+    held_m = roads.length_m + outside_m
 
     def with_upstream_m(queue_m: Array) -> Array:
         before_m = np.zeros(count)
         np.maximum.at(before_m, target[hands_on], queue_m[hands_on])
-        return np.maximum(
-            own_m, (np.minimum(own_m, held_m[origin]) + before_m[origin]) * (share > 0)
-        )
+        # A road's own queue is that in its cells, behind a point queue that may be longer than it.
+        ahead_m = np.maximum(np.minimum(own_m, held_m[origin]), own_m - held_m[origin])
+        return np.maximum(own_m, (ahead_m + before_m[origin]) * (share > 0))
 
     per_hour = 3600 / duration_s
     capacity_veh_h, load = _capacities(outcome, cars * per_hour, demand * ~hands_on * per_hour)
+    queue_m, road_queue_m = _followed(own_m, with_upstream_m), totals.longest_queue * roads.length_m
+    queue_m += totals.turn_hosted_queue
+    np.maximum.at(road_queue_m, origin, queue_m)
     return TurnResults(
         cars=cars,
         delay_s=np.minimum(ratio(lost_s, cars, duration_s * (lost_s > 0)), duration_s),
-        queue_m=_followed(own_m, with_upstream_m) * ~hands_on,
+        queue_m=queue_m * shown,
+        road_queue_m=road_queue_m,
         capacity_veh_h=capacity_veh_h,
         load=load,
         yields=yields,

@@ -67,6 +67,7 @@ def _migrate(index: dict[str, Any], arrays: Any) -> None:
     roads, results = index["network"]["fields"]["roads"]["fields"], index["roads"]["fields"]
     count = len(arrays[roads["lanes"]["numbers"]])
     unknown = plain_ends(count) | {
+        "inside_junction": np.zeros(count, bool),  # its turns were simulated as drawn
         "destination_only": np.zeros(count, bool),
         "capacity_veh_h": np.full(count, np.nan),
         "friction_s_km": np.zeros(count),
@@ -76,6 +77,7 @@ def _migrate(index: dict[str, Any], arrays: Any) -> None:
         roads.setdefault(name, {"value": column})
     seams = index["network"]["fields"]["seams"]["fields"]
     seams.setdefault("mid_way", {"value": np.zeros(len(arrays[seams["road"]["numbers"]]), bool)})
+    index.setdefault("whole_turns", index["turns"])
     # The data could give no capacity then, so the model chose them all.
     results.setdefault("model_capacity_veh_h", results["capacity_veh_h"])
     results.setdefault("running_speed_kmh", roads["speed_limit_kmh"])

@@ -16,8 +16,8 @@ _ROUTES_AT_ONCE = 4000
 def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
     """The arrays to store."""
     count = len(network.roads)
-    first = group_starts(network.turns.from_road, count)
-    place = np.arange(len(network.turns)) - first[network.turns.from_road]
+    first = group_starts(network.whole_turns.from_road, count)
+    place = np.arange(len(network.whole_turns)) - first[network.whole_turns.from_road]
     place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
     parts = [place[:0]]
     for start in range(0, len(routes.pair), _ROUTES_AT_ONCE):
@@ -30,7 +30,10 @@ def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
 
 def read_routes(stored: dict[str, Array], network: Network) -> Routes:
     """The routes that `stored_routes` was given."""
-    first, count = group_starts(network.turns.from_road, len(network.roads)), len(network.roads)
+    first, count = (
+        group_starts(network.whole_turns.from_road, len(network.roads)),
+        len(network.roads),
+    )
     size, road = stored["size"], stored["origin"]
     start, first_step = offsets(size), offsets(size // 2)
     elements, rows = np.empty(start[-1], np.uint32), np.arange(len(size))
@@ -38,5 +41,5 @@ def read_routes(stored: dict[str, Array], network: Network) -> Routes:
         elements[start[rows] + 2 * k] = road
         rows, road = (each[size[rows] > 2 * k + 1] for each in (rows, road))
         turn = first[road] + stored["steps"][first_step[rows] + k]
-        elements[start[rows] + 2 * k + 1], road = count + turn, network.turns.to_road[turn]
+        elements[start[rows] + 2 * k + 1], road = count + turn, network.whole_turns.to_road[turn]
     return Routes(**{name: stored[name] for name in _KEPT}, start=start[:-1], elements=elements)

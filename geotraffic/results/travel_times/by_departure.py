@@ -1,5 +1,6 @@
-"""Travel times between two points, by departure time, through the simulated speeds."""
+"""Travel times between two points, by departure time, through the simulated speeds and waits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from math import inf
@@ -12,10 +13,8 @@ from geotraffic.common.columns import Array, Table, group_starts
 from geotraffic.common.errors import InputError
 from geotraffic.results.model import RunData
 from geotraffic.results.road_pieces import first_pieces, speeds_kmh
+from geotraffic.results.travel_times.legs import CRAWL_KMH, LegDelays
 from geotraffic.results.travel_times.open_roads import ENTERED_VEH_H, Ways
-
-CRAWL_KMH = 1.0
-"""The least speed assumed after the run's end, so that every trip arrives."""
 
 
 def travel_times(
@@ -71,9 +70,12 @@ class _Search:
         self.graph = graph = ways.graph
         self.first_arc = group_starts(graph.tail, len(graph.road))
         self.first_piece = first_pieces(data)
+        self.delays, turns = LegDelays(data), data.network.whole_turns
+        self.first_via = group_starts(turns.via_of, len(turns))
         self.speeds: dict[int, Array] = {}
         self.local = local = roads.destination_only[graph.road].astype(np.int64)
-        self.enters = np.maximum(local[graph.head] - local[graph.tail], 0)
+        crosses_local = (turns.over(roads.destination_only) > 0)[graph.turn]
+        self.enters = np.maximum((local[graph.head] | crosses_local) - local[graph.tail], 0)
         goals = np.flatnonzero(np.isin(graph.road, list(ends)))
 
         def least(cost: Array) -> Array:
@@ -96,41 +98,68 @@ class _Search:
         """The best trip that leaves at this time."""
         graph, length_m = self.graph, self.data.network.roads.length_m
         # Items: the fewest entries and the earliest arrival possible; then entries so far, time,
-        # node, metres along its road, and the previous visit.
-        queue = [
-            (0.0, start_s, self.local[road], start_s, road, at_m, -1)
+        # node, metres along its road, the previous visit, and the roads crossed since that.
+        queue: list[tuple[float, float, int, float, int, float, int, list[int]]] = [
+            (0.0, start_s, self.local[road], start_s, road, at_m, -1, [])
             for road, at_m in self.origins.items()
         ]
         heapify(queue)
-        visits: list[tuple[int, int, float]] = []
+        visits: list[tuple[list[int], int, float]] = []
         entered_s: dict[int, float] = {}
         best, last = (inf, inf), (-1, 0.0)
         while queue and queue[0][:2] < best:
-            _, _, entries, time_s, node, at_m, previous = heappop(queue)
+            _, _, entries, time_s, node, at_m, previous, via = heappop(queue)
             if previous >= 0:
                 if time_s >= entered_s.get(node, inf):
                     continue
                 entered_s[node] = time_s
             road = int(graph.road[node])
-            driven_m = visits[previous][2] if previous >= 0 else -at_m
-            visits.append((road, previous, driven_m + length_m[road]))
+            driven_m = visits[previous][2] + length_m[via].sum() if previous >= 0 else -at_m
+            visits.append(([*via, road], previous, driven_m + length_m[road]))
             if self.ends.get(road, -inf) >= at_m:
-                arrival_s = self._drive(road, at_m, self.ends[road], time_s)
+                arrival_s = self._on_leg(road, road, at_m, self.ends[road], time_s)
                 if arrival_s < inf and (entries, arrival_s) < best:
                     best, last = (entries, arrival_s), (len(visits) - 1, driven_m + self.ends[road])
-            time_s = self._drive(road, at_m, length_m[road], time_s)
-            for arc in range(*self.first_arc[node : node + 2]):
+            for arc, via, left_s in self._ways_on(node, at_m, time_s):
                 onward, total = int(graph.head[arc]), entries + self.enters[arc]
-                bound = total + self.least_entries[onward], time_s + self.least_s[onward]
-                if time_s < entered_s.get(onward, inf) and bound[1] < inf:
-                    heappush(queue, (*bound, total, time_s, onward, 0.0, len(visits) - 1))
+                bound = total + self.least_entries[onward], left_s + self.least_s[onward]
+                if left_s < entered_s.get(onward, inf) and bound[1] < inf:
+                    heappush(queue, (*bound, total, left_s, onward, 0.0, len(visits) - 1, via))
         if last[0] < 0:
             return _Trip(np.nan, np.nan, [])
-        path, visit = [], last[0]
+        path, visit = list[int](), last[0]
         while visit >= 0:
-            road, visit, _ = visits[visit]
-            path.append(road)
-        return _Trip(best[1], last[1], path[::-1])
+            roads, visit, _ = visits[visit]
+            path = roads + path
+        return _Trip(best[1], last[1], path)
+
+    def _ways_on(
+        self, node: int, at_m: float, time_s: float
+    ) -> Iterator[tuple[int, list[int], float]]:
+        """Each arc off a node, the roads inside its junction, and when a car is past them."""
+        network, road, left_s = self.data.network, int(self.graph.road[node]), None
+        length_m = network.roads.length_m
+        for arc in range(*self.first_arc[node : node + 2]):
+            turn = int(self.graph.turn[arc])
+            if left_s is None or self.delays.by_turn[road]:
+                left_s = self._on_leg(road, len(length_m) + turn, at_m, length_m[road], time_s)
+            via, across_s = (
+                network.whole_turns.via[slice(*self.first_via[turn : turn + 2])].tolist(),
+                left_s,
+            )
+            for inner in via:
+                across_s = self._drive(inner, 0.0, length_m[inner], across_s)
+            yield arc, via, across_s
+
+    def _on_leg(self, road: int, leg: int, at_m: float, goal_m: float, time_s: float) -> float:
+        """As `_drive`, for a car that is to leave the road in some way."""
+        if not self.delays.by_turn[road]:
+            return self._drive(road, at_m, goal_m, time_s)
+        pace_s_m = 3.6 / self.data.roads["running_speed_kmh"][road]
+        delay_s = self.delays.at_s(leg, time_s - at_m * pace_s_m) * self.delays.share(
+            road, at_m, goal_m
+        )
+        return float(time_s + max((goal_m - at_m) * pace_s_m + delay_s, 0))
 
     def _drive(self, road: int, at_m: float, goal_m: float, time_s: float) -> float:
         """When a car that is at `at_m` at `time_s` reaches `goal_m` on the same road."""

@@ -1,4 +1,4 @@
-"""Times between many places at once, and a graph for other tools, at the roads' mean speeds."""
+"""Times between many places at once, and a graph for other tools, at the mean times of the legs."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_clock_s
 from geotraffic.network import road_table
-from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
-from geotraffic.results.travel_times.by_departure import CRAWL_KMH
+from geotraffic.results.travel_times.legs import LegDelays, mean_times_s
 from geotraffic.results.travel_times.open_roads import ENTERED_VEH_H, Ways
 
 if TYPE_CHECKING:
@@ -29,23 +28,24 @@ _MOST_VALUES = 20_000_000
 Spots = list[dict[int, float]]
 
 
-def mean_times_s(network: Network, speed_kmh: Array) -> Array:
-    """What each road takes at its mean speed."""
-    return 3.6 * network.roads.length_m / np.maximum(speed_kmh, CRAWL_KMH)
+def _span_s(data: RunData, time: str | None) -> tuple[float, float] | None:
+    if time is None:
+        return None
+    at_s = (parse_clock_s(time) - data.start_s) % 86_400
+    if at_s > data.frames.edges_s[-1]:
+        raise InputError(
+            f"{time} is not within the run, which starts at {data.summary['start']} and "
+            f"lasts {data.summary['duration_min']:g} min."
+        )
+    return at_s - AROUND_S / 2, at_s + AROUND_S / 2
 
 
-def road_times_s(data: RunData, time: str | None) -> Array:
-    """What each road takes, with the wait at its end; infinite if it is closed."""
+def _road_times_s(data: RunData, span_s: tuple[float, float] | None) -> Array:
+    """What each road takes at its mean speed; infinite if it is closed."""
     roads, frames, length_m = data.roads, data.frames, data.network.roads.length_m
     speed_kmh, flow_veh_h = roads["speed_kmh"], roads["flow_veh_h"]
-    if time is not None:
-        at_s = (parse_clock_s(time) - data.start_s) % 86_400
-        if at_s > frames.edges_s[-1]:
-            raise InputError(
-                f"{time} is not within the run, which starts at {data.summary['start']} and "
-                f"lasts {data.summary['duration_min']:g} min."
-            )
-        spans_s = np.diff(np.clip(frames.edges_s, at_s - AROUND_S / 2, at_s + AROUND_S / 2))
+    if span_s:
+        spans_s = np.diff(np.clip(frames.edges_s, *span_s))
         flow_veh_h, density_veh_km = (
             sum_by(
                 frames.road,
@@ -63,24 +63,46 @@ def road_times_s(data: RunData, time: str | None) -> Array:
     return np.where(closed, np.inf, mean_times_s(data.network, speed_kmh))
 
 
-def _between(ways: Ways, time_s: Array, origins: Spots, destinations: Spots) -> Array:
+class _MeanTimes:
+    """Those of a whole run, or of the minutes around a time."""
+
+    def __init__(self, data: RunData, time: str | None) -> None:
+        network, span_s, self._delays = data.network, _span_s(data, time), LegDelays(data)
+        self._length_m, self.road_s = network.roads.length_m, _road_times_s(data, span_s)
+        free_s = mean_times_s(network, data.roads["running_speed_kmh"])
+        self.road_s = np.where(self._delays.by_turn, free_s, self.road_s)
+        """Without the delays that differ by turn."""
+        self.delay_s = np.nan_to_num(self._delays.means_s(span_s))
+        """Per leg."""
+        self.crossing_s = network.whole_turns.over(self.road_s)
+
+    def along_s(self, road: int, leg: int, from_m: float, to_m: float) -> float:
+        """Between two points of a road, for a car that is to leave it in some way."""
+        driving_s = min(self.road_s[road], 1e30) * (to_m - from_m) / self._length_m[road]
+        return float(driving_s + self.delay_s[leg] * self._delays.share(road, from_m, to_m))
+
+
+def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots) -> Array:
     """Each origin is a node, with arcs to the starts of the roads that follow its own."""
     graph, roads = ways.graph, ways.network.roads
     nodes, first_arc = len(graph.road), group_starts(graph.tail, len(graph.road))
-    local = roads.destination_only[graph.road]
-    trespass_s = _TRESPASS_S * (local[graph.head] & ~local[graph.tail])
-    pace = np.minimum(time_s, 1e30) / roads.length_m
+    local, leg = roads.destination_only[graph.road], len(roads) + graph.turn
+    enters = (
+        local[graph.head] | (ways.network.whole_turns.over(roads.destination_only) > 0)[graph.turn]
+    )
+    across_s = _TRESPASS_S * (enters & ~local[graph.tail]) + times.crossing_s[graph.turn]
     arcs: dict[tuple[int, int], float] = {}
     for number, spots in enumerate(origins):
         for road, at_m in spots.items():
             for arc in range(*first_arc[road : road + 2]):
                 key, cost_s = (
                     (nodes + number, graph.head[arc]),
-                    pace[road] * (roads.length_m[road] - at_m) + trespass_s[arc],
+                    times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc],
                 )
                 arcs[key] = min(cost_s, arcs.get(key, np.inf))
     tail, head = np.array(list(arcs), np.int64).reshape(-1, 2).T
-    cost_s = np.append(time_s[graph.road[graph.tail]] + trespass_s, list(arcs.values())) + 1e-9
+    cost_s = times.road_s[graph.road[graph.tail]] + times.delay_s[leg] + across_s
+    cost_s = np.append(cost_s, list(arcs.values())).clip(0) + 1e-9
     ends = np.append(graph.tail, tail), np.append(graph.head, head)
     matrix = csr_array((cost_s, ends), shape=(nodes + len(origins),) * 2)
     seconds, step = (
@@ -93,7 +115,9 @@ def _between(ways: Ways, time_s: Array, origins: Spots, destinations: Spots) -> 
         reached_s = csgraph.dijkstra(matrix, indices=nodes + rows)
         for column, spots in enumerate(destinations):
             for road, at_m in spots.items():
-                arrival_s = reached_s[:, copies[road]].min(axis=1) + pace[road] * at_m
+                arrival_s = reached_s[:, copies[road]].min(axis=1) + times.along_s(
+                    road, road, 0, at_m
+                )
                 seconds[rows, column] = np.minimum(seconds[rows, column], arrival_s)
     starting: dict[int, list[tuple[int, float]]] = {}
     for row, spots in enumerate(origins):
@@ -103,13 +127,15 @@ def _between(ways: Ways, time_s: Array, origins: Spots, destinations: Spots) -> 
         for road, to_m in spots.items():
             for row, from_m in starting.get(road, ()):
                 if from_m <= to_m:
-                    seconds[row, column] = min(seconds[row, column], pace[road] * (to_m - from_m))
+                    seconds[row, column] = min(
+                        seconds[row, column], times.along_s(road, road, from_m, to_m)
+                    )
     return np.where(seconds < 1e20, np.minimum(seconds, 1e20) % _TRESPASS_S, np.nan)
 
 
 def travel_time_matrix(data: RunData, lonlat: Array, time: str | None) -> Array:
     """Where the nearest roads have no route between them, the nearest connected ones serve."""
-    ways, time_s = Ways.of(data), road_times_s(data, time)
+    ways, times = Ways.of(data), _MeanTimes(data, time)
     places = list(map(tuple, lonlat.tolist()))
     seconds = np.full((len(places),) * 2, np.nan)
     for connected in (False, True):
@@ -119,16 +145,35 @@ def travel_time_matrix(data: RunData, lonlat: Array, time: str | None) -> Array:
                 for role in ("origin", "destination")
             )
             seconds = np.where(
-                np.isnan(seconds), _between(ways, time_s, origins, destinations), seconds
+                np.isnan(seconds), _between(ways, times, origins, destinations), seconds
             )
     return seconds
+
+
+def _edge_times_s(data: RunData, time: str | None) -> Array:
+    """An edge has one time for all its turns: that of the quickest which has traffic.
+
+    What the others take longer goes to the roads that they lead into, as a mean over their cars.
+    """
+    times, turns, count = _MeanTimes(data, time), data.network.whole_turns, len(data.network.roads)
+    flow_veh_h, delay_s, least_s = (
+        data.whole_turns["flow_veh_h"],
+        times.delay_s[count:],
+        np.full(count, np.inf),
+    )
+    used = flow_veh_h >= ENTERED_VEH_H
+    np.minimum.at(least_s, turns.from_road[used], delay_s[used])
+    least_s = np.where(np.isinf(least_s), times.delay_s[:count], least_s)
+    more_s = (delay_s - least_s[turns.from_road]) * used
+    more_s, into_veh_h = (sum_by(turns.to_road, flow_veh_h * each, count) for each in (more_s, 1))
+    return times.road_s + least_s + ratio(more_s, into_veh_h)
 
 
 def to_networkx(data: RunData, time: str | None) -> networkx.MultiDiGraph:
     """The open roads, with the names that osmnx gives to a time and a speed."""
     import networkx
 
-    time_s = road_times_s(data, time)
+    time_s = _edge_times_s(data, time)
     results = {name: column for name, column in data.roads.items() if name != "top_speed_kmh"}
     results |= {"travel_time": time_s, "speed_kph": 3.6 * data.network.roads.length_m / time_s}
     graph = road_table.to_networkx(data.network, results, np.isfinite(time_s))

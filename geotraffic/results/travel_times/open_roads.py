@@ -11,7 +11,6 @@ from scipy.sparse import csgraph, csr_array
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
-from geotraffic.network.route_graph import route_graph
 from geotraffic.results.model import RunData
 
 REACH_M = 500.0
@@ -26,7 +25,7 @@ class Ways:
     """A network's route graph, without its banned turns."""
 
     def __init__(self, network: Network, is_open: Array, banned: Array) -> None:
-        self.network, self._is_open, graph = network, is_open, route_graph(network)
+        self.network, self._is_open, graph = network, is_open, network.whole_turns.graph
         allowed = ~banned[graph.turn]
         self.graph = replace(
             graph, tail=graph.tail[allowed], head=graph.head[allowed], turn=graph.turn[allowed]
@@ -37,7 +36,7 @@ class Ways:
     def of(cls, data: RunData) -> Self:
         """The ways of a run: without what was closed or banned throughout."""
         is_open = ~data.roads["closed"] | (data.roads["flow_veh_h"] >= ENTERED_VEH_H)
-        banned = data.turns.get("banned", np.zeros(len(data.network.turns), bool))
+        banned = data.whole_turns.get("banned", np.zeros(len(data.network.whole_turns), bool))
         return cls(data.network, is_open, banned)
 
     @cached_property
@@ -79,6 +78,8 @@ class Ways:
                 f"The {role} {lonlat} is not within {reach_m:g} m of a road. Give longitude first: "
                 f"the network lies around ({network.plane.lon:.4f}, {network.plane.lat:.4f})."
             )
+        if not (inside := network.roads.inside_junction[rows]).all():
+            rows = rows[~inside]
         if connected and self._connected[role][rows].any():
             rows = rows[self._connected[role][rows]]
         away_m = shapely.distance(self._lines.geometries[rows], point)

@@ -8,6 +8,7 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.wording import counted
+from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.layout_changes import Works
 from geotraffic.scenario.resolved.stretches import stretch_roads
@@ -97,13 +98,13 @@ def _placed(
     finder: Finder, entry: Change, works: Works | None
 ) -> tuple[PlacedChange, PlacedChange]:
     """What holds within a change's times, and what holds outside them."""
-    network, new, turns, u_turns = finder.network, _NONE, _NONE, _NONE
+    network, new, turns, back = finder.network, _NONE, _NONE, _NONE
     if works:
         roads, new = finder.with_ids(works.roads), finder.with_ids(works.new_roads)
-        at = network.junctions.junction_id[network.roads.end[network.turns.from_road]]
+        at = network.junctions.junction_id[network.roads.end[network.whole_turns.from_road]]
         at_bollard = np.isin(at, works.bollards) if works.bollards else np.zeros(len(at), bool)
-        turns, u_turns = (
-            np.flatnonzero(at_bollard & mask) for mask in (~finder.u_turn, finder.u_turn)
+        turns, back = (
+            np.flatnonzero(at_bollard & mask) for mask in (~u_turns(network), u_turns(network))
         )
     else:
         assert entry.road
@@ -117,9 +118,9 @@ def _placed(
         closed = np.union1d(closed, _other_directions(finder, roads))
     sizes = entry.lanes, entry.speed_kmh, entry.capacity_veh_h
     if entry.road and entry.ban_turn_to:
-        turns = np.union1d(turns, finder.turns(entry.road, entry.ban_turn_to))
+        turns = np.union1d(turns, finder.turns(entry.road, entry.ban_turn_to, inside=True))
         if not (len(closed) or any(sizes) or works):
-            roads = np.unique(network.turns.from_road[turns])
+            roads = np.unique(network.whole_turns.from_road[turns])
     streets = tuple(filter(None, dict.fromkeys(network.roads.name[roads])))
     sentence = _sentence(entry, len(roads), network.roads.length_m[roads].sum(), streets)
     within = PlacedChange(
@@ -133,7 +134,7 @@ def _placed(
         entry.incident,
         _diverting_share(entry),
     )
-    return within, PlacedChange(new, sentence, new, u_turns)
+    return within, PlacedChange(new, sentence, new, back)
 
 
 def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:

@@ -4,7 +4,7 @@ What holds for part of the run is built for all of it, and a change shuts it in 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,10 @@ import shapely
 from geotraffic.common.columns import Array, components
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.wording import counted
+from geotraffic.network.compound_junctions import with_inner_roads
 from geotraffic.network.editing import Editor, Lineage
 from geotraffic.network.model import Network
 from geotraffic.network.new_roads import END_REACH_M, graft
-from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control
@@ -180,7 +180,4 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     built = editor.network
     if built is network:
         return Built(network, None, works, sentences, warnings)
-    roads = replace(
-        built.roads, inside_signal=inside_signals(built.roads, built.junctions, built.turns)
-    )
-    return Built(replace(built, roads=roads), editor.lineage(), works, sentences, warnings)
+    return Built(with_inner_roads(built), editor.lineage(), works, sentences, warnings)

@@ -21,7 +21,9 @@ def _banned_turns(network: Network, rule: Rule, rows: Array) -> Array:
     leaving = np.flatnonzero(np.isin(turns.from_road, rows))
     first_ways = [ids.split(",")[0] for ids in roads.source_ids[turns.to_road[leaving]]]
     named = np.isin(first_ways, rule.to_ids)
-    return leaving[~named if rule.kind == "only" and named.any() else named]
+    return network.whole_turns.using(
+        leaving[~named if rule.kind == "only" and named.any() else named]
+    )
 
 
 def part_time_changes(network: Network, scenario: Scenario) -> list[PlacedChange]:

@@ -16,7 +16,7 @@ from geotraffic.scenario.schema import Movement, Phase, Selector, Signal
 from geotraffic.scenario.selection import Finder
 
 
-def _approaches(finder: Finder, entry: Signal) -> Array:
+def named_approaches(finder: Finder, entry: Signal) -> Array:
     """The roads that an entry's greens name by their id."""
     greens = (move.from_.road_id or () for phase in entry.phases for move in phase.green)
     return finder.with_ids(road_id for ids in greens for road_id in ids)
@@ -28,7 +28,7 @@ def named_stop_lines(finder: Finder, entry: Signal) -> Array:
     at, xy_m = finder.junctions(entry.at), finder.junction_xy_m
     if any(len(move.from_.road_id or ()) != 1 for phase in entry.phases for move in phase.green):
         return at
-    rows = _approaches(finder, entry)
+    rows = named_approaches(finder, entry)
     ends = finder.network.roads.end[rows]
     ends = ends[finder.network.junctions.signal[ends] >= 0]
     return np.union1d(at, ends[np.hypot(*(xy_m[ends] - xy_m[at[0]]).T) <= SIGNAL_SPAN_M])
@@ -53,18 +53,20 @@ def _approach_for(finder: Finder, road: int, own: Array) -> int | None:
         alike = abs(turn_deg(heading_deg[road], heading_deg[other])) < 90
         if alike and ways & set(roads.source_ids[other].split(",")):
             return other
-    goes_on = (~finder.u_turn[origin == last]).any()
+    goes_on = (target[origin == last] != roads.opposite[last]).any()
     return road if goes_on or network.junctions.at_boundary[roads.end[last]] else None
 
 
 def led_to_stop_lines(finder: Finder, entry: Signal) -> Signal:
     """The entry, with each road that does not end at its signal replaced by the one that does."""
     roads, junctions = finder.network.roads, finder.network.junctions
-    site = signal_sites(junctions)
+    site = signal_sites(finder.network)
     if entry.at:
         own = np.isin(site, site[named_stop_lines(finder, entry)])
     else:
-        own = (junctions.signal >= 0) & np.isin(site, site[roads.end[_approaches(finder, entry)]])
+        own = (junctions.signal >= 0) & np.isin(
+            site, site[roads.end[named_approaches(finder, entry)]]
+        )
 
     def led(move: Movement) -> Movement | None:
         rows = finder.with_ids(move.from_.road_id or ())
@@ -89,4 +91,6 @@ def shared_out(finder: Finder, entries: list[Signal], rows: Array) -> list[Array
     if len(np.unique(np.concatenate(parts))) < sum(map(len, parts)):
         return None
     away_m = [np.linalg.norm(xy_m[rows, None] - xy_m[part], axis=2).min(axis=1) for part in parts]
-    return [rows[np.argmin(away_m, axis=0) == k] for k in range(len(parts))]
+    # A node that the map joins to a signal without having one of its own goes with no part.
+    own = (finder.network.junctions.signal[rows] >= 0) | np.isin(rows, np.concatenate(parts))
+    return [rows[own & (np.argmin(away_m, axis=0) == k)] for k in range(len(parts))]

@@ -9,6 +9,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError, located
+from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.network.side_friction import with_guessed_friction
 from geotraffic.scenario.clock import steps_s
@@ -41,14 +42,19 @@ SCHEME: dict[str, Any] = {
 _FLAT = [0.0], [1.0]
 
 
-def _given_shares(finder: Finder, entries: Sequence[Turn]) -> Array:
+def _given_shares(finder: Finder, entries: Sequence[Turn], warnings: list[str]) -> Array:
     """Each turn's share from a scenario's `[[turn]]` entries, or NaN."""
-    turns, count = finder.network.turns, len(finder.network.roads)
+    turns, count = finder.network.whole_turns, len(finder.network.roads)
     given = np.full(len(turns), np.nan)
     for position, entry in enumerate(entries, 1):
         with located(f"turn[{position}]"):
             rows = finder.movement(entry)
             origin = turns.from_road[rows]
+            if len(rows) and finder.network.roads.inside_junction[origin].all():
+                warnings.append(
+                    f"turn[{position}] is off a road inside a junction, so it is used only for "
+                    "cars that set off there. Give the shares from arm to arm."
+                )
             given[rows] = entry.share / np.bincount(origin)[origin]
             total = sum_by(turns.from_road, np.nan_to_num(given), count)
             if total.max() > 1 + 1e-3:
@@ -69,7 +75,12 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     built = build(unbuilt, scenario, read_layers(network, scenario) if layers is None else layers)
     network = with_guessed_friction(built.network, town_s_km)
     warnings = built.warnings + joined_warnings(network, scenario)
-    finder = Finder(network, warnings)
+    finder, lineage = Finder(network, warnings), built.lineage
+    signals = scenario_signals(finder, scenario, network if lineage is None else unbuilt, warnings)
+    if (signals.inside_junction != network.roads.inside_junction).any():
+        # The signals join or part some junctions, which gives those other turns.
+        network, rows = signals.on(network), np.arange(len(network.roads))
+        finder, lineage = finder.on(network), lineage or Lineage(rows, rows)
     roads = place_parameters(finder, scenario)
     changes = part_time_changes(network, scenario)
     changes += place_changes(finder, scenario, built.works, warnings)
@@ -89,7 +100,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         selected = None if link is None else finder.roads(link)
     return ResolvedScenario(
         network=network,
-        lineage=built.lineage,
+        lineage=lineage,
         start_s=scenario.start_s,
         duration_s=scenario.duration_s,
         warmup_s=scenario.warmup_s,
@@ -98,11 +109,9 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         changes=changes,
         rebuilt=built.sentences,
         developments=place_developments(network, scenario, warnings),
-        signals=scenario_signals(
-            finder, scenario, network if built.lineage is None else unbuilt, warnings
-        ),
+        signals=signals,
         retime_signals=scenario.retime_signals,
-        given_share=_given_shares(finder, scenario.turn),
+        given_share=_given_shares(finder, scenario.turn, warnings),
         boundaries=boundaries,
         base_inflow_veh_h=mean_inflow_veh_h(
             unscaled * (scenario.demand.trips == "none"),

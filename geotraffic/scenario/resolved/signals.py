@@ -14,12 +14,17 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns
+from geotraffic.network.compound_junctions import inside_junctions
 from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
-from geotraffic.network.signals_and_signs import inside_signals
 from geotraffic.scenario.resolved.junction_control import site_of
-from geotraffic.scenario.resolved.regrouping import led_to_stop_lines, named_stop_lines, shared_out
+from geotraffic.scenario.resolved.regrouping import (
+    led_to_stop_lines,
+    named_approaches,
+    named_stop_lines,
+    shared_out,
+)
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
 
@@ -38,10 +43,10 @@ class Timing:
 
 @dataclass(frozen=True, eq=False)
 class PlacedSignals:
-    """The junctions and the links inside signals as the entries leave them, and the timings."""
+    """The junctions and the roads inside them as the entries leave them, and the timings."""
 
     junctions: Junctions
-    inside_signal: Array
+    inside_junction: Array
     timings: list[Timing]
     removed: int
 
@@ -52,7 +57,7 @@ class PlacedSignals:
         """The network with these signals."""
         if not self:
             return network
-        roads = replace(network.roads, inside_signal=self.inside_signal)
+        roads = replace(network.roads, inside_junction=self.inside_junction)
         return replace(network, junctions=self.junctions, roads=roads)
 
     def holding(self, plans: Mapping[int, SignalPlan]) -> PlacedSignals:
@@ -96,19 +101,35 @@ def _is_moot(finder: Finder, entry: Signal) -> bool:
     return bool(greens) and not any(finder.roads(each).any() for each in greens)
 
 
+def _served(finder: Finder, entry: Signal, rows: Array, named: Array) -> Array:
+    """Of a junction that gets a new signal, the nodes that a plan is for.
+
+    One that is not `named`, and has an approach that gets no green, keeps its signs.
+    """
+    network, roads = finder.network, finder.network.roads
+    if not entry.phases or (network.junctions.signal[rows] >= 0).any():
+        return rows
+    omitted = ~roads.inside_junction
+    for move in (move for phase in entry.phases for move in phase.green):
+        omitted &= ~finder.roads(move.from_)
+    served = rows[~np.isin(rows, roads.end[omitted]) | np.isin(rows, named)]
+    return served if len(served) else rows
+
+
 def junctions_of(finder: Finder, entry: Signal) -> Array:
     """The rows of all the junctions of an entry's signal."""
     network = finder.network
-    site = signal_sites(network.junctions)
+    site = signal_sites(network)
     if entry.at is not None:
-        return np.flatnonzero(np.isin(site, site[named_stop_lines(finder, entry)]))
-    site_of_turn = site[network.roads.end[network.turns.from_road]]
+        named = named_stop_lines(finder, entry)
+        return _served(finder, entry, np.flatnonzero(np.isin(site, site[named])), named)
+    site_of_turn = site[network.roads.end[network.whole_turns.from_road]]
     common = np.unique(site)
     for turns in filter(len, _green_turns(finder, entry)):
         common = np.intersect1d(common, site_of_turn[turns])
     if not len(common):
         raise InputError("its green turns do not all meet at one junction.")
-    existing = np.intersect1d(common, network.junctions.signal)
+    existing = common[network.junctions.signal[common] >= 0]
     common = existing if len(existing) == 1 else common
     rows = np.flatnonzero(np.isin(site, common))
     if len(common) > 1:
@@ -116,7 +137,7 @@ def junctions_of(finder: Finder, entry: Signal) -> Array:
         raise InputError(
             f'its turns meet at several junctions. Add at = {{ junction_id = "..." }}, of: {ids}.'
         )
-    return rows
+    return _served(finder, entry, rows, rows[:0])
 
 
 def scenario_signals(
@@ -175,7 +196,7 @@ def _rows_if_it_fits(
         return None
     omitted = np.isin(network.roads.end, rows) & ~np.isin(network.roads.start, rows) & bool(served)
     for turns in served:
-        omitted[network.turns.from_road[turns]] = False
+        omitted[network.whole_turns.from_road[turns]] = False
     known = before.network.roads.road_id
     new = any(each.rstrip(PART_MARK) not in known for each in network.roads.road_id[omitted])
     return None if new else rows
@@ -207,6 +228,15 @@ def _parted(finder: Finder, entries: list[_Entry]) -> list[_Entry]:
     return [replace(each, rows=parts.get(each, each.rows)) for each in entries]
 
 
+def _inside(finder: Finder, junctions: Junctions, entries: list[_Entry]) -> Array:
+    """The roads inside junctions. One that a plan names by its id has a stop line instead."""
+    network = replace(finder.network, junctions=junctions)
+    inside, first = inside_junctions(network), network.links.first
+    for each in entries:
+        inside &= ~np.isin(first, first[named_approaches(finder, each.entry)])
+    return inside
+
+
 def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
     network = finder.network
     roads, signal = network.roads, network.junctions.signal.copy()
@@ -224,20 +254,22 @@ def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
                     raise InputError("there is no signal to remove at that junction.")
                 signal[rows], pedestrian[rows] = -1, False
                 continue
-            if number < 0 or not np.array_equal(np.flatnonzero(signal == number), rows):
+            own = rows[signal[rows] >= 0]
+            if number < 0 or not np.array_equal(np.flatnonzero(signal == number), own):
                 number = int(max(signal.max(), network.junctions.signal.max())) + 1
                 signal[rows], pedestrian[rows] = number, False
             timed.append((number, entry, entry.times and not each.filed))
     junctions = replace(network.junctions, signal=signal, pedestrian_signal=pedestrian)
-    inside = inside_signals(roads, junctions, network.turns) if entries else roads.inside_signal
+    inside = _inside(finder, junctions, entries) if entries else roads.inside_junction
     placed = PlacedSignals(junctions, inside, [], len(entries) - len(timed))
-    network = replace(network, junctions=junctions, roads=replace(roads, inside_signal=inside))
+    network = replace(network, junctions=junctions, roads=replace(roads, inside_junction=inside))
+    finder = finder.on(network)
     turns = controlled_turns(network) if timed else {}
     for number, entry, fixed in timed:
         with located(f"the signal at {junction_name(network, number)}"):
             if number not in turns:
                 raise InputError("no turn is made there, so there is nothing to control.")
-            here = signal[roads.end[network.turns.from_road]] == number
+            here = signal[roads.end[network.whole_turns.from_road]] == number
             plan = _own_plan(finder, entry, here, turns[number]) if entry.phases else None
         placed.timings.append(Timing(number, plan, entry.cycle_s, entry.offset_s, fixed))
     return placed
@@ -250,7 +282,9 @@ def _own_plan(finder: Finder, entry: Signal, here: Array, turns: Array) -> Signa
         if not all(len(rows) for rows in moves):
             raise InputError("a green turn is not at the junction that `at` names.")
         greens.append(np.concatenate([turns[:0], *moves]))
+    network = finder.network
     turns = np.union1d(turns, np.concatenate(greens))
+    turns = turns[~network.roads.inside_junction[network.whole_turns.from_road[turns]]]
     durations_s = np.array([phase.duration_s for phase in entry.phases])
     green = np.column_stack([np.isin(turns, rows) for rows in greens])
     return SignalPlan(turns, durations_s, green, entry.offset_s)

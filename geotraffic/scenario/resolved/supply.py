@@ -12,10 +12,11 @@ from geotraffic.common.errors import located
 from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.common.wording import counted
 from geotraffic.network.centroid_connectors import widened
-from geotraffic.network.model import Network, Turns
+from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.schema import marks_hold
 from geotraffic.network.side_friction import running_speed_kmh
+from geotraffic.network.whole_turns import WholeTurns
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder
@@ -60,10 +61,11 @@ class RoadModel(Columns):
         """The network with some changes in force."""
         lanes, speed_kmh = lanes_and_speed_kmh(network, changes)
         lanes = widened(network, lanes)
-        closed, banned = network.roads.part_time == SHUT, np.zeros(len(network.turns), bool)
+        closed, banned = network.roads.part_time == SHUT, np.zeros(len(network.whole_turns), bool)
         for change in changes:
             closed[change.closed] = True
             banned[change.turns] = True
+        banned |= network.whole_turns.over(closed) > 0
         jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
         columns = np.empty((len(fields(Diagrams)), len(lanes)))
         given_veh_s = self.given_veh_h(network, changes) / 3600
@@ -161,9 +163,9 @@ class Supply:
     closed: Array
     """Per road, like `lanes`."""
     banned: Array
-    """Per turn."""
+    """Per whole turn. It is also true where a road inside the turn's junction is closed."""
 
-    def blocked(self, turns: Turns) -> Array:
+    def blocked(self, turns: WholeTurns) -> Array:
         """A mask of the turns that cannot be made."""
         return self.closed[turns.to_road] | self.banned
 

@@ -229,7 +229,8 @@ def advance(
                     count_offered(block, blocks, junctions.lines, dt)
             if sweep == 0 and window > 0.0:
                 meet(barrier, part)
-                update(junctions, links, part, window)
+                update(blocks, junctions, links, part, window)
+                meet(barrier, part)
         if step == steps:
             break
         if part == 0:

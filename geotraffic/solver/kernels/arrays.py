@@ -19,6 +19,9 @@ FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL, KINK = range(6)
 # Values of `Boundaries.kind`.
 ENTRY_FLOW, ENTRY_DENSITY, EXIT_DENSITY = range(3)
 
+# Rows of `Waits.in_lanes`. The first two are of the moves that wait for a signal or a gap.
+LOAD, FLOW, ALL_FLOW, TURNERS_WAIT, CARS = range(5)
+
 DUST = 1e-30
 """Less than this counts as nothing. Left to decay, it would end in slow denormal numbers."""
 
@@ -96,9 +99,15 @@ class StopLines(NamedTuple):
     outside_time: Array
     holds_lane: Array
     """0 for a turn that is known to be shut: drivers who cannot go round wait at the kerb."""
+    aside: Array
+    """So many of its standing cars take no room: the first, and those in a bay or still moving."""
     lanes: Array
+    saturation: Array
+    """What one of them can pass."""
     yielding_rate: Array
-    """What a lane can pass through the gaps in other traffic."""
+    """What a lane can pass in this step while it gives way."""
+    sneaking: Array
+    """How much longer the cars that waited inside the junction on green may take to leave."""
     offered: Array
     """What a lane could have passed since the last update."""
     light: Array
@@ -107,9 +116,15 @@ class StopLines(NamedTuple):
     """Shaped (groups, moves): the share of a move's lanes that lie in each group of like lanes."""
     group_lanes: Array
     """Shaped (groups, slots)."""
-    saturation: Array
-    """Per slot, like the next five: what one lane can pass."""
+    lane_jam: Array
+    """Per slot, like all up to `ready`."""
     per_capacity: Array
+    intake: Array
+    """The most that can enter the road."""
+    passing: Array
+    """The most that can reach its end, past a queue in some of its lanes."""
+    hosted: Array
+    """The cars of queues ahead that stand on it, less those of its own that stand further back."""
     head: Array
     """The cars at the head of a lane: one, or as many as pass in a step."""
     spare: Array
@@ -154,16 +169,56 @@ class Waits(NamedTuple):
     """The time that every car loses."""
     slowing: Array
     """The time that a car loses if it has to stop."""
+    lag: Array
+    """The time that a car loses without standing in the queue."""
+    lagging: Array
+    """The part of the reserve that stands for that."""
     waits_for_gap: Array
+    wait: Array
     longest_queue: Array
+    longest_hosted: Array
+    """The longest part of a queue ahead that has stood before it."""
     mean_flow: Array
     """Shaped (2, moves), like `mean_rate`."""
     mean_rate: Array
     in_lanes: Array
-    """Shaped (3, moves)."""
+    """Shaped (5, moves): sums over all the moves in a move's lanes, per lane."""
     memory: Array
     """Per slot, like `cells_per_car`: the time over which flows are smoothed."""
     cells_per_car: Array
+
+
+class Spillback(NamedTuple):
+    """A value per move, up to `hosted_lanes`, for `spillback.py`."""
+
+    first_lane: Array
+    leads_on: Array
+    """1 for a turn through which the lanes of the road ahead run back."""
+    in_bay: Array
+    """The cars that its bay holds, or else those at the head of a lane."""
+    on_map: Array
+    """Its cars that stand on a road, with their time since the last update in `stood`."""
+    stood: Array
+    seen_time: Array
+    wait: Array
+    """What it takes to get through a queue of others."""
+    given_time: Array
+    """The time that its cars have stood on roads behind its own."""
+    hosted_time: Array
+    """The time that the cars of queues ahead have stood before it."""
+    hosted_length: Array
+    hosted_lanes: Array
+    length: Array
+    """Per slot, like the next two."""
+    road_lanes: Array
+    bay_cars: Array
+    """What a lane holds along the bays, or infinity."""
+    move: Array
+    """Per turn's link, or -1."""
+    order: Array
+    """The moves, in an order that does not depend on the layout."""
+    stack: Array
+    stack_slot: Array
 
 
 class Halo(NamedTuple):
@@ -226,6 +281,7 @@ class Junctions(NamedTuple):
     lines: StopLines
     turn_order: TurnOrder
     waits: Waits
+    spill: Spillback
     signed: Conflicts
     """Moves that give way without a signal. Their rivals are moves."""
     permitted: Conflicts

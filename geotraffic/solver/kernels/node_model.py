@@ -6,6 +6,7 @@ from geotraffic.solver.kernels.arrays import Blocks, Cells, Junctions, Links, Ro
 from geotraffic.solver.kernels.queue_length import queued_cells
 from geotraffic.solver.kernels.random_queues import update_conflicts, update_lanes
 from geotraffic.solver.kernels.road_ends import switch_signals, update_gaps
+from geotraffic.solver.kernels.spillback import spill_back
 
 _SIGNAL, _YIELD, _SIGNED, _PERMITTED = range(4)
 
@@ -23,7 +24,7 @@ def switch(junctions: Junctions, links: Links, part: int, time: float, dt: float
     weight = lines.light if keeps_turns(junctions) else links.weight
     switch_signals(junctions.signals, weight, first[_SIGNAL], last[_SIGNAL], time, dt)
     rows = first[_PERMITTED], last[_PERMITTED]
-    update_conflicts(junctions.permitted, rows[0], rows[1], links.flow, lines, junctions.waits)
+    update_conflicts(junctions.permitted, rows, links.flow, lines, junctions.waits, dt)
 
 
 @inlined
@@ -38,7 +39,7 @@ def measure(
 ) -> None:
     """Update a block's queues and flows, `window` after the last time."""
     if keeps_turns(junctions):
-        update_lanes(block, blocks, roads, cells, links, junctions.lines, junctions.waits, window)
+        update_lanes(block, blocks, roads, cells, links, junctions, window)
     else:
         longest = load(roads.longest_queue, block * WIDTH)
         longest = greater(longest, queued_cells(block, blocks, roads, cells))
@@ -46,9 +47,14 @@ def measure(
 
 
 @inlined
-def update(junctions: Junctions, links: Links, part: int, window: float) -> None:
-    """Set the capacity of a part's turns that give way, once every block has been measured."""
+def update(blocks: Blocks, junctions: Junctions, links: Links, part: int, window: float) -> None:
+    """Set the capacity of a part's turns that give way, once every block has been measured.
+
+    The first part also lays out the long queues, which may reach into any other.
+    """
     first, last, waits = junctions.first[part], junctions.first[part + 1], junctions.waits
     update_gaps(junctions.yields, links, first[_YIELD], last[_YIELD], window)
     rows = first[_SIGNED], last[_SIGNED]
-    update_conflicts(junctions.signed, rows[0], rows[1], waits.flow, junctions.lines, waits)
+    update_conflicts(junctions.signed, rows, waits.flow, junctions.lines, waits, window)
+    if part == 0:
+        spill_back(blocks, links, junctions.lines, waits, junctions.spill)

@@ -11,9 +11,9 @@ from geotraffic.solver.kernels.arrays import (
     JAM,
     Blocks,
     Cells,
+    Junctions,
     Links,
     Roads,
-    StopLines,
 )
 from geotraffic.solver.kernels.fluxes import block_diagram
 from geotraffic.solver.kernels.stop_lines import move_at, move_count
@@ -35,7 +35,7 @@ class Tally(NamedTuple):
     mean_before: Array
     """Per cell: the mean at the last call."""
     stood: Array
-    """Per move: the time that its point queue had spent on the road at the last call."""
+    """Shaped (2, moves): how long its own cars, and others, had stood there at the last call."""
 
 
 @inlined
@@ -59,33 +59,41 @@ def _minmod(a: float, b: float) -> float:
 
 
 @inlined
+def _lay(density: Array, first: int, pieces: int, left: float, packed: float, jam: float) -> None:
+    """Add some density to a road's pieces, back from its end, and no more than `packed` to each."""
+    for piece in range(first + pieces - 1, first - 1, -1):
+        if left <= 0.0:
+            break
+        added = max(min(left, packed, jam - density[piece]), 0.0)
+        density[piece] += added
+        left -= added
+
+
+@inlined
 def _add_point_queues(
     slot: int,
     blocks: Blocks,
     roads: Roads,
-    lines: StopLines,
+    junctions: Junctions,
     tally: Tally,
     span: float,
     density: Array,
 ) -> None:
-    """Lay the cars at a road's stop line out along their lanes, back from its end."""
-    block, place = divmod(slot, WIDTH)
-    jam, pieces = roads.diagram[JAM, slot], tally.pieces[slot]
+    """Lay out the cars that stand on a road for its own stop line, and for those ahead."""
+    (block, place), lines, spill = divmod(slot, WIDTH), junctions.lines, junctions.spill
+    jam, first, pieces = roads.diagram[JAM, slot], tally.first_piece[slot], tally.pieces[slot]
     cells = (blocks.first_cell[block + 1] - blocks.first_cell[block]) // WIDTH
-    per_piece = pieces * roads.per_length[slot] / cells
+    per_time = pieces * roads.per_length[slot] / cells / span
     for k in range(move_count(blocks, block)):
         move = move_at(blocks, block, k) + place
-        stood = lines.queue_time[move] - lines.outside_time[move]
-        left = (stood - tally.stood[move]) / span * per_piece
-        tally.vehicle_time[slot] += stood - tally.stood[move]
-        tally.stood[move] = stood
-        packed = jam * lines.lanes[move] * lines.saturation[slot] * lines.per_capacity[slot]
-        for piece in range(tally.first_piece[slot] + pieces - 1, tally.first_piece[slot] - 1, -1):
-            if left <= 0.0:
-                break
-            added = max(min(left, packed, jam - density[piece]), 0.0)
-            density[piece] += added
-            left -= added
+        own = lines.queue_time[move] - lines.outside_time[move] - spill.given_time[move]
+        for row, stood, lanes in (
+            (0, own, lines.lanes[move]),
+            (1, spill.hosted_time[move], spill.hosted_lanes[move]),
+        ):
+            more, tally.stood[row, move] = stood - tally.stood[row, move], stood
+            tally.vehicle_time[slot] += more
+            _lay(density, first, pieces, more * per_time, lanes * lines.lane_jam[slot], jam)
 
 
 @compiled
@@ -94,7 +102,7 @@ def sample(
     roads: Roads,
     cells: Cells,
     links: Links,
-    lines: StopLines,
+    junctions: Junctions,
     tally: Tally,
     span: float,
     density: Array,
@@ -146,5 +154,5 @@ def sample(
             before = here
             cells.occupancy[cell] = 0.0
             tally.mean_before[cell] = cells.mean[cell]
-        if len(lines.standing):
-            _add_point_queues(slot, blocks, roads, lines, tally, span, density)
+        if len(junctions.lines.standing):
+            _add_point_queues(slot, blocks, roads, junctions, tally, span, density)

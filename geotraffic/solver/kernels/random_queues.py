@@ -5,6 +5,8 @@ of cars at its stop line: its flow times the wait that real drivers have there. 
 part of every time and total, and neither costs capacity nor shifts a platoon.
 """
 
+import math
+
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import inlined
 from geotraffic.common.simd import (
@@ -19,11 +21,28 @@ from geotraffic.common.simd import (
     store,
 )
 from geotraffic.junctions.give_way_and_roundabout_capacity import (
+    PERMITTED,
+    SNEAKERS,
     Conflicts,
     sustaining_load,
     yielding_capacity,
 )
-from geotraffic.solver.kernels.arrays import DUST, Blocks, Cells, Links, Roads, StopLines, Waits
+from geotraffic.solver.kernels.arrays import (
+    ALL_FLOW,
+    CARS,
+    DUST,
+    FLOW,
+    LOAD,
+    TURNERS_WAIT,
+    Blocks,
+    Cells,
+    Junctions,
+    Links,
+    Roads,
+    Spillback,
+    StopLines,
+    Waits,
+)
 from geotraffic.solver.kernels.queue_length import queued_cells
 from geotraffic.solver.kernels.stop_lines import move_at, move_count
 
@@ -52,11 +71,11 @@ def _note_flows(
         flow = (passed - load(waits.seen, move)) * (1.0 / window)
         store(waits.seen, move, passed)
         store(waits.flow, move, flow)
+        _smoothed(waits.mean_flow, move, flow, weight)
         if lines.controlled[block]:
             rate = load(lines.offered, move) * (1.0 / window)
             store(lines.offered, move, repeat(0.0))
             store(waits.load, move, flow / greater(rate * load(lines.lanes, move), _LEAST_RATE))
-            _smoothed(waits.mean_flow, move, flow, weight)
             _smoothed(waits.mean_rate, move, rate, weight)
 
 
@@ -68,31 +87,57 @@ def _means(waits: Waits, move: int) -> tuple[Pack, Pack]:
 
 
 @inlined
-def _sum_over_lanes(block: int, blocks: Blocks, lines: StopLines, waits: Waits) -> None:
-    """For each move: the load, the flow and the standing cars of all moves, per lane of its own."""
+def _note_queues(
+    block: int, blocks: Blocks, lines: StopLines, waits: Waits, spill: Spillback
+) -> None:
+    for k in range(move_count(blocks, block)):
+        move = move_at(blocks, block, k)
+        cars = lesser(load(lines.standing, move), load(lines.fits, move))
+        queueing = greater(cars - load(waits.lagging, move), 0.0) * load(lines.holds_lane, move)
+        time = load(lines.queue_time, move) - load(lines.outside_time, move)
+        stood = (time - load(spill.seen_time, move)) * queueing / greater(cars, DUST)
+        store(spill.on_map, move, queueing)
+        store(spill.stood, move, stood)
+        store(spill.seen_time, move, time)
+
+
+@inlined
+def _sum_over_lanes(
+    block: int, blocks: Blocks, lines: StopLines, waits: Waits, spill: Spillback
+) -> None:
+    """Fill in `Waits.in_lanes`."""
     moves, row = move_count(blocks, block), waits.in_lanes.shape[1]
     for group in range(lines.groups[block]):
         parts = group * lines.part.shape[1]
-        busy = flows = cars = repeat(0.0)
+        busy = flows = all_flows = turners = cars = repeat(0.0)
         for k in range(moves):
             move = move_at(blocks, block, k)
             part, (flow, rate) = load(lines.part, parts + move), _means(waits, move)
-            busy += part * flow / rate
-            flows += part * flow
-            cars += part * load(lines.standing, move) * load(lines.holds_lane, move)
+            waiting = if_less(0.0, load(waits.randomness, move), part * flow, 0.0)
+            busy += waiting / rate
+            flows += waiting
+            all_flows += part * flow
+            turners += waiting / rate * load(waits.waits_for_gap, move) * load(waits.wait, move)
+            cars += part * load(spill.on_map, move)
         lanes = load(lines.group_lanes, group * lines.group_lanes.shape[1] + block * WIDTH)
         for k in range(moves):
             move = move_at(blocks, block, k)
             weight = load(lines.part, parts + move) / greater(lanes, DUST)
-            for at, total in ((move, busy), (row + move, flows), (2 * row + move, cars)):
-                own = weight * total
+            for kind, total in enumerate((busy, flows, all_flows, turners, cars)):
+                at, own = kind * row + move, weight * total
                 store(waits.in_lanes, at, load(waits.in_lanes, at) + own if group else own)
 
 
 @inlined
-def _set_reserve(lines: StopLines, waits: Waits, move: int, window: float) -> None:
-    (flow, rate), lanes = _means(waits, move), load(lines.lanes, move)
-    busy, lane_flow = load(waits.in_lanes, move), load(waits.in_lanes, len(lines.standing) + move)
+def _in_lanes(waits: Waits, kind: int, move: int) -> Pack:
+    return load(waits.in_lanes, kind * waits.in_lanes.shape[1] + move)
+
+
+@inlined
+def _own_wait(lines: StopLines, waits: Waits, move: int, window: float) -> Pack:
+    """What a car waits for random arrivals, for a gap and to stop."""
+    rate, lanes = _means(waits, move)[1], load(lines.lanes, move)
+    busy, lane_flow = _in_lanes(waits, LOAD, move), _in_lanes(waits, FLOW, move)
     capacity = greater(lanes * (lane_flow + 1e-9) / (busy + 1e-9 / rate), _LEAST_RATE)
     busy = lesser(busy, 1.0)
     # The random queue grows as it would if the lanes passed only the load that sustains it.
@@ -105,9 +150,41 @@ def _set_reserve(lines: StopLines, waits: Waits, move: int, window: float) -> No
     store(waits.queue, move, queue)
     wait = queue / capacity + load(waits.stopping, move) + load(waits.slowing, move) * busy
     wait += load(waits.waits_for_gap, move) / rate
+    store(waits.wait, move, wait)
+    return wait
+
+
+@inlined
+def _wait_behind_turners(lines: StopLines, waits: Waits, move: int) -> Pack:
+    """A car with the right of way waits as those before it do, while one blocks its lane."""
+    others = _in_lanes(waits, ALL_FLOW, move) - _in_lanes(waits, FLOW, move)
+    spare = 1.0 - others / greater(load(lines.saturation, move), _LEAST_RATE)
+    wait = _in_lanes(waits, TURNERS_WAIT, move) / greater(
+        greater(spare, _in_lanes(waits, LOAD, move)), DUST
+    )
+    return if_less(0.0, load(waits.randomness, move), 0.0, wait)
+
+
+@inlined
+def _set_reserve(
+    lines: StopLines, waits: Waits, spill: Spillback, move: int, wait: Pack, window: float
+) -> None:
+    lag, (flow, rate) = load(waits.lag, move), _means(waits, move)
+    wait = greater(wait, load(spill.wait, move)) + lag
     reserve = load(lines.reserve, move)
-    reserve += (flow * wait - reserve) * window / (window + wait)
-    store(lines.reserve, move, if_less(reserve, DUST, 0.0, reserve))
+    # A turner who shares a lane already stands at its head for a part of that wait.
+    at_head = lesser(greater(load(lines.standing, move) - reserve, 0.0), flow / rate)
+    reserve += (
+        (greater(flow * wait - at_head * load(waits.waits_for_gap, move), 0.0) - reserve)
+        * window
+        / (window + wait)
+    )
+    reserve = if_less(reserve, DUST, 0.0, reserve)
+    lagging = reserve * lag / greater(wait, DUST)
+    store(lines.reserve, move, reserve)
+    store(waits.lagging, move, lagging)
+    store(lines.aside, move, load(spill.in_bay, move) + lagging)
+    store(spill.wait, move, repeat(0.0))
 
 
 @inlined
@@ -117,34 +194,52 @@ def update_lanes(
     roads: Roads,
     cells: Cells,
     links: Links,
-    lines: StopLines,
-    waits: Waits,
+    junctions: Junctions,
     window: float,
 ) -> None:
     """Measure the flows and queues of a block's moves, and set their reserves."""
-    slot = block * WIDTH
+    slot, lines, waits, spill = block * WIDTH, junctions.lines, junctions.waits, junctions.spill
     _note_flows(block, blocks, links, lines, waits, window)
-    _sum_over_lanes(block, blocks, lines, waits)
+    _note_queues(block, blocks, lines, waits, spill)
+    _sum_over_lanes(block, blocks, lines, waits, spill)
     on_road = queued_cells(block, blocks, roads, cells)
     per_car, longest = load(waits.cells_per_car, slot), load(roads.longest_queue, slot)
     for k in range(move_count(blocks, block)):
-        move = move_at(blocks, block, k)
-        reach = on_road + per_car * load(waits.in_lanes, 2 * len(lines.standing) + move)
+        move, wait = move_at(blocks, block, k), repeat(0.0)
+        outside = greater(load(lines.standing, move) - load(lines.fits, move), 0.0)
+        cars = _in_lanes(waits, CARS, move) + outside / greater(load(lines.lanes, move), DUST)
+        reach, hosted = on_road + per_car * cars, load(spill.hosted_length, move)
+        store(waits.longest_hosted, move, greater(load(waits.longest_hosted, move), hosted))
         store(waits.longest_queue, move, greater(load(waits.longest_queue, move), reach))
-        longest = greater(longest, reach)
-        if lines.controlled[block]:
-            _set_reserve(lines, waits, move, window)
+        store(spill.hosted_length, move, repeat(0.0))
+        longest = greater(longest, reach + per_car * hosted * load(lines.lane_jam, slot))
+        if lines.controlled[block] and k:
+            wait = _own_wait(lines, waits, move, window) + _wait_behind_turners(lines, waits, move)
+        _set_reserve(lines, waits, spill, move, wait, window)
     store(roads.longest_queue, slot, longest)
+    store(lines.hosted, slot, repeat(0.0))
+    store(lines.passing, slot, repeat(math.inf))
 
 
 @inlined
 def update_conflicts(
-    conflicts: Conflicts, first: int, last: int, flow: Array, lines: StopLines, waits: Waits
+    conflicts: Conflicts,
+    rows: tuple[int, int],
+    flow: Array,
+    lines: StopLines,
+    waits: Waits,
+    dt: float,
 ) -> None:
-    """Set the capacity of some turns that give way, from the `flow` of their rivals."""
-    for row in range(first, last):
+    """Set the capacity of some turns that give way, from the `flow` of their rivals.
+
+    At a signal, it holds for the next `dt`.
+    """
+    for row in range(*rows):
         move = conflicts.turn[row]
-        if lines.light[len(lines.standing) + move] == 0.0:
-            continue
-        free = lines.saturation[waits.slot[move]]
-        lines.yielding_rate[move] = yielding_capacity(conflicts, row, flow, waits.load, free)
+        yielding, free, rate = lines.light[len(lines.standing) + move], lines.saturation[move], 0.0
+        if yielding > 0.0:
+            rate = yielding * yielding_capacity(conflicts, row, flow, waits.load, free)
+            lines.sneaking[move] = (conflicts.kind[row] == PERMITTED) * SNEAKERS / free
+        sneaking = min(lines.sneaking[move], dt * (1.0 - yielding))
+        lines.sneaking[move] -= sneaking
+        lines.yielding_rate[move] = rate + free * max(sneaking / dt - lines.light[move], 0.0)

@@ -332,4 +332,4 @@ def advance(
         if windows[step] > 0.0:
             for block in range(block_count):
                 measure(block, blocks, roads, cells, links, junctions, windows[step])
-            update(junctions, links, 0, windows[step])
+            update(blocks, junctions, links, 0, windows[step])

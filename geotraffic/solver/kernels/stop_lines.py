@@ -128,10 +128,9 @@ def _share_lanes(block: int, blocks: Blocks, roads: Roads, lines: StopLines, hea
 
 
 @inlined
-def lane_rate(lines: StopLines, move: int, saturation: Pack) -> Pack:
+def lane_rate(lines: StopLines, move: int) -> Pack:
     """What one lane of a move can pass in this step."""
-    yielding = load(lines.light, len(lines.standing) + move) * load(lines.yielding_rate, move)
-    return load(lines.light, move) * saturation + yielding
+    return load(lines.light, move) * load(lines.saturation, move) + load(lines.yielding_rate, move)
 
 
 @inlined
@@ -146,18 +145,20 @@ def offer(
 ) -> None:
     """Turn the demand of a block's roads into that of each of their moves."""
     slot, moves, per_dt = block * WIDTH, move_count(blocks, block), 1.0 / dt
-    demand, saturation = load(roads.demand, slot), load(lines.saturation, slot)
-    ready, head = dt * demand, load(lines.head, slot)
-    if any_less(load(turn_order.covered, slot) + _UNORDERED, ready):
+    demand, head = load(roads.demand, slot), load(lines.head, slot)
+    ready = dt * lesser(demand, load(lines.passing, slot))
+    store(roads.supply, slot, lesser(load(roads.supply, slot), load(lines.intake, slot)))
+    if any_less(load(turn_order.covered, slot) + _UNORDERED, dt * demand):
         _read_order(block, blocks, roads, lines, turn_order, dt)
-    taken = repeat(0.0)
+    taken = load(lines.hosted, slot)
     for k in range(moves):
         move = move_at(blocks, block, k)
         standing, share = load(lines.standing, move), load(lines.share, move)
         room = greater(load(lines.most, move) + load(lines.reserve, move) - standing, 0.0)
         if any_less(room, share * ready):
             ready = if_less(room, share * ready, room / share, ready)
-        taken += greater(standing - head, 0.0) * load(lines.holds_lane, move)
+        on_road = lesser(standing, load(lines.fits, move)) - load(lines.aside, move)
+        taken += greater(on_road, 0.0)
     store(lines.ready, slot, ready)
     taken = lesser(taken, load(lines.spare, slot))
     if any_less(repeat(0.0), taken):
@@ -170,17 +171,16 @@ def offer(
         move = move_at(blocks, block, k)
         cars = load(lines.standing, move) + load(lines.share, move) * ready
         cars = greater(cars - withheld * load(lines.reserve, move), 0.0)
-        most = lane_rate(lines, move, saturation) * load(roads.demand, move)
+        most = lane_rate(lines, move) * load(roads.demand, move)
         store(roads.demand, move, lesser(cars * per_dt, most))
 
 
 @inlined
 def count_offered(block: int, blocks: Blocks, lines: StopLines, dt: float) -> None:
     """Add up what the lanes of a block's moves could pass in this step."""
-    saturation = load(lines.saturation, block * WIDTH)
     for k in range(move_count(blocks, block) if lines.controlled[block] else 0):
         move = move_at(blocks, block, k)
-        offered = load(lines.offered, move) + dt * lane_rate(lines, move, saturation)
+        offered = load(lines.offered, move) + dt * lane_rate(lines, move)
         store(lines.offered, move, offered)
 
 

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
-from geotraffic.assignment.loading.solver_run import mesh_of
+from geotraffic.assignment.loading.solver_run import mesh_for
 from geotraffic.assignment.static.turning_shares import Shares, spread_veh_h
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.turn_capacity import JunctionModel
@@ -43,8 +43,9 @@ class Steady:
         """The solver with some plans, once their queues have formed."""
         problem, control = self.problem, self.problem.control
         if control:
-            least_veh_h = self.junctions.signalling(plans, list(control.shared_green)).least_veh_h
-            control = replace(control, least=least_veh_h / 3600)
+            signalling = self.junctions.signalling(plans)
+            lag = control.lag + signalling.ring_wait_s - control.signalling.ring_wait_s
+            control = replace(control, signalling=signalling, lag=lag)
         pieces = np.ones(len(self.owner), np.int64) if pieces is None else pieces
         run = Run(replace(problem, signals=plans, control=control), self.mesh, pieces)
         run.advance(0)
@@ -97,7 +98,7 @@ def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, A
     """The busiest period, and the flows onto roads and through turns. Busy times count more."""
     timeline = outcome.timeline
     edges_s, rate = timeline.schedule.period_s, timeline.demand.departures.rate
-    turns, count = timeline.network.turns, len(timeline.network.roads)
+    turns, count = timeline.network.whole_turns, len(timeline.network.roads)
     inflow_veh_h = np.array(
         [
             mean_inflow_veh_h(resolved.boundaries, timeline.lasting.diagrams, *edges_s[k : k + 2])
@@ -128,7 +129,7 @@ def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, A
 def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
     """The traffic of a run's routes, without its incidents."""
     timeline, count = outcome.timeline, len(outcome.timeline.network.roads)
-    problem, turns = timeline.expected, timeline.network.turns
+    problem, turns = timeline.expected, timeline.network.whole_turns
     period, entering_veh_h, turn_veh_h = _busy_flows(outcome, resolved)
     flow_veh_h = entering_veh_h + sum_by(turns.to_road, turn_veh_h, count)
     ruled = sum_by(turns.from_road, ~np.isnan(resolved.given_share), count) > 0
@@ -154,7 +155,7 @@ def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
         ),
     )
     step_s = max(_STEP_S, outcome.loading.mesh.time_step)
-    mesh = mesh_of(problem.length, [diagrams], resolved.method, step_s)
+    mesh = mesh_for(problem, resolved, step_s)
     return Steady(
         problem,
         mesh,

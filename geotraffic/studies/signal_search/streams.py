@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, group_starts, ratio, sum_by
-from geotraffic.junctions.turn_capacity import saturation_veh_h
 from geotraffic.studies.signal_search.steady_traffic import Steady
 
 _LEAST_VEH_H, _FURTHEST_S = 2.0, 150.0
@@ -73,7 +72,11 @@ def find_streams(steady: Steady) -> tuple[Streams, Platoons]:
     problem, junctions, veh_h = steady.problem, steady.junctions, steady.turn_veh_h
     plans, origin, (period,) = problem.signals, problem.turn_from, problem.periods
     signalling, road_veh_h = junctions.signalling(plans), 3600 * period.diagrams.capacity
-    lanes = period.lanes or junctions.lanes(junctions.network.roads.lanes, plans)
+    lanes = (
+        period.lanes.lanes
+        if period.lanes
+        else junctions.lanes(junctions.network.roads.lanes, plans)
+    )
     capacities = junctions.capacities(road_veh_h, lanes, signalling, veh_h)
     green = signalling.free + signalling.yielding
     number: dict[tuple[int, bytes, bool], int] = {}
@@ -91,7 +94,7 @@ def find_streams(steady: Steady) -> tuple[Streams, Platoons]:
     def mean(value: Array) -> Array:
         return sum_by(stream_of[turns], (veh_h * value)[turns], count) / flow_veh_h
 
-    into_exit = ratio(veh_h, saturation_veh_h(junctions.network, lanes, veh_h, road_veh_h))
+    into_exit = ratio(veh_h, capacities.saturation_veh_h)
     need = mean(np.maximum(capacities.load * green, into_exit))
     platoons = _platoons(steady, stream_of, capacities.empty_wait_s)
     fed = sum_by(platoons.target, platoons.flow, count)

@@ -26,7 +26,7 @@ def origin_side(network: Network, road: int) -> str:
 
 
 def _who_goes(network: Network, plan: SignalPlan, phase: int) -> str:
-    origin, green = network.turns.from_road[plan.turns], plan.green[:, phase]
+    origin, green = network.whole_turns.from_road[plan.turns], plan.green[:, phase]
     sides: dict[str, list[str]] = {}
     for road in np.unique(origin[green]).tolist():
         side = origin_side(network, road) + " (some turns)" * (not green[origin == road].all())
@@ -47,7 +47,7 @@ def signal_sheets(
     number = np.argsort(np.argsort(-sizes, kind="stable")) + 1
     sheets = []
     for n, (before, after) in enumerate(zip(given, best, strict=True)):
-        road = int(network.turns.from_road[after.turns[0]])
+        road = int(network.whole_turns.from_road[after.turns[0]])
         junction, starts_s = network.roads.end[road], after.durations.cumsum() - after.durations
         status = "fixed" if not free[n] else "kept" if same_timing(before, after) else "retimed"
         phases = [

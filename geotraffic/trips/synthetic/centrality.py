@@ -12,7 +12,7 @@ from geotraffic.common.jit import compiled, inlined
 from geotraffic.network.frontage import fronted_roads
 from geotraffic.network.model import Network, street_km
 from geotraffic.network.road_classes import ranks
-from geotraffic.network.turn_angles import far_side_deg
+from geotraffic.network.turn_angles import drawn_bends_deg
 
 REACH_M = 1500.0
 """Trips fall by a factor e over this distance, and there are none beyond three times as far."""
@@ -100,7 +100,7 @@ def catchment_km(network: Network, threads: int = 1) -> Array:
         return np.zeros(count)
     felt_m = roads.length_m * np.sqrt(RELUCTANCE_BY_RANK[ranks(roads.highway)])
     cost_m = (felt_m[turns.from_road] + felt_m[turns.to_road]) / 2
-    cost_m += _RIGHT_ANGLE_M * np.abs(far_side_deg(network) / 90) ** 1.5
+    cost_m += _RIGHT_ANGLE_M * (drawn_bends_deg(network) / 90) ** 1.5
     trees = int(np.clip(_SOURCES_PER_KM * km.sum(), *_SOURCES))
 
     def load(tail: Array, head: Array, phase: float) -> Array:

@@ -47,7 +47,7 @@ def _sized(
     two rounds only thin.
     """
     rounds = assigner.rounds(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
-    roads, turns = assigner.network.roads, np.zeros(len(assigner.network.turns))
+    roads, turns = assigner.network.roads, np.zeros(len(assigner.network.whole_turns))
     target_veh_h = np.append(usual_veh_h, turns) + _FLOOR_VEH_H
     weight = np.append(roads.length_m * ~is_link(roads.highway), turns) / np.sqrt(target_veh_h)
     pair_veh_h, routes = first_veh_h, routes.carrying(first_veh_h)
@@ -92,9 +92,9 @@ def synthetic_base(network: Network, resolved: ResolvedScenario, threads: int) -
     assigner = Assigner(network, resolved, trips.pairs, threads)
     routes = assigner.free_routes(trips.outside_veh_h)
     # To begin with, inside trips are scaled so that the main roads carry their usual flow in all.
-    turns, main_km = np.zeros(len(network.turns)), roads.length_m / 1000 * traits.main
-    usual_veh_km, route_km = float(target_veh_h @ main_km), routes.along(np.append(main_km, turns))
-    trip_s = routes.along(np.append(3.6 * roads.length_m / roads.speed_limit_kmh, turns))
+    elements, main_km = network.whole_turns.elements, roads.length_m / 1000 * traits.main
+    usual_veh_km, route_km = float(target_veh_h @ main_km), routes.along(elements(main_km))
+    trip_s = routes.along(elements(3.6 * roads.length_m / roads.speed_limit_kmh))
     outside_veh_h, inside_veh_h = (
         _shortened(each[routes.pair], trip_s) for each in (trips.outside_veh_h, trips.inside_veh_h)
     )

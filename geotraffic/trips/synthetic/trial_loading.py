@@ -54,7 +54,7 @@ def trial(
     jammed = np.interp(fullness, _JAMMED_SHARE, (0, 1))
     jammed *= np.clip(shortfall / _NOTABLE_SHORTFALL - 1, 0, 1)
     excess = np.minimum(jammed * (1 - _MARGIN * (1 - shortfall)), 0.5)
-    return loading.totals, np.append(excess, np.zeros(len(base.network.turns)))
+    return loading.totals, np.append(excess, np.zeros(len(base.network.whole_turns)))
 
 
 def tried(

@@ -39,7 +39,7 @@ def driving_shares(network: Network) -> Array:
 def short_trips_m(network: Network, routes: Routes) -> Array:
     """Shaped (bands, routes): the length of each route in a band that starts and ends inside."""
     entering, leaving = entrances(network)
-    length_m = routes.along(np.append(network.roads.length_m, np.zeros(len(network.turns))))
+    length_m = routes.length_m(network)
     inside = ~entering[routes.origin] & ~leaving[routes.destination]
     return (
         length_m * inside * (np.digitize(length_m, BANDS_M) == np.arange(1, len(BANDS_M))[:, None])
