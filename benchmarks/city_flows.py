@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -50,7 +51,10 @@ class City:
     def __init__(self, name: str) -> None:
         roads, counts = CITIES[name]
         self.network, self.table = gt.read_network(roads), pd.read_csv(counts)
-        matched = match_counts(self.network, read_counts(counts, Moment(), None), counts.name)
+        # Where no road is inside a junction, every count is matched to roads and none to turns.
+        plain = replace(self.network.roads, inside_junction=np.zeros(len(self.network.roads), bool))
+        table = read_counts(counts, Moment(), None)
+        matched = match_counts(replace(self.network, roads=plain), table, counts.name)
         assert matched.matched.all()
         self.seen = matched.counted.weights()[:, : len(self.network.roads)]
         self.veh_h, self.directions = matched.observed_veh_h, self.seen.sum(axis=1)

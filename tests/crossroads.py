@@ -119,3 +119,17 @@ def against_the_manual(folder, table):
             if np.isfinite(row[f"delay_{arm}_s"]):
                 pairs.append((approach_delay_s(result, arm), row[f"delay_{arm}_s"]))
     return np.array(pairs).T
+
+
+def by_gaps_veh_h(rival_veh_h, gap_s, follow_up_s):
+    rate = rival_veh_h / 3600
+    return rival_veh_h * np.exp(-rate * gap_s) / (1 - np.exp(-rate * follow_up_s))
+
+
+def sign_delay_s(flow_veh_h, capacity_veh_h, stopping_s):
+    load, service_s = flow_veh_h / capacity_veh_h, 3600 / capacity_veh_h
+    return (
+        service_s
+        + 900 * (load - 1 + np.sqrt((load - 1) ** 2 + service_s * load / 450))
+        + stopping_s
+    )

@@ -19,27 +19,15 @@ from tests.builders import (
 from tests.crossroads import (
     against_the_manual,
     approach_delay_s,
+    by_gaps_veh_h,
     crossroads,
     manual_signal_delay_s,
     movement,
     near_the_manual,
     run_movements,
+    sign_delay_s,
     two_phases,
 )
-
-
-def by_gaps_veh_h(rival_veh_h, gap_s, follow_up_s):
-    rate = rival_veh_h / 3600
-    return rival_veh_h * np.exp(-rate * gap_s) / (1 - np.exp(-rate * follow_up_s))
-
-
-def sign_delay_s(flow_veh_h, capacity_veh_h, stopping_s):
-    load, service_s = flow_veh_h / capacity_veh_h, 3600 / capacity_veh_h
-    return (
-        service_s
-        + 900 * (load - 1 + np.sqrt((load - 1) ** 2 + service_s * load / 450))
-        + stopping_s
-    )
 
 
 def controlled(result):
