@@ -40,6 +40,8 @@ class BaseTrips:
     """Per road, if fitted to counts: how unsure its flow is, or NaN (see `flow_ranges.py`)."""
     balanced: bool = True
     """False if the routes were found for another network, or for fewer pairs."""
+    routes_given: bool = False
+    """Whether the routes come with the trips, and stay until they are made a reference."""
     moving_s: Array | None = None
     """Per pair whose own street is not in the network: the time to the one it uses. Else 0."""
     added_pairs: int = 0

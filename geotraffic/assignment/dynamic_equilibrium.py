@@ -106,7 +106,7 @@ class _Rounds:
         threads: int,
         progress: Progress,
     ) -> None:
-        self._timeline, self._problem, self._dynamic = timeline, problem, resolved.dynamic
+        self._timeline, self._problem, self._dynamic = timeline, problem, timeline.dynamic
         self._grid, self._threads, self._progress = grid, threads, progress
         self._mesh, self._edges_s = mesh_for(problem, resolved), bin_edges_s(timeline)
         self._clock = Clock(timeline, problem, self._mesh, self._edges_s)

@@ -47,6 +47,10 @@ class RightOfWay:
     """What every car loses, beyond its wait."""
     slowing_s: Array
     """What a car loses only if it has to stop."""
+    sneakers: Array
+    """The cars that turn across traffic as each green ends, however few gaps it had."""
+    starts_late: Array
+    """Whether its drivers lose `LATE_START_S` of each green, beyond what the plan allows for."""
     ring_room: Array
     """The cars that can wait on a ring with signals, before the arm that they must pass."""
     beside: Array
@@ -68,6 +72,7 @@ class RightOfWay:
             critical_gap=self.critical_gap_s[turns],
             follow_up=self.follow_up_s[turns],
             least=least[turns],
+            sneakers=self.sneakers[turns],
             first_rival=group_starts(row[rivals.turn], len(turns)),
             rival=other[rivals.rival].astype(np.int64),
             weight=rivals.weight.copy(),
@@ -80,6 +85,7 @@ class Signalling:
     """What some plans mean for each turn."""
 
     plans: list[SignalPlan]
+    """With the greens as drivers use them."""
     shared_green: list[Array]
     """For each plan, when its turns give way on green."""
     right_of_way: RightOfWay

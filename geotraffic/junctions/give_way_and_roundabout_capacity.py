@@ -22,8 +22,6 @@ PASSES, QUEUES, QUEUES_OFF_MAIN, QUEUES_ACROSS, IF_ON_RED, UNLESS_ON_RED = range
 # Where drivers go in turn, the role is the side from which the rival comes.
 OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
 
-SNEAKERS = 2.0
-"""The cars that turn across traffic as each green ends, however few gaps it had."""
 HOUR_S = 3600.0
 """The time over which the Manual averages the delay of random arrivals."""
 _DEPARTURE_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
@@ -40,6 +38,7 @@ class Conflicts(NamedTuple):
     """Where drivers go in turn: what the turn adds to the departure headway."""
     least: Array
     """The capacity that it keeps in any traffic."""
+    sneakers: Array
     first_rival: Array
     rival: Array
     weight: Array

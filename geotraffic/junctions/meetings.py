@@ -66,6 +66,7 @@ class Meetings:
         self.opposite = np.abs(self.between_deg) > _OPPOSITE_DEG
         self.merges = turns.to_road[turn] == turns.to_road[rival]
         self.crosses = ~self.merges & self._cross(*_places_deg(network, node_site))
+        self.stated, self.yields = self._stated()
         self.rank = ranks(roads.highway)
         self.goes_straight = self.of_roads(turns.from_road[~self.far & ~self.near])
         self.standing = self._standing()
@@ -79,6 +80,21 @@ class Meetings:
         span_deg = (ends_deg[1][self.turn] - start_deg) % 360
         within = [(end_deg[self.rival] - start_deg) % 360 < span_deg for end_deg in ends_deg]
         return within[0] != within[1]
+
+    def _stated(self) -> tuple[Array, Array]:
+        """Masks of the pairs whose right of way the data states, and of those that it makes wait.
+
+        That holds at a junction with no new turn, whose signal was neither added nor removed.
+        """
+        network, given, row = self.network, self.network.given_controls, self.network.given_turns
+        node = network.roads.end[network.whole_turns.from_road]
+        same = (np.append(given.turns.signal, -1)[row] >= 0) == (
+            network.junctions.signal[node] >= 0
+        )
+        stated = ~np.isin(node, node[(row < 0) | ~same])[self.turn]
+        count, waits = len(given.turns), given.yields
+        wanted = row[self.turn] * count + row[self.rival]
+        return stated, stated & np.isin(wanted, waits.turn * count + waits.rival)
 
     def of_roads(self, rows: Array) -> Array:
         """A mask of some roads."""

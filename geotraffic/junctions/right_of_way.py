@@ -10,6 +10,7 @@ from geotraffic.common.columns import Array, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
 from geotraffic.junctions.meetings import Meetings
+from geotraffic.junctions.turn_speeds import starts_late
 from geotraffic.network.connectivity import compound_sites
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import CONNECTOR
@@ -23,6 +24,8 @@ _STRAIGHT_ACROSS = (6.5, 4.0), (6.5, 4.0), (6.5, 4.0)
 _TURNING_ACROSS = (7.1, 3.5), (7.5, 3.5), (6.4, 3.8)
 # The share of such a road's traffic in which a car that merges with it needs a gap.
 _JOINED_SHARE, _TURNED_INTO_SHARE, _TURNED_BACK_SHARE = (1, 0.5, 0.5), (1, 0.5, 0.4), (1, 1, 0.73)
+_CAUTIOUS = (7.0, 2.4), (8.2, 3.1)
+"""What SUMO's usual drivers need to cross a stream and to join one, measured at a crossroads."""
 _SHORTER_AT_T_S = 0.7
 _ON_GREEN = 4.5, 2.5
 _RING_ENTRY = np.array([[(1380, 1.02e-3), (1420, 0.85e-3)], [(1420, 0.91e-3), (1385, 0.885e-3)]])
@@ -31,6 +34,8 @@ _FAR_HEADWAY_S, _NEAR_HEADWAY_S, _WIDE_HEADWAY_S = 0.2, -0.6, 1.0
 """What a turn, and a junction with several lanes, add to the headway where drivers go in turn."""
 _MOVE_UP_S, _STOP_S = 2.0, 5.0
 _QUEUED_CAR_M = 7.5
+_SNEAKERS = 2.0
+"""Cautious drivers manage one less."""
 
 
 def stopped_by_signals(network: Network) -> Array:
@@ -68,6 +73,9 @@ def _by_gaps(meetings: Meetings, at_sign: Array) -> tuple[Array, Array, Array, A
     conflict = at_sign[turn] & (m.crosses | m.waits_to_merge())
     above = at_sign[turn] & (m.standing[own] < m.standing[other])
     oncoming = (m.standing[own] == m.standing[other]) & m.opposite & m.far[turn] & ~m.far[rival]
+    conflict = np.where(m.stated, at_sign[turn] & m.yields, conflict)
+    oncoming = np.where(m.stated, oncoming & m.yields, oncoming)
+    above = np.where(m.stated, conflict & ~oncoming, above)
     minor = m.of_turns(conflict & above) | roads.gives_way[origin]
     crossing, back = m.of_turns(conflict & above & m.crosses), m.bend_deg > U_TURN_DEG
 
@@ -103,7 +111,7 @@ def _in_turn(meetings: Meetings, at_sign: Array) -> Array:
     approaches = sum_by(m.site, arms, count)
     all_way = (sum_by(m.site, roads.stop_sign & arms, count) == approaches) & (approaches > 1)
     top = m.standing >= m.highest(m.standing, at_sign[m.turn])
-    tied = at_sign[m.turn] & m.crosses & ~m.opposite & top[m.own] & top[m.other]
+    tied = at_sign[m.turn] & m.crosses & ~m.opposite & top[m.own] & top[m.other] & ~m.stated
     return all_way[m.site] | (top & np.isin(m.site, m.site[m.own[tied]]))
 
 
@@ -114,9 +122,11 @@ def _at_signals(meetings: Meetings, signalled: Array) -> tuple[Array, Array, Arr
     both, merges = signalled[turn] & signalled[rival], m.waits_to_merge()
     across = both & m.opposite & m.far[turn] & ~m.far[rival] & (m.crosses | merges)
     joins = both & merges & ~m.opposite & ~straight[turn] & straight[rival]
+    across = np.where(m.stated, both & m.yields & m.far[turn], across)
+    joins = np.where(m.stated, both & m.yields & ~m.far[turn], joins)
     ahead = np.full(len(m.site), -1)
     ahead[origin[straight]] = np.flatnonzero(straight)
-    beside = np.where(signalled & m.near, ahead[origin], -1)
+    beside = np.where(signalled & m.near & ~m.of_turns(m.stated), ahead[origin], -1)
     meets_turner = both & merges & m.opposite & (beside >= 0)[turn] & m.far[rival]
     weight = (across | meets_turner) + joins * np.array(_JOINED_SHARE)[_widths(m)]
     role = np.select([meets_turner, across], [kinds.IF_ON_RED, kinds.UNLESS_ON_RED], kinds.PASSES)
@@ -176,6 +186,12 @@ def right_of_way(network: Network) -> RightOfWay:
     gap_s[joins], follow_up_s[joins] = np.array(_JOINING)[_widest(m, meets > 0)[joins]].T
     gap_s[across], follow_up_s[across] = _ON_GREEN
 
+    caution = network.given_controls.caution * (m.of_turns(m.yields) & ~into_ring & ~in_turn)
+    joining = m.of_turns(m.yields & m.merges & ~(m.far | m.near)[rival])
+    cautious_s = np.array(_CAUTIOUS)[1 * joining].T
+    gap_s += caution * (cautious_s[0] - gap_s)
+    follow_up_s += caution * (cautious_s[1] - follow_up_s)
+
     into_ring, ring_room = into_ring & m.real, across * _ring_room(network)[origin]
     kind = np.select(
         [by_gaps, into_ring, in_turn, ring_room > 0, across, joins],
@@ -196,6 +212,8 @@ def right_of_way(network: Network) -> RightOfWay:
         follow_up_s=follow_up_s,
         stopping_s=_STOP_S * stops - _MOVE_UP_S * in_turn,
         slowing_s=_STOP_S * ((by_gaps | in_turn | into_ring) & ~stops),
+        sneakers=(kind == kinds.PERMITTED) * (_SNEAKERS - caution),
+        starts_late=starts_late(network),
         ring_room=ring_room,
         beside=beside,
         rivals=Rivals(turn, rival, weight, role).take(weight > 0),

@@ -4,16 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.common.columns import ratio
+from geotraffic.common.columns import Array, ratio
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Signalling, SignalPlan
 
 LEAST_VEH_H = 60.0
 """What a lane that gives way passes in any traffic: in the end, somebody lets a driver in."""
+LATE_START_S = 1.2
+"""As measured in SUMO, at a lone signal."""
+
+
+def _as_driven(plan: SignalPlan, late: Array) -> SignalPlan:
+    """The plan with the greens of the `late` turns begun later."""
+    waking = plan.green & ~np.roll(plan.green, 1, axis=1) & late[plan.turns, None]
+    if not waking.any():
+        return plan
+    first_s = np.minimum(plan.durations, LATE_START_S) * waking.any(axis=0)
+    durations = np.column_stack([first_s, plan.durations - first_s]).ravel()
+    green = np.stack([plan.green & ~waking, plan.green], axis=2).reshape(len(plan.turns), -1)
+    return replace(plan, durations=durations[durations > 0], green=green[:, durations > 0])
 
 
 def signalling(way: RightOfWay, plans: list[SignalPlan]) -> Signalling:
     """A turn gives way in the phases in which a rival of it has green too."""
+    plans = [_as_driven(plan, way.starts_late) for plan in plans]
     count, phases = len(way.kind), max((len(plan.durations) for plan in plans), default=0)
     green, cycle_s = np.zeros((count, phases), bool), np.zeros(count)
     for plan in plans:

@@ -11,9 +11,11 @@ import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
+from geotraffic.junctions import turn_speeds
 from geotraffic.junctions.approaches import find_approaches
 from geotraffic.junctions.control import Approaches, Lanes, RightOfWay, Signalling, SignalPlan
 from geotraffic.junctions.lane_groups import stop_line_lanes
+from geotraffic.junctions.platoons import Segments
 from geotraffic.junctions.right_of_way import right_of_way
 from geotraffic.junctions.signalling import signalling
 from geotraffic.junctions.weaving import Weaves, find_weaves, weaving_limits
@@ -45,7 +47,7 @@ class Capacities:
     empty_wait_s: Array
     """What a car loses that finds no queue."""
     lag_s: Array
-    """The part of that in which it holds up nobody: in a weave, or on a ring with signals."""
+    """The part of that in which it holds up nobody: in a weave, in a bend, or on a ring."""
 
 
 def lane_loads(origin: Array, lanes: Lanes, load_alone: Array) -> Array:
@@ -63,6 +65,8 @@ def lane_veh_h(network: Network, lanes: Lanes, road_veh_h: Array) -> Array:
     each_veh_h, own = (road_veh_h / lanes.of_road)[turns.from_road], lanes.of_turn[turns.via_of]
     inner_veh_h = road_veh_h[turns.via] / np.maximum(lanes.of_road[turns.via], own)
     np.minimum.at(each_veh_h, turns.via_of, inner_veh_h)
+    if network.given_controls:
+        return 3600 / (3600 / each_veh_h + turn_speeds.longer_headway_s(network))
     return each_veh_h
 
 
@@ -105,6 +109,15 @@ class JunctionModel:
     def weaves(self) -> Weaves:
         """Where cars may have to weave."""
         return find_weaves(self.network, self.right_of_way.kind)
+
+    @cached_property
+    def segments(self) -> Segments:
+        """The roads between signals."""
+        return Segments(self.network)
+
+    @cached_property
+    def _slowing_s(self) -> Array:
+        return turn_speeds.slowing_s(self.network)
 
     def lanes(self, of_road: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
         """The lanes at the stop lines. Of the plans, only those that part a road's turns matter."""
@@ -171,8 +184,7 @@ class JunctionModel:
         with_gaps = np.where(signals.cycle_s > 0, with_gaps, signals.yielding)
         each_veh_h = signals.free * full_veh_h + with_gaps * gaps * 3600
         each_veh_h += (signals.yielding - with_gaps) * np.minimum(signals.least_veh_h, full_veh_h)
-        sneaks = (way.kind == kinds.PERMITTED) & (signals.yielding > 0)
-        each_veh_h += ratio(3600 * kinds.SNEAKERS * sneaks, signals.cycle_s)
+        each_veh_h += ratio(3600 * way.sneakers * (signals.yielding > 0), signals.cycle_s)
         veh_h = each_veh_h * lanes.of_turn
         alone = ratio(turn_veh_h, veh_h)
         load = lane_loads(origin, lanes, alone)
@@ -180,6 +192,9 @@ class JunctionModel:
         signed = np.isin(way.kind, kinds.SIGNED)
         red = 1 - signals.free - signals.yielding
         randomness = 0.5 * self._unfiltered(turn_veh_h, load, signals)[origin] * (red > 1e-9)
+        # Gaps come at random too, which the Manual's signals leave out and SUMO's drivers show.
+        by_gaps = ratio(lane_loads(origin, lanes, alone * (signals.yielding > 0)), load)
+        randomness += min(self.network.given_controls.caution, 1) * by_gaps * (1 - randomness) * (red > 1e-9)
         wait_s = signed * ratio(np.array(3600.0), each_veh_h) + way.stopping_s
         turning_s = signed * wait_s / (1 - np.minimum(alone, _BUSIEST_TURNER))
         waiting = lane_loads(origin, lanes, alone * signed)
@@ -190,7 +205,7 @@ class JunctionModel:
         intake_veh_h, saturation_veh_h, lag_s = self.limits(
             road_veh_h, lanes, turn_veh_h, ramp_to_ramp
         )
-        lag_s += signals.ring_wait_s
+        lag_s += signals.ring_wait_s + self._slowing_s
         randomness = np.where(signed, lanes.of_turn, randomness)
         return Capacities(
             intake_veh_h, saturation_veh_h, veh_h, load, randomness, wait_s + lag_s, lag_s

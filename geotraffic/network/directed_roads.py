@@ -98,6 +98,7 @@ def directed(
         bay_length_m=np.where(ends_way, ways.bay_length_m[way, against], np.nan),
         capacity_veh_h=ways.capacity_veh_h[way, against],
         friction_s_km=ways.friction_s_km[way],
+        car_units=np.ones(len(piece)),
         part_time=ways.part_time[way, against],
     )
     return replace(roads, opposite=_opposites(draft, pieces.take(piece), roads)), piece, against

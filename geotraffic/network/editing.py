@@ -75,6 +75,11 @@ class Editor:
         """Give some junctions other attributes."""
         self._put(junctions=edited(self.network.junctions, rows, **values))
 
+    def forget_controls(self, rows: Array) -> None:
+        """Drop what the data states of the turns off some roads, so that signs decide there."""
+        network = self.network
+        self._put(given_controls=network.given_controls.without(network.roads.source_ids[rows]))
+
     def add_junctions(self, added: Junctions) -> Array:
         """Returns their rows."""
         junctions = self.network.junctions.plus(added)

@@ -67,6 +67,10 @@ class Network(Elements):
             rows = np.flatnonzero(short & (onward >= 0))
             far_m = points_along_m(roads, links, self.plane, rows, sign * HEADING_REACH_M)
             own_deg[rows] = heading_deg(sign * (far_m - xy_m[node[rows]]))
+        turns, given = self.turns, self.given_controls
+        row = given.rows(roads.source_ids[turns.from_road], roads.source_ids[turns.to_road])
+        arriving_deg[turns.from_road[row >= 0]] = given.turns.from_deg[row[row >= 0]]
+        leaving_deg[turns.to_road[row >= 0]] = given.turns.to_deg[row[row >= 0]]
         return leaving_deg, arriving_deg
 
     @cached_property
@@ -78,6 +82,12 @@ class Network(Elements):
     def whole_turns(self) -> WholeTurns:
         """The turns from arm to arm, which routes, signals and the solver use."""
         return find_whole_turns(self, drawn_graph(self, self.bearings_deg))
+
+    @cached_property
+    def given_turns(self) -> Array:
+        """Each whole turn's row among those of `given_controls`, or -1."""
+        turns, ids = self.whole_turns, self.roads.source_ids
+        return self.given_controls.rows(ids[turns.from_road], ids[turns.to_road])
 
     def split_at(self, source_ids: Collection[str]) -> Network:
         """The network with a junction at both ends of the named ways or features.

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, Table, expand
+from geotraffic.network.given_controls import GivenControls
 
 _Columns = TypeVar("_Columns", bound=Columns)
 
@@ -65,6 +66,8 @@ class Roads(Columns):
     """Of all lanes of this direction together, or NaN where the data does not give it."""
     friction_s_km: Array
     """The time lost to side friction (see `side_friction.py`), or NaN where it is to be guessed."""
+    car_units: Array
+    """How many cars' room its mean vehicle takes."""
     part_time: Array
     """The map's rules for a part of the run (see `network.part_time`), or ""."""
 
@@ -232,3 +235,4 @@ class Elements:
     left_out: LeftOut = field(default_factory=nothing_left_out)
     seams: Seams = field(default_factory=no_seams)
     banned_paths: BannedPaths = field(default_factory=BannedPaths.of)
+    given_controls: GivenControls = field(default_factory=GivenControls)

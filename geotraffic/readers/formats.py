@@ -22,7 +22,7 @@ from geotraffic.readers.tagged_lines import TaggedLines
 
 _FORMATS = (
     ".osm.pbf, .osm (also .gz or .bz2), .graphml, .geojson, .gpkg, .shp (also zipped), .fgb, "
-    "or a GMNS folder"
+    "a GMNS folder, or SUMO's .net.xml or .sumocfg"
 )
 
 

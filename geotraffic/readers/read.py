@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
@@ -20,6 +21,8 @@ from geotraffic.network.model import Network
 from geotraffic.readers.formats import read_source
 from geotraffic.readers.gis.shapes import read_points
 from geotraffic.readers.options import ColumnOptions, ReadOptions
+from geotraffic.readers.sumo.scenario import read_scenario
+from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.readers.tagged_lines import TaggedLines, to_draft
 from geotraffic.readers.time_of_day import at_time, conditions_in
 
@@ -62,6 +65,8 @@ def read_network(
             "there is no such key" if unknown else problem["msg"].removeprefix("Value error, ")
         )
         raise InputError(f"Option {where}: {message}.{hint}") from None
+    if isinstance(source, str | PathLike) and is_sumo_file(Path(source), "net"):
+        return read_scenario(Path(source), options).network
     roads = _Roads(source, options)
     network = roads.at(Moment())
     if roads.conditions:

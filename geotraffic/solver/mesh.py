@@ -101,12 +101,16 @@ def build_mesh(
     time_step: float | None = None,
     flat_below: float = 0.0,
     link: Array | None = None,
+    spreading: Array | float = 0.0,
 ) -> Mesh:
     """Size whichever of cells and step is not given from the other, or both from `usual_step`.
 
     `usual_step` is the tuned path's; steppers with a lower Courant limit take smaller steps on
     the same cells. There, a triangular road shorter than `flat_below` gets degree 0 on finer cells.
     `link` is a label that roads share if they follow each other with nothing in between.
+
+    `spreading` is the variance that a platoon gains per length driven. Flat cells give it exactly
+    that if they are so much longer than a step's drive, so such roads get them.
     """
     stepper = _stepper(diagrams, scheme)
     courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
@@ -119,11 +123,13 @@ def build_mesh(
             raise _refuse(time_step, max(automatic, unstretched), reason)
         step = time_step or automatic
         length = _stretched(length, wave * step / flat_courant, link)
-        flat = (length < flat_below) & np.all([each.bend == 0 for each in diagrams], axis=0)
-        own_courant = np.where(flat & (stepper == "ader"), flat_courant, courant)
-        wanted = _usual_counts(length / (wave * step / own_courant) + 1e-9)
+        flat = (length < flat_below) | (spreading > 0)
+        flat &= np.all([each.bend == 0 for each in diagrams], axis=0) & (stepper == "ader")
+        size = np.where(flat, wave * step / flat_courant + spreading, wave * step / courant)
+        wanted = _usual_counts(length / size + 1e-9)
     else:
         wanted = np.floor(length / cell_length + 1e-9)
+        flat = np.zeros(len(length), bool)
         sizes = np.where(wanted > 0, length / np.maximum(wanted, 1), cell_length)
         safe = float(np.min(courant * sizes / wave))
         if time_step is not None and time_step > safe * (1 + 1e-9):
@@ -135,7 +141,7 @@ def build_mesh(
             "Choose a larger cell length or time step."
         )
     cells = np.maximum(wanted, 1).astype(np.int64)
-    sloped = length / cells >= wave * step / courant * (1 - 1e-9)
+    sloped = (length / cells >= wave * step / courant * (1 - 1e-9)) & ~(flat & (spreading > 0))
     return Mesh(
         scheme=scheme,
         stepper=stepper,

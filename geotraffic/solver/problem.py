@@ -33,9 +33,13 @@ class Control:
 
     signalling: Signalling
     randomness: Array
-    """Per turn, like `lag`."""
+    """Per turn, like the rest."""
     lag: Array
-    """The time that a car loses without standing in a queue."""
+    """The time that a car loses at its junction without standing in a queue."""
+    following: Array
+    """The same before the junction."""
+    restart: Array
+    """The same past it, if the car has stopped at a red light."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +135,8 @@ class Problem:
     crossed: Crossed = NOTHING_CROSSED
     link: Array | None = None
     """Per road: a label that it shares with those that it meets at plain joins."""
+    spreading: Array | float = 0.0
+    """Per road: the variance that a platoon gains per length driven."""
     boundaries: Sequence[Boundary] = ()
     initial: Sequence[Initial] = ()
     even_density: Array | None = None

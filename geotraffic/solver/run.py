@@ -47,6 +47,8 @@ class Totals:
     turn_cars: Array
     turn_standing: Array
     """How many more of its cars stand at the stop line than did at first."""
+    turn_running_time: Array
+    """The part of its time in the point queue that its cars really lose on the move."""
     turn_hosted_time: Array
     """The time that cars stood before it in the point queues of stop lines further on."""
     turn_hosted_queue: Array
@@ -126,6 +128,7 @@ class Run:
         self._stood, self._stood_outside = self._time_before_lines(), lines.outside_time.copy()
         self._queued, self._hosted = lines.queue_time.copy(), state.stops.spill.hosted_time.copy()
         self._waiting, self._standing = self.waiting(), lines.standing.copy()
+        self._running = waits.running_time.copy()
         self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
         self._initial = present["on_roads"] + present["waiting"]
@@ -252,6 +255,7 @@ class Run:
             leg_standing_time=np.append(stops.of_exits(queue_time), stops.of_turns(queue_time)),
             turn_cars=passed[self._layout.link],
             turn_standing=stops.of_turns(stops.lines.standing - self._standing),
+            turn_running_time=stops.of_turns(stops.waits.running_time - self._running),
             turn_hosted_time=stops.of_turns(stops.spill.hosted_time - self._hosted),
             turn_hosted_queue=stops.of_turns(stops.waits.longest_hosted),
             turn_waiting_time=stops.of_turns(outside_time),

@@ -22,7 +22,7 @@ _QUEUE_BRANCHES = 64
 def _no_conflicts() -> kinds.Conflicts:
     rows, none = np.empty(0, np.int64), np.empty(0)
     nobody = RightOfWay(
-        rows, none, none, none, none, none, rows, Rivals(rows, rows, none.copy(), rows)
+        rows, none, none, none, none, none, rows, none, rows, Rivals(rows, rows, none.copy(), rows)
     )
     return nobody.conflicts(rows, none, rows, rows)
 
@@ -39,7 +39,12 @@ class StopLineState:
         groups = max((len(p.lanes.lanes.of_group) for p in problem.periods if p.lanes), default=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PER_SLOT, (slots,))
         shapes |= {"light": (2 * moves,), "part": (groups, moves), "group_lanes": (groups, slots)}
-        shapes |= {"mean_flow": (2, moves), "mean_rate": (2, moves), "in_lanes": (5, moves)}
+        shapes |= {
+            "mean_flow": (2, moves),
+            "mean_rate": (2, moves),
+            "mean_stopped": (2, moves),
+            "in_lanes": (5, moves),
+        }
         shapes |= {"stack": (_QUEUE_BRANCHES, 4)}
         whole_numbers = {
             "groups": np.zeros(slots // WIDTH, np.int64),
@@ -113,6 +118,10 @@ class StopLineState:
         self._put(waits.stopping, 0.0, way.stopping_s)
         self._put(waits.slowing, 0.0, way.slowing_s)
         self._put(waits.lag, 0.0, control.lag)
+        self._put(waits.following, 0.0, control.following)
+        self._put(waits.restart, 0.0, control.restart)
+        red_s = signals.cycle_s * (1 - signals.free - signals.yielding)
+        self._put(waits.per_red_wait, 0.0, 2 * (red_s > 1) / np.maximum(red_s, 1))
         self.spill.move[layout.link[self._used]] = self._turn_move
         lines.intake[:] = lines.passing[:] = np.inf
         self._put(waits.waits_for_gap, 0.0, np.isin(way.kind, kinds.SIGNED))

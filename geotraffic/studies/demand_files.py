@@ -11,6 +11,8 @@ import numpy as np
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.time_of_week import clock_text
 from geotraffic.network.model import Network
+from geotraffic.readers.sumo.scenario import SumoDemand, read_demand
+from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Scenario
@@ -34,10 +36,11 @@ class Sources:
     times: TripTimes | None
     folds: int | None
     earlier: EarlierRun | None = None
+    sumo: SumoDemand | None = None
 
     def counted_profile(self) -> Steps | None:
         """The demand's shape in time by the counts, unless the trips have times of their own."""
-        if self.counts is None or not self.counts.profile:
+        if self.counts is None or not self.counts.profile or self.sumo:
             return None
         if self.trips and np.isfinite(self.trips.table.start_s).any():
             return None
@@ -103,6 +106,8 @@ def read_sources(job: Job) -> Sources:
         with located("demand.trips"):
             earlier = _earlier_run(demand.trips, job)
         return Sources(earlier.data.summary["demand"]["source"], None, *measured, earlier)
+    if isinstance(demand.trips, Path) and is_sumo_file(demand.trips, "rou|trips|flows"):
+        return Sources("table", None, *measured, sumo=job.sumo_demand or read_demand(demand.trips))
     if isinstance(demand.trips, Path):
         return Sources("table", _given_trips(network, scenario, demand.trips), *measured)
     return Sources("synthetic" if demand.trips == "auto" else "none", None, *measured)

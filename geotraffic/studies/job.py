@@ -14,6 +14,8 @@ from geotraffic.network.compound_junctions import with_inner_roads
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.readers.read import load_network, network_at
+from geotraffic.readers.sumo.scenario import SumoDemand, SumoScenario, read_scenario
+from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.model import ARCHIVE, RunData
 from geotraffic.results.storage.archive import read_folder
 from geotraffic.scenario.files import (
@@ -46,6 +48,8 @@ class Job:
     base_folder: Path | None = None
     own: Scenario | None = None
     """What the scenario adds to that run's."""
+    sumo_demand: SumoDemand | None = None
+    """The scenario's trips, if they were read with its roads."""
 
     @cached_property
     def resolved(self) -> ResolvedScenario:
@@ -160,6 +164,16 @@ def _with_trips_of_its_run(
     return scenario.model_copy(update=update)
 
 
+def _over_sumo(scenario: Scenario, sumo: SumoScenario) -> Scenario:
+    """A SUMO scenario's trips, times and drivers hold where the scenario is silent."""
+    settings = dict(sumo.settings)
+    if sumo.demand:
+        settings["demand"] = settings["demand"] | {"trips": scenario.network}
+    theirs = make_scenario(settings)
+    changes = tuple(each for each in theirs.change if each not in scenario.change)
+    return overridden(theirs.model_copy(update={"change": changes}), scenario)
+
+
 def _is_named(source: Any) -> bool:
     return source is None or isinstance(source, str | PathLike)
 
@@ -170,6 +184,7 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
     scenario, file, warnings = _scenario_of(source, settings)
     progress("Reading roads", 0)
     own, base, folder, read_run = scenario, None, scenario.base, cache(read_folder)
+    sumo_demand = None
     reading = sorted(scenario.model_fields_set & {"network", *ReadOptions.model_fields})
     if folder:
         with located(file), located("base"):
@@ -191,6 +206,10 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
         network = (
             with_inner_roads(run.network) if run.summary["format_version"] < 3 else run.network
         )
+    elif _is_named(source) and scenario.network and is_sumo_file(scenario.network, "net"):
+        sumo = read_scenario(scenario.network, scenario)
+        network, scenario = sumo.network, _over_sumo(scenario, sumo)
+        sumo_demand = sumo.demand if scenario.demand.trips == scenario.network else None
     else:
         in_memory = not _is_named(source)
         network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
@@ -211,4 +230,5 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
         base,
         folder,
         own,
+        sumo_demand,
     )

@@ -27,6 +27,7 @@ from geotraffic.studies.demand_files import Sources, read_sources
 from geotraffic.studies.job import Job
 from geotraffic.studies.stages import Stages, conditions
 from geotraffic.trips.earlier_run import recorded_trips, with_recorded_friction
+from geotraffic.trips.sumo_vehicles import sumo_trips
 from geotraffic.trips.synthetic.sizing import synthetic_base
 from geotraffic.trips.synthetic.trial_loading import brief, tried
 from geotraffic.trips.trip_table import table_trips
@@ -61,6 +62,8 @@ def _first_trips(
 ) -> BaseTrips:
     if sources.earlier:
         return recorded_trips(sources.earlier, network, plain)
+    if sources.sumo:
+        return sumo_trips(network, plain, sources.sumo, threads)
     if sources.trips:
         return table_trips(network, plain, sources.trips, threads)
     if sources.kind == "synthetic":

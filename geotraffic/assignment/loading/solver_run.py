@@ -51,7 +51,9 @@ def mesh_for(
 ) -> Mesh:
     """The cells and the time step. A rough step, for trials, overrules what the model asks for."""
     diagrams = list({period.diagrams for period in problem.periods})
-    return mesh_of(problem.length, diagrams, resolved.method, rough_step_s, problem.link)
+    return mesh_of(
+        problem.length, diagrams, resolved.method, rough_step_s, problem.link, problem.spreading
+    )
 
 
 def mesh_of(
@@ -60,6 +62,7 @@ def mesh_of(
     model: Model,
     rough_step_s: float | None = None,
     link: Array | None = None,
+    spreading_m: Array | float = 0.0,
 ) -> Mesh:
     """The same, for roads that have each of some diagrams at some time."""
     length_km = length_m.sum() / 1000
@@ -74,6 +77,7 @@ def mesh_of(
             time_step=None if rough_step_s else model.time_step_s,
             flat_below=FLAT_BELOW_M if model.degree_by_road else 0,
             link=link,
+            spreading=spreading_m * model.degree_by_road,
         )
 
 

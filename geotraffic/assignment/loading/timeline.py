@@ -53,6 +53,8 @@ class Timeline:
     rerouting: Rerouting
     elastic: bool
     """Whether trips may give way, or take another entrance."""
+    dynamic: bool
+    """Whether routes answer to the simulated queues."""
     router: Router
     costs: list[Costs]
     """For each interval of choice."""
@@ -177,6 +179,7 @@ def build_timeline(
         signals=rerouting.signalling.plans,
         crossed=Crossed(builder.turns.via_of, builder.turns.via),
         link=rerouting.network.links.first,
+        spreading=rerouting.junctions.segments.spreading_m() * resolved.method.keeps_turns,
         boundaries=resolved.boundaries,
         initial=resolved.initial,
         right_of_way=resolved.roads.weights(base.network),
@@ -207,6 +210,7 @@ def build_timeline(
         mix=mix,
         rerouting=rerouting,
         elastic=elastic,
+        dynamic=resolved.dynamic and not base.routes_given,
         router=rerouting.assigner.router,
         costs=[each.costs for each in builder.steady],
         junctions=rerouting.junctions,

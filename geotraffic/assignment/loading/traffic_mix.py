@@ -90,5 +90,7 @@ class TrafficMix:
                 )[0]
                 intakes[key] = np.where(most_veh_h < road_veh_h, most_veh_h / 3600, np.inf)
             periods.append(replace(period, intake=intakes[key]))
-        control = Control(rerouting.signalling, usual.randomness, usual.lag_s)
+        segments = rerouting.junctions.segments
+        losses_s = usual.lag_s, segments.following_s(mean_veh_h), segments.restart_s()
+        control = Control(rerouting.signalling, usual.randomness, *losses_s)
         return replace(problem, periods=periods, control=control)

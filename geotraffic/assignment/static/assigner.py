@@ -11,6 +11,7 @@ from geotraffic.assignment.static.cost_curves import CostModel
 from geotraffic.assignment.static.turning_shares import shares_by_size, spread_veh_h, with_given
 from geotraffic.assignment.static.user_equilibrium import Router, search_work
 from geotraffic.common.columns import Array
+from geotraffic.junctions.given_plans import given_plans
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.junctions.webster_signal_plans import generate_plans
 from geotraffic.network.model import Network
@@ -37,7 +38,10 @@ class Assigner:
         self.router = Router.on(network, pairs, threads)
         self.search_work = search_work(pairs, len(network.roads))
         self.junctions = JunctionModel(network)
-        self._costs = CostModel(self.junctions)
+        self._costs, self._given_plans = (
+            CostModel(self.junctions),
+            given_plans(network, resolved.start_s),
+        )
         by_size = shares_by_size(network, self.supply.diagrams.capacity)
         shares = with_given(turns, by_size, resolved.given_share, by_size)
         self._given_veh_h = spread_veh_h(turns, shares, resolved.base_inflow_veh_h)
@@ -47,12 +51,12 @@ class Assigner:
         return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
 
     def base_trips(self, pair_veh_h: Array, routes: Routes) -> BaseTrips:
-        """These routes, with signals timed for their flows."""
+        """These routes, with signals timed for their flows unless the data times them."""
         flow_veh_h = routes.flows_veh_h(self.router.element_count)
         turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
         lanes = self.junctions.lanes(self.supply.lanes)
         plans = generate_plans(self.network, lanes, turn_veh_h, self.supply.capacity_veh_h)
-        pairs = self.router.pairs
+        plans, pairs = plans | self._given_plans, self.router.pairs
         return BaseTrips(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
 
     def curves(self, base: BaseTrips) -> Array:

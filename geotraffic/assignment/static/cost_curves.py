@@ -53,6 +53,8 @@ class CostModel:
             [bend_deg > 160, bend_deg > TURNING_DEG, bend_deg < -TURNING_DEG],
             [U_TURN_S, FAR_TURN_S, NEAR_TURN_S],
         )
+        if network.given_controls.has_drivers:
+            self._reluctance[:], self._turning_s[:] = 1, 0
 
     def costs(
         self,

@@ -179,6 +179,8 @@ class Rerouting:
     ) -> Routes:
         """The routes that drivers take at some time, when they know of some changes."""
         base, supply = self._base, self.supply(known)
+        if base.routes_given:
+            return base.routes.carrying(pair_veh_h)
         same = (
             not known and self.plans is base.plans and np.array_equal(pair_veh_h, base.pair_veh_h)
         )

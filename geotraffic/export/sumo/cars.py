@@ -49,12 +49,23 @@ def _times_s(cars: Array, edges_s: Array, random: np.random.Generator) -> tuple[
 
 
 def _routed(data: RunData, trips: dict[str, Any], random: np.random.Generator) -> Iterator[Car]:
+    """Each pair deals its cars out evenly among its routes, by the shares of their time."""
     routes, edges_s = read_routes(trips["routes"], data.network), trips["edges_s"]
-    veh_s = trips["veh_s"].T[routes.pair][:, trips["rate_row"]].astype(np.float64)
-    cars = veh_s * trips["share"][:, trips["interval"]] * np.diff(edges_s)
-    route, depart_s = _times_s(cars, edges_s, random)
-    for start, size, time_s in zip(routes.start[route], routes.size[route], depart_s, strict=True):
-        yield Car(time_s, routes.elements[start : start + size : 2])
+    cars = trips["veh_s"].T[:, trips["rate_row"]].astype(np.float64) * np.diff(edges_s)
+    first, share = group_starts(routes.pair, len(cars)), trips["share"]
+    routed = np.array([sum_by(routes.pair, each, len(cars)) for each in share.T]).T
+    switch_s = edges_s[np.flatnonzero(np.diff(trips["interval"])) + 1]
+    lead_s, dealt = trips.get("lead_s", ()), random.random(len(cars))
+    cars *= routed[:, trips["interval"]]
+    for pair, time_s in zip(*_times_s(cars, edges_s, random), strict=True):
+        own_s = switch_s - lead_s[pair, 1:-1] if len(lead_s) else switch_s
+        own = share[first[pair] : first[pair + 1]]
+        so_far = own[:, np.searchsorted(own_s, time_s, side="right")].cumsum()
+        so_far = so_far if so_far[-1] > 0 else own.sum(axis=1).cumsum()
+        dealt[pair] = (dealt[pair] + _GOLDEN) % 1
+        route = first[pair] + np.searchsorted(so_far, dealt[pair] * so_far[-1])
+        start = routes.start[route]
+        yield Car(time_s, routes.elements[start : start + routes.size[route] : 2])
 
 
 def _wandering(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.common.columns import Array, Table
+from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.time_of_week import clock_text
 from geotraffic.common.wording import counted
 from geotraffic.export.folder import staged
@@ -17,8 +17,9 @@ from geotraffic.export.sumo.drivers import STEP_S, Drivers
 from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
-from geotraffic.junctions.lane_groups import whole_lanes
+from geotraffic.export.sumo.timed_changes import fewest_lanes, timed_elements
 from geotraffic.network.model import Network
+from geotraffic.readers.sumo.scenario import RUN_MEASURES
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario
 from geotraffic.scenario.resolved.signals import place_signals
@@ -26,7 +27,12 @@ from geotraffic.scenario.selection import Finder
 
 CONFIGURATION = "scenario.sumocfg"
 _NET, _ROUTES, _ADDITIONAL = "roads.net.xml", "cars.rou.xml", "extras.add.xml"
-_STANDSTILL_M_S = 0.01
+_CAPACITIES = "capacities.add.xml"
+_PATIENCE_S = 300.0
+"""After this, SUMO lifts a car that stands past its jam. One at a closure waits that long more."""
+_NO_CHANGES: Table = {"road": np.empty(0, np.int64), "closed": np.empty(0, bool)} | dict.fromkeys(
+    ("start_s", "end_s", "lanes", "speed_m_s"), np.empty(0)
+)
 _JITTER_S = "20"
 """Each car sets off up to this much later, so that every seed of SUMO's has other arrivals."""
 _BLOCKING_S = "3"
@@ -35,7 +41,7 @@ narrow median would wait for each other for ever."""
 
 
 def _routes(layout: Layout, cars: list[Car], drivers: Drivers, lead_s: float) -> Iterator[str]:
-    yield drivers.element()
+    yield drivers.usual()
     edges = np.array([" ".join(edge.id for edge in each) for each in layout.of_road], object)
     for number, car in enumerate(cars):
         yield (
@@ -43,44 +49,6 @@ def _routes(layout: Layout, cars: list[Car], drivers: Drivers, lead_s: float) ->
             f'departLane="best" departSpeed="max"><route edges="{" ".join(edges[car.roads])}"/>'
             "</vehicle>"
         )
-
-
-def _changes(layout: Layout, changes: Table, speed_m_s: Array, lead_s: float) -> Iterator[str]:
-    """A sign sets a road's speed, to a standstill if it is shut; a rerouter closes its lanes."""
-    for road in np.unique(changes["road"]).tolist():
-        edges, steps, closings = layout.of_road[road], {}, []
-        for row in np.flatnonzero(changes["road"] == road):
-            start_s, end_s = changes["start_s"][row] + lead_s, changes["end_s"][row] + lead_s
-            steps[start_s] = (
-                _STANDSTILL_M_S if changes["closed"][row] else changes["speed_m_s"][row]
-            )
-            steps[end_s] = speed_m_s[road]
-            lost = len(edges[0].shapes) - whole_lanes(changes["lanes"][[row]])[0]
-            if lost > 0:
-                lanes = (
-                    tag("closingLaneReroute", id=edges[0].lane(lane), disallow="all")
-                    for lane in _spare_lanes(layout, road)[:lost]
-                )
-                closings.append(tag("interval", *lanes, begin=start_s, end=end_s))
-        yield tag(
-            "variableSpeedSign",
-            *(tag("step", time=time_s, speed=speed) for time_s, speed in steps.items()),
-            id=edges[0].id,
-            lanes=" ".join(edge.lane(k) for edge in edges for k in range(len(edge.shapes))),
-        )
-        if closings:
-            yield tag("rerouter", *closings, id=edges[0].id, edges=edges[0].id, probability=0)
-
-
-def _spare_lanes(layout: Layout, road: int) -> list[int]:
-    """The lanes of a road, from the kerb, that can all be closed and leave every turn a way."""
-    edge, spare = layout.of_road[road][0], list[int]()
-    ways = [(k.origin, k.to_lane) for k in layout.nodes[edge.start].links if k.target is edge]
-    ways += [(k.target, k.from_lane) for k in layout.nodes[edge.end].links if k.origin is edge]
-    for lane in range(len(edge.shapes)):
-        if {other for other, own in ways if own not in (*spare, lane)} == {o for o, _ in ways}:
-            spare.append(lane)
-    return spare
 
 
 def _left_out(data: RunData, scenario: dict[str, Any]) -> list[str]:
@@ -93,17 +61,17 @@ def _left_out(data: RunData, scenario: dict[str, Any]) -> list[str]:
         )
     if shared := int(np.count_nonzero(roads.lanes % 1)):
         warnings.append(f"The lanes of {counted(shared, 'road')} are rounded to whole lanes.")
-    given = np.count_nonzero(np.isfinite(roads.capacity_veh_h))
-    if given or any("capacity_veh_h" in each for each in scenario.get("change", ())):
-        warnings.append("Given capacities are not exported: SUMO's follow from its drivers.")
     keys = ["outflow", "initial"] + ["turn"] * bool(data.driven and data.driven["trips"])
     warnings += [f"[[{key}]] entries are not exported." for key in keys if key in scenario]
+    if data.driven:
+        changes = data.driven["changes"]
+        if (changes["lanes"] > roads.lanes[changes["road"]] + 0.01).any():
+            warnings.append("Lanes that are added for a part of the run are not exported.")
+        if roads.inside_junction[changes["road"]].any():
+            warnings.append("Changes inside a junction for a part of the run are not exported.")
     for entry in scenario.get("change", ()):
-        if ("start" in entry or "end" in entry) and ("lanes" in entry):
-            warnings.append(
-                "For a part of the run, SUMO closes only lanes that no turn depends on, and adds "
-                "none. Make such a change last the whole run."
-            )
+        if ("start" in entry or "end" in entry) and "capacity_veh_h" in entry:
+            warnings.append("A capacity that lasts for a part of the run is not exported.")
         if entry.get("incident") and "ban_turn_to" in entry:
             warnings.append("A ban on turns that is an incident is not exported.")
     if data.summary["trips_cut_off"] >= 0.5:
@@ -111,14 +79,22 @@ def _left_out(data: RunData, scenario: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
-def _configuration() -> Iterator[str]:
+def _configuration(shut_s: float) -> Iterator[str]:
+    """Roads are shut for some time in all."""
     sections: dict[str, dict[str, str]] = {
-        "input": {"net-file": _NET, "route-files": _ROUTES, "additional-files": _ADDITIONAL},
+        "input": {
+            "net-file": _NET,
+            "route-files": _ROUTES,
+            "additional-files": f"{_ADDITIONAL},{_CAPACITIES}",
+        },
         "time": {"step-length": f"{STEP_S:g}"},
         "processing": {"ignore-junction-blocker": _BLOCKING_S, "random-depart-offset": _JITTER_S},
         "output": {"statistic-output": "sumo-statistics.xml"},
         "report": {"duration-log.statistics": "true", "no-step-log": "true"},
     }
+    if shut_s:
+        waiting = {"ignore-route-errors": "true", "time-to-teleport": f"{_PATIENCE_S + shut_s:g}"}
+        sections["processing"] |= waiting
     for section, options in sections.items():
         yield tag(section, *(tag(name, value=value) for name, value in options.items()))
 
@@ -148,16 +124,17 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
     drawn = np.flatnonzero(data.turns.get("banned", np.empty(0)))
     banned = np.isin(np.arange(len(turns_used)), network.whole_turns.using(drawn))
     banned |= network.whole_turns.over(shut) > 0
-    layout = Layout(network, plans.values(), banned & ~turns_used)
+    changes = data.driven["changes"] if data.driven else _NO_CHANGES
+    kept = ~(shut | network.roads.inside_junction)[changes["road"]]
+    changes = {name: column[kept] for name, column in changes.items()}
+    narrowed = fewest_lanes(changes, network.roads.lanes)
+    layout = Layout(network, plans.values(), banned & ~turns_used, narrowed)
     extras = [
-        tag("edgeData", id="run", file="sumo-roads.xml", begin=lead_s, end=lead_s + duration_s)
+        tag("edgeData", id="run", file=RUN_MEASURES, begin=lead_s, end=lead_s + duration_s),
+        *timed_elements(layout, changes, speed_m_s, lead_s),
     ]
-    if data.driven:
-        changes = data.driven["changes"]
-        kept = ~(shut | network.roads.inside_junction)[changes["road"]]
-        changes = {name: column[kept] for name, column in changes.items()}
-        extras += _changes(layout, changes, speed_m_s, lead_s)
-    scenario, drivers = tomllib.loads(data.scenario_toml), Drivers.of(data)
+    shut_s = sum_by(changes["road"], (changes["end_s"] - changes["start_s"]) * changes["closed"], 1)
+    scenario, drivers = tomllib.loads(data.scenario_toml), Drivers(data)
     unreadable = [
         f"SUMO cannot open a path with a comma or a % in it. Run it from within {folder}."
     ] * bool({",", "%"} & set(str(folder)))
@@ -175,6 +152,7 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)
         write_xml(stage / _ROUTES, "routes", _routes(layout, cars, drivers, lead_s))
         write_xml(stage / _ADDITIONAL, "additional", extras)
-        write_xml(stage / CONFIGURATION, "configuration", _configuration())
+        write_xml(stage / CONFIGURATION, "sumoConfiguration", _configuration(shut_s.max()))
+        write_xml(stage / _CAPACITIES, "additional", drivers.by_road(layout))
         write_summary(summary, stage)
     return summary

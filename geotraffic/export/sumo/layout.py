@@ -4,8 +4,9 @@ A road is one edge, or two where it widens into bays. A junction is one node, as
 so the edges of the roads inside it lead nowhere. SUMO counts lanes from the kerb.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -123,10 +124,43 @@ def _paired(own: list[int], count: int, far: bool, fans: bool) -> Iterator[tuple
     yield from ((own[-1], lane) for lane in theirs[len(own) :] if fans)
 
 
+def _least_needed(own: list[int], count: int, users: Counter[int], far: bool) -> list[int]:
+    """As many of a turn's lanes as its exit has: those that other turns need least."""
+    return sorted(sorted(own[:: -1 if far else 1], key=users.__getitem__)[:count])
+
+
+def _completed(links: list[Link], kept: Mapping[Edge, int]) -> list[Link]:
+    """The links of a node, with more where a lane would lead nowhere, or a turn have no way while
+    its edges have only the lanes that are `kept`."""
+    ways = defaultdict[tuple[Edge, Edge], list[Link]](list)
+    for link in links:
+        ways[link.origin, link.target].append(link)
+    for (origin, target), own in ways.items():
+        most = [kept.get(edge, len(edge.shapes)) - 1 for edge in (origin, target)]
+        if not any(k.from_lane <= most[0] and k.to_lane <= most[1] for k in own):
+            from_lane, to_lane = map(min, most, (own[0].from_lane, own[0].to_lane))
+            links = [*links, replace(own[0], from_lane=from_lane, to_lane=to_lane)]
+    for origin in dict.fromkeys(link.origin for link in links):
+        own = [link for link in links if link.origin is origin]
+        for lane in set(range(len(origin.shapes))) - {link.from_lane for link in own}:
+            nearest = min(
+                own, key=lambda k: (abs(k.from_lane - lane), k.target.end == k.origin.start)
+            )
+            links = [*links, replace(nearest, from_lane=lane)]
+    return sorted(links, key=lambda link: (link.origin.road, link.from_lane))
+
+
 class Layout:
     """The nodes and edges of a network, without the turns that are `left_out`."""
 
-    def __init__(self, network: Network, plans: Iterable[SignalPlan], left_out: Array) -> None:
+    def __init__(
+        self,
+        network: Network,
+        plans: Iterable[SignalPlan],
+        left_out: Array,
+        fewest_lanes: Mapping[int, int],
+    ) -> None:
+        """Some roads have only their `fewest_lanes`, those by the kerb, for a part of the run."""
         self.network, roads, turns = network, network.roads, network.whole_turns
         self.bend_deg, lanes = far_side_deg(network), widened(network, roads.lanes)
         self._lanes = whole_lanes(lanes)
@@ -151,19 +185,24 @@ class Layout:
                 for turn, use in zip(each.turns.tolist(), each.use, strict=True):
                     lanes_of_turn[turn] = sorted(at_end - 1 - lane for lane in use)
             self.of_road.append(self._edges(road, line_m, at_end, bay_m, far_bays))
-        for turn in np.flatnonzero(~left_out & ~roads.inside_junction[turns.from_road]).tolist():
+        rows = np.flatnonzero(~left_out & ~roads.inside_junction[turns.from_road]).tolist()
+        users = defaultdict[int, Counter[int]](Counter)
+        for turn in rows:
+            every = list(range(len(self.of_road[turns.from_road[turn]][-1].shapes)))
+            users[turns.from_road[turn]].update(lanes_of_turn.setdefault(turn, every))
+        for turn in rows:
             origin = self.of_road[turns.from_road[turn]][-1]
             target, bend_deg = self.of_road[turns.to_road[turn]][0], self.bend_deg[turn]
-            own = lanes_of_turn.get(turn, list(range(len(origin.shapes))))
+            count, far = len(target.shapes), bend_deg > TURNING_DEG
+            own = _least_needed(lanes_of_turn[turn], count, users[origin.road], far)
             fans = abs(bend_deg) < TURNING_DEG or target.length_m < _ROOM_TO_CHANGE_M
             self.nodes[origin.end].links += [
                 Link(origin, from_lane, target, to_lane, turn)
-                for from_lane, to_lane in _paired(
-                    own, len(target.shapes), bend_deg > TURNING_DEG, fans
-                )
+                for from_lane, to_lane in _paired(own, count, far, fans)
             ]
+        kept = {self.of_road[road][0]: lanes for road, lanes in fewest_lanes.items()}
         for node in self.nodes:
-            node.links.sort(key=lambda link: (link.origin.road, link.from_lane))
+            node.links = _completed(node.links, kept)
 
     def _edges(
         self, road: int, line_m: Array, at_end: int, bay_m: float, far_bays: int

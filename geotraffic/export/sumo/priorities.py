@@ -58,7 +58,7 @@ class Rules:
         if one.target is not other.target:
             return bool({(one.turn, other.turn), (other.turn, one.turn)} & self._crossing)
         if one.origin is other.origin:
-            return False
+            return one.to_lane == other.to_lane
         waits = {(one.turn, other.turn), (other.turn, one.turn)} & self._waits
         return one.to_lane == other.to_lane or bool(waits)
 
@@ -73,12 +73,15 @@ class Rules:
                 foes[i, k] = foes[k, i] = True
                 waits[i, k] = (one.turn, other.turn) in self._waits
                 waits[k, i] = (other.turn, one.turn) in self._waits
-        outranked = self._rank[turns][:, None] < self._rank[turns]
+        astray = [abs(link.from_lane - link.to_lane) for link in links]
+        rank = np.argsort(np.lexsort((np.negative(astray), self._rank[turns])))
+        outranked = rank[:, None] < rank
         yields = foes & np.where(waits == waits.T, outranked, waits)
         minor, signalled = yields.any(axis=1), self.signalled[turns]
         states = np.where(signalled, np.where(minor, "o", "O"), np.where(minor, "m", "M"))
         junction, roads = links[0].origin.end, self._network.roads
-        merging = len({link.target for link in links}) == 1 and foes.sum(axis=1).max() == 1
+        crossing = any(links[i].target is not links[k].target for i, k in np.argwhere(foes))
+        merging = not crossing and foes.sum(axis=1).max() == 1
         if signalled.any():
             kind = "traffic_light"
         elif self._in_turn[turns].all():

@@ -24,12 +24,16 @@ _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.05, 0.05
 
 def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
     """How the routes were found, and how near to an equilibrium they are."""
-    appraisal = outcome.usual.appraisal
+    appraisal, timeline = outcome.usual.appraisal, outcome.timeline
     return {
-        "method": "dynamic" if resolved.dynamic else "static",
+        "method": "given"
+        if timeline.base.routes_given
+        else "dynamic"
+        if timeline.dynamic
+        else "static",
         "rounds": outcome.rounds,
         "gap": appraisal.gap if appraisal else 0.0,
-        "response": "elastic" if resolved.is_elastic(outcome.timeline.base.synthetic) else "none",
+        "response": "elastic" if resolved.is_elastic(timeline.base.synthetic) else "none",
         "unsettled_h": uncertainty_h(outcome) if resolved.dynamic else {},
     }
 
@@ -40,8 +44,10 @@ def assumptions(outcome: Outcome, displaced: Displaced, resolved: ResolvedScenar
     if outcome.path_flows is None:
         return []
     sentences = [
-        "Drivers know the usual queues, and take the route that suits them best."
-        if resolved.dynamic
+        "Vehicles keep the routes that they are given."
+        if timeline.base.routes_given
+        else "Drivers know the usual queues, and take the route that suits them best."
+        if timeline.dynamic
         else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
     ]
     if (curves := timeline.base.usual().curves) and displaced.deterred.any():
@@ -95,7 +101,7 @@ def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Ta
     network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
     roads, origin = network.roads, network.whole_turns.from_road
     appraisal = outcome.usual.appraisal
-    if appraisal and resolved.dynamic and appraisal.gap > _NOTABLE_GAP:
+    if appraisal and outcome.timeline.dynamic and appraisal.gap > _NOTABLE_GAP:
         warnings.append(
             f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
             f"still save {appraisal.gap:.0%} of their cost. Delays are uncertain."
@@ -120,7 +126,7 @@ def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Ta
             "there, so some of them do not reach their destinations."
         )
     through = passing_through(routes, roads.destination_only)
-    if cars[through].sum() >= 1:
+    if cars[through].sum() >= 1 and not outcome.timeline.base.routes_given:
         warnings.append(
             f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
             "they have no other way."

@@ -1,7 +1,7 @@
 """Movements: the ways from arm to arm through a whole junction, signal or roundabout."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
+from geotraffic.junctions.signalling import signalling
 from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
@@ -172,10 +173,14 @@ def phases_table(timeline: Timeline, movements: Movements, listed: Table) -> Tab
     def rows(turns: Array) -> str:
         return ",".join(row for turn in turns.tolist() for row in rows_of.get(turn, ()))
 
+    way = timeline.junctions.right_of_way
+    as_planned = signalling(
+        replace(way, starts_late=way.starts_late & False), list(timeline.plans.values())
+    )
     phases = [
         (number, duration_s, rows(plan.turns[green & ~gives_way]), rows(plan.turns[gives_way]))
         for (number, plan), shared in zip(
-            timeline.plans.items(), timeline.signalling.shared_green, strict=True
+            timeline.plans.items(), as_planned.shared_green, strict=True
         )
         for duration_s, green, gives_way in zip(plan.durations, plan.green.T, shared.T, strict=True)
     ]

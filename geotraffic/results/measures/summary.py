@@ -10,6 +10,7 @@ from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio
 from geotraffic.common.wording import counted
+from geotraffic.junctions.given_plans import given_plans
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
@@ -112,8 +113,9 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
         sentences.append(f"The roads fill for {resolved.warmup_s / 60:g} minutes before the start.")
     elif not resolved.initial:
         sentences.append("The roads are empty at the start, so the first minutes are quiet.")
-    own = sum(timing.plan is not None for timing in resolved.signals.timings)
-    if generated := len(timeline.plans) - own:
+    own = {timing.number for timing in resolved.signals.timings if timing.plan}
+    own |= set() if resolved.retime_signals else given_plans(timeline.network, 0).keys()
+    if generated := len(timeline.plans.keys() - own):
         sentences.append(
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
             "flows (Webster's method, fixed time, not coordinated); the real timings will differ."

@@ -88,7 +88,8 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
     share = ratio(reached, (by_road(reached) + totals.exited)[origin])
     shared_s = np.maximum(queue_delay_s - totals.standing_time, 0)
     shared_s += filled * np.maximum(totals.waiting_time - by_road(totals.turn_waiting_time), 0)
-    own_s = totals.leg_standing_time[count:] + share * shared_s[origin]
+    own_s = np.maximum(totals.leg_standing_time[count:] - totals.turn_running_time, 0)
+    own_s += share * shared_s[origin]
     lost_s = _followed(own_s, lambda lost_s: own_s + share * handed(lost_s)[origin])
     lost_s = (lost_s + totals.turn_hosted_time) * shown
 

@@ -71,6 +71,7 @@ def _migrate(index: dict[str, Any], arrays: Any) -> None:
         "destination_only": np.zeros(count, bool),
         "capacity_veh_h": np.full(count, np.nan),
         "friction_s_km": np.zeros(count),
+        "car_units": np.ones(count),
         "part_time": np.full(count, "", object),
     }
     for name, column in unknown.items():

@@ -20,7 +20,7 @@ _INFLOW_STEP_S = 60.0
 
 def _trips(outcome: Outcome) -> dict[str, Any] | None:
     """A pair's flow in a period is in the `rate_row` of `veh_s`; its routes have a `share` of it
-    in each interval of choice."""
+    in each interval of choice, which begins `lead_s` early for a pair that has a row there."""
     if outcome.path_flows is None:
         return None
     timeline, shares = outcome.timeline, outcome.path_flows.shares
@@ -33,6 +33,7 @@ def _trips(outcome: Outcome) -> dict[str, Any] | None:
         "edges_s": timeline.schedule.period_s,
         "rate_row": np.cumsum(differs) - 1,
         "interval": timeline.schedule.interval_of_periods(),
+        "lead_s": outcome.path_flows.departures.lead.astype(np.float32),
     }
 
 
@@ -53,7 +54,8 @@ def _inflows(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, Array]
 def _passing_changes(timeline: Timeline) -> Table:
     """A row for each road and period in which it is shut, or has other lanes or another speed."""
     usual, edges_s, parts = timeline.lasting.diagrams, timeline.schedule.period_s, []
-    for period, (start_s, end_s) in zip(timeline.problem.periods, pairwise(edges_s), strict=True):
+    periods = timeline.problem.periods, timeline.expected.periods
+    for period, expected, (start_s, end_s) in zip(*periods, pairwise(edges_s), strict=True):
         now = period.diagrams
         road = np.flatnonzero(
             period.closed | (now.jam != usual.jam) | (now.free_speed != usual.free_speed)
@@ -64,6 +66,7 @@ def _passing_changes(timeline: Timeline) -> Table:
                 "start_s": np.full(len(road), start_s),
                 "end_s": np.full(len(road), end_s),
                 "closed": period.closed[road],
+                "announced": expected.closed[road],
                 "lanes": (timeline.network.roads.lanes * now.jam / usual.jam)[road],
                 "speed_m_s": now.free_speed[road],
             }

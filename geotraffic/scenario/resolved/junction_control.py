@@ -75,6 +75,7 @@ def change_control(editor: Editor, entry: Junction) -> str:
     )
     approaches = np.flatnonzero(editor.network.roads.end == junction)
     editor.set_roads(approaches, gives_way=False, stop_sign=False)
+    editor.forget_controls(approaches)
     sentence = f"{name} gets {_WORDS[control]}"
     if control == "roundabout":
         editor.set_roads(approaches, turn_lanes="", bay_length_m=np.nan)

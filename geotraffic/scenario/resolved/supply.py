@@ -66,9 +66,10 @@ class RoadModel(Columns):
             closed[change.closed] = True
             banned[change.turns] = True
         banned |= network.whole_turns.over(closed) > 0
-        jam_veh_m, wave_m_s = self.jam_density_veh_km * lanes / 1000, self.wave_speed_kmh / 3.6
+        jam_veh_m = self.jam_density_veh_km * lanes / network.roads.car_units / 1000
+        wave_m_s = self.wave_speed_kmh / 3.6
         columns = np.empty((len(fields(Diagrams)), len(lanes)))
-        given_veh_s = self.given_veh_h(network, changes) / 3600
+        given_veh_s = self.given_veh_h(network, changes) / network.roads.car_units / 3600
         free_m_s = running_speed_kmh(speed_kmh, self.friction_s_km) / 3.6
         # Friction slows cars between the stop lines, where a queue leaves as fast as without it.
         slowed = (self.diagram == "triangular") & (self.friction_s_km > 0) & np.isnan(given_veh_s)
@@ -106,7 +107,7 @@ class RoadModel(Columns):
         for each in ([], *([change] for change in changes if change.capacity_veh_h)):
             each = [*(change for change in changes if change.lasts), *each]
             given_veh_h = self.given_veh_h(network, each)
-            most_veh_h = self.supply(network, each).capacity_veh_h
+            most_veh_h = self.supply(network, each).capacity_veh_h * network.roads.car_units
             for road in np.flatnonzero(given_veh_h > most_veh_h + 1).tolist():
                 short[road] = (
                     f"{network.roads.road_id[road]}, {most_veh_h[road]:,.0f} "

@@ -172,15 +172,23 @@ class Waits(NamedTuple):
     lag: Array
     """The time that a car loses without standing in the queue."""
     lagging: Array
-    """The part of the reserve that stands for that."""
+    """The part of the reserve that stands for that, and for the next two."""
+    following: Array
+    restart: Array
+    per_red_wait: Array
+    """One over the mean wait of a car that stops at its red light, or 0."""
+    running_time: Array
+    """What its cars have lost by those two, which is no part of the junction's delay."""
     waits_for_gap: Array
     wait: Array
     longest_queue: Array
     longest_hosted: Array
     """The longest part of a queue ahead that has stood before it."""
     mean_flow: Array
-    """Shaped (2, moves), like `mean_rate`."""
+    """Shaped (2, moves), like the next two."""
     mean_rate: Array
+    mean_stopped: Array
+    """The cars that stand in its queue."""
     in_lanes: Array
     """Shaped (5, moves): sums over all the moves in a move's lanes, per lane."""
     memory: Array

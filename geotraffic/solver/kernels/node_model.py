@@ -24,7 +24,7 @@ def switch(junctions: Junctions, links: Links, part: int, time: float, dt: float
     weight = lines.light if keeps_turns(junctions) else links.weight
     switch_signals(junctions.signals, weight, first[_SIGNAL], last[_SIGNAL], time, dt)
     rows = first[_PERMITTED], last[_PERMITTED]
-    update_conflicts(junctions.permitted, rows, links.flow, lines, junctions.waits, dt)
+    update_conflicts(junctions.permitted, rows, links.flow, junctions, dt)
 
 
 @inlined
@@ -55,6 +55,6 @@ def update(blocks: Blocks, junctions: Junctions, links: Links, part: int, window
     first, last, waits = junctions.first[part], junctions.first[part + 1], junctions.waits
     update_gaps(junctions.yields, links, first[_YIELD], last[_YIELD], window)
     rows = first[_SIGNED], last[_SIGNED]
-    update_conflicts(junctions.signed, rows, waits.flow, junctions.lines, waits, window)
+    update_conflicts(junctions.signed, rows, waits.flow, junctions, window)
     if part == 0:
         spill_back(blocks, links, junctions.lines, waits, junctions.spill)

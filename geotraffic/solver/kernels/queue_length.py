@@ -54,6 +54,16 @@ def queued_cells(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack
 
 
 @inlined
+def standing_cars(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack:
+    """The cars in the cells of a block's roads that stand, if the others drive at full speed."""
+    diagram, over = block_diagram(roads.diagram, block * WIDTH), repeat(0.0)
+    for cell in range(blocks.first_cell[block], blocks.first_cell[block + 1], WIDTH):
+        over += greater(load(cells.mean, cell) - diagram[CRITICAL], 0.0)
+    packed = diagram[JAM] / (diagram[JAM] - diagram[CRITICAL])
+    return over * packed / load(roads.per_length, block * WIDTH)
+
+
+@inlined
 def _minmod(a: float, b: float) -> float:
     return greater(lesser(a, b), 0.0) + lesser(greater(a, b), 0.0)
 

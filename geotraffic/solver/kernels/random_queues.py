@@ -22,7 +22,6 @@ from geotraffic.common.simd import (
 )
 from geotraffic.junctions.give_way_and_roundabout_capacity import (
     PERMITTED,
-    SNEAKERS,
     Conflicts,
     sustaining_load,
     yielding_capacity,
@@ -43,11 +42,13 @@ from geotraffic.solver.kernels.arrays import (
     StopLines,
     Waits,
 )
-from geotraffic.solver.kernels.queue_length import queued_cells
+from geotraffic.solver.kernels.queue_length import queued_cells, standing_cars
 from geotraffic.solver.kernels.stop_lines import move_at, move_count
 
 _LEAST_RATE = 1e-4
 """In cars per second: keeps a move that has had no green yet from dividing by zero."""
+_PACKED = 0.75, 0.95
+"""Between these shares of its saturation flow, a stream turns into a queue that leaves."""
 
 
 @inlined
@@ -166,10 +167,18 @@ def _wait_behind_turners(lines: StopLines, waits: Waits, move: int) -> Pack:
 
 
 @inlined
-def _set_reserve(
-    lines: StopLines, waits: Waits, spill: Spillback, move: int, wait: Pack, window: float
-) -> None:
-    lag, (flow, rate) = load(waits.lag, move), _means(waits, move)
+def _restart_loss(lines: StopLines, waits: Waits, move: int, in_cells: Pack, weight: Pack) -> Pack:
+    """Per car. The share that stop is their mean wait over that of a car which stops."""
+    at_line = greater(load(lines.standing, move) - load(lines.reserve, move), 0.0)
+    cars = _smoothed(waits.mean_stopped, move, load(lines.share, move) * in_cells + at_line, weight)
+    stopping = cars * load(waits.per_red_wait, move) / greater(_means(waits, move)[0], DUST)
+    return lesser(stopping, 1.0) * load(waits.restart, move)
+
+
+@inlined
+def _set_reserve(junctions: Junctions, move: int, wait: Pack, running: Pack, window: float) -> None:
+    lines, waits, spill = junctions.lines, junctions.waits, junctions.spill
+    lag, (flow, rate) = load(waits.lag, move) + running, _means(waits, move)
     wait = greater(wait, load(spill.wait, move)) + lag
     reserve = load(lines.reserve, move)
     # A turner who shares a lane already stands at its head for a part of that wait.
@@ -181,6 +190,8 @@ def _set_reserve(
     )
     reserve = if_less(reserve, DUST, 0.0, reserve)
     lagging = reserve * lag / greater(wait, DUST)
+    lost = window * reserve * running / greater(wait, DUST)
+    store(waits.running_time, move, load(waits.running_time, move) + lost)
     store(lines.reserve, move, reserve)
     store(waits.lagging, move, lagging)
     store(lines.aside, move, load(spill.in_bay, move) + lagging)
@@ -204,8 +215,11 @@ def update_lanes(
     _sum_over_lanes(block, blocks, lines, waits, spill)
     on_road = queued_cells(block, blocks, roads, cells)
     per_car, longest = load(waits.cells_per_car, slot), load(roads.longest_queue, slot)
+    in_cells = standing_cars(block, blocks, roads, cells) if lines.controlled[block] else on_road
+    weight = window / (window + load(waits.memory, slot))
     for k in range(move_count(blocks, block)):
         move, wait = move_at(blocks, block, k), repeat(0.0)
+        running = load(waits.following, move)
         outside = greater(load(lines.standing, move) - load(lines.fits, move), 0.0)
         cars = _in_lanes(waits, CARS, move) + outside / greater(load(lines.lanes, move), DUST)
         reach, hosted = on_road + per_car * cars, load(spill.hosted_length, move)
@@ -215,10 +229,23 @@ def update_lanes(
         longest = greater(longest, reach + per_car * hosted * load(lines.lane_jam, slot))
         if lines.controlled[block] and k:
             wait = _own_wait(lines, waits, move, window) + _wait_behind_turners(lines, waits, move)
-        _set_reserve(lines, waits, spill, move, wait, window)
+            running += _restart_loss(lines, waits, move, in_cells, weight)
+        _set_reserve(junctions, move, wait, running, window)
     store(roads.longest_queue, slot, longest)
     store(lines.hosted, slot, repeat(0.0))
     store(lines.passing, slot, repeat(math.inf))
+
+
+@inlined
+def _with_gaps(
+    conflicts: Conflicts, row: int, flow: Array, lines: StopLines, spill: Spillback
+) -> float:
+    """1, falling to 0 while an oncoming queue leaves: its cars follow each other with no gap."""
+    busy = 0.0
+    for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
+        move = spill.move[conflicts.rival[k]]
+        busy += flow[conflicts.rival[k]] / (lines.lanes[move] * lines.saturation[move])
+    return min(max((_PACKED[1] - busy) / (_PACKED[1] - _PACKED[0]), 0.0), 1.0)
 
 
 @inlined
@@ -226,20 +253,22 @@ def update_conflicts(
     conflicts: Conflicts,
     rows: tuple[int, int],
     flow: Array,
-    lines: StopLines,
-    waits: Waits,
+    junctions: Junctions,
     dt: float,
 ) -> None:
     """Set the capacity of some turns that give way, from the `flow` of their rivals.
 
     At a signal, it holds for the next `dt`.
     """
+    lines, waits = junctions.lines, junctions.waits
     for row in range(*rows):
         move = conflicts.turn[row]
         yielding, free, rate = lines.light[len(lines.standing) + move], lines.saturation[move], 0.0
         if yielding > 0.0:
             rate = yielding * yielding_capacity(conflicts, row, flow, waits.load, free)
-            lines.sneaking[move] = (conflicts.kind[row] == PERMITTED) * SNEAKERS / free
+            if conflicts.kind[row] == PERMITTED:
+                rate *= _with_gaps(conflicts, row, flow, lines, junctions.spill)
+            lines.sneaking[move] = conflicts.sneakers[row] / free
         sneaking = min(lines.sneaking[move], dt * (1.0 - yielding))
         lines.sneaking[move] -= sneaking
         lines.yielding_rate[move] = rate + free * max(sneaking / dt - lines.light[move], 0.0)

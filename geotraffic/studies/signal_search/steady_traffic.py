@@ -42,12 +42,12 @@ class Steady:
     def run(self, plans: Plans, pieces: Array | None = None) -> Run:
         """The solver with some plans, once their queues have formed."""
         problem, control = self.problem, self.problem.control
+        signalling = self.junctions.signalling(plans)
         if control:
-            signalling = self.junctions.signalling(plans)
             lag = control.lag + signalling.ring_wait_s - control.signalling.ring_wait_s
             control = replace(control, signalling=signalling, lag=lag)
         pieces = np.ones(len(self.owner), np.int64) if pieces is None else pieces
-        run = Run(replace(problem, signals=plans, control=control), self.mesh, pieces)
+        run = Run(replace(problem, signals=signalling.plans, control=control), self.mesh, pieces)
         run.advance(0)
         run.start_counting()
         return run
@@ -148,6 +148,7 @@ def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
     problem = replace(
         problem,
         periods=[period],
+        signals=list(timeline.plans.values()),
         boundaries=[each for each in problem.boundaries if each.kind == "exit_density"],
         initial=(),
         even_density=np.minimum(

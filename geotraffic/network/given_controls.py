@@ -1,0 +1,94 @@
+"""Signal programs and right of way that the data states turn by turn, as a SUMO network does.
+
+Roads are named by their `source_ids`, which every part of a road keeps when it is cut.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from geotraffic.common.columns import Array, Columns
+
+_Table = TypeVar("_Table", bound=Columns)
+
+
+def table_of(kind: type[_Table], rows: Sequence[tuple[object, ...]]) -> _Table:
+    """A table from its rows. Text becomes objects."""
+    columns = [np.array(each) for each in zip(*rows, strict=True)]
+    columns = [each.astype(object) if each.dtype.kind == "U" else each for each in columns]
+    return kind(*(columns or [np.empty(0, np.int64)] * len(fields(kind))))
+
+
+@dataclass(frozen=True, eq=False)
+class GivenTurns(Columns):
+    """One row per turn of the data."""
+
+    from_id: Array
+    to_id: Array
+    from_deg: Array
+    """Its heading at the stop line; a road's line bends from there to the junction's middle."""
+    to_deg: Array
+    speed_kmh: Array
+    """The fastest that a car may make it."""
+    length_m: Array
+    """Of its way across the junction. The road that it leads into includes about as much."""
+    signal: Array
+    """The number of its program, or -1."""
+    lights: Array
+    """A letter for each phase of that program: G for green, y for amber and r for red."""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenYields(Columns):
+    """One row for each turn that gives way and each turn that it gives way to."""
+
+    turn: Array
+    rival: Array
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPhases(Columns):
+    """One row per phase, by program and in order."""
+
+    signal: Array
+    duration_s: Array
+    offset_s: Array
+    """A time after midnight at which its program begins."""
+
+
+@dataclass(frozen=True, eq=False)
+class GivenControls:
+    """All is empty for data that states only signs and signals."""
+
+    turns: GivenTurns = field(default_factory=lambda: table_of(GivenTurns, []))
+    yields: GivenYields = field(default_factory=lambda: table_of(GivenYields, []))
+    phases: GivenPhases = field(default_factory=lambda: table_of(GivenPhases, []))
+    caution: float = 0.0
+    """0 for drivers who accept the Manual's gaps, and 1 for those who need SUMO's usual ones."""
+    accel_m_s2: float = 0.0
+    """How fast its drivers speed up, if it has any."""
+
+    @property
+    def has_drivers(self) -> bool:
+        """The data's own drivers mind only their time, and the roads' friction is theirs."""
+        return self.accel_m_s2 > 0
+
+    def __bool__(self) -> bool:
+        return bool(len(self.turns))
+
+    def rows(self, from_ids: Array, to_ids: Array) -> Array:
+        """The row of the turn between each two roads, or -1."""
+        if not self:
+            return np.full(len(from_ids), -1)
+        own = zip(self.turns.from_id.tolist(), self.turns.to_id.tolist(), strict=True)
+        row = {ids: number for number, ids in enumerate(own)}
+        wanted = zip(from_ids.tolist(), to_ids.tolist(), strict=True)
+        return np.array([row.get(ids, -1) for ids in wanted], np.int64)
+
+    def without(self, from_ids: Array) -> Self:
+        """The same, but silent about the turns off some roads."""
+        gone = np.isin(self.turns.from_id, from_ids)
+        turns = replace(self.turns, from_id=np.where(gone, "", self.turns.from_id))
+        return replace(self, turns=turns) if gone.any() else self

@@ -1,0 +1,238 @@
+"""Reads a SUMO scenario or network whole, and says what it means in a scenario's keys."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.time_of_week import DAY_S, clock_text
+from geotraffic.common.wording import counted
+from geotraffic.network import import_notes
+from geotraffic.network.draft import Log
+from geotraffic.network.model import Network
+from geotraffic.readers.options import ReadOptions
+from geotraffic.readers.sumo import timed_changes
+from geotraffic.readers.sumo.bus_stops import with_stops
+from geotraffic.readers.sumo.configuration import Configuration, read_configuration
+from geotraffic.readers.sumo.net import RoadEdges, edges_to_network, read_net, with_turn_lanes
+from geotraffic.readers.sumo.programs import Programs, with_controls
+from geotraffic.readers.sumo.unused import Unused
+from geotraffic.readers.sumo.vehicle_types import Fleet, VehicleType
+from geotraffic.readers.sumo.vehicles import VehicleReader, Vehicles
+from geotraffic.readers.sumo.xml_files import elements, is_configuration, number
+
+RUN_MEASURES = "sumo-roads.xml"
+"""Where an export of ours has SUMO measure the run, which starts after the warm-up."""
+_WITHOUT_EFFECT = frozenset(
+    [
+        "e1Detector",
+        "e2Detector",
+        "e3Detector",
+        "inductionLoop",
+        "instantInductionLoop",
+        "laneAreaDetector",
+        "entryExitDetector",
+        "edgeData",
+        "laneData",
+        "routeProbe",
+        "vTypeProbe",
+        "timedEvent",
+        "poly",
+        "poi",
+        "location",
+        "trainStop",
+        "containerStop",
+        "chargingStation",
+        "parkingArea",
+    ]
+)
+"""They only measure or draw; or they matter only through the stops, which are named."""
+_CLEARING_S = 900.0, 3600.0
+"""Without an end, a run goes on for half as long again as cars set off, within this range."""
+
+
+@dataclass(frozen=True, eq=False)
+class SumoDemand:
+    """The vehicles of some files."""
+
+    file_name: str
+    vehicles: Vehicles
+    fleet: Fleet
+    midnight_s: float
+    """On SUMO's clock: the start of the day on which the scenario begins."""
+    warnings: list[str]
+
+
+def _only_type(calibrator: Element) -> str | None:
+    flows = calibrator.findall("flow")
+    plain = len(flows) == 1 and flows[0].attrib.keys() <= {"begin", "end", "type"}
+    return flows[0].get("type") if plain and "edge" in calibrator.attrib else None
+
+
+class _Files:
+    """The content of a configuration's additional files and route files."""
+
+    def __init__(self, configuration: Configuration, unused: Unused) -> None:
+        self.configuration, self.programs = configuration, Programs(configuration.begin_s, unused)
+        self.midnight_s = configuration.begin_s // DAY_S * DAY_S
+        self.changing: list[Element] = []
+        self.retyped: dict[str, VehicleType] = {}
+        """The edges on which all vehicles get one type."""
+        self.measured_s: tuple[float, float] | None = None
+        self._reader = VehicleReader(configuration.begin_s, configuration.end_s, unused)
+        self._unused = unused
+
+    def read(self, path: Path) -> None:
+        with located(path):
+            for element in elements(path):
+                if element.tag in VehicleReader.TAGS:
+                    self._reader.add(element)
+                elif element.tag == "tlLogic":
+                    self.programs.add(element)
+                elif element.tag == "calibrator" and (name := _only_type(element)):
+                    self.retyped[element.get("edge", "")] = self._reader.types.mix(name)[0][0]
+                elif element.tag in timed_changes.TAGS:
+                    self.changing.append(element)
+                elif element.tag == "edgeData" and element.get("file") == RUN_MEASURES:
+                    self.measured_s = number(element, "begin"), number(element, "end")
+                elif element.tag not in _WITHOUT_EFFECT:
+                    self._unused.add("{}", f"{element.tag} element")
+
+    def read_programs(self, net: Path) -> None:
+        with located(net):
+            for element in elements(net):
+                if element.tag == "tlLogic":
+                    self.programs.add(element)
+                else:
+                    element.clear()
+
+    def demand(self, name: str) -> SumoDemand:
+        vehicles = self._reader.vehicles()
+        fleet = Fleet(vehicles.by_type, self.configuration.step_s)
+        return SumoDemand(name, vehicles, fleet, self.midnight_s, [])
+
+    def run_s(self, vehicles: Vehicles) -> tuple[float, float]:
+        """The start and the end of the run."""
+        begin_s, end_s = self.configuration.begin_s, self.configuration.end_s
+        if end_s is None:
+            last_s = max((end_s for _, _, end_s in vehicles.counts), default=begin_s + 2400)
+            end_s = last_s + float(np.clip((last_s - begin_s) / 2, *_CLEARING_S))
+        if end_s > begin_s + DAY_S:
+            self._unused.add("all but the first day of {}", "scenario")
+        return self.measured_s or (begin_s, min(end_s, begin_s + DAY_S))
+
+
+def read_demand(path: Path) -> SumoDemand:
+    """The vehicles of a configuration, or of one route file."""
+    unused = Unused()
+    whole = read_configuration(path) if is_configuration(path) else Configuration(path, (path,))
+    files = _Files(whole, unused)
+    for each in whole.demand_files:
+        files.read(each)
+    with located(path):
+        demand = files.demand(path.name)
+    if demand.vehicles.stops:
+        unused.add("{}", "stop", sum(demand.vehicles.stops.values()))
+    return replace(demand, warnings=unused.warnings(path.name))
+
+
+@dataclass(frozen=True, eq=False)
+class SumoScenario:
+    """A network alone has no demand and no settings."""
+
+    network: Network
+    demand: SumoDemand | None
+    settings: dict[str, Any]
+
+
+def _settings(
+    files: _Files, demand: SumoDemand, network: Network, unused: Unused
+) -> dict[str, Any]:
+    start_s, end_s = run_s = files.run_s(demand.vehicles)
+    settings = {
+        "start": clock_text(start_s),
+        "duration_min": (end_s - start_s) / 60,
+        "change": timed_changes.read_changes(files.changing, network, run_s, unused),
+    }
+    if demand.vehicles.counts:
+        settings |= {
+            "warmup_min": (start_s - files.configuration.begin_s) / 60,
+            "model": {
+                "jam_density_veh_km": round(
+                    float(np.clip(1000 / demand.fleet.car.spacing_m, 10, 1000)), 1
+                )
+            },
+            "demand": {"scale": files.configuration.scale},
+        }
+    return settings
+
+
+def _driven_by(fleet: Fleet, retyped: dict[str, VehicleType], network: Network) -> Network:
+    """The network with the speeds and the capacities that some vehicles have on it."""
+    roads = network.roads
+    lane_veh_h = fleet.lane_veh_h(roads.speed_limit_kmh)
+    for each in set(retyped.values()):
+        rows = np.isin(roads.road_id, [edge for edge, own in retyped.items() if own == each])
+        lane_veh_h[rows] = Fleet({each: 1}, fleet.step_s).lane_veh_h(roads.speed_limit_kmh[rows])
+    return replace(
+        network,
+        given_controls=replace(
+            network.given_controls, caution=fleet.caution, accel_m_s2=fleet.car.accel_m_s2
+        ),
+        roads=replace(
+            roads,
+            friction_s_km=fleet.friction_s_km(roads.speed_limit_kmh),
+            capacity_veh_h=roads.lanes * lane_veh_h,
+        ),
+    )
+
+
+def _name_unused(edges: RoadEdges, options: tuple[str, ...], unused: Unused) -> None:
+    for edge in edges.edges:
+        if edge.allows("passenger") and any(
+            lane.allows("bus") and not lane.allows("passenger") for lane in edge.getLanes()
+        ):
+            unused.add("the bus lanes of {}, whose buses join the cars", "edge")
+    for node in edges.nodes:
+        if node.getType() == "rail_crossing":
+            unused.add("the barriers of {}", "level crossing")
+    if options:
+        unused.add(f"{{}} ({', '.join(options)})", "option", len(options))
+
+
+def read_scenario(path: Path, options: ReadOptions) -> SumoScenario:
+    """A .sumocfg or a .net.xml file."""
+    usual = ReadOptions()
+    for key in "place", "bbox", "clip", "columns", "signals", "layer", "join_crossings":
+        if getattr(options, key) != getattr(usual, key):
+            raise InputError(f"{key} does not apply to {path}, as SUMO's networks are read whole.")
+    whole = read_configuration(path) if is_configuration(path) else Configuration(path)
+    log, unused = Log(), Unused()
+    (net, keeps_left), files = read_net(whole.net), _Files(whole, unused)
+    files.read_programs(whole.net)
+    for each in whole.demand_files:
+        files.read(each)
+    with located(path):
+        edges, demand = RoadEdges(net), files.demand(path.name)
+        network = edges_to_network(edges, keeps_left, options.crs, log)
+        network = with_controls(network, edges, files.programs, files.midnight_s)
+        network = with_turn_lanes(network, edges)
+        settings = _settings(files, demand, network, unused) if is_configuration(path) else {}
+    import_notes.report(network, log)
+    _name_unused(edges, whole.unused, unused)
+    if count := sum(demand.vehicles.counts.values()):
+        network = _driven_by(demand.fleet, files.retyped, network)
+        network = with_stops(network, edges, demand.vehicles)
+        log.notes.append(f"Read {counted(count, 'vehicle')}.")
+    elif settings:
+        log.warnings.append(f"{path.name} has no vehicles that drive on roads.")
+    network = replace(
+        network,
+        name=path.name.split(".")[0],
+        notes=tuple(log.notes),
+        warnings=(*unused.warnings(path.name), *log.warnings),
+    )
+    return SumoScenario(network, demand if count else None, settings)
