@@ -29,7 +29,8 @@ from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
 
 MOST_LINKS = 256
 """SUMO's limit for one junction."""
-_SIDEWAYS_M_S2, _TIGHTEST_M = 5.5, 4.0
+_SIDEWAYS_M_S2, _TIGHTEST_M = 5.5, 7.5
+"""As `netconvert` has them at a plain crossroads."""
 _WAITING_ROOM_M = 3.0
 
 

@@ -80,8 +80,8 @@ class Rules:
         minor, signalled = yields.any(axis=1), self.signalled[turns]
         states = np.where(signalled, np.where(minor, "o", "O"), np.where(minor, "m", "M"))
         junction, roads = links[0].origin.end, self._network.roads
-        crossing = any(links[i].target is not links[k].target for i, k in np.argwhere(foes))
-        merging = not crossing and foes.sum(axis=1).max() == 1
+        merging = len({link.target for link in links}) == 1 and foes.sum(axis=1).max() == 1
+        merging &= len({link.origin for link in links}) > 1
         if signalled.any():
             kind = "traffic_light"
         elif self._in_turn[turns].all():
