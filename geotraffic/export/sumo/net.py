@@ -32,6 +32,8 @@ MOST_LINKS = 256
 _SIDEWAYS_M_S2, _TIGHTEST_M = 5.5, 7.5
 """As `netconvert` has them at a plain crossroads."""
 _WAITING_ROOM_M = 3.0
+_TWO_CARS_M = 15.0
+"""SUMO would let cars into a shorter edge one by one, so they need not wait for room on it."""
 
 
 def _bits(row: Array) -> str:
@@ -122,6 +124,7 @@ class _Writer:
                 fromLane=link.from_lane,
                 **shared,
                 via=f"{name}_0",
+                keepClear=0 if link.target.length_m < _TWO_CARS_M else None,
                 tl=signal,
                 linkIndex=head,
                 state=rule.states[index],
