@@ -65,6 +65,7 @@ def with_default_drivers(folder: Path) -> Path:
     copy = shutil.copytree(folder, folder.with_name(f"{folder.name}-default"), dirs_exist_ok=True)
     cars = copy / "cars.rou.xml"
     cars.write_text(re.sub("<vType .*", '<vType id="car"/>', cars.read_text(), count=1))
+    (copy / "capacities.add.xml").write_text("<additional/>")
     options = copy / "scenario.sumocfg"
     options.write_text(re.sub("<step-length .*", "", options.read_text()))
     return copy

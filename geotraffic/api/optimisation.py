@@ -83,6 +83,7 @@ class Wishes:
     steps: int | None = None
     cycle_range_s: Sequence[float] = (Bounds.shortest_cycle_s, Bounds.longest_cycle_s)
     least_green_s: float = Bounds.least_green_s
+    keep_phases: bool = False
 
     def __post_init__(self) -> None:
         def within(value: Any, low: float, high: float) -> bool:
@@ -120,7 +121,12 @@ def optimise_job(
         with located("signals"):
             chosen = junctions_named(resolved.network, wishes.signals) if wishes.signals else None
         request = optimiser.Request(
-            Bounds(wishes.least_green_s, *wishes.cycle_range_s),
+            Bounds(
+                wishes.least_green_s,
+                wishes.cycle_range_s[0],
+                wishes.cycle_range_s[1],
+                wishes.keep_phases,
+            ),
             chosen,
             wishes.steps,
             wishes.budget_s and began - job.import_s + wishes.budget_s,
@@ -141,22 +147,23 @@ def optimise(
     steps: int | None = None,
     cycle_range_s: Sequence[float] = Wishes.cycle_range_s,
     least_green_s: float = Wishes.least_green_s,
+    keep_phases: bool = False,
     folder: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **settings: Any,
 ) -> Optimisation:
-    """Find the cycles, splits and offsets with the fewest vehicle-hours, and run with them.
+    """Find the phases, cycles, splits and offsets with the fewest vehicle-hours, and run with them.
 
     `source` and `settings` give the base, as for `run` or `simulate`. Plans that its `signal`
     entries give stay as they are. `signals` limits the search to some street names, junction ids or
-    road ids, to the area in a file, or to a selector of roads.
+    road ids, to the area in a file, or to a selector of roads. `keep_phases` changes only times.
 
     `budget_s` is about how long it may all take. `steps` is an amount of search, which gives the
     same plans every time. An interruption ends the search early, and its best plans are returned.
     With a `folder`, the result is saved there. `scheduler` is the address of a Dask scheduler.
     """
-    wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
+    wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s, keep_phases)
     target = None if folder is None else Path(folder).expanduser()
     if target:
         files.check_optimisation_target(target, FORMATS)

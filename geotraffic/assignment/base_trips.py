@@ -5,6 +5,7 @@ in those have the same trips and plans, and a sweep works them out once.
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from geotraffic.assignment.static.user_equilibrium import search_work
 from geotraffic.common.columns import Array, ratio
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.network.model import Network
+from geotraffic.scenario.resolved.model import ResolvedScenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +78,18 @@ class BaseTrips:
             self.table.veh_h_between(*span) for span in ((start_s, end_s), (0, duration_s))
         )
         return self.pair_veh_h * ratio(now, mean)
+
+
+def wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -> Array:
+    """Shaped (periods, pairs). The warm-up has the demand of the run's start."""
+    starts_s, factors = map(np.array, resolved.profile)
+    rows = []
+    for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
+        first, last = np.searchsorted(starts_s, [start_s + 1e-6, end_s - 1e-6]).clip(1) - 1
+        spans_s = np.diff([start_s, *starts_s[first + 1 : last + 1], end_s])
+        factor = (
+            factors[first] + (factors[first : last + 1] - factors[first]) @ spans_s / spans_s.sum()
+        )
+        veh_h = base.veh_h_between(start_s, end_s, resolved.duration_s)
+        rows.append(veh_h * base.factors(factor * resolved.scale))
+    return np.array(rows[:1] * int((period_s < 0).sum()) + rows)

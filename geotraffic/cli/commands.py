@@ -19,7 +19,10 @@ app = typer.Typer(
 
 ALL_FORMATS = "geojson,gpkg,html"
 Input = Annotated[
-    Path | None, Argument(metavar="INPUT", help="A road file, a scenario .toml or a result folder.")
+    Path | None,
+    Argument(
+        metavar="INPUT", help="A road file, a scenario .toml or .sumocfg, or a result folder."
+    ),
 ]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Place = Annotated[str | None, Option(metavar="NAME", help="Download this place instead.")]
@@ -224,6 +227,9 @@ def optimise(
         tuple[float, float], Option(metavar="MIN MAX", help="The shortest and longest cycle.")
     ] = (30, 120),
     least_green_s: Annotated[float, Option(help="No green is cut below this.")] = 7,
+    keep_phases: Annotated[
+        bool, Option("--keep-phases", help="Change only times, and no phases.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     place: Place = None,
@@ -232,7 +238,7 @@ def optimise(
     demand_scale: Scale = None,
     formats: Formats = ALL_FORMATS,
 ) -> None:
-    """Find better cycles, splits and offsets for the signals.
+    """Find better phases, cycles, splits and offsets for the signals.
 
     Plans in the scenario's own [[signal]] entries stay fixed. Ctrl-C ends the search early and
     keeps its best plans. A given plan outside the limits stays, with a warning, if none within
@@ -244,7 +250,7 @@ def optimise(
         from geotraffic.export.optimisation import BEST_SO_FAR, check_optimisation_target
         from geotraffic.studies.job import load_job
 
-        wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s)
+        wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s, keep_phases)
         check_optimisation_target(output, formats)
         job = load_job(source, settings, progress)
         try:

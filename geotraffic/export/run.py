@@ -19,6 +19,7 @@ from geotraffic.export.geopackage import write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
 from geotraffic.export.spreadsheets import cell, write_csv
+from geotraffic.export.sumo.own_programs import write_own_programs
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 from geotraffic.results.storage.archive import write_archive
 
@@ -37,6 +38,8 @@ def save_run(
         write_archive(data, stage / ARCHIVE)
         (stage / "scenario.toml").write_text(data.scenario_toml, "utf-8")
         (stage / "signals.toml").write_text(data.signals_toml, "utf-8")
+        if data.retiming and len(data.network.given_controls.phases):
+            write_own_programs(data, stage / "signals.add.xml")
         if data.trips is not None and len(data.trips["trips"]):
             write_csv(stage / trips_name(folder), list(data.trips), _trip_rows(data.trips))
         if {"geojson", "gpkg"} & set(formats):

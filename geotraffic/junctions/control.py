@@ -1,28 +1,57 @@
 """What controls a junction, as plain arrays: signal plans, right of way, and lanes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, group_starts
 from geotraffic.junctions.give_way_and_roundabout_capacity import Conflicts
 
+Times = tuple[tuple[float, float], ...]
+ALWAYS: Times = ((-np.inf, np.inf),)
+
 
 @dataclass(frozen=True, eq=False)
 class SignalPlan:
-    """Phases that repeat for ever; the first begins at `offset`."""
+    """Phases that repeat; the first begins at `offset`."""
 
     turns: Array
     """Rows of the turns under control."""
     durations: Array
+    """For actuated phases, what they are expected to be."""
     green: Array
     """Shaped (turns, phases)."""
     offset: float = 0.0
+    limits: Array | None = None
+    """If it is actuated: the least and the most that each phase lasts, shaped (2, phases)."""
+    coordinated: bool = False
+    """Whether an actuated plan keeps its cycle and its offset."""
+    times: Times = ALWAYS
+    """When it is in force."""
+    share: float = 1.0
+    """The share of the run that those times make."""
+    others: tuple["SignalPlan", ...] = ()
+    """The signal's plans for the other times, with the same turns."""
 
     @property
     def cycle(self) -> float:
         """The time that all phases take."""
         return float(self.durations.sum())
+
+    @property
+    def each(self) -> tuple["SignalPlan", ...]:
+        """All the plans of its signal, each by itself."""
+        return (replace(self, others=()), *self.others) if self.others else (self,)
+
+    def at(self, time: float) -> "SignalPlan":
+        """The plan that is in force at some time, as if it always were."""
+        plan = next((p for p in self.others if any(a <= time < b for a, b in p.times)), self)
+        return replace(plan, times=ALWAYS, share=1.0, others=()) if self.others else self
+
+    def for_turns(self, turns: Array, rows: Array) -> "SignalPlan":
+        """For other turns, each of which goes with some row of these."""
+        others = tuple(each.for_turns(turns, rows) for each in self.others)
+        return replace(self, turns=turns, green=self.green[rows], others=others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +114,13 @@ class Signalling:
     """What some plans mean for each turn."""
 
     plans: list[SignalPlan]
-    """With the greens as drivers use them."""
+    """Those for all times of the day, each by itself, with the greens as drivers use them."""
     shared_green: list[Array]
     """For each plan, when its turns give way on green."""
     right_of_way: RightOfWay
     """Without the rivals that these plans keep apart."""
     cycle_s: Array
-    """0 without a signal."""
+    """0 without a signal. It and the next two are means over the run."""
     free: Array
     """The share of the time in which the turn goes without giving way."""
     yielding: Array
@@ -99,6 +128,8 @@ class Signalling:
     """What a lane passes while it gives way, however few gaps there are."""
     ring_wait_s: Array
     """The wait on a ring with signals, which holds up nobody at the entry."""
+    spare_green: Array
+    """As in `actuation.py`, but 0 where nothing is actuated."""
 
 
 @dataclass(frozen=True, eq=False)

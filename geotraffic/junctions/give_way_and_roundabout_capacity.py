@@ -18,7 +18,8 @@ SIGNED = BY_GAPS, INTO_RING, IN_TURN
 # What a rival does beyond filling the gaps: the values of `Conflicts.role`. A rival that queues
 # itself takes gaps first, and those that cross the main road wait for those that turn off it. At a
 # signal, some turns are rivals only while the one to the near side is on red, or is not.
-PASSES, QUEUES, QUEUES_OFF_MAIN, QUEUES_ACROSS, IF_ON_RED, UNLESS_ON_RED = range(6)
+# Streams that a plan lets cross each other share the time of the crossing.
+PASSES, QUEUES, QUEUES_OFF_MAIN, QUEUES_ACROSS, IF_ON_RED, UNLESS_ON_RED, SHARES = range(7)
 # Where drivers go in turn, the role is the side from which the rival comes.
 OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
 
@@ -63,8 +64,8 @@ def _in_turn(conflicts: Conflicts, row: int, load: Array) -> float:
 
 
 @inlined
-def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array) -> float:
-    rivals, clear, off_main, across = 0.0, 1.0, 1.0, 1.0
+def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array, free: float) -> float:
+    rivals, clear, off_main, across, crossing = 0.0, 1.0, 1.0, 1.0, 0.0
     kind, gap, follow_up = (
         conflicts.kind[row],
         conflicts.critical_gap[row],
@@ -72,12 +73,18 @@ def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array) -> float:
     )
     for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
         rival = conflicts.rival[k]
+        if conflicts.role[k] == SHARES:
+            crossing += conflicts.weight[k] * flow[rival]
+            continue
         rivals += conflicts.weight[k] * flow[rival]
         empty, role = max(1.0 - load[rival], 0.0), conflicts.role[k]
         clear *= empty if role == QUEUES else 1.0
         off_main *= empty if role == QUEUES_OFF_MAIN else 1.0
         across *= empty if role == QUEUES_ACROSS else 1.0
     clear *= off_main * across / max(off_main + across - off_main * across, 1e-12)
+    clear *= max(1.0 - crossing / free, 0.5)
+    if kind == FREE:
+        return clear * free
     if kind == INTO_RING or rivals < 1e-3:  # Siegloch's form, which Harders' meets at low flow
         usable = math.exp(-rivals * (gap - 0.5 * follow_up))
     else:
@@ -95,7 +102,7 @@ def yielding_capacity(
     if conflicts.kind[row] == IN_TURN:
         capacity = _in_turn(conflicts, row, load)
     else:
-        capacity = _by_gaps(conflicts, row, flow, load)
+        capacity = _by_gaps(conflicts, row, flow, load, free)
     return min(max(capacity, conflicts.least[row]), free)
 
 

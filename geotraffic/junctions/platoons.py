@@ -22,22 +22,27 @@ _SPREADS_M = 1000.0
 """By now a platoon is as long as a cycle, so it spreads no faster further on."""
 
 
-def _away_m(tail: Array, head: Array, step_m: Array, first: Array, count: int) -> Array:
-    graph = csr_array((step_m + 1e-6, (tail, head)), shape=(count, count))
-    return dijkstra(graph, indices=first, min_only=True, limit=_LONGEST_SEGMENT_M)
+def _nearest(tail: Array, head: Array, length_m: Array, signal: Array) -> tuple[Array, Array]:
+    """For each road: the way to it from the nearest that has a `signal`, and that signal."""
+    graph = csr_array((length_m[tail] + 1e-6, (tail, head)), shape=(len(signal),) * 2)
+    away_m, _, source = dijkstra(
+        graph, True, np.flatnonzero(signal >= 0), True, limit=_LONGEST_SEGMENT_M, min_only=True
+    )
+    return away_m, signal[np.maximum(source, 0)]
 
 
 def _past_signal_m(network: Network) -> Array:
     """How far each road starts from the last signal; NaN unless it leads on to another."""
-    roads, turns, count = network.roads, network.whole_turns, len(network.roads)
-    signal = network.junctions.signal[roads.end[turns.from_road]] >= 0
-    if not signal.any():
-        return np.full(count, np.nan)
-    plain = ~signal & (roads.opposite[turns.from_road] != turns.to_road)
+    roads, turns = network.roads, network.whole_turns
+    behind, ahead = (network.junctions.signal[side] for side in (roads.start, roads.end))
+    if (ahead < 0).all():
+        return np.full(len(roads), np.nan)
+    plain = (ahead[turns.from_road] < 0) & (roads.opposite[turns.from_road] != turns.to_road)
     one, other = turns.from_road[plain], turns.to_road[plain]
-    past_m = _away_m(one, other, roads.length_m[one], np.unique(turns.to_road[signal]), count)
-    ahead_m = _away_m(other, one, roads.length_m[other], np.unique(turns.from_road[signal]), count)
-    return np.where(past_m + roads.length_m + ahead_m <= _LONGEST_SEGMENT_M, past_m, np.nan)
+    past_m, last = _nearest(one, other, roads.length_m, behind)
+    ahead_m, following = _nearest(other, one, roads.length_m, ahead)
+    between = (past_m + roads.length_m + ahead_m <= _LONGEST_SEGMENT_M) & (last != following)
+    return np.where(between, past_m, np.nan)
 
 
 class Segments:

@@ -133,6 +133,13 @@ def _at_signals(meetings: Meetings, signalled: Array) -> tuple[Array, Array, Arr
     return weight, role, m.of_turns(across), beside
 
 
+def _cross_on_green(meetings: Meetings, signalled: Array) -> Array:
+    """A mask of the pairs at signals that no rule orders, since a plan should keep them apart."""
+    m, off_deg = meetings, np.abs(np.abs(meetings.between_deg) - 90)
+    crossing = signalled[m.turn] & signalled[m.rival] & m.crosses & ~m.stated
+    return crossing & (off_deg < 45) & ~m.network.roads.roundabout[m.own]
+
+
 def _ring_room(network: Network) -> Array:
     """For each road: the cars that can wait before one arm of the ring that it leads to."""
     roads, count, site = (
@@ -177,7 +184,8 @@ def right_of_way(network: Network) -> RightOfWay:
     added_s = _FAR_HEADWAY_S * m.far + _NEAR_HEADWAY_S * m.near + _WIDE_HEADWAY_S * wide
     follow_up_s = np.where(in_turn, added_s, follow_up_s)
 
-    meets, at_signal, across, beside = _at_signals(m, stopped_by_signals(network))
+    stopped = stopped_by_signals(network)
+    meets, at_signal, across, beside = _at_signals(m, stopped)
     weight, role, joins = (
         weight + meets,
         np.where(meets > 0, at_signal, role),
@@ -186,8 +194,8 @@ def right_of_way(network: Network) -> RightOfWay:
     gap_s[joins], follow_up_s[joins] = np.array(_JOINING)[_widest(m, meets > 0)[joins]].T
     gap_s[across], follow_up_s[across] = _ON_GREEN
 
-    caution = network.given_controls.caution * (m.of_turns(m.yields) & ~into_ring & ~in_turn)
-    joining = m.of_turns(m.yields & m.merges & ~(m.far | m.near)[rival])
+    caution = network.given_controls.caution * (by_gaps | joins)
+    joining = m.of_turns((weight > 0) & m.merges & ~(m.far | m.near)[rival])
     cautious_s = np.array(_CAUTIOUS)[1 * joining].T
     gap_s += caution * (cautious_s[0] - gap_s)
     follow_up_s += caution * (cautious_s[1] - follow_up_s)
@@ -205,6 +213,9 @@ def right_of_way(network: Network) -> RightOfWay:
         ],
         kinds.FREE,
     )
+    crossing = _cross_on_green(m, stopped) & (weight == 0)
+    weight = np.where(crossing, 1 / np.maximum(roads.lanes[other], 1), weight)
+    role = np.where(crossing, kinds.SHARES, role)
     stops = ((by_gaps | in_turn) & roads.stop_sign[origin]) | (by_gaps & off_main)
     return RightOfWay(
         kind=kind,

@@ -12,6 +12,7 @@ import numpy as np
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions import turn_speeds
+from geotraffic.junctions.actuation import random_weight
 from geotraffic.junctions.approaches import find_approaches
 from geotraffic.junctions.control import Approaches, Lanes, RightOfWay, Signalling, SignalPlan
 from geotraffic.junctions.lane_groups import stop_line_lanes
@@ -65,7 +66,7 @@ def lane_veh_h(network: Network, lanes: Lanes, road_veh_h: Array) -> Array:
     each_veh_h, own = (road_veh_h / lanes.of_road)[turns.from_road], lanes.of_turn[turns.via_of]
     inner_veh_h = road_veh_h[turns.via] / np.maximum(lanes.of_road[turns.via], own)
     np.minimum.at(each_veh_h, turns.via_of, inner_veh_h)
-    if network.given_controls:
+    if network.given_controls or network.given_controls.caution:
         return 3600 / (3600 / each_veh_h + turn_speeds.longer_headway_s(network))
     return each_veh_h
 
@@ -177,8 +178,9 @@ class JunctionModel:
         )
         # On green there are no gaps until the oncoming queue has left.
         oncoming = np.zeros(len(rows))
+        rivals = way.rivals.take(way.rivals.role != kinds.SHARES)
         np.maximum.at(
-            oncoming, way.rivals.turn, (turn_veh_h / full_veh_h / lanes.of_turn)[way.rivals.rival]
+            oncoming, rivals.turn, (turn_veh_h / full_veh_h / lanes.of_turn)[rivals.rival]
         )
         with_gaps = np.maximum(ratio(signals.yielding - oncoming, 1 - oncoming), 0)
         with_gaps = np.where(signals.cycle_s > 0, with_gaps, signals.yielding)
@@ -191,10 +193,13 @@ class JunctionModel:
 
         signed = np.isin(way.kind, kinds.SIGNED)
         red = 1 - signals.free - signals.yielding
-        randomness = 0.5 * self._unfiltered(turn_veh_h, load, signals)[origin] * (red > 1e-9)
+        weight = random_weight(ratio(load, signals.spare_green, 1.0))
+        randomness = weight * self._unfiltered(turn_veh_h, load, signals)[origin] * (red > 1e-9)
         # Gaps come at random too, which the Manual's signals leave out and SUMO's drivers show.
         by_gaps = ratio(lane_loads(origin, lanes, alone * (signals.yielding > 0)), load)
-        randomness += min(self.network.given_controls.caution, 1) * by_gaps * (1 - randomness) * (red > 1e-9)
+        randomness += (
+            min(self.network.given_controls.caution, 1) * by_gaps * (1 - randomness) * (red > 1e-9)
+        )
         wait_s = signed * ratio(np.array(3600.0), each_veh_h) + way.stopping_s
         turning_s = signed * wait_s / (1 - np.minimum(alone, _BUSIEST_TURNER))
         waiting = lane_loads(origin, lanes, alone * signed)

@@ -5,13 +5,18 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.network.model import Network
 from geotraffic.network.side_friction import running_speed_kmh
+from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 _SPACING_M, _BRAKING_M_S2, _SPEEDING_UP_M_S2 = 7.5, 4.5, 2.0
 """Those of SUMO's usual car, with its dawdling."""
 _FAST_KMH = 40.0
+_USUAL_TURN_M_S = 6.5
+"""For cautious drivers, where the data gives no speed."""
 
 
 def _given_m_s(network: Network) -> Array:
+    if network.given_controls.caution and not network.given_controls:
+        return np.where(np.abs(far_side_deg(network)) > TURNING_DEG, _USUAL_TURN_M_S, np.inf)
     given_m_s = np.maximum(network.given_controls.turns.speed_kmh / 3.6, 1)
     return np.append(given_m_s, np.inf)[network.given_turns]
 

@@ -7,23 +7,26 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError
+from geotraffic.junctions.actuation import LEAST_GREEN_S
 from geotraffic.junctions.control import Lanes, SignalPlan
 from geotraffic.junctions.right_of_way import stopped_by_signals
 from geotraffic.junctions.turn_capacity import lane_limits, lane_loads, lane_veh_h
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import ranks
+from geotraffic.network.shuttles import shuttle_roads
 from geotraffic.network.turn_angles import TURNING_DEG, arm_headings_deg, far_side_deg
 
 CLEARANCE_S = 4.0
 """All red between phases. It stands for the whole lost time: amber, all-red and starting up."""
-LEAST_GREEN_S = 7.0
 CYCLE_RANGE_S = (50.0, 120.0)
 CROSSING_CYCLE_S, CROSSING_RED_S = 70.0, 12.0
 """The plan where all traffic runs together, and stops only for pedestrians."""
 PROTECTED_VEH_H, PROTECTED_PRODUCT = 100.0, 50_000.0
 """A turn across traffic is protected above this flow, if that times the oncoming flow per lane is
 above the product."""
+_LONGEST_SHUTTLE_CYCLE_S, _SHUTTLE_KMH = 300.0, 30.0
+"""The last car must be through a single lane even if it drives no faster than that."""
 _MOST_PHASES = 4
 _SAME_AXIS_DEG = 35.0
 
@@ -73,6 +76,8 @@ class Planner:
         self._heading_deg = arm_headings_deg(network)[1]
         self._on_ring = network.roads.roundabout
         self._rank = ranks(network.roads.highway)
+        self._network, self._turn_load = network, turn_load
+        self._shuttles = shuttle_roads(network, network.roads.lanes)
         self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
 
     def _apart_deg(self, one: int, other: int) -> float:
@@ -124,8 +129,27 @@ class Planner:
         stages.append(_Stage(axis, load, cleared=not extra[1]))
         return [*stages, _Stage(far, extra[1])] if extra[1] else stages
 
+    def _shuttle(self, turns: Array, cycle_s: float | None) -> SignalPlan:
+        """One end's part of a plan that both ends work out alike. Cars leave at any time."""
+        roads, links = self._network.roads, self._network.links
+        enters = self._shuttles[self._target[turns]]
+        road = self._target[turns[enters][0]]
+        both = sorted([road, roads.opposite[links.last[road]]])
+        loads = np.array([self._turn_load[self._target == each].sum() for each in both])
+        slowest_kmh = min(roads.speed_limit_kmh[links.first == road].min(), _SHUTTLE_KMH)
+        clear_s = np.ceil(3.6 * links.length_m[road] / slowest_kmh) + CLEARANCE_S
+        best_s = 10 * np.ceil((3 * clear_s + 5) / max(1 - loads.sum(), 0.05) / 10)
+        cycle_s = cycle_s or min(best_s, max(_LONGEST_SHUTTLE_CYCLE_S, 3 * clear_s))
+        cycle_s = max(cycle_s, 2 * (clear_s + LEAST_GREEN_S))
+        first_s, second_s = _split(cycle_s - 2 * clear_s, loads + 1e-6)
+        green = np.tile(~enters[:, None], 4)
+        green[:, 2 * both.index(road)] = True
+        return SignalPlan(turns, np.array([first_s, clear_s, second_s, clear_s]), green)
+
     def plan(self, turns: Array, cycle_s: float | None = None) -> SignalPlan:
         """The plan for the turns of one signal; its cycle is (1.5·L + 5)/(1 − Y) unless given."""
+        if self._shuttles[self._target[turns]].any():
+            return self._shuttle(turns, cycle_s)
         origins = self._origin[turns].tolist()
         approaches = sorted(set(origins))
         axes = self._axes(approaches)

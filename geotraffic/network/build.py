@@ -62,6 +62,11 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
     settled[roads.start[finished]] = settled[roads.end[finished]] = True
 
     signal, pedestrian = controls.signals()
+    if controls.motorway_heads:
+        log.warnings.append(
+            f"Left out {counted(len(controls.motorway_heads), 'signal')} on a motorway, where a "
+            "signal is green but in an emergency. If one meters traffic, add it with [[signal]]."
+        )
     if controls.lone_signs:
         log.warnings.append(
             f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no junction "

@@ -124,7 +124,7 @@ def inside_junctions(network: Network) -> Array:
     """A mask of the roads between two nodes of one junction, however they are cut up."""
     roads, signal, links = network.roads, network.junctions.signal, network.links
     if network.given_controls:  # the data says what a junction is
-        return roads.inside_junction
+        return roads.inside_junction.copy()
     site = np.where(signal >= 0, -1 - signal, _unsignalled_sites(network))
     start, end = roads.start[links.first], roads.end[links.last]
     inside = (site[start] == site[end]) & (start != end) & (links.length_m <= SIGNAL_SPAN_M)

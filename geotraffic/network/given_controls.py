@@ -35,9 +35,11 @@ class GivenTurns(Columns):
     length_m: Array
     """Of its way across the junction. The road that it leads into includes about as much."""
     signal: Array
-    """The number of its program, or -1."""
+    """The number of its signal, or -1."""
     lights: Array
-    """A letter for each phase of that program: G for green, y for amber and r for red."""
+    """A letter for each phase of that signal: G for green, y for amber and r for red."""
+    heads: Array
+    """Its places in the `state` of those phases, joined by spaces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +52,20 @@ class GivenYields(Columns):
 
 @dataclass(frozen=True, eq=False)
 class GivenPhases(Columns):
-    """One row per phase, by program and in order."""
+    """One row per phase, by signal and program, and in order."""
 
     signal: Array
-    duration_s: Array
+    signal_id: Array
+    start_s: Array
+    """The time after midnight from which its program runs, until the signal's next."""
     offset_s: Array
-    """A time after midnight at which its program begins."""
+    """A time after midnight at which a cycle of its program begins."""
+    coordinated: Array
+    duration_s: Array
+    least_s: Array
+    most_s: Array
+    state: Array
+    """A letter for each of the data's own signal heads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +75,8 @@ class GivenControls:
     turns: GivenTurns = field(default_factory=lambda: table_of(GivenTurns, []))
     yields: GivenYields = field(default_factory=lambda: table_of(GivenYields, []))
     phases: GivenPhases = field(default_factory=lambda: table_of(GivenPhases, []))
+    midnight_s: float = 0.0
+    """What the data's own clock reads at the midnight before its start."""
     caution: float = 0.0
     """0 for drivers who accept the Manual's gaps, and 1 for those who need SUMO's usual ones."""
     accel_m_s2: float = 0.0

@@ -51,7 +51,7 @@ class Controls:
         self._head, self._open = head.tolist(), is_open.tolist()
         self._length_m = np.repeat(pieces.length_m, 2).tolist()
         self._level = np.repeat(draft.ways.level[pieces.way], 2).tolist()
-        self.lone_signs = 0
+        self.lone_signs, self.motorway_heads = 0, list[int]()
         self._by_tail = np.argsort(tail, kind="stable").tolist()
         self._first = group_starts(tail, len(vertex)).tolist()
 
@@ -85,6 +85,10 @@ class Controls:
         nodes = self._nodes
         has_head = np.isin(nodes.control, [Control.SIGNAL, Control.CROSSING]) & (nodes.signal < 0)
         heads = {node: self._junctions_near(node) for node in np.flatnonzero(has_head).tolist()}
+        self.motorway_heads = [
+            node for node, near in heads.items() if self._on_motorway(node, near)
+        ]
+        heads = {node: near for node, near in heads.items() if node not in self.motorway_heads}
         junctions = self._signalled_junctions(heads)
         for node, arrival in self._set_back(heads, junctions).items():
             heads[node] = [arrival]
@@ -114,6 +118,15 @@ class Controls:
         controlled = signal >= 0
         signal[controlled] = np.unique(signal[controlled], return_inverse=True)[1]
         return signal, pedestrian & controlled
+
+    def _on_motorway(self, node: int, near: list[_Arrival]) -> bool:
+        """Whether a head stands on a motorway itself, and by no junction with a street."""
+
+        def classes(node: int) -> set[str]:
+            return set(self._ways.highway[self._pieces.way[np.array(self._steps(node)) // 2]])
+
+        around = classes(node).union(*(classes(arrival.node) for arrival in near))
+        return "motorway" in classes(node) and around <= {"motorway", "motorway_link"}
 
     def _signalled_junctions(self, heads: dict[int, list[_Arrival]]) -> set[int]:
         junctions: set[int] = set()

@@ -28,8 +28,8 @@ _COLUMNS = {
 class Simulate(Algorithm):
     """Simulates an hour of traffic, and puts it on the map to play with the Temporal Controller.
 
-    Give a line layer or an OpenStreetMap file. With only an extent, the roads in it are downloaded
-    from OpenStreetMap. An extent also clips a layer or a file.
+    Give a line layer, an OpenStreetMap file or a SUMO scenario. With only an extent, the roads in
+    it are downloaded from OpenStreetMap. An extent also clips a layer or an OpenStreetMap file.
 
     Without counts or trips, the demand is made up from the roads. It then shows where queues are
     likely, not how long they really are.
@@ -47,7 +47,8 @@ class Simulate(Algorithm):
             self.add(parameter, advanced=advanced)
 
         self.add_layer("ROADS", "Roads", compat.LINES)
-        file("OSM_FILE", "Or an OpenStreetMap file", "OpenStreetMap (*.pbf *.osm *.gz *.bz2)")
+        kinds = "OpenStreetMap or SUMO (*.pbf *.osm *.gz *.bz2 *.sumocfg *.net.xml)"
+        file("OSM_FILE", "Or an OpenStreetMap file or a SUMO scenario", kinds)
         self.add(QgsProcessingParameterExtent("EXTENT", "Or an extent to download", optional=True))
         self.add(QgsProcessingParameterString("START", "Start, like 08:00", optional=True))
         self.add_number("DURATION_MIN", "Minutes to simulate", None, 0.1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,6 +55,14 @@ def windows_s(scenario: Scenario, start: str | None, end: str | None) -> list[tu
         for first, last in spans_s
         if last > 0 and first < scenario.duration_s
     ]
+
+
+def periods_s(scenario: Scenario, clocks: Sequence[str]) -> list[tuple[float, float]]:
+    """The parts into which some times of day cut the run; endless at its edges. None for one."""
+    first_s = ahead_s(scenario, np.array([parse_clock_s(clock) for clock in clocks]))
+    inner_s = np.unique(daily_s(first_s, scenario.duration_s))
+    inner_s = inner_s[(inner_s > 0) & (inner_s < scenario.duration_s)].tolist()
+    return list(pairwise([-math.inf, *inner_s, math.inf])) if inner_s else []
 
 
 def steps_s(

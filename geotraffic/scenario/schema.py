@@ -205,31 +205,53 @@ class InitialDensity(Section):
     to_m: Amount | None = None
 
 
+PhaseLength = Annotated[Number, Field(ge=0.01, le=7 * DAY_S)]
+
+
 class Phase(Section):
     """A phase of a signal."""
 
-    duration_s: Annotated[Number, Field(ge=0.01, le=7 * DAY_S)]
+    duration_s: PhaseLength | None = None
+    min_s: PhaseLength | None = None
+    max_s: PhaseLength | None = None
     green: tuple[Movement, ...] = ()
 
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.duration_s is None and None in (self.min_s, self.max_s):
+            raise ValueError(
+                "duration_s is missing; an actuated phase may have min_s and max_s instead"
+            )
+        if self.min_s and self.max_s and self.min_s > self.max_s:
+            raise ValueError("min_s must not be more than max_s")
+        return self
 
-class Signal(Section):
+
+class Signal(_Timed):
     """A signal's own plan, a generated plan, or no signal."""
 
     at: Place | None = None
     offset_s: Number = 0
     phases: tuple[Phase, ...] = ()
     cycle_s: Annotated[Number, Field(ge=20, le=600)] | None = None
+    actuated: bool | None = None
+    coordinated: bool | None = None
     remove: bool = False
 
     @property
     def times(self) -> bool:
         """Whether it says anything of the plan."""
-        return bool(self.phases or self.cycle_s or self.offset_s)
+        said = self.phases, self.cycle_s, self.offset_s, self.start, self.end, self.actuated
+        return any(said)
 
     @model_validator(mode="after")
     def _one_purpose(self) -> Self:
         if bool(self.phases) + (self.cycle_s is not None) + self.remove > 1:
             raise ValueError("give only one of phases, cycle_s and remove")
+        if self.remove and (self.start or self.end or self.actuated):
+            raise ValueError("remove is for the whole run, and goes with no other key but at")
+        if not self.actuated and (self.coordinated or any(p.min_s or p.max_s for p in self.phases)):
+            raise ValueError("min_s, max_s and coordinated need actuated = true")
         if self.at is None and not any(phase.green for phase in self.phases):
             raise ValueError("say where the signal is: give `at`, or phases with green turns")
         return self
@@ -362,6 +384,8 @@ class Scenario(Section, ReadOptions):
     duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
     retime_signals: bool = False
+    actuated_signals: bool = False
+    signal_periods: Annotated[tuple[Clock, ...], BeforeValidator(_listed)] | None = None
     signal_plans: Annotated[SignalFile, BeforeValidator(_named_file)] | None = None
     model: Model = Field(default_factory=Model)
     parameters: tuple[Parameters, ...] = ()

@@ -21,6 +21,8 @@ _MAY_VARY = (
     "signal",
     "signal_plans",
     "retime_signals",
+    "actuated_signals",
+    "signal_periods",
     "turn",
     "inflow",
     "outflow",

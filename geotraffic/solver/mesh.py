@@ -126,7 +126,8 @@ def build_mesh(
         flat = (length < flat_below) | (spreading > 0)
         flat &= np.all([each.bend == 0 for each in diagrams], axis=0) & (stepper == "ader")
         size = np.where(flat, wave * step / flat_courant + spreading, wave * step / courant)
-        wanted = _usual_counts(length / size + 1e-9)
+        nearest = np.minimum(np.round(length / size), length / (wave * step))
+        wanted = _usual_counts(np.where(flat & (spreading > 0), nearest, length / size) + 1e-9)
     else:
         wanted = np.floor(length / cell_length + 1e-9)
         flat = np.zeros(len(length), bool)

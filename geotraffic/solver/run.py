@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, sum_by
+from geotraffic.junctions.control import SignalPlan
 from geotraffic.solver.gridlock import LockWatch
 from geotraffic.solver.kernels import arrays
 from geotraffic.solver.kernels.queue_length import Tally, sample
 from geotraffic.solver.layout import build_layout
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import NOBODY_GIVES_WAY, Period, Problem
+from geotraffic.solver.signals import mean_durations
 from geotraffic.solver.state import State
 from geotraffic.solver.steppers import Team, make_stepper
 
@@ -57,6 +59,8 @@ class Totals:
     """The part of `waiting_time` in which its queue reached out of the network."""
     turn_queue: Array
     """The longest, as a share of the road; over 1 where the road could not hold it."""
+    durations: dict[SignalPlan, Array]
+    """For each actuated plan: the mean of each phase."""
 
 
 class Counts(NamedTuple):
@@ -128,6 +132,7 @@ class Run:
         self._stood, self._stood_outside = self._time_before_lines(), lines.outside_time.copy()
         self._queued, self._hosted = lines.queue_time.copy(), state.stops.spill.hosted_time.copy()
         self._waiting, self._standing = self.waiting(), lines.standing.copy()
+        state.signals.actuation.shown[:] = state.signals.actuation.ended[:] = 0
         self._running = waits.running_time.copy()
         self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
@@ -260,6 +265,7 @@ class Run:
             turn_hosted_queue=stops.of_turns(stops.waits.longest_hosted),
             turn_waiting_time=stops.of_turns(outside_time),
             turn_queue=stops.of_turns(stops.waits.longest_queue) / cells,
+            durations=mean_durations(self._state.signals, self._state.plans),
         )
 
     def _time_before_lines(self) -> Array:

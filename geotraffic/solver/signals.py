@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotraffic.common.columns import Array, group_starts, offsets
+from geotraffic.common.columns import Array, group_starts, offsets, ratio
+from geotraffic.junctions.actuation import calling
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.solver.kernels.arrays import Signals
+from geotraffic.solver.kernels.arrays import Actuation, Signals
 from geotraffic.solver.layout import Layout
 from geotraffic.solver.problem import Control, Problem
 
@@ -18,6 +19,8 @@ class _Heads(NamedTuple):
     plan: SignalPlan
     place: Array
     green: Array
+    detectors: list[Array] | None = None
+    """For each phase of an actuated plan."""
 
 
 def _on_links(problem: Problem, layout: Layout) -> list[_Heads]:
@@ -43,11 +46,15 @@ def _on_moves(problem: Problem, control: Control, layout: Layout) -> list[_Heads
     part = np.where(layout.link == layout.idle_link, -1, layout.part[problem.turn_from])
     for plan, shared in zip(problem.signals, control.signalling.shared_green, strict=True):
         moves, parts = layout.move[plan.turns], part[plan.turns]
+        detectors = None
+        if plan.limits is not None:
+            calls = calling(plan, shared) & (parts >= 0)[:, None]
+            detectors = [layout.link[plan.turns[each]] for each in calls.T]
         for own in set(parts.tolist()) - {-1}:
             rows = parts == own
             lights = np.concatenate([moves[rows], layout.moves + moves[rows]])
             green = np.concatenate([(plan.green & ~shared)[rows], shared[rows]])
-            heads.append(_Heads(own, plan, lights, green))
+            heads.append(_Heads(own, plan, lights, green, detectors))
     return heads
 
 
@@ -55,11 +62,45 @@ def _joined(arrays: list[Array], dtype: type) -> Array:
     return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype)
 
 
-def lay_out_signals(problem: Problem, layout: Layout) -> tuple[Signals, Array]:
-    """The signals, and the first of each thread's part."""
+def _actuation(heads: list[_Heads]) -> Actuation:
+    """A signal that several threads switch has a copy in each, and all see the same flows."""
+    nothing, plans = np.empty(0, np.int64), [each.plan for each in heads]
+    detectors = [
+        own for each in heads for own in each.detectors or [nothing] * len(each.plan.durations)
+    ]
+    limits = [np.tile(p.durations, (2, 1)) if p.limits is None else p.limits for p in plans]
+    least, most = np.hstack([np.empty((2, 0)), *limits])
+    anchors = [(p.durations * p.green.any(axis=0)).argmax() if p.coordinated else -1 for p in plans]
+    return Actuation(
+        least,
+        most,
+        np.zeros(len(least)),
+        np.zeros(len(least)),
+        offsets([len(each) for each in detectors]),
+        _joined(detectors, np.int64),
+        np.array([each.detectors is not None for each in heads], bool),
+        np.array(anchors, np.int64),
+        np.full(len(heads), -1),
+        *np.zeros((3, len(heads))),
+    )
+
+
+def mean_durations(signals: Signals, plans: list[SignalPlan]) -> dict[SignalPlan, Array]:
+    """How long the phases of the actuated plans have lasted. `plans` has one for each row."""
+    actuation, first, found = signals.actuation, signals.first_phase, {}
+    for row in np.flatnonzero(actuation.varies).tolist():
+        own = slice(*first[row : row + 2])
+        found[plans[row]] = ratio(actuation.shown[own], actuation.ended[own], plans[row].durations)
+    return found
+
+
+def lay_out_signals(problem: Problem, layout: Layout) -> tuple[Signals, Array, list[SignalPlan]]:
+    """The signals, the first of each thread's part, and the plan of each."""
     control = problem.control
-    heads = _on_moves(problem, control, layout) if control else _on_links(problem, layout)
-    heads.sort(key=lambda each: each.part)
+    plans = _on_moves(problem, control, layout) if control else _on_links(problem, layout)
+    timed = [(each, span) for each in plans for span in each.plan.times]
+    timed.sort(key=lambda each: each[0].part)
+    heads = [each for each, _ in timed]
     counts = np.array([len(each.place) for each in heads], np.int64)
     phases = np.array([len(each.plan.durations) for each in heads], np.int64)
     signals = Signals(
@@ -72,6 +113,8 @@ def lay_out_signals(problem: Problem, layout: Layout) -> tuple[Signals, Array]:
         first_green=offsets(np.repeat(phases, counts)),
         green=_joined([each.green.ravel() for each in heads], np.float64),
         valid_until=np.zeros(len(heads)),
+        times=np.array([span for _, span in timed], np.float64).reshape(-1, 2).T.copy(),
+        actuation=_actuation(heads),
     )
     part = np.array([each.part for each in heads], np.int64)
-    return signals, group_starts(part, len(layout.first_block) - 1)
+    return signals, group_starts(part, len(layout.first_block) - 1), [each.plan for each in heads]

@@ -55,7 +55,7 @@ class State:
             layout.first_exit,
             layout.first_entry,
         )
-        self.signals, first_signal = lay_out_signals(problem, layout)
+        self.signals, first_signal, self.plans = lay_out_signals(problem, layout)
         self.yields, first_yield, self._yielding = self._yields()
         self.stops = stops = StopLineState(problem, mesh, layout)
         first = [first_signal, first_yield, stops.first_signed, stops.first_permitted]

@@ -95,6 +95,7 @@ def on_base(own: Scenario, run: RunData) -> Scenario:
     earlier = rewritten(recorded_scenario(run.scenario_toml), Path, partial(_moved, folder))
     signals = _signals_left(earlier, own, run.network)
     update: dict[str, Any] = {"retime_signals": False, "signal": signals}
+    update |= {"actuated_signals": False, "signal_periods": None}  # its plans hold them
     # A folder of format 1 holds no trips, so its scenario makes them again.
     if has_trips := run.demand is not None and "trips" not in own.demand.model_fields_set:
         update |= _with_its_trips(earlier, folder)
@@ -112,6 +113,12 @@ def on_base(own: Scenario, run: RunData) -> Scenario:
             "a file. Give its entries and yours in one scenario."
         )
     _check_inherited(own, update.get("change", earlier.change))
-    if not (own.retime_signals or other_roads or (has_trips and "network" in update)):
+    if not (
+        own.retime_signals
+        or own.actuated_signals
+        or own.signal_periods
+        or other_roads
+        or (has_trips and "network" in update)
+    ):
         update["signal_plans"] = make_scenario({"signal_plans": folder}).signal_plans
     return overridden(earlier.model_copy(update=update), own).model_copy(update={"base": None})

@@ -173,9 +173,9 @@ def measured(
         counts=counts,
         summary=facts,
         scenario_toml=scenario_toml(study.written),
-        signals_toml=signals_toml(network, timeline.plans),
+        signals_toml=signals_toml(network, timeline.plans, resolved.start_s),
         movements=listed,
-        phases=phases_table(timeline, movements, listed),
+        phases=phases_table(outcome, movements, listed),
         trips=trips.trips_table(outcome, trip_sums, resolved.start_s),
         trip_times=trip_times,
         demand=stored_trips(

@@ -17,7 +17,8 @@ from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.network.side_friction import with_friction
 from geotraffic.results.model import RunData
-from geotraffic.results.storage.base_trips import read_plans, read_reference
+from geotraffic.results.storage.base_trips import read_reference
+from geotraffic.results.storage.plans import read_plans
 from geotraffic.results.storage.routes import read_routes
 from geotraffic.scenario.files import recorded_scenario
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -55,7 +56,7 @@ def recorded_trips(earlier: EarlierRun, network: Network, resolved: ResolvedScen
         pairs=pairs,
         pair_veh_h=table.veh_h_between(0, resolved.duration_s),
         routes=routes,
-        plans=read_plans(kept["plans"]),
+        plans=read_plans(kept["plans"], resolved.start_s, resolved.duration_s),
         turn_veh_h=kept["turn_veh_h"],
         table=table,
         synthetic=run.summary["demand"]["source"] == "synthetic",

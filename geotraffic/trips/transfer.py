@@ -140,7 +140,7 @@ def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, S
     stop_line = ~network.roads.inside_junction[origin] & (signal >= 0)
     for plan in base.plans.values():
         turns = np.flatnonzero(np.isin(transfer.source, plan.turns) & stop_line)
-        green = plan.green[np.searchsorted(plan.turns, transfer.source[turns])]
+        rows = np.searchsorted(plan.turns, transfer.source[turns])
         numbers = set(signal[turns].tolist())
         if len(numbers) != 1 or (number := numbers.pop()) not in controlled:
             continue
@@ -148,7 +148,7 @@ def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, S
         if number not in plans and np.isin(origin[wanted], origin[turns]).all():
             unlike = np.abs(bend_deg[wanted, None] - bend_deg[turns]) + (wanted[:, None] != turns)
             likest = (unlike + 1000 * (origin[wanted, None] != origin[turns])).argmin(axis=1)
-            plans[number] = replace(plan, turns=wanted, green=green[likest])
+            plans[number] = plan.for_turns(wanted, rows[likest])
     return plans
 
 

@@ -100,7 +100,8 @@ def test_routes_follow_a_closure_in_time(tmp_path):
     )
     roads, totals = run_sumo(result, tmp_path / "s")
     assert totals["vehicles"]["inserted"] == "300"
-    assert cars(roads[road_id(result, "south")]) == pytest.approx(150, abs=15)
+    # So do those who set off in the 72 s that it takes to drive up to the closure, and a few more.
+    assert cars(roads[road_id(result, "south")]) == pytest.approx(150 + 72 / 6, abs=8)
 
 
 def test_changes_for_a_part_of_the_run_reach_sumo(tmp_path):

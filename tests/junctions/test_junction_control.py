@@ -167,9 +167,11 @@ def test_a_platoon_meets_a_green_or_a_red_and_is_not_random_again(tmp_path):
     random_s = manual_signal_delay_s(0.9, 30, 60) - 7.5 / 0.55
     filtered_s = 900 * (np.sqrt(0.01 + 4 * (1 - 0.91 * 0.9**2.68) * 0.9 / 950) - 0.1)
     first_s, in_step_s = signals_in_a_row(tmp_path, 18)
-    assert first_s == approx(7.5 / 0.55 + random_s, rel=0.05)
-    assert in_step_s == approx(filtered_s, abs=2)
-    assert signals_in_a_row(tmp_path, 48)["b"] == approx(30 + filtered_s, abs=4)
+    restart_s = 50 / 3.6 / (2 * 1.07) - 2
+    assert first_s == approx((7.5 + 0.5 * restart_s) / 0.55 + random_s, rel=0.05)
+    # The platoon spreads by 2.5 s, so its first and last cars miss the green.
+    assert filtered_s < in_step_s < filtered_s + 5
+    assert signals_in_a_row(tmp_path, 48)["b"] == approx(30 + restart_s + filtered_s, abs=4)
 
 
 def with_arrow(tmp_path, tags, left_veh_h, through_veh_h):

@@ -162,11 +162,12 @@ def test_two_threads_give_the_results_of_one(city, request, monkeypatch):
     assert one.density.equals(two.density)
 
 
-def test_halving_cell_and_step_changes_oslos_delay_by_under_three_percent(shared_data, oslo):
+def test_halving_the_step_changes_oslos_delay_by_under_three_percent(shared_data, oslo):
     usual = oslo.summary
     model = {"time_step_s": usual["solver"]["time_step_s"] / 2}
     fine = gt.run(shared_data / "osm/oslo_east_no.osm.pbf", model=model).summary
-    assert fine["solver"]["cells"] > 1.9 * usual["solver"]["cells"]
+    assert fine["solver"]["steps"] > 1.9 * usual["solver"]["steps"]
+    assert fine["solver"]["cells"] > usual["solver"]["cells"]
     assert usual["delay_h"] == approx(fine["delay_h"], rel=0.03)
 
 

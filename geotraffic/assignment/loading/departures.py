@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.base_trips import BaseTrips, wanted_veh_h
 from geotraffic.assignment.loading.schedule import RELEASE_S, Schedule
 from geotraffic.assignment.loading.tracing_kernels import Departures
 from geotraffic.assignment.reference import mean_between
@@ -35,21 +35,6 @@ class Demand:
     """The trips that wait at their origin for a route, at each edge of the periods."""
     cut_off: float
     """The trips that a change leaves without a route, whether they are held or queue."""
-
-
-def _wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -> Array:
-    """Shaped (periods, pairs). The warm-up has the demand of the run's start."""
-    starts_s, factors = map(np.array, resolved.profile)
-    rows = []
-    for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
-        first, last = np.searchsorted(starts_s, [start_s + 1e-6, end_s - 1e-6]).clip(1) - 1
-        spans_s = np.diff([start_s, *starts_s[first + 1 : last + 1], end_s])
-        factor = (
-            factors[first] + (factors[first : last + 1] - factors[first]) @ spans_s / spans_s.sum()
-        )
-        veh_h = base.veh_h_between(start_s, end_s, resolved.duration_s)
-        rows.append(veh_h * base.factors(factor * resolved.scale))
-    return np.array(rows[:1] * int((period_s < 0).sum()) + rows)
 
 
 def _driving_up(routes: Routes, lost: Array, reopened: Routes, element_count: int) -> Routes:
@@ -81,8 +66,8 @@ def make_demand(
 ) -> Demand:
     """Route each interval's trips for the changes that drivers know of."""
     period_s, interval, usual = schedule.period_s, schedule.interval_of_periods(), base.usual()
-    wanted_veh_h, hours = _wanted_veh_h(base, resolved, period_s), np.diff(period_s) / 3600
-    leaving_veh_h, backlog = wanted_veh_h.copy(), np.zeros(len(base.pairs))
+    asked_veh_h, hours = wanted_veh_h(base, resolved, period_s), np.diff(period_s) / 3600
+    leaving_veh_h, backlog = asked_veh_h.copy(), np.zeros(len(base.pairs))
     found: dict[tuple[object, ...], tuple[Routes, Routes, Array]] = {}
     by_interval, shares, held, cut_off = [], [], [0.0], 0.0
     without_route = cache(
@@ -91,8 +76,8 @@ def make_demand(
     for number, (start_s, end_s) in enumerate(pairwise(schedule.interval_s.tolist())):
         periods = np.flatnonzero(interval == number)
         known = [c for c in in_force(resolved.changes, start_s) if not c.incident]
-        first_veh_h = wanted_veh_h[periods[0]]
-        more_veh_h = np.average(wanted_veh_h[periods] - first_veh_h, axis=0, weights=hours[periods])
+        first_veh_h = asked_veh_h[periods[0]]
+        more_veh_h = np.average(asked_veh_h[periods] - first_veh_h, axis=0, weights=hours[periods])
         before = mean_between(usual.edges_s, usual.share, start_s, end_s).round(6)
         key = (first_veh_h + more_veh_h).tobytes(), before.tobytes(), *known
         if key not in found:
@@ -106,8 +91,8 @@ def make_demand(
         ]
         releasing_veh_h = backlog * 3600 / (max([end_s, *releases_s]) - start_s)
         for period in periods.tolist():
-            leaving_veh_h[period] = (wanted_veh_h[period] + releasing_veh_h) * routed
-            backlog = backlog + (wanted_veh_h[period] - leaving_veh_h[period]) * hours[period]
+            leaving_veh_h[period] = (asked_veh_h[period] + releasing_veh_h) * routed
+            backlog = backlog + (asked_veh_h[period] - leaving_veh_h[period]) * hours[period]
             backlog[backlog < 1e-9] = 0
             held.append(backlog.sum())
             if period_s[period] >= 0:
@@ -115,7 +100,7 @@ def make_demand(
                 stopped = any(c.incident for c in blocks) and without_route(
                     *blocks
                 ) & ~without_route(*known)
-                cut_off += wanted_veh_h[period, lost | stopped].sum() * hours[period]
+                cut_off += asked_veh_h[period, lost | stopped].sum() * hours[period]
     departures = Departures(
         marks=schedule.marks_s,
         period=np.searchsorted(period_s, schedule.marks_s[:-1], side="right") - 1,
@@ -123,5 +108,5 @@ def make_demand(
         edges=schedule.interval_s,
         lead=np.zeros((0, len(schedule.interval_s))),
     )
-    wanted_veh_s = wanted_veh_h / 3600 if any(held) else departures.rate
+    wanted_veh_s = asked_veh_h / 3600 if any(held) else departures.rate
     return Demand(wanted_veh_s, departures, by_interval, shares, np.array(held), float(cut_off))

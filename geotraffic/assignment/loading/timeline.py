@@ -20,6 +20,7 @@ from geotraffic.assignment.static.turning_shares import Shares, halted, spread_v
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.junctions.control import Lanes, Signalling, SignalPlan
+from geotraffic.junctions.crossing_greens import crossing_warnings
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.turn_capacity import JunctionModel, lane_veh_h
 from geotraffic.network.model import Network, locality
@@ -122,7 +123,7 @@ class _Builder:
 
     def _lane_supply(self, supply: Supply) -> LaneSupply:
         junctions, lanes = self.rerouting.junctions, self.lanes(supply)
-        saturation = lane_veh_h(junctions.network, lanes, supply.diagrams.capacity)
+        saturation = lane_veh_h(junctions.network, lanes, 3600 * supply.diagrams.capacity) / 3600
         return LaneSupply(lanes, junctions.approaches(lanes), saturation)
 
     def periods(self, changes: Sequence[PlacedChange]) -> list[Period]:
@@ -253,6 +254,15 @@ def _warnings(builder: _Builder, stranded: float) -> list[str]:
     for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
+        )
+    rerouting = builder.rerouting
+    own = {
+        each.number: rerouting.plans[each.number] for each in resolved.signals.timings if each.plan
+    }
+    warnings += crossing_warnings(network, rerouting.signalling.right_of_way, own)
+    if not resolved.method.keeps_turns and rerouting.signalling.spare_green.any():
+        warnings.append(
+            "With the paper's junctions, actuated signals keep their phases' durations."
         )
     timed = [change.closed for change in resolved.changes if not change.lasts]
     for number in builder.rerouting.plans.keys() - builder.base.plans.keys():

@@ -40,7 +40,7 @@ class Assigner:
         self.junctions = JunctionModel(network)
         self._costs, self._given_plans = (
             CostModel(self.junctions),
-            given_plans(network, resolved.start_s),
+            given_plans(network, resolved.start_s, resolved.duration_s),
         )
         by_size = shares_by_size(network, self.supply.diagrams.capacity)
         shares = with_given(turns, by_size, resolved.given_share, by_size)

@@ -1,11 +1,12 @@
 """How signals and drivers respond to a scenario in steady traffic: plans, routes and shares."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.base_trips import BaseTrips, wanted_veh_h
 from geotraffic.assignment.nearby_streets import Walks, with_walks
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import ALWAYS_S, UsualCosts
@@ -22,12 +23,16 @@ from geotraffic.assignment.static.turning_shares import (
 )
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
-from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.actuation import actuated
+from geotraffic.junctions.control import ALWAYS, SignalPlan, Times
+from geotraffic.junctions.time_of_day_plans import in_turn
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns, generate_plans
+from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.supply import Supply
+from geotraffic.scenario.resolved.timings import timed_plans
 
 REROUTING_GAP = 1e-5
 WORTH_REROUTING_S = 1.0
@@ -96,10 +101,32 @@ class Rerouting:
         resolved, supply = self._resolved, self.supply(lasting)
         lanes, capacity_veh_h = self.junctions.lanes(supply.lanes), supply.capacity_veh_h
 
+        @cache
+        def planner(times: Times) -> Planner:
+            veh_h = self._turn_veh_h if times == ALWAYS else self._flows(lasting, times)
+            return Planner(self.network, lanes, veh_h, capacity_veh_h)
+
         def apply(generated: dict[int, SignalPlan]) -> None:
-            planner = Planner(self.network, lanes, self._turn_veh_h, capacity_veh_h)
-            self.plans = resolved.signals.plans(self.network, generated, planner)
-            self.signalling = self.junctions.signalling(self.plans.values())
+            planner.cache_clear()
+            if periods := [(span,) for span in resolved.signal_periods]:
+                generated = {
+                    number: in_turn(
+                        [(t, planner(t).plan(turns)) for t in periods], resolved.duration_s
+                    )
+                    for number, turns in controlled_turns(self.network).items()
+                }
+            plans = timed_plans(
+                self.network, resolved.signals.timings, generated, planner, resolved.duration_s
+            )
+            own = {
+                t.number
+                for t in resolved.signals.timings
+                if t.plan or (t.entry and t.entry.actuated is False)
+            }
+            for number in plans.keys() - own if resolved.actuated_signals else ():
+                plan = plans[number]
+                plans[number] = replace(actuated(plan), others=tuple(map(actuated, plan.others)))
+            self.plans, self.signalling = plans, self.junctions.signalling(plans.values())
 
         # A signal that is new, or has a new approach, is timed for the traffic that it then draws.
         plans, turns = (
@@ -107,9 +134,9 @@ class Rerouting:
             controlled_turns(self._base.network) if not self._base.balanced else {},
         )
         if new := [number for number in turns if number not in plans]:
-            planner = Planner(self._base.network, lanes, self._turn_veh_h, capacity_veh_h)
-            plans = plans | {number: planner.plan(turns[number]) for number in new}
-        if resolved.signals or new:
+            first = Planner(self._base.network, lanes, self._turn_veh_h, capacity_veh_h)
+            plans = plans | {number: first.plan(turns[number]) for number in new}
+        if resolved.signals or new or resolved.actuated_signals or resolved.signal_periods:
             apply(plans)
         if resolved.retime_signals or new:
             known = [change for change in lasting if not change.incident]
@@ -122,6 +149,18 @@ class Rerouting:
             if resolved.retime_signals:
                 self._turn_veh_h, plans = turn_veh_h, generated
             apply(plans | {number: generated[number] for number in new if number in generated})
+
+    def _flows(self, lasting: list[PlacedChange], times: Times) -> Array:
+        """The turns' mean flows in the first of some times, on the base's routes."""
+        base, resolved, supply = self._base, self._resolved, self.supply(lasting)
+        span_s = np.clip(times[0], 0, resolved.duration_s)
+        routes = base.routes.carrying(wanted_veh_h(base, resolved, span_s)[0])
+        inflow_veh_h = mean_inflow_veh_h(resolved.boundaries, supply.diagrams, *span_s)
+        unrouted_veh_h = spread_veh_h(
+            self.network.whole_turns, self.shares(routes, supply), inflow_veh_h
+        )
+        router = self.assigner.router
+        return routes.flows_veh_h(router.element_count)[router.road_count :] + unrouted_veh_h
 
     def costs(self, supply: Supply, turn_veh_h: Array, ramp_to_ramp: Array | float = 0.0) -> Costs:
         """What roads and turns cost under the scenario's signals, at some flows."""
@@ -203,7 +242,8 @@ class Rerouting:
         """A mask of the turns that no phase lets through."""
         mask = np.zeros(len(self.network.whole_turns), bool)
         for entry in self._resolved.signals.timings:
-            mask[self.plans[entry.number].turns] = ~self.plans[entry.number].green.any(axis=1)
+            plan = self.plans[entry.number]
+            mask[plan.turns] = ~np.hstack([each.green for each in plan.each]).any(axis=1)
         return mask
 
     def shares(self, routes: Routes, known: Supply) -> Shares:

@@ -70,5 +70,6 @@ def optimisation_values(data: RunData) -> dict[str, Any]:
         "signals": [
             sheet | {"row": row[sheet["road_id"]]}
             for sheet in data.summary["optimisation"]["signals"]
+            if sheet["status"] != "fixed"
         ],
     }

@@ -17,13 +17,11 @@ from geotraffic.export.sumo.drivers import STEP_S, Drivers
 from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
+from geotraffic.export.sumo.programs import run_plans
 from geotraffic.export.sumo.timed_changes import fewest_lanes, timed_elements
 from geotraffic.network.model import Network
 from geotraffic.readers.sumo.scenario import RUN_MEASURES
 from geotraffic.results.model import RunData
-from geotraffic.scenario.files import make_scenario
-from geotraffic.scenario.resolved.signals import place_signals
-from geotraffic.scenario.selection import Finder
 
 CONFIGURATION = "scenario.sumocfg"
 _NET, _ROUTES, _ADDITIONAL = "roads.net.xml", "cars.rou.xml", "extras.add.xml"
@@ -110,13 +108,7 @@ def _in_use(network: Network, cars: list[Car]) -> tuple[Array, Array]:
 
 def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
     """Write the folder, all of it or none, and return the content of its `summary.json`."""
-    network, duration_s = data.network, float(data.frames.edges_s[-1])
-    entries = make_scenario(tomllib.loads(data.signals_toml)).signal
-    signals = place_signals(Finder(network), entries)
-    network, plans = (
-        signals.on(network),
-        {each.number: each.plan for each in signals.timings if each.plan},
-    )
+    (network, plans), duration_s = run_plans(data), float(data.frames.edges_s[-1])
     lead_s = data.driven["warmup_s"] if data.driven else 0.0
     cars, speed_m_s = whole_cars(data, network), data.roads["running_speed_kmh"] / 3.6
     roads_used, turns_used = _in_use(network, cars)
@@ -149,7 +141,7 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         "warnings": _left_out(data, scenario) + unreadable,
     }
     with staged(folder, "SUMO export") as stage:
-        write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)
+        extras += write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)
         write_xml(stage / _ROUTES, "routes", _routes(layout, cars, drivers, lead_s))
         write_xml(stage / _ADDITIONAL, "additional", extras)
         write_xml(stage / CONFIGURATION, "sumoConfiguration", _configuration(shut_s.max()))

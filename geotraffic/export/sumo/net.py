@@ -21,7 +21,7 @@ from geotraffic.export.sumo.layout import (
 )
 from geotraffic.export.sumo.markup import shape_text, tag, write_xml
 from geotraffic.export.sumo.priorities import Priorities, Rules
-from geotraffic.export.sumo.programs import link_states, program
+from geotraffic.export.sumo.programs import link_states, program, switches
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.network.geometry import EARTH_RADIUS_M
 from geotraffic.network.road_classes import ranks
@@ -49,6 +49,7 @@ class _Writer:
         self._rules = {node: rules.of(node) for node in layout.nodes}
         self._heads: dict[Link, tuple[str, int]] = {}
         self._permitted: set[Link] = set()
+        self.switches: list[str] = []
         self.inner_edges: list[str] = []
         self.junctions: list[str] = []
         self.inner_junctions: list[str] = []
@@ -67,11 +68,15 @@ class _Writer:
         for plan, own in heads.items():
             links, name = [node.links[index] for node, index in own], own[0][0].id
             yields = [[a is b and self._rules[a].yields[i, k] for b, k in own] for a, i in own]
-            phases = link_states(plan, np.array([link.turn for link in links]), np.array(yields))
             self._heads |= {link: (name, index) for index, link in enumerate(links)}
-            minor = np.any([letters == "g" for _, letters in phases], axis=0)
-            self._permitted |= {link for link, waits in zip(links, minor, strict=True) if waits}
-            elements.append(program(name, plan, phases, lead_s))
+            self.switches += switches(name, plan, "", lead_s)
+            for k, each in enumerate(plan.each):
+                phases = link_states(
+                    each, np.array([link.turn for link in links]), np.array(yields)
+                )
+                minor = np.any([letters == "g" for _, letters in phases], axis=0)
+                self._permitted |= {link for link, waits in zip(links, minor, strict=True) if waits}
+                elements.append(program(name, str(k), each, phases, lead_s))
         return elements
 
     def _bend_deg(self, link: Link) -> float:
@@ -262,8 +267,11 @@ def write_net(
     speed_m_s: Array,
     shut: Array,
     lead_s: float,
-) -> None:
-    """`speed_m_s` and `shut` are per road. SUMO's clock starts `lead_s` before the run's."""
+) -> list[str]:
+    """`speed_m_s` and `shut` are per road. SUMO's clock starts `lead_s` before the run's.
+
+    Returns what an additional file must hold to switch the signals' programs.
+    """
     writer = _Writer(layout, plans, speed_m_s)
     programs = writer.programs(plans, lead_s)
     for node in layout.nodes:
@@ -282,3 +290,4 @@ def write_net(
     ]
     lefthand = "true" if layout.network.driving_side == "left" else None
     write_xml(path, "net", elements, version="1.20", lefthand=lefthand)
+    return writer.switches

@@ -1,6 +1,7 @@
 """Signal programs, and who gives way to whom."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 from math import inf
@@ -8,7 +9,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from geotraffic.common.errors import InputError, located
+from geotraffic.common.errors import InputError
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.geometry import heading_deg
 from geotraffic.network.given_controls import (
     GivenControls,
@@ -30,66 +32,117 @@ _LOOKING_M_S = (2 * 4.5 * 4.5) ** 0.5
 
 @dataclass(frozen=True)
 class Program:
-    """A `tlLogic`, with its offset on SUMO's clock."""
+    """A `tlLogic`, with its times on SUMO's clock."""
 
-    kind: str
+    element: Element
     offset_s: float
-    phases: tuple[Element, ...]
+    start_s: float = -inf
 
-    def letters(self, link: Connection) -> str:
-        """A link's light in each phase. One that the signal does not control is always green."""
-        index = link.getTLLinkIndex() if link.getTLSID() else -1
-        if index < 0:
-            return ("G" if link.getState() in "MO" else "g") * len(self.phases)
-        try:
-            return "".join(phase.get("state", "")[index] for phase in self.phases)
-        except IndexError:
-            raise InputError(
-                f'a phase of tlLogic "{link.getTLSID()}" has no light for its link {index}.'
-            ) from None
+    @property
+    def is_actuated(self) -> bool:
+        """Whether its greens follow the traffic."""
+        return self.element.get("type") in ("actuated", "delay_based")
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """Its `param` elements."""
+        return {each.get("key", ""): each.get("value", "") for each in self.element.iter("param")}
+
+    def rows(self, signal: int, midnight_s: float) -> Iterator[tuple[object, ...]]:
+        """Of `GivenPhases`."""
+        coordinated = self.is_actuated and self.settings.get("coordinated") in ("true", "1")
+        own = signal, self.element.get("id"), self.start_s - midnight_s, self.offset_s - midnight_s
+        for phase in self.element.iter("phase"):
+            usual_s = least_s = most_s = max(number(phase, "duration"), 0.01)
+            if self.is_actuated:
+                least_s = max(number(phase, "minDur", usual_s), 0.01)
+                most_s = max(
+                    number(phase, "maxDur", DAY_S if "minDur" in phase.attrib else usual_s), least_s
+                )
+            usual_s = min(max(usual_s, least_s), most_s)
+            yield *own, coordinated, usual_s, least_s, most_s, phase.get("state", "")
+
+
+def _letters(programs: list[Program], link: Connection) -> str:
+    """A link's light in each phase. One that the signal does not control is always green."""
+    states = [phase.get("state", "") for each in programs for phase in each.element.iter("phase")]
+    index = link.getTLLinkIndex() if link.getTLSID() else -1
+    if index < 0:
+        return ("G" if link.getState() in "MO" else "g") * len(states)
+    if any(len(state) <= index for state in states):
+        raise InputError(
+            f'a phase of tlLogic "{link.getTLSID()}" has no light for its link {index}.'
+        )
+    return "".join(state[index] for state in states)
 
 
 class Programs:
-    """Of a signal's programs, SUMO runs the last that it loads."""
+    """Of a signal's programs, SUMO runs the last that it loads, unless a `WAUT` switches them."""
+
+    TAGS = "tlLogic", "WAUT", "wautJunction"
 
     def __init__(self, begin_s: float, unused: Unused) -> None:
-        self.running: dict[str, Program] = {}
+        self._running: dict[str, list[tuple[float, str]]] = {}
         self._all: dict[tuple[str, str], Program] = {}
+        self._switches: dict[str, list[tuple[float, str]]] = {}
         self._begin_s, self._unused = begin_s, unused
 
-    def add(self, element: Element) -> None:
+    def _add_program(self, element: Element) -> None:
         """An element without phases only moves the offset of a program that is loaded."""
         signal, name = element.get("id", ""), element.get("programID", "")
         begins = element.get("offset") == "begin"
         offset_s = self._begin_s if begins else number(element, "offset", 0, least=-inf)
-        if phases := tuple(element.findall("phase")):
-            with located(label(element)):
-                if not sum(number(phase, "duration") for phase in phases):
-                    raise InputError("its phases take no time.")
-            program = Program(element.get("type", "static"), offset_s, phases)
-            self._all[signal, name] = self.running[signal] = program
+        if element.find("phase") is not None:
+            self._all[signal, name] = Program(element, offset_s)
+            self._running[signal] = [(-inf, name)]
         elif name == "off":
-            self.running.pop(signal, None)
+            self._running.pop(signal, None)
         elif old := self._all.get((signal, name)):
             self._all[signal, name] = replace(old, offset_s=offset_s)
-            if self.running.get(signal) is old:
-                self.running[signal] = self._all[signal, name]
         else:
             raise InputError(f'{label(element)} has no phases, and no program "{name}" to alter.')
 
-    def name_unused(self, signals: list[str]) -> None:
-        """What the programs of some signals have beyond fixed times."""
-        for program in map(self.running.__getitem__, signals):
-            if program.kind != "static":
+    def add(self, element: Element) -> None:
+        """An element with one of the `TAGS`."""
+        if element.tag == "tlLogic":
+            self._add_program(element)
+        elif element.tag == "WAUT":
+            first_s = number(element, "refTime", 0)
+            later = [
+                (first_s + number(k, "time"), k.get("to", "")) for k in element.iter("wautSwitch")
+            ]
+            self._switches[element.get("id", "")] = [(-inf, element.get("startProg", "")), *later]
+        else:
+            signal, switches = (
+                element.get("junctionID", ""),
+                self._switches.get(element.get("wautID", "")),
+            )
+            if switches and all((signal, name) in self._all for _, name in switches):
+                self._running[signal] = sorted(dict(switches).items())
+            else:
                 self._unused.add(
-                    f"the {program.kind} control of {{}}, which keeps its phases' durations",
-                    "signal",
+                    "the switching of {} to programs that are off or unknown", "signal"
                 )
-            if any("next" in phase.attrib for phase in program.phases):
-                self._unused.add("the jumps between the phases of {}", "signal")
+
+    def of(self, signal: str) -> list[Program]:
+        """Those that a signal runs, in order."""
+        own = self._running.get(signal, ())
+        return [replace(self._all[signal, name], start_s=start_s) for start_s, name in own]
+
+    def name_unused(self, signals: list[str]) -> None:
+        """What the programs of some signals have that plans do not."""
+        for program in (each for signal in signals for each in self.of(signal)):
+            kind, phases = program.element.get("type", "static"), program.element.iter("phase")
+            if kind not in ("static", "actuated"):
+                how = "gaps in the traffic" if program.is_actuated else "its phases' durations"
+                self._unused.add(f"the {kind} control of {{}}, which goes by {how} here", "program")
+            elif program.is_actuated and program.settings.keys() - {"coordinated", "cycleTime"}:
+                self._unused.add("the settings of the detectors of {}", "program")
+            if any("next" in phase.attrib for phase in phases):
+                self._unused.add("the jumps between the phases of {}", "program")
 
 
-def _yields(edges: RoadEdges, turns: list[int], program: Program | None) -> list[tuple[int, int]]:
+def _yields(edges: RoadEdges, turns: list[int], programs: list[Program]) -> list[tuple[int, int]]:
     """At one node. Under a signal, a link waits only while its light says so."""
     node, found = edges.links[turns[0]][0].getJunction(), set()
     if not node.hasFoes() or node.getType() in ("allway_stop", "unregulated"):
@@ -98,19 +151,19 @@ def _yields(edges: RoadEdges, turns: list[int], program: Program | None) -> list
     for (turn, link, index), (rival, other, rival_index) in permutations(links, 2):
         if link.getFrom() is other.getFrom() or node._prohibits[index][-rival_index - 1] != "1":
             continue
-        lights = zip(program.letters(link), program.letters(other), strict=True) if program else ()
+        lights = zip(_letters(programs, link), _letters(programs, other), strict=True)
         if any(a in GIVING_WAY and b in GREEN for a, b in lights) or (
-            not program and link.getState() not in "MOZ"
+            not programs and link.getState() not in "MOZ"
         ):
             found.add((turn, rival))
     return sorted(found)
 
 
-def _lights(program: Program, links: list[Connection]) -> str:
+def _lights(programs: list[Program], links: list[Connection]) -> str:
     """A turn has the best light of its links."""
     return "".join(
         "G" if set(letters) & set(GREEN) else "y" if set(letters) & set(AMBER) else "r"
-        for letters in zip(*map(program.letters, links), strict=True)
+        for letters in zip(*(_letters(programs, link) for link in links), strict=True)
     )
 
 
@@ -125,12 +178,12 @@ def with_controls(
     lights, yields = [""] * len(edges.links), []
     for node, own in at_node.items():
         names = [k.getTLSID() for turn in own for k in edges.links[turn]]
-        name = next((each for each in names if each in programs.running), "")
-        if program := programs.running.get(name):
+        name = next((each for each in names if programs.of(each)), "")
+        if running := programs.of(name):
             signal[node] = numbers.setdefault(name, len(numbers))
             for turn in own:
-                lights[turn] = _lights(program, edges.links[turn])
-        yields += _yields(edges, own, program)
+                lights[turn] = _lights(running, edges.links[turn])
+        yields += _yields(edges, own, running)
     programs.name_unused(list(numbers))
     turns, waiting = [], {turn for turn, _ in yields}
     for turn, (links, road) in enumerate(zip(edges.links, edges.turns.from_road, strict=True)):
@@ -140,14 +193,24 @@ def with_controls(
         ends = links[0].getFrom(), links[0].getTo()
         lines_m = [np.array(end.getLane(0).getShape()) for end in ends]
         headings_deg = heading_deg(np.diff([lines_m[0][-2:], lines_m[1][:2]], axis=1)[:, 0])
-        ids = [end.getID() for end in ends]
+        ids, every = [end.getID() for end in ends], ends[0].getConnections(ends[1])
+        heads = " ".join(str(k.getTLLinkIndex()) for k in every if k.getTLSID())
         turns.append(
-            (*ids, *headings_deg, 3.6 * speed_m_s, length_m, signal[roads.end[road]], lights[turn])
+            (
+                *ids,
+                *headings_deg,
+                3.6 * speed_m_s,
+                length_m,
+                signal[roads.end[road]],
+                lights[turn],
+                heads,
+            )
         )
     phases = [
-        (row, number(phase, "duration"), programs.running[name].offset_s - midnight_s)
+        phase
         for name, row in numbers.items()
-        for phase in programs.running[name].phases
+        for program in programs.of(name)
+        for phase in program.rows(row, midnight_s)
     ]
     signed = signal[roads.end] < 0
     return replace(
@@ -160,5 +223,6 @@ def with_controls(
             table_of(GivenTurns, turns),
             table_of(GivenYields, yields),
             table_of(GivenPhases, phases),
+            midnight_s,
         ),
     )

@@ -90,7 +90,7 @@ class _Files:
             for element in elements(path):
                 if element.tag in VehicleReader.TAGS:
                     self._reader.add(element)
-                elif element.tag == "tlLogic":
+                elif element.tag in Programs.TAGS:
                     self.programs.add(element)
                 elif element.tag == "calibrator" and (name := _only_type(element)):
                     self.retyped[element.get("edge", "")] = self._reader.types.mix(name)[0][0]

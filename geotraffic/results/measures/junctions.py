@@ -10,6 +10,7 @@ from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.network.connectivity import compound_sites, junction_sites
 from geotraffic.network.model import Network
+from geotraffic.results.measures.greens import plans_as_run
 from geotraffic.results.measures.movements import (
     LEAST_GRADED_VEH_H,
     Movements,
@@ -48,17 +49,17 @@ def _controls(timeline: Timeline) -> Array:
     return control
 
 
-def _plans(timeline: Timeline) -> Table:
-    signal = timeline.network.junctions.signal
+def _plans(outcome: Outcome) -> Table:
+    signal = outcome.timeline.network.junctions.signal
     count = int(signal.max()) + 2  # the last is for junctions without one
     cycle_s, phases, green_s = (
         np.full(count, np.nan),
         np.zeros(count, np.int64),
         np.full(count, "", object),
     )
-    for number, plan in timeline.plans.items():
+    for number, plan in plans_as_run(outcome).items():
         greens_s = plan.durations[plan.green.any(axis=0)]
-        cycle_s[number], phases[number] = plan.cycle, len(greens_s)
+        cycle_s[number], phases[number] = round(plan.cycle, 6), len(greens_s)
         green_s[number] = " + ".join(f"{each:g}" for each in greens_s)
     return {"cycle_s": cycle_s[signal], "phases": phases[signal], "green_s": green_s[signal]}
 
@@ -111,6 +112,6 @@ def junction_measures(
             delay_s, signalled, overloaded, weight_veh_h > LEAST_GRADED_VEH_H
         ),
         "max_queue_m": highest(movements.queue_m),
-        **_plans(outcome.timeline),
+        **_plans(outcome),
         "distribution_error_veh_h": sum_by(network.roads.start, np.abs(error_veh_h), count),
     }

@@ -8,13 +8,13 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
-from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
 from geotraffic.junctions.signalling import signalling
 from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG, arm_headings_deg
+from geotraffic.results.measures.greens import plans_as_run
 from geotraffic.results.measures.turn_delays import TurnResults
 
 SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
@@ -155,7 +155,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
     return {name: column[rows] for name, column in table.items()}
 
 
-def phases_table(timeline: Timeline, movements: Movements, listed: Table) -> Table:
+def phases_table(outcome: Outcome, movements: Movements, listed: Table) -> Table:
     """The columns of `RunData.phases`, for the movements that are `listed`."""
     entry = dict(
         zip(
@@ -173,15 +173,12 @@ def phases_table(timeline: Timeline, movements: Movements, listed: Table) -> Tab
     def rows(turns: Array) -> str:
         return ",".join(row for turn in turns.tolist() for row in rows_of.get(turn, ()))
 
-    way = timeline.junctions.right_of_way
-    as_planned = signalling(
-        replace(way, starts_late=way.starts_late & False), list(timeline.plans.values())
-    )
+    way, plans = outcome.timeline.junctions.right_of_way, plans_as_run(outcome)
+    usual = [plan.each[0] for plan in plans.values()]
+    as_planned = signalling(replace(way, starts_late=way.starts_late & False), usual)
     phases = [
         (number, duration_s, rows(plan.turns[green & ~gives_way]), rows(plan.turns[gives_way]))
-        for (number, plan), shared in zip(
-            timeline.plans.items(), as_planned.shared_green, strict=True
-        )
+        for (number, plan), shared in zip(plans.items(), as_planned.shared_green, strict=True)
         for duration_s, green, gives_way in zip(plan.durations, plan.green.T, shared.T, strict=True)
     ]
     kinds = {"signal": np.int64, "duration_s": np.float64, "freely": object, "yielding": object}

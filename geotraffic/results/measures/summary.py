@@ -10,7 +10,6 @@ from geotraffic.assignment.loading.solver_run import Loading
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio
 from geotraffic.common.wording import counted
-from geotraffic.junctions.given_plans import given_plans
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
@@ -114,11 +113,16 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     elif not resolved.initial:
         sentences.append("The roads are empty at the start, so the first minutes are quiet.")
     own = {timing.number for timing in resolved.signals.timings if timing.plan}
-    own |= set() if resolved.retime_signals else given_plans(timeline.network, 0).keys()
+    own |= (
+        set()
+        if resolved.retime_signals or resolved.signal_periods
+        else set(timeline.network.given_controls.phases.signal.tolist())
+    )
+    kind = "actuated" if resolved.actuated_signals else "fixed time"
     if generated := len(timeline.plans.keys() - own):
         sentences.append(
             f"{generated:,} signal plan{'s are' if generated > 1 else ' is'} generated from the "
-            "flows (Webster's method, fixed time, not coordinated); the real timings will differ."
+            f"flows (Webster's method, {kind}, not coordinated); the real timings will differ."
         )
     roads = timeline.network.roads
     sentences += _friction_sentences(timeline, resolved)
@@ -160,13 +164,17 @@ def change_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str
     sentences = list(dict.fromkeys(each.sentence for each in timeline.changes if each.sentence))
     sentences += [*resolved.rebuilt, *(each.sentence for each in resolved.developments)]
     for count, what in (
-        (len(resolved.signals.timings), "set by the scenario"),
+        (len({each.number for each in resolved.signals.timings}), "set by the scenario"),
         (resolved.signals.removed, "removed"),
     ):
         if count:
             sentences.append(f"{counted(count, 'signal')} {what}.")
     if resolved.retime_signals:
         sentences.append("Generated signal plans are retimed for the new flows.")
+    if resolved.actuated_signals:
+        sentences.append("Generated signal plans are actuated.")
+    if resolved.signal_periods:
+        sentences.append(f"Plans are generated for {len(resolved.signal_periods)} periods.")
     return sentences
 
 

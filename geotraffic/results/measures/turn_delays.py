@@ -14,6 +14,7 @@ from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
+from geotraffic.results.measures.greens import plans_as_run
 
 _FILLED = 0.9
 """A queue this far along a road has reached its start."""
@@ -53,6 +54,8 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
         timeline.signalling,
         timeline.lanes,
     )
+    if outcome.loading.totals.durations:
+        signals = timeline.junctions.signalling(plans_as_run(outcome).values())
     green = np.where(signals.cycle_s > 0, signals.free + signals.yielding, 1)
     if not timeline.problem.control:
         veh_h = green * np.minimum(road_veh_h[turns.from_road], road_veh_h[turns.to_road])

@@ -12,9 +12,8 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.reference import ALWAYS_S, Reference, UsualCosts
 from geotraffic.assignment.routes import Routes
-from geotraffic.common.columns import Array
 from geotraffic.common.time_of_week import DAY_S
-from geotraffic.junctions.control import SignalPlan
+from geotraffic.results.storage.plans import stored_plans
 from geotraffic.results.storage.routes import stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
@@ -60,16 +59,7 @@ def stored_trips(
         "reference": base.reference and _stored(base.reference),
         "spread": base.spread,
         "turn_veh_h": base.turn_veh_h,
-        "plans": {
-            "offset_s": np.array([plan.offset for plan in plans], np.float64),
-            "sizes": np.array([plan.green.shape for plan in plans], np.int64).reshape(-1, 2),
-            **{
-                name: np.concatenate(
-                    [np.empty(0, kind), *(getattr(plan, name).ravel() for plan in plans)]
-                )
-                for name, kind in (("turns", np.int64), ("durations", np.float64), ("green", bool))
-            },
-        },
+        "plans": stored_plans(plans, resolved.start_s),
     }
 
 
@@ -93,18 +83,3 @@ def read_reference(kept: dict[str, Any], routes: Routes, later_s: float) -> Refe
     return moved(
         Reference, stored | {name: moved(kind, stored[name]) for name, kind in kinds.items()}
     )
-
-
-def read_plans(kept: dict[str, Array]) -> dict[int, SignalPlan]:
-    """The plans that `stored_trips` kept."""
-    turns, phases = kept["sizes"].T
-    parts = (
-        np.split(kept[name], np.cumsum(sizes))[:-1]
-        for name, sizes in (("turns", turns), ("durations", phases), ("green", turns * phases))
-    )
-    return {
-        number: SignalPlan(rows, durations, green.reshape(len(rows), -1), float(offset_s))
-        for number, (rows, durations, green, offset_s) in enumerate(
-            zip(*parts, kept["offset_s"], strict=True)
-        )
-    }

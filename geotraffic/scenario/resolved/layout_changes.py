@@ -20,7 +20,7 @@ from geotraffic.network.new_roads import END_REACH_M, graft
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import change_control
-from geotraffic.scenario.resolved.road_cuts import named_seams, signal_seams
+from geotraffic.scenario.resolved.road_cuts import cut_for_signals, named_seams, signal_seams
 from geotraffic.scenario.resolved.stretches import cut_stretch
 from geotraffic.scenario.schema import Change, Scenario, Selector
 from geotraffic.scenario.selection import Finder
@@ -174,6 +174,7 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
                 if key not in built_for:
                     built_for[key] = _build_change(editor, entry, lasts, layers, warnings)
                 works[position] = built_for[key]
+    cut_for_signals(editor, scenario, network)
     for position, junction in enumerate(scenario.junction, 1):
         with located(f"junction[{position}]"):
             sentences.append(change_control(editor, junction))

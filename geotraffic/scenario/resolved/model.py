@@ -34,6 +34,9 @@ class ResolvedScenario:
     developments: list[PlacedDevelopment]
     signals: PlacedSignals
     retime_signals: bool
+    actuated_signals: bool
+    signal_periods: list[tuple[float, float]]
+    """Each has generated plans of its own. Empty if one set serves the whole run."""
     given_share: Array
     """Per turn: the share that the scenario fixes, or NaN."""
     boundaries: list[Boundary]

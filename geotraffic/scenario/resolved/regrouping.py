@@ -85,7 +85,7 @@ def led_to_stop_lines(finder: Finder, entry: Signal) -> Signal:
 
 def shared_out(finder: Finder, entries: list[Signal], rows: Array) -> list[Array] | None:
     """The junctions of one signal, each for the nearest of several plans for different parts."""
-    if not all(entry.at and entry.phases for entry in entries):
+    if not all(entry.at and entry.phases and not (entry.start or entry.end) for entry in entries):
         return None
     parts, xy_m = [named_stop_lines(finder, entry) for entry in entries], finder.junction_xy_m
     if len(np.unique(np.concatenate(parts))) < sum(map(len, parts)):

@@ -12,7 +12,7 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.network.side_friction import with_guessed_friction
-from geotraffic.scenario.clock import steps_s
+from geotraffic.scenario.clock import periods_s, steps_s
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.boundaries import (
     mean_inflow_veh_h,
@@ -26,7 +26,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.part_time_rules import part_time_changes
 from geotraffic.scenario.resolved.road_cuts import joined_warnings
 from geotraffic.scenario.resolved.signals import scenario_signals
-from geotraffic.scenario.resolved.supply import place_parameters
+from geotraffic.scenario.resolved.supply import place_parameters, with_shuttles
 from geotraffic.scenario.resolved.town_friction import town_friction_s_km
 from geotraffic.scenario.schema import Demand, Model, Output, Scenario, Selector, Turn
 from geotraffic.scenario.selection import Finder
@@ -37,6 +37,8 @@ SCHEME: dict[str, Any] = {
     "signal": (),
     "signal_plans": None,
     "retime_signals": False,
+    "actuated_signals": False,
+    "signal_periods": None,
 }
 """The keys that alter roads and junctions, each with its value where nothing is altered."""
 _FLAT = [0.0], [1.0]
@@ -84,6 +86,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     roads = place_parameters(finder, scenario)
     changes = part_time_changes(network, scenario)
     changes += place_changes(finder, scenario, built.works, warnings)
+    roads = with_shuttles(roads, signals, network, changes)
     jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
     boundaries = place_boundaries(finder, scenario, jam_veh_m)
     fed = sorted(each.road for each in boundaries if each.kind != "exit_density")
@@ -111,6 +114,8 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         developments=place_developments(network, scenario, warnings),
         signals=signals,
         retime_signals=scenario.retime_signals,
+        actuated_signals=scenario.actuated_signals,
+        signal_periods=periods_s(scenario, scenario.signal_periods or ()),
         given_share=_given_shares(finder, scenario.turn, warnings),
         boundaries=boundaries,
         base_inflow_veh_h=mean_inflow_veh_h(

@@ -1,20 +1,24 @@
 """Undoes the joins within roads where a scenario needs a junction and can have one."""
 
+import re
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.network.model import Network
+from geotraffic.network.editing import Editor
+from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.splitting import around_ways
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.signals import place_signals
 from geotraffic.scenario.schema import Place, Scenario, Selector
-from geotraffic.scenario.selection import Finder
+from geotraffic.scenario.selection import NEAR_JUNCTION_M, Finder
 
 LONG_ROAD_M = 500.0
 """A table's trips start and end at junctions, so for them longer roads are not left joined."""
+_ON_ROAD_M, _SAME_PLACE_M = 30.0, 10.0
 
 
 def _named(part: object, key: str) -> set[str]:
@@ -62,10 +66,39 @@ def named_seams(network: Network, scenario: Scenario) -> Array:
 def signal_seams(network: Network, scenario: Scenario) -> Array:
     """The seams around the ways that signals name, if one of them has no junction otherwise."""
     try:
-        place_signals(Finder(network, []), scenario.signal)
+        place_signals(Finder(network, []), scenario.signal, scenario)
     except InputError:
         return around_ways(network, _named(scenario.signal, "source_id"))
     return np.zeros(len(network.seams), bool)
+
+
+def _lonlat(at: Place) -> tuple[float, float] | None:
+    """A junction that was made on a road has its place as its id."""
+    if at.lon is not None and at.lat is not None:
+        return at.lon, at.lat
+    found = re.fullmatch(r"(-?\d+\.\d{7})_(-?\d+\.\d{7})", at.junction_id or "")
+    return (float(found[1]), float(found[2])) if found else None
+
+
+def cut_for_signals(editor: Editor, scenario: Scenario, unbuilt: Network) -> None:
+    """Make a junction for each new signal that lies on a road, and far from any there is."""
+    filed = scenario.signal_plans.entries or () if scenario.signal_plans else ()
+    entries = [each for each in (*scenario.signal, *filed) if not each.remove]
+    before, known = Finder(unbuilt), set(editor.network.junctions.junction_id)
+    places = (_lonlat(e.at) for e in entries if e.at and e.at.junction_id not in known)
+    for lonlat in dict.fromkeys(filter(None, places)):
+        point, network = shapely.Point(lonlat), editor.network
+        point_m = network.plane.project(point)
+        if (
+            np.hypot(
+                *(before.junction_xy_m - before.network.plane.to_m(np.array([lonlat]))).T
+            ).min()
+            > NEAR_JUNCTION_M
+        ):
+            roads = Finder(network).carriageways.tree.query_nearest(point_m, _ON_ROAD_M)
+            made_m = junction_xy_m(network) - shapely.get_coordinates(point_m)
+            if len(roads) and np.hypot(*made_m.T).min() > _SAME_PLACE_M:
+                editor.split(int(roads.min()), point)
 
 
 def joined_warnings(network: Network, scenario: Scenario) -> list[str]:

@@ -13,11 +13,12 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
-from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns
+from geotraffic.junctions.webster_signal_plans import controlled_turns
 from geotraffic.network.compound_junctions import inside_junctions
 from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
+from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.regrouping import (
     led_to_stop_lines,
@@ -25,20 +26,9 @@ from geotraffic.scenario.resolved.regrouping import (
     named_stop_lines,
     shared_out,
 )
+from geotraffic.scenario.resolved.timings import Timing, check_times, phase_lengths_s
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
-
-
-@dataclass(frozen=True, eq=False)
-class Timing:
-    """What a scenario says of one signal: a plan of its own, or the cycle of a generated one."""
-
-    number: int
-    plan: SignalPlan | None
-    cycle_s: float | None
-    offset_s: float
-    fixed: bool = False
-    """Whether the scenario itself times it, so that no search may."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,24 +52,7 @@ class PlacedSignals:
 
     def holding(self, plans: Mapping[int, SignalPlan]) -> PlacedSignals:
         """The same signals, with these plans in place of any timings."""
-        timings = [Timing(number, plan, None, plan.offset) for number, plan in plans.items()]
-        return replace(self, timings=timings)
-
-    def plans(
-        self, network: Network, generated: Mapping[int, SignalPlan], planner: Planner
-    ) -> dict[int, SignalPlan]:
-        """The generated plans of the signals that remain, with the timings applied."""
-        turns = controlled_turns(network)
-        plans = {number: plan for number, plan in generated.items() if number in turns}
-        for timing in self.timings:
-            number = timing.number
-            if timing.plan:
-                plans[number] = timing.plan
-            elif timing.cycle_s or number not in plans:
-                with located(f"the signal at {junction_name(network, number)}"):
-                    plans[number] = planner.plan(turns[number], timing.cycle_s)
-            plans[number] = replace(plans[number], offset=timing.offset_s)
-        return plans
+        return replace(self, timings=[Timing(number, plan) for number, plan in plans.items()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,9 +122,9 @@ def scenario_signals(
     """
     own, file = _labelled(finder, scenario.signal), scenario.signal_plans
     if file is None:
-        return _placed(finder, own)
+        return _placed(finder, own, scenario)
     junctions, before, filed = finder.network.junctions, Finder(unbuilt, []), []
-    unsignalled = np.zeros(len(unbuilt.junctions), bool)
+    unsignalled, absorbed = np.zeros(len(unbuilt.junctions), bool), list[_Entry]()
     for junction in scenario.junction:
         with suppress(InputError):  # it lies on new roads
             unsignalled[site_of(before, junction)] = junction.control != "signal"
@@ -166,16 +139,17 @@ def scenario_signals(
             warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
             continue
         same = [each for each in own if np.isin(each.rows, rows).any()]
+        lasting = [each for each in same if not (each.entry.start or each.entry.end)]
         if any(each.entry.remove for each in same) and (junctions.signal[rows] < 0).all():
             own = [each for each in own if each not in same]  # only the file would have added it
         elif not any(
-            e.entry.phases or e.entry.cycle_s or e.entry.remove or entry.remove for e in same
-        ):
-            own = [each for each in own if each not in same]
-            offsets_s = [each.entry.offset_s for each in same if each.entry.offset_s]
-            entry = entry.model_copy(update={"offset_s": offsets_s[0]}) if offsets_s else entry
-            filed.append(_Entry(label, entry, rows, filed=not offsets_s))
-    return _placed(finder, own + filed)
+            e.entry.phases or e.entry.cycle_s or e.entry.remove or entry.remove for e in lasting
+        ) and not (len(lasting) < len(same) and (entry.start or entry.end)):
+            absorbed += lasting
+            keys = "offset_s", "actuated", "coordinated"
+            said = {k: v for each in lasting for k in keys if (v := getattr(each.entry, k))}
+            filed.append(_Entry(label, entry.model_copy(update=said), rows, filed=not said))
+    return _placed(finder, [each for each in own if each not in absorbed] + filed, scenario)
 
 
 def _rows_if_it_fits(
@@ -202,9 +176,9 @@ def _rows_if_it_fits(
     return None if new else rows
 
 
-def place_signals(finder: Finder, entries: Sequence[Signal]) -> PlacedSignals:
+def place_signals(finder: Finder, entries: Sequence[Signal], scenario: Scenario) -> PlacedSignals:
     """Add and remove signals, and find the turns of each phase."""
-    return _placed(finder, _labelled(finder, entries))
+    return _placed(finder, _labelled(finder, entries), scenario)
 
 
 def _labelled(finder: Finder, entries: Sequence[Signal]) -> list[_Entry]:
@@ -237,18 +211,18 @@ def _inside(finder: Finder, junctions: Junctions, entries: list[_Entry]) -> Arra
     return inside
 
 
-def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
+def _placed(finder: Finder, entries: list[_Entry], scenario: Scenario) -> PlacedSignals:
     network = finder.network
     roads, signal = network.roads, network.junctions.signal.copy()
     pedestrian = network.junctions.pedestrian_signal.copy()
-    timed, seen = [], np.zeros(len(signal), bool)
+    timed, seen = list[Timing](), np.zeros(len(signal), bool)
     for each in _parted(finder, entries):
         with located(each.label):
             entry, rows = each.entry, each.rows
-            if seen[rows].any():
+            number = int(signal[rows].max())
+            if seen[rows].any() and (entry.remove or number < 0 or not seen[rows].all()):
                 raise InputError("an earlier entry is about the same junction.")
             seen[rows] = True
-            number = int(signal[rows].max())
             if entry.remove:
                 if number < 0:
                     raise InputError("there is no signal to remove at that junction.")
@@ -258,20 +232,25 @@ def _placed(finder: Finder, entries: list[_Entry]) -> PlacedSignals:
             if number < 0 or not np.array_equal(np.flatnonzero(signal == number), own):
                 number = int(max(signal.max(), network.junctions.signal.max())) + 1
                 signal[rows], pedestrian[rows] = number, False
-            timed.append((number, entry, entry.times and not each.filed))
+            times = tuple(windows_s(scenario, entry.start, entry.end))
+            timing = Timing(number, None, entry, times, entry.times and not each.filed)
+            check_times(timed, timing)
+            timed.append(timing)
     junctions = replace(network.junctions, signal=signal, pedestrian_signal=pedestrian)
     inside = _inside(finder, junctions, entries) if entries else roads.inside_junction
     placed = PlacedSignals(junctions, inside, [], len(entries) - len(timed))
     network = replace(network, junctions=junctions, roads=replace(roads, inside_junction=inside))
     finder = finder.on(network)
     turns = controlled_turns(network) if timed else {}
-    for number, entry, fixed in timed:
+    for timing in timed:
+        assert timing.entry
+        number, entry = timing.number, timing.entry
         with located(f"the signal at {junction_name(network, number)}"):
             if number not in turns:
                 raise InputError("no turn is made there, so there is nothing to control.")
             here = signal[roads.end[network.whole_turns.from_road]] == number
             plan = _own_plan(finder, entry, here, turns[number]) if entry.phases else None
-        placed.timings.append(Timing(number, plan, entry.cycle_s, entry.offset_s, fixed))
+        placed.timings.append(replace(timing, plan=plan))
     return placed
 
 
@@ -285,6 +264,6 @@ def _own_plan(finder: Finder, entry: Signal, here: Array, turns: Array) -> Signa
     network = finder.network
     turns = np.union1d(turns, np.concatenate(greens))
     turns = turns[~network.roads.inside_junction[network.whole_turns.from_road[turns]]]
-    durations_s = np.array([phase.duration_s for phase in entry.phases])
+    durations_s, limits_s = phase_lengths_s(entry.phases)
     green = np.column_stack([np.isin(turns, rows) for rows in greens])
-    return SignalPlan(turns, durations_s, green, entry.offset_s)
+    return SignalPlan(turns, durations_s, green, entry.offset_s, limits_s)

@@ -15,9 +15,11 @@ from geotraffic.network.centroid_connectors import widened
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.schema import marks_hold
+from geotraffic.network.shuttles import shuttle_roads
 from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.network.whole_turns import WholeTurns
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
+from geotraffic.scenario.resolved.signals import PlacedSignals
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.selection import Finder
 
@@ -46,6 +48,8 @@ class RoadModel(Columns):
     capacity_veh_h: Array
     """NaN unless the data or the scenario gives it, like `right_of_way`."""
     right_of_way: Array
+    in_turn: Array
+    """True where signals give each direction the whole of a lane that both share."""
 
     def given_veh_h(self, network: Network, changes: Sequence[PlacedChange]) -> Array:
         """The capacities that are given, or NaN. They follow a later change of the lanes."""
@@ -60,7 +64,7 @@ class RoadModel(Columns):
     def supply(self, network: Network, changes: Sequence[PlacedChange] = ()) -> Supply:
         """The network with some changes in force."""
         lanes, speed_kmh = lanes_and_speed_kmh(network, changes)
-        lanes = widened(network, lanes)
+        lanes = widened(network, np.maximum(lanes, self.in_turn))
         closed, banned = network.roads.part_time == SHUT, np.zeros(len(network.whole_turns), bool)
         for change in changes:
             closed[change.closed] = True
@@ -152,7 +156,22 @@ def place_parameters(finder: Finder, scenario: Scenario) -> RoadModel:
                 column[roads] = getattr(entry, key)
     fixed = ~np.isnan(values["friction_s_km"])
     values["friction_s_km"][~fixed] = finder.network.roads.friction_s_km[~fixed]
-    return RoadModel(**values, friction_fixed=fixed)
+    return RoadModel(**values, friction_fixed=fixed, in_turn=np.zeros(count, bool))
+
+
+def with_shuttles(
+    model: RoadModel, signals: PlacedSignals, network: Network, changes: Sequence[PlacedChange]
+) -> RoadModel:
+    """The model with the single lanes that signals share out, unless they are green at once."""
+    lanes = np.min([lanes_and_speed_kmh(network, each)[0] for each in ([], changes)], axis=0)
+    if (lanes >= 1).all():
+        return model
+    network = signals.on(network)
+    in_turn, green = shuttle_roads(network, lanes), np.zeros(len(lanes))
+    for plan in filter(None, (timing.plan for timing in signals.timings)):
+        green[network.whole_turns.to_road[plan.turns]] = plan.green @ plan.durations / plan.cycle
+    green = green[network.links.first]
+    return replace(model, in_turn=in_turn & (green + green[network.roads.opposite] <= 1))
 
 
 @dataclass(frozen=True, eq=False)

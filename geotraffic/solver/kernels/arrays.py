@@ -242,8 +242,31 @@ class Halo(NamedTuple):
     """Where the copies begin."""
 
 
+class Actuation(NamedTuple):
+    """A value per phase of `Signals` up to `first_detector`; per signal from `varies` on."""
+
+    least: Array
+    most: Array
+    shown: Array
+    """How long it has been shown in all, and in `ended` how often."""
+    ended: Array
+    first_detector: Array
+    detector: Array
+    """The link of a turn that keeps its phase going."""
+    varies: Array
+    anchor: Array
+    """The phase that ends at its planned time in a coordinated plan, or -1."""
+    now: Array
+    """The phase that it shows, or -1 before its first step."""
+    began: Array
+    due: Array
+    """When that phase would end by the plan."""
+    waited: Array
+    """How much of the usual wait for a gap in its traffic has passed."""
+
+
 class Signals(NamedTuple):
-    """Fixed-time plans. `first_*` arrays have one more entry that ends the last signal."""
+    """Plans, each for one span of time. `first_*` arrays have one more entry at their end."""
 
     offset: Array
     first_phase: Array
@@ -257,6 +280,9 @@ class Signals(NamedTuple):
     green: Array
     """For each head in turn, whether it is green in each phase of its signal."""
     valid_until: Array
+    times: Array
+    """Shaped (2, signals): when each comes into force, and when it ends."""
+    actuation: Actuation
 
 
 class Yields(NamedTuple):

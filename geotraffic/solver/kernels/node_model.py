@@ -5,7 +5,8 @@ from geotraffic.common.simd import WIDTH, greater, load, store
 from geotraffic.solver.kernels.arrays import Blocks, Cells, Junctions, Links, Roads
 from geotraffic.solver.kernels.queue_length import queued_cells
 from geotraffic.solver.kernels.random_queues import update_conflicts, update_lanes
-from geotraffic.solver.kernels.road_ends import switch_signals, update_gaps
+from geotraffic.solver.kernels.road_ends import update_gaps
+from geotraffic.solver.kernels.signal_heads import switch_signals
 from geotraffic.solver.kernels.spillback import spill_back
 
 _SIGNAL, _YIELD, _SIGNED, _PERMITTED = range(4)
@@ -22,7 +23,7 @@ def switch(junctions: Junctions, links: Links, part: int, time: float, dt: float
     """Set a part's signals for the step from `time`, and the turns that give way on green."""
     first, last, lines = junctions.first[part], junctions.first[part + 1], junctions.lines
     weight = lines.light if keeps_turns(junctions) else links.weight
-    switch_signals(junctions.signals, weight, first[_SIGNAL], last[_SIGNAL], time, dt)
+    switch_signals(junctions, links.flow, weight, (first[_SIGNAL], last[_SIGNAL]), time, dt)
     rows = first[_PERMITTED], last[_PERMITTED]
     update_conflicts(junctions.permitted, rows, links.flow, junctions, dt)
 

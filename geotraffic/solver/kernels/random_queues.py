@@ -21,7 +21,9 @@ from geotraffic.common.simd import (
     store,
 )
 from geotraffic.junctions.give_way_and_roundabout_capacity import (
+    FREE,
     PERMITTED,
+    SHARES,
     Conflicts,
     sustaining_load,
     yielding_capacity,
@@ -244,7 +246,8 @@ def _with_gaps(
     busy = 0.0
     for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
         move = spill.move[conflicts.rival[k]]
-        busy += flow[conflicts.rival[k]] / (lines.lanes[move] * lines.saturation[move])
+        if conflicts.role[k] != SHARES:
+            busy += flow[conflicts.rival[k]] / (lines.lanes[move] * lines.saturation[move])
     return min(max((_PACKED[1] - busy) / (_PACKED[1] - _PACKED[0]), 0.0), 1.0)
 
 
@@ -268,6 +271,8 @@ def update_conflicts(
             rate = yielding * yielding_capacity(conflicts, row, flow, waits.load, free)
             if conflicts.kind[row] == PERMITTED:
                 rate *= _with_gaps(conflicts, row, flow, lines, junctions.spill)
+            elif conflicts.kind[row] == FREE and lines.yielding_rate[move] == 0.0:
+                rate /= 2  # streams that cross set off together
             lines.sneaking[move] = conflicts.sneakers[row] / free
         sneaking = min(lines.sneaking[move], dt * (1.0 - yielding))
         lines.sneaking[move] -= sneaking

@@ -1,4 +1,4 @@
-"""What a search may do to a signal's plan. Only its times ever change, never its phases."""
+"""What a search may do to a signal's plan."""
 
 from __future__ import annotations
 
@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geotraffic.common.columns import Array
+from geotraffic.junctions.actuation import LEAST_GREEN_S, OVERLAP_S
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.junctions.webster_signal_plans import LEAST_GREEN_S
 
 Plans = tuple[SignalPlan, ...]
 """A plan for every signal. The search numbers signals by their place here."""
 CYCLE_STEP_S = 5
-_OVERLAP_S = 5.0
-"""A phase that is shorter is taken for an amber or an overlap, and keeps its length."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,7 @@ class Bounds:
     least_green_s: float = LEAST_GREEN_S
     shortest_cycle_s: float = 30.0
     longest_cycle_s: float = 120.0
+    keep_phases: bool = False
 
     def cycles_s(self) -> list[int]:
         """The cycles that are tried."""
@@ -32,9 +31,19 @@ class Bounds:
         return [s for s in range(first, last + 1) if s % CYCLE_STEP_S == 0] or [first]
 
 
+@dataclass(frozen=True)
+class Rules:
+    """What holds for all the plans of one signal."""
+
+    free: bool
+    keeps_phases: bool
+    ambers: frozenset[tuple[bytes, float]] = frozenset()
+    """The greens and the length of each phase that the data shows to be an amber."""
+
+
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    """One signal's."""
+    """One plan's."""
 
     free: bool
     greens: Array
@@ -44,9 +53,15 @@ class Freedom:
     longest_cycle_s: float
 
     @classmethod
-    def of(cls, plan: SignalPlan, free: bool, bounds: Bounds) -> Freedom:
+    def of(cls, plan: SignalPlan, rules: Rules, bounds: Bounds) -> Freedom:
         """A green that is already under the least may stay so, and a crossing's wait not grow."""
-        greens = np.flatnonzero(plan.green.any(axis=0) & (plan.durations >= _OVERLAP_S) & free)
+        stopped, free = plan.green[~plan.green.all(axis=1)], rules.free
+        amber = [
+            (each.tobytes(), s) in rules.ambers
+            for each, s in zip(plan.green.T, plan.durations, strict=True)
+        ]
+        greens = stopped.any(axis=0) & (plan.durations >= OVERLAP_S) & ~np.array(amber)
+        greens = np.flatnonzero(greens & free)
         least_s = plan.durations.copy()
         least_s[greens] = np.minimum(least_s[greens], bounds.least_green_s)
         if bounds.least_green_s > LEAST_GREEN_S:
@@ -63,6 +78,11 @@ class Freedom:
         return bool((plan.durations >= self.least_s - 1e-9).all())
 
 
+def fixed_time(plan: SignalPlan) -> SignalPlan:
+    """The plan with its usual durations, whatever the traffic."""
+    return plan if plan.limits is None else replace(plan, limits=None, coordinated=False)
+
+
 def shifted(plan: SignalPlan, by_s: float) -> SignalPlan:
     """The plan, so much later."""
     return replace(plan, offset=round((plan.offset + by_s) % plan.cycle, 6))
@@ -72,4 +92,4 @@ def traded(plan: SignalPlan, gaining: int, losing: int, by_s: float) -> SignalPl
     """The plan with the end of one phase later, and the start of another as much later too."""
     durations = plan.durations.copy()
     durations[[gaining, losing]] += by_s, -by_s
-    return shifted(replace(plan, durations=durations), by_s * (losing < gaining))
+    return shifted(replace(fixed_time(plan), durations=durations), by_s * (losing < gaining))

@@ -17,9 +17,12 @@ from scipy.sparse.csgraph import shortest_path
 
 from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.studies.signal_search.bounds import Freedom, Plans, shifted, traded
+from geotraffic.studies.signal_search import phasing
+from geotraffic.studies.signal_search.bounds import Bounds, Freedom, Plans, Rules, shifted, traded
 from geotraffic.studies.signal_search.coordination import joinings
 from geotraffic.studies.signal_search.platoon_drafts import Draft, Drafter
+from geotraffic.studies.signal_search.steady_traffic import Steady
+from geotraffic.studies.signal_search.streams import find_streams
 
 Judge = Callable[[list[Plans]], list[Array]]
 """For each set of plans, the cars on each signal's roads."""
@@ -29,7 +32,7 @@ _COUPLED_VEH_H, _APART_LINKS = 60.0, 3
 _LEAST_GAIN = 0.002
 """In cars. Less is noise."""
 _SIZES_S = 3, 1, 6, 2
-_LARGEST_CLUSTER = 12
+_LARGEST_CLUSTER, _REPHASINGS = 12, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +45,25 @@ class Search:
     """`plans` are the best so far, and `cars` what the judge made of them."""
 
     def __init__(
-        self, given: Plans, freedoms: list[Freedom], drafter: Drafter, judge: Judge
+        self, steady: Steady, given: Plans, rules: list[Rules], bounds: Bounds, judge: Judge
     ) -> None:
         self.plans, self.cars = given, judge([given])[0]
-        self._freedoms, self._drafter, self._judge = freedoms, drafter, judge
-        self._free = np.array([each.free for each in freedoms])
+        self._steady, self._rules, self._bounds, self._judge = steady, rules, bounds, judge
+        self._free, drafter = np.array([each.free for each in rules]), self._drafter()
         self._random = np.random.default_rng(0)
         strong = drafter.link_veh_h >= _COUPLED_VEH_H
         self._one, self._other = drafter.one[strong], drafter.other[strong]
         self._strength = drafter.link_veh_h[strong]
         graph = csr_array((self._strength, (self._one, self._other)), shape=(len(given),) * 2)
         self._hops = np.minimum(shortest_path(graph, directed=False, unweighted=True), 1e3)
+
+    def freedom(self, signal: int, plan: SignalPlan | None = None) -> Freedom:
+        """That of a signal's present plan, or of another."""
+        return Freedom.of(plan or self.plans[signal], self._rules[signal], self._bounds)
+
+    def _drafter(self) -> Drafter:
+        freedoms = [self.freedom(signal) for signal in range(len(self.plans))]
+        return Drafter(self.plans, freedoms, *find_streams(self._steady, self.plans))
 
     def groups(self, plans: Plans) -> Array:
         """For each signal, the first of those that it is coupled to through a common cycle."""
@@ -108,7 +119,7 @@ class Search:
 
     def _nudges(self, signal: int, size_s: int) -> list[Option]:
         """The whole plan, or one change from a green to the next, a little earlier or later."""
-        plan, freedom = self.plans[signal], self._freedoms[signal]
+        plan, freedom = self.plans[signal], self.freedom(signal)
         pairs = zip(freedom.greens, np.roll(freedom.greens, -1), strict=True)
         trades = [
             traded(plan, a, b, by_s) for a, b in pairs for by_s in (size_s, -size_s) if a != b
@@ -117,6 +128,26 @@ class Search:
         admitted = [{signal: each} for each in shuffled if freedom.admits(each)]
         shifts = self._shifts(np.array([signal]), size_s)
         return [*shifts[:2], *admitted, *shifts[2:]][:OPTIONS]
+
+    def _phasings(self, signal: int) -> list[Option]:
+        """The signal's plan with a green more or less, with one moved, or in another order."""
+        plan, steady = self.plans[signal], self._steady
+        origin = steady.problem.turn_from[plan.turns]
+
+        def with_extras(plan: SignalPlan) -> list[SignalPlan]:
+            waiting_veh_h = steady.waiting_veh_h(plan)
+            freedom, least_s = self.freedom(signal, plan), self._bounds.least_green_s
+            return [*phasing.with_extras(plan, freedom, origin, waiting_veh_h, least_s)]
+
+        fewer = [*phasing.without_extras(plan, self.freedom(signal))]
+        moved = [each for less in fewer for each in with_extras(less)[:2]]
+        others = [
+            *fewer,
+            *phasing.reordered(plan, self.freedom(signal)),
+            *with_extras(plan),
+            *moved,
+        ]
+        return [{signal: each} for each in others[:OPTIONS]]
 
     def _sweep(self, patches: list[_Patch]) -> Iterator[bool]:
         """Steps until each patch has had a turn; others have a second where there is room."""
@@ -162,11 +193,35 @@ class Search:
         """The free signals, in sets between which no platoons run."""
         return self._parts(components(self._one, self._other, len(self.plans)))
 
-    def steps(self, commons: dict[int, Draft]) -> Iterator[bool]:
-        """Take steps, until moves of every size have gained nothing. Each says if it gained."""
-        yield self._first_step(list(commons.values()), self._drafter.grouped(commons))
+    def _drafted(self, progress: Callable[[float], None]) -> Iterator[bool]:
+        """Steps among drafts with the present phases."""
+        drafter, commons = self._drafter(), dict[int, Draft]()
+        for cycle_s in (cycles_s := self._bounds.cycles_s()):
+            progress(len(commons) / len(cycles_s))
+            commons[cycle_s] = drafter.common(cycle_s)
+        yield self._first_step(list(commons.values()), drafter.grouped(commons))
         groups = self._parts(self.groups(self.plans))
         yield from self._sweep([_Patch(s, partial(self._recycled, s, commons)) for s in groups])
+
+    def _rephased(self, progress: Callable[[float], None]) -> Iterator[bool]:
+        """Steps among other phases, and then among new drafts if any are taken."""
+        before = self.plans
+        signals = [
+            n for n, rules in enumerate(self._rules) if rules.free and not rules.keeps_phases
+        ]
+        signals = [n for n in signals if self._phasings(n)]
+        yield from self._sweep([_Patch(np.array([n]), partial(self._phasings, n)) for n in signals])
+        if self.plans is not before:
+            yield from self._drafted(progress)
+
+    def steps(self, drafting: Callable[[float], None]) -> Iterator[bool]:
+        """Take steps, until moves of every size have gained nothing. Each says if it gained."""
+        yield from self._drafted(drafting)
+        for _ in range(_REPHASINGS):
+            before = self.plans
+            yield from self._rephased(lambda share: None)
+            if self.plans is before:
+                break
         idle = 0
         for number, size_s in enumerate(cycle(_SIZES_S)):
             signals = np.flatnonzero(self._free).tolist()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import compress, islice, pairwise, zip_longest
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -18,17 +18,17 @@ from geotraffic.common.progress import Progress
 from geotraffic.common.wording import counted
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import signals_toml
+from geotraffic.junctions.time_of_day_plans import in_turn, switches_s
 from geotraffic.results.model import RunData
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, SignalFile
 from geotraffic.studies.preparation import Study
-from geotraffic.studies.signal_search.bounds import Bounds, Freedom, Plans
+from geotraffic.studies.signal_search.bounds import Bounds, Plans
 from geotraffic.studies.signal_search.corridors import diagrams, find_corridors
 from geotraffic.studies.signal_search.local_search import Search
-from geotraffic.studies.signal_search.platoon_drafts import Draft, Drafter
+from geotraffic.studies.signal_search.signal_rules import signal_rules
 from geotraffic.studies.signal_search.steady_traffic import Steady, steady_traffic
-from geotraffic.studies.signal_search.streams import find_streams
 from geotraffic.studies.signal_search.timing_sheets import same_timing, signal_sheets
 from geotraffic.studies.simulation import measured, run_study, simulate_totals
 from geotraffic.studies.stages import Stages
@@ -54,6 +54,18 @@ class Request:
     """The reading of `perf_counter` by which everything should be done."""
     keep: Callable[[str], None]
     """Given the best plans so far as a file's text, whenever they change."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Period:
+    times_s: tuple[float, float]
+    steady: Steady
+    given: Plans
+    search: Search
+
+    def of(self, plans: Plans) -> Plans:
+        """Those in force in it."""
+        return tuple(plan.at(max(self.times_s[0], 0)) for plan in plans)
 
 
 def _totals(stages: Stages, variant: tuple[Scenario, ResolvedScenario]) -> dict[str, float]:
@@ -90,33 +102,57 @@ class _Optimiser:
         return outcome, measured(study, outcome, timings_s, self._threads, self._progress)
 
     def start_from(self, outcome: Outcome) -> None:
-        self._network, self._numbers = outcome.timeline.network, list(outcome.timeline.plans)
-        self.given: Plans = tuple(outcome.timeline.plans.values())
-        self.free = np.isin(self._numbers, free_signals(self._study.resolved, self._request))
-        self.steady = steady_traffic(outcome.usual, self._study.resolved)
-        bounds = self._request.bounds
-        self._freedoms = [
-            Freedom.of(*each, bounds) for each in zip(self.given, self.free, strict=True)
-        ]
-        self._drafter = Drafter(self.given, self._freedoms, *find_streams(self.steady))
-        judge = partial(in_order, self._runner, Steady.cars, self.steady)
-        self.search = Search(self.given, self._freedoms, self._drafter, judge)
+        """There is a search for each period in which no plan changes."""
+        resolved, plans, bounds = self._study.resolved, outcome.timeline.plans, self._request.bounds
+        self._network, self._numbers = outcome.timeline.network, list(plans)
+        self.given: Plans = tuple(plans.values())
+        rules = signal_rules(self._network, plans, free_signals(resolved, self._request), bounds)
+        self.free = np.array([each.free for each in rules])
+        asked_s = [start_s for start_s, _ in resolved.signal_periods[1:]]
+        inner_s = sorted({*asked_s, *switches_s(list(compress(self.given, self.free)))})
+        self.periods = []
+        for times_s in pairwise([-np.inf, *inner_s, np.inf]):
+            span_s = np.clip(times_s, 0, resolved.duration_s)
+            steady = steady_traffic(outcome.usual, resolved, span_s)
+            given = tuple(plan.at(span_s.mean()) for plan in self.given)
+            judge = partial(in_order, self._runner, Steady.cars, steady)
+            self.periods.append(
+                _Period(times_s, steady, given, Search(steady, given, rules, bounds, judge))
+            )
+        self.busiest = max(self.periods, key=lambda each: each.search.cars.sum())
+
+    def best(self) -> Plans:
+        """The best plans so far, for the whole run."""
+        if len(self.periods) == 1:
+            found = self.periods[0].search.plans
+            return tuple(
+                a if free else b for a, b, free in zip(found, self.given, self.free, strict=True)
+            )
+        duration_s = self._study.resolved.duration_s
+        return tuple(
+            in_turn([((each.times_s,), each.search.plans[n]) for each in self.periods], duration_s)
+            if any(each.search.plans[n] is not each.given[n] for each in self.periods)
+            else plan
+            for n, plan in enumerate(self.given)
+        )
 
     def search_until(self, ends_s: float | None) -> None:
-        """An interruption ends the search, and nothing else."""
-        request, began, commons = self._request, perf_counter(), dict[int, Draft]()
-        most = request.steps
+        """The periods take steps in turn. An interruption ends the search, and nothing else."""
+        request, began, most = self._request, perf_counter(), self._request.steps
         if most is None and ends_s is None:
-            most = int(np.clip(_USUAL_WORK / self.steady.work, *_USUAL_STEPS))
+            most = len(self.periods) * int(
+                np.clip(_USUAL_WORK / self.busiest.steady.work, *_USUAL_STEPS)
+            )
+        drafting = partial(self._progress, "Drafting plans")
+        rounds = zip_longest(*(each.search.steps(drafting) for each in self.periods))
         try:
-            for cycle_s in (cycles_s := request.bounds.cycles_s()):
-                self._progress("Drafting plans", len(commons) / len(cycles_s))
-                commons[cycle_s] = self._drafter.common(cycle_s)
-            self._progress("Searching", 0)
-            for gained in islice(self.search.steps(commons), most):
+            for gained in islice(
+                (each for own in rounds for each in own if each is not None), most
+            ):
                 self.steps += 1
                 if gained:
-                    request.keep(signals_toml(self._network, self.numbered(self.search.plans)))
+                    plans, start_s = self.numbered(self.best()), self._study.resolved.start_s
+                    request.keep(signals_toml(self._network, plans, start_s))
                 share = self.steps / most if most else 0.0
                 if ends_s is not None:
                     share = max(share, (perf_counter() - began) / max(ends_s - began, 1e-9))
@@ -135,7 +171,13 @@ class _Optimiser:
 
     def holding(self, resolved: ResolvedScenario, plans: Plans) -> ResolvedScenario:
         signals = resolved.signals.holding(self.numbered(plans))
-        return replace(resolved, signals=signals, retime_signals=False)
+        return replace(
+            resolved,
+            signals=signals,
+            retime_signals=False,
+            actuated_signals=False,
+            signal_periods=[],
+        )
 
     def with_plans(self, plans: Plans) -> Study:
         """Its scenario takes the plans from the file that will lie beside it."""
@@ -150,7 +192,7 @@ class _Optimiser:
     def delay_h(self, outcome: Outcome, data: RunData) -> Array:
         """On each signal's roads."""
         hours = data.roads["delay_h"] + outcome.loading.totals.waiting_time / 3600
-        return sum_by(self.steady.owner, hours, len(self.given))
+        return sum_by(self.busiest.steady.owner, hours, len(self.given))
 
     def other_demands(self, plans: Plans) -> list[dict[str, float]]:
         study, scenarios = self._study, []
@@ -169,14 +211,13 @@ class _Optimiser:
 
     def note_breaches(self, plans: Plans) -> None:
         bounds = self._request.bounds
-        outside = sum(
-            freedom.free
-            and not (
-                freedom.admits(plan)
-                and bounds.shortest_cycle_s <= plan.cycle <= bounds.longest_cycle_s
-            )
-            for freedom, plan in zip(self._freedoms, plans, strict=True)
-        )
+
+        def fits(signal: int, plan: SignalPlan) -> bool:
+            within = bounds.shortest_cycle_s <= plan.cycle <= bounds.longest_cycle_s
+            return within and self.busiest.search.freedom(signal, plan).admits(plan)
+
+        free = np.flatnonzero(self.free).tolist()
+        outside = sum(not all(fits(n, each) for each in plans[n].each) for n in free)
         if outside:
             self.warnings.append(
                 f"At {counted(outside, 'signal')}, the plan is outside the limits on cycles and "
@@ -223,14 +264,16 @@ def optimise(
     work.start_from(outcome)
     work.search_until(ends_s)
 
-    given, plans, base_h = work.given, work.search.plans, work.delay_h(outcome, base)
+    given, plans, base_h = work.given, work.best(), work.delay_h(outcome, base)
     # Drivers who reroute can undo a gain. Regions where they do so get their given plans back.
     for attempt in range(3):
         outcome, best = work.run(work.with_plans(plans), "Confirming the plans", timings_s)
         best_h = work.delay_h(outcome, best)
         if best.summary["vehicle_hours"] <= base.summary["vehicle_hours"] or plans == given:
             break
-        gaining = [each for each in work.search.regions() if (base_h - best_h)[each].sum() > 0]
+        gaining = [
+            each for each in work.busiest.search.regions() if (base_h - best_h)[each].sum() > 0
+        ]
         kept = set() if attempt else {n for region in gaining for n in region.tolist()}
         plans = tuple(plans[n] if n in kept else given[n] for n in range(len(given)))
     gains = [_gain(1.0, base.summary, best.summary)]
@@ -249,8 +292,15 @@ def optimise(
     work.note_breaches(plans)
 
     progress("Measuring", 0)
-    group, corridors = work.search.groups(plans), find_corridors(work.steady, work.free)
-    sheets = signal_sheets(best.network, given, plans, work.free, group, np.array([base_h, best_h]))
+    busiest, start_s = work.busiest, study.resolved.start_s
+    shown = {"before": busiest.given, "after": busiest.of(plans)}
+    group, corridors = (
+        busiest.search.groups(shown["after"]),
+        find_corridors(busiest.steady, work.free),
+    )
+    sheets = signal_sheets(
+        best.network, given, plans, work.free, group, np.array([base_h, best_h]), start_s
+    )
     facts = {
         "gain_h": base.summary["vehicle_hours"] - best.summary["vehicle_hours"],
         "gains": gains,
@@ -263,7 +313,7 @@ def optimise(
         "warnings": work.warnings + best.summary["warnings"],
     }
     drawn = {
-        name: {str(k): each for k, each in enumerate(diagrams(work.steady, shown, corridors))}
-        for name, shown in (("before", given), ("after", plans))
+        name: {str(k): each for k, each in enumerate(diagrams(busiest.steady, own, corridors))}
+        for name, own in shown.items()
     }
     return base, replace(best, summary=summary, retiming=drawn)

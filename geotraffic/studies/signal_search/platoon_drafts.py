@@ -13,7 +13,7 @@ import numpy as np
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.studies.signal_search import cyclic_queues
-from geotraffic.studies.signal_search.bounds import Freedom, Plans
+from geotraffic.studies.signal_search.bounds import Freedom, Plans, fixed_time
 from geotraffic.studies.signal_search.coordination import best_cycles, best_offsets
 from geotraffic.studies.signal_search.streams import Platoons, Streams
 
@@ -82,7 +82,7 @@ class Drafter:
             options = options[(options >= freedom.least_s - 1e-9).all(axis=1)]
             cost = self._lone(signal, options).sum(axis=0)
             if cost.min() > cost[0] - 1e-9:
-                return replace(plan, durations=durations.round(6))
+                return replace(fixed_time(plan), durations=durations.round(6))
             durations = options[cost.argmin()]
 
     def _coordinated(self, plans: Plans, cycle_s: int) -> tuple[Array, Array, Array]:

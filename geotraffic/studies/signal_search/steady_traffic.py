@@ -10,13 +10,15 @@ from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.solver_run import mesh_for
 from geotraffic.assignment.static.turning_shares import Shares, spread_veh_h
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions.turn_capacity import JunctionModel
+from geotraffic.junctions.control import SignalPlan
+from geotraffic.junctions.turn_capacity import JunctionModel, lane_veh_h
+from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
 from geotraffic.solver.run import Run
-from geotraffic.studies.signal_search.bounds import Plans
+from geotraffic.studies.signal_search.bounds import Plans, fixed_time
 
 SETTLING_S, WINDOW_S = 240.0, 840.0
 _SLICES = 14
@@ -67,6 +69,15 @@ class Steady:
         growth = np.maximum(late - early - _RIPPLE_CARS, 0) / (WINDOW_S / 2)
         return _faded_mean(cars) + growth * max(self.middle_s - SETTLING_S - WINDOW_S / 2, 0)
 
+    def waiting_veh_h(self, plan: SignalPlan) -> Array:
+        """Shaped like a plan's greens: the flow of each turn where it gives way."""
+        rivals = self.junctions.right_of_way.rivals
+        rivals = rivals.take(np.isin(rivals.turn, plan.turns) & np.isin(rivals.rival, plan.turns))
+        turn, rival = np.searchsorted(plan.turns, [rivals.turn, rivals.rival])
+        waits = np.zeros_like(plan.green)
+        np.logical_or.at(waits, turn, plan.green[rival] & (self.turn_veh_h[rivals.rival, None] > 0))
+        return (waits & plan.green) * self.turn_veh_h[plan.turns, None]
+
     @property
     def work(self) -> float:
         """The cell steps of one trial."""
@@ -94,7 +105,9 @@ def _owners(problem: Problem, turn_veh_h: Array) -> Array:
     return np.maximum(signal, 0)
 
 
-def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, Array, Array]:
+def _busy_flows(
+    outcome: Outcome, resolved: ResolvedScenario, span_s: Array
+) -> tuple[Period, Array, Array]:
     """The busiest period, and the flows onto roads and through turns. Busy times count more."""
     timeline = outcome.timeline
     edges_s, rate = timeline.schedule.period_s, timeline.demand.departures.rate
@@ -106,7 +119,7 @@ def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, A
         ]
     )
     weight = (3600 * rate.sum(axis=1) + inflow_veh_h.sum(axis=1)) ** 2 + 1e-12
-    weight *= np.diff(np.maximum(edges_s, 0))
+    weight *= np.diff(np.clip(edges_s, *span_s))
     weight /= weight.sum()
     periods = timeline.expected.periods
     state = np.unique([id(each.diagrams) for each in periods], return_inverse=True)[1]
@@ -126,11 +139,32 @@ def _busy_flows(outcome: Outcome, resolved: ResolvedScenario) -> tuple[Period, A
     return period, entering_veh_h, turn_veh_h
 
 
-def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
-    """The traffic of a run's routes, without its incidents."""
+def _for_slower_drivers(
+    problem: Problem, network: Network, turn_veh_h: Array
+) -> tuple[Problem, JunctionModel]:
+    """Real drivers are often slower to start, to turn and to take a gap than the Manual's.
+
+    Plans are tried on such drivers, unless the data has its own.
+    """
+    given, (period,) = network.given_controls, problem.periods
+    given = given if given.has_drivers else replace(given, caution=1.0)
+    junctions = JunctionModel(replace(network, given_controls=given))
+    if not (problem.control and period.lanes):
+        return problem, junctions
+    lanes, capacity = period.lanes.lanes, period.diagrams.capacity
+    saturation = lane_veh_h(junctions.network, lanes, 3600 * capacity) / 3600
+    signalling = junctions.signalling(problem.signals)
+    randomness = junctions.capacities(3600 * capacity, lanes, signalling, turn_veh_h).randomness
+    period = replace(period, lanes=replace(period.lanes, saturation=saturation))
+    control = replace(problem.control, randomness=randomness)
+    return replace(problem, periods=[period], control=control), junctions
+
+
+def steady_traffic(outcome: Outcome, resolved: ResolvedScenario, span_s: Array) -> Steady:
+    """The traffic of a run's routes in a part of it, without its incidents."""
     timeline, count = outcome.timeline, len(outcome.timeline.network.roads)
     problem, turns = timeline.expected, timeline.network.whole_turns
-    period, entering_veh_h, turn_veh_h = _busy_flows(outcome, resolved)
+    period, entering_veh_h, turn_veh_h = _busy_flows(outcome, resolved, span_s)
     flow_veh_h = entering_veh_h + sum_by(turns.to_road, turn_veh_h, count)
     ruled = sum_by(turns.from_road, ~np.isnan(resolved.given_share), count) > 0
     share = np.where(
@@ -148,20 +182,21 @@ def steady_traffic(outcome: Outcome, resolved: ResolvedScenario) -> Steady:
     problem = replace(
         problem,
         periods=[period],
-        signals=list(timeline.plans.values()),
+        signals=[fixed_time(plan.at(span_s.mean())) for plan in timeline.plans.values()],
         boundaries=[each for each in problem.boundaries if each.kind == "exit_density"],
         initial=(),
         even_density=np.minimum(
             MARGIN * flow_veh_h / 3600 / diagrams.free_speed, diagrams.critical
         ),
     )
+    problem, junctions = _for_slower_drivers(problem, timeline.junctions.network, turn_veh_h)
     step_s = max(_STEP_S, outcome.loading.mesh.time_step)
     mesh = mesh_for(problem, resolved, step_s)
     return Steady(
         problem,
         mesh,
-        timeline.junctions,
+        junctions,
         MARGIN * turn_veh_h,
         _owners(problem, turn_veh_h),
-        resolved.warmup_s + resolved.duration_s / 2,
+        resolved.warmup_s * (span_s[0] == 0) + np.ptp(span_s) / 2,
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.common.columns import Array, Columns, group_starts, ratio, sum_by
+from geotraffic.studies.signal_search.bounds import Plans
 from geotraffic.studies.signal_search.steady_traffic import Steady
 
 _LEAST_VEH_H, _FURTHEST_S = 2.0, 150.0
@@ -67,10 +68,10 @@ def _platoons(steady: Steady, stream_of: Array, wait_s: Array) -> Platoons:
     return Platoons(origin, end, veh_h / 3600, totals[0] / veh_h, totals[1] / veh_h)
 
 
-def find_streams(steady: Steady) -> tuple[Streams, Platoons]:
-    """What each stream needs is taken from its load under the given plans."""
+def find_streams(steady: Steady, plans: Plans) -> tuple[Streams, Platoons]:
+    """What each stream needs is taken from its load under some plans."""
     problem, junctions, veh_h = steady.problem, steady.junctions, steady.turn_veh_h
-    plans, origin, (period,) = problem.signals, problem.turn_from, problem.periods
+    origin, (period,) = problem.turn_from, problem.periods
     signalling, road_veh_h = junctions.signalling(plans), 3600 * period.diagrams.capacity
     lanes = (
         period.lanes.lanes
