@@ -5,7 +5,9 @@ per second, and a capacity is that of one lane.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
@@ -23,6 +25,7 @@ PASSES, QUEUES, QUEUES_OFF_MAIN, QUEUES_ACROSS, IF_ON_RED, UNLESS_ON_RED, SHARES
 # Where drivers go in turn, the role is the side from which the rival comes.
 OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
 
+Number = TypeVar("Number", float, Array)
 HOUR_S = 3600.0
 """The time over which the Manual averages the delay of random arrivals."""
 _DEPARTURE_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
@@ -104,6 +107,13 @@ def yielding_capacity(
     else:
         capacity = _by_gaps(conflicts, row, flow, load, free)
     return min(max(capacity, conflicts.least[row]), free)
+
+
+@inlined
+def hindered(capacity: Number, free: Number, hindrance: Number) -> Number:
+    """A turn's capacity if its cars cost their lane more time, once many must wait for a gap."""
+    waiting = np.minimum(4.0 * (1.0 - capacity / free), 1.0)
+    return capacity / (1.0 + capacity * hindrance * waiting)
 
 
 @compiled

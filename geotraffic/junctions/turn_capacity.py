@@ -27,6 +27,8 @@ LANE_CHOICE_M = 50.0, 150.0
 one than the second, they use them all."""
 _PLATOON_REACH_M = 1000.0
 """Arrivals are random again this far past a signal."""
+_HINDRANCE_S = 2.0
+"""The lane of a cautious driver who waits to turn loses this in setting off again."""
 _BUSIEST_TURNER = 0.9
 """The wait behind a turning car grows no further beyond this load, where a queue takes over."""
 
@@ -49,6 +51,8 @@ class Capacities:
     """What a car loses that finds no queue."""
     lag_s: Array
     """The part of that in which it holds up nobody: in a weave, in a bend, or on a ring."""
+    hindrance_s: Array
+    """What each car costs its lane beyond its wait for a gap."""
 
 
 def lane_loads(origin: Array, lanes: Lanes, load_alone: Array) -> Array:
@@ -184,6 +188,10 @@ class JunctionModel:
         )
         with_gaps = np.maximum(ratio(signals.yielding - oncoming, 1 - oncoming), 0)
         with_gaps = np.where(signals.cycle_s > 0, with_gaps, signals.yielding)
+        alongside = lane_loads(origin, lanes, turn_veh_h) > turn_veh_h + 1e-6
+        hindrance_s = _HINDRANCE_S * self.network.given_controls.caution * alongside
+        hindrance_s *= way.kind == kinds.PERMITTED
+        gaps = kinds.hindered.py_func(gaps, full_veh_h / 3600, hindrance_s)
         each_veh_h = signals.free * full_veh_h + with_gaps * gaps * 3600
         each_veh_h += (signals.yielding - with_gaps) * np.minimum(signals.least_veh_h, full_veh_h)
         each_veh_h += ratio(3600 * way.sneakers * (signals.yielding > 0), signals.cycle_s)
@@ -213,7 +221,14 @@ class JunctionModel:
         lag_s += signals.ring_wait_s + self._slowing_s
         randomness = np.where(signed, lanes.of_turn, randomness)
         return Capacities(
-            intake_veh_h, saturation_veh_h, veh_h, load, randomness, wait_s + lag_s, lag_s
+            intake_veh_h,
+            saturation_veh_h,
+            veh_h,
+            load,
+            randomness,
+            wait_s + lag_s,
+            lag_s,
+            hindrance_s,
         )
 
     def _unfiltered(self, turn_veh_h: Array, load: Array, signals: Signalling) -> Array:

@@ -40,6 +40,8 @@ class Control:
     """The same before the junction."""
     restart: Array
     """The same past it, if the car has stopped at a red light."""
+    hindrance: Array
+    """What a car that gives way on green costs its lane beyond its wait."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,6 +120,7 @@ class StopLineState:
         self._put(waits.lag, 0.0, control.lag)
         self._put(waits.following, 0.0, control.following)
         self._put(waits.restart, 0.0, control.restart)
+        self._put(waits.hindrance, 0.0, control.hindrance)
         red_s = signals.cycle_s * (1 - signals.free - signals.yielding)
         self._put(waits.per_red_wait, 0.0, 2 * (red_s > 1) / np.maximum(red_s, 1))
         self.spill.move[layout.link[self._used]] = self._turn_move

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import sumo
+import xmlschema
 
 import geotraffic as gt
 from tests.builders import (
@@ -153,3 +154,55 @@ def test_a_folder_of_format_1_is_exported_with_a_warning(tmp_path):
     _, totals = run_sumo(result, tmp_path)
     assert int(totals["vehicles"]["inserted"]) > 0
     assert "holds no routes" in json.loads((tmp_path / "summary.json").read_text())["warnings"][0]
+
+
+def test_cars_on_a_road_that_closes_drive_off_and_others_wait(tmp_path):
+    closure = {"road": source("a"), "closed": True, "start": "08:02", "end": "08:09"}
+    roads = network(tmp_path, line("in", (-300, 0), (0, 0)), *chain())
+    result = gt.simulate(
+        roads, **fed("in", 300, duration_min=12), change=[closure | {"incident": True}]
+    )
+    figures, totals = run_sumo(result, tmp_path / "s")
+    assert lost_s(figures[road_id(result, "a")]) < 5 and totals["teleports"]["total"] == "0"
+    assert float(figures[road_id(result, "in")]["timeLoss"]) > 0.5 * 35 * 420 / 2
+
+
+def test_each_road_has_its_capacity(tmp_path):
+    narrow = [{"road": source("b"), "capacity_veh_h": 1200}]
+    roads = [
+        line("a", (0, 0), (400, 0)),
+        line("b", (400, 0), (1000, 0)),
+        line("c", (1000, 0), (1200, 0)),
+    ]
+    settings = fed(veh_h=1700, duration_min=12, warmup_min=5)
+    result = gt.simulate(network(tmp_path, *roads), **settings, parameters=narrow)
+    figures, _ = run_sumo(result, tmp_path / "s", "--end", "1020")
+    assert 5 * cars(figures[road_id(result, "c")]) == pytest.approx(1200, rel=0.07)
+
+
+def test_an_export_is_valid_has_no_dead_lane_and_reads_back(tmp_path):
+    roads = crossing(highway="tertiary")
+    roads[0] = line("west", WEST, (0, 0), oneway="no", lanes=6, name="Main")
+    flows = [(WEST, EAST, 400), (EAST, WEST, 300), (WEST, NORTH, 80), (SOUTH, NORTH, 250)]
+    result = gt.simulate(
+        network(tmp_path, *roads),
+        demand={"trips": write_trips(tmp_path, *flows)},
+        signal=[{"at": AT, "actuated": True}, {"at": AT, "start": "08:10", "cycle_s": 70}],
+        change=[{"road": source("west"), "lanes": 1, "start": "08:05", "end": "08:12"}],
+        duration_min=20,
+        warmup_min=3,
+    )
+    _, totals = run_sumo(result, folder := tmp_path / "s")
+    assert totals["teleports"]["total"] == "0"
+    schemas = {"*.net.xml": "net_file", "*.rou.xml": "routes_file", "*.add.xml": "additional_file"}
+    for pattern, name in (schemas | {"*.sumocfg": "sumoConfiguration"}).items():
+        schema = xmlschema.XMLSchema(f"{sumo.SUMO_HOME}/data/xsd/{name}.xsd", validation="lax")
+        assert [list(schema.iter_errors(path)) for path in folder.glob(pattern)] in ([[]], [[], []])
+    net, west = ET.parse(folder / "roads.net.xml"), road_id(result, "west").iloc[0]
+    assert {k.get("fromLane") for k in net.iter("connection") if k.get("from") == west} == set(
+        "012"
+    )
+    assert [each.get("type") for each in net.iter("tlLogic")] == ["actuated", "static"]
+    assert all(len(each) == 2 for each in ET.parse(folder / "extras.add.xml").iter("interval"))
+    back = gt.run(folder / "scenario.sumocfg").summary
+    assert back["vehicle_hours"] == pytest.approx(result.summary["vehicle_hours"], rel=0.05)

@@ -92,5 +92,5 @@ class TrafficMix:
             periods.append(replace(period, intake=intakes[key]))
         segments = rerouting.junctions.segments
         losses_s = usual.lag_s, segments.following_s(mean_veh_h), segments.restart_s()
-        control = Control(rerouting.signalling, usual.randomness, *losses_s)
+        control = Control(rerouting.signalling, usual.randomness, *losses_s, usual.hindrance_s)
         return replace(problem, periods=periods, control=control)

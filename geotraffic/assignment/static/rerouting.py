@@ -241,8 +241,9 @@ class Rerouting:
     def never_green(self) -> Array:
         """A mask of the turns that no phase lets through."""
         mask = np.zeros(len(self.network.whole_turns), bool)
-        for entry in self._resolved.signals.timings:
-            plan = self.plans[entry.number]
+        for plan in filter(
+            None, (self.plans.get(t.number) for t in self._resolved.signals.timings)
+        ):
             mask[plan.turns] = ~np.hstack([each.green for each in plan.each]).any(axis=1)
         return mask
 

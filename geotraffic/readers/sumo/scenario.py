@@ -98,6 +98,7 @@ class _Files:
                     self.changing.append(element)
                 elif element.tag == "edgeData" and element.get("file") == RUN_MEASURES:
                     self.measured_s = number(element, "begin"), number(element, "end")
+                    self._reader.measure(*self.measured_s)
                 elif element.tag not in _WITHOUT_EFFECT:
                     self._unused.add("{}", f"{element.tag} element")
 

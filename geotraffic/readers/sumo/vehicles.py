@@ -62,12 +62,17 @@ class VehicleReader:
 
     def __init__(self, begin_s: float, end_s: float | None, unused: Unused) -> None:
         self._begin_s, self._end_s, self._unused = begin_s, end_s, unused
+        self._first_bin_s = begin_s
         self.types, self._counts = Types(), defaultdict[Departures, float](float)
         self._bus_stops: dict[str, str] = {}
         self._stops_of: dict[str, list[Element]] = {}
         self._stops = defaultdict[tuple[str, float], float](float)
         self._routes: dict[str, list[tuple[Way, float]]] = {}
         self._zones: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {}
+
+    def measure(self, start_s: float, end_s: float) -> None:
+        """Sum vehicles so that none moves into a run that starts later, or out of it."""
+        self._first_bin_s, self._end_s = start_s, end_s
 
     def add(self, element: Element) -> None:
         """An element with one of the `TAGS`."""
@@ -173,7 +178,9 @@ class VehicleReader:
         if element.tag == "flow":
             return self._flow(element)
         depart_s = self._begin_s if element.get("depart") == "begin" else number(element, "depart")
-        start_s = depart_s - (depart_s - self._begin_s) % BIN_S
+        start_s = depart_s - (depart_s - self._first_bin_s) % BIN_S
+        if depart_s >= self._begin_s > start_s:
+            return self._begin_s, start_s + BIN_S, 1.0
         if self._end_s is None or start_s >= self._end_s:
             return start_s, start_s + BIN_S, 1.0
         if depart_s >= self._end_s:

@@ -77,9 +77,11 @@ def solver_facts(timeline: Timeline, loading: Loading) -> dict[str, Any]:
 def _friction_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str]:
     roads, sentences = timeline.network.roads, []
     if (slowed := roads.friction_s_km > 0).any():
+        own = timeline.network.given_controls.has_drivers
+        causes = "slower drivers and stops" if own else "turning cars, parking and pedestrians"
         mean_s_km = np.average(roads.friction_s_km[slowed], weights=roads.length_m[slowed])
         sentences.append(
-            f"On {counted(slowed.sum(), 'road')}, turning cars, parking and pedestrians cost "
+            f"On {counted(slowed.sum(), 'road')}, {causes} cost "
             f"{mean_s_km:.0f} s per km on average (friction_s_km), so the free-flow speed is "
             "below the limit."
         )

@@ -172,9 +172,10 @@ class Waits(NamedTuple):
     lag: Array
     """The time that a car loses without standing in the queue."""
     lagging: Array
-    """The part of the reserve that stands for that, and for the next two."""
+    """The part of the reserve that stands for that, and for `following` and `restart`."""
     following: Array
     restart: Array
+    hindrance: Array
     per_red_wait: Array
     """One over the mean wait of a car that stops at its red light, or 0."""
     running_time: Array

@@ -25,6 +25,7 @@ from geotraffic.junctions.give_way_and_roundabout_capacity import (
     PERMITTED,
     SHARES,
     Conflicts,
+    hindered,
     sustaining_load,
     yielding_capacity,
 )
@@ -270,6 +271,7 @@ def update_conflicts(
         if yielding > 0.0:
             rate = yielding * yielding_capacity(conflicts, row, flow, waits.load, free)
             if conflicts.kind[row] == PERMITTED:
+                rate = yielding * hindered(rate / yielding, free, waits.hindrance[move])
                 rate *= _with_gaps(conflicts, row, flow, lines, junctions.spill)
             elif conflicts.kind[row] == FREE and lines.yielding_rate[move] == 0.0:
                 rate /= 2  # streams that cross set off together

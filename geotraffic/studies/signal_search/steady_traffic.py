@@ -154,9 +154,9 @@ def _for_slower_drivers(
     lanes, capacity = period.lanes.lanes, period.diagrams.capacity
     saturation = lane_veh_h(junctions.network, lanes, 3600 * capacity) / 3600
     signalling = junctions.signalling(problem.signals)
-    randomness = junctions.capacities(3600 * capacity, lanes, signalling, turn_veh_h).randomness
+    turns = junctions.capacities(3600 * capacity, lanes, signalling, turn_veh_h)
     period = replace(period, lanes=replace(period.lanes, saturation=saturation))
-    control = replace(problem.control, randomness=randomness)
+    control = replace(problem.control, randomness=turns.randomness, hindrance=turns.hindrance_s)
     return replace(problem, periods=[period], control=control), junctions
 
 
