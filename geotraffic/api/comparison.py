@@ -1,7 +1,8 @@
-"""The difference between two runs, as users hold it."""
+"""The difference between runs, as users hold it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.api.result import Result, load_result
 from geotraffic.export.comparison import difference_layer, save_comparison
 from geotraffic.export.layers import Layer
-from geotraffic.results.comparison.difference import Difference, difference
+from geotraffic.results.comparison.schemes import Schemes
 
 if TYPE_CHECKING:
     import folium
@@ -21,9 +22,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Two runs side by side. Every difference is the other minus the base."""
+    """Runs side by side. Every difference is the other minus the base.
 
-    _data: Difference
+    With several others, `summary["schemes"]` and `movements` have all, and the rest the first.
+    """
+
+    _data: Schemes
 
     def __repr__(self) -> str:
         hours = self._data.summary["totals"]["vehicle_hours"]["difference"]
@@ -44,12 +48,21 @@ class Comparison:
     @cached_property
     def roads(self) -> GeoDataFrame:
         """A line per road of either run, with each measure in both and its difference."""
-        return difference_layer(self._data).to_frame()
+        return difference_layer(self._data.first).to_frame()
 
     @cached_property
     def trips(self) -> DataFrame | None:
         """A row per origin and destination, with its trips and times in both runs."""
-        return None if self._data.trips is None else Layer("trips", self._data.trips).to_frame()
+        return (
+            None
+            if self._data.first.trips is None
+            else Layer("trips", self._data.first.trips).to_frame()
+        )
+
+    @cached_property
+    def movements(self) -> DataFrame:
+        """A row per run and movement, with the junctions that worsen most first."""
+        return Layer("movements", self._data.side_by_side.long_table()).to_frame()
 
     def explore(self) -> folium.Map:
         """The map of differences, for a notebook. It takes further folium layers."""
@@ -59,11 +72,34 @@ class Comparison:
         return folium_map(comparison_map(self._data))
 
     def save(self, folder: str | Path) -> Path:
-        """Write the totals, the difference layer with a QGIS project, and the report."""
+        """Write the totals, the tables, the differences with a QGIS project, and the report."""
         return save_comparison(self._data, Path(folder).expanduser())
 
 
-def compare(base: Result | str | Path, other: Result | str | Path) -> Comparison:
-    """Compare two runs, each a result or its folder. Their networks may differ."""
-    before, after = (run if isinstance(run, Result) else load_result(run) for run in (base, other))
-    return Comparison(difference(before._data, after._data))
+def _names(runs: Sequence[Result | str | Path]) -> list[str]:
+    """Folders have their own names, with those of their parents if they would be the same."""
+    plain = ["base", *(f"scenario {k}" if runs[2:] else "scenario" for k in range(1, len(runs)))]
+    parts = [
+        (name,) if isinstance(run, Result) else Path(run).resolve().parts
+        for run, name in zip(runs, plain, strict=True)
+    ]
+    for depth in 1, 2:
+        if len(set(names := ["/".join(each[-depth:]) for each in parts])) == len(runs):
+            return names
+    return plain
+
+
+def compare(
+    base: Result | str | Path,
+    other: Result | str | Path,
+    *more: Result | str | Path,
+    window: str | tuple[str, str] | None = None,
+) -> Comparison:
+    """Compare runs with a base, each a result or its folder. Their networks may differ.
+
+    `window` limits all differences to a time, such as "08:15-08:45". Without it, those of roads,
+    junctions and trips are for the time of the schemes' changes, if they have one.
+    """
+    runs = base, other, *more
+    data = [(run if isinstance(run, Result) else load_result(run))._data for run in runs]
+    return Comparison(Schemes(dict(zip(_names(runs), data, strict=True)), window))

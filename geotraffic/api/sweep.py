@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -11,21 +11,42 @@ from typing import TYPE_CHECKING, Any
 
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, logged, silent
-from geotraffic.export.sweep import check_sweep_target, save_sweep
+from geotraffic.common.time_of_week import DAY_S
+from geotraffic.common.warning_kinds import warning_facts, warnings_of
+from geotraffic.export.folder import parse_formats
+from geotraffic.export.sweep import RUN_FORMATS, check_sweep_target, save_runs, save_sweep
 from geotraffic.network.model import Network
-from geotraffic.scenario.files import overridden
+from geotraffic.results.model import RunData
+from geotraffic.scenario.files import make_scenario, overridden, scenario_toml
 from geotraffic.scenario.resolved.road_cuts import cut_for
-from geotraffic.scenario.variants import Variants, grid, make_variants, read_variants
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.variants import (
+    Variants,
+    grid,
+    make_variants,
+    read_variants,
+    setting_of,
+    timed_changes,
+)
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job
-from geotraffic.studies.preparation import prepare
-from geotraffic.studies.sweep import closures, run_variants
+from geotraffic.studies.preparation import Study, prepare
+from geotraffic.studies.start_times import (
+    at_starts,
+    own_works,
+    parse_starts,
+    time_to_hold,
+    without_works,
+)
+from geotraffic.studies.sweep import Sweeper, closures, ranking
 from geotraffic.studies.workers import runner_for
 
 if TYPE_CHECKING:
     import pandas
 
 VariantSource = Mapping[str, Mapping[str, Any]] | str | PathLike[str] | None
+MOST_KEPT = 30
+"""Up to so many named variants, each one's whole result is kept by default."""
 
 
 def listed_variants(variants: VariantSource, demand_scales: Sequence[Any]) -> Variants:
@@ -40,46 +61,118 @@ def listed_variants(variants: VariantSource, demand_scales: Sequence[Any]) -> Va
     return grid([named, make_variants(scales)])
 
 
-def sweep_job(
-    job: Job,
-    listed: Variants,
-    close_streets: str | int | None,
+@dataclass(frozen=True)
+class Wishes:
+    """What a user asks of a sweep; `sweep` explains each."""
+
+    listed: Variants
+    close_streets: str | int | None = None
+    starts: str | Sequence[Any] = ()
+    keep_results: bool | None = None
+    formats: str | Iterable[str] = RUN_FORMATS
+
+    def __post_init__(self) -> None:
+        streets = self.close_streets
+        if streets not in (None, "main") and not (isinstance(streets, int) and streets > 0):
+            raise InputError(
+                f'close_streets must be "main" or a number of streets, not {streets!r}.'
+            )
+        parse_starts(self.starts)
+        parse_formats(self.formats)
+
+
+def _by_setting(variants: Variants) -> list[tuple[Scenario, Variants]]:
+    groups: dict[str, tuple[Scenario, Variants]] = {}
+    for name, variant in variants.items():
+        setting = setting_of(variant)
+        key = scenario_toml(setting) + repr(
+            sorted(setting.model_fields_set | setting.demand.model_fields_set)
+        )
+        groups.setdefault(key, (setting, {}))[1][name] = variant
+    return list(groups.values()) or [(setting_of(Scenario()), {})]
+
+
+def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tuple[Study, RunData]:
+    network, began = job.network, perf_counter()
+    for variant in variants.values():
+        network = cut_for(network, overridden(job.scenario, variant))
+    study = prepare(replace(job, network=network, variants={}), threads, progress)
+    timings_s = {"import": job.import_s, "demand": perf_counter() - began}
+    return study, simulation.simulate(study, threads, timings_s, progress)
+
+
+def _flat_demand(study: Study) -> list[str]:
+    table, scenario = study.base.table, study.scenario
+    varies = (
+        len(set(study.resolved.profile[1])) > 1
+        or scenario.inflow
+        or (table and table.start_s.max() > -DAY_S)
+    )
+    sentence = (
+        "The demand is the same at all hours, so the starts hardly differ. Give a profile under "
+        "[demand], or counts by the hour."
+    )
+    return [] if varies else [sentence]
+
+
+def run_sweep(
+    source: Any,
+    settings: Mapping[str, Any],
+    wishes: Wishes,
     folder: Path | None,
     workers: int | None,
     scheduler: str | None,
     progress: Progress = silent,
-) -> list[dict[str, Any]]:
-    """Run the base and then the variants; save them if there is a folder."""
-    if close_streets is None and not listed:
-        close_streets = "main"
-    if close_streets not in (None, "main") and not (
-        isinstance(close_streets, int) and close_streets > 0
-    ):
-        raise InputError(
-            f'close_streets must be "main" or a number of streets, not {close_streets!r}.'
-        )
-    runner = runner_for(workers, scheduler)
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """Run each base and then its variants; save them if there is a folder.
+
+    Returns their rows, and the first base's summary with the warnings of all the bases.
+    """
+    runner, job = runner_for(workers, scheduler), load_job(source, settings, progress)
+    listed, starts = grid([job.variants, wishes.listed]), parse_starts(wishes.starts)
+    streets = wishes.close_streets or (None if listed or starts else "main")
+    whole = not (streets or starts) and len(listed) <= MOST_KEPT
+    whole = whole if wishes.keep_results is None else wishes.keep_results
+    works, start_of, longer, warnings = Scenario(), dict[str, str](), {}, list[str]()
+    if starts:
+        works = works if any(map(timed_changes, listed.values())) else own_works(job)
+        with located(job.file):
+            listed, start_of = at_starts(listed, works, starts)
+            longer = time_to_hold(job.scenario, listed)
     if folder is not None:
-        check_sweep_target(folder)
-    scenario, threads, began = job.scenario, simulation.thread_count(workers), perf_counter()
+        check_sweep_target(folder, listed if whole else (), wishes.formats)
+    groups, threads = _by_setting(listed), simulation.thread_count(workers)
+    first, closed, runs = None, {}, []
     with runner as run, located(job.file):
-        network = job.network
-        for variant in listed.values():
-            network = cut_for(network, overridden(scenario, variant))
-        study = prepare(replace(job, network=network), threads, progress)
-        timings_s = {"import": job.import_s, "demand": perf_counter() - began}
-        base = simulation.simulate(study, threads, timings_s, progress)
-        if close_streets is not None:
-            busiest = close_streets if isinstance(close_streets, int) else None
-            listed = grid([closures(network, base.roads["vehicle_km"], busiest), listed])
-        journal = folder and folder / "progress"
-        rows = run_variants(
-            study.stages, study.scenario, base.summary, listed, run, journal, progress
-        )
+        for setting, variants in groups:
+            own = {key: getattr(setting, key) for key in setting.model_fields_set}
+            changed = longer or own.keys() != {"demand"} or setting.demand.model_fields_set
+            given = overridden(make_scenario(settings), setting)
+            keys = {key: getattr(given, key) for key in given.model_fields_set} | longer
+            own_job = load_job(source, keys, progress) if changed else job
+            study, base = _base(without_works(own_job, works), variants, threads, progress)
+            if streets and not first:
+                busiest = streets if isinstance(streets, int) else None
+                closed = closures(study.base.network, base.roads["vehicle_km"], busiest)
+            first = first or base
+            warnings += warnings_of(base.summary) + _flat_demand(study) * bool(starts)
+            label = f"from {study.scenario.start}" * (len(groups) > 1)
+            journal = folder and folder / "progress"
+            sweeper = Sweeper(study, base, label, journal, whole=whole, by_hours=bool(starts))
+            for name, variant in grid([closed, variants]).items():
+                sweeper.add(name, variant)
+            runs += sweeper.run(run, progress)
+    assert first
+    for each in (each for each in runs if not each.listed and isinstance(each.outcome, dict)):
+        warnings += [f"{each.name}: {w}" for w in each.outcome["key_warnings"] if w not in warnings]
+    summary = first.summary | warning_facts(dict.fromkeys(warnings))
+    rows = ranking(runs, start_of, warnings)
     if folder is not None:
         progress("Writing files", 0)
-        save_sweep(base.network, base.summary, rows, folder)
-    return rows
+        save_sweep(
+            first.network, summary, rows, folder, *save_runs(runs, folder, wishes.formats, progress)
+        )
+    return rows, summary
 
 
 def sweep(
@@ -88,7 +181,10 @@ def sweep(
     *,
     demand_scales: Sequence[float] = (),
     close_streets: str | int | None = None,
+    starts: str | Sequence[str] = (),
     folder: str | PathLike[str] | None = None,
+    keep_results: bool | None = None,
+    formats: str | Iterable[str] = RUN_FORMATS,
     workers: int | None = None,
     scheduler: str | None = None,
     **settings: Any,
@@ -98,15 +194,20 @@ def sweep(
     `source` and `settings` give the base, as for `run` or `simulate`. `variants` maps names to the
     scenario keys that each adds. `close_streets` closes each street in turn: every "main" one (the
     default when nothing else is asked), or that many of the busiest. Several kinds make a grid.
+    `starts` moves the timed changes to each of some times of day. Each scheme is compared with its
+    own base, at the same time and scale.
 
     With a `folder`, the table, a map layer and a report are saved there, and a sweep that was
-    interrupted goes on where it stopped. `scheduler` is the address of a Dask scheduler.
+    interrupted goes on where it stopped. `keep_results` saves each variant's whole result too, in
+    some `formats`; by default, if there are a few named variants. `scheduler` is the address of a
+    Dask scheduler.
     """
     import pandas
 
-    listed = listed_variants(variants, demand_scales)
+    wishes = Wishes(
+        listed_variants(variants, demand_scales), close_streets, starts, keep_results, formats
+    )
     target = None if folder is None else Path(folder)
     with logged(stages=False) as progress:
-        job = load_job(source, settings, progress)
-        rows = sweep_job(job, listed, close_streets, target, workers, scheduler, progress)
+        rows, _ = run_sweep(source, settings, wishes, target, workers, scheduler, progress)
     return pandas.DataFrame(rows)

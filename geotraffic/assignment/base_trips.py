@@ -20,6 +20,18 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 
 
 @dataclass(frozen=True, eq=False)
+class Added:
+    """What developments do to the base's trips."""
+
+    development: Array
+    """For each pair that they add, like `passing`: its place among the scenario's."""
+    passing: Array
+    """True for the way to a site, or on from it, of cars that drove past it anyway."""
+    called_off: PlacedTrips
+    """The base's own trips of those cars."""
+
+
+@dataclass(frozen=True, eq=False)
 class BaseTrips:
     """Trips and plans on a network."""
 
@@ -46,10 +58,14 @@ class BaseTrips:
     """Whether the routes come with the trips, and stay until they are made a reference."""
     moving_s: Array | None = None
     """Per pair whose own street is not in the network: the time to the one it uses. Else 0."""
-    added_pairs: int = 0
-    """The last so many are a development's, which no scale or profile multiplies."""
+    added: Added | None = None
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def added_pairs(self) -> int:
+        """The last so many are a development's, which no scale or profile multiplies."""
+        return len(self.added.development) if self.added else 0
 
     @property
     def search_work(self) -> int:
@@ -91,5 +107,8 @@ def wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -
             factors[first] + (factors[first : last + 1] - factors[first]) @ spans_s / spans_s.sum()
         )
         veh_h = base.veh_h_between(start_s, end_s, resolved.duration_s)
-        rows.append(veh_h * base.factors(factor * resolved.scale))
+        veh_h = veh_h * base.factors(factor * resolved.scale)
+        if base.added:
+            veh_h = np.maximum(veh_h - base.added.called_off.veh_h_between(start_s, end_s), 0)
+        rows.append(veh_h)
     return np.array(rows[:1] * int((period_s < 0).sum()) + rows)

@@ -45,12 +45,12 @@ class DemandCurves:
             handicap_s=resized(self.handicap_s, count, np.inf),
         )
 
-    def charged_s(self, edges_s: Array, wanted: Array, deterred: Array) -> float:
-        """For trips shaped (periods, pairs): their time in the base, and half their greatest loss.
+    def charged_s(self, edges_s: Array, wanted: Array, deterred: Array) -> Array:
+        """By period, for trips by pair: their time in the base, and half their greatest loss.
 
         Like the time of those who drive, it counts from the warm-up's end to the run's.
         """
-        total_s, end_s, elastic = 0.0, edges_s[-1], np.isfinite(self.tolerance_s)
+        total_s, end_s, elastic = np.zeros(len(wanted)), edges_s[-1], np.isfinite(self.tolerance_s)
 
         def swept(time_s: Array | float) -> Array:
             within_s = np.clip(time_s, 0, end_s)
@@ -62,10 +62,12 @@ class DemandCurves:
             in_run_s = (
                 swept(last_s + time_s) - swept(first_s + time_s) - swept(last_s) + swept(first_s)
             )
-            total_s += deterred[k] @ in_run_s / (last_s - first_s)
+            total_s[k] += deterred[k] @ in_run_s / (last_s - first_s)
             if first_s >= 0:
-                total_s += self.tolerance_s[rows] @ (deterred[k, rows] ** 2 / wanted[k, rows]) / 2
-        return float(total_s)
+                total_s[k] += (
+                    self.tolerance_s[rows] @ (deterred[k, rows] ** 2 / wanted[k, rows]) / 2
+                )
+        return total_s
 
 
 def resized(rows: Array, count: int, fill: float) -> Array:

@@ -5,7 +5,7 @@ route in use gets a constant that makes it as good as its pair's best (pivot-poi
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -83,6 +83,15 @@ class Reference:
     def has_answered(self) -> bool:
         """Whether its trips have given way to a scheme, or been drawn by one."""
         return bool(np.abs(self.driving - 1).max(initial=0) > 1e-5)
+
+    def later(self, by_s: float) -> Self:
+        """For a run that starts some time later."""
+
+        def moved(part: Any) -> Any:
+            return part and replace(part, edges_s=part.edges_s - by_s)
+
+        parts = {name: moved(getattr(self, name)) for name in ("static", "simulated", "curves")}
+        return replace(moved(self), times=None if by_s else self.times, **parts)
 
     def part(self, rows: Array, pair_count: int) -> Self:
         """With some of the routes, and with the last pairs dropped or some new ones added."""

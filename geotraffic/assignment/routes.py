@@ -9,6 +9,7 @@ import numpy as np
 
 from geotraffic.assignment import route_sums
 from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
+from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
 
 
@@ -176,6 +177,18 @@ class Routes:
         at, k = expand(np.diff(first)[element])
         road = np.append(np.arange(count), turns.via)[first[element[at]] + k]
         return expand(self.size)[0][at], road
+
+    def between_arms(self, network: Network, from_road: Array, to_road: Array) -> Array:
+        """The flow from each of some roads into another, through a whole junction."""
+        routes, count = self.packed(), len(network.roads)
+        outer = np.append(~inner_roads(network), np.zeros(len(network.whole_turns), bool))
+        at = np.flatnonzero(outer[routes.elements])
+        route, road = expand(routes.size)[0][at], routes.elements[at].astype(np.int64)
+        keys, wanted = road[:-1] * count + road[1:], from_road * count + to_road
+        kinds, kind = np.unique(wanted, return_inverse=True)
+        found = np.searchsorted(kinds, keys)
+        made = (np.append(kinds, -1)[found] == keys) & (np.diff(route) == 0)
+        return sum_by(found[made], routes.veh_h[route[1:][made]], len(kinds))[kind]
 
     def length_m(self, network: Network) -> Array:
         """Each route's length."""

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from geotraffic.cli import startup, terminal
 from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
+from geotraffic.common.warning_kinds import warning_facts
 
 app = typer.Typer(
     add_completion=False,
@@ -118,10 +119,10 @@ def run(
         save_result(result, output, wanted, progress)
         if difference := job.base and compare(Result(job.base), result):
             difference.save(output / COMPARISON)
-    terminal.warn(result.summary["warnings"])
+    terminal.key_warnings(result.summary)
     terminal.run_summary(result.summary)
     if difference:
-        terminal.warn(difference.summary["warnings"])
+        terminal.warn(difference.summary["key_warnings"])
         terminal.say("\nAgainst the base")
         terminal.comparison_summary(difference.summary)
     elif (output / COMPARISON).is_dir():
@@ -146,7 +147,8 @@ def inspect(
         progress("Writing files", 0)
         save_inspection(network, output)
     terminal.network_line(network.name, network.size())
-    for sentence in (*network.notes, *network.warnings):
+    facts = warning_facts(network.warnings)
+    for sentence in dict.fromkeys((*facts["key_warnings"], *network.notes, *network.warnings)):
         terminal.say(f"- {sentence}")
     terminal.files(output)
 
@@ -154,15 +156,19 @@ def inspect(
 @app.command()
 def compare(
     base: Annotated[Path, Argument(help="The result folder to compare against.")],
-    other: Annotated[Path, Argument(help="The result folder of the what-if.")],
+    others: Annotated[list[Path], Argument(metavar="OTHER...", help="Those of the what-ifs.")],
     output: Folder = Path("compare-results"),
+    window: Annotated[
+        str | None,
+        Option(metavar="08:15-08:45", help="Only this time.  [default: that of timed changes]"),
+    ] = None,
 ) -> None:
-    """Show the difference between two result folders."""
+    """Show how result folders differ from a base, road by road and junction by junction."""
     from geotraffic.api import comparison
 
-    difference = comparison.compare(base, other)
+    difference = comparison.compare(base, *others, window=window)
     difference.save(output)
-    terminal.warn(difference.summary["warnings"])
+    terminal.warn(difference.summary["key_warnings"])
     terminal.comparison_summary(difference.summary)
     terminal.files(output)
 
@@ -179,6 +185,14 @@ def sweep(
     variants: Annotated[
         Path | None, Option(metavar="FILE", help="A .toml with a table for each variant.")
     ] = None,
+    starts: Annotated[
+        str, Option(metavar="06:00,07:00,...", help="Move the timed change to each start.")
+    ] = "",
+    keep_results: Annotated[
+        bool | None,
+        Option(help="Save each variant's whole result.  [default: for a few named ones]"),
+    ] = None,
+    formats: Formats = "gpkg,html",
     workers: Workers = None,
     scheduler: Scheduler = None,
     place: Place = None,
@@ -187,20 +201,26 @@ def sweep(
 ) -> None:
     """Run many variants of a scenario, and rank the harm.
 
-    With no variants given, it closes each main street in turn. Several kinds make a grid. Run it
-    again with the same folder to resume.
+    With no variants, here or in the scenario, it closes each main street in turn. Several kinds
+    make a grid. Run it again with the same folder to resume.
     """
     settings = _settings(source, place, bbox, duration_min)
     streets = int(close_streets) if close_streets and close_streets.isdecimal() else close_streets
     with terminal.progress_bar() as progress:
-        from geotraffic.api.sweep import listed_variants, sweep_job
-        from geotraffic.studies.job import load_job
+        from geotraffic.api.sweep import Wishes, listed_variants, run_sweep
 
         scales = [scale.strip() for scale in demand_scales.split(",") if scale.strip()]
-        listed = listed_variants(variants, scales)
-        job = load_job(source, settings, progress)
-        rows = sweep_job(job, listed, streets, output, workers, scheduler, progress)
-    terminal.warn(job.network.warnings)
+        wishes = Wishes(listed_variants(variants, scales), streets, starts, keep_results, formats)
+        try:
+            rows, base = run_sweep(source, settings, wishes, output, workers, scheduler, progress)
+        except KeyboardInterrupt:
+            terminal.say(
+                f"The sweep was interrupted. The variants that finished are kept in {output}. To "
+                "resume, run the same command again.",
+                error=True,
+            )
+            raise
+    terminal.key_warnings(base, "report.html")
     terminal.sweep_summary(rows)
     terminal.files(output)
     if any(row["error"] for row in rows):
@@ -261,7 +281,7 @@ def optimise(
             if (kept := output / BEST_SO_FAR).exists():
                 terminal.warn([f"The best plans so far are in {kept}. Name it in signal_plans."])
             raise
-    terminal.warn(result.summary["warnings"])
+    terminal.key_warnings(result.summary)
     terminal.optimisation_summary(result.summary)
     terminal.files(output, compared=True)
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ _MAIN_FILES = {
     "project.qgs": "open in QGIS",
     "scenario.sumocfg": "run with sumo -c, or open in sumo-gui",
     "sweep.csv": "the ranking",
+    "tables.xlsx": "the junctions, to paste into a study",
+    "runs": "the whole result of each variant",
     "roads.geojson": "a line per directed road",
     "summary.json": "the figures",
 }
@@ -72,11 +74,18 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"Warning: {warning}", error=True)
 
 
+def key_warnings(facts: Mapping[str, Any], where: str = "report.html and summary.json") -> None:
+    """Print those of a summary that could change the conclusion, and count the others."""
+    warn(facts["key_warnings"])
+    if more := len(facts["warnings"]) - len(facts["key_warnings"]):
+        say(f"{counted(more, 'note')} on what was read and assumed: see {where}.", error=True)
+
+
 def _table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for first, *others in rows:
         cells = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True)]
-        say("  " + "  ".join([first.ljust(widths[0]), *cells]))
+        say("  " + "  ".join([first.ljust(widths[0]), *cells]).rstrip())
 
 
 def network_line(name: str, size: dict[str, Any]) -> None:
@@ -122,6 +131,8 @@ def run_summary(summary: dict[str, Any]) -> None:
         say(
             f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {counts}"
             + ("" if held_out is None else f"; error on counts left out {held_out:.0%}")
+            + f", within {fit['reach_m']:,.0f} m of them"
+            * (fit["covered_share"] < 0.9 and held_out is not None)
         )
     if fit := summary["travel_time_fit"]:
         held_out, trips = fit["held_out_error_share"], counted(fit["matched"], "measured trip")
@@ -144,7 +155,21 @@ def run_summary(summary: dict[str, Any]) -> None:
 
 
 def comparison_summary(summary: dict[str, Any]) -> None:
-    """Totals side by side, and the streets that gain and lose most."""
+    """For each scheme: totals side by side, and the streets that gain and lose most."""
+    if window := summary["window"]:
+        what = (
+            "All figures are"
+            if window["limits_totals"]
+            else "Totals are for the whole run, and the rest"
+        )
+        say(f"{what} for {window['time']}.")
+    for scheme in summary["schemes"]:
+        if summary["schemes"][1:]:
+            say(f"\n{scheme['run']} against {summary['base_run']}")
+        _scheme_summary(scheme)
+
+
+def _scheme_summary(summary: dict[str, Any]) -> None:
     rows = [("", "base", "other", "difference")]
     for measure, each in summary["totals"].items():
         rows.append(
@@ -184,22 +209,31 @@ def comparison_summary(summary: dict[str, Any]) -> None:
 
 
 def sweep_summary(rows: list[dict[str, Any]]) -> None:
-    """The most harmful variants."""
+    """The most harmful variants, or every start of some works."""
     done = [row for row in rows if row["status"] == "ok"]
     warn(f'Variant "{row["variant"]}" failed: {row["error"]}' for row in rows if row["error"])
+    warn(f'Variant "{row["variant"]}": {each}' for row in done for each in row["warnings"])
     say(f"{len(done):,} of {len(rows):,} variants ran. The most harmful:")
+    several, timed = (
+        any(row["base"] != "Base" for row in done),
+        [row for row in done if row["start"]],
+    )
     _table(
-        [("", "extra vehicle-hours", "trips that gave way", "cut off")]
+        [("", "extra vehicle-hours", "trips that gave way", "cut off", "compared with" * several)]
         + [
             (
                 row["variant"],
                 f"{row['extra_vehicle_hours']:+z,.1f} ±{row['uncertainty_h']:,.1f}",
                 f"{row['trips_deterred']:z,.0f}",
                 f"{row['trips_cut_off']:,.0f}",
+                row["base"] * several,
             )
-            for row in done[: 2 * _SHOWN]
+            for row in done[: 5 * _SHOWN if timed else 2 * _SHOWN]
+            if row["base"] != row["variant"]
         ]
     )
+    if timed:
+        say(f"The start that costs least is {timed[-1]['variant']}.")
 
 
 def optimisation_summary(summary: dict[str, Any]) -> None:

@@ -7,16 +7,18 @@ from geotraffic.export.folder import check_folder, staged
 from geotraffic.export.layers import Layer
 from geotraffic.export.qgis import FLOW_WIDTH, Style, StyledLayer, write_geojson_project
 from geotraffic.export.run import write_summary
+from geotraffic.export.study_tables import write_study_tables
 from geotraffic.results.comparison.difference import Difference
+from geotraffic.results.comparison.schemes import Schemes
 
 COMPARISON = "comparison"
 """Its name within the folder of a run that has a base."""
 _FILES = ("summary.json", "difference.geojson", "difference.qml", "project.qgs", "report.html")
 
 
-def difference_layer(data: Difference) -> Layer:
+def difference_layer(data: Difference, name: str = "difference") -> Layer:
     """A line per road of either run."""
-    return Layer("difference", data.roads, "LineString", data.geometry)
+    return Layer(name, data.roads, "LineString", data.geometry)
 
 
 def check_comparison_target(run_folder: Path) -> None:
@@ -24,22 +26,32 @@ def check_comparison_target(run_folder: Path) -> None:
     check_folder(run_folder / COMPARISON, "comparison", _FILES)
 
 
-def save_comparison(data: Difference, folder: Path) -> Path:
-    """Write a comparison's folder, all of it or none."""
-    from geotraffic.export.report.comparison import write_comparison_report
-
+def _styled(data: Difference, number: int, title: str) -> StyledLayer:
     style = Style(
-        "Change in flow, vehicles/h",
+        title,
         scales.flow_change(data.roads["diff_flow_veh_h"]),
         '"diff_flow_veh_h"',
         "unknown",
         width=FLOW_WIDTH.format('max("base_flow_veh_h", "other_flow_veh_h")'),
         dashed="\"status\" in ('closed', 'removed')",
+        visible=number == 1,
     )
+    return StyledLayer(difference_layer(data, "difference" + f"_{number}" * (number > 1)), style)
+
+
+def save_comparison(data: Schemes, folder: Path) -> Path:
+    """Write a comparison's folder, all of it or none."""
+    from geotraffic.export.report.comparison import write_comparison_report
+
+    window, several = data.summary["window"], len(data.differences) > 1
+    title = "Change in flow, vehicles/h" + (f", {window['time']}" if window else "")
+    layers = [
+        _styled(each, number, f"{name}: " * several + title)
+        for number, (name, each) in enumerate(data.differences.items(), 1)
+    ]
     with staged(folder, "comparison") as stage:
         write_summary(data.summary, stage)
-        write_geojson_project(
-            stage, data.other.network, [StyledLayer(difference_layer(data), style)]
-        )
+        write_geojson_project(stage, data.first.other.network, layers)
+        write_study_tables(data.side_by_side, stage, folder, window and window["time"])
         write_comparison_report(data, stage)
     return folder

@@ -58,10 +58,10 @@ def check_target(folder: str | Path, formats: str | Iterable[str] = FORMATS) -> 
     check_folder(Path(folder), "run", names)
 
 
-def trips_name(folder: Path) -> str:
-    """The name of a run's table of trips. People keep their own trips.csv beside their results."""
-    theirs = os.path.lexists(folder / "trips.csv") and "trips.csv" not in _read_manifest(folder)[1]
-    return "simulated_trips.csv" if theirs else "trips.csv"
+def own_name(folder: Path, name: str) -> str:
+    """The name for a table of ours. People keep their own trips.csv and the like beside results."""
+    theirs = os.path.lexists(folder / name) and name not in _read_manifest(folder)[1]
+    return f"simulated_{name}" if theirs else name
 
 
 def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:

@@ -15,6 +15,7 @@ from geotraffic.common.progress import Progress, silent
 from geotraffic.network.model import Network
 from geotraffic.network.road_table import road_table
 from geotraffic.results.model import RunData
+from geotraffic.results.named_movements import named_movements
 from geotraffic.results.road_pieces import merge_intervals, piece_lines, speeds_kmh
 
 if TYPE_CHECKING:
@@ -151,9 +152,7 @@ def turns_layer(data: RunData) -> Layer:
 def movements_layer(network: Network, movements: Table) -> Layer:
     """A line per movement, from a little before its junction to a little after it."""
     roads, arms = network.roads, ("from_road", "to_road")
-    table = {"junction_id": network.junctions.junction_id[movements["junction"]]}
-    table |= {f"{arm}_id": roads.road_id[movements[arm]] for arm in arms}
-    table |= {name: column for name, column in movements.items() if name not in ("junction", *arms)}
+    table = named_movements(network, movements)
     points = []
     for road, end, inward in zip((movements[arm] for arm in arms), (1, 0), (-1, 1), strict=True):
         reach = np.minimum(_ARM_M / roads.length_m[road], 0.45)

@@ -9,7 +9,7 @@ from geotraffic.common.progress import Progress
 from geotraffic.export.comparison import COMPARISON, check_comparison_target, save_comparison
 from geotraffic.export.folder import check_target, parse_formats
 from geotraffic.export.run import save_run
-from geotraffic.results.comparison.difference import difference
+from geotraffic.results.comparison.schemes import Schemes
 from geotraffic.results.model import RunData
 
 BEST_SO_FAR = "signals-so-far.toml"
@@ -43,7 +43,7 @@ def save_optimisation(
     check_optimisation_target(folder, formats)
     save_run(best, folder, formats, progress)
     save_run(base, folder / BASE, formats, progress)
-    save_comparison(difference(base, best), folder / COMPARISON)
+    save_comparison(Schemes({"given plans": base, "optimised": best}), folder / COMPARISON)
     with suppress(OSError):
         (folder / BEST_SO_FAR).unlink()
     return folder

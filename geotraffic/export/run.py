@@ -14,14 +14,14 @@ import orjson
 from geotraffic.common.columns import Table
 from geotraffic.common.progress import Progress, silent
 from geotraffic.export import layers
-from geotraffic.export.folder import check_target, parse_formats, staged, trips_name
+from geotraffic.export.folder import check_target, own_name, parse_formats, staged
 from geotraffic.export.geopackage import write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
 from geotraffic.export.spreadsheets import cell, write_csv
-from geotraffic.export.sumo.own_programs import write_own_programs
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 from geotraffic.results.storage.archive import write_archive
+from geotraffic.results.storage.scenario_paths import SCENARIO, from_folder
 
 GEOPACKAGE = "results.gpkg"
 _ROWS_AT_ONCE = 5000
@@ -36,12 +36,16 @@ def save_run(
     check_target(folder, formats)
     with staged(folder, "run") as stage:
         write_archive(data, stage / ARCHIVE)
-        (stage / "scenario.toml").write_text(data.scenario_toml, "utf-8")
+        (stage / SCENARIO).write_text(from_folder(data.scenario_toml, folder), "utf-8")
         (stage / "signals.toml").write_text(data.signals_toml, "utf-8")
         if data.retiming and len(data.network.given_controls.phases):
+            from geotraffic.export.sumo.own_programs import write_own_programs
+
             write_own_programs(data, stage / "signals.add.xml")
         if data.trips is not None and len(data.trips["trips"]):
-            write_csv(stage / trips_name(folder), list(data.trips), _trip_rows(data.trips))
+            write_csv(
+                stage / own_name(folder, "trips.csv"), list(data.trips), _trip_rows(data.trips)
+            )
         if {"geojson", "gpkg"} & set(formats):
             _write_gis(data, stage, formats, progress)
         if "html" in formats:

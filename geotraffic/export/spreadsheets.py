@@ -3,8 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from geotraffic.common.columns import Table
 
 FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 NUMBER_OR_DATE = re.compile(
@@ -24,6 +29,21 @@ def write_csv(path: Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(names)
         writer.writerows(rows)
+
+
+def write_table(path: Path, table: Table, decimals: int) -> None:
+    """Write columns, with nothing for NaN."""
+    columns = [
+        list(map(lru_cache(None)(cell), column))
+        if column.dtype == object
+        else np.where(
+            np.isnan(column),
+            np.array(None),
+            column.round(7 if name in ("lon", "lat") else decimals),
+        ).tolist()
+        for name, column in table.items()
+    ]
+    write_csv(path, list(table), zip(*columns, strict=True))
 
 
 def cell(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """The folder of a sweep: its table, its layer and its report."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +10,25 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
+from geotraffic.common.progress import Progress, silent
 from geotraffic.export import scales
-from geotraffic.export.folder import check_folder, staged
+from geotraffic.export.comparison import COMPARISON, check_comparison_target, save_comparison
+from geotraffic.export.folder import check_folder, check_target, staged
 from geotraffic.export.layers import Layer, network_layer
 from geotraffic.export.qgis import Style, StyledLayer, write_geojson_project
+from geotraffic.export.run import save_run
 from geotraffic.export.spreadsheets import cell, write_csv
+from geotraffic.export.study_tables import write_study_tables
 from geotraffic.network.model import Network
+from geotraffic.results.comparison.schemes import Schemes
+from geotraffic.results.comparison.side_by_side import Column, SideBySide
+from geotraffic.results.storage.archive import read_archive
+from geotraffic.studies.sweep import SweptRun
 
+RUNS, RUN_FORMATS = "runs", ("gpkg", "html")
+"""The folder of the variants' whole results, and their usual formats."""
 TEXTS = ("variant", "status", "error")
+_MORE_TEXTS = "base", "start", "warnings", "folder"
 NUMBERS = (
     "rank",
     "extra_vehicle_hours",
@@ -48,17 +61,63 @@ FILES = (
 )
 
 
-def check_sweep_target(folder: str | Path) -> None:
-    """Raise `InputError` now if `save_sweep` would refuse this folder later."""
-    check_folder(Path(folder), "sweep", FILES)
+def _folder_names(names: Iterable[str]) -> dict[str, str]:
+    """Names that every system takes, and that differ even where letter case does not count."""
+    found: dict[str, str] = {}
+    for name in names:
+        plain = re.sub(r"[^\w.]+", "-", name.lower()).strip("-.")[:60] or "variant"
+        plain += "_" * bool(re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", plain))
+        spares = (f"{RUNS}/{plain}" + f"-{k}" * (k > 1) for k in range(1, len(found) + 2))
+        found[name] = next(each for each in spares if each not in found.values())
+    return found
+
+
+def check_sweep_target(folder: Path, kept: Iterable[str], formats: str | Iterable[str]) -> None:
+    """Raise `InputError` now if saving would be refused later. Some variants are `kept` whole."""
+    check_folder(folder, "sweep", FILES)
+    for name in _folder_names(kept).values():
+        check_target(folder / name, formats)
+        check_comparison_target(folder / name)
+
+
+def save_runs(
+    runs: list[SweptRun], folder: Path, formats: str | Iterable[str], progress: Progress = silent
+) -> tuple[SideBySide | None, dict[str, str]]:
+    """Write each whole result with its comparison. Returns them side by side, and their folders."""
+    runs = [each for each in runs if each.archive]
+    places = _folder_names(each.name for each in sorted(runs, key=lambda run: not run.listed))
+    columns = []
+    for number, run in enumerate(runs):
+        progress("Writing files", number / len(runs))
+        assert run.archive
+        data, base = read_archive(run.archive, {}), run.base if run.base is not run else None
+        save_run(data, folder / places[run.name], formats)
+        if base and base.archive:
+            pair = {base.name: read_archive(base.archive, {}), run.name: data}
+            save_comparison(Schemes(pair), folder / places[run.name] / COMPARISON)
+        columns.append(Column.of(run.name, base.name if base and base.archive else None, data))
+    return SideBySide(columns) if columns else None, places
 
 
 def save_sweep(
-    network: Network, base_summary: dict[str, Any], rows: list[dict[str, Any]], folder: str | Path
+    network: Network,
+    base_summary: dict[str, Any],
+    rows: list[dict[str, Any]],
+    folder: str | Path,
+    runs: SideBySide | None = None,
+    places: dict[str, str] | None = None,
 ) -> Path:
-    """Write the variants, which are sorted worst first, as a table, a layer and a report."""
+    """Write the variants, which are sorted worst first, as a table, a layer and a report.
+
+    `runs` and `places` come from `save_runs`.
+    """
     from geotraffic.export.report.sweep import write_sweep_report
 
+    places = places or {}
+    rows = [
+        dict.fromkeys(_MORE_TEXTS, "") | row | {"folder": places.get(row["variant"], "")}
+        for row in rows
+    ]
     row_of = {road_id: row for row, road_id in enumerate(network.roads.road_id)}
     roads = [[row_of[each] for each in row["road_ids"] if each in row_of] for row in rows]
     scale = scales.harm(_numbers(rows, "extra_vehicle_hours"))
@@ -71,7 +130,9 @@ def save_sweep(
     with staged(Path(folder), "sweep") as stage:
         _write_csv(rows, stage / "sweep.csv")
         write_geojson_project(stage, network, layers)
-        write_sweep_report(network, base_summary, rows, roads, scale, stage)
+        if runs:
+            write_study_tables(runs, stage, Path(folder))
+        write_sweep_report(network, base_summary, rows, roads, scale, runs, stage)
     return Path(folder)
 
 
@@ -90,5 +151,6 @@ def _sweep_layer(network: Network, rows: list[dict[str, Any]], roads: list[list[
 
 
 def _write_csv(rows: list[dict[str, Any]], path: Path) -> None:
-    names = ["rank", "variant", "status", *NUMBERS[1:], "error", "road_ids"]
+    names = ["rank", "variant", "status", *NUMBERS[1:], "error", "road_ids", *_MORE_TEXTS]
+    rows = [row | {"warnings": " ".join(row["warnings"])} for row in rows]
     write_csv(path, names, ([cell(row[name]) for name in names] for row in rows))

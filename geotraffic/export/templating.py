@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from geotraffic.common.warning_kinds import warning_facts
 from geotraffic.common.wording import counted
 
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -47,4 +48,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "percent": percent, "counted": counted}
+    environment.filters["by_kind"] = warning_facts
+    environment.tests["starting"] = str.startswith
     return environment

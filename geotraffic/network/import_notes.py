@@ -5,10 +5,15 @@ from collections import Counter
 import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.warning_kinds import Remark, remark_if
 from geotraffic.common.wording import counted
 from geotraffic.network.connectivity import parts
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import MAIN_RANK, ranks
+
+_MOSTLY, _NOTABLE_SHARE = 0.5, 0.1
+"""The shares of the length from which guesses, and roads that are cut off, call for action."""
 
 
 def report(network: Network, log: Log) -> None:
@@ -31,10 +36,18 @@ def report(network: Network, log: Log) -> None:
         if guessed.any()
     ]
     if guesses:
-        log.warnings.append(f"Guessed {' and '.join(guesses)} of the road length, by road class.")
+        main = (ranks(roads.highway) >= MAIN_RANK) | (roads.highway == "road")
+        main_m = roads.length_m * main
+        log.warnings.append(
+            remark_if(
+                main_m @ roads.lanes_guessed <= _MOSTLY * main_m.sum(),
+                f"Guessed {' and '.join(guesses)} of the road length, by road class.",
+                "Lanes decide where it jams, so correct those of the main roads in roads.geojson.",
+            )
+        )
     if reasons := Counter(network.left_out.reason.tolist()):
         listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
-        log.warnings.append(f"Left out {counted(reasons.total(), 'line')}: {listed}.")
+        log.warnings.append(Remark(f"Left out {counted(reasons.total(), 'line')}: {listed}."))
 
     part = parts(network)
     if part.max() > 0:
@@ -42,10 +55,14 @@ def report(network: Network, log: Log) -> None:
         cut_off = np.argsort(part, kind="stable")[(part == 0).sum() :]
         names = [name for name in roads.name[cut_off] if name]
         log.warnings.append(
-            f"{counted(part.max(), 'part')} with {_km(length_m[1:].sum())} of road "
-            f"({_share(network, part > 0)}) cannot be reached from the main network and "
-            f"{'is' if part.max() == 1 else 'are'} simulated apart"
-            + (f": {examples(names)}." if names else ".")
+            remark_if(
+                length_m[1:].sum() <= _NOTABLE_SHARE * length_m.sum(),
+                f"{counted(part.max(), 'part')} with {_km(length_m[1:].sum())} of road "
+                f"({_share(network, part > 0)}) cannot be reached from the main network and "
+                f"{'is' if part.max() == 1 else 'are'} simulated apart"
+                + (f": {examples(names)}." if names else "."),
+                "If they should connect, raise snap_m or take a larger area.",
+            )
         )
 
 

@@ -9,9 +9,12 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.network.editing import Editor
 from geotraffic.network.model import Network
+from geotraffic.network.schema import edited, plain_ends, plain_junctions
 
 END_REACH_M, TOUCH_M = 15.0, 1.0
 """A loose end joins what lies this near; any other point of a new line only what it touches."""
+_DRIVEWAY_M, _DRIVEWAY_KMH = 20.0, 20.0
+"""The least length of a driveway, and its speed limit."""
 
 
 def _points(network: Network) -> Array:
@@ -70,3 +73,52 @@ def graft(editor: Editor, new: Network) -> tuple[Array, int]:
         roads, start=row[roads.start], end=row[roads.end], opposite=opposite, geometry=lines
     )
     return editor.add_roads(moved), dead_ends
+
+
+def add_driveway(editor: Editor, road: int, site: shapely.Point, name: str) -> int:
+    """Join a site to the nearest place on a road, and return the row of the way out.
+
+    It has a lane each way, and gives way to the street.
+    """
+    network, plane = editor.network, editor.network.plane
+    line_m, site_m = plane.project(np.array([network.roads.geometry[road], site]))
+    along_m = line_m.project(site_m)
+    if min(along_m, line_m.length - along_m) > END_REACH_M / 2:
+        junction = editor.split(road, site)
+    else:
+        junction = (network.roads.start if 2 * along_m < line_m.length else network.roads.end)[road]
+    if line_m.distance(site_m) < _DRIVEWAY_M:
+        kerbs_m = [line_m.offset_curve(side * _DRIVEWAY_M) for side in (-1, 1)]
+        kerb_m = min(kerbs_m, key=site_m.distance)
+        site_m = kerb_m.interpolate(kerb_m.project(site_m))
+    junctions = editor.network.junctions
+    street = np.array([[junctions.lon[junction], junctions.lat[junction]]])
+    gate = plane.to_lonlat(shapely.get_coordinates(site_m))
+    (end,) = editor.add_junctions(plain_junctions(np.array(["site"], object), *gate.T))
+    way_out, roads = shapely.LineString([gate[0], street[0]]), editor.network.roads
+    both = replace(
+        roads.take(np.array([road, road])),
+        road_id=np.array(["access:0f", "access:0b"], object),
+        start=np.array([end, junction]),
+        end=np.array([junction, end]),
+        opposite=len(roads) + np.array([1, 0]),
+        geometry=np.array([way_out, way_out.reverse()], object),
+        **plain_ends(2) | {"gives_way": np.array([True, False])},
+    )
+    flags = "lanes_guessed", "speed_guessed", "roundabout", "inside_junction", "destination_only"
+    both = edited(
+        both,
+        slice(None),
+        source_ids="access",
+        name=name,
+        highway="service",
+        length_m=shapely.length(plane.project(way_out)),
+        lanes=1,
+        speed_limit_kmh=_DRIVEWAY_KMH,
+        capacity_veh_h=np.nan,
+        friction_s_km=0,
+        car_units=1,
+        part_time="",
+        **dict.fromkeys(flags, False),
+    )
+    return int(editor.add_roads(both)[0])

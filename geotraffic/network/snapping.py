@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, components, group_starts
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Control, Draft, Log
 from geotraffic.network.schema import edited
@@ -195,8 +196,10 @@ def add_signals(draft: Draft, lonlat: Array, log: Log) -> Draft:
     )
     if lost := len(rest) - len(mid_block):
         log.warnings.append(
-            f"Left out {counted(lost, 'signal point')} more than {SIGNAL_TO_STREET_M:g} m from "
-            "any road."
+            Remark(
+                f"Left out {counted(lost, 'signal point')} more than {SIGNAL_TO_STREET_M:g} m from "
+                "any road."
+            )
         )
     # Both directions of a street that is drawn twice stop at the signal.
     added = np.flatnonzero(~on_end)

@@ -50,7 +50,8 @@ class Inputs:
         self.folder.mkdir(parents=True)
         self.keys: dict[str, Any] = {}
         """Those of None are left out. A key of a table is written like "demand.scale"."""
-        self.changes: list[dict[str, Any]] = []
+        self.entries: list[tuple[str, dict[str, Any]]] = []
+        """Each with its kind, such as "change"."""
         self._context = context
 
     def copy(self, source: Any, name: str = "") -> str | None:
@@ -101,8 +102,9 @@ class Inputs:
             elif value is not None:
                 lines.append(f"{key} = {_toml(value)}")
         lines += ["", *theirs] if theirs else []
-        for change in self.changes:
-            lines += ["", "[[change]]", *(f"{key} = {_toml(each)}" for key, each in change.items())]
+        for kind, entry in self.entries:
+            pairs = (f"{key} = {_toml(each)}" for key, each in entry.items() if each is not None)
+            lines += ["", f"[[{kind}]]", *pairs]
         path = self.folder / SCENARIO
         path.write_text("\n".join(lines) + "\n", "utf-8")
         return path

@@ -34,7 +34,7 @@ class Simulate(Algorithm):
     Without counts or trips, the demand is made up from the roads. It then shows where queues are
     likely, not how long they really are.
 
-    Read the warnings in the log: they say what was guessed and left out. The first run takes half
+    Read any warnings in the log. The report says what was guessed. The first run takes half
     a minute longer than later ones. Choose a result folder if you want to keep the result.
     """
 

@@ -23,6 +23,7 @@ _CHANGES = {
     "Make one-way, in the direction below": "oneway",
     "Narrow, to the lanes below": "lanes",
     "Slow, to the speed limit below": "speed_kmh",
+    "Development at the point, with the trips below": "development",
 }
 _BEARINGS_DEG = {
     "Both": None,
@@ -71,6 +72,11 @@ class WhatIf(OnBase):
     empty. Or pick a point on a street, or type its name. A selected line stands for the roads
     along it, from junction to junction.
 
+    Narrow and Slow leave alone the roads that are narrower or slower already. A change may hold
+    from one time to another, and the map then shows that time.
+
+    For a development, pick its point. If you also select or name a street, it gets an access there.
+
     Or edit the base's "Whole run" layer, its lanes, speed limits or lines, and give it as the
     edited roads. The edits need not be saved.
 
@@ -92,6 +98,12 @@ class WhatIf(OnBase):
         )
         self.add_number("LANES", "Lanes each way, to narrow to", 1, 1)
         self.add_number("SPEED_KMH", "Speed limit in km/h, to slow to", 30, 1)
+        self.add_number("ARRIVING_VEH_H", "Cars an hour that arrive at the development", 100, 0)
+        self.add_number("LEAVING_VEH_H", "Cars an hour that leave it", 100, 0)
+        self.add_number("PASS_BY_PERCENT", "Of those, the % that were driving past anyway", 0, 0)
+        for name, label in ("START", "From, such as 08:15"), ("END", "Until"):
+            label += " (leave empty for the whole run)"
+            self.add(QgsProcessingParameterString(name, label, optional=True))
         self.add_layer("EDITED", "Or all the roads, as edited", compat.LINES)
 
     def look_at_project(self, project: Any) -> None:
@@ -118,20 +130,40 @@ class WhatIf(OnBase):
             road["name"] = self.text("STREET")
         return road
 
+    def _development(self, road: dict[str, Any]) -> dict[str, Any]:
+        if "near" not in road:
+            raise QgsProcessingException("Pick the point where the development is.")
+        at = road.pop("near")
+        return {
+            "at": at,
+            "access": road or None,
+            "arriving_veh_h": self.number("ARRIVING_VEH_H") or 0,
+            "leaving_veh_h": self.number("LEAVING_VEH_H") or 0,
+            "pass_by_share": (self.number("PASS_BY_PERCENT") or 0) / 100,
+        }
+
     def fill(self, inputs: Inputs) -> list[Any]:
         inputs.keys = {"base": self.base, "network": inputs.copy(self.source("EDITED"), "edited")}
         key = list(_CHANGES.values())[self.choice("CHANGE")]
         bearing_deg = list(_BEARINGS_DEG.values())[self.choice("DIRECTION")]
-        road = self._roads(inputs)
+        road, times = self._roads(inputs), {"start": self.text("START"), "end": self.text("END")}
+        if key == "development":
+            inputs.entries.append((key, {**self._development(road), **times}))
+            return ["run"]
         if not (road or inputs.keys["network"] or self.text("MORE")):
             raise QgsProcessingException(
                 "Say what to change: select some roads, pick a point, or give the edited roads."
             )
         if road and key == "oneway" and bearing_deg is None:
             raise QgsProcessingException("Choose the direction that stays open.")
+        if any(times.values()) and not road:
+            raise QgsProcessingException("The times are for a change to some roads. Select those.")
         if road:
-            value = self.number(key.upper()) if key in ("lanes", "speed_kmh") else True
-            inputs.changes.append({"road": {**road, "bearing_deg": bearing_deg}, key: value})
+            sized = key in ("lanes", "speed_kmh")
+            what = {key: self.number(key.upper()), "at_most": True} if sized else {key: True}
+            inputs.entries.append(
+                ("change", {"road": {**road, "bearing_deg": bearing_deg}, **what, **times})
+            )
         return ["run"]
 
     def headline(self) -> tuple[str, str]:

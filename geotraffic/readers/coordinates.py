@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
+from geotraffic.common.warning_kinds import Remark
 
 WGS84 = "EPSG:4326"
 LONGITUDE = ("lon", "longitude", "lng", "long", "x", "x_coord")
@@ -26,7 +27,9 @@ def to_lonlat(xy: Array, crs: Any, label: str, warnings: list[str]) -> Array:
     if crs is None or (isinstance(crs, str) and crs.upper().endswith(_WGS84_NAMES)):
         _check_degrees(known, label)
         if crs is None:
-            warnings.append(f"{label} states no coordinate system and was read as WGS 84 degrees.")
+            warnings.append(
+                Remark(f"{label} states no coordinate system and was read as WGS 84 degrees.")
+            )
         return xy
     import pyproj
 

@@ -17,6 +17,7 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
+from geotraffic.common.warning_kinds import Remark, remark_if
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.restrictions import Restriction
@@ -111,20 +112,28 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
     if lost := np.flatnonzero(is_road & ~drawn).tolist():
         cause = "whose nodes are missing" if not known.all() else "with no usable geometry"
         log.warnings.append(
-            f"Left out {counted(len(lost), 'line')} {cause}: {examples(ways.source_id[lost])}."
+            remark_if(
+                len(lost) < is_road.sum() / 10,
+                f"Left out {counted(len(lost), 'line')} {cause}: {examples(ways.source_id[lost])}.",
+                "Export the roads again, with whole lines.",
+            )
         )
     unreadable = [
         text for row in np.flatnonzero(is_road).tolist() for text in meanings[row].unreadable
     ]
     if unreadable:
         log.warnings.append(
-            f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
-            f"{examples(unreadable)}."
+            Remark(
+                f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
+                f"{examples(unreadable)}."
+            )
         )
     if unused := [text for meaning in meanings for text in meaning.unused_turn_lanes]:
         log.warnings.append(
-            f"Could not use {counted(len(unused), 'list')} of turn lanes: {examples(unused)}. "
-            'Each lane of a direction needs an entry, as in "left|through|through;right".'
+            Remark(
+                f"Could not use {counted(len(unused), 'list')} of turn lanes: {examples(unused)}. "
+                'Each lane of a direction needs an entry, as in "left|through|through;right".'
+            )
         )
 
     on_road = is_road[data.line]

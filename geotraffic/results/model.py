@@ -25,7 +25,7 @@ class RunData:
     `speed_kmh`, `running_speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`,
     `top_speed_kmh` (the highest running speed during the run), `closed` (at any time), `changed`,
     `model_capacity_veh_h` (NaN where the capacity was given), from format 2 on `flow_low_veh_h` and
-    `flow_high_veh_h`, and perhaps `selected_veh_h`."""
+    `flow_high_veh_h`, and perhaps `selected_veh_h` and `development_veh_h`."""
     junctions: Table
     """A row per junction of the network: `name`, `control` ("signal", "pedestrian signal",
     "roundabout", "all-way stop", "stop", "give way" or "none"), `flow_veh_h`, `delay_s` (per
@@ -51,8 +51,9 @@ class RunData:
     """Every signal plan in force, as `[[signal]]` entries."""
     movements: Table | None = None
     """A row per movement: the rows `junction`, `from_road` and `to_road`, then `turn`, `lanes`,
-    `flow_veh_h`, `capacity_veh_h`, `delay_s`, `max_queue_m` and `level_of_service`. Format 1 has
-    none, like the next two."""
+    `flow_veh_h`, `capacity_veh_h`, `delay_s`, `max_queue_m` and `level_of_service`; from format
+    3 on `volume_over_capacity`, `queue_95_m` and perhaps `development_veh_h`. Format 1 has none,
+    like the next two."""
     phases: Table | None = None
     """A row per signal's phase: `signal`, `duration_s`, and as comma-joined rows of `movements`,
     those that go `freely` and those that go `yielding`."""
@@ -66,5 +67,7 @@ class RunData:
     """Who set off when and by which way, and what changed meanwhile (see `last_loading.py`)."""
     leg_delays: dict[str, Any] | None = None
     """From format 3 on: what each turn takes where cars wait by turn (see `legs.py`)."""
+    by_time: dict[str, Any] | None = None
+    """From format 3 on: what it takes to measure a part of the run (see `time_window.py`)."""
     retiming: dict[str, Any] | None = None
     """With optimised signals: the corridors `before` and `after` (see `corridors.py`)."""

@@ -148,12 +148,14 @@ class Demand(Section):
         return self
 
 
-class _Timed(Section):
+class Timed(Section):
+    """An entry that may hold for only a part of the day."""
+
     start: Clock | None = None
     end: Clock | None = None
 
 
-class Inflow(_Timed):
+class Inflow(Timed):
     """Traffic that enters at the start of a road."""
 
     road: Selector
@@ -167,7 +169,7 @@ class Inflow(_Timed):
         return self
 
 
-class Outflow(_Timed):
+class Outflow(Timed):
     """The state of traffic beyond the end of a road."""
 
     road: Selector
@@ -227,7 +229,7 @@ class Phase(Section):
         return self
 
 
-class Signal(_Timed):
+class Signal(Timed):
     """A signal's own plan, a generated plan, or no signal."""
 
     at: Place | None = None
@@ -276,7 +278,7 @@ def _named_file(value: Any) -> Any:
     return {"path": value}
 
 
-class Change(_Timed):
+class Change(Timed):
     """A change to some roads, a ban on turns off them, or new roads."""
 
     road: Selector | None = None
@@ -287,6 +289,7 @@ class Change(_Timed):
     reverse: bool = False
     lanes: Annotated[Number, Field(ge=0.5, le=20)] | None = None
     speed_kmh: Annotated[Number, Field(ge=1, le=300)] | None = None
+    at_most: bool = False
     capacity_veh_h: Capacity | None = None
     ban_turn_to: Selector | None = None
     incident: bool = False
@@ -318,6 +321,8 @@ class Change(_Timed):
             raise ValueError("length_m is centred on a point, so give road = { near = [lon, lat] }")
         if self.length_m and (self.filter or self.reverse or self.ban_turn_to):
             raise ValueError("length_m does not go with filter, reverse or ban_turn_to")
+        if self.at_most and not (self.lanes or self.speed_kmh):
+            raise ValueError("at_most limits lanes or speed_kmh, so give one of those too")
         sizes = self.lanes, self.speed_kmh, self.capacity_veh_h
         if not (switches & self.model_fields_set or any(sizes) or self.ban_turn_to or self.add):
             raise ValueError(
@@ -344,18 +349,30 @@ class Junction(Section):
         return self
 
 
-class Development(_Timed):
+class Via(Section):
+    """The share of a development's trips that come and go by some road."""
+
+    road: Selector
+    share: Annotated[Number, Field(ge=0, le=1)]
+
+
+class Development(Timed):
     """Trips to and from a place, on top of the base's."""
 
     at: Point
     name: str | None = None
     leaving_veh_h: Annotated[Number, Field(ge=0, le=100_000)] = 0
     arriving_veh_h: Annotated[Number, Field(ge=0, le=100_000)] = 0
+    access: Selector | None = None
+    pass_by_share: Annotated[Number, Field(ge=0, le=1)] = 0
+    via: tuple[Via, ...] = ()
 
     @model_validator(mode="after")
     def _has_trips(self) -> Self:
         if not self.model_fields_set & {"leaving_veh_h", "arriving_veh_h"}:
             raise ValueError("give leaving_veh_h, arriving_veh_h or both")
+        if (total := sum(each.share for each in self.via)) > 1.005:
+            raise ValueError(f"the shares in via add up to {total:g}, over 1")
         return self
 
 

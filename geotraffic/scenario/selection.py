@@ -11,6 +11,7 @@ import shapely
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import fold
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.editing import PART_MARK
@@ -106,7 +107,7 @@ class Finder:
             f"The map does not let cars use {what}, so what the scenario says of it is not used."
         )
         if self._warnings is not None and sentence not in self._warnings:
-            self._warnings.append(sentence)
+            self._warnings.append(Remark(sentence))
         return self._warnings is not None
 
     def with_ids(self, road_ids: Iterable[str]) -> Array:

@@ -22,6 +22,7 @@ from geotraffic.solver.steppers import Team, make_stepper
 CELLS_PER_THREAD = 4000
 """With fewer, a thread would lose more time meeting the others than it saves."""
 _MOST_STEPS_PER_CALL = 2000
+_LONGEST = "longest_queue", "turn_hosted_queue", "turn_queue"
 _KINDS = {
     "entry_flow": arrays.ENTRY_FLOW,
     "entry_density": arrays.ENTRY_DENSITY,
@@ -61,6 +62,22 @@ class Totals:
     """The longest, as a share of the road; over 1 where the road could not hold it."""
     durations: dict[SignalPlan, Array]
     """For each actuated plan: the mean of each phase."""
+
+    def since(self, before: "Totals") -> "Totals":
+        """The sums from earlier totals on, in single precision. The longest queues stay."""
+        sums = {
+            name: (now if name in _LONGEST else now - getattr(before, name)).astype(np.float32)
+            for name, now in vars(self).items()
+            if name != "durations"
+        }
+        return replace(self, **sums)
+
+    def with_longest_of(self, others: list["Totals"]) -> "Totals":
+        """With the longest queues of some other times too."""
+        every = [self, *others]
+        return replace(
+            self, **{k: np.max([getattr(e, k) for e in every], axis=0) for k in _LONGEST}
+        )
 
 
 class Counts(NamedTuple):
@@ -126,8 +143,7 @@ class Run:
         for total in (tally.vehicle_time, tally.crossings):
             total[:] = 0
         waits = state.stops.waits
-        for longest in (state.roads.longest_queue, waits.longest_queue, waits.longest_hosted):
-            longest[:] = 0
+        self.forget_longest_queues()
         self._passed, self._waited = state.links.passed.copy(), state.roads.waiting_time.copy()
         self._stood, self._stood_outside = self._time_before_lines(), lines.outside_time.copy()
         self._queued, self._hosted = lines.queue_time.copy(), state.stops.spill.hosted_time.copy()
@@ -137,6 +153,12 @@ class Run:
         self._demanded, self._initial = 0.0, 0.0
         present = self.ledger()
         self._initial = present["on_roads"] + present["waiting"]
+
+    def forget_longest_queues(self) -> None:
+        """From now on, `totals` has only the queues that follow."""
+        roads, waits = self._state.roads, self._state.stops.waits
+        for longest in (roads.longest_queue, waits.longest_queue, waits.longest_hosted):
+            longest[:] = 0
 
     def advance(self, until: float, reached: Callable[[float], None] = lambda time: None) -> None:
         """Step to the time `until`, shortening steps to land on it and on each period's start."""

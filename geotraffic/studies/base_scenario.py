@@ -1,7 +1,6 @@
 """A scenario that builds on a result: it has that run's roads, trips, plans and settings."""
 
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,17 +54,12 @@ def _signals_left(earlier: Scenario, own: Scenario, network: Network) -> tuple[S
     return tuple(each for each in earlier.signal if not taken[junctions_of(finder, each)].any())
 
 
-def _moved(folder: Path, path: Path) -> Path:
-    """A file that lay in the result's folder, or one folder down, has moved with it."""
-    places = path, folder / path.parent.name / path.name, folder / path.name
-    return next((each for each in places if each.exists()), path)
-
-
 def _without_sizes(change: Change) -> Change | None:
     """What is left of a change for roads that already have its lanes, limit and capacity."""
     if change.start or change.end:
         return change
-    rest = change.model_copy(update=dict.fromkeys(("lanes", "speed_kmh", "capacity_veh_h")))
+    sizes = dict.fromkeys(("lanes", "speed_kmh", "capacity_veh_h"))
+    rest = change.model_copy(update=sizes | {"at_most": False})
     return rest if rest.closed or rest.oneway or rest.ban_turn_to else None
 
 
@@ -92,7 +86,7 @@ def on_base(own: Scenario, run: RunData) -> Scenario:
     """The base's scenario with `own` on top. What it returns stands by itself, with no `base`."""
     assert own.base
     folder = own.base
-    earlier = rewritten(recorded_scenario(run.scenario_toml), Path, partial(_moved, folder))
+    earlier = recorded_scenario(run.scenario_toml)
     signals = _signals_left(earlier, own, run.network)
     update: dict[str, Any] = {"retime_signals": False, "signal": signals}
     update |= {"actuated_signals": False, "signal_periods": None}  # its plans hold them

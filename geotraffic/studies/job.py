@@ -1,7 +1,7 @@
 """Reads what a user names: a scenario file, a road file or roads in memory."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, silent
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.compound_junctions import with_inner_roads
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
@@ -18,6 +19,7 @@ from geotraffic.readers.sumo.scenario import SumoDemand, SumoScenario, read_scen
 from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.model import ARCHIVE, RunData
 from geotraffic.results.storage.archive import read_folder
+from geotraffic.results.storage.scenario_paths import SCENARIO, find_left_behind
 from geotraffic.scenario.files import (
     make_scenario,
     overridden,
@@ -29,6 +31,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import SCHEME, resolve
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Demand, Scenario
+from geotraffic.scenario.variants import Variants, grouped_variants
 from geotraffic.studies.base_scenario import on_base, on_edited_roads
 
 
@@ -50,6 +53,8 @@ class Job:
     """What the scenario adds to that run's."""
     sumo_demand: SumoDemand | None = None
     """The scenario's trips, if they were read with its roads."""
+    variants: Variants = field(default_factory=dict)
+    """Those of the scenario file, which only a sweep runs."""
 
     @cached_property
     def resolved(self) -> ResolvedScenario:
@@ -76,24 +81,27 @@ class Job:
 
 def _scenario_of(
     source: Any, settings: Mapping[str, Any]
-) -> tuple[Scenario, Path | None, list[str]]:
-    """The scenario with `settings` on top, the scenario file if there is one, and warnings."""
+) -> tuple[Scenario, Path | None, Variants, list[str]]:
+    """The scenario with `settings` on top, the scenario file with its variants, and warnings."""
     given = make_scenario(settings)
     if not isinstance(source, str | PathLike):
-        return given, None, []
+        return given, None, {}, []
     path = Path(source)
     if (path / ARCHIVE).is_file():
-        return given.model_copy(update={"base": path.absolute()}), None, []
+        return given.model_copy(update={"base": path.absolute()}), None, {}, []
     if path.suffix.lower() != ".toml":
-        return given.model_copy(update={"network": path.absolute()}), None, []
+        return given.model_copy(update={"network": path.absolute()}), None, {}, []
     warnings: list[str] = []
     tables = read_toml(path, warnings)
+    if path.name == SCENARIO and (path.parent / ARCHIVE).is_file():
+        find_left_behind(tables, path.parent, lambda: read_folder(path.parent).scenario_toml)
     with located(path):
+        variants = grouped_variants(tables.pop("variants", {}), path.parent)
         scenario = overridden(make_scenario(tables, path.parent), given)
         validate(Demand, dict(scenario.demand))  # each part was valid, but together they may not be
         if not (scenario.network or scenario.place or scenario.bbox or scenario.base):
             raise InputError('it names no roads. Add network = "roads.osm.pbf", place or bbox.')
-    return scenario, path, warnings
+    return scenario, path, variants, warnings
 
 
 def _with_trips_of_its_run(
@@ -115,7 +123,10 @@ def _with_trips_of_its_run(
     try:
         run = read_run(folder)
     except InputError as error:
-        warnings.append(f"The trips of the run beside these roads cannot be used: {error}")
+        warnings.append(
+            f"The trips of the run beside these roads cannot be used: {error}"
+            " Run it again, or the trips will differ from its own."
+        )
         return scenario
     if not (network.from_results and set(network.roads.road_id) & set(run.network.roads.road_id)):
         return scenario
@@ -160,7 +171,7 @@ def _with_trips_of_its_run(
             f" The roads do not hold all of that run's {entries} entries; copy those that you need "
             "from its scenario.toml."
         )
-    warnings.append(sentence)
+    warnings.append(sentence if lost else Remark(sentence))
     return scenario.model_copy(update=update)
 
 
@@ -181,7 +192,7 @@ def _is_named(source: Any) -> bool:
 def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = silent) -> Job:
     """Read a scenario, a result, a road file or roads in memory, or take a network as it is."""
     began = perf_counter()
-    scenario, file, warnings = _scenario_of(source, settings)
+    scenario, file, variants, warnings = _scenario_of(source, settings)
     progress("Reading roads", 0)
     own, base, folder, read_run = scenario, None, scenario.base, cache(read_folder)
     sumo_demand = None
@@ -231,4 +242,5 @@ def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = sile
         folder,
         own,
         sumo_demand,
+        variants,
     )

@@ -172,7 +172,9 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
         progress("Reading tables", 0)
     sources, speed_fit = read_sources(job), None
     notes: list[str] = []
-    warnings: list[str] = []
+    warnings = ["Only the base was run. For the variants, use geotraffic sweep."] * bool(
+        job.variants
+    )
     if sources.earlier:
         scenario = sources.earlier.without_repeats(scenario, warnings)
         network = with_recorded_friction(sources.earlier, network)

@@ -9,17 +9,24 @@ from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
 from geotraffic.calibration.flow_ranges import flow_ranges
-from geotraffic.common.columns import Table
+from geotraffic.common.columns import Array, Table
 from geotraffic.common.cores import usable_cores
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
+from geotraffic.common.warning_kinds import warning_facts
 from geotraffic.junctions.signal_plan_text import signals_toml
 from geotraffic.results.measures import drivers, roads_and_turns, summary, trips
 from geotraffic.results.measures.displaced_trips import displaced_trips
 from geotraffic.results.measures.gridlock import gridlock_facts
 from geotraffic.results.measures.junctions import junction_measures
-from geotraffic.results.measures.movements import find_movements, movements_table, phases_table
+from geotraffic.results.measures.movements import (
+    find_movements,
+    movements_table,
+    notable,
+    phases_table,
+)
 from geotraffic.results.measures.select_link import selected_share
+from geotraffic.results.measures.site_traffic import SiteTraffic, via_warnings
 from geotraffic.results.measures.turn_delays import turn_results
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.results.storage.base_trips import stored_trips
@@ -54,19 +61,50 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
     return study.calibration.report(road_veh_h, turn_veh_h)
 
 
+def _own_warnings(
+    outcome: Outcome,
+    resolved: ResolvedScenario,
+    gridlock: dict[str, Any] | None,
+    junctions: Table | None = None,
+) -> list[str]:
+    """Those that depend on the scenario, and not only on its roads and trips."""
+    return [
+        *summary.run_warnings(outcome.loading, gridlock),
+        *drivers.routing_warnings(outcome, resolved, junctions),
+        *resolved.warnings,
+        *outcome.timeline.warnings,
+    ]
+
+
+def cars_present(edges_s: Array, series: Table) -> list[list[float]]:
+    """Some times, and the cars that drive or wait at each."""
+    return [edges_s[1:].tolist(), (series["on_roads"] + series["waiting"]).tolist()]
+
+
 def simulate_totals(
-    stages: Stages, scenario: Scenario, resolved: ResolvedScenario
+    stages: Stages,
+    scenario: Scenario,
+    resolved: ResolvedScenario,
+    progress: Progress = silent,
+    every_s: float | None = None,
 ) -> dict[str, Any]:
-    """Only the totals of a variant, on one thread."""
+    """Only the totals and the warnings of a variant, on one thread.
+
+    `present` has the cars that drive or wait, at the end and at each multiple of `every_s`.
+    """
     check_size(resolved)
-    grid = totals_only(resolved.network.roads.length_m, resolved.duration_s)
-    outcome = stages.settle(scenario, resolved, grid, threads=1)
+    grid = totals_only(resolved.network.roads.length_m, resolved.duration_s, every_s)
+    outcome = stages.settle(scenario, resolved, grid, 1, progress)
+    if not stages.has_scheme(scenario):
+        stages.as_base(scenario, resolved, outcome, 1)
     roads = roads_and_turns.road_measures(outcome.timeline, outcome.loading, resolved.duration_s)
-    return summary.totals(outcome, displaced_trips(outcome), roads) | {
+    gridlock = gridlock_facts(outcome.timeline, outcome.loading.gridlock, roads, resolved.start_s)
+    return {
+        **summary.totals(outcome, displaced_trips(outcome), roads),
         "routing": drivers.routing_facts(outcome, resolved),
-        "gridlock": gridlock_facts(
-            outcome.timeline, outcome.loading.gridlock, roads, resolved.start_s
-        ),
+        "gridlock": gridlock,
+        "present": cars_present(grid.edges_s, outcome.loading.series),
+        **warning_facts(_own_warnings(outcome, resolved, gridlock)),
     }
 
 
@@ -113,15 +151,24 @@ def measured(
     if resolved.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, resolved.selected)
     turns = roads_and_turns.turn_measures(timeline, loading, resolved)
-    results = turn_results(
-        outcome, 3600 * roads_and_turns.queue_delay_h(timeline, roads), duration_s
+    results, spans_s = (
+        turn_results(outcome, loading.totals, duration_s),
+        np.array([0, *loading.spans]),
     )
-    movements = find_movements(outcome, results)
-    listed = movements_table(network, movements, duration_s)
+    spans = [
+        turn_results(outcome, totals, span_s, results)
+        for totals, span_s in zip(loading.spans.values(), np.diff(spans_s), strict=True)
+    ]
+    movements = find_movements(outcome, results, spans)
     junctions = junction_measures(outcome, movements, turns, duration_s)
-    displaced = displaced_trips(outcome)
-    trip_sums, astray = trips.pair_sums(outcome, displaced)
-    trip_facts = trips.trip_facts(outcome, trip_sums, astray)
+    movements = notable(network, movements)
+    listed, sites = movements_table(network, movements, duration_s), []
+    if resolved.developments:
+        own = SiteTraffic(outcome, resolved)
+        roads["development_veh_h"], sites = own.road_veh_h(), own.facts()
+        listed["development_veh_h"] = own.movement_veh_h(movements.from_road, movements.to_road)
+    displaced, given = displaced_trips(outcome), timeline.base.placed()
+    trip_sums = trips.pair_sums(outcome, displaced)
     gridlock = gridlock_facts(timeline, loading.gridlock, roads, resolved.start_s)
     counts, fit = _fit(study, roads, turns)
     trip_times, time_fit = (
@@ -135,7 +182,8 @@ def measured(
         "duration_min": study.scenario.duration_min,
         **summary.totals(outcome, displaced, roads),
         "trips_unroutable": base.unroutable_veh_h * resolved.scale * duration_s / 3600,
-        "trips": trip_facts,
+        "trips": trips.trip_facts(trip_sums),
+        "developments": sites,
         "routing": drivers.routing_facts(outcome, resolved),
         "network": network.size(),
         "demand": study.demand,
@@ -149,15 +197,16 @@ def measured(
             *drivers.assumptions(outcome, displaced, resolved),
             *summary.assumptions(timeline, loading, resolved),
         ],
-        "warnings": [
-            *summary.run_warnings(loading, gridlock, counts),
-            *summary.time_fit_warnings(time_fit, resolved),
-            *drivers.routing_warnings(outcome, resolved, junctions),
-            *resolved.warnings,
-            *timeline.warnings,
-            *base.warnings,
-            *network.warnings,
-        ],
+        **warning_facts(
+            [
+                *_own_warnings(outcome, resolved, gridlock, junctions),
+                *via_warnings(sites),
+                *summary.count_fit_warnings(counts, fit),
+                *summary.time_fit_warnings(time_fit, resolved),
+                *base.warnings,
+                *network.warnings,
+            ]
+        ),
         "solver": summary.solver_facts(timeline, loading),
         "timings_s": timings_s,
     }
@@ -175,12 +224,21 @@ def measured(
         scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans, resolved.start_s),
         movements=listed,
-        phases=phases_table(outcome, movements, listed),
-        trips=trips.trips_table(outcome, trip_sums, resolved.start_s),
+        phases=phases_table(outcome, movements),
+        trips=trips.trips_table(given, trip_sums, timeline.schedule.demand_s, resolved.start_s),
         trip_times=trip_times,
         demand=stored_trips(
             timeline, study.stages.as_base(study.scenario, resolved, outcome, threads), resolved
         ),
         driven=record_driven(outcome, resolved),
         leg_delays=record_delays(outcome, roads),
+        by_time={
+            "spans_s": spans_s,
+            "queue_m": np.array([each.longest_queue for each in loading.spans.values()])
+            * network.roads.length_m.astype(np.float32),
+            "movements": movements.table(),
+            "period_s": timeline.schedule.period_s,
+            "by_period": displaced.by_period | {"trips_cut_off": timeline.demand.cut_off},
+            "departures": trips.by_departure(given, trip_sums),
+        },
     )

@@ -45,11 +45,12 @@ class Stages:
     def __init__(self, base: BaseTrips, inherited: dict[str, Any], settled_for: str | None) -> None:
         """The `inherited` entries belong to the base. Its reference may be `settled_for` some
         `conditions`, with the roads as they were before any edit."""
-        self.base, self._inherited, self._settled_for = base, inherited, settled_for
+        self.base, self.inherited, self._settled_for = base, inherited, settled_for
         self._references: dict[str, BaseTrips] = {}
 
-    def _has_scheme(self, scenario: Scenario) -> bool:
-        return any(getattr(scenario, key) != self._inherited[key] for key in SCHEME)
+    def has_scheme(self, scenario: Scenario) -> bool:
+        """Whether it alters any road or junction of the base."""
+        return any(getattr(scenario, key) != self.inherited[key] for key in SCHEME)
 
     def _key(self, scenario: Scenario) -> str:
         return conditions(scenario) + repr(scenario.development)
@@ -66,7 +67,7 @@ class Stages:
     def _reference(self, scenario: Scenario, threads: int, progress: Progress) -> BaseTrips:
         """The equilibrium of a scenario without its scheme."""
         if (key := self._key(scenario)) not in self._references:
-            update = self._inherited | {"output": Output()}
+            update = self.inherited | {"output": Output()}
             scenario = without_scheme(self.base.network, scenario).model_copy(update=update)
             resolved = resolve(self.base.network, scenario)
             grid = totals_only(resolved.network.roads.length_m, resolved.duration_s)
@@ -84,7 +85,7 @@ class Stages:
         self, scenario: Scenario, threads: int, progress: Progress
     ) -> tuple[BaseTrips, bool]:
         """The stage before a scenario, and whether it is the roads that differ from that."""
-        base, scheme = self.base, self._has_scheme(scenario)
+        base, scheme = self.base, self.has_scheme(scenario)
         if not len(base.pairs):
             return base, False
         if scheme and scenario.development:
@@ -120,7 +121,7 @@ class Stages:
     ) -> BaseTrips:
         """A run's trips, for what-ifs to start from."""
         trips = as_reference(outcome, resolved, threads)
-        if not self._has_scheme(scenario):
+        if not self.has_scheme(scenario):
             self._references[self._key(scenario)] = trips
         return trips
 
@@ -141,5 +142,5 @@ def _without_developments(trips: BaseTrips, base: BaseTrips) -> BaseTrips:
         routes=trips.routes.take(rows),
         reference=trips.reference and trips.reference.part(rows, count),
         moving_s=None if trips.moving_s is None else trips.moving_s[:count],
-        added_pairs=0,
+        added=None,
     )

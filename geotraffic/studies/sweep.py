@@ -1,35 +1,44 @@
 """Runs many variants of one base, and keeps each one's totals as soon as it is done."""
 
-import hashlib
-import json
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
-from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.loading.size_limit import check_size
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
-from geotraffic.common.version import __version__
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.difference import uncertainty_h
-from geotraffic.scenario.files import overridden, rewritten, scenario_toml
+from geotraffic.results.model import RunData
+from geotraffic.scenario.files import overridden, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
 from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
-from geotraffic.scenario.variants import Variants, make_variants
-from geotraffic.studies.simulation import simulate_totals
-from geotraffic.studies.stages import Stages
-from geotraffic.studies.workers import Runner
+from geotraffic.scenario.variants import (
+    Variants,
+    in_setting,
+    make_variants,
+    own_base,
+    timed_changes,
+)
+from geotraffic.studies.journal import Journal
+from geotraffic.studies.preparation import Study
+from geotraffic.studies.simulation import cars_present, simulate, simulate_totals
+from geotraffic.studies.workers import Runner, heed_stop
+from geotraffic.studies.works_hours import EVERY_S, works_totals
 
 _COMPARED = ("delay_h", "vehicle_hours", "vehicle_km")
+_LEDGER = "demanded", "exited", "waiting"
 _REPORTED = (
     *_COMPARED,
     "co2_kg",
@@ -68,60 +77,46 @@ def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
     return rewritten(scenario, Selector, listed)
 
 
-class _Journal:
-    """A file of totals per finished variant, named by a digest of all that they depend on."""
+@dataclass(eq=False)
+class SweptRun:
+    """A variant, or a base that is run for the sake of one."""
 
-    def __init__(self, folder: Path | None, base: BaseTrips) -> None:
-        self._folder, network = folder, base.network
-        self._layers: dict[Path, bytes] = {}
-        self._digest = hashlib.sha256(f"{__version__} {network.driving_side}".encode())
-        columns = [*network.roads.table().values(), *network.junctions.table().values()]
-        columns += [*network.turns.table().values(), *network.banned_paths.table().values()]
-        columns += vars(base.routes).values()
-        if base.table is not None:
-            columns += [base.table.veh_h, base.table.start_s, base.table.end_s]
-        for column in columns:
-            if column is not network.roads.geometry:
-                text = column.dtype == object
-                self._digest.update(repr(column.tolist()).encode() if text else column.tobytes())
+    name: str
+    listed: bool
+    base: "SweptRun | None" = None
+    road_ids: list[str] = field(default_factory=list)
+    outcome: Any = None
+    """Its totals, or why it failed."""
+    archive: Path | None = None
 
-    def note(self, layers: Layers) -> None:
-        """Take the new roads that variants name."""
-        for path, network in layers.items():
-            table = network.roads.table() | {"geometry": shapely.to_wkb(network.roads.geometry)}
-            self._layers[path] = repr([column.tolist() for column in table.values()]).encode()
 
-    def _path(self, scenario: Scenario) -> Path | None:
-        digest = self._digest.copy()
-        for change in scenario.change:
-            digest.update(b"" if change.add is None else self._layers[change.add])
-        digest.update(scenario_toml(scenario).encode())
-        digest.update(repr(scenario.signal_plans).encode())
-        return self._folder and self._folder / f"{digest.hexdigest()[:32]}.json"
+@dataclass(frozen=True, eq=False)
+class _Task:
+    scenario: Scenario
+    layers: Layers
+    written: Scenario | None
+    """If its whole result is wanted."""
+    without: Scenario | None = None
+    """If only the hours of its works are to be simulated: its base, which has the `base_totals`."""
+    base_totals: dict[str, Any] = field(default_factory=dict)
+    every_s: float | None = None
 
-    def read(self, scenario: Scenario) -> dict[str, Any] | None:
-        path = self._path(scenario)
-        try:
-            totals = json.loads(path.read_text(encoding="utf-8")) if path else None
-        except (OSError, ValueError):  # not yet run, or cut short
-            return None
-        return (
-            totals
-            if isinstance(totals, dict) and {"vehicles", "routing", *_REPORTED} <= set(totals)
-            else None
+
+def _run(study: Study, task: _Task) -> RunData | dict[str, Any]:
+    if task.without:
+        return works_totals(
+            study, task.scenario, task.layers, task.without, task.base_totals, heed_stop
         )
-
-    def write(self, scenario: Scenario, totals: dict[str, Any]) -> None:
-        if path := self._path(scenario):
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(json.dumps(totals), encoding="utf-8")
-            except OSError as error:
-                raise InputError(f"{path.parent} cannot be written: {error.strerror}.") from None
+    resolved = resolve(study.base.network, task.scenario, task.layers)
+    if task.written is None:
+        return simulate_totals(study.stages, task.scenario, resolved, heed_stop, task.every_s)
+    check_size(resolved)
+    own = replace(study, written=task.written, scenario=task.scenario, resolved=resolved)
+    return simulate(own, 1, {"import": 0.0, "demand": 0.0}, heed_stop)
 
 
-def _task(stages: Stages, variant: tuple[Scenario, Layers]) -> dict[str, Any]:
-    return simulate_totals(stages, variant[0], resolve(stages.base.network, *variant))
+def _totals(run: RunData) -> dict[str, Any]:
+    return run.summary | {"present": cars_present(run.frames.edges_s, run.series)}
 
 
 def _changed(finder: Finder, variant: Scenario) -> Array:
@@ -137,63 +132,164 @@ def _changed(finder: Finder, variant: Scenario) -> Array:
     return mask
 
 
-def _row(name: str, road_ids: list[str], outcome: Any, base: dict[str, Any]) -> dict[str, Any]:
-    failed = isinstance(outcome, BaseException)
-    row = {"variant": name, "status": "failed" if failed else "ok", "error": "", "rank": None}
-    if failed:
+class Sweeper:
+    """Runs the variants that share some base trips, each after its own base."""
+
+    def __init__(
+        self,
+        study: Study,
+        base: RunData,
+        label: str,
+        journal_folder: Path | None,
+        *,
+        whole: bool,
+        by_hours: bool,
+    ) -> None:
+        """`label` tells its bases from those of other trips. With `whole`, results are kept.
+
+        Else, with `by_hours`, timed changes are simulated only for the hours that they affect.
+        """
+        self._by_hours = by_hours and not whole and study.scenario.duration_s < DAY_S
+        self._study, self._label, self._whole = study, label, whole
+        self._finder, self._journal = (
+            Finder(study.base.network),
+            Journal(journal_folder, study.base),
+        )
+        self._scenario = _without_files(study.scenario, self._finder)
+        self.runs: list[SweptRun] = []
+        self._tasks: dict[str, _Task] = {}
+        self._keys: dict[SweptRun, str] = {}
+        self._bases: dict[str, SweptRun] = {}
+        key = self._keys[self._base_for(Scenario())]
+        self._done: dict[str, Any] = {key: _totals(base)}
+        if whole:
+            self._journal.keep(key, base)
+
+    def _plan(self, variant: Scenario, kind: str = "", **more: Any) -> str:
+        whole = overridden(self._scenario, _without_files(variant, self._finder))
+        layers = read_layers(self._study.base.network, whole)
+        self._journal.note(layers)
+        written = overridden(self._study.written, variant) if self._whole else None
+        key = self._journal.key(whole, f"{kind} {self._whole} {self._by_hours}")
+        self._tasks.setdefault(key, _Task(whole, layers, written, **more))
+        return key
+
+    def _base_for(self, level: Scenario) -> SweptRun:
+        key = self._plan(level, every_s=EVERY_S if self._by_hours else None)
+        if key not in self._bases:
+            given = level.demand.model_fields_set
+            words = [f"demand scale {level.demand.scale:g}"] * ("scale" in given)
+            words += ["another profile"] * ("profile" in given)
+            run = SweptRun(", ".join(filter(None, ["Base", self._label, *words])), listed=False)
+            self._bases[key], self._keys[run] = run, key
+            self.runs.append(run)
+        return self._bases[key]
+
+    def add(self, name: str, variant: Scenario) -> None:
+        """Plan a variant and its base."""
+        variant, run = in_setting(variant), SweptRun(name, listed=True)
+        level = own_base(variant)
+        only_works = variant.model_fields_set <= {
+            "change",
+            "demand",
+        } and variant.change == timed_changes(variant)
+        by_hours = self._by_hours and only_works and bool(variant.change)
+        try:
+            run.base = self._base_for(level)
+            without = self._tasks[self._keys[run.base]].scenario
+            self._keys[run] = (
+                self._plan(variant, "hours", without=without) if by_hours else self._plan(variant)
+            )
+        except InputError as error:
+            run.outcome = error
+        else:
+            run.road_ids = self._study.base.network.roads.road_id[
+                _changed(self._finder, variant)
+            ].tolist()
+        self.runs.append(run)
+
+    def _finish(self, keys: Collection[str], runner: Runner, progress: Progress) -> None:
+        for key in keys:
+            if key not in self._done and (totals := self._journal.read(key, whole=self._whole)):
+                self._done[key] = totals
+        todo = {key: self._tasks[key] for key in keys if key not in self._done}
+        if todo:
+            progress("Running variants", len(self._done) / len(self._tasks))
+        for key, outcome in runner(_run, self._study, todo) if todo else ():
+            if isinstance(outcome, RunData):
+                self._journal.keep(key, outcome)
+                outcome = _totals(outcome)
+            if not isinstance(outcome, BaseException):
+                self._journal.write(key, outcome)
+            self._done[key] = outcome
+            progress("Running variants", len(self._done) / len(self._tasks))
+
+    def run(self, runner: Runner, progress: Progress) -> list[SweptRun]:
+        """All with their outcomes. A variant that is another's base stands for it."""
+        self._finish(self._bases, runner, progress)
+        for run in (each for each in self._keys if each.base):
+            key, totals = self._keys[run], self._done[self._keys[run.base or run]]
+            if isinstance(totals, BaseException):
+                self._done.setdefault(key, totals)
+            elif self._tasks[key].without:
+                self._tasks[key] = replace(self._tasks[key], base_totals=totals)
+        self._finish(dict.fromkeys(self._keys.values()), runner, progress)
+        named = {key: run for run, key in reversed(self._keys.items()) if run.listed}
+        for run, key in self._keys.items():
+            run.outcome, run.archive = (
+                self._done[key],
+                self._journal.archive(key) if self._whole else None,
+            )
+            run.base = run.base and named.get(self._keys[run.base], run.base)
+        return [run for run in self.runs if run.listed or self._keys[run] not in named]
+
+
+def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
+    outcome, failed = run.outcome, isinstance(run.outcome, BaseException)
+    row = {"variant": run.name, "status": "failed" if failed else "ok", "error": "", "rank": None}
+    numbers: dict[str, Any] = dict.fromkeys(
+        (
+            *_REPORTED,
+            *(f"extra_{key}" for key in _COMPARED),
+            *_LEDGER,
+            "uncertainty_h",
+            "gap",
+            "gridlock",
+        )
+    )
+    if failed or run.base is None:
         plain = isinstance(outcome, InputError)
         row["error"] = str(outcome) if plain else f"{type(outcome).__name__}: {outcome}"
-    numbers: dict[str, Any] = {key: None if failed else outcome[key] for key in _REPORTED}
-    numbers |= {f"extra_{key}": None if failed else outcome[key] - base[key] for key in _COMPARED}
-    numbers |= {key: None if failed else outcome["vehicles"][key] for key in ("demanded", "exited")}
-    numbers |= {
-        "waiting": None if failed else outcome["vehicles"]["waiting"],
-        "uncertainty_h": None if failed else uncertainty_h(base, outcome),
-        "gap": None if failed else outcome["routing"]["gap"],
-        "gridlock": None if failed else bool(outcome["gridlock"]),
+    else:
+        base = run.base.outcome
+        numbers |= {key: outcome[key] for key in _REPORTED}
+        numbers |= {f"extra_{key}": outcome[key] - base[key] for key in _COMPARED}
+        numbers |= {key: outcome["vehicles"][key] for key in _LEDGER}
+        numbers |= {
+            "uncertainty_h": outcome.get("uncertainty_h", uncertainty_h(base, outcome)),
+            "gap": outcome["routing"]["gap"],
+            "gridlock": bool(outcome["gridlock"]),
+        }
+    warnings = [] if failed else [each for each in outcome["key_warnings"] if each not in known]
+    base_name = run.base.name if run.base else ""
+    return {
+        **row,
+        **numbers,
+        "road_ids": run.road_ids,
+        "base": base_name,
+        "start": start,
+        "warnings": warnings,
     }
-    return {**row, **numbers, "road_ids": road_ids}
 
 
-def run_variants(
-    stages: Stages,
-    scenario: Scenario,
-    base_totals: dict[str, Any],
-    variants: Variants,
-    runner: Runner,
-    journal_folder: Path | None,
-    progress: Progress,
+def ranking(
+    runs: list[SweptRun], start_of: dict[str, str], known: Collection[str]
 ) -> list[dict[str, Any]]:
-    """A row per variant, the most harmful first and those that failed last."""
-    base = stages.base
-    finder, journal = Finder(base.network), _Journal(journal_folder, base)
-    scenario = _without_files(scenario, finder)
-    outcomes: dict[str, Any] = {}
-    road_ids: dict[str, list[str]] = {name: [] for name in variants}
-    todo = {}
-    for name, variant in variants.items():
-        try:
-            whole = overridden(scenario, _without_files(variant, finder))
-            layers = read_layers(base.network, whole)
-        except InputError as error:
-            outcomes[name] = error
-            continue
-        road_ids[name] = base.network.roads.road_id[_changed(finder, variant)].tolist()
-        journal.note(layers)
-        if (totals := journal.read(whole)) is None:
-            todo[name] = whole, layers
-        else:
-            outcomes[name] = totals
+    """A row per variant, the most harmful first and those that failed last.
 
-    if todo:
-        progress("Running variants", len(outcomes) / len(variants))
-        for name, outcome in runner(_task, stages, todo):
-            outcomes[name] = outcome
-            if not isinstance(outcome, BaseException):
-                journal.write(todo[name][0], outcome)
-            progress("Running variants", len(outcomes) / len(variants))
-
-    rows = [_row(name, road_ids[name], outcomes[name], base_totals) for name in variants]
+    Each has its key warnings, but for those that are `known` from the base.
+    """
+    rows = [_row(run, start_of.get(run.name, ""), known) for run in runs if run.listed]
     rows.sort(key=lambda row: np.inf if row["error"] else -row["extra_vehicle_hours"])
     for rank, row in enumerate(rows, 1):
         row["rank"] = None if row["error"] else rank

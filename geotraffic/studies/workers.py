@@ -1,9 +1,10 @@
 """Runs tasks that share one large argument, on this machine's cores or on a Dask cluster."""
 
 import pickle
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -12,6 +13,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
 
 CONNECT_S, FIRST_WORKER_S = 10, 120
+_OWN = threading.local()
 
 Outcomes = Iterator[tuple[str, Any]]
 """Each task's name with its value or its exception, as they finish."""
@@ -25,10 +27,17 @@ def _outcome(future: Any) -> Any:
         return error
 
 
+def heed_stop(_doing: str = "", _share: float = 0.0) -> None:
+    """A task's `Progress`. It ends the task once its local runner is left, as by Ctrl-C."""
+    if (left := getattr(_OWN, "left", None)) and left.is_set():
+        raise CancelledError
+
+
 @contextmanager
 def local_runner(workers: int) -> Iterator[Runner]:
     """Threads suffice, as the compiled code releases the interpreter's lock."""
-    pool = ThreadPoolExecutor(workers)
+    left = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_OWN, "left", left))
 
     def run(task: Callable[[Any, Any], Any], shared: Any, items: Mapping[str, Any]) -> Outcomes:
         futures = {pool.submit(task, shared, item): name for name, item in items.items()}
@@ -37,6 +46,7 @@ def local_runner(workers: int) -> Iterator[Runner]:
     try:
         yield run
     finally:
+        left.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -1,141 +1,152 @@
-"""The trips of a new development, which go where the trips near it go."""
+"""The trips of a new development: new ones, and those of cars that call in as they pass."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.nearby_streets import end_points_m
+from geotraffic.assignment.base_trips import Added, BaseTrips
 from geotraffic.assignment.od_demand import PlacedTrips
-from geotraffic.assignment.routes import Pairs
-from geotraffic.assignment.static.user_equilibrium import Router
-from geotraffic.common.columns import Array, Table, sum_by
-from geotraffic.common.errors import InputError
+from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.errors import InputError, located
 from geotraffic.common.time_of_week import DAY_S
-from geotraffic.network.connectivity import TripEnds
-from geotraffic.network.model import Network
+from geotraffic.network.connectivity import junction_sites
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.trips.directions import FarEnds, far_ends, roads_at
 
-NEARBY_M = 300.0
-"""A trip counts less as a model by a factor e for each such distance of its end from the place."""
-_MOST_FAR_ENDS = 150
-
-
-def spread(
-    network: Network, pairs: Pairs, pair_veh_h: Array, junction: int, *, arriving: bool
-) -> tuple[Pairs, Array, Array]:
-    """Pairs from a junction, or to it, that have a route; each one's share; and its model pair."""
-    near, far = (pairs.destination, pairs.origin) if arriving else (pairs.origin, pairs.destination)
-    ends, row = np.unique(near, return_inverse=True)
-    junctions = network.junctions
-    here_m = network.plane.to_m(np.array([[junctions.lon[junction], junctions.lat[junction]]]))
-    away_m = np.hypot(
-        *(end_points_m(network, pairs, ends, network.plane, arriving=arriving) - here_m).T
-    )[row]
-    weight = pair_veh_h * np.exp(-np.minimum(away_m / NEARBY_M, 600))
-    order = np.argsort(-weight, kind="stable")
-    far_ends, first = np.unique(far[order], return_index=True)
-    share, model = sum_by(far, weight, int(far.max()) + 1)[far_ends], order[first]
-
-    own = np.flatnonzero((network.roads.end if arriving else network.roads.start) == junction)
-    own = np.array(TripEnds(network).finishing(own.tolist()), np.int64) if arriving else own
-    here = np.full(len(far_ends), len(pairs.first_road) - 1)
-    first_road = np.append(pairs.first_road, len(pairs.road) + len(own))
-    sides = (far_ends, here) if arriving else (here, far_ends)
-    new = Pairs(first_road, np.append(pairs.road, own), *sides)
-    cost = network.whole_turns.elements(network.roads.length_m)
-    share *= np.isfinite(Router.on(network, new, 1).quickest(cost, np.zeros(len(new)))[0])
-    # An even sample keeps the small and distant flows in their proportion.
-    marks = (np.arange(_MOST_FAR_ENDS) + 0.5) / _MOST_FAR_ENDS * share.sum()
-    rows = np.flatnonzero(share)
-    if len(rows) > _MOST_FAR_ENDS:
-        rows, times = np.unique(np.searchsorted(np.cumsum(share), marks), return_counts=True)
-        share[rows] = times
-    return (
-        Pairs(new.first_road, new.road, new.origin[rows], new.destination[rows]),
-        share[rows] / share[rows].sum(),
-        model[rows],
-    )
+_Windows = list[tuple[float, float]]
 
 
-def _places(
-    table: PlacedTrips, development: PlacedDevelopment, models: Array, arriving: bool
-) -> Table:
-    """The far places of some model pairs, with the development at the near end."""
-    place = np.zeros(len(table.pairs), np.int64)
-    place[table.pair] = table.place
-    places = {name: column[place[models]] for name, column in table.places.items()}
-    near = "destination" if arriving else "origin"
-    places[near][:] = development.name
-    places[f"{near}_lon"][:], places[f"{near}_lat"][:] = development.lonlat
-    return places
-
-
-def _with_trips(
-    table: PlacedTrips,
-    pairs: Pairs,
-    veh_h: Array,
-    places: Table,
-    windows_s: list[tuple[float, float]],
+def _with_shares(
+    table: PlacedTrips, pair: Array, veh_h: Array, place: Array, windows_s: _Windows
 ) -> PlacedTrips:
-    """The table with some more pairs, whose ends go on from its own."""
-    old, (window, k) = table.pairs, np.divmod(np.arange(len(windows_s) * len(pairs)), len(pairs))
+    window, k = np.divmod(np.arange(len(windows_s) * len(pair)), len(pair))
     start_s, end_s = np.array(windows_s).T
-    return PlacedTrips(
-        pairs=replace(
-            pairs,
-            origin=np.append(old.origin, pairs.origin),
-            destination=np.append(old.destination, pairs.destination),
-        ),
+    return replace(
+        table,
         row=np.append(table.row, len(table.start_s) + window),
-        pair=np.append(table.pair, len(old) + k),
+        pair=np.append(table.pair, pair[k]),
         veh_h=np.append(table.veh_h, veh_h[k]),
-        place=np.append(table.place, len(table.places["origin"]) + k),
+        place=np.append(table.place, place[k]),
         start_s=np.append(table.start_s, start_s),
         end_s=np.append(table.end_s, end_s),
-        places={name: np.append(column, places[name]) for name, column in table.places.items()},
     )
+
+
+class _Adder:
+    """Adds one development after another to the base's trips."""
+
+    def __init__(self, base: BaseTrips, resolved: ResolvedScenario) -> None:
+        self._base, self._resolved, self.table = base, resolved, base.placed()
+        rows, none = np.empty(0, np.int64), np.empty(0)
+        self.called_off = PlacedTrips(base.pairs, rows, rows, none, rows, none, none, {})
+        self.development: list[int] = []
+        self.passing: list[bool] = []
+
+    def _of_base(self, veh_h: Array) -> Array:
+        return np.append(veh_h, np.zeros(len(self.development)))
+
+    def _windows_s(self, site: PlacedDevelopment) -> _Windows:
+        if site.windows_s == [(-np.inf, np.inf)]:
+            return site.windows_s
+        end_s = min(self._resolved.duration_s, DAY_S)
+        return [
+            (max(first, 0), min(last, end_s)) for first, last in site.windows_s if first < DAY_S
+        ]
+
+    def _add(
+        self, number: int, far: FarEnds, junction: int, veh_h: float, arriving: bool, passing: bool
+    ) -> None:
+        site, old = self._resolved.developments[number], self.table
+        new = far.joined(
+            roads_at(self._base.network, junction, arriving=arriving), arriving=arriving
+        )
+        near, count = {"name": site.name, "lon": site.lonlat[0], "lat": site.lonlat[1]}, len(new)
+        places = {}
+        for side, is_near in ("origin", not arriving), ("destination", arriving):
+            for key, column in ("name", side), ("lon", f"{side}_lon"), ("lat", f"{side}_lat"):
+                values = np.full(count, near[key]) if is_near else far.places[key]
+                places[column] = np.append(old.places[column], values)
+        pairs = replace(
+            new,
+            origin=np.append(old.pairs.origin, new.origin),
+            destination=np.append(old.pairs.destination, new.destination),
+        )
+        pair, place = (len(each) + np.arange(count) for each in (old.pairs, old.places["origin"]))
+        table = replace(old, pairs=pairs, places=places)
+        self.table = _with_shares(table, pair, veh_h * far.share, place, self._windows_s(site))
+        self.development += [number] * count
+        self.passing += [passing] * count
+
+    def add_new_trips(self, number: int) -> None:
+        site, base = self._resolved.developments[number], self._base
+        for veh_h, arriving in zip(site.veh_h, (False, True), strict=True):
+            if new_veh_h := veh_h * (1 - site.pass_by_share):
+                usual_veh_h = self._of_base(base.pair_veh_h)
+                far = far_ends(base.network, self.table, usual_veh_h, site, arriving=arriving)
+                self._add(number, far, site.junction, new_veh_h, arriving, passing=False)
+
+    def add_calls(self, number: int) -> None:
+        """Cars on the street turn in and out of the access, and no other road gains or loses any.
+
+        Where more turn one way than the other, the rest end or start their trips at the street.
+        """
+        site, network, routes = (
+            self._resolved.developments[number],
+            self._base.network,
+            self._base.routes,
+        )
+        most_veh_h = site.pass_by_share * max(site.veh_h)
+        if site.way_out is None or not most_veh_h:
+            return
+        street, whole = int(network.roads.end[site.way_out]), junction_sites(network)
+        turns = whole[network.roads.end[network.whole_turns.from_road]] == whole[street]
+        passes = routes.along(np.append(np.zeros(len(network.roads)), turns)) > 0
+        passing_veh_h = sum_by(routes.pair, routes.veh_h * passes, len(self._base.pairs))
+        if (there_veh_h := passing_veh_h.sum() * self._resolved.scale) < most_veh_h:
+            raise InputError(
+                f"only {there_veh_h:,.0f} veh/h drive past its access, and pass_by_share takes "
+                f"{most_veh_h:,.0f}. Lower that share."
+            )
+        pair = np.flatnonzero(passing_veh_h)
+        off_veh_h = passing_veh_h[pair] * most_veh_h / passing_veh_h.sum()
+        self.called_off = _with_shares(
+            self.called_off, pair, off_veh_h, pair, self._windows_s(site)
+        )
+        for veh_h, arriving in zip(site.veh_h, (False, True), strict=True):
+            calling_veh_h = site.pass_by_share * veh_h
+            for junction, own_veh_h in (
+                (site.junction, calling_veh_h),
+                (street, most_veh_h - calling_veh_h),
+            ):
+                if own_veh_h:
+                    far = FarEnds.of(self.table, self._of_base(passing_veh_h), arriving=arriving)
+                    self._add(number, far, junction, own_veh_h, arriving, passing=True)
 
 
 def with_developments(base: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
     """The trips, and those that a scenario adds."""
     if not resolved.developments:
         return base
-    table, count = base.placed(), len(base.pairs)
-    for development in resolved.developments:
-        for veh_h, arriving in zip(development.veh_h, (False, True), strict=True):
-            if not veh_h:
-                continue
-            model_veh_h = sum_by(np.arange(count), base.pair_veh_h, len(table.pairs))
-            pairs, share, models = spread(
-                base.network, table.pairs, model_veh_h, development.junction, arriving=arriving
-            )
-            if not len(pairs):
-                raise InputError(
-                    f"{development.name} has no route {'from' if arriving else 'to'} where other "
-                    "trips go. Move it nearer to a street that is connected."
-                )
-            places = _places(table, development, models, arriving)
-            windows_s = development.windows_s
-            if windows_s != [(-np.inf, np.inf)]:
-                windows_s = [
-                    (max(first, 0), min(last, resolved.duration_s, DAY_S))
-                    for first, last in windows_s
-                    if first < DAY_S
-                ]
-            table = _with_trips(table, pairs, veh_h * share, places, windows_s)
-    added_veh_h = table.veh_h_between(0, resolved.duration_s)[count:]
+    adder = _Adder(base, resolved)
+    for number, site in enumerate(resolved.developments):
+        with located(site.name):
+            adder.add_new_trips(number)
+            adder.add_calls(number)
+    if not adder.development:
+        return base
+    table = adder.table
+    added_veh_h = table.veh_h_between(0, resolved.duration_s)[len(base.pairs) :]
     moving_s = None if base.moving_s is None else np.append(base.moving_s, 0 * added_veh_h)
-    pair_veh_h = np.append(base.pair_veh_h, added_veh_h)
+    called_off = replace(adder.called_off, pairs=table.pairs)
     return replace(
         base,
         pairs=table.pairs,
-        pair_veh_h=pair_veh_h,
+        pair_veh_h=np.append(base.pair_veh_h, added_veh_h),
         table=table,
-        added_pairs=len(added_veh_h),
+        added=Added(np.array(adder.development), np.array(adder.passing), called_off),
         reference=base.reference
-        and base.reference.part(np.arange(len(base.routes.pair)), len(pair_veh_h)),
+        and base.reference.part(np.arange(len(base.routes.pair)), len(table.pairs)),
         moving_s=moving_s,
         balanced=False,
     )

@@ -12,6 +12,7 @@ from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.common.errors import InputError
 from geotraffic.common.time_of_week import DAY_S, clock_text
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
@@ -81,6 +82,7 @@ def recorded_trips(earlier: EarlierRun, network: Network, resolved: ResolvedScen
         warnings.append(
             f"The trips in {earlier.name} run from {clock_text(clock_s[0])} to "
             f"{clock_text(clock_s[-1])}, and there are none at other times."
+            " Run it again for this time."
         )
     lanes = run.network.roads.lanes[roads.old] > network.roads.lanes[roads.new]
     lanes &= run.network.roads.lanes_guessed[roads.old] & network.roads.lanes_guessed[roads.new]
@@ -119,13 +121,16 @@ class EarlierRun:
                 warnings.append(
                     f"The trips in {self.name} already hold that run's {key}, and this "
                     f"scenario's {key} multiplies them again."
+                    " Leave it out if that is not meant."
                 )
         new = tuple(each for each in scenario.development if each not in own.development)
         repeated += ["[[development]]"] * (len(new) < len(scenario.development))
         if repeated:
             warnings.append(
-                f"The trips in {self.name} already hold the same {' and '.join(repeated)}, so "
-                "nothing is applied twice."
+                Remark(
+                    f"The trips in {self.name} already hold the same {' and '.join(repeated)}, so "
+                    "nothing is applied twice."
+                )
             )
         return scenario.model_copy(
             update={"demand": demand.model_copy(update=update), "development": new}

@@ -161,9 +161,13 @@ def sumo_trips(
         base.warnings.append(
             f"{lost_veh_h * resolved.duration_s / 3600:,.1f} trips cannot be routed and are not "
             f"simulated, as an edge or a connection of theirs is not in the network: {named}."
+            " Check that the routes belong to this network."
         )
     if not active_share(placed.start_s, placed.end_s, 0, resolved.duration_s).any():
-        base.warnings.append(f"All the vehicles of {demand.file_name} set off outside the run.")
+        base.warnings.append(
+            f"All the vehicles of {demand.file_name} set off outside the run."
+            " Check start and duration_min."
+        )
     return replace(
         base,
         network=_in_traffic(base, demand, resolved.duration_s),

@@ -12,6 +12,7 @@ from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.common.columns import Array, Table, expand, ratio, sum_by
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.connectivity import TripEnds
@@ -256,5 +257,5 @@ def table_trips(
         base.warnings.append(_unroutable_warning(table, lost_veh_h, resolved.duration_s / 3600))
     if (active == 0).any():
         rows = counted((active == 0).sum(), "row")
-        base.warnings.append(f"{given.file_name} has {rows} for times outside the run.")
+        base.warnings.append(Remark(f"{given.file_name} has {rows} for times outside the run."))
     return replace(base, table=placed, unroutable_veh_h=float(lost_veh_h.sum()))

@@ -33,8 +33,8 @@ class Demand:
     """The same, with each route's share of its pair's trips in place of its flow."""
     held: Array
     """The trips that wait at their origin for a route, at each edge of the periods."""
-    cut_off: float
-    """The trips that a change leaves without a route, whether they are held or queue."""
+    cut_off: Array
+    """Per period: the trips that a change leaves without a route, held or in a queue."""
 
 
 def _driving_up(routes: Routes, lost: Array, reopened: Routes, element_count: int) -> Routes:
@@ -69,7 +69,7 @@ def make_demand(
     asked_veh_h, hours = wanted_veh_h(base, resolved, period_s), np.diff(period_s) / 3600
     leaving_veh_h, backlog = asked_veh_h.copy(), np.zeros(len(base.pairs))
     found: dict[tuple[object, ...], tuple[Routes, Routes, Array]] = {}
-    by_interval, shares, held, cut_off = [], [], [0.0], 0.0
+    by_interval, shares, held, cut_off = [], [], [0.0], np.zeros(len(hours))
     without_route = cache(
         lambda *changes: rerouting.without_route(rerouting.assigner.router, changes)
     )
@@ -100,7 +100,7 @@ def make_demand(
                 stopped = any(c.incident for c in blocks) and without_route(
                     *blocks
                 ) & ~without_route(*known)
-                cut_off += asked_veh_h[period, lost | stopped].sum() * hours[period]
+                cut_off[period] = asked_veh_h[period, lost | stopped].sum() * hours[period]
     departures = Departures(
         marks=schedule.marks_s,
         period=np.searchsorted(period_s, schedule.marks_s[:-1], side="right") - 1,
@@ -109,4 +109,4 @@ def make_demand(
         lead=np.zeros((0, len(schedule.interval_s))),
     )
     wanted_veh_s = asked_veh_h / 3600 if any(held) else departures.rate
-    return Demand(wanted_veh_s, departures, by_interval, shares, np.array(held), float(cut_off))
+    return Demand(wanted_veh_s, departures, by_interval, shares, np.array(held), cut_off)

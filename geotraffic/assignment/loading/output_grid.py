@@ -12,6 +12,8 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 LAYER_FEATURES = 250_000
 MOST_VALUES = 50_000_000
 """Pieces times intervals, however fine the scenario asks for them."""
+SPANS_S = 300, 900, 1800, 3600, 7200, 21_600, 86_400
+"""Junctions and trips are kept for the shortest of these spans that the run's size allows."""
 _FRAME_VALUES = 4_000_000
 _INTERVALS_S = (5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600, 7200, 21600, 86400)
 _PIECES_M = (25, 50, 100, 200, 400, 1000)
@@ -28,9 +30,10 @@ class OutputGrid:
     layer_every: int
 
 
-def totals_only(length_m: Array, duration_s: float) -> OutputGrid:
+def totals_only(length_m: Array, duration_s: float, every_s: float | None = None) -> OutputGrid:
     """The coarsest grid, for runs of which only the totals are read."""
-    return OutputGrid(np.ones(len(length_m), np.int64), np.array([0, duration_s]), 1)
+    edges_s = np.append(np.arange(0, duration_s - 1e-6, every_s or duration_s), duration_s)
+    return OutputGrid(np.ones(len(length_m), np.int64), edges_s, 1)
 
 
 def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:

@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from geotraffic.assignment.loading.frames import Frames
-from geotraffic.assignment.loading.output_grid import OutputGrid
+from geotraffic.assignment.loading.output_grid import SPANS_S, OutputGrid
 from geotraffic.assignment.loading.travel_times import CountLog
 from geotraffic.common.columns import Array, Table, expand, ratio
 from geotraffic.common.errors import located
@@ -23,6 +23,9 @@ STEP_S_UP_TO_KM = {1000.0: 0.5, 2500.0: 1.0, np.inf: 2.0}
 """The usual time step by directed length. Work goes with length over the step's square.
 `docs/performance.md` has the cost in accuracy."""
 
+_SPAN_VALUES = 1e5
+"""Turns times spans."""
+
 FLAT_BELOW_M = 1000.0
 """On a town's streets, degree 0 carries platoons almost exactly, and is the more accurate for its
 time. Slopes pay on longer roads, where jam waves travel far."""
@@ -34,6 +37,8 @@ class Loading:
 
     mesh: Mesh
     totals: Totals
+    spans: dict[float, Totals]
+    """The same for the parts of the run, by their ends."""
     ledger: dict[str, float]
     frames: Frames
     series: Table
@@ -81,6 +86,13 @@ def mesh_of(
         )
 
 
+def _frames_per_span(problem: Problem, grid: OutputGrid) -> int:
+    most = max(_SPAN_VALUES / (len(problem.turn_from) + 1), 4)
+    least_s = grid.edges_s[-1] / most
+    span_s = next((s for s in SPANS_S if s >= least_s), least_s)
+    return max(round(span_s / grid.edges_s[1]), 1)
+
+
 def solve(
     problem: Problem,
     mesh: Mesh,
@@ -113,6 +125,7 @@ def solve(
     intervals = len(grid.edges_s) - 1
     density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
     ledgers, speed_kmh, most_waiting = [], np.empty(intervals), run.waiting()
+    spans, before, every = {}, run.totals(), _frames_per_span(problem, grid)
     for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
         advance(end_s)
         density, flow = run.interval_means()
@@ -121,6 +134,10 @@ def solve(
         speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
         ledgers.append(run.ledger())
         most_waiting = np.maximum(most_waiting, run.waiting())
+        if (interval + 1) % every == 0 or interval + 1 == intervals:
+            totals = run.totals()
+            spans[end_s], before = totals.since(before), totals
+            run.forget_longest_queues()
 
     series = {
         key: np.array([each[key] for each in ledgers]) for key in ("on_roads", "waiting", "exited")
@@ -138,7 +155,8 @@ def solve(
     )
     return Loading(
         mesh=mesh,
-        totals=run.totals(),
+        totals=totals.with_longest_of(list(spans.values())[:-1]),
+        spans=spans,
         ledger=ledgers[-1],
         frames=frames,
         series=series,

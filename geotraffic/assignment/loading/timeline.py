@@ -19,6 +19,7 @@ from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.assignment.static.turning_shares import Shares, halted, spread_veh_h, stranded_veh_h
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.junctions.control import Lanes, Signalling, SignalPlan
 from geotraffic.junctions.crossing_greens import crossing_warnings
 from geotraffic.junctions.signal_plan_text import junction_name
@@ -220,40 +221,45 @@ def build_timeline(
         lanes=builder.lanes(lasting),
         plans=rerouting.plans,
         changes=resolved.changes,
-        cut_off=builder.demand.cut_off + stranded,
+        cut_off=float(builder.demand.cut_off.sum()) + stranded,
         warnings=_warnings(builder, stranded),
     )
 
 
 def _warnings(builder: _Builder, stranded: float) -> list[str]:
-    network, resolved, warnings = builder.rerouting.network, builder.resolved, []
+    network, resolved, warnings = builder.rerouting.network, builder.resolved, list[str]()
     if averaged_s := builder.schedule.averaged_s:
         warnings.append(
-            f"The demand changes more often than a run of this size can follow, so it is averaged "
-            f"over {averaged_s:g} s at a time. No trip is lost."
+            Remark(
+                f"The demand changes more often than a run of this size can follow, so it is "
+                f"averaged over {averaged_s:g} s at a time. No trip is lost."
+            )
         )
-    if builder.demand.cut_off > 0:
+    if cut_off := builder.demand.cut_off.sum():
         warnings.append(
-            f"{builder.demand.cut_off:,.1f} trips are cut off: the changes leave them no route, "
-            f"even from streets within {WALK_M:g} m. They wait, and that counts as delay."
+            f"{cut_off:,.1f} trips are cut off: the changes leave them no route, "
+            f"even from streets within {WALK_M:g} m. They wait, and that counts as delay. "
+            "Leave them a way in, or close a shorter stretch."
         )
     if stranded > 0:
         warnings.append(
             f"{stranded:,.1f} cars of the inflows are cut off from their usual exits. They "
-            "queue or leave elsewhere, so lower totals than without the changes are no gain."
+            "queue or leave elsewhere, so lower totals than without the changes are no gain. "
+            "Give the traffic as a trip table, so that it can go round."
         )
     starts = [routes.origin[routes.veh_h > 0] for routes in set(builder.demand.routes)]
     for each in resolved.boundaries:
         if each.kind == "entry_density" and any(each.road in roads for roads in starts):
             warnings.append(
                 f"The density at the start of road {network.roads.road_id[each.road]} replaces the "
-                "trips that start there, for the whole run."
+                "trips that start there, for the whole run. Give veh_h to add to them."
             )
     red = builder.rerouting.never_green() & (far_side_deg(network) < 180)
     signal = network.junctions.signal[network.roads.end[network.whole_turns.from_road[red]]]
     for number, turns in zip(*np.unique(signal, return_counts=True), strict=True):
         warnings.append(
             f"The plan for {junction_name(network, number)} shows no green to {turns} of its turns."
+            " Add them to a phase, unless they are meant to be banned."
         )
     rerouting = builder.rerouting
     own = {
@@ -262,7 +268,8 @@ def _warnings(builder: _Builder, stranded: float) -> list[str]:
     warnings += crossing_warnings(network, rerouting.signalling.right_of_way, own)
     if not resolved.method.keeps_turns and rerouting.signalling.spare_green.any():
         warnings.append(
-            "With the paper's junctions, actuated signals keep their phases' durations."
+            "With the paper's junctions, actuated signals keep their phases' durations. "
+            "Leave out junction under [model] to have them follow the traffic."
         )
     timed = [change.closed for change in resolved.changes if not change.lasts]
     for number in builder.rerouting.plans.keys() - builder.base.plans.keys():
@@ -273,7 +280,8 @@ def _warnings(builder: _Builder, stranded: float) -> list[str]:
         ):
             warnings.append(
                 f"The signal at {junction_name(network, number)} has its new plan for the whole "
-                "run, though its new approach is open for only a part of it."
+                "run, though its new approach is open for only a part of it. Give it a "
+                "[[signal]] for each time."
             )
     if not (builder.base.pair_veh_h.any() or resolved.boundaries or resolved.initial):
         warnings.append("There is no traffic: no trips, no [[inflow]] and no [[initial]] density.")

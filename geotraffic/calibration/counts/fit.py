@@ -19,6 +19,7 @@ from geotraffic.calibration.counts.candidate_trips import (
     with_candidates,
 )
 from geotraffic.calibration.counts.counted_elements import CountedElements, roads_of
+from geotraffic.calibration.counts.folds import CountSites
 from geotraffic.calibration.counts.kriging import FlowField, prior_level
 from geotraffic.calibration.counts.lane_correction import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.calibration.counts.matrix_estimation import Targets, adjusted, incidence
@@ -53,8 +54,6 @@ _SHORT_ROAD_M = 70.0
 _LARGEST_SHORTFALL = 0.3
 _RELIEF = 0.7
 """Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
-_LEAST_FOR_CROSS_VALIDATION = 4
-_MANY_FOLDS_BELOW_KM = 2500.0
 
 
 def geh(one_veh_h: Array, other_veh_h: Array) -> Array:
@@ -70,6 +69,7 @@ class Calibration:
     counts: MatchedCounts
     held_out_veh_h: Array
     folds: int
+    sites: CountSites
     shares: Array
     """Of the fitted routes, as in `CountedElements.shares`."""
 
@@ -105,6 +105,8 @@ class Calibration:
             "error_share": error_share(simulated),
             "held_out_error_share": error_share(self.held_out_veh_h) if self.folds else None,
             "folds": self.folds,
+            "reach_m": self.sites.reach_m,
+            "covered_share": self.sites.covered_share(road_veh_h),
         }
 
 
@@ -285,18 +287,6 @@ class _Fitter:
         return self._fitted_weights(base)[~self._masks[number]] @ self._simulated(base, 1)[0]
 
 
-def _folds(network: Network, weights: sparse.csr_array, asked: int | None) -> Array:
-    """A fold for each count, or -1. Counts on one stretch of street are left out together."""
-    road = roads_of(network, weights.indices[weights.indptr[:-1]])
-    opposite = network.roads.opposite[road]
-    stretches, stretch = np.unique(np.maximum(road, opposite), return_inverse=True)
-    if asked is None:
-        asked = 10 if network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
-    if asked < 2 or len(stretches) < _LEAST_FOR_CROSS_VALIDATION:
-        return np.full(len(road), -1)
-    return (np.random.default_rng(0).permutation(len(stretches)) % asked)[stretch]
-
-
 def calibrate(
     prior: BaseTrips,
     resolved: ResolvedScenario,
@@ -310,7 +300,8 @@ def calibrate(
     progress("Fitting to counts", 0)
     matched = np.flatnonzero(counts.matched)
     seen = counts.counted.take(matched)
-    fold = _folds(network, seen.weights(), folds)
+    sites = CountSites(network, seen.weights(), counts.lonlat[matched])
+    fold = sites.folds(folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
     masks = [np.ones(len(matched), bool), *(fold != number for number in range(folds))]
     fitter = _Fitter(prior, resolved, seen, counts.target_veh_h[matched], masks, threads)
@@ -326,10 +317,10 @@ def calibrate(
     assumption = (
         f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
     )
-    calibration = Calibration(network, counts, held_out_veh_h, folds, fitter.shares(base))
+    calibration = Calibration(network, counts, held_out_veh_h, folds, sites, fitter.shares(base))
     base = replace(
         base,
-        spread=fitter.spread(),
+        spread=np.maximum(fitter.spread(), sites.least_spread()),
         assumptions=[assumption, *counts.notes, *(prior.assumptions if prior.table else [])],
         warnings=[*counts.warnings, *base.warnings],
     )

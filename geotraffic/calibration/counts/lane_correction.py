@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geotraffic.common.columns import Array
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.model import Network
 from geotraffic.network.streets import streets
@@ -45,4 +46,4 @@ def raised_lanes(before: Network, after: Network) -> list[str]:
         f"The counts prove guessed lanes too few on {counted(len(raised), 'street')}. Lanes each "
         f"way were raised: {listed}{'; and others' * (len(raised) > _STREETS_LISTED)}."
     )
-    return [sentence] * bool(raised)
+    return [Remark(sentence)] * bool(raised)

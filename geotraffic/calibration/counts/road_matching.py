@@ -12,12 +12,14 @@ from geotraffic.calibration.counts.movement_matching import NoSuchTurnError, Tur
 from geotraffic.calibration.counts.street_names import likeness
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import headings_at_deg
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
+from geotraffic.network.place_names import arm_names, site_names
 from geotraffic.readers.surveys.observations import CountTable, differing
 from geotraffic.scenario.schema import Selector
 from geotraffic.scenario.selection import BEARING_TOLERANCE_DEG, Finder
@@ -63,6 +65,11 @@ class _Matcher:
     @cached_property
     def turnings(self) -> Turnings:
         return Turnings(self.finder)
+
+    @cached_property
+    def approach_names(self) -> Array:
+        network = self.network
+        return site_names(network)[network.roads.end] + ": " + arm_names(network)[0]
 
     def _by_position(self, row: int) -> list[int]:
         roads, sites, point = self.network.roads, self.sites, shapely.points(self.xy_m[row])
@@ -149,13 +156,17 @@ class _Matcher:
                     raise
         return {(road,): 1.0 for road in self._by_position(row)}
 
-    def seen(self, row: int) -> Seen:
-        """What a count sees, or an InputError that says why it sees nothing."""
-        sites, count = self.sites, len(self.network.roads)
+    def is_of_turn(self, row: int) -> bool:
+        sites = self.sites
         onward = (
             sites.turn[row] + sites.to_name[row] + sites.to_road_id[row] + sites.to_source_id[row]
         )
-        if onward or np.isfinite(sites.to_bearing_deg[row]):
+        return bool(onward or np.isfinite(sites.to_bearing_deg[row]))
+
+    def seen(self, row: int) -> Seen:
+        """What a count sees, or an InputError that says why it sees nothing."""
+        sites, count = self.sites, len(self.network.roads)
+        if self.is_of_turn(row):
             paths = self.turnings.paths(sites, row)
             return {tuple(count + turn for turn in path): 1.0 for path in paths}
         seen = self._roads(row)
@@ -219,6 +230,7 @@ def _placed(matcher: _Matcher, file_name: str) -> tuple[dict[int, Seen], list[st
     if matcher.renamed:
         warnings.append(
             f"{file_name}, {matcher.listed(matcher.renamed)}: placed on a road of another name."
+            " Check where they lie in the counts layer."
         )
     return seen, warnings
 
@@ -232,6 +244,10 @@ def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
         label = (
             network.roads.name[road] if sites.cross_name[row] else label
         ) or network.roads.name[road]
+        if matcher.is_of_turn(row):
+            exit_ = network.whole_turns.to_road[next(iter(seen))[-1] - len(network.roads)]
+            into = f", into {network.roads.name[exit_] or 'an unnamed road'}"
+            label = matcher.approach_names[road] + into * (not sites.turn[row])
         if np.isnan(lonlat).any():
             line = network.roads.geometry[road]
             at = shapely.line_interpolate_point(line, 1 if turning else 0.5, normalized=True)
@@ -256,8 +272,11 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
     if len(shared := rows[sizes[group] > 1]):
         unread = {name: texts[rows] for name, texts in table.unread.items()}
         warnings.append(
-            f"{file_name}: {counted(len(shared), 'count')} share a road with another, and the fit "
-            f"takes their mean: {matcher.listed(shared[:6].tolist())}. {differing(unread, group)}"
+            Remark(
+                f"{file_name}: {counted(len(shared), 'count')} share a road with another, and the "
+                f"fit takes their mean: {matcher.listed(shared[:6].tolist())}. "
+                f"{differing(unread, group)}"
+            )
         )
     labels, places = zip(*(_labelled(matcher, row, seen[row]) for row in rows), strict=True)
     return MatchedCounts(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.turn_capacity import JunctionModel
@@ -42,4 +43,4 @@ def with_needed_signals(
         f"The data maps no signals, and the fitted flows cannot pass {count} without one, so "
         "these get a signal. signals.toml lists them."
     )
-    return replace(network, junctions=replace(junctions, signal=signal)), [sentence]
+    return replace(network, junctions=replace(junctions, signal=signal)), [Remark(sentence)]

@@ -17,6 +17,7 @@ from geotraffic.calibration.speeds.friction_model import FrictionModel
 from geotraffic.common.columns import Array, Table, expand, offsets
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
@@ -157,9 +158,11 @@ class SpeedFit:
         warnings = list(trips.warnings)
         if not placed.all():
             warnings.append(
-                f"{trips.file_name}: left out {counted((~placed).sum(), 'trip')} with no route, or "
-                f"an end over {REACH_M:g} m from any road, the first on line "
-                f"{trips.line[~placed][0]}."
+                Remark(
+                    f"{trips.file_name}: left out {counted((~placed).sum(), 'trip')} with no "
+                    f"route, or an end over {REACH_M:g} m from any road, the first on line "
+                    f"{trips.line[~placed][0]}."
+                )
             )
         sentence = (
             f"The free-flow speeds are fitted to {counted(placed.sum(), 'measured trip')}. They "

@@ -61,6 +61,8 @@ class Dots:
     texts: list[str]
     colours: list[str]
     visible: bool
+    labelled: bool = False
+    """Whether they are large, and always show their texts."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,26 @@ def network_map(network: Network, facts: list[Fact], views: list[View], **more: 
     facts = [*facts, source_fact(roads.source_ids)]
     return MapContent(
         network, roads.geometry, roads.road_id, roads.name, roads.opposite, facts, views, **more
+    )
+
+
+def site_dots(*summaries: dict[str, Any]) -> Dots:
+    """The developments of some runs."""
+    sites = {
+        (s["lon"], s["lat"]): s["name"] for each in summaries for s in each.get("developments", [])
+    }
+    lon, lat = np.array(list(sites)).reshape(-1, 2).T
+    return Dots(
+        "Developments", lon, lat, list(sites.values()), [scales.SITE] * len(sites), True, True
+    )
+
+
+def flow_view(label: str, scale: Scale, veh_h: Array) -> View:
+    """A part of the traffic, on the roads that have any."""
+    classes = np.where(veh_h < scales.QUIET_VEH_H, QUIET_CLASS, scale.classify(veh_h))
+    widths = scales.width_shares(veh_h)
+    return View(
+        label, scale, widths, scales.FLOW_NOTE, classes.astype(np.uint8), quiet_label="none"
     )
 
 

@@ -12,7 +12,7 @@ from geotraffic.network.turn_angles import arm_headings_deg
 from geotraffic.results.model import RunData
 
 _TURNS = ("left", "through", "right", "u_turn")
-_LEAST_SHOWN_VEH_H = 0.5
+_LEAST_SHOWN_VEH_H, _DIAGRAMS = 0.5, 4
 
 
 def _codes(texts: Array, known: tuple[str, ...]) -> Array:
@@ -56,7 +56,7 @@ def junction_sheets(data: RunData) -> dict[str, Any] | None:
 
     leaving_deg, arriving_deg = arm_headings_deg(network)
     controls = tuple(dict.fromkeys(measures["control"][first]))
-    numbers = ("flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m")
+    numbers = ("flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m", "development_veh_h")
     # Single precision would put a point a metre off.
     lon, lat = (
         (middle(each) * 1e6).round() for each in (network.junctions.lon, network.junctions.lat)
@@ -81,6 +81,19 @@ def junction_sheets(data: RunData) -> dict[str, Any] | None:
             "turn": _codes(movements["turn"], _TURNS),
             "lanes": movements["lanes"],
             "level": _codes(movements["level_of_service"], scales.SERVICE.labels),
-            **{name: movements[name].round() for name in numbers},
+            **{name: movements[name].round() for name in numbers if name in movements},
         },
     }
+
+
+def own_turnings(data: RunData) -> list[int]:
+    """A road into each of the junctions that most of a development's cars use."""
+    if data.movements is None or "development_veh_h" not in data.movements:
+        return []
+    movements = data.movements
+    own_veh_h = movements["development_veh_h"]
+    _, first, site = np.unique(movements["junction"], return_index=True, return_inverse=True)
+    # Where they all just drive through, a diagram says nothing that the map does not.
+    turning_veh_h = sum_by(site, own_veh_h * (movements["turn"] != "through"), len(first))
+    order = np.argsort(-turning_veh_h, kind="stable")[:_DIAGRAMS]
+    return movements["from_road"][first[order[turning_veh_h[order] >= 1]]].tolist()

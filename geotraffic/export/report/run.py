@@ -15,17 +15,24 @@ from geotraffic.export.report.content import (
     MapContent,
     View,
     delay_per_vehicle_s,
+    flow_view,
     network_map,
     road_facts,
+    site_dots,
     time_chart,
 )
-from geotraffic.export.report.junctions import junction_sheets
+from geotraffic.export.report.junctions import junction_sheets, own_turnings
 from geotraffic.export.report.optimisation import optimisation_values
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
 from geotraffic.network.connectivity import junction_sites
 from geotraffic.results.model import RunData
 from geotraffic.results.road_pieces import first_pieces, speeds_kmh
+
+_PARTS = (
+    ("selected_veh_h", "Selected link", "Using the selected link", scales.SELECTED),
+    ("development_veh_h", "Development", "The development's own", scales.OWN),
+)
 
 
 def write_run_report(data: RunData, folder: Path) -> None:
@@ -40,6 +47,7 @@ def write_run_report(data: RunData, folder: Path) -> None:
         bottlenecks=list(zip(data.summary["bottlenecks"], content.pins, strict=False)),
         gridlock_row=_rows(data, [data.summary["gridlock"]] if data.summary["gridlock"] else []),
         junctions=_slowest_junctions(data),
+        turnings=own_turnings(data),
         counts=[] if data.counts is None else _worst_counts(data.counts),
     )
 
@@ -79,12 +87,10 @@ def run_map(data: RunData) -> MapContent:
             Fact("80% range, from", low_veh_h, "veh/h"),
             Fact("80% range, to", high_veh_h, "veh/h"),
         ]
-    if "selected_veh_h" in roads:
-        veh_h = roads["selected_veh_h"]
-        classes = np.where(veh_h < scales.QUIET_VEH_H, QUIET_CLASS, scales.SELECTED.classify(veh_h))
-        shown = scales.width_shares(veh_h), scales.FLOW_NOTE, classes.astype(np.uint8)
-        views.append(View("Selected link", scales.SELECTED, *shown, quiet_label="none"))
-        selected.append(Fact("Using the selected link", veh_h, "veh/h"))
+    for key, view, label, scale in _PARTS:
+        if key in roads:
+            views.append(flow_view(view, scale, roads[key]))
+            selected.append(Fact(label, roads[key], "veh/h"))
     facts = [
         *road_facts(data.network),
         Fact("Free-flow speed", roads["running_speed_kmh"], "km/h"),
@@ -103,7 +109,11 @@ def run_map(data: RunData) -> MapContent:
         facts,
         views,
         closed=roads["closed"],
-        dots=[_signal_dots(data), *([] if data.counts is None else [_count_dots(data.counts)])],
+        dots=[
+            _signal_dots(data),
+            site_dots(data.summary),
+            *([] if data.counts is None else [_count_dots(data.counts)]),
+        ],
         pins=_rows(data, data.summary["bottlenecks"][:LISTED]),
         frames=_frames(data),
         junctions=junction_sheets(data),

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S
 from geotraffic.export.report.content import (
     LISTED,
     QUIET_CLASS,
@@ -12,10 +14,28 @@ from geotraffic.export.report.content import (
     View,
     network_map,
     road_facts,
+    site_dots,
 )
 from geotraffic.export.report.page import write_report
+from geotraffic.export.report.study import study_values
 from geotraffic.export.scales import Scale
 from geotraffic.network.model import Network
+from geotraffic.results.comparison.side_by_side import SideBySide
+
+
+def _by_start(variants: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """For each set of works, its starts in the order of the clock, from after the longest gap."""
+    works: dict[str, list[dict[str, Any]]] = {}
+    for each in sorted(variants, key=lambda variant: variant["start"]):
+        if each["start"]:
+            works.setdefault(each["variant"].removesuffix(each["start"]).rstrip(", "), []).append(
+                each
+            )
+    for name, own in works.items():
+        clocks_s = np.array([parse_clock_s(each["start"]) for each in own])
+        first = int(((clocks_s - np.roll(clocks_s, 1)) % DAY_S).argmax())
+        works[name] = own[first:] + own[:first]
+    return works
 
 
 def write_sweep_report(
@@ -24,6 +44,7 @@ def write_sweep_report(
     rows: list[dict[str, Any]],
     roads: list[list[int]],
     scale: Scale,
+    runs: SideBySide | None,
     folder: Path,
 ) -> None:
     """Write `report.html`. `roads` holds the rows of the roads that each variant changes."""
@@ -51,12 +72,18 @@ def write_sweep_report(
         *road_facts(network),
     ]
     leaders = done[: LISTED + 4]
-    pinned = all(variant["rows"] for variant in leaders)
+    pinned = len({tuple(each["rows"]) for each in leaders if each["rows"]}) == len(leaders)
     length_m = network.roads.length_m
     pins = [max(each["rows"], key=length_m.__getitem__) for each in leaders if pinned]
     write_report(
         folder,
-        network_map(network, facts, [view], pins=pins),
+        network_map(
+            network,
+            facts,
+            [view],
+            pins=pins,
+            dots=[site_dots(*(each.summary for each in runs.columns))] if runs else [],
+        ),
         "sweep.html",
         name=network.name,
         base=base_summary,
@@ -64,4 +91,6 @@ def write_sweep_report(
         failed=[variant for variant in variants if variant["status"] != "ok"],
         leaders=leaders,
         pinned=pinned,
+        by_start=_by_start(done),
+        study=study_values(runs),
     )

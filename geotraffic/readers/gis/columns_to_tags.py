@@ -140,7 +140,10 @@ class _Columns:
         self.found.update([role] if any(columns) else [])
         if rivals := [name for side in sides for name in side[1:]]:
             used = examples(filter(None, columns))
-            self.log.warnings.append(f"Used the columns {used}, and not {examples(rivals)}.")
+            self.log.warnings.append(
+                f"Used the columns {used}, and not {examples(rivals)}."
+                " Name others under [columns] if those are the right ones."
+            )
         return columns
 
     def lanes(self) -> None:

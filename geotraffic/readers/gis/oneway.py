@@ -5,6 +5,7 @@ from collections import Counter
 
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import fold
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
@@ -76,7 +77,7 @@ def _decoded(
         tags.update({"motorcar": "no"} if meaning.get(code) == "closed" else {})
     if not is_osm_tag and "" not in given and (blank := values.count("")):
         log.warnings.append(
-            f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.'
+            Remark(f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.')
         )
     key = ", ".join(
         f"{value} = {meaning[tidy_code(value)]}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError, located
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import parse_rules, rules_text
@@ -101,8 +102,10 @@ def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restricti
                 unknown.append(path)
     if unknown:
         log.warnings.append(
-            f"Ignored {counted(len(unknown), 'path')} in banned_paths with a road_id that is not "
-            f"in the file: {examples(unknown)}."
+            Remark(
+                f"Ignored {counted(len(unknown), 'path')} in banned_paths with a road_id that is "
+                f"not in the file: {examples(unknown)}."
+            )
         )
     return rules
 

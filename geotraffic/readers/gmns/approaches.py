@@ -9,6 +9,7 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.columns_to_tags import clean_id
@@ -63,7 +64,10 @@ def report_controls(controls: Iterable[str], file: str, log: Log) -> None:
     """Warn of the values of `ctrl_type` that are not known."""
     known = {*CONTROLS, "", "0", "none", "nocontrol"}
     if unknown := [text for text in dict.fromkeys(controls) if fold(text) not in known]:
-        log.warnings.append(f"Read the ctrl_type {examples(unknown)} in {file} as no control.")
+        log.warnings.append(
+            f"Read the ctrl_type {examples(unknown)} in {file} as no control."
+            ' Use "signal", "stop", "4_stop" or "yield" if they have one.'
+        )
 
 
 class Approaches:
@@ -95,12 +99,15 @@ class Approaches:
             log.warnings.append(
                 f"Ignored {counted(len(astray), 'movement')} whose ib_link_id is no link at its "
                 f"node: {examples(astray)}."
+                " Correct the ids."
             )
         if unreadable:
-            log.warnings.append(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
+            log.warnings.append(
+                Remark(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
+            )
         for name in "penalty", "capacity":
             if any(parse_number(text) > 0 for (text,) in _rows(moves, name)):
-                log.warnings.append(f'Did not use the column "{name}" of movement.csv.')
+                log.warnings.append(Remark(f'Did not use the column "{name}" of movement.csv.'))
 
     def add_controls(self, node_tags: dict[str, Tags]) -> None:
         """Put signs on the approaches, in place of a node's sign that does not say whose it is."""
@@ -150,13 +157,17 @@ class Approaches:
                 link.tags["@bay_length_m"] = repr(segment.length_m)
         if unknown:
             self._log.warnings.append(
-                f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
-                f"{examples(unknown)}."
+                Remark(
+                    f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
+                    f"{examples(unknown)}."
+                )
             )
         if segments and (left_over := len(segments.rows) - len(used)):
             self._log.warnings.append(
-                f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
-                "adds or drops lanes at the end of a link whose movements name their lanes."
+                Remark(
+                    f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
+                    "adds or drops lanes at the end of a link whose movements name their lanes."
+                )
             )
         if used:
             self._log.notes.append(
@@ -243,6 +254,7 @@ def _segments_at_ends(
     log.warnings.append(
         "No short_length in config.csv gives the unit of segment.csv, so it was read in "
         f"{'feet' if feet else 'metres'}."
+        " Give it there if that is wrong."
     )
     return in_feet if feet else in_m
 

@@ -229,7 +229,9 @@ def read_scenario(path: Path, options: ReadOptions) -> SumoScenario:
         network = with_stops(network, edges, demand.vehicles)
         log.notes.append(f"Read {counted(count, 'vehicle')}.")
     elif settings:
-        log.warnings.append(f"{path.name} has no vehicles that drive on roads.")
+        log.warnings.append(
+            f"{path.name} has no vehicles that drive on roads. Check its route files."
+        )
     network = replace(
         network,
         name=path.name.split(".")[0],

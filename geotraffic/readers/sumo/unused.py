@@ -21,4 +21,5 @@ class Unused:
             phrase.replace("{}", counted(count, noun), 1)
             for (phrase, noun), count in self._counts.items()
         ]
-        return [f"Of {file_name}, these are not used: {'; '.join(parts)}."] if parts else []
+        cure = "If they matter here, confirm the result in SUMO."
+        return [f"Of {file_name}, these are not used: {'; '.join(parts)}. {cure}"] * bool(parts)

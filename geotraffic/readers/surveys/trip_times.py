@@ -12,6 +12,7 @@ from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
 from geotraffic.common.time_of_week import DAY_S, Moment
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m
@@ -80,7 +81,7 @@ def _seconds(table: Sheet, column: int, straight_m: Array) -> Array:
     unit = min(units_s, key=lambda unit: abs(np.log(kmh / units_s[unit] / _USUAL_KMH)))
     if unit:
         table.warnings.append(
-            f'{table.path}: read "{name}" as {unit}, by the speeds that it gives.'
+            Remark(f'{table.path}: read "{name}" as {unit}, by the speeds that it gives.')
         )
     return amounts * units_s[unit]
 
@@ -95,6 +96,7 @@ def _near_run(table: Sheet, moment: Moment) -> Array:
         table.warnings.append(
             f'{table.path}: "{table.header[stamps[0]]}" was not read as a time of departure, so '
             "every trip is taken to be at the run's time."
+            " Write it as 08:15 to have it used."
         )
     start_s = np.where(np.isfinite(periods.start_s), periods.start_s, moment.start_s)
     span_s = np.nan_to_num(periods.end_s - start_s)
@@ -141,13 +143,17 @@ def read_trip_times(path: Path, moment: Moment) -> TripTimes:
         raise InputError(f"{path} has no trip that can be used: {'; '.join(reasons)}.")
     warnings, rows = table.warnings, np.flatnonzero(kept)
     if reasons:
-        warnings.append(f"{path}: left out {counted((~kept).sum(), 'trip')}: {'; '.join(reasons)}.")
+        warnings.append(
+            Remark(f"{path}: left out {counted((~kept).sum(), 'trip')}: {'; '.join(reasons)}.")
+        )
     if len(rows) > MOST_TRIPS:
-        warnings.append(f"{path}: used an even sample of {MOST_TRIPS:,} of {len(rows):,} trips.")
+        warnings.append(
+            Remark(f"{path}: used an even sample of {MOST_TRIPS:,} of {len(rows):,} trips.")
+        )
         rows = rows[np.linspace(0, len(rows) - 1, MOST_TRIPS).astype(int)]
     if unread := table.unread():
         warnings.append(
-            f"{path}: did not use {counted(len(unread), 'column')}: {examples(unread, 8)}."
+            Remark(f"{path}: did not use {counted(len(unread), 'column')}: {examples(unread, 8)}.")
         )
     return TripTimes(
         path.name, origin[rows], destination[rows], seconds[rows], line[rows], len(line), warnings

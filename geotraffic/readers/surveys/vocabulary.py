@@ -8,7 +8,7 @@ from geotraffic.common.text import fold, words
 
 _COMPASS_DEG = {
     point: 22.5 * k
-    for k, point in enumerate("n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split())  # noqa: SIM905
+    for k, point in enumerate(("n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw").split())  # noqa: SIM905
 }
 _SPELLED = {
     "n": "north|norden|norte|nord|noord",

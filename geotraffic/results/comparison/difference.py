@@ -2,15 +2,18 @@
 
 import tomllib
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.version import __version__
+from geotraffic.common.warning_kinds import Remark, warning_facts
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.road_overlaps import overlaps
-from geotraffic.results.comparison.winners_and_losers import paired_trips, trips_by_change
+from geotraffic.results.comparison.time_window import Window, within
+from geotraffic.results.comparison.winners_and_losers import LOSERS, WINNERS, PairedTrips
 from geotraffic.results.model import FORMAT_VERSION, RunData
 
 TOTALS = (
@@ -32,6 +35,10 @@ SUMS = ("delay_h", "vehicle_km", "vehicle_hours")
 LISTED_STREETS = 10
 LEAST_DELAY_H, LEAST_VEH_H = 0.005, 5.0
 DEMAND_TOLERANCE = 1e-3
+_WHOLE_QUEUES = (
+    "A folder of an earlier release has its queues and its movements only for the whole run. Run "
+    "its scenario.toml again to have them for the window."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class Difference:
     """Two runs side by side. Rows are the other's roads, then those that only the base has."""
 
     base: RunData
+    """With the measures of the window, if there is one, like `other`."""
     other: RunData
     roads: Table
     geometry: Array
@@ -49,33 +57,46 @@ class Difference:
     summary: dict[str, Any]
 
 
-def difference(base: RunData, other: RunData) -> Difference:
-    """Compare two runs, on the same network or not."""
+def difference(base: RunData, other: RunData, window: Window | None = None) -> Difference:
+    """Compare two runs, on the same network or not.
+
+    The time of a scheme leaves the totals whole, as its queues cost time until they have cleared.
+    """
+    totals = {name: _total(base, other, name) for name in TOTALS}
+    paired = None if base.trips is None or other.trips is None else PairedTrips(base, other)
+    trips = paired.table(None) if paired else None
+    caveats = _caveats(base, other, totals, trips)
+    base, other = within(base, window), within(other, window)
+    if window and window.asked:
+        totals = {name: _total(base, other, name) for name in TOTALS}
+    trips = paired.table(window) if paired and window else trips
+    bands = paired.by_change(window) if paired else []
     roads, removed = _road_table(base, other)
     street = np.where(roads["name"] != "", roads["name"], "unnamed road " + roads["road_id"])
-    totals = {name: _total(base, other, name) for name in TOTALS}
-    trips = (
-        None if base.trips is None or other.trips is None else paired_trips(base.trips, other.trips)
-    )
-    caveats = _caveats(base, other, totals, trips)
     unsure_h = uncertainty_h(base.summary, other.summary)
-    within = 0 < abs(totals["vehicle_hours"]["difference"]) <= unsure_h
+    unclear = 0 < abs(totals["vehicle_hours"]["difference"]) <= unsure_h
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "base": base.summary["name"],
         "other": other.summary["name"],
+        "window": window and {"time": window.text(other), "limits_totals": window.asked},
         "totals": totals,
         "uncertainty_h": unsure_h,
-        "within_uncertainty": within,
+        "within_uncertainty": unclear,
         **_gains_and_losses(roads, street, unsure_h),
         **_diversions(roads, street),
-        "trips_by_change": [] if trips is None else trips_by_change(trips),
+        "trips_by_change": bands,
+        "trips_gaining": sum(each["trips"] for each in bands if each["label"] in WINNERS),
+        "trips_losing": sum(each["trips"] for each in bands if each["label"] in LOSERS),
         "vehicle_km_by_class": _traffic(base, other),
         "like_for_like": not caveats,
-        "warnings": caveats
-        + _network_warnings(roads["status"])
-        + [_within_uncertainty(totals, unsure_h)] * within,
+        **warning_facts(
+            caveats
+            + _network_warnings(roads["status"])
+            + [_within_uncertainty(totals, unsure_h)] * unclear
+            + [_WHOLE_QUEUES] * bool(window and not (base.by_time and other.by_time))
+        ),
     }
     geometry = np.concatenate([other.network.roads.geometry, base.network.roads.geometry[removed]])
     return Difference(base, other, roads, geometry, street, trips, summary)
@@ -201,6 +222,15 @@ def _within_uncertainty(totals: dict[str, dict[str, float]], unsure_h: float) ->
     )
 
 
+def _unmeant_trips(paired: Table, sites: list[dict[str, Any]]) -> float:
+    """By how many trips the pairs differ, but for those that developments add or break."""
+    others = np.ones(len(paired["origin"]), bool)
+    for site, end in product(sites, ("origin", "destination")):
+        others &= (paired[f"{end}_lon"] != site["lon"]) | (paired[f"{end}_lat"] != site["lat"])
+    more = paired["other_trips"] + paired["diff_deterred"] - paired["base_trips"]
+    return float(np.abs(more[others]).sum() - sum(site["trips_broken"] for site in sites))
+
+
 def _caveats(
     base: RunData, other: RunData, totals: dict[str, dict[str, float]], paired: Table | None
 ) -> list[str]:
@@ -211,23 +241,21 @@ def _caveats(
         found.append(
             f"The runs cover different times ({before['duration_min']:g} min from "
             f"{before['start']}, against {after['duration_min']:g} min from {after['start']}), "
-            "so their totals are not like for like."
+            "so their totals are not like for like. Give both the same start and duration_min."
         )
     warmups_min = [tomllib.loads(run.scenario_toml).get("warmup_min", 0) for run in (base, other)]
     if warmups_min[0] != warmups_min[1]:
         found.append(
             f"The runs have different warm-ups ({warmups_min[0]:g} min against "
-            f"{warmups_min[1]:g}), so their totals are not like for like."
+            f"{warmups_min[1]:g}), so their totals are not like for like. Give both the same "
+            "warmup_min."
         )
     trips = {key: cars + totals["trips_deterred"][key] for key, cars in totals["demanded"].items()}
-    differing = (
-        0.0
-        if paired is None
-        else np.abs(paired["other_trips"] + paired["diff_deterred"] - paired["base_trips"]).sum()
-    )
-    if max(abs(trips["difference"]), differing) > DEMAND_TOLERANCE * max(
-        trips["base"], trips["other"]
-    ):
+    sites = [site for run in (before, after) for site in run.get("developments", [])]
+    differing = _unmeant_trips(paired, sites) if paired else 0.0
+    if not sites or paired is None:
+        differing = max(differing, abs(trips["difference"]))
+    if differing > DEMAND_TOLERANCE * max(trips["base"], trips["other"]):
         elsewhere = ", between other places" if differing > 2 * abs(trips["difference"]) else ""
         cure = 'run the scenario with trips = "the base\'s result folder" under [demand]'
         if base.trips is None:
@@ -242,7 +270,7 @@ def _caveats(
         found.append(
             f"{cut_off['other']:,.0f} trips are cut off, against {cut_off['base']:,.0f} in the "
             "base. They wait outside and count as delay, but drive no distance: "
-            "emptier streets are not a gain."
+            "emptier streets are not a gain. Leave them a way in, or judge by the time on the way."
         )
     return found
 
@@ -252,5 +280,5 @@ def _network_warnings(status: Array) -> list[str]:
     if added + removed == len(status):
         return ["The networks have no road in common. Check that both runs are of the same place."]
     if added or removed:
-        return [f"The networks differ: {added:,} roads are new and {removed:,} are gone."]
+        return [Remark(f"The networks differ: {added:,} roads are new and {removed:,} are gone.")]
     return []

@@ -1,11 +1,16 @@
 """Who gains and who loses between two runs, trip by trip."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S
+from geotraffic.results.comparison.time_window import Window
+from geotraffic.results.model import RunData
 
 PLACE = ("origin", "origin_lon", "origin_lat", "destination", "destination_lon", "destination_lat")
 _BREAKS_S = (-np.inf, -300.0, -60.0, -10.0, 10.0, 60.0, 300.0, np.inf)
@@ -18,63 +23,105 @@ _LABELS = (
     "1 to 5 min slower",
     "over 5 min slower",
 )
+_OTHERS = (
+    "no longer arrive",
+    "now arrive",
+    "arrive in neither run",
+    "no longer drive here",
+    "now drive here",
+)
+LOSERS = *_LABELS[4:], _OTHERS[0], _OTHERS[3]
+WINNERS = *_LABELS[:3], _OTHERS[1], _OTHERS[4]
 
 
-def paired_trips(base: Table, other: Table) -> Table:
-    """A row per origin and destination of either run, over all its periods."""
-    base, other = ({"deterred": np.zeros(len(each["trips"]))} | each for each in (base, other))
-    both = {name: np.concatenate([base[name], other[name]]) for name in base}
-    positions = np.column_stack([both[name] for name in PLACE if name.endswith(("_lon", "_lat"))])
-    _, first, row = np.unique(
-        np.nan_to_num(positions).round(6), axis=0, return_index=True, return_inverse=True
+def _departures(run: RunData) -> tuple[Table, Array, Array]:
+    """Places, edges in time, and the trips, arrivals, times and deterred of each span and place."""
+    if run.by_time and run.demand:
+        return run.demand["places"], *run.by_time["departures"].values()
+    trips, end_s = run.trips, run.frames.edges_s[-1]
+    assert trips is not None
+    clocks, row = np.unique(trips["start"].astype(str), return_inverse=True)
+    starts_s = (np.array([parse_clock_s(each) for each in clocks]) - run.start_s) % DAY_S
+    edges_s, count = np.union1d(starts_s[starts_s < end_s], [0, end_s]), len(row)
+    values, arrived = np.zeros((4, len(edges_s) - 1, count), np.float32), trips["arrived"]
+    time_s, deterred = (
+        np.nan_to_num(arrived * trips["travel_time_s"]),
+        trips.get("deterred", 0 * arrived),
     )
-    table, in_base = (
-        {name: both[name][first] for name in PLACE},
-        np.arange(len(row)) < len(base["trips"]),
-    )
+    span = np.searchsorted(edges_s[1:-1], starts_s[row], side="right")
+    values[:, span, np.arange(count)] = trips["trips"], arrived, time_s, deterred
+    return {name: trips[name] for name in PLACE}, edges_s, values
 
-    def summed(values: Array, own: Array) -> Array:
-        return sum_by(row[own], np.nan_to_num(values[own]), len(first))
 
-    for run, own in (("base", in_base), ("other", ~in_base)):
-        arrived, time_s = (
-            summed(both["arrived"], own),
-            summed(both["arrived"] * both["travel_time_s"], own),
+class PairedTrips:
+    """The trips of two runs, by origin, destination and time of departure from each one's start."""
+
+    def __init__(self, base: RunData, other: RunData) -> None:
+        self._base = base
+        runs = _departures(base), _departures(other)
+        places, self._edges_s, self._values = (
+            [e[0] for e in runs],
+            [e[1] for e in runs],
+            [e[2] for e in runs],
         )
-        table |= {f"{run}_trips": summed(both["trips"], own), f"{run}_arrived": arrived}
-        table[f"{run}_travel_time_s"] = ratio(time_s, arrived, np.nan)
-    return table | {
-        "diff_travel_time_s": table["other_travel_time_s"] - table["base_travel_time_s"],
-        "diff_deterred": summed(both["deterred"], ~in_base) - summed(both["deterred"], in_base),
-    }
+        both = {name: np.concatenate([each[name] for each in places]) for name in PLACE}
+        positions = np.column_stack(
+            [both[name] for name in PLACE if name.endswith(("_lon", "_lat"))]
+        )
+        _, first, row = np.unique(
+            np.nan_to_num(positions).round(6), axis=0, return_index=True, return_inverse=True
+        )
+        self._places = {name: column[first] for name, column in both.items()}
+        self._rows = np.split(row, [len(places[0]["origin"])])
 
+    def _spans(self, window: Window | None) -> Iterator[Array]:
+        """Shaped (2, 4, places): both runs' sums, for each time in which neither has an edge."""
+        edges_s, count = np.union1d(*self._edges_s), len(self._places["origin"])
+        lengths_s = np.diff(edges_s) * (window.share(self._base, edges_s) if window else 1)
+        for start_s, length_s in zip(
+            edges_s[:-1][lengths_s > 0], lengths_s[lengths_s > 0], strict=True
+        ):
+            sums = np.zeros((2, 4, count))
+            for own, own_s, values, rows in zip(
+                sums, self._edges_s, self._values, self._rows, strict=True
+            ):
+                if (k := np.searchsorted(own_s, start_s, side="right")) < len(own_s):
+                    own[:] = [sum_by(rows, each, count) for each in values[:, k - 1]]
+                    own *= length_s / (own_s[k] - own_s[k - 1])
+            yield sums
 
-def trips_by_change(paired: Table) -> list[dict[str, Any]]:
-    """The trips that both runs have, by how the mean time of those that arrived has changed."""
-    trips, change_s = (
-        np.minimum(paired["base_trips"], paired["other_trips"]),
-        paired["diff_travel_time_s"],
-    )
-    before, after = (paired[f"{run}_arrived"] > 0 for run in ("base", "other"))
-    bands = [
-        (label, low_s, high_s, (change_s >= low_s) & (change_s < high_s))
-        for label, (low_s, high_s) in zip(_LABELS, pairwise(_BREAKS_S), strict=True)
-    ]
-    bands += [
-        ("no longer arrive", np.nan, np.nan, before & ~after),
-        ("now arrive", np.nan, np.nan, after & ~before),
-        ("arrive in neither run", np.nan, np.nan, ~before & ~after),
-    ]
-    counts = [(label, low_s, high_s, trips[rows].sum()) for label, low_s, high_s, rows in bands]
-    for label, sign in ("no longer drive here", 1), ("now drive here", -1):
-        if count := np.maximum(sign * paired["diff_deterred"], 0).sum():
-            counts.append((label, np.nan, np.nan, count))
-    return [
-        {
-            "label": label,
-            "from_s": low_s if np.isfinite(low_s) else None,
-            "to_s": high_s if np.isfinite(high_s) else None,
-            "trips": float(count),
-        }
-        for label, low_s, high_s, count in counts
-    ]
+    def table(self, window: Window | None) -> Table:
+        """A row per origin and destination of either run."""
+        sums, table = np.asarray(sum(self._spans(window))), dict(self._places)
+        for run, (trips, arrived, time_s, _) in zip(("base", "other"), sums, strict=True):
+            table |= {f"{run}_trips": trips, f"{run}_arrived": np.minimum(arrived, trips)}
+            table[f"{run}_travel_time_s"] = ratio(time_s, arrived, np.nan)
+        table["diff_travel_time_s"] = table["other_travel_time_s"] - table["base_travel_time_s"]
+        table["diff_deterred"] = sums[1, 3] - sums[0, 3]
+        return {name: column[sums.any(axis=(0, 1))] for name, column in table.items()}
+
+    def by_change(self, window: Window | None) -> list[dict[str, Any]]:
+        """The trips that both runs have, by how their time has changed, or whether they arrive."""
+        bands, others = np.zeros(len(_LABELS)), np.zeros(len(_OTHERS))
+        for sums in self._spans(window):
+            trips, arrived, time_s, deterred = sums.transpose(1, 0, 2)
+            before, after = np.clip(ratio(arrived, trips), 0, 1) * (
+                shared := trips.min(axis=0).clip(0)
+            )
+            band = np.digitize(np.diff(ratio(time_s, arrived), axis=0)[0], _BREAKS_S[1:-1])
+            bands += sum_by(band, np.minimum(before, after), len(bands))
+            gone, never = deterred[1] - deterred[0], shared - np.maximum(before, after)
+            others += np.maximum([before - after, after - before, never, gone, -gone], 0).sum(
+                axis=1
+            )
+        limits_s = [each if np.isfinite(each) else None for each in _BREAKS_S]
+        rows = [*zip(_LABELS, pairwise(limits_s), bands, strict=True)]
+        rows += [
+            (label, (None, None), count)
+            for label, count in zip(_OTHERS, others, strict=True)
+            if count or "here" not in label
+        ]
+        return [
+            {"label": label, "from_s": low_s, "to_s": high_s, "trips": float(count)}
+            for label, (low_s, high_s), count in rows
+        ]

@@ -8,21 +8,23 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import mean_times_s
 from geotraffic.assignment.reference import mean_between
-from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 
 
 @dataclass(frozen=True, eq=False)
 class Displaced:
-    """The arrays are shaped (periods, pairs), and take in the warm-up. The totals do not."""
+    """The first two are shaped (periods, pairs), and take in the warm-up."""
 
     deterred: Array
     """Trips that no longer drive on the map; negative where more do."""
     way_s: Array
     """The mean time of those that drive between their own places and the roads that they use."""
-    trips_deterred: float = 0.0
-    deterred_h: float = 0.0
-    trips_moved: float = 0.0
-    way_h: float = 0.0
+    by_period: Table
+    """What each period adds to the run's totals."""
+
+    def total(self, name: str) -> float:
+        """Of `trips_deterred`, `deterred_h`, `trips_moved` or `way_h`."""
+        return float(np.sum(self.by_period.get(name, 0)))
 
 
 def displaced_trips(outcome: Outcome) -> Displaced:
@@ -34,8 +36,12 @@ def displaced_trips(outcome: Outcome) -> Displaced:
         timeline.demand.departures.rate,
     )
     if flows is None:
-        return Displaced(np.zeros_like(rate), np.zeros_like(rate))
-    wanted, in_run, deterred_s = rate * np.diff(period_s)[:, None], period_s[:-1] >= 0, 0.0
+        return Displaced(np.zeros_like(rate), np.zeros_like(rate), {})
+    wanted, in_run, deterred_s = (
+        rate * np.diff(period_s)[:, None],
+        period_s[:-1] >= 0,
+        np.zeros(len(rate)),
+    )
     deterred = np.where(np.isclose(wanted, flows.leaving, 1e-9, 0), 0, wanted - flows.leaving)
     if curves := base.usual().curves:
         deterred_s = curves.charged_s(period_s, wanted, deterred)
@@ -68,12 +74,11 @@ def displaced_trips(outcome: Outcome) -> Displaced:
         ]
         return np.array(by_interval)[interval]
 
-    way_s, leaving = mean(route_s), flows.leaving[in_run]
-    return Displaced(
-        deterred,
-        way_s,
-        trips_deterred=float(deterred[in_run].sum()),
-        deterred_h=deterred_s / 3600,
-        trips_moved=float((leaving * mean(moved[:, None] + 0 * route_s)[in_run]).sum()),
-        way_h=float((leaving * way_s[in_run]).sum() / 3600),
-    )
+    way_s, leaving = mean(route_s), flows.leaving * in_run[:, None]
+    by_period = {
+        "trips_deterred": deterred.sum(axis=1) * in_run,
+        "deterred_h": deterred_s / 3600,
+        "trips_moved": (leaving * mean(moved[:, None] + 0 * route_s)).sum(axis=1),
+        "way_h": (leaving * way_s).sum(axis=1) / 3600,
+    }
+    return Displaced(deterred, way_s, by_period)

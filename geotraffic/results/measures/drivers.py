@@ -14,6 +14,7 @@ from geotraffic.assignment.outside_map import OUTER_ROAD_M
 from geotraffic.assignment.pivoting import uncertainty_h
 from geotraffic.assignment.routes import passing_through
 from geotraffic.common.columns import Table
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.scenario.resolved.closures_and_changes import in_force
@@ -50,25 +51,27 @@ def assumptions(outcome: Outcome, displaced: Displaced, resolved: ResolvedScenar
         if timeline.dynamic
         else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
     ]
+    gone, moved = displaced.total("trips_deterred"), displaced.total("trips_moved")
     if (curves := timeline.base.usual().curves) and displaced.deterred.any():
         sentences.append(
-            f"Trips answer to the scheme: {abs(displaced.trips_deterred):,.1f} "
-            f"{'fewer' if displaced.trips_deterred > 0 else 'more'} drive here, which counts as "
-            f"{displaced.deterred_h:,.1f} vehicle-hours. Their elasticity to the whole journey's "
+            f"Trips answer to the scheme: {abs(gone):,.1f} "
+            f"{'fewer' if gone > 0 else 'more'} drive here, which counts as "
+            f"{displaced.total('deterred_h'):,.1f} vehicle-hours. Their elasticity to the whole "
+            "journey's "
             f"time is {given.elasticity:g} (elasticity). A journey has {given.outside_min:g} "
             f"minutes beyond each end at the map's edge (outside_min), and {TERMINAL_S / 60:g} at "
             "any other. Outside, drivers go round or to another entrance at "
             f"{3.6 * curves.outside_m_s:.0f} km/h (outside_speed_kmh), on roads {OUTER_ROAD_M:g} m "
             'out. response = "none" holds the trips fixed.'
         )
-    if displaced.trips_moved > 0:
+    if moved > 0:
         timed = (
             "No such trip counts as quicker than it was"
             if curves
             else f"The way there is timed at {MOVING_KMH:g} km/h"
         )
         sentences.append(
-            f"{displaced.trips_moved:,.1f} trips take another entrance, or cannot use their own "
+            f"{moved:,.1f} trips take another entrance, or cannot use their own "
             f"street and start or end on the nearest open one within {WALK_M:g} m. {timed}, and "
             "the difference counts as waiting to enter."
         )
@@ -93,10 +96,25 @@ def _incident_warnings(outcome: Outcome) -> list[str]:
             )
             waiting += veh_s * (period_s[k + 1] - period_s[k])
     sentence = f"{waiting:,.0f} trips wait at an incident, as their drivers do not know of it."
-    return [sentence] if waiting >= 0.5 else []
+    return [Remark(sentence)] if waiting >= 0.5 else []
 
 
-def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Table) -> list[str]:
+def _stray_warnings(resolved: ResolvedScenario, junctions: Table) -> list[str]:
+    missed_veh_h = junctions["distribution_error_veh_h"]
+    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
+    worst = int(np.argmax(missed_veh_h * strays))
+    sentence = (
+        f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
+        f"{missed_veh_h[worst]:,.0f} veh/h at {resolved.network.junctions.junction_id[worst]}: "
+        f'with junction = "{resolved.method.junction}", cars that cannot turn go another way. '
+        "Leave out that key to keep them on their routes."
+    )
+    return [sentence] * bool(strays.any())
+
+
+def routing_warnings(
+    outcome: Outcome, resolved: ResolvedScenario, junctions: Table | None
+) -> list[str]:
     """Where cars may not have gone the way that they should."""
     network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
     roads, origin = network.roads, network.whole_turns.from_road
@@ -104,17 +122,11 @@ def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Ta
     if appraisal and outcome.timeline.dynamic and appraisal.gap > _NOTABLE_GAP:
         warnings.append(
             f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
-            f"still save {appraisal.gap:.0%} of their cost. Delays are uncertain."
+            f"still save {appraisal.gap:.0%} of their cost. Delays are uncertain. "
+            "This comes of overloaded roads, so check the demand and the worst bottlenecks."
         )
-    missed_veh_h = junctions["distribution_error_veh_h"]
-    strays = missed_veh_h > np.maximum(_NOTABLE_STRAY_SHARE * junctions["flow_veh_h"], 10)
-    if not resolved.method.keeps_turns and strays.any():
-        worst = int(np.argmax(missed_veh_h * strays))
-        warnings.append(
-            f"The turning flows are not met at {counted(strays.sum(), 'junction')}, by up to "
-            f"{missed_veh_h[worst]:,.0f} veh/h at {network.junctions.junction_id[worst]}: with "
-            f'junction = "{resolved.method.junction}", cars that cannot turn go another way.'
-        )
+    if junctions and not resolved.method.keeps_turns:
+        warnings += _stray_warnings(resolved, junctions)
     if path_flows is None:
         return warnings
     warnings += _incident_warnings(outcome)
@@ -123,12 +135,15 @@ def routing_warnings(outcome: Outcome, resolved: ResolvedScenario, junctions: Ta
     if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:
         warnings.append(
             f"{overruled:,.1f} trips use a road with a [[turn]] share. They follow the shares "
-            "there, so some of them do not reach their destinations."
+            "there, so some of them do not reach their destinations. Use [[turn]] with inflows "
+            "only."
         )
     through = passing_through(routes, roads.destination_only)
     if cars[through].sum() >= 1 and not outcome.timeline.base.routes_given:
         warnings.append(
-            f"{cars[through].sum():,.0f} trips drive through streets that are for access only, as "
-            "they have no other way."
+            Remark(
+                f"{cars[through].sum():,.0f} trips drive through streets that are for access only, "
+                "as they have no other way."
+            )
         )
     return warnings

@@ -64,16 +64,9 @@ def _plans(outcome: Outcome) -> Table:
     return {"cycle_s": cycle_s[signal], "phases": phases[signal], "green_s": green_s[signal]}
 
 
-def junction_measures(
-    outcome: Outcome, movements: Movements, turns: Table, duration_s: float
-) -> Table:
-    """The columns of `RunData.junctions`."""
-    network, problem = outcome.timeline.network, outcome.timeline.problem
-    site, control, count = (
-        junction_sites(network),
-        _controls(outcome.timeline),
-        len(network.junctions),
-    )
+def grades(network: Network, movements: Movements, control: Array, duration_s: float) -> Table:
+    """Each junction's flow, delay, level of service and longest queue."""
+    site, count = junction_sites(network), len(network.junctions)
     flow_veh_h = movements.cars / duration_s * 3600
 
     def mean_delay_s(group: Array, count: int) -> tuple[Array, Array]:
@@ -97,7 +90,22 @@ def junction_measures(
     worst_s = highest(arm_s * (movements.yields & (arm_veh_h >= _LEAST_DECIDING_VEH_H)))
     delay_s = np.where(np.isin(control, _GRADED_BY_WORST), np.maximum(worst_s, delay_s), delay_s)
     overloaded = highest(movements.overloaded & (flow_veh_h >= _LEAST_DECIDING_VEH_H)) > 0
-    signalled = highest(network.junctions.signal[network.roads.end[movements.from_road]] >= 0) > 0
+    return {
+        "flow_veh_h": sum_by(movements.site, flow_veh_h, count)[site],
+        "delay_s": delay_s,
+        "level_of_service": levels_of_service(
+            delay_s, highest(movements.signalled) > 0, overloaded, weight_veh_h > LEAST_GRADED_VEH_H
+        ),
+        "max_queue_m": highest(movements.queue_m),
+    }
+
+
+def junction_measures(
+    outcome: Outcome, movements: Movements, turns: Table, duration_s: float
+) -> Table:
+    """The columns of `RunData.junctions`."""
+    network, problem = outcome.timeline.network, outcome.timeline.problem
+    control, count = _controls(outcome.timeline), len(network.junctions)
 
     exit_veh_h = outcome.loading.totals.exited / duration_s * 3600
     error_veh_h = distribution_error(
@@ -106,12 +114,7 @@ def junction_measures(
     return {
         "name": _names(network),
         "control": control,
-        "flow_veh_h": sum_by(movements.site, flow_veh_h, count)[site],
-        "delay_s": delay_s,
-        "level_of_service": levels_of_service(
-            delay_s, signalled, overloaded, weight_veh_h > LEAST_GRADED_VEH_H
-        ),
-        "max_queue_m": highest(movements.queue_m),
+        **grades(network, movements, control, duration_s),
         **_plans(outcome),
         "distribution_error_veh_h": sum_by(network.roads.start, np.abs(error_veh_h), count),
     }

@@ -8,7 +8,7 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import route_trips
-from geotraffic.common.columns import Array, Table, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, Columns, Table, group_starts, ratio, sum_by
 from geotraffic.junctions.signalling import signalling
 from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
 from geotraffic.network.geometry import turn_deg
@@ -21,6 +21,7 @@ SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
 UNSIGNALISED_LEVELS_S = (10, 15, 25, 35, 50)
 """The Highway Capacity Manual's greatest delay per vehicle for levels of service A to E."""
 LEAST_GRADED_VEH_H = 1e-3
+_DEVIATIONS_95, _MOST_FACTOR = 1.64, 1.8
 
 
 def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used: Array) -> Array:
@@ -33,7 +34,7 @@ def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used:
 
 
 @dataclass(frozen=True, eq=False)
-class Movements:
+class Movements(Columns):
     """A value per movement."""
 
     site: Array
@@ -46,32 +47,44 @@ class Movements:
     capacity_veh_h: Array
     delay_s: Array
     queue_m: Array
-    overloaded: Array
+    load: Array
+    """The demand for its lanes, over what they can pass."""
     yields: Array
+    signalled: Array
+    car_m: Array
+    """The length of lane that a queueing car takes."""
+    by_span: Array
+    """Shaped (movements, 3, spans): its cars, the time that they lost, and its longest queue."""
+
+    @property
+    def overloaded(self) -> Array:
+        """The formulas are for steady flows. They count only where the simulation found a queue."""
+        return (self.load > 1) & (self.delay_s > SIGNAL_LEVELS_S[1])
+
+    def within(self, share: Array, duration_s: float) -> "Movements":
+        """For some time, which has a share of each span. The loads stay."""
+        cars, lost_s, queue_m = self.by_span.transpose(1, 0, 2).astype(np.float64)
+        cars, lost_s = np.maximum(cars @ share, 0), np.maximum(lost_s @ share, 0)
+        return replace(
+            self,
+            cars=cars,
+            delay_s=np.minimum(ratio(lost_s, cars, duration_s * (lost_s > 0)), duration_s),
+            queue_m=queue_m[:, share > 0].max(axis=1),
+        )
 
 
 def _routed_cars(
     network: Network, path_flows: PathFlows, from_road: Array, to_road: Array
 ) -> Array:
     """The trips whose routes make each movement through inner roads."""
-    inner, count = inner_roads(network), len(network.roads)
-    routes = path_flows.shares.routes.packed()
-    outer = np.append(~inner, np.zeros(len(network.whole_turns), bool))
-    at = np.flatnonzero(outer[routes.elements])
-    jumps = np.flatnonzero(np.diff(at) > 2)
-    before, after = at[jumps], at[jumps + 1]
-    route = np.searchsorted(routes.start, before, side="right") - 1
-    cars = route_trips(path_flows.shares, path_flows.departures)[route]
-    cars *= after < routes.start[route] + routes.size[route]
-    keys = np.append(
-        from_road * count + to_road,
-        routes.elements[before].astype(np.int64) * count + routes.elements[after],
-    )
-    _, kind = np.unique(keys, return_inverse=True)
-    return sum_by(kind[len(from_road) :], cars, len(keys))[kind[: len(from_road)]]
+    cars = route_trips(path_flows.shares, path_flows.departures)
+    routes, turns = replace(path_flows.shares.routes, veh_h=cars), network.whole_turns
+    inside = np.append(inner_roads(network) & ~network.roads.inside_junction, np.zeros(len(turns)))
+    through = routes.take(routes.along(inside) > 0).between_arms(network, from_road, to_road)
+    return through * (turns.rows(from_road, to_road) < 0)
 
 
-def find_movements(outcome: Outcome, results: TurnResults) -> Movements:
+def find_movements(outcome: Outcome, results: TurnResults, spans: list[TurnResults]) -> Movements:
     """The cars that enter from each arm are counted, and their routes say where they leave."""
     timeline, path_flows = outcome.timeline, outcome.path_flows
     network, origin = timeline.network, timeline.network.whole_turns.from_road
@@ -97,78 +110,104 @@ def find_movements(outcome: Outcome, results: TurnResults) -> Movements:
         if path_flows.unrouted is not None:
             cars += share * path_flows.unrouted[len(network.roads) :].sum(axis=1)[entry]
         share = shares(cars, share)
-    delay_s = sum_by(movement, results.delay_s[turn], count)
+    cars = share * results.cars[entry]
+    own = ratio(cars[movement], results.cars[turn], share[movement])
+    by_span = [
+        (
+            share * each.cars[entry],
+            sum_by(movement, own * each.lost_s[turn], count),
+            each.queue_m[entry] * (share > 0),
+        )
+        for each in spans
+    ]
+    at, lasting = network.roads.end[from_road], timeline.lasting
     return Movements(
-        site=junction_sites(network)[network.roads.end[from_road]],
+        site=junction_sites(network)[at],
         entry=entry,
         from_road=from_road,
         to_road=to_road,
         lanes=timeline.lanes.of_turn[entry],
-        cars=share * results.cars[entry],
+        cars=cars,
         capacity_veh_h=results.capacity_veh_h[entry],
-        delay_s=delay_s,
+        delay_s=sum_by(movement, results.delay_s[turn], count),
         queue_m=results.queue_m[entry] * (share > 0),
-        # The formulas are for steady flows. They count only where the simulation found a queue.
-        overloaded=(results.load[entry] > 1) & (delay_s > SIGNAL_LEVELS_S[1]) & (share > 0),
+        load=results.load[entry] * (share > 0),
         yields=results.yields[entry],
+        signalled=network.junctions.signal[at] >= 0,
+        car_m=(lasting.lanes / lasting.diagrams.jam)[from_road],
+        by_span=np.array(by_span, np.float32).transpose(2, 1, 0),
     )
 
 
-def movements_table(network: Network, movements: Movements, duration_s: float) -> Table:
-    """The columns of `RunData.movements`. It leaves out where a street only goes on or ends."""
-    roads, junctions = network.roads, network.junctions
-    site, signalled = movements.site, junctions.signal[roads.end[movements.from_road]] >= 0
+def _queue_95_m(movements: Movements, load: Array, duration_s: float) -> Array:
+    """The queue that is passed one time in twenty, at the worst time.
+
+    The simulated queue is a mean, so it gets the Manual's factor for random arrivals. Where cars
+    give way with no signal, it is at least what the Manual's formula for those gives.
+    """
+    cars = movements.queue_m / movements.car_m
+    cars *= np.minimum(1 + ratio(np.array(_DEVIATIONS_95), np.sqrt(cars)), _MOST_FACTOR)
+    load = np.minimum(load, 1)  # the simulation has the queue of an overload
+    served = movements.capacity_veh_h / np.maximum(movements.lanes, 1) * min(duration_s / 3600, 1)
+    spare = served * (1 - load)
+    giving_way = (np.sqrt(spare**2 + 24 * load * served) - spare) / 4
+    return movements.car_m * np.maximum(
+        cars, giving_way * (movements.yields & ~movements.signalled)
+    )
+
+
+def _bends_deg(network: Network, movements: Movements) -> Array:
     leaving_deg, arriving_deg = arm_headings_deg(network)
-    bend_deg = turn_deg(arriving_deg[movements.from_road], leaving_deg[movements.to_road])
-    back = (roads.opposite[movements.from_road] == movements.to_road) | (
-        np.abs(bend_deg) > U_TURN_DEG
-    )
+    return turn_deg(arriving_deg[movements.from_road], leaving_deg[movements.to_road])
+
+
+def notable(network: Network, movements: Movements) -> Movements:
+    """In order, and less those where a street only goes on or ends."""
     shares = np.maximum(
         *(np.bincount(arm)[arm] for arm in (movements.from_road, movements.to_road))
     )
-    notable = signalled | movements.yields | (shares > 1) | (movements.delay_s > SIGNAL_LEVELS_S[0])
-    rows = np.flatnonzero(np.isin(site, site[notable]))
-    rows = rows[np.lexsort((bend_deg[rows], movements.from_road[rows], site[rows]))]
-    flow_veh_h = movements.cars / duration_s * 3600
+    matters = movements.signalled | movements.yields | (shares > 1)
+    matters |= movements.delay_s > SIGNAL_LEVELS_S[0]
+    some = movements.take(np.isin(movements.site, movements.site[matters]))
+    return some.take(np.lexsort((_bends_deg(network, some), some.from_road, some.site)))
+
+
+def movements_table(network: Network, movements: Movements, duration_s: float) -> Table:
+    """The columns of `RunData.movements`."""
+    bend_deg, flow_veh_h = _bends_deg(network, movements), movements.cars / duration_s * 3600
+    back = network.roads.opposite[movements.from_road] == movements.to_road
     used = (flow_veh_h > LEAST_GRADED_VEH_H) | (movements.queue_m > 0) & (
         movements.delay_s >= duration_s
     )
     turn = np.select(
-        [back, bend_deg < -TURNING_DEG, bend_deg > TURNING_DEG],
+        [back | (np.abs(bend_deg) > U_TURN_DEG), bend_deg < -TURNING_DEG, bend_deg > TURNING_DEG],
         ["u_turn", "left", "right"],
         "through",
     )
-    table = {
-        "junction": site,
+    load = np.maximum(movements.load, ratio(flow_veh_h, movements.capacity_veh_h)) * used
+    return {
+        "junction": movements.site,
         "from_road": movements.from_road,
         "to_road": movements.to_road,
         "turn": turn.astype(object),
         "lanes": movements.lanes,
         "flow_veh_h": flow_veh_h,
         "capacity_veh_h": movements.capacity_veh_h,
+        "volume_over_capacity": load,
         "delay_s": np.where(used, movements.delay_s, np.nan),
         "max_queue_m": movements.queue_m * used,
+        "queue_95_m": _queue_95_m(movements, load, duration_s) * used,
         "level_of_service": levels_of_service(
-            movements.delay_s, signalled, movements.overloaded, used
+            movements.delay_s, movements.signalled, movements.overloaded, used
         ),
     }
-    return {name: column[rows] for name, column in table.items()}
 
 
-def phases_table(outcome: Outcome, movements: Movements, listed: Table) -> Table:
-    """The columns of `RunData.phases`, for the movements that are `listed`."""
-    entry = dict(
-        zip(
-            zip(movements.from_road.tolist(), movements.to_road.tolist(), strict=True),
-            movements.entry.tolist(),
-            strict=True,
-        )
-    )
+def phases_table(outcome: Outcome, listed: Movements) -> Table:
+    """The columns of `RunData.phases`."""
     rows_of = defaultdict(list)
-    for row, arms in enumerate(
-        zip(listed["from_road"].tolist(), listed["to_road"].tolist(), strict=True)
-    ):
-        rows_of[entry[arms]].append(str(row))
+    for row, entry in enumerate(listed.entry.tolist()):
+        rows_of[entry].append(str(row))
 
     def rows(turns: Array) -> str:
         return ",".join(row for turn in turns.tolist() for row in rows_of.get(turn, ()))

@@ -7,18 +7,37 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.mesh import Mesh
+from geotraffic.solver.run import Totals
+
+
+def _top_m_s(timeline: Timeline) -> Array:
+    return np.max(
+        [each.free_speed for each in {p.diagrams for p in timeline.problem.periods}], axis=0
+    )
+
+
+def driving(timeline: Timeline, mesh: Mesh, totals: Totals, duration_s: float) -> Table:
+    """Each road's flow and sums over some time, less that on the length added to short roads."""
+    length_m, free_m_s = timeline.problem.length, timeline.lasting.diagrams.free_speed
+    driving_s = totals.vehicle_time - totals.crossings * (mesh.length - length_m) / free_m_s
+    driving_s = np.maximum(driving_s, totals.crossings * length_m / _top_m_s(timeline))
+    return {
+        "flow_veh_h": totals.crossings / duration_s * 3600,
+        "delay_h": np.maximum(driving_s - totals.crossings * length_m / free_m_s, 0) / 3600,
+        "vehicle_km": totals.crossings * length_m / 1000,
+        "vehicle_hours": driving_s / 3600,
+    }
 
 
 def road_measures(timeline: Timeline, loading: Loading, duration_s: float) -> Table:
-    """The columns of `RunData.roads`. Time on the length added to short roads is not counted."""
+    """The columns of `RunData.roads`."""
     totals, periods, diagrams = loading.totals, timeline.problem.periods, timeline.lasting.diagrams
     length_m, model_m = timeline.problem.length, loading.mesh.length
     roads = timeline.network.roads
     running_kmh = running_speed_kmh(roads.speed_limit_kmh, roads.friction_s_km)
-    top_m_s = np.max([period.diagrams.free_speed for period in periods], axis=0)
+    top_m_s, sums = _top_m_s(timeline), driving(timeline, loading.mesh, totals, duration_s)
     top_kmh = np.where(top_m_s == diagrams.free_speed, running_kmh, np.round(top_m_s * 3.6, 9))
-    driving_s = totals.vehicle_time - totals.crossings * (model_m - length_m) / diagrams.free_speed
-    driving_s = np.maximum(driving_s, totals.crossings * length_m / top_m_s)
     jam_veh_km = np.round(np.max([period.diagrams.jam for period in periods], axis=0) * 1000, 9)
     speed_kmh = 3.6 * ratio(totals.crossings * model_m, totals.vehicle_time, np.inf)
     capacity_veh_h = timeline.lasting.capacity_veh_h
@@ -30,15 +49,14 @@ def road_measures(timeline: Timeline, loading: Loading, duration_s: float) -> Ta
         "jam_density_veh_km": jam_veh_km,
         "capacity_veh_h": capacity_veh_h,
         "model_capacity_veh_h": np.where(given, np.nan, capacity_veh_h),
-        "flow_veh_h": totals.crossings / duration_s * 3600,
+        "flow_veh_h": sums["flow_veh_h"],
         "density_veh_km": np.minimum(totals.vehicle_time / duration_s / model_m * 1000, jam_veh_km),
         "speed_kmh": np.minimum(speed_kmh, top_kmh),
         "running_speed_kmh": running_kmh,
-        "delay_h": np.maximum(driving_s - totals.crossings * length_m / diagrams.free_speed, 0)
-        / 3600,
+        "delay_h": sums["delay_h"],
         "max_queue_m": totals.longest_queue * length_m,
-        "vehicle_km": totals.crossings * length_m / 1000,
-        "vehicle_hours": driving_s / 3600,
+        "vehicle_km": sums["vehicle_km"],
+        "vehicle_hours": sums["vehicle_hours"],
         "top_speed_kmh": top_kmh,
         "closed": np.any([period.closed for period in periods], axis=0),
         "changed": changed,

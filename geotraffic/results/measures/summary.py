@@ -20,26 +20,31 @@ BOTTLENECKS_LISTED = 10
 _LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS, _NOTABLE_WAITING_SHARE = 0.01, 0.15, 0.03
 
 
-def totals(outcome: Outcome, displaced: Displaced, roads: Table) -> dict[str, Any]:
-    """The measures that scenarios are compared by. Times include waiting outside."""
-    timeline, loading = outcome.timeline, outcome.loading
-    held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
-    waiting_h = float(loading.totals.waiting_time.sum() + held_s) / 3600 + displaced.way_h
+def driving_totals(roads: Table, waiting_h: float, deterred_h: float) -> dict[str, float]:
+    """Times include waiting outside."""
     vehicle_km, driving_h = roads["vehicle_km"].sum(), roads["vehicle_hours"].sum()
     return {
-        "vehicles": loading.ledger,
         "vehicle_km": float(vehicle_km),
-        "vehicle_hours": float(driving_h + waiting_h + displaced.deterred_h),
+        "vehicle_hours": float(driving_h + waiting_h + deterred_h),
         "delay_h": float(roads["delay_h"].sum() + waiting_h),
         "waiting_h": waiting_h,
         "mean_speed_kmh": float(ratio(vehicle_km, driving_h)),
         "co2_kg": co2_kg(
             np.append(roads["vehicle_km"], 0), np.append(roads["vehicle_hours"], waiting_h)
         ),
+    }
+
+
+def totals(outcome: Outcome, displaced: Displaced, roads: Table) -> dict[str, Any]:
+    """The measures that scenarios are compared by."""
+    timeline, loading = outcome.timeline, outcome.loading
+    held_s = np.trapezoid(timeline.demand.held, np.maximum(timeline.schedule.period_s, 0))
+    waiting_h = float(loading.totals.waiting_time.sum() + held_s) / 3600 + displaced.total("way_h")
+    return {
+        "vehicles": loading.ledger,
+        **driving_totals(roads, waiting_h, displaced.total("deterred_h")),
         "trips_cut_off": timeline.cut_off,
-        "trips_moved": displaced.trips_moved,
-        "trips_deterred": displaced.trips_deterred,
-        "deterred_h": displaced.deterred_h,
+        **{name: displaced.total(name) for name in ("trips_moved", "trips_deterred", "deterred_h")},
     }
 
 
@@ -180,9 +185,7 @@ def change_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str
     return sentences
 
 
-def run_warnings(
-    loading: Loading, gridlock: dict[str, Any] | None, counts: Table | None
-) -> list[str]:
+def run_warnings(loading: Loading, gridlock: dict[str, Any] | None) -> list[str]:
     """What went wrong on the roads."""
     ledger, warnings = loading.ledger, []
     if gridlock:
@@ -191,7 +194,21 @@ def run_warnings(
             f"{counted(gridlock['roads'], 'road')}. Figures from then on are rough. "
             f"{gridlock['advice']}"
         )
-    if counts is not None and (missed := np.flatnonzero(counts["geh"] >= 5)).size:
+    if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
+        warnings.append(
+            f"{ledger['waiting']:,.0f} cars still wait to enter at "
+            "the end. Their waiting counts as delay, but their queue lies off the map. Check the "
+            "demand and the lanes where they enter, or take a larger area."
+        )
+    return warnings
+
+
+def count_fit_warnings(counts: Table | None, fit: dict[str, Any] | None) -> list[str]:
+    """Say where the flows miss the counts, and if the counts leave most of the map unknown."""
+    warnings: list[str] = []
+    if counts is None or fit is None:
+        return warnings
+    if (missed := np.flatnonzero(counts["geh"] >= 5)).size:
         worst = missed[np.argsort(-counts["geh"][missed])][:5]
         listed = "; ".join(
             f"{counts['label'][row]}, {counts['simulated_veh_h'][row]:,.0f} for "
@@ -202,10 +219,11 @@ def run_warnings(
             f"The flows miss {counted(len(missed), 'count')} by a GEH of 5 or more ({listed}). "
             "Check the lanes, limits and signals there, and whether counts disagree."
         )
-    if ledger["waiting"] > max(_NOTABLE_WAITING_SHARE * ledger["demanded"], 1):
+    if fit["covered_share"] < 0.5:
         warnings.append(
-            f"{ledger['waiting']:,.0f} cars still wait to enter at "
-            "the end. Their waiting counts as delay."
+            f"Only {fit['covered_share']:.0%} of the driving is near the counts, within "
+            f"{fit['reach_m']:,.0f} m, and the fit's error holds only there. Elsewhere, flows are "
+            "as unsure as with no counts. Add counts where you need the answer."
         )
     return warnings
 

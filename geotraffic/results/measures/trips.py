@@ -1,23 +1,43 @@
 """What became of the trips: how many arrived, and how long they took."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
+from geotraffic.assignment.loading.output_grid import SPANS_S
 from geotraffic.assignment.loading.path_flows import PathFlows
 from geotraffic.assignment.loading.route_tracing import arrivals, route_trips
+from geotraffic.assignment.od_demand import PlacedTrips
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.common.time_of_week import clock_text
 from geotraffic.results.measures.displaced_trips import Displaced
 
 MOST_ROWS = 1_000_000
 """Periods are merged until the table has no more rows than this."""
+_MOST_VALUES = 5e5
+"""Pairs times spans of departure."""
 _NUMBERS = ("trips", "arrived", "travel_time_s", "distance_m", "deterred")
 
 
-def _arrivals(outcome: Outcome, path_flows: PathFlows) -> tuple[Array, float]:
+@dataclass(frozen=True, eq=False)
+class PairSums:
+    """What became of each pair's trips, by when they meant to set off."""
+
+    edges_s: Array
+    """Those of the periods are among them."""
+    values: Array
+    """Shaped (5, spans, pairs): trips, those that arrived, their times and distances, deterred."""
+    astray: float
+    """The cars that left the network where no trip of theirs ends."""
+
+
+def _arrivals(
+    outcome: Outcome, path_flows: PathFlows, edges_s: Array, period: Array
+) -> tuple[Array, float]:
     """`path_flows.arrivals`, and the cars that left the network where no trip of theirs ends."""
     loading, length_m = outcome.loading, outcome.timeline.problem.length
     count, shares = len(length_m), path_flows.shares
@@ -26,9 +46,13 @@ def _arrivals(outcome: Outcome, path_flows: PathFlows) -> tuple[Array, float]:
     if path_flows.unrouted is not None:  # they take their place among those who end their trips
         before = np.cumsum(ending, axis=1) - ending
         exited = (routed * np.clip(ratio(exited[:, None] - before, ending), 0, 1)).sum(axis=1)
+    marks_s = np.union1d(path_flows.departures.marks, edges_s)
+    span = np.searchsorted(edges_s, marks_s[:-1], side="right") - 1
     sums = arrivals(
         shares,
-        path_flows.departures,
+        path_flows.departures._replace(
+            marks=marks_s, period=span, rate=path_flows.departures.rate[period]
+        ),
         path_flows.times,
         shares.routes.length_m(outcome.timeline.network),
         routed,
@@ -63,62 +87,80 @@ def _by_wish(wanted: Array, left: Array, sums: Array, period_s: Array) -> Array:
     return moved
 
 
-def pair_sums(outcome: Outcome, displaced: Displaced) -> tuple[Array, float]:
-    """Shaped (5, periods, pairs): trips, those that arrived, their times and distances, deterred.
-
-    Also the cars that left the network where no trip of theirs ends.
-    """
-    demand, period_s = outcome.timeline.demand, outcome.timeline.schedule.period_s
-    wanted, left = (
-        each * np.diff(period_s)[:, None] for each in (demand.wanted_veh_s, demand.departures.rate)
+def pair_sums(outcome: Outcome, displaced: Displaced) -> PairSums:
+    """For spans as short as the run's size allows."""
+    base, demand = outcome.timeline.base, outcome.timeline.demand
+    period_s = outcome.timeline.schedule.period_s
+    least_s = period_s[-1] * (len(base.pairs) - base.added_pairs) / _MOST_VALUES
+    span_s = next((each for each in SPANS_S if each >= least_s), least_s)
+    edges_s = np.union1d(period_s, np.arange(0, period_s[-1], span_s))
+    period = np.searchsorted(period_s, edges_s[:-1], side="right") - 1
+    wanted, left, deterred = (
+        each[period] * np.diff(edges_s)[:, None]
+        for each in (
+            demand.wanted_veh_s,
+            demand.departures.rate,
+            displaced.deterred / np.diff(period_s)[:, None],
+        )
     )
     sums, astray = (
-        _arrivals(outcome, outcome.path_flows)
+        _arrivals(outcome, outcome.path_flows, edges_s, period)
         if outcome.path_flows
         else (np.zeros((3, *wanted.shape)), 0.0)
     )
-    sums[1] += sums[0] * displaced.way_s
+    sums[1] += sums[0] * displaced.way_s[period]
     held = np.flatnonzero((wanted != left).any(axis=0))
-    wanted, left = wanted - displaced.deterred, left - displaced.deterred
+    wanted, left = wanted - deterred, left - deterred
     if len(held):
-        sums[:, :, held] = _by_wish(wanted[:, held], left[:, held], sums[:, :, held], period_s)
-    return np.concatenate([wanted[None], sums, displaced.deterred[None]]), astray
+        sums[:, :, held] = _by_wish(wanted[:, held], left[:, held], sums[:, :, held], edges_s)
+    return PairSums(edges_s, np.concatenate([wanted[None], sums, deterred[None]]), astray)
 
 
-def trip_facts(outcome: Outcome, sums: Array, astray: float) -> dict[str, Any]:
+def trip_facts(sums: PairSums) -> dict[str, Any]:
     """The summary of the trips that set off after the warm-up."""
-    trips, arrived, time_s, distance_m = sums[:4, outcome.timeline.schedule.period_s[:-1] >= 0].sum(
-        axis=(1, 2)
-    )
+    first = np.searchsorted(sums.edges_s, 0)
+    trips, arrived, time_s, distance_m = sums.values[:4, first:].sum(axis=(1, 2))
     return {
         "demanded": float(trips),
         "arrived": float(arrived),
-        "astray": astray,
+        "astray": sums.astray,
         "mean_travel_time_s": float(time_s / arrived) if arrived > 0 else None,
         "mean_distance_m": float(distance_m / arrived) if arrived > 0 else None,
     }
 
 
-def trips_table(outcome: Outcome, sums: Array, start_s: float) -> Table:
-    """The columns of `RunData.trips`."""
-    schedule, given = outcome.timeline.schedule, outcome.timeline.base.placed()
-    places = given.places
-    step = math.ceil((len(schedule.demand_s) - 1) * len(places["origin"]) / MOST_ROWS) or 1
-    edges_s = np.append(schedule.demand_s[:-1:step], schedule.demand_s[-1])
-    first, parts = np.searchsorted(schedule.period_s, edges_s), []
+def _by_place(given: PlacedTrips, sums: PairSums, edges_s: Array) -> Iterator[Array]:
+    """For each span between some of the edges: the five sums of each origin and destination."""
+    first, count = np.searchsorted(sums.edges_s, edges_s), len(given.places["origin"])
     for k in range(len(edges_s) - 1):
-        values = sums[:, first[k] : first[k + 1]].sum(axis=1)
-        weight, count = given.weights(*edges_s[k : k + 2]), len(places["origin"])
-        values = np.array(
-            [sum_by(given.place, each[given.pair] * weight, count) for each in values]
+        values, weight = (
+            sums.values[:, first[k] : first[k + 1]].sum(axis=1),
+            given.weights(*edges_s[k : k + 2]),
         )
+        yield np.array([sum_by(given.place, each[given.pair] * weight, count) for each in values])
+
+
+def by_departure(given: PlacedTrips, sums: PairSums) -> dict[str, Array]:
+    """Shaped (4, spans, places): the sums but for the distances. Spans merge if places are many."""
+    edges_s = sums.edges_s[sums.edges_s >= 0]
+    step = math.ceil(len(edges_s) * len(given.places["origin"]) / (2 * MOST_ROWS)) or 1
+    edges_s = np.append(edges_s[:-1:step], edges_s[-1])
+    values = [each[[0, 1, 2, 4]].astype(np.float32) for each in _by_place(given, sums, edges_s)]
+    return {"edges_s": edges_s, "values": np.stack(values, axis=1)}
+
+
+def trips_table(given: PlacedTrips, sums: PairSums, demand_s: Array, start_s: float) -> Table:
+    """The columns of `RunData.trips`."""
+    step = math.ceil((len(demand_s) - 1) * len(given.places["origin"]) / MOST_ROWS) or 1
+    edges_s, parts = np.append(demand_s[:-1:step], demand_s[-1]), []
+    for k, values in enumerate(_by_place(given, sums, edges_s)):
         rows = np.flatnonzero((values[0] > 0) | (values[4] > 0))
         parts.append((np.full(len(rows), k), rows, values[:, rows]))
     period, rows, values = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     values[2:4] = ratio(values[2:4], values[1], np.nan)
     values[1] = np.minimum(values[1], values[0])
     clock = np.array([clock_text(start_s + edge_s) for edge_s in edges_s.tolist()], object)
-    table = {name: column[rows] for name, column in places.items()}
+    table = {name: column[rows] for name, column in given.places.items()}
     return (
         table
         | {"start": clock[period], "end": clock[period + 1]}

@@ -15,6 +15,8 @@ from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.results.measures.greens import plans_as_run
+from geotraffic.results.measures.roads_and_turns import driving, queue_delay_h
+from geotraffic.solver.run import Totals
 
 _FILLED = 0.9
 """A queue this far along a road has reached its start."""
@@ -27,8 +29,9 @@ class TurnResults:
     """A value per whole turn. One at a plain join has no delay or queue if it hands those on."""
 
     cars: Array
+    lost_s: Array
     delay_s: Array
-    """Per car."""
+    """The same per car."""
     queue_m: Array
     road_queue_m: Array
     """Per road: the longest queue from its end, however far back that reaches."""
@@ -69,9 +72,14 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
     return veh_h, np.maximum(load, ratio(demand_veh_h, veh_h))
 
 
-def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> TurnResults:
-    """`queue_delay_s` is the time that all cars together lost on each road."""
-    timeline, loading, totals = outcome.timeline, outcome.loading, outcome.loading.totals
+def turn_results(
+    outcome: Outcome, totals: Totals, duration_s: float, whole: TurnResults | None = None
+) -> TurnResults:
+    """For the run, or for a part of it, which has the capacities and the loads of the `whole`."""
+    timeline, loading = outcome.timeline, outcome.loading
+    queue_delay_s = 3600 * queue_delay_h(
+        timeline, driving(timeline, loading.mesh, totals, duration_s)
+    )
     roads, turns, count = timeline.network.roads, timeline.network.whole_turns, len(queue_delay_s)
     origin, target, cars = turns.from_road, turns.to_road, totals.turn_cars
     yields = (timeline.signalling.yielding > 0) & bool(timeline.problem.control)
@@ -96,8 +104,12 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
     lost_s = _followed(own_s, lambda lost_s: own_s + share * handed(lost_s)[origin])
     lost_s = (lost_s + totals.turn_hosted_time) * shown
 
-    come = totals.set_off + sum_by(target, cars * ~hands_on, count)
-    demand = _followed(cars, lambda demand: share * (come + handed(demand))[origin])
+    if whole:
+        capacity_veh_h, load = whole.capacity_veh_h, whole.load
+    else:
+        come, per_hour = totals.set_off + sum_by(target, cars * ~hands_on, count), 3600 / duration_s
+        demand = _followed(cars, lambda demand: share * (come + handed(demand))[origin])
+        capacity_veh_h, load = _capacities(outcome, cars * per_hour, demand * ~hands_on * per_hour)
 
     outside_m = filled * loading.most_waiting / timeline.lasting.diagrams.jam
     longest = totals.turn_queue if timeline.problem.control else totals.longest_queue[origin]
@@ -111,13 +123,12 @@ def turn_results(outcome: Outcome, queue_delay_s: Array, duration_s: float) -> T
         ahead_m = np.maximum(np.minimum(own_m, held_m[origin]), own_m - held_m[origin])
         return np.maximum(own_m, (ahead_m + before_m[origin]) * (share > 0))
 
-    per_hour = 3600 / duration_s
-    capacity_veh_h, load = _capacities(outcome, cars * per_hour, demand * ~hands_on * per_hour)
     queue_m, road_queue_m = _followed(own_m, with_upstream_m), totals.longest_queue * roads.length_m
     queue_m += totals.turn_hosted_queue
     np.maximum.at(road_queue_m, origin, queue_m)
     return TurnResults(
         cars=cars,
+        lost_s=lost_s,
         delay_s=np.minimum(ratio(lost_s, cars, duration_s * (lost_s > 0)), duration_s),
         queue_m=queue_m * shown,
         road_queue_m=road_queue_m,

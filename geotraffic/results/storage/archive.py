@@ -5,7 +5,7 @@ stored as bytes. The entry "index" is a JSON tree that says what each entry is.
 """
 
 import zipfile
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -15,8 +15,10 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
+from geotraffic.common.warning_kinds import warnings_of
 from geotraffic.network.schema import plain_ends
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
+from geotraffic.results.storage.scenario_paths import as_moved
 
 
 def write_archive(data: RunData, path: Path) -> None:
@@ -34,7 +36,10 @@ def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
         index = orjson.loads(arrays["index"].tobytes())
         index["summary"]["value"] |= summary
         _migrate(index, arrays)
-        return _unpack({"fields": index}, RunData, arrays)
+        run = _unpack({"fields": index}, RunData, arrays)
+    kinds = {each: each for each in warnings_of(run.summary)}
+    warnings = tuple(kinds.get(each, each) for each in run.network.warnings)
+    return replace(run, network=replace(run.network, warnings=warnings))
 
 
 def read_folder(folder: Path) -> RunData:
@@ -49,7 +54,8 @@ def read_folder(folder: Path) -> RunData:
         version = summary["format_version"]
         if version <= FORMAT_VERSION:
             path = folder / ARCHIVE
-            return read_archive(path, summary)
+            run = read_archive(path, summary)
+            return replace(run, scenario_toml=as_moved(run.scenario_toml, folder))
     except FileNotFoundError:
         raise InputError(f"{folder} holds no run: it has no {path.name}. {cure}") from None
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:

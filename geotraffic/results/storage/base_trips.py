@@ -73,13 +73,11 @@ def read_reference(kept: dict[str, Any], routes: Routes, later_s: float) -> Refe
         )
         return replace(Reference.of_steady(routes, count), static=static, simulated=simulated)
 
-    def moved(kind: Any, part: dict[str, Any] | None) -> Any:
-        return part and kind(**part | {"edges_s": part["edges_s"] - later_s})
-
-    stored = stored | {
-        "times": Times(**stored["times"]) if stored["times"] and not later_s else None
+    kinds: dict[str, Any] = {
+        "static": UsualCosts,
+        "simulated": UsualCosts,
+        "curves": DemandCurves,
+        "times": Times,
     }
-    kinds = {"static": UsualCosts, "simulated": UsualCosts, "curves": DemandCurves}
-    return moved(
-        Reference, stored | {name: moved(kind, stored[name]) for name, kind in kinds.items()}
-    )
+    parts = {name: stored[name] and kind(**stored[name]) for name, kind in kinds.items()}
+    return Reference(**stored | parts).later(later_s)

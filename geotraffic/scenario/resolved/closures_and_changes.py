@@ -7,6 +7,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.clock import windows_s
@@ -42,6 +43,12 @@ class PlacedChange:
     """Whether drivers keep to their routes: they know nothing of it, or it is brief."""
     diverting_share: float = 0.0
     """Of an incident: the share of the drivers that it delays who may go another way."""
+    at_most: bool = False
+    """Whether roads keep their lanes and their limit where those are lower."""
+
+    def sized(self, column: Array, value: float) -> Array | float:
+        """What its lanes or its limit make of its roads' values."""
+        return np.minimum(column[self.roads], value) if self.at_most else value
 
     @property
     def blocks(self) -> bool:
@@ -60,14 +67,15 @@ def _diverting_share(entry: Change) -> float:
 
 
 def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[str, ...]) -> str:
+    most = "at most " * entry.at_most
     effects = [
         "new roads" if entry.add else "",
         "closed" if entry.closed else "",
         "a modal filter" if entry.filter else "",
         "one-way" if entry.oneway else "",
         "reversed" if entry.reverse else "",
-        f"{entry.lanes:g} lane{'s' * (entry.lanes != 1)} each way" if entry.lanes else "",
-        f"limited to {entry.speed_kmh:g} km/h" if entry.speed_kmh else "",
+        f"{most}{entry.lanes:g} lane{'s' * (entry.lanes != 1)} each way" if entry.lanes else "",
+        f"limited to {most}{entry.speed_kmh:g} km/h" if entry.speed_kmh else "",
         f"a capacity of {entry.capacity_veh_h:g} veh/h" if entry.capacity_veh_h else "",
         f"no turning into {describe(entry.ban_turn_to)}" if entry.ban_turn_to else "",
     ]
@@ -133,6 +141,7 @@ def _placed(
         *sizes,
         entry.incident,
         _diverting_share(entry),
+        entry.at_most,
     )
     return within, PlacedChange(new, sentence, new, back)
 
@@ -164,12 +173,13 @@ def place_changes(
             if not windows:
                 warnings.append(
                     f"change[{position}] is for a time outside the run, and has no effect."
+                    " Check its start and end."
                 )
                 if entry.add:
                     continue
             within, outside = _placed(finder, entry, works.get(position))
         if entry.oneway and not len(within.closed):
-            warnings.append(f"change[{position}]: these roads are one-way already.")
+            warnings.append(Remark(f"change[{position}]: these roads are one-way already."))
         placed += [timed(within, *window) for window in windows]
         if outside.blocks:
             in_use.setdefault(works[position], (outside, []))[1].extend(windows)

@@ -19,6 +19,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.new_roads import END_REACH_M, graft
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
+from geotraffic.scenario.resolved.developments import build_accesses
 from geotraffic.scenario.resolved.junction_control import change_control
 from geotraffic.scenario.resolved.road_cuts import cut_for_signals, named_seams, signal_seams
 from geotraffic.scenario.resolved.stretches import cut_stretch
@@ -51,6 +52,8 @@ class Built:
     """By the change's place in the scenario, counted from 1."""
     sentences: list[str]
     """On the junctions."""
+    accesses: dict[int, str]
+    """By the development's place in the scenario: the id of its way out."""
     warnings: list[str]
 
 
@@ -75,7 +78,7 @@ def _add(editor: Editor, path: Path, new: Network, warnings: list[str]) -> Works
         rows, dead_ends = graft(editor, new)
     # The new lines need not hang together among themselves.
     warnings += [
-        f"{path.name}: {each}"
+        type(each)(f"{path.name}: {each}")
         for each in new.warnings
         if each.startswith(("Guessed", "Left out", "Could not", "Did not"))
     ]
@@ -83,6 +86,7 @@ def _add(editor: Editor, path: Path, new: Network, warnings: list[str]) -> Works
         warnings.append(
             f"{path.name} has {counted(dead_ends, 'dead end')}, with no road within "
             f"{END_REACH_M:g} m."
+            " Draw each end on the road that it is to join."
         )
     return Works(_ids(editor, rows), _ids(editor, rows))
 
@@ -174,11 +178,12 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
                 if key not in built_for:
                     built_for[key] = _build_change(editor, entry, lasts, layers, warnings)
                 works[position] = built_for[key]
+    accesses = build_accesses(editor, scenario)
     cut_for_signals(editor, scenario, network)
     for position, junction in enumerate(scenario.junction, 1):
         with located(f"junction[{position}]"):
             sentences.append(change_control(editor, junction))
     built = editor.network
     if built is network:
-        return Built(network, None, works, sentences, warnings)
-    return Built(with_inner_roads(built), editor.lineage(), works, sentences, warnings)
+        return Built(network, None, works, sentences, accesses, warnings)
+    return Built(with_inner_roads(built), editor.lineage(), works, sentences, accesses, warnings)

@@ -11,6 +11,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.webster_signal_plans import controlled_turns
@@ -136,7 +137,7 @@ def scenario_signals(
                 entry = led_to_stop_lines(finder, entry)
             rows = _rows_if_it_fits(finder, before, entry, unsignalled)
         if rows is None:
-            warnings.append(f"{label} is not used, as the scenario rebuilds its junction.")
+            warnings.append(Remark(f"{label} is not used, as the scenario rebuilds its junction."))
             continue
         same = [each for each in own if np.isin(each.rows, rows).any()]
         lasting = [each for each in same if not (each.entry.start or each.entry.end)]

@@ -31,7 +31,7 @@ def lanes_and_speed_kmh(network: Network, changes: Sequence[PlacedChange]) -> tu
     for change in changes:
         for column, value in ((lanes, change.lanes), (speed_kmh, change.speed_kmh)):
             if value:
-                column[change.roads] = value
+                column[change.roads] = change.sized(column, value)
     return lanes, speed_kmh
 
 
@@ -56,7 +56,7 @@ class RoadModel(Columns):
         lanes, lane_veh_h = network.roads.lanes.copy(), self.capacity_veh_h / network.roads.lanes
         for change in changes:
             if change.lanes:
-                lanes[change.roads] = change.lanes
+                lanes[change.roads] = change.sized(lanes, change.lanes)
             if change.capacity_veh_h:
                 lane_veh_h[change.roads] = change.capacity_veh_h / lanes[change.roads]
         return lane_veh_h * lanes

@@ -15,6 +15,7 @@ from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
+from geotraffic.common.warning_kinds import warning_facts, warnings_of
 from geotraffic.common.wording import counted
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.signal_plan_text import signals_toml
@@ -310,7 +311,7 @@ def optimise(
     }
     summary = best.summary | {
         "optimisation": facts,
-        "warnings": work.warnings + best.summary["warnings"],
+        **warning_facts(work.warnings + warnings_of(best.summary)),
     }
     drawn = {
         name: {str(k): each for k, each in enumerate(diagrams(busiest.steady, own, corridors))}

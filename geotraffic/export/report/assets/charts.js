@@ -3,7 +3,7 @@
 import { formatClock, formatNumber, html, svg } from "./dom.js";
 
 const CHART = { width: 320, left: 44, right: 306, top: 6 };
-const SERIES_COLOURS = ["#1f5f99", "#d9631e"];
+const SERIES_COLOURS = ["#1f5f99", "#d9631e", "#2e9b57", "#8a2be2", "#8f1420", "#56616e"];
 const CLOCK_STEPS_S = [
   1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400,
 ];
@@ -78,7 +78,7 @@ export function timeChart({ title, from_s, series }, height = 96) {
     const points = Array.from(values, (value, i) => [chart.x(times_s[i]), chart.y(value)]);
     if (points.length === 1) points.unshift([CHART.left, points[0][1]]);
     const known = points.filter(([, y]) => Number.isFinite(y));
-    const colour = SERIES_COLOURS[row];
+    const colour = SERIES_COLOURS[row % SERIES_COLOURS.length];
     chart.plot.append(
       svg("polyline", { class: "gt-series", stroke: colour, points: known.join(" ") }),
     );

@@ -22,17 +22,18 @@ function backdropLayer(map, areas) {
   return L.layerGroup(layers);
 }
 
-function dotsLayer({ lon, lat, texts, colours }, renderer) {
+function dotsLayer({ lon, lat, texts, colours, labelled }, renderer) {
   const dots = texts.map((text, i) => {
     const style = {
       renderer,
-      radius: 4,
-      weight: 1,
+      radius: labelled ? 8 : 4,
+      weight: labelled ? 2 : 1,
       color: "#fff",
       fillColor: colours[i],
       fillOpacity: 1,
     };
-    return L.circleMarker([lat[i], lon[i]], style).bindTooltip(() => html("span", {}, text));
+    const tip = labelled ? { permanent: true, direction: "right", offset: [8, 0] } : {};
+    return L.circleMarker([lat[i], lon[i]], style).bindTooltip(() => html("span", {}, text), tip);
   });
   return L.layerGroup(dots);
 }

@@ -9,7 +9,7 @@ import { Junctions } from "./junctions.js";
 import { Labels } from "./labels.js";
 import { addLayers } from "./layers.js";
 import { Lines } from "./lines.js";
-import { junctionSheet } from "./movements.js";
+import { junctionSheet, turningDiagram } from "./movements.js";
 import { Painter } from "./painter.js";
 import { unpack } from "./payload.js";
 import { pinsOf, spreadPins } from "./pins.js";
@@ -59,6 +59,16 @@ class TrafficMap {
           this.fit(this.junctions.latLng(site).toBounds(400));
         } else this.go(rows);
       });
+    }
+    for (const place of document.querySelectorAll("[data-turning]")) {
+      const { data, junctions } = this;
+      const site = data.junctions.at_end[place.dataset.turning];
+      place.append(turningDiagram(data, junctions.rows(site), junctions.name(site), true));
+    }
+    for (const folded of document.querySelectorAll(".sections details")) {
+      const open = () => (folded.open = true);
+      window.addEventListener("beforeprint", open);
+      document.querySelector(`a[href="#${folded.id}"]`)?.addEventListener("click", open);
     }
     return Array.from(document.querySelectorAll("[data-chart]"), (place) => {
       const spec = this.data.charts[place.dataset.chart];

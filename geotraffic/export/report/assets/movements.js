@@ -5,6 +5,7 @@ import { formatNumber, html, svg } from "./dom.js";
 const COMPASS = "north north-east east south-east south south-west west north-west".split(" ");
 const [BOX, ARM, LANE] = [128, 80, 12]; // half the diagram, an arm's length and a lane's width
 const LIGHTS = { freely: "#2e9b57", yielding: "#a8dcb5", red: "#cf2c27" };
+const OWN = "#8a2be2";
 const COLUMNS = {
   lanes: "Lanes",
   flow_veh_h: "Flow, veh/h",
@@ -29,22 +30,25 @@ function onArm(degrees, out, across) {
   return [out * sin + across * cos, across * sin - out * cos];
 }
 
-function turningDiagram({ junctions: { movements, scale }, side }, rows) {
-  const most = Math.max(...rows.map((row) => movements.flow_veh_h[row]), 1);
+/** Of all the traffic, or with `own` of a development's. */
+export function turningDiagram({ junctions: { movements, scale }, side }, rows, title, own) {
+  const flows = own ? movements.development_veh_h : movements.flow_veh_h;
+  const most = Math.max(...rows.map((row) => flows[row]), 1);
   const bearings = new Set(rows.flatMap((row) => [movements.from_deg[row], movements.to_deg[row]]));
   const arms = [...bearings].map((degrees) =>
     svg("path", { class: "gt-arm", d: `M0,0L${onArm(degrees, ARM + 4, 0)}` }),
   );
   const [curves, labels] = [[], []];
-  for (const approach of byApproach(movements, rows)) {
+  const shown = own ? rows.filter((row) => flows[row] > 0) : rows;
+  for (const approach of byApproach(movements, shown)) {
     approach.forEach((row, k) => {
       const [from, to] = [movements.from_deg[row], movements.to_deg[row]];
       const lane = side > 0 ? k : approach.length - 1 - k;
       const across = -side * (7 + lane * LANE);
       const [start, bend] = [ARM, 20].map((out) => onArm(from, out, across));
       const [straighten, end] = [20, ARM - 12].map((out) => onArm(to, out, side * 12));
-      const colour = scale.colours[movements.level[row]] ?? "#c3c9d0";
-      const width = 1 + 6 * Math.sqrt(movements.flow_veh_h[row] / most);
+      const colour = own ? OWN : (scale.colours[movements.level[row]] ?? "#c3c9d0");
+      const width = 1 + 6 * Math.sqrt(flows[row] / most);
       const head = [-6, 0, 6].map((at) => onArm(to, ARM - (at ? 13 : 0), side * 12 + at));
       const path = `M${start}C${bend} ${straighten} ${end}`;
       curves.push(
@@ -58,14 +62,14 @@ function turningDiagram({ junctions: { movements, scale }, side }, rows) {
         "text-anchor": from < 180 ? "start" : "end",
         dy: "0.35em",
       };
-      labels.push(svg("text", place, formatNumber(movements.flow_veh_h[row])));
+      labels.push(svg("text", place, formatNumber(flows[row])));
     });
   }
   const frame = { viewBox: `${-BOX} ${-BOX} ${2 * BOX} ${2 * BOX}`, role: "img" };
   return html(
     "figure",
     { class: "gt-chart gt-turning" },
-    html("figcaption", {}, "Turning flows, veh/h", html("small", {}, "North is up.")),
+    html("figcaption", {}, title),
     svg("svg", { ...frame, "aria-label": "Turning diagram" }, arms, curves, labels),
   );
 }
@@ -148,8 +152,11 @@ export function junctionSheet(data, junctions, site) {
     html("h3", {}, junctions.name(site)),
     html("p", { class: "gt-id" }, control === "none" ? "no control" : control),
     html("p", {}, `Level ${level}: ${delay}${worst ? " on its worst approach" : ""}.`),
-    turningDiagram(data, rows),
+    turningDiagram(data, rows, "Turning flows, veh/h. North is up."),
     movementTable(data, rows),
+    ...(rows.some((row) => sites.movements.development_veh_h?.[row])
+      ? [turningDiagram(data, rows, "The development's own, veh/h", true)]
+      : []),
     ...(sites.plans[site] ?? []).map((phases) => signalPlan(data, rows, phases)),
   ];
 }

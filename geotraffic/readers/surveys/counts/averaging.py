@@ -7,6 +7,7 @@ from geotraffic.common.columns import Array, expand, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.counts.subtotals import PARTS, labels
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
@@ -108,9 +109,11 @@ def _means(table: Sheet, rows: pandas.DataFrame, edges_s: Array) -> tuple[pandas
     if not known.all():
         short = rows[rows.series.isin(grid.index[~known.all(axis=1)])]
         table.warnings.append(
-            f"{table.path}: the counts at {counted(short.site.nunique(), 'site')} cover only "
-            f"a part of the run, and stand for all of it; the first is on {table.row_word} "
-            f"{table.lines[short.row.min()]}."
+            Remark(
+                f"{table.path}: the counts at {counted(short.site.nunique(), 'site')} cover only "
+                f"a part of the run, and stand for all of it; the first is on {table.row_word} "
+                f"{table.lines[short.row.min()]}."
+            )
         )
     veh_h = ratio(grid.fillna(0).to_numpy() @ weights, known @ (weights * shape))
     return pandas.Series(veh_h, grid.index), shape
@@ -129,6 +132,7 @@ def _note_outside(
         table.warnings.append(
             f"{table.path}: left out {counted(lost.site.nunique(), 'site')} with no count for the "
             f"run's time, {run}; the first is on {table.row_word} {table.lines[lost.row.min()]}."
+            " If they should count, set start and weekday to their time."
         )
 
 

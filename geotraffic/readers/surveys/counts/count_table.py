@@ -10,6 +10,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.counts.averaging import for_run
@@ -58,8 +59,10 @@ def read_counts(
         raise InputError(f"{path} has no counts under its header. Fill in veh_h.")
     if blank.any():
         table.warnings.append(
-            f"{path}: left out {counted(blank.sum(), 'row')} with no count, the first on "
-            f"{table.row_word} {table.lines[blank.argmax()]}."
+            Remark(
+                f"{path}: left out {counted(blank.sum(), 'row')} with no count, the first on "
+                f"{table.row_word} {table.lines[blank.argmax()]}."
+            )
         )
     table, amounts = table.take(~blank), amounts[~blank]
     rows = _long(_described(table, columns), columns, amounts)
@@ -156,4 +159,5 @@ def _name_unused(table: Sheet, columns: Found, names: str) -> None:
     if others:
         table.warnings.append(
             f"{table.path}: used the counts in {names}, and not {examples(others, 8)}."
+            " Remove the columns that are not meant."
         )

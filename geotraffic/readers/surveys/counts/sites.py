@@ -12,6 +12,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import fold, parse_number, words
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.geometry import LocalPlane, heading_deg
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat, to_lonlat
 from geotraffic.readers.gis import files
@@ -254,7 +255,9 @@ def read_sites(table: Sheet, *, turning: bool) -> Table:
         except InputError as error:
             if table.column(*_TEXT["name"], *_TEXT["source_id"]) is None:
                 raise
-            table.warnings.append(f"Placed the counts by their streets, not their shapes. {error}")
+            table.warnings.append(
+                Remark(f"Placed the counts by their streets, not their shapes. {error}")
+            )
     directions = _Directions(table, on_lines=bool(np.isfinite(line_deg).any()))
     directions.turns()
     directions.onward()

@@ -13,6 +13,7 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import cell_text, check_file, fold, parse_number
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.modes import driven
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
@@ -81,7 +82,10 @@ def matrix_in(sheet: Sheet) -> Matrix | None:
     ]
     if remarks:
         names = examples(table.header[at] for at in remarks)
-        table.warnings.append(f"{table.path}: did not read the column {names}, which is no zone.")
+        table.warnings.append(
+            f"{table.path}: did not read the column {names}, which is no zone."
+            " Add it to the zones if it is one."
+        )
     columns = [at for at in columns if at not in remarks]
     across = np.array([table.header[at] for at in columns], object)
     for each in across, down:
@@ -125,11 +129,16 @@ def _omx_zones(lookups: dict[str, Any], count: int, path: Path, warnings: list[s
             if len(set(ids)) == count:
                 found[name] = np.array(list(map(cell_text, ids)), object)
     if not found:
-        warnings.append(f"{path} has no list of its zones' ids, so they are numbered from 1.")
+        warnings.append(
+            f"{path} has no list of its zones' ids, so they are numbered from 1."
+            " Check that the zones are numbered so too."
+        )
         return np.arange(1, count + 1).astype(str).astype(object)
     best = max(found, key=lambda name: (bool(re.search("taz|zon", fold(name))), "name" not in name))
     if len(found) > 1:
-        warnings.append(f'{path}: took the zones\' ids from "{best}", of {examples(found)}.')
+        warnings.append(
+            Remark(f'{path}: took the zones\' ids from "{best}", of {examples(found)}.')
+        )
     return found[best]
 
 

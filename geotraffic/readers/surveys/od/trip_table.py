@@ -12,6 +12,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.time_of_week import DAY_S, Moment
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import table_lonlat
@@ -124,9 +125,11 @@ def _pooled(flows: _Flows, rows: Array, path: Path, warnings: list[str]) -> tupl
         ends = [np.unique(period * len(flows.places) + end, return_inverse=True)[1] for end in ends]
     kept, veh_h, least_veh_h = pooled(ends[0], ends[1], flows.veh_h[rows])
     warnings.append(
-        f"{path} has {len(rows):,} flows, and the limit is about {MOST_FLOWS:,}. Those under "
-        f"{least_veh_h:.2g} veh/h were pooled into fewer from the same origins, to destinations "
-        "that keep their totals."
+        Remark(
+            f"{path} has {len(rows):,} flows, and the limit is about {MOST_FLOWS:,}. Those under "
+            f"{least_veh_h:.2g} veh/h were pooled into fewer from the same origins, to "
+            "destinations that keep their totals."
+        )
     )
     return rows[kept], veh_h
 
@@ -184,7 +187,10 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
     column, wide = table.column(*_RATE, *_NUMBER, *_DAILY), _mode_columns(table)
     label, no_mode = str(table.path), table.texts(None)
     if (peak := _peak_column(table, choices.moment)) is not None and table.column(*_RATE) is None:
-        table.warnings.append(f'{label}: read the column "{table.header[peak]}" as trips an hour.')
+        table.warnings.append(
+            f'{label}: read the column "{table.header[peak]}" as trips an hour.'
+            " For a longer period, set scale under [demand]."
+        )
         column = peak
     elif wide:
         parts = {name: np.nan_to_num(amounts(table, at)) for name, at in wide.items()}
@@ -194,12 +200,17 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
             names = driven(wide, choices.modes, label, table.warnings)
             return np.sum([parts[name] for name in names], axis=0), "", no_mode
         assert column is not None
-        table.warnings.append(f'{label}: used "{table.header[column]}", and not {examples(wide)}.')
+        table.warnings.append(
+            f'{label}: used "{table.header[column]}", and not {examples(wide)}.'
+            " Remove the columns that are not meant."
+        )
     trips = np.ones(len(table.rows)) if column is None else amounts(table, column)
     if (blank := np.isnan(trips)).any():
         table.warnings.append(
-            f"{table.path}: left out {counted(blank.sum(), 'row')} with no number of trips, the "
-            f"first on line {table.lines[blank.argmax()]}."
+            Remark(
+                f"{table.path}: left out {counted(blank.sum(), 'row')} with no number of trips, "
+                f"the first on line {table.lines[blank.argmax()]}."
+            )
         )
     mode = table.texts(kind_column(table))
     if mode.any() or choices.modes:
@@ -252,7 +263,10 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
     if unit == "day":
         trips = trips * hourly_share(choices.peak_hour_share, choices.moment, table.path, warnings)
     elif periods.are_peaks:
-        warnings.append(f"{table.path}: read the trips for AM and PM as trips an hour.")
+        warnings.append(
+            f"{table.path}: read the trips for AM and PM as trips an hour."
+            " For a longer period, set scale under [demand]."
+        )
     elif not unit:
         share = 3600 / span_s
         if choices.peak_hour_share:
@@ -260,7 +274,7 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
         trips = trips * share
     kept = on_such_days(days, choices.moment, 0 * origin, str(table.path), warnings)
     if (day_count := len(set(days.label[kept]))) > 1:
-        warnings.append(f"{table.path}: took the mean of {counted(day_count, 'day')}.")
+        warnings.append(Remark(f"{table.path}: took the mean of {counted(day_count, 'day')}."))
     trips = trips * kept / max(day_count, 1)
     keys = [origin, destination, np.nan_to_num(periods.start_s, nan=-1), span_s]
     _name_repeats(table, keys + [distinct(each)[1] for each in (mode, days.label)], trips > 0)

@@ -79,5 +79,6 @@ def read_zones(path: Path, names: Array, column: str | None, log: Log) -> Array:
     if len(lost):
         log.warnings.append(
             f"{path} has no shape for {counted(len(lost), 'zone')}: {examples(lost)}."
+            " Draw them, or their trips are lost."
         )
     return zones

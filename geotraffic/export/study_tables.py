@@ -1,0 +1,204 @@
+"""The tables of runs side by side: `movements.csv`, and a workbook to paste into a study."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from geotraffic.export.folder import own_name
+from geotraffic.export.spreadsheets import write_table
+from geotraffic.export.templating import NOT_IN_XML
+from geotraffic.results.comparison.side_by_side import Column, JunctionTable, SideBySide
+
+MOST_JUNCTIONS = 200
+"""In the workbook. The CSV has them all."""
+HEADINGS = "Flow, veh/h", "v/c", "Delay, s", "Level", "95% queue, m"
+_FORMATS = "#,##0", "0.00", "0.0", "@", "#,##0"
+LEGEND = (
+    "v/c is the demand over the capacity of a movement's lanes. The level of service runs from "
+    "A, hardly any wait, to F, overloaded. The 95% queue is passed one time in twenty. A whole "
+    "junction has its highest v/c and its longest queue, and with no signal the delay of its "
+    "worst approach."
+)
+_TOTALS = {
+    "vehicle_hours": "Time on the way, h",
+    "delay_h": "Delay, h",
+    "vehicle_km": "Distance, km",
+    "mean_speed_kmh": "Mean speed, km/h",
+    "co2_kg": "CO₂, kg",
+    "trips_deterred": "Trips that gave way",
+    "trips_cut_off": "Trips cut off",
+}
+_FILLS = {"heading": "DDE6F0", "junction": "F1F3F5", "E": "FDE3C4", "F": "F8C9C4"}
+
+
+class _Sheet:
+    """Writes rows in which text stays text."""
+
+    def __init__(self, book: Any, title: str, widths: Sequence[float]) -> None:
+        from openpyxl.utils import get_column_letter
+
+        self.page = page = book.create_sheet(title)
+        page.sheet_view.showGridLines = False
+        page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
+        page.sheet_properties.pageSetUpPr.fitToPage = True
+        for column, width in enumerate(widths, 1):
+            page.column_dimensions[get_column_letter(column)].width = width
+        self.row, self._style = 0, cache(self._new_style)
+
+    def _new_style(self, kind: str, number_format: str, place: str, edge: bool) -> str:
+        from openpyxl.styles import Alignment, Border, Font, NamedStyle, PatternFill, Side
+
+        book, rule = self.page.parent, Side("thin", "C3C9D0")
+        style = NamedStyle(
+            f"geotraffic {len(book.named_styles)}", number_format=number_format, hidden=True
+        )
+        style.font = Font("Calibri", 10, b=kind in ("heading", "junction"))
+        style.alignment = Alignment(place, "center", wrap_text=place != "right")
+        style.border = Border(left=rule if edge else Side(), bottom=rule)
+        if kind in _FILLS:
+            style.fill = PatternFill("solid", _FILLS[kind])
+        book.add_named_style(style)
+        return style.name
+
+    def put(
+        self,
+        column: int,
+        value: Any,
+        kind: str = "",
+        number_format: str = "@",
+        *,
+        place: str = "left",
+        edge: bool = False,
+    ) -> None:
+        cell = self.page.cell(self.row, column)
+        if isinstance(value, str):
+            cell.value, cell.data_type = NOT_IN_XML.sub(" ", value), "s"
+        elif value is not None and value == value:
+            cell.value = round(float(value), 3)
+        cell.style = self._style(
+            kind, number_format if number_format != "@" else "General", place, edge
+        )
+
+    def add(
+        self, labels: Sequence[str], runs: Iterable[Sequence[Any] | None] = (), kind: str = ""
+    ) -> None:
+        """Some labels, and then what is quoted of each run."""
+        self.row += 1
+        for column, label in enumerate(labels, 1):
+            self.put(column, label, kind)
+        for run, values in enumerate(runs):
+            for k, value in enumerate(values or [None] * len(HEADINGS)):
+                column, place = (
+                    len(labels) + 1 + run * len(HEADINGS) + k,
+                    "center" if k == 3 or kind == "heading" else "right",
+                )
+                self.put(
+                    column,
+                    value,
+                    value if k == 3 and value in ("E", "F") else kind,
+                    _FORMATS[k],
+                    place=place,
+                    edge=not k,
+                )
+
+    def add_heading(self, labels: Sequence[str], runs: Sequence[Column]) -> None:
+        self.add(
+            [""] * len(labels),
+            [(each.name, *[None] * (len(HEADINGS) - 1)) for each in runs],
+            "heading",
+        )
+        for run in range(len(runs)):
+            first = len(labels) + 1 + run * len(HEADINGS)
+            self.page.merge_cells(None, self.row, first, self.row, first + len(HEADINGS) - 1)
+        self.add(labels, [HEADINGS] * len(runs), "heading")
+        self.page.row_dimensions[self.row].height = 28
+        self.page.freeze_panes = self.page.cell(self.row + 1, len(labels) + 1)
+        self.page.print_title_rows = f"1:{self.row}"
+
+
+def _totals(book: Any, columns: Sequence[Column]) -> None:
+    sheet = _Sheet(book, "Totals", [38, 30, *[13] * (len(_TOTALS) + 1)])
+    sheet.add(["Run", "Compared with"], kind="heading")
+    for column, title in enumerate(["Extra time, h", *_TOTALS.values()], 3):
+        sheet.put(column, title, "heading", place="center")
+    sheet.page.row_dimensions[1].height = 28
+    hours = {each.name: each.summary["vehicle_hours"] for each in columns}
+    for each in columns:
+        sheet.add([each.name, each.base or ""])
+        extra_h = hours[each.name] - hours[each.base] if each.base else None
+        sheet.put(3, extra_h, "", "+#,##0.0;-#,##0.0;0.0", place="right")
+        for column, key in enumerate(_TOTALS, 4):
+            sheet.put(
+                column,
+                each.summary.get(key),
+                "",
+                "#,##0.0" if key.endswith("h") else "#,##0",
+                place="right",
+            )
+
+
+def _junctions(
+    book: Any, suffix: str, runs: list[Column], rows: list[int], tables: list[JunctionTable]
+) -> None:
+    numbers = [8.5] * len(HEADINGS) * len(runs)
+    overview, detail = (
+        _Sheet(book, f"Junctions{suffix}", [48, 20, *numbers]),
+        _Sheet(book, f"Movements{suffix}", [42, 9, 36, *numbers]),
+    )
+    overview.add_heading(["Junction", "Control"], runs)
+    detail.add_heading(["Approach", "Turn", "Exit"], runs)
+    for table in tables:
+        control = " → ".join(dict.fromkeys(filter(None, (table.controls[k] for k in rows))))
+        overview.add([table.name, control], [table.whole[k] for k in rows])
+        detail.add(
+            [f"{table.name} ({control})", "", ""], [table.whole[k] for k in rows], "junction"
+        )
+        detail.page.merge_cells(None, detail.row, 1, detail.row, 3)
+        for labels, values in table.movements.items():
+            detail.add(labels, [values[k] for k in rows])
+
+
+def _notes(book: Any, columns: Sequence[Column], time: str | None) -> None:
+    sheet = _Sheet(book, "Notes", [38, 120])
+    order = (
+        f"Up to {MOST_JUNCTIONS} junctions are listed, with those that worsen most first. "
+        "movements.csv has them all."
+    )
+    rows = [("Reading the tables", LEGEND), ("", order)]
+    rows += [("", f"All figures are for {time}.")] * bool(time)
+    for each in columns:
+        facts = each.summary
+        synthetic = facts["demand"]["source"] == "synthetic" and not facts["demand"]["calibrated"]
+        rows.append(
+            (
+                each.name,
+                f"{facts['duration_min']:g} min from {facts['start']}."
+                + " The demand is synthetic, not measured." * synthetic,
+            )
+        )
+        rows += [("", change) for change in facts["changes"]]
+        rows += [("", f"Warning: {w}") for w in facts.get("key_warnings", facts["warnings"])]
+    for row in rows:
+        sheet.add(row)
+        sheet.page.row_dimensions[sheet.row].height = 14 * (1 + len(row[1]) // 130)
+
+
+def write_study_tables(
+    runs: SideBySide, stage: Path, folder: Path, time: str | None = None
+) -> None:
+    """Write both into the `stage` of a folder. A study with several bases has sheets for each."""
+    from openpyxl import Workbook
+
+    write_table(stage / own_name(folder, "movements.csv"), runs.long_table(), 3)
+    book, tables, groups = Workbook(), runs.junctions(MOST_JUNCTIONS), runs.groups()
+    book.remove(book.worksheets[0])
+    _totals(book, runs.columns)
+    for number, group in enumerate(groups, 1):
+        group = [each for each in group if each.movements]
+        name = re.sub(r"[\\/*?:\[\]']", " ", NOT_IN_XML.sub(" ", group[0].name if group else ""))
+        suffix = f" {number} {name}"[:22].rstrip() * (len(groups) > 1)
+        _junctions(book, suffix, group, list(map(runs.with_movements.index, group)), tables)
+    _notes(book, runs.columns, time)
+    book.save(stage / own_name(folder, "tables.xlsx"))

@@ -1,0 +1,81 @@
+"""Moves the timed changes of a sweep to each of some starts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geotraffic.common.errors import InputError, located
+from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S, clock_text
+from geotraffic.scenario.clock import ahead_s
+from geotraffic.scenario.files import overridden
+from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.variants import Variants, moved_to, timed_changes
+from geotraffic.studies.job import Job
+
+_BEFORE_S, _AFTER_S = 900.0, 3600.0
+"""A run that is stretched to hold the works has so much time on either side."""
+
+
+def parse_starts(starts: str | Sequence[Any]) -> list[str]:
+    """Times of day, each once."""
+    words = starts.split(",") if isinstance(starts, str) else map(str, starts)
+    with located("starts"):
+        return list(
+            dict.fromkeys(clock_text(parse_clock_s(each)) for each in words if each.strip())
+        )
+
+
+def own_works(job: Job) -> Scenario:
+    """A variant with the scenario's own timed changes."""
+    return Scenario().model_copy(update={"change": timed_changes(job.own or job.scenario)})
+
+
+def without_works(job: Job, works: Scenario) -> Job:
+    """The job less the changes that its variants now make."""
+
+    def less(scenario: Scenario) -> Scenario:
+        kept = tuple(each for each in scenario.change if each not in works.change)
+        return scenario.model_copy(update={"change": kept})
+
+    return replace(job, scenario=less(job.scenario), own=job.own and less(job.own))
+
+
+def at_starts(
+    variants: Variants, works: Scenario, starts: list[str]
+) -> tuple[Variants, dict[str, str]]:
+    """Each variant with some `works` at each start, and those starts by their names."""
+    moved, start_of = {}, {}
+    for name, variant in (variants or {"": Scenario()}).items():
+        variant = overridden(variant, works)
+        for start in starts if timed_changes(variant) else ():
+            label = f"{name}, {start}" if name else start
+            moved[label], start_of[label] = moved_to(variant, start), start
+        if not timed_changes(variant):
+            moved[name] = variant
+    if not start_of:
+        raise InputError(
+            "starts moves a timed change, and there is none. Give a [[change]] a start and an end."
+        )
+    return moved, start_of
+
+
+def time_to_hold(scenario: Scenario, variants: Variants) -> dict[str, Any]:
+    """The `start` and the `duration_min` that hold all the works, unless the scenario's do."""
+    changes = [each for variant in variants.values() for each in timed_changes(variant)]
+    first_s, last_s = np.array(
+        [[parse_clock_s(str(t)) for t in (c.start, c.end)] for c in changes]
+    ).T
+    length_s = (last_s - first_s) % DAY_S
+    if (ahead_s(scenario, first_s) + length_s <= scenario.duration_s).all():
+        return {}
+    if (profile := scenario.demand.profile) and profile[1:] and profile[0][0] is None:
+        raise InputError(
+            "Some starts put the works outside the run, and its profile has no times of day. "
+            "Give start and duration_min that hold them all."
+        )
+    ends_s = ((first_s - first_s[:, None]) % DAY_S + length_s).max(axis=1)
+    start = clock_text(first_s[ends_s.argmin()] - _BEFORE_S)
+    return {"start": start, "duration_min": float(ends_s.min() + _BEFORE_S + _AFTER_S) / 60}

@@ -1,0 +1,144 @@
+"""The cost of works within a long run, from simulating only the hours that they affect."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.loading.warmup import filling_min
+from geotraffic.common.progress import Progress
+from geotraffic.common.time_of_week import DAY_S, clock_text
+from geotraffic.results.comparison.difference import uncertainty_h
+from geotraffic.results.storage.plans import read_plans, stored_plans
+from geotraffic.scenario.clock import steps_s, windows_s
+from geotraffic.scenario.files import rewritten
+from geotraffic.scenario.resolved.layout_changes import Layers
+from geotraffic.scenario.resolved.resolve import resolve
+from geotraffic.scenario.schema import Scenario, Timed
+from geotraffic.scenario.values import Section
+from geotraffic.studies.preparation import Study
+from geotraffic.studies.simulation import simulate_totals
+from geotraffic.studies.stages import Stages
+
+EVERY_S = 300.0
+"""How often the cars on the roads are counted."""
+_LEAD_S, _TAIL_S, _GROWTH = 600.0, 900.0, 4
+"""What is simulated before the works and after them, at first; and how that grows if need be."""
+_AS_FULL, _CLEARED, _NOISE = 0.1, 0.1, 0.01
+"""The roads are as full as in the whole run within the first share. A queue has cleared when the
+extra cars are down to the second share of their most, or to the third of all cars."""
+_Section = TypeVar("_Section", bound=Section)
+
+
+def _later(base: BaseTrips, first_s: float, last_s: float, duration_s: float) -> BaseTrips:
+    """The trips and the plans for a part of their run."""
+    pair_veh_h, table = base.veh_h_between(first_s, last_s, duration_s), base.table
+    if table is not None:
+        timed = np.isfinite(table.start_s)
+        by_s = (
+            np.where(timed, (np.where(timed, table.start_s, 0) - first_s) // DAY_S, 0) * DAY_S
+            + first_s
+        )
+        table = replace(table, start_s=table.start_s - by_s, end_s=table.end_s - by_s)
+    plans = read_plans(stored_plans(list(base.plans.values()), 0), first_s, last_s - first_s)
+    return replace(
+        base,
+        pair_veh_h=pair_veh_h,
+        routes=base.routes.carrying(pair_veh_h),
+        table=table,
+        plans=dict(zip(base.plans, plans.values(), strict=True)),
+        reference=base.reference and base.reference.later(first_s),
+    )
+
+
+def _with_both_times(whole: Scenario, entry: Timed) -> Timed:
+    """An open end means the edge of the whole run, and not that of a part of it."""
+    if bool(entry.start) == bool(entry.end) or not windows_s(whole, entry.start, entry.end):
+        return entry
+    end = clock_text(whole.start_s + whole.duration_s)
+    return entry.model_copy(update={"start": entry.start or whole.start, "end": entry.end or end})
+
+
+def _with_steps(whole: Scenario, span_s: tuple[float, float], section: _Section) -> _Section:
+    """Its series, by the clock and for a part of the run."""
+    update = {}
+    for key in "profile", "veh_h", "density_veh_km":
+        if steps := getattr(section, key, None):
+            starts_s, values = steps_s(whole, steps)
+            times_s = [span_s[0], *(each for each in starts_s if span_s[0] < each < span_s[1])]
+            rows = np.searchsorted(starts_s, times_s, side="right").clip(1) - 1
+            update[key] = tuple(
+                (clock_text(whole.start_s + each), values[row])
+                for each, row in zip(times_s, rows, strict=True)
+            )
+    return section.model_copy(update=update)
+
+
+def _part(whole: Scenario, span_s: tuple[float, float], warmup_min: float) -> Scenario:
+    by_clock = partial(_with_steps, whole, span_s)
+    update = {
+        "start": clock_text(whole.start_s + span_s[0]),
+        "duration_min": (span_s[1] - span_s[0]) / 60,
+        "demand": by_clock(whole.demand),
+        "inflow": tuple(map(by_clock, whole.inflow)),
+        "outflow": tuple(map(by_clock, whole.outflow)),
+    }
+    if span_s[0]:
+        update |= {"warmup_min": max(whole.warmup_min, warmup_min), "initial": ()}
+    return rewritten(whole.model_copy(update=update), Timed, partial(_with_both_times, whole))
+
+
+def works_totals(
+    study: Study,
+    works: Scenario,
+    layers: Layers,
+    without: Scenario,
+    base_totals: dict[str, Any],
+    progress: Progress,
+) -> dict[str, Any]:
+    """The totals of the whole run with some works, as those `without` plus what the works add."""
+    duration_s, network = works.duration_s, study.base.network
+    own = [each for each in works.change if each not in without.change]
+    edges_s = np.clip(
+        [w for c in own for w in windows_s(works, c.start, c.end)] or [(0, 0)], 0, duration_s
+    )
+    inherited = {
+        key: rewritten(value, Timed, partial(_with_both_times, without))
+        for key, value in study.stages.inherited.items()
+    }
+    warmup_min, lead_s, tail_s = filling_min(study.base, study.resolved), _LEAD_S, _TAIL_S
+    while True:
+        span_s = max(edges_s.min() - lead_s, 0), min(edges_s.max() + tail_s, duration_s)
+        stages = Stages(_later(study.base, *span_s, duration_s), inherited, None)
+        plain, scheme = (_part(each, span_s, warmup_min) for each in (without, works))
+        before = simulate_totals(stages, plain, resolve(network, plain), progress, EVERY_S)
+        cars = np.interp(edges_s.min() - span_s[0], *before["present"])
+        usual = np.interp(edges_s.min(), *base_totals["present"])
+        if span_s[0] and usual - cars > _AS_FULL * usual + 1:  # a queue stands from earlier hours
+            lead_s *= _GROWTH
+            continue
+        after = simulate_totals(stages, scheme, resolve(network, scheme, layers), progress, EVERY_S)
+        more = np.abs(np.subtract(after["present"][1], before["present"][1]))
+        cleared = more[-1] <= max(_CLEARED * more.max(), _NOISE * before["present"][1][-1], 1)
+        if cleared or span_s[1] == duration_s:
+            break
+        tail_s *= _GROWTH
+
+    def whole(base: dict[str, Any], one: dict[str, Any], other: dict[str, Any]) -> dict[str, float]:
+        return {k: base[k] + other[k] - one[k] for k in base if isinstance(one.get(k), float | int)}
+
+    cut_short = (
+        "The run ends before the traffic is back to normal, so the cost is too low. Raise "
+        "duration_min."
+    )
+    return (
+        after
+        | whole(base_totals, before, after)
+        | {
+            "vehicles": whole(*(each["vehicles"] for each in (base_totals, before, after))),
+            "uncertainty_h": uncertainty_h(before, after),
+            "key_warnings": after["key_warnings"] + [cut_short] * (not cleared),
+        }
+    )
