@@ -125,9 +125,8 @@ class _Rounds:
             self._propagator.problem(flows), self._mesh, self._grid, self._threads, log, progress
         )
         passed, measured = log.passed(_DRIFT_SAMPLES), self._clock.measured(log)
-        return _Round(
-            flows, times, loading, measured, passed, self._choice.appraise(flows, measured)
-        )
+        appraisal = self._choice.appraise(flows, self._propagator.as_foreseen(measured))
+        return _Round(flows, times, loading, measured, passed, appraisal)
 
     def _outcome(self, last: _Round, answer: Answer, count: int) -> Outcome:
         flows = self._propagator.propagate(last.flows.shares, last.measured)

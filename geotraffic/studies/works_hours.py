@@ -26,9 +26,9 @@ EVERY_S = 300.0
 """How often the cars on the roads are counted."""
 _LEAD_S, _TAIL_S, _GROWTH = 600.0, 900.0, 4
 """What is simulated before the works and after them, at first; and how that grows if need be."""
-_AS_FULL, _CLEARED, _NOISE = 0.1, 0.1, 0.01
-"""The roads are as full as in the whole run within the first share. A queue has cleared when the
-extra cars are down to the second share of their most, or to the third of all cars."""
+_AS_FULL, _CLEARED, _NOISE = 0.1, 0.04, 0.01
+"""The roads are as full as in the whole run within the first share. A queue has cleared when
+another tail would add under the second share to the cost, or it has under the third of all cars."""
 _Section = TypeVar("_Section", bound=Section)
 
 
@@ -101,8 +101,15 @@ def works_totals(
     """The totals of the whole run with some works, as those `without` plus what the works add."""
     duration_s, network = works.duration_s, study.base.network
     own = [each for each in works.change if each not in without.change]
-    edges_s = np.clip(
-        [w for c in own for w in windows_s(works, c.start, c.end)] or [(0, 0)], 0, duration_s
+    times_s = [
+        time_s
+        for each in own
+        for span_s in windows_s(works, each.start, each.end)
+        for time_s in span_s
+    ]
+    first_s, last_s = (
+        max(min(times_s, default=0.0), 0.0),
+        min(max(times_s, default=0.0), duration_s),
     )
     inherited = {
         key: rewritten(value, Timed, partial(_with_both_times, without))
@@ -110,18 +117,23 @@ def works_totals(
     }
     warmup_min, lead_s, tail_s = filling_min(study.base, study.resolved), _LEAD_S, _TAIL_S
     while True:
-        span_s = max(edges_s.min() - lead_s, 0), min(edges_s.max() + tail_s, duration_s)
+        span_s = max(first_s - lead_s, 0), min(last_s + tail_s, duration_s)
         stages = Stages(_later(study.base, *span_s, duration_s), inherited, None)
         plain, scheme = (_part(each, span_s, warmup_min) for each in (without, works))
         before = simulate_totals(stages, plain, resolve(network, plain), progress, EVERY_S)
-        cars = np.interp(edges_s.min() - span_s[0], *before["present"])
-        usual = np.interp(edges_s.min(), *base_totals["present"])
+        cars = np.interp(first_s - span_s[0], *before["present"])
+        usual = np.interp(first_s, *base_totals["present"])
         if span_s[0] and usual - cars > _AS_FULL * usual + 1:  # a queue stands from earlier hours
             lead_s *= _GROWTH
             continue
         after = simulate_totals(stages, scheme, resolve(network, scheme, layers), progress, EVERY_S)
-        more = np.abs(np.subtract(after["present"][1], before["present"][1]))
-        cleared = more[-1] <= max(_CLEARED * more.max(), _NOISE * before["present"][1][-1], 1)
+        left, extra_h = (
+            after["present"][1][-1] - before["present"][1][-1],
+            after["vehicle_hours"] - before["vehicle_hours"],
+        )
+        cleared = abs(left) <= max(
+            _CLEARED * abs(extra_h) * 3600 / _TAIL_S, _NOISE * before["present"][1][-1], 1
+        )
         if cleared or span_s[1] == duration_s:
             break
         tail_s *= _GROWTH

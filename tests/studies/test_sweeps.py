@@ -29,7 +29,7 @@ def test_each_variant_equals_its_own_run(roads):
     assert len(table) == 4
     assert table.extra_vehicle_hours.is_monotonic_decreasing
     alone = gt.simulate(roads, duration_min=15, demand={"scale": 0.5}, **CLOSURES["col2"]).summary
-    base = gt.simulate(roads, duration_min=15).summary
+    base = gt.simulate(roads, duration_min=15, demand={"scale": 0.5}).summary
     row = table.loc["col2, demand scale 0.5"]
     assert row.delay_h == approx(alone["delay_h"], rel=1e-9)
     assert row.extra_vehicle_hours == approx(

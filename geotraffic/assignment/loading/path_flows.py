@@ -19,6 +19,8 @@ from geotraffic.solver.problem import Itineraries, Problem
 _SPAN_RANGE_S = 5.0, 60.0
 _USUAL_VALUES, _MOST_VALUES = 3e6, 1.2e7
 """Legs times spans. Only the second limit makes a span longer than its range."""
+_SMOOTHED = 3
+"""Times are blurred over so many of their steps."""
 _BEYOND_END_S = 300.0
 """Cars can be earlier than expected, so the path flows go on a little."""
 
@@ -130,6 +132,26 @@ class Propagator:
         unrouted = None if self._entering is None else self._unrouted(self._entering, times)
         cars = cars if unrouted is None else cars + unrouted
         return PathFlows(shares, departures, times, self._span_s, cars, unrouted, starting, leaving)
+
+    def as_foreseen(self, times: Times) -> Times:
+        """The times for choosing routes: whoever would meet a known closure has gone round it.
+
+        So a turn keeps the time that it had before it shut, and not the wait for its reopening,
+        which the smoothed counts also spread over the minutes before.
+        """
+        shut, edges_s = _shut(self._timeline, False), self._timeline.schedule.interval_s
+        closing = [(k, np.flatnonzero(shut[k] & ~shut[k - 1])) for k in range(1, len(shut))]
+        if not any(len(turns) for _, turns in closing):
+            return times
+        leg_s, at_s = times.leg.copy(), times.first + times.step * np.arange(times.leg.shape[1])
+        for k, turns in closing:
+            legs = len(times.origin) + turns
+            clear = max(int(np.searchsorted(at_s, edges_s[k] - _SMOOTHED * times.step)), 1)
+            reopens = np.array([*(each[turns] for each in shut[k:]), turns < 0]).argmin(axis=0)
+            usual_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
+            meanwhile = at_s[clear:] < edges_s[k + reopens, None]
+            leg_s[legs, clear:] = np.where(meanwhile, usual_s, leg_s[legs, clear:])
+        return times._replace(leg=leg_s)
 
     def problem(self, path_flows: PathFlows) -> Problem:
         """The problem with the trips. On roads with a `[[turn]]`, its shares overrule theirs."""

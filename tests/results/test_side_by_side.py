@@ -1,0 +1,134 @@
+"""Several runs junction by junction, and differences for a part of the day."""
+
+import csv
+
+import openpyxl
+import pytest
+from pytest import approx
+
+import geotraffic as gt
+from tests.builders import chain, crossing, fed, line, network, source, two_routes, write_trips
+
+WEST, EAST, SOUTH, NORTH = (-800, 0), (800, 0), (0, -800), (0, 800)
+
+
+def at_crossing(folder, side_veh_h, name="=Side", **settings):
+    roads = network(folder, *crossing(highway="residential", name=name))
+    trips = write_trips(folder, (WEST, EAST, 500), (EAST, WEST, 500), (SOUTH, NORTH, side_veh_h))
+    return gt.simulate(roads, demand={"trips": trips}, warmup_min=10, **settings)
+
+
+def test_a_movement_has_names_its_load_and_the_manuals_95th_percentile_queue(tmp_path):
+    movements = at_crossing(tmp_path, 100, "Side").movements.set_index(["approach", "turn"])
+    row = movements.loc["Side from the south", "through"]
+    assert (row.junction, row.exit) == ("Main / Side", "Side to the north")
+    load, capacity = 100 / row.capacity_veh_h, row.capacity_veh_h
+    assert row.volume_over_capacity == approx(load, rel=0.02)
+    cars = (
+        900 * (load - 1 + ((load - 1) ** 2 + 3600 / capacity * load / 150) ** 0.5) * capacity / 3600
+    )
+    assert row.queue_95_m == approx(cars * 1000 / 133, rel=0.05)
+
+
+def test_an_overloaded_movement_is_over_one_and_its_queue_over_the_mean(tmp_path):
+    movements = at_crossing(tmp_path, 400, "Side").movements.set_index(["approach", "turn"])
+    row = movements.loc["Side from the south", "through"]
+    assert row.volume_over_capacity == approx(400 / row.capacity_veh_h, rel=0.1)
+    assert row.volume_over_capacity > 1
+    assert row.max_queue_m < row.queue_95_m < 1.8 * row.max_queue_m
+
+
+def test_three_runs_are_in_the_csv_the_workbook_and_the_report(tmp_path):
+    signal = {"junction": [{"at": {"streets": ["Main", "=Side"]}, "control": "signal"}]}
+    runs = {"now": (50, {}), "grown": (150, {}), "signal": (150, signal)}
+    results = {name: at_crossing(tmp_path, veh_h, **more) for name, (veh_h, more) in runs.items()}
+    comparison = gt.compare(*(each.save(tmp_path / name, ()) for name, each in results.items()))
+    folder = comparison.save(tmp_path / "out")
+    assert [each["run"] for each in comparison.summary["schemes"]] == ["grown", "signal"]
+    with (folder / "movements.csv").open(encoding="utf-8-sig") as file:
+        rows = [row for row in csv.DictReader(file) if row["exit"] == "'=Side to the north"]
+    flows = {row["run"]: float(row["flow_veh_h"]) for row in rows if row["turn"] == "through"}
+    assert flows == approx({"now": 50, "grown": 150, "signal": 150}, rel=0.03)
+
+    sheet = openpyxl.load_workbook(folder / "tables.xlsx")["Movements"]
+    assert [cell.value for cell in sheet[1] if cell.value] == list(runs)
+    (row,) = (row for row in sheet.iter_rows() if row[0].value == "=Side from the south")
+    assert row[0].data_type == "s"
+    assert [cell.value for cell in row[3::5]] == approx([50, 150, 150], rel=0.03)
+    assert "=Side from the south, through" in (folder / "report.html").read_text("utf-8")
+    assert (folder / "difference_2.geojson").exists()
+
+
+def test_the_junction_that_worsens_comes_before_a_busier_one(tmp_path):
+    lines = [line("main", (0, 0), (500, 0), (1500, 0), (2000, 0), lanes=2)]
+    lines += [line(n, (x, -300), (x, 0), (x, 300)) for n, x in (("busy", 500), ("quiet", 1500))]
+    roads = network(tmp_path, *lines)
+    trips = (
+        ((0, 0), (2000, 0), 600),
+        ((500, -300), (500, 300), 300),
+        ((1500, -300), (1500, 300), 20),
+    )
+    demand = {"trips": write_trips(tmp_path, *trips)}
+    signal = [{"at": {"streets": ["MAIN", "QUIET"]}, "control": "signal"}]
+    base, other = (gt.simulate(roads, demand=demand, junction=each) for each in ([], signal))
+    assert gt.compare(base, other).movements.junction.iloc[0] == "MAIN / QUIET"
+
+
+@pytest.fixture(scope="module")
+def diverted(tmp_path_factory):
+    """Three hours in which the short way is shut for one half. The detour is 147 m longer."""
+    folder = tmp_path_factory.mktemp("diverted")
+    roads = network(folder, *two_routes())
+    settings = {
+        "demand": {"trips": write_trips(folder, ((0, 0), (2000, 0), 600))},
+        "duration_min": 180,
+    }
+    closure = {"road": source("north"), "closed": True, "start": "09:00", "end": "09:30"}
+    return [gt.simulate(roads, change=each, warmup_min=5, **settings) for each in ([], [closure])]
+
+
+def test_a_timed_closure_is_compared_for_its_own_time(diverted):
+    comparison = gt.compare(*diverted)
+    summary, roads = comparison.summary, comparison.roads.set_index("name")
+    assert summary["window"] == {"time": "09:00 to 09:30", "limits_totals": False}
+    assert roads.diff_flow_veh_h["SOUTH"] == approx(600, rel=0.05)
+    assert sum(each["trips"] for each in summary["trips_by_change"]) == approx(300)
+    assert summary["trips_losing"] == approx(300, rel=0.2)
+    assert summary["totals"]["demanded"]["base"] == approx(1800)
+    turning = comparison.movements.query("run == 'scenario' and exit.str.startswith('SOUTH')")
+    assert turning.flow_veh_h.sum() == approx(600, rel=0.05)
+
+
+def test_a_window_limits_the_totals_too(diverted):
+    before = gt.compare(*diverted, window="08:00-08:45").totals
+    assert before.difference.abs().max() < 1e-3
+    assert before.base["demanded"] == approx(450)
+    whole, plain = (gt.compare(*diverted, window=each).totals for each in ("08:00–11:00", None))
+    assert whole.to_numpy() == approx(plain.to_numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("window", "words"), [("12:00-13:00", "outside the run"), ("09:00", "a start and an end")]
+)
+def test_a_wrong_window_is_refused(diverted, window, words):
+    with pytest.raises(gt.InputError, match=words):
+        gt.compare(*diverted, window=window)
+
+
+def test_trips_that_no_longer_finish_are_losers(tmp_path):
+    roads = network(tmp_path, *chain())
+    demand = {"trips": write_trips(tmp_path, ((0, 0), (4000, 0), 600))}
+    shut = {"road": source("c"), "closed": True, "incident": True, "start": "08:30"}
+    base, other = (gt.simulate(roads, demand=demand, change=each) for each in ([], [shut]))
+    summary = gt.compare(base, other, window="08:00-09:00").summary
+    bands = {each["label"]: each["trips"] for each in summary["trips_by_change"]}
+    lost = base.summary["trips"]["arrived"] - other.summary["trips"]["arrived"]
+    assert bands["no longer arrive"] == approx(lost, rel=0.01) == approx(290, rel=0.05)
+    assert summary["trips_losing"] >= bands["no longer arrive"]
+
+
+def test_at_most_never_widens_a_road(tmp_path):
+    roads = network(tmp_path, line("a", (0, 0), (500, 0), lanes=3), line("b", (500, 0), (900, 0)))
+    change = {"road": {"name": ["A", "B"]}, "lanes": 2, "speed_kmh": 70, "at_most": True}
+    result = gt.simulate(roads, **fed(duration_min=1, change=[change])).roads
+    assert (result.lanes.tolist(), result.speed_limit_kmh.tolist()) == ([2, 1], [50, 50])
