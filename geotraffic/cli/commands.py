@@ -323,4 +323,6 @@ def qgis_plugin(
         return
     for folder in plugin.install(profile):
         terminal.say(f"Installed in {folder}")
+        if plugin.is_in_flatpak(folder):
+            terminal.say(plugin.FLATPAK_ADVICE)
     terminal.say("Restart QGIS, and look for geotraffic in the Plugins menu.")

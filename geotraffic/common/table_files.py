@@ -4,8 +4,10 @@ import csv
 import io
 import re
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from itertools import islice
 from pathlib import Path
@@ -13,16 +15,34 @@ from typing import Any
 from warnings import catch_warnings
 
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_layout import Cell, Sheet
-from geotraffic.common.text import cell_text, check_file, read_text
+from geotraffic.common.table_layout import Cell, Repeated, Sheet
+from geotraffic.common.text import cell_text, check_file, fold, read_text
 
 MAX_TABLE_BYTES = 200_000_000
 _MAX_CELLS = 30_000_000
 _ONLY_NUMBERS = re.compile(r"[0-9.,]*")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_Numbered = list[tuple[int, list[Cell]]]
 
 
-def read_sheet(path: Path) -> Sheet:
-    """A CSV file, or the first sheet of a workbook that has a table in it."""
+def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:
+    """The first of `read_sheets`."""
+    return first_of(read_sheets(path, wanted))
+
+
+def first_of(sheets: list[Sheet]) -> Sheet:
+    """With a warning if there are more."""
+    first, *others = sheets
+    if others:
+        first.warnings.append(
+            f'{first.path} has {len(sheets)} sheets with tables; only "{first.title}" was read. '
+            "Set sheets under [demand] to choose."
+        )
+    return first
+
+
+def read_sheets(path: Path, wanted: Collection[str] = ()) -> list[Sheet]:
+    """A CSV file; or a workbook's `wanted` sheets, or if it has none of them those with a table."""
     check_file(path, MAX_TABLE_BYTES)
     with path.open("rb") as file:
         start = file.read(4)
@@ -30,14 +50,30 @@ def read_sheet(path: Path) -> Sheet:
     if start == b"\xd0\xcf\x11\xe0" or path.suffix.lower() == ".ods":
         raise InputError(f"{path} is not a CSV or plain xlsx file. Save it as one of those.")
     if start == b"PK\x03\x04":
-        delimiter, numbered = "", _workbook_rows(path, warnings)
+        delimiter, found = "", _workbook_rows(path, wanted)
     else:
         delimiter, numbered = _csv_rows(path, read_text(path, warnings))
-    if not numbered:
+        found = {"": numbered}
+    if not found or not all(found.values()):
         raise InputError(f"{path} has no rows. Save it again with its table.")
-    return Sheet(
-        path, [row for _, row in numbered], [line for line, _ in numbered], delimiter, warnings
-    )
+    return [
+        Sheet(
+            path,
+            [row for _, row in numbered],
+            [f'{line} of "{title}"' if len(found) > 1 else line for line, _ in numbered],
+            delimiter,
+            warnings,
+            title=title,
+        )
+        for title, numbered in found.items()
+    ]
+
+
+def sheet_names(path: Path) -> list[str]:
+    """None for anything but a workbook."""
+    with suppress(InputError), _workbook(path) as (book, _):
+        return list(book.sheetnames)
+    return []
 
 
 def _trimmed(cells: list[Cell]) -> list[Cell]:
@@ -53,7 +89,7 @@ def _tidy(cells: list[Any]) -> list[Cell]:
     return [cell_text(cell) for cell in cells]
 
 
-def _csv_rows(path: Path, text: str) -> tuple[str, list[tuple[int, list[Cell]]]]:
+def _csv_rows(path: Path, text: str) -> tuple[str, _Numbered]:
     csv.field_size_limit(max(csv.field_size_limit(), 10_000_000))  # Long lines as WKT.
     stated = re.match(r'"?sep=(.)"?\n', text)
     delimiter = stated[1] if stated else max("\t;|,", key=lambda mark: _regularity(text, mark))
@@ -78,35 +114,56 @@ def _regularity(text: str, delimiter: str) -> int:
     return max(widths.values(), default=0) * (2 if delimiter == "," else 3)
 
 
-def _workbook_rows(path: Path, warnings: list[str]) -> list[tuple[int, list[Cell]]]:
+@contextmanager
+def _workbook(path: Path) -> Iterator[tuple[Any, zipfile.ZipFile]]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
+        with (
+            zipfile.ZipFile(path) as archive,
+            path.open("rb") as file,
+            catch_warnings(action="ignore"),
+        ):
             size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_TABLE_BYTES:
-            raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB. Save the table as CSV.")
-        with path.open("rb") as file, catch_warnings(action="ignore"):
-            propagate = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
-            for sheet in (
-                sheet for sheet in propagate.worksheets if sheet.sheet_state == "visible"
-            ):
-                sheet.reset_dimensions()
-                sheets[sheet.title] = _sheet_rows(path, sheet.iter_rows(values_only=True))
+            if size > MAX_TABLE_BYTES:
+                raise InputError(f"{path} unpacks to {size / 1e6:,.0f} MB. Save the table as CSV.")
+            yield openpyxl.load_workbook(file, read_only=True, data_only=True), archive
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from None
-    tables = [name for name, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1]
-    if len(tables) > 1:
-        warnings.append(
-            f'{path} has {len(tables)} sheets with tables; only "{tables[0]}" was read.'
-        )
-    return sheets[tables[0]] if tables else next(iter(sheets.values()), [])
 
 
-def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> list[tuple[int, list[Cell]]]:
+def _workbook_rows(path: Path, wanted: Collection[str]) -> dict[str, _Numbered]:
+    sheets = {}
+    with _workbook(path) as (book, archive):
+        chosen = [each for each in book.worksheets if fold(each.title) in map(fold, wanted)]
+        for sheet in chosen or [each for each in book.worksheets if each.sheet_state == "visible"]:
+            sheet.reset_dimensions()
+            sheets[sheet.title] = rows = _sheet_rows(path, sheet.iter_rows(values_only=True))
+            # openpyxl tells of merged cells only where it holds every cell in memory.
+            _unmerge(rows, _MERGED.findall(archive.read(sheet._worksheet_path)))
+    tables = {
+        name: rows for name, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1
+    }
+    return sheets if chosen else tables or dict(islice(sheets.items(), 1))
+
+
+def _unmerge(rows: _Numbered, ranges: list[tuple[bytes, bytes, bytes]]) -> None:
+    """A cell that is merged over several rows stands in each."""
+    from openpyxl.utils import column_index_from_string
+
+    lines = [line for line, _ in rows]
+    for letters, first, last in ranges:
+        column, top = column_index_from_string(letters.decode()) - 1, bisect_left(lines, int(first))
+        if lines[top : top + 1] == [int(first)] and column < len(rows[top][1]):
+            cell = rows[top][1][column]
+            for _, row in rows[top + 1 : bisect_right(lines, int(last))]:
+                row += [""] * (column + 1 - len(row))
+                row[column] = Repeated(cell) if isinstance(cell, float) else cell
+
+
+def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> _Numbered:
     numbered, count = [], 0
     for line, cells in enumerate(rows, 1):
         if (count := count + len(cells) + 1) > _MAX_CELLS:

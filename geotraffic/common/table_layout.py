@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -14,6 +14,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
+from geotraffic.common.languages import foreign
 from geotraffic.common.text import cell_text, fold, parse_number, words
 
 Cell: TypeAlias = str | float
@@ -22,9 +23,10 @@ Cell: TypeAlias = str | float
 _HEADER_ROWS = 50
 _NO_VALUE = ("", "-", "–", "—", "NA")
 _SUM = re.compile(
-    r"(row|col(umn)?|grand|sub|hour(ly)?|daily|period|15min)?(totals?|totalt|totaal|sum(me)?|gesamt)"
-    r"|productions?|attractions?"
+    r"(row|col(umn)?|grand|sub|hour(ly)?|daily|period|15min)?"
+    rf"(totals?|sum|{foreign('table', 'total')})|productions?|attractions?"
 )
+_ERRORS = "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"
 _WHOLE = re.compile(r"^(\d+)[.,]00?$")
 _SPACED = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -42,19 +44,29 @@ _SURELY_DECIMAL = {
 _PLAIN = {mark: re.compile(rf"[0-9\n{mark}-]*") for mark in ".,"}
 
 
+class Repeated(float):
+    """A number in a merged cell, in any of its rows but the first."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """The rows that are not empty, and where each stands in the file, counted from 1."""
 
     path: Path
     rows: list[list[Cell]]
-    lines: list[int]
+    lines: Sequence[int | str]
     delimiter: str
     warnings: list[str]
     header: Sequence[str] = ()
     used: set[int] = field(default_factory=set)
     """The columns that have been read so far."""
     row_word: str = "line"
+    notes: list[str] = field(default_factory=list)
+    """What was assumed in reading it."""
+    title: str = ""
+    """Its name in a workbook."""
+    above: Sequence[list[Cell]] = ()
+    """The rows before the header."""
 
     def find_header(self, fits: Callable[[Sheet], bool]) -> Sheet | None:
         """The table under the first row that `fits` as a header, without titles and footnotes."""
@@ -64,7 +76,7 @@ class Sheet:
                 self, header=header, rows=self.rows[at + 1 :], lines=self.lines[at + 1 :]
             )
             if fits(below):
-                return below._tidied(row)
+                return replace(below, above=[*self.above, *self.rows[:at]])._tidied(row)
         return None
 
     def require(self, **aliases: Sequence[str]) -> Sheet:
@@ -103,7 +115,10 @@ class Sheet:
         if column is None:
             return np.full(len(self.rows), "", object)
         self.used.add(column)
-        return self.peek(column)
+        texts = self.peek(column)
+        if not column and not set(texts).isdisjoint(_ERRORS):
+            self.refuse(np.isin(texts, _ERRORS), column, "is a spreadsheet's error. Correct it.")
+        return texts
 
     def peek(self, column: int) -> Array:
         """As `texts`, but the column does not count as read."""
@@ -142,6 +157,13 @@ class Sheet:
                 values[at] = self._number(_SPACED.sub("", cell), at, column, thousands)
         return values
 
+    def amounts(self, column: int | None) -> Array:
+        """As `numbers`, but one that is merged over several rows counts once."""
+        values = self.numbers(column)
+        if column is not None and not self.delimiter:
+            values[[isinstance(cell, Repeated) for cell in self._columns[column]]] = np.nan
+        return values
+
     def _plain_numbers(self, column: int) -> Array:
         """The quick way, for text that has at most one mark, which is surely a decimal one."""
         cells: Any = self._columns[column]
@@ -161,9 +183,19 @@ class Sheet:
             self, rows=[self.rows[at] for at in rows], lines=[self.lines[at] for at in rows]
         )
 
-    def without_sums(self) -> Sheet:
-        """The rows that do not start with a word like "Total"."""
-        return self.take(not is_sum(str(next(filter(None, row), ""))) for row in self.rows)
+    def with_columns(self, values: Mapping[str, str]) -> Sheet:
+        """With more columns, each of one value."""
+        width = len(self.header)
+        rows = [[*row[:width], *values.values()] for row in self.rows]
+        return replace(self, header=[*self.header, *values], rows=rows)
+
+    def without_sums(self, position: int | None = None) -> Sheet:
+        """Less the rows that start with a word like "Total", unless they have a `position`."""
+        return self.take(
+            not is_sum(str(next(filter(None, row), "")))
+            or (position is not None and (row[position] != "" and not is_sum(str(row[position]))))
+            for row in self.rows
+        )
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -184,7 +216,12 @@ class Sheet:
 
     def _tidied(self, header_row: list[Cell]) -> Sheet:
         width = len(self.header)
-        table = self.take(row != header_row and not _is_remark(row, width) for row in self.rows)
+        usual = min(
+            (len(row) for row in self.rows if len(row) > 1 and str(row[0])[:1] != "#"), default=2
+        )
+        table = self.take(
+            row != header_row and not _is_remark(row, width, usual) for row in self.rows
+        )
         for at, row in enumerate(table.rows):
             if len(row) > width and self.delimiter == ",":
                 raise table.error(
@@ -267,7 +304,10 @@ def _label(cell: Cell) -> str:
     return _WHOLE.sub(r"\1", cell_text(cell))
 
 
-def _is_remark(row: list[Cell], width: int) -> bool:
+def _is_remark(row: list[Cell], width: int, usual: int) -> bool:
+    """A row that starts with # is data if it has a number, and the `usual` cells or most."""
     first = str(row[0])
-    is_sentence = len(row) == 1 and width > 2 and " " in first and not re.search(r"[;\t|]", first)
-    return first.startswith("#") or is_sentence
+    if first.startswith("#"):
+        has_number = any(re.fullmatch(r"[-+]?[\d.,' ]+", str(cell)) for cell in row[1:])
+        return not has_number or len(row) < min(usual, width / 2 + 1)
+    return len(row) == 1 and width > 2 and " " in first and not re.search(r"[;\t|]", first)

@@ -20,6 +20,8 @@ class Moment:
     """In seconds after midnight."""
     duration_s: float = 3600.0
     date: datetime.date | None = None
+    lonlat: tuple[float, float] | None = None
+    """Where, for holidays and the sun."""
 
     @property
     def day(self) -> datetime.date:

@@ -85,11 +85,21 @@ def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
         )
     for name in ours:
         journal = folder / f"{name}-wal"  # SQLite would replay it into the new file
-        if journal.is_file() and journal.stat().st_size:
+        edited = journal.is_file() and journal.stat().st_size
+        if edited or _is_held(folder / name):
             raise InputError(
-                f"{folder / name} is being edited in another program. Close it there, or choose "
-                "another output folder."
+                f"{folder / name} is {'being edited' if edited else 'open'} in another program. "
+                "Close it there, or choose another output folder."
             )
+
+
+def _is_held(path: Path) -> bool:
+    """Windows will not move a file that a program holds open, not even to where it is."""
+    try:
+        path.rename(path)
+    except OSError:
+        return True
+    return False
 
 
 @contextmanager

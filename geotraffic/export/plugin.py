@@ -16,6 +16,11 @@ from geotraffic.common.version import __version__
 NAME = "geotraffic_qgis"
 """Not plain geotraffic, which would hide the library if QGIS's Python had it too."""
 _SOURCE = Path(__file__).parents[1] / "qgis_plugin"
+_FLATPAK = Path(".var", "app", "org.qgis.qgis")
+FLATPAK_ADVICE = (
+    "That QGIS is a Flatpak, whose sandbox cannot start geotraffic until you let it run programs "
+    "outside: flatpak override --user --talk-name=org.freedesktop.Flatpak org.qgis.qgis"
+)
 _LOCATION = "location.json"
 
 
@@ -62,17 +67,24 @@ def _is_our_zip(path: Path) -> bool:
         return False
 
 
+def _app_data() -> Path:
+    return Path(os.environ.get("APPDATA") or Path.home() / "AppData/Roaming")
+
+
 def _profile_roots(platform: str) -> list[Path]:
     """The folders of profiles, of each QGIS that has been started; or else of QGIS 3."""
     home, variables = Path.home(), os.environ
     if custom := variables.get("QGIS_CUSTOM_CONFIG_PATH"):
         return [Path(custom) / "profiles"]
     if platform == "win32":
-        data = [Path(variables.get("APPDATA") or home / "AppData/Roaming")]
+        data = [_app_data()]
     elif platform == "darwin":
         data = [home / "Library/Application Support"]
     else:
-        data = [Path(variables.get("XDG_DATA_HOME") or home / ".local/share")]
+        data = [
+            Path(variables.get("XDG_DATA_HOME") or home / ".local/share"),
+            home / _FLATPAK / "data",
+        ]
     roots = [each / "QGIS" / f"QGIS{major}" / "profiles" for each in data for major in (3, 4)]
     return [root for root in roots if root.is_dir()] or roots[:1]
 
@@ -114,10 +126,32 @@ def _enable(profile: Path, platform: str) -> None:
         draft.replace(path)
 
 
+def is_in_flatpak(folder: Path) -> bool:
+    """True for a folder of QGIS as Flatpak installs it."""
+    return folder.is_relative_to(Path.home() / _FLATPAK)
+
+
+def _refuse_store_python(folders: list[Path], platform: str) -> None:
+    """Windows gives it a private copy of AppData, in which QGIS would never find the plugin."""
+    from_store = "PythonSoftwareFoundation" in sys.base_prefix + sys.executable
+    if (
+        platform == "win32"
+        and from_store
+        and any(each.is_relative_to(_app_data()) for each in folders)
+    ):
+        raise InputError(
+            "Python from the Microsoft Store cannot write where QGIS looks for plugins. Run "
+            "geotraffic qgis-plugin -o geotraffic.zip, install that in QGIS with Plugins > "
+            f"Manage > Install from ZIP, and enter {sys.executable} under Settings > Options > "
+            "Processing > Providers > geotraffic."
+        )
+
+
 def install(profile: str | None, platform: str = sys.platform) -> list[Path]:
     """Put the plugin in place and switch it on. Returns its folder in each QGIS."""
     files = _files() | {_LOCATION: json.dumps({"python": sys.executable})}
     folders = [each / "python" / "plugins" / NAME for each in _profiles(profile, platform)]
+    _refuse_store_python(folders, platform)
     for folder in folders:
         try:
             draft = folder.with_name(f".{NAME}")

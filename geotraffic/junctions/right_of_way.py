@@ -36,6 +36,9 @@ _MOVE_UP_S, _STOP_S = 2.0, 5.0
 _QUEUED_CAR_M = 7.5
 _SNEAKERS = 2.0
 """Cautious drivers manage one less."""
+_LORRY_S = 1.0, 0.9, 1.7
+"""What the Manual adds for a vehicle of two car units: to the critical gap, to the follow-up time,
+and to the headway at an all-way stop. At a roundabout it counts all traffic in car units."""
 
 
 def stopped_by_signals(network: Network) -> Array:
@@ -216,6 +219,11 @@ def right_of_way(network: Network) -> RightOfWay:
     crossing = _cross_on_green(m, stopped) & (weight == 0)
     weight = np.where(crossing, 1 / np.maximum(roads.lanes[other], 1), weight)
     role = np.where(crossing, kinds.SHARES, role)
+    units = roads.car_units
+    larger, gaps = units[origin] - 1, by_gaps | joins | across
+    gap_s += larger * np.where(gaps, _LORRY_S[0], into_ring * follow_up_s / 2)
+    follow_up_s += larger * np.select([gaps, in_turn], _LORRY_S[1:], follow_up_s)
+    weight = weight * np.where(into_ring[turn], units[other], 1)
     stops = ((by_gaps | in_turn) & roads.stop_sign[origin]) | (by_gaps & off_main)
     return RightOfWay(
         kind=kind,

@@ -14,15 +14,19 @@ from typing import IO, Any
 
 from qgis.core import QgsProcessingException, QgsSettings
 
+from .connection import network_settings
+
 SETTING = "GEOTRAFFIC_PROGRAM"
 HERE = Path(__file__).parent
 _KEPT = (
     *("HOME", "USER", "LOGNAME", "TMP", "TEMP", "LANG", "LC_", "TZ", "XDG_"),
     *("APPDATA", "LOCALAPPDATA", "SYSTEM", "WINDIR", "COMSPEC", "PATHEXT", "PROCESSOR_"),
     *("HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "NO_PROXY", "GEOTRAFFIC_", "NUMBA_CACHE_DIR"),
+    *("SSL_CERT_", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "NETRC"),
 )
 """How the names of the variables begin that are passed on. QGIS sets many others for its own
 Python, GDAL and PROJ, and those would break ours."""
+_IN_FLATPAK = Path("/.flatpak-info").is_file()
 _GRACE_S = 2.0
 _STAGE_PERCENT = {
     "Reading": (0, 10),
@@ -58,7 +62,7 @@ def _program() -> Path:
         given = json.loads((HERE / "location.json").read_text("utf-8"))["python"]
     if given:
         path = Path(str(given).strip().strip('"')).expanduser()
-        if not path.is_file():
+        if not (path.is_file() or _IN_FLATPAK):
             raise QgsProcessingException(f"geotraffic is not at {path}. {_CURE}")
         return path
     usual = [str(Path.home() / ".local" / "bin"), "/opt/homebrew/bin", "/usr/local/bin"]
@@ -79,18 +83,25 @@ def _environment(program: Path) -> dict[str, str]:
         prefix = prefix.parent if prefix.name.lower() == "scripts" else prefix
         folders = [program.parent, prefix, prefix / "Library" / "bin", windows / "System32"]
     ours = {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", "GEOTRAFFIC_PROGRESS": "lines"}
-    return {**kept, **ours, "PATH": os.pathsep.join(map(str, folders))}
+    return {**kept, **network_settings(kept), **ours, "PATH": os.pathsep.join(map(str, folders))}
 
 
 def _start(program: Path, arguments: list[Any]) -> subprocess.Popen[str]:
     module = ["-m", "geotraffic"] if program.name.lower().startswith("python") else []
+    command, variables = [str(program), *module, *map(str, arguments)], _environment(program)
+    if _IN_FLATPAK:  # geotraffic lies outside the sandbox, which has folders of its own
+        passed = (
+            f"--env={k}={v}" for k, v in variables.items() if not k.startswith(("XDG_", "TMP"))
+        )
+        command = ["flatpak-spawn", "--host", "--watch-bus", *passed, *command]
+        variables = dict(os.environ)
     try:
         return subprocess.Popen(
-            [str(program), *module, *map(str, arguments)],
+            command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=_environment(program),
+            env=variables,
             encoding="utf-8",
             errors="replace",
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),

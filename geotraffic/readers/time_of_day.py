@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
@@ -151,7 +153,8 @@ def at_time(data: TaggedLines, found: set[str], moment: Moment, log: Log) -> Tag
     """The lines with plain tags. `found` is what `conditions_in` gives."""
     if not found:
         return data
-    settler = _Settler(moment)
+    lon, lat = np.nan_to_num(np.nanmedian(data.lonlat, axis=0)).tolist()
+    settler = _Settler(replace(moment, lonlat=(lon, lat)))
     lasting, timed = settler.restrictions(data.restrictions)
     keys = set(filter(_matters, set().union(*data.tags, *data.node_tags.values())))
     tags = [

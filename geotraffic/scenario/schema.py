@@ -118,6 +118,7 @@ class Demand(Section):
     zones: Path | None = None
     zone_id: str | None = None
     modes: Texts | None = None
+    sheets: Texts | None = None
     peak_hour_share: Annotated[Number, Field(gt=0, le=0.5)] | None = None
     scale: Annotated[Number, Field(ge=0, le=1000)] = 1.0
     profile: Steps | None = None

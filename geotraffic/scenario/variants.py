@@ -31,7 +31,16 @@ _SCHEME = (
     "initial",
 )
 _TIME, _LEVEL = ("start", "weekday", "date"), ("scale", "profile")
-_SOURCES = "trips", "zones", "zone_id", "modes", "counts", "travel_times", "peak_hour_share"
+_SOURCES = (
+    "trips",
+    "zones",
+    "zone_id",
+    "modes",
+    "sheets",
+    "counts",
+    "travel_times",
+    "peak_hour_share",
+)
 """The keys of `[demand]` that give a variant other trips, as those of its time do."""
 
 

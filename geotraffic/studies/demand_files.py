@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from geotraffic.common.errors import InputError, located
+from geotraffic.common.errors import InputError, located, suggest
+from geotraffic.common.table_files import sheet_names
+from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import clock_text
+from geotraffic.network.draft import examples
 from geotraffic.network.model import Network
 from geotraffic.readers.sumo.scenario import SumoDemand, read_demand
 from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.scenario.clock import ahead_s
-from geotraffic.scenario.schema import Scenario
+from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.scenario.values import Steps
 from geotraffic.studies.job import Job
 from geotraffic.trips.earlier_run import EarlierRun
@@ -56,7 +60,12 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
     table = read_trips(
         path,
         Choices(
-            demand.zones, demand.zone_id, demand.modes, demand.peak_hour_share, scenario.moment
+            demand.zones,
+            demand.zone_id,
+            demand.modes,
+            demand.peak_hour_share,
+            scenario.moment,
+            demand.sheets or (),
         ),
     )
     timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
@@ -83,20 +92,36 @@ def _earlier_run(folder: Path, job: Job) -> EarlierRun:
     return EarlierRun(folder.name, data, lineage(data.network, job.network))
 
 
+def _checked_sheets(demand: Demand) -> Sequence[str]:
+    """Each must be in one of the workbooks."""
+    files = (
+        each
+        for each in (demand.trips, demand.counts, demand.travel_times)
+        if isinstance(each, Path)
+    )
+    known = [name for path in files for name in sheet_names(path)] if demand.sheets else []
+    for name in demand.sheets or ():
+        if fold(name) not in map(fold, known):
+            hint = suggest(name, known) or f" They have {examples(known, 12) or 'none'}."
+            raise InputError(f'demand.sheets: no workbook has a sheet "{name}".{hint}')
+    return demand.sheets or ()
+
+
 def read_sources(job: Job) -> Sources:
     """Read the files of `[demand]`."""
     network, scenario = job.network, job.scenario
     demand, counts, times = scenario.demand, None, None
+    sheets = _checked_sheets(demand)
     if demand.counts is not None:
         from geotraffic.calibration.counts.road_matching import match_counts
         from geotraffic.readers.surveys.counts.count_table import read_counts
 
-        table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share)
+        table = read_counts(demand.counts, scenario.moment, demand.peak_hour_share, sheets)
         counts = match_counts(network, table, demand.counts.name)
     if demand.travel_times is not None:
         from geotraffic.readers.surveys.trip_times import read_trip_times
 
-        times = read_trip_times(demand.travel_times, scenario.moment)
+        times = read_trip_times(demand.travel_times, scenario.moment, sheets)
     measured = counts, times, demand.folds
     if isinstance(demand.trips, Path) and demand.trips.is_dir():
         for key in filter(lambda key: getattr(demand, key), ("zones", "modes")):

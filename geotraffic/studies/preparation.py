@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.car_units import with_car_units
 from geotraffic.assignment.dynamic_equilibrium import find_equilibrium
 from geotraffic.assignment.loading.output_grid import totals_only
 from geotraffic.assignment.loading.size_limit import check_size
@@ -26,7 +27,7 @@ from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.studies.demand_files import Sources, read_sources
 from geotraffic.studies.job import Job
 from geotraffic.studies.stages import Stages, conditions
-from geotraffic.trips.earlier_run import recorded_trips, with_recorded_friction
+from geotraffic.trips.earlier_run import recorded_trips, with_recorded_traffic
 from geotraffic.trips.sumo_vehicles import sumo_trips
 from geotraffic.trips.synthetic.sizing import synthetic_base
 from geotraffic.trips.synthetic.trial_loading import brief, tried
@@ -177,7 +178,9 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
     )
     if sources.earlier:
         scenario = sources.earlier.without_repeats(scenario, warnings)
-        network = with_recorded_friction(sources.earlier, network)
+        network = with_recorded_traffic(sources.earlier, network)
+    else:
+        network = with_car_units(network, 1.0)
     warnings += _unused_friction(network, scenario, sources)
     plain = unchanged(network, scenario)
     if sources.times:

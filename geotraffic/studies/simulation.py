@@ -199,12 +199,12 @@ def measured(
         ],
         **warning_facts(
             [
+                *network.warnings,
                 *_own_warnings(outcome, resolved, gridlock, junctions),
                 *via_warnings(sites),
                 *summary.count_fit_warnings(counts, fit),
                 *summary.time_fit_warnings(time_fit, resolved),
                 *base.warnings,
-                *network.warnings,
             ]
         ),
         "solver": summary.solver_facts(timeline, loading),

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.car_units import with_car_units
 from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.common.errors import InputError
@@ -27,12 +28,16 @@ from geotraffic.scenario.schema import Scenario
 from geotraffic.trips.transfer import carried
 
 
-def with_recorded_friction(earlier: EarlierRun, network: Network) -> Network:
-    """The network with an earlier run's friction, perhaps fitted, where its own data gives none."""
+def with_recorded_traffic(earlier: EarlierRun, network: Network) -> Network:
+    """The network with an earlier run's car units, and its friction where the data gives none."""
+    roads, recorded = earlier.lineage, earlier.data.network.roads.car_units
+    units = np.full(len(network.roads), np.median(recorded))
+    units[roads.new] = recorded[roads.old]
+    network = with_car_units(network, units)
     given_s_km = network.roads.friction_s_km
     if not np.isnan(given_s_km).any():
         return network
-    roads, recorded_s_km = earlier.lineage, given_s_km.copy()
+    recorded_s_km = given_s_km.copy()
     recorded_s_km[roads.new] = earlier.data.network.roads.friction_s_km[roads.old]
     return with_friction(network, np.where(np.isnan(given_s_km), recorded_s_km, given_s_km))
 

@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 
 from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.car_units import road_units, with_car_units
 from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
-from geotraffic.common.columns import Array, Table, offsets, ratio, sum_by
+from geotraffic.common.columns import Array, Table, offsets, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.draft import examples
@@ -113,18 +114,13 @@ def _in_traffic(base: BaseTrips, demand: SumoDemand, duration_s: float) -> Netwo
     """The network with the room that each road's vehicles take, and what they lose in following."""
     network, routes, roads = base.network, base.routes, base.network.roads
     units = np.array(list(demand.vehicles.spacing_m.values())) / demand.fleet.car.spacing_m
-    veh_h, room_veh_h = (
-        replace(routes, veh_h=each).flows_veh_h(len(roads) + len(network.whole_turns))[: len(roads)]
-        for each in (routes.veh_h, routes.veh_h * units[routes.pair])
-    )
+    veh_h = routes.flows_veh_h(len(roads) + len(network.whole_turns))[: len(roads)]
     busy_veh_h = veh_h * max(duration_s / demand.vehicles.span_s, 1)
     following_s_km = demand.fleet.following_s_km(roads.speed_limit_kmh, roads.lanes, busy_veh_h)
-    roads = replace(
-        roads,
-        car_units=ratio(room_veh_h, veh_h, 1.0).round(3),
-        friction_s_km=roads.friction_s_km + following_s_km,
+    slowed = replace(
+        network, roads=replace(roads, friction_s_km=roads.friction_s_km + following_s_km)
     )
-    return replace(network, roads=roads)
+    return with_car_units(slowed, road_units(network, routes, units[routes.pair]))
 
 
 def sumo_trips(

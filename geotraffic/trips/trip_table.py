@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.assignment.base_trips import BaseTrips
+from geotraffic.assignment.car_units import road_units, with_car_units
 from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.assignment.static.assigner import Assigner
@@ -118,6 +119,20 @@ class _Placer:
         repeats = np.minimum(np.round(weights / weights.min()), _MOST_STREETS_PER_ZONE).astype(int)
         return [end for ends, count in zip(found, repeats, strict=True) for end in ends * count]
 
+    def whole_zone(self, geometry: shapely.Geometry | None) -> list[_End]:
+        """All the roads that start in a zone, and all that end there."""
+        if geometry is None:
+            return []
+        junctions = self._network.junctions
+        inside = np.flatnonzero(
+            shapely.intersects_xy(geometry, junctions.lon, junctions.lat)
+        ).tolist()
+        sides = (
+            [road for node in inside for road in side[node]]
+            for side in (self._leaving, self._arriving)
+        )
+        return [(next(sides), next(sides))] if inside else []
+
     def ends(self, name: str, geometry: shapely.Geometry | None, *, zone: bool) -> list[_End]:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
         if geometry is not None:
@@ -154,16 +169,29 @@ def _scattered(count: int) -> Array:
     return np.random.default_rng(0).integers(0, 720, count)
 
 
-def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array) -> PlacedTrips:
-    """Rows with a place off the network, or from a point to itself, get no share."""
+def place_trips(
+    network: Network, table: TripTable, start_s: Array, end_s: Array, anywhere: Array | bool = False
+) -> PlacedTrips:
+    """Rows with a place off the network, or from a point to itself, get no share.
+
+    Rows that may start and end `anywhere` in their zones are left to find their own streets.
+    """
     placer = _Placer(network)
     places = [
         placer.ends(name, geometry, zone=table.zoned)
         for name, geometry in zip(table.place_name, table.place_geometry, strict=True)
     ]
+    from_place, to_place = (
+        each + len(places) * anywhere for each in (table.origin, table.destination)
+    )
+    if np.any(anywhere):
+        places += [
+            placer.whole_zone(g) or own
+            for g, own in zip(table.place_geometry, places[:], strict=True)
+        ]
     sizes = np.array([len(ends) for ends in places], np.int64)
     first_end = np.cumsum(sizes) - sizes
-    starts, finishes = sizes[table.origin], sizes[table.destination]
+    starts, finishes = sizes[from_place], sizes[to_place]
     own = table.origin == table.destination
     parts = np.where((starts > own) & (finishes > 0), np.maximum(starts, finishes), 0)
     parts = np.minimum(parts, max(_MOST_SHARES // len(parts), 1))
@@ -171,8 +199,8 @@ def place_trips(network: Network, table: TripTable, start_s: Array, end_s: Array
     # Each street of one zone is paired with one of the other, and with another for the next row.
     k = k + np.where(parts < np.maximum(starts, finishes), _scattered(len(parts)), 0)[row]
     turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
-    origin = first_end[table.origin[row]] + k % starts[row]
-    destination = first_end[table.destination[row]] + (k + turn) % finishes[row]
+    origin = first_end[from_place[row]] + k % starts[row]
+    destination = first_end[to_place[row]] + (k + turn) % finishes[row]
     ends = [end for place in places for end in place]
     spots = [placer.spots.get(name, _Spot(-1, -1, 0.0)) for name in table.place_name]
     junction, road, along = (np.array(column) for column in zip(*spots, strict=True))
@@ -236,20 +264,29 @@ def table_trips(
 ) -> BaseTrips:
     """The trips of a table, in equilibrium."""
     table, placed = given.table, given.placed
-    assigner = Assigner(network, resolved, placed.pairs, threads)
-    pair_veh_h = placed.veh_h_between(0, resolved.duration_s)
-    routes = assigner.free_routes(pair_veh_h)
-    reached = routes.reached(len(pair_veh_h))
+    for last_try in not table.zoned, True:
+        assigner = Assigner(network, resolved, placed.pairs, threads)
+        routes = assigner.free_routes(placed.veh_h_between(0, resolved.duration_s))
+        reached = routes.reached(len(placed.pairs))
+        routed_veh_h = sum_by(placed.row, placed.veh_h * reached[placed.pair], len(table.veh_h))
+        apart = (routed_veh_h == 0) & (table.origin != table.destination)
+        if last_try or not apart.any():
+            break
+        placed = place_trips(network, table, placed.start_s, placed.end_s, apart)
     # Where only some of a row's streets are connected, they take all of its trips.
-    routed_veh_h = sum_by(placed.row, placed.veh_h * reached[placed.pair], len(table.veh_h))
     boost = ratio(table.veh_h, routed_veh_h)[placed.row] * reached[placed.pair]
     placed = replace(placed, veh_h=placed.veh_h * boost)
     pair_veh_h = placed.veh_h_between(0, resolved.duration_s)
     active = active_share(placed.start_s, placed.end_s, 0, resolved.duration_s)
     lost_veh_h = np.where(routed_veh_h > 0, 0, table.veh_h * active)
 
+    weights = placed.weights(0, resolved.duration_s)
+    pair_units = 1 + sum_by(placed.pair, weights * (table.car_units - 1)[placed.row], len(reached))
     for least_rounds in (3, 3, 4):
         routes = assigner.balanced(pair_veh_h, routes, least_rounds)
+        mixed = with_car_units(network, road_units(network, routes, pair_units[routes.pair]))
+        if mixed is not network:
+            network, assigner = mixed, Assigner(mixed, resolved, placed.pairs, threads)
     base = assigner.base_trips(pair_veh_h, routes)
     base.assumptions.extend([f"Trips come from {given.file_name}.", *table.notes])
     base.warnings.extend(table.warnings)

@@ -1,8 +1,12 @@
 """The examples run, and show what they say they show."""
 
+import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
+import pandas
 import pytest
 from pytest import approx
 
@@ -23,6 +27,10 @@ def what_if(base, name):
     totals = gt.compare(base, result).summary["totals"]
     assert totals["demanded"]["difference"] == approx(-totals["trips_deterred"]["other"], abs=1e-6)
     return result, totals["vehicle_hours"]["difference"]
+
+
+def test_the_district_has_no_warning_that_needs_action(base):
+    assert base.summary["warnings"] and not base.summary["key_warnings"]
 
 
 def test_closure(base):
@@ -86,3 +94,34 @@ def test_critical_streets(tmp_path, monkeypatch):
     assert ranking["rank"].tolist() == [1, 2, 3, 4]
     assert (ranking.extra_vehicle_hours > 0).all()
     assert (tmp_path / "out/critical_streets/sweep.geojson").exists()
+
+
+def job(example, folder):
+    """The table of the command with which docs/what-if.md runs an example."""
+    page = (EXAMPLES.parent / "docs" / "what-if.md").read_text("utf-8").replace("\\\n", "")
+    words = re.search(rf"geotraffic (sweep examples/{example}.*)", page)[1].split()
+    words[words.index("-o") + 1] = str(folder)
+    subprocess.run([sys.executable, "-m", "geotraffic", *words], cwd=EXAMPLES.parent, check=True)
+    return pandas.read_csv(folder / "sweep.csv").set_index("variant")
+
+
+def test_the_supermarket_study(tmp_path):
+    table, movements = job("supermarket", tmp_path), pandas.read_csv(tmp_path / "movements.csv")
+    for peak in "Morning", "Evening":
+        scheme = table.loc[f"{peak}, 2036, Supermarket"]
+        assert scheme.base == f"{peak}, 2036, Without" and scheme.extra_vehicle_hours > 0
+        assert table.extra_vehicle_hours[f"{peak}, 2036, Mitigated"] < scheme.extra_vehicle_hours
+    (site,) = [
+        s
+        for s in gt.load_result(tmp_path / scheme.folder).summary["developments"]
+        if s["new_trips"]
+    ]
+    assert site["new_trips"] == approx(2 * 220 * 0.7)
+    assert set(movements.run) >= set(table.index) and (tmp_path / "tables.xlsx").exists()
+
+
+def test_roadworks_cost_most_at_the_peaks(tmp_path):
+    cost_h = job("roadworks", tmp_path).extra_vehicle_hours
+    assert len(cost_h) == 12 and (cost_h > 0).all()
+    assert set(cost_h.nlargest(2).index) == {"08:00", "16:00"}
+    assert cost_h["08:00"] == approx(cost_h["16:00"], rel=0.1)  # both have the profile's 1.0

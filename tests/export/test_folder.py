@@ -131,6 +131,17 @@ def test_a_geopackage_under_edit_is_left_alone(flowing, tmp_path):
         flowing.save(tmp_path)
 
 
+def test_a_file_that_is_held_open_is_found_before_the_run(flowing, tmp_path, monkeypatch):
+    def as_on_windows(path, _):
+        if path.name == "results.gpkg":
+            raise PermissionError
+
+    flowing.save(tmp_path)
+    monkeypatch.setattr(Path, "rename", as_on_windows)
+    with pytest.raises(gt.InputError, match=r"results\.gpkg is open in another program"):
+        check_target(tmp_path)
+
+
 def test_bad_targets_are_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(gt.InputError, match="is not a folder"):

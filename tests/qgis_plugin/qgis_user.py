@@ -201,12 +201,22 @@ def main():
         whole_run.changeAttributeValue(road.id(), whole_run.fields().indexOf("speed_limit_kmh"), 25)
     run("edited", "whatif", **base, EDITED=whole_run)
     whole_run.rollBack()
+    run("narrowed", "whatif", **base, STREET="North", CHANGE=3, LANES=2, START="08:05", END="08:10")
+    site = {"POINT": f"{point.x()},{point.y()} [EPSG:3857]", "LEAVING_VEH_H": 120}
+    run("development", "whatif", **base, **site, CHANGE=5, ARRIVING_VEH_H=0)
     run("misspelt", "whatif", **base, STREET="Nort")
     run("ranked", "rankstreets", **base, STREETS=2)
     roads.selectByExpression("id = 'side'")
     run("optimised", "optimise", **base, ROADS=roads, BUDGET_S=1)
     in_a_model(roads.id(), more)
     cancel()
+
+    proxy = {"Enabled": True, "Host": "127.0.0.1", "Port": 3128, "User": "me", "Password": "p@ss"}
+    for key, value in proxy.items():
+        QgsSettings().setValue(f"proxy/proxy{key}", value)
+    QgsSettings().setValue("proxy/noProxyUrls", ["http://localhost:8080"])
+    os.environ["SSL_CERT_FILE"] = "company.pem"
+    seen["environment"] = sys.modules["geotraffic_qgis.program"]._environment(HOME)
 
     other = HOME / "other geotraffic"
     other.write_text("#!/bin/sh\necho geotraffic 0.0.1\n")

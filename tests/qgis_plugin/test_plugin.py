@@ -171,3 +171,34 @@ def test_it_installs_into_the_profile_in_use(tmp_path, monkeypatch, platform, da
     )
     with pytest.raises(gt.InputError, match='Did you mean "work"'):
         plugin.install("wrok", platform)
+
+
+def test_it_finds_a_flatpak_and_tells_store_python_what_to_do(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("XDG_DATA_HOME", "APPDATA", "QGIS_CUSTOM_CONFIG_PATH"):
+        monkeypatch.delenv(name, raising=False)
+    (profile := tmp_path / ".var/app/org.qgis.qgis/data/QGIS/QGIS3/profiles/default").mkdir(
+        parents=True
+    )
+    (folder,) = plugin.install(None, "linux")
+    assert folder.is_relative_to(profile) and plugin.is_in_flatpak(folder)
+    monkeypatch.setattr(sys, "base_prefix", r"C:\WindowsApps\PythonSoftwareFoundation.Python.3.12")
+    with pytest.raises(gt.InputError, match=r"Microsoft Store.*-o geotraffic\.zip"):
+        plugin.install(None, "win32")
+    assert not (tmp_path / "AppData").exists()
+
+
+def test_proxy_and_certificate_settings_are_passed_on(seen):
+    variables = seen["environment"]
+    assert variables["HTTPS_PROXY"] == "http://me:p%40ss@127.0.0.1:3128"
+    assert variables["NO_PROXY"] == "localhost"
+    assert variables["SSL_CERT_FILE"] == variables["REQUESTS_CA_BUNDLE"] == "company.pem"
+
+
+def test_narrowing_for_a_time_widens_nothing_and_a_development_adds_its_trips(seen):
+    base, narrowed = result(seen, "base"), result(seen, "narrowed")
+    assert by_source(narrowed, "lanes")["north"] == 1
+    assert narrowed.summary["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"])
+    assert 'start = "08:05"' in Path(seen["narrowed"]["SCENARIO"]).read_text()
+    (site,) = result(seen, "development").summary["developments"]
+    assert site["new_trips"] == pytest.approx(120 / 4)

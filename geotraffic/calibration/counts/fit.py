@@ -18,7 +18,8 @@ from geotraffic.calibration.counts.candidate_trips import (
     street_sites,
     with_candidates,
 )
-from geotraffic.calibration.counts.counted_elements import CountedElements, roads_of
+from geotraffic.calibration.counts.counted_elements import roads_of
+from geotraffic.calibration.counts.counted_mix import uncounted_routes, with_counted_units
 from geotraffic.calibration.counts.folds import CountSites
 from geotraffic.calibration.counts.kriging import FlowField, prior_level
 from geotraffic.calibration.counts.lane_correction import MOST_LANES, raised_lanes, with_more_lanes
@@ -117,13 +118,14 @@ class _Fitter:
         self,
         prior: BaseTrips,
         resolved: ResolvedScenario,
-        seen: CountedElements,
-        veh_h: Array,
+        given: MatchedCounts,
         masks: list[Array],
         threads: int,
     ) -> None:
         network, self._resolved = prior.network, resolved
-        self._seen, self._veh_h, self._masks = seen, veh_h, masks
+        self._given, self._matched, self._masks = given, np.flatnonzero(given.matched), masks
+        self._seen = seen = given.counted.take(self._matched)
+        self._veh_h = veh_h = given.target_veh_h[self._matched]
         self._weights = weights = seen.weights()
         curves = Assigner(network, resolved, prior.pairs, threads).curves(prior)
         elements, traits = weights.shape[1], road_traits(network, threads)
@@ -202,6 +204,9 @@ class _Fitter:
         """For the network with the lanes and signals that some flows need, and what was added."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
+        network = with_counted_units(
+            network, self._given, self._matched[known], wanted, self._incidence
+        )
         assigner = Assigner(network, self._resolved, pairs, threads)
         network, signals = with_needed_signals(
             assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
@@ -227,6 +232,10 @@ class _Fitter:
         tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
         counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
         prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
+        if prior.table is None:
+            prior_veh_h[
+                uncounted_routes(prior.network, self._given, self._matched[known], used)
+            ] = 0
         sites, site_veh_h = self._estimates(number)
         estimates = Targets.of(
             sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
@@ -304,7 +313,7 @@ def calibrate(
     fold = sites.folds(folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
     masks = [np.ones(len(matched), bool), *(fold != number for number in range(folds))]
-    fitter = _Fitter(prior, resolved, seen, counts.target_veh_h[matched], masks, threads)
+    fitter = _Fitter(prior, resolved, counts, masks, threads)
     base = fitter.fit(0, threads, progress)
     progress("Cross-validating" if folds else "Fitting to counts", 0)
     with ThreadPoolExecutor(threads) as pool:

@@ -115,6 +115,10 @@ class Turnings:
     def _approaches(self, sites: Sites, row: int, site: int, origin: Array | None) -> Array:
         rows, bearing_deg = np.unique(self._from[self._at == site]), sites.bearing_deg[row]
         by_id = sites.road_id[row] or sites.source_id[row]
+        if name := sites.from_name[row]:
+            own = self._named(name)[rows]
+            if own.any() or np.isnan(bearing_deg):
+                origin, by_id = self._named(name), name
         # Beside a heading, a name may be the junction's, or that of either street.
         if origin is not None and (by_id or np.isnan(bearing_deg)):
             rows = rows[origin[rows]]
@@ -165,6 +169,11 @@ class Turnings:
         elif (fits & ~back).any():
             fits &= ~back
         return [path for path, fit in zip(paths, fits, strict=True) if fit]
+
+    def ways_on(self, approach: int) -> set[Path]:
+        """All the movements from an approach, but for turning back."""
+        site = self._site[self._finder.network.roads.end[approach]]
+        return set(self._chosen(approach, site, ("", np.nan, None))) - set(self._slips(approach))
 
     def paths(self, sites: Sites, row: int) -> list[Path]:
         """The movements that a count is of, or an InputError that says why there are none."""

@@ -10,7 +10,7 @@ import shapely
 from geotraffic.calibration.counts.counted_elements import CountedElements, Seen, roads_of
 from geotraffic.calibration.counts.movement_matching import NoSuchTurnError, Turnings
 from geotraffic.calibration.counts.street_names import likeness
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
@@ -38,7 +38,11 @@ class MatchedCounts:
     observed_veh_h: Array
     target_veh_h: Array
     """The mean of the counts that see the same."""
+    car_units: Array
+    """NaN where the count has no classes."""
     counted: CountedElements
+    whole_arms: dict[int, Array]
+    """The approaches whose turns are all counted, each with its counts."""
     label: Array
     lonlat: Array
     profile: list[tuple[float, float]]
@@ -256,6 +260,21 @@ def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
     return label + f", {sites.turn[row].replace('_', '-')}" * bool(sites.turn[row]), lonlat
 
 
+def _whole_arms(matcher: _Matcher, seen: list[Seen]) -> dict[int, Array]:
+    network, count = matcher.network, len(matcher.network.roads)
+    rows, paths = defaultdict(list), defaultdict(set)
+    for row, runs in enumerate(seen):
+        for run in (run for run in runs if run[0] >= count):
+            approach = int(network.whole_turns.from_road[run[0] - count])
+            rows[approach].append(row)
+            paths[approach].add(tuple(element - count for element in run))
+    return {
+        approach: np.unique(rows[approach])
+        for approach, own in paths.items()
+        if (ways := matcher.turnings.ways_on(approach)) and ways <= own
+    }
+
+
 def match_counts(network: Network, table: CountTable, file_name: str) -> MatchedCounts:
     """Place each count, and list those that cannot be placed."""
     matcher = _Matcher(network, table)
@@ -285,6 +304,8 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
         counted=CountedElements.of(
             [seen[row] for row in rows], len(network.roads) + len(network.whole_turns)
         ),
+        car_units=ratio(np.bincount(station, table.veh_h * table.car_units), veh_h, np.nan)[rows],
+        whole_arms=_whole_arms(matcher, [seen[row] for row in rows]),
         label=np.array(labels, object),
         lonlat=np.array(places),
         profile=table.profile,

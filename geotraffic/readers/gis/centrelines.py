@@ -25,7 +25,7 @@ _LONGEST_USUAL_STEP_M = 150_000.0
 def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLines:
     """Lines that are joined wherever they share a point. Points on them may carry node tags."""
     streets = line_features(layer, log)
-    ids, tags = layer_tags(streets, columns, log)
+    streets, ids, tags = layer_tags(streets, columns, log)
     feature, line, lonlat = flatten(streets, tags)
     steps_m = ground_m(lonlat[:-1], lonlat[1:])[np.diff(line) == 0]
     if np.median(steps_m) > _LONGEST_USUAL_STEP_M and not any("@length_m" in t for t in tags):

@@ -1,25 +1,40 @@
 """The codes that road authorities use for directions and road classes."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 
+from geotraffic.common.languages import (
+    any_of,
+    matches,
+    meaning_in,
+    meaning_of,
+    means,
+    repaired,
+    spellings,
+    table,
+)
 from geotraffic.network.road_classes import CONNECTOR, ROAD_CLASSES
+from geotraffic.readers.gis.layer import Layer
 
 _PLAIN_DIRECTIONS = {
     "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none "
-    "twoways twowaytraffic doublesens",
+    "twoways twowaytraffic",
     "forward": "1 +1 + yes y true ft fromto forward fwd ab oneway 1way with along positive "
     "increasing indirection onewayft onewayfromto onewayforward withdigitized "
-    "sensdirect samedirection digitized digitised",
+    "samedirection digitized digitised",
     "backward": "-1 - tf tofrom backward bwd ba reverse reversed against negative decreasing "
     "opposite inoppositedirection onewaytf onewaytofrom onewayreverse "
-    "sensinverse againstdigitized oppositedirection",
+    "againstdigitized oppositedirection",
     "closed": "closed",
 }
 _DIRECTION_OF = {
     code: direction for direction, codes in _PLAIN_DIRECTIONS.items() for code in codes.split()
 }
-TRUE = frozenset(["yes", "true", "1", "t", "y", "1.0"])
+_DIRECTION_OF |= dict.fromkeys(spellings("cell", "yes"), "forward")
+_DIRECTION_OF |= dict.fromkeys(spellings("cell", "no"), "both")
+TRUE = frozenset(["yes", "true", "1", "t", "y", "1.0", *spellings("cell", "yes")])
+FALSE = frozenset(["no", "false", "0", "f", "n", *spellings("cell", "no")])
 COMPASS = frozenset("n s e w ne nw se sw nb sb eb wb north south east west".split())  # noqa: SIM905
 
 _NOT_FOR_CARS = (
@@ -41,11 +56,37 @@ _CLASS_WORDS = (
     (r"local|residential|neighbou?rhood|connector", "residential"),
     (r"minor", "unclassified"),
 )
+HINTS = {
+    "avenue": "tertiary",
+    "street": "residential",
+    "track": "unclassified",
+    "roundabout": "road",
+    "any_road": "road",
+}
+"""The kinds of way that only hint at a class."""
+
+
+def is_placeholder(value: str) -> bool:
+    """True for a blank, a dash, or a word for "unknown"."""
+    return not any(map(str.isalnum, value)) or means(value, "cell", "unknown")
+
+
+def national(layer: Layer, column: str, role: str) -> dict[str, str]:
+    """What each tidy code means, if a column is one of some country's road data."""
+    for each in table()["codes"]:
+        if role in each and matches(any_of(each["columns"]), column):
+            counts = {
+                t: n for t, n in Counter(layer.values(column)).items() if not is_placeholder(t)
+            }
+            known = sum(count for text, count in counts.items() if tidy_code(text) in each[role])
+            if known > 0.8 * sum(counts.values()):
+                return dict(each[role])
+    return {}
 
 
 def tidy_code(value: str) -> str:
     """A code without its case and spacing, and "1" for "1.0"."""
-    code = re.sub(r"[\s_()]|(?<=\w)-", "", value.lower().replace("−", "-"))
+    code = re.sub(r"[\s_()]|(?<=\w)-", "", repaired(value).lower().replace("−", "-"))
     return re.sub(r"(?<=\d)[.,]0+$", "", code)
 
 
@@ -64,12 +105,20 @@ def decode_directions(codes: Collection[str]) -> dict[str, str]:
         meaning["n"] = "both"
     elif "" not in codes or not {"b", "both"} & set(codes):
         meaning["n"] = "closed"
-    return {code: meaning[code] for code in codes if code in meaning}
+    found = {code: meaning.get(code) or meaning_of(code, "direction") for code in codes}
+    return {code: direction for code, direction in found.items() if direction}
 
 
-def decode_class(value: str) -> str | None:
-    """The OSM class that a word stands for, "path" for anything not for cars, or None."""
+def kind_of_way(value: str) -> str | None:
+    """The OSM class that some words stand for, "path" if not for cars, one of `HINTS`, or None."""
     words = re.sub(r"[\s_-]+", " ", value.lower())
     if words.replace(" ", "_") in ROAD_CLASSES:
         return words.replace(" ", "_")
-    return next((name for pattern, name in _CLASS_WORDS if re.search(pattern, words)), None)
+    found = (name for pattern, name in _CLASS_WORDS if re.search(pattern, words))
+    return next(found, None) or meaning_in(value, "class")
+
+
+def decode_class(value: str) -> str | None:
+    """As `kind_of_way`, with a class for a hint."""
+    kind = kind_of_way(value)
+    return kind and HINTS.get(kind, kind)

@@ -6,15 +6,27 @@ from collections.abc import Callable
 from itertools import chain
 from typing import NamedTuple
 
+from geotraffic.common.languages import foreign, meaning_of, means
 from geotraffic.common.text import fold, parse_number, words
-from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, tidy_code
+from geotraffic.readers.gis.codes import (
+    FALSE,
+    TRUE,
+    decode_directions,
+    is_placeholder,
+    kind_of_way,
+    national,
+    tidy_code,
+)
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
 from geotraffic.readers.tags.lanes import parse_lanes
 from geotraffic.readers.tags.maxspeed import parse_speed_kmh
 from geotraffic.readers.tags.turn_lanes import parse_turn_lanes
 
-_ALONG = "ab|ft|forward|fwd|fw|pos|fr|from", "ba|tf|backward|bwd|bw|neg|to|rev|reverse"
+_ALONG = (
+    "ab|ft|forward|fwd|fw|pos|fr|from|" + foreign("word_in_column", "along"),
+    "ba|tf|backward|bwd|bw|neg|to|rev|reverse|" + foreign("word_in_column", "against"),
+)
 _STRONG_DIRECTIONS = {
     "ft",
     "tf",
@@ -25,30 +37,40 @@ _STRONG_DIRECTIONS = {
     "bothways",
     "bothdirections",
 }
-_FALSE = frozenset(["no", "false", "0", "f", "n"])
 
 
 def is_flag(text: str) -> bool:
     """True for a yes or a no in any usual spelling."""
-    return text.lower() in TRUE or text.lower() in _FALSE
+    return text.lower() in TRUE or text.lower() in FALSE
+
+
+def amount_in(text: str, parse: Callable[[str], float | None]) -> str:
+    """A cell that `parse` can read, from one like "Zone 30" or "2 voies"; "" for a placeholder."""
+    if parse(text.lower()) is not None:
+        return text
+    lone = re.fullmatch(r"(?:[^\W\d]+ )*(\d+) ?(?:[^\W\d]{2}[^\d]*)?", text)
+    return lone[1] if lone else "" if is_placeholder(text) else text
 
 
 def _is_lanes(text: str) -> bool:
-    lanes = parse_lanes(text.lower())
+    lanes = parse_lanes(amount_in(text, parse_lanes).lower())
     return lanes is not None and lanes <= 16
 
 
 def _is_speed(text: str) -> bool:
-    speed_kmh = parse_speed_kmh(text)
+    speed_kmh = parse_speed_kmh(amount_in(text, parse_speed_kmh))
     return speed_kmh is not None and 10 <= speed_kmh <= 140
 
 
 def _is_class(text: str) -> bool:
-    return decode_class(text) not in (None, "road")  # "Road" is as often the end of a name
+    return kind_of_way(text) not in (None, "road")  # "Road" is as often the end of a name
 
 
 class Role(NamedTuple):
-    """How to know the column for one attribute. Patterns are searched in its folded name."""
+    """How to know the column for one attribute. Patterns are searched in its folded name.
+
+    Those of other languages are in `data/words.toml`, under the role's name.
+    """
 
     usual: str
     """Names that need no look at the values, the likeliest first."""
@@ -68,15 +90,15 @@ ROLES = {
     "id": Role("@id id osm_id osmid source_id link_id segment_id seg_id road_id objectid fid"),
     "name": Role(
         "name full_name street streetname road_name st_name stname label name1 route_name",
-        r"(st|str|street|road|rd|full|route|strassen?)na?me?|^na?me|^nom|^naam|nimi$|^strasse$",
-        "from|^to|left|right|alt|old|cross|city|county",
+        r"(st|str|street|road|rd|full|route)na?me?|^na?me",
+        "from|^to(?!pon)|left|right|alt|old|cross|city|county",
         lambda text: re.search(r"[^\W\d]{2}", text),
         "full",
     ),
     "highway": Role(
         "highway fclass road_class functional_class func_class facility_type road_function "
         "street_class class road_type classification link_type type",
-        "class|func|hierarch|categor|facilit|type|kind|klass|featurecode",
+        "func|hierarch|categor|facilit|type|kind|[ck]lass|featurecode",
         "bike|cycle|truck|snow|surf|pave|owner|suffix|speed|lane|bridge|sttype|transit|park",
         _is_class,
         "func|class|hierarch",
@@ -84,7 +106,7 @@ ROLES = {
     "lanes": Role(
         "lanes num_lanes n_lanes no_lanes nr_lanes number_of_lanes lane_count total_lanes "
         "through_lanes thru_lanes lane_cnt",
-        r"lane|lns|^(n|num|no|nr)ln|spur|fahrstreifen|voies|carriles|corsie|rijstro|kaist",
+        r"lane|lns|^(n|num|no|nr)ln",
         "wid|wth|bik|cycl|bus|park|turn|hov|cap|mile|km|typ|speed|aux|shoul|left|right|len|plane|cat",
         _is_lanes,
         "travel|thr|num|total|count",
@@ -93,7 +115,7 @@ ROLES = {
         "maxspeed speed_limit_kmh speed_limit_mph speed_limit speed_kmh speed_kph speed_mph "
         "posted_speed posted_speed_limit post_speed spd_limit spd_lim speed_lim spdlmt posted "
         "speed free_speed mph kph kmh",
-        "speed|spd|mph|kph|kmh|vmax|vitesse|tempo(?!r)|velocid|velocit|snelheid|geschw|nopeus",
+        "speed|spd|mph|kph|kmh|vmax",
         "avg|aver|mean|85|truck|hgv|school|advis|hump|bump|date|source|min(?!g)|cat|obs|cong|cam",
         _is_speed,
         "lim|post|zone|max|legal",
@@ -101,7 +123,7 @@ ROLES = {
     "direction": Role(
         "oneway one_way_dir oneway_code dir_travel travel_dir travel_direction trafdir "
         "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
-        "dir(?!t)|oneway|1way|flow|travel|einbahn|richt|^sens|sentido|suunta|retning|riktning",
+        "dir(?!t)|oneway|1way|flow|travel",
         "pre|suf|post|bik|cycl|bus|lane|aadt|count",
         lambda text: decode_directions({tidy_code(text), "b"}).get(tidy_code(text)),
         "oneway|trav|traf|flow",
@@ -115,7 +137,7 @@ ROLES = {
     "capacity": Role(
         "capacity_veh_h capacity capacity_vph cap_vph hourly_capacity cap_hr link_capacity "
         "lane_capacity capacity_per_lane cap_per_lane cap_lane capacity_vphpl vphpl",
-        "capac|kapaz|^cap|cap$|vphpl",
+        "capac|^cap|cap$|vphpl",
         "day|daily|park|ratio|model|load|weight",
         lambda text: parse_capacity_veh_h(text) >= 100,
         "hour|hr|vph",
@@ -123,7 +145,7 @@ ROLES = {
     "turn_lanes": Role("turn_lanes", "turnlane", "$^", parse_turn_lanes),
     "bay_length_m": Role("bay_length_m"),
     "friction_s_km": Role("friction_s_km"),
-    "bridge": Role("bridge", "bridge|viaduct|overpass|bruecke", "id$|name|num|cambridge", is_flag),
+    "bridge": Role("bridge", "bridge|viaduct|overpass", "id$|name|num|cambridge", is_flag),
     "tunnel": Role("tunnel", "tunnel|underpass", "id$|name|num", is_flag),
     "layer": Role(
         "layer",
@@ -164,24 +186,36 @@ class Recogniser:
 
     def share(self, column: str, fits: Callable[[str], object]) -> float:
         """The share of a column's values that fit, not counting blanks and marks for "unknown"."""
-        values = Counter(text for text in self._layer.values(column) if text)
-        known = {t: n for t, n in values.items() if fits(t) or not parse_number(t) <= 0}
+        known = {
+            text: count
+            for text, count in Counter(filter(None, self._layer.values(column))).items()
+            if fits(text) or not (parse_number(text) <= 0 or is_placeholder(text))
+        }
         return sum(n for text, n in known.items() if fits(text)) / max(sum(known.values()), 1)
 
-    def _worded(self, role: Role, name: str) -> bool:
-        return bool(re.search(role.word, name)) and not re.search(role.unlike, name)
+    def _worded(self, role: str, name: str) -> bool:
+        own = ROLES[role]
+        if re.search(own.unlike, fold(name)) or means(name, "column", f"not_{role}"):
+            return False
+        return bool(re.search(own.word, fold(name))) or means(name, "column", role)
 
     def suspects(self, role: str) -> list[str]:
         """The columns whose names speak of an attribute, whatever their values."""
         if self._usual_only:
             return []
-        found = [c for c in self._layer.columns if self._worded(ROLES[role], fold(c))]
+        found = [column for column in self._layer.columns if self._worded(role, column)]
+        if role == "name":  # there are more streets than districts or routes
+            found.sort(
+                key=lambda c: (not means(c, "column", "street"), -len(set(self._layer.values(c))))
+            )
         return sorted(found, key=lambda column: ROLES[role].doubt(fold(column)))
 
     def candidates(self, role: str) -> list[str]:
         """The columns that may hold an attribute of whole lines, the likeliest first."""
         own, layer = ROLES[role], self._layer
         found = list(filter(None, map(layer.find, own.usual.split())))
+        if not self._usual_only:
+            found += [column for column in layer.columns if national(layer, column, role)]
         least = 0.5 if role == "highway" else 0.8
         found += [c for c in self.suspects(role) if self.share(c, own.fits) >= least]
         if role in ("lanes", "speed", "capacity", "turn_lanes"):
@@ -199,15 +233,21 @@ class Recogniser:
             ROLES["highway"].unlike + "|na?me|label|street", fold(column)
         ):
             return False
+        if means(column, "column", "name") or means(column, "column", "not_highway"):
+            return False
         return (
-            len(set(map(decode_class, values)) - {None}) > 1 and self.share(column, _is_class) > 0.9
+            len(set(map(kind_of_way, values)) - {None}) > 1 and self.share(column, _is_class) > 0.9
         )
 
     def _holds_directions(self, column: str) -> bool:
         codes = {tidy_code(text) for text in set(self._layer.values(column)[:100_000])} - {""}
         is_other = re.search(ROLES["direction"].unlike, fold(column)) or len(codes) > 8
-        return not is_other and (
+        if is_other:
+            return False
+        in_words = {meaning_of(code, "direction") for code in codes if not is_placeholder(code)}
+        return (
             {"ft", "tf"} <= codes
+            or ({"both", "forward"} <= in_words and None not in in_words)
             or (len(codes) > 1 and codes <= _STRONG_DIRECTIONS | {"b", "both"})
         )
 
@@ -216,7 +256,7 @@ class Recogniser:
         own, found = ROLES[role], list[list[str]]([[], []])
         for column in self._layer.columns:
             side = _side(column) if ":" not in column else None
-            if side and self._worded(own, side[1]) and self.share(column, own.fits) >= 0.8:
+            if side and self._worded(role, side[1]) and self.share(column, own.fits) >= 0.8:
                 found[side[0]].append(column)
         if not all(found):
             found = [

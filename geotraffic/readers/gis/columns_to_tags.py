@@ -2,22 +2,28 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import shapely
 
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import fold, parse_number
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.country_rules import uses_miles
 from geotraffic.network.draft import Log, examples
-from geotraffic.network.road_classes import ROAD_CLASSES
-from geotraffic.readers.gis.codes import TRUE, decode_class, tidy_code
-from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
+from geotraffic.readers.gis.classes import read_classes
+from geotraffic.readers.gis.codes import TRUE, is_placeholder
+from geotraffic.readers.gis.column_names import ROLES, Recogniser, amount_in, is_flag
+from geotraffic.readers.gis.directed_lines import DirectedLines
 from geotraffic.readers.gis.given_capacities import given_capacities
 from geotraffic.readers.gis.layer import Layer, Record
+from geotraffic.readers.gis.missing_columns import missing_warning
 from geotraffic.readers.gis.oneway import read_directions
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import DIRECTIONS, Tags
+from geotraffic.readers.tags.lanes import parse_lanes
+from geotraffic.readers.tags.maxspeed import parse_speed_kmh
 from geotraffic.readers.tags.turn_lanes import drop_turn_lanes
 
 MAX_LENGTH_M = 1_000_000.0
@@ -35,27 +41,24 @@ def is_osm_export(layer: Layer) -> bool:
     return any(map(_OSM_ID.match, ids)) or "@id" in layer.columns or bool(layer.find("osm_id"))
 
 
-def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str], list[Tags]]:
-    """Each feature's id and tags. Columns that are already OSM's are passed on as they are."""
+def layer_tags(
+    layer: Layer, options: ColumnOptions, log: Log
+) -> tuple[Layer, list[str], list[Tags]]:
+    """Each feature's id and tags. Columns that are already OSM's are passed on as they are.
+
+    The layer comes back with its lines joined at their nodes, if each is of one direction.
+    """
     reader = _Columns(layer, options, log)
     ids = [
         clean_id(_OSM_ID.sub("", given or fallback))
         for given, fallback in zip(reader.ids(), layer.feature_ids, strict=True)
     ]
-    reader.copy("name", "name")
+    reader.names()
     reader.classes()
     reader.structures()
     reader.lanes()
     reader.speeds()
-    reader.used += read_directions(
-        layer,
-        options,
-        reader.candidates("direction"),
-        reader.recogniser,
-        reader.tags,
-        log,
-        from_osm=reader.from_osm,
-    )
+    layer = reader.directions(ids)
     reader.capacities()
     reader.turn_lanes()
     reader.copy("bay_length_m", "@bay_length_m")
@@ -66,7 +69,7 @@ def layer_tags(layer: Layer, options: ColumnOptions, log: Log) -> tuple[list[str
         tags.update({"@length_m": length_m} if length_m else {})
     if reader.used:
         log.notes.append(f"Columns used: {'; '.join(reader.used)}. [columns] overrides this.")
-    return ids, reader.tags
+    return layer, ids, reader.tags
 
 
 def own_tags(record: Record) -> Tags:
@@ -146,15 +149,55 @@ class _Columns:
             )
         return columns
 
+    def amounts(self, column: str | None, parse: Callable[[str], float | None]) -> list[str]:
+        values = self.layer.values(column)
+        known = {
+            value: value if self.from_osm else amount_in(value, parse) for value in set(values)
+        }
+        return [known[value] for value in values]
+
+    def names(self) -> None:
+        self.copy("name", "name")
+        names = [tags.get("name", "") for tags in self.tags]
+        if not self.from_osm and (dropped := set(filter(is_placeholder, set(names) - {""}))):
+            self.set("name", [name * (name not in dropped) for name in names])
+            self.log.notes.append(
+                f"Took {examples(sorted(dropped))} to mean that a road has no name."
+            )
+
+    def directions(self, ids: list[str]) -> Layer:
+        layer, named = self.layer, self.candidates("direction")
+        found = read_directions(
+            layer, self.options, named, self.recogniser, self.tags, self.log, from_osm=self.from_osm
+        )
+        self.used += found
+        if found or self.from_osm or self.options.direction is not None:
+            self.found.add("direction")
+        elif (lines := DirectedLines(layer)).recognised():
+            self.found.add("direction")
+            self.set("oneway", ["yes"] * len(ids))
+            self.set("@opposite_id", [ids[twin] if twin >= 0 else "" for twin in lines.twin])
+            self.log.warnings.append(
+                Remark(
+                    "The layer seems to have a line for each direction, so every line is one-way "
+                    "as "
+                    'drawn, with all its lanes. If they are two-way, set [columns] direction = "".'
+                )
+            )
+            return lines.joined()
+        else:
+            self.log.notes.append("No column gives directions, so roads are two-way.")
+        return layer
+
     def lanes(self) -> None:
         column, sides = self.choose("lanes"), self.sides("lanes")
         if column and _PER_DIRECTION.search(fold(column)):
             column, sides = None, [side or column for side in sides]
-        self.set("lanes", self.layer.values(column))
+        self.set("lanes", self.amounts(column, parse_lanes))
         self.used += [f'lanes from "{column}"'] if column else []
         for direction, name in zip(DIRECTIONS, sides, strict=True):
             if name:
-                self.set(f"lanes:{direction}", self.layer.values(name))
+                self.set(f"lanes:{direction}", self.amounts(name, parse_lanes))
                 self.used.append(f'lanes:{direction} from "{name}"')
 
     def ids(self) -> list[str]:
@@ -220,32 +263,18 @@ class _Columns:
             self.used.append(f'roads closed to through traffic from "{column}"')
 
     def classes(self) -> None:
-        given = {tidy_code(code): name for code, name in self.options.highway_values.items()}
-        for name in set(given.values()) - {*ROAD_CLASSES, "none"}:
-            raise InputError(
-                f'[columns] highway_values: "{name}" is not a road class.'
-                + (suggest(name, ROAD_CLASSES) or f' Use "none" or {examples(ROAD_CLASSES, 20)}.')
-            )
-        for column in self.candidates("highway"):
-            values = self.layer.values(column)
-            if self.from_osm and fold(column) == "highway" and not given:
-                self.set("highway", [value.split(";")[0] for value in values])
-                self.found.add("highway")
-                return
-            meaning = {v: given.get(tidy_code(v)) or decode_class(v) for v in set(values) - {""}}
-            unknown = [value for value in values if value and meaning[value] is None]
-            certain = self.options.highway or fold(column) == "highway"
-            if certain or 2 * len(unknown) < sum(map(bool, values)):
-                self.set("highway", [meaning.get(value) or "road" for value in values])
-                self.found.add("highway")
-                self.used.append(f'road classes from "{column}"')
-                if unknown:
-                    self.log.warnings.append(
-                        f'Column "{column}" has classes that mean nothing here: {examples(unknown)}'
-                        '. They were read as "road"; [columns] highway_values can translate them.'
-                    )
-                return
-        self.set("highway", ["road"] * len(self.tags))
+        named = self.candidates("highway")
+        if (
+            self.from_osm
+            and fold("".join(named[:1])) == "highway"
+            and not self.options.highway_values
+        ):
+            self.set("highway", [value.split(";")[0] for value in self.layer.values(named[0])])
+        elif used := read_classes(self.layer, self.options, named, self.tags, self.log):
+            self.used.append(f"road classes from {examples(used)}")
+        elif self.options.highway is None:
+            return
+        self.found.add("highway")
 
     def speeds(self) -> None:
         self._speeds("maxspeed", whole := self.choose("speed"))
@@ -257,7 +286,7 @@ class _Columns:
 
     def _speeds(self, key: str, column: str | None) -> None:
         unit: str | None = self.options.speed_unit
-        values = self.layer.values(column)
+        values = self.amounts(column, parse_speed_kmh)
         bare = [parse_number(value) for value in values]
         if column and unit is None:
             unit = self._speed_unit(column, [speed for speed in bare if 0 < speed < 250])
@@ -283,9 +312,12 @@ class _Columns:
             return "kmh"
         middle = np.median(shapely.get_coordinates(self.layer.geometry), axis=0)
         miles = uses_miles(*middle) and max(speeds) <= 85
+        kind = str if uses_miles(*middle) else Remark
         self.log.warnings.append(
-            f'Column "{column}" states no unit and was read as {"mph" if miles else "km/h"}, '
-            "judging by the location. Set [columns] speed_unit to be sure."
+            kind(
+                f'Column "{column}" states no unit and was read as {"mph" if miles else "km/h"}, '
+                "judging by the location. Set [columns] speed_unit to be sure."
+            )
         )
         return "mph" if miles else "kmh"
 
@@ -324,21 +356,18 @@ class _Columns:
 
     def name_unused(self) -> None:
         """Warn of columns that speak of what is otherwise guessed."""
-        for role, what in (
-            ("lanes", "lanes"),
-            ("speed", "speed limits"),
-            ("highway", "road classes"),
-        ):
-            suspects = [
-                c
-                for c in self.recogniser.suspects(role)
-                if role != "highway" or re.search(ROLES[role].likely, fold(c))
-            ]
+        for role, what in ("lanes", "lanes"), ("speed", "speed limits"):
+            suspects = self.recogniser.suspects(role)
             if suspects and role not in self.found and getattr(self.options, role) is None:
                 values = examples(filter(None, self.layer.values(suspects[0])))
                 self.log.warnings.append(
                     f'Column "{suspects[0]}" may hold {what}, but its values ({values}) are not '
-                    f"understood as such. If it does, set [columns] {role}"
-                    + " and highway_values" * (role == "highway")
-                    + "."
+                    f"understood as such. If it does, set [columns] {role}."
                 )
+        missing = [role for role in ("direction", "highway") if role not in self.found]
+        used = [c for c in self.layer.columns if any(f'"{c}"' in each for each in self.used)]
+        used += filter(
+            None, map(self.layer.find, ("length_m", "bridge", "tunnel", "layer", "junction"))
+        )
+        if warning := missing_warning(self.layer, self.recogniser, missing, used):
+            self.log.warnings.insert(0, warning)

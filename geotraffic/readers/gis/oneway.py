@@ -4,21 +4,26 @@ import re
 from collections import Counter
 
 from geotraffic.common.errors import InputError
+from geotraffic.common.languages import means
 from geotraffic.common.text import fold
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.readers.gis.codes import COMPASS, TRUE, decode_directions, tidy_code
-from geotraffic.readers.gis.column_names import Recogniser, is_flag
+from geotraffic.readers.gis.codes import (
+    COMPASS,
+    TRUE,
+    decode_directions,
+    is_placeholder,
+    national,
+    tidy_code,
+)
+from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags, is_roundabout
 
+_OTHER_WAY = {"forward": "backward", "backward": "forward"}
 _ONEWAY = {"both": "no", "forward": "yes", "backward": "-1", "closed": "no"}
-_LOOKS_LIKE_DIRECTION = re.compile(
-    r"(one|two|1|2)way|(traf|trav|flow|driv).*dir|dir.*(traf|trav|flow)"
-    r"|^sens|sentido|richt(u|i)?ng|suunta|retning|riktning|einbahn"
-)
 
 
 def _codes(layer: Layer, column: str) -> set[str]:
@@ -27,25 +32,19 @@ def _codes(layer: Layer, column: str) -> set[str]:
 
 def _usable(layer: Layer, options: ColumnOptions, column: str) -> bool:
     """A column "DIR" is as often the N or W of a street's name."""
-    says_more = re.search("way|trav|traf|flow", fold(column))
+    says_more = re.search("way|trav|traf|flow", fold(column)) or national(
+        layer, column, "direction"
+    )
     return bool(options.direction_values or says_more) or not _codes(layer, column) <= COMPASS
 
 
-def _report_none(layer: Layer, options: ColumnOptions, named: list[str], log: Log) -> None:
-    suspects = named + [c for c in layer.columns if _LOOKS_LIKE_DIRECTION.search(fold(c))]
-    if suspects:
-        log.warnings.append(
-            f'EVERY ROAD WAS READ AS TWO-WAY, although column "{suspects[0]}" '
-            f"({examples(sorted(_codes(layer, suspects[0])))}) may hold one-way directions. "
-            "If it does, set [columns] direction and direction_values."
-        )
-    elif options.direction_values:
-        raise InputError(
-            f"[columns] direction_values: no direction column was found in {layer.label}. "
-            "Name it with [columns] direction."
-        )
-    else:
-        log.notes.append("No column gives directions, so roads are two-way.")
+def _meanings(layer: Layer, column: str) -> dict[str, str]:
+    codes = set(map(tidy_code, set(layer.values(column))))
+    meaning = {code: "both" for code in codes if is_placeholder(code)}
+    meaning |= decode_directions(codes) | national(layer, column, "direction")
+    if means(column, "column", "forbidden_direction"):
+        return {code: _OTHER_WAY.get(way, way) for code, way in meaning.items()}
+    return meaning
 
 
 def _decoded(
@@ -59,17 +58,21 @@ def _decoded(
     values = layer.values(column)
     codes = [tidy_code(value) for value in values]
     given = {tidy_code(code): way for code, way in options.direction_values.items()}
-    meaning = decode_directions(set(codes)) | given
+    meaning = _meanings(layer, column) | given
     unknown = [value for value, code in zip(values, codes, strict=True) if code not in meaning]
     is_osm_tag = column.lower() == "oneway" and not given
     odd = [value for value in unknown if value.lower() not in ONEWAY_VALUES]
     if unknown and not (is_osm_tag and (from_osm or not odd) and "t" not in map(str.lower, odd)):
-        raise InputError(
-            f'{layer.label}: column "{column}" looks like the direction of travel, but '
-            f"the meaning of {examples(unknown, 8)} is not known. Give it under [columns], as "
+        problem = (
+            f'column "{column}" looks like the direction of travel, but the meaning of '
+            f"{examples(unknown, 8)} is not known. Give it under [columns], as "
             f'in direction_values = {{ "{unknown[0][:40]}" = "forward" }}, with "both", '
             '"forward", "backward" or "closed"; or set direction = "" for two-way roads.'
         )
+        if options.direction or column in map(layer.find, ROLES["direction"].usual.split()):
+            raise InputError(f"{layer.label}: {problem}")
+        log.warnings.append(f"Read {counted(len(unknown), 'line')} as two-way: {problem}")
+        meaning |= {tidy_code(value): "both" for value in unknown}
     for tags, value, code in zip(all_tags, values, codes, strict=True):
         is_known = code in meaning and (code or code in given)
         if oneway := _ONEWAY[meaning[code]] if is_known else value:
@@ -123,8 +126,11 @@ def read_directions(
         for tags, value in zip(all_tags, layer.values(flags[0]), strict=True):
             tags.update({"oneway": "no" if value.lower() in TRUE else "yes"} if value else {})
         used.append(f'two-way roads from "{flags[0]}", and the others one-way as drawn')
-    elif not chosen:
-        _report_none(layer, options, named, log)
+    elif not chosen and options.direction_values:
+        raise InputError(
+            f"[columns] direction_values: no direction column was found in {layer.label}. "
+            "Name it with [columns] direction."
+        )
     # Only in OSM's own scheme does a motorway's line stand for one carriageway.
     if not from_osm and layer.find("highway") is None:
         for tags in all_tags:

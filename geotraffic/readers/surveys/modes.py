@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable, Sequence
 
 from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.car_units import usual_units
 from geotraffic.readers.surveys.vocabulary import kind_of
 
 _SURELY = (
-    r"(\w+ )*(modes?|modus|verkehrsmittel|fahrzeug\w*|fhwa|(vehicle|veh|user) ?(class|type|cat\w*))"
+    rf"(\w+ )*(modes?|{foreign('table', 'mode')}|fhwa|(vehicle|veh|user) ?(class|type|cat\w*))"
     r"( \w+)*|class|vehicle"
 )
 
@@ -29,9 +31,17 @@ def kind_column(table: Sheet) -> int | None:
 
 
 def driven(
-    modes: Iterable[str], asked: Sequence[str] | None, label: str, warnings: list[str]
+    modes: Iterable[str],
+    asked: Sequence[str] | None,
+    label: str,
+    warnings: list[str],
+    *,
+    of_vehicles: bool = False,
 ) -> list[str]:
-    """The modes that are `asked` for, or else those that may put a vehicle on the road."""
+    """The modes that are `asked` for, or else those that may put a vehicle on the road.
+
+    Trips by bus are passengers, but in a table `of_vehicles`, or of lorries and no walkers.
+    """
     modes = list(dict.fromkeys(modes))
     if asked is not None:
         for name in asked:
@@ -39,7 +49,10 @@ def driven(
                 hint = suggest(name, modes) or f" It has {examples(modes, 12)}."
                 raise InputError(f'demand.modes: {label} has no mode "{name}".{hint}')
         return [mode for mode in modes if fold(mode) in map(fold, asked)]
-    kept = [mode for mode in modes if kind_of(mode) not in ("other", "bus")]
+    kinds = {mode: kind_of(mode) for mode in modes}
+    lorries = any(usual_units(mode) > 1 for mode, kind in kinds.items() if kind == "motor")
+    buses = of_vehicles or (lorries and "other" not in kinds.values())
+    kept = [mode for mode, kind in kinds.items() if kind != "other" and (buses or kind != "bus")]
     if any(kind_of(mode) != "total" for mode in kept):
         kept = [mode for mode in kept if kind_of(mode) != "total"]
     if not kept:
@@ -50,7 +63,7 @@ def driven(
     left_out = [mode for mode in modes if mode not in kept]
     if left_out or (len(kept) > 1 and not all(map(kind_of, kept))):
         warnings.append(
-            f"{label}: simulated the trips by {examples(kept, 8)}, a car for each"
+            f"{label}: simulated the trips by {examples(kept, 8)}, a vehicle for each"
             + (f", and left out {examples(left_out, 8)}" if left_out else "")
             + ". Set modes under [demand] to choose."
         )

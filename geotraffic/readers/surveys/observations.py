@@ -29,6 +29,8 @@ class TripTable:
     """Seconds after midnight, or NaN for a flow that lasts the whole run."""
     end_s: Array
     """After `start_s`, so above 86,400 if the period crosses midnight; or NaN."""
+    car_units: Array
+    """How many cars' room each of its vehicles takes."""
     zoned: bool = False
     """Whether the places are zones, and not exact points."""
     notes: tuple[str, ...] = ()
@@ -51,6 +53,8 @@ class Sites(Columns):
     junction_id: Array
     bearing_deg: Array
     """Heading of the counted traffic; without it or `along`, both directions are summed."""
+    from_name: Array
+    """The street of a turning count's approach, if the table gives that beside the junction."""
     along: Array
     """1 for the traffic along its line as drawn, -1 against it, else 0."""
     turn: Array
@@ -71,6 +75,8 @@ class CountTable:
     line: Array
     """Where the site first stands in its file, counted from 1."""
     veh_h: Array
+    car_units: Array
+    """How many cars' room its mean vehicle takes, or NaN if the table does not say."""
     sites: Sites
     lanes: list[frozenset[str]]
     """The lanes that were counted, if the table names them."""

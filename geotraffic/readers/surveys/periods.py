@@ -9,6 +9,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
+from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold, parse_clock_s, parse_number, words
 from geotraffic.common.time_of_week import DAY_S, WEEKDAYS, Moment
@@ -16,22 +17,25 @@ from geotraffic.common.wording import counted
 
 _TIME = r"(date ?time|time ?stamp|time|hour|t|period|interval|bin|count)"
 _START = (
-    rf"({_TIME} ){{0,2}}(start(ing|s)?|begin(ning)?|von|debut)( date)?( {_TIME})?|from {_TIME}"
+    rf"({_TIME} ){{0,2}}(start(ing|s)?|begin(ning)?|{foreign('table', 'start')})"
+    rf"( date)?( {_TIME})?|from {_TIME}"
     rf"|{_TIME} from|(departure|depart|dep)( {_TIME})?|(start|begin|departure|from)time"
 )
 _END = (
-    rf"({_TIME} ){{0,2}}(end(ing|s)?|until|finish|bis|fin)( date)?( {_TIME})?|to {_TIME}|{_TIME} to"
-    r"|(end|to)time"
+    rf"({_TIME} ){{0,2}}(end(ing|s)?|until|finish|{foreign('table', 'end')})"
+    rf"( date)?( {_TIME})?|to {_TIME}|{_TIME} to|(end|to)time"
 )
 _PERIOD = (
     r"(time )?(period|interval|bin|slot)"
     r"|(count |local )?(date ?time|time ?stamp|time)( of day| local)?"
-    r"|hour( of day)?|hh|hr|stunde|uhrzeit|zeit|heure|hora"
+    rf"|hour( of day)?|hh|hr|{foreign('table', 'hour')}|{foreign('table', 'time')}"
 )
-_DAY = r"(count |survey |start )?(date|datum|fecha)|day( of week| type)?|weekday|dow"
+_DAY = (
+    rf"(count |survey |start )?(date|{foreign('table', 'date')})|day( of week| type)?|weekday|dow"
+)
 _LENGTH = r"(duration|interval|bin|period)( length)? (min(ute)?s?|s|sec(ond)?s?|h|hours?)|minutes"
 _LENGTH_S = {"m": 60, "s": 1, "h": 3600}
-_HOURLY = "hour|hh|hr|stunde|heure|hora|start|end|begin|depart"
+_HOURLY = f"hour|hh|hr|start|end|begin|depart|{foreign('table', 'hour')}"
 _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4}|\d\d(?![\d:.]))|^(\d{8})(?!\d)"
 )
@@ -89,6 +93,14 @@ def _without_date(text: str) -> tuple[str, str]:
     return "" if found[0][:4] in ("1899", "1900") else found[0], rest
 
 
+def _clock_s(text: str) -> float:
+    """Timetables and models count on past 24:00, into the next day."""
+    late = re.fullmatch(r"(2[4-9]|[34]\d)((?:[:.h]?\d\d){0,2}(?:\.\d+)?)", text.strip())
+    return (
+        parse_clock_s(f"{int(late[1]) - 24:02}{late[2]}") + DAY_S if late else parse_clock_s(text)
+    )
+
+
 def parse_period_s(text: str) -> tuple[float, float]:
     """The start and the end in "07:00-08:00" or "7-8 pm"; or one time and NaN."""
     day, clock = _without_date(text)
@@ -99,8 +111,8 @@ def parse_period_s(text: str) -> tuple[float, float]:
         1,
     )
     if not last:
-        return parse_clock_s(_ZONE.sub("", first)), np.nan
-    start_s, end_s = parse_clock_s(first), parse_clock_s(_without_date(last[0])[1])
+        return _clock_s(_ZONE.sub("", first)), np.nan
+    start_s, end_s = _clock_s(first), _clock_s(_without_date(last[0])[1])
     if last[0].rstrip(".").endswith("m") and not first.rstrip(".").endswith("m"):
         start_s = (end_s - ((end_s - start_s) % 43_200 or 43_200)) % DAY_S
     return start_s, end_s
@@ -205,6 +217,11 @@ def _day_labels(table: Sheet, column: int | None) -> Array:
     return np.array([known[text] for text in texts], object)
 
 
+def weekday_of(name: str) -> int:
+    """From 0 for Monday, or -1."""
+    return _NAMED_DAYS.get(fold(name), _NAMED_DAYS.get(fold(name)[:3], -1))
+
+
 def _days(table: Sheet, stamp: int | None) -> Days:
     label = _day_labels(table, stamp)
     parts = [table.named(name)[:1] for name in ("year|yr|yyyy", "month|m|mo", "day|d|dd")]
@@ -216,12 +233,7 @@ def _days(table: Sheet, stamp: int | None) -> Days:
             texts, dated = table.texts(column), _day_labels(table, column)
             label = label if label.any() else np.where(dated != "", dated, texts)
     dates = _dates(list(set(label)))
-    known = {
-        text: day.weekday()
-        if day
-        else _NAMED_DAYS.get(fold(text), _NAMED_DAYS.get(fold(text)[:3], -1))
-        for text, day in dates.items()
-    }
+    known = {text: day.weekday() if day else weekday_of(text) for text, day in dates.items()}
     return Days(label, np.array([known[text] for text in label], np.int64))
 
 
@@ -236,6 +248,16 @@ def _more_days(table: Sheet, first: int | None, last: int | None) -> Array:
 
 def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
     """From a start and an end, a range, a time stamp or an hour, and a date or a day."""
+    periods, days = _stated_times(table, strict=strict)
+    late = np.isfinite(periods.start_s) & (periods.start_s >= DAY_S)
+    start_s, end_s = periods.start_s - DAY_S * late, periods.end_s
+    end_s = end_s - DAY_S * (late & (end_s > DAY_S))
+    end_s = np.where(np.isfinite(start_s) & (end_s <= start_s), end_s + DAY_S, end_s)
+    weekday = np.where(days.weekday < 0, -1, (days.weekday + late) % 7)
+    return Periods(start_s, end_s, periods.are_peaks), Days(days.label, weekday)
+
+
+def _stated_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
     if peaks := _peaks(table):
         return peaks, _days(table, None)
     length = table.named(_LENGTH)[:1] if not table.named("hour|hh|hr") else []
@@ -263,8 +285,6 @@ def read_times(table: Sheet, *, strict: bool) -> tuple[Periods, Days]:
         None,
         "the period ends when it starts. Give a later end.",
     )
-    start_s = start_s % DAY_S
-    end_s = np.where(end_s <= start_s, end_s + DAY_S, end_s)
     for short_s in 60, 1:  # as in 08:00-08:14
         end_s = end_s + short_s * ((start_s % 300 == 0) & ((end_s + short_s) % 300 == 0))
     if first is None:
@@ -278,13 +298,18 @@ def _has_stamps(table: Sheet) -> bool:
     return any(re.search(r"[1-9]\d?:\d\d|:[1-5]", clock) for clock in clocks)
 
 
-def on_such_days(days: Days, moment: Moment, group: Array, label: str, notes: list[str]) -> Array:
+def on_such_days(
+    days: Days, start_s: Array, moment: Moment, group: Array, label: str, notes: list[str]
+) -> Array:
     """A mask of the rows for days like the run's: working days, or else the same weekday.
 
-    A `group` of rows that has no such day keeps the others.
+    A `group` of rows that has no such day keeps the others. A row whose `start_s` the run reaches
+    after midnight belongs to the day on which the run began.
     """
     own = WEEKDAYS.index(moment.weekday)
-    unlike = (days.weekday >= 0) & (days.weekday > 4 if own < 5 else days.weekday != own)
+    overnight = start_s < min(moment.start_s + moment.duration_s - DAY_S, moment.start_s)
+    weekday = (days.weekday - overnight) % 7
+    unlike = (days.weekday >= 0) & (weekday > 4 if own < 5 else weekday != own)
     keep = ~unlike | (np.bincount(group, ~unlike)[group] == 0)
     if not keep.all():
         kind = "at weekends" if own < 5 else "on other weekdays"

@@ -1,6 +1,7 @@
 """Measured times of single trips, such as a taxi fleet's."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -102,12 +103,12 @@ def _near_run(table: Sheet, moment: Moment) -> Array:
     span_s = np.nan_to_num(periods.end_s - start_s)
     after_s = (start_s + span_s - moment.start_s + NEAR_RUN_S) % DAY_S
     near = after_s <= moment.duration_s + 2 * NEAR_RUN_S + span_s
-    return near & on_such_days(days, moment, ~near * 1, str(table.path), table.warnings)
+    return near & on_such_days(days, start_s, moment, ~near * 1, str(table.path), table.warnings)
 
 
-def read_trip_times(path: Path, moment: Moment) -> TripTimes:
+def read_trip_times(path: Path, moment: Moment, sheets: Collection[str] = ()) -> TripTimes:
     """The usable trips of a table. A warning counts the others, by cause."""
-    sheet = read_sheet(path)
+    sheet = read_sheet(path, sheets)
     table = sheet.find_header(
         lambda each: None not in (TIMED_ENDS.coordinates(each), _duration_column(each))
     )
@@ -116,8 +117,9 @@ def read_trip_times(path: Path, moment: Moment) -> TripTimes:
             f"{path} needs the columns from_lon, from_lat, to_lon, to_lat and seconds. "
             f"{sheet.seen()}"
         )
-    table, columns = table.without_sums(), TIMED_ENDS.coordinates(table)
+    columns = TIMED_ENDS.coordinates(table)
     assert columns is not None
+    table = table.without_sums(columns[0])
     if not table.rows:
         raise InputError(f"{path} has no trips: there is no row under its header.")
     origin, destination = table_lonlat(table, *columns[:2]), table_lonlat(table, *columns[2:])

@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from geotraffic.common.time_of_week import DAY_S, Moment
-from geotraffic.readers.tags.access import Tags
+from geotraffic.readers.tags.access import DIRECTIONS, MODES, Tags, admits
 
 SUFFIX = ":conditional"
 Spans = tuple[tuple[float, float], ...]
@@ -31,6 +31,8 @@ _NOT_OURS = re.compile(
 )
 """A car on an ordinary trip, on a dry road, meets none of these."""
 _DATED = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|week|easter|\b20\d\d\b")
+_OF_PLACE = re.compile(r"\b(PH|SH|sunrise|sunset|dawn|dusk)\b")
+"""These depend on the date, and on the country or the position."""
 _SEASONS = {"winter": "Dec-Feb", "summer": "Jun-Aug"}
 
 
@@ -48,7 +50,10 @@ def parts(text: str) -> list[tuple[str, str]]:
 
 def is_dated(condition: str) -> bool:
     """Whether a condition depends on the time of year."""
-    return bool(_DATED.search(condition)) or condition.strip("() ") in _SEASONS
+    return (
+        bool(_DATED.search(condition) or _OF_PLACE.search(condition))
+        or condition.strip("() ") in _SEASONS
+    )
 
 
 def _open_spans(hours: str, moment: Moment) -> Spans | None:
@@ -58,14 +63,22 @@ def _open_spans(hours: str, moment: Moment) -> Spans | None:
     first = datetime.datetime.combine(moment.day, datetime.time())
     first += datetime.timedelta(seconds=moment.start_s)
     last = first + datetime.timedelta(seconds=min(moment.duration_s, DAY_S))
+    # The library takes a rule that is only a comment to hold at all times.
+    hours = ";".join(rule for rule in hours.split(";") if re.sub(r'"[^"]*"', "", rule).strip())
+    place = moment.lonlat[::-1] if moment.lonlat and _OF_PLACE.search(hours) else None
     try:
-        found = list(opening_hours.OpeningHours(_SEASONS.get(hours, hours)).intervals(first, last))
+        rules = opening_hours.OpeningHours(_SEASONS.get(hours, hours), coords=place)
+        found = list(rules.intervals(first, last))
     except Exception:  # the library's errors have no common base of their own
         return None
     if any(state == opening_hours.State.UNKNOWN for _, _, state, _ in found):
         return None
+
+    def since_s(time: datetime.datetime) -> float:
+        return (time.replace(tzinfo=None) - first).total_seconds()
+
     return tuple(
-        ((start - first).total_seconds(), ((end or last) - first).total_seconds())
+        (since_s(start), since_s(end or last))
         for start, end, state, _ in found
         if state == opening_hours.State.OPEN
     )
@@ -95,7 +108,7 @@ def spans_s(condition: str, moment: Moment) -> Spans | None:
 def states(tags: Tags, moment: Moment) -> list[tuple[float, float, Tags]]:
     """The stretches of a run, each with the plain tags that hold in it. A later value wins."""
     rules = [
-        (key.removesuffix(SUFFIX), "destination" if "destination" in when else value, spans)
+        (key.removesuffix(SUFFIX), value, "destination" in when, spans)
         for key, text in tags.items()
         if key.endswith(SUFFIX)
         for value, when in parts(text)
@@ -104,11 +117,20 @@ def states(tags: Tags, moment: Moment) -> list[tuple[float, float, Tags]]:
     edges_s = {0.0, min(moment.duration_s, DAY_S)}
     edges_s.update(edge_s for *_, spans in rules for span in spans for edge_s in span)
     plain = {key: value for key, value in tags.items() if not key.endswith(SUFFIX)}
-    return [
-        (
-            first_s,
-            last_s,
-            plain | {k: v for k, v, spans in rules if any(a <= first_s < b for a, b in spans)},
-        )
-        for first_s, last_s in pairwise(sorted(edges_s))
-    ]
+    found = []
+    for first_s, last_s in pairwise(sorted(edges_s)):
+        now = [rule[:3] for rule in rules if any(a <= first_s < b for a, b in rule[3])]
+        state = plain | {key: value for key, value, for_visitors in now if not for_visitors}
+        for key, value, for_visitors in now:
+            state |= _for_visitors(state, key, value) if for_visitors else {}
+        found.append((first_s, last_s, state))
+    return found
+
+
+def _for_visitors(state: Tags, key: str, value: str) -> Tags:
+    """A rule `@ destination` is an exception to a ban, and says nothing while there is none."""
+    if key.partition(":")[0] not in MODES or not admits({"access": value}):
+        return {}
+    sides = [side for side in DIRECTIONS if key.endswith(side)] or DIRECTIONS
+    banned = [side for side in sides if admits(state, f":{side}") is False]
+    return {f"{MODES[0]}:{side}": "destination" for side in banned}

@@ -14,6 +14,8 @@ from geotraffic.results.model import RunData
 
 PLACE = ("origin", "origin_lon", "origin_lat", "destination", "destination_lon", "destination_lat")
 _BREAKS_S = (-np.inf, -300.0, -60.0, -10.0, 10.0, 60.0, 300.0, np.inf)
+_SLOWEST = 1.5
+"""A trip that is not held up takes no more than this times the mean of its kind."""
 _LABELS = (
     "over 5 min quicker",
     "1 to 5 min quicker",
@@ -43,7 +45,7 @@ def _departures(run: RunData) -> tuple[Table, Array, Array]:
     clocks, row = np.unique(trips["start"].astype(str), return_inverse=True)
     starts_s = (np.array([parse_clock_s(each) for each in clocks]) - run.start_s) % DAY_S
     edges_s, count = np.union1d(starts_s[starts_s < end_s], [0, end_s]), len(row)
-    values, arrived = np.zeros((4, len(edges_s) - 1, count), np.float32), trips["arrived"]
+    values, arrived = np.zeros((4, len(edges_s) - 1, count)), trips["arrived"]
     time_s, deterred = (
         np.nan_to_num(arrived * trips["travel_time_s"]),
         trips.get("deterred", 0 * arrived),
@@ -74,25 +76,27 @@ class PairedTrips:
         self._places = {name: column[first] for name, column in both.items()}
         self._rows = np.split(row, [len(places[0]["origin"])])
 
-    def _spans(self, window: Window | None) -> Iterator[Array]:
-        """Shaped (2, 4, places): both runs' sums, for each time in which neither has an edge."""
+    def _spans(self, window: Window | None) -> Iterator[tuple[float, float, Array]]:
+        """Each time in which neither run has an edge: what is left of the runs after it, the share
+        of it in the window, and both runs' sums, shaped (2, 4, places)."""
         edges_s, count = np.union1d(*self._edges_s), len(self._places["origin"])
-        lengths_s = np.diff(edges_s) * (window.share(self._base, edges_s) if window else 1)
-        for start_s, length_s in zip(
-            edges_s[:-1][lengths_s > 0], lengths_s[lengths_s > 0], strict=True
-        ):
+        shares = window.share(self._base, edges_s) if window else np.ones(len(edges_s) - 1)
+        for (start_s, end_s), share in zip(pairwise(edges_s), shares, strict=True):
             sums = np.zeros((2, 4, count))
             for own, own_s, values, rows in zip(
                 sums, self._edges_s, self._values, self._rows, strict=True
             ):
                 if (k := np.searchsorted(own_s, start_s, side="right")) < len(own_s):
                     own[:] = [sum_by(rows, each, count) for each in values[:, k - 1]]
-                    own *= length_s / (own_s[k] - own_s[k - 1])
-            yield sums
+                    own *= (end_s - start_s) / (own_s[k] - own_s[k - 1])
+            yield edges_s[-1] - end_s, share, sums
 
     def table(self, window: Window | None) -> Table:
         """A row per origin and destination of either run."""
-        sums, table = np.asarray(sum(self._spans(window))), dict(self._places)
+        sums, table = (
+            np.asarray(sum(share * sums for _, share, sums in self._spans(window))),
+            dict(self._places),
+        )
         for run, (trips, arrived, time_s, _) in zip(("base", "other"), sums, strict=True):
             table |= {f"{run}_trips": trips, f"{run}_arrived": np.minimum(arrived, trips)}
             table[f"{run}_travel_time_s"] = ratio(time_s, arrived, np.nan)
@@ -101,19 +105,25 @@ class PairedTrips:
         return {name: column[sums.any(axis=(0, 1))] for name, column in table.items()}
 
     def by_change(self, window: Window | None) -> list[dict[str, Any]]:
-        """The trips that both runs have, by how their time has changed, or whether they arrive."""
+        """The trips that both runs have, by how their time has changed, or whether they arrive.
+
+        Those that set off too late to arrive within the run fare as the last before them did.
+        """
         bands, others = np.zeros(len(_LABELS)), np.zeros(len(_OTHERS))
-        for sums in self._spans(window):
+        last_s = np.full((2, len(self._places["origin"])), np.nan)
+        for left_s, share, sums in self._spans(window):
             trips, arrived, time_s, deterred = sums.transpose(1, 0, 2)
-            before, after = np.clip(ratio(arrived, trips), 0, 1) * (
-                shared := trips.min(axis=0).clip(0)
-            )
-            band = np.digitize(np.diff(ratio(time_s, arrived), axis=0)[0], _BREAKS_S[1:-1])
-            bands += sum_by(band, np.minimum(before, after), len(bands))
+            shared = trips.min(axis=0).clip(0)
+            arrivals = np.clip(ratio(arrived, trips, 1.0), 0, 1)
+            last_s = np.where((arrived > 0).all(axis=0), ratio(time_s, arrived), last_s)
+            late = left_s < _SLOWEST * last_s.max(axis=0)
+            before, after = np.where(late, 1, arrivals) * shared
+            band = np.digitize(last_s[1] - last_s[0], _BREAKS_S[1:-1])
+            bands += share * sum_by(band, np.minimum(before, after), len(bands))
             gone, never = deterred[1] - deterred[0], shared - np.maximum(before, after)
-            others += np.maximum([before - after, after - before, never, gone, -gone], 0).sum(
-                axis=1
-            )
+            counts = np.maximum([before - after, after - before, never, gone, -gone], 0)
+            others += share * counts.sum(axis=1)
+            last_s[:, ~late & (arrivals.min(axis=0) < 0.5)] = np.nan
         limits_s = [each if np.isfinite(each) else None for each in _BREAKS_S]
         rows = [*zip(_LABELS, pairwise(limits_s), bands, strict=True)]
         rows += [

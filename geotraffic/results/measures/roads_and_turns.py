@@ -47,7 +47,8 @@ def road_measures(timeline: Timeline, loading: Loading, duration_s: float) -> Ta
         changed[change.roads] |= bool(change.sentence)
     return {
         "jam_density_veh_km": jam_veh_km,
-        "capacity_veh_h": capacity_veh_h,
+        "car_units": roads.car_units,
+        "capacity_veh_h": capacity_veh_h * np.where(given, roads.car_units, 1),
         "model_capacity_veh_h": np.where(given, np.nan, capacity_veh_h),
         "flow_veh_h": sums["flow_veh_h"],
         "density_veh_km": np.minimum(totals.vehicle_time / duration_s / model_m * 1000, jam_veh_km),

@@ -143,9 +143,9 @@ def _by_place(given: PlacedTrips, sums: PairSums, edges_s: Array) -> Iterator[Ar
 def by_departure(given: PlacedTrips, sums: PairSums) -> dict[str, Array]:
     """Shaped (4, spans, places): the sums but for the distances. Spans merge if places are many."""
     edges_s = sums.edges_s[sums.edges_s >= 0]
-    step = math.ceil(len(edges_s) * len(given.places["origin"]) / (2 * MOST_ROWS)) or 1
+    step = math.ceil(len(edges_s) * len(given.places["origin"]) / MOST_ROWS) or 1
     edges_s = np.append(edges_s[:-1:step], edges_s[-1])
-    values = [each[[0, 1, 2, 4]].astype(np.float32) for each in _by_place(given, sums, edges_s)]
+    values = [each[[0, 1, 2, 4]] for each in _by_place(given, sums, edges_s)]
     return {"edges_s": edges_s, "values": np.stack(values, axis=1)}
 
 

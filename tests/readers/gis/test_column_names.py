@@ -60,7 +60,7 @@ def test_lanes_per_direction_and_a_flag_for_two_way(tmp_path):
 
 def test_columns_of_codes_are_named(tmp_path):
     network = read(tmp_path, {"FUNC_CLS": 3, "SPEED_CODE": "C"})
-    assert '"FUNC_CLS" may hold road classes' in said(network)
+    assert 'It could be in "FUNC_CLS" (3)' in said(network)
     assert '"SPEED_CODE" may hold speed limits' in said(network)
 
 

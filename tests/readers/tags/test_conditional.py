@@ -139,3 +139,40 @@ def test_lanes_that_are_closed_to_cars(tmp_path, tags, lanes):
 def test_implicit_limits(tmp_path, code, kmh, guessed):
     roads = gt.read_network(osm_file(tmp_path, LADDER, {7: ([1, 2], {"maxspeed": code})})).roads
     assert (roads.speed_limit_kmh[0], roads.speed_guessed[0]) == (approx(kmh), guessed)
+
+
+@pytest.mark.parametrize(("start", "veh_h"), [("08:00", 0), ("12:00", 600)])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"motor_vehicle:conditional": "no @ (07:00-10:00); yes @ destination"},
+        {"vehicle:conditional": "no @ (07:00-10:00)", "motorcar:conditional": "yes @ destination"},
+    ],
+)
+def test_an_exception_for_visitors_holds_only_during_the_ban(tmp_path, tags, start, veh_h):
+    path, settings = ladder(tmp_path, tags)
+    result = gt.run(path, start=start, duration_min=10, **settings)
+    assert short(result) == approx(veh_h, abs=1) and short(result, "destination_only") == (
+        not veh_h
+    )
+    assert not short(result, "closed")
+
+
+def test_a_comment_alone_is_named_and_not_applied(tmp_path):
+    path, settings = ladder(tmp_path, {"motor_vehicle:conditional": 'no @ "on market days"'})
+    result = gt.run(path, duration_min=10, **settings)
+    assert short(result) == approx(600) and "on market days" in " ".join(result.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("condition", "date", "start", "veh_h"),
+    [
+        ("PH", "2026-12-06", "12:00", 0),  # Finland's Independence Day
+        ("PH", "2026-12-07", "12:00", 600),
+        ("sunset-sunrise", "2026-12-07", "16:00", 0),  # Helsinki's sun sets at about 15:15
+        ("sunset-sunrise", "2026-06-22", "21:30", 600),  # and at about 22:50
+    ],
+)
+def test_holidays_and_the_sun_are_those_of_the_place(tmp_path, condition, date, start, veh_h):
+    path, settings = ladder(tmp_path, {"motor_vehicle:conditional": f"no @ ({condition})"})
+    assert short(gt.run(path, date=date, start=start, duration_min=10, **settings)) == approx(veh_h)

@@ -119,6 +119,18 @@ def _means(table: Sheet, rows: pandas.DataFrame, edges_s: Array) -> tuple[pandas
     return pandas.Series(veh_h, grid.index), shape
 
 
+def _car_units(rows: pandas.DataFrame, series: pandas.DataFrame) -> Array:
+    """Those of each site's mean vehicle, or NaN if none of its rows has any."""
+    sums = (
+        rows.assign(room=rows.veh_h * rows.units.fillna(1))
+        .groupby("series")[["room", "veh_h"]]
+        .sum()
+    )
+    room_veh_h = series.veh_h * series.series.map((sums.room / sums.veh_h).fillna(1))
+    units = room_veh_h.groupby(series.site).sum() / series.groupby("site").veh_h.sum()
+    return units.where(rows.groupby("site").units.count() > 0).to_numpy()
+
+
 def _note_outside(
     table: Sheet, rows: pandas.DataFrame, kept: pandas.DataFrame, run: Moment
 ) -> None:
@@ -145,12 +157,16 @@ def for_run(
     kept, edges_s = _sliced(rows, moment)
     _note_outside(table, rows, kept, moment)
     days = Days(kept.day.to_numpy(object), kept.weekday.to_numpy())
-    kept = kept[on_such_days(days, moment, kept.site.to_numpy(), str(table.path), table.warnings)]
+    start_s = kept.start_s.to_numpy()
+    kept = kept[
+        on_such_days(days, start_s, moment, kept.site.to_numpy(), str(table.path), table.warnings)
+    ]
     _name_repeats(table, kept)
     veh_h, shape = _means(table, kept, edges_s)
 
     series = kept.sort_values("row").drop_duplicates("series")
-    by_site = series.assign(veh_h=series.series.map(veh_h)).groupby("site")
+    series = series.assign(veh_h=series.series.map(veh_h))
+    by_site = series.groupby("site")
     sites, source = by_site.head(1).sort_values("site"), by_site.row.min().to_numpy()
     sides = by_site.side.agg(lambda codes: len(set(codes) - {""})).to_numpy()
     if sides.any():
@@ -158,14 +174,13 @@ def for_run(
             f"{table.path}: its directions are not headings, so each site's were added up. Give "
             "compass points, such as NB, to fit each by itself."
         )
-    notes = []
+    notes = list(table.notes)
     if (day_count := kept.day.nunique()) > 1:
         notes.append(f"The counts are the means of {counted(day_count, 'day')}.")
-    if len(series) > len(sites) and series.kind.nunique() > 1:
-        notes.append("The classes of vehicle are added up, and each vehicle counts as a car.")
     return CountTable(
-        line=np.array(table.lines)[source],
+        line=np.array(table.lines, object)[source],
         veh_h=by_site.veh_h.sum().to_numpy(),
+        car_units=_car_units(kept, series),
         sites=Sites(**{name: _column(sites[name]) for name in SITE}),
         lanes=[frozenset(lanes) - {""} for _, lanes in by_site.lane],
         one_side=sides == 1,

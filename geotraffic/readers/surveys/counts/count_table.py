@@ -1,20 +1,31 @@
 """Tables and layers of traffic counts."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, offsets
 from geotraffic.common.errors import InputError
+from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
+from geotraffic.readers.coordinates import LONGITUDE
+from geotraffic.readers.surveys.car_units import given_units
 from geotraffic.readers.surveys.counts.averaging import for_run
-from geotraffic.readers.surveys.counts.sites import has_places, read_sites, read_survey_file
+from geotraffic.readers.surveys.counts.sites import (
+    has_places,
+    read_sites,
+    read_survey_file,
+    streets_of_arms,
+    with_places_filled_down,
+)
 from geotraffic.readers.surveys.counts.subtotals import labels, motor_traffic
 from geotraffic.readers.surveys.counts.volume_columns import (
     Counted,
@@ -26,30 +37,114 @@ from geotraffic.readers.surveys.counts.volume_columns import (
 )
 from geotraffic.readers.surveys.modes import kind_column
 from geotraffic.readers.surveys.observations import SITE, CountTable
-from geotraffic.readers.surveys.periods import read_times, without_subtotals
+from geotraffic.readers.surveys.periods import read_times, weekday_of, without_subtotals
+from geotraffic.readers.surveys.sheet_titles import Title, read_title, stated_place
+from geotraffic.readers.surveys.vocabulary import OF_JUNCTION
 
 MAX_VEH_H = 100_000.0
 _SURELY_DAILY = 2500.0
-_LANE = r"(lane|ln|spur|fahrspur|fahrstreifen|voie|carril)( (no|nr|num|number|id|index|name))?"
+_LANE = rf"(lane|ln|{foreign('table', 'lane')})( (no|nr|num|number|id|index|name))?"
 
 
 def read_counts(
-    path: Path, moment: Moment | None = None, peak_hour_share: float | None = None
+    path: Path,
+    moment: Moment | None = None,
+    peak_hour_share: float | None = None,
+    sheets: Collection[str] = (),
 ) -> CountTable:
     """The flow at each site during a run, in vehicles an hour."""
-    sheet = with_joined_header(read_survey_file(path))
-    table = sheet.find_header(lambda table: bool(candidates(table.header)) and has_places(table))
-    table = table or sheet.find_header(
-        lambda table: (
-            bool(candidates(table.header)) and len(table.header) == max(map(len, sheet.rows))
+    table, rows = _together(_read_sheets(read_survey_file(path, sheets), chosen=bool(sheets)))
+    counts = for_run(table, motor_traffic(table, rows), moment or Moment(), peak_hour_share)
+    if (high := counts.veh_h > MAX_VEH_H).any():
+        raise table.error(
+            table.lines.index(counts.line[high.argmax()]),
+            None,
+            "the count is more than a road can carry. Give vehicles an hour, or a column aadt.",
         )
-    )
-    if table is None:
+    return counts
+
+
+def _under_header(sheet: Sheet) -> Sheet | None:
+    sheet, widest = with_joined_header(sheet), max(map(len, sheet.rows))
+    for fits in has_places, lambda table: len(table.header) >= widest:
+        if table := sheet.find_header(lambda each: bool(candidates(each.header)) and fits(each)):  # noqa: B023
+            return table
+    return None
+
+
+def _read_sheets(sheets: list[Sheet], *, chosen: bool) -> list[tuple[Sheet, pandas.DataFrame]]:
+    """One that cannot be read is an error if it was `chosen`, or if no other can be."""
+    tables, first = [_under_header(sheet) for sheet in sheets], sheets[0]
+    others = [sheet for sheet, table in zip(sheets, tables, strict=True) if not table]
+    if not any(tables):
         raise InputError(
-            f"{path} needs a header with a column of counts: veh_h, aadt, count with start and "
-            f"end, or turns like NBL. {sheet.seen()}"
+            f"{first.path} needs a header with a column of counts: veh_h, aadt, count with start "
+            f"and end, or turns like NBL. {first.seen()}"
         )
-    table = without_subtotals(table.without_sums())
+    read, failures = [], []
+    for table in filter(None, tables):
+        try:
+            read.append(_read(table, others))
+        except InputError as error:
+            failures.append((table.title, error))
+    if failures and (chosen or not read):
+        raise failures[0][1]
+    first.warnings.extend(f'Left out the sheet "{title}". {error}' for title, error in failures)
+    if len(sheets) > 1:
+        unused = f", and found none in {examples(s.title for s in others)}" * bool(others)
+        first.warnings.append(
+            Remark(
+                f"{first.path}: read the counts in the sheets "
+                f"{examples((t.title for t, _ in read), 12)}{unused}. Set sheets under [demand] "
+                "to choose."
+            )
+        )
+    return read
+
+
+def _together(read: list[tuple[Sheet, pandas.DataFrame]]) -> tuple[Sheet, pandas.DataFrame]:
+    """The rows of all the sheets, with one table of what was not read in them."""
+    table, rows = read[0]
+    if read[1:]:
+        unread = [
+            pandas.DataFrame(t.unread() | {"sheet": [t.title] * len(t.rows)}) for t, _ in read
+        ]
+        rest, firsts = pandas.concat(unread).fillna(""), offsets(np.array([len(u) for u in unread]))
+        rows = pandas.concat(
+            [
+                own.assign(row=own.row + first)
+                for (_, own), first in zip(read, firsts, strict=False)
+            ],
+            ignore_index=True,
+        )
+        lines = [line for each, _ in read for line in each.lines]
+        table = replace(
+            table, header=list(rest), rows=rest.to_numpy().tolist(), lines=lines, used=set()
+        )
+    return table, rows.assign(site=labels(rows, SITE))
+
+
+def _placed(table: Sheet, columns: Found, others: list[Sheet]) -> Sheet:
+    if has_places(table):
+        turning = any(each.turn for each in columns.values()) or bool(
+            table.named("turn|movement|to")
+        )
+        return with_places_filled_down(table, turning=turning)
+    place, streets = (
+        stated_place(table, others),
+        streets_of_arms(table, (e.from_name for e in columns.values())),
+    )
+    if streets and not OF_JUNCTION.search(place.get("name", "")):
+        place["name"] = streets
+    return table.with_columns(
+        {"intersection" if k == "name" and streets else k: v for k, v in place.items()}
+    )
+
+
+def _read(table: Sheet, others: list[Sheet]) -> tuple[Sheet, pandas.DataFrame]:
+    """A sheet's rows that have counts, and a row for each of its numbers."""
+    path = table.path
+    table = without_subtotals(table.without_sums(table.column(*LONGITUDE)))
     columns = count_columns(table)
     for column in columns:
         table.column(table.header[column])  # refuses two of one name
@@ -64,23 +159,39 @@ def read_counts(
                 f"{table.row_word} {table.lines[blank.argmax()]}."
             )
         )
-    table, amounts = table.take(~blank), amounts[~blank]
-    rows = _long(_described(table, columns), columns, amounts)
+    table, amounts = _placed(table.take(~blank), columns, others), amounts[~blank]
+    described = _described(table, columns).assign(
+        given=given_units(table, np.nansum(amounts, axis=1))
+    )
+    rows = _as_titled(_long(described, columns, amounts), read_title(table.title))
     names = examples((table.header[at] for at in columns), 3)
-    rows = motor_traffic(table, _with_units(table, rows, names))
+    rows = _with_units(table, rows, names)
     _name_unused(table, columns, names)
-    counts = for_run(table, rows, moment or Moment(), peak_hour_share)
-    if (high := counts.veh_h > MAX_VEH_H).any():
-        raise table.error(
-            table.lines.index(counts.line[high.argmax()]),
-            None,
-            "the count is more than a road can carry. Give vehicles an hour, or a column aadt.",
-        )
-    return counts
+    return table, rows
+
+
+def _as_titled(rows: pandas.DataFrame, title: Title) -> pandas.DataFrame:
+    """A sheet's name fills in what its columns do not say."""
+    told: dict[str, object] = {}
+    if (
+        title.period_s
+        and rows.start_s.isna().all()
+        and rows.end_s.isna().all()
+        and "day" not in set(rows.unit)
+    ):
+        told |= {"start_s": title.period_s[0], "end_s": title.period_s[1]}
+        told |= {"unit": "hour"} if title.is_peak else {}
+    if title.day and not rows.day.any():
+        told |= {"day": title.day, "weekday": weekday_of(title.day)}
+    if title.kind and set(rows.kind) <= {"", "total"}:
+        told["kind"] = title.kind
+    if title.heading_deg is not None and rows.bearing_deg.isna().all():
+        told["bearing_deg"] = title.heading_deg
+    return rows.assign(**told)
 
 
 def _amounts(table: Sheet, column: int, what: Counted) -> Array:
-    amounts = table.numbers(column)
+    amounts = table.amounts(column)
     if what.unit == "day":  # layers fill such a field with 0 or -1 where nobody counted
         return np.where(amounts > 0, amounts, np.nan)
     if (amounts >= 0).any():  # as detectors mark a gap
@@ -129,8 +240,7 @@ def _long(described: pandas.DataFrame, columns: Found, amounts: Array) -> pandas
             )
             told |= {"start_s": start_s, "end_s": start_s.fillna(0) + what.span_s}
         parts.append(described.assign(amount=amount, **told)[~np.isnan(amount)])
-    rows = pandas.concat(parts).sort_values("row", kind="stable", ignore_index=True)
-    return rows.assign(site=labels(rows, SITE))
+    return pandas.concat(parts).sort_values("row", kind="stable", ignore_index=True)
 
 
 def _with_units(table: Sheet, rows: pandas.DataFrame, names: str) -> pandas.DataFrame:

@@ -1,7 +1,8 @@
 """Where each row of counts was taken: its place, its direction and its turn."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import shapely
 
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheet
+from geotraffic.common.languages import foreign, spellings
+from geotraffic.common.table_files import read_sheets
 from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import fold, parse_number, words
 from geotraffic.common.warning_kinds import Remark
@@ -20,6 +22,8 @@ from geotraffic.readers.gis.codes import decode_directions, tidy_code
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,
     BOTH,
+    OF_JUNCTION,
+    arm_of,
     compass_deg,
     kind_of,
     movement_of,
@@ -35,9 +39,8 @@ _TEXT = {
         "road_name",
         "roadway_name",
         "on_street",
-        "libelle",
         "road",
-        "strasse",
+        *spellings("table", "street"),
         "from_name",
         "from_street",
     ),
@@ -51,19 +54,16 @@ _TEXT = {
 _LABELS = "intersection", "junction", "location", "site"
 _JUNCTION = "junction_id", "node_id", "intid"
 _IDS = "segment_id", "seg_id", "objectid", "id", "fid"
-_WAY = (
-    "(bearing|heading|azimuth|direction|dir|bound|orientation|richtung|fahrtrichtung|sens|sentido)"
-)
+_WAY = f"(bearing|heading|azimuth|direction|dir|bound|orientation|{foreign('table', 'heading')})"
 _ONWARD = rf"(to|exit|out)( {_WAY}( deg)?| arm| leg)|exit|to"
 _HEADING = rf"(\w+ )*?\w*{_WAY}( \w+)*"
 _ARM = r"(from |entry )?(approach|arm|leg)|from|entry"
-_OF_JUNCTION = re.compile(r"\s*[&@]\s*|\s+(?:/|at|and|x)\s+|(?<=\w)/(?=\w)", re.I)
 
 
-def read_survey_file(path: Path) -> Sheet:
-    """A table; or a layer of points or lines, as a table with one more column for its shapes."""
+def read_survey_file(path: Path, sheets: Collection[str]) -> list[Sheet]:
+    """Its tables; or a layer of points or lines, as a table with one more column for its shapes."""
     if path.suffix.lower() not in files.SUFFIXES:
-        return read_sheet(path)
+        return read_sheets(path, sheets)
     warnings: list[str] = []
     layer = files.read_layer(path, ("Point", "Line"), warnings)
     shapes = shapely.to_wkt(layer.geometry, rounding_precision=8)
@@ -73,7 +73,7 @@ def read_survey_file(path: Path) -> Sheet:
         # A layer's numbers have a decimal point, and no thousands separators.
         typed = [float(c) if re.fullmatch(r"-?\d+\.\d+", c) and c[-1] != "0" else c for c in cells]
         rows.append([*typed, shape or ""])
-    return Sheet(path, rows, list(range(len(rows))), "", warnings, row_word="feature")
+    return [Sheet(path, rows, range(len(rows)), "", warnings, row_word="feature")]
 
 
 def _from_shapes(table: Sheet, column: int) -> tuple[Array, Array]:
@@ -127,6 +127,8 @@ class _Directions:
             "turn": np.full(count, "", object),
             "side": np.full(count, "", object),
             "walkers": np.full(count, "", object),
+            "from_name": np.full(count, "", object),
+            "to_name": np.full(count, "", object),
         }
 
     def _values(self, column: int) -> set[str]:
@@ -137,6 +139,23 @@ class _Directions:
         other = {"O": "E" if "W" in values else "W" if "E" in values else "O"}  # Ost, or ouest
         meaning = {t: _degrees(other.get(t, t), numbers=numbers, arm=arm) for t in values}
         return None if None in meaning.values() else _mapped(self.table.texts(column), meaning)
+
+    def _streets(self, column: int, *, leaving: bool) -> None:
+        """Arms by their streets, their sides, or both."""
+        texts = self.table.texts(column)
+        arms = {text: arm_of(text) for text in set(texts)}
+        heading_deg = {
+            text: (side[0] + 180 * (not (leaving or side[1]))) % 360 if side else np.nan
+            for text, (_, side) in arms.items()
+        }
+        names = {text: "" if side and leaving else street for text, (street, side) in arms.items()}
+        self.columns["to_bearing_deg" if leaving else "bearing_deg"] = _mapped(texts, heading_deg)
+        self.columns["to_name" if leaving else "from_name"] = _mapped(texts, names, object)
+
+    def _names_streets(self, column: int) -> bool:
+        arms = [arm_of(text) for text in self._values(column) - {""}]
+        worded = all(side or re.search(r"[^\W\d]{3}|^[A-Z]\d+$", street) for street, side in arms)
+        return bool(arms) and worded
 
     def turns(self) -> None:
         named = self.table.named(r"(\w+ )*(turn(ing)?|movement|mvmt|mvt|mano?eu?v(re|er))( \w+)*")
@@ -165,6 +184,8 @@ class _Directions:
                     return
 
     def onward(self) -> None:
+        """A street under "to" may be the end of a block, unless the table is of arms."""
+        of_arms = self.table.column(*_LABELS[:2]) is not None
         for column in self.table.named(_ONWARD):
             explicit = re.search(_WAY, fold(self.table.header[column])) is not None
             if (found := self._all(column, numbers=explicit)) is not None:
@@ -172,6 +193,11 @@ class _Directions:
                 return
             if explicit:
                 self._refuse(column)
+            sided = all(arm_of(text)[1] for text in self._values(column))
+            if self._names_streets(column) and (
+                of_arms or (sided and self.table.column(*_TEXT["name"]) is None)
+            ):
+                return self._streets(column, leaving=True)
 
     def _refuse(self, column: int) -> None:
         texts = self.table.peek(column)
@@ -203,7 +229,7 @@ class _Directions:
             return False
         return True
 
-    def headings(self) -> None:
+    def headings(self, *, turning: bool) -> None:
         if not np.isnan(self.columns["bearing_deg"]).all():
             return
         table, arms = self.table, self.table.named(_ARM)
@@ -226,8 +252,13 @@ class _Directions:
             if (found := self._all(column, numbers=numbers, arm=column in arms)) is not None:
                 self.columns["bearing_deg"] = found
                 return
+        for column in arms if turning else ():
+            if self._names_streets(column):
+                return self._streets(column, leaving=False)
         for column in named:
             if self._values(column) != {""}:
+                if all(arm_of(text)[1] for text in self._values(column) - {""}):
+                    return self._streets(column, leaving=False)
                 if not self._coded(column):
                     self._refuse(column)
                 return
@@ -235,8 +266,40 @@ class _Directions:
 
 def has_places(table: Sheet) -> bool:
     """Whether a header has a column that says where a count is."""
+    return bool(_place_columns(table))
+
+
+def _place_columns(table: Sheet) -> list[int]:
     names = *LONGITUDE, *_TEXT["name"], *_TEXT["road_id"], *_TEXT["source_id"], *_JUNCTION, *_IDS
-    return any(table.column(name) is not None for name in (*names, *_LABELS, "geometry", "wkt"))
+    found = (table.column(name) for name in (*names, *_LABELS, "geometry", "wkt"))
+    return [column for column in found if column is not None]
+
+
+def streets_of_arms(table: Sheet, arms: Iterable[str]) -> str:
+    """The junction's name, if the `arms` in a header and those in the rows are of two streets."""
+    columns = table.named(f"{_ARM}|{_ONWARD}")
+    arms = [*arms, *(arm_of(text)[0] for column in columns for text in table.peek(column))]
+    streets = list(dict.fromkeys(filter(None, arms)))
+    return " & ".join(streets[:2]) if len(streets) > 1 else ""
+
+
+def with_places_filled_down(table: Sheet, *, turning: bool) -> Sheet:
+    """Cells that were merged, and then saved as CSV, are blank in all rows but their first."""
+    rows, places = [list(row) for row in table.rows], _place_columns(table)
+    lost = np.array([all(row[k] == "" for k in places) for row in rows])
+    sizes = np.diff([*np.flatnonzero(~lost), len(rows)])
+    if (
+        not places
+        or not lost.any()
+        or lost[0]
+        or not (turning or (sizes.min() > 1 and lost.sum() > 1))
+    ):
+        return table
+    for at in np.flatnonzero(lost).tolist():
+        blank = next((k for k, cell in enumerate(rows[at]) if cell != ""), 0)
+        rows[at][:blank] = rows[at - 1][:blank]
+    table.warnings.append(Remark(f"{table.path}: a row with no place has that of the row above."))
+    return replace(table, rows=rows)
 
 
 def read_sites(table: Sheet, *, turning: bool) -> Table:
@@ -265,15 +328,18 @@ def read_sites(table: Sheet, *, turning: bool) -> Table:
     limit = table.column("from_street", "from_name")
     if limit is not None and limit != table.column(*_TEXT["name"]):  # a block, from and to its ends
         text["to_name"] = table.texts(None)
-    directions.headings()
-    turning = turning or bool(directions.columns["turn"].any())
+    told = directions.columns
+    text["to_name"] = np.where(text["to_name"] != "", text["to_name"], told.pop("to_name"))
+    onward = told["turn"].any() or np.isfinite(told["to_bearing_deg"]).any()
+    turning = turning or bool(onward or text["to_name"].any())
+    directions.headings(turning=turning)
 
     if turning and not text["name"].any():
         text["name"] = table.texts(table.column(*_LABELS))
     junction = table.column(*_JUNCTION) if turning else None
     text["junction_id"] = table.texts(junction)
     if turning and not text["cross_name"].any():
-        parts = {name: [*_OF_JUNCTION.split(name, 1), ""] for name in set(text["name"])}
+        parts = {name: [*OF_JUNCTION.split(name, 1), ""] for name in set(text["name"])}
         text["cross_name"] = np.array([parts[name][1] for name in text["name"]], object)
         text["name"] = np.array([parts[name][0] for name in text["name"]], object)
     if in_layer:  # a layer's own ids need not be the network's
@@ -281,9 +347,9 @@ def read_sites(table: Sheet, *, turning: bool) -> Table:
     elif np.isnan(lonlat).all() and not (text["road_id"] + text["source_id"]).any():
         ids = table.column(*_IDS)
         text["source_id"] = table.texts(None if text["name"].any() else ids)
-    told = text["name"] + text["road_id"] + text["source_id"] + text["junction_id"] != ""
+    named = text["name"] + text["road_id"] + text["source_id"] + text["junction_id"] != ""
     table.refuse(
-        np.isnan(lonlat[:, 0]) & ~told & (not in_layer),
+        np.isnan(lonlat[:, 0]) & ~named & (not in_layer),
         None,
         f"the count has no place. Give lon and lat, or name, road_id or source_id. {table.seen()}",
     )

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.car_units import units_note, usual_units
 from geotraffic.readers.surveys.vocabulary import kind_of
 
 PARTS = ["side", "lane", "kind"]
@@ -39,12 +40,23 @@ def _without_totals(rows: pandas.DataFrame, part: str) -> pandas.DataFrame:
     # One choice for each site, so that its times can be put together.
     site = rows.site.to_numpy()
     is_fuller = np.bincount(site, whole & ~is_sum)[site] > 0
-    rows = rows.assign(**{part: rows[part].mask(is_fuller, "")})
+    beyond = np.bincount(group, ~whole * amount * np.nan_to_num(rows.units.to_numpy() - 1))[group]
+    of_parts = whole & (beyond > 0) & rows.units.isna()
+    units = rows.units.mask(of_parts, 1 + ratio(beyond, amount))
+    rows = rows.assign(**{part: rows[part].mask(is_fuller, "")}, units=units)
     return rows[np.where(is_fuller, whole | (size == 1), ~whole)]
 
 
 def motor_traffic(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
-    """Each motor vehicle once: without repeating totals, and without those who do not drive."""
+    """Each motor vehicle once: without repeating totals, and without those who do not drive.
+
+    Adds the car `units` of each row's vehicles, or NaN.
+    """
+    usual = {
+        kind: usual_units(kind) for kind in set(rows.kind) if kind_of(kind) in ("motor", "bus")
+    }
+    rows = rows.assign(units=rows.given.fillna(rows.kind.map(usual).astype(float)))
+    table.notes.extend(units_note(usual, given=bool(rows.given.notna().any())))
     for part in PARTS:
         if rows[part].nunique() > 1:
             rows = _without_totals(rows, part)
@@ -58,6 +70,9 @@ def motor_traffic(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
     unknown = [kind for kind in kinds if kind and not (kind_of(kind) or kind.isdigit())]
     if unknown and (rows.groupby("site").kind.nunique() > 1).any():
         table.warnings.append(
-            Remark(f"{table.path}: took the classes {examples(unknown, 8)} to be motor vehicles.")
+            Remark(
+                f"{table.path}: took the classes {examples(unknown, 8)} to be motor vehicles, "
+                "each as large as a car."
+            )
         )
     return rows

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,25 +10,25 @@ from functools import cache
 import numpy as np
 
 from geotraffic.common.errors import InputError
+from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Cell, Sheet
-from geotraffic.common.text import cell_text, fold, parse_number, words
+from geotraffic.common.text import cell_text, fold, parse_number
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.readers.surveys.periods import HALVES_S, parse_period_s
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,
     PER_DAY,
     PER_HOUR,
+    arm_of,
     compass_deg,
     has_unit,
     is_mode,
+    kind_words,
     movement_of,
     turn_of,
 )
 
-_AMOUNT = (
-    "flow|volume?|vol|count|vehicles|veh|kfz|traffic|trafic|intensity|intensiteit|anzahl|aantal"
-    "|antall?|debit|pcu"
-)
+_AMOUNT = f"flow|volume?|vol|count|vehicles|veh|traffic|intensity|pcu|{foreign('table', 'amount')}"
 _FILLER = re.compile(
     rf"({_AMOUNT})s?|\d+|per|h|hr|hour|day|of|and|avg|average|annual|mean|peak|total|all|motor|turns?"
     rf"|bound|number|num|observed|counted|two|way|both|weekday|q|mq|{PER_HOUR.pattern}"
@@ -45,6 +45,8 @@ _USUAL = (
     "volume",
     "count",
 )
+OVER = " › "
+"""Joins a heading to the name under it."""
 _DETAILS = "turn", "period_s", "bearing_deg", "along", "side"
 
 
@@ -55,6 +57,7 @@ class Counted:
     unit: str = ""
     """Per "hour", per "day", or "" for a number of vehicles."""
     bearing_deg: float | None = None
+    from_name: str = ""
     along: int = 0
     side: str = ""
     turn: str = ""
@@ -106,10 +109,34 @@ def _period_in(name: str) -> Counted | None:
 @cache
 def counted_in(name: str) -> Counted | None:
     """None unless every word of a column's name has a meaning for counts."""
+    if OVER in name:
+        return _under_arm(*name.split(OVER, 1))
+    if (found := _by_words(name)) or not (
+        parts := re.fullmatch(r"(.+?)[ _-]+((?i:u.)?\w\w+)", name)
+    ):
+        return found
+    return _under_arm(*parts.groups()) if turn_of(parts[2]) and arm_of(parts[1])[1] else None
+
+
+def _under_arm(arm: str, name: str) -> Counted | None:
+    (street, side), found = arm_of(arm), _by_words(name)
+    if not found or not (side or found.turn):
+        return None
+    turned = side and found.turn and not side[1]
+    return replace(
+        found,
+        from_name=street * bool(found.turn),
+        bearing_deg=side and (side[0] + 180 * bool(turned)) % 360,
+    )
+
+
+def _by_words(name: str) -> Counted | None:
+    if "%" in name:
+        return None
     if re.match(r"\d[\d:.]*\s*([-–_]|to|[ap]m)|\d\d?[:.]\d\d", name.lower()):
         return _period_in(name)
     unit = "hour" if has_unit(PER_HOUR, name) else "day" if has_unit(PER_DAY, name) else ""
-    text = " ".join(words(name))
+    text = " ".join(kind_words(name))
     text = re.sub(r"\b([nesw]|north|south|east|west) (b|bound)\b", r"\1b", text)
     found: Counted | None = Counted(unit)
     for word in text.replace("all motor vehicles", "vehicles").split():
@@ -215,18 +242,46 @@ def count_columns(table: Sheet) -> Found:
     return {at: replace(e, lane=e.lane or lane, kind=e.kind or kind) for at, e in found.items()}
 
 
-def with_joined_header(sheet: Sheet) -> Sheet:
-    """Where a row of headings stands over a row of turns, each turn gets its heading."""
+def _joined(sheet: Sheet, fits: Callable[[str], object], heads: Callable[[str], str]) -> Sheet:
+    """Where a row has some names that `fits`, each gets what `heads` makes of the one above it."""
     for at, (upper, lower) in enumerate(zip(sheet.rows[:50], sheet.rows[1:], strict=False)):
+        names = [cell_text(cell) for cell in lower]
         headings = [cell_text(cell) for cell in upper] + [""] * (len(lower) - len(upper))
-        turns = [turn_of(cell_text(cell)) for cell in lower]
-        if sum(map(bool, turns)) < 2 or not any(map(compass_deg, headings)):
+        parts = [k for k, name in enumerate(names) if fits(name)]
+        if (
+            len(parts) < 2
+            or len(upper) < 2
+            or not any(map(heads, headings[parts[0] : parts[-1] + 1]))
+        ):
+            continue
+        if any(parse_number(name) >= 0 for name in (*names, *headings[parts[0] :])):
             continue
         joined: list[Cell] = []
         current = ""
-        for heading, cell in zip(headings, lower, strict=False):
-            current = heading if compass_deg(heading) else "" if heading else current
-            joined.append(f"{current} {cell_text(cell)}".strip() if current else cell or heading)
-        rows, lines = sheet.rows[at + 2 :], sheet.lines[at + 1 :]
-        return replace(sheet, rows=[joined, *rows], lines=lines)
+        for k, (heading, name) in enumerate(zip(headings, names, strict=False)):
+            current = (
+                heads(heading)
+                if heading and heading != name and k >= parts[0]
+                else ""
+                if heading
+                else current
+            )
+            joined.append(current + name if current and name else name or heading)
+        rows, above = [joined, *sheet.rows[at + 2 :]], [*sheet.above, *sheet.rows[:at]]
+        return replace(sheet, rows=rows, lines=sheet.lines[at + 1 :], above=above)
     return sheet
+
+
+def with_joined_header(sheet: Sheet) -> Sheet:
+    """One header from several rows: arms over turns, and arms or turns over classes of vehicle."""
+    turns = [name for row in sheet.rows[:50] for name in map(cell_text, row) if turn_of(name)]
+    repeated = len(turns) > len(set(turns))  # so that a street alone must be an arm
+    sheet = _joined(
+        sheet, turn_of, lambda arm: arm + OVER if arm_of(arm)[1] or (repeated and fold(arm)) else ""
+    )
+
+    def over_classes(name: str) -> str:
+        found = counted_in(name)
+        return f"{name} " if found and found.turn else name + OVER if arm_of(name)[1] else ""
+
+    return _joined(sheet, is_mode, over_classes)

@@ -9,17 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet, is_sum
-from geotraffic.common.text import cell_text, check_file, fold, parse_number
+from geotraffic.common.text import cell_text, check_file, fold, parse_number, words
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import examples
+from geotraffic.readers.surveys.car_units import usual_units
 from geotraffic.readers.surveys.modes import driven
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 
 MAX_TRIPS = 1_000_000.0
 MAX_OMX_BYTES, MAX_OMX_ZONES = 5_000_000_000, 6000
+_AXES = (
+    r"\b(o|from|rows?|orig\w*|prod\w*)\b|^row",
+    r"\b(d|to|cols?|columns?|dest\w*|attr\w*)\b|^col(?!l)",
+)
 _HDF5 = b"\x89HDF"
 
 
@@ -31,11 +36,13 @@ class Matrix(NamedTuple):
     veh_h: Array
     is_daily: bool = False
     """True where its name says that it is for a day, and not an hour."""
+    car_units: Array | float = 1.0
+    modes: Sequence[str] = ()
 
 
 def amounts(table: Sheet, column: int | None) -> Array:
     """A column of trips."""
-    trips = table.numbers(column)
+    trips = table.amounts(column)
     table.refuse(trips < 0, column, "is negative. Give 0 where there are no trips.")
     table.refuse(trips > MAX_TRIPS, column, f"is above the limit of {MAX_TRIPS:,.0f} trips.")
     return trips
@@ -118,6 +125,20 @@ def _arrays(file: Any, group: str) -> dict[str, Any]:
     }
 
 
+def _of_axis(lookups: dict[str, Any], axis: int) -> dict[str, Any]:
+    """Those for the rows or for the columns: by their attribute DIM, or else by their names."""
+
+    def own_axis(name: str) -> int | None:
+        stated = [value for key, value in lookups[name].attrs.items() if key.lower() == "dim"]
+        named = (k for k, form in enumerate(_AXES) if re.search(form, " ".join(words(name))))
+        return int(np.ravel(stated[0])[0]) if stated else next(named, None)
+
+    own = {name: each for name, each in lookups.items() if own_axis(name) == axis}
+    return (
+        own or {name: each for name, each in lookups.items() if own_axis(name) is None} or lookups
+    )
+
+
 def _omx_zones(lookups: dict[str, Any], count: int, path: Path, warnings: list[str]) -> Array:
     found = {}
     for name, lookup in lookups.items():
@@ -160,7 +181,7 @@ def _read_omx(file: Any, path: Path, modes: Sequence[str] | None, warnings: list
             f"{path} has matrices of {shape[0]:,} by {shape[1]:,} zones. They must be of one size, "
             f"and the limit is {MAX_OMX_ZONES:,}: cut them down to the area of study."
         )
-    veh_h = np.zeros(shape)
+    veh_h, larger_veh_h = np.zeros(shape), 0.0
     for name in names:
         trips = np.nan_to_num(np.asarray(matrices[name][:], float))
         trips[trips == matrices[name].attrs.get("NA", 0)] = 0
@@ -169,16 +190,20 @@ def _read_omx(file: Any, path: Path, modes: Sequence[str] | None, warnings: list
                 f'{path}: "{name}" has values that are no trips, such as negative ones.'
             )
         veh_h += trips
+        if (units := usual_units(name)) > 1:
+            larger_veh_h += (units - 1) * trips
     lookups = _arrays(file, "lookup")
-    down = _omx_zones(lookups, shape[0], path, warnings)
-    across = down if shape[0] == shape[1] else _omx_zones(lookups, shape[1], path, warnings)
+    said: list[str] = []
+    down, across = (_omx_zones(_of_axis(lookups, k), shape[k], path, said) for k in (0, 1))
+    warnings += dict.fromkeys(said)
     is_daily = all(has_unit(PER_DAY, name) for name in names)
     if not is_daily:
         warnings.append(
             f"{path}: read {examples(names)} as vehicles an hour. For a longer period, set scale "
             "under [demand]."
         )
-    return Matrix(down, across, veh_h, is_daily)
+    car_units = 1 + ratio(np.asarray(larger_veh_h), veh_h) if np.any(larger_veh_h) else 1.0
+    return Matrix(down, across, veh_h, is_daily, car_units, names)
 
 
 def read_omx(path: Path, modes: Sequence[str] | None, warnings: list[str]) -> Matrix:

@@ -1,21 +1,24 @@
 """Origin-destination tables, long or as a matrix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, distinct
+from geotraffic.common.columns import Array, distinct, offsets, ratio
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_files import first_of, read_sheets
 from geotraffic.common.table_layout import Sheet
-from geotraffic.common.time_of_week import DAY_S, Moment
+from geotraffic.common.text import fold
+from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import table_lonlat
+from geotraffic.readers.surveys.car_units import given_units, units_note, usual_units
 from geotraffic.readers.surveys.end_columns import OD_ENDS
 from geotraffic.readers.surveys.modes import driven, kind_column
 from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
@@ -23,6 +26,7 @@ from geotraffic.readers.surveys.od.matrices import Matrix, amounts, is_omx, matr
 from geotraffic.readers.surveys.od.pooling import MOST_FLOWS, pooled
 from geotraffic.readers.surveys.od.zones import read_zones
 from geotraffic.readers.surveys.periods import HALVES_S, Periods, on_such_days, read_times
+from geotraffic.readers.surveys.sheet_titles import read_title
 from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 
 _RATE = (
@@ -49,6 +53,7 @@ class Choices(NamedTuple):
     modes: Sequence[str] | None = None
     peak_hour_share: float | None = None
     moment: Moment = Moment()
+    sheets: Sequence[str] = ()
 
 
 class _Flows(NamedTuple):
@@ -58,13 +63,14 @@ class _Flows(NamedTuple):
     destination: Array
     veh_h: Array
     periods: Periods | None = None
+    car_units: Array | float = 1.0
 
 
 def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
     """Trips between coordinates, between the features of a layer, or between a network's zones."""
     choices = choices or Choices()
-    flows, warnings = _read(path, choices)
-    rows, log = np.flatnonzero(flows.veh_h > 0), Log([], warnings)
+    flows, log = _read(path, choices)
+    rows, warnings = np.flatnonzero(flows.veh_h > 0), log.warnings
     if not len(rows):
         raise InputError(f"{path} has no trips: it has no rows, or only zeros.")
     veh_h = flows.veh_h[rows]
@@ -90,26 +96,109 @@ def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
         veh_h,
         start_s,
         end_s,
+        np.broadcast_to(flows.car_units, len(flows.veh_h))[rows],
         zoned,
         (*log.notes,),
         (*warnings,),
     )
 
 
-def _read(path: Path, choices: Choices) -> tuple[_Flows, list[str]]:
+def _read(path: Path, choices: Choices) -> tuple[_Flows, Log]:
     if is_omx(path):
-        warnings: list[str] = []
-        read = read_omx(path, choices.modes, warnings)
+        log = Log()
+        read = read_omx(path, choices.modes, log.warnings)
         if read.is_daily:
-            read.veh_h[:] *= hourly_share(choices.peak_hour_share, choices.moment, path, warnings)
-        return _of_matrix(read), warnings
-    sheet = read_sheet(path)
+            read.veh_h[:] *= hourly_share(
+                choices.peak_hour_share, choices.moment, path, log.warnings
+            )
+        log.notes.extend(units_note(read.modes, given=False))
+        return _of_matrix(read), log
+    sheets = read_sheets(path, choices.sheets)
+    sheets = (
+        [
+            each
+            for each in sheets
+            if each.find_header(_is_long) or matrix_in(replace(each, warnings=[]))
+        ]
+        or sheets
+        if sheets[1:]
+        else sheets
+    )
+    titles = [read_title(each.title) for each in sheets]
+    if len(sheets) > 1 and all(title.kind for title in titles):
+        kept = driven((t.kind for t in titles), choices.modes, str(path), sheets[0].warnings)
+        sheets = [sheet for sheet, t in zip(sheets, titles, strict=True) if t.kind in kept]
+        choices = choices._replace(modes=None)
+    elif not all(title.is_peak for title in titles) and not _are_chosen(sheets, choices):
+        sheets = [first_of(sheets)]
+    parts = [
+        _as_titled(sheet, _of_sheet(sheet, choices), several=len(titles) > 1) for sheet in sheets
+    ]
+    notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notes))
+    return _added(parts, path), Log(notes, sheets[0].warnings)
+
+
+def _are_chosen(sheets: list[Sheet], choices: Choices) -> bool:
+    return fold(sheets[0].title) in map(fold, choices.sheets)
+
+
+def _as_titled(sheet: Sheet, flows: _Flows, *, several: bool) -> _Flows:
+    """A sheet's name may give its class of vehicle and, if there are `several`, its peak."""
+    title = read_title(sheet.title)
+    if title.kind and np.all(flows.car_units == 1):
+        sheet.notes.extend(units_note([title.kind], given=False))
+        flows = flows._replace(car_units=usual_units(title.kind))
+    timed = flows.periods and not np.isnan(flows.periods.start_s).all()
+    if several and title.period_s and title.is_peak and not timed:
+        sheet.warnings.append(
+            Remark(
+                f'{sheet.path}: read the sheet "{sheet.title}" as trips an hour, for a run between '
+                f"{' and '.join(map(clock_text, title.period_s))}."
+            )
+        )
+        start_s, end_s = (np.full(len(flows.veh_h), each) for each in title.period_s)
+        flows = flows._replace(periods=Periods(start_s, end_s))
+    return flows
+
+
+def _added(parts: list[_Flows], path: Path) -> _Flows:
+    if len(parts) == 1:
+        return parts[0]
+    if len({each.places.ndim for each in parts}) > 1:
+        raise InputError(f"{path} has sheets of zones and of points. Set sheets under [demand].")
+    places, place = _distinct(np.concatenate([each.places for each in parts]))
+    columns = [
+        (
+            place[first + f.origin],
+            place[first + f.destination],
+            f.veh_h,
+            f.car_units,
+            *(f.periods or (np.nan,) * 2)[:2],
+        )
+        for f, first in zip(parts, offsets(np.array([len(f.places) for f in parts])), strict=False)
+    ]
+    origin, destination, veh_h, units, start_s, end_s = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*each) for each in columns), strict=True)
+    )
+    return _Flows(places, origin, destination, veh_h, Periods(start_s, end_s), units)
+
+
+def _distinct(places: Array) -> tuple[Array, Array]:
+    found, place = (
+        np.unique(places, axis=0, return_inverse=True) if places.ndim == 2 else distinct(places)
+    )
+    return found, place.ravel()
+
+
+def _of_sheet(sheet: Sheet, choices: Choices) -> _Flows:
+    path = sheet.path
     if table := sheet.find_header(_is_long):
-        return _long(table.without_sums(), choices), sheet.warnings
+        position = next(iter(OD_ENDS.coordinates(table) or ()), None)
+        return _long(table.without_sums(position), choices)
     if matrix := matrix_in(sheet):
         if choices.modes:
             raise InputError(f"demand.modes: {path} is one matrix, and has no modes.")
-        return _of_matrix(matrix), sheet.warnings
+        return _of_matrix(matrix)
     raise InputError(
         f"{path} needs the columns origin, destination and trips (or veh_h); or origin_lon, "
         "origin_lat, destination_lon, destination_lat and trips; or a matrix with the zones' "
@@ -138,7 +227,12 @@ def _of_matrix(matrix: Matrix) -> _Flows:
     names, place = distinct(np.append(matrix.down, matrix.across))
     down, across = np.split(place.astype(np.int32), [len(matrix.down)])
     return _Flows(
-        names, np.repeat(down, len(across)), np.tile(across, len(down)), matrix.veh_h.ravel()
+        names,
+        np.repeat(down, len(across)),
+        np.tile(across, len(down)),
+        matrix.veh_h.ravel(),
+        None,
+        np.ravel(matrix.car_units),
     )
 
 
@@ -175,15 +269,12 @@ def _ends(table: Sheet) -> tuple[Array, Array]:
             ends.append(table.texts(columns[side]))
             missing = ends[-1] == ""
         table.refuse(missing, None, f"the {name} is missing. Fill it in.")
-    both = np.concatenate(ends)
-    places, place = (
-        np.unique(both, axis=0, return_inverse=True) if both.ndim == 2 else distinct(both)
-    )
+    places, place = _distinct(np.concatenate(ends))
     return places, place.reshape(2, -1)
 
 
-def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
-    """Each row's motor trips, their unit ("hour", "day" or ""), and the row's mode."""
+def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array, Array]:
+    """Each row's motor trips, their unit ("hour", "day" or ""), its mode and its car units."""
     column, wide = table.column(*_RATE, *_NUMBER, *_DAILY), _mode_columns(table)
     label, no_mode = str(table.path), table.texts(None)
     if (peak := _peak_column(table, choices.moment)) is not None and table.column(*_RATE) is None:
@@ -198,7 +289,10 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
         total = None if column is None else np.nan_to_num(amounts(table, column))
         if total is None or choices.modes or np.allclose(sum(parts.values()), total, rtol=0.02):
             names = driven(wide, choices.modes, label, table.warnings)
-            return np.sum([parts[name] for name in names], axis=0), "", no_mode
+            table.notes.extend(units_note(names, given=False))
+            trips = np.sum([parts[name] for name in names], axis=0)
+            room = np.sum([parts[name] * usual_units(name) for name in names], axis=0)
+            return trips, "", no_mode, ratio(room, trips, 1.0)
         assert column is not None
         table.warnings.append(
             f'{label}: used "{table.header[column]}", and not {examples(wide)}.'
@@ -209,16 +303,26 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array]:
         table.warnings.append(
             Remark(
                 f"{table.path}: left out {counted(blank.sum(), 'row')} with no number of trips, "
-                f"the first on line {table.lines[blank.argmax()]}."
+                f"the first on line {table.lines[int(blank.argmax())]}."
             )
         )
-    mode = table.texts(kind_column(table))
+    units, kinds, kept = given_units(table, trips), kind_column(table), list[str]()
+    mode, given = table.texts(kinds), not np.isnan(units).all()
     if mode.any() or choices.modes:
-        kept = set(driven(mode, choices.modes, label, table.warnings))
-        trips = trips * np.array([each in kept for each in mode])
+        of_vehicles = given or (kinds is not None and "veh" in fold(table.header[kinds]))
+        kept = driven(mode, choices.modes, label, table.warnings, of_vehicles=of_vehicles)
+        trips = trips * np.isin(mode, kept)
+    table.notes.extend(units_note(kept, given=given))
+    modes, row = distinct(mode)
+    units = np.where(np.isnan(units), np.array([*map(usual_units, modes)], float)[row], units)
     name = "" if column is None else table.header[column]
     daily = has_unit(PER_DAY, name) or (column is not None and column == table.column(*_DAILY))
-    return trips, "day" if daily else "hour" if table.column(*_RATE) is not None else "", mode
+    return (
+        trips,
+        "day" if daily else "hour" if table.column(*_RATE) is not None else "",
+        mode,
+        units,
+    )
 
 
 def _in_slots(table: Sheet, periods: Periods) -> Periods:
@@ -257,7 +361,8 @@ def _name_repeats(table: Sheet, keys: list[Array], counts: Array) -> None:
 def _long(table: Sheet, choices: Choices) -> _Flows:
     places, (origin, destination) = _ends(table)
     table.used.update(table.named("duration( min| mins| minutes)?|minutes|time min"))  # of the trip
-    (trips, unit, mode), (periods, days) = _trips(table, choices), read_times(table, strict=True)
+    trips, unit, mode, car_units = _trips(table, choices)
+    periods, days = read_times(table, strict=True)
     periods, warnings = _in_slots(table, periods), table.warnings
     span_s = np.nan_to_num(periods.end_s - periods.start_s, nan=3600)
     if unit == "day":
@@ -272,10 +377,12 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
         if choices.peak_hour_share:
             share = np.where(span_s == DAY_S, choices.peak_hour_share, share)
         trips = trips * share
-    kept = on_such_days(days, choices.moment, 0 * origin, str(table.path), warnings)
+    kept = on_such_days(
+        days, periods.start_s, choices.moment, 0 * origin, str(table.path), warnings
+    )
     if (day_count := len(set(days.label[kept]))) > 1:
         warnings.append(Remark(f"{table.path}: took the mean of {counted(day_count, 'day')}."))
     trips = trips * kept / max(day_count, 1)
-    keys = [origin, destination, np.nan_to_num(periods.start_s, nan=-1), span_s]
+    keys = [origin, destination, np.nan_to_num(periods.start_s, nan=-1), span_s, car_units]
     _name_repeats(table, keys + [distinct(each)[1] for each in (mode, days.label)], trips > 0)
-    return _Flows(places, origin, destination, trips, periods)
+    return _Flows(places, origin, destination, trips, periods, car_units)

@@ -8,6 +8,7 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.languages import foreign
 from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
@@ -17,7 +18,7 @@ from geotraffic.readers.gis.shapes import shapes_by
 
 _LIKELY = (
     "zoneid|zone|taz|tazid",
-    r".*(taz|zon|bezirk|district).*",
+    rf".*(taz|zon|district|{foreign('table', 'zone')}).*",
     "no|nr|num(ber)?|code",
     "id",
     "name",

@@ -1,0 +1,79 @@
+"""From a layer's columns of road classes to OSM's `highway`."""
+
+from typing import NamedTuple
+
+from geotraffic.common.errors import InputError, suggest
+from geotraffic.network.draft import Log, examples
+from geotraffic.network.road_classes import ROAD_CLASSES
+from geotraffic.readers.gis.codes import HINTS, is_placeholder, kind_of_way, national, tidy_code
+from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.options import ColumnOptions
+from geotraffic.readers.tags.access import Tags
+
+_NO_ROAD = "path", "construction", "none"
+
+
+class _Column(NamedTuple):
+    name: str
+    values: list[str]
+    kinds: list[str | None]
+
+
+def _decoded(layer: Layer, column: str, given: dict[str, str]) -> _Column:
+    values, codes = layer.values(column), national(layer, column, "highway") | given
+    meaning = {value: codes.get(tidy_code(value)) or kind_of_way(value) for value in set(values)}
+    of_addresses = not {"street", "avenue"}.isdisjoint(meaning.values())
+    meaning = {v: "path" if k == "track" and not of_addresses else k for v, k in meaning.items()}
+    return _Column(column, values, [meaning[value] for value in values])
+
+
+def _is_understood(column: _Column) -> bool:
+    stated = sum(not is_placeholder(value) for value in column.values)
+    return 2 * sum(map(bool, column.kinds)) > stated
+
+
+def _is_of_roads(column: _Column) -> bool:
+    """Or else it may be of the pavements beside them."""
+    return 3 * sum(kind not in (None, *_NO_ROAD) for kind in column.kinds) >= len(column.kinds)
+
+
+def _tags(kinds: tuple[str | None, ...]) -> Tags:
+    """Any column can say that a line is no road. Else the first with a class gives it."""
+    known = sorted(filter(None, kinds), key=lambda k: (k not in _NO_ROAD, k in HINTS, k == "road"))
+    hinted = [HINTS.get(kind, kind) for kind in known]
+    ring = {"junction": "roundabout"} if "roundabout" in kinds else {}
+    return {"highway": next((name for name in hinted if name != "road"), "road")} | ring
+
+
+def read_classes(
+    layer: Layer, options: ColumnOptions, named: list[str], all_tags: list[Tags], log: Log
+) -> list[str]:
+    """Set each feature's `highway` from some columns, and return those that were used."""
+    given = {tidy_code(code): name for code, name in options.highway_values.items()}
+    for name in set(given.values()) - {*ROAD_CLASSES, "none"}:
+        raise InputError(
+            f'[columns] highway_values: "{name}" is not a road class.'
+            + (suggest(name, ROAD_CLASSES) or f' Use "none" or {examples(ROAD_CLASSES, 20)}.')
+        )
+    columns = [_decoded(layer, name, given) for name in named]
+    if options.highway or (named and named[0] == layer.find("highway")):
+        columns = columns[:1]
+    else:
+        columns = list(filter(_is_understood, columns))
+        columns[1:] = [] if given else filter(_is_of_roads, columns[1:])
+    lines = list(zip(*(each.kinds for each in columns), strict=True)) or [()] * len(all_tags)
+    known = {kinds: _tags(kinds) for kinds in set(lines)}
+    for tags, kinds in zip(all_tags, lines, strict=True):
+        tags |= known[kinds]
+    for column in columns[:1]:
+        unknown = [
+            value
+            for value, kinds in zip(column.values, lines, strict=True)
+            if not any(kinds) and not is_placeholder(value)
+        ]
+        if unknown:
+            log.warnings.append(
+                f'Column "{column.name}" has classes that mean nothing here: {examples(unknown)}. '
+                'They were read as "road"; [columns] highway_values can translate them.'
+            )
+    return [each.name for each in columns]

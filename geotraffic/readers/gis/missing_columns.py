@@ -1,0 +1,86 @@
+"""What to tell a user whose layer gives no directions or no classes that are understood."""
+
+from collections import Counter
+from collections.abc import Collection
+
+import tomli_w
+
+from geotraffic.common.text import parse_number
+from geotraffic.readers.gis.codes import is_placeholder
+from geotraffic.readers.gis.column_names import Recogniser
+from geotraffic.readers.gis.layer import Layer
+
+_MOST_VALUES = {"direction": 6, "highway": 25}
+_MOST_COLUMNS, _SKETCH_LINES = 6, 20
+_MISSING = {
+    "direction": (
+        "No direction of travel was found, so EVERY ROAD WAS READ AS TWO-WAY, one-way streets too."
+    ),
+    "highway": (
+        "No road class was found, so every line, even a footpath, is a road of one class, with "
+        "50 km/h where it has no limit."
+    ),
+}
+_MEANINGS = {
+    "direction": '"both", "forward", "backward" or "closed"',
+    "highway": '"primary", "tertiary", "residential" and so on, or "none" for a path',
+}
+
+
+def _could_hold(
+    layer: Layer, role: str, suspects: list[str], used: Collection[str]
+) -> dict[str, list[str]]:
+    """The columns with a few codes, the likeliest first, each with the commonest code first."""
+    found = {}
+    for column in dict.fromkeys([*suspects, *layer.columns]):
+        counts = Counter(layer.values(column))
+        codes = [
+            code
+            for code, _ in counts.most_common(_MOST_VALUES[role] + 2)
+            if not is_placeholder(code)
+        ]
+        few = 0 < len(codes) <= _MOST_VALUES[role] and (len(counts) > 1 or column in suspects)
+        measured = any(parse_number(code) % 1 > 0 or parse_number(code) > 999 for code in codes)
+        if few and column not in used and (column in suspects or not measured):
+            found[column] = codes
+    return dict(sorted(found.items(), key=lambda each: len(each[1]) > _MOST_VALUES[role] / 2))
+
+
+def _lines_to_paste(role: str, column: str, codes: list[str]) -> str:
+    guesses = ["both", "forward", "backward"] if role == "direction" else []
+    guesses += ["both" if guesses else "road"] * len(codes)
+    pairs = (
+        tomli_w.dumps({code: guess}).strip() for code, guess in zip(codes, guesses, strict=False)
+    )
+    return tomli_w.dumps({role: column}) + f"{role}_values = {{ {', '.join(pairs)} }}"
+
+
+def missing_warning(
+    layer: Layer, recogniser: Recogniser, roles: list[str], used: Collection[str]
+) -> str | None:
+    """One warning for all the `roles`. A sketch of a few lines with no such column needs none."""
+    sentences, lines, taken = [], [], []
+    for role in roles:
+        found = _could_hold(layer, role, recogniser.suspects(role), used)
+        if not found and len(layer.records) < _SKETCH_LINES:
+            continue
+        sentences.append(_MISSING[role])
+        if not found:
+            example = (
+                "oneway, with yes or no" if role == "direction" else "highway, with OSM's classes"
+            )
+            sentences.append(f"No column seems to hold it. Add one called {example}.")
+            continue
+        listed = (
+            f'"{column}" ({", ".join(code[:30] for code in codes[:8])}{", ..." * (len(codes) > 8)})'
+            for column, codes in list(found.items())[:_MOST_COLUMNS]
+        )
+        sentences.append(f"It could be in {'; '.join(listed)}. A value may mean {_MEANINGS[role]}.")
+        for column in [each for each in found if each not in taken][:1]:
+            taken.append(column)
+            lines.append(_lines_to_paste(role, column, found[column]))
+    if lines:
+        sentences.append(
+            "Paste this into the scenario, and correct the guesses:\n[columns]\n" + "\n".join(lines)
+        )
+    return " ".join(sentences) or None

@@ -1,0 +1,158 @@
+"""Counts as survey firms send them."""
+
+import csv
+
+import openpyxl
+import pytest
+from pytest import approx
+
+import geotraffic as gt
+from geotraffic.common.time_of_week import Moment
+from geotraffic.readers.surveys.counts.count_table import read_counts
+from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
+from tests.builders import crossing, lonlat, network
+
+AT = "Main & Side"
+TURNS = ["Left", "Thru", "Right"]
+EAST, NORTH = [50, 400, 30], [10, 70, 20]
+PLAIN = [["Approach", *TURNS], ["EB", *EAST], ["NB", *NORTH]]
+
+
+def workbook(folder, sheets, merged=()):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    for cells in merged:
+        sheet.merge_cells(cells)
+    book.save(path := folder / "survey.xlsx")
+    return path
+
+
+def as_csv(folder, rows):
+    with (path := folder / "survey.csv").open("w", newline="") as file:
+        csv.writer(file, delimiter=";").writerows(rows)
+    return path
+
+
+def matched(folder, path, **demand):
+    settings = {"counts": path, "folds": 0, **demand}
+    counts = gt.simulate(network(folder, *crossing()), duration_min=5, demand=settings).counts
+    return sorted(zip(counts.road_ids, counts.observed_veh_h, strict=True))
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clean")
+    rows = [["intersection", *PLAIN[0]], *([AT, *row] for row in PLAIN[1:])]
+    found = matched(folder, as_csv(folder, rows))
+    assert sorted(veh_h for _, veh_h in found) == sorted(EAST + NORTH) and len(dict(found)) == 2
+    return found
+
+
+LAYOUTS = {
+    "merged": [["Intersection", *PLAIN[0]], [AT, *PLAIN[1]], [None, *PLAIN[2]]],
+    "sides": [
+        ["intersection", "approach", *TURNS],
+        [AT, "Main (W)", *EAST],
+        [AT, "Side - South", *NORTH],
+    ],
+    "arms alone": [["arm", *TURNS], ["Arm A - Main (W)", *EAST], ["Arm B - Side (S)", *NORTH]],
+    "arms above": [
+        ["Intersection", "Main Eastbound", None, None, "Side from South", None, None],
+        [None, *TURNS, *TURNS],
+        [AT, *EAST, *NORTH],
+    ],
+    "one row": [
+        [f"{arm} {turn}" for arm in ("Main EB", "Side NB") for turn in TURNS],
+        [*EAST, *NORTH],
+    ],
+    "from and to": [["junction", "from", "to", "veh_h"]]
+    + [[AT, "West", to, n] for to, n in zip(["North", "East", "South"], EAST, strict=True)]
+    + [[AT, "South", to, n] for to, n in zip(["West", "North", "East"], NORTH, strict=True)],
+    "named from and to": [["from", "to", "veh_h"]]
+    + [
+        ["Main (W)", to, n]
+        for to, n in zip(["Side (N)", "Main (E)", "Side (S)"], EAST, strict=True)
+    ]
+    + [
+        ["Side (S)", to, n]
+        for to, n in zip(["Main (W)", "Side (N)", "Main (E)"], NORTH, strict=True)
+    ],
+    "title": [["Turning count"], ["Location:", AT], [], *PLAIN],
+    "position": [["Latitude", 50], ["Longitude: 10"], *PLAIN],
+    "classes": [
+        ["Junction", "Eastbound", *[None] * 5, "Northbound"],
+        [None, *(name for turn in TURNS * 2 for name in (turn, None))],
+        [None, *["Car", "HGV"] * 6],
+        [AT, *(n for total in EAST + NORTH for n in (total - 1, 1))],
+    ],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts_read_as_the_clean_table_does(tmp_path, clean, layout):
+    merged = ["A2:A3"] * (layout == "merged")
+    assert matched(tmp_path, workbook(tmp_path, {"Sheet1": LAYOUTS[layout]}, merged)) == clean
+    assert matched(tmp_path, as_csv(tmp_path, LAYOUTS[layout])) == clean
+
+
+def test_a_sheet_for_each_site(tmp_path, clean):
+    cover = [["Client", "A town"], ["Weather", "Dry"]]
+    sheets = {"Cover": cover, f"1 - {AT}": PLAIN[:2], "Site 2": PLAIN[::2]}
+    sheets["Sites"] = [["Site", "Lon", "Lat"], [1, 11, 51], [2, *lonlat(0, 0)]]
+    assert matched(tmp_path, workbook(tmp_path, sheets)) == clean
+
+
+def test_a_sheet_for_each_peak_and_the_key_that_chooses(tmp_path, clean):
+    other = [["Location", AT], PLAIN[0], ["EB", 1, 2, 3], ["NB", 4, 5, 6]]
+    path = workbook(tmp_path, {"PM peak": other, "AM peak": LAYOUTS["title"]})
+    assert matched(tmp_path, path) == clean
+    assert read_counts(path, Moment(start_s=17 * 3600)).veh_h.tolist() == [1, 2, 3, 4, 5, 6]
+    path = workbook(tmp_path, {"Before": other, "After": LAYOUTS["title"]})
+    assert matched(tmp_path, path, sheets="after") == clean
+    with pytest.raises(gt.InputError, match='Did you mean "After"'):
+        matched(tmp_path, path, sheets="Afterr")
+
+
+def test_a_count_that_is_merged_over_two_rows_counts_once(tmp_path):
+    rows = [["lon", "lat", "lane", "veh_h"], [10, 50, 1, 700], [None, None, 2, None]]
+    counts = read_counts(workbook(tmp_path, {"A": rows}, ["A2:A3", "B2:B3", "D2:D3"]))
+    assert counts.veh_h.tolist() == [700]
+
+
+def test_sheets_of_trips_by_peak_and_by_class(tmp_path):
+    def sheet(trips):
+        return [["origin", "destination", "trips"], [1, 2, trips]]
+
+    trips = read_trips(workbook(tmp_path, {"AM": sheet(100), "PM": sheet(70)}))
+    assert (trips.veh_h.tolist(), (trips.start_s / 3600).tolist()) == ([100, 70], [4, 12])
+    path = workbook(tmp_path, {"Cars": sheet(100), "HGV": sheet(10), "Walk": sheet(9)})
+    trips = read_trips(path)
+    assert (trips.veh_h.tolist(), trips.car_units.tolist()) == ([100, 10], [1, 2])
+    assert read_trips(path, Choices(sheets=["hgv"])).veh_h.tolist() == [10]
+
+
+def test_a_row_with_the_tables_columns_is_data(tmp_path):
+    rows = [["site", "lon", "lat", "veh_h"], ["# in rain", "by hand"], ["#1", 10, 50, 400]]
+    rows += [["Total", 10.1, 50, 150], ["Total", None, None, 550]]
+    for path in as_csv(tmp_path, rows), workbook(tmp_path, {"A": rows}):
+        assert read_counts(path).veh_h.tolist() == [400, 150]
+    with pytest.raises(gt.InputError, match=r"line 3.*#DIV/0!"):
+        read_trips(
+            as_csv(tmp_path, [["origin", "destination", "trips"], [1, 2, 5], ["#DIV/0!", 2, 5]])
+        )
+
+
+def test_hours_past_24_are_the_next_days(tmp_path):
+    rows = [["lon", "lat", "day", "start", "end", "count"]]
+    rows += [[10, 50, day, "24:30", "25:30", n] for day, n in (("Friday", 90), ("Monday", 20))]
+    path, night_s = as_csv(tmp_path, rows), 1800
+    assert read_counts(path, Moment("saturday", night_s)).veh_h == approx([90])
+    assert read_counts(path, Moment("tuesday", night_s)).veh_h == approx([20])
+    trips = read_trips(
+        as_csv(tmp_path, [["origin", "destination", "period", "trips"], [1, 2, "23:30-25:30", 80]])
+    )
+    assert (trips.veh_h[0], trips.start_s[0], trips.end_s[0]) == (40, 23.5 * 3600, 25.5 * 3600)
