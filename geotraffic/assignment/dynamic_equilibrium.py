@@ -112,9 +112,10 @@ class _Rounds:
         self._clock = Clock(timeline, problem, self._mesh, self._edges_s)
         self._propagator = Propagator(timeline, resolved, problem, self._clock.empty)
         self._choice = RouteChoice(timeline, tastes, threads)
-        steps = (resolved.duration_s + resolved.warmup_s) / self._mesh.time_step
         by_searches = _WORK_BUDGET / timeline.base.search_work / len(timeline.costs)
-        by_solver = _SOLVER_BUDGET / self._mesh.cells.sum() / steps
+        by_solver = (
+            _SOLVER_BUDGET / self._mesh.cell_steps / (resolved.duration_s + resolved.warmup_s)
+        )
         self._most = int(np.clip(min(by_searches, by_solver), *ROUNDS))
 
     def _load(self, shares: RouteShares, times: Times | None, number: int) -> _Round:

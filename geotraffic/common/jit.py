@@ -17,7 +17,12 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_SHARED = "common/jit.py", "common/simd.py", "junctions/give_way_and_roundabout_capacity.py"
+_SHARED = (
+    "common/by_reference.py",
+    "common/jit.py",
+    "common/simd.py",
+    "junctions/give_way_and_roundabout_capacity.py",
+)
 
 
 @cache

@@ -10,8 +10,8 @@ from geotraffic.solver.kernels.arrays import Blocks, Halo
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Problem
 
-_ROAD_COST_IN_CELLS = 5
-"""A road's ends take about as long as this many cells."""
+_COSTS = 12, 5, 2
+"""About how many cells take as long as a road's stop line, the flows into it, and its updates."""
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -86,10 +86,15 @@ def _interleave(road: Array, first: Array, slot: Array) -> Array:
     return first[slot[road] // WIDTH] + rank * WIDTH + slot[road] % WIDTH
 
 
-def _halo(origin: Array, part: Array, threads: int, start: int) -> tuple[Halo, Array]:
+def _halo(
+    origin: Array, part: Array, strides: tuple[Array, Array], threads: int, start: int
+) -> tuple[Halo, Array]:
     """The halo for values that lie at `origin` in the given parts, and the place of each copy."""
-    keys, row = np.unique(part * start + origin, return_inverse=True)
-    return Halo(group_starts(keys // start, threads), keys % start, start), start + row
+    keys, row = np.unique([part, strides[0], origin, strides[1]], axis=1, return_inverse=True)
+    part, stride, origin, read_stride = keys.copy()
+    return Halo(
+        group_starts(part, threads), origin, stride, read_stride, start
+    ), start + row.ravel()
 
 
 def _used_turns(problem: Problem) -> Array:
@@ -130,15 +135,17 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     locality = np.arange(count) if problem.locality is None else problem.locality
     by_place = np.argsort(locality, kind="stable")
     idle = _idle_roads(problem, turns_in + turns_out > 0)
-    work = np.cumsum(((mesh.cells + _ROAD_COST_IN_CELLS) * ~idle)[by_place])
+    stride, stride_in = mesh.stride, mesh.stride.copy()
+    np.minimum.at(stride_in, turn_to, stride[turn_from])
+    cost = (mesh.cells + _COSTS[0]) / stride + _COSTS[1] / stride_in + _COSTS[2]
+    work = np.cumsum((cost * ~idle)[by_place])
     part = np.empty(count, np.int64)
-    part[by_place] = (work - 1) * threads // max(work[-1], 1)
+    part[by_place] = np.maximum(work - 1, 0) * threads // max(work[-1], 1)
     part[idle] = threads
 
-    order = np.lexsort(
-        (locality, turns_in, controlled, turns_out, groups, mesh.cells, mesh.degree, part)
-    )
-    kinds = np.column_stack([part, mesh.degree, mesh.cells])[order]
+    alike = np.array([mesh.cells, mesh.degree, stride_in, stride, part])
+    order = np.lexsort((locality, turns_in, controlled, turns_out, groups, *alike))
+    kinds = alike[::-1].T[order]
     starts = np.flatnonzero(np.concatenate([[True], np.diff(kinds, axis=0).any(axis=1)]))
     sizes = np.diff(np.append(starts, count))
     padded = -(-sizes // WIDTH) * WIDTH
@@ -147,13 +154,15 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     slot[order] = (np.cumsum(padded) - padded)[kind] + rank
 
     block, block_count = slot // WIDTH, int(padded.sum()) // WIDTH
-    degree = np.zeros(block_count + 1, np.int64)
-    degree[block] = mesh.degree
+    of_block = np.ones((3, block_count + 1), np.int64)
+    of_block[:, block] = mesh.degree, stride, stride_in
     blocks = Blocks(
         first_cell=_room(block, mesh.cells, block_count),
         first_turn_in=_room(block, turns_in, block_count),
         first_turn_out=_room(block, turns_out, block_count),
-        degree=degree,
+        degree=of_block[0],
+        stride=of_block[1],
+        stride_in=of_block[2],
     )
     idle_link = int(blocks.first_turn_in[-1])
     link = np.full(len(used), idle_link)
@@ -163,13 +172,14 @@ def build_layout(problem: Problem, mesh: Mesh, threads: int) -> Layout:
     move[used], offers = slots + position, slots
     if problem.control:
         read_slot, offers = move[used], slots + int(blocks.first_turn_out[-1])
-    crosses = part[turn_from] != part[turn_to]
-    demands, read_slot[crosses] = _halo(
-        read_slot[crosses], part[turn_from[crosses]], threads, offers
+    copied, sent = part[turn_from] != part[turn_to], stride[turn_from]
+    demands, read_slot[copied] = _halo(
+        read_slot[copied], part[turn_from[copied]], (sent[copied],) * 2, threads, offers
     )
-    link_count = idle_link + WIDTH + 2 * slots
-    flows, read_link[crosses] = _halo(
-        read_link[crosses], part[turn_to[crosses]], threads, link_count
+    copied |= sent > stride_in[turn_to]
+    link_count, target = idle_link + WIDTH + 2 * slots, turn_to[copied]
+    flows, read_link[copied] = _halo(
+        read_link[copied], part[target], (stride_in[target], sent[copied]), threads, link_count
     )
     # A turn that only pads a block reads a road of that block, which is in cache anyway.
     source = np.zeros(idle_link + WIDTH, np.int32)

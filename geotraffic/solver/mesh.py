@@ -32,14 +32,22 @@ class Mesh:
     scheme: Scheme
     stepper: Stepper
     time_step: float
+    stride: Array
+    """Per road, like the rest: how many of those steps it takes as one. A power of two."""
     cells: Array
     degree: Array
     """The scheme's, or 0 on a road too short for it."""
     length: Array
     """As simulated: no shorter than a car drives in one step, at the cost of its neighbours."""
 
+    @property
+    def cell_steps(self) -> float:
+        """The work in a unit of time."""
+        return float((self.cells / self.stride).sum() / self.time_step)
 
-def _stepper(diagrams: Sequence[Diagrams], scheme: Scheme) -> Stepper:
+
+def stepper_for(diagrams: Sequence[Diagrams], scheme: Scheme) -> Stepper:
+    """The one that is asked for, or else the quickest that suits."""
     tunable = (
         (scheme.junction, scheme.flux, scheme.limiter) == ("priority", "godunov", "minmod")
         and scheme.degree <= 1
@@ -102,6 +110,7 @@ def build_mesh(
     flat_below: float = 0.0,
     link: Array | None = None,
     spreading: Array | float = 0.0,
+    longest_step: Array | float = 0.0,
 ) -> Mesh:
     """Size whichever of cells and step is not given from the other, or both from `usual_step`.
 
@@ -111,22 +120,29 @@ def build_mesh(
 
     `spreading` is the variance that a platoon gains per length driven. Flat cells give it exactly
     that if they are so much longer than a step's drive, so such roads get them.
+
+    A road takes steps up to its `longest_step`, if no car crosses it in one. Only the tuned path
+    can do that.
     """
-    stepper = _stepper(diagrams, scheme)
+    stepper = stepper_for(diagrams, scheme)
     courant, flat_courant = COURANT_LIMITS[stepper][scheme.degree], COURANT_LIMITS[stepper][0]
     wave = np.max([each.fastest_wave() for each in diagrams], axis=0)
     automatic = usual_step * courant / COURANT_LIMITS["ader"][min(scheme.degree, 1)]
     unstretched = _step_for_added_length(length, wave / flat_courant)
+    stride = np.ones(len(length), np.int64)
     if cell_length is None:
         if time_step is not None and time_step > max(automatic, unstretched) * (1 + 1e-9):
             reason = "cars would cross whole roads within one step"
             raise _refuse(time_step, max(automatic, unstretched), reason)
         step = time_step or automatic
         length = _stretched(length, wave * step / flat_courant, link)
+        most = np.minimum(longest_step, length / wave) / step
+        stride = 2 ** np.log2(np.maximum(most, 1) + 1e-9).astype(np.int64)
         flat = (length < flat_below) | (spreading > 0)
         flat &= np.all([each.bend == 0 for each in diagrams], axis=0) & (stepper == "ader")
-        size = np.where(flat, wave * step / flat_courant + spreading, wave * step / courant)
-        nearest = np.minimum(np.round(length / size), length / (wave * step))
+        drive = wave * step * stride
+        size = np.where(flat, drive / flat_courant + spreading, drive / courant)
+        nearest = np.minimum(np.round(length / size), length / drive)
         wanted = _usual_counts(np.where(flat & (spreading > 0), nearest, length / size) + 1e-9)
     else:
         wanted = np.floor(length / cell_length + 1e-9)
@@ -142,11 +158,13 @@ def build_mesh(
             "Choose a larger cell length or time step."
         )
     cells = np.maximum(wanted, 1).astype(np.int64)
-    sloped = (length / cells >= wave * step / courant * (1 - 1e-9)) & ~(flat & (spreading > 0))
+    sloped = length / cells >= wave * step * stride / courant * (1 - 1e-9)
+    sloped &= ~(flat & (spreading > 0))
     return Mesh(
         scheme=scheme,
         stepper=stepper,
         time_step=step,
+        stride=stride,
         cells=cells,
         degree=np.where(sloped, scheme.degree, 0),
         length=np.maximum(length, wave * step / flat_courant),

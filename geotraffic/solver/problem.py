@@ -125,7 +125,7 @@ class Problem:
     periods: Sequence[Period]
     """In order of time. The run starts when the first does."""
     update_time: float
-    """How often gaps in traffic and queue lengths are measured."""
+    """How often gaps in traffic and queue lengths are measured; half as often with strides."""
     watch_time: float | None = None
     """How often to look for gridlock."""
     signals: Sequence[SignalPlan] = ()

@@ -102,7 +102,7 @@ class Run:
         """`pieces` is the number of equal parts of each road that `interval_means` reports."""
         if mesh.scheme.junction != "priority":
             problem = replace(problem, give_way=NOBODY_GIVES_WAY)
-        threads = min(threads, int(mesh.cells.sum()) // CELLS_PER_THREAD)
+        threads = min(threads, int(mesh.cell_steps * mesh.time_step) // CELLS_PER_THREAD)
         self.threads = max(threads, 1) if mesh.stepper == "ader" else 1
         self.problem, self.mesh, self.steps = problem, mesh, 0
         self._layout = layout = build_layout(problem, mesh, self.threads)
@@ -188,7 +188,8 @@ class Run:
 
     def _take_steps(self, stop: float) -> None:
         span = stop - self.time
-        steps = max(math.ceil(span / self.mesh.time_step - 1e-9), 1)
+        stride = int(self.mesh.stride.max())  # all roads meet after so many steps
+        steps = stride * max(math.ceil(span / stride / self.mesh.time_step - 1e-9), 1)
         edges, dt = np.linspace(self.time, stop, steps + 1), span / steps
         rate = np.where(self._fed, 0, self.problem.periods[self._period].entry_rate)
         values = np.zeros((steps, len(self._end_kind)))
@@ -198,8 +199,8 @@ class Run:
         self._demanded += rate.sum() * span + values[:, flows].sum() * dt
         values[:, flows] += rate[self._end_road[flows]]
 
-        updates = np.floor(edges / self.problem.update_time + 1e-6)
-        due = np.flatnonzero(np.diff(updates))
+        updates = np.floor(edges[::stride] / (self.problem.update_time * min(stride, 2)) + 1e-6)
+        due = (np.flatnonzero(np.diff(updates)) + 1) * stride - 1
         windows = np.zeros(steps)
         windows[due] = np.diff(edges[due + 1], prepend=self._updated)
         if len(due):
@@ -213,9 +214,8 @@ class Run:
         """Density and flow of each piece, averaged over the time since the last call."""
         state, span, first = self._state, self.time - self._sampled, self._layout.first_block
         density, flow = np.zeros((2, self._piece_count))
-        shared = (self._layout.blocks, state.roads, state.cells, state.links)
-        more = state.junctions, self._tally, span, density, flow
-        self._team.run(lambda part: sample(*shared, *more, first[part], first[part + 1]))
+        given = *state.arguments, self._tally, span, density, flow
+        self._team.run(lambda parts: sample(*given, first[parts[0]], first[parts[1]]))
         if len(self._crossed):
             self._add_crossing_cars(span, density, flow)
         self._sampled = self.time

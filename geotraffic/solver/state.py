@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geotraffic.common.by_reference import ByReference
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.common.simd import WIDTH
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
@@ -70,6 +71,9 @@ class State:
             stops.permitted,
             np.column_stack(first),
         )
+        shared = layout.blocks, self.roads, self.cells, self.links, self.junctions
+        self.arguments = tuple(map(ByReference, shared))
+        """The first of every kernel."""
         self.pushed_off = np.zeros(len(layout.slot))
         """Per road: the cars that narrowing has put back outside, to enter it a second time."""
         self._loaded: Period | None = None

@@ -3,18 +3,23 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
+from time import perf_counter, thread_time
 from typing import Any
 
 import numpy as np
 
+from geotraffic.common.by_reference import ByReference
 from geotraffic.common.columns import Array, components, expand, group_starts, offsets
 from geotraffic.common.numerical_method import Scheme
 from geotraffic.common.simd import WIDTH
 from geotraffic.solver.kernels import ader, runge_kutta
 from geotraffic.solver.kernels.max_flux import Crossings
+from geotraffic.solver.kernels.node_model import Parts
 from geotraffic.solver.kernels.thread_barrier import STRIDE
 from geotraffic.solver.state import State
 
+_LEAST_SHARE = 0.7
 _STAGES = {
     "euler": [[0, 1]],
     "adams_bashforth": [[0, 1]],
@@ -29,23 +34,44 @@ _JUNCTIONS = {
 
 
 class Team:
-    """The threads of one run. The caller's own thread takes the first part."""
+    """The threads of one run. The caller's own thread takes the first part.
+
+    Threads that meet at every step are slower than one if they must share their cores. So when they
+    get too little of them, the caller takes all the parts, and tries the team again less and less
+    often.
+    """
 
     def __init__(self, size: int) -> None:
         self.barrier = np.zeros((size + 1) * STRIDE, np.int64)
-        self._size = size
-        self._pool = ThreadPoolExecutor(max(size - 1, 1))
+        self._size, self._pool = size, ThreadPoolExecutor(max(size - 1, 1))
+        self._alone, self._patience = 0, 0
 
-    def run(self, work: Callable[[int], None]) -> None:
-        """Call `work` for every part at once, and wait for all."""
+    def run(self, work: Callable[[Parts], None]) -> float:
+        """Call `work` for all the parts. Returns the least share of the time that a thread ran."""
+
+        def timed(parts: Parts) -> float:
+            began_s = thread_time()
+            work(parts)
+            return thread_time() - began_s
+
+        began_s, edges = perf_counter(), (0, self._size) if self._alone else range(self._size + 1)
+        own, *rest = pairwise(edges)
         try:
-            others = [self._pool.submit(work, part) for part in range(1, self._size)]
-            work(0)
-            for other in others:
-                other.result()
+            others = [self._pool.submit(timed, parts) for parts in rest]
+            ran_s = min([timed(own), *(other.result() for other in others)])
         except BaseException:
             self.barrier[0] = 1  # release whoever waits for a thread that will not come
             raise
+        return ran_s / (perf_counter() - began_s)
+
+    def step(self, work: Callable[[Parts], None]) -> None:
+        """The same for work in which the threads meet."""
+        share = self.run(work)
+        if self._alone:
+            self._alone -= 1
+        else:
+            self._patience = 4 * self._patience + 1 if share < _LEAST_SHARE else 0
+            self._alone = self._patience
 
 
 def _crossings(state: State, wanted: bool) -> Crossings:
@@ -125,15 +151,15 @@ def _general_arguments(state: State, scheme: Scheme) -> tuple[Any, ...]:
         gives=np.zeros(u.shape[1] + 1),
         takes=np.zeros(u.shape[1] + 1),
     )
-    return method, work, _crossings(state, scheme.junction == "max_flux")
+    return method, ByReference(work), ByReference(_crossings(state, scheme.junction == "max_flux"))
 
 
 def make_stepper(state: State, scheme: Scheme, team: Team) -> Callable[..., None]:
     """A function of (boundaries, windows, time, dt) that advances the state."""
-    arrays = state.layout.blocks, state.roads, state.cells, state.links, state.junctions
+    arrays = state.arguments
     if state.mesh.stepper == "ader":
-        halos = state.layout.demands, state.layout.flows
-        return lambda *steps: team.run(
+        halos = ByReference(state.layout.demands), ByReference(state.layout.flows)
+        return lambda *steps: team.step(
             partial(ader.advance, *arrays, *steps, state.layout.first_block, *halos, team.barrier)
         )
     more = _general_arguments(state, scheme)

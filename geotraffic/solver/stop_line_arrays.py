@@ -167,7 +167,7 @@ class StopLineState:
         diagrams, groups, at_line = period.diagrams, len(lanes.of_group), lanes.of_group.sum(axis=0)
         saturation, lane_jam = diagrams.capacity / lanes.of_road, diagrams.jam / lanes.of_road
         self._put(lines.saturation, saturation, supply.saturation)
-        lines.head[slot] = np.maximum(saturation * self._mesh.time_step, 1)
+        lines.head[slot] = np.maximum(saturation * self._mesh.time_step * self._mesh.stride, 1)
         lines.lane_jam[slot], lines.per_capacity[slot] = lane_jam, 1 / diagrams.capacity
         lines.group_lanes[:], lines.part[:] = 0, 0
         lines.group_lanes[:groups, slot] = lanes.of_group
@@ -221,7 +221,7 @@ class StopLineState:
         lines.aside[:] = self.spill.in_bay + self.waits.lagging
         spare = (
             diagrams.jam - diagrams.critical
-        ) * mesh.length - diagrams.capacity * mesh.time_step
+        ) * mesh.length - diagrams.capacity * mesh.time_step * mesh.stride
         lines.spare[slot] = np.maximum(spare, 0) * ~self.overflowing
 
     def load(self, period: Period, first: bool) -> None:

@@ -10,6 +10,9 @@ from geotraffic.common.errors import InputError
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 LAYER_FEATURES = 250_000
+_FOLDER_FEATURES, _FEATURES_PER_ROAD = 125_000, 9.5
+"""A folder of 100 MB holds so many of the time layer, and all else about a road takes so many.
+A large city's layer has nearly as many again for each road, up to the limit above."""
 MOST_VALUES = 50_000_000
 """Pieces times intervals, however fine the scenario asks for them."""
 SPANS_S = 300, 900, 1800, 3600, 7200, 21_600, 86_400
@@ -54,9 +57,12 @@ def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
     piece_counts = {piece_m: int(pieces(piece_m).sum()) for piece_m in lengths_m}
     choices = [(piece_m, span_s) for piece_m in lengths_m for span_s in spans_s]
 
+    own = _FEATURES_PER_ROAD * len(length_m)
+    most = min(max(_FOLDER_FEATURES - own, 0.9 * own), LAYER_FEATURES)
+
     def coarseness(choice: tuple[float, float]) -> tuple[float, ...]:
         piece_m, span_s = choice
-        features = max(piece_counts[piece_m] * intervals(span_s), LAYER_FEATURES)
+        features = max(piece_counts[piece_m] * intervals(span_s), most)
         return features, max(piece_m, span_s * _M_PER_S), span_s, piece_m
 
     piece_m, interval_s = min(choices, key=coarseness)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +17,17 @@ from geotraffic.common.fundamental_diagrams import Diagrams
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Model
 from geotraffic.solver.gridlock import Gridlock
-from geotraffic.solver.mesh import Mesh, build_mesh
+from geotraffic.solver.mesh import Mesh, build_mesh, stepper_for
 from geotraffic.solver.problem import Problem
 from geotraffic.solver.run import Run, Totals
 
-STEP_S_UP_TO_KM = {1000.0: 0.5, 2500.0: 1.0, np.inf: 2.0}
-"""The usual time step by directed length. Work goes with length over the step's square.
-`docs/performance.md` has the cost in accuracy."""
+STEP_S = 0.5
+LONGEST_STEP_S_UP_TO_KM = {100.0: STEP_S, 2500.0: 2.0, np.inf: 4.0}
+"""For roads that end at no signal, by the network's directed length. `docs/performance.md` has the
+cost in accuracy."""
+
+_EVEN_STEP_S_UP_TO_KM = {1000.0: STEP_S, 2500.0: 1.0, np.inf: 2.0}
+"""For the methods in which all roads take the same step. Work goes with length over its square."""
 
 _SPAN_VALUES = 1e5
 """Turns times spans."""
@@ -51,39 +57,60 @@ class Loading:
     took_s: float
 
 
+def _longest_steps_s(problem: Problem) -> Array:
+    """Signals and given inflows change at any step, so their roads take every one."""
+    step_s = np.full(len(problem.length), longest_step_s(problem.length))
+    for plan in problem.signals:
+        step_s[problem.turn_from[plan.turns]] = 0
+    step_s[[each.road for each in problem.boundaries]] = 0
+    return step_s
+
+
+def longest_step_s(length_m: Array) -> float:
+    """That of a network with some roads."""
+    return next(s for km, s in LONGEST_STEP_S_UP_TO_KM.items() if length_m.sum() <= 1000 * km)
+
+
 def mesh_for(
     problem: Problem, resolved: ResolvedScenario, rough_step_s: float | None = None
 ) -> Mesh:
     """The cells and the time step. A rough step, for trials, overrules what the model asks for."""
-    diagrams = list({period.diagrams for period in problem.periods})
-    return mesh_of(
-        problem.length, diagrams, resolved.method, rough_step_s, problem.link, problem.spreading
-    )
+    model, diagrams = resolved.method, list({period.diagrams for period in problem.periods})
+    if rough_step_s:
+        model = model.model_copy(update={"cell_length_m": None, "time_step_s": None})
+    more = {"link": problem.link, "spreading": problem.spreading * model.degree_by_road}
+    longest_s = _longest_steps_s(problem)
+    return mesh_of(problem.length, diagrams, model, rough_step_s or STEP_S, longest_s, **more)
 
 
 def mesh_of(
     length_m: Array,
     diagrams: list[Diagrams],
     model: Model,
-    rough_step_s: float | None = None,
-    link: Array | None = None,
-    spreading_m: Array | float = 0.0,
+    usual_step_s: float,
+    longest_s: Array | float,
+    **more: Any,
 ) -> Mesh:
     """The same, for roads that have each of some diagrams at some time."""
-    length_km = length_m.sum() / 1000
-    usual_step_s = next(step for km, step in STEP_S_UP_TO_KM.items() if length_km <= km)
+    build = partial(
+        build_mesh,
+        length_m,
+        diagrams,
+        model,
+        cell_length=model.cell_length_m,
+        time_step=model.time_step_s,
+        flat_below=FLAT_BELOW_M if model.degree_by_road else 0,
+        **more,
+    )
     with located("model"):
-        return build_mesh(
-            length_m,
-            diagrams,
-            model,
-            usual_step=rough_step_s or usual_step_s,
-            cell_length=None if rough_step_s else model.cell_length_m,
-            time_step=None if rough_step_s else model.time_step_s,
-            flat_below=FLAT_BELOW_M if model.degree_by_road else 0,
-            link=link,
-            spreading=spreading_m * model.degree_by_road,
-        )
+        if (
+            model.keeps_turns
+            and stepper_for(diagrams, model) == "ader"
+            and not (model.time_step_s or model.cell_length_m)
+        ):
+            return build(usual_step=usual_step_s, longest_step=longest_s)
+        even_s = next(s for km, s in _EVEN_STEP_S_UP_TO_KM.items() if length_m.sum() <= 1000 * km)
+        return build(usual_step=max(usual_step_s, even_s))
 
 
 def _frames_per_span(problem: Problem, grid: OutputGrid) -> int:

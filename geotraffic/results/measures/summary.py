@@ -73,6 +73,7 @@ def solver_facts(timeline: Timeline, loading: Loading) -> dict[str, Any]:
         "cells": int(mesh.cells.sum()),
         "steps": loading.steps,
         "time_step_s": float(mesh.time_step),
+        "longest_step_s": float(mesh.time_step * mesh.stride.max()),
         "time_stepper": mesh.stepper,
         "threads": loading.threads,
         "added_length_share": float(mesh.length.sum() / timeline.problem.length.sum() - 1),

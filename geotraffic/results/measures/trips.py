@@ -141,12 +141,23 @@ def _by_place(given: PlacedTrips, sums: PairSums, edges_s: Array) -> Iterator[Ar
 
 
 def by_departure(given: PlacedTrips, sums: PairSums) -> dict[str, Array]:
-    """Shaped (4, spans, places): the sums but for the distances. Spans merge if places are many."""
+    """Shaped (4, spans, places): the sums but for the distances. Spans merge if places are many.
+
+    They are in single precision, and times their `rounding` they add up to their exact totals.
+    """
     edges_s = sums.edges_s[sums.edges_s >= 0]
-    step = math.ceil(len(edges_s) * len(given.places["origin"]) / MOST_ROWS) or 1
+    step = math.ceil(len(edges_s) * len(given.places["origin"]) / (2 * MOST_ROWS)) or 1
     edges_s = np.append(edges_s[:-1:step], edges_s[-1])
-    values = [each[[0, 1, 2, 4]] for each in _by_place(given, sums, edges_s)]
-    return {"edges_s": edges_s, "values": np.stack(values, axis=1)}
+    values = np.empty((4, len(edges_s) - 1, len(given.places["origin"])), np.float32)
+    totals = np.zeros(values.shape[::2])
+    for span, each in enumerate(_by_place(given, sums, edges_s)):
+        values[:, span] = each = each[[0, 1, 2, 4]]
+        totals += each
+    return {
+        "edges_s": edges_s,
+        "values": values,
+        "rounding": ratio(totals, values.sum(axis=1, dtype=float), 1.0),
+    }
 
 
 def trips_table(given: PlacedTrips, sums: PairSums, demand_s: Array, start_s: float) -> Table:

@@ -4,6 +4,7 @@ A table is stored as one array per column, named like "network.roads.lanes". Tex
 stored as bytes. The entry "index" is a JSON tree that says what each entry is.
 """
 
+import io
 import zipfile
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
@@ -27,7 +28,12 @@ def write_archive(data: RunData, path: Path) -> None:
     names = [field.name for field in fields(data) if field.name != "summary"]
     index = {name: _pack(getattr(data, name), name, arrays) for name in names}
     index["summary"] = {"value": data.summary | {"timings_s": {}}}
-    np.savez(path, index=_json_bytes(index), **arrays)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in {"index": _json_bytes(index), **arrays}.items():
+            content = io.BytesIO()
+            np.save(content, array, allow_pickle=False)
+            packing = zipfile.ZIP_STORED if array.dtype.kind == "f" else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content.getbuffer(), packing, 1)
 
 
 def read_archive(path: Path, summary: dict[str, Any]) -> RunData:

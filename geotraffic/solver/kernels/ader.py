@@ -4,6 +4,9 @@ Within a cell the density is mean + slope·ξ for ξ from -1 to 1. Each step mov
 step on inside the cell, takes one flux per face, updates, and limits the slope. With a Courant
 number of at most 1/3 (1 in cells without a slope) no flux can exceed a cell's content or its room,
 so the means stay in bounds unaided.
+
+A road may take several steps as one: its *stride*. It then holds its demand and its supply through
+them, and its cells gain and lose the mean of the flows, so no car is lost where strides meet.
 """
 
 from geotraffic.common.columns import Array
@@ -31,14 +34,14 @@ from geotraffic.solver.kernels.fluxes import (
     wave_speed,
 )
 from geotraffic.solver.kernels.limiters import least_first_slope, least_last_slope
-from geotraffic.solver.kernels.node_model import keeps_turns, measure, switch, update
+from geotraffic.solver.kernels.node_model import Parts, keeps_turns, measure, switch, update
 from geotraffic.solver.kernels.priority_flux import ask, settle, share_supply
 from geotraffic.solver.kernels.road_ends import apply_boundaries
 from geotraffic.solver.kernels.stop_lines import count_offered, draw, offer, update_queues
 from geotraffic.solver.kernels.thread_barrier import meet
 
 _GAUSS_POINT = 3**-0.5
-_STEPS_BETWEEN_SWEEPS = 100
+_STEPS_BETWEEN_SWEEPS = 128
 _BLOCKS_IN_CACHE = 16
 """Junctions go through each stage this many blocks at a time. Then a wrongly guessed branch on a
 full road does not wait for the gathers before it."""
@@ -155,7 +158,10 @@ def _advance_block(
     diagram = block_diagram(roads.diagram, slot)
     courant = dt * load(roads.per_length, slot)
     if move:
-        inflow, outflow = load(roads.inflow, slot), _outflow(block, blocks, links, junctions, dt)
+        inflow, outflow = (
+            load(roads.mean_inflow, slot),
+            _outflow(block, blocks, links, junctions, dt),
+        )
         if blocks.degree[block]:
             _update_sloped(cells, first, last, inflow, outflow, courant, diagram, dt)
             _limit_slopes(cells, first, last, diagram)
@@ -182,9 +188,36 @@ def _sweep_dust(cells: Cells, first: int, last: int) -> None:
 
 
 @inlined
-def _pass_on(values: Array, halo: Halo, part: int) -> None:
-    for k in range(halo.first[part], halo.first[part + 1]):
-        values[halo.start + k] = values[halo.origin[k]]
+def _pass_on(values: Array, halo: Halo, parts: Parts, step: int) -> None:
+    for part in range(*parts):
+        for k in range(halo.first[part], halo.first[part + 1]):
+            stride, longer = halo.stride[k], halo.read_stride[k]
+            if step & (stride - 1):
+                break
+            so_far = values[halo.start + k] if step & (longer - 1) else 0.0
+            values[halo.start + k] = so_far + values[halo.origin[k]] * (stride / longer)
+
+
+@inlined
+def _let_in(
+    first: int, last: int, blocks: Blocks, roads: Roads, links: Links, step: int, dt: float
+) -> None:
+    """Find and count the flows into those of some blocks for which a stride begins."""
+    for stage in range(3):
+        for block in range(first, last):
+            stride, longer, slot = blocks.stride_in[block], blocks.stride[block], block * WIDTH
+            if step & (stride - 1):
+                continue
+            if stage == 0:
+                ask(block, blocks, roads, links, 1.0 / (stride * dt))
+            elif stage == 1:
+                share_supply(block, blocks, roads, links)
+            else:
+                settle(block, blocks, roads, links, stride * dt)
+                inflow = load(roads.inflow, slot) * (stride / longer)
+                if step & (longer - 1):
+                    inflow += load(roads.mean_inflow, slot)
+                store(roads.mean_inflow, slot, inflow)
 
 
 @compiled
@@ -202,48 +235,45 @@ def advance(
     demands: Halo,
     flows: Halo,
     barrier: Array,
-    part: int,
+    parts: Parts,
 ) -> None:
-    """Take a step for each entry of `windows`, on one thread's part of the network.
+    """Take a step for each entry of `windows`, on one thread's parts of the network.
 
-    A positive window asks for a update of gaps and queues after that step, and is the time since
-    the last.
+    A positive window asks for an update of gaps and queues after that step, and is the time since
+    the last. All strides end there, and at the last step.
     """
-    first, last, steps = first_block[part], first_block[part + 1], len(windows)
+    first, last, steps = first_block[parts[0]], first_block[parts[1]], len(windows)
     for step in range(steps + 1):
         if step % _STEPS_BETWEEN_SWEEPS == 0:
             _sweep_dust(cells, blocks.first_cell[first], blocks.first_cell[last])
         window = windows[step - 1] if step else 0.0
         if step < steps:
-            switch(junctions, links, part, time + step * dt, dt)
+            switch(junctions, links, parts, time + step * dt, dt)
         offering = step < steps and keeps_turns(junctions)
-        # A update must be through with all blocks before any of them offers its cars.
+        # An update must be through with all blocks before any of them offers its cars.
         for sweep in range(2 if window > 0.0 else 1):
             for block in range(first, last):
+                if step & (blocks.stride[block] - 1):
+                    continue
+                span = dt * blocks.stride[block]
                 if sweep == 0:
-                    _advance_block(block, blocks, roads, cells, links, junctions, dt, step > 0)
+                    _advance_block(block, blocks, roads, cells, links, junctions, span, step > 0)
                 if sweep == 0 and window > 0.0:
                     measure(block, blocks, roads, cells, links, junctions, window)
                 elif offering:
-                    offer(block, blocks, roads, cells, junctions.lines, junctions.turn_order, dt)
-                    count_offered(block, blocks, junctions.lines, dt)
+                    offer(block, blocks, roads, cells, junctions.lines, junctions.turn_order, span)
+                    count_offered(block, blocks, junctions.lines, span)
             if sweep == 0 and window > 0.0:
-                meet(barrier, part)
-                update(blocks, junctions, links, part, window)
-                meet(barrier, part)
+                meet(barrier, parts)
+                update(blocks, junctions, links, parts, window)
+                meet(barrier, parts)
         if step == steps:
             break
-        if part == 0:
+        if parts[0] == 0:
             apply_boundaries(boundaries, roads, links, step)
-        _pass_on(roads.demand, demands, part)
-        meet(barrier, part)
+        _pass_on(roads.demand, demands, parts, step)
+        meet(barrier, parts)
         for start in range(first, last, _BLOCKS_IN_CACHE):
-            stop = min(start + _BLOCKS_IN_CACHE, last)
-            for block in range(start, stop):
-                ask(block, blocks, roads, links, 1.0 / dt)
-            for block in range(start, stop):
-                share_supply(block, blocks, roads, links)
-            for block in range(start, stop):
-                settle(block, blocks, roads, links, dt)
-        _pass_on(links.flow, flows, part)
-        meet(barrier, part)
+            _let_in(start, min(start + _BLOCKS_IN_CACHE, last), blocks, roads, links, step, dt)
+        _pass_on(links.flow, flows, parts, step)
+        meet(barrier, parts)

@@ -34,6 +34,10 @@ class Blocks(NamedTuple):
     first_turn_out: Array
     """Offsets into `Links.leaving`."""
     degree: Array
+    stride: Array
+    """The steps that its cells and stop lines take as one."""
+    stride_in: Array
+    """The same for the flows into it: the least of its own and of the roads that lead there."""
 
 
 class Roads(NamedTuple):
@@ -47,6 +51,8 @@ class Roads(NamedTuple):
     supply: Array
     """What the first cell can take."""
     inflow: Array
+    mean_inflow: Array
+    """Over the step of its cells."""
     entry_rate: Array
     waiting: Array
     waiting_time: Array
@@ -231,7 +237,7 @@ class Spillback(NamedTuple):
 
 
 class Halo(NamedTuple):
-    """Values that one thread passes to another, packed together at the end of their array.
+    """Copies of values for another thread or a longer stride, packed at the end of their array.
 
     Read where they lie, each would drag a cache line of its own between the cores at every step.
     """
@@ -239,6 +245,10 @@ class Halo(NamedTuple):
     first: Array
     """Of each thread's part in `origin`, with one more entry."""
     origin: Array
+    stride: Array
+    """At which each changes. Within a part they are sorted by it."""
+    read_stride: Array
+    """Each copy is the mean over this."""
     start: int
     """Where the copies begin."""
 

@@ -10,6 +10,8 @@ from geotraffic.solver.kernels.signal_heads import switch_signals
 from geotraffic.solver.kernels.spillback import spill_back
 
 _SIGNAL, _YIELD, _SIGNED, _PERMITTED = range(4)
+Parts = tuple[int, int]
+"""The parts of the network that one thread runs: from the first, and before the second."""
 
 
 @inlined
@@ -19,9 +21,9 @@ def keeps_turns(junctions: Junctions) -> bool:
 
 
 @inlined
-def switch(junctions: Junctions, links: Links, part: int, time: float, dt: float) -> None:
-    """Set a part's signals for the step from `time`, and the turns that give way on green."""
-    first, last, lines = junctions.first[part], junctions.first[part + 1], junctions.lines
+def switch(junctions: Junctions, links: Links, parts: Parts, time: float, dt: float) -> None:
+    """Set some parts' signals for the step from `time`, and the turns that give way on green."""
+    first, last, lines = junctions.first[parts[0]], junctions.first[parts[1]], junctions.lines
     weight = lines.light if keeps_turns(junctions) else links.weight
     switch_signals(junctions, links.flow, weight, (first[_SIGNAL], last[_SIGNAL]), time, dt)
     rows = first[_PERMITTED], last[_PERMITTED]
@@ -48,14 +50,14 @@ def measure(
 
 
 @inlined
-def update(blocks: Blocks, junctions: Junctions, links: Links, part: int, window: float) -> None:
-    """Set the capacity of a part's turns that give way, once every block has been measured.
+def update(blocks: Blocks, junctions: Junctions, links: Links, parts: Parts, window: float) -> None:
+    """Set the capacity of some parts' turns that give way, once every block has been measured.
 
     The first part also lays out the long queues, which may reach into any other.
     """
-    first, last, waits = junctions.first[part], junctions.first[part + 1], junctions.waits
+    first, last, waits = junctions.first[parts[0]], junctions.first[parts[1]], junctions.waits
     update_gaps(junctions.yields, links, first[_YIELD], last[_YIELD], window)
     rows = first[_SIGNED], last[_SIGNED]
     update_conflicts(junctions.signed, rows, waits.flow, junctions, window)
-    if part == 0:
+    if parts[0] == 0:
         spill_back(blocks, links, junctions.lines, waits, junctions.spill)

@@ -88,9 +88,10 @@ def _cut(links: Links, link: int, level: Pack) -> Pack:
 
 @inlined
 def _count(links: Links, link: int, dt: float) -> None:
-    passed = load(links.passed, link) + dt * load(links.flow, link)
+    before = load(links.passed, link)
+    passed = before + dt * load(links.flow, link)
     store(links.passed, link, passed)
-    store(links.passed_time, link, load(links.passed_time, link) + dt * passed)
+    store(links.passed_time, link, load(links.passed_time, link) + dt / 2 * (before + passed))
 
 
 @inlined

@@ -284,7 +284,7 @@ def advance(
     lines, stocked = junctions.lines, keeps_turns(junctions)
     stocked_blocks = block_count if stocked else 0
     for step in range(len(windows)):
-        switch(junctions, links, 0, time + step * dt, dt)
+        switch(junctions, links, (0, 1), time + step * dt, dt)
         apply_boundaries(boundaries, roads, links, step)
         for slot in work.slots:
             for order in range(work.degree[slot] + 1):
@@ -332,4 +332,4 @@ def advance(
         if windows[step] > 0.0:
             for block in range(block_count):
                 measure(block, blocks, roads, cells, links, junctions, windows[step])
-            update(blocks, junctions, links, 0, windows[step])
+            update(blocks, junctions, links, (0, 1), windows[step])

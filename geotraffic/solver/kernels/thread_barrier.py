@@ -45,11 +45,11 @@ def _yield_core(_typing: Any) -> Any:
 
 
 @inlined
-def meet(counters: Array, part: int) -> None:
-    """Wait until every thread has come here as often as this one, or the run is aborted."""
-    own = (part + 1) * STRIDE
-    count = counters[own] + 1
-    _publish(counters, own, count)
+def meet(counters: Array, parts: tuple[int, int]) -> None:
+    """Wait until every part has come here as often as this thread's, or the run is aborted."""
+    count = counters[(parts[0] + 1) * STRIDE] + 1
+    for part in range(*parts):
+        _publish(counters, (part + 1) * STRIDE, count)
     for other in range(STRIDE, len(counters), STRIDE):
         spins = 0
         while _observe(counters, other) < count and not _observe(counters, 0):

@@ -81,7 +81,7 @@ class Steady:
     @property
     def work(self) -> float:
         """The cell steps of one trial."""
-        return float(self.mesh.cells.sum() * (SETTLING_S + WINDOW_S) / self.mesh.time_step)
+        return self.mesh.cell_steps * (SETTLING_S + WINDOW_S)
 
 
 def _faded_mean(values: Array) -> Array:
