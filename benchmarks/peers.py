@@ -1,8 +1,8 @@
 """Runs geotraffic, SUMO and UXsim in turn, on the same roads and trips.
 
-Usage: python benchmarks/peers.py [ROAD_FILE.osm.pbf] [--trips N] [--repeats N] [--equilibrium]
+Usage: python benchmarks/peers.py [ROAD_FILE.osm.pbf] [--scale X] [--repeats N] [--equilibrium]
 
-Without --trips, the demand is the default. SUMO gets it, and the signals, from export-sumo.
+--scale multiplies the default demand. SUMO gets that, and the signals, from export-sumo.
 """
 
 import argparse
@@ -19,8 +19,12 @@ import osmium
 from harness import CITIES, GEOTRAFFIC, measure, medians, run, table_row
 from sumo_tools import program, with_default_drivers
 
+from geotraffic.common.cores import usable_cores
+
 DRIVABLE = "motorway trunk primary secondary tertiary unclassified residential living_street road"
-MESO = "--mesosim", "--meso-junction-control", "--meso-recheck", 10
+LIMITED = "--meso-junction-control.limited"
+MESO = "--mesosim", "--meso-junction-control", LIMITED
+"""SUMO's quickest setting that keeps the signals."""
 DUA_ROUNDS = 10
 
 
@@ -76,6 +80,7 @@ class Sumo:
             "duarouter",
             *(*quiet, "-r", self.trips, "-o", self.work / "routes.xml", "--ignore-errors"),
             *("--routing-algorithm", "astar", "--alternatives-output", "NUL"),
+            *("--routing-threads", usable_cores()),
         )
         simulated = program("sumo", *quiet, "-r", self.cars, "-e", 3600, "-t", *MESO)
         steps, text = (self.imported(), routed, simulated), simulated.output
@@ -95,8 +100,9 @@ class Sumo:
             cost = program(
                 "assign/duaIterate.py",
                 *("-n", self.net, "-t", self.trips, "-l", DUA_ROUNDS, "-e", 3600, "-m", "-j"),
-                *("--meso-recheck", 10, "--routing-algorithm", "astar", "--continue-on-unbuild"),
+                *("--routing-algorithm", "astar", "--continue-on-unbuild"),
                 *("--disable-summary", "--disable-tripinfos", "--disable-warnings"),
+                *(f"sumo{LIMITED}", "true", "duarouter--routing-threads", usable_cores()),
             )
         paid_s = least_s = 0.0
         (path,) = (self.work / f"{DUA_ROUNDS - 1:03}").glob("*.alt.*")
@@ -113,14 +119,10 @@ class Sumo:
         return json.loads(cost.output.splitlines()[-1]) | {"memory_mb": cost.memory_mb}
 
 
-def compare(source: Path, trips: int | None, repeats: int) -> None:
+def compare(source: Path, scale: float, repeats: int) -> None:
     """Print each tool's medians, and the ratios."""
     with tempfile.TemporaryDirectory() as name:
-        scenario = scenario_for(source, Path(name), 1)
-        if trips:
-            scenario = scenario_for(
-                source, Path(name), trips / ours(scenario)["vehicles"]["demanded"]
-            )
+        scenario = scenario_for(source, Path(name), scale)
         sumo = Sumo(source, scenario)
         tools = {
             "geotraffic": lambda: ours(scenario),
@@ -157,11 +159,11 @@ def equilibrium(source: Path, scale: float = 1.3) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", type=Path, default=CITIES["Oslo"])
-    parser.add_argument("--trips", type=int)
+    parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--equilibrium", action="store_true")
     arguments = parser.parse_args()
     if arguments.equilibrium:
         equilibrium(arguments.source)
     else:
-        compare(arguments.source, arguments.trips, arguments.repeats)
+        compare(arguments.source, arguments.scale, arguments.repeats)

@@ -5,6 +5,7 @@ those times. The next round loads that answer, unless it would change too little
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,6 +21,7 @@ from geotraffic.assignment.loading.tracing_kernels import Times
 from geotraffic.assignment.loading.travel_times import Clock, CountLog, between, bin_edges_s
 from geotraffic.assignment.route_choice import Answer, Appraisal, RouteChoice, Tastes, usual_tastes
 from geotraffic.common.columns import Array
+from geotraffic.common.cores import side_by_side
 from geotraffic.common.progress import Progress, silent
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.solver.problem import Problem
@@ -129,9 +131,15 @@ class _Rounds:
         appraisal = self._choice.appraise(flows, self._propagator.as_foreseen(measured))
         return _Round(flows, times, loading, measured, passed, appraisal)
 
-    def _outcome(self, last: _Round, answer: Answer, count: int) -> Outcome:
-        flows = self._propagator.propagate(last.flows.shares, last.measured)
-        return Outcome(
+    def _outcome(
+        self, last: _Round, recent: Sequence[Appraisal], count: int
+    ) -> tuple[Outcome, Answer]:
+        answer, flows = side_by_side(
+            partial(self._choice.answer, last.appraisal, recent),
+            partial(self._propagator.propagate, last.flows.shares, last.measured),
+            self._threads,
+        )
+        outcome = Outcome(
             self._timeline,
             last.loading,
             last.measured,
@@ -141,6 +149,7 @@ class _Rounds:
             last.propagated_at,
             answer.unsettled_h,
         )
+        return outcome, answer
 
     def _renewed(self, last: _Round, outcome: Outcome) -> Times:
         """The times to propagate by next: the same while they serve, and else nearer the measured.
@@ -165,8 +174,7 @@ class _Rounds:
             else:
                 best = last if not best or last.fault <= best.fault else best
                 step = min(2 * step, 1.0)
-            answer = self._choice.answer(last.appraisal, recent)
-            outcome = self._outcome(last, answer, number)
+            outcome, answer = self._outcome(last, recent, number)
             times = self._renewed(last, outcome)
             if self._dynamic and not _has_settled(last.appraisal, answer, what_if):
                 shares = last.appraisal.shares.towards(answer.shares, step)
@@ -178,7 +186,7 @@ class _Rounds:
                 break
         if best is None or best is last:
             return outcome
-        return self._outcome(best, self._choice.answer(best.appraisal, recent), number)
+        return self._outcome(best, recent, number)[0]
 
 
 def one_loading(

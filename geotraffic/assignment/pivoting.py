@@ -156,4 +156,4 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
         shares.share, axis=1, weights=np.diff(edges_s) * (wanted_veh_h.sum(axis=1) + 1e-9)
     )
     routes = replace(shares.routes, veh_h=mean * base.pair_veh_h[shares.routes.pair], bias=0 * mean)
-    return replace(base, routes=routes.packed(), reference=reference, routes_given=False)
+    return replace(base, routes=routes, reference=reference, routes_given=False)

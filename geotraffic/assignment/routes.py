@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,8 @@ from geotraffic.assignment import route_sums
 from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.network.model import Network
+
+_ROUTES_AT_ONCE = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,15 @@ class Pairs:
 
     def _at_ends(self, routes: Routes, values: Array | None, otherwise: float) -> Array:
         (keys, order), total = self._members, np.zeros(len(routes.pair))
-        values = np.append(np.zeros(len(order)) if values is None else values[order], 0)
+        values = np.zeros(len(order)) if values is None else values
         for end, road in (self.origin, routes.origin), (self.destination, routes.destination):
-            wanted = end[routes.pair].astype(np.int64) << 32 | road
+            member = np.where(np.diff(self.first_road), self.first_road[:-1], -1)[end[routes.pair]]
+            value = np.append(values, 0)[member]
+            rows = np.flatnonzero(np.append(self.road, -1)[member] != road)  # most ends have one
+            wanted = end[routes.pair[rows]].astype(np.int64) << 32 | road[rows]
             at = np.searchsorted(keys[:-1], wanted)
-            total += np.where(keys[at] == wanted, values[at], otherwise)
+            value[rows] = np.where(keys[at] == wanted, np.append(values[order], 0)[at], otherwise)
+            total += value
         return total
 
     def access_s(self, routes: Routes) -> Array:
@@ -137,6 +144,8 @@ class Routes:
 
     def plus(self, other: Routes) -> Routes:
         """These routes and some more, which have elements of their own."""
+        if not len(self.pair) or not len(other.pair):
+            return self if len(self.pair) else other.take(np.argsort(other.pair, kind="stable"))
         other = replace(other, start=other.start + len(self.elements))
         both = Routes(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
@@ -148,6 +157,11 @@ class Routes:
         elements = np.empty(int(self.size.sum()), np.uint32)
         route_sums.pack(self.elements, self.start, self.size, elements)
         return replace(self, start=np.cumsum(self.size) - self.size, elements=elements)
+
+    def parts(self) -> Iterator[Routes]:
+        """A few packed routes at a time, for work that takes much memory for each element."""
+        for first in range(0, len(self.pair), _ROUTES_AT_ONCE):
+            yield self.take(np.arange(first, min(first + _ROUTES_AT_ONCE, len(self.pair)))).packed()
 
     def carrying(self, pair_veh_h: Array) -> Routes:
         """The same routes and splits between them, with another flow for each pair."""
@@ -180,15 +194,19 @@ class Routes:
 
     def between_arms(self, network: Network, from_road: Array, to_road: Array) -> Array:
         """The flow from each of some roads into another, through a whole junction."""
-        routes, count = self.packed(), len(network.roads)
+        count = len(network.roads)
         outer = np.append(~inner_roads(network), np.zeros(len(network.whole_turns), bool))
-        at = np.flatnonzero(outer[routes.elements])
-        route, road = expand(routes.size)[0][at], routes.elements[at].astype(np.int64)
-        keys, wanted = road[:-1] * count + road[1:], from_road * count + to_road
-        kinds, kind = np.unique(wanted, return_inverse=True)
-        found = np.searchsorted(kinds, keys)
-        made = (np.append(kinds, -1)[found] == keys) & (np.diff(route) == 0)
-        return sum_by(found[made], routes.veh_h[route[1:][made]], len(kinds))[kind]
+        kinds, kind = np.unique(from_road * count + to_road, return_inverse=True)
+        veh_h = np.zeros(len(kinds))
+        for routes in self.parts():
+            at = np.flatnonzero(outer[routes.elements])
+            route, road = expand(routes.size)[0][at], routes.elements[at].astype(np.int64)
+            steps = np.flatnonzero(np.isin(road[:-1], from_road) & (np.diff(route) == 0))
+            keys = road[steps] * count + road[steps + 1]
+            found = np.searchsorted(kinds, keys)
+            made = np.append(kinds, -1)[found] == keys
+            veh_h += sum_by(found[made], routes.veh_h[route[steps[made]]], len(kinds))
+        return veh_h[kind]
 
     def length_m(self, network: Network) -> Array:
         """Each route's length."""

@@ -107,7 +107,7 @@ def run(
 
         wanted = parse_formats(formats)
         check_target(output, wanted)
-        startup.load_numba()
+        startup.load_solver(threads)
         job = load_job(source, settings, progress)
         if job.base:
             job.check_output(output)
@@ -211,6 +211,7 @@ def sweep(
 
         scales = [scale.strip() for scale in demand_scales.split(",") if scale.strip()]
         wishes = Wishes(listed_variants(variants, scales), streets, starts, keep_results, formats)
+        startup.load_solver(workers)
         try:
             rows, base = run_sweep(source, settings, wishes, output, workers, scheduler, progress)
         except KeyboardInterrupt:
@@ -272,6 +273,7 @@ def optimise(
 
         wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s, keep_phases)
         check_optimisation_target(output, formats)
+        startup.load_solver(workers)
         job = load_job(source, settings, progress)
         try:
             result = optimise_job(job, wishes, output, workers, scheduler, progress)

@@ -1,8 +1,14 @@
-"""How many cores a run may use."""
+"""How many cores a run may use, and work on several."""
 
 import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+One = TypeVar("One")
+Other = TypeVar("Other")
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
@@ -28,3 +34,14 @@ def usable_cores() -> int:
     """The cores that this process may run on, and no more than a container's quota allows."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(int(min([cores or 1, *_quotas()])), 1)
+
+
+def side_by_side(
+    one: Callable[[], One], other: Callable[[], Other], threads: int
+) -> tuple[One, Other]:
+    """The results of two calls, of which the second should spend its time in compiled code."""
+    if threads == 1:
+        return one(), other()
+    with ThreadPoolExecutor(1) as pool:
+        second = pool.submit(other)
+        return one(), second.result()

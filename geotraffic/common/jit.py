@@ -1,7 +1,10 @@
 """How functions are compiled."""
 
+import atexit
+import subprocess
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +26,7 @@ _SHARED = (
     "common/simd.py",
     "junctions/give_way_and_roundabout_capacity.py",
 )
+_helpers: list[subprocess.Popen[bytes]] = []
 
 
 @cache
@@ -44,6 +48,27 @@ def compiled(function: Callable[..., Any]) -> Any:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder at all can be written
         return njit(**_OPTIONS)(function)
+
+
+def compile_aside(function: Any, command: list[str]) -> None:
+    """Unless a `compiled` function's code is kept already, start a process that calls it.
+
+    numba compiles one function at a time, so a second process is the only use for a second core.
+    """
+    folder = function.stats.cache_path
+    if folder and not any(Path(folder).glob(f"*.{function.py_func.__qualname__}-*.nbc")):
+        nowhere = subprocess.DEVNULL
+        with suppress(OSError):  # then this process compiles it, as it does if that one fails
+            _helpers.append(
+                subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+            )
+            atexit.register(_helpers[-1].kill)
+
+
+def wait_for_compiler() -> None:
+    """Wait for any process that `compile_aside` has started."""
+    while _helpers:
+        _helpers.pop().wait()
 
 
 def inlined(function: Callable[..., Any]) -> Any:

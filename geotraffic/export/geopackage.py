@@ -16,6 +16,7 @@ import shapely
 from geotraffic.common.columns import Array
 from geotraffic.export.layers import DAY, Layer, as_text
 from geotraffic.export.spatial_index import add_spatial_index
+from geotraffic.export.sqlite_rows import insert_rows
 
 SQL_TYPES = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL", "M": "DATETIME"}
 GEOMETRY_HEADER = b"GP\x00\x01" + struct.pack("<i", 4326)
@@ -75,10 +76,9 @@ def _add_layer(database: sqlite3.Connection, layer: Layer) -> None:
         )
     declared = ", ".join(f'"{name}" {kind}' for name, kind in types.items())
     database.execute(f'CREATE TABLE "{layer.name}" (fid INTEGER PRIMARY KEY NOT NULL, {declared})')
-    insert = f'INSERT INTO "{layer.name}" VALUES (NULL{", ?" * len(types)})'
     for rows in layer.blocks("the GeoPackage"):
         cells = [_cells(column[rows]) for column in layer.table.values()] + [shapes[rows]] * spatial
-        database.executemany(insert, zip(*cells, strict=True))
+        insert_rows(database, layer.name, list(types), cells)
     if spatial:
         boxes = np.tile(shapely.bounds(layer.rounded_geometry), (layer.repeats, 1))
         add_spatial_index(database, layer.name, boxes)

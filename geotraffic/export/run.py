@@ -2,13 +2,11 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import orjson
 
 from geotraffic.common.columns import Table
@@ -18,13 +16,12 @@ from geotraffic.export.folder import check_target, own_name, parse_formats, stag
 from geotraffic.export.geopackage import write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
-from geotraffic.export.spreadsheets import cell, write_csv
+from geotraffic.export.spreadsheets import cell, write_table
 from geotraffic.results.model import ARCHIVE, FORMAT_VERSION, RunData
 from geotraffic.results.storage.archive import write_archive
 from geotraffic.results.storage.scenario_paths import SCENARIO, from_folder
 
 GEOPACKAGE = "results.gpkg"
-_ROWS_AT_ONCE = 5000
 
 
 def save_run(
@@ -43,9 +40,7 @@ def save_run(
 
             write_own_programs(data, stage / "signals.add.xml")
         if data.trips is not None and len(data.trips["trips"]):
-            write_csv(
-                stage / own_name(folder, "trips.csv"), list(data.trips), _trip_rows(data.trips)
-            )
+            _write_trips(data.trips, stage / own_name(folder, "trips.csv"))
         if {"geojson", "gpkg"} & set(formats):
             _write_gis(data, stage, formats, progress)
         if "html" in formats:
@@ -65,26 +60,18 @@ def write_summary(summary: dict[str, Any], folder: Path) -> None:
     (folder / "summary.json").write_bytes(text)
 
 
-@lru_cache(maxsize=1 << 16)
 def _place_cell(name: str) -> str:
     """A zone's plain number needs no guard, and must still join with the zones."""
     return name if re.fullmatch(r"[1-9][0-9]{0,9}", name) else cell(name)
 
 
-def _trip_rows(trips: Table) -> Iterator[tuple[Any, ...]]:
-    """A part at a time, as Python's numbers take four times the room of an array's."""
-    for first in range(0, len(trips["trips"]), _ROWS_AT_ONCE):
-        columns = []
-        for name, whole in trips.items():
-            column = whole[first : first + _ROWS_AT_ONCE]
-            if name in ("origin", "destination"):
-                columns.append(list(map(_place_cell, column)))
-            elif column.dtype == object:
-                columns.append(column.tolist())
-            else:
-                rounded = column.round(1 if name.endswith(("_s", "_m")) else layers.DECIMALS)
-                columns.append(np.where(np.isnan(column), np.array(None), rounded).tolist())
-        yield from zip(*columns, strict=True)
+def _write_trips(trips: Table, path: Path) -> None:
+    write_table(
+        path,
+        trips,
+        lambda name: 1 if name.endswith(("_s", "_m")) else layers.DECIMALS,
+        dict.fromkeys(("origin", "destination"), _place_cell),
+    )
 
 
 def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: Progress) -> None:

@@ -11,6 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 from geotraffic.common.columns import Array
+from geotraffic.export.sqlite_rows import insert_rows
 
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])
 _ROOT = 1
@@ -53,9 +54,11 @@ def add_spatial_index(database: sqlite3.Connection, layer: str, bounds: Array) -
             zip(nodes.tolist(), blobs, strict=True),
         )
         by_id = np.argsort(ids)
-        database.executemany(
-            f'INSERT INTO "{tree}_{"parent" if depth else "rowid"}" VALUES (?, ?)',
-            zip(ids[by_id].tolist(), nodes[by_id // per_node].tolist(), strict=True),
+        insert_rows(
+            database,
+            f"{tree}_{'parent' if depth else 'rowid'}",
+            ["nodeno", "parentnode"] if depth else ["rowid", "nodeno"],
+            [ids[by_id].tolist(), nodes[by_id // per_node].tolist()],
         )
         if is_root:
             return

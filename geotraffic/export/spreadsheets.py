@@ -2,14 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
-from geotraffic.common.columns import Table
+from geotraffic.common.columns import Array, Table
 
 FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 NUMBER_OR_DATE = re.compile(
@@ -20,6 +21,8 @@ NUMBER_OR_DATE = re.compile(
 )
 MOST_CELL_CHARACTERS = 32_000
 """Spreadsheets spill a longer cell into the next row."""
+_ROWS_AT_ONCE = 5000
+Guard = dict[str, Callable[[Any], Any]]
 
 
 def write_csv(path: Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -31,19 +34,34 @@ def write_csv(path: Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -
         writer.writerows(rows)
 
 
-def write_table(path: Path, table: Table, decimals: int) -> None:
-    """Write columns, with nothing for NaN."""
-    columns = [
-        list(map(lru_cache(None)(cell), column))
-        if column.dtype == object
-        else np.where(
-            np.isnan(column),
-            np.array(None),
-            column.round(7 if name in ("lon", "lat") else decimals),
-        ).tolist()
+def write_table(
+    path: Path, table: Table, decimals: Callable[[str], int], guard: Guard | None = None
+) -> None:
+    """Write columns, with nothing for NaN. `guard` takes the place of `cell` for its columns."""
+    write_csv(path, list(table), ())
+    quoted = {
+        name: cache(partial(_quoted, (guard or {}).get(name, cell)))
         for name, column in table.items()
-    ]
-    write_csv(path, list(table), zip(*columns, strict=True))
+        if column.dtype == object
+    }
+    with path.open("ab") as file:
+        for first in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
+            some = {name: column[first : first + _ROWS_AT_ONCE] for name, column in table.items()}
+            cells = [
+                map(quoted[name], column) if name in quoted else _numbers(column, decimals(name))
+                for name, column in some.items()
+            ]
+            file.write(b"\r\n".join(map(b",".join, zip(*cells, strict=True))) + b"\r\n")
+
+
+def _quoted(guard: Callable[[Any], Any], text: str | None) -> bytes:
+    return b'"%b"' % guard(text or "").replace('"', '""').encode()
+
+
+def _numbers(column: Array, decimals: int) -> list[bytes]:
+    rounded = np.ascontiguousarray(column.astype(np.float64).round(decimals))
+    text = orjson.dumps(rounded, option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].replace(b"null", b'""').split(b",")
 
 
 def cell(value: Any) -> Any:

@@ -47,20 +47,19 @@ class _Sheet:
             page.column_dimensions[get_column_letter(column)].width = width
         self.row, self._style = 0, cache(self._new_style)
 
-    def _new_style(self, kind: str, number_format: str, place: str, edge: bool) -> str:
-        from openpyxl.styles import Alignment, Border, Font, NamedStyle, PatternFill, Side
+    def _new_style(self, kind: str, number_format: str, place: str, edge: bool) -> Any:
+        """As cells hold it. openpyxl would take ten times as long to work it out for each."""
+        from openpyxl.cell import Cell
+        from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 
-        book, rule = self.page.parent, Side("thin", "C3C9D0")
-        style = NamedStyle(
-            f"geotraffic {len(book.named_styles)}", number_format=number_format, hidden=True
-        )
+        style, rule = Cell(self.page), Side("thin", "C3C9D0")
+        style.number_format = "General" if number_format == "@" else number_format
         style.font = Font("Calibri", 10, b=kind in ("heading", "junction"))
         style.alignment = Alignment(place, "center", wrap_text=place != "right")
         style.border = Border(left=rule if edge else Side(), bottom=rule)
         if kind in _FILLS:
             style.fill = PatternFill("solid", _FILLS[kind])
-        book.add_named_style(style)
-        return style.name
+        return style._style
 
     def put(
         self,
@@ -77,9 +76,13 @@ class _Sheet:
             cell.value, cell.data_type = NOT_IN_XML.sub(" ", value), "s"
         elif value is not None and value == value:
             cell.value = round(float(value), 3)
-        cell.style = self._style(
-            kind, number_format if number_format != "@" else "General", place, edge
-        )
+        cell._style = self._style(kind, number_format, place, edge)
+
+    def merge(self, first: int, last: int) -> None:
+        """Some columns of the last row, which have their styles already."""
+        from openpyxl.worksheet.cell_range import CellRange
+
+        self.page.merged_cells.ranges.add(CellRange(None, first, self.row, last, self.row))
 
     def add(
         self, labels: Sequence[str], runs: Iterable[Sequence[Any] | None] = (), kind: str = ""
@@ -111,7 +114,7 @@ class _Sheet:
         )
         for run in range(len(runs)):
             first = len(labels) + 1 + run * len(HEADINGS)
-            self.page.merge_cells(None, self.row, first, self.row, first + len(HEADINGS) - 1)
+            self.merge(first, first + len(HEADINGS) - 1)
         self.add(labels, [HEADINGS] * len(runs), "heading")
         self.page.row_dimensions[self.row].height = 28
         self.page.freeze_panes = self.page.cell(self.row + 1, len(labels) + 1)
@@ -155,7 +158,7 @@ def _junctions(
         detail.add(
             [f"{table.name} ({control})", "", ""], [table.whole[k] for k in rows], "junction"
         )
-        detail.page.merge_cells(None, detail.row, 1, detail.row, 3)
+        detail.merge(1, 3)
         for labels, values in table.movements.items():
             detail.add(labels, [values[k] for k in rows])
 
@@ -191,7 +194,8 @@ def write_study_tables(
     """Write both into the `stage` of a folder. A study with several bases has sheets for each."""
     from openpyxl import Workbook
 
-    write_table(stage / own_name(folder, "movements.csv"), runs.long_table(), 3)
+    path = stage / own_name(folder, "movements.csv")
+    write_table(path, runs.long_table(), lambda name: 7 if name in ("lon", "lat") else 3)
     book, tables, groups = Workbook(), runs.junctions(MOST_JUNCTIONS), runs.groups()
     book.remove(book.worksheets[0])
     _totals(book, runs.columns)

@@ -5,8 +5,6 @@ signal is no part of one, and its control delay already holds all that its drive
 """
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.network.model import Network
@@ -23,12 +21,21 @@ _SPREADS_M = 1000.0
 
 
 def _nearest(tail: Array, head: Array, length_m: Array, signal: Array) -> tuple[Array, Array]:
-    """For each road: the way to it from the nearest that has a `signal`, and that signal."""
-    graph = csr_array((length_m[tail] + 1e-6, (tail, head)), shape=(len(signal),) * 2)
-    away_m, _, source = dijkstra(
-        graph, True, np.flatnonzero(signal >= 0), True, limit=_LONGEST_SEGMENT_M, min_only=True
-    )
-    return away_m, signal[np.maximum(source, 0)]
+    """For each road: the way to it from the nearest that has a `signal`, and that signal.
+
+    This is Bellman and Ford's search, as loading scipy for it would take a twentieth of a run.
+    """
+    away_m, source = np.where(signal >= 0, 0.0, np.inf), signal.copy()
+    nearer = signal >= 0
+    while nearer.any():
+        arcs = np.flatnonzero(nearer[tail])
+        one, other, before_m = tail[arcs], head[arcs], away_m.copy()
+        reach_m = away_m[one] + length_m[one]
+        np.minimum.at(away_m, other, np.where(reach_m <= _LONGEST_SEGMENT_M, reach_m, np.inf))
+        nearer = away_m < before_m
+        best = nearer[other] & (reach_m == away_m[other])
+        source[other[best]] = source[one[best]]
+    return away_m, source
 
 
 def _past_signal_m(network: Network) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, sum_by
+from geotraffic.common.jit import wait_for_compiler
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.solver.gridlock import LockWatch
 from geotraffic.solver.kernels import arrays
@@ -107,6 +108,7 @@ class Run:
         self.problem, self.mesh, self.steps = problem, mesh, 0
         self._layout = layout = build_layout(problem, mesh, self.threads)
         self._state = state = State(problem, mesh, layout)
+        wait_for_compiler()
         self._team = Team(self.threads)
         self._step = make_stepper(state, mesh.scheme, self._team)
 

@@ -13,7 +13,7 @@ from geotraffic.solver.problem import Control, LaneSupply, Period, Problem
 
 _SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
 _PER_SLOT = (
-    *("lane_jam", "per_capacity", "intake", "passing", "hosted", "head", "spare", "eager", "ready"),
+    *("lane_jam", "capacity", "intake", "passing", "hosted", "head", "spare", "eager", "ready"),
     *("memory", "cells_per_car", "length", "road_lanes", "bay_cars"),
 )
 _QUEUE_BRANCHES = 64
@@ -168,7 +168,7 @@ class StopLineState:
         saturation, lane_jam = diagrams.capacity / lanes.of_road, diagrams.jam / lanes.of_road
         self._put(lines.saturation, saturation, supply.saturation)
         lines.head[slot] = np.maximum(saturation * self._mesh.time_step * self._mesh.stride, 1)
-        lines.lane_jam[slot], lines.per_capacity[slot] = lane_jam, 1 / diagrams.capacity
+        lines.lane_jam[slot], lines.capacity[slot] = lane_jam, diagrams.capacity
         lines.group_lanes[:], lines.part[:] = 0, 0
         lines.group_lanes[:groups, slot] = lanes.of_group
         self._put(lines.part[:groups], lanes.of_group / at_line, lanes.part)

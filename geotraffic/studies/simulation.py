@@ -1,5 +1,7 @@
 """A whole run: from a prepared scenario to the data of a result."""
 
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -10,7 +12,7 @@ from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
 from geotraffic.calibration.flow_ranges import flow_ranges
 from geotraffic.common.columns import Array, Table
-from geotraffic.common.cores import usable_cores
+from geotraffic.common.cores import side_by_side, usable_cores
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
 from geotraffic.common.warning_kinds import warning_facts
@@ -137,6 +139,16 @@ def measured(
     study: Study, outcome: Outcome, timings_s: dict[str, float], threads: int, progress: Progress
 ) -> RunData:
     """The data of a result."""
+    progress("Measuring", 0)
+    data, base = side_by_side(
+        partial(_measures, study, outcome, timings_s),
+        partial(study.stages.as_base, study.scenario, study.resolved, outcome, threads),
+        threads,
+    )
+    return replace(data, demand=stored_trips(outcome.timeline, base, study.resolved))
+
+
+def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> RunData:
     base, resolved, timeline, loading = (
         study.base,
         study.resolved,
@@ -144,8 +156,6 @@ def measured(
         outcome.loading,
     )
     network, duration_s = timeline.network, resolved.duration_s
-
-    progress("Measuring", 0)
     roads = roads_and_turns.road_measures(timeline, loading, duration_s)
     roads |= flow_ranges(timeline, roads["flow_veh_h"])
     if resolved.selected is not None:
@@ -227,9 +237,6 @@ def measured(
         phases=phases_table(outcome, movements),
         trips=trips.trips_table(given, trip_sums, timeline.schedule.demand_s, resolved.start_s),
         trip_times=trip_times,
-        demand=stored_trips(
-            timeline, study.stages.as_base(study.scenario, resolved, outcome, threads), resolved
-        ),
         driven=record_driven(outcome, resolved),
         leg_delays=record_delays(outcome, roads),
         by_time={

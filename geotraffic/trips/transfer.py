@@ -41,6 +41,8 @@ class Transfer:
             same = before.rows(older[turns.from_road], older[to_road])
             self.source = np.where(same >= 0, same, self.source)
         self._trip_ends = TripEnds(new)
+        kinds = (lineage.new, new.roads), (lineage.old, old.roads), (self.turn, turns)
+        self._same = all(np.array_equal(rows, np.arange(len(each))) for rows, each in kinds)
 
     def _ends(self, pairs: Pairs, used: Array, *, arriving: bool) -> tuple[list[list[int]], Array]:
         """The roads of some ends, and the time to get to them for those whose own are gone."""
@@ -101,6 +103,11 @@ class Transfer:
 
     def routes(self, routes: Routes) -> tuple[Routes, Array]:
         """The routes that can still be driven, and their rows among the old ones."""
+        carried, rows = (routes, np.arange(len(routes.pair))) if self._same else self._moved(routes)
+        legal = ~self._breaks_ban(carried)
+        return carried.take(legal).packed(), rows[legal]
+
+    def _moved(self, routes: Routes) -> tuple[Routes, Array]:
         whole = (self.first[routes.origin] >= 0) & (self.last[routes.destination] >= 0)
         route, old = routes.roads(self._old)
         row, part = expand(np.diff(self._first_part)[old])
@@ -113,17 +120,17 @@ class Transfer:
         rows = np.flatnonzero(whole & (sum_by(route, goes_on & (turn < 0), len(whole)) == 0))
         elements = np.column_stack([road, len(self._new.roads) + turn]).ravel().astype(np.uint32)
         counts = np.bincount(route, minlength=len(whole))
-        carried = replace(
-            routes, start=2 * offsets(counts)[:-1], size=2 * counts - 1, elements=elements
-        ).take(rows)
-        legal = ~self._breaks_ban(carried)
-        return carried.take(legal).packed(), rows[legal]
+        start, size = 2 * offsets(counts)[:-1], 2 * counts - 1
+        return replace(routes, start=start, size=size, elements=elements).take(rows), rows
 
     def _breaks_ban(self, routes: Routes) -> Array:
         """A mask of the routes that drive all the turns of a banned path."""
-        broken, (route, road) = np.zeros(len(routes.pair), bool), routes.roads(self._new)
         old = {tuple(self.first[list(path)].tolist()) for path in self._old.banned_paths.paths()}
-        for path in set(self._new.banned_paths.paths()) - old:
+        broken, new = np.zeros(len(routes.pair), bool), set(self._new.banned_paths.paths()) - old
+        if not new:
+            return broken
+        route, road = routes.roads(self._new)
+        for path in new:
             at = np.flatnonzero(road[: max(len(road) - len(path) + 1, 0)] == path[0])
             at = at[(road[at[:, None] + np.arange(len(path))] == path).all(axis=1)]
             broken[route[at[route[at] == route[at + len(path) - 1]]]] = True

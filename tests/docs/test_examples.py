@@ -102,7 +102,8 @@ def job(example, folder):
     words = re.search(rf"geotraffic (sweep examples/{example}.*)", page)[1].split()
     words[words.index("-o") + 1] = str(folder)
     subprocess.run([sys.executable, "-m", "geotraffic", *words], cwd=EXAMPLES.parent, check=True)
-    return pandas.read_csv(folder / "sweep.csv").set_index("variant")
+    table = pandas.read_csv(folder / "sweep.csv")
+    return table.set_index(table.variant.str.removeprefix("'"))
 
 
 def test_the_supermarket_study(tmp_path):

@@ -37,7 +37,8 @@ class RouteShares:
             share = np.outer(routes.veh_h, [each is routes for each in by_interval])
             row = merged.routes.rows_of(routes)
             np.add.at(merged.share, row[row >= 0], share[row >= 0])
-            merged = merged.plus(routes.take(row < 0).packed(), share[row < 0])
+            new = routes.take(row < 0).packed() if (row >= 0).any() else routes
+            merged = merged.plus(new, share[row < 0])
         return merged
 
     def on(self, routes: Routes) -> Array:

@@ -55,15 +55,19 @@ def price(curves: Array, span: float, flow: Array, cost: Array) -> None:
 @inlined
 def _felt(choices: Choices, pair: int, route: int, cost: Array) -> float:
     total = choices.inertia[pair] * choices.amount[route] - choices.bias[route]
-    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
-        total += cost[choices.elements[k]]
-    return total
+    own = choices.elements[choices.start[route] : choices.start[route] + choices.size[route]]
+    roads = cost[own[-1]]
+    for k in range(len(own) // 2):
+        roads += cost[own[2 * k]]
+        total += cost[own[2 * k + 1]]
+    return total + roads
 
 
 @inlined
 def _mark(choices: Choices, route: int, sign: int, mark: Array) -> None:
-    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
-        mark[choices.elements[k]] += sign
+    own = choices.elements[choices.start[route] : choices.start[route] + choices.size[route]]
+    for k in range(len(own)):
+        mark[own[k]] += sign
 
 
 @inlined
@@ -71,8 +75,9 @@ def _rise(
     curves: Array, span: float, flow: Array, mark: Array, choices: Choices, route: int
 ) -> float:
     rise = 0.0
-    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
-        element = choices.elements[k]
+    own = choices.elements[choices.start[route] : choices.start[route] + choices.size[route]]
+    for k in range(len(own)):
+        element = own[k]
         if mark[element]:
             rise += _cost_and_rise(curves, span, element, flow[element])[1]
     return rise
@@ -90,8 +95,9 @@ def _take_off(
     moved: float,
 ) -> None:
     """Take flow off a route's marked elements, or add it to those marked -1, and unmark them."""
-    for k in range(choices.start[route], choices.start[route] + choices.size[route]):
-        element = choices.elements[k]
+    own = choices.elements[choices.start[route] : choices.start[route] + choices.size[route]]
+    for k in range(len(own)):
+        element = own[k]
         if mark[element]:
             flow[element] -= mark[element] * moved
             cost[element] = _cost_and_rise(curves, span, element, flow[element])[0]

@@ -69,15 +69,10 @@ def with_given(turns: WholeTurns, shares: Shares, given: Array, by_size: Shares)
 
 def _can_leave(origin: Array, target: Array, exits: Array) -> Array:
     """A mask of the roads from which some turns lead to one of the `exits`."""
-    from scipy.sparse import csgraph, csr_array
-
-    count, outside = len(exits), np.flatnonzero(exits)
-    tails = np.append(target, np.full(len(outside), count))
-    heads = np.append(origin, outside)
-    backwards = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count + 1, count + 1))
-    mask = np.zeros(count + 1, bool)
-    mask[csgraph.breadth_first_order(backwards, count, return_predecessors=False)] = True
-    return mask[:count]
+    mask = exits.copy()
+    while (leads_there := mask[target] & ~mask[origin]).any():
+        mask[origin[leads_there]] = True
+    return mask
 
 
 def steered(turns: WholeTurns, shares: Shares, blocked: Array, by_size: Shares) -> Shares:

@@ -31,7 +31,8 @@ _NOT_OURS = re.compile(
 )
 """A car on an ordinary trip, on a dry road, meets none of these."""
 _DATED = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|week|easter|\b20\d\d\b")
-_OF_PLACE = re.compile(r"\b(PH|SH|sunrise|sunset|dawn|dusk)\b")
+_OF_SUN = re.compile(r"\b(sunrise|sunset|dawn|dusk)\b")
+_OF_PLACE = re.compile(rf"\b(PH|SH)\b|{_OF_SUN.pattern}")
 """These depend on the date, and on the country or the position."""
 _SEASONS = {"winter": "Dec-Feb", "summer": "Jun-Aug"}
 
@@ -65,7 +66,9 @@ def _open_spans(hours: str, moment: Moment) -> Spans | None:
     last = first + datetime.timedelta(seconds=min(moment.duration_s, DAY_S))
     # The library takes a rule that is only a comment to hold at all times.
     hours = ";".join(rule for rule in hours.split(";") if re.sub(r'"[^"]*"', "", rule).strip())
-    place = moment.lonlat[::-1] if moment.lonlat and _OF_PLACE.search(hours) else None
+    # A day with no date is no holiday.
+    needs_place = (_OF_PLACE if moment.date else _OF_SUN).search(hours)
+    place = moment.lonlat[::-1] if moment.lonlat and needs_place else None
     try:
         rules = opening_hours.OpeningHours(_SEASONS.get(hours, hours), coords=place)
         found = list(rules.intervals(first, last))

@@ -39,8 +39,10 @@ WINNERS = *_LABELS[:3], _OTHERS[1], _OTHERS[4]
 def _departures(run: RunData) -> tuple[Table, Array, Array]:
     """Places, edges in time, and the trips, arrivals, times and deterred of each span and place."""
     if run.by_time and run.demand:
-        edges_s, values, rounding = run.by_time["departures"].values()
-        return run.demand["places"], edges_s, values * rounding[[0, 0, 2, 3], None]
+        kept = run.by_time["departures"]
+        arrived = kept["trips"] * kept["arrived_share"]
+        values = np.array([kept["trips"], arrived, arrived * kept["mean_s"], kept["deterred"]])
+        return run.demand["places"], kept["edges_s"], values.transpose(0, 2, 1)
     trips, end_s = run.trips, run.frames.edges_s[-1]
     assert trips is not None
     clocks, row = np.unique(trips["start"].astype(str), return_inverse=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
-from geotraffic.assignment.loading.solver_run import Loading
+from geotraffic.assignment.loading.solver_run import STEP_S, Loading
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table, ratio
 from geotraffic.common.wording import counted
@@ -153,11 +153,10 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
         f"{model.jam_density_veh_km:g} cars per km of lane in a jam). "
         "Buses, trams, bicycles and the search for parking are not simulated."
     )
-    if loading.mesh.time_step > 0.5:
+    if (longest_s := loading.mesh.time_step * loading.mesh.stride.max()) > STEP_S:
         sentences.append(
-            f"The time step is {loading.mesh.time_step:g} s. With steps of 1 or 2 s, the delay on "
-            "single roads was up to 10% off an exact solution in the cities that were measured. "
-            "For 5% or less, set time_step_s = 0.5 under [model]."
+            f"Roads take time steps of up to {longest_s:g} s, which costs some accuracy in the "
+            f"delay on single roads. For more, set time_step_s = {STEP_S:g} under [model]."
         )
     if (added := solver_facts(timeline, loading)["added_length_share"]) >= 5e-5:
         sentences.append(

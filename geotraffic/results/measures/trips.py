@@ -141,22 +141,21 @@ def _by_place(given: PlacedTrips, sums: PairSums, edges_s: Array) -> Iterator[Ar
 
 
 def by_departure(given: PlacedTrips, sums: PairSums) -> dict[str, Array]:
-    """Shaped (4, spans, places): the sums but for the distances. Spans merge if places are many.
-
-    They are in single precision, and times their `rounding` they add up to their exact totals.
-    """
-    edges_s = sums.edges_s[sums.edges_s >= 0]
-    step = math.ceil(len(edges_s) * len(given.places["origin"]) / (2 * MOST_ROWS)) or 1
+    """Each shaped (places, spans). Spans merge if places are many."""
+    edges_s, count = sums.edges_s[sums.edges_s >= 0], len(given.places["origin"])
+    step = math.ceil(len(edges_s) * count / (2 * MOST_ROWS)) or 1
     edges_s = np.append(edges_s[:-1:step], edges_s[-1])
-    values = np.empty((4, len(edges_s) - 1, len(given.places["origin"])), np.float32)
-    totals = np.zeros(values.shape[::2])
+    trips, deterred = np.empty((2, count, len(edges_s) - 1))
+    arrived_share, mean_s = np.empty((2, *trips.shape), np.float32)
     for span, each in enumerate(_by_place(given, sums, edges_s)):
-        values[:, span] = each = each[[0, 1, 2, 4]]
-        totals += each
+        trips[:, span], deterred[:, span] = each[0], each[4]
+        arrived_share[:, span], mean_s[:, span] = ratio(each[1:3], each[:2])
     return {
         "edges_s": edges_s,
-        "values": values,
-        "rounding": ratio(totals, values.sum(axis=1, dtype=float), 1.0),
+        "trips": trips,
+        "arrived_share": arrived_share,
+        "mean_s": mean_s,
+        "deterred": deterred,
     }
 
 

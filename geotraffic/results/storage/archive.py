@@ -6,6 +6,7 @@ stored as bytes. The entry "index" is a JSON tree that says what each entry is.
 
 import io
 import zipfile
+import zlib
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -32,8 +33,15 @@ def write_archive(data: RunData, path: Path) -> None:
         for name, array in {"index": _json_bytes(index), **arrays}.items():
             content = io.BytesIO()
             np.save(content, array, allow_pickle=False)
-            packing = zipfile.ZIP_STORED if array.dtype.kind == "f" else zipfile.ZIP_DEFLATED
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content.getbuffer(), packing, 1)
+            stored = content.getbuffer()
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), stored, _packing(stored), 1)
+
+
+def _packing(content: memoryview) -> int:
+    """Measured numbers hardly shrink, and trying takes long. A sample shows which entries do."""
+    sample = content[len(content) // 2 :][:8192]
+    shrinks = len(zlib.compress(sample, 1)) < len(sample) / 2
+    return zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
 
 
 def read_archive(path: Path, summary: dict[str, Any]) -> RunData:

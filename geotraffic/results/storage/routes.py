@@ -10,7 +10,6 @@ from geotraffic.common.columns import Array, group_starts, offsets
 from geotraffic.network.model import Network
 
 _KEPT = ("pair", "veh_h", "bias", "size")
-_ROUTES_AT_ONCE = 4000
 
 
 def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
@@ -19,12 +18,8 @@ def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
     first = group_starts(network.whole_turns.from_road, count)
     place = np.arange(len(network.whole_turns)) - first[network.whole_turns.from_road]
     place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
-    parts = [place[:0]]
-    for start in range(0, len(routes.pair), _ROUTES_AT_ONCE):
-        rows = np.arange(start, min(start + _ROUTES_AT_ONCE, len(routes.pair)))
-        elements = routes.take(rows).packed().elements
-        parts.append(place[elements[elements >= count] - count])
-    steps = np.concatenate(parts)
+    parts = (place[each.elements[each.elements >= count] - count] for each in routes.parts())
+    steps = np.concatenate([place[:0], *parts])
     return {name: getattr(routes, name) for name in (*_KEPT, "origin")} | {"steps": steps}
 
 

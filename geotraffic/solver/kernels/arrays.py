@@ -124,7 +124,7 @@ class StopLines(NamedTuple):
     """Shaped (groups, slots)."""
     lane_jam: Array
     """Per slot, like all up to `ready`."""
-    per_capacity: Array
+    capacity: Array
     intake: Array
     """The most that can enter the road."""
     passing: Array

@@ -165,12 +165,13 @@ def offer(
         _take_room(block, blocks, roads, cells, taken, per_dt)
 
     _share_lanes(block, blocks, roads, lines, head)
-    # Behind a queue on the road, nobody waits for the reserve to fill.
-    withheld = lesser(10.0 - 10.0 * demand * load(lines.per_capacity, slot), 1.0)
+    # A reserve fills only as fast as the road has capacity to spare, so never out of a queue.
+    spare = dt * greater(load(lines.capacity, slot) - demand, 0.0)
     for k in range(moves):
         move = move_at(blocks, block, k)
-        cars = load(lines.standing, move) + load(lines.share, move) * ready
-        cars = greater(cars - withheld * load(lines.reserve, move), 0.0)
+        beyond = load(lines.standing, move) - load(lines.reserve, move)
+        share = load(lines.share, move)
+        cars = greater(share * ready + greater(beyond, 0.0 - share * spare), 0.0)
         most = lane_rate(lines, move) * load(roads.demand, move)
         store(roads.demand, move, lesser(cars * per_dt, most))
 
