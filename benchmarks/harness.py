@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 DATA = Path(
     os.environ.get("GEOTRAFFIC_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
 )
-"""docs/performance.md says what this folder holds, and where that comes from."""
+"""docs/reference/validation.md says what this folder holds, and where that comes from."""
 CITIES = {
     "Oslo": DATA / "osm/oslo_east_no.osm.pbf",
     "Milan": DATA / "osm/milan_it.osm.pbf",

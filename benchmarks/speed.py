@@ -20,12 +20,7 @@ from harness import CITIES, DATA, GEOTRAFFIC, error_share, measure, medians, run
 import geotraffic as gt
 
 HTML = ("--formats", "html")
-METHODS = {
-    "Default": {},
-    "0.5 s": {"time_step_s": 0.5},
-    "0.5 s, degree 1": {"time_step_s": 0.5, "degree": 1},
-    "2 s": {"time_step_s": 2},
-}
+METHODS = {"Default": {}} | {f"{s:g} s everywhere": {"time_step_s": s} for s in (0.5, 1, 2)}
 RELEASE = "54d3350"
 
 
@@ -107,9 +102,8 @@ def busy_core(files: list[Path], repeats: int) -> None:
     os.sched_setaffinity(0, sorted(usable)[:2])
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as other:
         try:
-            rounds = [
-                [run(files[0], *HTML, "--threads", n) for n in (1, 2)] for _ in range(repeats)
-            ]
+            options = [(*HTML, "--threads", threads) for threads in (1, 2)]
+            rounds = [[run(files[0], *each) for each in options] for _ in range(repeats)]
         finally:
             other.kill()
             os.sched_setaffinity(0, usable)
@@ -123,7 +117,7 @@ def accuracy(files: list[Path], _repeats: int) -> None:
     table_row("City", *METHODS)
     for path in files:
         network, cells = gt.read_network(path), []
-        exact_h = gt.simulate(network, model={"degree": 1, "time_step_s": 0.125}).roads.delay_h
+        exact_h = gt.simulate(network, model={"time_step_s": 0.125}).roads.delay_h
         for model in METHODS.values():
             result = gt.simulate(network, model=model)
             solver_s = result.summary["timings_s"]["simulate"]

@@ -12,7 +12,8 @@ from geotraffic.network.model import Network, street_km
 from geotraffic.network.road_classes import CONNECTOR
 
 QUIET_S_KM, BUSY_S_KM = 20.0, 65.0
-"""On a town's street with hardly any traffic, and on a working day. See `docs/validation.md`."""
+"""On a town's street with hardly any traffic, and on a working day.
+See `docs/reference/validation.md`."""
 MOST_S_KM = 1000.0
 _TOWN_KM_KM2 = 7.0, 12.0
 """Between these densities of streets, the country turns into a town."""

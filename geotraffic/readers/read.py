@@ -49,7 +49,7 @@ def read_network(
 
     Without a source, `place` or `bbox` (west, south, east, north) is downloaded from
     OpenStreetMap. With one, `bbox` and the polygon file `clip` cut it. The options are those of
-    a scenario file, described in docs/import.md. What was guessed or left out is in the
+    a scenario file, described in docs/reference/import.md. What was guessed or left out is in the
     network's `warnings`. Rules for certain times follow each run's own time. Bad input
     raises `InputError`.
     """

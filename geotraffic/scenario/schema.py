@@ -1,4 +1,4 @@
-"""The keys of a scenario. `docs/scenario.md` says what each means."""
+"""The keys of a scenario. `docs/reference/scenario.md` says what each means."""
 
 import datetime
 import re

@@ -29,7 +29,7 @@ from geotraffic.studies.job import Job
 from geotraffic.studies.stages import Stages, conditions
 from geotraffic.trips.earlier_run import recorded_trips, with_recorded_traffic
 from geotraffic.trips.sumo_vehicles import sumo_trips
-from geotraffic.trips.synthetic.sizing import synthetic_base
+from geotraffic.trips.synthetic.sizing import synthetic_base, without_traces
 from geotraffic.trips.synthetic.trial_loading import brief, tried
 from geotraffic.trips.trip_table import table_trips
 
@@ -154,7 +154,7 @@ def _fitted(
 
         base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
     elif sources.kind == "synthetic" and not sources.earlier:
-        base = tried(base, for_trial(base.network, scenario), threads, progress)
+        base = tried(without_traces(base), for_trial(base.network, scenario), threads, progress)
     if speed_fit:
         base, plain = speed_fit.refit(base, plain, progress)
         speed_fit.cross_validate(progress)

@@ -6,7 +6,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 MOST_CELL_STEPS = 500e9
-"""About an hour of one loading, on the machine of `docs/performance.md`."""
+"""About an hour of one loading, on the machine of `docs/reference/performance.md`."""
 
 
 def check_size(resolved: ResolvedScenario) -> None:

@@ -23,8 +23,8 @@ from geotraffic.solver.run import Run, Totals
 
 STEP_S = 0.5
 LONGEST_STEP_S_UP_TO_KM = {100.0: STEP_S, 2500.0: 2.0, np.inf: 4.0}
-"""For roads that end at no signal, by the network's directed length. `docs/performance.md` has the
-cost in accuracy."""
+"""For roads that end at no signal, by the network's directed length.
+`docs/reference/performance.md` has the cost in accuracy."""
 
 _EVEN_STEP_S_UP_TO_KM = {1000.0: STEP_S, 2500.0: 1.0, np.inf: 2.0}
 """For the methods in which all roads take the same step. Work goes with length over its square."""

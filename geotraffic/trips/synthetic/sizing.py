@@ -27,6 +27,8 @@ _ANCHOR, _MOST_GROWTH = 0.005, 200.0
 """How strongly a pair is drawn back to its first flow, and how many times that it may get."""
 _FLOOR_VEH_H = 20.0
 """Added to flows before they are compared, so that quiet roads weigh little."""
+_TRACE_SHARE = 5e-4
+"""Of all the trips."""
 
 
 def _room(curves: Array, routes: Routes, flow_veh_h: Array) -> Array:
@@ -110,3 +112,17 @@ def synthetic_base(network: Network, resolved: ResolvedScenario, threads: int) -
         "measurement."
     )
     return replace(base, synthetic=True)
+
+
+def without_traces(base: BaseTrips) -> BaseTrips:
+    """Sizing leaves a third of the pairs next to no trips, yet each takes as long to follow."""
+    ordered_veh_h = np.sort(base.pair_veh_h)
+    traces = np.cumsum(ordered_veh_h) < _TRACE_SHARE * ordered_veh_h.sum()
+    kept = base.pair_veh_h >= ordered_veh_h[~traces].min(initial=np.inf)
+    pairs, routes = base.pairs, base.routes.take(kept[base.routes.pair]).packed()
+    return replace(
+        base,
+        pairs=replace(pairs, origin=pairs.origin[kept], destination=pairs.destination[kept]),
+        pair_veh_h=base.pair_veh_h[kept],
+        routes=replace(routes, pair=(np.cumsum(kept) - 1)[routes.pair]),
+    )

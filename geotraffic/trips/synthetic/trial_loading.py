@@ -24,8 +24,6 @@ _JAMMED_SHARE = 0.35, 0.55
 _MARGIN = 0.92
 """Trips are thinned to this share of what a jammed road passed."""
 _NOTABLE_SHORTFALL, _NOTABLE_THINNING = 0.03, 0.01
-_TRACE_SHARE = 5e-4
-"""Of all the trips."""
 
 
 def brief(base: BaseTrips, resolved: ResolvedScenario) -> ResolvedScenario:
@@ -59,25 +57,10 @@ def trial(
     return loading.totals, np.append(excess, np.zeros(len(base.network.whole_turns)))
 
 
-def _without_traces(base: BaseTrips) -> BaseTrips:
-    """Sizing leaves a third of the pairs next to no trips, yet each takes as long to follow."""
-    ordered_veh_h = np.sort(base.pair_veh_h)
-    traces = np.cumsum(ordered_veh_h) < _TRACE_SHARE * ordered_veh_h.sum()
-    kept = base.pair_veh_h >= ordered_veh_h[~traces].min(initial=np.inf)
-    pairs, routes = base.pairs, base.routes.take(kept[base.routes.pair]).packed()
-    return replace(
-        base,
-        pairs=replace(pairs, origin=pairs.origin[kept], destination=pairs.destination[kept]),
-        pair_veh_h=base.pair_veh_h[kept],
-        routes=replace(routes, pair=(np.cumsum(kept) - 1)[routes.pair]),
-    )
-
-
 def tried(
     base: BaseTrips, resolved: ResolvedScenario, threads: int, progress: Progress
 ) -> BaseTrips:
     """The base with no more trips than get through."""
-    base = _without_traces(base)
     for _ in range(int(np.clip(_TRIAL_BUDGET_KM / base.network.size()["length_km"], *_TRIALS))):
         routes, excess = base.routes, trial(base, resolved, threads, progress)[1]
         routes = replace(routes, veh_h=routes.veh_h * (1 - routes.highest(excess)))

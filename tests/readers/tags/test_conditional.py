@@ -176,3 +176,10 @@ def test_a_comment_alone_is_named_and_not_applied(tmp_path):
 def test_holidays_and_the_sun_are_those_of_the_place(tmp_path, condition, date, start, veh_h):
     path, settings = ladder(tmp_path, {"motor_vehicle:conditional": f"no @ ({condition})"})
     assert short(gt.run(path, date=date, start=start, duration_min=10, **settings)) == approx(veh_h)
+
+
+def test_a_day_with_no_date_is_no_holiday():
+    """The usual Monday is 12 October, which is a public holiday in Spain."""
+    ordinary = Moment("monday", lonlat=(-3.7, 40.4))
+    assert spans_s("PH", ordinary) == ()
+    assert spans_s("PH", Moment(date=ordinary.day, lonlat=ordinary.lonlat)) == ((0, 3600),)
