@@ -206,3 +206,21 @@ def test_an_export_is_valid_has_no_dead_lane_and_reads_back(tmp_path):
     assert all(len(each) == 2 for each in ET.parse(folder / "extras.add.xml").iter("interval"))
     back = gt.run(folder / "scenario.sumocfg").summary
     assert back["vehicle_hours"] == pytest.approx(result.summary["vehicle_hours"], rel=0.05)
+
+
+def test_a_road_with_bays_narrows_and_closes_and_its_own_trips_wait(tmp_path):
+    roads = crossing(highway="tertiary")
+    roads[0] = line("west", WEST, (0, 0), lanes=2, **{"turn:lanes": "left|through|through;right"})
+    incident = {"road": source("west"), "incident": True}
+    change = [
+        incident | {"start": "08:02", "end": "08:04", "lanes": 1},
+        incident | {"start": "08:06", "end": "08:09", "closed": True},
+    ]
+    trips = {"trips": write_trips(tmp_path, (WEST, EAST, 300), (WEST, NORTH, 60))}
+    result = gt.simulate(network(tmp_path, *roads), duration_min=15, demand=trips, change=change)
+    figures, totals = run_sumo(result, tmp_path / "s")
+    west = road_id(result, "west")
+    assert {west + "@gate", west, west + "@bay"} <= set(figures)
+    assert totals["teleports"]["total"] == "0" and totals["vehicles"]["inserted"] == "90"
+    assert lost_s(figures[west]) < 5
+    assert "set off when it opens" in (tmp_path / "s" / "summary.json").read_text("utf-8")

@@ -18,7 +18,7 @@ from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag, write_xml
 from geotraffic.export.sumo.net import write_net
 from geotraffic.export.sumo.programs import run_plans
-from geotraffic.export.sumo.timed_changes import fewest_lanes, timed_elements
+from geotraffic.export.sumo.timed_changes import fewest_lanes, held_back, timed_elements
 from geotraffic.network.model import Network
 from geotraffic.readers.sumo.scenario import RUN_MEASURES
 from geotraffic.results.model import RunData
@@ -31,7 +31,7 @@ _PATIENCE_S = 300.0
 _NO_CHANGES: Table = {"road": np.empty(0, np.int64), "closed": np.empty(0, bool)} | dict.fromkeys(
     ("start_s", "end_s", "lanes", "speed_m_s"), np.empty(0)
 )
-_JITTER_S = "20"
+_JITTER_S = 20
 """Each car sets off up to this much later, so that every seed of SUMO's has other arrivals."""
 _BLOCKING_S = "3"
 """After this, drivers squeeze past a car that stands in a junction. Else two that turn across a
@@ -86,7 +86,10 @@ def _configuration(shut_s: float) -> Iterator[str]:
             "additional-files": f"{_ADDITIONAL},{_CAPACITIES}",
         },
         "time": {"step-length": f"{STEP_S:g}"},
-        "processing": {"ignore-junction-blocker": _BLOCKING_S, "random-depart-offset": _JITTER_S},
+        "processing": {
+            "ignore-junction-blocker": _BLOCKING_S,
+            "random-depart-offset": str(_JITTER_S),
+        },
         "output": {"statistic-output": "sumo-statistics.xml"},
         "report": {"duration-log.statistics": "true", "no-step-log": "true"},
     }
@@ -119,8 +122,10 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
     changes = data.driven["changes"] if data.driven else _NO_CHANGES
     kept = ~(shut | network.roads.inside_junction)[changes["road"]]
     changes = {name: column[kept] for name, column in changes.items()}
+    cars, held = held_back(cars, changes, _JITTER_S)
     narrowed = fewest_lanes(changes, network.roads.lanes)
-    layout = Layout(network, plans.values(), banned & ~turns_used, narrowed)
+    closing = set(changes["road"][changes["closed"]].tolist())
+    layout = Layout(network, plans.values(), banned & ~turns_used, narrowed, closing)
     extras = [
         tag("edgeData", id="run", file=RUN_MEASURES, begin=lead_s, end=lead_s + duration_s),
         *timed_elements(layout, changes, speed_m_s, lead_s),
@@ -130,6 +135,10 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
     unreadable = [
         f"SUMO cannot open a path with a comma or a % in it. Run it from within {folder}."
     ] * bool({",", "%"} & set(str(folder)))
+    waiting = [
+        f"Cars that start on a closed road ({held:,}) set off when it opens. SUMO's figures leave "
+        "out their wait."
+    ] * bool(held)
     summary = {
         "name": network.name,
         "network": network.size(),
@@ -138,7 +147,7 @@ def save_sumo(data: RunData, folder: Path) -> dict[str, Any]:
         "run_begins_s": lead_s,
         "run_ends_s": lead_s + duration_s,
         "credit": network.credit,
-        "warnings": _left_out(data, scenario) + unreadable,
+        "warnings": _left_out(data, scenario) + waiting + unreadable,
     }
     with staged(folder, "SUMO export") as stage:
         extras += write_net(stage / _NET, layout, plans, speed_m_s, shut, lead_s)

@@ -1,13 +1,15 @@
 """Roads as SUMO's edges, and turns as links from lane to lane.
 
-A road is one edge, or two where it widens into bays. A junction is one node, as it is in the run,
-so the edges of the roads inside it lead nowhere. SUMO counts lanes from the kerb.
+A road is one edge, with another where it widens into bays. One that closes for a time starts with
+a short gate. A junction is one node, as it is in the run, so the edges of the roads inside it lead
+nowhere. SUMO counts lanes from the kerb.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -22,16 +24,18 @@ from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 LANE_WIDTH_M = 3.2
-BAY_MARK = "@bay"
+BAY_MARK, GATE_MARK = "@bay", "@gate"
 _CORNER_M, _JOINT_M, _MOST_TRIMMED = 3.0, 0.5, 0.3
 _SHORTEST_BEFORE_BAY_M = 15.0
+_GATE_M = 20.0
+"""Only the gate is shut, since SUMO keeps the cars that are on a closed edge from leaving it."""
 _ROOM_TO_CHANGE_M = 80.0
 """Into a shorter road a car may turn by any lane, as it could not change lanes on it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
-    """A road between the areas of its junctions, or the part of it before or along its bays."""
+    """A road between the areas of its junctions, or a part of that."""
 
     id: str
     road: int
@@ -55,7 +59,7 @@ class Link:
     target: Edge
     to_lane: int
     turn: int
-    """Its row, or -1 where a road goes on into its bays."""
+    """Its row, or -1 from one part of a road to the next."""
 
     @cached_property
     def shape(self) -> Array:
@@ -73,7 +77,7 @@ class Link:
 
 @dataclass(eq=False)
 class Node:
-    """A junction, or the start of a bay."""
+    """A junction, or a joint between the parts of a road."""
 
     id: str
     xy_m: Array
@@ -159,8 +163,11 @@ class Layout:
         plans: Iterable[SignalPlan],
         left_out: Array,
         fewest_lanes: Mapping[int, int],
+        closing: Collection[int],
     ) -> None:
-        """Some roads have only their `fewest_lanes`, those by the kerb, for a part of the run."""
+        """For a part of the run, some roads have only their `fewest_lanes`, those by the kerb, and
+        those that are `closing` have none."""
+        self._closing = closing
         self.network, roads, turns = network, network.roads, network.whole_turns
         self.bend_deg, lanes = far_side_deg(network), widened(network, roads.lanes)
         self._lanes = whole_lanes(lanes)
@@ -200,9 +207,14 @@ class Layout:
                 Link(origin, from_lane, target, to_lane, turn)
                 for from_lane, to_lane in _paired(own, count, far, fans)
             ]
-        kept = {self.of_road[road][0]: lanes for road, lanes in fewest_lanes.items()}
+        kept = {edge: n for road, n in fewest_lanes.items() for edge in self.before_bays(road)}
         for node in self.nodes:
             node.links = _completed(node.links, kept)
+
+    def before_bays(self, road: int) -> list[Edge]:
+        """The edges of a road on which its lanes can be shut."""
+        edges = self.of_road[road]
+        return edges[:-1] if edges[-1].id.endswith(BAY_MARK) else edges
 
     def _edges(
         self, road: int, line_m: Array, at_end: int, bay_m: float, far_bays: int
@@ -226,16 +238,29 @@ class Layout:
             self.nodes[end].arriving.append(made)
             return made
 
-        split = 1 - last - bay_m / length_m
-        if at_end == along or (split - first) * length_m < _SHORTEST_BEFORE_BAY_M:
-            return [edge(name, start, end, (first, 1 - last), at_end)]
-        node, joint = len(self.nodes), 2 * _JOINT_M / length_m
-        self.nodes.append(Node(name + BAY_MARK, part_of(line_m, 0, split)[-1]))
-        before = edge(name, start, node, (first, split - joint), along)
-        bay = edge(name + BAY_MARK, node, end, (split, 1 - last), at_end)
-        near_bays = at_end - along - far_bays
-        self.nodes[node].links = [
-            Link(before, min(max(lane - near_bays, 0), along - 1), bay, lane, -1)
-            for lane in range(at_end)
-        ]
-        return [before, bay]
+        split, joint = 1 - last - bay_m / length_m, 2 * _JOINT_M / length_m
+        has_bays = at_end > along and (split - first) * length_m >= _SHORTEST_BEFORE_BAY_M
+        lanes, until = (along, split) if has_bays else (at_end, 1 - last)
+        parts, gate = [("", first, lanes)], _GATE_M / length_m
+        if road in self._closing and until - first > 2 * gate:
+            parts = [(GATE_MARK, first, lanes), ("", first + gate, lanes)]
+        if has_bays:
+            parts.append((BAY_MARK, split, at_end))
+
+        edges, nodes = [], [start]
+        for (mark, share, lanes), (next_mark, next_share, _) in pairwise(parts):
+            nodes.append(len(self.nodes))
+            self.nodes.append(Node(name + (mark or next_mark), part_of(line_m, 0, next_share)[-1]))
+            edges.append(
+                edge(name + mark, nodes[-2], nodes[-1], (share, next_share - joint), lanes)
+            )
+        mark, share, lanes = parts[-1]
+        edges.append(edge(name + mark, nodes[-1], end, (share, 1 - last), lanes))
+        for before, after in pairwise(edges):
+            had, has = len(before.shapes), len(after.shapes)
+            near_bays = max(has - had - far_bays, 0)
+            self.nodes[before.end].links = [
+                Link(before, min(max(lane - near_bays, 0), had - 1), after, lane, -1)
+                for lane in range(has)
+            ]
+        return edges

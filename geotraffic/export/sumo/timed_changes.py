@@ -1,10 +1,12 @@
 """What lasts for a part of the run: a sign sets a road's speed, and a rerouter shuts its lanes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from geotraffic.common.columns import Array, Table
+from geotraffic.export.sumo.cars import Car
 from geotraffic.export.sumo.layout import Layout
 from geotraffic.export.sumo.markup import tag
 from geotraffic.junctions.lane_groups import whole_lanes
@@ -17,6 +19,21 @@ def fewest_lanes(changes: Table, usual: Array) -> dict[int, int]:
     return {
         road: int(fewest[road]) for road in np.flatnonzero(fewest < whole_lanes(usual)).tolist()
     }
+
+
+def held_back(cars: list[Car], changes: Table, jitter_s: float) -> tuple[list[Car], int]:
+    """SUMO drops a car whose first road is shut, so it leaves when that opens. Also how many do."""
+    spans = defaultdict[int, list[tuple[float, float]]](list)
+    for row in np.flatnonzero(changes["closed"]):
+        spans[changes["road"][row]].append((changes["start_s"][row], changes["end_s"][row]))
+    held = []
+    for car in cars:
+        for start_s, end_s in sorted(spans.get(car.roads[0], ())):
+            if start_s - jitter_s <= car.depart_s < end_s:
+                car = car._replace(depart_s=end_s)
+        held.append(car)
+    count = sum(before is not after for before, after in zip(cars, held, strict=True))
+    return sorted(held, key=lambda car: car.depart_s), count
 
 
 def _spans(changes: Table, road: int, value: Array, lead_s: float) -> list[tuple[float, ...]]:
@@ -33,7 +50,7 @@ def _spans(changes: Table, road: int, value: Array, lead_s: float) -> list[tuple
 def timed_elements(
     layout: Layout, changes: Table, speed_m_s: Array, lead_s: float
 ) -> Iterator[str]:
-    """No car enters a lane that is shut, and those that are in it drive off."""
+    """No car enters a road that is shut, and those that are beyond its gate drive off."""
     open_lanes = whole_lanes(changes["lanes"]) * ~changes["closed"]
     for road in np.unique(changes["road"]).tolist():
         edges, steps = layout.of_road[road], dict[float, float]()
@@ -49,8 +66,12 @@ def timed_elements(
             )
         edge, closings = edges[0], []
         for start_s, end_s, count in _spans(changes, road, open_lanes, lead_s):
-            lanes = map(edge.lane, range(int(count), len(edge.shapes)))
-            if shut := [tag("closingLaneReroute", id=lane, disallow="all") for lane in lanes]:
+            shut = [
+                tag("closingLaneReroute", id=each.lane(k), disallow="all")
+                for each in (layout.before_bays(road) if count else [edge])
+                for k in range(int(count), len(each.shapes))
+            ]
+            if shut:
                 closings.append(tag("interval", *shut, begin=start_s, end=end_s))
         if closings:
             # No car is rerouted, as it would have to be on the road for that. A reader learns from
