@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint oldest benchmark
+.PHONY: demo test test-cities lint oldest benchmark
 
 demo: .venv/with-base
 	$(BIN)/geotraffic demo
 
 test: .venv/with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not large_city"
+
+test-cities: .venv/with-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 -m large_city
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -17,18 +17,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 LONG_FILES = [
-    "trips/test_demand.py",
-    "cli/test_commands.py",
-    "calibration/test_counts.py",
-    "calibration/test_predictions.py",
-    "qgis_plugin/test_plugin.py",
     "docs/test_examples.py",
-    "studies/test_random_scenarios.py",
+    "cli/test_commands.py",
     "scenario/test_schemes.py",
+    "trips/test_demand.py",
+    "studies/test_random_scenarios.py",
+    "assignment/test_demand_response.py",
+    "junctions/test_redrawn.py",
+    "qgis_plugin/test_plugin.py",
     "studies/test_sweeps.py",
-    "export/test_report.py",
-    "solver/test_paper.py",
     "scenario/test_changes.py",
+    "solver/test_paper.py",
+    "export/test_report.py",
 ]
 """The longest first. They start before the others, so that the workers end together."""
 

@@ -137,6 +137,7 @@ def test_counts_that_match_nothing_are_an_error(tmp_path):
         fitted(network(tmp_path, *chain()), tmp_path, {"lon": 50, "lat": 10, "veh_h": 100})
 
 
+@pytest.mark.large_city
 def test_seattle_is_fitted(shared_data):
     demand = {"counts": shared_data / "measured/seattle_counts.csv"}
     roads = shared_data / "measured/seattle_arterials.geojson"

@@ -97,6 +97,7 @@ def manhattan(shared_data):
     return shared_data / "measured/manhattan"
 
 
+@pytest.mark.large_city
 def test_manhattans_flows_and_their_ranges_without_data(manhattan):
     from geotraffic.calibration.counts.road_matching import match_counts
     from geotraffic.common.time_of_week import Moment
@@ -111,6 +112,7 @@ def test_manhattans_flows_and_their_ranges_without_data(manhattan):
     assert 0.72 <= np.mean((low <= counted) & (counted <= high)) <= 0.88
 
 
+@pytest.mark.large_city
 def test_half_of_manhattans_trip_times_predict_the_others(manhattan, tmp_path):
     trips = pd.read_csv(manhattan / "travel_times.csv")
     trips[::2].to_csv(tmp_path / "times.csv", index=False)

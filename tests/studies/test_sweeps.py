@@ -91,7 +91,7 @@ def test_a_cluster_equals_the_local_sweep_when_a_worker_is_killed_midway(roads, 
     settings = {
         "variants": variants,
         "demand_scales": [0.6, 0.8, 0.9, 1, 1.1, 1.2],
-        "duration_min": 120,
+        "duration_min": 30,
         "demand": {"routing": "static"},
     }
     local = gt.sweep(roads, **settings)

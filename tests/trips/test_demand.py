@@ -110,8 +110,8 @@ CITIES = [
     "moscow_ru",
     "newport_uk",
     "oslo_east_no",
-    "portland_us",
-    "milan_it",
+    pytest.param("portland_us", marks=pytest.mark.large_city),
+    pytest.param("milan_it", marks=pytest.mark.large_city),
 ]
 
 
@@ -162,6 +162,7 @@ def test_two_threads_give_the_results_of_one(city, request, monkeypatch):
     assert one.density.equals(two.density)
 
 
+@pytest.mark.large_city
 def test_halving_the_step_changes_oslos_delay_by_under_three_percent(shared_data, oslo):
     usual = oslo.summary
     model = {"time_step_s": usual["solver"]["time_step_s"] / 2}
