@@ -266,7 +266,8 @@ def _joined(sheet: Sheet, fits: Callable[[str], object], heads: Callable[[str], 
                 if heading
                 else current
             )
-            joined.append(current + name if current and name else name or heading)
+            apart = k > parts[-1] and not counted_in(current + name)  # such as remarks at the end
+            joined.append(current + name if current and name and not apart else name or heading)
         rows, above = [joined, *sheet.rows[at + 2 :]], [*sheet.above, *sheet.rows[:at]]
         return replace(sheet, rows=rows, lines=sheet.lines[at + 1 :], above=above)
     return sheet

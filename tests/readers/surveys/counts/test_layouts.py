@@ -219,3 +219,13 @@ def test_counts_of_a_block_are_no_turning_counts(read, text):
     counts = read(text)
     assert list(counts.veh_h) == approx([810])
     assert not (counts.sites.turn + counts.sites.to_name).any()
+
+
+def test_remarks_after_the_last_arm_are_not_under_its_heading(tmp_path):
+    path = tmp_path / "turns.csv"
+    path.write_text(
+        "Intersection,Main Street Eastbound,,Mill Lane Northbound,,\n"
+        ",Left,Thru,Left,Thru,Remarks\n"
+        "Main Street & Mill Lane,10,100,5,20,checked\n"
+    )
+    assert read_counts(path).veh_h.tolist() == [10, 100, 5, 20]
