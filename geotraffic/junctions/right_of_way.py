@@ -24,7 +24,7 @@ _STRAIGHT_ACROSS = (6.5, 4.0), (6.5, 4.0), (6.5, 4.0)
 _TURNING_ACROSS = (7.1, 3.5), (7.5, 3.5), (6.4, 3.8)
 # The share of such a road's traffic in which a car that merges with it needs a gap.
 _JOINED_SHARE, _TURNED_INTO_SHARE, _TURNED_BACK_SHARE = (1, 0.5, 0.5), (1, 0.5, 0.4), (1, 1, 0.73)
-_CAUTIOUS = (7.0, 2.4), (8.2, 3.1)
+_CAUTIOUS = (7.0, 2.4), (8.6, 2.4)
 """What SUMO's usual drivers need to cross a stream and to join one, measured at a crossroads."""
 _SHORTER_AT_T_S = 0.7
 _ON_GREEN = 4.5, 2.5
@@ -198,7 +198,7 @@ def right_of_way(network: Network) -> RightOfWay:
     gap_s[across], follow_up_s[across] = _ON_GREEN
 
     caution = network.given_controls.caution * (by_gaps | joins)
-    joining = m.of_turns((weight > 0) & m.merges & ~(m.far | m.near)[rival])
+    joining = m.of_turns((weight > 0) & m.merges & ~(m.far | m.near)[rival]) & ~m.far
     cautious_s = np.array(_CAUTIOUS)[1 * joining].T
     gap_s += caution * (cautious_s[0] - gap_s)
     follow_up_s += caution * (cautious_s[1] - follow_up_s)
@@ -224,12 +224,14 @@ def right_of_way(network: Network) -> RightOfWay:
     gap_s += larger * np.where(gaps, _LORRY_S[0], into_ring * follow_up_s / 2)
     follow_up_s += larger * np.select([gaps, in_turn], _LORRY_S[1:], follow_up_s)
     weight = weight * np.where(into_ring[turn], units[other], 1)
-    stops = ((by_gaps | in_turn) & roads.stop_sign[origin]) | (by_gaps & off_main)
+    # Where the data gives a turn's speed, slowing to it is all that a car loses on an empty road.
+    rolls = by_gaps & ~roads.stop_sign[origin] & m.of_turns(m.stated)
+    stops = ((by_gaps | in_turn) & roads.stop_sign[origin]) | (by_gaps & off_main & ~rolls)
     return RightOfWay(
         kind=kind,
         critical_gap_s=gap_s,
         follow_up_s=follow_up_s,
-        stopping_s=_STOP_S * stops - _MOVE_UP_S * in_turn,
+        stopping_s=_STOP_S * stops - _MOVE_UP_S * in_turn - follow_up_s * rolls,
         slowing_s=_STOP_S * ((by_gaps | in_turn | into_ring) & ~stops),
         sneakers=(kind == kinds.PERMITTED) * (_SNEAKERS - caution),
         starts_late=starts_late(network),

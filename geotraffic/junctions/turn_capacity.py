@@ -11,7 +11,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
-from geotraffic.junctions import turn_speeds
+from geotraffic.junctions import lane_choice, turn_speeds
 from geotraffic.junctions.actuation import random_weight
 from geotraffic.junctions.approaches import find_approaches
 from geotraffic.junctions.control import Approaches, Lanes, RightOfWay, Signalling, SignalPlan
@@ -22,9 +22,6 @@ from geotraffic.junctions.signalling import signalling
 from geotraffic.junctions.weaving import Weaves, find_weaves, weaving_limits
 from geotraffic.network.model import Network
 
-LANE_CHOICE_M = 50.0, 150.0
-"""On a shorter link than the first, cars enter in the lanes that they need at its end. On a longer
-one than the second, they use them all."""
 _PLATOON_REACH_M = 1000.0
 """Arrivals are random again this far past a signal."""
 _HINDRANCE_S = 2.0
@@ -80,21 +77,11 @@ def lane_limits(
 ) -> tuple[Array, Array]:
     """The most that enters each road, and that each turn passes on green.
 
-    Three lanes that turn into one pass one lane's flow. So do three that lead into a short link
-    whose cars all need the same lane at its end.
+    Three lanes that turn into one pass one lane's flow.
     """
-    origin, target, links = (
-        network.whole_turns.from_road,
-        network.whole_turns.to_road,
-        network.links,
-    )
     own_veh_h = lane_veh_h(network, lanes, road_veh_h) * lanes.of_turn
-    share = ratio(turn_veh_h, sum_by(origin, turn_veh_h, len(road_veh_h))[origin])
-    sorted_veh_h = np.full(len(road_veh_h), np.inf)
-    np.minimum.at(sorted_veh_h, origin, ratio(own_veh_h, share, np.inf))
-    closeness = np.interp(links.length_m, LANE_CHOICE_M, (1, 0)) * (links.before < 0)
-    intake_veh_h = road_veh_h - closeness * np.maximum(road_veh_h - sorted_veh_h[links.last], 0)
-    return intake_veh_h, np.minimum(own_veh_h, intake_veh_h[target])
+    intake_veh_h = lane_choice.intake_veh_h(network, own_veh_h, turn_veh_h, road_veh_h)
+    return intake_veh_h, np.minimum(own_veh_h, intake_veh_h[network.whole_turns.to_road])
 
 
 class JunctionModel:

@@ -9,7 +9,7 @@ from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
 _SPACING_M, _BRAKING_M_S2, _SPEEDING_UP_M_S2 = 7.5, 4.5, 2.0
 """Those of SUMO's usual car, with its dawdling."""
-_FAST_KMH = 40.0
+_FAST_KMH, _ROADS_IN_A_BEND = 40.0, 6
 _USUAL_TURN_M_S = 6.5
 """For cautious drivers, where the data gives no speed."""
 
@@ -33,13 +33,41 @@ def longer_headway_s(network: Network) -> Array:
     return _SPACING_M * np.maximum(1 / _given_m_s(network) - 1 / limit_m_s, 0)
 
 
+def _peak_m_s(network: Network, road_m_s: Array, turn_m_s: Array) -> Array:
+    """The highest speed on each road. A short one between slow turns leaves no room for more."""
+    turns, length_m = network.whole_turns, network.roads.length_m
+    up, down = _SPEEDING_UP_M_S2, _BRAKING_M_S2
+    peak_m_s, roads = road_m_s, np.arange(len(road_m_s))
+    for _ in range(_ROADS_IN_A_BEND):
+        ends_m_s = []
+        for own, other in (turns.to_road, turns.from_road), (turns.from_road, turns.to_road):
+            ends_m_s.append(np.where(np.isin(roads, own), 0, road_m_s))
+            np.maximum.at(ends_m_s[-1], own, np.minimum(turn_m_s, peak_m_s[other]))
+        first, last = np.square(ends_m_s)
+        squared = (down * first + up * last + 2 * up * down * length_m) / (up + down)
+        peak_m_s = np.minimum(np.sqrt(squared), road_m_s)
+    return peak_m_s
+
+
 def slowing_s(network: Network) -> Array:
-    """The time that a car loses in braking for each turn, in the turn, and in speeding up."""
-    roads, turns = network.roads, network.whole_turns
+    """The time that a car loses before each turn, in it, and in speeding up after it."""
+    roads, turns, given = network.roads, network.whole_turns, network.given_controls
+    if not (given or given.caution):
+        return np.zeros(len(turns))
     road_m_s = running_speed_kmh(roads.speed_limit_kmh, np.nan_to_num(roads.friction_s_km)) / 3.6
-    usual_m_s = np.minimum(road_m_s[turns.from_road], road_m_s[turns.to_road])
-    own_m_s = np.minimum(_given_m_s(network), usual_m_s)
-    length_m = np.append(network.given_controls.turns.length_m, 0)[network.given_turns]
+    origin, target, turn_m_s = turns.from_road, turns.to_road, _given_m_s(network)
+    peak_m_s = _peak_m_s(network, road_m_s, turn_m_s)
+    usual_m_s = np.minimum(peak_m_s[origin], peak_m_s[target])
+    own_m_s = np.minimum(turn_m_s, usual_m_s)
+    length_m = np.append(given.turns.length_m, 0)[network.given_turns]
     changing_s = (usual_m_s - own_m_s) ** 2 / (2 * usual_m_s)
     changing_s *= 1 / _BRAKING_M_S2 + 1 / _SPEEDING_UP_M_S2
-    return changing_s + length_m * (1 / own_m_s - 1 / usual_m_s)
+    before_s = roads.length_m * (1 / peak_m_s - 1 / road_m_s)
+    return before_s[origin] + changing_s + length_m * (1 / own_m_s - 1 / usual_m_s)
+
+
+def setting_off_s(network: Network) -> Array:
+    """For each turn off a road from outside: what its cars lose as they set off from rest."""
+    turns, share = network.whole_turns, network.given_controls.standing_starts
+    lost_s = network.roads.speed_limit_kmh[turns.from_road] / 3.6 / (2 * _SPEEDING_UP_M_S2)
+    return share * lost_s * ~np.isin(turns.from_road, turns.to_road)

@@ -81,6 +81,8 @@ class GivenControls:
     """0 for drivers who accept the Manual's gaps, and 1 for those who need SUMO's usual ones."""
     accel_m_s2: float = 0.0
     """How fast its drivers speed up, if it has any."""
+    standing_starts: float = 0.0
+    """The share of them who set off at rest."""
 
     @property
     def has_drivers(self) -> bool:

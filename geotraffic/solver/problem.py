@@ -94,6 +94,8 @@ class Period:
     lanes: LaneSupply | None = None
     intake: Array | None = None
     """Per road: the most that can enter it."""
+    room: Array | None = None
+    """Per road: the share of its lanes that a queue fills."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,8 +101,7 @@ class State:
         problem, slot, links = self.problem, self.layout.slot, self.links
         before, self._loaded = self._loaded, period
         self.roads.entry_rate[slot] = period.entry_rate
-        if period.intake is not None:
-            self.stops.lines.intake[slot] = period.intake
+        self.stops.load_mix(period)
         lasting = "diagrams", "share", "known_shut"
         if before and all(getattr(before, name) is getattr(period, name) for name in lasting):
             return

@@ -14,7 +14,16 @@ from geotraffic.solver.problem import Control, LaneSupply, Period, Problem
 _SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
 _PER_SLOT = (
     *("lane_jam", "capacity", "intake", "passing", "hosted", "head", "spare", "eager", "ready"),
-    *("memory", "cells_per_car", "length", "road_lanes", "bay_cars"),
+    *(
+        "unusable",
+        "holes",
+        "memory",
+        "cells_per_car",
+        "per_room",
+        "length",
+        "road_lanes",
+        "bay_cars",
+    ),
 )
 _QUEUE_BRANCHES = 64
 
@@ -223,6 +232,14 @@ class StopLineState:
             diagrams.jam - diagrams.critical
         ) * mesh.length - diagrams.capacity * mesh.time_step * mesh.stride
         lines.spare[slot] = np.maximum(spare, 0) * ~self.overflowing
+
+    def load_mix(self, period: Period) -> None:
+        """Put in force what depends on where a period's cars are bound."""
+        if period.intake is None or period.room is None:
+            return
+        slot = self._layout.slot
+        self.lines.intake[slot], self.waits.per_room[slot] = period.intake, 1 / period.room
+        self.lines.unusable[slot] = (1 - period.room) * period.diagrams.jam * self._mesh.length
 
     def load(self, period: Period, first: bool) -> None:
         """Put a period's lanes and shares in force."""

@@ -148,3 +148,36 @@ def test_cars_take_their_lane_early_for_a_junction_that_is_close(tmp_path, link_
     expected_veh_h = lanes_used * LANE_VEH_H * 20 / 90
     assert by_source(result)["left"] == approx(expected_veh_h, rel=0.03)
     assert result.movements.capacity_veh_h.min() == approx(expected_veh_h, rel=0.03)
+
+
+def overloaded_signal(folder, green_s, lanes=1, **marks):
+    """All cars turn left off a road of 400 m, which a longer one with a side street feeds."""
+    roads = network(
+        folder,
+        line("far", (-2400, 0), (-400, 0)),
+        line("side", (-400, 0), (-400, -200)),
+        line("near", (-400, 0), (0, 0), lanes=lanes, **marks),
+        line("left", (0, 0), (0, 300)),
+        line("on", (0, 0), (300, 0)),
+    )
+    phases = [{"duration_s": green_s, "green": [{"from": source("near")}]}]
+    phases += [{"duration_s": 90 - green_s}]
+    trips = write_trips(folder, ((-2400, 0), (0, 300), 1300))
+    return gt.simulate(
+        roads, demand={"trips": trips}, signal=[{"phases": phases}], warmup_min=30, duration_min=30
+    )
+
+
+@pytest.mark.parametrize("green_s", [20, 40])
+def test_a_full_road_holds_the_density_of_its_flow(tmp_path, green_s):
+    """On the jammed side of the diagram, that is the jam density less flow over wave speed."""
+    result = overloaded_signal(tmp_path, green_s)
+    cars = 0.4 * (133 - LANE_VEH_H * green_s / 90 / 20)
+    assert 2 * by_source(result, "vehicle_hours")["near"] == approx(cars, rel=0.1)
+
+
+def test_a_queue_leaves_the_lanes_empty_that_none_of_its_cars_can_use(tmp_path):
+    result = overloaded_signal(tmp_path, 20, lanes=2, **{"turn:lanes": "left|through"})
+    cars = 0.4 * (133 - LANE_VEH_H * 20 / 90 / 20)
+    assert 2 * by_source(result, "vehicle_hours")["near"] == approx(cars, rel=0.1)
+    assert by_source(result, "max_queue_m")["near"] == approx(400, rel=0.01)

@@ -9,6 +9,8 @@ from geotraffic.assignment.loading.tracing_kernels import Departures
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.junctions.lane_choice import queue_room
+from geotraffic.junctions.turn_speeds import setting_off_s
 from geotraffic.scenario.resolved.supply import Supply
 from geotraffic.solver.problem import Control, Problem
 
@@ -68,7 +70,7 @@ class TrafficMix:
         )
 
     def applied(self, problem: Problem, shares: RouteShares) -> Problem:
-        """A problem with stop lines, and with what can enter each road in each period."""
+        """A problem with stop lines, and with what each road lets in and holds in each period."""
         rerouting, route_veh_h = self._rerouting, self._route_veh_h(shares)
         turn_veh_h = self._unrouted_veh_h + [
             self._turn_veh_h(shares.routes, each) for each in route_veh_h.T
@@ -78,19 +80,23 @@ class TrafficMix:
             self.ramp_to_ramp(shares),
         )
         usual = rerouting.costs(self._lasting, mean_veh_h, ramp_to_ramp).capacities
-        periods, intakes = [], {}
+        periods, limits = [], {}
         for period in problem.periods:
             assert period.lanes
             interval = int(np.searchsorted(self._edges_s[1:-1], period.start, side="right"))
-            if (key := (interval, period.lanes)) not in intakes:
+            if (key := (interval, period.lanes)) not in limits:
                 road_veh_h = 3600 * period.diagrams.capacity
                 veh_h = turn_veh_h[interval] + _LINGERING * mean_veh_h
                 most_veh_h = rerouting.junctions.limits(
                     road_veh_h, period.lanes.lanes, veh_h, ramp_to_ramp
                 )[0]
-                intakes[key] = np.where(most_veh_h < road_veh_h, most_veh_h / 3600, np.inf)
-            periods.append(replace(period, intake=intakes[key]))
+                limits[key] = {
+                    "intake": np.where(most_veh_h < road_veh_h, most_veh_h / 3600, np.inf),
+                    "room": queue_room(rerouting.network, period.lanes.lanes, veh_h),
+                }
+            periods.append(replace(period, **limits[key]))
         segments = rerouting.junctions.segments
-        losses_s = usual.lag_s, segments.following_s(mean_veh_h), segments.restart_s()
+        running_s = segments.following_s(mean_veh_h) + setting_off_s(rerouting.network)
+        losses_s = usual.lag_s, running_s, segments.restart_s()
         control = Control(rerouting.signalling, usual.randomness, *losses_s, usual.hindrance_s)
         return replace(problem, periods=periods, control=control)

@@ -171,9 +171,9 @@ def _settings(
     return settings
 
 
-def _driven_by(fleet: Fleet, retyped: dict[str, VehicleType], network: Network) -> Network:
+def _driven_by(demand: SumoDemand, retyped: dict[str, VehicleType], network: Network) -> Network:
     """The network with the speeds and the capacities that some vehicles have on it."""
-    roads = network.roads
+    roads, fleet = network.roads, demand.fleet
     lane_veh_h = fleet.lane_veh_h(roads.speed_limit_kmh)
     for each in set(retyped.values()):
         rows = np.isin(roads.road_id, [edge for edge, own in retyped.items() if own == each])
@@ -181,7 +181,10 @@ def _driven_by(fleet: Fleet, retyped: dict[str, VehicleType], network: Network) 
     return replace(
         network,
         given_controls=replace(
-            network.given_controls, caution=fleet.caution, accel_m_s2=fleet.car.accel_m_s2
+            network.given_controls,
+            caution=fleet.caution,
+            accel_m_s2=fleet.car.accel_m_s2,
+            standing_starts=demand.vehicles.standing_starts,
         ),
         roads=replace(
             roads,
@@ -225,7 +228,7 @@ def read_scenario(path: Path, options: ReadOptions) -> SumoScenario:
     import_notes.report(network, log)
     _name_unused(edges, whole.unused, unused)
     if count := sum(demand.vehicles.counts.values()):
-        network = _driven_by(demand.fleet, files.retyped, network)
+        network = _driven_by(demand, files.retyped, network)
         network = with_stops(network, edges, demand.vehicles)
         log.notes.append(f"Read {counted(count, 'vehicle')}.")
     elif settings:

@@ -45,6 +45,8 @@ class Vehicles:
     by_type: dict[VehicleType, float]
     stops: dict[tuple[str, float], float]
     """How many stop in each lane, for each time."""
+    standing_starts: float
+    """The share that set off at rest."""
 
     @property
     def span_s(self) -> float:
@@ -62,7 +64,7 @@ class VehicleReader:
 
     def __init__(self, begin_s: float, end_s: float | None, unused: Unused) -> None:
         self._begin_s, self._end_s, self._unused = begin_s, end_s, unused
-        self._first_bin_s = begin_s
+        self._first_bin_s, self._at_rest = begin_s, 0.0
         self.types, self._counts = Types(), defaultdict[Departures, float](float)
         self._bus_stops: dict[str, str] = {}
         self._stops_of: dict[str, list[Element]] = {}
@@ -203,6 +205,7 @@ class VehicleReader:
                 key = Departures(way, max(start_s, self._begin_s), end_s, type_name)
                 self._counts[key] += count * share
             self._add_stops(element, count)
+            self._at_rest += count * (element.get("departSpeed", "0").strip("0.") == "")
             if any(element.get(name, own[0]) not in own for name, own in _AT_THE_ENDS.items()):
                 self._unused.add("where on their edges {} start or finish", "vehicle", count)
 
@@ -220,4 +223,5 @@ class VehicleReader:
                     on_way[way][0] += count * share * each.spacing_m
                     on_way[way][1] += count * share
         spacing_m = {way: metres / count for way, (metres, count) in on_way.items() if count}
-        return Vehicles(dict(counts), spacing_m, dict(by_type), dict(self._stops))
+        at_rest = self._at_rest / max(sum(self._counts.values()), 1e-9)
+        return Vehicles(dict(counts), spacing_m, dict(by_type), dict(self._stops), at_rest)

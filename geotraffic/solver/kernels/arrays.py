@@ -131,6 +131,10 @@ class StopLines(NamedTuple):
     """The most that can reach its end, past a queue in some of its lanes."""
     hosted: Array
     """The cars of queues ahead that stand on it, less those of its own that stand further back."""
+    unusable: Array
+    """The cars that would fit in the lanes that a queue leaves empty."""
+    holes: Array
+    """The room that cars have left behind, and that has yet to travel back to its start."""
     head: Array
     """The cars at the head of a lane: one, or as many as pass in a step."""
     spare: Array
@@ -199,8 +203,10 @@ class Waits(NamedTuple):
     in_lanes: Array
     """Shaped (5, moves): sums over all the moves in a move's lanes, per lane."""
     memory: Array
-    """Per slot, like `cells_per_car`: the time over which flows are smoothed."""
+    """Per slot, like the rest: the time over which flows are smoothed."""
     cells_per_car: Array
+    per_room: Array
+    """How much longer a queue is than in the cells, which spread it over all lanes."""
 
 
 class Spillback(NamedTuple):

@@ -36,6 +36,7 @@ from geotraffic.solver.kernels.arrays import (
     FLOW,
     LOAD,
     TURNERS_WAIT,
+    WAVE_SPEED,
     Blocks,
     Cells,
     Junctions,
@@ -202,6 +203,15 @@ def _set_reserve(junctions: Junctions, move: int, wait: Pack, running: Pack, win
 
 
 @inlined
+def _move_holes(slot: int, roads: Roads, junctions: Junctions, flow: Pack, window: float) -> None:
+    """A queue that moves is looser than one that stands, by the holes that travel back in it."""
+    wave_speed = load(roads.diagram, WAVE_SPEED * roads.diagram.shape[1] + slot)
+    travel = load(junctions.spill.length, slot) / wave_speed
+    holes = (load(junctions.lines.holes, slot) + window * flow) * travel / (travel + window)
+    store(junctions.lines.holes, slot, if_less(holes, DUST, 0.0, holes))
+
+
+@inlined
 def update_lanes(
     block: int,
     blocks: Blocks,
@@ -216,12 +226,14 @@ def update_lanes(
     _note_flows(block, blocks, links, lines, waits, window)
     _note_queues(block, blocks, lines, waits, spill)
     _sum_over_lanes(block, blocks, lines, waits, spill)
-    on_road = queued_cells(block, blocks, roads, cells)
+    on_road = queued_cells(block, blocks, roads, cells) * load(waits.per_room, slot)
+    on_road = lesser(on_road, (blocks.first_cell[block + 1] - blocks.first_cell[block]) / WIDTH)
     per_car, longest = load(waits.cells_per_car, slot), load(roads.longest_queue, slot)
     in_cells = standing_cars(block, blocks, roads, cells) if lines.controlled[block] else on_road
-    weight = window / (window + load(waits.memory, slot))
+    weight, leaving = window / (window + load(waits.memory, slot)), repeat(0.0)
     for k in range(move_count(blocks, block)):
         move, wait = move_at(blocks, block, k), repeat(0.0)
+        leaving += load(waits.flow, move)
         running = load(waits.following, move)
         outside = greater(load(lines.standing, move) - load(lines.fits, move), 0.0)
         cars = _in_lanes(waits, CARS, move) + outside / greater(load(lines.lanes, move), DUST)
@@ -235,6 +247,7 @@ def update_lanes(
             running += _restart_loss(lines, waits, move, in_cells, weight)
         _set_reserve(junctions, move, wait, running, window)
     store(roads.longest_queue, slot, longest)
+    _move_holes(slot, roads, junctions, leaving, window)
     store(lines.hosted, slot, repeat(0.0))
     store(lines.passing, slot, repeat(math.inf))
 

@@ -32,6 +32,8 @@ from geotraffic.solver.kernels.arrays import (
 
 _UNORDERED = 1e-12
 """So few cars may pass without looking up their turn."""
+_HOLES_PER_CAR = 4.0
+"""Cells alone carry their holes exactly, so these count only as other cars take room too."""
 
 
 @inlined
@@ -150,7 +152,7 @@ def offer(
     store(roads.supply, slot, lesser(load(roads.supply, slot), load(lines.intake, slot)))
     if any_less(load(turn_order.covered, slot) + _UNORDERED, dt * demand):
         _read_order(block, blocks, roads, lines, turn_order, dt)
-    taken = load(lines.hosted, slot)
+    taken = load(lines.hosted, slot) + load(lines.unusable, slot)
     for k in range(moves):
         move = move_at(blocks, block, k)
         standing, share = load(lines.standing, move), load(lines.share, move)
@@ -160,6 +162,7 @@ def offer(
         on_road = lesser(standing, load(lines.fits, move)) - load(lines.aside, move)
         taken += greater(on_road, 0.0)
     store(lines.ready, slot, ready)
+    taken += lesser(load(lines.holes, slot), _HOLES_PER_CAR * greater(taken, 0.0))
     taken = lesser(taken, load(lines.spare, slot))
     if any_less(repeat(0.0), taken):
         _take_room(block, blocks, roads, cells, taken, per_dt)

@@ -1,0 +1,51 @@
+"""What follows from cars taking the lanes that they need at the next stop line."""
+
+import numpy as np
+
+from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
+from geotraffic.junctions.control import Lanes
+from geotraffic.network.model import Network
+
+LANE_CHOICE_M = 50.0, 150.0
+"""On a shorter link than the first, cars enter in the lanes that they need at its end. On a longer
+one than the second, they use them all."""
+_SAME_LANE = 1e-6
+
+
+def _shares(origin: Array, turn_veh_h: Array) -> Array:
+    return ratio(turn_veh_h, sum_by(origin, turn_veh_h, 0)[origin])
+
+
+def intake_veh_h(network: Network, own_veh_h: Array, turn_veh_h: Array, road_veh_h: Array) -> Array:
+    """The most that enters each road, where the turns off it can pass `own_veh_h`.
+
+    Three lanes into a short link pass one lane's flow if its cars all need one lane at its end.
+    """
+    origin, links = network.whole_turns.from_road, network.links
+    sorted_veh_h = np.full(len(road_veh_h), np.inf)
+    np.minimum.at(sorted_veh_h, origin, ratio(own_veh_h, _shares(origin, turn_veh_h), np.inf))
+    closeness = np.interp(links.length_m, LANE_CHOICE_M, (1, 0)) * (links.before < 0)
+    return road_veh_h - closeness * np.maximum(road_veh_h - sorted_veh_h[links.last], 0)
+
+
+def queue_room(network: Network, lanes: Lanes, turn_veh_h: Array) -> Array:
+    """The share of each road that a queue covers by the time that its busiest lanes are full.
+
+    Drivers join the shortest queue that leads their way. So the busiest are the run of lanes, from
+    one turn's first to another's last, with the most cars per lane that can use no others.
+    """
+    origin, last = network.whole_turns.from_road, network.links.last
+    at_line, first = lanes.of_group.sum(axis=0), group_starts(origin, len(last))
+    turn_count = np.diff(first) * (np.count_nonzero(lanes.of_group, axis=0) > 1)
+    start, end = lanes.first_lane, lanes.first_lane + lanes.of_turn
+    one, k = expand(turn_count[origin])
+    road, other = origin[one], first[origin[one]] + k
+    run, k = expand(turn_count[road])
+    turn = first[road[run]] + k
+    within = (start[turn] > start[one[run]] - _SAME_LANE) & (
+        end[turn] < end[other[run]] + _SAME_LANE
+    )
+    share = sum_by(run, _shares(origin, turn_veh_h)[turn] * within, len(one))
+    filled = at_line.copy()
+    np.minimum.at(filled, road, ratio(end[other] - start[one], share, np.inf))
+    return np.minimum(filled[last] / np.minimum(lanes.of_road, at_line[last]), 1)
