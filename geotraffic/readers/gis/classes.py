@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.languages import meaning_of, means
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.gis.codes import HINTS, is_placeholder, kind_of_way, national, tidy_code
@@ -11,6 +12,7 @@ from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import Tags
 
 _NO_ROAD = "path", "construction", "none"
+_RAMP = "motorway_link"
 
 
 class _Column(NamedTuple):
@@ -27,6 +29,17 @@ def _decoded(layer: Layer, column: str, given: dict[str, str]) -> _Column:
     return _Column(column, values, [meaning[value] for value in values])
 
 
+def _uses(layer: Layer) -> list[_Column]:
+    """The columns that say of some lines that they are not built, or not for cars."""
+    found = []
+    for name in (each for each in layer.columns if means(each, "column", "use")):
+        values = layer.values(name)
+        meaning = {value: meaning_of(value, "use") for value in set(values)}
+        if any(meaning.values()) and not all(meaning.values()):
+            found.append(_Column(name, values, [meaning[value] for value in values]))
+    return found
+
+
 def _is_understood(column: _Column) -> bool:
     stated = sum(not is_placeholder(value) for value in column.values)
     return 2 * sum(map(bool, column.kinds)) > stated
@@ -38,30 +51,43 @@ def _is_of_roads(column: _Column) -> bool:
 
 
 def _tags(kinds: tuple[str | None, ...]) -> Tags:
-    """Any column can say that a line is no road. Else the first with a class gives it."""
-    known = sorted(filter(None, kinds), key=lambda k: (k not in _NO_ROAD, k in HINTS, k == "road"))
-    hinted = [HINTS.get(kind, kind) for kind in known]
-    ring = {"junction": "roundabout"} if "roundabout" in kinds else {}
-    return {"highway": next((name for name in hinted if name != "road"), "road")} | ring
+    """Any column can say that a line is no road, a motorway or a ramp. Else the first decides."""
+    known = [kind for kind in kinds if kind and kind not in (*HINTS, _RAMP, "road")]
+    known.sort(key=lambda kind: (kind not in _NO_ROAD, kind != "motorway"))
+    known += [name for hint, name in HINTS.items() if hint in kinds and name != "road"]
+    name = known[0] if known else _RAMP if _RAMP in kinds else "road"
+    if _RAMP in kinds and f"{name}_link" in ROAD_CLASSES:
+        name += "_link"
+    return {"highway": name} | ({"junction": "roundabout"} if "roundabout" in kinds else {})
 
 
 def read_classes(
     layer: Layer, options: ColumnOptions, named: list[str], all_tags: list[Tags], log: Log
 ) -> list[str]:
-    """Set each feature's `highway` from some columns, and return those that were used."""
+    """Set each feature's `highway` from some columns, and return those that gave classes."""
     given = {tidy_code(code): name for code, name in options.highway_values.items()}
     for name in set(given.values()) - {*ROAD_CLASSES, "none"}:
         raise InputError(
             f'[columns] highway_values: "{name}" is not a road class.'
             + (suggest(name, ROAD_CLASSES) or f' Use "none" or {examples(ROAD_CLASSES, 20)}.')
         )
-    columns = [_decoded(layer, name, given) for name in named]
+    columns, uses = [_decoded(layer, name, given) for name in named], []
     if options.highway or (named and named[0] == layer.find("highway")):
         columns = columns[:1]
     else:
         columns = list(filter(_is_understood, columns))
-        columns[1:] = [] if given else filter(_is_of_roads, columns[1:])
-    lines = list(zip(*(each.kinds for each in columns), strict=True)) or [()] * len(all_tags)
+        columns[1:] = [
+            each
+            for each in columns[1:]
+            if not given and (_is_of_roads(each) or national(layer, each.name, "highway"))
+        ]
+        uses = _uses(layer) if options.highway is None else []
+    if uses:
+        log.notes.append(
+            f"Took from {examples(each.name for each in uses)} which lines are not built or not "
+            "for cars. Naming [columns] highway turns that off."
+        )
+    lines = list(zip(*(c.kinds for c in columns + uses), strict=True)) or [()] * len(all_tags)
     known = {kinds: _tags(kinds) for kinds in set(lines)}
     for tags, kinds in zip(all_tags, lines, strict=True):
         tags |= known[kinds]

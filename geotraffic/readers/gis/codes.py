@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from geotraffic.common.languages import (
     any_of,
+    foreign,
     matches,
     meaning_in,
     meaning_of,
@@ -14,8 +15,10 @@ from geotraffic.common.languages import (
     spellings,
     table,
 )
+from geotraffic.common.text import words
 from geotraffic.network.road_classes import CONNECTOR, ROAD_CLASSES
 from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.surveys.vocabulary import compass_deg
 
 _PLAIN_DIRECTIONS = {
     "both": "0 no false b both bothways bothdirections twoway 2way two tw bidirectional bi none "
@@ -50,7 +53,7 @@ _CLASS_WORDS = (
     (r"freeway|interstate|motorway", "motorway"),
     (r"expressway|trunk", "trunk"),
     (r"collector|distributor|tertiary", "tertiary"),
-    (r"(principal|major|primary) arterial|highway|primary|^a road", "primary"),
+    (r"(principal|major) arterial|arterial pri|highway|primary|^a road", "primary"),
     (r"arterial|secondary|^b road", "secondary"),
     (r"alley|driveway|parking|^service", "service"),
     (r"local|residential|neighbou?rhood|connector", "residential"),
@@ -59,22 +62,25 @@ _CLASS_WORDS = (
 HINTS = {
     "avenue": "tertiary",
     "street": "residential",
+    "municipal": "residential",
     "track": "unclassified",
     "roundabout": "road",
     "any_road": "road",
 }
-"""The kinds of way that only hint at a class."""
+"""The kinds of way that only hint at a class, the most telling first."""
 
 
 def is_placeholder(value: str) -> bool:
-    """True for a blank, a dash, or a word for "unknown"."""
-    return not any(map(str.isalnum, value)) or means(value, "cell", "unknown")
+    """True for a blank, a dash, a number like -999, or a word for "unknown"."""
+    return bool(re.fullmatch(r"[\W_]*|-9\d*(\.0+)?", value)) or means(value, "cell", "unknown")
 
 
 def national(layer: Layer, column: str, role: str) -> dict[str, str]:
     """What each tidy code means, if a column is one of some country's road data."""
     for each in table()["codes"]:
         if role in each and matches(any_of(each["columns"]), column):
+            if not any(matches(any_of(each.get("beside", "*")), c) for c in layer.columns):
+                continue
             counts = {
                 t: n for t, n in Counter(layer.values(column)).items() if not is_placeholder(t)
             }
@@ -109,13 +115,28 @@ def decode_directions(codes: Collection[str]) -> dict[str, str]:
     return {code: direction for code, direction in found.items() if direction}
 
 
+def travel_deg(value: str) -> float | None:
+    """The heading of a one-way street that is given as "NB", "S-N" or "north to south"."""
+    parts = words(value)
+    if len(parts) in (2, 3) and value[0].isalpha():
+        # Where the other end is east or west, O is the opposite: Ost, or oeste.
+        first, last = (compass_deg(each) for each in (parts[0], parts[-1]))
+        if first and (parts[-1] == "o" and first[0] % 180 == 90):
+            return (first[0] + 180) % 360
+        if last and ((first and abs(first[0] - last[0]) == 180) or parts[0] == "o"):
+            return last[0]
+    point = compass_deg(value)
+    return point[0] if point and point[1] else None
+
+
 def kind_of_way(value: str) -> str | None:
     """The OSM class that some words stand for, "path" if not for cars, one of `HINTS`, or None."""
-    words = re.sub(r"[\s_-]+", " ", value.lower())
-    if words.replace(" ", "_") in ROAD_CLASSES:
-        return words.replace(" ", "_")
-    found = (name for pattern, name in _CLASS_WORDS if re.search(pattern, words))
-    return next(found, None) or meaning_in(value, "class")
+    if (as_tag := re.sub(r"[\s_-]+", "_", value.lower())) in ROAD_CLASSES:
+        return as_tag
+    own = re.split(rf"(?i) (?:{foreign('word', 'with')}) ", value)[0]
+    spaced = re.sub(r"[\s_-]+", " ", own.lower())
+    found = (name for pattern, name in _CLASS_WORDS if re.search(pattern, spaced))
+    return next(found, None) or meaning_in(own, "class")
 
 
 def decode_class(value: str) -> str | None:

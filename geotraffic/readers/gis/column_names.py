@@ -16,6 +16,7 @@ from geotraffic.readers.gis.codes import (
     kind_of_way,
     national,
     tidy_code,
+    travel_deg,
 )
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
@@ -24,9 +25,11 @@ from geotraffic.readers.tags.maxspeed import parse_speed_kmh
 from geotraffic.readers.tags.turn_lanes import parse_turn_lanes
 
 _ALONG = (
-    "ab|ft|forward|fwd|fw|pos|fr|from|" + foreign("word_in_column", "along"),
-    "ba|tf|backward|bwd|bw|neg|to|rev|reverse|" + foreign("word_in_column", "against"),
+    "ab|ft|fw|forward|fwd|f|pos|fr|from|" + foreign("word_in_column", "along"),
+    "ba|tf|bw|backward|bwd|b|neg|to|rev|reverse|" + foreign("word_in_column", "against"),
 )
+_PAIRED_ONLY = {"ft", "to", "from", "fr", "f", "b", "in"}
+"""Without a column for the other direction, FT is as often feet."""
 _STRONG_DIRECTIONS = {
     "ft",
     "tf",
@@ -48,7 +51,7 @@ def amount_in(text: str, parse: Callable[[str], float | None]) -> str:
     """A cell that `parse` can read, from one like "Zone 30" or "2 voies"; "" for a placeholder."""
     if parse(text.lower()) is not None:
         return text
-    lone = re.fullmatch(r"(?:[^\W\d]+ )*(\d+) ?(?:[^\W\d]{2}[^\d]*)?", text)
+    lone = re.fullmatch(r"(?:[^\W\d]+ )*(?:[^\W\d]+(?=\d\d))?(\d+) ?(?:[^\W\d]{2}[^\d]*)?", text)
     return lone[1] if lone else "" if is_placeholder(text) else text
 
 
@@ -92,7 +95,7 @@ ROLES = {
         "name full_name street streetname road_name st_name stname label name1 route_name",
         r"(st|str|street|road|rd|full|route)na?me?|^na?me",
         "from|^to(?!pon)|left|right|alt|old|cross|city|county",
-        lambda text: re.search(r"[^\W\d]{2}", text),
+        lambda text: re.search(r"[^\W\d](?:[^\W\d]|[ -]?\d)", text),
         "full",
     ),
     "highway": Role(
@@ -125,10 +128,14 @@ ROLES = {
         "traffic_dir traffic_direction flow_dir directionality direction_of_travel direction dir",
         "dir(?!t)|oneway|1way|flow|travel",
         "pre|suf|post|bik|cycl|bus|lane|aadt|count",
-        lambda text: decode_directions({tidy_code(text), "b"}).get(tidy_code(text)),
+        lambda text: (
+            decode_directions({tidy_code(text), "b"}).get(tidy_code(text))
+            or travel_deg(text) is not None
+        ),
         "oneway|trav|traf|flow",
     ),
     "two_way": Role("", "twoway|2way|bidir|bothway", "bik|cycl|turn|lane", is_flag),
+    "forbidden_direction": Role("", fits=lambda text: is_flag(text.lstrip("-"))),
     "cars": Role(
         "",
         "^(ar|is|allow|allows|allowed)(auto|car)s?$|^(auto|car)s?(access|allowed)$",
@@ -165,7 +172,7 @@ def _side(column: str) -> tuple[int, str] | None:
         rest = [word for word in found if not re.fullmatch(marks, word)]
         if len(rest) < len(found) and not re.search("to ?from|from ?to", " ".join(found)):
             return side, "".join(rest)
-        short = marks[:5]  # "ab" and "ft" are often joined to the next word
+        short = marks[:8]  # "ab", "ft" and "fw" are often joined to the next word
         if glued := re.fullmatch(
             rf"(?:{short})(.{{3,}})|(.*(?:s|d|cap|y))(?:{short})", fold(column)
         ):
@@ -174,8 +181,7 @@ def _side(column: str) -> tuple[int, str] | None:
 
 
 def _is_doubtful_alone(column: str) -> bool:
-    """Without a column for the other direction, FT is as often feet."""
-    return bool({"ft", "to", "from", "fr"} & set(words(column))) or fold(column).endswith("ft")
+    return bool(_PAIRED_ONLY & set(words(column))) or bool(re.search("ft$|^[fb]w", fold(column)))
 
 
 class Recogniser:
@@ -204,6 +210,9 @@ class Recogniser:
         if self._usual_only:
             return []
         found = [column for column in self._layer.columns if self._worded(role, column)]
+        found.sort(key=lambda column: means(column, "column", "doubtful"))
+        if role == "direction":  # not the lanes in each direction
+            found = [c for c in found if not (self._worded("lanes", c) or self._worded("speed", c))]
         if role == "name":  # there are more streets than districts or routes
             found.sort(
                 key=lambda c: (not means(c, "column", "street"), -len(set(self._layer.values(c))))
@@ -240,11 +249,12 @@ class Recogniser:
         )
 
     def _holds_directions(self, column: str) -> bool:
-        codes = {tidy_code(text) for text in set(self._layer.values(column)[:100_000])} - {""}
+        texts = set(self._layer.values(column)[:100_000])
+        codes = {tidy_code(text) for text in texts if not is_placeholder(text)}
         is_other = re.search(ROLES["direction"].unlike, fold(column)) or len(codes) > 8
         if is_other:
             return False
-        in_words = {meaning_of(code, "direction") for code in codes if not is_placeholder(code)}
+        in_words = {meaning_of(code, "direction") for code in codes}
         return (
             {"ft", "tf"} <= codes
             or ({"both", "forward"} <= in_words and None not in in_words)
@@ -253,14 +263,17 @@ class Recogniser:
 
     def by_direction(self, role: str) -> list[list[str]]:
         """The columns along the lines and against them, like AB_LANES and BA_LANES, best first."""
-        own, found = ROLES[role], list[list[str]]([[], []])
+        own, found, rest = ROLES[role], list[list[str]]([[], []]), {}
         for column in self._layer.columns:
             side = _side(column) if ":" not in column else None
             if side and self._worded(role, side[1]) and self.share(column, own.fits) >= 0.8:
                 found[side[0]].append(column)
-        if not all(found):
+                rest[column] = side[1]
+        paired = {rest[c] for c in found[0]} & {rest[c] for c in found[1]}
+        if paired or not all(found):
             found = [
-                [column for column in each if not _is_doubtful_alone(column)] for each in found
+                [c for c in each if rest[c] in paired or not _is_doubtful_alone(c)]
+                for each in found
             ]
         return [
             sorted(each, key=lambda column: (own.doubt(fold(column)), "am" not in words(column)))

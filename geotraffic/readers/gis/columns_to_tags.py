@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.errors import InputError, suggest
+from geotraffic.common.languages import means
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.country_rules import uses_miles
@@ -171,27 +172,30 @@ class _Columns:
             layer, self.options, named, self.recogniser, self.tags, self.log, from_osm=self.from_osm
         )
         self.used += found
-        if found or self.from_osm or self.options.direction is not None:
-            self.found.add("direction")
-        elif (lines := DirectedLines(layer)).recognised():
+        settled = self.from_osm or self.options.direction is not None
+        self.found.update(["direction"] if found or settled else [])
+        as_drawn = not found or all(tags.get("oneway") == "yes" for tags in self.tags)
+        if as_drawn and not settled and (lines := DirectedLines(layer)).recognised():
             self.found.add("direction")
             self.set("oneway", ["yes"] * len(ids))
             self.set("@opposite_id", [ids[twin] if twin >= 0 else "" for twin in lines.twin])
             self.log.warnings.append(
                 Remark(
                     "The layer seems to have a line for each direction, so every line is one-way "
-                    "as "
-                    'drawn, with all its lanes. If they are two-way, set [columns] direction = "".'
+                    "as drawn, with all its lanes. If they are two-way, set [columns] "
+                    'direction = "".'
                 )
             )
             return lines.joined()
-        else:
+        if "direction" not in self.found:
             self.log.notes.append("No column gives directions, so roads are two-way.")
         return layer
 
     def lanes(self) -> None:
         column, sides = self.choose("lanes"), self.sides("lanes")
-        if column and _PER_DIRECTION.search(fold(column)):
+        if column and (
+            _PER_DIRECTION.search(fold(column)) or means(column, "column", "per_direction")
+        ):
             column, sides = None, [side or column for side in sides]
         self.set("lanes", self.amounts(column, parse_lanes))
         self.used += [f'lanes from "{column}"'] if column else []
@@ -199,6 +203,14 @@ class _Columns:
             if name:
                 self.set(f"lanes:{direction}", self.amounts(name, parse_lanes))
                 self.used.append(f'lanes:{direction} from "{name}"')
+        listed = [c for c in self.layer.columns if means(c, "column", "lane_list")]
+        for name in listed[: self.options.lanes is None and not any(sides)]:
+            for tags, value in zip(self.tags, self.layer.values(name), strict=True):
+                # A letter marks a lane for buses, for cycles or for turning.
+                odd = [int(n) % 2 for n in re.findall(r"(?<!\w)(\d+)[BORT]?(?!\w)", value)]
+                counts = {"lanes:forward": str(sum(odd)), "lanes:backward": str(odd.count(0))}
+                tags |= counts if odd else {}
+            self.used.append(f'the lanes of each direction from "{name}"')
 
     def ids(self) -> list[str]:
         if column := self.choose("id"):

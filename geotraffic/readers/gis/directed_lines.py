@@ -8,7 +8,7 @@ import shapely
 from shapely import STRtree
 
 from geotraffic.common.columns import Array, distinct, sum_by
-from geotraffic.common.languages import any_of, matches, table
+from geotraffic.common.languages import any_of, matches, means, table
 from geotraffic.common.text import fold
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.readers.gis.codes import national
@@ -18,12 +18,17 @@ APART_M = 30.0
 """The two lines of a street, and the ends that name one node, lie no further apart."""
 _TWINNED_SHARE = 0.3, 0.6
 """Of the lines must have a twin: one between the same two nodes, or one that only runs beside."""
-_NODE = "(f|fr|from|start|begin|a)_|source|u", "(t|to|end|b)_|target|v"
+_NODE = {
+    "from_node": "(f|fr|from|start|begin|a|i)(node|junction|jct)(id|no|nr)?|source|u",
+    "to_node": "(t|to|end|b|j)(node|junction|jct)(id|no|nr)?|target|v",
+}
 
 
 def _node_columns(layer: Layer) -> list[str]:
-    forms = (each.replace("_", "(node|junction|jct)(id|no|nr)?") for each in _NODE)
-    found = [next((c for c in layer.columns if re.fullmatch(f, fold(c))), "") for f in forms]
+    found = [
+        next((c for c in layer.columns if re.fullmatch(f, fold(c)) or means(c, "column", end)), "")
+        for end, f in _NODE.items()
+    ]
     return found if all(found) else []
 
 

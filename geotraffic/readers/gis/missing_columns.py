@@ -6,7 +6,8 @@ from collections.abc import Collection
 import tomli_w
 
 from geotraffic.common.text import parse_number
-from geotraffic.readers.gis.codes import is_placeholder
+from geotraffic.network.road_classes import ROAD_CLASSES
+from geotraffic.readers.gis.codes import decode_class, decode_directions, is_placeholder, tidy_code
 from geotraffic.readers.gis.column_names import Recogniser
 from geotraffic.readers.gis.layer import Layer
 
@@ -47,11 +48,15 @@ def _could_hold(
 
 
 def _lines_to_paste(role: str, column: str, codes: list[str]) -> str:
-    guesses = ["both", "forward", "backward"] if role == "direction" else []
-    guesses += ["both" if guesses else "road"] * len(codes)
-    pairs = (
-        tomli_w.dumps({code: guess}).strip() for code, guess in zip(codes, guesses, strict=False)
-    )
+    """A code that is not understood is guessed by how common it is."""
+    if role == "direction":
+        known = decode_directions(set(map(tidy_code, codes)))
+        left = (way for way in ("both", "forward", "backward") if way not in known.values())
+        guesses = {code: known.get(tidy_code(code)) or next(left, "both") for code in codes}
+    else:
+        kinds = {code: decode_class(code) or "road" for code in codes}
+        guesses = {code: kind if kind in ROAD_CLASSES else "none" for code, kind in kinds.items()}
+    pairs = (tomli_w.dumps({code: guess}).strip() for code, guess in guesses.items())
     return tomli_w.dumps({role: column}) + f"{role}_values = {{ {', '.join(pairs)} }}"
 
 

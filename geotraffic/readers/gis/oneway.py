@@ -3,27 +3,37 @@
 import re
 from collections import Counter
 
+import numpy as np
+import shapely
+
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import means
-from geotraffic.common.text import fold
+from geotraffic.common.text import fold, parse_number
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import (
     COMPASS,
+    FALSE,
     TRUE,
     decode_directions,
     is_placeholder,
     national,
     tidy_code,
+    travel_deg,
 )
 from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.options import ColumnOptions
-from geotraffic.readers.tags.access import ONEWAY_VALUES, Tags, is_roundabout
+from geotraffic.readers.tags.access import DIRECTIONS, ONEWAY_VALUES, Tags, is_roundabout
 
 _OTHER_WAY = {"forward": "backward", "backward": "forward"}
-_ONEWAY = {"both": "no", "forward": "yes", "backward": "-1", "closed": "no"}
+_TAGS = {
+    "both": {"oneway": "no"},
+    "forward": {"oneway": "yes"},
+    "backward": {"oneway": "-1"},
+    "closed": {"oneway": "no", "motorcar": "no"},
+}
 
 
 def _codes(layer: Layer, column: str) -> set[str]:
@@ -47,6 +57,16 @@ def _meanings(layer: Layer, column: str) -> dict[str, str]:
     return meaning
 
 
+def _by_compass(line: shapely.Geometry | None, heading_deg: float) -> str:
+    """Which way along a line leads more nearly towards a heading."""
+    points = shapely.get_coordinates(line)
+    if not len(points):
+        return "forward"
+    east, north = (points[-1] - points[0]) * [np.cos(np.radians(points[0, 1])), 1]
+    angle = np.radians(heading_deg)
+    return "forward" if east * np.sin(angle) + north * np.cos(angle) >= 0 else "backward"
+
+
 def _decoded(
     layer: Layer,
     options: ColumnOptions,
@@ -59,6 +79,8 @@ def _decoded(
     codes = [tidy_code(value) for value in values]
     given = {tidy_code(code): way for code, way in options.direction_values.items()}
     meaning = _meanings(layer, column) | given
+    headings = {v: travel_deg(v) for v in set(values) if tidy_code(v) not in meaning}
+    meaning |= {tidy_code(v): "by compass" for v, deg in headings.items() if deg is not None}
     unknown = [value for value, code in zip(values, codes, strict=True) if code not in meaning]
     is_osm_tag = column.lower() == "oneway" and not given
     odd = [value for value in unknown if value.lower() not in ONEWAY_VALUES]
@@ -73,11 +95,13 @@ def _decoded(
             raise InputError(f"{layer.label}: {problem}")
         log.warnings.append(f"Read {counted(len(unknown), 'line')} as two-way: {problem}")
         meaning |= {tidy_code(value): "both" for value in unknown}
-    for tags, value, code in zip(all_tags, values, codes, strict=True):
-        is_known = code in meaning and (code or code in given)
-        if oneway := _ONEWAY[meaning[code]] if is_known else value:
-            tags["oneway"] = oneway
-        tags.update({"motorcar": "no"} if meaning.get(code) == "closed" else {})
+    for tags, value, code, line in zip(all_tags, values, codes, layer.geometry, strict=True):
+        if (heading_deg := headings.get(value)) is not None:
+            tags |= _TAGS[_by_compass(line, heading_deg)]
+        elif code in meaning and (code or code in given):
+            tags |= _TAGS[meaning[code]]
+        elif value:
+            tags["oneway"] = value
     if not is_osm_tag and "" not in given and (blank := values.count("")):
         log.warnings.append(
             Remark(f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.')
@@ -102,6 +126,22 @@ def _reversed_by(layer: Layer, columns: list[str], all_tags: list[Tags]) -> list
     return []
 
 
+def _by_sides(layer: Layer, banned: list[str], all_tags: list[Tags]) -> list[str]:
+    """From a pair of columns that ban each direction, or else from where one has no lanes."""
+    if banned:
+        shut = [[bool(v) and v.lower() not in FALSE for v in layer.values(c)] for c in banned]
+    else:
+        shut = [
+            [parse_number(t.get(f"lanes:{way}", "")) == 0 for t in all_tags] for way in DIRECTIONS
+        ]
+        if shut[0] == shut[1]:
+            return []
+    ways = "both", "backward", "forward", "closed" if banned else "both"
+    for tags, along, against in zip(all_tags, *shut, strict=True):
+        tags |= _TAGS[ways[along + 2 * against]]
+    return [f"directions from {examples(banned) or 'the lanes of each'}"]
+
+
 def read_directions(
     layer: Layer,
     options: ColumnOptions,
@@ -118,7 +158,10 @@ def read_directions(
     used = []
     for tags in all_tags:
         tags.pop("oneway", None)
-    if column:
+    banned = [name for side in recogniser.by_direction("forbidden_direction") for name in side[:1]]
+    if not chosen and len(banned) == 2:
+        used += _by_sides(layer, banned, all_tags)
+    elif column:
         used.append(_decoded(layer, options, column, all_tags, log, from_osm))
         if not chosen and all(map(is_flag, _codes(layer, column))):
             used += _reversed_by(layer, [each for each in named if each != column], all_tags)
@@ -131,6 +174,8 @@ def read_directions(
             f"[columns] direction_values: no direction column was found in {layer.label}. "
             "Name it with [columns] direction."
         )
+    elif not chosen:
+        used += _by_sides(layer, [], all_tags)
     # Only in OSM's own scheme does a motorway's line stand for one carriageway.
     if not from_osm and layer.find("highway") is None:
         for tags in all_tags:

@@ -84,10 +84,20 @@ def test_the_first_warning_gives_lines_that_can_be_pasted(tmp_path):
     assert len(network.roads) == 7 and "TWO-WAY" not in said(network)
 
 
+def test_the_lines_to_paste_keep_the_meanings_that_are_known(tmp_path):
+    words = ["Único"] * 3 + ["Doble", "Según hora", "Según hora"]
+    first = read(tmp_path, [{"sentido": word, "tipo": "Calle"} for word in words]).warnings[0]
+    values = tomllib.loads(first[first.index("[columns]") :])["columns"]["direction_values"]
+    assert (values["Único"], values["Doble"]) == ("forward", "both")
+
+
 @pytest.mark.parametrize("offset_m", [0, 6])
-def test_a_line_for_each_direction(tmp_path, offset_m):
+@pytest.mark.parametrize(
+    ("ends", "more"), [(("F_NODE", "T_NODE"), {}), (("VonKnoten", "NachKnoten"), {"DIR": 1})]
+)
+def test_a_line_for_each_direction(tmp_path, offset_m, ends, more):
     def link(a, b, start, end, lanes):
-        return feature([start, end], F_NODE=a, T_NODE=b, LANES=lanes)
+        return feature([start, end], **{ends[0]: a, ends[1]: b}, LANES=lanes, **more)
 
     lines = [
         link(1, 2, (0, -offset_m), (300, -offset_m), 3),
@@ -97,7 +107,7 @@ def test_a_line_for_each_direction(tmp_path, offset_m):
     network = gt.read_network(geojson_file(tmp_path, lines))
     assert network.roads.lanes.tolist() == [3, 2, 1] and len(network.junctions) == 3
     assert network.roads.opposite.tolist() == [1, 0, -1]
-    assert len(gt.read_network(geojson_file(tmp_path, lines[::2])).roads) == 4
+    assert len(gt.read_network(geojson_file(tmp_path, lines[::2])).roads) == (2 if more else 4)
 
 
 def test_la_fleche(shared_data):
@@ -106,7 +116,10 @@ def test_la_fleche(shared_data):
     one_way = network.roads.opposite < 0
     assert roads.length_m[one_way].sum() == approx(9800, abs=100)
     assert "NR" not in set(roads.name) and "R NATIONALE" in set(roads.name)
-    assert "Left out 292 lines" in said(network) and roads.lanes_guessed.mean() < 0.02
+    # 171 km less 43 km of tracks and paths. The 25 km of gravel road stay, and state no lanes.
+    street_m = roads.length_m / (2 - one_way)
+    assert street_m.sum() == approx(128_000, abs=1000)
+    assert street_m[roads.lanes_guessed].sum() < 26_500
 
 
 def test_gyeongju(shared_data):
