@@ -195,6 +195,13 @@ def _report(settler: _Settler, found: set[str], log: Log) -> None:
                 f"that depend on them: {examples(unknown)}."
             )
         )
+    if partly := sorted(filter(conditional.has_unread_part, found - set(unknown))):
+        log.warnings.append(
+            Remark(
+                "Applied these conditions without their comments, and as if outside the school "
+                f"holidays: {examples(partly)}."
+            )
+        )
     if settler.rounded:
         log.warnings.append(
             Remark(

@@ -30,17 +30,20 @@ _NOT_OURS = re.compile(
     r"|delivery|residents?|private|emergency|agricultural|forestry|psv|bus|taxi|hgv|goods|fuel.*"
 )
 """A car on an ordinary trip, on a dry road, meets none of these."""
+_VISITORS = "destination", "customers"
 _DATED = re.compile(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|week|easter|\b20\d\d\b")
 _OF_SUN = re.compile(r"\b(sunrise|sunset|dawn|dusk)\b")
 _OF_PLACE = re.compile(rf"\b(PH|SH)\b|{_OF_SUN.pattern}")
 """These depend on the date, and on the country or the position."""
-_SEASONS = {"winter": "Dec-Feb", "summer": "Jun-Aug"}
+_SEASONS = {"winter": ("Dec-Feb", "Jun-Aug"), "summer": ("Jun-Aug", "Dec-Feb")}
+"""North of the equator, and south of it."""
+_COMMENT = re.compile(r'"[^"]*"')
 
 
 def parts(text: str) -> list[tuple[str, str]]:
     """The values of a conditional tag, each with its condition; "" where it lacks one."""
     found: list[tuple[str, str]] = []
-    for part in re.split(r";(?![^()]*\))", text):
+    for part in re.split(r';(?![^()]*\))(?![^"]*"(?:[^"]*"[^"]*")*[^"]*$)', text):
         value, at, condition = (each.strip() for each in part.partition("@"))
         if at or not found:
             found.append((value, condition))
@@ -57,6 +60,11 @@ def is_dated(condition: str) -> bool:
     )
 
 
+def has_unread_part(condition: str) -> bool:
+    """Whether it has a comment, or speaks of school holidays, whose dates are not known."""
+    return bool(_COMMENT.search(condition) or re.search(r"\bSH\b", condition))
+
+
 def _open_spans(hours: str, moment: Moment) -> Spans | None:
     import opening_hours
 
@@ -64,13 +72,14 @@ def _open_spans(hours: str, moment: Moment) -> Spans | None:
     first = datetime.datetime.combine(moment.day, datetime.time())
     first += datetime.timedelta(seconds=moment.start_s)
     last = first + datetime.timedelta(seconds=min(moment.duration_s, DAY_S))
-    # The library takes a rule that is only a comment to hold at all times.
-    hours = ";".join(rule for rule in hours.split(";") if re.sub(r'"[^"]*"', "", rule).strip())
+    hours = ";".join(filter(str.strip, hours.split(";")))
+    if hours in _SEASONS:
+        hours = _SEASONS[hours][bool(moment.lonlat and moment.lonlat[1] < 0)]
     # A day with no date is no holiday.
     needs_place = (_OF_PLACE if moment.date else _OF_SUN).search(hours)
     place = moment.lonlat[::-1] if moment.lonlat and needs_place else None
     try:
-        rules = opening_hours.OpeningHours(_SEASONS.get(hours, hours), coords=place)
+        rules = opening_hours.OpeningHours(hours, coords=place)
         found = list(rules.intervals(first, last))
     except Exception:  # the library's errors have no common base of their own
         return None
@@ -91,7 +100,8 @@ def _open_spans(hours: str, moment: Moment) -> Spans | None:
 def spans_s(condition: str, moment: Moment) -> Spans | None:
     """When a condition holds for a car during a run; None if it is not understood."""
     spans: Spans = ((0.0, min(moment.duration_s, DAY_S)),)
-    for term in re.split(r"(?i)\s+and\s+", condition):
+    # The library would take a rule that is only a comment to hold at all times.
+    for term in re.split(r"(?i)\s+and\s+", _COMMENT.sub("", condition)):
         term = term.strip("() ")
         word = term.lower()
         if (compared := _COMPARISON.fullmatch(word)) and compared[1] in _CAR:
@@ -100,7 +110,7 @@ def spans_s(condition: str, moment: Moment) -> Spans | None:
                 return ()
         elif _NOT_OURS.fullmatch(word):
             return ()
-        elif word not in ("dry", "destination"):
+        elif word not in ("dry", *_VISITORS):
             if (own := _open_spans(term, moment) if term else None) is None:
                 return None
             both = ((max(a, c), min(b, d)) for a, b in spans for c, d in own)
@@ -111,7 +121,7 @@ def spans_s(condition: str, moment: Moment) -> Spans | None:
 def states(tags: Tags, moment: Moment) -> list[tuple[float, float, Tags]]:
     """The stretches of a run, each with the plain tags that hold in it. A later value wins."""
     rules = [
-        (key.removesuffix(SUFFIX), value, "destination" in when, spans)
+        (key.removesuffix(SUFFIX), value, _is_for_visitors(when), spans)
         for key, text in tags.items()
         if key.endswith(SUFFIX)
         for value, when in parts(text)
@@ -128,6 +138,10 @@ def states(tags: Tags, moment: Moment) -> list[tuple[float, float, Tags]]:
             state |= _for_visitors(state, key, value) if for_visitors else {}
         found.append((first_s, last_s, state))
     return found
+
+
+def _is_for_visitors(condition: str) -> bool:
+    return any(word in _COMMENT.sub("", condition).lower() for word in _VISITORS)
 
 
 def _for_visitors(state: Tags, key: str, value: str) -> Tags:

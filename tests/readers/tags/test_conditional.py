@@ -1,5 +1,8 @@
 """OSM's rules for certain times and lanes, and implicit limits."""
 
+import datetime
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
@@ -37,6 +40,9 @@ def short(result, column="flow_veh_h"):
         ("weight<3.5 AND 08:00-08:10", [(0, 600)]),
         ("wet", []),
         ("when children are present", None),
+        ('("market days; some Sundays")', None),
+        ('"fairs"; "floods"', None),
+        ('(Sa 07:00-09:00; "and at fairs")', []),
     ],
 )
 def test_conditions_on_a_tuesday_morning_in_october(condition, spans):
@@ -146,6 +152,7 @@ def test_implicit_limits(tmp_path, code, kmh, guessed):
     "tags",
     [
         {"motor_vehicle:conditional": "no @ (07:00-10:00); yes @ destination"},
+        {"vehicle:conditional": "no @ (07:00-10:00); yes @ Destination"},
         {"vehicle:conditional": "no @ (07:00-10:00)", "motorcar:conditional": "yes @ destination"},
     ],
 )
@@ -156,6 +163,19 @@ def test_an_exception_for_visitors_holds_only_during_the_ban(tmp_path, tags, sta
         not veh_h
     )
     assert not short(result, "closed")
+
+
+def test_what_is_not_read_of_a_condition_is_named(tmp_path):
+    tags = {"maxspeed:conditional": '30 @ (Mo-Fr; SH off); 20 @ 07:00-09:00 "term; fairs"'}
+    network = gt.read_network(ladder(tmp_path, tags)[0])
+    assert "SH off" in said(network) and "term; fairs" in said(network)
+    assert min(network.roads.speed_limit_kmh) == 20
+
+
+def test_winter_is_in_july_south_of_the_equator():
+    july = Moment(date=datetime.date(2026, 7, 15))
+    assert spans_s("winter", replace(july, lonlat=(151, -34))) == ((0, 3600),)
+    assert spans_s("winter", replace(july, lonlat=(25, 60))) == ()
 
 
 def test_a_comment_alone_is_named_and_not_applied(tmp_path):
