@@ -85,6 +85,10 @@ def _profile_roots(platform: str) -> list[Path]:
             Path(variables.get("XDG_DATA_HOME") or home / ".local/share"),
             home / _FLATPAK / "data",
         ]
+        if any(
+            (each / "flatpak/app" / _FLATPAK.name).is_dir() for each in (data[0], Path("/var/lib"))
+        ):
+            data.reverse()  # installed, though perhaps never started
     roots = [each / "QGIS" / f"QGIS{major}" / "profiles" for each in data for major in (3, 4)]
     return [root for root in roots if root.is_dir()] or roots[:1]
 

@@ -188,6 +188,15 @@ def test_it_finds_a_flatpak_and_tells_store_python_what_to_do(tmp_path, monkeypa
     assert not (tmp_path / "AppData").exists()
 
 
+def test_it_finds_a_flatpak_that_was_never_started(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in "XDG_DATA_HOME", "QGIS_CUSTOM_CONFIG_PATH":
+        monkeypatch.delenv(name, raising=False)
+    (tmp_path / ".local/share/flatpak/app/org.qgis.qgis").mkdir(parents=True)
+    (folder,) = plugin.install(None, "linux")
+    assert folder.is_relative_to(tmp_path / ".var/app/org.qgis.qgis/data/QGIS/QGIS3/profiles")
+
+
 def test_proxy_and_certificate_settings_are_passed_on(seen):
     variables = seen["environment"]
     assert variables["HTTPS_PROXY"] == "http://me:p%40ss@127.0.0.1:3128"
