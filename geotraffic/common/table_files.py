@@ -26,13 +26,8 @@ _Numbered = list[tuple[int, list[Cell]]]
 
 
 def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:
-    """The first of `read_sheets`."""
-    return first_of(read_sheets(path, wanted))
-
-
-def first_of(sheets: list[Sheet]) -> Sheet:
-    """With a warning if there are more."""
-    first, *others = sheets
+    """The first of `read_sheets`, with a warning if there are more."""
+    first, *others = sheets = read_sheets(path, wanted)
     if others:
         first.warnings.append(
             f'{first.path} has {len(sheets)} sheets with tables; only "{first.title}" was read. '

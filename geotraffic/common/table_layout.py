@@ -26,8 +26,10 @@ _SUM = re.compile(
     r"(row|col(umn)?|grand|sub|hour(ly)?|daily|period|15min)?"
     rf"(totals?|sum|{foreign('table', 'total')})|productions?|attractions?"
 )
+_NAMES_ONE = re.compile(r"(?i)(?!all\b|both|total)[^\W\d]")
 _ERRORS = "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"
 _WHOLE = re.compile(r"^(\d+)[.,]00?$")
+_SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
 _SPACED = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
@@ -191,11 +193,23 @@ class Sheet:
 
     def without_sums(self, position: int | None = None) -> Sheet:
         """Less the rows that start with a word like "Total", unless they have a `position`."""
-        return self.take(
+        keep = [
             not is_sum(str(next(filter(None, row), "")))
             or (position is not None and (row[position] != "" and not is_sum(str(row[position]))))
             for row in self.rows
-        )
+        ]
+        doubtful = [
+            f"{line}"
+            for row, line, kept in zip(self.rows, self.lines, keep, strict=True)
+            if not (kept or "" in row) and any(_NAMES_ONE.match(str(cell)) for cell in row[1:])
+        ]
+        if doubtful:
+            self.warnings.append(
+                f"{self.path}: left out {self.row_word} {', '.join(doubtful[:5])}"
+                f"{' and others' * (len(doubtful) > 5)} as totals, by the first word. If that is "
+                "the name of a place, rename it."
+            )
+        return self.take(keep)
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -301,7 +315,8 @@ def is_sum(label: str) -> bool:
 
 
 def _label(cell: Cell) -> str:
-    return _WHOLE.sub(r"\1", cell_text(cell))
+    text = _WHOLE.sub(r"\1", cell_text(cell))
+    return cell_text(parse_number(text)) if _SCIENTIFIC.fullmatch(text) else text
 
 
 def _is_remark(row: list[Cell], width: int, usual: int) -> bool:

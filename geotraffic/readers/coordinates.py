@@ -64,9 +64,10 @@ def to_lonlat(xy: Array, crs: Any, label: str, warnings: list[str]) -> Array:
     return lonlat
 
 
-def table_lonlat(table: Sheet, lon: int | None, lat: int | None) -> Array:
-    """Rows of (longitude, latitude) from two columns of degrees; NaN where both are blank."""
+def table_lonlat(table: Sheet, lon: int | None, lat: int | None, *, gaps: bool = False) -> Array:
+    """Rows of (longitude, latitude); NaN where both are blank, or with `gaps` where either is."""
     lonlat = np.column_stack([table.numbers(at, thousands=False) for at in (lon, lat)])
+    lonlat[np.isnan(lonlat).any(axis=1) & gaps] = np.nan
     blank = np.isnan(lonlat)
     table.refuse(blank[:, 0] != blank[:, 1], None, "give both longitude and latitude, or neither.")
     wrong = ~blank[:, 0] & ~_are_degrees(lonlat)

@@ -19,10 +19,12 @@ from geotraffic.network.carriageways import Carriageways
 from geotraffic.network.connectivity import TripEnds
 from geotraffic.network.frontage import FURTHEST_M, fronted_roads
 from geotraffic.network.model import Network
-from geotraffic.readers.surveys.observations import TripTable
+from geotraffic.readers.surveys.observations import TripTable, zone_key
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 _MOST_STREETS_PER_ZONE, _SLIVER = 6, 0.02
+_BESIDE_M = 150.0
+"""Where no road enters a zone, it may use those that are this much further than the nearest."""
 _MOST_SHARES = 300_000
 """In a larger table each row uses fewer of its zones' streets, and other rows use the others."""
 
@@ -37,6 +39,14 @@ class _Spot(NamedTuple):
     """The share of the road that lies before the point."""
 
 
+def _zone_junctions(network: Network) -> dict[str, list[int]]:
+    """The junctions of each of the network's own zones, by its `zone_key`."""
+    found, zone = defaultdict(list), network.junctions.zone
+    for row in np.flatnonzero(zone != "").tolist():
+        found[zone_key(zone[row])].append(row)
+    return found
+
+
 class _Placer:
     def __init__(self, network: Network) -> None:
         self._network, roads = network, network.roads
@@ -46,6 +56,7 @@ class _Placer:
         ):
             self._leaving[start].append(road)
             self._arriving[end].append(road)
+        self._zones = _zone_junctions(network)
         self.spots: dict[str, _Spot] = {}
         self._fronted, self._carriageways = fronted_roads(network), Carriageways(network)
 
@@ -120,39 +131,48 @@ class _Placer:
         return [end for ends, count in zip(found, repeats, strict=True) for end in ends * count]
 
     def whole_zone(self, geometry: shapely.Geometry | None) -> list[_End]:
-        """All the roads that start in a zone, and all that end there."""
+        """All the junctions in a zone, and the nearer end of each road through it or beside it."""
         if geometry is None:
             return []
-        junctions = self._network.junctions
-        inside = np.flatnonzero(
-            shapely.intersects_xy(geometry, junctions.lon, junctions.lat)
-        ).tolist()
+        junctions, tree = self._network.junctions, self._carriageways.tree
+        zone_m = self._network.plane.project(geometry)
+        away_m = tree.query_nearest(zone_m, FURTHEST_M, return_distance=True)[1]
+        if not len(away_m):
+            return []
+        beside = tree.query(
+            zone_m, "dwithin", away_m[0] + _BESIDE_M * (away_m[0] > 0 or not geometry.area)
+        )
+        within = np.flatnonzero(shapely.intersects_xy(geometry, junctions.lon, junctions.lat))
+        roads = self._network.roads
+        beside = beside[
+            ~(np.isin(roads.start[beside], within) | np.isin(roads.end[beside], within))
+        ]
+        inside = sorted({*within.tolist(), *(self._spot(road, zone_m).junction for road in beside)})
         sides = (
             [road for node in inside for road in side[node]]
             for side in (self._leaving, self._arriving)
         )
-        return [(next(sides), next(sides))] if inside else []
+        return [(next(sides), next(sides))]
 
     def ends(self, name: str, geometry: shapely.Geometry | None, *, zone: bool) -> list[_End]:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
         if geometry is not None:
             place_m = self._network.plane.project(geometry)
             return self._zone(name, place_m) if zone else self._point(name, place_m, zone=False)
-        junctions = self._network.junctions
-        rows = np.flatnonzero(junctions.zone == name)
-        centroid = rows[junctions.junction_id[rows] == name]
+        junctions, rows = self._network.junctions, np.array(self._zones[zone_key(name)], np.int64)
+        centroid = rows[junctions.junction_id[rows] == junctions.zone[rows]]
         rows = centroid if len(centroid) else rows[:: len(rows) // _MOST_STREETS_PER_ZONE + 1]
         return [(self._leaving[row], self._arriving[row]) for row in rows.tolist()]
 
 
 def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
     names, junctions = np.array(table.place_name, object), network.junctions
-    lonlat = np.full((len(names), 2), np.nan)
+    lonlat, zones = np.full((len(names), 2), np.nan), _zone_junctions(network)
     for place, geometry in enumerate(table.place_geometry):
         if geometry is not None:
             lonlat[place] = shapely.get_coordinates(shapely.point_on_surface(geometry))
-        elif (rows := junctions.zone == names[place]).any():
-            lonlat[place] = junctions.lon[rows].mean(), junctions.lat[rows].mean()
+        elif own := zones[zone_key(names[place])]:
+            lonlat[place] = junctions.lon[own].mean(), junctions.lat[own].mean()
     keys, row = np.unique(table.origin * len(names) + table.destination, return_inverse=True)
     places: Table = {}
     for end, rows in zip(("origin", "destination"), np.divmod(keys, len(names)), strict=True):

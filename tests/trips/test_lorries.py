@@ -85,7 +85,32 @@ def test_counts_by_class(tmp_path, header, rows, units):
     )
 
 
-@pytest.mark.parametrize("names", [("origin", "destination"), ("one", "other")])
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("veh_h,trucks", ["1000,500"]),
+        ("total,of which HGV", ["1000,500"]),
+        ("veh_h,pcu_h", ["1000,1500"]),
+        ("LV,HV", ["500,500"]),
+        ("cars,buses", ["500,500"]),
+        ("car_veh_h,truck_veh_h", ["500,500"]),
+        ("cars,lorries,pce", ["900,100,1.5"]),
+        ("fhwa_class,veh_h", ["2,500", "4,500"]),
+        ("mode,veh_h", ["car,500", "bus,500"]),
+    ],
+)
+def test_ways_to_say_that_1000_vehicles_are_1500_car_units(tmp_path, header, rows):
+    (path := tmp_path / "counts.csv").write_text("\nMain,".join([f"name,{header}", *rows]))
+    for read in read_counts(path), read_trips(table(tmp_path, header, *rows)):
+        assert (read.veh_h.sum(), read.veh_h @ read.car_units) == approx((1000, 1500))
+
+
+def test_a_column_of_car_units_that_makes_no_sense_is_named(tmp_path):
+    trips = read_trips(table(tmp_path, "veh_h,pce", "1000,0"))
+    assert trips.car_units == [1] and '"pce": "0" is not' in trips.warnings[0]
+
+
+@pytest.mark.parametrize("names", [("origin", "destination"), ("OTAZ", "DTAZ"), ("one", "other")])
 def test_omx_with_a_lookup_for_each_side(tmp_path, names):
     with h5py.File(path := tmp_path / "trips.omx", "w") as file:
         file["data/car"], file["data/truck"] = [[30, 0], [0, 0]], [[10, 0], [0, 0]]
@@ -97,12 +122,18 @@ def test_omx_with_a_lookup_for_each_side(tmp_path, names):
     assert (trips.veh_h.tolist(), trips.car_units.tolist()) == ([40], [1.25])
 
 
-def test_zones_over_carriageways_that_never_meet(tmp_path):
+@pytest.mark.parametrize(("inward_m", "half_m"), [(0, 50), (200, 50), (-100, 50), (0, 0)])
+def test_zones_over_carriageways_that_never_meet(tmp_path, inward_m, half_m):
     import geopandas
     import shapely
 
     lines = [line("east", (0, 0), (2000, 0)), line("west", (2000, 25), (0, 25))]
-    boxes = [shapely.box(*lonlat(x_m - 50, -50), *lonlat(x_m + 50, 75)) for x_m in (0, 2000)]
+    boxes = [
+        shapely.box(*lonlat(x_m - half_m, -50), *lonlat(x_m + half_m, 75))
+        if half_m
+        else shapely.Point(lonlat(x_m, 5))
+        for x_m in (inward_m, 2000 - inward_m)
+    ]
     geopandas.GeoDataFrame({"zone_id": [1, 2]}, geometry=boxes, crs=4326).to_file(
         tmp_path / "z.gpkg"
     )

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Sheet
@@ -15,6 +18,13 @@ _SURELY = (
     rf"(\w+ )*(modes?|{foreign('table', 'mode')}|fhwa|(vehicle|veh|user) ?(class|type|cat\w*))"
     r"( \w+)*|class|vehicle"
 )
+_FHWA = dict(
+    zip(
+        map(str, range(1, 14)),
+        ["mc", "car", "van", "bus", *["rigid"] * 3, *["artic"] * 6],
+        strict=True,
+    )
+)
 
 
 def kind_column(table: Sheet) -> int | None:
@@ -23,11 +33,19 @@ def kind_column(table: Sheet) -> int | None:
         return column
     for column in table.named(".+"):
         values = set(table.peek(column)) - {""}
-        if 1 < len(values) < 20 and not re.search("name|street|road", fold(table.header[column])):
+        if len(values) < 20 and not re.search("name|street|road", fold(table.header[column])):
             kinds = [kind_of(text) for text in values]
             if "motor" in kinds and kinds.count(None) <= len(kinds) / 4:
                 return column
     return None
+
+
+def kinds_in(table: Sheet, column: int | None) -> Array:
+    """A `kind_column`, with words for the numbers of the Federal Highway Administration."""
+    texts = table.texts(column)
+    if column is None or "fhwa" not in fold(table.header[column]):
+        return texts
+    return np.array([f"{_FHWA.get(text, '')} {text}".strip() for text in texts], object)
 
 
 def driven(
@@ -37,10 +55,12 @@ def driven(
     warnings: list[str],
     *,
     of_vehicles: bool = False,
+    unit: str = "",
 ) -> list[str]:
     """The modes that are `asked` for, or else those that may put a vehicle on the road.
 
-    Trips by bus are passengers, but in a table `of_vehicles`, or of lorries and no walkers.
+    Trips by bus are passengers, but in a table `of_vehicles`; or in one with no walkers that has
+    lorries, says "buses", or whose `unit` is vehicles.
     """
     modes = list(dict.fromkeys(modes))
     if asked is not None:
@@ -51,7 +71,8 @@ def driven(
         return [mode for mode in modes if fold(mode) in map(fold, asked)]
     kinds = {mode: kind_of(mode) for mode in modes}
     lorries = any(usual_units(mode) > 1 for mode, kind in kinds.items() if kind == "motor")
-    buses = of_vehicles or (lorries and "other" not in kinds.values())
+    worded = re.search("veh|vph", fold(unit)) or re.search("buses|coaches", fold("".join(modes)))
+    buses = of_vehicles or ((lorries or worded) and "other" not in kinds.values())
     kept = [mode for mode, kind in kinds.items() if kind != "other" and (buses or kind != "bus")]
     if any(kind_of(mode) != "total" for mode in kept):
         kept = [mode for mode in kept if kind_of(mode) != "total"]

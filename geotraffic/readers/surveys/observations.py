@@ -1,5 +1,6 @@
 """Trip tables and traffic counts as read from a file, before they are placed on roads."""
 
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -89,6 +90,11 @@ class CountTable:
     notes: list[str]
     warnings: tuple[str, ...]
     row_word: str
+
+
+def zone_key(name: str) -> str:
+    """The same for two spellings of one zone's id."""
+    return re.sub(r"^0+(?=\d+$)", "", name.casefold())
 
 
 def differing(unread: Table, group: Array) -> str:

@@ -122,7 +122,7 @@ def read_trip_times(path: Path, moment: Moment, sheets: Collection[str] = ()) ->
     table = table.without_sums(columns[0])
     if not table.rows:
         raise InputError(f"{path} has no trips: there is no row under its header.")
-    origin, destination = table_lonlat(table, *columns[:2]), table_lonlat(table, *columns[2:])
+    origin, destination = (table_lonlat(table, *at, gaps=True) for at in (columns[:2], columns[2:]))
     straight_m, column = ground_m(origin, destination), _duration_column(table)
     assert column is not None
     seconds = _seconds(table, column, straight_m)

@@ -39,7 +39,7 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
         r"cars?|autos?|automobiles?|drive|drivers?|driving|drove|drivealone\w*|sov|hov|sr|shared|da"
         r"|carpool(ed)?|taxis?|tnc|vans?|trucks?|lorry|lorries|hgvs?|lgvs?|ogv|lcv|hcv|goods|freight"
         r"|lights?|heavy|heavies|mediums?|rigid|artic(ulated)?|motorcycles?|motorbikes?|mopeds?|mc"
-        r"|wheeled|"
+        r"|wheeled|lv|hv|mcl|"
         + "|".join(foreign("vehicle", each) for each in ("car", "lorry", "articulated"))
     ),
 }
@@ -71,9 +71,13 @@ def compass_deg(text: str) -> tuple[float, bool] | None:
 def arm_of(text: str) -> tuple[str, tuple[float, bool] | None]:
     """The street, and the side as in `compass_deg`, of "Mill Lane (S)" or "EB Main Street"."""
     named = re.sub(r"(?i)\b(arm|leg|approach)\b( ?[A-Z\d]\b(?= ?[-:]))?", "", text)
+    first, *street = re.split(r"[(:,]| [-–] ", named, maxsplit=1)
+    if street and (side := compass_deg(first)):
+        return street[0].strip(" )"), side
     parts = re.findall(r"[^\s()\[\],:_–-]+", named)
     for size in 3, 2, 1:
-        if len(parts) >= size and (side := compass_deg(" ".join(parts[-size:]))):
+        last = re.sub("(?i) side$", "", " ".join(parts[-size:]))
+        if len(parts) >= size and (side := compass_deg(last)):
             return " ".join(parts[:-size]), side
     if parts and (side := compass_deg(parts[0])) and side[1]:
         return " ".join(parts[1:]), side
@@ -99,9 +103,10 @@ def movement_of(text: str) -> tuple[float, str] | None:
 def kind_words(text: str) -> list[str]:
     """The words of a class's name, with one for each that is written as several."""
     joined = r"(?<=motor)[ _-](?=cycle|bike)|(?<=non)[ _-](?=motor)|(?<=public)[ _-](?=trans)"
+    text = re.sub(r"(?i)^p/c$", "pcl", re.sub(r"(?i)^m/c$", "mc", text))
     text = " ".join(words(re.sub(rf"(?i)passenger[ _-]?(?=car|veh)|{joined}", "", text)))
     return re.sub(
-        "ogv 2|semi trailers?", "artic", re.sub("ogv 1|single unit", "rigid", text)
+        "ogv 2|semis?( trailers?)?\\b", "artic", re.sub("ogv 1|single unit", "rigid", text)
     ).split()
 
 
@@ -122,6 +127,6 @@ def kind_of(text: str) -> Kind | None:
 
 def is_mode(name: str) -> bool:
     """Whether the name of a column or a matrix is that of a mode, and says nothing else."""
-    idle = r"trips?|by|demand|a|an|or|and|in|on|\d|free|pay"
+    idle = r"trips?|by|demand|a|an|or|and|in|on|\d|free|pay|of|which|veh(icle)?s?|h|vph"
     rest = [word for word in kind_words(name) if not re.fullmatch(idle, word)]
     return bool(rest) and all(kind_of(word) in ("motor", "bus", "other") for word in rest)

@@ -47,6 +47,11 @@ def test_a_taxi_file_gives_the_trips_of_the_runs_time_and_day(tmp_path):
     assert any('did not use 1 column: "fare"' in each for each in times.warnings)
 
 
+def test_a_trip_with_half_a_position_is_left_out(tmp_path):
+    times = read(tmp_path, f"{ENDS},seconds", f"{TRIP},500", ",50,10,50.03,600")
+    assert times.seconds.tolist() == [500] and "1 with an empty cell" in times.warnings[0]
+
+
 def test_rows_that_cannot_be_trips_are_counted_by_cause(tmp_path):
     rows = f"{TRIP},600", f"{TRIP},", "10,50,10,50,300", f"{TRIP},5", f"{TRIP},0"
     times = read(tmp_path, f"{ENDS},seconds", *rows)

@@ -1,5 +1,6 @@
 """Tables and layers of traffic counts."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas
 from geotraffic.common.columns import Array, offsets
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import foreign
-from geotraffic.common.table_layout import Sheet
+from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment
 from geotraffic.common.warning_kinds import Remark
@@ -27,6 +28,7 @@ from geotraffic.readers.surveys.counts.sites import (
     with_places_filled_down,
 )
 from geotraffic.readers.surveys.counts.subtotals import labels, motor_traffic
+from geotraffic.readers.surveys.counts.survey_forms import plain_tables
 from geotraffic.readers.surveys.counts.volume_columns import (
     Counted,
     Found,
@@ -35,10 +37,10 @@ from geotraffic.readers.surveys.counts.volume_columns import (
     counted_in,
     with_joined_header,
 )
-from geotraffic.readers.surveys.modes import kind_column
+from geotraffic.readers.surveys.modes import kind_column, kinds_in
 from geotraffic.readers.surveys.observations import SITE, CountTable
 from geotraffic.readers.surveys.periods import read_times, weekday_of, without_subtotals
-from geotraffic.readers.surveys.sheet_titles import Title, read_title, stated_place
+from geotraffic.readers.surveys.sheet_titles import Title, read_titles, stated_place
 from geotraffic.readers.surveys.vocabulary import OF_JUNCTION
 
 MAX_VEH_H = 100_000.0
@@ -53,8 +55,9 @@ def read_counts(
     sheets: Collection[str] = (),
 ) -> CountTable:
     """The flow at each site during a run, in vehicles an hour."""
-    table, rows = _together(_read_sheets(read_survey_file(path, sheets), chosen=bool(sheets)))
-    counts = for_run(table, motor_traffic(table, rows), moment or Moment(), peak_hour_share)
+    moment, found = moment or Moment(), read_survey_file(path, sheets)
+    table, rows = _together(_read_sheets(found, moment, chosen=bool(sheets)))
+    counts = for_run(table, motor_traffic(table, rows), moment, peak_hour_share)
     if (high := counts.veh_h > MAX_VEH_H).any():
         raise table.error(
             table.lines.index(counts.line[high.argmax()]),
@@ -72,22 +75,41 @@ def _under_header(sheet: Sheet) -> Sheet | None:
     return None
 
 
-def _read_sheets(sheets: list[Sheet], *, chosen: bool) -> list[tuple[Sheet, pandas.DataFrame]]:
+def _titles(tables: list[Sheet], moment: Moment) -> list[Title]:
+    """If all are named for other times than the run's, they have to stand for it."""
+    titles = read_titles(tables)
+    if any(title.is_during(moment) for title in titles):
+        return titles
+    tables[0].warnings.append(
+        f"{tables[0].path}: used counts that are headed with another time than the run's, "
+        f"{moment}. Set start to match."
+    )
+    spans_s = (float(np.diff(title.period_s or ())[0]) % DAY_S for title in titles)
+    return [
+        title._replace(period_s=(moment.start_s, moment.start_s + span_s))
+        for title, span_s in zip(titles, spans_s, strict=True)
+    ]
+
+
+def _read_sheets(
+    sheets: list[Sheet], moment: Moment, *, chosen: bool
+) -> list[tuple[Sheet, pandas.DataFrame]]:
     """One that cannot be read is an error if it was `chosen`, or if no other can be."""
-    tables, first = [_under_header(sheet) for sheet in sheets], sheets[0]
-    others = [sheet for sheet, table in zip(sheets, tables, strict=True) if not table]
-    if not any(tables):
+    found = [(each, _under_header(each)) for sheet in sheets for each in plain_tables(sheet)]
+    tables, first = [table for _, table in found if table], sheets[0]
+    others = [sheet for sheet, table in found if not table]
+    if not tables:
         raise InputError(
             f"{first.path} needs a header with a column of counts: veh_h, aadt, count with start "
             f"and end, or turns like NBL. {first.seen()}"
         )
     read, failures = [], []
-    for table in filter(None, tables):
+    for table, title in zip(tables, _titles(tables, moment), strict=True):
         try:
-            read.append(_read(table, others))
+            read.append(_read(table, title, others))
         except InputError as error:
             failures.append((table.title, error))
-    if failures and (chosen or not read):
+    if failures and (chosen or not read or len(sheets) == 1):
         raise failures[0][1]
     first.warnings.extend(f'Left out the sheet "{title}". {error}' for title, error in failures)
     if len(sheets) > 1:
@@ -126,13 +148,13 @@ def _together(read: list[tuple[Sheet, pandas.DataFrame]]) -> tuple[Sheet, pandas
 
 def _placed(table: Sheet, columns: Found, others: list[Sheet]) -> Sheet:
     if has_places(table):
-        turning = any(each.turn for each in columns.values()) or bool(
+        turning = any(each.is_turning for each in columns.values()) or bool(
             table.named("turn|movement|to")
         )
         return with_places_filled_down(table, turning=turning)
     place, streets = (
         stated_place(table, others),
-        streets_of_arms(table, (e.from_name for e in columns.values())),
+        streets_of_arms(table, (n for e in columns.values() for n in (e.from_name, e.to_name))),
     )
     if streets and not OF_JUNCTION.search(place.get("name", "")):
         place["name"] = streets
@@ -141,10 +163,10 @@ def _placed(table: Sheet, columns: Found, others: list[Sheet]) -> Sheet:
     )
 
 
-def _read(table: Sheet, others: list[Sheet]) -> tuple[Sheet, pandas.DataFrame]:
+def _read(table: Sheet, title: Title, others: list[Sheet]) -> tuple[Sheet, pandas.DataFrame]:
     """A sheet's rows that have counts, and a row for each of its numbers."""
     path = table.path
-    table = without_subtotals(table.without_sums(table.column(*LONGITUDE)))
+    table = without_subtotals(_without_footer(table).without_sums(table.column(*LONGITUDE)))
     columns = count_columns(table)
     for column in columns:
         table.column(table.header[column])  # refuses two of one name
@@ -160,14 +182,24 @@ def _read(table: Sheet, others: list[Sheet]) -> tuple[Sheet, pandas.DataFrame]:
             )
         )
     table, amounts = _placed(table.take(~blank), columns, others), amounts[~blank]
+    of_all = not any(each.kind for each in columns.values())
     described = _described(table, columns).assign(
-        given=given_units(table, np.nansum(amounts, axis=1))
+        given=given_units(table, np.nansum(amounts, axis=1), of_all=of_all)
     )
-    rows = _as_titled(_long(described, columns, amounts), read_title(table.title))
+    rows = _as_titled(_long(described, columns, amounts), title)
     names = examples((table.header[at] for at in columns), 3)
     rows = _with_units(table, rows, names)
     _name_unused(table, columns, names)
     return table, rows
+
+
+def _without_footer(table: Sheet) -> Sheet:
+    """Under the total of a list of times stand its percentages and the like."""
+    firsts = [str(row[0]) for row in table.rows]
+    end = next((at for at, text in enumerate(firsts) if not re.match(r"\d\d?:\d\d", text)), 0)
+    timed = (re.match(r"\d\d?:\d\d", text) for text in firsts[end:])
+    is_footer = end and is_sum(firsts[end]) and not any(timed)
+    return table.take(at < end for at in range(len(firsts))) if is_footer else table
 
 
 def _as_titled(rows: pandas.DataFrame, title: Title) -> pandas.DataFrame:
@@ -202,12 +234,12 @@ def _amounts(table: Sheet, column: int, what: Counted) -> Array:
 
 def _described(table: Sheet, columns: Found) -> pandas.DataFrame:
     """What the other columns say of each row."""
-    sites = read_sites(table, turning=any(each.turn for each in columns.values()))
+    sites = read_sites(table, turning=any(each.is_turning for each in columns.values()))
     walkers = sites.pop("walkers")
     periods, days = read_times(table, strict=False)
     texts = {
         "lane": table.texts(next(iter(table.named(_LANE)), None)),
-        "kind": np.where(walkers != "", walkers, table.texts(kind_column(table))),
+        "kind": np.where(walkers != "", walkers, kinds_in(table, kind_column(table))),
         "day": days.label,
     }
     return pandas.DataFrame(
@@ -231,9 +263,13 @@ def _long(described: pandas.DataFrame, columns: Found, amounts: Array) -> pandas
         told = {
             key: value for key, value in vars(what).items() if what.says(key) and key[-2:] != "_s"
         }
+        told.pop("to_name", None)  # beside a side, a name only says which junction it is
         if what.period_s:
             start_s, end_s = what.period_s
-            told |= {"start_s": start_s % DAY_S, "end_s": end_s + DAY_S * (end_s <= start_s)}
+            late, span_s = start_s >= DAY_S, (end_s - start_s) % DAY_S or DAY_S
+            weekday = described.weekday.mask(described.weekday >= 0, (described.weekday + late) % 7)
+            told |= {"start_s": start_s % DAY_S, "end_s": start_s % DAY_S + span_s}
+            told["weekday"] = weekday
         elif what.span_s:
             start_s = described.start_s.mask(
                 np.isinf(described.start_s), described.end_s - what.span_s

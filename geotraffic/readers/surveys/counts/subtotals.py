@@ -67,8 +67,8 @@ def motor_traffic(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
     if others:
         table.warnings.append(Remark(f"{table.path}: left out the counts of {examples(others)}."))
     rows = rows[~rows.kind.isin(others)]
-    unknown = [kind for kind in kinds if kind and not (kind_of(kind) or kind.isdigit())]
-    if unknown and (rows.groupby("site").kind.nunique() > 1).any():
+    unknown = [kind for kind in kinds if kind and not kind_of(kind)]
+    if unknown and rows.given.isna().any() and (rows.groupby("site").kind.nunique() > 1).any():
         table.warnings.append(
             Remark(
                 f"{table.path}: took the classes {examples(unknown, 8)} to be motor vehicles, "

@@ -15,6 +15,7 @@ from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import cell_text, fold, parse_number
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.readers.surveys.periods import HALVES_S, parse_period_s
+from geotraffic.readers.surveys.sheet_titles import read_title
 from geotraffic.readers.surveys.vocabulary import (
     ALONG,
     PER_DAY,
@@ -58,6 +59,8 @@ class Counted:
     """Per "hour", per "day", or "" for a number of vehicles."""
     bearing_deg: float | None = None
     from_name: str = ""
+    to_bearing_deg: float | None = None
+    to_name: str = ""
     along: int = 0
     side: str = ""
     turn: str = ""
@@ -66,6 +69,11 @@ class Counted:
     period_s: tuple[float, float] | None = None
     span_s: float | None = None
     """The length of each row's bin."""
+
+    @property
+    def is_turning(self) -> bool:
+        """Whether it is of one way through a junction."""
+        return self.says("turn") or self.says("to_bearing_deg")
 
     def says(self, key: str) -> bool:
         """Whether the column's name gives a field."""
@@ -111,6 +119,8 @@ def counted_in(name: str) -> Counted | None:
     """None unless every word of a column's name has a meaning for counts."""
     if OVER in name:
         return _under_arm(*name.split(OVER, 1))
+    if _from_to(name):
+        return _under_arm(name, "count")
     if (found := _by_words(name)) or not (
         parts := re.fullmatch(r"(.+?)[ _-]+((?i:u.)?\w\w+)", name)
     ):
@@ -118,8 +128,21 @@ def counted_in(name: str) -> Counted | None:
     return _under_arm(*parts.groups()) if turn_of(parts[2]) and arm_of(parts[1])[1] else None
 
 
+def _from_to(text: str) -> Counted | None:
+    """The arms of "Main Street (W) to Mill Lane (N)"."""
+    arms = [arm_of(part) for part in re.split(r"(?i) to |→|->", re.sub("(?i)^from ", "", text))]
+    sides = [side[0] for _, side in arms if side and not side[1]]
+    if not len(arms) == len(sides) == 2:
+        return None
+    return Counted("", (sides[0] + 180) % 360, arms[0][0], sides[1], arms[1][0])
+
+
 def _under_arm(arm: str, name: str) -> Counted | None:
-    (street, side), found = arm_of(arm), _by_words(name)
+    (street, side), found, title = arm_of(arm), _by_words(name), read_title(arm)
+    if found and title.period_s and not title.place:
+        return replace(found, period_s=title.period_s, unit="hour" if title.is_peak else found.unit)
+    if found and (way := _from_to(arm)):
+        return replace(way, unit=found.unit, kind=found.kind)
     if not found or not (side or found.turn):
         return None
     turned = side and found.turn and not side[1]
@@ -227,6 +250,9 @@ def _are_parts(table: Sheet, parts: Found, others: Found) -> bool:
 def count_columns(table: Sheet) -> Found:
     """The columns that say most about the traffic's directions and times."""
     found = _latest(table.header, candidates(table.header))
+    if all(e.bearing_deg == e.to_bearing_deg for e in _with(found, "to_bearing_deg").values()):
+        # With no turn among them, "north to south" is a direction along a road.
+        found = {at: replace(e, to_bearing_deg=None, to_name="") for at, e in found.items()}
     hourly = [at for at, each in found.items() if each == Counted("hour")]
     if hourly and not ("total" in fold(table.header[hourly[0]]) and Counted() in found.values()):
         return {hourly[0]: found[hourly[0]]}
@@ -283,6 +309,7 @@ def with_joined_header(sheet: Sheet) -> Sheet:
 
     def over_classes(name: str) -> str:
         found = counted_in(name)
-        return f"{name} " if found and found.turn else name + OVER if arm_of(name)[1] else ""
+        is_heading = arm_of(name)[1] or read_title(name).period_s
+        return f"{name} " if found and found.turn else name + OVER if is_heading else ""
 
     return _joined(sheet, is_mode, over_classes)

@@ -13,7 +13,7 @@ from geotraffic.common.columns import Array, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import cell_text, check_file, fold, parse_number, words
-from geotraffic.common.warning_kinds import Remark
+from geotraffic.common.warning_kinds import remark_if
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.car_units import usual_units
 from geotraffic.readers.surveys.modes import driven
@@ -22,8 +22,8 @@ from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
 MAX_TRIPS = 1_000_000.0
 MAX_OMX_BYTES, MAX_OMX_ZONES = 5_000_000_000, 6000
 _AXES = (
-    r"\b(o|from|rows?|orig\w*|prod\w*)\b|^row",
-    r"\b(d|to|cols?|columns?|dest\w*|attr\w*)\b|^col(?!l)",
+    r"\b(o|i|from|rows?|orig\w*|prod\w*)(taz|zones?)?\b|^row",
+    r"\b(d|j|to|cols?|columns?|dest\w*|attr\w*)(taz|zones?)?\b|^col(?!l)",
 )
 _HDF5 = b"\x89HDF"
 
@@ -158,7 +158,11 @@ def _omx_zones(lookups: dict[str, Any], count: int, path: Path, warnings: list[s
     best = max(found, key=lambda name: (bool(re.search("taz|zon", fold(name))), "name" not in name))
     if len(found) > 1:
         warnings.append(
-            Remark(f'{path}: took the zones\' ids from "{best}", of {examples(found)}.')
+            remark_if(
+                len({frozenset(ids) for ids in found.values()}) == len(found),
+                f'{path}: took the zones\' ids from "{best}", of {examples(found)}.',
+                "If one is for the rows and one for the columns, call them origin and destination.",
+            )
         )
     return found[best]
 

@@ -10,24 +10,24 @@ import shapely
 
 from geotraffic.common.columns import Array, distinct, offsets, ratio
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import first_of, read_sheets
+from geotraffic.common.table_files import read_sheets
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
-from geotraffic.common.warning_kinds import Remark
+from geotraffic.common.warning_kinds import Remark, remark_if
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.coordinates import table_lonlat
 from geotraffic.readers.surveys.car_units import given_units, units_note, usual_units
 from geotraffic.readers.surveys.end_columns import OD_ENDS
-from geotraffic.readers.surveys.modes import driven, kind_column
-from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share
+from geotraffic.readers.surveys.modes import driven, kind_column, kinds_in
+from geotraffic.readers.surveys.observations import TripTable, differing, hourly_share, zone_key
 from geotraffic.readers.surveys.od.matrices import Matrix, amounts, is_omx, matrix_in, read_omx
 from geotraffic.readers.surveys.od.pooling import MOST_FLOWS, pooled
 from geotraffic.readers.surveys.od.zones import read_zones
 from geotraffic.readers.surveys.periods import HALVES_S, Periods, on_such_days, read_times
-from geotraffic.readers.surveys.sheet_titles import read_title
-from geotraffic.readers.surveys.vocabulary import PER_DAY, has_unit, is_mode
+from geotraffic.readers.surveys.sheet_titles import Title, read_titles
+from geotraffic.readers.surveys.vocabulary import PER_DAY, PER_HOUR, has_unit, is_mode
 
 _RATE = (
     "veh_h",
@@ -70,6 +70,7 @@ def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
     """Trips between coordinates, between the features of a layer, or between a network's zones."""
     choices = choices or Choices()
     flows, log = _read(path, choices)
+    flows = _as_one_zone(flows, path, log) if flows.places.ndim == 1 else flows
     rows, warnings = np.flatnonzero(flows.veh_h > 0), log.warnings
     if not len(rows):
         raise InputError(f"{path} has no trips: it has no rows, or only zeros.")
@@ -103,6 +104,19 @@ def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
     )
 
 
+def _as_one_zone(flows: _Flows, path: Path, log: Log) -> _Flows:
+    """Ids that differ only in their case or in leading zeros."""
+    _, first, zone = np.unique(
+        [*map(zone_key, flows.places)], return_index=True, return_inverse=True
+    )
+    if len(first) == len(zone):
+        return flows
+    same = first[zone]
+    twice = (f"{a} = {b}" for a, b in zip(flows.places, flows.places[same], strict=True) if a != b)
+    log.warnings.append(Remark(f"{path}: took these to be one zone each: {examples(twice)}."))
+    return flows._replace(origin=same[flows.origin], destination=same[flows.destination])
+
+
 def _read(path: Path, choices: Choices) -> tuple[_Flows, Log]:
     if is_omx(path):
         log = Log()
@@ -124,39 +138,58 @@ def _read(path: Path, choices: Choices) -> tuple[_Flows, Log]:
         if sheets[1:]
         else sheets
     )
-    titles = [read_title(each.title) for each in sheets]
-    if len(sheets) > 1 and all(title.kind for title in titles):
-        kept = driven((t.kind for t in titles), choices.modes, str(path), sheets[0].warnings)
-        sheets = [sheet for sheet, t in zip(sheets, titles, strict=True) if t.kind in kept]
+    titled, warnings = list(zip(sheets, read_titles(sheets), strict=True)), sheets[0].warnings
+    chosen = fold(sheets[0].title) in map(fold, choices.sheets)
+    titled = titled if chosen else _of_one_demand(titled, choices.moment)
+    if len(titled) > 1 and all(title.kind for _, title in titled):
+        kinds = (title.kind for _, title in titled)
+        kept = driven(kinds, choices.modes, str(path), warnings, of_vehicles=chosen)
+        titled = [(sheet, title) for sheet, title in titled if title.kind in kept]
         choices = choices._replace(modes=None)
-    elif not all(title.is_peak for title in titles) and not _are_chosen(sheets, choices):
-        sheets = [first_of(sheets)]
-    parts = [
-        _as_titled(sheet, _of_sheet(sheet, choices), several=len(titles) > 1) for sheet in sheets
-    ]
+    timed = len({title.period_s for _, title in titled}) > 1
+    parts = [_as_titled(s, title, _of_sheet(s, choices), timed=timed) for s, title in titled]
     notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notes))
     return _added(parts, path), Log(notes, sheets[0].warnings)
 
 
-def _are_chosen(sheets: list[Sheet], choices: Choices) -> bool:
-    return fold(sheets[0].title) in map(fold, choices.sheets)
+def _of_one_demand(titled: list[tuple[Sheet, Title]], run: Moment) -> list[tuple[Sheet, Title]]:
+    """The first sheet, and those whose names differ from its name only in the time or the mode."""
+    (sheet, first), *_ = titled
+    timed = any(title.is_during(run) for _, title in titled)
+
+    def rest(title: Title) -> tuple[object, ...]:
+        time = bool(title.period_s) if timed else title.period_s
+        return fold(title.place), title.day, bool(title.kind), title.is_peak, time
+
+    parts: dict[object, tuple[Sheet, Title]] = {}
+    for each, title in titled:
+        if rest(title) == rest(first):
+            parts.setdefault((title.period_s, title.kind), (each, title))
+    if len(parts) < len(titled):
+        sheet.warnings.append(
+            f"{sheet.path} has {len(titled)} sheets with tables; only "
+            f"{examples((each.title for each, _ in parts.values()), 12)} "
+            f"{'were' if len(parts) > 1 else 'was'} read. Set sheets under [demand] to choose."
+        )
+    return list(parts.values())
 
 
-def _as_titled(sheet: Sheet, flows: _Flows, *, several: bool) -> _Flows:
-    """A sheet's name may give its class of vehicle and, if there are `several`, its peak."""
-    title = read_title(sheet.title)
+def _as_titled(sheet: Sheet, title: Title, flows: _Flows, *, timed: bool) -> _Flows:
+    """A sheet's name may give its class of vehicle and, if the sheets are `timed`, its time."""
     if title.kind and np.all(flows.car_units == 1):
         sheet.notes.extend(units_note([title.kind], given=False))
         flows = flows._replace(car_units=usual_units(title.kind))
-    timed = flows.periods and not np.isnan(flows.periods.start_s).all()
-    if several and title.period_s and title.is_peak and not timed:
+    if timed and title.period_s and not (flows.periods and np.isfinite(flows.periods[0]).any()):
+        first_s, span_s = title.period_s[0] % DAY_S, np.diff(title.period_s)[0] % DAY_S
         sheet.warnings.append(
-            Remark(
+            remark_if(
+                title.is_peak or span_s == 3600,
                 f'{sheet.path}: read the sheet "{sheet.title}" as trips an hour, for a run between '
-                f"{' and '.join(map(clock_text, title.period_s))}."
+                f"{' and '.join(map(clock_text, title.period_s))}.",
+                "If they are for the whole period, set scale under [demand].",
             )
         )
-        start_s, end_s = (np.full(len(flows.veh_h), each) for each in title.period_s)
+        start_s, end_s = (np.full(len(flows.veh_h), s) for s in (first_s, first_s + span_s))
         flows = flows._replace(periods=Periods(start_s, end_s))
     return flows
 
@@ -292,12 +325,10 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array, Array]:
             table.notes.extend(units_note(names, given=False))
             trips = np.sum([parts[name] for name in names], axis=0)
             room = np.sum([parts[name] * usual_units(name) for name in names], axis=0)
-            return trips, "", no_mode, ratio(room, trips, 1.0)
-        assert column is not None
-        table.warnings.append(
-            f'{label}: used "{table.header[column]}", and not {examples(wide)}.'
-            " Remove the columns that are not meant."
-        )
+            units = given_units(table, trips, of_all=False)
+            unit = "hour" if all(has_unit(PER_HOUR, name) for name in names) else ""
+            return trips, unit, no_mode, np.where(units > 0, units, ratio(room, trips, 1.0))
+        table.used.difference_update(wide.values())
     trips = np.ones(len(table.rows)) if column is None else amounts(table, column)
     if (blank := np.isnan(trips)).any():
         table.warnings.append(
@@ -306,16 +337,23 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array, Array]:
                 f"the first on line {table.lines[int(blank.argmax())]}."
             )
         )
-    units, kinds, kept = given_units(table, trips), kind_column(table), list[str]()
-    mode, given = table.texts(kinds), not np.isnan(units).all()
+    name = "" if column is None else table.header[column]
+    units, kinds, kept = given_units(table, trips, of_all=True), kind_column(table), list[str]()
+    if unused := [each for each, at in wide.items() if at not in table.used]:
+        table.warnings.append(
+            f'{label}: used "{name}", and not {examples(unused)}.'
+            " Remove the columns that are not meant."
+        )
+    mode, given = kinds_in(table, kinds), not np.isnan(units).all()
     if mode.any() or choices.modes:
         of_vehicles = given or (kinds is not None and "veh" in fold(table.header[kinds]))
-        kept = driven(mode, choices.modes, label, table.warnings, of_vehicles=of_vehicles)
+        kept = driven(
+            mode, choices.modes, label, table.warnings, of_vehicles=of_vehicles, unit=name
+        )
         trips = trips * np.isin(mode, kept)
     table.notes.extend(units_note(kept, given=given))
     modes, row = distinct(mode)
     units = np.where(np.isnan(units), np.array([*map(usual_units, modes)], float)[row], units)
-    name = "" if column is None else table.header[column]
     daily = has_unit(PER_DAY, name) or (column is not None and column == table.column(*_DAILY))
     return (
         trips,

@@ -15,6 +15,7 @@ from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.gis.shapes import shapes_by
+from geotraffic.readers.surveys.observations import zone_key
 
 _LIKELY = (
     "zoneid|zone|taz|tazid",
@@ -26,15 +27,11 @@ _LIKELY = (
 _ROW_NUMBERS = "o?fid|objectid|ogcfid|gid|index"
 
 
-def _key(name: str) -> str:
-    return re.sub(r"^0+(?=\d+$)", "", name.casefold())
-
-
 def _id_column(layer: Layer, names: Array, log: Log) -> list[str]:
     """The values of the column that holds most of the names, and of those the likeliest by name."""
     columns = {name: layer.values(name) for name in layer.columns} | {"": layer.feature_ids}
-    wanted = set(map(_key, names))
-    fits = {name: len(wanted & set(map(_key, values))) for name, values in columns.items()}
+    wanted = set(map(zone_key, names))
+    fits = {name: len(wanted & set(map(zone_key, values))) for name, values in columns.items()}
     if not any(fits.values()):
         raise InputError(
             f"{layer.label} has none of the trip table's zones ({examples(names)}) in any column. "
@@ -74,8 +71,8 @@ def read_zones(path: Path, names: Array, column: str | None, log: Log) -> Array:
     else:
         hint = suggest(column, layer.columns) or f" It has {examples(layer.columns, 20)}."
         raise InputError(f'demand.zone_id: {path} has no column "{column}".{hint}')
-    shapes = shapes_by(layer, list(map(_key, ids)))
-    zones = np.array([shapes.get(_key(name)) for name in names], object)
+    shapes = shapes_by(layer, list(map(zone_key, ids)))
+    zones = np.array([shapes.get(zone_key(name)) for name in names], object)
     lost = names[shapely.is_missing(zones)]
     if len(lost):
         log.warnings.append(

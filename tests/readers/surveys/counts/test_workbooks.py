@@ -2,6 +2,7 @@
 
 import csv
 
+import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
@@ -11,6 +12,7 @@ from geotraffic.common.time_of_week import Moment
 from geotraffic.readers.surveys.counts.count_table import read_counts
 from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
 from tests.builders import crossing, lonlat, network
+from tests.readers.samples import flows, warned
 
 AT = "Main & Side"
 TURNS = ["Left", "Thru", "Right"]
@@ -83,6 +85,36 @@ LAYOUTS = {
     ],
     "title": [["Turning count"], ["Location:", AT], [], *PLAIN],
     "position": [["Latitude", 50], ["Longitude: 10"], *PLAIN],
+    "side first": [["arm", *TURNS], ["West leg (Main)", *EAST], ["S - Side", *NORTH]],
+    "peaks side by side": [
+        ["Intersection", "Approach", "AM Peak", None, None, "PM Peak"],
+        [None, None, *TURNS, *TURNS],
+        [AT, "EB", *EAST, 1, 2, 3],
+        [AT, "NB", *NORTH, 4, 5, 6],
+    ],
+    "peaks below each other": [
+        *([AT], ["PM Peak"], PLAIN[0], ["EB", 1, 2, 3], ["NB", 4, 5, 6]),
+        *([], ["AM Peak"], *PLAIN),
+    ],
+    "footer": [
+        ["Location:", AT],
+        ["Time", *(arm + turn for arm in ("EB", "NB") for turn in "LTR")],
+        ["08:00-09:00", *EAST, *NORTH],
+        ["Total", *EAST, *NORTH],
+        ["PHF", *[1] * 6],
+    ],
+    "lettered arms": [
+        *(["Arm A", "Main (W)"], ["Arm B", "Side (N)"], ["Arm C: Main (E)"], ["Arm D: Side (S)"]),
+        [name for way in ("AB", "AC", "AD", "DA", "DB", "DC") for name in (" to ".join(way), None)],
+        ["Car", "HGV"] * 6,
+        [n for total in EAST + NORTH for n in (total - 1, 1)],
+    ],
+    "matrix": [
+        ["From / To", "Main (W)", "Side (N)", "Main (E)", "Side (S)"],
+        ["Main (W)", None, *EAST],
+        ["Side (N)"],
+        ["Side (S)", *NORTH],
+    ],
     "classes": [
         ["Junction", "Eastbound", *[None] * 5, "Northbound"],
         [None, *(name for turn in TURNS * 2 for name in (turn, None))],
@@ -117,6 +149,42 @@ def test_a_sheet_for_each_peak_and_the_key_that_chooses(tmp_path, clean):
         matched(tmp_path, path, sheets="Afterr")
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("AM counts", "PM counts"),
+        ("AM 2026", "PM 2026"),
+        ("Morgenspitze", "Abendspitze"),
+        ("AM", "Inter Peak"),
+        ("Tue 13 Oct", "Sat 17 Oct"),
+    ],
+)
+def test_the_sheet_for_the_runs_time_is_used(tmp_path, names):
+    sheets = {name: [["name", "veh_h"], ["Main", 100 + k]] for k, name in enumerate(names)}
+    assert read_counts(workbook(tmp_path, sheets)).veh_h.tolist() == [100]
+
+
+@pytest.mark.parametrize("name", ["2019-2020", "Am Hof", "PM peak", "1700-1800"])
+def test_a_lone_sheet_is_used_whatever_its_name(tmp_path, name):
+    counts = read_counts(workbook(tmp_path, {name: [["name", "count"], ["Main", 100]]}))
+    assert counts.veh_h.tolist() == [100]
+    assert warned(counts, "headed with another time") == (name in ("PM peak", "1700-1800"))
+
+
+def test_sites_below_each_other(tmp_path):
+    rows = [["Location", AT], *PLAIN[:2], [], ["Location", "High & Low"], *PLAIN[::2]]
+    counts = read_counts(as_csv(tmp_path, rows))
+    assert counts.sites.name.tolist() == ["Main"] * 3 + ["High"] * 3
+    assert counts.veh_h.tolist() == EAST + NORTH
+
+
+def test_north_to_south_alone_is_a_direction_and_no_turn(tmp_path):
+    rows = [["Lat/Long:", "50.5, 10.5"], ["North to South", "South to North"], [300, 200]]
+    sites = read_counts(as_csv(tmp_path, rows)).sites
+    assert (sites.bearing_deg.tolist(), sites.lon.tolist()) == ([180, 0], [10.5, 10.5])
+    assert np.isnan(sites.to_bearing_deg).all()
+
+
 def test_a_count_that_is_merged_over_two_rows_counts_once(tmp_path):
     rows = [["lon", "lat", "lane", "veh_h"], [10, 50, 1, 700], [None, None, 2, None]]
     counts = read_counts(workbook(tmp_path, {"A": rows}, ["A2:A3", "B2:B3", "D2:D3"]))
@@ -133,6 +201,16 @@ def test_sheets_of_trips_by_peak_and_by_class(tmp_path):
     trips = read_trips(path)
     assert (trips.veh_h.tolist(), trips.car_units.tolist()) == ([100, 10], [1, 2])
     assert read_trips(path, Choices(sheets=["hgv"])).veh_h.tolist() == [10]
+    names = "2026 AM Car", "2026 AM HGV", "2026 PM Car", "2036 AM Car"
+    trips = read_trips(workbook(tmp_path, {name: sheet(k) for k, name in enumerate(names, 1)}))
+    assert (trips.veh_h.tolist(), trips.car_units.tolist()) == ([1, 2, 3], [1, 2, 1])
+    assert (trips.start_s / 3600).tolist() == [4, 4, 12] and warned(trips, "has 4 sheets")
+    assert read_trips(workbook(tmp_path, {"2026 AM": sheet(1), "2036 AM": sheet(2)})).veh_h == [1]
+
+
+def test_spellings_of_one_zone(tmp_path):
+    rows = [["", "KALLIO", "1.03E+02"], ["Kallio", 0, 5], ["103", 7, 0]]
+    assert flows(read_trips(as_csv(tmp_path, rows))) == [("Kallio", "103", 5), ("103", "Kallio", 7)]
 
 
 def test_a_row_with_the_tables_columns_is_data(tmp_path):
@@ -140,6 +218,8 @@ def test_a_row_with_the_tables_columns_is_data(tmp_path):
     rows += [["Total", 10.1, 50, 150], ["Total", None, None, 550]]
     for path in as_csv(tmp_path, rows), workbook(tmp_path, {"A": rows}):
         assert read_counts(path).veh_h.tolist() == [400, 150]
+    rows = [["origin", "destination", "trips"], ["Sum", "Bay", 5], ["Bay", "Sum", 6]]
+    assert warned(read_trips(as_csv(tmp_path, rows)), "line 2 as totals")
     with pytest.raises(gt.InputError, match=r"line 3.*#DIV/0!"):
         read_trips(
             as_csv(tmp_path, [["origin", "destination", "trips"], [1, 2, 5], ["#DIV/0!", 2, 5]])
@@ -152,6 +232,8 @@ def test_hours_past_24_are_the_next_days(tmp_path):
     path, night_s = as_csv(tmp_path, rows), 1800
     assert read_counts(path, Moment("saturday", night_s)).veh_h == approx([90])
     assert read_counts(path, Moment("tuesday", night_s)).veh_h == approx([20])
+    rows = [["lon", "lat", "23:30-24:30", "24:30-25:30"], [10, 50, 5, 40]]
+    assert read_counts(as_csv(tmp_path, rows), Moment(start_s=night_s)).veh_h == approx([40])
     trips = read_trips(
         as_csv(tmp_path, [["origin", "destination", "period", "trips"], [1, 2, "23:30-25:30", 80]])
     )
