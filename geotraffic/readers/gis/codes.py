@@ -38,7 +38,6 @@ _DIRECTION_OF |= dict.fromkeys(spellings("cell", "yes"), "forward")
 _DIRECTION_OF |= dict.fromkeys(spellings("cell", "no"), "both")
 TRUE = frozenset(["yes", "true", "1", "t", "y", "1.0", *spellings("cell", "yes")])
 FALSE = frozenset(["no", "false", "0", "f", "n", *spellings("cell", "no")])
-COMPASS = frozenset("n s e w ne nw se sw nb sb eb wb north south east west".split())  # noqa: SIM905
 
 _NOT_FOR_CARS = (
     r"foot|path|trail|cycle|bike|pedestrian|sidewalk|walkway|steps|stair|bridle|^track|rail|ferry"

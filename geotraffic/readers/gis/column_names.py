@@ -181,7 +181,7 @@ def _side(column: str) -> tuple[int, str] | None:
 
 
 def _is_doubtful_alone(column: str) -> bool:
-    return bool(_PAIRED_ONLY & set(words(column))) or bool(re.search("ft$|^[fb]w", fold(column)))
+    return bool(_PAIRED_ONLY & set(words(column))) or bool(re.search("ft$|^fwy", fold(column)))
 
 
 class Recogniser:

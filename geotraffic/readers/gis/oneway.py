@@ -13,7 +13,6 @@ from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import (
-    COMPASS,
     FALSE,
     TRUE,
     decode_directions,
@@ -25,6 +24,7 @@ from geotraffic.readers.gis.codes import (
 from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
 from geotraffic.readers.gis.layer import Layer
 from geotraffic.readers.options import ColumnOptions
+from geotraffic.readers.surveys.vocabulary import compass_deg
 from geotraffic.readers.tags.access import DIRECTIONS, ONEWAY_VALUES, Tags, is_roundabout
 
 _OTHER_WAY = {"forward": "backward", "backward": "forward"}
@@ -41,11 +41,13 @@ def _codes(layer: Layer, column: str) -> set[str]:
 
 
 def _usable(layer: Layer, options: ColumnOptions, column: str) -> bool:
-    """A column "DIR" is as often the N or W of a street's name."""
+    """A column "DIR" is as often the N or W of a street's name or of a route's sign."""
     says_more = re.search("way|trav|traf|flow", fold(column)) or national(
         layer, column, "direction"
     )
-    return bool(options.direction_values or says_more) or not _codes(layer, column) <= COMPASS
+    return bool(options.direction_values or says_more) or not all(
+        map(compass_deg, _codes(layer, column))
+    )
 
 
 def _meanings(layer: Layer, column: str) -> dict[str, str]:

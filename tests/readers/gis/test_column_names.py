@@ -110,6 +110,11 @@ def test_columns_that_only_look_alike(tmp_path):
     assert list(read(tmp_path, row).roads.lanes) == [2, 2]
 
 
+def test_a_heading_makes_a_line_one_way_only_in_a_column_of_travel(tmp_path):
+    for name, ids in ("ONEWAY", ["1:0b"]), ("ROUTE_DIR", ["1:0f", "1:0b"]):
+        assert list(read(tmp_path, {name: "Westbound"}).roads.road_id) == ids
+
+
 def test_a_flag_for_one_way_beside_its_direction_and_one_for_cars(tmp_path):
     rows = [
         {"ONEWAY": flag, "ONE_WAY_DIR": way, "AR_AUTO": cars}
