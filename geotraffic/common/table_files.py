@@ -138,6 +138,7 @@ def _workbook_rows(path: Path, wanted: Collection[str]) -> dict[str, _Numbered]:
             sheets[sheet.title] = rows = _sheet_rows(path, sheet.iter_rows(values_only=True))
             # openpyxl tells of merged cells only where it holds every cell in memory.
             _unmerge(rows, _MERGED.findall(archive.read(sheet._worksheet_path)))
+            _without_margin(rows)
     tables = {
         name: rows for name, rows in sheets.items() if sum(len(row) > 1 for _, row in rows) > 1
     }
@@ -156,6 +157,15 @@ def _unmerge(rows: _Numbered, ranges: list[tuple[bytes, bytes, bytes]]) -> None:
             for _, row in rows[top + 1 : bisect_right(lines, int(last))]:
                 row += [""] * (column + 1 - len(row))
                 row[column] = Repeated(cell) if isinstance(cell, float) else cell
+
+
+def _without_margin(rows: _Numbered) -> None:
+    """A table need not start in the first column, though its titles may."""
+    blank = [next((at for at, cell in enumerate(row) if cell != ""), 0) for _, row in rows]
+    of_table = (at for at, (_, row) in zip(blank, rows, strict=True) if len(row) > at + 1)
+    margin = min(of_table, default=0)
+    for at, (_, row) in zip(blank, rows, strict=True):
+        del row[: min(at, margin)]
 
 
 def _sheet_rows(path: Path, rows: Iterable[Sequence[object]]) -> _Numbered:

@@ -193,11 +193,10 @@ class Sheet:
 
     def without_sums(self, position: int | None = None) -> Sheet:
         """Less the rows that start with a word like "Total", unless they have a `position`."""
-        keep = [
-            not is_sum(str(next(filter(None, row), "")))
-            or (position is not None and (row[position] != "" and not is_sum(str(row[position]))))
-            for row in self.rows
-        ]
+        keep = np.array([not is_sum(str(next(filter(None, row), ""))) for row in self.rows], bool)
+        if position is not None and not keep.all():
+            own = np.array([parse_number(text) for text in self.peek(position)])
+            keep |= ~np.isnan(own) & ~np.isclose(own, np.nansum(own[keep]), rtol=0, atol=1e-6)
         doubtful = [
             f"{line}"
             for row, line, kept in zip(self.rows, self.lines, keep, strict=True)
@@ -236,6 +235,15 @@ class Sheet:
         table = self.take(
             row != header_row and not _is_remark(row, width, usual) for row in self.rows
         )
+        if re.search("(lon|long|lng|lat|itude|^x|^y)$", fold(self.header[0])):
+            struck = [bool(re.fullmatch(r"# ?-?[\d.,]+", str(row[0]))) for row in table.rows]
+            if any(struck):
+                line = table.lines[struck.index(True)]
+                self.warnings.append(
+                    f"{self.path}: left out rows with # before their position, as on line {line}."
+                    " Remove the # to have them used."
+                )
+                table = table.take(not each for each in struck)
         for at, row in enumerate(table.rows):
             if len(row) > width and self.delimiter == ",":
                 raise table.error(

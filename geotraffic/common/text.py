@@ -139,7 +139,9 @@ def words(name: str) -> list[str]:
 def parse_number(text: str) -> float:
     """A finite number written with a decimal point or comma, or NaN."""
     try:
-        number = float(text.replace(",", ".").replace("−", "-").replace("_", "?"))
+        number = float(
+            text.replace(",", ".").replace("．", ".").replace("−", "-").replace("_", "?")
+        )
     except ValueError:
         return math.nan
     return number if math.isfinite(number) else math.nan

@@ -48,6 +48,7 @@ def read_points(path: Path, warnings: list[str]) -> Array:
     """Rows of (longitude, latitude) from a point layer, or from a table with those columns."""
     if path.suffix.lower() in (".csv", ".xlsx"):
         table = read_sheet(path).require(lon=LONGITUDE, lat=LATITUDE)
+        table = table.without_sums(table.column(*LONGITUDE))
         lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
         lonlat = lonlat[~np.isnan(lonlat[:, 0])]
     else:

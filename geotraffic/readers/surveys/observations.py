@@ -1,6 +1,7 @@
 """Trip tables and traffic counts as read from a file, before they are placed on roads."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -94,7 +95,7 @@ class CountTable:
 
 def zone_key(name: str) -> str:
     """The same for two spellings of one zone's id."""
-    return re.sub(r"^0+(?=\d+$)", "", name.casefold())
+    return re.sub(r"^0+(?=\d+$)", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def differing(unread: Table, group: Array) -> str:

@@ -94,7 +94,7 @@ def _titles(tables: list[Sheet], moment: Moment) -> list[Title]:
 def _read_sheets(
     sheets: list[Sheet], moment: Moment, *, chosen: bool
 ) -> list[tuple[Sheet, pandas.DataFrame]]:
-    """One that cannot be read is an error if it was `chosen`, or if no other can be."""
+    """One that cannot be read is an error if it was `chosen`, or if no other serves the run."""
     found = [(each, _under_header(each)) for sheet in sheets for each in plain_tables(sheet)]
     tables, first = [table for _, table in found if table], sheets[0]
     others = [sheet for sheet, table in found if not table]
@@ -103,13 +103,15 @@ def _read_sheets(
             f"{first.path} needs a header with a column of counts: veh_h, aadt, count with start "
             f"and end, or turns like NBL. {first.seen()}"
         )
-    read, failures = [], []
+    read, failures, is_served = [], [], False
     for table, title in zip(tables, _titles(tables, moment), strict=True):
         try:
             read.append(_read(table, title, others))
         except InputError as error:
             failures.append((table.title, error))
-    if failures and (chosen or not read or len(sheets) == 1):
+        else:
+            is_served |= title.is_during(moment)
+    if failures and (chosen or not is_served or len(sheets) == 1):
         raise failures[0][1]
     first.warnings.extend(f'Left out the sheet "{title}". {error}' for title, error in failures)
     if len(sheets) > 1:

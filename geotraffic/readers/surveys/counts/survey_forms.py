@@ -86,7 +86,7 @@ def _from_matrix(sheet: Sheet) -> Sheet:
             if _heads_matrix(header)
             else []
         )
-        if below and below[0][1][0] in filter(None, header[1:]):
+        if below and fold(str(below[0][1][0])) in (fold(str(c)) for c in header[1:] if c):
             turns = [
                 (line, [row[0], to, amount])
                 for line, row in below

@@ -208,6 +208,17 @@ def test_sheets_of_trips_by_peak_and_by_class(tmp_path):
     assert read_trips(workbook(tmp_path, {"2026 AM": sheet(1), "2036 AM": sheet(2)})).veh_h == [1]
 
 
+def test_a_matrix_need_not_start_in_the_first_column(tmp_path):
+    rows = [["Trips in 2026"], [None, None, 1, 2], [None, 1, 0, 5], [None, 2, 7, 0]]
+    assert flows(read_trips(workbook(tmp_path, {"A": rows}))) == [("1", "2", 5), ("2", "1", 7)]
+
+
+def test_a_fault_in_the_sheet_for_the_run_is_named(tmp_path):
+    sheets = {name: [["name", "veh_h"], ["Main", n]] for name, n in (("PM", 5), ("AM", "five"))}
+    with pytest.raises(gt.InputError, match='"five" is not a number'):
+        read_counts(workbook(tmp_path, sheets))
+
+
 def test_spellings_of_one_zone(tmp_path):
     rows = [["", "KALLIO", "1.03E+02"], ["Kallio", 0, 5], ["103", 7, 0]]
     assert flows(read_trips(as_csv(tmp_path, rows))) == [("Kallio", "103", 5), ("103", "Kallio", 7)]
@@ -218,12 +229,19 @@ def test_a_row_with_the_tables_columns_is_data(tmp_path):
     rows += [["Total", 10.1, 50, 150], ["Total", None, None, 550]]
     for path in as_csv(tmp_path, rows), workbook(tmp_path, {"A": rows}):
         assert read_counts(path).veh_h.tolist() == [400, 150]
+    rows = [rows[0], ["A", 10, 50, 400], ["B", 10.1, 50, 150], ["Total", 20.1, 100, 550]]
+    assert read_counts(as_csv(tmp_path, rows)).veh_h.tolist() == [400, 150]
     rows = [["origin", "destination", "trips"], ["Sum", "Bay", 5], ["Bay", "Sum", 6]]
     assert warned(read_trips(as_csv(tmp_path, rows)), "line 2 as totals")
     with pytest.raises(gt.InputError, match=r"line 3.*#DIV/0!"):
         read_trips(
             as_csv(tmp_path, [["origin", "destination", "trips"], [1, 2, 5], ["#DIV/0!", 2, 5]])
         )
+
+
+def test_a_position_that_is_commented_out_is_named(tmp_path):
+    counts = read_counts(as_csv(tmp_path, [["lon", "lat", "veh_h"], ["#10.1", 50, 3], [10, 50, 4]]))
+    assert counts.veh_h.tolist() == [4] and warned(counts, "line 2")
 
 
 def test_hours_past_24_are_the_next_days(tmp_path):
