@@ -26,8 +26,10 @@ _SUM = re.compile(
     r"(row|col(umn)?|grand|sub|hour(ly)?|daily|period|15min)?"
     rf"(totals?|sum|{foreign('table', 'total')})|productions?|attractions?"
 )
+_NAMES_ONE = re.compile(r"(?i)(?!all\b|both|total)[^\W\d]")
 _ERRORS = "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"
 _WHOLE = re.compile(r"^(\d+)[.,]00?$")
+_SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
 _SPACED = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
@@ -191,11 +193,22 @@ class Sheet:
 
     def without_sums(self, position: int | None = None) -> Sheet:
         """Less the rows that start with a word like "Total", unless they have a `position`."""
-        return self.take(
-            not is_sum(str(next(filter(None, row), "")))
-            or (position is not None and (row[position] != "" and not is_sum(str(row[position]))))
-            for row in self.rows
-        )
+        keep = np.array([not is_sum(str(next(filter(None, row), ""))) for row in self.rows], bool)
+        if position is not None and not keep.all():
+            own = np.array([parse_number(text) for text in self.peek(position)])
+            keep |= ~np.isnan(own) & ~np.isclose(own, np.nansum(own[keep]), rtol=0, atol=1e-6)
+        doubtful = [
+            f"{line}"
+            for row, line, kept in zip(self.rows, self.lines, keep, strict=True)
+            if not (kept or "" in row) and any(_NAMES_ONE.match(str(cell)) for cell in row[1:])
+        ]
+        if doubtful:
+            self.warnings.append(
+                f"{self.path}: left out {self.row_word} {', '.join(doubtful[:5])}"
+                f"{' and others' * (len(doubtful) > 5)} as totals, by the first word. If that is "
+                "the name of a place, rename it."
+            )
+        return self.take(keep)
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -222,6 +235,15 @@ class Sheet:
         table = self.take(
             row != header_row and not _is_remark(row, width, usual) for row in self.rows
         )
+        if re.search("(lon|long|lng|lat|itude|^x|^y)$", fold(self.header[0])):
+            struck = [bool(re.fullmatch(r"# ?-?[\d.,]+", str(row[0]))) for row in table.rows]
+            if any(struck):
+                line = table.lines[struck.index(True)]
+                self.warnings.append(
+                    f"{self.path}: left out rows with # before their position, as on line {line}."
+                    " Remove the # to have them used."
+                )
+                table = table.take(not each for each in struck)
         for at, row in enumerate(table.rows):
             if len(row) > width and self.delimiter == ",":
                 raise table.error(
@@ -301,7 +323,8 @@ def is_sum(label: str) -> bool:
 
 
 def _label(cell: Cell) -> str:
-    return _WHOLE.sub(r"\1", cell_text(cell))
+    text = _WHOLE.sub(r"\1", cell_text(cell))
+    return cell_text(parse_number(text)) if _SCIENTIFIC.fullmatch(text) else text
 
 
 def _is_remark(row: list[Cell], width: int, usual: int) -> bool:
