@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import Added, BaseTrips
+from geotraffic.assignment.base_trips import Added, BaseTrips, wanted_veh_h
 from geotraffic.assignment.od_demand import PlacedTrips
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.connectivity import junction_sites
@@ -102,8 +102,11 @@ class _Adder:
         street, whole = int(network.roads.end[site.way_out]), junction_sites(network)
         turns = whole[network.roads.end[network.whole_turns.from_road]] == whole[street]
         passes = routes.along(np.append(np.zeros(len(network.roads)), turns)) > 0
-        passing_veh_h = sum_by(routes.pair, routes.veh_h * passes, len(self._base.pairs))
-        if (there_veh_h := passing_veh_h.sum() * self._resolved.scale) < most_veh_h:
+        count, duration_s = len(self._base.pairs), self._resolved.duration_s
+        share = ratio(*(sum_by(routes.pair, routes.veh_h * each, count) for each in (passes, 1)))
+        span_s = np.clip(self._windows_s(site)[-1], 0, duration_s)
+        passing_veh_h = share * wanted_veh_h(self._base, self._resolved, span_s)[0]
+        if (there_veh_h := passing_veh_h.sum()) < most_veh_h:
             raise InputError(
                 f"only {there_veh_h:,.0f} veh/h drive past its access, and pass_by_share takes "
                 f"{most_veh_h:,.0f}. Lower that share."

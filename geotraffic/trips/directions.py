@@ -71,12 +71,31 @@ def roads_at(network: Network, junction: int, *, arriving: bool) -> Array:
     return np.array(TripEnds(network).finishing(own.tolist()), np.int64) if arriving else own
 
 
-def _with_street(network: Network, far: FarEnds, via: Direction, site_m: shapely.Point) -> FarEnds:
-    """One more end, with no share yet: the part of a street that lies furthest from the site."""
+def _quickest_s(
+    network: Network, far: FarEnds, junction: int, shut: list[Array], *, arriving: bool
+) -> Array:
+    """At the speed limit, between each end and a junction. A row for each mask of `shut` roads."""
+    own, roads = roads_at(network, junction, arriving=arriving), network.roads
+    router = Router.on(network, far.joined(own, arriving=arriving), 1)
+    free_s = 3.6 * roads.length_m / roads.speed_limit_kmh
+    costs_s = (network.whole_turns.elements(np.where(each, np.inf, free_s)) for each in shut)
+    return np.array([router.quickest(each, np.zeros(len(far.end)))[0] for each in costs_s])
+
+
+def _with_street(
+    network: Network, far: FarEnds, via: Direction, site: PlacedDevelopment, *, arriving: bool
+) -> FarEnds:
+    """One more end, with no share yet: of the parts of a street in reach, the furthest."""
     roads, rows = network.roads, np.flatnonzero(via.roads & ~network.roads.inside_junction)
+    each = np.arange(len(rows))
+    parts = FarEnds(Pairs(np.append(each, len(rows)), rows, each, each), each, 0.0 * each, {})
+    time_s = _quickest_s(network, parts, site.junction, [np.array(False)], arriving=arriving)[0]
+    if not len(rows := rows[np.isfinite(time_s)]):
+        ends = f"{via.name} to it" if arriving else f"it to {via.name}"
+        raise InputError(f"no route leads from {ends}. Check the one-way streets, or name another.")
     middles = shapely.line_interpolate_point(roads.geometry[rows], 0.5, normalized=True)
-    best = shapely.distance(network.plane.project(middles), site_m).argmax()
-    road, middle = rows[best], middles[best]
+    best = shapely.distance(*map(network.plane.project, (middles, shapely.Point(site.lonlat))))
+    road, middle = rows[best.argmax()], middles[best.argmax()]
     near = shapely.dwithin(*map(network.plane.project, (roads.geometry[rows], middle)), 30)
     pairs = _with_end(far.pairs, rows[near])
     place = {"name": roads.road_id[road], "lon": middle.x, "lat": middle.y}
@@ -93,7 +112,7 @@ def _sampled(share: Array) -> Array:
     return ratio(share, share.sum())
 
 
-def _by_direction(usual: Array, detour_s: Array, via: list[Direction], reached: Array) -> Array:
+def _by_direction(usual: Array, detour_s: Array, via: list[Direction]) -> Array:
     """Each direction's share goes to the ends that it clearly leads to, or else to its street."""
     share, uses, first_street = np.zeros(len(usual)), detour_s > 1e-6, len(usual) - len(via)
     for k, direction in enumerate(via):
@@ -101,10 +120,8 @@ def _by_direction(usual: Array, detour_s: Array, via: list[Direction], reached: 
         clear = (own_s > 0) & (own_s >= 0.7 * own_s.max())
         if clear.any():
             share += direction.share * _sampled(usual * clear)
-        elif reached[first_street + k]:
-            share[first_street + k] += direction.share
         else:
-            raise InputError(f"no route leads between it and {direction.name}.")
+            share[first_street + k] += direction.share
     others = usual * ~uses.any(axis=0)
     return share + max(1 - share.sum(), 0) * _sampled(others if others.any() else usual)
 
@@ -118,7 +135,7 @@ def far_ends(
     arriving: bool,
 ) -> FarEnds:
     """Where its arriving trips come from, or its leaving ones go. The shares add up to 1."""
-    pairs, roads, turns = table.pairs, network.roads, network.whole_turns
+    pairs = table.pairs
     ends, row = np.unique(pairs.destination if arriving else pairs.origin, return_inverse=True)
     site_m = network.plane.to_m(development.lonlat[None])
     away_m = np.hypot(
@@ -127,21 +144,12 @@ def far_ends(
     weight = pair_veh_h * np.exp(-np.minimum(away_m[row] / NEARBY_M, 600))
     far = FarEnds.of(table, weight, arriving=arriving)
     for via in development.via:
-        far = _with_street(network, far, via, shapely.Point(site_m[0]))
-    own = roads_at(network, development.junction, arriving=arriving)
-    router = Router.on(network, far.joined(own, arriving=arriving), 1)
-    free_s = 3.6 * roads.length_m / roads.speed_limit_kmh
-
-    def quickest_s(shut: Array | bool) -> Array:
-        cost_s = turns.elements(np.where(shut, np.inf, free_s))
-        return router.quickest(cost_s, np.zeros(len(far.end)))[0]
-
-    reached = np.isfinite(least_s := quickest_s(False))
-    detour_s = np.array([quickest_s(via.roads) for via in development.via]).reshape(
-        -1, len(reached)
-    )
-    detour_s = np.where(reached, detour_s - np.where(reached, least_s, 0), 0)
-    share = _by_direction(far.share * reached, detour_s, development.via, reached)
+        far = _with_street(network, far, via, development, arriving=arriving)
+    shut = [np.array(False), *(via.roads for via in development.via)]
+    time_s = _quickest_s(network, far, development.junction, shut, arriving=arriving)
+    reached = np.isfinite(time_s[0])
+    detour_s = np.where(reached, time_s[1:] - np.where(reached, time_s[0], 0), 0)
+    share = _by_direction(far.share * reached, detour_s, development.via)
     if share.sum() < 0.99:
         raise InputError(
             f"it has no route {'from' if arriving else 'to'} where other trips go. Move it nearer "

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from tests.builders import assert_sound, crossing, grid, lonlat, network, source, write_trips
+from tests.builders import assert_sound, crossing, grid, line, lonlat, network, source, write_trips
 
 WEST, EAST = (-800, 0), (800, 0)
 SHOP = {"name": "Shop", "leaving_veh_h": 200, "arriving_veh_h": 100}
@@ -14,8 +14,8 @@ SHOP = {"name": "Shop", "leaving_veh_h": 200, "arriving_veh_h": 100}
 def run(tmp_path):
     roads = network(tmp_path, *crossing(highway="residential"))
     trips = write_trips(tmp_path, (WEST, EAST, 400), (EAST, WEST, 200))
-    return lambda *sites: gt.simulate(
-        roads, demand={"trips": trips}, warmup_min=10, development=sites
+    return lambda *sites, **demand: gt.simulate(
+        roads, demand={"trips": trips, **demand}, warmup_min=10, development=sites
     )
 
 
@@ -82,6 +82,21 @@ def test_other_demand_still_raises_the_alarm_beside_a_development(run, tmp_path)
 def test_mistakes_are_named(run, more, words):
     with pytest.raises(gt.InputError, match=words):
         run(SHOP | {"at": lonlat(30, 400)} | more)
+
+
+def test_cars_cannot_call_in_at_an_hour_when_too_few_pass(run):
+    site = SHOP | {"at": lonlat(400, 60), "access": {"name": "Main"}, "pass_by_share": 0.5}
+    with pytest.raises(gt.InputError, match="only 60 veh/h drive past"):
+        run(site | {"start": "08:30"}, profile=[1, 0.1])
+
+
+def test_a_share_goes_to_the_part_of_its_street_that_is_in_reach(tmp_path):
+    apart = line("apart", (3000, 3000), (3000, 3500), name="Side", oneway="no", lanes=2)
+    roads = network(tmp_path, *crossing(highway="residential"), apart)
+    demand = {"trips": write_trips(tmp_path, (WEST, EAST, 400), (EAST, WEST, 200))}
+    site = SHOP | {"at": lonlat(-780, 5), "via": [{"road": {"name": "Side"}, "share": 0.5}]}
+    own = gt.simulate(roads, demand=demand, development=[site], duration_min=5).roads
+    assert own.query("name == 'Side'").development_veh_h.sum() == approx(150)
 
 
 def test_the_report_marks_the_site_and_draws_its_turns(run, tmp_path):
