@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count, pairwise
+from math import isclose
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
@@ -20,14 +22,7 @@ from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, scenario_toml
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.variants import (
-    Variants,
-    grid,
-    make_variants,
-    read_variants,
-    setting_of,
-    timed_changes,
-)
+from geotraffic.scenario.variants import Layer, Variants, grid, make_variants, read_variants
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import Study, prepare
@@ -38,7 +33,7 @@ from geotraffic.studies.start_times import (
     time_to_hold,
     without_works,
 )
-from geotraffic.studies.sweep import Sweeper, closures, ranking
+from geotraffic.studies.sweep import Sweeper, SweptRun, closures, ranking
 from geotraffic.studies.workers import runner_for
 
 if TYPE_CHECKING:
@@ -81,21 +76,21 @@ class Wishes:
         parse_formats(self.formats)
 
 
-def _by_setting(variants: Variants) -> list[tuple[Scenario, Variants]]:
-    groups: dict[str, tuple[Scenario, Variants]] = {}
+def _by_setting(variants: Variants) -> list[tuple[Layer, Variants]]:
+    groups: dict[str, tuple[Layer, Variants]] = {}
     for name, variant in variants.items():
-        setting = setting_of(variant)
-        key = scenario_toml(setting) + repr(
-            sorted(setting.model_fields_set | setting.demand.model_fields_set)
+        keys = variant.setting.keys
+        key = scenario_toml(keys) + repr(
+            sorted(keys.model_fields_set | keys.demand.model_fields_set)
         )
-        groups.setdefault(key, (setting, {}))[1][name] = variant
-    return list(groups.values()) or [(setting_of(Scenario()), {})]
+        groups.setdefault(key, (variant.setting, {}))[1][name] = variant
+    return list(groups.values()) or [(Layer(), {})]
 
 
 def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tuple[Study, RunData]:
     network, began = job.network, perf_counter()
     for variant in variants.values():
-        network = cut_for(network, overridden(job.scenario, variant))
+        network = cut_for(network, overridden(job.scenario, variant.in_setting))
     study = prepare(replace(job, network=network, variants={}), threads, progress)
     timings_s = {"import": job.import_s, "demand": perf_counter() - began}
     return study, simulation.simulate(study, threads, timings_s, progress)
@@ -113,6 +108,27 @@ def _flat_demand(study: Study) -> list[str]:
         "[demand], or counts by the hour."
     )
     return [] if varies else [sentence]
+
+
+def _same_traffic(bases: list[dict[str, Any]]) -> list[str]:
+    """From the summaries of the settings."""
+    return [
+        f"The runs from {first['start']} and from {second['start']} have the same traffic. Give "
+        "each its own counts, trips or demand.scale."
+        for first, second in pairwise(bases)
+        if first["start"] != second["start"]
+        and isclose(*(each["vehicles"]["demanded"] for each in (first, second)), rel_tol=1e-4)
+        and isclose(first["vehicle_km"], second["vehicle_km"], rel_tol=1e-3)
+    ]
+
+
+def _name_apart(runs: list[SweptRun]) -> None:
+    """A base that was not asked for gives way to a variant of its name."""
+    taken = {each.name for each in runs if each.listed}
+    for run in (each for each in runs if not each.listed):
+        names = (run.name + f" ({k})" * (k > 1) for k in count(1))
+        run.name = next(name for name in names if name not in taken)
+        taken.add(run.name)
 
 
 def run_sweep(
@@ -135,34 +151,34 @@ def run_sweep(
     whole = whole if wishes.keep_results is None else wishes.keep_results
     works, start_of, longer, warnings = Scenario(), dict[str, str](), {}, list[str]()
     if starts:
-        works = works if any(map(timed_changes, listed.values())) else own_works(job)
+        works = own_works(job, listed)
         with located(job.file):
             listed, start_of = at_starts(listed, works, starts)
             longer = time_to_hold(job.scenario, listed)
     if folder is not None:
         check_sweep_target(folder, listed if whole else (), wishes.formats)
     groups, threads = _by_setting(listed), simulation.thread_count(workers)
-    first, closed, runs = None, {}, []
+    first, closed, runs, bases = None, {}, [], []
     with runner as run, located(job.file):
         for setting, variants in groups:
-            own = {key: getattr(setting, key) for key in setting.model_fields_set}
-            changed = longer or own.keys() != {"demand"} or setting.demand.model_fields_set
-            given = overridden(make_scenario(settings), setting)
+            given = overridden(make_scenario(settings), setting.keys)
             keys = {key: getattr(given, key) for key in given.model_fields_set} | longer
-            own_job = load_job(source, keys, progress) if changed else job
+            own_job = load_job(source, keys, progress) if longer or setting else job
             study, base = _base(without_works(own_job, works), variants, threads, progress)
             if streets and not first:
                 busiest = streets if isinstance(streets, int) else None
                 closed = closures(study.base.network, base.roads["vehicle_km"], busiest)
             first = first or base
             warnings += warnings_of(base.summary) + _flat_demand(study) * bool(starts)
-            label = f"from {study.scenario.start}" * (len(groups) > 1)
+            bases.append(base.summary)
             journal = folder and folder / "progress"
-            sweeper = Sweeper(study, base, label, journal, whole=whole, by_hours=bool(starts))
+            sweeper = Sweeper(study, base, journal, whole=whole, by_start=bool(starts))
             for name, variant in grid([closed, variants]).items():
                 sweeper.add(name, variant)
             runs += sweeper.run(run, progress)
     assert first
+    _name_apart(runs)
+    warnings += _same_traffic(bases)
     for each in (each for each in runs if not each.listed and isinstance(each.outcome, dict)):
         warnings += [f"{each.name}: {w}" for w in each.outcome["key_warnings"] if w not in warnings]
     summary = first.summary | warning_facts(dict.fromkeys(warnings))

@@ -168,7 +168,7 @@ def compare(
 
     difference = comparison.compare(base, *others, window=window)
     difference.save(output)
-    terminal.warn(difference.summary["key_warnings"])
+    terminal.warn(difference.summary["key_warnings"] + difference.summary["run_warnings"])
     terminal.comparison_summary(difference.summary)
     terminal.files(output)
 

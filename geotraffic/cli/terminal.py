@@ -10,7 +10,7 @@ from typing import Any
 from geotraffic.common.progress import Stage, logged
 from geotraffic.common.wording import counted
 
-_SHOWN = 5
+_SHOWN, _VARIANTS = 5, 30
 _MAIN_FILES = {
     "report.html": "open in a browser",
     "project.qgs": "open in QGIS",
@@ -208,16 +208,9 @@ def _scheme_summary(summary: dict[str, Any]) -> None:
             )
 
 
-def sweep_summary(rows: list[dict[str, Any]]) -> None:
-    """The most harmful variants, or every start of some works."""
-    done = [row for row in rows if row["status"] == "ok"]
-    warn(f'Variant "{row["variant"]}" failed: {row["error"]}' for row in rows if row["error"])
-    warn(f'Variant "{row["variant"]}": {each}' for row in done for each in row["warnings"])
-    say(f"{len(done):,} of {len(rows):,} variants ran. The most harmful:")
-    several, timed = (
-        any(row["base"] != "Base" for row in done),
-        [row for row in done if row["start"]],
-    )
+def _variants(title: str, rows: list[dict[str, Any]]) -> None:
+    several = any(row["base"] != "Base" for row in rows)
+    say(f"\n{title}")
     _table(
         [("", "extra vehicle-hours", "trips that gave way", "cut off", "compared with" * several)]
         + [
@@ -228,12 +221,26 @@ def sweep_summary(rows: list[dict[str, Any]]) -> None:
                 f"{row['trips_cut_off']:,.0f}",
                 row["base"] * several,
             )
-            for row in done[: 5 * _SHOWN if timed else 2 * _SHOWN]
-            if row["base"] != row["variant"]
+            for row in rows[:_VARIANTS]
         ]
     )
-    if timed:
-        say(f"The start that costs least is {timed[-1]['variant']}.")
+    if rows[_VARIANTS:]:
+        say(f"  and {len(rows) - _VARIANTS:,} more")
+
+
+def sweep_summary(rows: list[dict[str, Any]]) -> None:
+    """The most harmful schemes, and apart from them what mere demand adds."""
+    done = [row for row in rows if row["status"] == "ok"]
+    warn(f'Variant "{row["variant"]}" failed: {row["error"]}' for row in rows if row["error"])
+    warn(f'Variant "{row["variant"]}": {each}' for row in done for each in row["warnings"])
+    say(f"{len(done):,} of {len(rows):,} variants ran.")
+    compared = [row for row in done if row["base"] != row["variant"]]
+    for title, has_scheme in ("The most harmful first", True), ("With no scheme", False):
+        if some := [row for row in compared if row["has_scheme"] == has_scheme]:
+            _variants(title, some)
+    best = {row["variant"].removesuffix(row["start"]): row for row in done if row["start"]}
+    for row in best.values():
+        say(f"The start that costs least is {row['variant']}.")
 
 
 def optimisation_summary(summary: dict[str, Any]) -> None:

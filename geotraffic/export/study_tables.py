@@ -17,9 +17,9 @@ HEADINGS = "Flow, veh/h", "v/c", "Delay, s", "Level", "95% queue, m"
 _FORMATS = "#,##0", "0.00", "0.0", "@", "#,##0"
 LEGEND = (
     "v/c is the demand over the capacity of a movement's lanes. The level of service runs from "
-    "A, hardly any wait, to F, overloaded. The 95% queue is passed one time in twenty. A whole "
-    "junction has its highest v/c and its longest queue, and with no signal the delay of its "
-    "worst approach."
+    "A, hardly any wait, to F, which is a long wait or a v/c over 1. The 95% queue is passed one "
+    "time in twenty. A whole junction has its highest v/c and its longest queue, and with no "
+    "signal the delay of its worst approach. Junctions of one name are numbered from the west."
 )
 _TOTALS = {
     "vehicle_hours": "Time on the way, h",
@@ -137,7 +137,7 @@ def _totals(book: Any, columns: Sequence[Column]) -> None:
                 column,
                 each.summary.get(key),
                 "",
-                "#,##0.0" if key.endswith("h") else "#,##0",
+                "#,##0.0" if key.endswith(("h", "hours")) else "#,##0",
                 place="right",
             )
 
@@ -191,7 +191,7 @@ def _notes(book: Any, columns: Sequence[Column], time: str | None) -> None:
 def write_study_tables(
     runs: SideBySide, stage: Path, folder: Path, time: str | None = None
 ) -> None:
-    """Write both into the `stage` of a folder. A study with several bases has sheets for each."""
+    """Write both into the `stage` of a folder. A study has sheets for each of its peaks."""
     from openpyxl import Workbook
 
     path = stage / own_name(folder, "movements.csv")

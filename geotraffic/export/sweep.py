@@ -28,7 +28,7 @@ from geotraffic.studies.sweep import SweptRun
 RUNS, RUN_FORMATS = "runs", ("gpkg", "html")
 """The folder of the variants' whole results, and their usual formats."""
 TEXTS = ("variant", "status", "error")
-_MORE_TEXTS = "base", "start", "warnings", "folder"
+_MORE_TEXTS = "base", "start", "warnings", "folder", "changes"
 NUMBERS = (
     "rank",
     "extra_vehicle_hours",
@@ -115,7 +115,8 @@ def save_sweep(
 
     places = places or {}
     rows = [
-        dict.fromkeys(_MORE_TEXTS, "") | row | {"folder": places.get(row["variant"], "")}
+        dict.fromkeys(_MORE_TEXTS, "")
+        | {"has_scheme": True, **row, "folder": places.get(row["variant"], "")}
         for row in rows
     ]
     row_of = {road_id: row for row, road_id in enumerate(network.roads.road_id)}
@@ -152,5 +153,6 @@ def _sweep_layer(network: Network, rows: list[dict[str, Any]], roads: list[list[
 
 def _write_csv(rows: list[dict[str, Any]], path: Path) -> None:
     names = ["rank", "variant", "status", *NUMBERS[1:], "error", "road_ids", *_MORE_TEXTS]
-    rows = [row | {"warnings": " ".join(row["warnings"])} for row in rows]
+    names.append("has_scheme")
+    rows = [row | {key: " ".join(row[key]) for key in ("warnings", "changes")} for row in rows]
     write_csv(path, names, ([cell(row[name]) for name in names] for row in rows))

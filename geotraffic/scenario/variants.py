@@ -2,7 +2,10 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +14,6 @@ from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import clock_text
 from geotraffic.scenario.files import make_scenario, overridden, read_toml, rewritten
 from geotraffic.scenario.schema import Change, Demand, Scenario, Signal
-
-Variants = dict[str, Scenario]
-"""By name, each with only what it changes."""
 
 MOST_VARIANTS = 100_000
 _SCHEME = (
@@ -44,7 +44,86 @@ _SOURCES = (
 """The keys of `[demand]` that give a variant other trips, as those of its time do."""
 
 
-def _variant(settings: Any, earlier: Variants, folder: Path | None) -> Scenario:
+def _combined(one: Scenario, other: Scenario) -> Scenario:
+    """Scales multiply, so that a growth year grows a quiet peak."""
+    both = overridden(one, other)
+    if "scale" not in one.demand.model_fields_set & other.demand.model_fields_set:
+        return both
+    demand = both.demand.model_copy(update={"scale": one.demand.scale * other.demand.scale})
+    return both.model_copy(update={"demand": demand})
+
+
+def _only(variant: Scenario, keys: Sequence[str], of_demand: Sequence[str] = ()) -> Scenario:
+    demand = {
+        k: getattr(variant.demand, k) for k in of_demand if k in variant.demand.model_fields_set
+    }
+    own = {k: getattr(variant, k) for k in keys if k in variant.model_fields_set}
+    own = {key: value for key, value in own.items() if value != ()}
+    return Scenario().model_copy(
+        update=own | ({"demand": Demand().model_copy(update=demand)} if demand else {})
+    )
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Some keys of a scenario, and the names of the variants that they come from."""
+
+    keys: Scenario = field(default_factory=Scenario)
+    names: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.keys.model_fields_set)
+
+    def __add__(self, other: "Layer") -> "Layer":
+        return Layer(_combined(self.keys, other.keys), self.names + other.names * bool(other))
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What it adds to the scenario, in three layers. Its base is the same without the top one."""
+
+    setting: Layer = Layer()
+    """A time or other trips, with all that goes with them. Each is prepared by itself."""
+    background: Layer = Layer()
+    """A level of demand, and whatever is there with the scheme and without it."""
+    scheme: Layer = Layer()
+
+    @classmethod
+    def of(cls, name: str, keys: Scenario, *, has_scheme: bool = True) -> "Variant":
+        """Unless it `has_scheme`, even its entries belong to the bases of other variants."""
+        scheme = Layer(_only(keys, _SCHEME * has_scheme), (name,))
+        rest = _only(keys, _TIME + _SCHEME * (not has_scheme), _LEVEL + _SOURCES)
+        below = Layer() + Layer(rest, (f"as for {name}" if scheme else name,))
+        return cls(below, scheme=scheme) if _is_setting(keys) else cls(Layer(), below, scheme)
+
+    def __add__(self, other: "Variant") -> "Variant":
+        return Variant(
+            self.setting + other.setting,
+            self.background + other.background,
+            self.scheme + other.scheme,
+        )
+
+    @property
+    def base(self) -> "Variant":
+        """What it is compared with."""
+        return replace(self, scheme=Layer()) if self.scheme else Variant(self.setting)
+
+    @property
+    def in_setting(self) -> Scenario:
+        """What it adds to a scenario that has its setting."""
+        level = Layer(_only(self.setting.keys, (), _LEVEL))
+        return (level + self.background + self.scheme).keys
+
+
+Variants = dict[str, Variant]
+"""By name."""
+
+
+def _is_setting(keys: Scenario) -> bool:
+    return bool(_only(keys, _TIME, _SOURCES).model_fields_set)
+
+
+def _checked(settings: Any, earlier: dict[str, Scenario], folder: Path | None) -> Scenario:
     if not isinstance(settings, Mapping):
         raise InputError("it must be a table of scenario keys.")
     settings = dict(settings)
@@ -67,17 +146,24 @@ def _variant(settings: Any, earlier: Variants, folder: Path | None) -> Scenario:
     return overridden(earlier[str(included)], variant)
 
 
-def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None = None) -> Variants:
-    """Checked variants from the keys that each one sets."""
-    variants: Variants = {}
+def _named(tables: Mapping[str, Any], folder: Path | None) -> dict[str, Scenario]:
+    named: dict[str, Scenario] = {}
     for name, settings in tables.items():
         with located(f'variant "{name}"'):
-            variants[str(name)] = _variant(settings, variants, folder)
-    return variants
+            named[str(name)] = _checked(settings, named, folder)
+    return named
+
+
+def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None = None) -> Variants:
+    """Checked variants from the keys that each one sets."""
+    return {name: Variant.of(name, keys) for name, keys in _named(tables, folder).items()}
 
 
 def grouped_variants(groups: Any, folder: Path) -> Variants:
-    """From a scenario file's `variants`: every combination of one from each group."""
+    """From a scenario file's `variants`: every combination of one from each group.
+
+    The schemes are those of the last group that has any, and of the peaks' only if no other has.
+    """
     if not isinstance(groups, dict) or not all(
         isinstance(group, dict) and all(isinstance(each, dict) for each in group.values())
         for group in groups.values()
@@ -85,30 +171,24 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
         raise InputError(
             'each variant needs a group and a name, as in [variants.scheme."Bridge closed"].'
         )
-    return grid([make_variants(group, folder) for group in groups.values()])
-
-
-def _only(variant: Scenario, keys: Sequence[str], of_demand: Sequence[str]) -> Scenario:
-    demand = {
-        k: getattr(variant.demand, k) for k in of_demand if k in variant.demand.model_fields_set
-    }
-    own = {key: getattr(variant, key) for key in keys if key in variant.model_fields_set}
-    return Scenario().model_copy(update=own | {"demand": Demand().model_copy(update=demand)})
-
-
-def setting_of(variant: Scenario) -> Scenario:
-    """What it says of the time and of the trips. Variants with the same share their base trips."""
-    return _only(variant, _TIME, _SOURCES)
-
-
-def in_setting(variant: Scenario) -> Scenario:
-    """All the rest that it says."""
-    return _only(variant, _SCHEME, _LEVEL)
-
-
-def own_base(variant: Scenario) -> Scenario:
-    """What it is compared with, in its setting: a scheme with no scheme, and a demand with none."""
-    return _only(variant, (), _LEVEL if any(getattr(variant, key) for key in _SCHEME) else ())
+    named = [_named(group, folder) for group in groups.values()]
+    schemes = max(
+        reversed(named),
+        key=lambda group: (
+            any(Layer(_only(keys, _SCHEME)) for keys in group.values()),
+            not any(map(_is_setting, group.values())),
+        ),
+        default=None,
+    )
+    return grid(
+        [
+            {
+                name: Variant.of(name, keys, has_scheme=each is schemes)
+                for name, keys in each.items()
+            }
+            for each in named
+        ]
+    )
 
 
 def timed_changes(scenario: Scenario) -> tuple[Change, ...]:
@@ -147,15 +227,10 @@ def read_variants(path: Path) -> Variants:
 
 def grid(axes: Sequence[Variants]) -> Variants:
     """Every combination of one variant from each axis that is not empty."""
-    axes, combined = [axis for axis in axes if axis], {}
-    size = 1
-    for axis in axes:
-        size *= len(axis)
-    if size > MOST_VARIANTS:
+    axes = [axis for axis in axes if axis]
+    if (size := prod(map(len, axes))) > MOST_VARIANTS:
         raise InputError(f"The sweep has {size:,} variants, and the limit is {MOST_VARIANTS:,}.")
-    for names in product(*axes) if axes else ():
-        variant = Scenario()
-        for axis, name in zip(axes, names, strict=True):
-            variant = overridden(variant, axis[name])
-        combined[", ".join(names)] = variant
-    return combined
+    return {
+        ", ".join(names): reduce(Variant.__add__, map(Variants.__getitem__, axes, names))
+        for names in (product(*axes) if axes else ())
+    }

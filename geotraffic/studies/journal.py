@@ -68,7 +68,7 @@ class Journal:
             return None
         return (
             totals
-            if isinstance(totals, dict) and {"vehicles", "key_warnings"} <= set(totals)
+            if isinstance(totals, dict) and {"vehicles", "key_warnings", "changes"} <= set(totals)
             else None
         )
 

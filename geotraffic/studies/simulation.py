@@ -105,6 +105,7 @@ def simulate_totals(
         **summary.totals(outcome, displaced_trips(outcome), roads),
         "routing": drivers.routing_facts(outcome, resolved),
         "gridlock": gridlock,
+        "changes": summary.change_sentences(outcome.timeline, resolved),
         "present": cars_present(grid.edges_s, outcome.loading.series),
         **warning_facts(_own_warnings(outcome, resolved, gridlock)),
     }

@@ -10,9 +10,8 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.scenario.clock import ahead_s
-from geotraffic.scenario.files import overridden
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.variants import Variants, moved_to, timed_changes
+from geotraffic.scenario.variants import Layer, Variant, Variants, moved_to, timed_changes
 from geotraffic.studies.job import Job
 
 _BEFORE_S, _AFTER_S = 900.0, 3600.0
@@ -28,9 +27,11 @@ def parse_starts(starts: str | Sequence[Any]) -> list[str]:
         )
 
 
-def own_works(job: Job) -> Scenario:
-    """A variant with the scenario's own timed changes."""
-    return Scenario().model_copy(update={"change": timed_changes(job.own or job.scenario)})
+def own_works(job: Job, variants: Variants) -> Scenario:
+    """The scenario's own timed changes, unless some variants have theirs."""
+    theirs = any(timed_changes(each.scheme.keys) for each in variants.values())
+    changes = () if theirs else timed_changes(job.own or job.scenario)
+    return Scenario().model_copy(update={"change": changes})
 
 
 def without_works(job: Job, works: Scenario) -> Job:
@@ -46,15 +47,21 @@ def without_works(job: Job, works: Scenario) -> Job:
 def at_starts(
     variants: Variants, works: Scenario, starts: list[str]
 ) -> tuple[Variants, dict[str, str]]:
-    """Each variant with some `works` at each start, and those starts by their names."""
+    """Each variant with its works at each start, and those starts by their names.
+
+    The scenario's own `works` are the scheme of every variant, whose own entries stay in its base.
+    """
     moved, start_of = {}, {}
-    for name, variant in (variants or {"": Scenario()}).items():
-        variant = overridden(variant, works)
-        for start in starts if timed_changes(variant) else ():
-            label = f"{name}, {start}" if name else start
-            moved[label], start_of[label] = moved_to(variant, start), start
-        if not timed_changes(variant):
+    for name, variant in (variants or {"": Variant()}).items():
+        if works.change:
+            variant = Variant(variant.setting, variant.background + variant.scheme, Layer(works))
+        if not timed_changes(variant.scheme.keys):
             moved[name] = variant
+            continue
+        for start in starts:
+            label = f"{name}, {start}" if name else start
+            moved[label] = replace(variant, scheme=Layer(moved_to(variant.scheme.keys, start)))
+            start_of[label] = start
     if not start_of:
         raise InputError(
             "starts moves a timed change, and there is none. Give a [[change]] a start and an end."
@@ -64,7 +71,7 @@ def at_starts(
 
 def time_to_hold(scenario: Scenario, variants: Variants) -> dict[str, Any]:
     """The `start` and the `duration_min` that hold all the works, unless the scenario's do."""
-    changes = [each for variant in variants.values() for each in timed_changes(variant)]
+    changes = [each for variant in variants.values() for each in timed_changes(variant.scheme.keys)]
     first_s, last_s = np.array(
         [[parse_clock_s(str(t)) for t in (c.start, c.end)] for c in changes]
     ).T

@@ -13,24 +13,18 @@ from geotraffic.assignment.loading.size_limit import check_size
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
-from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.difference import uncertainty_h
 from geotraffic.results.model import RunData
+from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.files import overridden, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
 from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, Selector
 from geotraffic.scenario.selection import Finder
-from geotraffic.scenario.variants import (
-    Variants,
-    in_setting,
-    make_variants,
-    own_base,
-    timed_changes,
-)
+from geotraffic.scenario.variants import Variant, Variants, make_variants, timed_changes
 from geotraffic.studies.journal import Journal
 from geotraffic.studies.preparation import Study
 from geotraffic.studies.simulation import cars_present, simulate, simulate_totals
@@ -47,6 +41,10 @@ _REPORTED = (
     "waiting_h",
     "trips_deterred",
     "deterred_h",
+)
+_TWICE = (
+    "The run is over a day long, and holds these works twice. Try the starts of the day and of the "
+    "night in two sweeps."
 )
 
 
@@ -84,6 +82,9 @@ class SweptRun:
     name: str
     listed: bool
     base: "SweptRun | None" = None
+    has_scheme: bool = False
+    warnings: list[str] = field(default_factory=list)
+    """Those that the sweep has for it, beside those of its run."""
     road_ids: list[str] = field(default_factory=list)
     outcome: Any = None
     """Its totals, or why it failed."""
@@ -139,18 +140,17 @@ class Sweeper:
         self,
         study: Study,
         base: RunData,
-        label: str,
         journal_folder: Path | None,
         *,
         whole: bool,
-        by_hours: bool,
+        by_start: bool,
     ) -> None:
-        """`label` tells its bases from those of other trips. With `whole`, results are kept.
+        """With `whole`, results are kept.
 
-        Else, with `by_hours`, timed changes are simulated only for the hours that they affect.
+        Else the works of a sweep `by_start` are simulated only for the hours that they affect.
         """
-        self._by_hours = by_hours and not whole and study.scenario.duration_s < DAY_S
-        self._study, self._label, self._whole = study, label, whole
+        self._by_start, self._by_hours = by_start, by_start and not whole
+        self._study, self._whole = study, whole
         self._finder, self._journal = (
             Finder(study.base.network),
             Journal(journal_folder, study.base),
@@ -160,7 +160,7 @@ class Sweeper:
         self._tasks: dict[str, _Task] = {}
         self._keys: dict[SweptRun, str] = {}
         self._bases: dict[str, SweptRun] = {}
-        key = self._keys[self._base_for(Scenario())]
+        key = self._plan(Scenario())
         self._done: dict[str, Any] = {key: _totals(base)}
         if whole:
             self._journal.keep(key, base)
@@ -174,37 +174,34 @@ class Sweeper:
         self._tasks.setdefault(key, _Task(whole, layers, written, **more))
         return key
 
-    def _base_for(self, level: Scenario) -> SweptRun:
-        key = self._plan(level, every_s=EVERY_S if self._by_hours else None)
+    def _base_for(self, base: Variant) -> SweptRun:
+        key = self._plan(base.in_setting, every_s=EVERY_S if self._by_hours else None)
         if key not in self._bases:
-            given = level.demand.model_fields_set
-            words = [f"demand scale {level.demand.scale:g}"] * ("scale" in given)
-            words += ["another profile"] * ("profile" in given)
-            run = SweptRun(", ".join(filter(None, ["Base", self._label, *words])), listed=False)
-            self._bases[key], self._keys[run] = run, key
+            name = ", ".join(["Base", *base.setting.names, *base.background.names])
+            self._bases[key] = run = SweptRun(name, listed=False)
+            self._keys[run] = key
             self.runs.append(run)
         return self._bases[key]
 
-    def add(self, name: str, variant: Scenario) -> None:
+    def add(self, name: str, variant: Variant) -> None:
         """Plan a variant and its base."""
-        variant, run = in_setting(variant), SweptRun(name, listed=True)
-        level = own_base(variant)
-        only_works = variant.model_fields_set <= {
-            "change",
-            "demand",
-        } and variant.change == timed_changes(variant)
-        by_hours = self._by_hours and only_works and bool(variant.change)
+        scheme, scenario = variant.scheme.keys, self._study.scenario
+        run, works = SweptRun(name, True, has_scheme=bool(variant.scheme)), timed_changes(scheme)
+        only_works = scheme.model_fields_set == {"change"} and scheme.change == works
         try:
-            run.base = self._base_for(level)
-            without = self._tasks[self._keys[run.base]].scenario
-            self._keys[run] = (
-                self._plan(variant, "hours", without=without) if by_hours else self._plan(variant)
-            )
+            run.base = self._base_for(variant.base)
+            if self._by_hours and only_works:
+                without = self._tasks[self._keys[run.base]].scenario
+                self._keys[run] = self._plan(variant.in_setting, "hours", without=without)
+            else:
+                twice = any(windows_s(scenario, each.start, each.end)[1:] for each in works)
+                run.warnings = [_TWICE] * (twice and self._by_start)
+                self._keys[run] = self._plan(variant.in_setting)
         except InputError as error:
             run.outcome = error
         else:
             run.road_ids = self._study.base.network.roads.road_id[
-                _changed(self._finder, variant)
+                _changed(self._finder, scheme)
             ].tolist()
         self.runs.append(run)
 
@@ -259,9 +256,11 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
     )
     if failed or run.base is None:
         plain = isinstance(outcome, InputError)
+        changes = []
         row["error"] = str(outcome) if plain else f"{type(outcome).__name__}: {outcome}"
     else:
         base = run.base.outcome
+        changes = [each for each in outcome["changes"] if each not in base["changes"]]
         numbers |= {key: outcome[key] for key in _REPORTED}
         numbers |= {f"extra_{key}": outcome[key] - base[key] for key in _COMPARED}
         numbers |= {key: outcome["vehicles"][key] for key in _LEDGER}
@@ -278,7 +277,9 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
         "road_ids": run.road_ids,
         "base": base_name,
         "start": start,
-        "warnings": warnings,
+        "warnings": run.warnings + warnings,
+        "has_scheme": run.has_scheme,
+        "changes": changes,
     }
 
 

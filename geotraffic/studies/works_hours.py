@@ -9,10 +9,11 @@ import numpy as np
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.loading.warmup import filling_min
 from geotraffic.common.progress import Progress
+from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.results.comparison.difference import uncertainty_h
 from geotraffic.results.storage.plans import read_plans, stored_plans
-from geotraffic.scenario.clock import steps_s, windows_s
+from geotraffic.scenario.clock import ahead_s, steps_s, windows_s
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.layout_changes import Layers
 from geotraffic.scenario.resolved.resolve import resolve
@@ -90,6 +91,18 @@ def _part(whole: Scenario, span_s: tuple[float, float], warmup_min: float) -> Sc
     return rewritten(whole.model_copy(update=update), Timed, partial(_with_both_times, whole))
 
 
+def _works_s(works: Scenario, without: Scenario) -> tuple[float, float]:
+    """When they begin and end. A run of over a day holds some twice, and they count once."""
+    own = [each for each in works.change if each not in without.change]
+    times_s: list[float] = []
+    for each in own:
+        first_s = ahead_s(works, parse_clock_s(str(own[0].start)))
+        if spans_s := windows_s(works, each.start, each.end):
+            clipped_s = np.clip(spans_s, 0, works.duration_s)
+            times_s += clipped_s[np.abs(clipped_s[:, 0] - first_s).argmin()].tolist()
+    return min(times_s, default=0.0), max(times_s, default=0.0)
+
+
 def works_totals(
     study: Study,
     works: Scenario,
@@ -100,31 +113,24 @@ def works_totals(
 ) -> dict[str, Any]:
     """The totals of the whole run with some works, as those `without` plus what the works add."""
     duration_s, network = works.duration_s, study.base.network
-    own = [each for each in works.change if each not in without.change]
-    times_s = [
-        time_s
-        for each in own
-        for span_s in windows_s(works, each.start, each.end)
-        for time_s in span_s
-    ]
-    first_s, last_s = (
-        max(min(times_s, default=0.0), 0.0),
-        min(max(times_s, default=0.0), duration_s),
-    )
+    first_s, last_s = _works_s(works, without)
+    # What is simulated goes by the clock, so it must stay under a day.
+    room_s = max(DAY_S - EVERY_S - last_s + first_s, 0) / 2 if duration_s >= DAY_S else DAY_S
+    earliest_s, latest_s = max(first_s - room_s, 0), min(last_s + room_s, duration_s)
     inherited = {
         key: rewritten(value, Timed, partial(_with_both_times, without))
         for key, value in study.stages.inherited.items()
     }
     warmup_min, lead_s, tail_s = filling_min(study.base, study.resolved), _LEAD_S, _TAIL_S
     while True:
-        span_s = max(first_s - lead_s, 0), min(last_s + tail_s, duration_s)
+        span_s = max(first_s - lead_s, earliest_s), min(last_s + tail_s, latest_s)
         stages = Stages(_later(study.base, *span_s, duration_s), inherited, None)
         plain, scheme = (_part(each, span_s, warmup_min) for each in (without, works))
-        before = simulate_totals(stages, plain, resolve(network, plain), progress, EVERY_S)
+        before = simulate_totals(stages, plain, resolve(network, plain, layers), progress, EVERY_S)
         cars = np.interp(first_s - span_s[0], *before["present"])
         usual = np.interp(first_s, *base_totals["present"])
-        if span_s[0] and usual - cars > _AS_FULL * usual + 1:  # a queue stands from earlier hours
-            lead_s *= _GROWTH
+        if span_s[0] > earliest_s and usual - cars > _AS_FULL * usual + 1:
+            lead_s *= _GROWTH  # a queue stands from earlier hours
             continue
         after = simulate_totals(stages, scheme, resolve(network, scheme, layers), progress, EVERY_S)
         left, extra_h = (
@@ -134,7 +140,7 @@ def works_totals(
         cleared = abs(left) <= max(
             _CLEARED * abs(extra_h) * 3600 / _TAIL_S, _NOISE * before["present"][1][-1], 1
         )
-        if cleared or span_s[1] == duration_s:
+        if cleared or span_s[1] == latest_s:
             break
         tail_s *= _GROWTH
 

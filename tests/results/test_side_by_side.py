@@ -7,7 +7,17 @@ import pytest
 from pytest import approx
 
 import geotraffic as gt
-from tests.builders import chain, crossing, fed, line, network, source, two_routes, write_trips
+from tests.builders import (
+    chain,
+    crossing,
+    fed,
+    line,
+    lonlat,
+    network,
+    source,
+    two_routes,
+    write_trips,
+)
 
 WEST, EAST, SOUTH, NORTH = (-800, 0), (800, 0), (0, -800), (0, 800)
 
@@ -72,6 +82,27 @@ def test_the_junction_that_worsens_comes_before_a_busier_one(tmp_path):
     signal = [{"at": {"streets": ["MAIN", "QUIET"]}, "control": "signal"}]
     base, other = (gt.simulate(roads, demand=demand, junction=each) for each in ([], signal))
     assert gt.compare(base, other).movements.junction.iloc[0] == "MAIN / QUIET"
+
+
+def test_a_crescents_two_junctions_have_a_name_each_in_all_runs(tmp_path):
+    main = line("main", (0, 0), (500, 0), (1500, 0), (2000, 0))
+    roads = network(tmp_path, main, line("bow", (500, 0), (1000, 300), (1500, 0)))
+    demand = {"trips": write_trips(tmp_path, ((0, 0), (2000, 0), 600))}
+    shut = {"road": {"near": lonlat(1000, 0)}, "closed": True}
+    runs = (gt.simulate(roads, demand=demand, change=each, duration_min=5) for each in ([], [shut]))
+    east = gt.compare(*runs).movements.groupby("junction").lon.mean()
+    assert east.to_dict() == approx(
+        {"BOW / MAIN (1)": lonlat(500, 0)[0], "BOW / MAIN (2)": lonlat(1500, 0)[0]}
+    )
+
+
+def test_a_comparison_names_unnamed_roads_by_place_and_has_its_runs_warnings(tmp_path):
+    lines = [line("a", (0, 0), (500, 0), lanes=2), line("b", (500, 0), (900, 0), name=None)]
+    roads = network(tmp_path, *lines, line("c", (900, 0), (1300, 0)))
+    runs = (gt.simulate(roads, **fed(veh_h=each, duration_min=20)) for each in (500, 4000))
+    summary = gt.compare(*runs).summary
+    assert "unnamed road at C" in [each["name"] for each in summary["more_traffic"]]
+    assert any(w.startswith("scenario: ") and "wait to enter" in w for w in summary["run_warnings"])
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import get_args
 
+import openpyxl
 import pytest
 from pydantic import BaseModel
 from pytest import approx
@@ -16,6 +17,7 @@ from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.workers import heed_stop, local_runner
 from tests.builders import LANE_VEH_H, chain, network, source, two_routes, write_roads, write_trips
 
+DETOUR_KM = 2 * (500**2 + 300**2) ** 0.5 / 1000 - 2 * (500**2 + 100**2) ** 0.5 / 1000
 STUDY = """
 network = "roads_in.geojson"
 duration_min = 20
@@ -52,9 +54,8 @@ def test_each_scheme_has_its_own_base_and_a_whole_result(study):
     assert len(table) == 12
     assert table.base["PM, Later, Shut"] == "PM, Later, Without"
     assert table.base["PM, Later, Without"] == "PM, Now, Without"
-    detour_km = 2 * (500**2 + 300**2) ** 0.5 / 1000 - 2 * (500**2 + 100**2) ** 0.5 / 1000
     for name, veh_h in {"AM, Now": 300, "AM, Later": 450, "PM, Later": 900}.items():
-        assert table.extra_vehicle_km[f"{name}, Shut"] == approx(veh_h / 3 * detour_km, rel=0.02)
+        assert table.extra_vehicle_km[f"{name}, Shut"] == approx(veh_h / 3 * DETOUR_KM, rel=0.02)
         assert table.extra_vehicle_hours[f"{name}, Shut/fast"] < 0
     whole = gt.load_result(study / "out/runs/pm-later-shut")
     assert whole.summary["start"] == "17:00"
@@ -62,6 +63,52 @@ def test_each_scheme_has_its_own_base_and_a_whole_result(study):
     assert again == approx(table.vehicle_hours["PM, Later, Shut"])
     for name in "tables.xlsx", "movements.csv", "runs/am-now-shut-fast/comparison/report.html":
         assert (study / "out" / name).exists()
+
+
+COMMITTED = """
+network = "roads_in.geojson"
+duration_min = 20
+warmup_min = 5
+demand.trips = "trips.csv"
+[variants.year.Later]
+demand.scale = 1.2
+inflow = [{ road.source_id = "z", veh_h = 100 }]
+[variants.scheme.Base]
+[variants.scheme.Shut]
+change = [{ road = { source_id = "north" }, closed = true }]
+[variants.day.Weekday]
+weekday = "Tuesday"
+[variants.day.Saturday]
+weekday = "Saturday"
+demand.scale = 0.5
+change = [{ road = { source_id = "z" }, speed_kmh = 25 }]
+"""
+
+
+def test_growth_multiplies_a_peak_and_what_is_committed_stays_in_the_base(study):
+    (study / "study.toml").write_text(COMMITTED)
+    table = gt.sweep(study / "study.toml", folder=study / "out", formats=()).set_index("variant")
+    for day, scale in ("Weekday", 1.2), ("Saturday", 0.6):
+        row = table.loc[f"Later, Shut, {day}"]
+        assert (row.base, row.has_scheme) == (f"Later, Base, {day}", True)
+        assert row.demanded == approx(scale * 400 / 3)
+        assert row.extra_vehicle_km == approx(scale * 300 / 3 * DETOUR_KM, rel=0.02)
+        assert row.extra_vehicle_hours == approx(row.extra_vehicle_km / 50, rel=0.2)
+        assert len(row.changes) == 1 and "north" in row.changes[0]
+        assert table.base[row.base] == f"Base, {day}"
+    book = openpyxl.load_workbook(study / "out/tables.xlsx")
+    headings = [[cell.value for cell in sheet[1] if cell.value] for sheet in book]
+    assert ["Base, Saturday", "Later, Base, Saturday", "Later, Shut, Saturday"] in headings
+    assert "What the variants change" in (study / "out/report.html").read_text("utf-8")
+
+
+def test_peaks_with_the_same_traffic_are_named_and_bases_differ_from_variants(tmp_path):
+    roads, trips = network(tmp_path, *chain()), write_trips(tmp_path, ((0, 0), (4000, 0), 600))
+    variants = {"Base": {"demand": {"scale": 0.5}}, "PM": {"start": "17:00"}}
+    settings = {"demand": {"trips": trips}, "duration_min": 5, "keep_results": False}
+    table = gt.sweep(roads, variants, folder=tmp_path / "out", **settings).set_index("variant")
+    assert table.base.to_dict() == {"Base": "Base (2)", "PM": "PM"}
+    assert "have the same traffic" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_run_says_that_it_leaves_the_variants_out(study):
@@ -106,6 +153,14 @@ def test_the_hours_of_the_works_cost_what_the_whole_day_does_behind_an_earlier_q
     )
     for key in "extra_vehicle_hours", "vehicle_hours":
         assert quick[key].to_dict() == approx(whole[key].to_dict(), rel=0.03)
+
+
+def test_works_count_once_in_a_run_of_over_a_day(tmp_path):
+    settings = {"start": "00:00", "duration_min": 1530, "starts": "00:15,23:45"}
+    cost_h = works(tmp_path, {"00:00": 2.4}, **settings).extra_vehicle_hours
+    queue = (2400 - LANE_VEH_H) / 2
+    expected_h = queue * (0.5 + queue / (2 * LANE_VEH_H - 2400)) / 2
+    assert cost_h.tolist() == approx([expected_h] * 2, rel=0.05)
 
 
 def test_starts_need_a_timed_change(tmp_path):

@@ -21,7 +21,7 @@ from geotraffic.export.report.content import (
     time_chart,
 )
 from geotraffic.export.report.page import write_report
-from geotraffic.export.report.study import study_values
+from geotraffic.export.report.study import junction_pins, study_values
 from geotraffic.results.comparison.difference import Difference
 from geotraffic.results.comparison.schemes import Schemes
 
@@ -72,7 +72,7 @@ def write_comparison_report(data: Schemes, folder: Path) -> None:
         schemes.append(each.summary | streets | {"run": name, "facts": each.other.summary})
     write_report(
         folder,
-        comparison_map(data),
+        replace(comparison_map(data), places=junction_pins(data.side_by_side)),
         "comparison.html",
         summary=data.summary,
         base=data.first.base.summary,

@@ -82,6 +82,8 @@ class MapContent:
     dots: list[Dots] = field(default_factory=list)
     pins: list[int] = field(default_factory=list)
     """Rows of the lines that get a numbered pin."""
+    places: list[tuple[float, float, str]] = field(default_factory=list)
+    """Or else the points that get one: the longitude, the latitude and a name."""
     frames: dict[str, Any] | None = None
     junctions: dict[str, Any] | None = None
     charts: dict[str, Any] = field(default_factory=dict)

@@ -26,6 +26,7 @@ from geotraffic.export.report.optimisation import optimisation_values
 from geotraffic.export.report.page import write_report
 from geotraffic.export.templating import number
 from geotraffic.network.connectivity import junction_sites
+from geotraffic.network.place_names import site_names
 from geotraffic.results.model import RunData
 from geotraffic.results.road_pieces import first_pieces, speeds_kmh
 
@@ -221,11 +222,9 @@ def _count_dots(counts: Table) -> Dots:
 
 def _slowest_junctions(data: RunData) -> list[dict[str, Any]]:
     """The junctions with the most delay in all, each with the row of its worst approach."""
-    junctions = data.junctions
+    junctions = data.junctions | {"name": site_names(data.network)}
     total = np.where(junctions["delay_s"] >= 1, junctions["delay_s"] * junctions["flow_veh_h"], 0)
-    # The junctions of one site share their measures; the one with the fullest name stands for it.
-    site = junction_sites(data.network)
-    order = np.lexsort((-np.array([len(name) for name in junctions["name"]]), -total))
+    site, order = junction_sites(data.network), np.argsort(-total, kind="stable")
     order = order[np.sort(np.unique(site[order], return_index=True)[1])]
     rows = order[total[order] > 0][:LISTED]
     leads_to, delay_h = site[data.network.roads.end], data.roads["delay_h"]

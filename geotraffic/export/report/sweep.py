@@ -1,5 +1,6 @@
 """The report of a sweep."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,12 @@ from geotraffic.export.report.content import (
     site_dots,
 )
 from geotraffic.export.report.page import write_report
-from geotraffic.export.report.study import study_values
-from geotraffic.export.scales import Scale
+from geotraffic.export.report.study import junction_pins, study_values
+from geotraffic.export.scales import INK, Scale, categories
 from geotraffic.network.model import Network
 from geotraffic.results.comparison.side_by_side import SideBySide
+
+_DESCRIBED = 30
 
 
 def _by_start(variants: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
@@ -36,6 +39,18 @@ def _by_start(variants: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]
         first = int(((clocks_s - np.roll(clocks_s, 1)) % DAY_S).argmax())
         works[name] = own[first:] + own[:first]
     return works
+
+
+def _changes(
+    variants: list[dict[str, Any]], by_start: dict[str, list[dict[str, Any]]]
+) -> list[tuple[list[str], tuple[str, ...]]]:
+    """Some variants' names, with what they change. Works are given once, at their best start."""
+    best = [min(own, key=lambda each: each["extra_vehicle_hours"]) for own in by_start.values()]
+    names: dict[tuple[str, ...], list[str]] = {}
+    for each in sorted(variants, key=lambda variant: variant["variant"]):
+        if each["changes"] and (each in best or not each["start"]):
+            names.setdefault(tuple(each["changes"]), []).append(each["variant"])
+    return [(own, changes) for changes, own in names.items()] if len(names) <= _DESCRIBED else []
 
 
 def write_sweep_report(
@@ -62,6 +77,9 @@ def write_sweep_report(
     classes = np.where(worst < 0, QUIET_CLASS, scale.classify(hours)).astype(np.uint8)
     note = "A road shows the worst variant that changes it."
     view = View("Harm", scale, np.where(worst < 0, 0, 0.6), note, classes, "", "not changed")
+    if runs and (worst < 0).all():
+        key = categories("Numbers", {"the junctions that worsen most": INK})
+        view = replace(view, scale=key, width_note="", quiet_label="")
     facts = [
         Fact("Variant", by_road("variant", "")),
         Fact("Rank", by_road("rank")),
@@ -71,8 +89,10 @@ def write_sweep_report(
         Fact("Trips cut off", by_road("trips_cut_off")),
         *road_facts(network),
     ]
-    leaders = done[: LISTED + 4]
-    pinned = len({tuple(each["rows"]) for each in leaders if each["rows"]}) == len(leaders)
+    schemes = [each for each in done if each["has_scheme"]] or done
+    leaders, by_start = schemes[: LISTED + 4], _by_start(done)
+    apart = len({tuple(each["rows"]) for each in leaders if each["rows"]}) == len(leaders)
+    pinned = apart and not runs
     length_m = network.roads.length_m
     pins = [max(each["rows"], key=length_m.__getitem__) for each in leaders if pinned]
     write_report(
@@ -82,6 +102,7 @@ def write_sweep_report(
             facts,
             [view],
             pins=pins,
+            places=junction_pins(runs),
             dots=[site_dots(*(each.summary for each in runs.columns))] if runs else [],
         ),
         "sweep.html",
@@ -91,6 +112,8 @@ def write_sweep_report(
         failed=[variant for variant in variants if variant["status"] != "ok"],
         leaders=leaders,
         pinned=pinned,
-        by_start=_by_start(done),
+        schemes=schemes,
+        by_start=by_start,
+        changes=_changes(done, by_start),
         study=study_values(runs),
     )

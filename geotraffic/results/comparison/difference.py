@@ -10,6 +10,9 @@ import numpy as np
 from geotraffic.common.columns import Array, Table, sum_by
 from geotraffic.common.version import __version__
 from geotraffic.common.warning_kinds import Remark, warning_facts
+from geotraffic.network.connectivity import junction_sites
+from geotraffic.network.model import Network
+from geotraffic.network.place_names import site_names
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.road_overlaps import overlaps
 from geotraffic.results.comparison.time_window import Window, within
@@ -72,7 +75,7 @@ def difference(base: RunData, other: RunData, window: Window | None = None) -> D
     trips = paired.table(window) if paired and window else trips
     bands = paired.by_change(window) if paired else []
     roads, removed = _road_table(base, other)
-    street = np.where(roads["name"] != "", roads["name"], "unnamed road " + roads["road_id"])
+    street = np.concatenate([_streets(other.network), _streets(base.network)[removed]])
     unsure_h = uncertainty_h(base.summary, other.summary)
     unclear = 0 < abs(totals["vehicle_hours"]["difference"]) <= unsure_h
     summary = {
@@ -111,6 +114,18 @@ def uncertainty_h(base: dict[str, Any], other: dict[str, Any]) -> float:
 
     one, two = stages(base), stages(other)
     return float(sum((one | two)[stage] for stage in sorted(one.keys() ^ two.keys())))
+
+
+def _streets(network: Network) -> Array:
+    """A road with no name goes by the junction at its end, if that has one."""
+    roads = network.roads
+    named = roads.name != ""
+    if named.all():
+        return roads.name
+    site = junction_sites(network)
+    known = np.isin(site[roads.end], site[np.append(roads.start[named], roads.end[named])])
+    place = np.where(known, "at " + site_names(network)[roads.end], roads.road_id)
+    return np.where(named, roads.name, "unnamed road " + place)
 
 
 def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:

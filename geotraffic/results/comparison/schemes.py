@@ -42,6 +42,7 @@ class Schemes:
             self.first.summary
             | warning_facts(warnings)
             | {"base_run": self.base_name, "schemes": schemes}
+            | {"run_warnings": self.run_warnings()["key_warnings"]}
         )
 
     def run_warnings(self) -> dict[str, list[str]]:

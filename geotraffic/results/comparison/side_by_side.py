@@ -52,13 +52,11 @@ class JunctionTable:
     """Each value is a list by run of what is `QUOTED`, or of None where a run lacks it."""
 
     name: str
-    junction_id: str
+    lonlat: tuple[float, float]
     controls: list[str]
     whole: list[tuple[Any, ...] | None]
     movements: dict[tuple[str, str, str], list[tuple[Any, ...] | None]]
     """By approach, turn and exit, for those with traffic in any run."""
-    extra_delay_h: float
-    """In an hour, in the run that is worst for it: what its cars lose by its longer mean delay."""
 
 
 def _sites(columns: Sequence[Column]) -> list[Array]:
@@ -83,8 +81,27 @@ def _sites(columns: Sequence[Column]) -> list[Array]:
     return found
 
 
+def _names(columns: Sequence[Column], sites: list[Array], count: int) -> Array:
+    """One name for each junction in all the runs, and no other junction has it.
+
+    That is its first name, unless a later run joins more streets there.
+    """
+    names, place = np.full(count, "", object), np.zeros((count, 2))
+    for table, site in zip((each.movements for each in columns), sites, strict=True):
+        for number, row in zip(*np.unique(site, return_index=True), strict=True):
+            name = table["junction"][row]
+            if not names[number] or name.count(" / ") > names[number].count(" / "):
+                names[number], place[number] = name, (table["lon"][row], table["lat"][row])
+    total, seen = Counter(names), Counter[str]()
+    for number in np.lexsort(place.T[::-1]):
+        if total[name := names[number]] > 1:
+            seen[name] += 1
+            names[number] = f"{name} ({seen[name]})"
+    return names
+
+
 class SideBySide:
-    """The junctions that worsen most come first."""
+    """The junctions that worsen most come first: by what their cars lose in the worst scheme."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = list(columns)
@@ -96,7 +113,9 @@ class SideBySide:
             veh_h, delay_s = each.movements["flow_veh_h"], np.nan_to_num(each.movements["delay_s"])
             flow_veh_h[each.name] = total_veh_h = sum_by(site, veh_h, count)
             mean_s[each.name] = ratio(sum_by(site, veh_h * delay_s, count), total_veh_h)
-        schemes = [each for _, *others in self.groups() for each in others]
+        self._names = _names(self.with_movements, self._site, count)
+        bases = {each.base for each in columns}
+        schemes = [each for each in columns if each.name not in bases]  # growth is no scheme
         for each in (each for each in schemes if each.name in mean_s and each.base in mean_s):
             extra_s = mean_s[each.name] - mean_s[str(each.base)]
             self._extra_h = np.maximum(self._extra_h, extra_s * flow_veh_h[each.name] / 3600)
@@ -106,14 +125,14 @@ class SideBySide:
         self._used = busiest_veh_h >= _LEAST_VEH_H
 
     def groups(self) -> list[list[Column]]:
-        """Each base with its schemes."""
-        bases = {each.base for each in self.columns}
-        found = [
-            [base, *(e for e in self.columns if e.base == base.name and e.name not in bases)]
-            for base in self.columns
-            if base.name in bases
-        ]
-        return [each for each in found if each[1:]] or [self.columns]
+        """Each run that has no base, with all those that build on it, each after its own base."""
+
+        def family(base: Column) -> list[Column]:
+            built_on = (each for each in self.columns if each.base == base.name)
+            return [base, *(run for each in built_on for run in family(each))]
+
+        found = [family(each) for each in self.columns if each.base is None]
+        return found if any(each[1:] for each in found) else [self.columns]
 
     def long_table(self) -> Table:
         """A row per run and movement."""
@@ -126,11 +145,13 @@ class SideBySide:
         for name in dict.fromkeys([*first, *(name for each in tables for name in each)]):
             if name not in ("junction_delay_s", "junction_level"):
                 table[name] = np.concatenate([each.get(name, 0 * each["lon"]) for each in tables])
-        order = np.argsort(np.argsort(self._order)[np.concatenate(self._site)], kind="stable")
+        site = np.concatenate(self._site)
+        table["junction"] = self._names[site]
+        order = np.argsort(np.argsort(self._order)[site], kind="stable")
         return {name: column[order] for name, column in table.items()}
 
     def _junction(self, number: int) -> JunctionTable:
-        count, names, controls = len(self._site), [], []
+        count, controls = len(self._site), []
         whole: list[tuple[Any, ...] | None] = [None] * count
         values: dict[tuple[str, str, int], list[tuple[Any, ...] | None]] = {}
         turns: dict[tuple[str, str, int], str] = {}
@@ -139,7 +160,7 @@ class SideBySide:
             controls.append(next(iter(own["control"]), ""))
             if not len(own["turn"]):
                 continue
-            names.append((own["junction"][0], own["junction_id"][0]))
+            lonlat = float(own["lon"][0]), float(own["lat"][0])
             grade = own["junction_delay_s"][0], own["junction_level"][0]
             worst = own["volume_over_capacity"].max(), *grade, own["queue_95_m"].max()
             whole[k], seen = (own["flow_veh_h"].sum(), *worst), Counter[tuple[str, str]]()
@@ -153,10 +174,7 @@ class SideBySide:
             for key in sorted(values, key=lambda key: approaches.index(key[0]))
             if any(each and (each[0] >= _LEAST_VEH_H or each[3] == "F") for each in values[key])
         }
-        name, junction_id = max(names, key=lambda each: len(each[0]))
-        return JunctionTable(
-            name, junction_id, controls, whole, movements, float(self._extra_h[number])
-        )
+        return JunctionTable(self._names[number], lonlat, controls, whole, movements)
 
     def junctions(self, most: int) -> list[JunctionTable]:
         """The first so many of those with traffic."""

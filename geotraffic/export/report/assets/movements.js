@@ -30,8 +30,30 @@ function onArm(degrees, out, across) {
   return [out * sin + across * cos, across * sin - out * cos];
 }
 
+/** A letter for each street, where its traffic leaves or else where it comes in, and their key. */
+function streetLetters({ junctions: { movements }, name, side }, rows) {
+  const streets = new Map();
+  const marked = [];
+  const letters = ["to", "from"].flatMap((end) =>
+    rows.flatMap((row) => {
+      const [street, degrees] = [name[movements[end][row]], movements[`${end}_deg`][row]];
+      const apart = (other) => Math.abs(((other - degrees + 540) % 360) - 180) > 20;
+      if (!street || !marked.every(apart)) return [];
+      marked.push(degrees);
+      if (!streets.has(street)) streets.set(street, String.fromCharCode(65 + streets.size));
+      const [x, y] = onArm(degrees, ARM + 16, side * 14);
+      return svg("text", { x, y, dy: "0.35em", class: "gt-street" }, streets.get(street));
+    }),
+  );
+  const key = [...streets].map(([street, letter]) => `${letter}\u00a0${street}`).join(", ");
+  return [letters, html("p", { class: "gt-id" }, key)];
+}
+
 /** Of all the traffic, or with `own` of a development's. */
-export function turningDiagram({ junctions: { movements, scale }, side }, rows, title, own) {
+export function turningDiagram(data, rows, title, own) {
+  const { side } = data;
+  const { movements, scale } = data.junctions;
+  const [letters, key] = streetLetters(data, rows);
   const flows = own ? movements.development_veh_h : movements.flow_veh_h;
   const most = Math.max(...rows.map((row) => flows[row]), 1);
   const bearings = new Set(rows.flatMap((row) => [movements.from_deg[row], movements.to_deg[row]]));
@@ -70,7 +92,8 @@ export function turningDiagram({ junctions: { movements, scale }, side }, rows, 
     "figure",
     { class: "gt-chart gt-turning" },
     html("figcaption", {}, title),
-    svg("svg", { ...frame, "aria-label": "Turning diagram" }, arms, curves, labels),
+    svg("svg", { ...frame, "aria-label": "Turning diagram" }, arms, curves, labels, letters),
+    key,
   );
 }
 

@@ -1,4 +1,4 @@
-// Numbered pins that point at their lines: in a run, at the end, where queues start.
+// Numbered pins that point at places, or at lines: in a run, at the end, where queues start.
 
 import { html } from "./dom.js";
 
@@ -6,17 +6,22 @@ const STEM = 20;
 const HEAD = 21;
 const LEANS = [0, 1, -1, 2, -2, 3].map((step) => (step * Math.PI) / 3);
 
+function pin(rank, place, title) {
+  const icon = L.divIcon({
+    className: "gt-pin",
+    html: html("span", {}, `${rank + 1}`),
+    iconSize: [0, 0],
+  });
+  return L.marker(place, { icon, title, keyboard: false, zIndexOffset: -50 * rank });
+}
+
 export function pinsOf(data, lines, choose) {
+  if (!data.pins.length)
+    return data.places.map(([lon, lat, name], rank) => pin(rank, [lat, lon], name));
   return data.pins.map((line, rank) => {
-    const icon = L.divIcon({
-      className: "gt-pin",
-      html: html("span", {}, `${rank + 1}`),
-      iconSize: [0, 0],
-    });
-    const options = { icon, title: data.name[line], keyboard: false, zIndexOffset: -50 * rank };
     const points = lines.latLngs(line);
     const place = data.frames ? points.at(-1) : L.LineUtil.polylineCenter(points, L.CRS.EPSG3857);
-    return L.marker(place, options).on("click", () => choose([line]));
+    return pin(rank, place, data.name[line]).on("click", () => choose([line]));
   });
 }
 
