@@ -16,7 +16,13 @@ from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.common.warning_kinds import warning_facts, warnings_of
 from geotraffic.export.folder import parse_formats
-from geotraffic.export.sweep import RUN_FORMATS, check_sweep_target, save_runs, save_sweep
+from geotraffic.export.sweep import (
+    RUN_FORMATS,
+    check_sweep_target,
+    earlier_runs,
+    save_runs,
+    save_sweep,
+)
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, scenario_toml
@@ -185,9 +191,9 @@ def run_sweep(
     rows = ranking(runs, start_of, warnings)
     if folder is not None:
         progress("Writing files", 0)
-        save_sweep(
-            first.network, summary, rows, folder, *save_runs(runs, folder, wishes.formats, progress)
-        )
+        side_by_side, places = save_runs(runs, folder, wishes.formats, progress)
+        save_sweep(first.network, summary, rows, folder, side_by_side, places)
+        summary |= warning_facts(warnings_of(summary) + earlier_runs(folder, places))
     return rows, summary
 
 

@@ -156,13 +156,6 @@ def run_summary(summary: dict[str, Any]) -> None:
 
 def comparison_summary(summary: dict[str, Any]) -> None:
     """For each scheme: totals side by side, and the streets that gain and lose most."""
-    if window := summary["window"]:
-        what = (
-            "All figures are"
-            if window["limits_totals"]
-            else "Totals are for the whole run, and the rest"
-        )
-        say(f"{what} for {window['time']}.")
     for scheme in summary["schemes"]:
         if summary["schemes"][1:]:
             say(f"\n{scheme['run']} against {summary['base_run']}")
@@ -170,6 +163,13 @@ def comparison_summary(summary: dict[str, Any]) -> None:
 
 
 def _scheme_summary(summary: dict[str, Any]) -> None:
+    if window := summary["window"]:
+        what = (
+            "All figures are"
+            if window["limits_totals"]
+            else "Totals are for the whole run, and the rest"
+        )
+        say(f"{what} for {window['time']}.")
     rows = [("", "base", "other", "difference")]
     for measure, each in summary["totals"].items():
         rows.append(

@@ -27,8 +27,9 @@ def check_comparison_target(run_folder: Path) -> None:
 
 
 def _styled(data: Difference, number: int, title: str) -> StyledLayer:
+    window = data.summary["window"]
     style = Style(
-        title,
+        title + "Change in flow, vehicles/h" + (f", {window['time']}" if window else ""),
         scales.flow_change(data.roads["diff_flow_veh_h"]),
         '"diff_flow_veh_h"',
         "unknown",
@@ -43,15 +44,14 @@ def save_comparison(data: Schemes, folder: Path) -> Path:
     """Write a comparison's folder, all of it or none."""
     from geotraffic.export.report.comparison import write_comparison_report
 
-    window, several = data.summary["window"], len(data.differences) > 1
-    title = "Change in flow, vehicles/h" + (f", {window['time']}" if window else "")
+    several = len(data.differences) > 1
     layers = [
-        _styled(each, number, f"{name}: " * several + title)
+        _styled(each, number, f"{name}: " * several)
         for number, (name, each) in enumerate(data.differences.items(), 1)
     ]
     with staged(folder, "comparison") as stage:
         write_summary(data.summary, stage)
         write_geojson_project(stage, data.first.other.network, layers)
-        write_study_tables(data.side_by_side, stage, folder, window and window["time"])
+        write_study_tables(data.side_by_side, stage, folder)
         write_comparison_report(data, stage)
     return folder

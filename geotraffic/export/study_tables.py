@@ -109,7 +109,10 @@ class _Sheet:
     def add_heading(self, labels: Sequence[str], runs: Sequence[Column]) -> None:
         self.add(
             [""] * len(labels),
-            [(each.name, *[None] * (len(HEADINGS) - 1)) for each in runs],
+            [
+                (", ".join(filter(None, (each.name, each.time))), *[None] * (len(HEADINGS) - 1))
+                for each in runs
+            ],
             "heading",
         )
         for run in range(len(runs)):
@@ -163,14 +166,14 @@ def _junctions(
             detail.add(labels, [values[k] for k in rows])
 
 
-def _notes(book: Any, columns: Sequence[Column], time: str | None) -> None:
+def _notes(book: Any, columns: Sequence[Column], time: str) -> None:
     sheet = _Sheet(book, "Notes", [38, 120])
     order = (
         f"Up to {MOST_JUNCTIONS} junctions are listed, with those that worsen most first. "
         "movements.csv has them all."
     )
     rows = [("Reading the tables", LEGEND), ("", order)]
-    rows += [("", f"All figures are for {time}.")] * bool(time)
+    rows += [("", f"The junctions are for {time}.")] * bool(time)
     for each in columns:
         facts = each.summary
         synthetic = facts["demand"]["source"] == "synthetic" and not facts["demand"]["calibrated"]
@@ -188,9 +191,7 @@ def _notes(book: Any, columns: Sequence[Column], time: str | None) -> None:
         sheet.page.row_dimensions[sheet.row].height = 14 * (1 + len(row[1]) // 130)
 
 
-def write_study_tables(
-    runs: SideBySide, stage: Path, folder: Path, time: str | None = None
-) -> None:
+def write_study_tables(runs: SideBySide, stage: Path, folder: Path) -> None:
     """Write both into the `stage` of a folder. A study has sheets for each of its peaks."""
     from openpyxl import Workbook
 
@@ -204,5 +205,5 @@ def write_study_tables(
         name = re.sub(r"[\\/*?:\[\]']", " ", NOT_IN_XML.sub(" ", group[0].name if group else ""))
         suffix = f" {number} {name}"[:22].rstrip() * (len(groups) > 1)
         _junctions(book, suffix, group, list(map(runs.with_movements.index, group)), tables)
-    _notes(book, runs.columns, time)
+    _notes(book, runs.columns, runs.time)
     book.save(stage / own_name(folder, "tables.xlsx"))

@@ -22,6 +22,8 @@ from geotraffic.export.study_tables import write_study_tables
 from geotraffic.network.model import Network
 from geotraffic.results.comparison.schemes import Schemes
 from geotraffic.results.comparison.side_by_side import Column, SideBySide
+from geotraffic.results.comparison.time_window import Window
+from geotraffic.results.model import ARCHIVE
 from geotraffic.results.storage.archive import read_archive
 from geotraffic.studies.sweep import SweptRun
 
@@ -83,20 +85,34 @@ def check_sweep_target(folder: Path, kept: Iterable[str], formats: str | Iterabl
 def save_runs(
     runs: list[SweptRun], folder: Path, formats: str | Iterable[str], progress: Progress = silent
 ) -> tuple[SideBySide | None, dict[str, str]]:
-    """Write each whole result with its comparison. Returns them side by side, and their folders."""
+    """Write each whole result with its comparison. Returns them side by side, and their folders.
+
+    If all their schemes are timed, the junctions are for those times.
+    """
     runs = [each for each in runs if each.archive]
     places = _folder_names(each.name for each in sorted(runs, key=lambda run: not run.listed))
-    columns = []
-    for number, run in enumerate(runs):
+    archives, windows = {run: run.archive for run in runs if run.archive}, []
+    for number, (run, archive) in enumerate(archives.items()):
         progress("Writing files", number / len(runs))
-        assert run.archive
-        data, base = read_archive(run.archive, {}), run.base if run.base is not run else None
-        save_run(data, folder / places[run.name], formats)
-        if base and base.archive:
-            pair = {base.name: read_archive(base.archive, {}), run.name: data}
-            save_comparison(Schemes(pair), folder / places[run.name] / COMPARISON)
-        columns.append(Column.of(run.name, base.name if base and base.archive else None, data))
+        save_run(data := read_archive(archive, {}), folder / places[run.name], formats)
+        if run.base and run.base in archives and run.base is not run:
+            pair = Schemes({run.base.name: read_archive(archives[run.base], {}), run.name: data})
+            save_comparison(pair, folder / places[run.name] / COMPARISON)
+            windows += [pair.window] * run.has_scheme
+    times = tuple(time for each in windows if each for time in each.times)
+    window = Window(times, asked=False) if times and all(windows) else None
+    columns = []
+    for run, archive in archives.items():
+        base = run.base.name if run.base and run.base in archives and run.base is not run else None
+        columns.append(Column.of(run.name, base, read_archive(archive, {}), window))
     return SideBySide(columns) if columns else None, places
+
+
+def earlier_runs(folder: Path, places: dict[str, str]) -> list[str]:
+    """A warning of the whole results in a sweep's folder that are not among its `places`."""
+    found = (f"{RUNS}/{each.parent.name}" for each in folder.glob(f"{RUNS}/*/{ARCHIVE}"))
+    names = ", ".join(sorted(set(found) - set(places.values())))
+    return [f"{folder} still holds results of an earlier sweep. Delete {names}."] * bool(names)
 
 
 def save_sweep(

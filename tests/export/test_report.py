@@ -242,9 +242,10 @@ def test_a_clicked_junction_shows_its_movements_and_its_signal_plan(open_page, t
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + (box["height"] - dock["height"]) / 2)
     panel = page.get_by_role("region", name="Chosen junction")
     expect(panel.locator("h3")).to_have_text("<b>{{7*7}} / E / W")
-    expect(panel.locator(".gt-turning text:not(.gt-street)")).to_have_count(2)
-    expect(panel.locator(".gt-turning p")).to_contain_text("A\xa0")
-    assert set(panel.locator(".gt-turning text").all_text_contents()) == {"500", "120"}
+    flows = panel.locator(".gt-turning text:not(.gt-street)")
+    expect(flows).to_have_count(2)
+    assert set(flows.all_text_contents()) == {"500", "120"}
+    expect(panel.locator(".gt-turning p")).to_contain_text("C\xa0<b>{{7*7}}")
     through = result.movements.query("flow_veh_h > 400").iloc[0]
     cells = panel.locator("tbody", has_text="W, from the west").locator("td").all_inner_texts()
     numbers = through[["lanes", "flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m"]]

@@ -2,6 +2,7 @@
 
 import csv
 
+import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
@@ -106,7 +107,7 @@ def test_a_comparison_names_unnamed_roads_by_place_and_has_its_runs_warnings(tmp
 
 
 @pytest.fixture(scope="module")
-def diverted(tmp_path_factory):
+def closures(tmp_path_factory):
     """Three hours in which the short way is shut for one half. The detour is 147 m longer."""
     folder = tmp_path_factory.mktemp("diverted")
     roads = network(folder, *two_routes())
@@ -115,7 +116,24 @@ def diverted(tmp_path_factory):
         "duration_min": 180,
     }
     closure = {"road": source("north"), "closed": True, "start": "09:00", "end": "09:30"}
-    return [gt.simulate(roads, change=each, warmup_min=5, **settings) for each in ([], [closure])]
+    changes = [], [closure], [{"road": source("north"), "closed": True}]
+    return [gt.simulate(roads, change=each, warmup_min=5, **settings) for each in changes]
+
+
+@pytest.fixture
+def diverted(closures):
+    return closures[:2]
+
+
+def test_each_of_several_schemes_is_compared_for_its_own_time(closures, tmp_path):
+    comparison = gt.compare(*closures)
+    for scheme in comparison.summary["schemes"]:
+        south = next(each for each in scheme["more_traffic"] if each["name"] == "SOUTH")
+        assert south["flow_veh_h"] == approx(600, rel=0.05)
+    turning = comparison.movements.query("exit.str.startswith('SOUTH')")
+    flows = turning.groupby("run").flow_veh_h.sum().tolist()
+    assert flows == approx([0, 100, 600], abs=5)  # side by side, all are for the three hours
+    assert "09:00 to 09:30" in (comparison.save(tmp_path) / "report.html").read_text("utf-8")
 
 
 def test_a_timed_closure_is_compared_for_its_own_time(diverted):
@@ -128,6 +146,12 @@ def test_a_timed_closure_is_compared_for_its_own_time(diverted):
     assert summary["totals"]["demanded"]["base"] == approx(1800)
     turning = comparison.movements.query("run == 'scenario' and exit.str.startswith('SOUTH')")
     assert turning.flow_veh_h.sum() == approx(600, rel=0.05)
+
+
+def test_the_workbook_has_the_whole_runs_totals_and_says_the_junctions_time(diverted, tmp_path):
+    book = openpyxl.load_workbook(gt.compare(*diverted).save(tmp_path) / "tables.xlsx")
+    assert book["Totals"]["F2"].value == approx(1800 * (1 + 2 * np.hypot(0.5, 0.1)), rel=0.01)
+    assert book["Junctions"]["C1"].value == "base, 09:00 to 09:30"
 
 
 def test_a_window_limits_the_totals_too(diverted):

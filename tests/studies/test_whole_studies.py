@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 import openpyxl
+import pandas
 import pytest
 from pydantic import BaseModel
 from pytest import approx
@@ -109,6 +110,14 @@ def test_peaks_with_the_same_traffic_are_named_and_bases_differ_from_variants(tm
     table = gt.sweep(roads, variants, folder=tmp_path / "out", **settings).set_index("variant")
     assert table.base.to_dict() == {"Base": "Base (2)", "PM": "PM"}
     assert "have the same traffic" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_studys_junctions_are_for_the_time_of_its_works(study):
+    shut = {"road": source("north"), "closed": True, "start": "08:10", "end": "08:40"}
+    settings = {"demand": {"trips": study / "trips.csv"}, "folder": study / "out", "formats": ()}
+    gt.sweep(study / "roads_in.geojson", {"Shut": {"change": [shut]}}, **settings)
+    turning = pandas.read_csv(study / "out/movements.csv").query("exit.str.startswith('SOUTH')")
+    assert turning.flow_veh_h.sum() == approx(300, rel=0.05)
 
 
 def test_run_says_that_it_leaves_the_variants_out(study):

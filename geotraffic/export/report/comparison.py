@@ -102,6 +102,10 @@ def _views(data: Difference) -> list[View]:
     return views
 
 
+def _during(data: Difference) -> str:
+    return f", {window['time']}" if (window := data.summary["window"]) else ""
+
+
 def comparison_map(data: Schemes) -> MapContent:
     """The map of differences. Several schemes have a view of their flows each."""
     lines, several, network = _Lines(data), len(data.differences) > 1, data.first.other.network
@@ -113,8 +117,10 @@ def comparison_map(data: Schemes) -> MapContent:
     facts = [Fact("Class", of_roads("highway")), Fact("Length", of_roads("length_m"), "m")]
     facts = [Fact("Road", np.where(status == "same", "", status))] * (not several) + facts
     for key, label, unit in FACTS:
-        facts.append(Fact(f"{label} in the base", of_roads(f"base_{key}"), unit))
+        heading = ""
         for name, each in data.differences.items():
+            if heading != (heading := f"{label} in the base{_during(each) * several}"):
+                facts.append(Fact(heading, lines.spread(name, each.roads[f"base_{key}"]), unit))
             change = lines.spread(name, each.roads[f"diff_{key}"])
             facts.append(
                 Fact(f"… in {name}" if several else "… changes by", change, unit, signed=True)
@@ -124,9 +130,8 @@ def comparison_map(data: Schemes) -> MapContent:
             assert view.classes is not None
             classes = lines.spread(name, view.classes.astype(np.uint8), QUIET_CLASS)
             widths = lines.spread(name, view.widths, 0)
-            views.append(
-                replace(view, label=name if several else view.label, classes=classes, widths=widths)
-            )
+            label = name + _during(each) if several else view.label
+            views.append(replace(view, label=label, classes=classes, widths=widths))
     opposite = np.full(lines.count, -1)
     opposite[: len(network.roads)] = network.roads.opposite
     runs = {data.base_name: data.first.base} | {

@@ -45,6 +45,7 @@ def study_values(runs: SideBySide | None) -> dict[str, Any]:
         "blocks": blocks,
         "junctions": listed_junctions(runs),
         "detailed": max(_TABLES // max(len(blocks), 1), 2),
+        "time": runs.time if runs else "",
         "headings": HEADINGS,
         "legend": LEGEND,
     }

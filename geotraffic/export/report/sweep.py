@@ -19,7 +19,7 @@ from geotraffic.export.report.content import (
 )
 from geotraffic.export.report.page import write_report
 from geotraffic.export.report.study import junction_pins, study_values
-from geotraffic.export.scales import INK, Scale, categories
+from geotraffic.export.scales import Scale, categories
 from geotraffic.network.model import Network
 from geotraffic.results.comparison.side_by_side import SideBySide
 
@@ -48,7 +48,8 @@ def _changes(
     best = [min(own, key=lambda each: each["extra_vehicle_hours"]) for own in by_start.values()]
     names: dict[tuple[str, ...], list[str]] = {}
     for each in sorted(variants, key=lambda variant: variant["variant"]):
-        if each["changes"] and (each in best or not each["start"]):
+        said = all(change.startswith(each["variant"] + " (") for change in each["changes"])
+        if not said and (each in best or not each["start"]):
             names.setdefault(tuple(each["changes"]), []).append(each["variant"])
     return [(own, changes) for changes, own in names.items()] if len(names) <= _DESCRIBED else []
 
@@ -78,8 +79,7 @@ def write_sweep_report(
     note = "A road shows the worst variant that changes it."
     view = View("Harm", scale, np.where(worst < 0, 0, 0.6), note, classes, "", "not changed")
     if runs and (worst < 0).all():
-        key = categories("Numbers", {"the junctions that worsen most": INK})
-        view = replace(view, scale=key, width_note="", quiet_label="")
+        view = replace(view, scale=categories("", {}), width_note="", quiet_label="")
     facts = [
         Fact("Variant", by_road("variant", "")),
         Fact("Rank", by_road("rank")),
@@ -115,5 +115,6 @@ def write_sweep_report(
         schemes=schemes,
         by_start=by_start,
         changes=_changes(done, by_start),
+        own_warnings=[f"{each['variant']}: {w}" for each in done for w in each["warnings"]],
         study=study_values(runs),
     )

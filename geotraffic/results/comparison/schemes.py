@@ -12,22 +12,26 @@ from geotraffic.results.model import RunData
 
 
 class Schemes:
-    """All are compared for the same time."""
+    """Each is compared for its own time, and their junctions for a time that all share."""
 
     def __init__(self, runs: Mapping[str, RunData], window: Any = None) -> None:
         """The runs by their names, with the base first."""
         (self.base_name, base), *others = runs.items()
-        time = window_for([(base, run) for _, run in others], window)
-        self.differences = {name: difference(base, run, time) for name, run in others}
+        self._runs, self.window = runs, window_for([(base, run) for _, run in others], window)
+        self.differences = {
+            name: difference(base, run, window_for([(base, run)], window)) for name, run in others
+        }
         self.first = next(iter(self.differences.values()))
 
     @cached_property
     def side_by_side(self) -> SideBySide:
         """Their junctions."""
-        schemes = (
-            Column.of(name, self.base_name, each.other) for name, each in self.differences.items()
+        return SideBySide(
+            [
+                Column.of(name, self.base_name if k else None, run, self.window)
+                for k, (name, run) in enumerate(self._runs.items())
+            ]
         )
-        return SideBySide([Column.of(self.base_name, None, self.first.base), *schemes])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -47,14 +51,11 @@ class Schemes:
 
     def run_warnings(self) -> dict[str, list[str]]:
         """Those of the runs themselves. One that not all of them have names its run."""
-        own = {self.base_name: self.first.base} | {
-            name: each.other for name, each in self.differences.items()
-        }
-        shared = set.intersection(*(set(run.summary["warnings"]) for run in own.values()))
+        shared = set.intersection(*(set(run.summary["warnings"]) for run in self._runs.values()))
         return warning_facts(
             dict.fromkeys(
                 each if each in shared else type(each)(f"{name}: {each}")
-                for name, run in own.items()
+                for name, run in self._runs.items()
                 for each in warnings_of(run.summary)
             )
         )

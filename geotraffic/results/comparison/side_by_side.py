@@ -10,6 +10,7 @@ import numpy as np
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.network.connectivity import site_middles_m
 from geotraffic.network.geometry import ground_m
+from geotraffic.results.comparison.time_window import Window, within
 from geotraffic.results.model import RunData
 from geotraffic.results.named_movements import named_movements
 
@@ -29,12 +30,18 @@ class Column:
     summary: dict[str, Any]
     movements: Table
     """With the `lon`, `lat`, `control`, `junction_delay_s` and `junction_level` of each."""
+    time: str
+    """What its movements are for, if that is not the whole run."""
 
     @classmethod
-    def of(cls, name: str, base: str | None, run: RunData) -> "Column":
-        """A folder of format 1 has no movements."""
+    def of(cls, name: str, base: str | None, run: RunData, window: Window | None) -> "Column":
+        """Only a window that was asked for limits its totals. Format 1 has no movements."""
+        summary, time = run.summary, window.text(run) if window else ""
+        if window and time:
+            run = within(run, window)
+            summary = run.summary if window.asked else summary
         if run.movements is None:
-            return cls(name, base, run.summary, {})
+            return cls(name, base, summary, {}, time)
         network, site = run.network, run.movements["junction"]
         lon, lat = network.plane.to_lonlat(site_middles_m(network)[site]).T
         of_junction = {
@@ -44,7 +51,7 @@ class Column:
             "junction_delay_s": run.junctions["delay_s"][site],
             "junction_level": run.junctions["level_of_service"][site],
         }
-        return cls(name, base, run.summary, named_movements(network, run.movements) | of_junction)
+        return cls(name, base, summary, named_movements(network, run.movements) | of_junction, time)
 
 
 @dataclass(frozen=True)
@@ -106,6 +113,8 @@ class SideBySide:
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = list(columns)
         self.with_movements = [each for each in columns if each.movements]
+        self.time = "; ".join(dict.fromkeys(each.time for each in columns if each.time))
+        """What the junctions are for, if that is not the whole runs."""
         self._site = _sites(self.with_movements)
         count = max((int(each.max(initial=-1)) for each in self._site), default=-1) + 1
         flow_veh_h, mean_s, self._extra_h = {}, {}, np.full(count, -np.inf)

@@ -80,6 +80,7 @@ export class Dock {
       view.quiet_label && swatch(view.quiet_label, data.quiet.colour),
       data.closed?.includes(1) ? key("closed", { class: "gt-closed" }) : "",
       html("small", {}, view.width_note),
+      data.places.length ? html("small", {}, "Numbers are the junctions that worsen most.") : "",
     );
     if (!this.frames) return;
     if (!view.measure) this.setPlaying(false);

@@ -6,7 +6,7 @@ const STEM = 20;
 const HEAD = 21;
 const LEANS = [0, 1, -1, 2, -2, 3].map((step) => (step * Math.PI) / 3);
 
-function pin(rank, place, title) {
+function pinAt(rank, place, title) {
   const icon = L.divIcon({
     className: "gt-pin",
     html: html("span", {}, `${rank + 1}`),
@@ -17,11 +17,11 @@ function pin(rank, place, title) {
 
 export function pinsOf(data, lines, choose) {
   if (!data.pins.length)
-    return data.places.map(([lon, lat, name], rank) => pin(rank, [lat, lon], name));
+    return data.places.map(([lon, lat, name], rank) => pinAt(rank, [lat, lon], name));
   return data.pins.map((line, rank) => {
     const points = lines.latLngs(line);
     const place = data.frames ? points.at(-1) : L.LineUtil.polylineCenter(points, L.CRS.EPSG3857);
-    return pin(rank, place, data.name[line]).on("click", () => choose([line]));
+    return pinAt(rank, place, data.name[line]).on("click", () => choose([line]));
   });
 }
 
