@@ -116,12 +116,17 @@ def _flat_demand(study: Study) -> list[str]:
     return [] if varies else [sentence]
 
 
-def _same_traffic(bases: list[dict[str, Any]]) -> list[str]:
-    """From the summaries of the settings."""
+def _base_warnings(bases: list[tuple[str, dict[str, Any]]]) -> list[str]:
+    """From the names and summaries of the settings. One that not all have names its setting."""
+    shared = set.intersection(*(set(summary["warnings"]) for _, summary in bases))
     return [
+        each if each in shared else type(each)(f"{name or 'Base'}: {each}")
+        for name, summary in bases
+        for each in warnings_of(summary)
+    ] + [
         f"The runs from {first['start']} and from {second['start']} have the same traffic. Give "
         "each its own counts, trips or demand.scale."
-        for first, second in pairwise(bases)
+        for (_, first), (_, second) in pairwise(bases)
         if first["start"] != second["start"]
         and isclose(*(each["vehicles"]["demanded"] for each in (first, second)), rel_tol=1e-4)
         and isclose(first["vehicle_km"], second["vehicle_km"], rel_tol=1e-3)
@@ -168,15 +173,15 @@ def run_sweep(
     with runner as run, located(job.file):
         for setting, variants in groups:
             given = overridden(make_scenario(settings), setting.keys)
-            keys = {key: getattr(given, key) for key in given.model_fields_set} | longer
-            own_job = load_job(source, keys, progress) if longer or setting else job
+            given = overridden(given, make_scenario(longer))
+            own_job = load_job(source, given, progress) if longer or setting else job
             study, base = _base(without_works(own_job, works), variants, threads, progress)
             if streets and not first:
                 busiest = streets if isinstance(streets, int) else None
                 closed = closures(study.base.network, base.roads["vehicle_km"], busiest)
             first = first or base
-            warnings += warnings_of(base.summary) + _flat_demand(study) * bool(starts)
-            bases.append(base.summary)
+            warnings += _flat_demand(study) * bool(starts)
+            bases.append((", ".join(setting.names), base.summary))
             journal = folder and folder / "progress"
             sweeper = Sweeper(study, base, journal, whole=whole, by_start=bool(starts))
             for name, variant in grid([closed, variants]).items():
@@ -184,11 +189,12 @@ def run_sweep(
             runs += sweeper.run(run, progress)
     assert first
     _name_apart(runs)
-    warnings += _same_traffic(bases)
+    warnings = _base_warnings(bases) + warnings
+    known = {each for _, summary in bases for each in summary["warnings"]}
     for each in (each for each in runs if not each.listed and isinstance(each.outcome, dict)):
-        warnings += [f"{each.name}: {w}" for w in each.outcome["key_warnings"] if w not in warnings]
+        warnings += [f"{each.name}: {w}" for w in each.outcome["key_warnings"] if w not in known]
     summary = first.summary | warning_facts(dict.fromkeys(warnings))
-    rows = ranking(runs, start_of, warnings)
+    rows = ranking(runs, start_of, known)
     if folder is not None:
         progress("Writing files", 0)
         side_by_side, places = save_runs(runs, folder, wishes.formats, progress)

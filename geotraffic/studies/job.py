@@ -79,11 +79,8 @@ class Job:
             )
 
 
-def _scenario_of(
-    source: Any, settings: Mapping[str, Any]
-) -> tuple[Scenario, Path | None, Variants, list[str]]:
-    """The scenario with `settings` on top, the scenario file with its variants, and warnings."""
-    given = make_scenario(settings)
+def _scenario_of(source: Any, given: Scenario) -> tuple[Scenario, Path | None, Variants, list[str]]:
+    """The scenario with what is `given` on top, its file with the variants, and warnings."""
     if not isinstance(source, str | PathLike):
         return given, None, {}, []
     path = Path(source)
@@ -189,10 +186,13 @@ def _is_named(source: Any) -> bool:
     return source is None or isinstance(source, str | PathLike)
 
 
-def load_job(source: Any, settings: Mapping[str, Any], progress: Progress = silent) -> Job:
+def load_job(
+    source: Any, settings: Mapping[str, Any] | Scenario, progress: Progress = silent
+) -> Job:
     """Read a scenario, a result, a road file or roads in memory, or take a network as it is."""
     began = perf_counter()
-    scenario, file, variants, warnings = _scenario_of(source, settings)
+    given = settings if isinstance(settings, Scenario) else make_scenario(settings)
+    scenario, file, variants, warnings = _scenario_of(source, given)
     progress("Reading roads", 0)
     own, base, folder, read_run = scenario, None, scenario.base, cache(read_folder)
     sumo_demand = None

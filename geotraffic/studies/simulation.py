@@ -63,6 +63,15 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
     return study.calibration.report(road_veh_h, turn_veh_h)
 
 
+def _fit_warnings(
+    counts: Table | None, fit: dict[str, Any] | None, resolved: ResolvedScenario
+) -> list[str]:
+    """Trips that were added or taken away on purpose are meant to miss the counts."""
+    if counts and (resolved.developments or resolved.scale != 1):
+        counts = counts | {"geh": 0 * counts["geh"]}
+    return summary.count_fit_warnings(counts, fit)
+
+
 def _own_warnings(
     outcome: Outcome,
     resolved: ResolvedScenario,
@@ -213,7 +222,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
                 *network.warnings,
                 *_own_warnings(outcome, resolved, gridlock, junctions),
                 *via_warnings(sites),
-                *summary.count_fit_warnings(counts, fit),
+                *_fit_warnings(counts, fit, resolved),
                 *summary.time_fit_warnings(time_fit, resolved),
                 *base.warnings,
             ]

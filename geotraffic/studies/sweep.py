@@ -16,6 +16,7 @@ from geotraffic.common.progress import Progress
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.difference import uncertainty_h
+from geotraffic.results.measures.summary import count_fit_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.files import overridden, rewritten
@@ -117,7 +118,12 @@ def _run(study: Study, task: _Task) -> RunData | dict[str, Any]:
 
 
 def _totals(run: RunData) -> dict[str, Any]:
-    return run.summary | {"present": cars_present(run.frames.edges_s, run.series)}
+    """Less its warnings on the fit to counts, which the sweep gives once for all."""
+    of_fit = count_fit_warnings(run.counts, run.summary["fit"])
+    return run.summary | {
+        "present": cars_present(run.frames.edges_s, run.series),
+        "key_warnings": [each for each in run.summary["key_warnings"] if each not in of_fit],
+    }
 
 
 def _changed(finder: Finder, variant: Scenario) -> Array:

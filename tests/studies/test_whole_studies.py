@@ -82,12 +82,14 @@ weekday = "Tuesday"
 [variants.day.Saturday]
 weekday = "Saturday"
 demand.scale = 0.5
+signal_plans = "plans.toml"
 change = [{ road = { source_id = "z" }, speed_kmh = 25 }]
 """
 
 
 def test_growth_multiplies_a_peak_and_what_is_committed_stays_in_the_base(study):
     (study / "study.toml").write_text(COMMITTED)
+    (study / "plans.toml").write_text("signal = []")
     table = gt.sweep(study / "study.toml", folder=study / "out", formats=()).set_index("variant")
     for day, scale in ("Weekday", 1.2), ("Saturday", 0.6):
         row = table.loc[f"Later, Shut, {day}"]

@@ -99,6 +99,17 @@ def test_a_share_goes_to_the_part_of_its_street_that_is_in_reach(tmp_path):
     assert own.query("name == 'Side'").development_veh_h.sum() == approx(150)
 
 
+def test_its_trips_are_not_blamed_for_missing_the_counts(tmp_path):
+    roads = network(tmp_path, *crossing(highway="residential"))
+    (tmp_path / "counts.csv").write_text("lon,lat,veh_h\n{},{},600".format(*lonlat(400, 0)))
+    trips = write_trips(tmp_path, (WEST, EAST, 400), (EAST, WEST, 200))
+    demand = {"trips": trips, "counts": tmp_path / "counts.csv"}
+    site = SHOP | {"at": lonlat(5, 5), "via": [{"road": source("east"), "share": 1}]}
+    result = gt.simulate(roads, demand=demand, development=[site], warmup_min=5, duration_min=10)
+    assert result.counts.simulated_veh_h[0] == approx(900, rel=0.03)
+    assert not any("miss" in each for each in result.summary["key_warnings"])
+
+
 def test_the_report_marks_the_site_and_draws_its_turns(run, tmp_path):
     result = run(SHOP | {"at": lonlat(400, 0), "access": {"name": "Main"}})
     page = (result.save(tmp_path / "out", "html") / "report.html").read_text("utf-8")

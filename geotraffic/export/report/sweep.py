@@ -45,7 +45,7 @@ def _changes(
     variants: list[dict[str, Any]], by_start: dict[str, list[dict[str, Any]]]
 ) -> list[tuple[list[str], tuple[str, ...]]]:
     """Some variants' names, with what they change. Works are given once, at their best start."""
-    best = [min(own, key=lambda each: each["extra_vehicle_hours"]) for own in by_start.values()]
+    best = [max(own, key=lambda each: each["rank"]) for own in by_start.values()]
     names: dict[tuple[str, ...], list[str]] = {}
     for each in sorted(variants, key=lambda variant: variant["variant"]):
         said = all(change.startswith(each["variant"] + " (") for change in each["changes"])
