@@ -1,5 +1,7 @@
 """What follows from cars taking the lanes that they need at the next stop line."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
@@ -9,11 +11,34 @@ from geotraffic.network.model import Network
 LANE_CHOICE_M = 50.0, 150.0
 """On a shorter link than the first, cars enter in the lanes that they need at its end. On a longer
 one than the second, they use them all."""
-_SAME_LANE = 1e-6
+_SAME_LANE, _BALANCING_ROUNDS = 1e-6, 20
+_LEAST_PART = 0.02
+"""Of their even share, this many drivers stay in a lane however slow it is."""
 
 
 def _shares(origin: Array, turn_veh_h: Array) -> Array:
     return ratio(turn_veh_h, sum_by(origin, turn_veh_h, 0)[origin])
+
+
+def balanced(origin: Array, lanes: Lanes, load_alone: Array) -> Lanes:
+    """The lanes once drivers who may use several have evened out their loads, as in the Manual.
+
+    `load_alone` is each turn's flow over what its lanes would pass if no other turn used them.
+    """
+    choosing = np.flatnonzero(np.count_nonzero(lanes.part, axis=0) > 1)
+    rows = np.flatnonzero(np.isin(origin, origin[choosing]))
+    if not len(rows):
+        return lanes
+    roads, road = np.unique(origin[rows], return_inverse=True)
+    even, work = lanes.part[:, rows], (load_alone * lanes.of_turn)[rows] + 1e-9
+    group = road + len(roads) * np.arange(len(even))[:, None]
+    own, width = even, lanes.of_group[:, roads].ravel()[group]
+    for _ in range(_BALANCING_ROUNDS):
+        own = ratio(own * width, np.bincount(group.ravel(), (own * work).ravel())[group])
+        own = np.maximum(own / own.sum(axis=0), _LEAST_PART * even)
+    part = lanes.part.copy()
+    part[:, rows] = own / own.sum(axis=0)
+    return replace(lanes, part=part)
 
 
 def intake_veh_h(network: Network, own_veh_h: Array, turn_veh_h: Array, road_veh_h: Array) -> Array:

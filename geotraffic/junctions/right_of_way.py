@@ -12,6 +12,7 @@ from geotraffic.junctions.control import RightOfWay, Rivals
 from geotraffic.junctions.meetings import Meetings
 from geotraffic.junctions.turn_speeds import starts_late
 from geotraffic.network.connectivity import compound_sites
+from geotraffic.network.given_controls import USUAL_SPACING_M
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import CONNECTOR
 from geotraffic.network.turn_angles import U_TURN_DEG
@@ -24,8 +25,9 @@ _STRAIGHT_ACROSS = (6.5, 4.0), (6.5, 4.0), (6.5, 4.0)
 _TURNING_ACROSS = (7.1, 3.5), (7.5, 3.5), (6.4, 3.8)
 # The share of such a road's traffic in which a car that merges with it needs a gap.
 _JOINED_SHARE, _TURNED_INTO_SHARE, _TURNED_BACK_SHARE = (1, 0.5, 0.5), (1, 0.5, 0.4), (1, 1, 0.73)
-_CAUTIOUS = (7.0, 2.4), (8.6, 2.4)
-"""What SUMO's usual drivers need to cross a stream and to join one, measured at a crossroads."""
+_CAUTIOUS = (7.0, 2.4), (8.6, 2.4), (7.6, 2.4)
+"""What SUMO's usual drivers need to cross a stream, to join one, and to do both, measured at a
+crossroads. The times go with the root of a car's length, as does that of driving it from rest."""
 _SHORTER_AT_T_S = 0.7
 _ON_GREEN = 4.5, 2.5
 _RING_ENTRY = np.array([[(1380, 1.02e-3), (1420, 0.85e-3)], [(1420, 0.91e-3), (1385, 0.885e-3)]])
@@ -198,8 +200,9 @@ def right_of_way(network: Network) -> RightOfWay:
     gap_s[across], follow_up_s[across] = _ON_GREEN
 
     caution = network.given_controls.caution * (by_gaps | joins)
-    joining = m.of_turns((weight > 0) & m.merges & ~(m.far | m.near)[rival]) & ~m.far
-    cautious_s = np.array(_CAUTIOUS)[1 * joining].T
+    joining = m.of_turns((weight > 0) & m.merges & ~(m.far | m.near)[rival])
+    cautious_s = np.array(_CAUTIOUS)[joining * (1 + m.far)].T
+    cautious_s *= (network.given_controls.spacing_m / USUAL_SPACING_M) ** 0.5
     gap_s += caution * (cautious_s[0] - gap_s)
     follow_up_s += caution * (cautious_s[1] - follow_up_s)
 

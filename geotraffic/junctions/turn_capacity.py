@@ -184,6 +184,7 @@ class JunctionModel:
         each_veh_h += ratio(3600 * way.sneakers * (signals.yielding > 0), signals.cycle_s)
         veh_h = each_veh_h * lanes.of_turn
         alone = ratio(turn_veh_h, veh_h)
+        lanes = lane_choice.balanced(origin, lanes, alone)
         load = lane_loads(origin, lanes, alone)
 
         signed = np.isin(way.kind, kinds.SIGNED)

@@ -7,7 +7,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 
-_SPACING_M, _BRAKING_M_S2, _SPEEDING_UP_M_S2 = 7.5, 4.5, 2.0
+_BRAKING_M_S2, _SPEEDING_UP_M_S2 = 4.5, 2.0
 """Those of SUMO's usual car, with its dawdling."""
 _FAST_KMH, _ROADS_IN_A_BEND = 40.0, 6
 _USUAL_TURN_M_S = 6.5
@@ -30,7 +30,7 @@ def starts_late(network: Network) -> Array:
 def longer_headway_s(network: Network) -> Array:
     """How much longer a car takes to clear its own length in each turn than on the road."""
     limit_m_s = network.roads.speed_limit_kmh[network.whole_turns.from_road] / 3.6
-    return _SPACING_M * np.maximum(1 / _given_m_s(network) - 1 / limit_m_s, 0)
+    return network.given_controls.spacing_m * np.maximum(1 / _given_m_s(network) - 1 / limit_m_s, 0)
 
 
 def _peak_m_s(network: Network, road_m_s: Array, turn_m_s: Array) -> Array:
@@ -64,10 +64,3 @@ def slowing_s(network: Network) -> Array:
     changing_s *= 1 / _BRAKING_M_S2 + 1 / _SPEEDING_UP_M_S2
     before_s = roads.length_m * (1 / peak_m_s - 1 / road_m_s)
     return before_s[origin] + changing_s + length_m * (1 / own_m_s - 1 / usual_m_s)
-
-
-def setting_off_s(network: Network) -> Array:
-    """For each turn off a road from outside: what its cars lose as they set off from rest."""
-    turns, share = network.whole_turns, network.given_controls.standing_starts
-    lost_s = network.roads.speed_limit_kmh[turns.from_road] / 3.6 / (2 * _SPEEDING_UP_M_S2)
-    return share * lost_s * ~np.isin(turns.from_road, turns.to_road)

@@ -9,6 +9,7 @@ from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.junctions.actuation import LEAST_GREEN_S
 from geotraffic.junctions.control import Lanes, SignalPlan
+from geotraffic.junctions.lane_choice import balanced
 from geotraffic.junctions.right_of_way import stopped_by_signals
 from geotraffic.junctions.turn_capacity import lane_limits, lane_loads, lane_veh_h
 from geotraffic.network.geometry import turn_deg
@@ -67,7 +68,8 @@ class Planner:
         self._load = flow_veh_h / capacity_veh_h
         turn_load = turn_veh_h / lane_limits(network, lanes, turn_veh_h, capacity_veh_h)[1]
         own_veh_h = lane_veh_h(network, lanes, capacity_veh_h) * lanes.of_turn
-        shared_load = lane_loads(origin, lanes, turn_veh_h / own_veh_h)
+        alone = turn_veh_h / own_veh_h
+        shared_load = lane_loads(origin, balanced(origin, lanes, alone), alone)
         np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
         self._first_turn, self._target = group_starts(origin, count), network.whole_turns.to_road
         self._exit_load = turn_veh_h / capacity_veh_h[self._target]

@@ -11,6 +11,7 @@ import numpy as np
 
 from geotraffic.common.columns import Array, Columns
 
+USUAL_SPACING_M = 7.5
 _Table = TypeVar("_Table", bound=Columns)
 
 
@@ -81,8 +82,8 @@ class GivenControls:
     """0 for drivers who accept the Manual's gaps, and 1 for those who need SUMO's usual ones."""
     accel_m_s2: float = 0.0
     """How fast its drivers speed up, if it has any."""
-    standing_starts: float = 0.0
-    """The share of them who set off at rest."""
+    spacing_m: float = USUAL_SPACING_M
+    """The room that one of their cars takes in a queue."""
 
     @property
     def has_drivers(self) -> bool:

@@ -55,6 +55,18 @@ class LaneSupply:
 
 
 @dataclass(frozen=True, eq=False)
+class Mix:
+    """How those lanes are used, which depends on where the cars are bound."""
+
+    intake: Array
+    """Per road: the most that can enter it."""
+    room: Array
+    """Per road: the share of its lanes that a queue fills."""
+    part: Array
+    """As in `Lanes`, once the drivers have chosen."""
+
+
+@dataclass(frozen=True, eq=False)
 class Crossed(Columns):
     """A row for each turn and each road that it runs over. Cars cross those in no time."""
 
@@ -92,10 +104,7 @@ class Period:
     """Per turn, like `known_shut`. These and the rest belong to problems with a `control`."""
     known_shut: Array | None = None
     lanes: LaneSupply | None = None
-    intake: Array | None = None
-    """Per road: the most that can enter it."""
-    room: Array | None = None
-    """Per road: the share of its lanes that a queue fills."""
+    mix: Mix | None = None
 
 
 @dataclass(frozen=True, eq=False)

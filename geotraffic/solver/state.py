@@ -101,9 +101,10 @@ class State:
         problem, slot, links = self.problem, self.layout.slot, self.links
         before, self._loaded = self._loaded, period
         self.roads.entry_rate[slot] = period.entry_rate
-        self.stops.load_mix(period)
         lasting = "diagrams", "share", "known_shut"
         if before and all(getattr(before, name) is getattr(period, name) for name in lasting):
+            if before.mix is not period.mix:
+                self.stops.load_mix(period)
             return
         diagrams, capacity = period.diagrams, period.diagrams.capacity
         self.roads.diagram[:, slot] = list(diagrams.table().values())[: KINK + 1]

@@ -235,11 +235,11 @@ class StopLineState:
 
     def load_mix(self, period: Period) -> None:
         """Put in force what depends on where a period's cars are bound."""
-        if period.intake is None or period.room is None:
-            return
-        slot = self._layout.slot
-        self.lines.intake[slot], self.waits.per_room[slot] = period.intake, 1 / period.room
-        self.lines.unusable[slot] = (1 - period.room) * period.diagrams.jam * self._mesh.length
+        if mix := period.mix:
+            lines, slot = self.lines, self._layout.slot
+            lines.intake[slot], self.waits.per_room[slot] = mix.intake, 1 / mix.room
+            lines.part[: len(mix.part), self._turn_move] = mix.part[:, self._used]
+            lines.unusable[slot] = (1 - mix.room) * period.diagrams.jam * self._mesh.length
 
     def load(self, period: Period, first: bool) -> None:
         """Put a period's lanes and shares in force."""
@@ -248,6 +248,7 @@ class StopLineState:
         lines = self.lines
         self._load_lanes(period, period.lanes, period.known_shut)
         self._load_room(period, period.lanes, period.known_shut)
+        self.load_mix(period)
         if first:
             lines.yielding_rate[self.signed.turn] = lines.saturation[self.signed.turn]
         self._put(self.turn_order.usual_share, period.exit_share, period.share)

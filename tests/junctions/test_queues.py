@@ -181,3 +181,20 @@ def test_a_queue_leaves_the_lanes_empty_that_none_of_its_cars_can_use(tmp_path):
     cars = 0.4 * (133 - LANE_VEH_H * 20 / 90 / 20)
     assert 2 * by_source(result, "vehicle_hours")["near"] == approx(cars, rel=0.1)
     assert by_source(result, "max_queue_m")["near"] == approx(400, rel=0.01)
+
+
+def test_cars_that_may_use_two_lanes_even_out_their_loads(tmp_path):
+    """300 turn right from the lane that 600 who go straight on may share: 450 in each."""
+    roads = network(
+        tmp_path,
+        line("a", (-600, 0), (0, 0), lanes=2, **{"turn:lanes": "through|through;right"}),
+        line("on", (0, 0), (400, 0), lanes=2),
+        line("right", (0, 0), (0, -400)),
+    )
+    phases = [{"duration_s": 30, "green": [{"from": source("a")}]}, {"duration_s": 60}]
+    trips = write_trips(tmp_path, ((-600, 0), (400, 0), 600), ((-600, 0), (0, -400), 300))
+    result = gt.simulate(roads, demand={"trips": trips}, signal=[{"phases": phases}], warmup_min=9)
+    load, movements = 450 / (LANE_VEH_H / 3), result.movements
+    assert movements.volume_over_capacity.tolist() == approx([load, load], rel=0.02)
+    uniform_s = 45 * (2 / 3) ** 2 / (1 - load / 3)
+    assert uniform_s < movements.delay_s.min() <= movements.delay_s.max() < uniform_s + 8

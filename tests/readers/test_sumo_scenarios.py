@@ -247,3 +247,16 @@ def test_ingolstadts_junction_agrees_with_sumo(shared_data):
     summary = gt.run(shared_data / "sumo/ingolstadt1/ingolstadt1.sumocfg").summary
     assert summary["trips"]["demanded"] == approx(1716)
     assert summary["trips"]["mean_travel_time_s"] == approx(51.6, rel=0.15)
+
+
+@pytest.mark.parametrize("way", ["wc ce", "wc cn", "sc ce", "sc cn"])
+def test_a_car_alone_takes_as_long_as_in_sumo(tmp_path, way):
+    """It slows for its turn or to look, but waits for nobody."""
+    crossroads(tmp_path, "priority")
+    path = configuration(tmp_path, flow(way, 120, 'begin="0" end="1700" departSpeed="max"'))
+    subprocess.run([BIN / "sumo", "-c", path, "--tripinfo-output", tmp_path / "t.xml"], check=True)
+    times_s = [
+        float(each.get("duration")) for each in ET.parse(tmp_path / "t.xml").iter("tripinfo")
+    ]
+    mean_s = gt.run(path).summary["trips"]["mean_travel_time_s"]
+    assert mean_s == approx(sum(times_s) / len(times_s), rel=0.05)

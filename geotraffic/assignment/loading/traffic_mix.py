@@ -9,10 +9,9 @@ from geotraffic.assignment.loading.tracing_kernels import Departures
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.junctions.lane_choice import queue_room
-from geotraffic.junctions.turn_speeds import setting_off_s
+from geotraffic.junctions.lane_choice import balanced, queue_room
 from geotraffic.scenario.resolved.supply import Supply
-from geotraffic.solver.problem import Control, Problem
+from geotraffic.solver.problem import Control, Mix, Period, Problem
 
 _LINGERING = 0.01
 """This share of the mean traffic counts in every interval, for the cars that are still queueing."""
@@ -69,8 +68,21 @@ class TrafficMix:
             sum_by(weave[on], veh_h[on], len(weaves)) + joining_veh_h,
         )
 
+    def _mix(self, period: Period, veh_h: Array, lane_veh_h: Array, ramp_to_ramp: Array) -> Mix:
+        """For the turns' flows, where a lane of each can pass so many."""
+        assert period.lanes
+        junctions, lanes = self._rerouting.junctions, period.lanes.lanes
+        network, road_veh_h = junctions.network, 3600 * period.diagrams.capacity
+        most_veh_h = junctions.limits(road_veh_h, lanes, veh_h, ramp_to_ramp)[0]
+        alone = ratio(veh_h, lane_veh_h * lanes.of_turn)
+        return Mix(
+            intake=np.where(most_veh_h < road_veh_h, most_veh_h / 3600, np.inf),
+            room=queue_room(network, lanes, veh_h),
+            part=balanced(network.whole_turns.from_road, lanes, alone).part,
+        )
+
     def applied(self, problem: Problem, shares: RouteShares) -> Problem:
-        """A problem with stop lines, and with what each road lets in and holds in each period."""
+        """A problem with stop lines, and with the mix of each period."""
         rerouting, route_veh_h = self._rerouting, self._route_veh_h(shares)
         turn_veh_h = self._unrouted_veh_h + [
             self._turn_veh_h(shares.routes, each) for each in route_veh_h.T
@@ -80,23 +92,15 @@ class TrafficMix:
             self.ramp_to_ramp(shares),
         )
         usual = rerouting.costs(self._lasting, mean_veh_h, ramp_to_ramp).capacities
-        periods, limits = [], {}
+        lanes = rerouting.junctions.lanes(self._lasting.lanes, rerouting.signalling.plans)
+        periods, mixes = [], {}
         for period in problem.periods:
-            assert period.lanes
             interval = int(np.searchsorted(self._edges_s[1:-1], period.start, side="right"))
-            if (key := (interval, period.lanes)) not in limits:
-                road_veh_h = 3600 * period.diagrams.capacity
+            if (key := (interval, period.lanes)) not in mixes:
                 veh_h = turn_veh_h[interval] + _LINGERING * mean_veh_h
-                most_veh_h = rerouting.junctions.limits(
-                    road_veh_h, period.lanes.lanes, veh_h, ramp_to_ramp
-                )[0]
-                limits[key] = {
-                    "intake": np.where(most_veh_h < road_veh_h, most_veh_h / 3600, np.inf),
-                    "room": queue_room(rerouting.network, period.lanes.lanes, veh_h),
-                }
-            periods.append(replace(period, **limits[key]))
+                mixes[key] = self._mix(period, veh_h, usual.veh_h / lanes.of_turn, ramp_to_ramp)
+            periods.append(replace(period, mix=mixes[key]))
         segments = rerouting.junctions.segments
-        running_s = segments.following_s(mean_veh_h) + setting_off_s(rerouting.network)
-        losses_s = usual.lag_s, running_s, segments.restart_s()
+        losses_s = usual.lag_s, segments.following_s(mean_veh_h), segments.restart_s()
         control = Control(rerouting.signalling, usual.randomness, *losses_s, usual.hindrance_s)
         return replace(problem, periods=periods, control=control)

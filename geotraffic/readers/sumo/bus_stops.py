@@ -12,6 +12,8 @@ from geotraffic.readers.sumo.vehicles import Vehicles
 
 _PULLING_UP_S = 5.0
 """Braking and speeding up block the lane for about this long too."""
+_NEAR_STOP_LINE_M = 75.0
+"""By the Manual, cars pass a bus that stops further back in time to use all lanes of a green."""
 
 
 def with_stops(network: Network, edges: RoadEdges, vehicles: Vehicles) -> Network:
@@ -21,15 +23,20 @@ def with_stops(network: Network, edges: RoadEdges, vehicles: Vehicles) -> Networ
     """
     roads = network.roads
     road_of = {lane.getID(): road for road in range(len(roads)) for lane in edges.lanes(road)}
-    blocked_s, squared_s2, passing = np.zeros((3, len(roads)))
-    for (lane, stop_s), count in vehicles.stops.items():
-        if lane in road_of:
-            blocked_s[road_of[lane]] += count * (stop_s + _PULLING_UP_S)
-            squared_s2[road_of[lane]] += count * (stop_s + _PULLING_UP_S) ** 2
+    wide_at_signal = (roads.lanes > 1) & (network.junctions.signal[roads.end] >= 0)
+    stopped_s, blocked_s, squared_s2, passing = np.zeros((4, len(roads)))
+    for stop, count in vehicles.stops.items():
+        if (road := road_of.get(stop.lane)) is not None:
+            stop_s = stop.duration_s + _PULLING_UP_S
+            back_m = -stop.at_m if stop.at_m < 0 else edges.edges[road].getLength() - stop.at_m
+            passed = wide_at_signal[road] and back_m > _NEAR_STOP_LINE_M
+            stopped_s[road] += count * stop_s
+            blocked_s[road] += count * stop_s * (not passed)
+            squared_s2[road] += count * stop_s**2
     row = {name: road for road, name in enumerate(roads.road_id)}
     for (way, _, _), count in vehicles.counts.items() if vehicles.stops else ():
         passing[[row[edge] for edge in way.edges if edge in row]] += count
-    lost_s = ratio(blocked_s, passing) + squared_s2 / (2 * vehicles.span_s * roads.lanes**2)
+    lost_s = ratio(stopped_s, passing) + squared_s2 / (2 * vehicles.span_s * roads.lanes**2)
     open_share = 1 - np.minimum(blocked_s / vehicles.span_s, 0.5) / roads.lanes
     friction_s_km = roads.friction_s_km + 1000 * lost_s / roads.length_m
     roads = replace(

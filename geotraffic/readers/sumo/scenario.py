@@ -171,9 +171,9 @@ def _settings(
     return settings
 
 
-def _driven_by(demand: SumoDemand, retyped: dict[str, VehicleType], network: Network) -> Network:
+def _driven_by(fleet: Fleet, retyped: dict[str, VehicleType], network: Network) -> Network:
     """The network with the speeds and the capacities that some vehicles have on it."""
-    roads, fleet = network.roads, demand.fleet
+    roads = network.roads
     lane_veh_h = fleet.lane_veh_h(roads.speed_limit_kmh)
     for each in set(retyped.values()):
         rows = np.isin(roads.road_id, [edge for edge, own in retyped.items() if own == each])
@@ -184,7 +184,7 @@ def _driven_by(demand: SumoDemand, retyped: dict[str, VehicleType], network: Net
             network.given_controls,
             caution=fleet.caution,
             accel_m_s2=fleet.car.accel_m_s2,
-            standing_starts=demand.vehicles.standing_starts,
+            spacing_m=fleet.car.spacing_m,
         ),
         roads=replace(
             roads,
@@ -228,7 +228,7 @@ def read_scenario(path: Path, options: ReadOptions) -> SumoScenario:
     import_notes.report(network, log)
     _name_unused(edges, whole.unused, unused)
     if count := sum(demand.vehicles.counts.values()):
-        network = _driven_by(demand, files.retyped, network)
+        network = _driven_by(demand.fleet, files.retyped, network)
         network = with_stops(network, edges, demand.vehicles)
         log.notes.append(f"Read {counted(count, 'vehicle')}.")
     elif settings:

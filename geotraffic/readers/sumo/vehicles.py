@@ -36,6 +36,15 @@ class Departures(NamedTuple):
     type_name: str
 
 
+class Stop(NamedTuple):
+    """A halt in a lane."""
+
+    lane: str
+    at_m: float
+    """From the lane's start, or if negative from its end."""
+    duration_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Vehicles:
     """How many set off, and the mean room that each takes in a queue."""
@@ -43,10 +52,8 @@ class Vehicles:
     counts: dict[tuple[Way, float, float], float]
     spacing_m: dict[Way, float]
     by_type: dict[VehicleType, float]
-    stops: dict[tuple[str, float], float]
-    """How many stop in each lane, for each time."""
-    standing_starts: float
-    """The share that set off at rest."""
+    stops: dict[Stop, float]
+    """How many make each."""
 
     @property
     def span_s(self) -> float:
@@ -64,11 +71,11 @@ class VehicleReader:
 
     def __init__(self, begin_s: float, end_s: float | None, unused: Unused) -> None:
         self._begin_s, self._end_s, self._unused = begin_s, end_s, unused
-        self._first_bin_s, self._at_rest = begin_s, 0.0
+        self._first_bin_s = begin_s
         self.types, self._counts = Types(), defaultdict[Departures, float](float)
-        self._bus_stops: dict[str, str] = {}
+        self._bus_stops: dict[str, dict[str, str]] = {}
         self._stops_of: dict[str, list[Element]] = {}
-        self._stops = defaultdict[tuple[str, float], float](float)
+        self._stops = defaultdict[Stop, float](float)
         self._routes: dict[str, list[tuple[Way, float]]] = {}
         self._zones: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {}
 
@@ -85,7 +92,7 @@ class VehicleReader:
             self._routes[name] = self._choice(element)
             self._stops_of[name] = element.findall("stop")
         elif element.tag == "busStop":
-            self._bus_stops[name] = element.get("lane", "")
+            self._bus_stops[name] = dict(element.attrib)
         elif element.tag == "taz":
             both = element.get("edges", "").split()
             sources, sinks = (
@@ -137,15 +144,16 @@ class VehicleReader:
             return self._zones[zone][end == "to"]
         return zone or element.get(f"{end}Junction")
 
-    def _lane(self, stop: Element) -> str:
-        on_edge = stop.get("edge", "") and f"{stop.get('edge')}_0"
-        return stop.get("lane") or on_edge or self._bus_stops.get(stop.get("busStop", ""), "")
+    def _stop(self, element: Element) -> Stop:
+        own = Element("stop", self._bus_stops.get(element.get("busStop", ""), {}) | element.attrib)
+        lane = own.get("lane") or (own.get("edge", "") and f"{own.get('edge')}_0")
+        return Stop(lane, number(own, "endPos", -0.1, -inf), number(own, "duration", 0, -inf))
 
     def _add_stops(self, element: Element, count: float) -> None:
-        for stop in (*element.iter("stop"), *self._stops_of.get(element.get("route", ""), ())):
-            lane, stop_s = self._lane(stop), number(stop, "duration", 0, -inf)
-            if lane and 0 < stop_s <= _LONGEST_STOP_S and stop.get("parking") not in ("true", "1"):
-                self._stops[lane, stop_s] += count
+        for each in (*element.iter("stop"), *self._stops_of.get(element.get("route", ""), ())):
+            stop, parks = self._stop(each), each.get("parking") in ("true", "1")
+            if stop.lane and 0 < stop.duration_s <= _LONGEST_STOP_S and not parks:
+                self._stops[stop] += count
             else:
                 self._unused.add("{} off the road, or long, or with no duration", "stop", count)
 
@@ -155,7 +163,7 @@ class VehicleReader:
                 return self._choice(child)
         if name := element.get("route"):
             return self._named(name)
-        stops = [self._lane(stop).rpartition("_")[0] for stop in element.findall("stop")]
+        stops = [self._stop(stop).lane.rpartition("_")[0] for stop in element.findall("stop")]
         via = [(edge,) for edge in element.get("via", "").split() or filter(None, stops)]
         first, last = self._place(element, "from"), self._place(element, "to")
         places = tuple(each for each in (first, *via, last) if each)
@@ -205,7 +213,6 @@ class VehicleReader:
                 key = Departures(way, max(start_s, self._begin_s), end_s, type_name)
                 self._counts[key] += count * share
             self._add_stops(element, count)
-            self._at_rest += count * (element.get("departSpeed", "0").strip("0.") == "")
             if any(element.get(name, own[0]) not in own for name, own in _AT_THE_ENDS.items()):
                 self._unused.add("where on their edges {} start or finish", "vehicle", count)
 
@@ -223,5 +230,4 @@ class VehicleReader:
                     on_way[way][0] += count * share * each.spacing_m
                     on_way[way][1] += count * share
         spacing_m = {way: metres / count for way, (metres, count) in on_way.items() if count}
-        at_rest = self._at_rest / max(sum(self._counts.values()), 1e-9)
-        return Vehicles(dict(counts), spacing_m, dict(by_type), dict(self._stops), at_rest)
+        return Vehicles(dict(counts), spacing_m, dict(by_type), dict(self._stops))

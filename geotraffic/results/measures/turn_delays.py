@@ -12,6 +12,7 @@ import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.junctions.lane_choice import balanced
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
 from geotraffic.results.measures.greens import plans_as_run
@@ -67,7 +68,8 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
     found = timeline.junctions.capacities(
         road_veh_h, lanes, signals, flow_veh_h, timeline.mix.ramp_to_ramp(shares)
     )
-    load = lane_loads(turns.from_road, lanes, ratio(demand_veh_h, found.veh_h))
+    alone = ratio(demand_veh_h, found.veh_h)
+    load = lane_loads(turns.from_road, balanced(turns.from_road, lanes, alone), alone)
     veh_h = np.minimum(found.veh_h, green * found.intake_veh_h[turns.to_road])
     return veh_h, np.maximum(load, ratio(demand_veh_h, veh_h))
 
