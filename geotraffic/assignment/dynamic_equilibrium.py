@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,8 @@ GAP = 0.01
 PRECISION, RESOLUTION, UNSETTLED_S = 0.03, 1e-4, 10.0
 """Nor has a what-if, while another round would change its effect by more than the first share of
 that and the second of all costs, or the delay on some road or turn by these seconds."""
+LEAST_GAIN = 0.25
+"""Rounds that keep their effect have stalled, unless they cut what is unsettled by this share."""
 DRIFT = 0.01
 """Trips are not propagated anew once that would send fewer cars, per trip, another way."""
 ROUNDS = 4, 14
@@ -42,7 +45,7 @@ _SOLVER_BUDGET = 5e9
 """The cell steps that all rounds may take."""
 _DRIFT_SAMPLES = 4
 _REMEMBERED = 3
-"""The rounds from which the forecast of the costs learns."""
+"""The rounds from which the forecast of the costs learns, and in which a stall shows."""
 _SETBACK = 3.0
 """After a round with so many times the best gap, half its step is tried."""
 _GRIDLOCK_GAP = 0.02
@@ -89,10 +92,28 @@ class _Round:
         return self.appraisal.gap + _GRIDLOCK_GAP * bool(self.loading.gridlock)
 
 
-def _has_settled(appraisal: Appraisal, answer: Answer, what_if: bool) -> bool:
-    allowed_h = max(PRECISION * abs(appraisal.effect_h), RESOLUTION * appraisal.paid_h)
-    precise = answer.unsettled_h <= allowed_h and answer.unsettled_s <= UNSETTLED_S
-    return appraisal.gap <= GAP and (precise or not what_if)
+class Standing(NamedTuple):
+    """How far a round is from the equilibrium, by its appraisal and the drivers' answer."""
+
+    gap: float
+    effect_h: float
+    paid_h: float
+    unsettled_h: float
+    unsettled_s: float
+
+
+def has_settled(rounds: Sequence[Standing], what_if: bool) -> bool:
+    """Whether the last round is good enough, or as good as more rounds would make it."""
+    last, recent = rounds[-1], rounds[-_REMEMBERED:]
+    allowed_h = max(PRECISION * abs(last.effect_h), RESOLUTION * last.paid_h)
+    precise = last.unsettled_h <= allowed_h and last.unsettled_s <= UNSETTLED_S
+    stalled = (
+        len(recent) == _REMEMBERED
+        and np.ptp([each.effect_h for each in recent]) <= allowed_h
+        and np.ptp([each.gap for each in recent]) <= LEAST_GAIN * max(each.gap for each in recent)
+        and last.unsettled_h > (1 - LEAST_GAIN) * recent[0].unsettled_h
+    )
+    return last.gap <= GAP and bool(precise or stalled or not what_if)
 
 
 class _Rounds:
@@ -166,6 +187,7 @@ class _Rounds:
         """The loading that settles, or else the best. The first is propagated at some `times`."""
         times = times if times and times.leg.shape == self._clock.empty.leg.shape else None
         best, step, recent = None, 1.0, deque[Appraisal](maxlen=_REMEMBERED)
+        standings: list[Standing] = []
         for number in range(1, ROUNDS[1] + 1):
             last = self._load(shares, times, number)
             recent.append(last.appraisal)
@@ -176,8 +198,18 @@ class _Rounds:
                 step = min(2 * step, 1.0)
             outcome, answer = self._outcome(last, recent, number)
             times = self._renewed(last, outcome)
-            if self._dynamic and not _has_settled(last.appraisal, answer, what_if):
-                shares = last.appraisal.shares.towards(answer.shares, step)
+            appraisal = last.appraisal
+            standings.append(
+                Standing(
+                    appraisal.gap,
+                    appraisal.effect_h,
+                    appraisal.paid_h,
+                    answer.unsettled_h,
+                    answer.unsettled_s,
+                )
+            )
+            if self._dynamic and not has_settled(standings, what_if):
+                shares = appraisal.shares.towards(answer.shares, step)
             elif times is last.flows.times:
                 return outcome
             else:
