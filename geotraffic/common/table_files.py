@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
+from geotraffic.common.commented_rows import kept_rows
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Cell, Repeated, Sheet
 from geotraffic.common.text import cell_text, check_file, fold, read_text
@@ -51,6 +52,7 @@ def read_sheets(path: Path, wanted: Collection[str] = ()) -> list[Sheet]:
         found = {"": numbered}
     if not found or not all(found.values()):
         raise InputError(f"{path} has no rows. Save it again with its table.")
+    found = {title: kept_rows(path, rows, warnings) for title, rows in found.items()}
     return [
         Sheet(
             path,

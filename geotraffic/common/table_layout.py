@@ -322,6 +322,11 @@ def is_sum(label: str) -> bool:
     return _SUM.fullmatch(fold(label)) is not None
 
 
+def may_be_comment(row: list[Cell]) -> bool:
+    """Whether a row starts with #, other than in a spreadsheet's error."""
+    return str(row[0]).startswith("#") and row[0] not in _ERRORS
+
+
 def _label(cell: Cell) -> str:
     text = _WHOLE.sub(r"\1", cell_text(cell))
     return cell_text(parse_number(text)) if _SCIENTIFIC.fullmatch(text) else text

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
+from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
@@ -44,6 +45,7 @@ def shapes_by(layer: Layer, names: list[str]) -> dict[str, shapely.Geometry]:
     return {name: shapely.union_all(parts) for name, parts in found.items() if parts}
 
 
+@forgiving_comments
 def read_points(path: Path, warnings: list[str]) -> Array:
     """Rows of (longitude, latitude) from a point layer, or from a table with those columns."""
     if path.suffix.lower() in (".csv", ".xlsx"):
@@ -51,6 +53,7 @@ def read_points(path: Path, warnings: list[str]) -> Array:
         table = table.without_sums(table.column(*LONGITUDE))
         lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
         lonlat = lonlat[~np.isnan(lonlat[:, 0])]
+        warnings.extend(table.warnings)
     else:
         lonlat = shapely.get_coordinates(read_layer(path, ("Point",), warnings).parts(0)[0])
     if not len(lonlat):

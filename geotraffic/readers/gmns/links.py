@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
+from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
@@ -40,6 +41,7 @@ _SPEED_UNITS_KMH = {"k.*": 1.0, "mph|mi.*": KMH_PER_MPH, "mp?s(ec)?|met.*s.*": 3
 _UNIT_NAMES = {"mi": "miles", "k": "kilometres", "f": "feet", "m": "metres"}
 
 
+@forgiving_comments
 def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     """Links between nodes, with their zones, signals and allowed movements."""
     files = {file.name.lower(): file for file in folder.iterdir()}

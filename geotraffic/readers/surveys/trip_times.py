@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from geotraffic.common.columns import Array
+from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet
 from geotraffic.common.table_layout import Sheet
@@ -106,6 +107,7 @@ def _near_run(table: Sheet, moment: Moment) -> Array:
     return near & on_such_days(days, start_s, moment, ~near * 1, str(table.path), table.warnings)
 
 
+@forgiving_comments
 def read_trip_times(path: Path, moment: Moment, sheets: Collection[str] = ()) -> TripTimes:
     """The usable trips of a table. A warning counts the others, by cause."""
     sheet = read_sheet(path, sheets)

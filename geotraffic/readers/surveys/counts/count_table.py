@@ -9,6 +9,7 @@ import numpy as np
 import pandas
 
 from geotraffic.common.columns import Array, offsets
+from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import foreign
 from geotraffic.common.table_layout import Sheet, is_sum
@@ -48,6 +49,7 @@ _SURELY_DAILY = 2500.0
 _LANE = rf"(lane|ln|{foreign('table', 'lane')})( (no|nr|num|number|id|index|name))?"
 
 
+@forgiving_comments
 def read_counts(
     path: Path,
     moment: Moment | None = None,

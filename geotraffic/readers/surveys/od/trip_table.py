@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, distinct, offsets, ratio
+from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheets
 from geotraffic.common.table_layout import Sheet
@@ -66,6 +67,7 @@ class _Flows(NamedTuple):
     car_units: Array | float = 1.0
 
 
+@forgiving_comments
 def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
     """Trips between coordinates, between the features of a layer, or between a network's zones."""
     choices = choices or Choices()

@@ -244,6 +244,22 @@ def test_a_position_that_is_commented_out_is_named(tmp_path):
     assert counts.veh_h.tolist() == [4] and warned(counts, "line 2")
 
 
+@pytest.mark.parametrize("faulty", [[10.2, 50, "broken"], [10.2, 50, -5], [500, 95, 7]])
+def test_a_faulty_row_that_is_commented_out_is_named(tmp_path, faulty):
+    rows = [["site", "lon", "lat", "veh_h"], ["#B", *faulty], ["A", 10, 50, 400]]
+    for path in as_csv(tmp_path, rows), workbook(tmp_path, {"A": rows}):
+        counts = read_counts(path)
+        assert counts.veh_h.tolist() == [400] and warned(counts, "rows that start with #")
+    with pytest.raises(gt.InputError, match="line 2"):
+        read_counts(as_csv(tmp_path, [rows[0], rows[1], ["#A", 10, 50, 400]]))
+
+
+def test_a_faulty_trip_that_is_commented_out_is_named(tmp_path):
+    rows = [["origin", "destination", "trips"], [1, 2, 5], ["#3", 2, -1]]
+    trips = read_trips(as_csv(tmp_path, rows))
+    assert flows(trips) == [("1", "2", 5)] and warned(trips, "line 3")
+
+
 def test_hours_past_24_are_the_next_days(tmp_path):
     rows = [["lon", "lat", "day", "start", "end", "count"]]
     rows += [[10, 50, day, "24:30", "25:30", n] for day, n in (("Friday", 90), ("Monday", 20))]
