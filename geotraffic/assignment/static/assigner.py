@@ -50,12 +50,17 @@ class Assigner:
         """More rounds of assignment where they are cheap."""
         return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
 
-    def base_trips(self, pair_veh_h: Array, routes: Routes) -> BaseTrips:
-        """These routes, with signals timed for their flows unless the data times them."""
+    def base_trips(
+        self, pair_veh_h: Array, routes: Routes, expected: Array | float = 1.0
+    ) -> BaseTrips:
+        """These routes, with signals timed for their flows unless the data times them.
+
+        The signals allow for `expected` times the flow on each turn.
+        """
         flow_veh_h = routes.flows_veh_h(self.router.element_count)
         turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
-        lanes = self.junctions.lanes(self.supply.lanes)
-        plans = generate_plans(self.network, lanes, turn_veh_h, self.supply.capacity_veh_h)
+        lanes, road_veh_h = self.junctions.lanes(self.supply.lanes), self.supply.capacity_veh_h
+        plans = generate_plans(self.network, lanes, expected * turn_veh_h, road_veh_h)
         plans, pairs = plans | self._given_plans, self.router.pairs
         return BaseTrips(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
 

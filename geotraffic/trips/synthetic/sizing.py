@@ -46,18 +46,23 @@ def _sized(
 
     A route grows where its roads carry less than is usual, and shrinks where they carry more or
     are too full. So short trips make up for the long ones that a bottleneck keeps away. The last
-    two rounds only thin.
+    two rounds only thin. Until then signals are timed for the usual flows, or else an avenue that
+    starts with few cars would get little green, and so never gain any.
     """
     rounds = assigner.rounds(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
-    roads, turns = assigner.network.roads, np.zeros(len(assigner.network.whole_turns))
+    roads, origin = assigner.network.roads, assigner.network.whole_turns.from_road
+    turns = np.zeros(len(origin))
     target_veh_h = np.append(usual_veh_h, turns) + _FLOOR_VEH_H
     weight = np.append(roads.length_m * ~is_link(roads.highway), turns) / np.sqrt(target_veh_h)
     pair_veh_h, routes = first_veh_h, routes.carrying(first_veh_h)
     most_veh_m = driving_shares(assigner.network) * (usual_veh_h @ roads.length_m)
     for number in range(rounds + 1):
         short_m = short_trips_m(assigner.network, routes)
-        curves = assigner.curves(assigner.base_trips(pair_veh_h, routes))
         steering, route_weight = number < rounds - 1, routes.along(weight)
+        lacking = (target_veh_h / (routes.flows_veh_h(len(weight)) + _FLOOR_VEH_H))[origin]
+        curves = assigner.curves(
+            assigner.base_trips(pair_veh_h, routes, lacking if steering else 1.0)
+        )
         for _ in range(_STEERING_STEPS if steering else 2):
             flow_veh_h, pull = routes.flows_veh_h(len(curves)), np.zeros(1)
             if steering:
