@@ -93,6 +93,7 @@ def test_a_cluster_equals_the_local_sweep_when_a_worker_is_killed_midway(roads, 
         "demand_scales": [0.6, 0.8, 0.9, 1, 1.1, 1.2],
         "duration_min": 30,
         "demand": {"routing": "static"},
+        "keep_results": False,
     }
     local = gt.sweep(roads, **settings)
 
