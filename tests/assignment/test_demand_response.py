@@ -148,6 +148,7 @@ def test_a_difference_within_the_uncertainty_is_no_finding(district):
     assert any("is no finding" in each for each in compared["warnings"])
 
 
+@pytest.mark.large_city
 def test_one_more_car_in_a_city_costs_about_its_own_time(shared_data, tmp_path):
     base = gt.run(shared_data / "osm/oslo_east_no.osm.pbf", model={"time_step_s": 2})
     more = gt.run(

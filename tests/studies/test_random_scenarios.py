@@ -20,7 +20,9 @@ def random_change(random):
     return {"road": source(STREETS[street]), "incident": random.random() < 0.3, **effect, **times}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [*range(16), *(pytest.param(k, marks=pytest.mark.large_city) for k in range(16, 40))]
+)
 def test_random_scenarios(tmp_path, seed):
     random = np.random.default_rng(seed)
     roads = network(
