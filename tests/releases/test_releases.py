@@ -14,9 +14,10 @@ from tests.builders import assert_sound, fed, line, network
 HERE = Path(__file__).parent
 TOWN = HERE / "town.osm"
 BRIEF = {"duration_min": 5, "warmup_min": 0}
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=RELEASES)
 def folder(request, tmp_path):
     """A copy of a release's result, with its map in it."""
     copy = shutil.copytree(HERE / request.param / "town", tmp_path / "old")
@@ -51,7 +52,7 @@ def test_its_scenario_runs_with_its_plans(folder, tmp_path):
     assert_sound(result)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", RELEASES)
 def test_the_districts_plans_run(release, tmp_path):
     path = HERE / release / "district_signals.toml"
     result = gt.run(gt.demo_district(), signal_plans=path, demand={"trips": "none"}, **BRIEF)
@@ -76,6 +77,22 @@ def test_its_roads_run_after_an_edit(folder):
     assert len(result.roads) == len(layer["features"])
     assert result.roads.set_index("road_id").lanes["102:0f"] == 3
     assert_sound(result)
+
+
+def test_a_fitted_base_keeps_its_counts_and_its_trips(tmp_path):
+    old = gt.load_result(HERE / "0.3.0" / "fitted")
+    assert old.counts.observed_veh_h.tolist() == [500, 450, 480, 420]
+    new = gt.run(old.save(tmp_path / "saved"))
+    assert new.roads.flow_veh_h.tolist() == pytest.approx(old.roads.flow_veh_h.tolist(), rel=0.02)
+
+
+def test_a_timed_what_if_is_compared_for_its_time(tmp_path):
+    comparison = gt.compare(HERE / "0.3.0" / "town", HERE / "0.3.0" / "what_if")
+    assert comparison.summary["window"]["time"] == "08:05 to 08:10"
+    assert comparison.totals.difference["vehicle_hours"] == pytest.approx(1.3, abs=0.05)
+    used = comparison.movements.query("flow_veh_h > 50")
+    assert (used.volume_over_capacity >= used.flow_veh_h / used.capacity_veh_h - 1e-6).all()
+    assert "Mill Lane" in (comparison.save(tmp_path) / "report.html").read_text("utf-8")
 
 
 def test_stored_trips_run_on_roads_that_are_cut_in_another_way():
