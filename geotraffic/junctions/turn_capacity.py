@@ -47,7 +47,9 @@ class Capacities:
     empty_wait_s: Array
     """What a car loses that finds no queue."""
     lag_s: Array
-    """The part of that in which it holds up nobody: in a weave, in a bend, or on a ring."""
+    """The part of that in which it holds up nobody at its junction: in a bend, or on a ring."""
+    weaving_s: Array
+    """The part that it loses before the junction, as its road lies in a weave."""
     hindrance_s: Array
     """What each car costs its lane beyond its wait for a gap."""
 
@@ -139,15 +141,19 @@ class JunctionModel:
     def limits(
         self, road_veh_h: Array, lanes: Lanes, turn_veh_h: Array, ramp_to_ramp: Array | float = 0.0
     ) -> tuple[Array, Array, Array]:
-        """`lane_limits` with those of the weaves, and the time that each turn loses in one."""
+        """`lane_limits` with those of the weaves, and the time that each turn loses in one.
+
+        A weave's loss is shared among its roads by their length.
+        """
         intake_veh_h, saturation_veh_h = lane_limits(self.network, lanes, turn_veh_h, road_veh_h)
-        weaves, lag_s = self.weaves, np.zeros(len(turn_veh_h))
-        most_veh_h, lag_s[[weaves.leaving, weaves.going_on],] = weaving_limits(
+        weaves, roads, turns = self.weaves, self.network.roads, self.network.whole_turns
+        most_veh_h, lost_s = weaving_limits(
             self.network, weaves, lanes.of_road, road_veh_h, turn_veh_h, ramp_to_ramp
         )
         intake_veh_h[weaves.road] = np.minimum(intake_veh_h[weaves.road], most_veh_h)
-        target = self.network.whole_turns.to_road
-        return intake_veh_h, np.minimum(saturation_veh_h, intake_veh_h[target]), lag_s
+        lost_s_m = sum_by(weaves.road, lost_s / weaves.length_m, len(roads))
+        weaving_s = (lost_s_m[self.network.links.first] * roads.length_m)[turns.from_road]
+        return intake_veh_h, np.minimum(saturation_veh_h, intake_veh_h[turns.to_road]), weaving_s
 
     def capacities(
         self,
@@ -203,10 +209,10 @@ class JunctionModel:
         wait_s += ~signed * ratio(held_s, np.maximum(1 - load + waiting, waiting))
         goes = np.where(signals.ring_wait_s > 0, signals.yielding, with_gaps)
         wait_s += 0.5 * signals.cycle_s * (1 - signals.free - goes) ** 2
-        intake_veh_h, saturation_veh_h, lag_s = self.limits(
+        intake_veh_h, saturation_veh_h, weaving_s = self.limits(
             road_veh_h, lanes, turn_veh_h, ramp_to_ramp
         )
-        lag_s += signals.ring_wait_s + self._slowing_s
+        lag_s = signals.ring_wait_s + self._slowing_s
         randomness = np.where(signed, lanes.of_turn, randomness)
         return Capacities(
             intake_veh_h,
@@ -214,8 +220,9 @@ class JunctionModel:
             veh_h,
             load,
             randomness,
-            wait_s + lag_s,
+            wait_s + lag_s + weaving_s,
             lag_s,
+            weaving_s,
             hindrance_s,
         )
 

@@ -37,7 +37,7 @@ class Control:
     lag: Array
     """The time that a car loses at its junction without standing in a queue."""
     following: Array
-    """The same before the junction."""
+    """The same before the junction: behind other cars, or in a weave."""
     restart: Array
     """The same past it, if the car has stopped at a red light."""
     hindrance: Array

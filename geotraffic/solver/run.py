@@ -60,7 +60,7 @@ class Totals:
     turn_waiting_time: Array
     """The part of `waiting_time` in which its queue reached out of the network."""
     turn_queue: Array
-    """The longest, as a share of the road; over 1 where the road could not hold it."""
+    """The longest, as a share of the road; over 1 where it reaches onto the roads behind."""
     durations: dict[SignalPlan, Array]
     """For each actuated plan: the mean of each phase."""
 
@@ -130,7 +130,7 @@ class Run:
         per_slot = np.zeros((2, layout.slots), np.int64)
         per_slot[:, layout.slot] = np.cumsum(pieces) - pieces, pieces
         sums = np.zeros((3, layout.slots))
-        before = state.cells.mean.copy(), np.zeros((2, len(state.stops.lines.standing)))
+        before = state.cells.mean.copy(), np.zeros((3, len(state.stops.lines.standing)))
         self._crossed = np.zeros(len(problem.crossed))
         self._pieces = pieces
         self._tally = Tally(per_slot[0], per_slot[1], sums[0], sums[1], sums[2], *before)
@@ -216,7 +216,7 @@ class Run:
         """Density and flow of each piece, averaged over the time since the last call."""
         state, span, first = self._state, self.time - self._sampled, self._layout.first_block
         density, flow = np.zeros((2, self._piece_count))
-        given = *state.arguments, self._tally, span, density, flow
+        given = *state.arguments, self._tally, span, self.time - self._updated, density, flow
         self._team.run(lambda parts: sample(*given, first[parts[0]], first[parts[1]]))
         if len(self._crossed):
             self._add_crossing_cars(span, density, flow)
@@ -312,6 +312,12 @@ class Run:
     def waiting(self) -> Array:
         """The cars that wait to enter each road."""
         return self._of_queues(self._state.roads.waiting)
+
+    def waiting_outside(self) -> Array:
+        """The same, with the cars of each road's queue that reach out of the network."""
+        stops = self._state.stops
+        beyond_edge = np.maximum(stops.lines.standing - stops.lines.fits, 0)
+        return self.waiting() + stops.of_roads(beyond_edge)
 
     def exited(self) -> Array:
         """The cars that have left at the end of each road since the run began."""

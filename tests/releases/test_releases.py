@@ -83,7 +83,7 @@ def test_a_fitted_base_keeps_its_counts_and_its_trips(tmp_path):
     old = gt.load_result(HERE / "0.3.0" / "fitted")
     assert old.counts.observed_veh_h.tolist() == [500, 450, 480, 420]
     new = gt.run(old.save(tmp_path / "saved"))
-    assert new.roads.flow_veh_h.tolist() == pytest.approx(old.roads.flow_veh_h.tolist(), rel=0.02)
+    assert new.trips.trips.tolist() == pytest.approx(old.trips.trips.tolist())
 
 
 def test_a_timed_what_if_is_compared_for_its_time(tmp_path):

@@ -101,6 +101,7 @@ class TrafficMix:
                 mixes[key] = self._mix(period, veh_h, usual.veh_h / lanes.of_turn, ramp_to_ramp)
             periods.append(replace(period, mix=mixes[key]))
         segments = rerouting.junctions.segments
-        losses_s = usual.lag_s, segments.following_s(mean_veh_h), segments.restart_s()
+        following_s = segments.following_s(mean_veh_h) + usual.weaving_s
+        losses_s = usual.lag_s, following_s, segments.restart_s()
         control = Control(rerouting.signalling, usual.randomness, *losses_s, usual.hindrance_s)
         return replace(problem, periods=periods, control=control)

@@ -183,6 +183,8 @@ class Waits(NamedTuple):
     """The time that a car loses without standing in the queue."""
     lagging: Array
     """The part of the reserve that stands for that, and for `following` and `restart`."""
+    lagging_time: Array
+    """The time that those cars have spent on the road, up to the last update."""
     following: Array
     restart: Array
     hindrance: Array

@@ -35,7 +35,8 @@ class Tally(NamedTuple):
     mean_before: Array
     """Per cell: the mean at the last call."""
     stood: Array
-    """Shaped (2, moves): how long its own cars, and others, had stood there at the last call."""
+    """Shaped (3, moves), at the last call: the time of its own cars in the point queue, that of
+    others who stood before it, and the part of the first that was lost on the move."""
 
 
 @inlined
@@ -80,6 +81,13 @@ def _lay(density: Array, first: int, pieces: int, left: float, packed: float, ja
 
 
 @inlined
+def _gain(tally: Tally, row: int, move: int, total: float) -> float:
+    """What one of a move's sums has gained since the last sample."""
+    gained, tally.stood[row, move] = total - tally.stood[row, move], total
+    return gained
+
+
+@inlined
 def _add_point_queues(
     slot: int,
     blocks: Blocks,
@@ -87,23 +95,30 @@ def _add_point_queues(
     junctions: Junctions,
     tally: Tally,
     span: float,
+    since_update: float,
     density: Array,
 ) -> None:
-    """Lay out the cars that stand on a road for its own stop line, and for those ahead."""
+    """Lay out the cars of a road's point queues, and those that stand on it for queues ahead.
+
+    Those that stand are packed back from its end. Those that only stand for time lost on the
+    move, as in a weave, are spread evenly along it.
+    """
     (block, place), lines, spill = divmod(slot, WIDTH), junctions.lines, junctions.spill
     jam, first, pieces = roads.diagram[JAM, slot], tally.first_piece[slot], tally.pieces[slot]
     cells = (blocks.first_cell[block + 1] - blocks.first_cell[block]) // WIDTH
     per_time = pieces * roads.per_length[slot] / cells / span
+    waits, lane_jam = junctions.waits, lines.lane_jam[slot]
     for k in range(move_count(blocks, block)):
         move = move_at(blocks, block, k) + place
-        own = lines.queue_time[move] - lines.outside_time[move] - spill.given_time[move]
-        for row, stood, lanes in (
-            (0, own, lines.lanes[move]),
-            (1, spill.hosted_time[move], spill.hosted_lanes[move]),
-        ):
-            more, tally.stood[row, move] = stood - tally.stood[row, move], stood
-            tally.vehicle_time[slot] += more
-            _lay(density, first, pieces, more * per_time, lanes * lines.lane_jam[slot], jam)
+        on_road = lines.queue_time[move] - lines.outside_time[move] - spill.given_time[move]
+        lagged = waits.lagging_time[move] + since_update * waits.lagging[move]
+        own, hosted = _gain(tally, 0, move, on_road), _gain(tally, 1, move, spill.hosted_time[move])
+        moving = min(_gain(tally, 2, move, lagged), max(own, 0.0))
+        tally.vehicle_time[slot] += own + hosted
+        for piece in range(first, first + pieces if moving > 0.0 else first):
+            density[piece] += moving * per_time / pieces
+        _lay(density, first, pieces, (own - moving) * per_time, lines.lanes[move] * lane_jam, jam)
+        _lay(density, first, pieces, hosted * per_time, spill.hosted_lanes[move] * lane_jam, jam)
 
 
 @compiled
@@ -115,6 +130,7 @@ def sample(
     junctions: Junctions,
     tally: Tally,
     span: float,
+    since_update: float,
     density: Array,
     flow: Array,
     first_block: int,
@@ -165,4 +181,4 @@ def sample(
             cells.occupancy[cell] = 0.0
             tally.mean_before[cell] = cells.mean[cell]
         if len(junctions.lines.standing):
-            _add_point_queues(slot, blocks, roads, junctions, tally, span, density)
+            _add_point_queues(slot, blocks, roads, junctions, tally, span, since_update, density)
