@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.api.result import Result, load_result
+from geotraffic.export.answers.comparison import comparison_answer
 from geotraffic.export.comparison import difference_layer, save_comparison
 from geotraffic.export.layers import Layer
-from geotraffic.results.comparison.schemes import Schemes
+from geotraffic.results.comparison.schemes import Schemes, default_names
 
 if TYPE_CHECKING:
     import folium
@@ -66,7 +67,7 @@ class Comparison:
 
     def explore(self) -> folium.Map:
         """The map of differences, for a notebook. It takes further folium layers."""
-        from geotraffic.export.report.comparison import comparison_map
+        from geotraffic.export.report.comparison_map import comparison_map
         from geotraffic.export.report.page import folium_map
 
         return folium_map(comparison_map(self._data))
@@ -76,9 +77,14 @@ class Comparison:
         return save_comparison(self._data, Path(folder).expanduser())
 
 
+def answer_of(comparison: Comparison) -> list[str]:
+    """The sentences that its report opens with."""
+    return comparison_answer(comparison._data).sentences
+
+
 def _names(runs: Sequence[Result | str | Path]) -> list[str]:
     """Folders have their own names, with those of their parents if they would be the same."""
-    plain = ["base", *(f"scenario {k}" if runs[2:] else "scenario" for k in range(1, len(runs)))]
+    plain = default_names(len(runs))
     parts = [
         (name,) if isinstance(run, Result) else Path(run).resolve().parts
         for run, name in zip(runs, plain, strict=True)

@@ -98,7 +98,7 @@ class Result:
     def explore(self) -> folium.Map:
         """The animated map, for a notebook. It takes further folium layers."""
         from geotraffic.export.report.page import folium_map
-        from geotraffic.export.report.run import run_map
+        from geotraffic.export.report.run_map import run_map
 
         return folium_map(run_map(self._data))
 

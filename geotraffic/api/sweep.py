@@ -99,6 +99,7 @@ def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tup
         network = cut_for(network, overridden(job.scenario, variant.in_setting))
     study = prepare(replace(job, network=network, variants={}), threads, progress)
     timings_s = {"import": job.import_s, "demand": perf_counter() - began}
+    study = replace(study, one_of_many=True)
     return study, simulation.simulate(study, threads, timings_s, progress)
 
 

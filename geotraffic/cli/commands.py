@@ -98,7 +98,7 @@ def run(
     """Simulate a road file or a scenario; write layers and a report."""
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
-        from geotraffic.api.comparison import compare
+        from geotraffic.api.comparison import answer_of, compare
         from geotraffic.api.result import Result, save_result
         from geotraffic.api.run import run_job
         from geotraffic.export.comparison import COMPARISON, check_comparison_target
@@ -124,7 +124,7 @@ def run(
     if difference:
         terminal.warn(difference.summary["key_warnings"])
         terminal.say("\nAgainst the base")
-        terminal.comparison_summary(difference.summary)
+        terminal.comparison_summary(answer_of(difference), difference.summary)
     elif (output / COMPARISON).is_dir():
         terminal.warn([f"{output / COMPARISON} belongs to an earlier run, not to this one."])
     terminal.files(output, compared=bool(difference))
@@ -169,7 +169,7 @@ def compare(
     difference = comparison.compare(base, *others, window=window)
     difference.save(output)
     terminal.warn(difference.summary["key_warnings"] + difference.summary["run_warnings"])
-    terminal.comparison_summary(difference.summary)
+    terminal.comparison_summary(comparison.answer_of(difference), difference.summary)
     terminal.files(output)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 from geotraffic.common.progress import Stage, logged
 from geotraffic.common.wording import counted
 
-_SHOWN, _VARIANTS = 5, 30
+_SHOWN, _VARIANTS, _WIDTH = 5, 30, 100
 _MAIN_FILES = {
     "report.html": "open in a browser",
     "project.qgs": "open in QGIS",
@@ -148,14 +149,29 @@ def run_summary(summary: dict[str, Any]) -> None:
                     each["name"],
                     f"{each['delay_h']:,.1f} h in queues",
                     f"up to {each['max_queue_m']:,.0f} m",
+                    each["queue_time"],
                 )
                 for each in summary["bottlenecks"][:_SHOWN]
             ]
         )
+    if summary["waits_to_enter"]:
+        say("\nWaiting to enter, off the map")
+        _table(
+            [
+                (
+                    each["name"],
+                    f"{each['waiting_h']:,.1f} h",
+                    f"up to {counted(each['most_waiting'], 'car')}",
+                    f"clear by {each['cleared']}" if each["cleared"] else "not clear by the end",
+                )
+                for each in summary["waits_to_enter"][:_SHOWN]
+            ]
+        )
 
 
-def comparison_summary(summary: dict[str, Any]) -> None:
-    """For each scheme: totals side by side, and the streets that gain and lose most."""
+def comparison_summary(answer: Sequence[str], summary: dict[str, Any]) -> None:
+    """The answer; and for each scheme the totals, and the streets that gain and lose most."""
+    say(textwrap.fill(" ".join(answer), _WIDTH) + "\n")
     for scheme in summary["schemes"]:
         if summary["schemes"][1:]:
             say(f"\n{scheme['run']} against {summary['base_run']}")
@@ -163,6 +179,8 @@ def comparison_summary(summary: dict[str, Any]) -> None:
 
 
 def _scheme_summary(summary: dict[str, Any]) -> None:
+    from geotraffic.results.comparison.winners_and_losers import trips_in_words
+
     if window := summary["window"]:
         what = (
             "All figures are"
@@ -184,10 +202,10 @@ def _scheme_summary(summary: dict[str, Any]) -> None:
         numbers = f"{each['base']:,.1f}", f"{each['other']:,.1f}", f"{each['difference']:+z,.1f}"
         rows.append((f"vehicle_km, {name}", *numbers))
     _table(rows)
-    say(f"The difference in vehicle_hours is sure to ±{summary['uncertainty_h']:,.1f}")
-    if bands := [each for each in summary["trips_by_change"] if each["trips"] >= 0.5]:
+    groups = trips_in_words(summary["trips_by_change"]).values()
+    if bands := [(label, f"{trips:,}") for group in groups for label, trips in group.items()]:
         say("\nTrips by change in travel time")
-        _table([(each["label"], f"{each['trips']:,.0f}") for each in bands])
+        _table(bands)
     if streets := summary["more_traffic"][:_SHOWN] + summary["less_traffic"][:_SHOWN]:
         say("\nWhere the traffic went")
         _table(
@@ -209,14 +227,16 @@ def _scheme_summary(summary: dict[str, Any]) -> None:
 
 
 def _variants(title: str, rows: list[dict[str, Any]]) -> None:
+    from geotraffic.export.answers.sweep import is_closure, is_unclear
+
     several = any(row["base"] != "Base" for row in rows)
     say(f"\n{title}")
     _table(
-        [("", "extra vehicle-hours", "trips that gave way", "cut off", "compared with" * several)]
+        [("", "extra vehicle-hours", "trips put off", "cut off", "compared with" * several)]
         + [
             (
-                row["variant"],
-                f"{row['extra_vehicle_hours']:+z,.1f} ±{row['uncertainty_h']:,.1f}",
+                row["variant"] + " closed" * is_closure(row),
+                f"{row['extra_vehicle_hours']:+z,.1f}" + ", too small to tell" * is_unclear(row),
                 f"{row['trips_deterred']:z,.0f}",
                 f"{row['trips_cut_off']:,.0f}",
                 row["base"] * several,

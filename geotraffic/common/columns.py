@@ -63,6 +63,11 @@ def distinct(texts: Array) -> tuple[Array, Array]:
     return np.array(list(place), object), np.array([place[text] for text in texts], np.int64)
 
 
+def records(table: Table, rows: Array) -> list[dict[str, Any]]:
+    """Some rows of a table, each by its columns' names."""
+    return [{name: column[row] for name, column in table.items()} for row in rows]
+
+
 def sum_by(group: Array, values: Array, count: int) -> Array:
     """Sum of `values` in each of `count` groups."""
     return np.bincount(group, weights=values, minlength=count).astype(np.float64)

@@ -29,9 +29,14 @@ class Moment:
         return self.date or USUAL_WEEK + datetime.timedelta(WEEKDAYS.index(self.weekday))
 
     def __str__(self) -> str:
-        if self.duration_s >= DAY_S:
-            return f"{self.duration_s / 3600:g} hours from {clock_text(self.start_s)}"
-        return f"{clock_text(self.start_s)} to {clock_text(self.start_s + self.duration_s)}"
+        return span_text(self.start_s, self.start_s + self.duration_s)
+
+
+def span_text(start_s: float, end_s: float) -> str:
+    """Such as "08:00 to 09:00", or from a day on "24 hours from 08:00"."""
+    if end_s - start_s >= DAY_S:
+        return f"{(end_s - start_s) / 3600:g} hours from {clock_text(start_s)}"
+    return f"{clock_text(start_s)} to {clock_text(end_s)}"
 
 
 def clock_text(seconds: float) -> str:

@@ -40,18 +40,18 @@ def _styled(data: Difference, number: int, title: str) -> StyledLayer:
     return StyledLayer(difference_layer(data, "difference" + f"_{number}" * (number > 1)), style)
 
 
-def save_comparison(data: Schemes, folder: Path) -> Path:
-    """Write a comparison's folder, all of it or none."""
+def save_comparison(data: Schemes, folder: Path, variant: str = "") -> Path:
+    """Write a comparison's folder, all of it or none. `variant` is its name within a study."""
     from geotraffic.export.report.comparison import write_comparison_report
 
     several = len(data.differences) > 1
     layers = [
-        _styled(each, number, f"{name}: " * several)
+        _styled(each, number, f"{data.labels[name]}: " * several)
         for number, (name, each) in enumerate(data.differences.items(), 1)
     ]
     with staged(folder, "comparison") as stage:
         write_summary(data.summary, stage)
         write_geojson_project(stage, data.first.other.network, layers)
         write_study_tables(data.side_by_side, stage, folder)
-        write_comparison_report(data, stage)
+        write_comparison_report(data, stage, variant)
     return folder

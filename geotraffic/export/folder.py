@@ -28,6 +28,7 @@ RUN_FILES = {
     "always": ("summary.json", "scenario.toml", "signals.toml", ARCHIVE),
     "geojson": (
         "project.qgs",
+        "density_speed.qml",
         *(
             f"{layer}.{suffix}"
             for layer in ("roads", "density", "junctions", "movements")

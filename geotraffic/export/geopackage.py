@@ -9,6 +9,7 @@ import struct
 from contextlib import closing
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -23,8 +24,17 @@ GEOMETRY_HEADER = b"GP\x00\x01" + struct.pack("<i", 4326)
 """Version 1, little-endian, no envelope, WGS 84."""
 
 
-def write_geopackage(path: Path, layers: list[Layer], styles: dict[str, str]) -> None:
-    """Write the layers, and the default style (as QML) of each one named in `styles`."""
+class StoredStyle(NamedTuple):
+    """A style for QGIS. One with no name goes by its layer's."""
+
+    layer: str
+    name: str
+    qml: str
+    is_default: bool
+
+
+def write_geopackage(path: Path, layers: list[Layer], styles: list[StoredStyle]) -> None:
+    """Write the layers and their styles."""
     schema = (files("geotraffic.export") / "templates" / "geopackage.sql").read_text("utf-8")
     try:
         with closing(sqlite3.connect(path)) as database:
@@ -36,18 +46,18 @@ def write_geopackage(path: Path, layers: list[Layer], styles: dict[str, str]) ->
         raise OSError(str(error)) from error
 
 
-def _styles_layer(styles: dict[str, str]) -> Layer:
-    names = np.array(list(styles), dtype=object)
+def _styles_layer(styles: list[StoredStyle]) -> Layer:
+    names = np.array([each.layer for each in styles], dtype=object)
     blank = np.full(len(names), "", dtype=object)
     table = {
         "f_table_catalog": blank,
         "f_table_schema": blank,
         "f_table_name": names,
         "f_geometry_column": np.full(len(names), "geom", dtype=object),
-        "styleName": names,
-        "styleQML": np.array(list(styles.values()), dtype=object),
+        "styleName": np.array([each.name or each.layer for each in styles], dtype=object),
+        "styleQML": np.array([each.qml for each in styles], dtype=object),
         "styleSLD": blank,
-        "useAsDefault": np.ones(len(names), dtype=bool),
+        "useAsDefault": np.array([each.is_default for each in styles]),
         "description": blank,
         "owner": blank,
         "ui": blank,

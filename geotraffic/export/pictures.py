@@ -18,7 +18,7 @@ from geotraffic.export import scales
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
 from geotraffic.results.model import RunData
-from geotraffic.results.road_pieces import merge_intervals, piece_lines, speeds_kmh
+from geotraffic.results.road_pieces import is_quiet, merge_intervals, piece_lines, speeds_kmh
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,7 +139,7 @@ class _Picture:
             )
         elif measure == "density":
             values = frames.density_veh_km / roads.lanes[frames.road]
-        quiet = scales.is_quiet(frames.density_veh_km, frames.flow_veh_h)
+        quiet = is_quiet(frames.density_veh_km, frames.flow_veh_h)
         return np.where(quiet, -1, self.scale.classify(values).astype(np.int8))
 
     def _add_backdrop(self) -> None:

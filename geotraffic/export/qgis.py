@@ -34,6 +34,11 @@ class Style:
     dashed: str = ""
     """True for a closed road, which is drawn as black dots."""
     visible: bool = True
+    unit: str = ""
+    """Follows the numbers of each class in the legend, where the title cannot give it."""
+    name: str = ""
+    """Among a layer's styles, if it has `others`."""
+    others: tuple["Style", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,11 @@ class StyledLayer:
     layer: Layer
     style: Style
 
+    @property
+    def others(self) -> list["StyledLayer"]:
+        """The layer in each of the styles that a user can switch to."""
+        return [StyledLayer(self.layer, each) for each in self.style.others]
+
 
 def style_qml(styled: StyledLayer, network: Network) -> str:
     """The text of a layer's `.qml` file."""
@@ -50,9 +60,12 @@ def style_qml(styled: StyledLayer, network: Network) -> str:
 
 
 def write_styled_geojson(styled: StyledLayer, network: Network, folder: Path) -> None:
-    """Write a layer as GeoJSON, with the style that QGIS finds beside it."""
+    """Write a layer as GeoJSON, with the style that QGIS finds beside it and any others."""
     write_geojson(styled.layer, folder, attribution=network.credit)
     (folder / f"{styled.layer.name}.qml").write_text(style_qml(styled, network), "utf-8")
+    for other in styled.others:
+        path = folder / f"{styled.layer.name}_{other.style.name.lower()}.qml"
+        path.write_text(style_qml(other, network), "utf-8")
 
 
 def write_project(

@@ -13,7 +13,7 @@ from geotraffic.common.columns import Table
 from geotraffic.common.progress import Progress, silent
 from geotraffic.export import layers
 from geotraffic.export.folder import check_target, own_name, parse_formats, staged
-from geotraffic.export.geopackage import write_geopackage
+from geotraffic.export.geopackage import StoredStyle, write_geopackage
 from geotraffic.export.qgis import StyledLayer, style_qml, write_project, write_styled_geojson
 from geotraffic.export.run_styles import RUN_STYLES
 from geotraffic.export.spreadsheets import cell, write_table
@@ -25,9 +25,13 @@ GEOPACKAGE = "results.gpkg"
 
 
 def save_run(
-    data: RunData, folder: Path, formats: str | Iterable[str], progress: Progress = silent
+    data: RunData,
+    folder: Path,
+    formats: str | Iterable[str],
+    progress: Progress = silent,
+    variant: str = "",
 ) -> Path:
-    """Write a run's folder, all of it or none."""
+    """Write a run's folder, all of it or none. `variant` is its name within a study."""
     began_s = time.perf_counter()
     formats = parse_formats(formats)
     check_target(folder, formats)
@@ -47,7 +51,7 @@ def save_run(
             from geotraffic.export.report.run import write_run_report
 
             progress("Writing files", 0)
-            write_run_report(data, stage)
+            write_run_report(data, stage, variant)
         timings_s = data.summary.get("timings_s", {}) | {"export": time.perf_counter() - began_s}
         write_summary(data.summary | {"timings_s": timings_s}, stage)
     return folder
@@ -90,7 +94,11 @@ def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: 
             styled.insert(0, StyledLayer(layers.counts_layer(data.counts), RUN_STYLES["counts"]))
         if len(network.backdrop):
             styled.append(StyledLayer(layers.backdrop_layer(network), RUN_STYLES["backdrop"]))
-        styles = {each.layer.name: style_qml(each, network) for each in styled}
+        styles = [
+            StoredStyle(own.layer.name, own.style.name, style_qml(own, network), own is each)
+            for each in styled
+            for own in (each, *each.others)
+        ]
         # Readers that are given no layer name open the first, so the roads go first.
         tables = sorted((each.layer for each in styled), key=lambda layer: layer.name != "roads")
         write_geopackage(folder / GEOPACKAGE, [*tables, layers.turns_layer(data)], styles)

@@ -2,11 +2,12 @@
 
 from geotraffic.export import scales
 from geotraffic.export.qgis import FLOW_WIDTH, Style
+from geotraffic.results.road_pieces import QUIET_VEH_H, QUIET_VEH_KM
 
-SPEED_WHERE_USED = (
-    f'if("flow_veh_h" < {scales.QUIET_VEH_H} and "density_veh_km" < {scales.QUIET_VEH_KM}, '
-    'null, "speed_kmh" / "running_speed_kmh")'
-)
+_WHERE_USED = f'if("flow_veh_h" < {QUIET_VEH_H} and "density_veh_km" < {QUIET_VEH_KM}, null, {{}})'
+SPEED_WHERE_USED = _WHERE_USED.format('"speed_kmh" / "running_speed_kmh"')
+DENSITY_WHERE_USED = _WHERE_USED.format('"density_veh_km" / "lanes"')
+_MEAN_FLOW_WIDTH = FLOW_WIDTH.format('"mean_flow_veh_h"')
 
 LEVEL = """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1"""
 
@@ -26,10 +27,22 @@ RUN_STYLES = {
         visible=False,
     ),
     "density": Style(
-        "Over time: speed, % of free flow",
-        scales.SPEED,
-        SPEED_WHERE_USED,
-        width=FLOW_WIDTH.format('"mean_flow_veh_h"'),
+        "Over time",
+        scales.DENSITY,
+        DENSITY_WHERE_USED,
+        width=_MEAN_FLOW_WIDTH,
+        unit=" veh/km per lane",
+        name="Density",
+        others=(
+            Style(
+                "Over time",
+                scales.SPEED,
+                SPEED_WHERE_USED,
+                width=_MEAN_FLOW_WIDTH,
+                unit="% of free-flow speed",
+                name="Speed",
+            ),
+        ),
     ),
     "roads": Style(
         "Whole run: speed, % of free flow",

@@ -23,8 +23,6 @@ LESS_TO_MORE = ("#17477f", "#3a86c0", "#8fc0df", QUIET, "#f5b36b", "#e0622b", "#
 WIDEST_VEH_H = 2500.0
 """A line's width grows with the square root of its flow, up to this flow."""
 FLOW_NOTE = "Wider lines carry more traffic."
-QUIET_VEH_H = 1.0
-QUIET_VEH_KM = 0.1
 
 
 @dataclass(frozen=True)
@@ -85,18 +83,13 @@ def harm(extra_h: Array) -> Scale:
     high = round_down(max(np.quantile(added_h, 0.9) if len(added_h) else 0, 0.1))
     middle = round_down(high / 2)
     return graduated(
-        "Extra vehicle-hours", (0, round_down(middle / 2), middle, high), FREE_TO_JAMMED
+        "Extra hours for all trips", (0, round_down(middle / 2), middle, high), FREE_TO_JAMMED
     )
 
 
 def width_shares(flow_veh_h: Array) -> Array:
     """Line widths, from 0 for the thinnest to 1 for the widest."""
     return np.sqrt(np.clip(np.abs(flow_veh_h) / WIDEST_VEH_H, 0, 1))
-
-
-def is_quiet(density_veh_km: Array, flow_veh_h: Array) -> Array:
-    """True where there is next to no traffic."""
-    return (density_veh_km < QUIET_VEH_KM) & (flow_veh_h < QUIET_VEH_H)
 
 
 def round_down(value: float) -> float:
@@ -118,9 +111,9 @@ SELECTED = graduated("Cars that use the selected link, vehicles/h", (10, 30, 100
 OWN = graduated("The development's own traffic, vehicles/h", (5, 15, 40, 100), LOW_TO_HIGH)
 SITE = "#8a2be2"
 MEASURES = {"speed": SPEED, "density": DENSITY, "flow": FLOW}
-DELAY = graduated("Delay over the run, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
+DELAY = graduated("Mean delay, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
 DOUBT = graduated(
-    "Half the width of the flow's 80% range, % of the flow",
+    "How far the flow may be off, %",
     (0.2, 0.35, 0.5, 0.75),
     LOW_TO_HIGH,
     unit=0.01,

@@ -22,12 +22,12 @@ LEGEND = (
     "signal the delay of its worst approach. Junctions of one name are numbered from the west."
 )
 _TOTALS = {
-    "vehicle_hours": "Time on the way, h",
+    "vehicle_hours": "All travel time, h",
     "delay_h": "Delay, h",
     "vehicle_km": "Distance, km",
     "mean_speed_kmh": "Mean speed, km/h",
     "co2_kg": "CO₂, kg",
-    "trips_deterred": "Trips that gave way",
+    "trips_deterred": "Trips put off",
     "trips_cut_off": "Trips cut off",
 }
 _FILLS = {"heading": "DDE6F0", "junction": "F1F3F5", "E": "FDE3C4", "F": "F8C9C4"}
@@ -174,6 +174,8 @@ def _notes(book: Any, columns: Sequence[Column], time: str) -> None:
     )
     rows = [("Reading the tables", LEGEND), ("", order)]
     rows += [("", f"The junctions are for {time}.")] * bool(time)
+    if any("worst_hour" in each.movements for each in columns):
+        rows.append(("", "Each junction's figures are for its own worst hour in that run."))
     for each in columns:
         facts = each.summary
         synthetic = facts["demand"]["source"] == "synthetic" and not facts["demand"]["calibrated"]

@@ -31,6 +31,7 @@ RUNS, RUN_FORMATS = "runs", ("gpkg", "html")
 """The folder of the variants' whole results, and their usual formats."""
 TEXTS = ("variant", "status", "error")
 _MORE_TEXTS = "base", "start", "warnings", "folder", "changes"
+_LAST_COLUMNS = "has_scheme", "extra_s_per_trip", "most_delayed_street"
 NUMBERS = (
     "rank",
     "extra_vehicle_hours",
@@ -51,6 +52,7 @@ NUMBERS = (
     "waiting",
     "gap",
     "gridlock",
+    "extra_s_per_trip",
 )
 FILES = (
     "sweep.csv",
@@ -94,10 +96,12 @@ def save_runs(
     archives, windows = {run: run.archive for run in runs if run.archive}, []
     for number, (run, archive) in enumerate(archives.items()):
         progress("Writing files", number / len(runs))
-        save_run(data := read_archive(archive, {}), folder / places[run.name], formats)
+        save_run(
+            data := read_archive(archive, {}), folder / places[run.name], formats, variant=run.name
+        )
         if run.base and run.base in archives and run.base is not run:
             pair = Schemes({run.base.name: read_archive(archives[run.base], {}), run.name: data})
-            save_comparison(pair, folder / places[run.name] / COMPARISON)
+            save_comparison(pair, folder / places[run.name] / COMPARISON, run.name)
             windows += [pair.window] * run.has_scheme
     times = tuple(time for each in windows if each for time in each.times)
     window = Window(times, asked=False) if times and all(windows) else None
@@ -105,6 +109,9 @@ def save_runs(
     for run, archive in archives.items():
         base = run.base.name if run.base and run.base in archives and run.base is not run else None
         columns.append(Column.of(run.name, base, read_archive(archive, {}), window))
+    for run in runs:
+        if run.moved_to:
+            run.moved_to(folder / places[run.name] / ARCHIVE)
     return SideBySide(columns) if columns else None, places
 
 
@@ -130,9 +137,9 @@ def save_sweep(
     from geotraffic.export.report.sweep import write_sweep_report
 
     places = places or {}
+    blank = dict.fromkeys((*_MORE_TEXTS, "change_phrases", "most_delayed_street"), "")
     rows = [
-        dict.fromkeys(_MORE_TEXTS, "")
-        | {"has_scheme": True, **row, "folder": places.get(row["variant"], "")}
+        blank | {"has_scheme": True, **row, "folder": places.get(row["variant"], "")}
         for row in rows
     ]
     row_of = {road_id: row for row, road_id in enumerate(network.roads.road_id)}
@@ -169,6 +176,6 @@ def _sweep_layer(network: Network, rows: list[dict[str, Any]], roads: list[list[
 
 def _write_csv(rows: list[dict[str, Any]], path: Path) -> None:
     names = ["rank", "variant", "status", *NUMBERS[1:], "error", "road_ids", *_MORE_TEXTS]
-    names.append("has_scheme")
+    names = [name for name in names if name not in _LAST_COLUMNS] + list(_LAST_COLUMNS)
     rows = [row | {key: " ".join(row[key]) for key in ("warnings", "changes")} for row in rows]
     write_csv(path, names, ([cell(row[name]) for name in names] for row in rows))

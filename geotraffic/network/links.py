@@ -9,6 +9,8 @@ from geotraffic.common.columns import Array, components, sum_by
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.schema import Elements, Roads
 
+_MOST_ROADS_BEHIND = 40
+
 
 @dataclass(frozen=True, eq=False)
 class Links:
@@ -37,6 +39,21 @@ def find_links(network: Elements) -> Links:
     heads, tails = np.flatnonzero(before < 0), np.flatnonzero(after < 0)
     first[link[heads]], last[link[tails]] = heads, tails
     return Links(first[link], last[link], sum_by(link, roads.length_m, count)[link], before, after)
+
+
+def room_behind_m(network: Elements) -> Array:
+    """For each road: the longest way to its end, which no queue there can exceed.
+
+    It is infinite where that way is of many roads, or could go round a block.
+    """
+    roads, one, other = network.roads, network.turns.from_road, network.turns.to_road
+    onward = roads.opposite[one] != other
+    one, other, room_m = one[onward], other[onward], roads.length_m
+    for _ in range(_MOST_ROADS_BEHIND):
+        behind_m = np.zeros(len(roads))
+        np.maximum.at(behind_m, other, room_m[one])
+        growing, room_m = roads.length_m + behind_m > room_m, roads.length_m + behind_m
+    return np.where(growing, np.inf, room_m)
 
 
 def points_along_m(

@@ -12,7 +12,7 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.network import road_table, splitting
 from geotraffic.network.geometry import HEADING_REACH_M, LocalPlane, end_bearings_deg, heading_deg
-from geotraffic.network.links import Links, find_links, points_along_m
+from geotraffic.network.links import Links, find_links, points_along_m, room_behind_m
 from geotraffic.network.route_graph import drawn_graph
 from geotraffic.network.schema import (
     Elements,
@@ -77,6 +77,11 @@ class Network(Elements):
     def links(self) -> Links:
         """The stretches between junctions."""
         return find_links(self)
+
+    @cached_property
+    def room_behind_m(self) -> Array:
+        """For each road, the longest queue that it and the roads before it could hold."""
+        return room_behind_m(self)
 
     @cached_property
     def whole_turns(self) -> WholeTurns:

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsDateTimeRange,
     QgsInterval,
+    QgsMapLayerStyle,
     QgsProject,
     QgsVectorLayer,
 )
@@ -55,11 +56,24 @@ def layer_sources(folder: Path) -> list[tuple[str, str, bool]]:
     ]
 
 
+def _add_styles(layer: Any, folder: Path, title: str) -> None:
+    """Those that the project file has for a layer, beside the one that it opens with."""
+    styles = layer.styleManager()
+    for each in ElementTree.parse(folder / "project.qgs").iter("maplayer"):
+        manager = each.find("map-layer-style-manager")
+        if manager is not None and each.findtext("layername") == title:
+            styles.renameStyle(styles.currentStyle(), manager.attrib["current"])
+            for style in manager.findall("map-layer-style[qgis]"):
+                text = ElementTree.tostring(style[0], encoding="unicode")
+                styles.addStyle(style.attrib["name"], QgsMapLayerStyle(text))
+
+
 def _add_layers(project: Any, group: Any, folder: Path) -> list[Any]:
     layers = []
     for title, source, visible in layer_sources(folder):
         layers.append(QgsVectorLayer(source, title, "ogr"))
         layers[-1].loadDefaultStyle()  # the constructor forgets the style's time settings
+        _add_styles(layers[-1], folder, title)
         node = group.addLayer(project.addMapLayer(layers[-1], False))
         node.setItemVisibilityChecked(visible)
         node.setExpanded(visible and title != "Water and parks")

@@ -25,12 +25,14 @@ class RunData:
     `speed_kmh`, `running_speed_kmh`, `delay_h`, `max_queue_m`, `vehicle_km`, `vehicle_hours`,
     `top_speed_kmh` (the highest running speed during the run), `closed` (at any time), `changed`,
     `model_capacity_veh_h` (NaN where the capacity was given), from format 2 on `flow_low_veh_h` and
-    `flow_high_veh_h`, and perhaps `selected_veh_h` and `development_veh_h`."""
+    `flow_high_veh_h`, and perhaps `selected_veh_h` and `development_veh_h`. Folders of release 0.3
+    and before lack `queue_delay_h`, `whole_queue_m` and `queue_time`."""
     junctions: Table
     """A row per junction of the network: `name`, `control` ("signal", "pedestrian signal",
     "roundabout", "all-way stop", "stop", "give way" or "none"), `flow_veh_h`, `delay_s` (per
     vehicle), `level_of_service` ("A" to "F", or "" without traffic), `max_queue_m`, `cycle_s` (NaN
-    without a signal), `phases`, `green_s` (text) and `distribution_error_veh_h`."""
+    without a signal), `phases`, `green_s` (text), `timing` (not up to release 0.3) and
+    `distribution_error_veh_h`. A long run has the columns of `grading.py` too, like `movements`."""
     turns: Table
     """A row per turn of the network: `share`, `flow_veh_h`, and from format 2 on `banned` (for
     the whole run)."""

@@ -12,6 +12,12 @@ from geotraffic.results.model import RunData
 
 EMPTY_VEH_KM = 1e-3
 """A piece with less than this on it is empty: flow over density would be rounding noise."""
+QUIET_VEH_H, QUIET_VEH_KM = 1.0, 0.1
+
+
+def is_quiet(density_veh_km: Array, flow_veh_h: Array) -> Array:
+    """True where there is next to no traffic."""
+    return (density_veh_km < QUIET_VEH_KM) & (flow_veh_h < QUIET_VEH_H)
 
 
 def first_pieces(data: RunData) -> Array:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,10 @@ from geotraffic.results.storage.archive import write_archive
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.layout_changes import Layers
 from geotraffic.scenario.schema import Scenario
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 class Journal:
@@ -54,9 +60,27 @@ class Journal:
         return digest.hexdigest()[:32]
 
     def archive(self, key: str) -> Path | None:
-        """Where a variant's whole result is, if it is kept."""
-        path = self._folder and self._folder / f"{key}.npz"
-        return path if path and path.is_file() else None
+        """Where a variant's whole result is, if it is kept.
+
+        One that an earlier sweep has saved is copied back, as its folder may be written again.
+        """
+        if self._folder is None:
+            return None
+        path = self._folder / f"{key}.npz"
+        if not path.is_file():
+            with suppress(OSError, ValueError):  # never saved, or deleted since
+                place, digest = json.loads((self._folder / f"{key}.saved").read_bytes())
+                if _digest(content := (self._folder / place).read_bytes()) == digest:
+                    self._write(path.name, lambda draft: draft.write_bytes(content))
+        return path if path.is_file() else None
+
+    def refer_to(self, key: str, saved: Path) -> None:
+        """Note where a whole result has been saved, and keep no second copy of it."""
+        assert self._folder
+        place = Path(os.path.relpath(saved, self._folder)).as_posix()
+        note = orjson.dumps([place, _digest(saved.read_bytes())])
+        self._write(f"{key}.saved", lambda draft: draft.write_bytes(note))
+        (self._folder / f"{key}.npz").unlink(missing_ok=True)
 
     def read(self, key: str, *, whole: bool) -> dict[str, Any] | None:
         """A variant's totals, if it has finished."""

@@ -51,6 +51,8 @@ class Study:
     stages: Stages
     calibration: Calibration | None
     speed_fit: SpeedFit | None
+    one_of_many: bool = False
+    """Whether its result shares a folder with those of other variants, and so must be smaller."""
 
     @property
     def base(self) -> BaseTrips:

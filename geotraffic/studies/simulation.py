@@ -17,13 +17,15 @@ from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
 from geotraffic.common.warning_kinds import warning_facts
 from geotraffic.junctions.signal_plan_text import signals_toml
-from geotraffic.results.measures import drivers, roads_and_turns, summary, trips
+from geotraffic.network.model import Network
+from geotraffic.network.place_names import street_names
+from geotraffic.results.measures import drivers, queues, roads_and_turns, summary, trips
 from geotraffic.results.measures.displaced_trips import displaced_trips
+from geotraffic.results.measures.grading import Grading, is_long
 from geotraffic.results.measures.gridlock import gridlock_facts
-from geotraffic.results.measures.junctions import junction_measures
+from geotraffic.results.measures.junctions import controls, junction_measures
 from geotraffic.results.measures.movements import (
     find_movements,
-    movements_table,
     notable,
     phases_table,
 )
@@ -33,6 +35,7 @@ from geotraffic.results.measures.turn_delays import turn_results
 from geotraffic.results.model import FORMAT_VERSION, RunData
 from geotraffic.results.storage.base_trips import stored_trips
 from geotraffic.results.storage.last_loading import record_driven
+from geotraffic.results.street_measures import Streets
 from geotraffic.results.travel_times.legs import record_delays
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -92,6 +95,13 @@ def cars_present(edges_s: Array, series: Table) -> list[list[float]]:
     return [edges_s[1:].tolist(), (series["on_roads"] + series["waiting"]).tolist()]
 
 
+def delay_by_street(network: Network, roads: Table) -> dict[str, float]:
+    """The hours of delay on each street that has any to speak of."""
+    streets = Streets(street_names(network))
+    delay_h = streets.sum(roads["delay_h"]).round(2)
+    return dict(zip(streets.name[delay_h > 0], delay_h[delay_h > 0].tolist(), strict=True))
+
+
 def simulate_totals(
     stages: Stages,
     scenario: Scenario,
@@ -114,7 +124,8 @@ def simulate_totals(
         **summary.totals(outcome, displaced_trips(outcome), roads),
         "routing": drivers.routing_facts(outcome, resolved),
         "gridlock": gridlock,
-        "changes": summary.change_sentences(outcome.timeline, resolved),
+        **summary.change_facts(outcome.timeline, resolved),
+        "delay_by_street": delay_by_street(outcome.timeline.network, roads),
         "present": cars_present(grid.edges_s, outcome.loading.series),
         **warning_facts(_own_warnings(outcome, resolved, gridlock)),
     }
@@ -135,7 +146,7 @@ def run_study(
 ) -> tuple[Outcome, dict[str, float]]:
     """The rounds of loading of a scenario, and the timings with theirs added."""
     resolved, began = study.resolved, perf_counter()
-    grid = choose_grid(resolved.network.roads.length_m, resolved)
+    grid = choose_grid(resolved.network.roads.length_m, resolved, one_of_many=study.one_of_many)
     outcome = study.stages.settle(study.scenario, resolved, grid, threads, progress)
     return outcome, {
         "import": timings_s["import"],
@@ -171,18 +182,25 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
     if resolved.selected is not None:
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, resolved.selected)
     turns = roads_and_turns.turn_measures(timeline, loading, resolved)
-    results, spans_s = (
+    spans_s, long = np.array([0, *loading.spans]), is_long(duration_s)
+    results, clocks_s = (
         turn_results(outcome, loading.totals, duration_s),
-        np.array([0, *loading.spans]),
+        resolved.start_s + spans_s,
     )
     spans = [
-        turn_results(outcome, totals, span_s, results)
+        turn_results(outcome, totals, span_s, None if long else results)
         for totals, span_s in zip(loading.spans.values(), np.diff(spans_s), strict=True)
     ]
-    movements = find_movements(outcome, results, spans)
-    junctions = junction_measures(outcome, movements, turns, duration_s)
-    movements = notable(network, movements)
-    listed, sites = movements_table(network, movements, duration_s), []
+    whole_queue_m = np.array([each.road_queue_m for each in spans], np.float32)
+    roads |= queues.queue_measures(timeline, roads, results.road_queue_m, whole_queue_m, clocks_s)
+    movements, control = (
+        find_movements(outcome, results, spans, with_loads=long),
+        controls(timeline),
+    )
+    grading = Grading(network, movements, control, clocks_s, np.ones(len(spans)))
+    junctions = junction_measures(outcome, control, grading.junction_table(), turns, duration_s)
+    rows, streets = notable(network, grading.movements), Streets(street_names(network))
+    movements, listed, sites = movements.take(rows), grading.movement_table(rows), []
     if resolved.developments:
         own = SiteTraffic(outcome, resolved)
         roads["development_veh_h"], sites = own.road_veh_h(), own.facts()
@@ -207,11 +225,12 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "routing": drivers.routing_facts(outcome, resolved),
         "network": network.size(),
         "demand": study.demand,
-        "bottlenecks": summary.bottlenecks(timeline, roads, results.road_queue_m),
+        "bottlenecks": queues.bottlenecks(network, streets, roads),
+        "waits_to_enter": queues.waits_to_enter(outcome, resolved, streets, roads),
         "fit": fit,
         "travel_time_fit": time_fit,
         "gridlock": gridlock,
-        "changes": summary.change_sentences(timeline, resolved),
+        **summary.change_facts(timeline, resolved),
         "assumptions": [
             *base.assumptions,
             *drivers.assumptions(outcome, displaced, resolved),
@@ -253,6 +272,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
             "spans_s": spans_s,
             "queue_m": np.array([each.longest_queue for each in loading.spans.values()])
             * network.roads.length_m.astype(np.float32),
+            "whole_queue_m": whole_queue_m,
             "movements": movements.table(),
             "period_s": timeline.schedule.period_s,
             "by_period": displaced.by_period | {"trips_cut_off": timeline.demand.cut_off},

@@ -1,9 +1,10 @@
 """Runs many variants of one base, and keeps each one's totals as soon as it is done."""
 
-from collections import defaultdict
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
-from geotraffic.results.comparison.difference import uncertainty_h
+from geotraffic.results.comparison.difference import extra_s_per_trip, uncertainty_h
+from geotraffic.results.comparison.scheme_phrases import new_changes
 from geotraffic.results.measures.summary import count_fit_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.clock import windows_s
@@ -28,7 +30,7 @@ from geotraffic.scenario.selection import Finder
 from geotraffic.scenario.variants import Variant, Variants, make_variants, timed_changes
 from geotraffic.studies.journal import Journal
 from geotraffic.studies.preparation import Study
-from geotraffic.studies.simulation import cars_present, simulate, simulate_totals
+from geotraffic.studies.simulation import cars_present, delay_by_street, simulate, simulate_totals
 from geotraffic.studies.workers import Runner, heed_stop
 from geotraffic.studies.works_hours import EVERY_S, works_totals
 
@@ -43,6 +45,7 @@ _REPORTED = (
     "trips_deterred",
     "deterred_h",
 )
+_LEAST_DELAY_H = 0.015
 _TWICE = (
     "The run is over a day long, and holds these works twice. Try the starts of the day and of the "
     "night in two sweeps."
@@ -90,6 +93,8 @@ class SweptRun:
     outcome: Any = None
     """Its totals, or why it failed."""
     archive: Path | None = None
+    moved_to: Callable[[Path], None] | None = None
+    """Call it with the copy of the `archive` that has been saved, and that can take its place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +127,7 @@ def _totals(run: RunData) -> dict[str, Any]:
     of_fit = count_fit_warnings(run.counts, run.summary["fit"])
     return run.summary | {
         "present": cars_present(run.frames.edges_s, run.series),
+        "delay_by_street": delay_by_street(run.network, run.roads),
         "key_warnings": [each for each in run.summary["key_warnings"] if each not in of_fit],
     }
 
@@ -239,12 +245,19 @@ class Sweeper:
         self._finish(dict.fromkeys(self._keys.values()), runner, progress)
         named = {key: run for run, key in reversed(self._keys.items()) if run.listed}
         for run, key in self._keys.items():
-            run.outcome, run.archive = (
-                self._done[key],
-                self._journal.archive(key) if self._whole else None,
-            )
+            run.outcome = self._done[key]
+            if self._whole:
+                run.archive = self._journal.archive(key)
+                run.moved_to = partial(self._journal.refer_to, key)
             run.base = run.base and named.get(self._keys[run.base], run.base)
         return [run for run in self.runs if run.listed or self._keys[run] not in named]
+
+
+def _most_delayed_street(base: dict[str, Any], outcome: dict[str, Any]) -> str:
+    """The street on which a variant adds most delay, if it adds any."""
+    extra_h = Counter(outcome["delay_by_street"])
+    extra_h.subtract(base["delay_by_street"])
+    return next((name for name, hours in extra_h.most_common(1) if hours > _LEAST_DELAY_H), "")
 
 
 def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
@@ -255,6 +268,7 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
             *_REPORTED,
             *(f"extra_{key}" for key in _COMPARED),
             *_LEDGER,
+            "extra_s_per_trip",
             "uncertainty_h",
             "gap",
             "gridlock",
@@ -262,16 +276,17 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
     )
     if failed or run.base is None:
         plain = isinstance(outcome, InputError)
-        changes = []
+        phrases, street = {}, ""
         row["error"] = str(outcome) if plain else f"{type(outcome).__name__}: {outcome}"
     else:
         base = run.base.outcome
-        changes = [each for each in outcome["changes"] if each not in base["changes"]]
+        phrases, street = new_changes(base, outcome), _most_delayed_street(base, outcome)
         numbers |= {key: outcome[key] for key in _REPORTED}
         numbers |= {f"extra_{key}": outcome[key] - base[key] for key in _COMPARED}
         numbers |= {key: outcome["vehicles"][key] for key in _LEDGER}
         numbers |= {
             "uncertainty_h": outcome.get("uncertainty_h", uncertainty_h(base, outcome)),
+            "extra_s_per_trip": extra_s_per_trip(base, outcome),
             "gap": outcome["routing"]["gap"],
             "gridlock": bool(outcome["gridlock"]),
         }
@@ -285,7 +300,9 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
         "start": start,
         "warnings": run.warnings + warnings,
         "has_scheme": run.has_scheme,
-        "changes": changes,
+        "changes": list(phrases),
+        "change_phrases": list(phrases.values()),
+        "most_delayed_street": street,
     }
 
 

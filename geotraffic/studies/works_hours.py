@@ -1,5 +1,6 @@
 """The cost of works within a long run, from simulating only the hours that they affect."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -147,6 +148,9 @@ def works_totals(
     def whole(base: dict[str, Any], one: dict[str, Any], other: dict[str, Any]) -> dict[str, float]:
         return {k: base[k] + other[k] - one[k] for k in base if isinstance(one.get(k), float | int)}
 
+    delay_by_street = Counter(base_totals["delay_by_street"])
+    delay_by_street.update(after["delay_by_street"])
+    delay_by_street.subtract(before["delay_by_street"])
     cut_short = (
         "The run ends before the traffic is back to normal, so the cost is too low. Raise "
         "duration_min."
@@ -156,6 +160,7 @@ def works_totals(
         | whole(base_totals, before, after)
         | {
             "vehicles": whole(*(each["vehicles"] for each in (base_totals, before, after))),
+            "delay_by_street": dict(delay_by_street),
             "uncertainty_h": uncertainty_h(before, after),
             "key_warnings": after["key_warnings"] + [cut_short] * (not cleared),
         }

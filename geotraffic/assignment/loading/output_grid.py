@@ -10,17 +10,20 @@ from geotraffic.common.errors import InputError
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 LAYER_FEATURES = 250_000
-_FOLDER_FEATURES, _FEATURES_PER_ROAD = 125_000, 9.5
-"""A folder of 100 MB holds so many of the time layer, and all else about a road takes so many.
-A large city's layer has nearly as many again for each road, up to the limit above."""
+_FOLDER_FEATURES, _FEATURES_PER_ROAD = 21_000, 9.5
+"""A folder of 20 MB holds so many of the time layer, and all else about a road takes so many.
+A larger map's layer has nearly as many again for each road, up to the limit above."""
 MOST_VALUES = 50_000_000
 """Pieces times intervals, however fine the scenario asks for them."""
 SPANS_S = 300, 900, 1800, 3600, 7200, 21_600, 86_400
 """Junctions and trips are kept for the shortest of these spans that the run's size allows."""
-_FRAME_VALUES = 4_000_000
+_USUAL_FRAME_VALUES, _FRAME_VALUES = 320_000, 4_000_000
+"""Pieces times frames of the report: what it aims at, and the most for which it has 60 frames."""
+_LAYER_SHARE_OF_MANY, _FRAME_SHARE_OF_MANY = 0.6, 0.25
+"""Each of the runs of a study gets only these shares of the features and of the frames."""
 _INTERVALS_S = (5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600, 7200, 21600, 86400)
 _PIECES_M = (25, 50, 100, 200, 400, 1000)
-_M_PER_S = 0.5
+_M_PER_S = 0.15
 """Pieces and intervals grow coarser together, in about this proportion."""
 
 
@@ -39,7 +42,9 @@ def totals_only(length_m: Array, duration_s: float, every_s: float | None = None
     return OutputGrid(np.ones(len(length_m), np.int64), edges_s, 1)
 
 
-def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
+def choose_grid(
+    length_m: Array, resolved: ResolvedScenario, *, one_of_many: bool = False
+) -> OutputGrid:
     """What is asked for; for the rest, the finest that keeps the time layer small enough."""
     duration_s = resolved.duration_s
 
@@ -59,6 +64,7 @@ def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
 
     own = _FEATURES_PER_ROAD * len(length_m)
     most = min(max(_FOLDER_FEATURES - own, 0.9 * own), LAYER_FEATURES)
+    most *= _LAYER_SHARE_OF_MANY if one_of_many else 1
 
     def coarseness(choice: tuple[float, float]) -> tuple[float, ...]:
         piece_m, span_s = choice
@@ -73,8 +79,10 @@ def choose_grid(length_m: Array, resolved: ResolvedScenario) -> OutputGrid:
             "Raise interval_s or piece_length_m."
         )
     # The report stores geometry once, so it can afford more frames than the layer has intervals.
+    usual_values = _USUAL_FRAME_VALUES * (_FRAME_SHARE_OF_MANY if one_of_many else 1)
     frames = min(
-        np.clip(600_000 / piece_counts[piece_m], 60, 240), _FRAME_VALUES / piece_counts[piece_m]
+        np.clip(usual_values / piece_counts[piece_m], 60, 240),
+        _FRAME_VALUES / piece_counts[piece_m],
     )
     finer = [s for s in _INTERVALS_S if interval_s % s == 0 and intervals(s) <= frames]
     frame_s = interval_s if resolved.interval_s else min([interval_s, *finer])

@@ -31,6 +31,8 @@ _EVEN_STEP_S_UP_TO_KM = {1000.0: STEP_S, 2500.0: 1.0, np.inf: 2.0}
 
 _SPAN_VALUES = 1e5
 """Turns times spans."""
+_LONGEST_SPAN_S = 3600
+"""Junctions are graded by the hour."""
 
 FLAT_BELOW_M = 1000.0
 """On a town's streets, degree 0 carries platoons almost exactly, and is the more accurate for its
@@ -49,8 +51,9 @@ class Loading:
     frames: Frames
     series: Table
     exited: Array
-    """Per road, like `most_waiting`: the cars that ended their trips there, in the warm-up too."""
-    most_waiting: Array
+    """Per road: the cars that ended their trips there, in the warm-up too."""
+    waiting: Array
+    """Shaped (intervals, roads): the cars that wait to enter at the end of each."""
     gridlock: Gridlock | None
     steps: int
     threads: int
@@ -115,8 +118,8 @@ def mesh_of(
 
 def _frames_per_span(problem: Problem, grid: OutputGrid) -> int:
     most = max(_SPAN_VALUES / (len(problem.turn_from) + 1), 4)
-    least_s = grid.edges_s[-1] / most
-    span_s = next((s for s in SPANS_S if s >= least_s), least_s)
+    least_s = min(grid.edges_s[-1] / most, _LONGEST_SPAN_S)
+    span_s = next(s for s in SPANS_S if s >= least_s)
     return max(round(span_s / grid.edges_s[1]), 1)
 
 
@@ -151,7 +154,8 @@ def solve(
     most_veh_km = np.nextafter(jam_veh_km.astype(np.float32), np.float32(0))
     intervals = len(grid.edges_s) - 1
     density_veh_km, flow_veh_h = np.empty((2, intervals, len(road)), np.float32)
-    ledgers, speed_kmh, most_waiting = [], np.empty(intervals), run.waiting()
+    waiting = np.empty((intervals, len(problem.length)), np.float32)
+    ledgers, speed_kmh = [], np.empty(intervals)
     spans, before, every = {}, run.totals(), _frames_per_span(problem, grid)
     for interval, end_s in enumerate(grid.edges_s[1:].tolist()):
         advance(end_s)
@@ -160,7 +164,7 @@ def solve(
         flow_veh_h[interval] = np.maximum(flow * 3600, 0)
         speed_kmh[interval] = 3.6 * ratio((flow * piece_m).sum(), (density * piece_m).sum())
         ledgers.append(run.ledger())
-        most_waiting = np.maximum(most_waiting, run.waiting())
+        waiting[interval] = run.waiting_outside()
         if (interval + 1) % every == 0 or interval + 1 == intervals:
             totals = run.totals()
             spans[end_s], before = totals.since(before), totals
@@ -188,7 +192,7 @@ def solve(
         frames=frames,
         series=series,
         exited=run.exited(),
-        most_waiting=most_waiting,
+        waiting=waiting,
         gridlock=run.watch.found,
         steps=run.steps,
         threads=run.threads,

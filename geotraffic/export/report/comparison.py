@@ -1,162 +1,117 @@
-"""The report that compares runs."""
+"""The report that compares runs. Each of its lists and tables adds up to a figure of the page."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import shapely
-
-from geotraffic.common.columns import Array
-from geotraffic.export import scales
-from geotraffic.export.report.content import (
-    LISTED,
-    QUIET_CLASS,
-    Fact,
-    MapContent,
-    View,
-    flow_view,
-    site_dots,
-    time_chart,
-)
+from geotraffic.export.answers.comparison import comparison_answer
+from geotraffic.export.figures import number, remainder
+from geotraffic.export.report.comparison_map import map_and_study
+from geotraffic.export.report.content import Entry
+from geotraffic.export.report.notes import notes, plain_changes
 from geotraffic.export.report.page import write_report
-from geotraffic.export.report.study import junction_pins, study_values
-from geotraffic.results.comparison.difference import Difference
+from geotraffic.results.comparison.difference import Difference, shut_streets
+from geotraffic.results.comparison.scheme_phrases import change_phrases, new_changes
 from geotraffic.results.comparison.schemes import Schemes
+from geotraffic.results.comparison.winners_and_losers import COME, GONE, trips_in_words
+from geotraffic.results.street_measures import Streets
 
-FACTS = (
-    ("flow_veh_h", "Flow", "veh/h"),
-    ("speed_kmh", "Speed", "km/h"),
-    ("delay_h", "Delay", "h"),
-    ("max_queue_m", "Longest queue", "m"),
-)
-
-
-class _Lines:
-    """The roads of all the schemes, each once."""
-
-    def __init__(self, data: Schemes) -> None:
-        self._known: dict[tuple[str, bytes], int] = {}
-        self.rows = {name: self._rows(each) for name, each in data.differences.items()}
-        """For each scheme's roads: their lines."""
-        self.count, self._all = len(self._known), data.differences
-
-    def _rows(self, data: Difference) -> Array:
-        keys = zip(data.roads["road_id"], shapely.to_wkb(data.geometry), strict=True)
-        return np.array([self._known.setdefault(key, len(self._known)) for key in keys])
-
-    def spread(self, name: str, values: Array, blank: Any = np.nan) -> Array:
-        """One scheme's values."""
-        column = np.full(self.count, blank, values.dtype)
-        column[self.rows[name]] = values
-        return column
-
-    def of_any(self, column: Callable[[Difference], Array]) -> Array:
-        """Each line's value in the first scheme that has it."""
-        parts = np.concatenate([column(each) for each in self._all.values()])
-        return parts[np.unique(np.concatenate(list(self.rows.values())), return_index=True)[1]]
+_STREETS_LISTED = 5
+_SIDES = "base", "other", "difference"
+ROAD_DELAY, ALL_TIME = "Delay on the roads", "All travel time"
+Total = dict[str, float]
+"""The value in the `base` and in the `other` run, and the `difference`."""
 
 
-def write_comparison_report(data: Schemes, folder: Path) -> None:
-    """Write `report.html`."""
-    lines, schemes = _Lines(data), []
-    for name, each in data.differences.items():
-        streets = {
-            key: [
-                street | {"rows": lines.rows[name][each.street == street["name"]].tolist()}
-                for street in each.summary[key][: LISTED - 2]
-            ]
-            for key in ("gains", "losses", "more_traffic", "less_traffic")
-        }
-        schemes.append(each.summary | streets | {"run": name, "facts": each.other.summary})
+def write_comparison_report(data: Schemes, folder: Path, variant: str = "") -> None:
+    """Write `report.html`. `variant` is the scheme's name within a study."""
+    content, study = map_and_study(data)
+    first, labels = data.first, data.labels
+    schemes: list[dict[str, Any]] = [
+        _scheme(each, content.streets) | {"label": labels[name], "number": number}
+        for number, (name, each) in enumerate(data.differences.items())
+    ]
+    runs = first.base, *(each.other for each in data.differences.values())
     write_report(
         folder,
-        replace(comparison_map(data), places=junction_pins(data.side_by_side)),
+        content,
         "comparison.html",
-        summary=data.summary,
-        base=data.first.base.summary,
+        answer=comparison_answer(data, variant),
+        base_label=labels[data.base_name],
+        base_changes=plain_changes(change_phrases(first.base.summary)),
         schemes=schemes,
-        of_runs=data.run_warnings(),
-        study=study_values(data.side_by_side),
+        study=study,
+        notes=notes(
+            data.scheme_warnings(labels) + data.run_warnings(labels),
+            *(run.summary["changes"] for run in runs),
+            first.other.summary["assumptions"],
+            (_rounds_note(each) for each in schemes if each["uncertainty_h"] >= 0.005),
+        ),
     )
 
 
-def _views(data: Difference) -> list[View]:
-    """Blue is less traffic, less delay or more speed."""
-    roads = data.roads
-    widths = scales.width_shares(np.maximum(roads["base_flow_veh_h"], roads["other_flow_veh_h"]))
-    flow, delay, slowing = roads["diff_flow_veh_h"], roads["diff_delay_h"], -roads["diff_speed_kmh"]
-    # An empty road's speed is its limit, which no driver gains from.
-    slowing = np.where(roads["other_flow_veh_h"] < scales.QUIET_VEH_H, 0, slowing)
-    views = [
-        View(label, scale, widths, scales.FLOW_NOTE, scale.classify(values))
-        for label, values, scale in (
-            ("Flow", flow, scales.flow_change(flow)),
-            ("Delay", delay, scales.diverging("Change in delay, hours", delay, 0.02)),
-            ("Speed", slowing, scales.diverging("Loss of speed, km/h", slowing, 1)),
-        )
-    ]
-    if (own := data.other.roads.get("development_veh_h")) is not None:
-        views.append(flow_view("Development", scales.OWN, np.pad(own, (0, len(flow) - len(own)))))
-    return views
+def _rounds_note(scheme: dict[str, Any]) -> str:
+    return (
+        f"{scheme['label']}: more rounds of route choice might still move the total by "
+        f"{number(scheme['uncertainty_h'])} h (uncertainty_h). That is no measure of its accuracy, "
+        "as it leaves out the errors of the demand and of the model."
+    )
 
 
-def _during(data: Difference) -> str:
-    return f", {window['time']}" if (window := data.summary["window"]) else ""
+def _time_rows(totals: dict[str, Total]) -> dict[str, Total]:
+    """The parts of the travel time, and last their sum."""
 
+    def less(one: str, other: str) -> Total:
+        return {side: totals[one][side] - totals[other][side] for side in _SIDES}
 
-def comparison_map(data: Schemes) -> MapContent:
-    """The map of differences. Several schemes have a view of their flows each."""
-    lines, several, network = _Lines(data), len(data.differences) > 1, data.first.other.network
-
-    def of_roads(name: str) -> Array:
-        return lines.of_any(lambda each: each.roads[name])
-
-    status, views = of_roads("status"), []
-    facts = [Fact("Class", of_roads("highway")), Fact("Length", of_roads("length_m"), "m")]
-    facts = [Fact("Road", np.where(status == "same", "", status))] * (not several) + facts
-    for key, label, unit in FACTS:
-        heading = ""
-        for name, each in data.differences.items():
-            if heading != (heading := f"{label} in the base{_during(each) * several}"):
-                facts.append(Fact(heading, lines.spread(name, each.roads[f"base_{key}"]), unit))
-            change = lines.spread(name, each.roads[f"diff_{key}"])
-            facts.append(
-                Fact(f"… in {name}" if several else "… changes by", change, unit, signed=True)
-            )
-    for name, each in data.differences.items():
-        for view in _views(each)[: 1 if several else None]:
-            assert view.classes is not None
-            classes = lines.spread(name, view.classes.astype(np.uint8), QUIET_CLASS)
-            widths = lines.spread(name, view.widths, 0)
-            label = name + _during(each) if several else view.label
-            views.append(replace(view, label=label, classes=classes, widths=widths))
-    opposite = np.full(lines.count, -1)
-    opposite[: len(network.roads)] = network.roads.opposite
-    runs = {data.base_name: data.first.base} | {
-        name: each.other for name, each in data.differences.items()
+    parts = {
+        ROAD_DELAY: less("delay_h", "waiting_h"),
+        "Waiting to enter the map": less("waiting_h", "moved_h"),
+        "Getting to another street or entrance": totals["moved_h"],
+        "Trips that leave the map or come to it": totals["deterred_h"],
     }
-    vehicles = [
-        (label, run, run.series["on_roads"] + run.series["waiting"]) for label, run in runs.items()
+    driving = {
+        side: remainder(totals["vehicle_hours"][side], (each[side] for each in parts.values()))
+        for side in _SIDES
+    }
+    return {"Driving, with no delay": driving, **parts, ALL_TIME: totals["vehicle_hours"]}
+
+
+def _delay_lists(data: Difference, on_map: Streets, all_run_h: float) -> dict[str, Any]:
+    """The streets with more and with less delay, and what else makes up the change on the roads."""
+    summary, streets = data.summary, data.streets
+    lists = {
+        kind: [
+            Entry(each["name"], f"street {on_map.number[each['name']]}", each["delay_h"])
+            for each in summary[kind][:_STREETS_LISTED]
+        ]
+        for kind in ("losses", "gains")
+    }
+    delay_h = streets.sum(data.roads["diff_delay_h"])
+    emptied = shut_streets(data.roads, streets) & (delay_h < 0)
+    in_time = summary["window"] and not summary["window"]["limits_totals"]
+    rest = {
+        "Streets that are closed": float(delay_h[emptied].sum()),
+        "Before and after that time": all_run_h - float(delay_h.sum()) if in_time else 0,
+    }
+    named_h = [entry.value for each in lists.values() for entry in each] + list(rest.values())
+    return lists | {"other_delay": {"All other streets": remainder(all_run_h, named_h)} | rest}
+
+
+def _scheme(data: Difference, on_map: Streets) -> dict[str, Any]:
+    summary = data.summary
+    time_rows, groups = _time_rows(summary["totals"]), trips_in_words(summary["trips_by_change"])
+    diverted = [
+        each | {"target": f"street {on_map.number[each['name']]}"}
+        for key in ("more_traffic", "less_traffic")
+        for each in summary[key][:_STREETS_LISTED]
     ]
-    speeds = [(label, run, run.series["speed_kmh"]) for label, run in runs.items()]
-    shut = [
-        lines.spread(name, np.isin(each.roads["status"], ("closed", "removed")), False)
-        for name, each in data.differences.items()
-    ]
-    return MapContent(
-        network,
-        lines.of_any(lambda each: each.geometry),
-        of_roads("road_id"),
-        of_roads("name"),
-        opposite,
-        facts,
-        views,
-        closed=np.all(shut, axis=0),
-        dots=[site_dots(*(run.summary for run in runs.values()))],
-        charts={
-            "vehicles": time_chart("Vehicles driving or waiting", *vehicles),
-            "speed": time_chart("Mean speed, km/h", *speeds),
-        },
-    )
+    return summary | {
+        "time_rows": time_rows,
+        **_delay_lists(data, on_map, time_rows[ROAD_DELAY]["difference"]),
+        "diverted": diverted,
+        "groups": groups,
+        "gone": groups["lose"].get(GONE, 0),
+        "come": groups["gain"].get(COME, 0),
+        "changes": plain_changes(new_changes(data.base.summary, data.other.summary)),
+        "has_development": bool(data.other.summary.get("developments")),
+    }

@@ -1,38 +1,47 @@
-"""What a map shows, and its encoding for the browser."""
+"""What a report's map shows, and what its lists lead to.
 
-import base64
-import zlib
-from dataclasses import dataclass, field, fields, is_dataclass
+The map's *lines* are roads, which a reader knows as the *pieces* of a street. Each entry of a list,
+and each pin, has a *target*: the panel that it opens, such as "street 3", "junction 7" or "card 0".
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import orjson
-import shapely
 
-from geotraffic.common.columns import Array, ratio
+from geotraffic.common.columns import Array
 from geotraffic.export import scales
-from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.scales import Scale
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
+from geotraffic.results.road_pieces import QUIET_VEH_H
+from geotraffic.results.street_measures import Streets
 
 LISTED = 8
-"""How many bottlenecks, streets or variants a report lists beside its map."""
+"""How many streets, junctions or variants a report lists beside its map."""
 QUIET_CLASS = 255
 """The class of a line that is drawn grey, under all others."""
-UNITS_PER_DEGREE = 1e6
-BACKDROP_TOLERANCE_DEG = 2e-5
+_CHART_POINTS = 12
+"""A chart has at least so many, but else none for less time than the next, which hides signals."""
+_CHART_STEP_S = 300.0
 
 
 @dataclass(frozen=True)
 class Fact:
-    """A row of the panel that opens on a clicked line. Empty text and NaN are left out."""
+    """A row of a panel, with a value for each line or street. Empty text and NaN are left out."""
 
     label: str
     values: Array
     unit: str = ""
-    guessed: Array | None = None
     signed: bool = False
+    guessed: Array | None = None
+    view: str = ""
+    """The label of the view whose colours it explains."""
+    line: Array | None = None
+    """For streets: the piece on which it is found."""
+    scheme: int | None = None
+    """Among several schemes: it is shown only with this one's view."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,7 @@ class View:
     quiet_label: str = ""
     stressed: int = 3
     """This many classes, those drawn on top, stay easy to see however far the map is zoomed out."""
+    scheme: int | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,42 @@ class Dots:
 
 
 @dataclass(frozen=True)
+class Card:
+    """A panel whose words are ready, for what is neither a street nor a junction of one run."""
+
+    title: str
+    note: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    table: Sequence[Sequence[str]] = ()
+    """Its first row has the headings."""
+    lines: Sequence[int] = ()
+    """Those that it outlines."""
+    lonlat: tuple[float, float] | None = None
+    """The place that it rings."""
+    more: tuple[str, str] | None = None
+    """The id of a part of the page that says more, and the words of the link to it."""
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Pins are numbered in their order, like the entries of their list."""
+
+    lonlat: tuple[float, float]
+    name: str
+    target: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An entry of a ranked list."""
+
+    name: str
+    target: str
+    value: float
+    note: str = ""
+
+
+@dataclass(frozen=True)
 class MapContent:
     """Lines, with a value per line in every array, and the ways to look at them."""
 
@@ -74,30 +120,43 @@ class MapContent:
     lines: Array
     road_id: Array
     name: Array
+    """As it is written on the map, so empty for an unnamed road."""
+    length_m: Array
     opposite: Array
     """Row of the other direction, or -1."""
+    streets: Streets
+    street_facts: list[Fact]
     facts: list[Fact]
+    """A line's main figures, which come before its charts."""
+    details: list[Fact]
     views: list[View]
     closed: Array | None = None
     dots: list[Dots] = field(default_factory=list)
-    pins: list[int] = field(default_factory=list)
-    """Rows of the lines that get a numbered pin."""
-    places: list[tuple[float, float, str]] = field(default_factory=list)
-    """Or else the points that get one: the longitude, the latitude and a name."""
+    cards: list[Card] = field(default_factory=list)
+    pins: list[Pin] = field(default_factory=list)
+    pin_key: str = ""
+    """What the pins are, for the legend."""
     frames: dict[str, Any] | None = None
     junctions: dict[str, Any] | None = None
     charts: dict[str, Any] = field(default_factory=dict)
     """By the `data-chart` name of their place in the page."""
 
 
+def add_card(cards: list[Card], card: Card) -> str:
+    """Add a card to those of a map, and return its target."""
+    cards.append(card)
+    return f"card {len(cards) - 1}"
+
+
 def road_facts(network: Network) -> list[Fact]:
     """What is known of each road before any run."""
     roads = network.roads
     return [
+        Fact("Lanes this way", roads.lanes, guessed=roads.lanes_guessed, view="Lanes"),
+        Fact(
+            "Speed limit", roads.speed_limit_kmh, "km/h", guessed=roads.speed_guessed, view="Limit"
+        ),
         Fact("Class", roads.highway),
-        Fact("Length", roads.length_m, "m"),
-        Fact("Lanes this way", roads.lanes, guessed=roads.lanes_guessed),
-        Fact("Speed limit", roads.speed_limit_kmh, "km/h", guessed=roads.speed_guessed),
     ]
 
 
@@ -106,13 +165,12 @@ def source_fact(source_ids: Array) -> Fact:
     return Fact("Source", np.array([ids.replace(",", ", ") for ids in source_ids], dtype=object))
 
 
-def network_map(network: Network, facts: list[Fact], views: list[View], **more: Any) -> MapContent:
+def network_map(network: Network, details: list[Fact], **more: Any) -> MapContent:
     """A map whose lines are the roads of a network."""
     roads = network.roads
-    facts = [*facts, source_fact(roads.source_ids)]
-    return MapContent(
-        network, roads.geometry, roads.road_id, roads.name, roads.opposite, facts, views, **more
-    )
+    lines = roads.geometry, roads.road_id, roads.name, roads.length_m, roads.opposite
+    details = [*details, *road_facts(network), source_fact(roads.source_ids)]
+    return MapContent(network, *lines, details=details, **more)
 
 
 def site_dots(*summaries: dict[str, Any]) -> Dots:
@@ -128,66 +186,31 @@ def site_dots(*summaries: dict[str, Any]) -> Dots:
 
 def flow_view(label: str, scale: Scale, veh_h: Array) -> View:
     """A part of the traffic, on the roads that have any."""
-    classes = np.where(veh_h < scales.QUIET_VEH_H, QUIET_CLASS, scale.classify(veh_h))
+    classes = np.where(veh_h < QUIET_VEH_H, QUIET_CLASS, scale.classify(veh_h))
     widths = scales.width_shares(veh_h)
     return View(
         label, scale, widths, scales.FLOW_NOTE, classes.astype(np.uint8), quiet_label="none"
     )
 
 
-def delay_per_vehicle_s(delay_h: Array, vehicle_km: Array, length_m: Array) -> Array:
-    """A road's delay shared among the vehicles that drove it, or among one if fewer did."""
-    return 3600 * delay_h / np.maximum(ratio(1000 * vehicle_km, length_m), 1)
+def frames_per_point(data: RunData) -> int:
+    """How many frames a point of a chart is the mean of."""
+    edges_s = data.frames.edges_s
+    return max(min(int(_CHART_STEP_S / edges_s[1]), (len(edges_s) - 1) // _CHART_POINTS), 1)
 
 
 def time_chart(title: str, *series: tuple[str, RunData, Array]) -> dict[str, Any]:
-    """A chart of named series, each with a value per interval of its run."""
-    lines = [
-        {"label": label, "times_s": data.start_s + data.frames.edges_s[1:], "values": values}
-        for label, data, values in series
-    ]
-    return {"title": title, "from_s": min(data.start_s for _, data, _ in series), "series": lines}
-
-
-def to_script(content: MapContent) -> str:
-    """The content as JSON that is safe inside a script element."""
-    network = content.network
-    lonlat, line = shapely.get_coordinates(content.lines, return_index=True)
-    lonlat[:, 0] = network.plane.lon + (lonlat[:, 0] - network.plane.lon + 180) % 360 - 180
-    units = np.rint(lonlat * UNITS_PER_DEGREE).astype(np.int32)
-    backdrop = backdrop_layer(network)
-    areas = shapely.simplify(backdrop.geometry, BACKDROP_TOLERANCE_DEG)
-    areas = shapely.to_geojson(shapely.transform(areas, lambda lonlat: lonlat.round(5)))
-    values = {
-        name: value for name, value in _members(content).items() if name not in ("network", "lines")
+    """A chart of named series, each with a value per frame of its run."""
+    lines = []
+    for label, data, values in series:
+        first = np.arange(0, len(values), frames_per_point(data))
+        counts, edges_s = np.diff(first, append=len(values)), data.start_s + data.frames.edges_s
+        middles_s = (edges_s[first] + edges_s[first + counts]) / 2
+        means = np.add.reduceat(values, first) / counts
+        lines.append({"label": label, "times_s": middles_s, "values": means})
+    return {
+        "title": title,
+        "from_s": min(data.start_s for _, data, _ in series),
+        "to_s": max(data.start_s + data.frames.edges_s[-1] for _, data, _ in series),
+        "series": lines,
     }
-    values |= {
-        "side": 1 if network.driving_side == "right" else -1,
-        "credit": network.credit,
-        "quiet": {"colour": scales.QUIET, "class": QUIET_CLASS},
-        "vertex_counts": np.bincount(line, minlength=len(content.lines)),
-        "vertex_steps": np.diff(units, axis=0, prepend=np.zeros((1, 2), np.int32)),
-        "units_per_degree": UNITS_PER_DEGREE,
-        "backdrop": [
-            {"colour": scales.BACKDROP[kind], "geometry": orjson.Fragment(area)}
-            for kind, area in zip(backdrop.table["kind"], areas, strict=True)
-        ],
-    }
-    text = orjson.dumps(values, default=_encode, option=orjson.OPT_PASSTHROUGH_DATACLASS)
-    return text.replace(b"<", rb"\u003c").decode()
-
-
-def _members(value: Any) -> dict[str, Any]:
-    return {member.name: getattr(value, member.name) for member in fields(value)}
-
-
-def _encode(value: Any) -> Any:
-    """Arrays of numbers become deflated base64, which `payload.js` turns into typed arrays."""
-    if is_dataclass(value):
-        return _members(value)
-    if isinstance(value, np.generic) or value.dtype.kind in "OU":
-        return value.tolist()
-    kind = "f4" if value.dtype.kind == "f" else "u1" if value.dtype.itemsize == 1 else "i4"
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE if kind == "u1" else zlib.Z_DEFAULT_STRATEGY)
-    packed = packer.compress(value.astype(f"<{kind}", copy=False).tobytes()) + packer.flush()
-    return {"typed": kind, "deflated": base64.b64encode(packed).decode()}

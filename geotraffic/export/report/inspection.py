@@ -1,5 +1,6 @@
 """The report of an import."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -7,22 +8,30 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.export import scales
+from geotraffic.export.answers.run import inspection_answer
+from geotraffic.export.figures import number, remainder
 from geotraffic.export.report.content import (
     LISTED,
     QUIET_CLASS,
+    Card,
     Dots,
+    Entry,
     Fact,
     MapContent,
     View,
+    add_card,
     road_facts,
     source_fact,
 )
+from geotraffic.export.report.notes import notes
 from geotraffic.export.report.page import write_report
 from geotraffic.network.connectivity import parts
 from geotraffic.network.model import Network
+from geotraffic.network.place_names import street_names
 from geotraffic.network.road_classes import ranks
+from geotraffic.results.street_measures import Streets
 
 BLUE, YELLOW, ORANGE, RED, MAROON = scales.FREE_TO_JAMMED
 GUESSES = scales.categories(
@@ -40,20 +49,34 @@ def write_inspection_report(network: Network, folder: Path) -> None:
     """Write `report.html`."""
     roads, part = network.roads, parts(network)
     part_km = sum_by(part, roads.length_m, part.max() + 1) / 1000
-    cut_off = [np.flatnonzero(part == number) for number in range(1, min(len(part_km), LISTED + 1))]
-    reasons = Counter(network.left_out.reason).most_common()
+    reasons = Counter(_plain(network.left_out.reason)).most_common()
+    content, cut_off = _inspection_map(network, part, [reason for reason, _ in reasons]), []
+    for row, km in enumerate(part_km[1 : LISTED + 1].tolist(), 1):
+        lines = np.flatnonzero(part == row)
+        name = content.streets.name[content.streets.of_road[max(lines, key=roads.length_m.item)]]
+        note, facts = "It cannot be reached from the rest.", [("Length", f"{number(km)} km")]
+        card = Card(f"The part with {name}", note, facts, lines=lines.tolist())
+        cut_off.append(Entry(card.title, add_card(content.cards, card), km))
     write_report(
         folder,
-        _inspection_map(network, part, [reason for reason, _ in reasons]),
+        content,
         "inspection.html",
-        network=network,
+        answer=inspection_answer(network, part_km),
         size=network.size(),
         lanes_guessed=np.average(roads.lanes_guessed, weights=roads.length_m),
         speed_guessed=np.average(roads.speed_guessed, weights=roads.length_m),
-        part_km=part_km.tolist(),
-        cut_off=[(max(roads.name[rows], key=bool), rows.tolist()) for rows in cut_off],
+        cut_off=cut_off,
+        cut_off_km=part_km[1:].sum(),
+        other_parts_km=remainder(part_km[1:].sum(), (each.value for each in cut_off))
+        * (len(part_km) > LISTED + 1),
         reasons=reasons,
+        notes=notes(network.warnings, network.notes),
     )
+
+
+def _plain(reasons: Array) -> Array:
+    """Without the option that would keep those lines, which the folded notes give."""
+    return np.array([re.sub(r" \(.*=.*\)", "", each) for each in reasons], object)
 
 
 def _inspection_map(network: Network, part: Array, reasons: list[str]) -> MapContent:
@@ -82,24 +105,56 @@ def _inspection_map(network: Network, part: Array, reasons: list[str]) -> MapCon
         view("Parts", PARTS, part > 0),
     ]
     if len(lines):
-        views.append(_left_out_view(len(roads), left_out.reason, reasons))
+        views.append(_left_out_view(len(roads), _plain(left_out.reason), reasons))
+    guessed = np.array(["", "lanes", "speed limit", "lanes and speed limit"], object)
+    facts = [
+        Fact("Guessed", guessed[roads.lanes_guessed + 2 * roads.speed_guessed], view="Guessed"),
+        *road_facts(network),
+        Fact(
+            "Direction",
+            np.where(roads.opposite < 0, "one-way", "two-way").astype(object),
+            view="One-way",
+        ),
+        Fact(
+            "Reach",
+            np.where(part > 0, "cut off", "in the largest part").astype(object),
+            view="Parts",
+        ),
+    ]
     facts = [
         replace(
             fact,
             values=padded(fact.values, "" if fact.values.dtype == object else np.nan),
             guessed=None if fact.guessed is None else padded(fact.guessed, False),
         )
-        for fact in road_facts(network)
+        for fact in facts
     ]
-    facts.append(Fact("Left out", np.concatenate([np.full(len(roads), ""), left_out.reason])))
-    facts.append(source_fact(np.concatenate([roads.source_ids, left_out.source_id])))
+    reason = np.concatenate([np.full(len(roads), ""), _plain(left_out.reason)])
+    unused = np.where(left_out.name == "", "unnamed lines", left_out.name) + ", left out"
+    streets = Streets(np.concatenate([street_names(network), unused]))
+    length_m = np.append(roads.length_m, shapely.length(network.plane.project(lines)))
+
+    def guessed_share(mask: Array) -> Array:
+        share = ratio(streets.sum(padded(mask, False) * length_m), streets.sum(length_m))
+        return np.where(streets.any(reason != ""), np.nan, (100 * share).round())
+
+    street_facts = [
+        Fact("Length, counting each direction", streets.sum(length_m).round(), "m"),
+        Fact("Lanes guessed on", guessed_share(roads.lanes_guessed), "%", view="Guessed"),
+        Fact("Limit guessed on", guessed_share(roads.speed_guessed), "%", view="Guessed"),
+        Fact("Left out", reason[streets.highest_road(length_m)], view="Left out"),
+    ]
     return MapContent(
         network,
         np.concatenate([roads.geometry, lines]),
         padded(roads.road_id, ""),
         np.concatenate([roads.name, left_out.name]),
+        length_m,
         padded(roads.opposite, -1),
-        facts,
+        streets,
+        street_facts,
+        [*facts, Fact("Left out", reason, view="Left out")],
+        [source_fact(np.concatenate([roads.source_ids, left_out.source_id]))],
         views,
         dots=[_signal_dots(network)],
     )

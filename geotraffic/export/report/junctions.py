@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, ratio, records, sum_by
 from geotraffic.export import scales
+from geotraffic.export.figures import as_shown
 from geotraffic.network.connectivity import junction_sites
 from geotraffic.network.turn_angles import arm_headings_deg
 from geotraffic.results.model import RunData
+from geotraffic.results.named_movements import (
+    control_words,
+    graded_flow_veh_h,
+    lost_veh_h,
+    named_movements,
+)
 
-_TURNS = ("left", "through", "right", "u_turn")
 _LEAST_SHOWN_VEH_H, _DIAGRAMS = 0.5, 4
 
 
@@ -39,51 +45,79 @@ def junction_sheets(data: RunData) -> dict[str, Any] | None:
     """A *site* is a whole junction, signal or roundabout with traffic."""
     if data.movements is None or data.phases is None:
         return None
-    network, movements, measures = data.network, data.movements, data.junctions
+    network, measures = data.network, data.junctions
+    movements = named_movements(network, data.movements)
+    movements |= {name: data.movements[name] for name in ("from_road", "to_road")}
+    movements |= {"flow_veh_h": graded_flow_veh_h(movements), "node": data.movements["junction"]}
     shown = (movements["flow_veh_h"] >= _LEAST_SHOWN_VEH_H) | (movements["level_of_service"] == "F")
     row_of = np.where(shown, np.cumsum(shown) - 1, -1)
     movements = {name: column[shown] for name, column in movements.items()}
-    first, site, counts = np.unique(movements["junction"], return_inverse=True, return_counts=True)
+    node, first, site, counts = np.unique(
+        movements["node"], return_index=True, return_inverse=True, return_counts=True
+    )
     number = np.full(len(network.junctions), -1)
-    number[first] = np.arange(len(first))
+    number[node] = np.arange(len(node))
     site_of = number[junction_sites(network)]
     members = np.flatnonzero(site_of >= 0)
 
     def middle(values: Array) -> Array:
         return ratio(
-            sum_by(site_of[members], values[members], len(first)), np.bincount(site_of[members])
+            sum_by(site_of[members], values[members], len(node)), np.bincount(site_of[members])
         )
 
     leaving_deg, arriving_deg = arm_headings_deg(network)
-    controls = tuple(dict.fromkeys(measures["control"][first]))
     numbers = ("flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m", "development_veh_h")
     # Single precision would put a point a metre off.
     lon, lat = (
         (middle(each) * 1e6).round() for each in (network.junctions.lon, network.junctions.lat)
     )
+    lost_h = lost_veh_h(data.movements)[shown] * data.frames.edges_s[-1] / 3600
+    nothing = np.full(len(network.junctions), "", object)
     return {
+        "name": movements["junction"][first],
         "lon": lon.astype(np.int32),
         "lat": lat.astype(np.int32),
-        "controls": controls,
-        "control": _codes(measures["control"][first], controls),
+        "control": control_words(measures)[node],
+        "timing": measures.get("timing", nothing)[node],
+        "worst_hour": measures.get("worst_hour", nothing)[node],
         "scale": scales.SERVICE,
-        "level": _codes(measures["level_of_service"][first], scales.SERVICE.labels),
-        "delay_s": measures["delay_s"][first].round(),
+        "level": _codes(measures["level_of_service"][node], scales.SERVICE.labels),
+        "flow_veh_h": graded_flow_veh_h(measures)[node].round(),
+        "delay_s": measures["delay_s"][node].round(),
+        "lost_h": as_shown(sum_by(site, lost_h, len(node))),
+        "more_facts": [],
         "at_end": site_of[network.roads.end],
         "movement_counts": counts,
         "plans": _plans(data.phases, site, row_of),
-        "turns": [turn.replace("u_", "U-") for turn in _TURNS],
         "movements": {
             "from": movements["from_road"],
             "to": movements["to_road"],
             "from_deg": (arriving_deg[movements["from_road"]] + 180).round().astype(np.int32) % 360,
             "to_deg": leaving_deg[movements["to_road"]].round().astype(np.int32) % 360,
-            "turn": _codes(movements["turn"], _TURNS),
+            "approach": movements["approach"],
+            "exit": movements["exit"],
+            "turn": np.where(movements["turn"] == "u_turn", "U-turn", movements["turn"]),
             "lanes": movements["lanes"],
             "level": _codes(movements["level_of_service"], scales.SERVICE.labels),
             **{name: movements[name].round() for name in numbers if name in movements},
         },
     }
+
+
+def slowest_junctions(sheets: dict[str, Any] | None, most: int) -> list[dict[str, Any]]:
+    """From `junction_sheets`: the sites at which most time is lost, each with its `target`."""
+    if sheets is None:
+        return []
+    lost_h = np.where(sheets["delay_s"] >= 1, sheets["lost_h"], 0)
+    sites = np.argsort(-lost_h, kind="stable")[:most]
+    sites = sites[lost_h[sites] > 0]
+    names = "name", "control", "worst_hour", "flow_veh_h", "delay_s", "lost_h"
+    table = {name: sheets[name] for name in names}
+    table["level"] = np.array([*scales.SERVICE.labels, ""])[sheets["level"].clip(max=6)]
+    return [
+        each | {"target": f"junction {site}"}
+        for site, each in zip(sites, records(table, sites), strict=True)
+    ]
 
 
 def own_turnings(data: RunData) -> list[int]:

@@ -8,6 +8,8 @@ import numpy as np
 from branca.utilities import write_png
 
 from geotraffic.common.columns import Array
+from geotraffic.export.figures import number, remainder, whole
+from geotraffic.export.report.content import LISTED, Card, Entry, Fact, MapContent, add_card
 from geotraffic.results.model import RunData
 from geotraffic.studies.signal_search.timing_sheets import origin_side
 
@@ -60,16 +62,56 @@ def _corridor(data: RunData, before: dict[str, Any], after: dict[str, Any]) -> d
     }
 
 
-def optimisation_values(data: RunData) -> dict[str, Any]:
-    """For the template."""
-    assert data.retiming
-    row = {road_id: k for k, road_id in enumerate(data.network.roads.road_id)}
+def _corridor_target(corridor: dict[str, Any], cards: list[Card]) -> str:
+    facts = [("Length", f"{whole(round(corridor['length_m'], -1))} m")]
+    note = f"The way from the {corridor['side']} that the diagrams follow"
+    return add_card(cards, Card(corridor["name"], note, facts, lines=corridor["rows"]))
+
+
+def optimisation_values(data: RunData, content: MapContent) -> dict[str, Any]:
+    """For the template. A signal has the name and the `site` of its junction on the map."""
+    assert data.retiming and content.junctions
+    search, sites = data.summary["optimisation"], content.junctions
+    row_of = {road_id: k for k, road_id in enumerate(data.network.roads.road_id)}
+    signals = []
+    for sheet in (each for each in search["signals"] if each["status"] != "fixed"):
+        site = sites["at_end"][row := row_of[sheet["road_id"]]]
+        known = {"name": sites["name"][site], "target": f"junction {site}"} if site >= 0 else {}
+        signals.append(sheet | {"row": row, "site": site, "target": ""} | known)
+    gaining = [
+        Entry(each["name"], each["target"], each["gain_h"], f"cycle {number(each['cycle_s'])} s")
+        for each in signals[:LISTED]
+        if each["gain_h"] > 0.005
+    ]
+    own = next(each for each in search["gains"] if each["demand_factor"] == 1)
+    saved_h = own["base_delay_h"] - own["delay_h"]
     pairs = zip(data.retiming["before"].values(), data.retiming["after"].values(), strict=True)
+    corridors = [_corridor(data, *pair) for pair in pairs]
     return {
-        "corridors": [_corridor(data, *pair) for pair in pairs],
-        "signals": [
-            sheet | {"row": row[sheet["road_id"]]}
-            for sheet in data.summary["optimisation"]["signals"]
-            if sheet["status"] != "fixed"
+        "corridors": [
+            each | {"target": _corridor_target(each, content.cards)} for each in corridors
         ],
+        "signals": signals,
+        "gaining": gaining,
+        "own": own,
+        "saved_h": saved_h,
+        "saved_elsewhere_h": remainder(saved_h, (each.value for each in gaining)),
+        "other_saving_h": remainder(own["gain_h"], [saved_h]),
     }
+
+
+def with_gains(sheets: dict[str, Any] | None, signals: list[dict[str, Any]]) -> dict[str, Any]:
+    """The junctions' panels, with what the search did at each of some `optimisation_values`."""
+    assert sheets
+
+    def fact(label: str, key: str, unit: str) -> Fact:
+        values = np.full(len(sheets["name"]) + 1, np.nan)  # the last is for those with no site
+        values[[each["site"] for each in signals]] = [each[key] for each in signals]
+        return Fact(label, values, unit)
+
+    facts = [
+        fact("Delay saved on its approaches", "gain_h", "h"),
+        fact("Cycle before", "base_cycle_s", "s"),
+        fact("Cycle now", "cycle_s", "s"),
+    ]
+    return sheets | {"more_facts": facts}

@@ -14,7 +14,8 @@ from branca.element import CssLink, Element, JavascriptLink
 from xstatic.pkg import leaflet
 
 from geotraffic.common.version import __version__
-from geotraffic.export.report.content import MapContent, to_script
+from geotraffic.export.report.content import MapContent
+from geotraffic.export.report.payload import to_script
 from geotraffic.export.templating import render
 
 ASSETS = Path(__file__).with_name("assets")
@@ -38,7 +39,7 @@ def folium_map(content: MapContent) -> folium.Map:
 
 def write_report(folder: Path, content: MapContent, template: str, **values: Any) -> None:
     """Write `report.html`: the page that `template` makes of `values`, with the map in it."""
-    page = render(template, credit=content.network.credit, version=__version__, **values)
+    page = render(template, network=content.network, version=__version__, **values)
     head, body = page.split("</head>")
     before, after = body.split(MAP_PLACE)
     result = folium_map(content)
@@ -47,7 +48,9 @@ def write_report(folder: Path, content: MapContent, template: str, **values: Any
     root.html.add_child(_Verbatim(before))
     root.render()  # puts the map's own parts in place, for ours to follow
     root.html.add_child(_Verbatim(after))
-    root.header.add_child(_Verbatim(f"{head}<style>{_asset('page.css')}</style>"))
+    root.header.add_child(
+        _Verbatim(f"{head}<style>{_asset('page.css', 'tables.css', 'print.css')}</style>")
+    )
     text = root.render().replace("<html>", '<html lang="en">', 1)
     (folder / "report.html").write_text(text, "utf-8")
 
@@ -69,7 +72,8 @@ class _Traffic(Element):
     def __init__(self, content: MapContent) -> None:
         super().__init__()
         self.head = _Verbatim(
-            f"<style>{_leaflet_css()}{_asset('map.css')}</style><script>{_leaflet_js()}</script>"
+            f"<style>{_leaflet_css()}{_asset('map.css', 'panel.css')}</style>"
+            f"<script>{_leaflet_js()}</script>"
         )
         self.program, self.data = _bundle("main.js"), to_script(content)
 
@@ -91,8 +95,8 @@ class _Traffic(Element):
         return ""
 
 
-def _asset(name: str) -> str:
-    return (ASSETS / name).read_text("utf-8")
+def _asset(*names: str) -> str:
+    return "".join((ASSETS / name).read_text("utf-8") for name in names)
 
 
 def _bundle(entry: str) -> str:

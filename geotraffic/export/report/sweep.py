@@ -5,30 +5,42 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S
+from geotraffic.common.warning_kinds import warnings_of
+from geotraffic.export.answers.sweep import is_closure, is_unclear, sweep_answer
+from geotraffic.export.figures import number, whole
 from geotraffic.export.report.content import (
     LISTED,
     QUIET_CLASS,
+    Card,
     Fact,
+    MapContent,
+    Pin,
     View,
+    add_card,
     network_map,
-    road_facts,
     site_dots,
 )
+from geotraffic.export.report.notes import notes, plain_changes
 from geotraffic.export.report.page import write_report
-from geotraffic.export.report.study import junction_pins, study_values
+from geotraffic.export.report.study import PIN_KEY, Study
 from geotraffic.export.scales import Scale, categories
 from geotraffic.network.model import Network
+from geotraffic.network.place_names import street_names
 from geotraffic.results.comparison.side_by_side import SideBySide
+from geotraffic.results.street_measures import Streets
 
 _DESCRIBED = 30
+_EXTRA_TIME = "Extra time"
+Variant = dict[str, Any]
 
 
-def _by_start(variants: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+def _by_start(variants: list[Variant]) -> dict[str, list[Variant]]:
     """For each set of works, its starts in the order of the clock, from after the longest gap."""
-    works: dict[str, list[dict[str, Any]]] = {}
+    works: dict[str, list[Variant]] = {}
     for each in sorted(variants, key=lambda variant: variant["start"]):
         if each["start"]:
             works.setdefault(each["variant"].removesuffix(each["start"]).rstrip(", "), []).append(
@@ -42,79 +54,150 @@ def _by_start(variants: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]
 
 
 def _changes(
-    variants: list[dict[str, Any]], by_start: dict[str, list[dict[str, Any]]]
+    variants: list[Variant], by_start: dict[str, list[Variant]]
 ) -> list[tuple[list[str], tuple[str, ...]]]:
     """Some variants' names, with what they change. Works are given once, at their best start."""
     best = [max(own, key=lambda each: each["rank"]) for own in by_start.values()]
     names: dict[tuple[str, ...], list[str]] = {}
     for each in sorted(variants, key=lambda variant: variant["variant"]):
-        said = all(change.startswith(each["variant"] + " (") for change in each["changes"])
-        if not said and (each in best or not each["start"]):
-            names.setdefault(tuple(each["changes"]), []).append(each["variant"])
+        if each["sentences"] and not is_closure(each) and (each in best or not each["start"]):
+            names.setdefault(tuple(each["sentences"]), []).append(each["variant"])
     return [(own, changes) for changes, own in names.items()] if len(names) <= _DESCRIBED else []
+
+
+def _figures(variant: Variant, runs: SideBySide | None) -> dict[str, str]:
+    """What the table and the panel say of a variant. An empty text says nothing."""
+
+    def signed(key: str, unit: str) -> str:
+        return f"{number(variant[key], signed=True)} {unit}"
+
+    def count(value: float, *, signed: bool = False) -> str:
+        return whole(value, signed=signed) if abs(value) >= 0.5 else ""
+
+    return {
+        _EXTRA_TIME: signed("extra_vehicle_hours", "h"),
+        "For each trip": signed("extra_s_per_trip", "s"),
+        "Extra distance on the map": signed("extra_vehicle_km", "km"),
+        "Trips on the map": whole(variant["demanded"]),
+        "Trips gained or put off": count(-variant["trips_deterred"], signed=True),
+        "Trips cut off": count(variant["trips_cut_off"]),
+        "Street that worsens most": variant["most_delayed_street"],
+        "Junction that worsens most": runs.worst_junction(variant["variant"]) if runs else "",
+        "Beware": "gridlock" if variant["gridlock"] else "too small to tell" * is_unclear(variant),
+    }
+
+
+def _described(variant: Variant, runs: SideBySide | None, cards: list[Card]) -> Variant:
+    """With its `label`, `sentences` and `figures`, and the `target` of its card."""
+    label = f"{variant['variant']} closed" if is_closure(variant) else variant["variant"]
+    phrases = dict(zip(variant["changes"], variant["change_phrases"], strict=True))
+    sentences, figures = plain_changes(phrases), _figures(variant, runs)
+    against = [("Compared with", variant["base"])] if variant["base"] not in ("", "Base") else []
+    facts = [(name, text) for name, text in figures.items() if text] + against
+    note = "" if is_closure(variant) else " ".join(sentences)
+    target = add_card(cards, Card(label, note, facts, lines=variant["rows"]))
+    return variant | {"label": label, "sentences": sentences, "figures": figures, "target": target}
+
+
+def _pins(network: Network, leaders: list[Variant]) -> list[Pin]:
+    """At the middle of each variant's longest road, unless some share their roads or have none."""
+    if len({tuple(each["rows"]) for each in leaders if each["rows"]}) < len(leaders):
+        return []
+    pins = []
+    for each in leaders:
+        line = network.roads.geometry[max(each["rows"], key=network.roads.length_m.__getitem__)]
+        middle = shapely.line_interpolate_point(line, 0.5, normalized=True)
+        pins.append(Pin((middle.x, middle.y), each["label"], each["target"]))
+    return pins
+
+
+def _sweep_map(network: Network, done: list[Variant], scale: Scale) -> MapContent:
+    """Each road and each street shows the worst variant that changes it."""
+    streets, none = Streets(street_names(network)), len(done)
+    of_road = np.full(len(network.roads), none)
+    for rank, variant in reversed(list(enumerate(done))):
+        of_road[variant["rows"]] = rank
+    label = np.array([*(each["label"] for each in done), ""], object)
+    extra_h, extra_s = (
+        np.array([*(each[key] for each in done), np.nan], np.float64)
+        for key in ("extra_vehicle_hours", "extra_s_per_trip")
+    )
+
+    def facts(rank: np.ndarray) -> list[Fact]:
+        return [
+            Fact("Worst variant here", np.where(rank < none, label[rank], "none changes it")),
+            Fact(_EXTRA_TIME, extra_h[rank], "h", signed=True, view=_EXTRA_TIME),
+            Fact("For each trip", extra_s[rank], "s", signed=True),
+        ]
+
+    changed = of_road < none
+    classes = np.where(changed, scale.classify(extra_h[of_road]), QUIET_CLASS).astype(np.uint8)
+    note = "A road shows the worst variant that changes it."
+    view = View(_EXTRA_TIME, scale, np.where(changed, 0.6, 0), note, classes, "", "not changed")
+    if not changed.any():
+        view = replace(view, scale=categories("", {}), width_note="", quiet_label="")
+    of_street = -streets.highest(-of_road)
+    return network_map(
+        network,
+        [],
+        streets=streets,
+        street_facts=facts(of_street),
+        facts=facts(of_road),
+        views=[view],
+    )
 
 
 def write_sweep_report(
     network: Network,
     base_summary: dict[str, Any],
-    rows: list[dict[str, Any]],
+    rows: list[Variant],
     roads: list[list[int]],
     scale: Scale,
     runs: SideBySide | None,
     folder: Path,
 ) -> None:
     """Write `report.html`. `roads` holds the rows of the roads that each variant changes."""
-    variants = [row | {"rows": changed} for row, changed in zip(rows, roads, strict=True)]
-    done = [variant for variant in variants if variant["status"] == "ok"]
-    worst = np.full(len(network.roads), -1)  # of the variants that change each road
-    for number, variant in reversed(list(enumerate(done))):
-        worst[variant["rows"]] = number
-
-    def by_road(name: str, blank: Any = np.nan) -> Any:
-        values = [*(variant[name] for variant in done), blank]
-        return np.array(values, dtype=object if blank == "" else np.float64)[worst]
-
-    hours = by_road("extra_vehicle_hours")
-    classes = np.where(worst < 0, QUIET_CLASS, scale.classify(hours)).astype(np.uint8)
-    note = "A road shows the worst variant that changes it."
-    view = View("Harm", scale, np.where(worst < 0, 0, 0.6), note, classes, "", "not changed")
-    if runs and (worst < 0).all():
-        view = replace(view, scale=categories("", {}), width_note="", quiet_label="")
-    facts = [
-        Fact("Variant", by_road("variant", "")),
-        Fact("Rank", by_road("rank")),
-        Fact("Time on the way", hours, "h", signed=True),
-        Fact("Delay", by_road("extra_delay_h"), "h", signed=True),
-        Fact("Distance", by_road("extra_vehicle_km"), "km", signed=True),
-        Fact("Trips cut off", by_road("trips_cut_off")),
-        *road_facts(network),
-    ]
+    variants, cards = (
+        [row | {"rows": own} for row, own in zip(rows, roads, strict=True)],
+        list[Card](),
+    )
+    done = [_described(each, runs, cards) for each in variants if each["status"] == "ok"]
     schemes = [each for each in done if each["has_scheme"]] or done
-    leaders, by_start = schemes[: LISTED + 4], _by_start(done)
-    apart = len({tuple(each["rows"]) for each in leaders if each["rows"]}) == len(leaders)
-    pinned = apart and not runs
-    length_m = network.roads.length_m
-    pins = [max(each["rows"], key=length_m.__getitem__) for each in leaders if pinned]
+    leaders, by_start, study = schemes[: LISTED + 4], _by_start(done), Study(runs, {}, cards)
+    own_pins = [] if study.pins else _pins(network, leaders)
+    content = replace(
+        _sweep_map(network, done, scale),
+        cards=cards,
+        pins=study.pins or own_pins,
+        pin_key=PIN_KEY if study.pins else "the variants that cost most",
+        dots=[site_dots(*(each.summary for each in runs.columns))] if runs else [],
+    )
+    own_warnings = [f"{each['label']}: {warning}" for each in done for warning in each["warnings"]]
+    failed = [each for each in variants if each["status"] != "ok"]
     write_report(
         folder,
-        network_map(
-            network,
-            facts,
-            [view],
-            pins=pins,
-            places=junction_pins(runs),
-            dots=[site_dots(*(each.summary for each in runs.columns))] if runs else [],
-        ),
+        content,
         "sweep.html",
-        name=network.name,
-        base=base_summary,
+        answer=sweep_answer(network, content.streets, base_summary, schemes),
         done=done,
-        failed=[variant for variant in variants if variant["status"] != "ok"],
+        failed=failed,
         leaders=leaders,
-        pinned=pinned,
+        pinned=bool(own_pins),
         schemes=schemes,
+        columns=[name for name in done[0]["figures"] if any(v["figures"][name] for v in done)]
+        if done
+        else [],
         by_start=by_start,
         changes=_changes(done, by_start),
-        own_warnings=[f"{each['variant']}: {w}" for each in done for w in each["warnings"]],
-        study=study_values(runs),
+        study=study,
+        notes=notes(
+            warnings_of(base_summary) + own_warnings,
+            (f"{each['variant']} failed: {each['error']}" for each in failed),
+            (
+                f"{each['variant']}: {text}"
+                for each in done[:_DESCRIBED]
+                for text in each["changes"]
+            ),
+            base_summary["assumptions"],
+        ),
     )

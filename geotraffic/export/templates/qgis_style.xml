@@ -58,7 +58,7 @@
   <ranges>
     {% for label in scale.labels|reverse %}
     {% set row = loop.revindex0 %}
-    <range lower="{{ edges[row] }}" upper="{{ edges[row + 1] }}" symbol="{{ row }}" label="{{ label }}" render="true"/>
+    <range lower="{{ edges[row] }}" upper="{{ edges[row + 1] }}" symbol="{{ row }}" label="{{ label|replace(' or more', '') ~ styled.style.unit ~ ' or more' * label.endswith(' or more') }}" render="true"/>
     {% endfor %}
     {% if styled.style.missing_label %}
     <range lower="-1e31" upper="-1e29" symbol="missing" label="{{ styled.style.missing_label }}" render="true"/>

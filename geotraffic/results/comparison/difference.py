@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.common.columns import Array, Table, sum_by
+from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.common.version import __version__
 from geotraffic.common.warning_kinds import Remark, warning_facts
-from geotraffic.network.connectivity import junction_sites
-from geotraffic.network.model import Network
-from geotraffic.network.place_names import site_names
+from geotraffic.network.place_names import street_names
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.road_overlaps import overlaps
 from geotraffic.results.comparison.time_window import Window, within
 from geotraffic.results.comparison.winners_and_losers import LOSERS, WINNERS, PairedTrips
 from geotraffic.results.model import FORMAT_VERSION, RunData
+from geotraffic.results.road_pieces import is_quiet
+from geotraffic.results.street_measures import Streets
 
 TOTALS = (
     "vehicle_hours",
@@ -32,6 +32,7 @@ TOTALS = (
     "trips_moved",
     "trips_deterred",
     "deterred_h",
+    "moved_h",
 )
 MEANS = ("flow_veh_h", "density_veh_km", "speed_kmh", "max_queue_m")
 SUMS = ("delay_h", "vehicle_km", "vehicle_hours")
@@ -53,8 +54,8 @@ class Difference:
     other: RunData
     roads: Table
     geometry: Array
-    street: Array
-    """Each row's street, as `gains` and `losses` name it."""
+    streets: Streets
+    """Of those rows."""
     trips: Table | None
     """A row per origin and destination, unless a run is of format 1."""
     summary: dict[str, Any]
@@ -65,17 +66,20 @@ def difference(base: RunData, other: RunData, window: Window | None = None) -> D
 
     The time of a scheme leaves the totals whole, as its queues cost time until they have cleared.
     """
-    totals = {name: _total(base, other, name) for name in TOTALS}
+    totalled = base.summary, other.summary
+    totals = {name: _total(*totalled, name) for name in TOTALS}
     paired = None if base.trips is None or other.trips is None else PairedTrips(base, other)
     trips = paired.table(None) if paired else None
     caveats = _caveats(base, other, totals, trips)
     base, other = within(base, window), within(other, window)
     if window and window.asked:
-        totals = {name: _total(base, other, name) for name in TOTALS}
+        totalled = base.summary, other.summary
+        totals = {name: _total(*totalled, name) for name in TOTALS}
     trips = paired.table(window) if paired and window else trips
     bands = paired.by_change(window) if paired else []
     roads, removed = _road_table(base, other)
-    street = np.concatenate([_streets(other.network), _streets(base.network)[removed]])
+    names = street_names(other.network), street_names(base.network)[removed]
+    streets = Streets(np.concatenate(names))
     unsure_h = uncertainty_h(base.summary, other.summary)
     unclear = 0 < abs(totals["vehicle_hours"]["difference"]) <= unsure_h
     summary = {
@@ -85,10 +89,11 @@ def difference(base: RunData, other: RunData, window: Window | None = None) -> D
         "other": other.summary["name"],
         "window": window and {"time": window.text(other), "limits_totals": window.asked},
         "totals": totals,
+        "extra_s_per_trip": extra_s_per_trip(*totalled),
         "uncertainty_h": unsure_h,
         "within_uncertainty": unclear,
-        **_gains_and_losses(roads, street, unsure_h),
-        **_diversions(roads, street),
+        **_gains_and_losses(roads, streets, unsure_h),
+        **_diversions(roads, streets),
         "trips_by_change": bands,
         "trips_gaining": sum(each["trips"] for each in bands if each["label"] in WINNERS),
         "trips_losing": sum(each["trips"] for each in bands if each["label"] in LOSERS),
@@ -97,12 +102,22 @@ def difference(base: RunData, other: RunData, window: Window | None = None) -> D
         **warning_facts(
             caveats
             + _network_warnings(roads["status"])
-            + [_within_uncertainty(totals, unsure_h)] * unclear
+            + [_within_uncertainty(totals)] * unclear
             + [_WHOLE_QUEUES] * bool(window and not (base.by_time and other.by_time))
         ),
     }
     geometry = np.concatenate([other.network.roads.geometry, base.network.roads.geometry[removed]])
-    return Difference(base, other, roads, geometry, street, trips, summary)
+    return Difference(base, other, roads, geometry, streets, trips, summary)
+
+
+def extra_s_per_trip(base: dict[str, Any], other: dict[str, Any]) -> float:
+    """From two summaries: the change in the time per trip. Trips that gave way count in both."""
+
+    def mean_s(run: dict[str, Any]) -> float:
+        trips = run["vehicles"]["demanded"] + run.get("trips_deterred", 0)
+        return 3600 * run["vehicle_hours"] / trips if trips >= 0.5 else 0.0
+
+    return mean_s(other) - mean_s(base)
 
 
 def uncertainty_h(base: dict[str, Any], other: dict[str, Any]) -> float:
@@ -114,18 +129,6 @@ def uncertainty_h(base: dict[str, Any], other: dict[str, Any]) -> float:
 
     one, two = stages(base), stages(other)
     return float(sum((one | two)[stage] for stage in sorted(one.keys() ^ two.keys())))
-
-
-def _streets(network: Network) -> Array:
-    """A road with no name goes by the junction at its end, if that has one."""
-    roads = network.roads
-    named = roads.name != ""
-    if named.all():
-        return roads.name
-    site = junction_sites(network)
-    known = np.isin(site[roads.end], site[np.append(roads.start[named], roads.end[named])])
-    place = np.where(known, "at " + site_names(network)[roads.end], roads.road_id)
-    return np.where(named, roads.name, "unnamed road " + place)
 
 
 def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
@@ -162,15 +165,23 @@ def _road_table(base: RunData, other: RunData) -> tuple[Table, Array]:
     for name in (*MEANS, *SUMS):
         before = from_base(base.roads[name], other_share if name in MEANS else base_share)
         after = from_other(other.roads[name])
-        if name == "speed_kmh":
-            before[status == "added"] = after[status == "removed"] = np.nan
         table |= {f"base_{name}": before, f"other_{name}": after, f"diff_{name}": after - before}
+    table["base_speed_kmh"][status == "added"] = np.nan
+    table["other_speed_kmh"][status == "removed"] = np.nan
+    # An empty road has its free-flow speed, which is nobody's gain or loss.
+    empty_before, empty_after = (
+        is_quiet(table[f"{run}_density_veh_km"], table[f"{run}_flow_veh_h"])
+        for run in ("base", "other")
+    )
+    no_speed = (empty_before != empty_after) | np.isin(status, ("added", "closed", "removed"))
+    table["diff_speed_kmh"][no_speed] = np.nan
     return table, removed
 
 
-def _total(base: RunData, other: RunData, name: str) -> dict[str, float]:
-    none = dict.fromkeys(("trips_moved", "trips_deterred", "deterred_h"), 0)  # in earlier releases
-    facts = (none | run.summary | run.summary["vehicles"] for run in (base, other))
+def _total(base: dict[str, Any], other: dict[str, Any], name: str) -> dict[str, float]:
+    added_since = "trips_moved", "trips_deterred", "deterred_h", "moved_h"
+    none = dict.fromkeys(added_since, 0)  # in the folders of earlier releases
+    facts = (none | summary | summary["vehicles"] for summary in (base, other))
     return _side_by_side(*(float(each[name]) for each in facts))
 
 
@@ -192,35 +203,38 @@ def _side_by_side(before: float, after: float) -> dict[str, float]:
     return {"base": before, "other": after, "difference": after - before}
 
 
+def shut_streets(roads: Table, streets: Streets) -> Array:
+    """A mask of the streets of which the scheme closes or removes some part."""
+    return streets.any(np.isin(roads["status"], ("closed", "removed")))
+
+
 def _gains_and_losses(
-    roads: Table, street: Array, unsure_h: float
+    roads: Table, streets: Streets, unsure_h: float
 ) -> dict[str, list[dict[str, Any]]]:
-    names, group = np.unique(street, return_inverse=True)
-    delay_h = sum_by(group, roads["diff_delay_h"], len(names))
-    shut = np.isin(roads["status"], ("closed", "removed"))
-    emptied = sum_by(group, shut, len(names)) > 0  # less delay on a closed street is no gain
+    """A change counts if it exceeds the street's share of what the rounds left unsettled."""
+    delay_h, time_h = streets.sum(roads["diff_delay_h"]), streets.sum(roads["base_vehicle_hours"])
+    least_h = np.maximum(LEAST_DELAY_H, unsure_h * ratio(time_h, time_h.sum()))
 
     def listed(amount_h: Array) -> list[dict[str, Any]]:
-        rows = np.argsort(-amount_h, kind="stable")[:LISTED_STREETS]
-        rows = rows[amount_h[rows] >= max(LEAST_DELAY_H, unsure_h)]
-        return [{"name": names[row], "delay_h": float(delay_h[row])} for row in rows]
+        rows = np.argsort(-amount_h, kind="stable")
+        rows = rows[(amount_h >= least_h)[rows]][:LISTED_STREETS]
+        return [{"name": streets.name[row], "delay_h": float(delay_h[row])} for row in rows]
 
-    return {"gains": listed(np.where(emptied, 0, -delay_h)), "losses": listed(delay_h)}
+    saved_h = np.where(shut_streets(roads, streets), 0, -delay_h)  # an emptied street is no gain
+    return {"gains": listed(saved_h), "losses": listed(delay_h)}
 
 
-def _diversions(roads: Table, street: Array) -> dict[str, list[dict[str, Any]]]:
+def _diversions(roads: Table, streets: Streets) -> dict[str, list[dict[str, Any]]]:
     """The streets whose traffic changes most, each with the change on its most affected road."""
-    names, group = np.unique(street, return_inverse=True)
-    more_km = sum_by(group, roads["diff_vehicle_km"], len(names))
+    more_km = streets.sum(roads["diff_vehicle_km"])
 
     def listed(sign: int) -> list[dict[str, Any]]:
-        most_veh_h = np.zeros(len(names))
-        np.maximum.at(most_veh_h, group, sign * roads["diff_flow_veh_h"])
+        most_veh_h = streets.highest(sign * roads["diff_flow_veh_h"])
         rows = np.argsort(-sign * more_km, kind="stable")
         rows = rows[((sign * more_km > 0) & (most_veh_h >= LEAST_VEH_H))[rows]][:LISTED_STREETS]
         return [
             {
-                "name": names[row],
+                "name": streets.name[row],
                 "vehicle_km": float(more_km[row]),
                 "flow_veh_h": float(sign * most_veh_h[row]),
             }
@@ -230,10 +244,10 @@ def _diversions(roads: Table, street: Array) -> dict[str, list[dict[str, Any]]]:
     return {"more_traffic": listed(1), "less_traffic": listed(-1)}
 
 
-def _within_uncertainty(totals: dict[str, dict[str, float]], unsure_h: float) -> str:
+def _within_uncertainty(totals: dict[str, dict[str, float]]) -> str:
     return (
         f"The difference of {totals['vehicle_hours']['difference']:+,.2f} vehicle-hours is no "
-        f"finding: it is within the {unsure_h:,.2f} that the rounds of route choice may have left."
+        "finding: it is too small to tell from the noise in the drivers' choice of routes."
     )
 
 

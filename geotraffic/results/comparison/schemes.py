@@ -4,11 +4,21 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from geotraffic.common.warning_kinds import warning_facts, warnings_of
+from geotraffic.common.wording import capitalised
+from geotraffic.network.place_names import told_apart
 from geotraffic.results.comparison.difference import difference
+from geotraffic.results.comparison.scheme_phrases import scheme_phrase
 from geotraffic.results.comparison.side_by_side import Column, SideBySide
 from geotraffic.results.comparison.time_window import window_for
 from geotraffic.results.model import RunData
+
+
+def default_names(count: int) -> list[str]:
+    """For so many runs that have no folders to be named after, with the base first."""
+    return ["base", *(f"scenario {k}" if count > 2 else "scenario" for k in range(1, count))]
 
 
 class Schemes:
@@ -34,27 +44,42 @@ class Schemes:
         )
 
     @cached_property
+    def labels(self) -> dict[str, str]:
+        """What a reader is told that each run is. Those that have no names go by what they do."""
+        names = list(self._runs)
+        if names != default_names(len(names)):
+            return dict(zip(names, names, strict=True))
+        schemes = [capitalised(scheme_phrase(each)) for each in self.differences.values()]
+        labels = told_apart(np.array(["Before", *(schemes if schemes[1:] else ["After"])], object))
+        return dict(zip(names, labels, strict=True))
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The first scheme's, with that of every scheme and the warnings of all."""
+        names = {name: name for name in self._runs}
         schemes = [{"run": name} | each.summary for name, each in self.differences.items()]
-        warnings = (
-            type(sentence)(f"{each['run']}: {sentence}") if schemes[1:] else sentence
-            for each in schemes
-            for sentence in warnings_of(each)
-        )
         return (
             self.first.summary
-            | warning_facts(warnings)
+            | warning_facts(self.scheme_warnings(names))
             | {"base_run": self.base_name, "schemes": schemes}
-            | {"run_warnings": self.run_warnings()["key_warnings"]}
+            | {"run_warnings": warning_facts(self.run_warnings(names))["key_warnings"]}
         )
 
-    def run_warnings(self) -> dict[str, list[str]]:
-        """Those of the runs themselves. One that not all of them have names its run."""
+    def scheme_warnings(self, labels: Mapping[str, str]) -> list[str]:
+        """Those of the differences. Among several schemes, each has its scheme's label."""
+        several = len(self.differences) > 1
+        return [
+            type(sentence)(f"{labels[name]}: {sentence}") if several else sentence
+            for name, each in self.differences.items()
+            for sentence in warnings_of(each.summary)
+        ]
+
+    def run_warnings(self, labels: Mapping[str, str]) -> list[str]:
+        """Those of the runs themselves. One that not all of them have has its run's label."""
         shared = set.intersection(*(set(run.summary["warnings"]) for run in self._runs.values()))
-        return warning_facts(
+        return list(
             dict.fromkeys(
-                each if each in shared else type(each)(f"{name}: {each}")
+                each if each in shared else type(each)(f"{labels[name]}: {each}")
                 for name, run in self._runs.items()
                 for each in warnings_of(run.summary)
             )

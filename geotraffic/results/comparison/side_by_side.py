@@ -1,6 +1,5 @@
 """Any number of runs side by side, junction by junction."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +9,21 @@ import numpy as np
 from geotraffic.common.columns import Array, Table, ratio, sum_by
 from geotraffic.network.connectivity import site_middles_m
 from geotraffic.network.geometry import ground_m
+from geotraffic.network.place_names import told_apart
 from geotraffic.results.comparison.time_window import Window, within
 from geotraffic.results.model import RunData
-from geotraffic.results.named_movements import named_movements
+from geotraffic.results.named_movements import (
+    control_words,
+    graded_flow_veh_h,
+    lost_veh_h,
+    named_movements,
+)
 
 QUOTED = "flow_veh_h", "volume_over_capacity", "delay_s", "level_of_service", "queue_95_m"
 """What a study's tables give for each movement and each junction."""
+_OF_JUNCTION = "junction_delay_s", "junction_level", "junction_words"
 _SAME_JUNCTION_M = 30.0
-_LEAST_VEH_H = 0.5
+_LEAST_VEH_H, _LEAST_CHANGE_H = 0.5, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +35,24 @@ class Column:
     """The name of the run that it is compared with."""
     summary: dict[str, Any]
     movements: Table
-    """With the `lon`, `lat`, `control`, `junction_delay_s` and `junction_level` of each."""
+    """With the `lon`, `lat`, `control` and other measures of each one's junction."""
     time: str
     """What its movements are for, if that is not the whole run."""
+    cars_and_lost_h: Array
+    """Shaped (2, movements), and for the same time as its totals."""
 
     @classmethod
     def of(cls, name: str, base: str | None, run: RunData, window: Window | None) -> "Column":
         """Only a window that was asked for limits its totals. Format 1 has no movements."""
-        summary, time = run.summary, window.text(run) if window else ""
+        totalled, time = run, window.text(run) if window else ""
+        duration_h = run.frames.edges_s[-1] / 3600
         if window and time:
             run = within(run, window)
-            summary = run.summary if window.asked else summary
-        if run.movements is None:
-            return cls(name, base, summary, {}, time)
+            if window.asked:
+                totalled, duration_h = run, np.diff(window.spans_s(run)).sum() / 3600
+        if run.movements is None or totalled.movements is None:
+            return cls(name, base, totalled.summary, {}, time, np.empty((2, 0)))
+        per_hour = np.array([totalled.movements["flow_veh_h"], lost_veh_h(totalled.movements)])
         network, site = run.network, run.movements["junction"]
         lon, lat = network.plane.to_lonlat(site_middles_m(network)[site]).T
         of_junction = {
@@ -50,8 +61,10 @@ class Column:
             "control": run.junctions["control"][site],
             "junction_delay_s": run.junctions["delay_s"][site],
             "junction_level": run.junctions["level_of_service"][site],
+            "junction_words": control_words(run.junctions)[site],
         }
-        return cls(name, base, summary, named_movements(network, run.movements) | of_junction, time)
+        movements = named_movements(network, run.movements) | of_junction
+        return cls(name, base, totalled.summary, movements, time, per_hour * duration_h)
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,10 @@ class JunctionTable:
     whole: list[tuple[Any, ...] | None]
     movements: dict[tuple[str, str, str], list[tuple[Any, ...] | None]]
     """By approach, turn and exit, for those with traffic in any run."""
+    extra_h: dict[str, float]
+    """For each run that has a base: how much longer its cars take here than they would have."""
+    worst_hours: list[str]
+    """What each run's values are for, if it is graded by its worst hour."""
 
 
 def _sites(columns: Sequence[Column]) -> list[Array]:
@@ -99,16 +116,27 @@ def _names(columns: Sequence[Column], sites: list[Array], count: int) -> Array:
             name = table["junction"][row]
             if not names[number] or name.count(" / ") > names[number].count(" / "):
                 names[number], place[number] = name, (table["lon"][row], table["lat"][row])
-    total, seen = Counter(names), Counter[str]()
-    for number in np.lexsort(place.T[::-1]):
-        if total[name := names[number]] > 1:
-            seen[name] += 1
-            names[number] = f"{name} ({seen[name]})"
+    from_west = np.lexsort(place.T[::-1])
+    names[from_west] = told_apart(names[from_west])
     return names
 
 
+def _column(table: Table, name: str) -> Array:
+    """A table that lacks a column has no development, or is too short to have a worst hour."""
+    in_place = {
+        "worst_hour": np.full(len(table["lon"]), "", object),
+        "worst_hour_flow_veh_h": table["flow_veh_h"],
+        "mean_delay_s": table["delay_s"],
+    }
+    return (in_place | table).get(name, np.zeros(len(table["lon"])))
+
+
 class SideBySide:
-    """The junctions that worsen most come first: by what their cars lose in the worst scheme."""
+    """The junctions that worsen most come first: by what their cars lose in the worst scheme.
+
+    That loss is for the same time as the totals, so a scheme's own order is the same in every
+    table that holds it.
+    """
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = list(columns)
@@ -117,20 +145,24 @@ class SideBySide:
         """What the junctions are for, if that is not the whole runs."""
         self._site = _sites(self.with_movements)
         count = max((int(each.max(initial=-1)) for each in self._site), default=-1) + 1
-        flow_veh_h, mean_s, self._extra_h = {}, {}, np.full(count, -np.inf)
-        for each, site in zip(self.with_movements, self._site, strict=True):
-            veh_h, delay_s = each.movements["flow_veh_h"], np.nan_to_num(each.movements["delay_s"])
-            flow_veh_h[each.name] = total_veh_h = sum_by(site, veh_h, count)
-            mean_s[each.name] = ratio(sum_by(site, veh_h * delay_s, count), total_veh_h)
         self._names = _names(self.with_movements, self._site, count)
+        cars, lost_h_each, busiest_veh_h = {}, {}, np.zeros(count)
+        for each, site in zip(self.with_movements, self._site, strict=True):
+            cars[each.name], lost_h = (sum_by(site, row, count) for row in each.cars_and_lost_h)
+            lost_h_each[each.name] = ratio(lost_h, cars[each.name])
+            veh_h = sum_by(site, each.movements["flow_veh_h"], count)
+            busiest_veh_h = np.maximum(busiest_veh_h, veh_h)
+        self._extra_h = {
+            each.name: (lost_h_each[each.name] - lost_h_each[each.base]) * cars[each.name]
+            for each in self.with_movements
+            if each.base and each.base in cars
+        }
         bases = {each.base for each in columns}
-        schemes = [each for each in columns if each.name not in bases]  # growth is no scheme
-        for each in (each for each in schemes if each.name in mean_s and each.base in mean_s):
-            extra_s = mean_s[each.name] - mean_s[str(each.base)]
-            self._extra_h = np.maximum(self._extra_h, extra_s * flow_veh_h[each.name] / 3600)
-        self._extra_h[np.isinf(self._extra_h)] = 0
-        busiest_veh_h = np.max([np.zeros(count), *flow_veh_h.values()], axis=0)
-        self._order = np.lexsort((-busiest_veh_h, -self._extra_h.round(4)))
+        self.schemes = [name for name in self._extra_h if name not in bases]
+        """The runs that the order goes by. One that others build on is growth, and no scheme."""
+        extra_h = np.array([self._extra_h[name] for name in self.schemes] or [np.zeros(count)])
+        self._worst_h, self._best_h = extra_h.max(axis=0), extra_h.min(axis=0)
+        self._order = np.lexsort((-busiest_veh_h, -self._worst_h.round(4)))
         self._used = busiest_veh_h >= _LEAST_VEH_H
 
     def groups(self) -> list[list[Column]]:
@@ -152,39 +184,59 @@ class SideBySide:
         table = {"run": np.repeat(runs, [len(site) for site in self._site])}
         first = "junction", "approach", "turn", "exit", *QUOTED
         for name in dict.fromkeys([*first, *(name for each in tables for name in each)]):
-            if name not in ("junction_delay_s", "junction_level"):
-                table[name] = np.concatenate([each.get(name, 0 * each["lon"]) for each in tables])
+            if name not in _OF_JUNCTION:
+                table[name] = np.concatenate([_column(each, name) for each in tables])
         site = np.concatenate(self._site)
         table["junction"] = self._names[site]
         order = np.argsort(np.argsort(self._order)[site], kind="stable")
         return {name: column[order] for name, column in table.items()}
 
     def _junction(self, number: int) -> JunctionTable:
-        count, controls = len(self._site), []
+        count, controls, hours = len(self._site), [], []
         whole: list[tuple[Any, ...] | None] = [None] * count
-        values: dict[tuple[str, str, int], list[tuple[Any, ...] | None]] = {}
-        turns: dict[tuple[str, str, int], str] = {}
+        values: dict[tuple[str, str], list[tuple[Any, ...] | None]] = {}
+        turns: dict[tuple[str, str], str] = {}
         for k, (each, site) in enumerate(zip(self.with_movements, self._site, strict=True)):
             own = {name: column[site == number] for name, column in each.movements.items()}
-            controls.append(next(iter(own["control"]), ""))
+            own["flow_veh_h"] = graded_flow_veh_h(own)
+            controls.append(next(iter(own["junction_words"]), ""))
+            hours.append(next(iter(own.get("worst_hour", ())), ""))
             if not len(own["turn"]):
                 continue
             lonlat = float(own["lon"][0]), float(own["lat"][0])
             grade = own["junction_delay_s"][0], own["junction_level"][0]
             worst = own["volume_over_capacity"].max(), *grade, own["queue_95_m"].max()
-            whole[k], seen = (own["flow_veh_h"].sum(), *worst), Counter[tuple[str, str]]()
+            whole[k] = own["flow_veh_h"].sum(), *worst
             for row, arms in enumerate(zip(own["approach"], own["exit"], strict=True)):
-                seen[arms] += 1
-                turns.setdefault(key := (*arms, seen[arms]), own["turn"][row].replace("u_t", "U-t"))
-                values.setdefault(key, [None] * count)[k] = tuple(own[name][row] for name in QUOTED)
-        approaches = list(dict.fromkeys(key[0] for key in values))
+                turns.setdefault(arms, own["turn"][row].replace("u_t", "U-t"))
+                values.setdefault(arms, [None] * count)[k] = tuple(own[key][row] for key in QUOTED)
+        approaches = list(dict.fromkeys(approach for approach, _ in values))
         movements = {
-            (key[0], turns[key], key[1] + f" ({key[2]})" * (key[2] > 1)): values[key]
-            for key in sorted(values, key=lambda key: approaches.index(key[0]))
-            if any(each and (each[0] >= _LEAST_VEH_H or each[3] == "F") for each in values[key])
+            (arms[0], turns[arms], arms[1]): values[arms]
+            for arms in sorted(values, key=lambda arms: approaches.index(arms[0]))
+            if any(each and (each[0] >= _LEAST_VEH_H or each[3] == "F") for each in values[arms])
         }
-        return JunctionTable(self._names[number], lonlat, controls, whole, movements)
+        extra_h = {name: float(each[number]) for name, each in self._extra_h.items()}
+        name = self._names[number]
+        return JunctionTable(name, lonlat, controls, whole, movements, extra_h, hours)
 
     def junctions(self, most: int) -> list[JunctionTable]:
         """The first so many of those with traffic."""
         return [self._junction(each) for each in self._order[self._used[self._order]][:most]]
+
+    def most_changed(self, worsened: int, improved: int) -> list[tuple[JunctionTable, str]]:
+        """So many that worsen most and so many that improve most, each with that scheme's name."""
+        used = self._order[self._used[self._order]]
+        worse = used[self._worst_h[used] >= _LEAST_CHANGE_H][:worsened]
+        better = np.setdiff1d(used[self._best_h[used] <= -_LEAST_CHANGE_H], worse)
+        better = better[np.argsort(self._best_h[better], kind="stable")][:improved]
+        found = []
+        for numbers, extreme in (worse, max), (better, min):
+            for table in map(self._junction, numbers):
+                found.append((table, extreme(self.schemes, key=table.extra_h.__getitem__)))
+        return found
+
+    def worst_junction(self, run: str) -> str:
+        """The name of the junction that worsens most in a run, or "" if none does."""
+        extra_h = self._extra_h.get(run, 0) * self._used
+        return self._names[extra_h.argmax()] if extra_h.max(initial=0) >= _LEAST_CHANGE_H else ""

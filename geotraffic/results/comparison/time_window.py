@@ -102,16 +102,19 @@ def _roads(run: RunData, window: Window, part: float) -> Table:
     of_km, of_hours = share_of(frames.flow_veh_h), share_of(frames.density_veh_km)
     km, hours = roads["vehicle_km"] * of_km, roads["vehicle_hours"] * of_hours
     free_h = (roads["vehicle_hours"] - roads["delay_h"]) * of_km
-    queue_m = roads["max_queue_m"]
+    longest_m = {}
     if run.by_time:
-        queue_m = run.by_time["queue_m"][window.share(run, run.by_time["spans_s"]) > 0].max(axis=0)
+        inside = window.share(run, run.by_time["spans_s"]) > 0
+        for column, kept in ("max_queue_m", "queue_m"), ("whole_queue_m", "whole_queue_m"):
+            if kept in run.by_time:
+                longest_m[column] = run.by_time[kept][inside].max(axis=0).astype(np.float64)
     speed_kmh = ratio(roads["speed_kmh"] * of_km, of_hours, roads["running_speed_kmh"])
     return roads | {
         "flow_veh_h": roads["flow_veh_h"] * of_km / part,
         "density_veh_km": roads["density_veh_km"] * of_hours / part,
         "speed_kmh": np.minimum(speed_kmh, roads["top_speed_kmh"]),
         "delay_h": np.maximum(hours - free_h, 0),
-        "max_queue_m": queue_m.astype(np.float64),
+        **longest_m,
         "vehicle_km": km,
         "vehicle_hours": hours,
     }
@@ -133,7 +136,8 @@ def _totals(run: RunData, window: Window, roads: Table, part: float) -> dict[str
         queueing_h -= np.sum(run.by_time["by_period"].get("way_h", 0))
     share, waiting = window.share(run, run.frames.edges_s), series["waiting"]
     waited = (waiting + np.append(0, waiting[:-1])) * np.diff(run.frames.edges_s)
-    waiting_h = float(queueing_h * ratio(waited @ share, waited.sum(), part)) + facts.pop("way_h")
+    facts["moved_h"] = facts.pop("way_h")
+    waiting_h = float(queueing_h * ratio(waited @ share, waited.sum(), part)) + facts["moved_h"]
     come = series["exited"] + series["on_roads"] + waiting
     cars = cars | {
         "demanded": float(np.diff(come, prepend=cars["initial"]) @ share),
@@ -150,19 +154,23 @@ def within(run: RunData, window: Window | None) -> RunData:
     if window is None:
         return run
     part = float(window.share(run, run.frames.edges_s[[0, -1]])[0])
-    roads, duration_s = _roads(run, window, part), part * run.frames.edges_s[-1]
+    roads = _roads(run, window, part)
     run = replace(run, roads=roads, summary=run.summary | _totals(run, window, roads, part))
     if not run.by_time:
         return run
     # These load the solver, which a comparison of whole runs does without.
-    from geotraffic.results.measures.junctions import grades
-    from geotraffic.results.measures.movements import Movements, movements_table
+    from geotraffic.results.measures.grading import WORST_HOUR_COLUMNS, Grading
+    from geotraffic.results.measures.movements import Movements
 
-    whole = Movements(**run.by_time["movements"])
-    some = whole.within(window.share(run, run.by_time["spans_s"]), duration_s)
-    some = replace(some, load=whole.load * ratio(some.cars, part * whole.cars, 1.0))
+    def updated(table: Table, measures: Table) -> Table:
+        return {name: table[name] for name in table if name not in WORST_HOUR_COLUMNS} | measures
+
+    spans_s = run.by_time["spans_s"]
+    share = window.share(run, spans_s)
+    some = Movements(**run.by_time["movements"]).within(share, np.diff(spans_s))
+    grading = Grading(run.network, some, run.junctions["control"], run.start_s + spans_s, share)
     return replace(
         run,
-        movements=(run.movements or {}) | movements_table(run.network, some, duration_s),
-        junctions=run.junctions | grades(run.network, some, run.junctions["control"], duration_s),
+        movements=updated(run.movements or {}, grading.movement_table(np.arange(len(some)))),
+        junctions=updated(run.junctions, grading.junction_table()),
     )

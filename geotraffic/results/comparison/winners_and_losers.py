@@ -34,6 +34,24 @@ _OTHERS = (
 )
 LOSERS = *_LABELS[4:], _OTHERS[0], _OTHERS[3]
 WINNERS = *_LABELS[:3], _OTHERS[1], _OTHERS[4]
+GONE, COME = _OTHERS[3:]
+
+
+def trips_in_words(bands: list[dict[str, Any]]) -> dict[str, dict[str, int]]:
+    """From `by_change`: the whole trips of each band that has any, under "gain", "lose" or "same".
+
+    Those that come and those that go differ by just the rounded change in the trips on the map.
+    """
+    exact = {each["label"]: each["trips"] for each in bands}
+    trips = {label: round(count) for label, count in exact.items()}
+    if GONE in exact and COME in exact:
+        trips[COME] = trips[GONE] - round(exact[GONE] - exact[COME])
+    groups: dict[str, dict[str, int]] = {"gain": {}, "same": {}, "lose": {}}
+    for label, count in trips.items():
+        if count > 0:
+            group = "gain" if label in WINNERS else "lose" if label in LOSERS else "same"
+            groups[group][label] = count
+    return groups
 
 
 def _departures(run: RunData) -> tuple[Table, Array, Array]:

@@ -34,7 +34,8 @@ def _names(network: Network) -> Array:
     )
 
 
-def _controls(timeline: Timeline) -> Array:
+def controls(timeline: Timeline) -> Array:
+    """What controls each junction, in words."""
     roads, junctions = timeline.network.roads, timeline.network.junctions
     origin, kind = timeline.network.whole_turns.from_road, timeline.junctions.right_of_way.kind
     site = compound_sites(timeline.network)
@@ -52,16 +53,16 @@ def _controls(timeline: Timeline) -> Array:
 def _plans(outcome: Outcome) -> Table:
     signal = outcome.timeline.network.junctions.signal
     count = int(signal.max()) + 2  # the last is for junctions without one
-    cycle_s, phases, green_s = (
-        np.full(count, np.nan),
-        np.zeros(count, np.int64),
-        np.full(count, "", object),
-    )
+    cycle_s, phases = np.full(count, np.nan), np.zeros(count, np.int64)
+    green_s, timing = np.full((2, count), "", object)
     for number, plan in plans_as_run(outcome).items():
         greens_s = plan.durations[plan.green.any(axis=0)]
         cycle_s[number], phases[number] = round(plan.cycle, 6), len(greens_s)
         green_s[number] = " + ".join(f"{each:g}" for each in greens_s)
-    return {"cycle_s": cycle_s[signal], "phases": phases[signal], "green_s": green_s[signal]}
+        timing[number] = "fixed" if plan.limits is None else "actuated"
+        timing[number] += ", by time of day" if plan.others else ""
+    columns = {"cycle_s": cycle_s, "phases": phases, "green_s": green_s, "timing": timing}
+    return {name: column[signal] for name, column in columns.items()}
 
 
 def grades(network: Network, movements: Movements, control: Array, duration_s: float) -> Table:
@@ -101,12 +102,11 @@ def grades(network: Network, movements: Movements, control: Array, duration_s: f
 
 
 def junction_measures(
-    outcome: Outcome, movements: Movements, turns: Table, duration_s: float
+    outcome: Outcome, control: Array, graded: Table, turns: Table, duration_s: float
 ) -> Table:
-    """The columns of `RunData.junctions`."""
+    """The columns of `RunData.junctions`, with the `graded` ones among them."""
     network, problem = outcome.timeline.network, outcome.timeline.problem
-    control, count = _controls(outcome.timeline), len(network.junctions)
-
+    count = len(network.junctions)
     exit_veh_h = outcome.loading.totals.exited / duration_s * 3600
     error_veh_h = distribution_error(
         problem.turn_from, problem.turn_to, turns["share"], turns["flow_veh_h"], exit_veh_h
@@ -114,7 +114,7 @@ def junction_measures(
     return {
         "name": _names(network),
         "control": control,
-        **grades(network, movements, control, duration_s),
+        **graded,
         **_plans(outcome),
         "distribution_error_veh_h": sum_by(network.roads.start, np.abs(error_veh_h), count),
     }

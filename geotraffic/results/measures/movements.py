@@ -54,22 +54,36 @@ class Movements(Columns):
     car_m: Array
     """The length of lane that a queueing car takes."""
     by_span: Array
-    """Shaped (movements, 3, spans): its cars, the time that they lost, and its longest queue."""
+    """Shaped (movements, measures, spans): its cars, the time that they lost and its longest
+    queue. In a long run, its capacity and its load follow."""
 
     @property
     def overloaded(self) -> Array:
         """The formulas are for steady flows. They count only where the simulation found a queue."""
         return (self.load > 1) & (self.delay_s > SIGNAL_LEVELS_S[1])
 
-    def within(self, share: Array, duration_s: float) -> "Movements":
-        """For some time, which has a share of each span. The loads stay."""
-        cars, lost_s, queue_m = self.by_span.transpose(1, 0, 2).astype(np.float64)
+    def within(self, share: Array, spans_s: Array) -> "Movements":
+        """For a time that has some share of each span of the run.
+
+        Where the spans have no loads of their own, the run's load goes up and down with the flow.
+        """
+        inside = np.flatnonzero(share)
+        share, own_s = share[inside], (share * spans_s)[inside]
+        cars, lost_s, queue_m, *limits = self.by_span[:, :, inside].transpose(1, 0, 2)
         cars, lost_s = np.maximum(cars @ share, 0), np.maximum(lost_s @ share, 0)
+        duration_s = own_s.sum()
+        if limits:
+            capacity_veh_h, load = (each @ own_s / duration_s for each in limits)
+        else:
+            busier = ratio(cars / duration_s, self.cars / spans_s.sum(), 1.0)
+            capacity_veh_h, load = self.capacity_veh_h, self.load * busier
         return replace(
             self,
             cars=cars,
+            capacity_veh_h=capacity_veh_h,
             delay_s=np.minimum(ratio(lost_s, cars, duration_s * (lost_s > 0)), duration_s),
-            queue_m=queue_m[:, share > 0].max(axis=1),
+            queue_m=queue_m.max(axis=1).astype(np.float64),
+            load=load,
         )
 
 
@@ -84,8 +98,13 @@ def _routed_cars(
     return through * (turns.rows(from_road, to_road) < 0)
 
 
-def find_movements(outcome: Outcome, results: TurnResults, spans: list[TurnResults]) -> Movements:
-    """The cars that enter from each arm are counted, and their routes say where they leave."""
+def find_movements(
+    outcome: Outcome, results: TurnResults, spans: list[TurnResults], *, with_loads: bool
+) -> Movements:
+    """The cars that enter from each arm are counted, and their routes say where they leave.
+
+    `with_loads` says that the `spans` have capacities and loads of their own.
+    """
     timeline, path_flows = outcome.timeline, outcome.path_flows
     network, origin = timeline.network, timeline.network.whole_turns.from_road
     movement, turn = through_paths(network, inner_roads(network))
@@ -117,6 +136,7 @@ def find_movements(outcome: Outcome, results: TurnResults, spans: list[TurnResul
             share * each.cars[entry],
             sum_by(movement, own * each.lost_s[turn], count),
             each.queue_m[entry] * (share > 0),
+            *((each.capacity_veh_h[entry], each.load[entry] * (share > 0)) if with_loads else ()),
         )
         for each in spans
     ]
@@ -161,15 +181,15 @@ def _bends_deg(network: Network, movements: Movements) -> Array:
     return turn_deg(arriving_deg[movements.from_road], leaving_deg[movements.to_road])
 
 
-def notable(network: Network, movements: Movements) -> Movements:
-    """In order, and less those where a street only goes on or ends."""
+def notable(network: Network, movements: Movements) -> Array:
+    """The rows of the movements in order, less those where a street only goes on or ends."""
     shares = np.maximum(
         *(np.bincount(arm)[arm] for arm in (movements.from_road, movements.to_road))
     )
     matters = movements.signalled | movements.yields | (shares > 1)
     matters |= movements.delay_s > SIGNAL_LEVELS_S[0]
-    some = movements.take(np.isin(movements.site, movements.site[matters]))
-    return some.take(np.lexsort((_bends_deg(network, some), some.from_road, some.site)))
+    rows = np.lexsort((_bends_deg(network, movements), movements.from_road, movements.site))
+    return rows[np.isin(movements.site[rows], movements.site[matters])]
 
 
 def movements_table(network: Network, movements: Movements, duration_s: float) -> Table:
@@ -185,6 +205,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
         "through",
     )
     load = np.maximum(movements.load, ratio(flow_veh_h, movements.capacity_veh_h)) * used
+    room_m = network.room_behind_m[movements.from_road]
     return {
         "junction": movements.site,
         "from_road": movements.from_road,
@@ -196,7 +217,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
         "volume_over_capacity": load,
         "delay_s": np.where(used, movements.delay_s, np.nan),
         "max_queue_m": movements.queue_m * used,
-        "queue_95_m": _queue_95_m(movements, load, duration_s) * used,
+        "queue_95_m": np.minimum(_queue_95_m(movements, load, duration_s), room_m) * used,
         "level_of_service": levels_of_service(
             movements.delay_s, movements.signalled, movements.overloaded, used
         ),

@@ -8,16 +8,14 @@ import numpy as np
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.solver_run import STEP_S, Loading
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.common.columns import Array, Table, ratio
+from geotraffic.common.columns import Table, ratio
 from geotraffic.common.wording import counted
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
-from geotraffic.results.measures.roads_and_turns import queue_delay_h
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
-BOTTLENECKS_LISTED = 10
-_LEAST_BOTTLENECK_H, _NOTABLE_TIME_BIAS, _NOTABLE_WAITING_SHARE = 0.01, 0.15, 0.03
+_NOTABLE_TIME_BIAS, _NOTABLE_WAITING_SHARE = 0.15, 0.03
 
 
 def driving_totals(roads: Table, waiting_h: float, deterred_h: float) -> dict[str, float]:
@@ -45,25 +43,8 @@ def totals(outcome: Outcome, displaced: Displaced, roads: Table) -> dict[str, An
         **driving_totals(roads, waiting_h, displaced.total("deterred_h")),
         "trips_cut_off": timeline.cut_off,
         **{name: displaced.total(name) for name in ("trips_moved", "trips_deterred", "deterred_h")},
+        "moved_h": displaced.total("way_h"),
     }
-
-
-def bottlenecks(timeline: Timeline, roads: Table, queue_m: Array) -> list[dict[str, Any]]:
-    """The streets with the most time lost in queues, each with its worst road.
-
-    `queue_m` is the whole length of the queue at each road's end.
-    """
-    table, delay_h = timeline.network.roads, queue_delay_h(timeline, roads)
-    streets: dict[str, dict[str, Any]] = {}
-    queued = np.flatnonzero(roads["max_queue_m"] > 0)
-    for road in queued[np.argsort(-delay_h[queued], kind="stable")].tolist():
-        name = table.name[road] or f"Unnamed {table.highway[road].replace('_', ' ')}"
-        worst = {"name": name, "road_id": table.road_id[road], "delay_h": 0.0, "max_queue_m": 0.0}
-        street = streets.setdefault(table.name[road] or table.road_id[road], worst)
-        street["delay_h"] += float(delay_h[road])
-        street["max_queue_m"] = max(street["max_queue_m"], float(queue_m[road]))
-    ranked = sorted(streets.values(), key=lambda street: -street["delay_h"])
-    return [each for each in ranked[:BOTTLENECKS_LISTED] if each["delay_h"] >= _LEAST_BOTTLENECK_H]
 
 
 def solver_facts(timeline: Timeline, loading: Loading) -> dict[str, Any]:
@@ -166,23 +147,24 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     return sentences
 
 
-def change_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[str]:
-    """What the scenario changes."""
-    sentences = list(dict.fromkeys(each.sentence for each in timeline.changes if each.sentence))
-    sentences += [*resolved.rebuilt, *(each.sentence for each in resolved.developments)]
-    for count, what in (
-        (len({each.number for each in resolved.signals.timings}), "set by the scenario"),
-        (resolved.signals.removed, "removed"),
-    ):
-        if count:
-            sentences.append(f"{counted(count, 'signal')} {what}.")
+def change_facts(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, list[str]]:
+    """What the scenario changes: a sentence for each change, and a phrase that follows "with"."""
+    phrases = {each.sentence: each.phrase for each in timeline.changes if each.sentence}
+    phrases |= resolved.rebuilt
+    phrases |= {each.sentence: f"{each.name} added" for each in resolved.developments}
+    if timed := len({each.number for each in resolved.signals.timings}):
+        signals = counted(timed, "signal")
+        phrases[f"{signals} set by the scenario."] = f"given timings at {signals}"
+    if resolved.signals.removed:
+        removed = f"{counted(resolved.signals.removed, 'signal')} removed"
+        phrases[f"{removed}."] = removed
     if resolved.retime_signals:
-        sentences.append("Generated signal plans are retimed for the new flows.")
+        phrases["Generated signal plans are retimed for the new flows."] = "the signals retimed"
     if resolved.actuated_signals:
-        sentences.append("Generated signal plans are actuated.")
-    if resolved.signal_periods:
-        sentences.append(f"Plans are generated for {len(resolved.signal_periods)} periods.")
-    return sentences
+        phrases["Generated signal plans are actuated."] = "actuated signals"
+    if periods := len(resolved.signal_periods):
+        phrases[f"Plans are generated for {periods} periods."] = "signal plans by time of day"
+    return {"changes": list(phrases), "change_phrases": list(phrases.values())}
 
 
 def run_warnings(loading: Loading, gridlock: dict[str, Any] | None) -> list[str]:

@@ -2,7 +2,8 @@
 
 A queue belongs to the place that causes it. Where it reaches back over a junction at which nobody
 has to stop, what happens on the roads before that junction is handed on downstream. That junction
-shows its own part too, since its cars do wait.
+shows its own part too, since its cars do wait. Cars that a queue keeps from entering the map count
+in its delay, but not in its length.
 """
 
 from collections.abc import Callable
@@ -77,7 +78,7 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
 def turn_results(
     outcome: Outcome, totals: Totals, duration_s: float, whole: TurnResults | None = None
 ) -> TurnResults:
-    """For the run, or for a part of it, which has the capacities and the loads of the `whole`."""
+    """For the run or a part of it. With a `whole`, that gives the capacities and the loads."""
     timeline, loading = outcome.timeline, outcome.loading
     queue_delay_s = 3600 * queue_delay_h(
         timeline, driving(timeline, loading.mesh, totals, duration_s)
@@ -111,12 +112,12 @@ def turn_results(
     else:
         come, per_hour = totals.set_off + sum_by(target, cars * ~hands_on, count), 3600 / duration_s
         demand = _followed(cars, lambda demand: share * (come + handed(demand))[origin])
-        capacity_veh_h, load = _capacities(outcome, cars * per_hour, demand * ~hands_on * per_hour)
+        flows_veh_h = np.array([cars, demand * ~hands_on], np.float64) * per_hour
+        capacity_veh_h, load = _capacities(outcome, *flows_veh_h)
 
-    outside_m = filled * loading.most_waiting / timeline.lasting.diagrams.jam
     longest = totals.turn_queue if timeline.problem.control else totals.longest_queue[origin]
-    own_m = (longest * roads.length_m[origin] + outside_m[origin]) * (share > 0)
-    held_m = roads.length_m + outside_m
+    own_m = longest * roads.length_m[origin] * (share > 0)
+    held_m = roads.length_m
 
     def with_upstream_m(queue_m: Array) -> Array:
         before_m = np.zeros(count)
@@ -126,7 +127,7 @@ def turn_results(
         return np.maximum(own_m, (ahead_m + before_m[origin]) * (share > 0))
 
     queue_m, road_queue_m = _followed(own_m, with_upstream_m), totals.longest_queue * roads.length_m
-    queue_m += totals.turn_hosted_queue
+    queue_m = np.minimum(queue_m + totals.turn_hosted_queue, timeline.network.room_behind_m[origin])
     np.maximum.at(road_queue_m, origin, queue_m)
     return TurnResults(
         cars=cars,

@@ -8,7 +8,8 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.warning_kinds import Remark
-from geotraffic.common.wording import counted
+from geotraffic.common.wording import counted, listed
+from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.clock import windows_s
 from geotraffic.scenario.resolved.layout_changes import Works
@@ -45,6 +46,8 @@ class PlacedChange:
     """Of an incident: the share of the drivers that it delays who may go another way."""
     at_most: bool = False
     """Whether roads keep their lanes and their limit where those are lower."""
+    phrase: str = ""
+    """Its sentence in a few words, for a title."""
 
     def sized(self, column: Array, value: float) -> Array | float:
         """What its lanes or its limit make of its roads' values."""
@@ -79,7 +82,6 @@ def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[st
         f"a capacity of {entry.capacity_veh_h:g} veh/h" if entry.capacity_veh_h else "",
         f"no turning into {describe(entry.ban_turn_to)}" if entry.ban_turn_to else "",
     ]
-    when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
     count = counted(road_count, "directed road")
     if entry.road and entry.road.near:
         count += f", {length_m:,.0f} m in all"
@@ -90,7 +92,36 @@ def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[st
     subject = describe(entry.road) if entry.road else entry.add and entry.add.name
     if entry.road and (entry.road.near or entry.road.along) and streets and not entry.road.name:
         subject = describe(entry.road.model_copy(update={"name": streets, "along": None}))
-    return f"{subject} ({count}): {what}{when}{unknown}."
+    return f"{subject} ({count}): {what}{_times(entry)}{unknown}."
+
+
+def _subject(network: Network, roads: Array, streets: tuple[str, ...]) -> str:
+    """Some roads in a few words, by their streets."""
+    if not streets:
+        return "an unnamed road"
+    whole = np.isin(network.roads.name, streets).sum() <= len(roads)
+    return ("" if whole or len(streets) > 2 else "part of ") + listed(streets, 3, "other street")
+
+
+def _phrase(entry: Change, subject: str) -> str:
+    """Such as "High Street closed from 08:00 until 09:00"."""
+    effects = {
+        "closed": entry.closed,
+        "closed to through traffic": entry.filter,
+        "made one-way": entry.oneway,
+        "reversed": entry.reverse,
+        f"set to {entry.lanes or 0:g} lane{'s' * (entry.lanes != 1)}": entry.lanes,
+        f"limited to {entry.speed_kmh or 0:g} km/h": entry.speed_kmh,
+        f"held to {entry.capacity_veh_h or 0:,g} vehicles an hour": entry.capacity_veh_h,
+        "losing a turn": entry.ban_turn_to,
+    }
+    what = " and ".join(words for words, holds in effects.items() if holds) or "left open"
+    words = "new roads" if entry.add else f"{subject} {what}"
+    return words + (" by an incident" if entry.incident else "") + _times(entry)
+
+
+def _times(entry: Change) -> str:
+    return f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
 
 
 def _other_directions(finder: Finder, roads: Array) -> Array:
@@ -142,8 +173,9 @@ def _placed(
         entry.incident,
         _diverting_share(entry),
         entry.at_most,
+        phrase := _phrase(entry, _subject(network, roads, streets)),
     )
-    return within, PlacedChange(new, sentence, new, back)
+    return within, PlacedChange(new, sentence, new, back, phrase=phrase)
 
 
 def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:

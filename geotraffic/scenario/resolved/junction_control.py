@@ -53,8 +53,8 @@ def _listed(network: Network, rows: Array) -> list[str]:
     return sorted({network.roads.name[row] or f"road {network.roads.road_id[row]}" for row in rows})
 
 
-def change_control(editor: Editor, entry: Junction) -> str:
-    """Rebuild a junction, and say what was done."""
+def change_control(editor: Editor, entry: Junction) -> dict[str, str]:
+    """Rebuild a junction. Returns what was done: a sentence, with the same in a few words."""
     network, control = editor.network, entry.control
     roads, junctions, site = network.roads, network.junctions, site_of(Finder(network), entry)
     within = np.isin(roads.start, site) & np.isin(roads.end, site)
@@ -66,7 +66,7 @@ def change_control(editor: Editor, entry: Junction) -> str:
     signalled = bool((junctions.signal[site] >= 0).any())
     circles = bool(roads.roundabout[within].any() or junctions.mini_roundabout[site].any())
     if control == {(True, False): "signal", (False, True): "roundabout"}.get((signalled, circles)):
-        return f"{name} has {_WORDS[control]} already."
+        return {f"{name} has {_WORDS[control]} already.": f"{name} as it is"}
 
     junction = editor.merge(site, within) if len(site) > 1 else int(site[0])
     signal = junctions.signal.max() + 1 if control == "signal" else -1
@@ -90,4 +90,4 @@ def change_control(editor: Editor, entry: Junction) -> str:
             )
         editor.set_roads(minor, gives_way=True, stop_sign=control == "stop")
         sentence += f" on {' and '.join(_listed(editor.network, minor))}"
-    return f"{sentence}."
+    return {f"{sentence}.": f"{_WORDS[control]} at {name}"}

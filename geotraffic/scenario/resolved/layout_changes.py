@@ -50,8 +50,8 @@ class Built:
     """From the base's network; None if nothing was built."""
     works: dict[int, Works]
     """By the change's place in the scenario, counted from 1."""
-    sentences: list[str]
-    """On the junctions."""
+    sentences: dict[str, str]
+    """On the junctions, each with the same in a few words."""
     accesses: dict[int, str]
     """By the development's place in the scenario: the id of its way out."""
     warnings: list[str]
@@ -162,7 +162,8 @@ def _build_change(
 
 def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     """New roads come first, so that other entries can name them."""
-    editor, works, sentences = Editor(network), {}, []
+    editor, works = Editor(network), {}
+    sentences: dict[str, str] = {}
     warnings: list[str] = []
     built_for: dict[tuple[object, ...], Works] = {}  # entries for other times share what is built
     editor.cut_seams(named_seams(network, scenario))
@@ -182,7 +183,7 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     cut_for_signals(editor, scenario, network)
     for position, junction in enumerate(scenario.junction, 1):
         with located(f"junction[{position}]"):
-            sentences.append(change_control(editor, junction))
+            sentences |= change_control(editor, junction)
     built = editor.network
     if built is network:
         return Built(network, None, works, sentences, accesses, warnings)

@@ -29,8 +29,8 @@ class ResolvedScenario:
     """The numerical method."""
     roads: RoadModel
     changes: list[PlacedChange]
-    rebuilt: list[str]
-    """A sentence for each junction that gets another control."""
+    rebuilt: dict[str, str]
+    """A sentence for each junction that gets another control, with the same in a few words."""
     developments: list[PlacedDevelopment]
     signals: PlacedSignals
     retime_signals: bool

@@ -70,13 +70,13 @@ function clockAxes(title, height, from_s, to_s, yTop, yTicks) {
   return chart;
 }
 
-export function timeChart({ title, from_s, series }, height = 96) {
+export function timeChart({ title, from_s, to_s, series }, height = 96) {
   const ticks = valueTicks(largest(series.map(({ values }) => largest(values))));
-  const to_s = largest(series.map(({ times_s }) => times_s.at(-1)));
   const chart = clockAxes(title, height, from_s, to_s, ticks.at(-1), withLabels(ticks));
   series.forEach(({ label, times_s, values }, row) => {
     const points = Array.from(values, (value, i) => [chart.x(times_s[i]), chart.y(value)]);
-    if (points.length === 1) points.unshift([CHART.left, points[0][1]]);
+    if (points.length === 1)
+      points.push(...[CHART.left, CHART.right].map((x) => [x, points[0][1]]));
     const known = points.filter(([, y]) => Number.isFinite(y));
     const colour = SERIES_COLOURS[row % SERIES_COLOURS.length];
     chart.plot.append(
@@ -94,7 +94,7 @@ export function spaceTimeChart(frames, road, view, quietColour) {
   const ticks = withLabels(valueTicks(length_m).filter((tick) => tick <= length_m));
   const { edges_s } = frames;
   const chart = clockAxes(
-    "Along the road, m from its start",
+    "Along the piece, m from its start",
     124,
     edges_s[0],
     edges_s.at(-1),

@@ -1,6 +1,6 @@
 // The bar along the bottom of the map: the clock, the choice of view and its legend.
 
-import { formatClock, html, panel, svg } from "./dom.js";
+import { button, formatClock, html, panel, svg } from "./dom.js";
 
 const PLAY_MS = 30000; // a whole run plays in about this time
 const ICONS = { Play: "M4 2v12l10-6z", Pause: "M3 2h4v12H3zM9 2h4v12H9z" };
@@ -9,9 +9,7 @@ export class Dock {
   constructor(map, data, frames, { onView, onFrame }) {
     Object.assign(this, { data, frames, onFrame, timer: null });
     this.legend = html("div", { class: "gt-legend" });
-    this.buttons = data.views.map((view) =>
-      html("button", { type: "button", onclick: () => onView(view) }, view.label),
-    );
+    this.buttons = data.views.map((view) => button({}, () => onView(view), view.label));
     const views = html(
       "div",
       { class: "gt-views", role: "group", "aria-label": "Colour by" },
@@ -31,11 +29,7 @@ export class Dock {
 
   player() {
     const { frames } = this;
-    this.play = html("button", {
-      type: "button",
-      class: "gt-play",
-      onclick: () => this.setPlaying(!this.timer),
-    });
+    this.play = button({ class: "gt-play" }, () => this.setPlaying(!this.timer));
     this.clock = html("output", { class: "gt-clock", "aria-live": "off" });
     this.slider = html("input", {
       type: "range",
@@ -79,8 +73,10 @@ export class Dock {
       ...view.scale.labels.map((label, row) => swatch(label, view.scale.colours[row])),
       view.quiet_label && swatch(view.quiet_label, data.quiet.colour),
       data.closed?.includes(1) ? key("closed", { class: "gt-closed" }) : "",
+      data.pins.length
+        ? html("span", { class: "gt-pin-key" }, html("b", {}, "1"), data.pin_key)
+        : "",
       html("small", {}, view.width_note),
-      data.places.length ? html("small", {}, "Numbers are the junctions that worsen most.") : "",
     );
     if (!this.frames) return;
     if (!view.measure) this.setPlaying(false);

@@ -17,13 +17,23 @@ export function svg(tag, attributes = {}, ...children) {
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+export function button(attributes, onclick, ...children) {
+  return html("button", { type: "button", onclick, ...attributes }, ...children);
+}
+
+/** A place, in the copy of the world that the map shows. */
+export function nearCentre(map, lon, lat) {
+  return L.latLng(lat, lon + 360 * Math.round((map.getCenter().lng - lon) / 360));
+}
+
 /** A panel over the map that keeps its clicks, scrolling and keys to itself. */
 export function panel(map, attributes, ...children) {
   const node = html("div", attributes, ...children);
   node.classList.add("gt-panel");
   L.DomEvent.disableClickPropagation(node).disableScrollPropagation(node);
-  node.addEventListener("mousemove", (event) => event.stopPropagation());
-  node.addEventListener("keypress", (event) => event.stopPropagation());
+  // Leaflet would know a click as the panel's only while its target is still in the panel.
+  for (const kind of ["click", "mousemove", "keypress"])
+    node.addEventListener(kind, (event) => event.stopPropagation());
   map.getContainer().append(node);
   return node;
 }

@@ -47,16 +47,34 @@ export class Frames {
     return this.density(frame, road, piece) * this.speed(frame, road, piece) >= this.quiet_veh_h;
   }
 
-  /** Means over a whole road. */
-  onRoad(frame, road) {
-    let density = 0;
-    let flow = 0;
-    for (let piece = this.firstPiece[road]; piece < this.firstPiece[road + 1]; piece++) {
-      const share = this.piece_ends[piece] - this.pieceStart(road, piece);
-      const part = this.density(frame, road, piece) * share;
-      density += part;
-      flow += part * this.speed(frame, road, piece);
+  /** Means over some roads, in the frames from one up to another. The density is for one lane. */
+  means(fromFrame, toFrame, roads) {
+    let [vehicles, vehicleKmH, km, laneKm] = [0, 0, 0, 0];
+    for (const road of roads) {
+      for (let piece = this.firstPiece[road]; piece < this.firstPiece[road + 1]; piece++) {
+        const share = this.piece_ends[piece] - this.pieceStart(road, piece);
+        const pieceKm = (share * this.length_m[road]) / 1000;
+        for (let frame = fromFrame; frame < toFrame; frame++) {
+          const here = this.density(frame, road, piece) * pieceKm;
+          vehicles += here;
+          vehicleKmH += here * this.speed(frame, road, piece);
+          km += pieceKm;
+          laneKm += pieceKm * this.lanes[road];
+        }
+      }
     }
-    return { density, flow, speed: density > 0 ? flow / density : this.running_kmh[road] };
+    return { density: vehicles / laneKm, flow: vehicleKmH / km, speed: vehicleKmH / vehicles };
+  }
+
+  /** For `timeChart`: a measure of some roads, in means that are long enough to hide a signal. */
+  chart(title, roads, measure) {
+    const { edges_s } = this;
+    const [times_s, values] = [[], []];
+    for (let from = 0; from < this.count; from += this.per_point) {
+      const to = Math.min(from + this.per_point, this.count);
+      times_s.push((edges_s[from] + edges_s[to]) / 2);
+      values.push(this.means(from, to, roads)[measure]);
+    }
+    return { title, from_s: edges_s[0], to_s: edges_s.at(-1), series: [{ times_s, values }] };
   }
 }

@@ -1,6 +1,5 @@
 // Puts the map together and keeps its parts, and the page around it, in step.
 
-import { fitChart, timeChart } from "./charts.js";
 import { Details } from "./details.js";
 import { Dock } from "./dock.js";
 import { html } from "./dom.js";
@@ -9,92 +8,67 @@ import { Junctions } from "./junctions.js";
 import { Labels } from "./labels.js";
 import { addLayers } from "./layers.js";
 import { Lines } from "./lines.js";
-import { junctionSheet, turningDiagram } from "./movements.js";
+import { fillPage } from "./page.js";
 import { Painter } from "./painter.js";
 import { unpack } from "./payload.js";
-import { pinsOf, spreadPins } from "./pins.js";
+import { Marks } from "./pins.js";
 import { addSearch } from "./search.js";
+import { StreetMap } from "./streets.js";
+import { subjectOf } from "./subjects.js";
 
 const CLICK_REACH = 14;
+const AROUND_A_POINT_M = 400;
 
 class TrafficMap {
   constructor(map, data, keepView) {
     const frames = data.frames && new Frames(data.frames, data.quiet.class);
     const lines = new Lines(data, frames);
-    Object.assign(this, { map, data, frames, lines, chosen: [], frame: frames?.opening ?? 0 });
+    Object.assign(this, { map, data, frames, lines, frame: frames?.opening ?? 0 });
     this.view = data.views[0];
+    this.streets = new StreetMap(data, lines);
     this.painter = new Painter(map, data, lines, frames);
     this.junctions = data.junctions && new Junctions(map, data);
     this.labels = new Labels(map, data.name);
-    this.pins = pinsOf(data, lines, (rows) => this.choose(rows));
-    addLayers(map, data, this.pins);
-    addSearch(map, data, (rows) => this.go(rows));
-    this.details = new Details(
-      map,
-      data,
-      frames,
-      (rows) => this.choose(rows),
-      (site) => this.chooseSite(site),
-    );
+    const go = (target, opener) => this.go(target, opener);
+    this.marks = new Marks(map, data.pins, go);
+    addLayers(map, data, this.marks.pins);
+    addSearch(map, data, go);
+    this.details = new Details(map, () => this.show(null));
     this.dock = new Dock(map, data, frames, {
       onView: (view) => this.showView(view),
       onFrame: (frame) => this.showFrame(frame),
     });
     this.dock.showView(this.view);
-    this.charts = this.fillPage();
+    this.charts = fillPage(this);
     if (!keepView) this.fit(lines.bounds(data.name.keys()));
     this.redraw();
     this.listen();
   }
 
-  /** Draws the page's charts and makes its place names lead to the map. */
-  fillPage() {
-    for (const button of document.querySelectorAll("[data-rows]")) {
-      button.addEventListener("click", () => {
-        this.map.getContainer().scrollIntoView({ block: "nearest" });
-        const rows = button.dataset.rows.split(",").map(Number);
-        const site = "junction" in button.dataset ? this.data.junctions?.at_end[rows[0]] : -1;
-        if (site >= 0) {
-          this.chooseSite(site);
-          this.fit(this.junctions.latLng(site).toBounds(400));
-        } else this.go(rows);
-      });
-    }
-    for (const place of document.querySelectorAll("[data-turning]")) {
-      const { data, junctions } = this;
-      const site = data.junctions.at_end[place.dataset.turning];
-      place.append(turningDiagram(data, junctions.rows(site), junctions.name(site), true));
-    }
-    for (const folded of document.querySelectorAll(".sections details")) {
-      const open = () => (folded.open = true);
-      window.addEventListener("beforeprint", open);
-      document.querySelector(`a[href="#${folded.id}"]`)?.addEventListener("click", open);
-    }
-    return Array.from(document.querySelectorAll("[data-chart]"), (place) => {
-      const spec = this.data.charts[place.dataset.chart];
-      const chart = spec.series ? timeChart(spec) : fitChart(spec);
-      place.append(chart.node);
-      return chart;
-    });
+  /** A street comes first, and a second click on it leads to the piece. */
+  showLine(line) {
+    const { streets } = this;
+    if (line < 0) return this.show(null);
+    const street = streets.ofLine(line);
+    const onIt = this.subject?.street === street && streets.lines(street).length > 1;
+    this.show(onIt ? `piece ${line}` : `street ${street} ${line}`, this.map.getContainer());
   }
 
   listen() {
     const { map, painter } = this;
     const container = map.getContainer();
-    const chooseAt = (latLng, reach) =>
-      this.choose([painter.lineAt(latLng, reach)].filter((line) => line >= 0));
     const tip = L.tooltip({ direction: "top", offset: [0, -8] });
     map.on("moveend", () => this.redraw());
     const siteAt = (latLng) => this.junctions?.siteAt(latLng) ?? -1;
     map.on("click", ({ latlng }) => {
-      if (siteAt(latlng) >= 0) this.chooseSite(siteAt(latlng));
-      else chooseAt(latlng, CLICK_REACH);
+      if (siteAt(latlng) >= 0) this.show(`junction ${siteAt(latlng)}`, container);
+      else this.showLine(painter.lineAt(latlng, CLICK_REACH));
     });
-    map.on("mouseout movestart", () => tip.remove());
+    map.on("mouseout movestart click", () => tip.remove());
     map.on("mousemove", ({ latlng }) => {
       const line = painter.lineAt(latlng, CLICK_REACH / 2);
       const site = siteAt(latlng);
-      const name = site >= 0 ? this.junctions.name(site) : this.data.name[line];
+      const name = site >= 0 ? this.data.junctions.name[site] : this.data.name[line];
       container.classList.toggle("gt-over-line", line >= 0 || site >= 0);
       if (name)
         tip
@@ -103,9 +77,12 @@ class TrafficMap {
           .addTo(map);
       else tip.remove();
     });
-    container.addEventListener("keydown", ({ key, target }) => {
-      if (key === "Escape") this.choose([]);
-      if (key === "Enter" && target === container) chooseAt(map.getCenter(), 200);
+    document.addEventListener("keydown", (event) => {
+      if (event.key === "Escape") this.show(null);
+      if (event.key !== "Enter" || event.target !== container) return;
+      this.showLine(painter.lineAt(map.getCenter(), 200));
+      this.details.focus();
+      event.preventDefault();
     });
     // A notebook may show the map in a frame that has no size yet, and paper has a size of its own.
     const resized = () => {
@@ -124,32 +101,32 @@ class TrafficMap {
   fit(bounds) {
     const { map } = this;
     const { offsetWidth, offsetHeight } = this.details.node;
-    const beside = offsetWidth < map.getSize().x / 2;
+    const beside = offsetWidth < map.getSize().x * 0.9;
     const covered = [
       beside ? offsetWidth : 0,
       this.dock.node.offsetHeight + (beside ? 0 : offsetHeight),
     ];
     const padding = {
-      paddingTopLeft: [12, 12],
+      paddingTopLeft: [12, offsetWidth ? 48 : 12],
       paddingBottomRight: L.point(covered).add([12, 12]),
     };
-    if (map.getSize().y > covered[1] + 24)
+    if (map.getSize().y > covered[1] + 70)
       map.fitBounds(bounds, { ...padding, maxZoom: 17, animate: false });
     this.fitted = { bounds, centre: map.getCenter(), zoom: map.getZoom() };
   }
 
   redraw() {
     this.painter.layOut(this.view);
-    this.painter.highlight(this.chosen);
+    this.painter.highlight(this.subject?.lines ?? []);
     this.junctions?.paint();
-    this.labels.paint(this.painter, spreadPins(this.map, this.pins));
+    this.labels.paint(this.painter, this.marks.spread());
     this.showFrame(this.frame);
   }
 
   showView(view) {
     this.view = view;
     this.dock.showView(view);
-    if (this.details.line >= 0) this.details.show(this.details.line, view);
+    if (this.target) this.show(this.target);
     this.redraw();
   }
 
@@ -158,38 +135,30 @@ class TrafficMap {
     this.painter.paint(frame);
     if (!this.frames) return;
     this.dock.showFrame(frame);
-    this.details.mark(frame);
+    this.subject?.mark?.(frame);
     for (const chart of this.charts) chart.mark?.(this.frames.edges_s[frame]);
   }
 
-  /** Outlines some lines and describes the widest of them. */
-  choose(rows) {
-    const { widths } = this.view;
-    const hadFocus = this.details.node.contains(document.activeElement);
-    this.chosen = rows;
-    this.painter.highlight(rows);
-    this.junctions?.paint(-1);
-    this.details.show(
-      rows.reduce((best, line) => (widths[line] > widths[best] ? line : best), rows[0] ?? -1),
-      this.view,
-    );
-    this.details.mark(this.frame);
-    if (hadFocus)
-      (rows.length ? this.details.node : this.map.getContainer()).focus({ preventScroll: true });
+  /** Opens a target's panel and marks it on the map; null closes it. `opener` gets the focus back. */
+  show(target, opener) {
+    const subject = target && subjectOf(target, this);
+    Object.assign(this, { target, subject });
+    this.painter.highlight(subject?.lines ?? []);
+    this.marks.ring(subject?.point);
+    this.details.show(subject, opener);
+    subject?.mark?.(this.frame);
+    this.dock.publishHeight();
   }
 
-  /** Rings a junction and describes it. */
-  chooseSite(site) {
-    this.choose([]);
-    this.junctions.paint(site);
-    this.details.open("Chosen junction", junctionSheet(this.data, this.junctions, site));
-    this.details.node.focus({ preventScroll: true });
-  }
-
-  go(rows) {
-    this.choose(rows);
-    this.fit(this.lines.bounds(rows).pad(0.15));
-    this.details.node.focus({ preventScroll: true });
+  /** The same, and brings it into view, at the time when there is most to see. */
+  go(target, opener) {
+    this.show(target, opener);
+    const { lines, point, frame } = this.subject;
+    this.map.getContainer().scrollIntoView({ block: "nearest" });
+    if (lines?.length) this.fit(this.lines.bounds(lines).pad(0.1));
+    else if (point) this.fit(point.toBounds(AROUND_A_POINT_M));
+    if (frame >= 0 && !this.dock.timer) this.showFrame(frame);
+    this.details.focus();
   }
 }
 
@@ -199,7 +168,7 @@ export async function start(map, packed) {
   container.setAttribute("role", "region");
   container.setAttribute(
     "aria-label",
-    "Map. Arrow keys move it; Enter describes the road at its centre.",
+    "Map. Arrow keys move it; Enter describes the street at its centre.",
   );
   container.setAttribute("aria-busy", "true");
   let placed = false; // by a script that follows ours, such as folium's fit_bounds

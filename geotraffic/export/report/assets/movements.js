@@ -1,8 +1,8 @@
 // What the panel shows of a junction: its turning diagram, its movements and its signal plan.
 
 import { formatNumber, html, svg } from "./dom.js";
+import { factText, pairList } from "./facts.js";
 
-const COMPASS = "north north-east east south-east south south-west west north-west".split(" ");
 const [BOX, ARM, LANE] = [128, 80, 12]; // half the diagram, an arm's length and a lane's width
 const LIGHTS = { freely: "#2e9b57", yielding: "#a8dcb5", red: "#cf2c27" };
 const OWN = "#8a2be2";
@@ -22,7 +22,12 @@ function byApproach(movements, rows) {
   return [...approaches.values()];
 }
 
-const compass = (degrees) => COMPASS[Math.round(degrees / 45) % 8];
+/** A movement's turn, with its exit where its approach has several such turns. */
+function turnName(movements, approach, row) {
+  const turn = movements.turn[row];
+  const shared = approach.some((other) => other !== row && movements.turn[other] === turn);
+  return shared ? `${turn} into ${movements.exit[row]}` : turn;
+}
 
 /** The point so far out along an arm, and so far to the right of a driver who leaves by it. */
 function onArm(degrees, out, across) {
@@ -30,30 +35,31 @@ function onArm(degrees, out, across) {
   return [out * sin + across * cos, across * sin - out * cos];
 }
 
-/** A letter for each street, where its traffic leaves or else where it comes in, and their key. */
-function streetLetters({ junctions: { movements }, name, side }, rows) {
+/** A number for each street, where its traffic leaves or else where it comes in, and their key. */
+function streetNumbers({ junctions: { movements }, name, side }, rows) {
   const streets = new Map();
   const marked = [];
-  const letters = ["to", "from"].flatMap((end) =>
+  const numbers = ["to", "from"].flatMap((end) =>
     rows.flatMap((row) => {
       const [street, degrees] = [name[movements[end][row]], movements[`${end}_deg`][row]];
       const apart = (other) => Math.abs(((other - degrees + 540) % 360) - 180) > 20;
       if (!street || !marked.every(apart)) return [];
       marked.push(degrees);
-      if (!streets.has(street)) streets.set(street, String.fromCharCode(65 + streets.size));
+      if (!streets.has(street)) streets.set(street, streets.size + 1);
       const [x, y] = onArm(degrees, ARM + 16, side * 14);
-      return svg("text", { x, y, dy: "0.35em", class: "gt-street" }, streets.get(street));
+      const text = svg("text", { x, y, dy: "0.35em" }, streets.get(street));
+      return svg("g", { class: "gt-street" }, svg("circle", { cx: x, cy: y, r: 8 }), text);
     }),
   );
-  const key = [...streets].map(([street, letter]) => `${letter}\u00a0${street}`).join(", ");
-  return [letters, html("p", { class: "gt-id" }, key)];
+  const key = [...streets].map(([street, n]) => html("span", {}, html("b", {}, n), street));
+  return [numbers, html("p", { class: "gt-id" }, key)];
 }
 
 /** Of all the traffic, or with `own` of a development's. */
 export function turningDiagram(data, rows, title, own) {
   const { side } = data;
   const { movements, scale } = data.junctions;
-  const [letters, key] = streetLetters(data, rows);
+  const [numbers, key] = streetNumbers(data, rows);
   const flows = own ? movements.development_veh_h : movements.flow_veh_h;
   const most = Math.max(...rows.map((row) => flows[row]), 1);
   const bearings = new Set(rows.flatMap((row) => [movements.from_deg[row], movements.to_deg[row]]));
@@ -92,37 +98,47 @@ export function turningDiagram(data, rows, title, own) {
     "figure",
     { class: "gt-chart gt-turning" },
     html("figcaption", {}, title),
-    svg("svg", { ...frame, "aria-label": "Turning diagram" }, arms, curves, labels, letters),
+    svg("svg", { ...frame, "aria-label": "Turning diagram" }, arms, curves, labels, numbers),
     key,
   );
 }
 
-function movementTable({ junctions: { movements, scale, turns }, name }, rows) {
-  const line = (row) => {
+function movementTable({ movements, scale }, rows) {
+  const line = (row, _, approach) => {
     const level = movements.level[row];
     const key = html("i", { style: `background:${scale.colours[level]}` });
-    const onto = name[movements.to[row]];
+    const title = `into ${movements.exit[row]}`;
     return html(
       "tr",
       {},
-      html("th", { scope: "row", title: onto ? `into ${onto}` : "" }, turns[movements.turn[row]]),
+      html("th", { scope: "row", title }, turnName(movements, approach, row)),
       Object.keys(COLUMNS).map((column) => html("td", {}, formatNumber(movements[column][row]))),
       html("td", {}, key, scale.labels[level]),
     );
   };
   const bodies = byApproach(movements, rows).map((approach) => {
-    const street = name[movements.from[approach[0]]] || "Unnamed road";
-    const title = `${street}, from the ${compass(movements.from_deg[approach[0]])}`;
-    const heading = html("tr", {}, html("th", { colspan: 7, scope: "rowgroup" }, title));
-    return html("tbody", {}, heading, approach.map(line));
+    const heading = html("th", { colspan: 7, scope: "rowgroup" }, movements.approach[approach[0]]);
+    return html("tbody", {}, html("tr", {}, heading), approach.map(line));
   });
   const titles = ["Turn", ...Object.values(COLUMNS), "Level"];
   const head = titles.map((title) => html("th", { scope: "col" }, title));
   return html("table", { class: "gt-movements" }, html("thead", {}, html("tr", {}, head)), bodies);
 }
 
-function signalPlan({ junctions: { movements, turns } }, rows, phases) {
-  const cycle = phases.reduce((sum, phase) => sum + phase.duration_s, 0);
+/** The heading of a plan, and what a reader must know of its `timing`. */
+function planWords(timing, cycle_s) {
+  const cycle = `cycle ${formatNumber(cycle_s)} s`;
+  const others = timing.endsWith("by time of day") ? "Other plans run at other times of day." : "";
+  if (timing.startsWith("actuated"))
+    return [
+      `Actuated signal, mean ${cycle}`,
+      `Its greens follow the traffic, and these are their means. ${others}`,
+    ];
+  return [`${timing ? "Fixed signal" : "Signal"} plan, ${cycle}`, others];
+}
+
+function signalPlan(movements, rows, phases, timing) {
+  const cycle_s = phases.reduce((sum, phase) => sum + phase.duration_s, 0);
   const light = (phase, row) =>
     ["freely", "yielding"].find((how) => phase[how].includes(row)) ?? "red";
   const bar = (cell) =>
@@ -135,24 +151,23 @@ function signalPlan({ junctions: { movements, turns } }, rows, phases) {
         return node;
       }),
     );
-  const lines = rows
-    .filter((row) => phases.some((phase) => light(phase, row) !== "red"))
-    .flatMap((row) => [
-      html("dt", {}, `${compass(movements.from_deg[row])}, ${turns[movements.turn[row]]}`),
+  const lines = byApproach(movements, rows).flatMap((approach) => {
+    const own = approach.filter((row) => phases.some((phase) => light(phase, row) !== "red"));
+    const bars = own.flatMap((row) => [
+      html("dt", {}, turnName(movements, approach, row)),
       bar((phase) => html("span", { style: `background:${LIGHTS[light(phase, row)]}` })),
     ]);
+    const heading = html("dt", { class: "gt-approach" }, movements.approach[approach[0]]);
+    return own.length ? [heading, ...bars] : [];
+  });
   const key = (how, label) =>
     html("small", {}, html("i", { style: `background:${LIGHTS[how]}` }), label);
+  const [title, words] = planWords(timing, cycle_s);
   return html(
     "figure",
     { class: "gt-chart gt-plan" },
-    html(
-      "figcaption",
-      {},
-      `Signal plan, cycle ${formatNumber(cycle)} s`,
-      key("freely", "green"),
-      key("yielding", "green, giving way"),
-    ),
+    html("figcaption", {}, title, key("freely", "green"), key("yielding", "green, giving way")),
+    words && html("p", { class: "gt-id" }, words),
     html(
       "dl",
       {},
@@ -163,23 +178,32 @@ function signalPlan({ junctions: { movements, turns } }, rows, phases) {
   );
 }
 
-/** The contents of the panel for a site. */
+/** The body of the panel for a site. */
 export function junctionSheet(data, junctions, site) {
   const { sites } = junctions;
   const rows = junctions.rows(site);
-  const control = junctions.control(site);
-  const worst = ["give way", "stop", "all-way stop"].includes(control);
-  const delay = `${formatNumber(sites.delay_s[site])} s of delay per vehicle`;
-  const level = sites.scale.labels[sites.level[site]];
+  const byWorst = ["give way", "stop", "all-way stop"].includes(sites.control[site]);
+  const hour = sites.worst_hour[site];
+  const facts = [
+    ...sites.more_facts.map((fact) => [fact.label, factText(fact, site)]),
+    ["Time lost in all", `${formatNumber(sites.lost_h[site])} h`],
+    ["All below is for its worst hour", hour],
+    ["Level of service, from A to F", sites.scale.labels[sites.level[site]]],
+    [
+      byWorst ? "Delay on its worst approach" : "Delay per vehicle",
+      `${formatNumber(sites.delay_s[site])} s`,
+    ],
+    ["Flow", `${formatNumber(sites.flow_veh_h[site])} veh/h`],
+  ];
   return [
-    html("h3", {}, junctions.name(site)),
-    html("p", { class: "gt-id" }, control === "none" ? "no control" : control),
-    html("p", {}, `Level ${level}: ${delay}${worst ? " on its worst approach" : ""}.`),
+    html("p", { class: "gt-id" }, sites.control[site]),
+    pairList(facts.filter(([, text]) => text)),
     turningDiagram(data, rows, "Turning flows, veh/h. North is up."),
-    movementTable(data, rows),
-    ...(rows.some((row) => sites.movements.development_veh_h?.[row])
-      ? [turningDiagram(data, rows, "The development's own, veh/h", true)]
-      : []),
-    ...(sites.plans[site] ?? []).map((phases) => signalPlan(data, rows, phases)),
+    movementTable(sites, rows),
+    rows.some((row) => sites.movements.development_veh_h?.[row]) &&
+      turningDiagram(data, rows, "The development's own, mean veh/h", true),
+    ...(sites.plans[site] ?? []).map((phases) =>
+      signalPlan(sites.movements, rows, phases, sites.timing[site]),
+    ),
   ];
 }

@@ -1,16 +1,18 @@
-// Unpacks the data that content.py wrote into the page.
+// Unpacks the data that payload.py wrote into the page.
 
 const ARRAY_TYPES = { u1: Uint8Array, i4: Int32Array, f4: Float32Array };
 
-async function inflate({ typed, deflated }) {
+/** Texts come as a list of the different ones, with each row's place in it. */
+async function inflate({ typed, deflated, texts }) {
   const text = atob(deflated);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-  return new ARRAY_TYPES[typed](await new Response(stream).arrayBuffer());
+  const numbers = new ARRAY_TYPES[typed](await new Response(stream).arrayBuffer());
+  return texts ? Array.from(numbers, (code) => texts[code]) : numbers;
 }
 
-/** Replaces every packed array within `value` by a typed array. */
+/** Replaces every packed array within `value` by its values. */
 export async function unpack(value) {
   const jobs = [];
   const visit = (holder) => {

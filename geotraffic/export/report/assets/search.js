@@ -1,6 +1,6 @@
-// Search by street name or road id.
+// Search by street name, junction name or road id.
 
-import { html, panel } from "./dom.js";
+import { button, html, panel } from "./dom.js";
 
 const MOST_FOUND = 8;
 
@@ -8,36 +8,34 @@ function folded(text) {
   return text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
 }
 
-function streetsOf(names) {
-  const rowsByName = new Map();
-  names.forEach((name, line) => {
-    if (!rowsByName.has(name)) rowsByName.set(name, []);
-    rowsByName.get(name).push(line);
-  });
-  return Array.from(rowsByName, ([name, rows]) => ({ name, rows, key: folded(name) }));
+function placesOf(names, kind) {
+  return names.map((name, row) => ({ name, target: `${kind} ${row}`, key: folded(name) }));
 }
 
-/** `go(rows)` is called with the lines of the street that is picked. */
+/** `go(target, opener)` is called with what is picked. */
 export function addSearch(map, data, go) {
-  let streets;
+  let kinds;
   const find = (text) => {
     const key = folded(text);
     if (!key) return [];
-    streets ??= streetsOf(data.name);
-    const found = streets.filter((street) => street.key.includes(key));
-    found.sort((a, b) => a.key.indexOf(key) - b.key.indexOf(key) || a.key.length - b.key.length);
+    kinds ??= [
+      placesOf(data.streets.name, "street").filter((each) => !each.key.startsWith("unnamed ")),
+      placesOf(data.junctions?.name ?? [], "junction"),
+    ];
+    const best = (a, b) => a.key.indexOf(key) - b.key.indexOf(key) || a.key.length - b.key.length;
+    const found = kinds.flatMap((some) => some.filter((each) => each.key.includes(key)).sort(best));
     const line = data.road_id.indexOf(text.trim());
-    if (line >= 0) found.push({ name: text.trim(), rows: [line] });
+    if (line >= 0) found.unshift({ name: text.trim(), target: `piece ${line}` });
     return found.slice(0, MOST_FOUND);
   };
   const list = html("div", { class: "gt-found" });
-  const option = ({ name, rows }) => {
+  const option = ({ name, target }) => {
     const onclick = () => {
       input.value = name;
       list.replaceChildren();
-      go(rows);
+      go(target, input);
     };
-    return html("button", { type: "button", onclick }, name);
+    return button({}, onclick, name);
   };
   const oninput = () => {
     list.replaceChildren(...find(input.value).map(option));
@@ -51,11 +49,16 @@ export function addSearch(map, data, go) {
     oninput,
   });
   const onkeydown = (event) => {
+    const searching = event.key === "Enter" && event.target === input;
+    if (searching) oninput();
     const stops = [input, ...list.querySelectorAll("button")];
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (step) stops[stops.indexOf(event.target) + step]?.focus();
-    else if (event.key === "Enter" && event.target === input) stops[1]?.click();
-    else return;
+    else if (searching) stops[1]?.click();
+    else if (event.key === "Escape" && list.firstChild) {
+      input.focus();
+      list.replaceChildren();
+    } else return;
     event.preventDefault();
   };
   panel(map, { class: "gt-search", role: "search", onkeydown }, input, list);

@@ -1,0 +1,1 @@
+"""What each report opens with: a title, and its answer in two or three plain sentences."""

@@ -1,0 +1,110 @@
+"""The answer of a comparison."""
+
+import numpy as np
+
+from geotraffic.common.columns import distinct, sum_by
+from geotraffic.common.wording import capitalised, counted, listed
+from geotraffic.export.answers.parts import (
+    Answer,
+    cost,
+    during_run,
+    part_of_map,
+    parts_of_map,
+    time_of_run,
+    trust,
+    where,
+)
+from geotraffic.results.comparison.difference import Difference
+from geotraffic.results.comparison.scheme_phrases import NO_CHANGE, scheme_phrase
+from geotraffic.results.comparison.schemes import Schemes
+from geotraffic.results.comparison.winners_and_losers import GONE, trips_in_words
+
+_NOTABLE_LOSS_S = 10.0
+
+
+def _extra_h(data: Difference) -> float:
+    return data.summary["totals"]["vehicle_hours"]["difference"]
+
+
+def _cost(data: Difference) -> str:
+    if data.summary["within_uncertainty"]:
+        return "changes travel times too little to tell"
+    return cost(_extra_h(data), data.summary["extra_s_per_trip"])
+
+
+def _losers_part(data: Difference) -> str:
+    """The part of the map in which the trips that lose most time start or end, if any do."""
+    if (trips := data.trips) is None:
+        return ""
+    slower_s = np.nan_to_num(trips["diff_travel_time_s"])
+    lost_s = np.tile(slower_s * (slower_s >= _NOTABLE_LOSS_S) * trips["other_trips"], 2)
+    lonlat = np.column_stack(
+        [
+            np.append(trips[f"origin_{axis}"], trips[f"destination_{axis}"])
+            for axis in ("lon", "lat")
+        ]
+    )
+    placed = np.isfinite(lonlat).all(axis=1) & (lost_s > 0)
+    if not placed.any():
+        return ""
+    names, part = distinct(parts_of_map(data.other.network, lonlat[placed]))
+    return names[sum_by(part, lost_s[placed], len(names)).argmax()]
+
+
+def _who_loses(data: Difference) -> str:
+    """A sentence that lacks its capital and its full stop."""
+    summary, clauses = data.summary, []
+    groups = trips_in_words(summary["trips_by_change"])
+    gone = groups["lose"].get(GONE, 0)
+    if losing := sum(groups["lose"].values()):
+        when = f" that set off from {summary['window']['time']}" if summary["window"] else ""
+        clause = f"{counted(losing, 'trip')}{when} {'loses' if losing == 1 else 'lose'} out"
+        if part := _losers_part(data):
+            clause += f", above all to and from the {part} of the map"
+        clauses.append(clause + (f", and {gone:,} of them no longer drive here" if gone else ""))
+    elif any(groups.values()):
+        clauses.append(f"no trip takes over {_NOTABLE_LOSS_S:g} seconds longer")
+    if names := [each["name"] for each in summary["losses"][:2]]:
+        clause = f"delay grows most on {names[0]}"
+        if not losing or not part:
+            worst = data.streets.highest_road(data.roads["diff_delay_h"])
+            line = data.geometry[worst[data.streets.number[names[0]]]]
+            clause += f", {part_of_map(data.other.network, line)},"
+        clauses.append(listed([clause, *names[1:]]).rstrip(","))
+    return "; ".join(clauses) or "no street has more delay"
+
+
+def _trust(data: Difference) -> str:
+    for run in data.other, data.base:
+        if lock := run.summary["gridlock"]:
+            return f"Traffic locks solid at {lock['start']}, so these figures are only rough."
+    if not data.summary["like_for_like"]:
+        return "The runs are not like for like, so read the warning below before using the figures."
+    return trust(data.other.summary)
+
+
+def comparison_answer(data: Schemes, variant: str = "") -> Answer:
+    """`variant` is the scheme's name within a study."""
+    first, window = data.first, data.first.summary["window"]
+    place, time = where(first.base.network), time_of_run(first.other.summary)
+    during = during_run(first.other.summary)
+    if window and window["limits_totals"]:
+        time, during = window["time"], f"from {window['time']}"
+    ranked = sorted(data.differences, key=lambda name: _extra_h(data.differences[name]))
+    worst = data.differences[ranked[-1]]
+    if len(ranked) > 1:
+        best_name, worst_name = (f"“{data.labels[name]}”" for name in (ranked[0], ranked[-1]))
+        sentences = [
+            f"Of {len(ranked)} schemes {place} {during}, {best_name} does best: it "
+            f"{_cost(data.differences[ranked[0]])}.",
+            f"{worst_name} does worst: it {_cost(worst)}, and {_who_loses(worst)}.",
+            _trust(worst),
+        ]
+        return Answer(f"{len(ranked)} schemes compared {place}, {time}", sentences)
+    phrase = scheme_phrase(first)
+    title = f"what happens {place} with {phrase}" + ("" if "until" in phrase else f", {time}")
+    title = f"{variant}: {title}" if variant else capitalised(title)
+    if phrase == NO_CHANGE:
+        return Answer(title, [f"The two runs {place} {during} are the same.", _trust(first)])
+    opening = f"Having {phrase} {_cost(first)}, {place} {during}."
+    return Answer(title, [opening, f"{capitalised(_who_loses(first))}.", _trust(first)])

@@ -1,0 +1,116 @@
+"""What the answers have in common: where, when, and how far to trust them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from geotraffic.common.columns import Array
+from geotraffic.common.text import parse_clock_s
+from geotraffic.common.time_of_week import DAY_S, span_text
+from geotraffic.common.wording import counted, listed
+from geotraffic.export.figures import hours_in_words, percent, seconds_in_words
+from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.road_classes import ranks
+from geotraffic.results.street_measures import Streets
+
+_NO_PLACES = {"edges", "export", "lines", "links", "map", "network", "roads", "streets"}
+_PARTS = np.array(
+    [
+        ["south-west", "south", "south-east"],
+        ["west", "middle", "east"],
+        ["north-west", "north", "north-east"],
+    ],
+    object,
+)
+
+
+class Answer(NamedTuple):
+    """The top of a report."""
+
+    title: str
+    sentences: list[str]
+
+
+def where(network: Network) -> str:
+    """Such as "in Helsinki". A map whose file is named after no place goes by its main streets."""
+    name, roads = network.name, network.roads
+    if name and not (name[0].islower() or name[0].isdigit() or name.casefold() in _NO_PLACES):
+        return f"in {name}"
+    streets = Streets(roads.name)
+    size = streets.sum(roads.length_m * roads.lanes * (1 + ranks(roads.highway)))
+    if main := list(filter(None, streets.name[np.argsort(-size, kind="stable")]))[:2]:
+        return f"around {listed(main)}"
+    lon, lat = network.plane.lon, network.plane.lat
+    return f"near {abs(lat):.2f}° {'NS'[int(lat < 0)]}, {abs(lon):.2f}° {'EW'[int(lon < 0)]}"
+
+
+def time_of_run(summary: Mapping[str, Any]) -> str:
+    """Such as "08:00 to 09:00"."""
+    start_s = parse_clock_s(summary["start"])
+    return span_text(start_s, start_s + 60 * summary["duration_min"])
+
+
+def during_run(summary: Mapping[str, Any]) -> str:
+    """The same within a sentence."""
+    return ("in the " if 60 * summary["duration_min"] >= DAY_S else "from ") + time_of_run(summary)
+
+
+def parts_of_map(network: Network, lonlat: Array) -> Array:
+    """For some points: "north-west", "middle" and so on, by thirds of the map.
+
+    A narrow map is taken to be half as wide as it is long.
+    """
+    xy_m = junction_xy_m(network)
+    low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
+    size_m = np.maximum(high_m - low_m, (high_m - low_m).max() / 2).clip(1)
+    from_middle = (network.plane.to_m(lonlat) - (low_m + high_m) / 2) / size_m
+    column, row = np.digitize(from_middle, (-1 / 6, 1 / 6)).T
+    return _PARTS[row, column]
+
+
+def part_of_map(network: Network, line: shapely.LineString) -> str:
+    """Such as "in the north-west of the map", for the end of a road."""
+    return f"in the {parts_of_map(network, shapely.get_coordinates(line)[-1:])[0]} of the map"
+
+
+def cost(extra_h: float, extra_s_per_trip: float) -> str:
+    """Such as "costs about 79 hours in all, and 28 seconds for each trip"."""
+    if abs(extra_h) < 1 / 3600:
+        return "changes no travel time"
+    verb, per_trip_verb = ("costs" if each > 0 else "saves" for each in (extra_h, extra_s_per_trip))
+    per_trip = seconds_in_words(extra_s_per_trip)
+    if abs(extra_s_per_trip) < 0.1:
+        per_trip = "next to nothing"
+    elif per_trip_verb != verb:  # there are more trips, or fewer
+        per_trip = f"{per_trip_verb} {per_trip}"
+    return f"{verb} about {hours_in_words(extra_h)} in all, and {per_trip} for each trip"
+
+
+def trust(summary: Mapping[str, Any]) -> str:
+    """How far a run's figures can be trusted, from where its trips come from."""
+    source, fit = summary["demand"]["source"], summary["fit"]
+    if fit and fit["held_out_error_share"] is not None:
+        return (
+            f"The trips are fitted to {counted(fit['matched'], 'count')}: flows near them are "
+            f"about {percent(fit['held_out_error_share'])} off where they were tested, and the "
+            "hours can be further off."
+        )
+    if fit:
+        return (
+            f"The trips are fitted to {counted(fit['matched'], 'count')}, but not tested against "
+            "any others, so take the hours as rough."
+        )
+    if summary["demand"]["calibrated"]:
+        return "The trips were fitted to counts in an earlier run; take the hours as estimates."
+    if source == "synthetic":
+        return (
+            "The demand is synthetic, made up from the road network with no counts, so trust "
+            "where the queues are more than the hours, which could be half or double."
+        )
+    given = "trips" if source == "table" else "flows"
+    return (
+        f"The figures are only as good as the {given} that were given, and have not been checked "
+        "against counts."
+    )

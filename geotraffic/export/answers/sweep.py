@@ -1,0 +1,89 @@
+"""The answer of a sweep. A *variant* is one of its rows, and they come worst first."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from geotraffic.common.wording import capitalised, counted
+from geotraffic.export.answers.parts import (
+    Answer,
+    cost,
+    during_run,
+    part_of_map,
+    time_of_run,
+    trust,
+    where,
+)
+from geotraffic.export.figures import hours_in_words
+from geotraffic.network.model import Network
+from geotraffic.results.comparison.scheme_phrases import joined_phrases
+from geotraffic.results.street_measures import Streets
+
+Variant = Mapping[str, Any]
+
+
+def is_closure(variant: Variant) -> bool:
+    """Whether all that it does is to close the street that it is named after."""
+    return variant["change_phrases"] == [f"{variant['variant']} closed"]
+
+
+def is_unclear(variant: Variant) -> bool:
+    """Whether its cost is too small to tell from the noise in the drivers' choice of routes."""
+    return 0 < abs(variant["extra_vehicle_hours"]) <= variant["uncertainty_h"]
+
+
+def _cost(variant: Variant) -> str:
+    if is_unclear(variant):
+        return "changes travel times too little to tell"
+    return cost(variant["extra_vehicle_hours"], variant["extra_s_per_trip"])
+
+
+def _named(variant: Variant) -> str:
+    changes = joined_phrases(variant["change_phrases"])
+    return f"“{variant['variant']}”" + (f", with {changes}," if changes else "")
+
+
+def _who_loses(network: Network, streets: Streets, variant: Variant) -> str:
+    """A sentence that lacks its capital and its full stop."""
+    name, clauses = variant["most_delayed_street"], []
+    if name in streets.number:
+        longest = streets.highest_road(network.roads.length_m)[streets.number[name]]
+        name += f", {part_of_map(network, network.roads.geometry[longest])}"
+    clauses.append(f"delay grows most on {name}" if name else "no street has more delay")
+    if variant["trips_cut_off"] >= 0.5:
+        clauses.append(f"{counted(variant['trips_cut_off'], 'trip')} are left with no way")
+    elif variant["trips_deterred"] >= 0.5:
+        clauses.append(f"{variant['trips_deterred']:,.0f} fewer trips drive here")
+    return ", and ".join(clauses)
+
+
+def sweep_answer(
+    network: Network, streets: Streets, base: Mapping[str, Any], schemes: Sequence[Variant]
+) -> Answer:
+    """From the first base's summary, and the variants that are ranked."""
+    place = where(network)
+    if not schemes:
+        return Answer(f"Variants of the traffic {place}", ["No variant could be run."])
+    worst, best = schemes[0], schemes[-1]
+    if all(each["start"] for each in schemes):
+        title = f"The best time for roadworks {place}"
+        works = joined_phrases(best["change_phrases"]) or f"the works at {best['start']}"
+        first = f"Of {counted(len(schemes), 'time')} tried {place}, it is best to have {works}, "
+        first += f"which {_cost(best)} of the whole run."
+        second = f"At that time, {_who_loses(network, streets, best)}"
+        if (worst_h := worst["extra_vehicle_hours"]) > max(best["extra_vehicle_hours"], 0):
+            second += f"; the worst start, {worst['start']}, costs {hours_in_words(worst_h)}"
+    elif all(map(is_closure, schemes)):
+        count = counted(len(schemes), "street")
+        title = f"Closing each of {count} {place}, {time_of_run(base)}"
+        first = f"Of {count} {place} that were closed in turn {during_run(base)}, the worst to "
+        first += f"close is {worst['variant']}, which {_cost(worst)}."
+        second = f"Without it, {_who_loses(network, streets, worst)}"
+    else:
+        count = counted(len(schemes), "variant")
+        title = f"{count} of the traffic {place}"
+        first = f"{capitalised(place)}, {_named(worst)} {_cost(worst)}"
+        first += f", which is the worst of {count}." if len(schemes) > 1 else "."
+        second = f"In it, {_who_loses(network, streets, worst)}"
+        if len(schemes) > 1:
+            second += f"; the best, {_named(best).rstrip(',')}, {_cost(best)}"
+    return Answer(title, [first, f"{second}.", trust(base)])

@@ -1,0 +1,93 @@
+"""The tables of junctions and movements for some time. Over a long time, the worst hour counts.
+
+A mean over a day would hide a peak in which a junction fails.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotraffic.common.columns import Array, Table
+from geotraffic.common.time_of_week import span_text
+from geotraffic.network.model import Network
+from geotraffic.results.measures.junctions import grades
+from geotraffic.results.measures.movements import Movements, movements_table
+
+HOUR_S = 3600.0
+WORST_HOUR_COLUMNS = "worst_hour", "worst_hour_flow_veh_h", "mean_delay_s"
+"""What the tables of a long time have beyond those of a short one."""
+_OF_THE_HOUR = "cars", "capacity_veh_h", "delay_s", "load"
+_SAME_DELAY_S = 0.5
+"""Among hours whose delays are as close as this, the busiest is the worst."""
+
+
+def is_long(duration_s: float) -> bool:
+    """Whether a time is graded by its worst hour."""
+    return duration_s > HOUR_S + 1
+
+
+class Grading:
+    """Grades the junctions for a time that has some `share` of each span between the `clocks_s`.
+
+    `movements` are the means over that time, and `control` is each junction's.
+    """
+
+    def __init__(
+        self, network: Network, movements: Movements, control: Array, clocks_s: Array, share: Array
+    ) -> None:
+        self._network, self._means, self._control = network, movements, control
+        self._duration_s = float(share @ np.diff(clocks_s))
+        self.movements, self._graded_s = movements, self._duration_s
+        """As they are graded."""
+        self._hour: Array | None = None
+        if is_long(self._duration_s):
+            self._find_worst_hours(clocks_s, share)
+
+    def _find_worst_hours(self, clocks_s: Array, share: Array) -> None:
+        """An hour may start with any span. Where a span is longer, it stands for an hour."""
+        spans_s, count = np.diff(clocks_s), len(self._control)
+        self._graded_s = hour_s = max(HOUR_S, float(spans_s.max()))
+        inside = np.flatnonzero(share)
+        latest_s = clocks_s[inside[-1] + 1] - hour_s
+        worst_s, worst_veh_h = np.full((2, count), -1.0)
+        self._hour = np.full(count, "", object)
+        for first_s in np.unique(np.minimum(clocks_s[inside], latest_s)).tolist():
+            in_hour = np.diff(np.clip(clocks_s, first_s, first_s + hour_s)) / spans_s
+            some = self._means.within(in_hour, spans_s)
+            grade = grades(self._network, some, self._control, hour_s)
+            delay_s, veh_h = np.round(grade["delay_s"] / _SAME_DELAY_S), grade["flow_veh_h"]
+            worse = (delay_s > worst_s) | (delay_s == worst_s) & (veh_h > worst_veh_h)
+            worst_s[worse], worst_veh_h[worse] = delay_s[worse], veh_h[worse]
+            self._hour[worse] = span_text(first_s, first_s + hour_s)
+            so_far = self.movements.table()
+            taken = {
+                name: np.where(worse[some.site], getattr(some, name), so_far[name])
+                for name in _OF_THE_HOUR
+            }
+            self.movements = replace(self.movements, **taken)
+
+    def junction_table(self) -> Table:
+        """Each junction's flow, delay, level of service and longest queue."""
+        graded = grades(self._network, self.movements, self._control, self._graded_s)
+        if self._hour is None:
+            return graded
+        means = grades(self._network, self._means, self._control, self._duration_s)
+        return _with_means(graded, means, self._hour)
+
+    def movement_table(self, rows: Array) -> Table:
+        """The columns of `RunData.movements`, for some of the movements."""
+        graded = movements_table(self._network, self.movements.take(rows), self._graded_s)
+        if self._hour is None:
+            return graded
+        means = movements_table(self._network, self._means.take(rows), self._duration_s)
+        return _with_means(graded, means, self._hour[graded["junction"]])
+
+
+def _with_means(worst: Table, means: Table, hour: Array) -> Table:
+    """A flow is the mean over the whole time in every table, so the worst hour's stands apart."""
+    more = hour, worst["flow_veh_h"], means["delay_s"]
+    return (
+        worst
+        | {"flow_veh_h": means["flow_veh_h"]}
+        | dict(zip(WORST_HOUR_COLUMNS, more, strict=True))
+    )
