@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from geotraffic.common.progress import Stage, logged
-from geotraffic.common.wording import counted
+from geotraffic.common.wording import clearing, counted
 
 _SHOWN, _VARIANTS, _WIDTH = 5, 30, 100
 _MAIN_FILES = {
@@ -162,7 +162,7 @@ def run_summary(summary: dict[str, Any]) -> None:
                     each["name"],
                     f"{each['waiting_h']:,.1f} h",
                     f"up to {counted(each['most_waiting'], 'car')}",
-                    f"clear by {each['cleared']}" if each["cleared"] else "not clear by the end",
+                    clearing(each["cleared"], each["would_clear"]),
                 )
                 for each in summary["waits_to_enter"][:_SHOWN]
             ]

@@ -13,6 +13,13 @@ def capitalised(phrase: str) -> str:
     return phrase[:1].upper() + phrase[1:]
 
 
+def clearing(cleared: str | None, would_clear: str | None) -> str:
+    """When a wait is over, from the time at which it was or would be."""
+    if cleared:
+        return f"clear by {cleared}"
+    return f"not clear until about {would_clear}" if would_clear else "not clear by the end"
+
+
 def listed(names: Sequence[str], most: int = 3, noun: str = "other") -> str:
     """Such as "A, B and C". More than `most` names become "A, B and 5 others"."""
     if len(names) > most:

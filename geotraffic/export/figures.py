@@ -24,6 +24,13 @@ def number(value: float | None, *, signed: bool = False) -> str:
     return ("−" if value < 0 else "+" if signed else "") + text
 
 
+def to_decimals(value: float, decimals: int, *, signed: bool = False) -> str:
+    """A figure of a table in which all have as many decimals, so that its sums can be checked."""
+    if round(value, decimals) == 0:
+        return "0"
+    return f"{value:{'+' if signed else ''},.{decimals}f}".replace("-", "−")
+
+
 def whole(value: float | None, *, signed: bool = False) -> str:
     """A count, or any other figure that needs no decimals."""
     return number(None if value is None else np.rint(value), signed=signed)
@@ -36,9 +43,14 @@ def percent(share: float | None, *, signed: bool = False) -> str:
     return number(round(100 * share, 1 if abs(share) < 0.1 else 0), signed=signed) + "%"
 
 
-def remainder(total: float, parts: Iterable[float]) -> float:
-    """What makes some parts add up to a total, as a reader sees them all."""
-    return float(as_shown(total) - sum(map(as_shown, parts)))
+def remainder(label: str, total: float, parts: Iterable[float]) -> dict[str, float]:
+    """The row that makes some parts add up to a total, as a reader sees them all.
+
+    It is called "Rounding" if that is most of it.
+    """
+    parts = list(parts)
+    exact, shown = total - sum(parts), float(as_shown(total) - sum(map(as_shown, parts)))
+    return {label if abs(exact) > abs(shown - exact) else "Rounding": shown}
 
 
 def hours_in_words(hours: float) -> str:

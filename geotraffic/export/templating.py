@@ -7,8 +7,8 @@ from typing import Any
 
 import jinja2
 
-from geotraffic.common.wording import capitalised, counted
-from geotraffic.export.figures import number, percent, whole
+from geotraffic.common.wording import counted
+from geotraffic.export.figures import number, percent, seconds_in_words, whole
 
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -27,7 +27,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = number, whole, percent, counted, capitalised
+    filters = number, whole, percent, seconds_in_words, counted
     environment.filters |= {each.__name__: each for each in filters}
     environment.tests["starting"] = str.startswith
     return environment

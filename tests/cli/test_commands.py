@@ -42,6 +42,7 @@ def test_the_demo_writes_every_file_and_names_the_bottlenecks(geotraffic, tmp_pa
     done = geotraffic("demo", "-o", "out")
     expected = {"roads.geojson", "density.geojson", "results.gpkg", "project.qgs", "report.html"}
     assert expected <= set(contents(tmp_path / "out"))
+    assert sum(map(len, contents(tmp_path / "out").values())) < 20e6
     summary = gt.load_result(tmp_path / "out").summary
     assert summary["bottlenecks"][0]["name"] in done.stdout
     assert "synthetic" in done.stdout

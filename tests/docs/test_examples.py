@@ -119,6 +119,7 @@ def test_the_supermarket_study(tmp_path):
     ]
     assert site["new_trips"] == approx(2 * 220 * 0.7)
     assert set(movements.run) >= set(table.index) and (tmp_path / "tables.xlsx").exists()
+    assert sum(each.stat().st_size for each in tmp_path.rglob("*") if each.is_file()) < 60e6
 
 
 def test_roadworks_cost_most_at_the_peaks(tmp_path):

@@ -5,6 +5,11 @@ import shutil
 
 import pytest
 
+from tests.export.every_report import write_reports
+
+DESKTOP = {"viewport": {"width": 1280, "height": 800}}
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+
 
 @pytest.fixture(scope="module")
 def browser(require):
@@ -17,19 +22,25 @@ def browser(require):
         yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
+@pytest.fixture(scope="session")
+def reports(tmp_path_factory):
+    return write_reports(tmp_path_factory.mktemp("reports"))
+
+
 @pytest.fixture
 def open_page(browser):
-    """Opens a file. The test fails on any error in the page, and on any request that it makes."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768}, offline=True)
-    context.set_default_timeout(15_000)
-    faults = []
+    """Opens a file, on a phone if it is for touch. The test fails on any error in the page, and on
+    any request that it makes."""
+    contexts, faults = [], []
 
     def refuse(route):
         faults.append(route.request.url)
         route.abort()
 
-    def opened(path, *, stubbing=None):
-        page = context.new_page()
+    def opened(path, hand="mouse", *, stubbing=None):
+        contexts.append(browser.new_context(offline=True, **PHONE if hand == "touch" else DESKTOP))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(15_000)
         page.route(re.compile("^https?:"), refuse)
         if stubbing:
             page.route(re.compile(stubbing), lambda route: route.fulfill(body=""))
@@ -40,5 +51,6 @@ def open_page(browser):
         return page
 
     yield opened
-    context.close()
+    for context in contexts:
+        context.close()
     assert not faults

@@ -1,8 +1,8 @@
 """Opens a project or a layer in QGIS, draws it, and prints what QGIS saw as JSON.
 
 Run by the Python that has QGIS's bindings: qgis_probe.py REQUESTS.json. Each request has a `path`,
-and may have a `picture` to draw, the `frame` of the Temporal Controller to draw it at, and the
-layers to `show` in place of those that the project has switched on.
+and may have a `picture` to draw, the `frame` of the Temporal Controller to draw it at, a `style`
+for the density layer, and the layers to `show` in place of those that the project has switched on.
 """
 
 import json
@@ -41,6 +41,9 @@ def describe(layer, settings):
         "valid": layer.isValid(),
         "crs": layer.crs().authid(),
         "renderer": renderer.type(),
+        "by": renderer.classAttribute(),
+        "legend": [each.label() for each in renderer.legendSymbolItems()],
+        "styles": layer.styleManager().styles(),
         "temporal": layer.temporalProperties().isActive(),
         "colours": colours,
         "starts": sorted(starts),
@@ -50,7 +53,10 @@ def describe(layer, settings):
 def probe_layer(request):
     layer = core.QgsVectorLayer(request["path"])
     layer.loadDefaultStyle()
-    return describe(layer, core.QgsMapSettings())
+    count, _, names, *_ = layer.listStylesInDatabase()
+    return describe(layer, core.QgsMapSettings()) | {
+        "stored_styles": sorted(names[: max(count, 0)])
+    }
 
 
 def probe_project(request):
@@ -58,6 +64,8 @@ def probe_project(request):
     assert project.read(request["path"]), project.error()
     nodes = {node.layerId().split("_", 1)[1]: node for node in project.layerTreeRoot().findLayers()}
     shown = request.get("show") or [name for name, node in nodes.items() if node.isVisible()]
+    if "style" in request:
+        assert nodes["density"].layer().styleManager().setCurrentStyle(request["style"])
     settings = core.QgsMapSettings()
     settings.setLayers([nodes[name].layer() for name in shown])
     settings.setDestinationCrs(project.crs())

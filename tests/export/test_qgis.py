@@ -15,7 +15,7 @@ from geotraffic.export.sweep import save_sweep
 from tests import corridor
 from tests.export.test_sweep_files import variant
 
-JAMMED, FREE = scales.SPEED.colours[0], scales.SPEED.colours[-1]
+JAMMED, FREE = scales.DENSITY.colours[-1], scales.DENSITY.colours[0]
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +35,11 @@ def seen(qgis_python, network, flowing, blocked, district, tmp_path_factory):
         folder.name: {"path": f"{folder}/project.qgs", "frame": 8, "picture": f"{folder}.png"}
         for folder in root.iterdir()
     }
+    for name in "gpkg", "geojson":
+        requests[f"{name} speed"] = requests[name] | {
+            "style": "Speed",
+            "picture": f"{root}/{name} speed.png",
+        }
     requests["gpkg layer"] = {"path": f"{root}/gpkg/results.gpkg|layername=density"}
     requests["geojson layer"] = {"path": f"{root}/geojson/density.geojson"}
     (root / "requests.json").write_text(json.dumps(requests))
@@ -61,6 +66,19 @@ def test_the_project_opens_on_the_runs_clock(seen, network, name):
 
 
 @pytest.mark.parametrize("name", ["gpkg", "geojson"])
+def test_density_comes_first_and_speed_is_a_second_style(seen, name):
+    first, second = (seen[each]["layers"]["density"] for each in (name, f"{name} speed"))
+    assert first["styles"] == ["Density", "Speed"]
+    assert (
+        "under 15 veh/km per lane" in first["legend"]
+        and '"density_veh_km" / "lanes"' in first["by"]
+    )
+    assert "under 15% of free-flow speed" in second["legend"] and '"speed_kmh" /' in second["by"]
+    assert second["starts"] == first["starts"]
+    assert seen["gpkg layer"]["stored_styles"] == ["Density", "Speed"]
+
+
+@pytest.mark.parametrize("name", ["gpkg", "geojson", "gpkg speed"])
 def test_the_queue_is_drawn_where_theory_puts_it(seen, name):
     _, free = pixels_of(seen, name, FREE)
     _, jammed = pixels_of(seen, name, JAMMED)

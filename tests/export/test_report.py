@@ -18,6 +18,7 @@ from geotraffic.export.sweep import save_sweep
 from tests import corridor
 from tests.builders import write_trips
 from tests.crossroads import crossroads
+from tests.export.every_report import facts
 from tests.export.test_sweep_files import variant
 
 JAMMED, FREE = scales.SPEED.colours[0], scales.SPEED.colours[-1]
@@ -43,11 +44,6 @@ def drawn(page, colour):
     picture = np.array(Image.open(io.BytesIO(page.screenshot(clip=clip))).convert("RGB"))
     rows, columns = np.nonzero((picture == ImageColor.getrgb(colour)).all(axis=2))
     return columns * 3000 / (right - left), rows - 10
-
-
-def facts(page):
-    labels, values = (page.locator(f".gt-details {tag}").all_inner_texts() for tag in ("dt", "dd"))
-    return dict(zip(labels, values, strict=True))
 
 
 def test_the_queue_grows_within_its_road_as_the_slider_moves(page):
@@ -85,7 +81,10 @@ def test_a_clicked_road_gives_its_values(page):
     page.get_by_role("slider").fill("4")
     page.mouse.click(*point_at(page, 750))
     expect(page.locator(".gt-details h3")).to_have_text(corridor.NAMES[1])
-    assert facts(page).items() >= {"Length": "500 m", "Speed limit": "50 km/h"}.items()
+    expect(page.locator(".gt-details")).to_contain_text(
+        f"Eastbound towards {corridor.NAMES[2]}, 500 m"
+    )
+    assert facts(page)["Speed limit"] == "50 km/h"
     speed, density, flow = map(int, re.findall(r" (\d+) ", page.locator(".gt-now").inner_text()))
     assert (speed, density) == (round(corridor.FREE_KMH), round(corridor.FREE_VEH_KM))
     assert flow == pytest.approx(corridor.FLOW_VEH_H, rel=0.02)  # frames hold a byte per value
@@ -95,8 +94,9 @@ def test_a_clicked_road_gives_its_values(page):
 
 
 def test_names_stay_text_everywhere(page, network):
-    assert page.title() == f"Traffic: {network.name}"
-    expect(page.locator("h1")).to_have_text(f"Traffic: {network.name}")
+    assert page.title().startswith(f"Traffic in {network.name} with")
+    expect(page.locator("h1")).to_have_text(page.title())
+    expect(page.locator(".answer")).to_contain_text(network.name)
     expect(page.locator(".leaflet-control-attribution")).to_contain_text(network.credit)
     expect(page.locator(".ranking .place").first).to_have_text(corridor.NAMES[4])
     for row, name in enumerate(corridor.NAMES):
@@ -104,10 +104,11 @@ def test_names_stay_text_everywhere(page, network):
         expect(page.locator(".leaflet-tooltip")).to_have_text(name)
     for name in corridor.NAMES:
         page.get_by_role("searchbox").fill(name.upper())
-        expect(page.locator(".gt-found button")).to_have_text([name])
+        expect(page.locator(".gt-found button").first).to_have_text(name)
         page.keyboard.press("Enter")
+        expect(page.locator(".gt-details h3")).to_be_visible()
         expect(page.locator(".gt-details h3")).to_have_text(name)
-    expect(page.locator("b")).to_have_count(0)
+    expect(page.locator("b", has_text="bold")).to_have_count(0)
 
 
 def test_it_works_by_keyboard(page):
@@ -125,7 +126,7 @@ def test_it_works_by_keyboard(page):
     assert page.evaluate("map_report.getZoom()") >= 16
     page.keyboard.press("Escape")
     expect(page.locator(".gt-details")).to_be_hidden()
-    page.keyboard.press("Enter")
+    page.keyboard.press("Enter")  # on the entry that opened it
     expect(page.locator(".gt-details")).to_be_visible()
 
 
@@ -154,7 +155,7 @@ def test_a_basemap_is_asked_for_only_when_chosen(open_page, blocked_folder):
 
 def test_the_district_says_that_its_demand_is_synthetic(open_page, district, tmp_path):
     page = open_page(district.save(tmp_path, "html") / "report.html")
-    expect(page.locator(".notice").first).to_contain_text("The demand is synthetic")
+    expect(page.locator(".answer")).to_contain_text("The demand is synthetic")
     expect(page.locator(".gt-map")).to_contain_text("OpenStreetMap contributors")
     guessed = district.roads[district.roads["lanes_guessed"]].iloc[0]
     page.get_by_role("searchbox").fill(guessed["road_id"])
@@ -182,8 +183,8 @@ def test_a_run_with_no_traffic_and_one_frame_has_a_report(open_page, network, tm
 
 def test_the_comparison_report(open_page, flowing, blocked, tmp_path):
     page = open_page(gt.compare(flowing, blocked).save(tmp_path) / "report.html")
-    expect(page.locator(".figures .worse").first).to_contain_text("Time on the way")
-    page.locator(".losses .place").first.click()
+    expect(page.locator(".figures .worse").first).to_contain_text("All travel time")
+    page.locator("aside .place").first.click()
     expect(page.locator(".gt-details h3")).to_have_text(corridor.NAMES[4])
     same = open_page(gt.compare(flowing, flowing).save(tmp_path) / "report.html")
     expect(same.locator(".figures strong")).to_have_text(["0"] * 4)
@@ -195,9 +196,12 @@ def test_the_sweep_report(open_page, flowing, tmp_path):
     rows += [variant("demand × 2", -1.0, []), variant("broken", None, [])]
     page = open_page(save_sweep(flowing.network, flowing.summary, rows, tmp_path) / "report.html")
     expect(page.locator("tbody .place")).to_have_text([*corridor.NAMES, "demand × 2"])
-    expect(page.locator("#failed li")).to_have_text("broken: <b>no route</b>")
+    expect(page.locator("#failed li")).to_have_text("broken")
+    page.locator("#failed a").click()
+    expect(page.get_by_text("broken failed: <b>no route</b>")).to_be_visible()
     page.locator("tbody .place").nth(2).click()
-    assert facts(page).items() >= {"Variant": "${1+1}", "Time on the way": "+7 h"}.items()
+    expect(page.locator(".gt-details h3")).to_have_text("${1+1}")
+    assert facts(page)["Extra time"] == "+7 h"
 
 
 def test_the_inspection_report(open_page, tmp_path):
@@ -211,7 +215,7 @@ def test_the_inspection_report(open_page, tmp_path):
     assert "flow_veh_h" not in road["properties"]
     page = open_page(folder / "report.html")
     expect(page.locator(".figures")).to_contain_text("80%")
-    expect(page.locator(".ranking .place")).to_have_text(["</script>"])
+    expect(page.locator(".ranking .place")).to_have_text(["The part with </script>"])
     page.mouse.click(*point_at(page, 500, 300))
     assert "not for cars" in facts(page)["Left out"]
 
@@ -238,22 +242,22 @@ def test_a_clicked_junction_shows_its_movements_and_its_signal_plan(open_page, t
     result = gt.simulate(roads, demand={"trips": trips}, warmup_min=5)
     page = open_page(result.save(tmp_path / "out", "html") / "report.html")
     expect(page.locator(".figures")).to_contain_text("Mean trip")
-    box, dock = (page.locator(name).bounding_box() for name in (".gt-map", ".gt-dock"))
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + (box["height"] - dock["height"]) / 2)
+    tip = page.locator(".gt-pin").first.bounding_box()
+    page.mouse.click(tip["x"], tip["y"] + 2)
     panel = page.get_by_role("region", name="Chosen junction")
     expect(panel.locator("h3")).to_have_text("<b>{{7*7}} / E / W")
-    flows = panel.locator(".gt-turning text:not(.gt-street)")
+    flows = panel.locator(".gt-turning svg > text")
     expect(flows).to_have_count(2)
     assert set(flows.all_text_contents()) == {"500", "120"}
-    expect(panel.locator(".gt-turning p")).to_contain_text("C\xa0<b>{{7*7}}")
+    expect(panel.locator(".gt-turning p")).to_contain_text("3<b>{{7*7}}")
     through = result.movements.query("flow_veh_h > 400").iloc[0]
     cells = panel.locator("tbody", has_text="W, from the west").locator("td").all_inner_texts()
     numbers = through[["lanes", "flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m"]]
     assert cells == [*(f"{each:,.0f}" for each in numbers), through.level_of_service]
     expect(panel.locator(".gt-plan")).to_contain_text(f"cycle {result.junctions.cycle_s.max():g} s")
-    expect(panel.locator(".gt-plan dt")).to_have_count(3)
+    expect(panel.locator(".gt-plan dd")).to_have_count(3)
     assert panel.evaluate("node => node.scrollWidth <= node.clientWidth")
     page.keyboard.press("Escape")
     expect(panel).to_be_hidden()
-    page.locator("[data-junction]").click()
+    page.locator("[data-show^=junction]").click()
     expect(panel).to_be_visible()

@@ -98,7 +98,7 @@ def test_a_turn_on_red_gives_way_to_the_stream_that_has_green(tmp_path):
     assert movement(result, "EBT").flow_veh_h == approx(900, rel=0.01)
 
 
-def weave(folder, staying, joining, leaving, ramp_to_ramp=0, length_m=200, lanes=3):
+def weave(folder, staying, joining, leaving, ramp_to_ramp=0, length_m=200, lanes=3, **settings):
     main, ramp = (
         {"highway": "motorway", "maxspeed": 110, "lanes": 2},
         {"highway": "motorway_link", "maxspeed": 80},
@@ -114,7 +114,9 @@ def weave(folder, staying, joining, leaving, ramp_to_ramp=0, length_m=200, lanes
         line("off", (length_m, 0), off, **ramp),
     )
     rows = (up, down, staying), (on, down, joining), (up, off, leaving), (on, off, ramp_to_ramp)
-    return gt.simulate(roads, demand={"trips": write_trips(folder, *rows)}, warmup_min=10)
+    return gt.simulate(
+        roads, demand={"trips": write_trips(folder, *rows)}, warmup_min=10, **settings
+    )
 
 
 def test_a_ramp_weave_passes_2400_weaving_cars_an_hour(tmp_path):
@@ -141,3 +143,13 @@ def test_below_its_capacity_a_weave_slows_cars_as_the_manual_says(tmp_path):
     result = weave(tmp_path, 2400, 600, 600, length_m=400)
     assert result.summary["delay_h"] == approx(lost_h, rel=0.02)
     assert result.roads.max_queue_m.max() < 1
+
+
+@pytest.mark.parametrize("piece_m", [10, 100])
+def test_a_weave_is_as_slow_all_along_whatever_its_pieces(tmp_path, piece_m):
+    result = weave(tmp_path, 2400, 600, 600, length_m=400, output={"piece_length_m": piece_m})
+    mean_kmh = 3600 * 0.4 / (3600 * 0.4 / 110 + result.summary["delay_h"])
+    pieces = result.density.query("name in ('FIRST', 'WEAVE')")
+    assert mean_kmh < 90
+    assert pieces.speed_kmh.to_numpy() == approx(mean_kmh, rel=0.01)
+    assert result.junctions.delay_s.max() < 0.1

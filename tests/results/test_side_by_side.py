@@ -42,8 +42,8 @@ def test_a_movement_has_names_its_load_and_the_manuals_95th_percentile_queue(tmp
 
 
 def test_an_overloaded_movement_is_over_one_and_its_queue_over_the_mean(tmp_path):
-    movements = at_crossing(tmp_path, 400, "Side").movements.set_index(["approach", "turn"])
-    row = movements.loc["Side from the south", "through"]
+    result = at_crossing(tmp_path, 400, "Side", duration_min=10)  # so the queue fits its street
+    row = result.movements.set_index(["approach", "turn"]).loc["Side from the south", "through"]
     assert row.volume_over_capacity == approx(400 / row.capacity_veh_h, rel=0.1)
     assert row.volume_over_capacity > 1
     assert row.max_queue_m < row.queue_95_m < 1.8 * row.max_queue_m

@@ -66,6 +66,25 @@ def test_each_scheme_has_its_own_base_and_a_whole_result(study):
         assert (study / "out" / name).exists()
 
 
+def test_a_study_keeps_one_copy_of_each_result_and_still_resumes(study, monkeypatch):
+    def sweep(variants):
+        settings = {"demand": {"trips": study / "trips.csv"}, "duration_min": 10, "workers": 1}
+        gt.sweep(study / "roads_in.geojson", variants, folder=study / "out", formats=(), **settings)
+        return [gt.load_result(study / "out/runs" / name).summary["changes"] for name in "ab"]
+
+    shut, slow = (
+        {"change": [{"road": source("north"), **each}]}
+        for each in ({"closed": True}, {"speed_kmh": 30})
+    )
+    first = sweep({"A": shut, "B": slow})
+    assert len(list((study / "out").rglob("*.npz"))) == 3
+    with monkeypatch.context() as patch:
+        patch.setattr("geotraffic.studies.sweep._run", lambda *_: pytest.fail("it ran again"))
+        assert sweep({"A": slow, "B": shut}) == first[::-1]
+    (study / "out/runs/a/run.npz").write_bytes((study / "out/runs/b/run.npz").read_bytes())
+    assert sweep({"A": slow, "B": shut}) == first[::-1]
+
+
 COMMITTED = """
 network = "roads_in.geojson"
 duration_min = 20

@@ -113,5 +113,5 @@ def test_its_trips_are_not_blamed_for_missing_the_counts(tmp_path):
 def test_the_report_marks_the_site_and_draws_its_turns(run, tmp_path):
     result = run(SHOP | {"at": lonlat(400, 0), "access": {"name": "Main"}})
     page = (result.save(tmp_path / "out", "html") / "report.html").read_text("utf-8")
-    assert '"texts":["Shop"]' in page
+    assert '"label":"Developments"' in page and '"texts":["Shop"]' in page
     assert "data-turning=" in page

@@ -29,7 +29,8 @@ def _extra_h(data: Difference) -> float:
 def _cost(data: Difference) -> str:
     if data.summary["within_uncertainty"]:
         return "changes travel times too little to tell"
-    return cost(_extra_h(data), data.summary["extra_s_per_trip"])
+    trips = sum(data.summary["totals"][name]["other"] for name in ("demanded", "trips_deterred"))
+    return cost(_extra_h(data), data.summary["extra_s_per_trip"], trips)
 
 
 def _losers_part(data: Difference) -> str:
@@ -75,12 +76,17 @@ def _who_loses(data: Difference) -> str:
 
 
 def _trust(data: Difference) -> str:
-    for run in data.other, data.base:
-        if lock := run.summary["gridlock"]:
-            return f"Traffic locks solid at {lock['start']}, so these figures are only rough."
+    caveat = ""
     if not data.summary["like_for_like"]:
-        return "The runs are not like for like, so read the warning below before using the figures."
-    return trust(data.other.summary)
+        caveat = "The runs are not like for like, so read the warning before using the figures"
+    gridlock = data.other.summary["gridlock"] or data.base.summary["gridlock"]
+    return trust(data.other.summary | {"gridlock": gridlock}, caveat)
+
+
+def _named(data: Schemes, name: str) -> str:
+    """A scheme's label, and what it does if the label does not say."""
+    label, phrase = data.labels[name], scheme_phrase(data.differences[name])
+    return f"“{label}”" if label.startswith(capitalised(phrase)) else f"“{label}”, with {phrase},"
 
 
 def comparison_answer(data: Schemes, variant: str = "") -> Answer:
@@ -88,23 +94,26 @@ def comparison_answer(data: Schemes, variant: str = "") -> Answer:
     first, window = data.first, data.first.summary["window"]
     place, time = where(first.base.network), time_of_run(first.other.summary)
     during = during_run(first.other.summary)
-    if window and window["limits_totals"]:
+    if window_asked := window and window["limits_totals"]:
         time, during = window["time"], f"from {window['time']}"
     ranked = sorted(data.differences, key=lambda name: _extra_h(data.differences[name]))
     worst = data.differences[ranked[-1]]
     if len(ranked) > 1:
-        best_name, worst_name = (f"“{data.labels[name]}”" for name in (ranked[0], ranked[-1]))
+        best_name, worst_name = (_named(data, name) for name in (ranked[0], ranked[-1]))
         sentences = [
             f"Of {len(ranked)} schemes {place} {during}, {best_name} does best: it "
             f"{_cost(data.differences[ranked[0]])}.",
-            f"{worst_name} does worst: it {_cost(worst)}, and {_who_loses(worst)}.",
+            f"{worst_name} does worst: it {_cost(worst)}; {_who_loses(worst)}.",
             _trust(worst),
         ]
         return Answer(f"{len(ranked)} schemes compared {place}, {time}", sentences)
     phrase = scheme_phrase(first)
-    title = f"what happens {place} with {phrase}" + ("" if "until" in phrase else f", {time}")
+    title = f"what happens {place} with {phrase}" + (
+        "" if "until" in phrase and not window_asked else f", {time}"
+    )
     title = f"{variant}: {title}" if variant else capitalised(title)
     if phrase == NO_CHANGE:
         return Answer(title, [f"The two runs {place} {during} are the same.", _trust(first)])
-    opening = f"Having {phrase} {_cost(first)}, {place} {during}."
+    setting = place if "until" in phrase and not window_asked else f"{place} {during}"
+    opening = f"{capitalised(setting)}, having {phrase} {_cost(first)}."
     return Answer(title, [opening, f"{capitalised(_who_loses(first))}.", _trust(first)])

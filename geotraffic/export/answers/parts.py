@@ -16,6 +16,7 @@ from geotraffic.network.road_classes import ranks
 from geotraffic.results.street_measures import Streets
 
 _NO_PLACES = {"edges", "export", "lines", "links", "map", "network", "roads", "streets"}
+_NOTABLE_SHARE = 0.05
 _PARTS = np.array(
     [
         ["south-west", "south", "south-east"],
@@ -75,21 +76,34 @@ def part_of_map(network: Network, line: shapely.LineString) -> str:
     return f"in the {parts_of_map(network, shapely.get_coordinates(line)[-1:])[0]} of the map"
 
 
-def cost(extra_h: float, extra_s_per_trip: float) -> str:
-    """Such as "costs about 79 hours in all, and 28 seconds for each trip"."""
+def cost(extra_h: float, extra_s_per_trip: float, trips: float) -> str:
+    """Such as "costs about 79 hours in all and 28 seconds for each trip", for so many trips.
+
+    Where the number of trips changes too, the one figure is no multiple of the other.
+    """
     if abs(extra_h) < 1 / 3600:
         return "changes no travel time"
     verb, per_trip_verb = ("costs" if each > 0 else "saves" for each in (extra_h, extra_s_per_trip))
     per_trip = seconds_in_words(extra_s_per_trip)
     if abs(extra_s_per_trip) < 0.1:
         per_trip = "next to nothing"
-    elif per_trip_verb != verb:  # there are more trips, or fewer
+    elif per_trip_verb != verb:
         per_trip = f"{per_trip_verb} {per_trip}"
-    return f"{verb} about {hours_in_words(extra_h)} in all, and {per_trip} for each trip"
+    of_new_trips_h, aside = extra_h - trips * extra_s_per_trip / 3600, ""
+    if abs(of_new_trips_h) > _NOTABLE_SHARE * abs(extra_h):
+        aside = ", with the added trips' own time," if of_new_trips_h > 0 else ", with fewer trips,"
+    return f"{verb} about {hours_in_words(extra_h)} in all{aside} and {per_trip} for each trip"
 
 
-def trust(summary: Mapping[str, Any]) -> str:
-    """How far a run's figures can be trusted, from where its trips come from."""
+def trust(summary: Mapping[str, Any], caveat: str = "") -> str:
+    """How far a run's figures can be trusted. Gridlock, or some other `caveat`, comes first."""
+    if lock := summary["gridlock"]:
+        caveat = f"Traffic locks solid at {lock['start']}, so the figures are only rough"
+    if caveat:
+        synthetic = summary["demand"] == {"source": "synthetic", "calibrated": False}
+        return (
+            f"{caveat}; the demand is synthetic too, with no counts." if synthetic else f"{caveat}."
+        )
     source, fit = summary["demand"]["source"], summary["fit"]
     if fit and fit["held_out_error_share"] is not None:
         return (
@@ -107,7 +121,7 @@ def trust(summary: Mapping[str, Any]) -> str:
     if source == "synthetic":
         return (
             "The demand is synthetic, made up from the road network with no counts, so trust "
-            "where the queues are more than the hours, which could be half or double."
+            "where the queues are more than the hours, which could easily be half or double."
         )
     given = "trips" if source == "table" else "flows"
     return (

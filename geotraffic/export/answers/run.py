@@ -1,12 +1,13 @@
 """The answers of a run, of optimised signals and of an inspection."""
 
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.wording import capitalised, counted, listed
+from geotraffic.common.wording import capitalised, clearing, counted, listed
 from geotraffic.export.answers.parts import (
     Answer,
     cost,
@@ -23,7 +24,7 @@ from geotraffic.results.model import RunData
 from geotraffic.results.street_measures import Streets, street_queues, worst_streets
 
 _LARGE_WAIT_SHARE = 0.2
-"""A wait to enter that is this share of all the delay belongs in the answer."""
+"""Waiting to enter that is this share of all the delay belongs in the answer."""
 
 
 def trips_of(summary: Mapping[str, Any]) -> float:
@@ -42,34 +43,34 @@ def _worst_places(data: RunData, streets: Streets) -> str:
         sentence += f", and then on {listed(others)}" if others else ""
     else:
         sentence = "No street has a queue worth naming"
-    for wait in data.summary.get("waits_to_enter", [])[:1]:
-        if wait["waiting_h"] >= _LARGE_WAIT_SHARE * data.summary["delay_h"]:
-            clear = f"clear by {wait['cleared']}" if wait["cleared"] else "not clear by the end"
-            sentence += (
-                f"; {hours_in_words(wait['waiting_h'])} of the delay are spent waiting to enter "
-                f"at {wait['name']}, which is {clear}"
-            )
+    waits = data.summary.get("waits_to_enter")
+    waiting_h = data.summary["waiting_h"] - data.summary.get("moved_h", 0)
+    if waits and waiting_h >= _LARGE_WAIT_SHARE * data.summary["delay_h"]:
+        wait, most = waits[0], ", most of all" if waits[1:] else ""
+        sentence += (
+            f"; {hours_in_words(waiting_h)} of the delay are spent waiting to enter{most} at "
+            f"{wait['name']}, which is {clearing(wait['cleared'], wait['would_clear'])}"
+        )
     return f"{sentence}."
-
-
-def _trust(summary: Mapping[str, Any]) -> str:
-    if lock := summary["gridlock"]:
-        return f"Traffic locks solid at {lock['start']}, so all figures from then on are rough."
-    return trust(summary)
 
 
 def run_answer(data: RunData, streets: Streets, variant: str = "") -> Answer:
     """`variant` is the run's name within a study."""
     summary, place, trips = data.summary, where(data.network), trips_of(data.summary)
-    changes = joined_phrases(change_phrases(summary).values())
+    phrases = list(change_phrases(summary).values())
+    scale = tomllib.loads(data.scenario_toml).get("demand", {}).get("scale", 1)
+    if scale != 1 and not variant:
+        phrases.append(f"the demand times {scale:g}")
+    changes = joined_phrases(phrases)
     with_changes = f" with {changes}" if changes else ""
     title = f"traffic {place}{with_changes}"
     if "until" not in changes:
         title += f", {time_of_run(summary)}"
+    title += ", fitted to counts" if summary["fit"] else ""
     title = f"{variant}: {title}" if variant else capitalised(title)
     opening = capitalised(during_run(summary)) + (f",{with_changes}" if changes else "")
     if trips < 0.5:
-        return Answer(title, [f"{opening}, no car drives {place}.", _trust(summary)])
+        return Answer(title, [f"{opening}, no car drives {place}.", trust(summary)])
     delay_h = summary["delay_h"]
     lost = (
         f"about {hours_in_words(delay_h)} to delays in all, or "
@@ -78,7 +79,7 @@ def run_answer(data: RunData, streets: Streets, variant: str = "") -> Answer:
         else "next to no time to delays"
     )
     first = f"{opening}, the {counted(trips, 'trip')} {place} lose {lost}."
-    return Answer(title, [first, _worst_places(data, streets), _trust(summary)])
+    return Answer(title, [first, _worst_places(data, streets), trust(summary)])
 
 
 def optimisation_answer(data: RunData, signals: list[dict[str, Any]]) -> Answer:
@@ -91,11 +92,13 @@ def optimisation_answer(data: RunData, signals: list[dict[str, Any]]) -> Answer:
     )
     if not retimed:
         found = f"No better timings were found for the {counted(len(signals), 'signal')} {place}."
-        return Answer(title, [found, _trust(summary)])
-    gain_s = 3600 * gain_h / max(trips_of(summary), 1)
+        return Answer(title, [found, trust(summary)])
+    trips = max(trips_of(summary), 1)
+    gain_s = 3600 * gain_h / trips
     first = (
-        f"Retiming {retimed:,} of {counted(len(signals), 'signal')} {place} "
-        f"{cost(-gain_h, -gain_s)}, {during_run(summary)}."
+        f"{capitalised(place)} {during_run(summary)}, retiming {retimed:,} of "
+        f"{counted(len(signals), 'signal')} "
+        f"{cost(-gain_h, -gain_s, trips)}."
     )
 
     def at(sheet: dict[str, Any]) -> str:
@@ -105,7 +108,7 @@ def optimisation_answer(data: RunData, signals: list[dict[str, Any]]) -> Answer:
     if as_loser := signals[-1]["gain_h"] <= -0.005:
         second += f", and lose most at {at(signals[-1])}"
     second += "." if as_loser else ", and no signal gets worse."
-    return Answer(title, [first, second, _trust(summary)])
+    return Answer(title, [first, second, trust(summary)])
 
 
 def inspection_answer(network: Network, part_km: Array) -> Answer:
@@ -116,7 +119,7 @@ def inspection_answer(network: Network, part_km: Array) -> Answer:
         for each in (roads.lanes_guessed, roads.speed_guessed)
     )
     first = (
-        f"The map {place} has {number(size['length_km'])} km of road, counting each direction, and "
+        f"There are {number(size['length_km'])} km of road {place}, counting each direction, and "
         f"{counted(size['signals'], 'signal')}."
     )
     second = f"Lanes are guessed on {lanes} of it and speed limits on {limits}, and "

@@ -34,7 +34,8 @@ def is_unclear(variant: Variant) -> bool:
 def _cost(variant: Variant) -> str:
     if is_unclear(variant):
         return "changes travel times too little to tell"
-    return cost(variant["extra_vehicle_hours"], variant["extra_s_per_trip"])
+    trips = variant["demanded"] + variant["trips_deterred"]
+    return cost(variant["extra_vehicle_hours"], variant["extra_s_per_trip"], trips)
 
 
 def _named(variant: Variant) -> str:
@@ -80,10 +81,21 @@ def sweep_answer(
         second = f"Without it, {_who_loses(network, streets, worst)}"
     else:
         count = counted(len(schemes), "variant")
-        title = f"{count} of the traffic {place}"
-        first = f"{capitalised(place)}, {_named(worst)} {_cost(worst)}"
-        first += f", which is the worst of {count}." if len(schemes) > 1 else "."
+        shared = [
+            p for p in worst["change_phrases"] if all(p in v["change_phrases"] for v in schemes)
+        ]
+        title = f"{count} of the traffic {place}" + (
+            f" with {joined_phrases(shared)}" if shared else ""
+        )
+        first = f"{capitalised(place)}, {_named(worst)} {_cost(worst)}."
+        if len(schemes) > 1:
+            first = f"Of {count} {place}, the worst is {_named(worst).rstrip(',')}, which "
+            first += f"{_cost(worst)}."
         second = f"In it, {_who_loses(network, streets, worst)}"
         if len(schemes) > 1:
-            second += f"; the best, {_named(best).rstrip(',')}, {_cost(best)}"
-    return Answer(title, [first, f"{second}.", trust(base)])
+            best_h = best["extra_vehicle_hours"]
+            verb = "saves" if best_h < 0 else "costs"
+            second += f"; the best, “{best['variant']}”, {verb} about {hours_in_words(best_h)}"
+    locked = any(each["gridlock"] for each in schemes)
+    caveat = "Some of them end in gridlock, so their figures are only rough" if locked else ""
+    return Answer(title, [first, f"{second}.", trust(base, caveat)])

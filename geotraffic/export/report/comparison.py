@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from geotraffic.export.answers.comparison import comparison_answer
-from geotraffic.export.figures import number, remainder
+from geotraffic.export.figures import number, remainder, to_decimals
 from geotraffic.export.report.comparison_map import map_and_study
 from geotraffic.export.report.content import Entry
 from geotraffic.export.report.notes import notes, plain_changes
@@ -17,7 +17,6 @@ from geotraffic.results.street_measures import Streets
 
 _STREETS_LISTED = 5
 _SIDES = "base", "other", "difference"
-ROAD_DELAY, ALL_TIME = "Delay on the roads", "All travel time"
 Total = dict[str, float]
 """The value in the `base` and in the `other` run, and the `difference`."""
 
@@ -39,6 +38,7 @@ def write_comparison_report(data: Schemes, folder: Path, variant: str = "") -> N
         base_label=labels[data.base_name],
         base_changes=plain_changes(change_phrases(first.base.summary)),
         schemes=schemes,
+        time_table=_time_table(list(data.differences.values())),
         study=study,
         notes=notes(
             data.scheme_warnings(labels) + data.run_warnings(labels),
@@ -57,23 +57,45 @@ def _rounds_note(scheme: dict[str, Any]) -> str:
     )
 
 
-def _time_rows(totals: dict[str, Total]) -> dict[str, Total]:
-    """The parts of the travel time, and last their sum."""
+def _road_delay(totals: dict[str, Total]) -> Total:
+    return {side: totals["delay_h"][side] - totals["waiting_h"][side] for side in _SIDES}
 
-    def less(one: str, other: str) -> Total:
-        return {side: totals[one][side] - totals[other][side] for side in _SIDES}
 
-    parts = {
-        ROAD_DELAY: less("delay_h", "waiting_h"),
-        "Waiting to enter the map": less("waiting_h", "moved_h"),
+def _time_parts(totals: dict[str, Total], decimals: int) -> dict[str, Total]:
+    """The parts of the travel time, and last their sum. Rounded, they still add up."""
+    waiting = {side: totals["waiting_h"][side] - totals["moved_h"][side] for side in _SIDES}
+    exact = {
+        "Delay on the roads": _road_delay(totals),
+        "Waiting to enter the map": waiting,
         "Getting to another street or entrance": totals["moved_h"],
         "Trips that leave the map or come to it": totals["deterred_h"],
+        "All travel time": totals["vehicle_hours"],
     }
-    driving = {
-        side: remainder(totals["vehicle_hours"][side], (each[side] for each in parts.values()))
-        for side in _SIDES
+    rows = {
+        label: {side: round(total[side], decimals) for side in _SIDES}
+        for label, total in exact.items()
     }
-    return {"Driving, with no delay": driving, **parts, ALL_TIME: totals["vehicle_hours"]}
+    *parts, whole = rows.values()
+    driving = {side: whole[side] - sum(each[side] for each in parts) for side in _SIDES}
+    return {"Driving, with no delay": driving} | rows
+
+
+def _time_table(differences: list[Difference]) -> dict[str, list[str]]:
+    """Each part's hours in the base; in the scheme, if there is one; and each scheme's change."""
+    totals = [each.summary["totals"] for each in differences]
+    largest_h = max(abs(each["vehicle_hours"]["difference"]) for each in totals)
+    decimals = 0 if largest_h >= 99.95 else 1 if largest_h >= 1 else 2
+    first, *others = (_time_parts(each, decimals) for each in totals)
+    table = {}
+    for label, total in first.items():
+        levels = [total["base"]] if others else [total["base"], total["other"]]
+        changes = (each[label]["difference"] for each in (first, *others))
+        table[label] = [to_decimals(each, decimals) for each in levels]
+        table[label] += [to_decimals(each, decimals, signed=True) for each in changes]
+    *parts, last = table
+    return {label: table[label] for label in parts if set(table[label]) != {"0"}} | {
+        last: table[last]
+    }
 
 
 def _delay_lists(data: Difference, on_map: Streets, all_run_h: float) -> dict[str, Any]:
@@ -94,20 +116,21 @@ def _delay_lists(data: Difference, on_map: Streets, all_run_h: float) -> dict[st
         "Before and after that time": all_run_h - float(delay_h.sum()) if in_time else 0,
     }
     named_h = [entry.value for each in lists.values() for entry in each] + list(rest.values())
-    return lists | {"other_delay": {"All other streets": remainder(all_run_h, named_h)} | rest}
+    return lists | {"other_delay": rest | remainder("All other streets", all_run_h, named_h)}
 
 
 def _scheme(data: Difference, on_map: Streets) -> dict[str, Any]:
     summary = data.summary
-    time_rows, groups = _time_rows(summary["totals"]), trips_in_words(summary["trips_by_change"])
+    road_delay_h = _road_delay(summary["totals"])["difference"]
+    groups = trips_in_words(summary["trips_by_change"])
     diverted = [
         each | {"target": f"street {on_map.number[each['name']]}"}
         for key in ("more_traffic", "less_traffic")
         for each in summary[key][:_STREETS_LISTED]
     ]
     return summary | {
-        "time_rows": time_rows,
-        **_delay_lists(data, on_map, time_rows[ROAD_DELAY]["difference"]),
+        "road_delay_h": road_delay_h,
+        **_delay_lists(data, on_map, road_delay_h),
         "diverted": diverted,
         "groups": groups,
         "gone": groups["lose"].get(GONE, 0),

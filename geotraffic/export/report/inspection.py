@@ -67,8 +67,7 @@ def write_inspection_report(network: Network, folder: Path) -> None:
         speed_guessed=np.average(roads.speed_guessed, weights=roads.length_m),
         cut_off=cut_off,
         cut_off_km=part_km[1:].sum(),
-        other_parts_km=remainder(part_km[1:].sum(), (each.value for each in cut_off))
-        * (len(part_km) > LISTED + 1),
+        other_parts=remainder("Other parts", part_km[1:].sum(), (each.value for each in cut_off)),
         reasons=reasons,
         notes=notes(network.warnings, network.notes),
     )

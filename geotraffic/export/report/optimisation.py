@@ -84,7 +84,9 @@ def optimisation_values(data: RunData, content: MapContent) -> dict[str, Any]:
         if each["gain_h"] > 0.005
     ]
     own = next(each for each in search["gains"] if each["demand_factor"] == 1)
-    saved_h = own["base_delay_h"] - own["delay_h"]
+    rerouted_h = own["gain_h"] - (own["base_delay_h"] - own["delay_h"])
+    rerouted = {"Other routes, and trips attracted": rerouted_h}
+    named_h = [rerouted_h, *(each.value for each in gaining)]
     pairs = zip(data.retiming["before"].values(), data.retiming["after"].values(), strict=True)
     corridors = [_corridor(data, *pair) for pair in pairs]
     return {
@@ -94,9 +96,7 @@ def optimisation_values(data: RunData, content: MapContent) -> dict[str, Any]:
         "signals": signals,
         "gaining": gaining,
         "own": own,
-        "saved_h": saved_h,
-        "saved_elsewhere_h": remainder(saved_h, (each.value for each in gaining)),
-        "other_saving_h": remainder(own["gain_h"], [saved_h]),
+        "other_savings": remainder("Other signals and roads", own["gain_h"], named_h) | rerouted,
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from geotraffic.common.columns import records
 from geotraffic.common.warning_kinds import warnings_of
+from geotraffic.common.wording import clearing
 from geotraffic.export.answers.run import optimisation_answer, run_answer, trips_of
 from geotraffic.export.figures import number, remainder, whole
 from geotraffic.export.report.content import LISTED, Card, Entry, MapContent, add_card
@@ -56,7 +57,7 @@ def _gridlock(data: RunData, streets: Streets) -> Entry | None:
 
 
 def _wait_entry(wait: dict[str, Any], cards: list[Card]) -> Entry:
-    clear = f"clear by {wait['cleared']}" if wait["cleared"] else "not clear by the end"
+    clear = clearing(wait["cleared"], wait["would_clear"])
     facts = [
         ("Time spent waiting", f"{number(wait['waiting_h'])} h"),
         ("Most cars waiting", f"{whole(wait['most_waiting'])}, at {wait['peak']}"),
@@ -86,7 +87,7 @@ def _where_time_is_lost(data: RunData, content: MapContent) -> dict[str, Any]:
     }
     named_h = [each.value for each in worst + waits] + list(others.values())
     elsewhere = "Elsewhere on the roads" if worst else "On the roads"
-    rest = {elsewhere: max(remainder(summary["delay_h"], named_h), 0)} | others
+    rest = others | remainder(elsewhere, summary["delay_h"], named_h)
     return {"worst_streets": worst, "waits": waits, "other_delay": rest}
 
 

@@ -68,6 +68,7 @@ class Study:
         """`labels` replace the names of some runs. Each junction's panel joins the `cards`."""
         runs = runs or SideBySide([])
         self.time, self.by_worst_hour = runs.time, False
+        self.time_was_asked = any(each.time_was_asked for each in runs.columns)
         self._labels = [labels.get(each.name, each.name) for each in runs.with_movements]
         column = {each: k for k, each in enumerate(runs.with_movements)}
         blocks = (

@@ -40,15 +40,18 @@ class Column:
     """What its movements are for, if that is not the whole run."""
     cars_and_lost_h: Array
     """Shaped (2, movements), and for the same time as its totals."""
+    time_was_asked: bool = False
+    """Whether its totals are for that `time` too."""
 
     @classmethod
     def of(cls, name: str, base: str | None, run: RunData, window: Window | None) -> "Column":
         """Only a window that was asked for limits its totals. Format 1 has no movements."""
         totalled, time = run, window.text(run) if window else ""
         duration_h = run.frames.edges_s[-1] / 3600
+        asked = bool(window and window.asked)
         if window and time:
             run = within(run, window)
-            if window.asked:
+            if asked:
                 totalled, duration_h = run, np.diff(window.spans_s(run)).sum() / 3600
         if run.movements is None or totalled.movements is None:
             return cls(name, base, totalled.summary, {}, time, np.empty((2, 0)))
@@ -64,7 +67,7 @@ class Column:
             "junction_words": control_words(run.junctions)[site],
         }
         movements = named_movements(network, run.movements) | of_junction
-        return cls(name, base, totalled.summary, movements, time, per_hour * duration_h)
+        return cls(name, base, totalled.summary, movements, time, per_hour * duration_h, asked)
 
 
 @dataclass(frozen=True)

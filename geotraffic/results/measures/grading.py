@@ -17,8 +17,8 @@ HOUR_S = 3600.0
 WORST_HOUR_COLUMNS = "worst_hour", "worst_hour_flow_veh_h", "mean_delay_s"
 """What the tables of a long time have beyond those of a short one."""
 _OF_THE_HOUR = "cars", "capacity_veh_h", "delay_s", "load"
-_SAME_DELAY_S = 0.5
-"""Among hours whose delays are as close as this, the busiest is the worst."""
+_LEAST_DELAY_S = 0.01
+"""Every car counts as losing this, so that where nobody waits the busiest hour is the worst."""
 
 
 def is_long(duration_s: float) -> bool:
@@ -44,20 +44,24 @@ class Grading:
             self._find_worst_hours(clocks_s, share)
 
     def _find_worst_hours(self, clocks_s: Array, share: Array) -> None:
-        """An hour may start with any span. Where a span is longer, it stands for an hour."""
+        """Of the hours with a junction's worst level, that in which most time is lost there.
+
+        An hour may start with any span. Where a span is longer, it stands for an hour.
+        """
         spans_s, count = np.diff(clocks_s), len(self._control)
         self._graded_s = hour_s = max(HOUR_S, float(spans_s.max()))
         inside = np.flatnonzero(share)
         latest_s = clocks_s[inside[-1] + 1] - hour_s
-        worst_s, worst_veh_h = np.full((2, count), -1.0)
+        worst_level, most_lost = np.full(count, "", object), np.full(count, -1.0)
         self._hour = np.full(count, "", object)
         for first_s in np.unique(np.minimum(clocks_s[inside], latest_s)).tolist():
             in_hour = np.diff(np.clip(clocks_s, first_s, first_s + hour_s)) / spans_s
             some = self._means.within(in_hour, spans_s)
             grade = grades(self._network, some, self._control, hour_s)
-            delay_s, veh_h = np.round(grade["delay_s"] / _SAME_DELAY_S), grade["flow_veh_h"]
-            worse = (delay_s > worst_s) | (delay_s == worst_s) & (veh_h > worst_veh_h)
-            worst_s[worse], worst_veh_h[worse] = delay_s[worse], veh_h[worse]
+            level = grade["level_of_service"]
+            lost = grade["flow_veh_h"] * (grade["delay_s"] + _LEAST_DELAY_S)
+            worse = (level > worst_level) | (level == worst_level) & (lost > most_lost)
+            worst_level[worse], most_lost[worse] = level[worse], lost[worse]
             self._hour[worse] = span_text(first_s, first_s + hour_s)
             so_far = self.movements.table()
             taken = {

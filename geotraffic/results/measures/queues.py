@@ -16,6 +16,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 
 PLACES_LISTED = 10
 _LEAST_QUEUE_M = 0.5
+_LATEST_S, _FURTHEST_AHEAD_S = 600.0, 6 * 3600.0
 _LEAST_WAIT_H, _LEAST_WAIT_SHARE = 0.05, 0.01
 """A wait to enter is listed from so many hours, and from this share of the delay on the roads."""
 
@@ -82,9 +83,19 @@ def waits_to_enter(
                 "most_waiting": float(cars[peak]),
                 "peak": _minute_text(clocks_s[peak]),
                 "cleared": _minute_text(clocks_s[clear[0]]) if len(clear) else None,
+                "would_clear": None if len(clear) else _would_clear(clocks_s[peak:], cars[peak:]),
             }
         )
     return found
+
+
+def _would_clear(clocks_s: Array, cars: Array) -> str | None:
+    """When a wait that is shrinking as the run ends would be over, at its latest rate."""
+    if clocks_s[-1] - clocks_s[0] < _LATEST_S:
+        return None
+    fewer = np.interp(clocks_s[-1] - _LATEST_S, clocks_s, cars) - cars[-1]
+    more_s = _LATEST_S * cars[-1] / fewer if fewer >= 1 else np.inf
+    return _minute_text(clocks_s[-1] + more_s) if more_s <= _FURTHEST_AHEAD_S else None
 
 
 def _minute_text(clock_s: float) -> str:

@@ -22,6 +22,7 @@ from geotraffic.solver.run import Totals
 
 _FILLED = 0.9
 """A queue this far along a road has reached its start."""
+_NO_CARS = 1e-6
 _MOST_ROADS = 60
 """The longest chain of roads along which a queue is followed."""
 
@@ -99,7 +100,10 @@ def turn_results(
         return sum_by(target, of_turns * hands_on, count)
 
     reached = np.maximum(cars + totals.turn_standing, 0)
-    share = ratio(reached, (by_road(reached) + totals.exited)[origin])
+    # Where a road stands still and no car reaches its end, its queue is for the usual turns.
+    usual_share = timeline.problem.periods[-1].share * (totals.longest_queue > 0)[origin]
+    at_end = by_road(reached) + totals.exited
+    share = ratio(reached, (at_end * (at_end > _NO_CARS))[origin], usual_share)
     shared_s = np.maximum(queue_delay_s - totals.standing_time, 0)
     shared_s += filled * np.maximum(totals.waiting_time - by_road(totals.turn_waiting_time), 0)
     own_s = np.maximum(totals.leg_standing_time[count:] - totals.turn_running_time, 0)

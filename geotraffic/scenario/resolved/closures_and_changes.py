@@ -107,7 +107,7 @@ def _phrase(entry: Change, subject: str) -> str:
     """Such as "High Street closed from 08:00 until 09:00"."""
     effects = {
         "closed": entry.closed,
-        "closed to through traffic": entry.filter,
+        "filtered": entry.filter,
         "made one-way": entry.oneway,
         "reversed": entry.reverse,
         f"set to {entry.lanes or 0:g} lane{'s' * (entry.lanes != 1)}": entry.lanes,
@@ -117,6 +117,8 @@ def _phrase(entry: Change, subject: str) -> str:
     }
     what = " and ".join(words for words, holds in effects.items() if holds) or "left open"
     words = "new roads" if entry.add else f"{subject} {what}"
+    if what == "filtered":
+        words = f"a traffic filter on {subject.removeprefix('part of ')}"
     return words + (" by an incident" if entry.incident else "") + _times(entry)
 
 

@@ -107,7 +107,7 @@ class TrafficMap {
       this.dock.node.offsetHeight + (beside ? 0 : offsetHeight),
     ];
     const padding = {
-      paddingTopLeft: [12, offsetWidth ? 48 : 12],
+      paddingTopLeft: [12, offsetWidth && !beside ? 48 : 30],
       paddingBottomRight: L.point(covered).add([12, 12]),
     };
     if (map.getSize().y > covered[1] + 70)

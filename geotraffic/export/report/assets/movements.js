@@ -22,11 +22,13 @@ function byApproach(movements, rows) {
   return [...approaches.values()];
 }
 
-/** A movement's turn, with its exit where its approach has several such turns. */
-function turnName(movements, approach, row) {
-  const turn = movements.turn[row];
-  const shared = approach.some((other) => other !== row && movements.turn[other] === turn);
-  return shared ? `${turn} into ${movements.exit[row]}` : turn;
+/** A movement's turn, with as much of its exit as tells it from the others of its approach. */
+function turnName({ junctions: { movements }, name }, approach, row) {
+  const [turn, street] = [movements.turn[row], name[movements.to[row]]];
+  const alike = approach.filter((other) => other !== row && movements.turn[other] === turn);
+  if (!alike.length) return turn;
+  const streetTells = street && alike.every((other) => name[movements.to[other]] !== street);
+  return `${turn} into ${streetTells ? street : movements.exit[row]}`;
 }
 
 /** The point so far out along an arm, and so far to the right of a driver who leaves by it. */
@@ -103,7 +105,8 @@ export function turningDiagram(data, rows, title, own) {
   );
 }
 
-function movementTable({ movements, scale }, rows) {
+function movementTable(data, rows) {
+  const { movements, scale } = data.junctions;
   const line = (row, _, approach) => {
     const level = movements.level[row];
     const key = html("i", { style: `background:${scale.colours[level]}` });
@@ -111,7 +114,7 @@ function movementTable({ movements, scale }, rows) {
     return html(
       "tr",
       {},
-      html("th", { scope: "row", title }, turnName(movements, approach, row)),
+      html("th", { scope: "row", title }, turnName(data, approach, row)),
       Object.keys(COLUMNS).map((column) => html("td", {}, formatNumber(movements[column][row]))),
       html("td", {}, key, scale.labels[level]),
     );
@@ -137,7 +140,8 @@ function planWords(timing, cycle_s) {
   return [`${timing ? "Fixed signal" : "Signal"} plan, ${cycle}`, others];
 }
 
-function signalPlan(movements, rows, phases, timing) {
+function signalPlan(data, rows, phases, timing) {
+  const { movements } = data.junctions;
   const cycle_s = phases.reduce((sum, phase) => sum + phase.duration_s, 0);
   const light = (phase, row) =>
     ["freely", "yielding"].find((how) => phase[how].includes(row)) ?? "red";
@@ -154,7 +158,7 @@ function signalPlan(movements, rows, phases, timing) {
   const lines = byApproach(movements, rows).flatMap((approach) => {
     const own = approach.filter((row) => phases.some((phase) => light(phase, row) !== "red"));
     const bars = own.flatMap((row) => [
-      html("dt", {}, turnName(movements, approach, row)),
+      html("dt", {}, turnName(data, approach, row)),
       bar((phase) => html("span", { style: `background:${LIGHTS[light(phase, row)]}` })),
     ]);
     const heading = html("dt", { class: "gt-approach" }, movements.approach[approach[0]]);
@@ -199,11 +203,11 @@ export function junctionSheet(data, junctions, site) {
     html("p", { class: "gt-id" }, sites.control[site]),
     pairList(facts.filter(([, text]) => text)),
     turningDiagram(data, rows, "Turning flows, veh/h. North is up."),
-    movementTable(sites, rows),
+    movementTable(data, rows),
     rows.some((row) => sites.movements.development_veh_h?.[row]) &&
       turningDiagram(data, rows, "The development's own, mean veh/h", true),
     ...(sites.plans[site] ?? []).map((phases) =>
-      signalPlan(sites.movements, rows, phases, sites.timing[site]),
+      signalPlan(data, rows, phases, sites.timing[site]),
     ),
   ];
 }
