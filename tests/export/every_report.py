@@ -54,7 +54,7 @@ def write_reports(folder):
     shop = {"development": [SHOP | {"at": (middle.x, middle.y)}]}
     variants = {"Shop": shop, "Mitigated": shop | {"actuated_signals": True}}
     gt.sweep(variants=variants, folder=folder / "study", **on_base, **swept)
-    gt.optimise(TOWN, steps=2, workers=1, demand={"scale": 1.3}, **brief).save(folder / "optimised", "html")
+    gt.optimise(TOWN, steps=2, workers=1, **brief).save(folder / "optimised", "html")
     save_inspection(gt.read_network(gt.demo_district()), folder / "inspection")
     paths = {kind: folder / kind / "report.html" for kind in KINDS}
     return paths | {"variant": folder / "study/runs/shop/comparison/report.html"}

@@ -16,7 +16,7 @@ from geotraffic.export import scales
 from geotraffic.export.inspection import save_inspection
 from geotraffic.export.sweep import save_sweep
 from tests import corridor
-from tests.builders import write_trips
+from tests.builders import lonlat, write_trips
 from tests.crossroads import crossroads
 from tests.export.every_report import facts
 from tests.export.test_sweep_files import variant
@@ -242,8 +242,9 @@ def test_a_clicked_junction_shows_its_movements_and_its_signal_plan(open_page, t
     result = gt.simulate(roads, demand={"trips": trips}, warmup_min=5)
     page = open_page(result.save(tmp_path / "out", "html") / "report.html")
     expect(page.locator(".figures")).to_contain_text("Mean trip")
-    tip = page.locator(".gt-pin").first.bounding_box()
-    page.mouse.click(tip["x"], tip["y"] + 2)
+    lon, lat = lonlat(0, 0)
+    middle = page.evaluate(f"map_report.latLngToContainerPoint([{lat}, {lon}])")
+    page.locator(".gt-map").click(position=middle)
     panel = page.get_by_role("region", name="Chosen junction")
     expect(panel.locator("h3")).to_have_text("<b>{{7*7}} / E / W")
     flows = panel.locator(".gt-turning svg > text")
