@@ -1,8 +1,9 @@
 """Whether what-ifs settle, how steady their costs are, and how much traffic gives way.
 
-Usage: python benchmarks/closures.py [settling] [steadiness] [growth] [bryn]
+Usage: python benchmarks/closures.py [settling] [incident] [steadiness] [growth] [bryn]
 """
 
+import statistics
 import sys
 import tempfile
 import time
@@ -15,10 +16,16 @@ from harness import CITIES, DATA, table_row
 import geotraffic as gt
 
 PLACES = {
-    "Helsinki": (gt.demo_district(), 10),
-    "Newport": (DATA / "osm/newport_uk.osm.pbf", 5),
-    "Oslo": (CITIES["Oslo"], 5),
+    "Helsinki": gt.demo_district(),
+    "Newport": DATA / "osm/newport_uk.osm.pbf",
+    "Oslo": CITIES["Oslo"],
 }
+STREETS = 10
+PORTLAND = DATA / "osm/portland_us.osm.pbf"
+WHAT_IF_COLUMNS = (
+    *("City", "Street", "Extra h", "Unsettled h", "Rounds", "Gap", "Waiting", "Suppressed"),
+    "Time / base's",
+)
 SUPERMARKET = {"at": [24.9422, 60.16555], "leaving_veh_h": 90, "arriving_veh_h": 130}
 ACCESS = "Bulevardi / Yrjönkatu"
 BRYN_TUNNEL = {"source_id": ["242100874", "242100875"]}
@@ -26,9 +33,16 @@ BRYN_COUNTS, PEAK_SHARE = DATA / "measured/oslo_bryn_aadt.csv", 0.08
 MANGLERUD, MANGLERUD_ROADS = "E6 Manglerud", ["4017946:0f", "141272107:0f"]
 
 
-def timed(network: gt.Network, **settings: object) -> tuple[gt.Result, float]:
+def timed(source: Path, **settings: object) -> tuple[gt.Result, float]:
     began = time.perf_counter()
-    return gt.simulate(network, **settings), time.perf_counter() - began
+    return gt.run(source, **settings), time.perf_counter() - began
+
+
+def stored_base(path: Path, folder: Path) -> tuple[gt.Result, Path, float]:
+    """A base, its folder, and the median time of three runs of it."""
+    runs = [timed(path) for _ in range(3)]
+    base = runs[0][0]
+    return base, base.save(folder, formats=[]), statistics.median(took_s for _, took_s in runs)
 
 
 def users_veh_h(result: gt.Result, street: str) -> float:
@@ -38,29 +52,46 @@ def users_veh_h(result: gt.Result, street: str) -> float:
     return roads.flow_veh_h.sum() - turns.flow_veh_h[within].sum()
 
 
+def what_if_row(city: str, label: str, base: gt.Result, run: gt.Result, share: float) -> None:
+    summary, compared = run.summary, gt.compare(base, run).summary
+    cars, routing = summary["vehicles"], summary["routing"]
+    users = users_veh_h(base, label)
+    table_row(
+        city,
+        label + " (gridlock)" * bool(summary["gridlock"]),
+        f"{compared['totals']['vehicle_hours']['difference']:.0f}",
+        f"{compared['uncertainty_h']:.1f}",
+        str(routing["rounds"]),
+        f"{routing['gap']:.2%}",
+        f"{cars['waiting'] / cars['demanded']:.1%}",
+        f"{summary['trips_deterred'] / users:.0%}" if users else "",
+        f"{share:.1f}",
+    )
+
+
 def settling() -> None:
-    """Each closure is a run of its own, which settles the unchanged network first."""
-    table_row("City", "Closed", "Extra h", "Rounds", "Gap", "Waiting", "Gave way", "Time / base's")
-    for city, (path, count) in PLACES.items():
-        network = gt.read_network(path)
-        gt.simulate(network, duration_min=1)
-        base, base_s = timed(network)
-        driven_km = base.roads.query("name != ''").groupby("name").vehicle_km.sum()
-        for street in driven_km.nlargest(count).index:
-            closed, closed_s = timed(network, change=[{"road": {"name": street}, "closed": True}])
-            summary, compared = closed.summary, gt.compare(base, closed).summary
-            cars, routing = summary["vehicles"], summary["routing"]
-            table_row(
-                city,
-                street + " (gridlock)" * bool(summary["gridlock"]),
-                f"{compared['totals']['vehicle_hours']['difference']:.0f}"
-                f" ± {compared['uncertainty_h']:.0f}",
-                str(routing["rounds"]),
-                f"{routing['gap']:.1%}",
-                f"{cars['waiting'] / cars['demanded']:.1%}",
-                f"{summary['trips_deterred'] / users_veh_h(base, street):.0%}",
-                f"{closed_s / base_s:.1f}",
-            )
+    """Each city's busiest streets are closed in turn, each from the stored base."""
+    table_row(*WHAT_IF_COLUMNS)
+    for city, path in PLACES.items():
+        with tempfile.TemporaryDirectory() as work:
+            base, folder, base_s = stored_base(path, Path(work))
+            driven_km, shares = base.roads.query("name != ''").groupby("name").vehicle_km.sum(), []
+            for street in driven_km.nlargest(STREETS).index:
+                closed, closed_s = timed(folder, change=[{"road": {"name": street}, "closed": True}])
+                shares.append(closed_s / base_s)
+                what_if_row(city, street, base, closed, shares[-1])
+        print(f"{city}: a median of {statistics.median(shares):.1f} times {base_s:.1f} s", flush=True)
+
+
+def incident() -> None:
+    """The busiest road of Portland's freeways has one lane for twenty minutes, with no warning."""
+    table_row(*WHAT_IF_COLUMNS)
+    with tempfile.TemporaryDirectory() as work:
+        base, folder, base_s = stored_base(PORTLAND, Path(work))
+        road_id = base.roads.query("highway == 'motorway'").nlargest(1, "flow_veh_h").road_id.item()
+        crash = {"road": {"road_id": road_id}, "lanes": 1, "start": "08:10", "end": "08:30"}
+        run, run_s = timed(folder, change=[crash | {"incident": True}])
+        what_if_row("Portland", road_id, base, run, run_s / base_s)
 
 
 def steadiness() -> None:
@@ -129,6 +160,6 @@ def bryn() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (settling, steadiness, growth, bryn)}
+    parts = {each.__name__: each for each in (settling, incident, steadiness, growth, bryn)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -17,6 +17,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 LONG_FILES = [
+    "export/test_every_report.py",
     "docs/test_examples.py",
     "cli/test_commands.py",
     "scenario/test_schemes.py",

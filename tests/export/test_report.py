@@ -252,7 +252,7 @@ def test_a_clicked_junction_shows_its_movements_and_its_signal_plan(open_page, t
     assert set(flows.all_text_contents()) == {"500", "120"}
     expect(panel.locator(".gt-turning p")).to_contain_text("3<b>{{7*7}}")
     through = result.movements.query("flow_veh_h > 400").iloc[0]
-    cells = panel.locator("tbody", has_text="W, from the west").locator("td").all_inner_texts()
+    cells = panel.locator("tbody", has_text="W from the west").locator("td").all_inner_texts()
     numbers = through[["lanes", "flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m"]]
     assert cells == [*(f"{each:,.0f}" for each in numbers), through.level_of_service]
     expect(panel.locator(".gt-plan")).to_contain_text(f"cycle {result.junctions.cycle_s.max():g} s")
