@@ -50,16 +50,20 @@ class Layer:
     def blocks(self, file_name: str) -> Iterator[slice]:
         """The rows, a few at a time, so that writing a large layer takes little memory."""
         for start in range(0, len(self), BLOCK_ROWS):
-            if len(self) > _NOTABLE_ROWS:
-                self.progress(f"Writing {len(self):,} features to {file_name}", start / len(self))
+            self.announce(file_name, start / len(self))
             yield slice(start, start + BLOCK_ROWS)
+
+    def announce(self, file_name: str, share_done: float) -> None:
+        """Tell `progress` that the layer is being written, if it is large."""
+        if len(self) > _NOTABLE_ROWS:
+            self.progress(f"Writing {len(self):,} features to {file_name}", share_done)
 
     @cached_property
     def rounded_geometry(self) -> Array:
         """The geometry as files hold it."""
         return shapely.transform(self.geometry, lambda lonlat: lonlat.round(DECIMALS))
 
-    def to_frame(self) -> pandas.DataFrame | geopandas.GeoDataFrame:
+    def to_frame(self, *, rounded: bool = False) -> pandas.DataFrame | geopandas.GeoDataFrame:
         """A GeoDataFrame, or a DataFrame if there is no geometry."""
         import geopandas
         import pandas
@@ -69,15 +73,14 @@ class Layer:
             frame[name] = frame[name].dt.tz_localize("UTC")
         if not self.geometry_type:
             return frame
-        return geopandas.GeoDataFrame(
-            frame, geometry=np.tile(self.geometry, self.repeats), crs="EPSG:4326"
-        )
+        shapes = np.tile(self.rounded_geometry if rounded else self.geometry, self.repeats)
+        return geopandas.GeoDataFrame(frame, geometry=shapes, crs="EPSG:4326")
 
 
-def as_text(times: Array, *, milliseconds: bool = False) -> Array:
-    """Times as ISO 8601 text, with milliseconds if they are asked for or needed."""
+def as_text(times: Array) -> Array:
+    """Times as ISO 8601 text, with milliseconds if they are needed."""
     distinct, row = np.unique(times, return_inverse=True)
-    texts = [f"{time}Z" if milliseconds else f"{time}Z".replace(".000", "") for time in distinct]
+    texts = [f"{time}Z".replace(".000", "") for time in distinct]
     return np.array(texts, dtype=object)[row]
 
 

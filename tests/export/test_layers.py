@@ -120,14 +120,39 @@ def test_editing_a_table_does_not_edit_the_result(blocked_folder, tmp_path):
     assert saved.summary["vehicles"] == untouched.summary["vehicles"]
 
 
-def test_gis_files_need_no_heavy_library(blocked_folder, tmp_path):
+@pytest.mark.parametrize(("kind", "needed"), [("geojson", ""), ("gpkg", "pandas pyogrio")])
+def test_gis_files_load_only_the_libraries_that_write_them(blocked_folder, tmp_path, kind, needed):
     code = (
         "import sys, geotraffic as gt;"
-        "gt.load_result(sys.argv[1]).save(sys.argv[2], 'geojson,gpkg');"
-        "print({'pandas', 'pyogrio', 'folium', 'matplotlib', 'numba', 'scipy'} & set(sys.modules))"
+        "gt.load_result(sys.argv[1]).save(sys.argv[2], sys.argv[3]);"
+        "heavy = {'pandas', 'pyogrio', 'folium', 'matplotlib', 'numba', 'scipy'};"
+        "print(*sorted(heavy & set(sys.modules)))"
     )
-    command = [sys.executable, "-c", code, blocked_folder, tmp_path]
-    assert subprocess.check_output(command, text=True).strip() == "set()"
+    command = [sys.executable, "-c", code, blocked_folder, tmp_path, kind]
+    assert subprocess.check_output(command, text=True).strip() == needed
+
+
+def test_a_geopackage_of_version_1_2_is_saved_under_any_name(blocked, tmp_path):
+    with closing(sqlite3.connect(blocked.save(tmp_path / "new!", "gpkg") / "results.gpkg")) as file:
+        assert file.execute("PRAGMA user_version").fetchone() == (10200,)
+
+
+def test_a_geopackage_is_saved_whole_or_not_at_all(district, tmp_path):
+    pytest.importorskip("resource")
+    whole = district.save(tmp_path / "whole", "gpkg")
+    size = (whole / "results.gpkg").stat().st_size
+    code = (
+        "import resource, sys, geotraffic as gt;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, [int(sys.argv[3])] * 2);"
+        "gt.load_result(sys.argv[1]).save(sys.argv[2], 'gpkg')"
+    )
+    for room_share in 0.8, 0.95:  # too little for the features; enough for all but an index
+        command = [sys.executable, "-c", code, whole, tmp_path / "cut", f"{room_share * size:.0f}"]
+        assert (
+            "InputError: Cannot write"
+            in subprocess.run(command, capture_output=True, text=True).stderr
+        )
+        assert not (tmp_path / "cut").exists()
 
 
 def test_the_geopackage_has_a_spatial_index_that_follows_edits(district, tmp_path):

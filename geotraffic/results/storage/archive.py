@@ -38,9 +38,9 @@ def write_archive(data: RunData, path: Path) -> None:
 
 
 def _packing(content: memoryview) -> int:
-    """Measured numbers hardly shrink, and trying takes long. A sample shows which entries do."""
+    """Some entries hardly shrink, and trying takes long. A sample shows which do."""
     sample = content[len(content) // 2 :][:8192]
-    shrinks = len(zlib.compress(sample, 1)) < len(sample) / 2
+    shrinks = len(zlib.compress(sample, 1)) < 0.9 * len(sample)
     return zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
 
 
