@@ -22,7 +22,7 @@ lint: .venv/with-lint
 # The demo, with the lowest version of each library that pyproject.toml allows.
 oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
-	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv-oldest/lowest.txt
 	.venv-oldest/bin/python -m pip install --quiet --no-compile --constraint .venv-oldest/lowest.txt .
 	.venv-oldest/bin/geotraffic demo -o .venv-oldest/demo-results
 

@@ -1,6 +1,5 @@
 """Text, numbers and clock times as people save and type them."""
 
-import codecs
 import math
 import re
 import unicodedata
@@ -9,14 +8,8 @@ from pathlib import Path
 from geotraffic.common.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_WESTERN = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "big5"]
 _CLOCK = re.compile(
     r"(?:\d{4}-\d\d-\d\d[t ])?(\d{1,2})(?:[:.h](\d\d)(?::(\d\d(?:\.\d+)?))?)?\s*(?:([ap])\.?m\.?)?"
 )
@@ -56,54 +49,47 @@ def read_text(
 
 def decode(data: bytes, label: str, warnings: list[str] | None = None) -> str:
     """Text from bytes in UTF-8, UTF-16, UTF-32 or, failing those, a guessed legacy code page."""
-    marked = _marked_encoding(data)
+    encoding = _encoding(data)
+    is_guess = not encoding.startswith("utf")
     try:
-        text = data.decode(marked or "utf-8")
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if marked:
+        if encoding != "utf-8" and not is_guess:
             raise InputError(
-                f"{label} starts as {marked.removesuffix('-sig').upper()} text but is damaged or "
+                f"{label} starts as {encoding.removesuffix('-sig').upper()} text but is damaged or "
                 f"cut short at byte {error.start}. Save it again as UTF-8."
             ) from None
-        encoding = _legacy_encoding(data)
-        text = data.decode(encoding, errors="replace")
-        if warnings is not None:
-            warnings.append(
-                f"{label} is not valid UTF-8, and its code page was guessed: {encoding}. "
-                "If names look wrong, save it as UTF-8."
-            )
+        text, is_guess = data.decode(encoding, errors="replace"), True
+    if is_guess and warnings is not None:
+        warnings.append(
+            f"{label} is not valid UTF-8, and its code page was guessed: {encoding}. "
+            "If names look wrong, save it as UTF-8."
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{label} is not a text file. Check its format and its extension.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return None
+def _encoding(data: bytes) -> str:
+    """chardet's answer, kept from three mistakes.
 
+    It takes UTF-8 with a stray byte for Thai, and lone accents, as in "Niccolò", for Cyrillic. And
+    it overlooks a few names among many numbers, so it is shown only the words that are not ASCII.
+    """
+    valid = data.decode(errors="ignore")
+    if "\0" not in valid.rstrip("\0"):  # which UTF-16 and UTF-32 are full of
+        accents = len(valid) - len(valid.encode("ascii", "ignore"))
+        if 3 * (len(data) - len(valid.encode())) <= accents:
+            return "utf-8"
+        data = b" ".join(re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][@-\xff ]*", data[:2_000_000]))
+    import chardet
 
-def _legacy_encoding(data: bytes) -> str:
-    """Latin scripts have lone accents, too few for statistics; other scripts come in runs."""
-    words = re.findall(rb"[A-Za-z ]{0,20}[\x80-\xff][\x80-\xffA-Za-z ]*", data[:2_000_000])
-    sample = b" ".join(words[:2000])
-    as_utf8 = sample.decode(errors="replace")
-    if 4 * as_utf8.count("\ufffd") <= sum(letter > "\x7f" for letter in as_utf8):
-        return "utf-8"  # With a few stray bytes.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if in_runs * 2 <= sum(byte > 127 for byte in sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
-    return best.encoding if best else "cp1252"
+    likely = _WESTERN + _OTHER_SCRIPTS * bool(re.search(rb"[\x80-\xff]{3}", data))
+    found = chardet.detect(
+        data, include_encodings=likely, compat_names=False, empty_input_encoding="cp1252"
+    )
+    return found["encoding"] or "cp1252"
 
 
 def cell_text(value: object) -> str:

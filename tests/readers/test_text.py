@@ -11,6 +11,13 @@ from geotraffic.common.text import parse_clock_s, read_text
     [
         ("Töölönkatu", "cp1252"),
         ("Новодмитровская улица, Складочный тупик", "cp1251"),
+        ("Via Giosuè Carducci", "cp1252"),
+        ("Οδός Ερμού, Λεωφόρος Αλεξάνδρας", "cp1253"),
+        ("ถนนสุขุมวิท, ถนนสีลม", "cp874"),
+        ("青山通り, 明治通り", "cp932"),
+        ("中山路, 人民大道", "cp936"),
+        ("세종대로, 강남대로", "cp949"),
+        ("中山北路, 仁愛路", "cp950"),
         ("Töölö 中", "utf-16-be"),
         ("Töölö 中", "utf-32"),
     ],
@@ -24,6 +31,17 @@ def test_encodings(save, text, encoding):
 def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
     (tmp_path / "a.txt").write_bytes("Töölö ".encode() + b"\x92")
     assert read_text(tmp_path / "a.txt").startswith("Töölö")
+
+
+def test_one_name_among_many_numbers(save):
+    text = "1,24.94,60.17,400\n" * 20_000 + "Улица Ленина,24.94,60.17,400\n"
+    assert read_text(save(text, "cp1251")) == text
+
+
+def test_unicode_that_is_cut_short(tmp_path):
+    (tmp_path / "a.txt").write_bytes("name,veh_h".encode("utf-16")[:-1])
+    with pytest.raises(InputError, match="UTF-16 text but is damaged"):
+        read_text(tmp_path / "a.txt")
 
 
 @pytest.mark.parametrize("text", ["20:15", "20:15:00", " 8:15 PM", "20.15", "2015", "20h15"])

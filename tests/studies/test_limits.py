@@ -88,24 +88,10 @@ def test_a_pooled_matrix_loads_the_roads_as_the_whole_one_does(tmp_path, monkeyp
     assert error_veh_h < 0.05 * whole.roads.flow_veh_h.sum()
 
 
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({"cpu.max": "max 100000"}, 16),
-        ({"cpu.max": "250000 100000"}, 2),
-        ({"job/cpu.max": "50000 100000", "job/step/cpu.max": "max 100000"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "400000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 4),
-        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 16),
-    ],
-)
-def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, expected):
-    for name, text in (files | {"own": "0::/job/step\n"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(cores, "CGROUPS", tmp_path)
-    monkeypatch.setattr(cores, "OWN_CGROUPS", tmp_path / "own")
-    monkeypatch.setattr(cores.os, "sched_getaffinity", lambda _: range(16), raising=False)
-    assert cores.usable_cores() == expected
+def test_only_the_cores_that_the_process_may_use_count(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 16)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {3}, raising=False)
+    assert cores.usable_cores() == 1
 
 
 def test_machine_code_is_kept_apart_by_its_compile_options(monkeypatch):
