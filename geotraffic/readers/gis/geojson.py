@@ -12,8 +12,6 @@ from geotraffic.common.text import parse_number
 from geotraffic.readers.coordinates import WGS84
 from geotraffic.readers.gis.layer import Layer, make_layer
 
-_MAX_DEPTH = 8
-
 
 def parse_json(text: str, label: str) -> Any:
     """JSON, also with the bare NaN that Python writes, or with one feature on each line."""
@@ -58,7 +56,7 @@ def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> L
     named = _members(_members(top.get("crs")).get("properties"))
     stated = top["crs"] if isinstance(top.get("crs"), str) else named.get("name", named.get("code"))
     with np.errstate(invalid="ignore"):
-        geometry = [_geometry(feature.get("geometry"), 0) for feature in features]
+        geometry = [_geometry(feature.get("geometry")) for feature in features]
     return make_layer(
         label,
         geometry,
@@ -77,38 +75,28 @@ def _members(value: Any) -> dict[str, Any]:
     )
 
 
-def _geometry(value: Any, depth: int) -> shapely.Geometry | None:
-    """None for whatever is not a geometry; the features without one are reported later."""
+def _geometry(value: Any) -> shapely.Geometry | None:
+    """None for whatever is not a geometry. Parts are read singly, so that a bad one spoils none."""
     members = _members(value)
-    kind, coordinates = members.get("type"), members.get("coordinates")
-    kind = kind.strip().lower() if isinstance(kind, str) else ""
+    kind = str(members.get("type")).strip().lower()
     try:
-        if kind == "point":
-            return shapely.points(_positions([coordinates])[0])
-        if kind == "linestring":
-            return shapely.linestrings(_positions(coordinates))
-        if kind == "polygon" and coordinates:
-            return shapely.Polygon(
-                _positions(coordinates[0]), list(map(_positions, coordinates[1:]))
-            )
-        if kind in ("multipoint", "multilinestring", "multipolygon") and coordinates:
-            parts = [{"type": kind[5:], "coordinates": part} for part in coordinates]
-        elif kind == "geometrycollection" and depth < _MAX_DEPTH:
+        if kind == "geometrycollection":
             parts = members["geometries"]
+        elif kind.startswith("multi"):
+            parts = [{"type": kind[5:], "coordinates": part} for part in members["coordinates"]]
         else:
-            return None
-        return shapely.GeometryCollection([_geometry(part, depth + 1) for part in parts])
-    except (TypeError, ValueError, LookupError, OverflowError, shapely.errors.ShapelyError):
+            return shapely.geometry.shape(
+                {"type": kind, "coordinates": _xy(members["coordinates"])}
+            )
+        return shapely.GeometryCollection(list(map(_geometry, parts))) if parts else None
+    except (TypeError, ValueError, LookupError, RecursionError, shapely.errors.ShapelyError):
         return None
 
 
-def _positions(points: Any) -> Any:
-    try:
-        xy = np.array(points, float)
-    except ValueError:  # Heights on some points only, or decimal commas in quotes.
-        xy = np.array(
-            [[parse_number(str(point[axis])[:50]) for axis in (0, 1)] for point in points]
-        )
-    if xy.ndim != 2:
-        raise ValueError("not a list of positions")
-    return xy[:, :2]
+def _xy(nested: Any) -> list[Any]:
+    """Positions without their heights, and with numbers in place of text such as "24,94"."""
+    if isinstance(nested[0], list):
+        return list(map(_xy, nested))
+    if not isinstance(nested, list):
+        raise TypeError("not a position")
+    return [n if isinstance(n, float) else parse_number(str(n)) for n in (nested[0], nested[1])]

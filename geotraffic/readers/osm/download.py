@@ -11,17 +11,19 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import orjson
 import platformdirs
 import requests
 import shapely
+from requests.adapters import HTTPAdapter
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
@@ -44,19 +46,29 @@ _INSTEAD = "Try again later, or download an .osm.pbf extract and give that."
 Parsed = TypeVar("Parsed")
 
 
-class _Reply(NamedTuple):
-    status: int
-    body: bytes
-    retry_after: str
+def _refusal(url: str, status: int) -> InputError:
+    causes = {429: "is limiting our rate of requests", 504: "is overloaded or timed out"}
+    return InputError(f"{url} {causes.get(status, 'refused')} (HTTP {status}). {_INSTEAD}")
 
-    def wait_s(self, usual_s: float) -> float:
-        """How long to leave the server alone: as it says, or else as its rules ask."""
-        with suppress(ValueError, TypeError):
-            if self.retry_after.strip().isdigit():
-                return max(float(self.retry_after), _FIRST_WAIT_S)
-            until = parsedate_to_datetime(self.retry_after)
-            return max(until.timestamp() - time.time(), _FIRST_WAIT_S)
-        return _RATE_LIMIT_WAIT_S if self.status == 429 else usual_s
+
+def _retry_while_busy(url: str, deadline_s: float) -> Retry:
+    """Waits as long as a busy server says, or else as its rules ask, but not past the deadline."""
+
+    class UntilDeadline(Retry):
+        def sleep(self, response: Any = None) -> None:
+            left_s = deadline_s - time.monotonic()
+            wait_s = min(self.get_backoff_time(), _LONGEST_WAIT_S, left_s / 2)
+            wait_s = _RATE_LIMIT_WAIT_S if response.status == 429 else wait_s
+            with suppress(InvalidHeader):
+                wait_s = self.parse_retry_after(response.headers.get("Retry-After", ""))
+            if (wait_s := max(wait_s, _FIRST_WAIT_S)) >= left_s:
+                raise _refusal(url, response.status)
+            time.sleep(wait_s)
+
+    never: dict[str, Any] = dict.fromkeys(["connect", "read", "other"], 0)
+    return UntilDeadline(
+        None, allowed_methods=None, status_forcelist=_BUSY, backoff_factor=_FIRST_WAIT_S, **never
+    )
 
 
 class Downloader:
@@ -160,22 +172,8 @@ class Downloader:
         return parsed
 
     def _fetch(self, method: str, url: str, fields: dict[str, str]) -> bytes:
-        usual_s = _FIRST_WAIT_S
-        while (status := (reply := self._within_deadline(method, url, fields)).status) in _BUSY:
-            left_s = self._deadline - time.monotonic()
-            wait_s = reply.wait_s(max(min(usual_s, left_s / 2), _FIRST_WAIT_S))
-            if wait_s >= left_s:
-                break
-            time.sleep(wait_s)
-            usual_s = min(2 * usual_s, _LONGEST_WAIT_S)
-        if status == 200:
-            return reply.body
-        causes = {429: "is limiting our rate of requests", 504: "is overloaded or timed out"}
-        raise InputError(f"{url} {causes.get(status, 'refused')} (HTTP {status}). {_INSTEAD}")
-
-    def _within_deadline(self, method: str, url: str, fields: dict[str, str]) -> _Reply:
         """Request in a thread, as no socket timeout covers a slow look-up or a trickling reply."""
-        outcome: SimpleQueue[_Reply | Exception] = SimpleQueue()
+        outcome: SimpleQueue[bytes | Exception] = SimpleQueue()
         left_s = max(self._deadline - time.monotonic(), 0.001)
 
         def request() -> None:
@@ -201,24 +199,21 @@ class Downloader:
             )
         return result
 
-    def _request(self, method: str, url: str, fields: dict[str, str], timeout_s: float) -> _Reply:
-        with requests.request(
-            method,
-            url,
-            params=fields if method == "GET" else None,
-            data=fields if method == "POST" else None,
-            headers={"User-Agent": f"geotraffic/{__version__}"},
-            timeout=timeout_s,
-            stream=True,
-        ) as response:
+    def _request(self, method: str, url: str, fields: dict[str, str], timeout_s: float) -> bytes:
+        session = requests.Session()
+        for scheme in "http://", "https://":
+            session.mount(scheme, HTTPAdapter(max_retries=_retry_while_busy(url, self._deadline)))
+        session.headers["User-Agent"] = f"geotraffic/{__version__}"
+        sent: dict[str, Any] = {"params" if method == "GET" else "data": fields}
+        with session, session.request(method, url, timeout=timeout_s, stream=True, **sent) as reply:
+            if reply.status_code != 200:
+                raise _refusal(url, reply.status_code)
             body = bytearray()
-            for chunk in response.iter_content(1 << 16):
+            for chunk in reply.iter_content(1 << 16):
                 body += chunk
                 if len(body) > MAX_REPLY_BYTES or time.monotonic() > self._deadline + 1:
                     raise InputError(f"The reply of {url} is too large. Ask for a smaller area.")
-            return _Reply(
-                response.status_code, bytes(body), response.headers.get("Retry-After", "")
-            )
+            return bytes(body)
 
 
 def cache_folder() -> Path:

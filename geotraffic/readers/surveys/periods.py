@@ -1,7 +1,6 @@
 """The periods and the days of a table's rows."""
 
 import re
-from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
@@ -37,8 +36,9 @@ _LENGTH = r"(duration|interval|bin|period)( length)? (min(ute)?s?|s|sec(ond)?s?|
 _LENGTH_S = {"m": 60, "s": 1, "h": 3600}
 _HOURLY = f"hour|hh|hr|start|end|begin|depart|{foreign('table', 'hour')}"
 _DATE = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)([-/.])(\d\d?)\5(\d{4}|\d\d(?![\d:.]))|^(\d{8})(?!\d)"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\1(\d{4}|\d\d(?![\d:.]))|^\d{8}(?!\d)"
 )
+"""Finds a date beside a time or a range of times."""
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _SPELLED_DATE = re.compile(
@@ -193,22 +193,19 @@ def _times(table: Sheet, pattern: str, *, strict: bool) -> tuple[int | None, Arr
 
 def _dates(texts: list[str]) -> dict[str, date | None]:
     """Each text's date. None if it has none, or if day and month could be either way round."""
-    found = {text: _DATE.search(text) for text in texts}
-    orders = []
-    for day_first in True, False:
-        dates: dict[str, date | None] = dict.fromkeys(texts)
-        with suppress(ValueError):
-            for text, match in found.items():
-                if match and match[4]:
-                    day, month = (int(match[k]) for k in (4, 6)[:: 1 if day_first else -1])
-                    dates[text] = date(int(match[7]) + 2000 * (len(match[7]) == 2), month, day)
-                    if match[5] == "." and not day_first:
-                        raise ValueError
-                elif match:
-                    parts = match.groups()[:3] if match[1] else re.findall("^....|..", match[8])
-                    dates[text] = date(*map(int, parts))
-            orders.append(dates)
-    return orders[0] if orders and orders[0] == orders[-1] else dict.fromkeys(texts)
+    found = {text: match[0] for text in texts if (match := _DATE.search(text))}
+    if not found:
+        return dict.fromkeys(texts)
+    import pandas
+
+    dashed, readings = pandas.Series(found).str.replace("[/.]", "-", regex=True), []
+    is_dotted = any(re.match(r"\d\d?\.", each) for each in found.values())  # so day first
+    for order in ["%d-%m"] if is_dotted else ["%d-%m", "%m-%d"]:
+        forms = "%Y-%m-%d", "%Y%m%d", f"{order}-%Y", f"{order}-%y"
+        tried = (pandas.to_datetime(dashed, format=form, errors="coerce") for form in forms)
+        dates = {text: day.date() for each in tried for text, day in each.dropna().items()}
+        readings += [dates] * (len(dates) == len(found))
+    return dict.fromkeys(texts) | (readings[0] if readings and readings[0] == readings[-1] else {})
 
 
 def _day_labels(table: Sheet, column: int | None) -> Array:

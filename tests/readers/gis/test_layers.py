@@ -99,6 +99,13 @@ def test_stated_lengths_parts_and_missing_geometry(tmp_path):
     assert_sound(network)
 
 
+def test_geometry_as_people_type_it(tmp_path):
+    parts = [[["10,0", "0"], [10.001, 0, 35.5]], [[11, 0]]]
+    typed = {"Type": "multilinestring", "Coordinates": parts}
+    roads = read_network(geojson_file(tmp_path, [{"geometry": typed}])).roads
+    assert roads.length_m == pytest.approx([111.32] * 2, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("column", "codes"),
     [

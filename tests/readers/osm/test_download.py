@@ -115,6 +115,12 @@ def test_a_server_is_left_alone_for_as_long_as_it_asks(server):
     assert server.waits_s == pytest.approx([30, 7, 60], abs=2)
 
 
+def test_a_wait_that_cannot_be_read_is_the_usual_one(server):
+    server.replies = [(429, "", "soon"), GOOD]
+    assert len(read_network(bbox=BOX).roads) == 8
+    assert server.waits_s == [30]
+
+
 def test_a_busy_server_is_asked_until_the_deadline(server):
     server.replies = [(504, "")]
     with pytest.raises(InputError, match="overloaded"):
