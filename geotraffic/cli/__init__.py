@@ -7,7 +7,6 @@ import sys
 from types import FrameType
 
 from geotraffic.cli.commands import app
-from geotraffic.cli.startup import return_freed_arrays
 from geotraffic.cli.terminal import say
 from geotraffic.common.errors import InputError
 
@@ -22,7 +21,6 @@ def main() -> None:
     # while they load that collecting at the usual rate takes a tenth of a short run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
-    return_freed_arrays()
     signal.signal(signal.SIGTERM, _interrupt)  # so that a half-written folder is cleaned up
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -114,8 +114,6 @@ def run(
             check_comparison_target(output)
         result = run_job(job, threads, progress)
         progress("Writing files", 0)
-        if "html" in wanted:
-            startup.load_folium()
         save_result(result, output, wanted, progress)
         if difference := job.base and compare(Result(job.base), result):
             difference.save(output / COMPARISON)
