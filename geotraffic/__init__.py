@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.common.version import __version__
 
 if TYPE_CHECKING:
-    from geotraffic import lwr
+    from geotraffic import lwr, sections
     from geotraffic.api.comparison import Comparison, compare
     from geotraffic.api.optimisation import Optimisation, optimise
     from geotraffic.api.result import Result, load_result
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from geotraffic.common.errors import InputError
     from geotraffic.network.model import Network
     from geotraffic.readers.read import read_network
+    from geotraffic.scenario.schema import Scenario
 
 __all__ = [
     "Comparison",
@@ -28,6 +29,7 @@ __all__ = [
     "Network",
     "Optimisation",
     "Result",
+    "Scenario",
     "__version__",
     "compare",
     "demo_district",
@@ -36,6 +38,7 @@ __all__ = [
     "optimise",
     "read_network",
     "run",
+    "sections",
     "simulate",
     "sweep",
 ]
@@ -47,6 +50,7 @@ _HOMES = {
     "Network": "network.model",
     "Optimisation": "api.optimisation",
     "Result": "api.result",
+    "Scenario": "scenario.schema",
     "compare": "api.comparison",
     "demo_district": "common.bundled",
     "load_result": "api.result",
@@ -59,8 +63,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "lwr":
-        return import_module("geotraffic.lwr")
+    if name in ("lwr", "sections"):
+        return import_module(f"geotraffic.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'geotraffic' has no attribute {name!r}")
     return getattr(import_module(f"geotraffic.{_HOMES[name]}"), name)

@@ -73,7 +73,12 @@ class Comparison:
         return folium_map(comparison_map(self._data))
 
     def save(self, folder: str | Path) -> Path:
-        """Write the totals, the tables, the differences with a QGIS project, and the report."""
+        """Write the totals, the tables, the differences with a QGIS project, and the report.
+
+        Args:
+            folder: Where to write. It is made if need be, and files of your own in it are left
+                alone.
+        """
         return save_comparison(self._data, Path(folder).expanduser())
 
 
@@ -101,10 +106,13 @@ def compare(
     *more: Result | str | Path,
     window: str | tuple[str, str] | None = None,
 ) -> Comparison:
-    """Compare runs with a base, each a result or its folder. Their networks may differ.
+    """Compare runs with a base. Their networks may differ.
 
-    `window` limits all differences to a time, such as "08:15-08:45". Without it, those of roads,
-    junctions and trips are for the time of the schemes' changes, if they have one.
+    Args:
+        base: The run to compare with: a result or its folder.
+        other, *more: The runs to compare with it, likewise.
+        window: Limits all differences to a time, such as "08:15-08:45". Without it, those of roads,
+            junctions and trips are for the time of the schemes' changes, if they have one.
     """
     runs = base, other, *more
     data = [(run if isinstance(run, Result) else load_result(run))._data for run in runs]

@@ -19,7 +19,9 @@ from geotraffic.export import optimisation as files
 from geotraffic.export.folder import FORMATS
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
+from geotraffic.scenario.files import with_settings
 from geotraffic.scenario.junction_names import junctions_named
+from geotraffic.scenario.schema import Scenario
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
@@ -60,7 +62,13 @@ class Optimisation(Result):
         return pandas.DataFrame(self.summary["optimisation"]["signals"])
 
     def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
-        """Write the result folder, with the folders `base` and `comparison` in it."""
+        """Write the result folder, with the folders `base` and `comparison` in it.
+
+        Args:
+            folder: Where to write. It is made if need be, and files of your own in it are left
+                alone.
+            formats: Any of "geojson", "gpkg" and "html".
+        """
         with logged(stages=False) as progress:
             return save_optimisation(self, Path(folder), formats, progress)
 
@@ -140,8 +148,9 @@ def optimise_job(
 
 
 def optimise(
-    source: Network | str | PathLike[str] | None = None,
+    source: Scenario | Network | str | PathLike[str] | None = None,
     *,
+    scenario: Scenario | None = None,
     signals: Signals = None,
     budget_s: float | None = None,
     steps: int | None = None,
@@ -155,20 +164,31 @@ def optimise(
 ) -> Optimisation:
     """Find the phases, cycles, splits and offsets with the fewest vehicle-hours, and run with them.
 
-    `source` and `settings` give the base, as for `run` or `simulate`. Plans that its `signal`
-    entries give stay as they are. `signals` limits the search to some street names, junction ids or
-    road ids, to the area in a file, or to a selector of roads. `keep_phases` changes only times.
+    Plans that the scenario's `signal` entries give stay as they are. An interruption ends the
+    search early, and its best plans are returned.
 
-    `budget_s` is about how long it may all take. `steps` is an amount of search, which gives the
-    same plans every time. An interruption ends the search early, and its best plans are returned.
-    With a `folder`, the result is saved there. `scheduler` is the address of a Dask scheduler.
+    Args:
+        source: The base: a `Network`, or whatever `run` takes.
+        scenario: Keys to put on top of the source's, such as those for a `Network`.
+        signals: Limits the search to some street names, junction ids or road ids, to the area in a
+            file, or to a dict that selects roads. By default all signals.
+        budget_s: About how long it may all take.
+        steps: An amount of search, which gives the same plans every time.
+        cycle_range_s: The shortest and the longest cycle, from 20 to 240.
+        least_green_s: The minimum green, from 5 to 60.
+        keep_phases: Change only the times, not which movements go together.
+        folder: Where to save the result.
+        workers: The number of local cores to use. By default all.
+        scheduler: The address of a Dask scheduler, whose workers make the runs instead.
+        **settings: Keys of `Scenario`, with dicts for its tables. They override those of the
+            scenario, but lists of entries, such as `change`, add to its own.
     """
     wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s, keep_phases)
     target = None if folder is None else Path(folder).expanduser()
     if target:
         files.check_optimisation_target(target, FORMATS)
     with logged(stages=False) as progress:
-        job = load_job(source, settings, progress)
+        job = load_job(source, with_settings(scenario, settings), progress)
         result = optimise_job(job, wishes, target, workers, scheduler, progress)
         if target:
             save_optimisation(result, target, FORMATS, progress)

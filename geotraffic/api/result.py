@@ -105,23 +105,35 @@ class Result:
     def plot(
         self, path: str | Path | None = None, *, measure: str = "speed", time: str | None = None
     ) -> Figure:
-        """A static map, also saved if `path` names a PNG, SVG or PDF file. Needs matplotlib.
+        """A static map. Needs matplotlib.
 
-        `measure` is "speed", "density" or "flow". `time` is a clock time within the run, such as
-        "08:30"; without it the map shows means over the whole run.
+        Args:
+            path: A PNG, SVG or PDF file to save it in too.
+            measure: "speed", "density" or "flow".
+            time: A time of day within the run, such as "08:30". By default the means over the run.
         """
         from geotraffic.export.pictures import map_figure
 
         return map_figure(self._data, measure, time, path)
 
     def animate(self, path: str | Path, *, measure: str = "speed") -> Path:
-        """Save the run as an animated GIF of "speed", "density" or "flow". Needs matplotlib."""
+        """Save the run as an animated map. Needs matplotlib.
+
+        Args:
+            path: The GIF file to write.
+            measure: "speed", "density" or "flow".
+        """
         from geotraffic.export.pictures import save_animation
 
         return save_animation(self._data, measure, Path(path))
 
     def space_time(self, roads: str | Sequence[str], path: str | Path | None = None) -> Figure:
-        """Density over distance and time on a `road_id`, or on several in driving order."""
+        """A diagram of density over distance and time. Needs matplotlib.
+
+        Args:
+            roads: A `road_id`, or several in driving order.
+            path: A PNG, SVG or PDF file to save it in too.
+        """
         from geotraffic.export.plots import space_time_figure
         from geotraffic.results.space_time import chain_density
 
@@ -145,7 +157,12 @@ class Result:
         *,
         every_min: float = 5.0,
     ) -> DataFrame:
-        """The quickest trip between two points through the simulated traffic, by departure."""
+        """The quickest trip between two points through the simulated traffic, by departure.
+
+        Args:
+            origin_lonlat, destination_lonlat: The two points, each as (longitude, latitude).
+            every_min: The time between departures.
+        """
         from geotraffic.results.travel_times.by_departure import travel_times
 
         if not every_min > 0:
@@ -156,9 +173,10 @@ class Result:
     def travel_time_matrix(self, places: Any, *, time: str | None = None) -> DataFrame:
         """Seconds from each place (the rows) to each (the columns); NaN where there is no route.
 
-        `places` are (longitude, latitude) pairs, a dict of them by name, or a GeoDataFrame, a
-        GeoSeries or a file of points or zones. `time` is a clock time within the run, such as
-        "08:30"; without it the roads take their mean times over the run.
+        Args:
+            places: (longitude, latitude) pairs, a dict of them by name, or a GeoDataFrame, a
+                GeoSeries or a file of points or zones.
+            time: A time of day within the run, such as "08:30". By default the means over the run.
         """
         import pandas
 
@@ -176,13 +194,21 @@ class Result:
 
         Edges have the fields of `roads` too. Nodes are numbers, and have their `junction_id`. A
         graph of junctions knows no banned turns.
+
+        Args:
+            time: A time of day within the run, such as "08:30". By default the means over the run.
         """
         from geotraffic.results.travel_times.matrix import to_networkx
 
         return to_networkx(self._data, time)
 
     def export_sumo(self, folder: str | Path) -> Path:
-        """Write the roads, signals and cars for SUMO, and return the file for `sumo -c`."""
+        """Write the roads, signals and cars for SUMO, and return the file for `sumo -c`.
+
+        Args:
+            folder: Where to write. It is made if need be, and files of your own in it are left
+                alone.
+        """
         from geotraffic.export.sumo.folder import CONFIGURATION
 
         for warning in export_sumo(self, Path(folder))["warnings"]:
@@ -190,7 +216,13 @@ class Result:
         return Path(folder).expanduser() / CONFIGURATION
 
     def save(self, folder: str | Path, formats: str | Iterable[str] = FORMATS) -> Path:
-        """Write the result folder, in any of the formats "geojson", "gpkg" and "html"."""
+        """Write the result folder, all of it or none, and return its path.
+
+        Args:
+            folder: Where to write. It is made if need be, and files of your own in it are left
+                alone.
+            formats: Any of "geojson", "gpkg" and "html".
+        """
         with logged(stages=False) as progress:
             return save_result(self, Path(folder), formats, progress)
 
@@ -210,5 +242,9 @@ def export_sumo(result: Result, folder: Path) -> dict[str, Any]:
 
 
 def load_result(folder: str | Path) -> Result:
-    """Open a result folder that this or an earlier version of geotraffic wrote."""
+    """Open a result folder that this or an earlier version of geotraffic wrote.
+
+    Args:
+        folder: One that `Result.save` or `geotraffic run` wrote, with its `run.npz`.
+    """
     return Result(read_folder(Path(folder).expanduser()))

@@ -8,6 +8,8 @@ from geotraffic.api.result import Result
 from geotraffic.common.errors import InputError, located
 from geotraffic.common.progress import Progress, logged, silent
 from geotraffic.network.model import Network
+from geotraffic.scenario.files import with_settings
+from geotraffic.scenario.schema import Scenario
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
@@ -29,28 +31,55 @@ def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Resul
         return Result(simulation.simulate(study, count, timings_s, progress))
 
 
-def _run(source: Any, settings: dict[str, Any], threads: int | None) -> Result:
+def _run(source: Any, settings: Scenario, threads: int | None) -> Result:
     with logged(stages=False) as progress:
         return run_job(load_job(source, settings, progress), threads, progress)
 
 
-def simulate(network: Network, *, threads: int | None = None, **settings: Any) -> Result:
+def simulate(
+    network: Network,
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    **settings: Any,
+) -> Result:
     """Simulate traffic on a network from `read_network`.
 
-    `settings` are the keys of a scenario file, with dicts for its tables and lists for its entries:
-
         simulate(network, duration_min=30, change=[{"road": {"name": "High St"}, "closed": True}])
+
+    Args:
+        network: The roads.
+        scenario: What to simulate on them; it names no roads. By default an hour of synthetic
+            trips.
+        threads: The most threads to use. By default the cores that are available. The results do
+            not depend on it.
+        **settings: Keys of `Scenario`, with dicts for its tables. They override those of the
+            scenario, but lists of entries, such as `change`, add to its own.
     """
     if not isinstance(network, Network):
-        raise InputError("simulate takes a network from read_network. For a file, call run.")
-    return _run(network, settings, threads)
+        raise InputError(
+            "simulate takes a network from read_network. For a file, call run; "
+            "likewise for a Scenario that names its roads."
+        )
+    return _run(network, with_settings(scenario, settings), threads)
 
 
 def run(
-    source: str | PathLike[str] | None = None, *, threads: int | None = None, **settings: Any
+    source: Scenario | str | PathLike[str] | None = None,
+    scenario: Scenario | None = None,
+    *,
+    threads: int | None = None,
+    **settings: Any,
 ) -> Result:
-    """Simulate a scenario file or a road file; or, with `place` or `bbox`, a download.
+    """Read the roads that a scenario or a file names, and simulate traffic on them.
 
-    `settings` override a scenario file's keys; lists of entries, such as `change`, add to its own.
+    Args:
+        source: A `Scenario`, a scenario file, a road file, or a result folder to build on. Without
+            it, the other arguments name the roads, as with `place` or `bbox`.
+        scenario: Keys to put on top of the source's, as `settings` are.
+        threads: The most threads to use. By default the cores that are available. The results do
+            not depend on it.
+        **settings: Keys of `Scenario`, with dicts for its tables. They override those of the
+            scenario, but lists of entries, such as `change`, add to its own.
     """
-    return _run(source, settings, threads)
+    return _run(source, with_settings(scenario, settings), threads)

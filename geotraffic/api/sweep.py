@@ -25,7 +25,7 @@ from geotraffic.export.sweep import (
 )
 from geotraffic.network.model import Network
 from geotraffic.results.model import RunData
-from geotraffic.scenario.files import make_scenario, overridden, scenario_toml
+from geotraffic.scenario.files import make_scenario, overridden, scenario_toml, with_settings
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.variants import Layer, Variants, grid, make_variants, read_variants
@@ -45,7 +45,7 @@ from geotraffic.studies.workers import runner_for
 if TYPE_CHECKING:
     import pandas
 
-VariantSource = Mapping[str, Mapping[str, Any]] | str | PathLike[str] | None
+VariantSource = Mapping[str, Scenario | Mapping[str, Any]] | str | PathLike[str] | None
 MOST_KEPT = 30
 """Up to so many named variants, each one's whole result is kept by default."""
 
@@ -135,7 +135,7 @@ def _base_warnings(bases: list[tuple[str, dict[str, Any]]]) -> list[str]:
 
 
 def _name_apart(runs: list[SweptRun]) -> None:
-    """A base that was not asked for gives way to a variant of its name."""
+    """A base that was not asked for is renamed if a variant has its name."""
     taken = {each.name for each in runs if each.listed}
     for run in (each for each in runs if not each.listed):
         names = (run.name + f" ({k})" * (k > 1) for k in count(1))
@@ -145,7 +145,7 @@ def _name_apart(runs: list[SweptRun]) -> None:
 
 def run_sweep(
     source: Any,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, Any] | Scenario,
     wishes: Wishes,
     folder: Path | None,
     workers: int | None,
@@ -205,9 +205,10 @@ def run_sweep(
 
 
 def sweep(
-    source: Network | str | PathLike[str] | None = None,
+    source: Scenario | Network | str | PathLike[str] | None = None,
     variants: VariantSource = None,
     *,
+    scenario: Scenario | None = None,
     demand_scales: Sequence[float] = (),
     close_streets: str | int | None = None,
     starts: str | Sequence[str] = (),
@@ -220,16 +221,27 @@ def sweep(
 ) -> pandas.DataFrame:
     """Run variants of a scenario, and return a row for each, the most harmful first.
 
-    `source` and `settings` give the base, as for `run` or `simulate`. `variants` maps names to the
-    scenario keys that each adds. `close_streets` closes each street in turn: every "main" one (the
-    default when nothing else is asked), or that many of the busiest. Several kinds make a grid.
-    `starts` moves the timed changes to each of some times of day. Each scheme is compared with its
-    own base, at the same time and scale.
+    Several kinds of variant make a grid. Each scheme is compared with its own base, at the same
+    time and scale.
 
-    With a `folder`, the table, a map layer and a report are saved there, and a sweep that was
-    interrupted goes on where it stopped. `keep_results` saves each variant's whole result too, in
-    some `formats`; by default, if there are a few named variants. `scheduler` is the address of a
-    Dask scheduler.
+    Args:
+        source: The base: a `Network`, or whatever `run` takes.
+        scenario: Keys to put on top of the source's, such as those for a `Network`.
+        variants: By name, what each adds to the base, as a `Scenario` or a dict of its keys; or a
+            TOML file with a table for each.
+        demand_scales: Factors on the trips to try.
+        close_streets: Closes each street in turn: every "main" one (the default when nothing else
+            is asked), or that many of the busiest.
+        starts: Times of day, like "07:00", to each of which the timed changes are moved.
+        folder: Where to save the table, a map layer and a report. A sweep that was interrupted goes
+            on there where it stopped.
+        keep_results: Whether to save each variant's whole result too. By default, if there are up
+            to 30 named variants.
+        formats: Those of the kept results: any of "geojson", "gpkg" and "html".
+        workers: The number of local cores to use. By default all.
+        scheduler: The address of a Dask scheduler, whose workers make the runs instead.
+        **settings: Keys of `Scenario`, with dicts for its tables. They override those of the
+            scenario, but lists of entries, such as `change`, add to its own.
     """
     import pandas
 
@@ -237,6 +249,7 @@ def sweep(
         listed_variants(variants, demand_scales), close_streets, starts, keep_results, formats
     )
     target = None if folder is None else Path(folder)
+    given = with_settings(scenario, settings)
     with logged(stages=False) as progress:
-        rows, _ = run_sweep(source, settings, wishes, target, workers, scheduler, progress)
+        rows, _ = run_sweep(source, given, wishes, target, workers, scheduler, progress)
     return pandas.DataFrame(rows)

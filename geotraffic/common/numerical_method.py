@@ -8,7 +8,17 @@ Stepper = Literal["ader", "euler", "adams_bashforth", "ssp_rk2", "ssp_rk3"]
 
 
 class Scheme(BaseModel):
-    """The defaults select the tuned path."""
+    """The numerical method. The defaults select the tuned path.
+
+    Args:
+        junction: The node model.
+        flux: The numerical flux between cells.
+        degree: Of the polynomial in each cell, 0 to 3.
+        time_stepper: By default "ader" where that applies, else the SSP Runge–Kutta method that
+            fits `degree`.
+        limiter: The slope limiter. The one that keeps densities within bounds is always on.
+        tvb_constant: M of the modified minmod limiter.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -16,8 +26,5 @@ class Scheme(BaseModel):
     flux: Literal["godunov", "lax_friedrichs"] = "godunov"
     degree: Annotated[int, Field(ge=0, le=3)] = 1
     time_stepper: Stepper | None = None
-    """By default "ader" where that applies, else the SSP Runge–Kutta method that fits `degree`."""
     limiter: Literal["minmod", "none"] = "minmod"
-    """The limiter that keeps densities within bounds is always on."""
     tvb_constant: Annotated[float, Field(ge=0)] = 0.0
-    """M of the modified minmod limiter."""

@@ -28,28 +28,39 @@ def named(by_road: Mapping[str, _Value], road: str) -> _Value:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The state at each of `times`, and mean flows over the intervals between them."""
+    """The state at each of `times`, and mean flows over the intervals between them.
+
+    Args:
+        times: Starts with 0.
+        time_step: The solver's.
+        faces: Per road: the distance of each cell's ends from its start.
+        coefficients: Per road: Legendre coefficients, shaped (times, orders, cells). Order 0 is the
+            mean.
+        cars: Per road: the cars on it at each time.
+        flow: Per road: the mean flow in each cell, shaped (intervals, cells).
+        turn_flow: Per (from, to): the mean flow in each interval.
+        distribution_error: Per road that leaves a junction: E of the paper's Theorem 2, averaged
+            over each interval.
+        ledger: `initial`, `demanded`, `exited`, `on_roads` and `waiting` at each time.
+    """
 
     times: Array
-    """Starts with 0."""
     time_step: float
     faces: Mapping[str, Array]
-    """Per road: the distance of each cell's ends from its start."""
     coefficients: Mapping[str, Array]
-    """Per road: Legendre coefficients, shaped (times, orders, cells). Order 0 is the mean."""
     cars: Mapping[str, Array]
-    """Per road: the cars on it at each time."""
     flow: Mapping[str, Array]
-    """Per road: the mean flow in each cell, shaped (intervals, cells)."""
     turn_flow: Mapping[tuple[str, str], Array]
-    """Per (from, to): the mean flow in each interval."""
     distribution_error: Mapping[str, Array]
-    """Per road that leaves a junction: E of the paper's Theorem 2, averaged over each interval."""
     ledger: Mapping[str, Array]
-    """`initial`, `demanded`, `exited`, `on_roads` and `waiting` at each time."""
 
     def density(self, road: str, x: ArrayLike) -> Array:
-        """The density at distances `x` along a road, shaped (times, *x.shape)."""
+        """The density along a road, shaped (times, *x.shape).
+
+        Args:
+            road: Its name.
+            x: Distances from its start.
+        """
         faces, x = named(self.faces, road), np.asarray(x, np.float64)
         cell = np.clip(np.searchsorted(faces, x, side="right") - 1, 0, len(faces) - 2)
         xi = 2 * (x - faces[cell]) / faces[1] - 1
@@ -57,7 +68,12 @@ class Solution:
         return np.polynomial.legendre.legval(xi, by_order, tensor=False)
 
     def space_time(self, roads: str | Sequence[str], path: str | Path | None = None) -> Figure:
-        """Draw the density along a road or a chain of roads against time; save it to `path`."""
+        """A diagram of density over distance and time. Needs matplotlib.
+
+        Args:
+            roads: A road's name, or several in driving order.
+            path: A PNG, SVG or PDF file to save it in too.
+        """
         from geotraffic.export.plots import space_time_figure
 
         chain = [roads] if isinstance(roads, str) else list(roads)

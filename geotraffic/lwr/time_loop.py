@@ -26,10 +26,15 @@ def solve(
     cell_length: float | None = None,
     time_step: float | None = None,
 ) -> Solution:
-    """Run from time 0, and keep the state there and at each of `times`.
+    """Solve the LWR model on a network, from time 0.
 
-    Of `cell_length` and `time_step`, the one left out follows from the other. Without either, an
-    average road gets about 100 cells.
+    Args:
+        roads: By name.
+        junctions: Where they meet.
+        times: When to keep the state, besides time 0.
+        scheme: The numerical method. By default `Scheme()`.
+        cell_length, time_step: The one left out follows from the other. Without either, an average
+            road gets about 100 cells.
     """
     scheme = scheme or Scheme()
     asked = np.atleast_1d(np.asarray(times, np.float64))

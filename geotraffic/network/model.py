@@ -98,6 +98,9 @@ class Network(Elements):
         """The network with a junction at both ends of the named ways or features.
 
         The first part of a split road keeps its id and its row; the others are added at the end.
+
+        Args:
+            source_ids: The ids of those OSM ways or features.
         """
         return splitting.cut_seams(self, splitting.around_ways(self, source_ids))
 

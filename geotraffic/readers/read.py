@@ -45,13 +45,27 @@ def read_network(
     nominatim_url: str | None = None,
     download_timeout_s: float | None = None,
 ) -> Network:
-    """Read roads from a file, a GMNS folder, a GeoDataFrame or an osmnx graph, or download them.
+    """Read roads from a file or from memory, or download them from OpenStreetMap.
 
-    Without a source, `place` or `bbox` (west, south, east, north) is downloaded from
-    OpenStreetMap. With one, `bbox` and the polygon file `clip` cut it. The options are those of
-    a scenario file, described in docs/reference/import.md. What was guessed or left out is in the
-    network's `warnings`. Rules for certain times follow each run's own time. Bad input
-    raises `InputError`.
+    What was guessed or left out is in the network's `warnings`. Rules for certain times follow each
+    run's own time. Bad input raises `InputError`.
+
+    Args:
+        source: A road file, a GMNS folder, a GeoDataFrame or an osmnx graph.
+        place: Without a source: the name of a place to download.
+        bbox: (west, south, east, north) in degrees: the box to download, or to clip the source to.
+        clip: A file of polygons to clip to.
+        columns: Which columns of a GIS layer hold what, by the keys of `sections.Columns`. By
+            default they are recognised.
+        signals: A layer of points at traffic signals.
+        layer: The layer to read from a file that has several.
+        crs: The coordinate system of a layer that states none or a wrong one, like "EPSG:3067".
+        snap_m: How far a line's end may miss another line. By default 1, but 0 for OSM and GMNS.
+        join_crossings: Make a junction wherever lines of a GIS layer cross on one level.
+        service_roads: Keep driveways, alleys and parking aisles.
+        driving_side: By default it is detected.
+        overpass_url, nominatim_url: Other servers for downloads and for place names.
+        download_timeout_s: The deadline for a whole download. By default 180.
     """
     given = {key: value for key, value in locals().items() if key != "source" and value is not None}
     try:

@@ -6,17 +6,17 @@ import tomllib
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import tomli_w
 from pydantic import BaseModel, ValidationError
 
-from geotraffic.common.errors import InputError, located, suggest
+from geotraffic.common.errors import InputError, located
 from geotraffic.common.text import read_text
-from geotraffic.scenario.schema import SCENARIO_VERSION, Scenario, SignalEntries, SignalFile
+from geotraffic.scenario.mistakes import input_error
+from geotraffic.scenario.schema import SCENARIO_VERSION, Demand, Scenario, SignalEntries, SignalFile
 
 MOST_BYTES = 50_000_000
-_MOST_PROBLEMS_SHOWN = 5
 _Model = TypeVar("_Model", bound=BaseModel)
 _Part = TypeVar("_Part")
 _TOML_HINTS = {
@@ -47,61 +47,12 @@ def read_toml(path: Path, warnings: list[str]) -> dict[str, Any]:
         ) from None
 
 
-def _section_of(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section_of, get_args(annotation))), None)
-
-
-def _keys(section: type[BaseModel]) -> dict[str, Any]:
-    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
-
-
-def _describe(problem: Mapping[str, Any], top: type[BaseModel]) -> str:
-    """One of pydantic's findings, in the words of the file."""
-    section: type[BaseModel] | None = top
-    known: dict[str, Any] = {}
-    place = ""
-    for step in problem["loc"]:
-        if isinstance(step, int):
-            place += f"[{step + 1}]" if section else ""
-        elif section:
-            known = _keys(section)
-            section = _section_of(known.get(step))
-            place += f".{step}"
-    place = place.lstrip(".")
-    if problem["type"] == "extra_forbidden":
-        key = str(problem["loc"][-1])
-        homes = [
-            name for name, kind in _keys(top).items() if key in _keys(_section_of(kind) or top)
-        ]
-        if key in _keys(top):
-            return f"unknown key {place}. It belongs at the top of the file, before any [table]."
-        if homes and not suggest(key, known):
-            return f"unknown key {place}. It belongs under [{homes[0]}]."
-        return f"unknown key {place}." + (suggest(key, known) or f" Known: {', '.join(known)}.")
-    if problem["type"] == "missing":
-        return f"{place} is missing."
-    message = problem["msg"].removeprefix("Value error, ").rstrip(".")
-    if problem["type"] == "model_type":
-        message = "a table is needed here, like { key = value }"
-    elif problem["type"] == "path_type":
-        message = "a file name in quotes is needed here"
-    given = problem["input"]
-    shown = "" if isinstance(given, dict | list | tuple) else f" = {str(given)[:60]!r}"
-    return f"{place}{shown}{': ' if place else ''}{message[0].lower()}{message[1:]}."
-
-
 def validate(model: type[_Model], tables: Mapping[str, Any]) -> _Model:
     """A model from plain tables, or an error that names each wrong key."""
     try:
         return model.model_validate(dict(tables))
     except ValidationError as error:
-        found = error.errors()
-        # A list whose only entry is wrong is also reported as empty; that adds nothing.
-        found = [each for each in found if each["type"] != "too_short"] or found
-        problems = list(dict.fromkeys(_describe(each, model) for each in found))
-        raise InputError(" ".join(problems[:_MOST_PROBLEMS_SHOWN])) from None
+        raise input_error(error, model) from None
 
 
 def rewritten(value: Any, kind: type[_Part], rewrite: Callable[[_Part], Any]) -> Any:
@@ -146,8 +97,17 @@ def _with_entries(file: SignalFile) -> SignalFile:
     return SignalFile(path=path, entries=rewritten(entries, Path, partial(_anchored, path.parent)))
 
 
-def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scenario:
+def tables_of(scenario: Scenario) -> dict[str, Any]:
+    """The keys that a scenario states, as a file would hold them."""
+    tables = scenario.model_dump(exclude_unset=True, by_alias=True, warnings=False)
+    if isinstance(scenario.signal_plans, SignalFile):
+        tables["signal_plans"] = scenario.signal_plans.path
+    return tables
+
+
+def make_scenario(keys: Mapping[str, Any] | Scenario, folder: Path | None = None) -> Scenario:
     """A checked scenario whose paths count from `folder`, or from the working folder."""
+    tables = tables_of(keys) if isinstance(keys, Scenario) else keys
     version = tables.get("format_version")
     if isinstance(version, int) and version > SCENARIO_VERSION:
         raise InputError(
@@ -156,6 +116,25 @@ def make_scenario(tables: Mapping[str, Any], folder: Path | None = None) -> Scen
         )
     scenario = rewritten(validate(Scenario, tables), Path, partial(_anchored, folder or Path.cwd()))
     return rewritten(scenario, SignalFile, _with_entries)
+
+
+def combined(scenario: Scenario, given: Scenario) -> Scenario:
+    """`overridden`, and checked again: two valid tables of demand may contradict each other."""
+    both = overridden(scenario, given)
+    validate(Demand, dict(both.demand))
+    return both
+
+
+def with_settings(scenario: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
+    """A caller's scenario, if there is one, with the keyword arguments on top."""
+    if scenario is None:
+        return make_scenario(settings)
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"scenario must be a Scenario, not a {type(scenario).__name__}. Give a scenario file "
+            "as the source, and a dict's keys as keyword arguments."
+        )
+    return combined(make_scenario(scenario), make_scenario(settings))
 
 
 def _plain(value: Any) -> Any:

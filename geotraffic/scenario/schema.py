@@ -16,6 +16,7 @@ from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.values import (
     Amount,
     Clock,
+    Entries,
     Number,
     Positive,
     Section,
@@ -34,7 +35,19 @@ Capacity = Annotated[Number, Field(ge=10, le=100_000)]
 
 
 class Selector(Section):
-    """Roads that match every key given, and any of a key's values."""
+    """Roads that match every key given, and any of a key's values.
+
+    Args:
+        road_id: The id of a directed road in a result's `roads`, or several.
+        source_id: An OSM way's id or a feature's `id`, or several. It means both directions.
+        name: A street name in any letter case, or several.
+        highway: An OSM road class such as "primary", or several.
+        area: A file of polygons in which the middles of the roads lie.
+        along: A file of lines that the roads run beside, within 20 m.
+        near: (longitude, latitude): only the nearest street that matches, from junction to
+            junction. It must be within 100 m.
+        bearing_deg: A compass direction. The roads head within 67.5° of it.
+    """
 
     road_id: Texts | None = None
     source_id: Texts | None = None
@@ -53,7 +66,13 @@ class Selector(Section):
 
 
 class Place(Section):
-    """A junction."""
+    """A junction, named in one of three ways.
+
+    Args:
+        junction_id: Its id in a result's `junctions`.
+        streets: The names of the streets that meet there.
+        lon, lat: A point at it, in degrees.
+    """
 
     junction_id: str | None = None
     streets: Texts | None = None
@@ -68,7 +87,25 @@ class Place(Section):
 
 
 class Model(Section, Scheme):
-    """The traffic model and how it is solved."""
+    """The traffic model and how it is solved.
+
+    Args:
+        diagram: The fundamental diagram. By default "triangular", or "smulders" unless `junction`
+            is "priority".
+        jam_density_veh_km: The density of a standing queue, per lane.
+        wave_speed_kmh: How fast a jam's front moves upstream.
+        town_friction_s_km: The time lost to side friction on town streets whose data gives none. By
+            default 65 by day and 20 at night.
+        cell_length_m, time_step_s: The solver's resolution. One follows from the other, and by
+            default both are chosen.
+        junction: The node model. Only "priority" has lanes and stop lines.
+        flux: The numerical flux between cells.
+        degree: Of the polynomial in each cell, 0 to 3. Unless it is given, roads under 1 km with
+            the triangular diagram have 0.
+        time_stepper: By default "ader" where that applies, else a Runge–Kutta method.
+        limiter: The slope limiter.
+        tvb_constant: M of the modified minmod limiter, in cars per m³.
+    """
 
     diagram: DiagramName | None = None
     jam_density_veh_km: JamDensity = 133
@@ -94,7 +131,16 @@ class Model(Section, Scheme):
 
 
 class Parameters(Section):
-    """The model's parameters for some roads."""
+    """The model's parameters for some roads.
+
+    Args:
+        road: The roads.
+        diagram, jam_density_veh_km, wave_speed_kmh: As in `Model`.
+        capacity_veh_h: Of all lanes of one direction. It sets the wave speed, so give only one.
+        friction_s_km: The time lost to side friction.
+        right_of_way: Their weight where approaches compete for one exit; the others then have 1. By
+            default approaches share it in proportion to their capacities.
+    """
 
     road: Selector
     diagram: DiagramName | None = None
@@ -112,7 +158,31 @@ class Parameters(Section):
 
 
 class Demand(Section):
-    """Where the trips come from."""
+    """Where the trips come from, and how drivers respond to a scheme.
+
+    Args:
+        trips: "auto" for synthetic trips, "none", a trip table's file, or a result folder.
+        zones: The layer of the trip table's zones.
+        zone_id: The column of that layer with the zones' ids. By default it is guessed.
+        modes: The modes of a trip table, or the matrices of an OMX file, to add up. By default
+            motor traffic.
+        sheets: The sheets to read in the workbooks of trips, counts and trip times.
+        peak_hour_share: The share of a daily total in each hour. By default 0.09, or an equal share
+            in a run of over 11 hours.
+        scale: Multiplies the trips, and the `veh_h` of inflows.
+        profile: Multiplies the trips over time: numbers for equal slices of the run, or ("08:00",
+            number) pairs that each hold until the next.
+        counts: A table or a layer of traffic counts to fit the trips to.
+        travel_times: A table of measured trip times to fit the speeds to.
+        folds: The number of folds in the cross-validation of those fits; 0 skips it.
+        routing: "dynamic" finds a dynamic equilibrium; "static" keeps the routes of steady traffic,
+            which is quicker.
+        response: "elastic" lets a scheme suppress or induce trips; "none" holds them fixed. By
+            default synthetic trips are elastic, and a table's are fixed.
+        elasticity: Of the number of trips to their journey time.
+        outside_min: The minutes of a journey beyond each end at the map's edge.
+        outside_speed_kmh: The speed outside the map. By default the base's mean speed.
+    """
 
     trips: Annotated[Literal["auto", "none"] | Path, Field(union_mode="left_to_right")] = "auto"
     zones: Path | None = None
@@ -157,7 +227,16 @@ class Timed(Section):
 
 
 class Inflow(Timed):
-    """Traffic that enters at the start of a road."""
+    """Traffic that enters at the start of a road.
+
+    Args:
+        road: The road.
+        veh_h: The flow, which waits if there is no room: a number, numbers for equal slices of the
+            run, or ("08:00", number) pairs.
+        density_veh_km: In place of `veh_h`, and in the same forms: the density before the road.
+        start, end: The times of day, like "08:15", between which it holds. By default the whole
+            run.
+    """
 
     road: Selector
     veh_h: Steps | None = None
@@ -171,21 +250,40 @@ class Inflow(Timed):
 
 
 class Outflow(Timed):
-    """The state of traffic beyond the end of a road."""
+    """The state of traffic beyond the end of a road.
+
+    Args:
+        road: The road.
+        density_veh_km: A high one holds back the cars that leave there. It is a number, numbers for
+            equal slices of the run, or ("08:00", number) pairs.
+        start, end: The times of day, like "08:15", between which it holds. By default the whole
+            run.
+    """
 
     road: Selector
     density_veh_km: Steps
 
 
 class Movement(Section):
-    """Turns from some roads into others, or into any."""
+    """Turns from some roads into others, or into any.
 
-    from_: Selector = Field(alias="from")
+    Args:
+        from_: The roads that the turns leave. It is `from` in a file or a dict.
+        to: The roads that they enter. By default all.
+    """
+
+    from_: Annotated[Selector, Field(alias="from")]
     to: Selector | None = None
 
 
 class Turn(Movement):
-    """A turning share."""
+    """A fixed turning share, for traffic without trips.
+
+    Args:
+        from_: The roads that the turn leaves. It is `from` in a file or a dict.
+        to: The roads that it enters.
+        share: From 0 to 1. The rest takes the road's other turns, or leaves if it has none.
+    """
 
     to: Selector
     share: Annotated[Number, Field(ge=0, le=1)]
@@ -200,7 +298,13 @@ def _underscored(value: Any) -> Any:
 
 
 class InitialDensity(Section):
-    """Cars on a road at the start. Several densities are evenly spaced, and joined by lines."""
+    """Cars on a road at the start.
+
+    Args:
+        road: The road.
+        density_veh_km: One density, or several at evenly spaced points, which are joined by lines.
+        from_m, to_m: The part of the road that they cover. By default all of it.
+    """
 
     road: Selector
     density_veh_km: Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1)]
@@ -212,12 +316,18 @@ PhaseLength = Annotated[Number, Field(ge=0.01, le=7 * DAY_S)]
 
 
 class Phase(Section):
-    """A phase of a signal."""
+    """A phase of a signal.
+
+    Args:
+        duration_s: Its length. An actuated phase with `min_s` and `max_s` needs none.
+        min_s, max_s: The minimum and the maximum green of an actuated phase.
+        green: The movements that may go. With none, it is all red.
+    """
 
     duration_s: PhaseLength | None = None
     min_s: PhaseLength | None = None
     max_s: PhaseLength | None = None
-    green: tuple[Movement, ...] = ()
+    green: Entries[Movement] = ()
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -231,11 +341,24 @@ class Phase(Section):
 
 
 class Signal(Timed):
-    """A signal's own plan, a generated plan, or no signal."""
+    """A signal's own plan, a generated plan, or no signal. A junction without a signal gets one.
+
+    Args:
+        at: The junction. It is not needed if the green movements meet at only one.
+        offset_s: When the first phase begins, from the run's start.
+        phases: Your own plan. A turn in no phase stays red.
+        cycle_s: In place of `phases`: the cycle of a generated plan.
+        actuated: Whether the greens follow the traffic.
+        coordinated: Whether an actuated plan keeps its cycle and offset. By default it does if it
+            has a `cycle_s` or an `offset_s`.
+        remove: Takes the signal away.
+        start, end: The times of day, like "08:15", between which it holds. By default the whole
+            run.
+    """
 
     at: Place | None = None
     offset_s: Number = 0
-    phases: tuple[Phase, ...] = ()
+    phases: Entries[Phase] = ()
     cycle_s: Annotated[Number, Field(ge=20, le=600)] | None = None
     actuated: bool | None = None
     coordinated: bool | None = None
@@ -274,13 +397,36 @@ class SignalFile(Section):
 
 
 def _named_file(value: Any) -> Any:
+    if isinstance(value, SignalFile):
+        return value
     if not isinstance(value, str | Path):
         raise ValueError("a file name in quotes is needed here")
     return {"path": value}
 
 
 class Change(Timed):
-    """A change to some roads, a ban on turns off them, or new roads."""
+    """A change to some roads, a ban on turns off them, or new roads.
+
+    Args:
+        road: The roads to change.
+        add: In place of `road`: a file of new roads.
+        closed: Nothing enters them.
+        filter: A bollard, at the point of `near` or else in the middle of each street.
+        oneway: Keeps the selected direction, and closes the other.
+        reverse: Turns the selected one-way roads round.
+        lanes: The new number in each direction.
+        speed_kmh: The new speed limit.
+        at_most: `lanes` and `speed_kmh` only lower what a road has.
+        capacity_veh_h: The new capacity of all lanes of one direction.
+        ban_turn_to: Bans the turns from `road` into these roads.
+        incident: Drivers do not expect the change.
+        diverting_share: Of the drivers who meet an incident's queue, the share that may take
+            another way. By default 0.4.
+        length_m: Only this stretch, centred on the point of `near`. An incident at a point is 100 m
+            long by default.
+        start, end: The times of day, like "08:15", between which it holds. By default the whole
+            run.
+    """
 
     road: Selector | None = None
     add: Path | None = None
@@ -334,7 +480,13 @@ class Change(Timed):
 
 
 class Junction(Section):
-    """Another kind of control at a junction."""
+    """Another kind of control at a junction.
+
+    Args:
+        at: The junction.
+        control: Its new control. A signal gets a plan for the traffic that it then has.
+        minor: The roads that get the stop or give-way signs. By default all but the main road.
+    """
 
     at: Place
     control: Annotated[
@@ -351,14 +503,30 @@ class Junction(Section):
 
 
 class Via(Section):
-    """The share of a development's trips that come and go by some road."""
+    """The share of a development's trips that come and go by some road.
+
+    Args:
+        road: The road.
+        share: From 0 to 1.
+    """
 
     road: Selector
     share: Annotated[Number, Field(ge=0, le=1)]
 
 
 class Development(Timed):
-    """Trips to and from a place, on top of the base's."""
+    """Trips to and from a place, on top of the base's.
+
+    Args:
+        at: (longitude, latitude).
+        name: What the map and the table of trips call it.
+        leaving_veh_h, arriving_veh_h: The trips at its gate.
+        access: The roads to whose nearest point a driveway is built.
+        pass_by_share: The share of its trips that were driving past anyway.
+        via: Its trips' shares by direction. The rest go where nearby trips go.
+        start, end: The times of day, like "08:15", between which it holds. By default the whole
+            run.
+    """
 
     at: Point
     name: str | None = None
@@ -366,7 +534,7 @@ class Development(Timed):
     arriving_veh_h: Annotated[Number, Field(ge=0, le=100_000)] = 0
     access: Selector | None = None
     pass_by_share: Annotated[Number, Field(ge=0, le=1)] = 0
-    via: tuple[Via, ...] = ()
+    via: Entries[Via] = ()
 
     @model_validator(mode="after")
     def _has_trips(self) -> Self:
@@ -378,7 +546,13 @@ class Development(Timed):
 
 
 class Output(Section):
-    """How finely the results are kept, and whose cars are followed."""
+    """How finely the results are kept, and whose cars are followed.
+
+    Args:
+        interval_s: The time step of the result's `density`. By default it suits the network's size.
+        piece_length_m: The length of its pieces of road, likewise.
+        select_link: Adds `selected_veh_h` to the roads: the flow of the cars that use these roads.
+    """
 
     interval_s: Annotated[Number, Field(ge=1)] | None = None
     piece_length_m: Annotated[Number, Field(ge=0.1)] | None = None
@@ -391,7 +565,46 @@ def _whole_day(value: Any) -> Any:
 
 
 class Scenario(Section, ReadOptions):
-    """Everything that a run depends on."""
+    """Everything that a run depends on: the keys of a scenario file, checked as they are given.
+
+    The classes of its tables are in `geotraffic.sections`, and a dict can stand for any of them. A
+    wrong key or value raises `InputError`. Paths count from the working folder at the time of the
+    run.
+
+        closure = Change(road=Selector(name="High Street"), closed=True)
+        run(Scenario(network=Path("town.osm.pbf"), duration_min=30, change=[closure]))
+
+    Args:
+        format_version: That of the scenario's keys. A later one than this release knows is refused.
+        base: A result folder to build on. It gives the roads, trips, signal plans and settings.
+        network: A road file, or a result folder whose roads to use.
+        place, bbox: What to download from OpenStreetMap instead, as for `read_network`.
+        clip, columns, signals, layer, crs, snap_m, join_crossings, service_roads, driving_side: How
+            to read the roads, as for `read_network`.
+        overpass_url, nominatim_url, download_timeout_s: How to download them, likewise.
+        start: The time of day at the start, like "08:00".
+        weekday, date: The day, for the map's timed rules and for dated counts. By default a
+            Tuesday.
+        duration_min: The length of the run, at most a week.
+        warmup_min: The time simulated before `start`, to fill the roads. Unless it is given,
+            synthetic trips have 10 to 30, and an earlier run's trips have that run's.
+        retime_signals: Generate the signal plans again for the changed flows.
+        actuated_signals: Make every generated plan actuated.
+        signal_periods: Times of day at which generated or optimised plans change.
+        signal_plans: A file of signal plans, or a result folder whose plans to use.
+        model: The traffic model and how it is solved.
+        parameters: The model's parameters for some roads.
+        demand: Where the trips come from.
+        inflow: Traffic without trips, which enters at the starts of roads.
+        outflow: The density beyond the ends of roads.
+        turn: Turning shares of the traffic without trips.
+        initial: Cars on the roads at the start.
+        signal: Signal plans, new signals and removed ones.
+        change: Closures, new roads, and changes to lanes, speeds and turns.
+        junction: Other kinds of control at junctions.
+        development: Trips to and from new places.
+        output: How finely the results are kept.
+    """
 
     format_version: int = SCENARIO_VERSION
     base: Path | None = None
@@ -403,19 +616,19 @@ class Scenario(Section, ReadOptions):
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
     retime_signals: bool = False
     actuated_signals: bool = False
-    signal_periods: Annotated[tuple[Clock, ...], BeforeValidator(_listed)] | None = None
+    signal_periods: Annotated[Entries[Clock], BeforeValidator(_listed)] | None = None
     signal_plans: Annotated[SignalFile, BeforeValidator(_named_file)] | None = None
     model: Model = Field(default_factory=Model)
-    parameters: tuple[Parameters, ...] = ()
+    parameters: Entries[Parameters] = ()
     demand: Demand = Field(default_factory=Demand)
-    inflow: tuple[Inflow, ...] = ()
-    outflow: tuple[Outflow, ...] = ()
-    turn: tuple[Turn, ...] = ()
-    initial: tuple[InitialDensity, ...] = ()
-    signal: tuple[Signal, ...] = ()
-    change: tuple[Change, ...] = ()
-    junction: tuple[Junction, ...] = ()
-    development: tuple[Development, ...] = ()
+    inflow: Entries[Inflow] = ()
+    outflow: Entries[Outflow] = ()
+    turn: Entries[Turn] = ()
+    initial: Entries[InitialDensity] = ()
+    signal: Entries[Signal] = ()
+    change: Entries[Change] = ()
+    junction: Entries[Junction] = ()
+    development: Entries[Development] = ()
     output: Output = Field(default_factory=Output)
 
     @model_validator(mode="after")

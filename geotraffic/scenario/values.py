@@ -2,11 +2,11 @@
 
 import datetime
 import re
-from typing import Annotated, Any, Literal, get_args, get_origin
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -15,6 +15,7 @@ from pydantic import (
 
 from geotraffic.common.text import cell_text, parse_clock_s
 from geotraffic.common.time_of_week import clock_text
+from geotraffic.scenario.mistakes import Checked
 
 
 def _clock(value: Any) -> str:
@@ -42,11 +43,16 @@ def _is_list(value: Any) -> bool:
     return not isinstance(value, str | dict) and hasattr(value, "__iter__")
 
 
+_Entry = TypeVar("_Entry")
+if TYPE_CHECKING:  # so that a type checker lets callers give a list, or one name
+    Entries = Sequence[_Entry]
+else:
+    Entries = tuple[_Entry, ...]
 Clock = Annotated[str, BeforeValidator(_clock)]
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 Amount = Annotated[Number, Field(ge=0, le=1e7)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(_texts), Field(min_length=1)]
+Texts = Annotated[Entries[str], BeforeValidator(_texts), Field(min_length=1)]
 
 
 def _steps(value: Any) -> Any:
@@ -64,7 +70,7 @@ def _all_or_no_clocks(steps: tuple[tuple[str | None, float], ...]) -> Any:
 
 
 Steps = Annotated[
-    tuple[tuple[Clock | None, Amount], ...],
+    Entries[tuple[Clock | None, Amount]],
     BeforeValidator(_steps),
     AfterValidator(_all_or_no_clocks),
     Field(min_length=1),
@@ -77,7 +83,7 @@ def _is_keyword(annotation: Any) -> bool:
     return get_origin(annotation) is Literal or any(map(_is_keyword, get_args(annotation)))
 
 
-class Section(BaseModel):
+class Section(Checked):
     """A table of a scenario. Keys and keywords may be in any letter case; "" counts as absent."""
 
     model_config = ConfigDict(

@@ -12,7 +12,7 @@ from typing import Any
 from geotraffic.common.errors import InputError, located, suggest
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import clock_text
-from geotraffic.scenario.files import make_scenario, overridden, read_toml, rewritten
+from geotraffic.scenario.files import make_scenario, overridden, read_toml, rewritten, tables_of
 from geotraffic.scenario.schema import Change, Demand, Scenario, Signal
 
 MOST_VARIANTS = 100_000
@@ -124,6 +124,8 @@ def _is_setting(keys: Scenario) -> bool:
 
 
 def _checked(settings: Any, earlier: dict[str, Scenario], folder: Path | None) -> Scenario:
+    if isinstance(settings, Scenario):
+        settings = tables_of(settings)
     if not isinstance(settings, Mapping):
         raise InputError("it must be a table of scenario keys.")
     settings = dict(settings)
@@ -154,7 +156,7 @@ def _named(tables: Mapping[str, Any], folder: Path | None) -> dict[str, Scenario
     return named
 
 
-def make_variants(tables: Mapping[str, Mapping[str, Any]], folder: Path | None = None) -> Variants:
+def make_variants(tables: Mapping[str, Any], folder: Path | None = None) -> Variants:
     """Checked variants from the keys that each one sets."""
     return {name: Variant.of(name, keys) for name, keys in _named(tables, folder).items()}
 

@@ -21,16 +21,16 @@ from geotraffic.results.model import ARCHIVE, RunData
 from geotraffic.results.storage.archive import read_folder
 from geotraffic.results.storage.scenario_paths import SCENARIO, find_left_behind
 from geotraffic.scenario.files import (
+    combined,
     make_scenario,
     overridden,
     read_toml,
     recorded_scenario,
-    validate,
 )
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import SCHEME, resolve
 from geotraffic.scenario.resolved.road_cuts import cut_for
-from geotraffic.scenario.schema import Demand, Scenario
+from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.variants import Variants, grouped_variants
 from geotraffic.studies.base_scenario import on_base, on_edited_roads
 
@@ -79,8 +79,20 @@ class Job:
             )
 
 
+def _complete(scenario: Scenario, given: Scenario) -> Scenario:
+    """A scenario that must name its own roads, with what is `given` on top."""
+    scenario = combined(scenario, given)
+    if not (scenario.network or scenario.place or scenario.bbox or scenario.base):
+        raise InputError(
+            'the scenario names no roads. Add network = "roads.osm.pbf", place or bbox.'
+        )
+    return scenario
+
+
 def _scenario_of(source: Any, given: Scenario) -> tuple[Scenario, Path | None, Variants, list[str]]:
     """The scenario with what is `given` on top, its file with the variants, and warnings."""
+    if isinstance(source, Scenario):
+        return _complete(make_scenario(source), given), None, {}, []
     if not isinstance(source, str | PathLike):
         return given, None, {}, []
     path = Path(source)
@@ -94,11 +106,7 @@ def _scenario_of(source: Any, given: Scenario) -> tuple[Scenario, Path | None, V
         find_left_behind(tables, path.parent, lambda: read_folder(path.parent).scenario_toml)
     with located(path):
         variants = grouped_variants(tables.pop("variants", {}), path.parent)
-        scenario = overridden(make_scenario(tables, path.parent), given)
-        validate(Demand, dict(scenario.demand))  # each part was valid, but together they may not be
-        if not (scenario.network or scenario.place or scenario.bbox or scenario.base):
-            raise InputError('it names no roads. Add network = "roads.osm.pbf", place or bbox.')
-    return scenario, path, variants, warnings
+        return _complete(make_scenario(tables, path.parent), given), path, variants, warnings
 
 
 def _with_trips_of_its_run(
@@ -183,7 +191,7 @@ def _over_sumo(scenario: Scenario, sumo: SumoScenario) -> Scenario:
 
 
 def _is_named(source: Any) -> bool:
-    return source is None or isinstance(source, str | PathLike)
+    return source is None or isinstance(source, str | PathLike | Scenario)
 
 
 def load_job(
@@ -227,8 +235,9 @@ def load_job(
         if base and network.from_results and own.network:
             scenario = on_edited_roads(scenario, own)
         if scenario.network and not in_memory:
+            inherit = file is None and not isinstance(source, Scenario)
             scenario = _with_trips_of_its_run(
-                scenario, network, read_run, warnings, inherit=file is None
+                scenario, network, read_run, warnings, inherit=inherit
             )
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))

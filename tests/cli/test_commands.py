@@ -183,3 +183,4 @@ def test_the_wheel_runs_the_demo_from_a_read_only_folder_and_caches_its_code(tmp
     assert "data loaded from" in second
     assert "data saved" not in second
     assert "ODbL" in (site / "geotraffic/data/README.md").read_text(encoding="utf-8")
+    assert (site / "geotraffic/py.typed").is_file()

@@ -136,7 +136,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     )
 
 
-def _in_base(network: Network, entries: tuple[Any, ...]) -> tuple[Any, ...]:
+def _in_base(network: Network, entries: Sequence[Any]) -> tuple[Any, ...]:
     """The entries, less those for roads that only the scenario builds."""
     finder, kept = Finder(network), []
     for entry in entries:
