@@ -1,7 +1,8 @@
 """Writing an output folder all at once, without harm to what else is in it.
 
 A hidden manifest lists the files of the last save with their checksums. Only those files are ever
-replaced or removed, and one that was edited since is kept under another name.
+replaced or removed, and one that was edited since is kept under another name. Saves into
+one folder take turns.
 """
 
 import logging
@@ -20,6 +21,7 @@ from geotraffic.results.model import ARCHIVE
 
 FORMATS = ("geojson", "gpkg", "html")
 MANIFEST = ".geotraffic.json"
+LOCK = ".geotraffic.lock"
 STAGE_PREFIX = ".geotraffic-saving-"
 COSTLY_KINDS = ("run", "sweep")
 """Output of these kinds is replaced only by output of the same kind."""
@@ -67,11 +69,44 @@ def own_name(folder: Path, name: str) -> str:
 
 def check_folder(folder: Path, kind: str, names: Collection[str]) -> None:
     """Raise `InputError` unless files with these names may be written to `folder`."""
+    _check_access(folder)
+    if folder.is_dir():
+        with _locked(folder):  # halfway through another save, its files would look like the user's
+            _check_contents(folder, kind, names)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Wait until no other save has the folder. The system frees the lock of a killed process."""
+    import filelock
+
+    lock = filelock.FileLock(folder / LOCK)
+    with suppress(OSError):  # a drive that has no locks can still take one save at a time
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            logging.getLogger("geotraffic").warning("Waiting for another save into %s.", folder)
+            lock.acquire()
+    try:
+        yield
+    finally:
+        # The file goes while it is still locked, so whoever waits for it locks a new one.
+        # Windows refuses that, and there the release removes it.
+        if lock.is_locked:
+            with suppress(OSError):
+                (folder / LOCK).unlink()
+            lock.release()
+
+
+def _check_access(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write to {folder}: {nearest} is not a folder. Choose another.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write to {folder}: permission denied. Choose another folder.")
+
+
+def _check_contents(folder: Path, kind: str, names: Collection[str]) -> None:
     earlier_kind, ours = _read_manifest(folder)
     if ours and earlier_kind != kind and earlier_kind in COSTLY_KINDS:
         raise InputError(
@@ -106,18 +141,21 @@ def _is_held(path: Path) -> bool:
 @contextmanager
 def staged(folder: Path, kind: str) -> Iterator[Path]:
     """Yield an empty folder whose files replace our earlier ones in `folder` if all goes well."""
-    check_folder(folder, kind, ())
+    _check_access(folder)
     created = not folder.exists()
     # Not tempfile's: on Windows, files moved out of its folders stay private to their owner.
     work = folder / f"{STAGE_PREFIX}{os.urandom(4).hex()}"
     new, old = work / "new", work / "old"
     try:
-        new.mkdir(parents=True)
-        old.mkdir()
-        yield new
-        _publish(folder, kind, new, old)
-        for abandoned in folder.glob(f"{STAGE_PREFIX}*"):  # left by a process that was killed
-            shutil.rmtree(abandoned, ignore_errors=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            _check_contents(folder, kind, ())
+            new.mkdir(parents=True)
+            old.mkdir()
+            yield new
+            _publish(folder, kind, new, old)
+            for abandoned in folder.glob(f"{STAGE_PREFIX}*"):  # left by a process that was killed
+                shutil.rmtree(abandoned, ignore_errors=True)
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror or error}. Check that the disk has room "
@@ -133,7 +171,7 @@ def staged(folder: Path, kind: str) -> Iterator[Path]:
 def _publish(folder: Path, kind: str, new: Path, old: Path) -> None:
     """Swap the files in `new` for the earlier ones, or else leave `folder` as it was."""
     checksums = {path.name: _checksum(path) for path in sorted(new.iterdir())}
-    check_folder(folder, kind, checksums)
+    _check_contents(folder, kind, checksums)
     (new / MANIFEST).write_bytes(orjson.dumps({"kind": kind, "files": checksums}))
     _, ours = _read_manifest(folder)
     edited = {name: _spare_path(folder / name) for name in ours if _edited(folder / name, ours)}

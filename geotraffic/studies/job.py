@@ -18,7 +18,7 @@ from geotraffic.readers.read import load_network, network_at
 from geotraffic.readers.sumo.scenario import SumoDemand, SumoScenario, read_scenario
 from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.model import ARCHIVE, RunData
-from geotraffic.results.storage.archive import read_folder
+from geotraffic.results.storage.archive import is_result_folder, read_folder
 from geotraffic.results.storage.scenario_paths import SCENARIO, find_left_behind
 from geotraffic.scenario.files import (
     combined,
@@ -96,7 +96,7 @@ def _scenario_of(source: Any, given: Scenario) -> tuple[Scenario, Path | None, V
     if not isinstance(source, str | PathLike):
         return given, None, {}, []
     path = Path(source)
-    if (path / ARCHIVE).is_file():
+    if is_result_folder(path):
         return given.model_copy(update={"base": path.absolute()}), None, {}, []
     if path.suffix.lower() != ".toml":
         return given.model_copy(update={"network": path.absolute()}), None, {}, []
@@ -123,17 +123,18 @@ def _with_trips_of_its_run(
     """
     assert scenario.network
     folder, demand = scenario.network.parent, scenario.demand
-    if "trips" in demand.model_fields_set or demand.counts or not (folder / ARCHIVE).is_file():
+    if "trips" in demand.model_fields_set or demand.counts:
+        return scenario
+    if not (network.from_results and is_result_folder(folder)):
         return scenario
     try:
         run = read_run(folder)
     except InputError as error:
         warnings.append(
-            f"The trips of the run beside these roads cannot be used: {error}"
-            " Run it again, or the trips will differ from its own."
+            f"New trips are drawn, as those of the run beside these roads cannot be used: {error}"
         )
         return scenario
-    if not (network.from_results and set(network.roads.road_id) & set(run.network.roads.road_id)):
+    if not set(network.roads.road_id) & set(run.network.roads.road_id):
         return scenario
     if run.trips is None:
         warnings.append(
@@ -217,7 +218,7 @@ def load_job(
         for key in reading:
             raise InputError(f"{key} is about reading roads. Give it to read_network instead.")
         network = network_at(source, scenario.moment)
-    elif _is_named(source) and scenario.network and (scenario.network / ARCHIVE).is_file():
+    elif _is_named(source) and scenario.network and is_result_folder(scenario.network):
         for key in reading:
             if key != "network" and getattr(scenario, key) != getattr(Scenario(), key):
                 raise InputError(f"{key} is about reading roads, and a result's are read already.")

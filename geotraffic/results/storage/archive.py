@@ -56,6 +56,12 @@ def read_archive(path: Path, summary: dict[str, Any]) -> RunData:
     return replace(run, network=replace(run.network, warnings=warnings))
 
 
+def is_result_folder(path: Path) -> bool:
+    """Whether a run wrote it, even if its archive has been lost since. GMNS roads are not one."""
+    rest = (path / "summary.json").is_file() and (path / "scenario.toml").is_file()
+    return (path / ARCHIVE).is_file() or (rest and not (path / "link.csv").is_file())
+
+
 def read_folder(folder: Path) -> RunData:
     """Open a folder that a run wrote, in this version or an earlier one."""
     cure = "Give a folder that `geotraffic run` wrote."
@@ -71,6 +77,11 @@ def read_folder(folder: Path) -> RunData:
             run = read_archive(path, summary)
             return replace(run, scenario_toml=as_moved(run.scenario_toml, folder))
     except FileNotFoundError:
+        if path.name == ARCHIVE and is_result_folder(folder):
+            raise InputError(
+                f"{folder} is a result folder with no {ARCHIVE}, the file that holds the run. "
+                "Copy the whole folder again, or run its scenario.toml again."
+            ) from None
         raise InputError(f"{folder} holds no run: it has no {path.name}. {cure}") from None
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(
