@@ -28,7 +28,7 @@ from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, scenario_toml, with_settings
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.variants import Layer, Variants, grid, make_variants, read_variants
+from geotraffic.scenario.variants import Overrides, Variants, grid, make_variants, read_variants
 from geotraffic.studies import simulation
 from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import Study, prepare
@@ -82,15 +82,15 @@ class Wishes:
         parse_formats(self.formats)
 
 
-def _by_setting(variants: Variants) -> list[tuple[Layer, Variants]]:
-    groups: dict[str, tuple[Layer, Variants]] = {}
+def _by_setting(variants: Variants) -> list[tuple[Overrides, Variants]]:
+    groups: dict[str, tuple[Overrides, Variants]] = {}
     for name, variant in variants.items():
         keys = variant.setting.keys
         key = scenario_toml(keys) + repr(
             sorted(keys.model_fields_set | keys.demand.model_fields_set)
         )
         groups.setdefault(key, (variant.setting, {}))[1][name] = variant
-    return list(groups.values()) or [(Layer(), {})]
+    return list(groups.values()) or [(Overrides(), {})]
 
 
 def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tuple[Study, RunData]:

@@ -8,10 +8,11 @@ from geotraffic.common.columns import Array
 from geotraffic.junctions.control import SignalPlan
 
 LEAST_GREEN_S, USUAL_MOST_S = 7.0, 50.0
+"""The minimum and the maximum green that we assume."""
 OVERLAP_S = 5.0
 """A phase that is shorter is taken for an amber or an overlap, and keeps its length."""
-_LEAST_RANDOMNESS = 0.11
-"""The Manual's k for a green that ends at a gap of 3 s. A fixed green has 0.5."""
+_ACTUATED_K, _PRETIMED_K = 0.11, 0.5
+"""The first is k_min of HCM Eq. 19-23, for the passage time of 3 s that we assume."""
 
 
 def actuated(plan: SignalPlan) -> SignalPlan:
@@ -46,6 +47,6 @@ def spare_green(plan: SignalPlan) -> Array:
     return (plan.green * longest).sum(axis=1) / longest.sum(axis=1) / np.maximum(usual, 1e-9)
 
 
-def random_weight(load_at_most: Array) -> Array:
-    """The Manual's k for an actuated green, from its load if it always ran to its maximum."""
-    return np.interp(load_at_most, (0.5, 1), (_LEAST_RANDOMNESS, 0.5))
+def incremental_delay_factor(load_at_most: Array) -> Array:
+    """k of an actuated green, from its load if it always ran to its maximum (HCM Eq. 19-22)."""
+    return np.interp(load_at_most, (0.5, 1), (_ACTUATED_K, _PRETIMED_K))

@@ -31,7 +31,7 @@ def _main_feeders(network: Network, way: RightOfWay, lanes: Lanes, straight: Arr
 
 
 def find_approaches(network: Network, way: RightOfWay, lanes: Lanes) -> Approaches:
-    """For some lanes at the stop lines."""
+    """Each turn's queue storage, found by walking back from its stop line a road at a time."""
     turns, length_m = network.whole_turns, network.roads.length_m
     origin, straight = turns.from_road, np.abs(far_side_deg(network)) <= TURNING_DEG
     feeder = _main_feeders(network, way, lanes, straight)
@@ -42,10 +42,11 @@ def find_approaches(network: Network, way: RightOfWay, lanes: Lanes) -> Approach
     road = origin[rows]
     while len(rows):
         endless[rows] = from_outside[road] & passed[rows]
-        spare = np.round(lanes.of_turn[feeder[road]] - lanes.of_turn[rows], 6)
-        on = np.where(passed[rows], spare > 0, (spare >= 0) & (network.links.before[road] >= 0))
-        on &= (feeder[road] >= 0) & (storage_m[rows] < _LONGEST_M)
-        rows, road = rows[on], origin[feeder[road[on]]]
+        feeding, within_link = feeder[road], network.links.before[road] >= 0
+        spare_lanes = np.round(lanes.of_turn[feeding] - lanes.of_turn[rows], 6)
+        goes_on = np.where(passed[rows], spare_lanes > 0, (spare_lanes >= 0) & within_link)
+        goes_on &= (feeding >= 0) & (storage_m[rows] < _LONGEST_M)
+        rows, road = rows[goes_on], origin[feeding[goes_on]]
         storage_m[rows] += length_m[road]
     leads_on = np.isin(np.arange(len(turns)), feeder)
     return Approaches(leads_on, storage_m, endless, np.isfinite(bay_m) & ~straight)

@@ -7,8 +7,8 @@ import numpy as np
 from geotraffic.common.columns import Array, Columns, group_starts
 from geotraffic.junctions.give_way_and_roundabout_capacity import Conflicts
 
-Times = tuple[tuple[float, float], ...]
-ALWAYS: Times = ((-np.inf, np.inf),)
+TimeSpans = tuple[tuple[float, float], ...]
+ALWAYS: TimeSpans = ((-np.inf, np.inf),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class SignalPlan:
     """If it is actuated: the least and the most that each phase lasts, shaped (2, phases)."""
     coordinated: bool = False
     """Whether an actuated plan keeps its cycle and its offset."""
-    times: Times = ALWAYS
+    times: TimeSpans = ALWAYS
     """When it is in force."""
     share: float = 1.0
     """The share of the run that those times make."""
@@ -49,7 +49,7 @@ class SignalPlan:
         return replace(plan, times=ALWAYS, share=1.0, others=()) if self.others else self
 
     def for_turns(self, turns: Array, rows: Array) -> "SignalPlan":
-        """For other turns, each of which goes with some row of these."""
+        """The same plan for other turns, each of which has the greens of one of its `rows`."""
         others = tuple(each.for_turns(turns, rows) for each in self.others)
         return replace(self, turns=turns, green=self.green[rows], others=others)
 
@@ -67,7 +67,7 @@ class Rivals(Columns):
 
 @dataclass(frozen=True, eq=False)
 class RightOfWay:
-    """A value per turn, but for `rivals`. The capacity formulas name the kinds and the roles."""
+    """How each turn gets across its junction. The capacity formulas name the kinds and roles."""
 
     kind: Array
     critical_gap_s: Array
@@ -129,7 +129,7 @@ class Signalling:
     ring_wait_s: Array
     """The wait on a ring with signals, which holds up nobody at the entry."""
     spare_green: Array
-    """As in `actuation.py`, but 0 where nothing is actuated."""
+    """The longest share of green over the usual one; 0 where nothing is actuated."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,9 +27,10 @@ OPPOSITE, FROM_LEFT, FROM_RIGHT = range(3)
 
 Number = TypeVar("Number", float, Array)
 HOUR_S = 3600.0
-"""The time over which the Manual averages the delay of random arrivals."""
-_DEPARTURE_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
-"""At an all-way stop, with cars on no other arm, the opposite one, one side, two arms or three."""
+"""The analysis period T of the incremental delay. Our choice: the Manual's usual one is 15 min."""
+_SATURATION_HEADWAYS_S = (3.9, 4.7, 5.8, 7.0, 9.6)
+"""At an all-way stop of single lanes, with cars on no other arm, the opposite one, one side, two
+arms or three (HCM Exhibit 21-15)."""
 
 
 class Conflicts(NamedTuple):
@@ -50,7 +51,8 @@ class Conflicts(NamedTuple):
 
 
 @inlined
-def _in_turn(conflicts: Conflicts, row: int, load: Array) -> float:
+def _all_way_stop_capacity(conflicts: Conflicts, row: int, load: Array) -> float:
+    """One car per departure headway (HCM Eq. 21-28, without its serial correlation)."""
     ahead = left = right = 0.0
     for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
         busy, role = load[conflicts.rival[k]], conflicts.role[k]
@@ -60,41 +62,43 @@ def _in_turn(conflicts: Conflicts, row: int, load: Array) -> float:
     ahead, left, right = min(ahead, 1.0), min(left, 1.0), min(right, 1.0)
     neither, both = (1.0 - left) * (1.0 - right), left * right
     one = 1.0 - neither - both
-    alone, facing, beside, two, three = _DEPARTURE_HEADWAYS_S
+    alone, facing, beside, two, three = _SATURATION_HEADWAYS_S
     headway = (1.0 - ahead) * (neither * alone + one * beside + both * two)
     headway += ahead * (neither * facing + one * two + both * three)
     return 1.0 / (headway + conflicts.follow_up[row])
 
 
 @inlined
-def _by_gaps(conflicts: Conflicts, row: int, flow: Array, load: Array, free: float) -> float:
-    rivals, clear, off_main, across, crossing = 0.0, 1.0, 1.0, 1.0, 0.0
-    kind, gap, follow_up = (
-        conflicts.kind[row],
-        conflicts.critical_gap[row],
-        conflicts.follow_up[row],
-    )
+def _gap_acceptance_capacity(
+    conflicts: Conflicts, row: int, flow: Array, load: Array, free: float
+) -> float:
+    """The movement capacity: the potential capacity times the impedance (HCM Eq. 20-36)."""
+    conflicting_flow = crossing_flow = 0.0
+    impedance = major_queue_free = minor_queue_free = 1.0
     for k in range(conflicts.first_rival[row], conflicts.first_rival[row + 1]):
-        rival = conflicts.rival[k]
-        if conflicts.role[k] == SHARES:
-            crossing += conflicts.weight[k] * flow[rival]
+        rival, role = conflicts.rival[k], conflicts.role[k]
+        if role == SHARES:
+            crossing_flow += conflicts.weight[k] * flow[rival]
             continue
-        rivals += conflicts.weight[k] * flow[rival]
-        empty, role = max(1.0 - load[rival], 0.0), conflicts.role[k]
-        clear *= empty if role == QUEUES else 1.0
-        off_main *= empty if role == QUEUES_OFF_MAIN else 1.0
-        across *= empty if role == QUEUES_ACROSS else 1.0
-    clear *= off_main * across / max(off_main + across - off_main * across, 1e-12)
-    clear *= max(1.0 - crossing / free, 0.5)
-    if kind == FREE:
-        return clear * free
-    if kind == INTO_RING or rivals < 1e-3:  # Siegloch's form, which Harders' meets at low flow
-        usable = math.exp(-rivals * (gap - 0.5 * follow_up))
-    else:
-        usable = (
-            rivals * follow_up * math.exp(-rivals * gap) / (1.0 - math.exp(-rivals * follow_up))
-        )
-    return clear * usable / follow_up
+        conflicting_flow += conflicts.weight[k] * flow[rival]
+        queue_free = max(1.0 - load[rival], 0.0)  # HCM Eq. 20-28
+        impedance *= queue_free if role == QUEUES else 1.0
+        major_queue_free *= queue_free if role == QUEUES_OFF_MAIN else 1.0
+        minor_queue_free *= queue_free if role == QUEUES_ACROSS else 1.0
+    # A rank 4 movement waits for both queues, which are not independent (HCM Chapter 20).
+    both_free = major_queue_free * minor_queue_free
+    impedance *= both_free / max(major_queue_free + minor_queue_free - both_free, 1e-12)
+    impedance *= max(1.0 - crossing_flow / free, 0.5)  # assumed: each keeps half of a crossing
+    if conflicts.kind[row] == FREE:
+        return impedance * free
+    gap, follow_up = conflicts.critical_gap[row], conflicts.follow_up[row]
+    if conflicts.kind[row] == INTO_RING or conflicting_flow < 1e-3:
+        # Siegloch's form (HCM Eq. 22-21 to 22-23), which Harders' meets at low flow.
+        usable_share = math.exp(-conflicting_flow * (gap - 0.5 * follow_up))
+    else:  # Harders' form (HCM Eq. 20-18; on green, Eq. 31-100)
+        usable_share = conflicting_flow * follow_up * math.exp(-conflicting_flow * gap)
+        usable_share /= 1.0 - math.exp(-conflicting_flow * follow_up)
+    return impedance * usable_share / follow_up
 
 
 @inlined
@@ -103,15 +107,18 @@ def yielding_capacity(
 ) -> float:
     """A turn's capacity, at most `free`, from every turn's flow and its flow over its capacity."""
     if conflicts.kind[row] == IN_TURN:
-        capacity = _in_turn(conflicts, row, load)
+        capacity = _all_way_stop_capacity(conflicts, row, load)
     else:
-        capacity = _by_gaps(conflicts, row, flow, load, free)
+        capacity = _gap_acceptance_capacity(conflicts, row, flow, load, free)
     return min(max(capacity, conflicts.least[row]), free)
 
 
 @inlined
 def hindered(capacity: Number, free: Number, hindrance: Number) -> Number:
-    """A turn's capacity if its cars cost their lane more time, once many must wait for a gap."""
+    """A permitted turn's capacity if each car that waits costs its lane `hindrance` seconds more.
+
+    We assume that all must wait once the conflicting flow takes a quarter of the capacity.
+    """
     waiting = np.minimum(4.0 * (1.0 - capacity / free), 1.0)
     return capacity / (1.0 + capacity * hindrance * waiting)
 
@@ -130,12 +137,13 @@ def steady_capacities(
 
 
 @inlined
-def random_wait(
+def incremental_delay(
     load: float, capacity: float, randomness: float, span: float
 ) -> tuple[float, float]:
-    """The mean wait from random arrivals and overload within `span`, and its rise with the load.
+    """The delay from random arrivals and overload in a period `span`, and its rise with the load.
 
-    `capacity` is that of all the lanes. `randomness` is 1 at a sign and up to 1/2 at a signal.
+    This is d₂ of HCM Eq. 19-26, with `randomness` for k·I: up to 1/2 at a signal. With 1 it is the
+    queueing term at a sign (Eq. 20-61, 21-30 and 22-17). `capacity` is that of all the lanes.
     """
     spread = 8.0 * randomness / (capacity * span)
     root = math.sqrt((load - 1.0) ** 2 + spread * load)
@@ -143,12 +151,12 @@ def random_wait(
 
 
 def load_for_wait(wait: Array, capacity: Array, randomness: Array, span: float) -> Array:
-    """The load at which `random_wait` has some value."""
+    """The load at which `incremental_delay` has some value."""
     share = 4.0 * wait / span
     return share * (share + 2.0) / (8.0 * randomness / (capacity * span) + 2.0 * share)
 
 
 @inlined
 def sustaining_load(queue: Pack, capacity: Pack, randomness: Pack) -> Pack:
-    """The load at which `random_wait` over an hour is the time that a queue takes to leave."""
+    """The load at which `incremental_delay` over an hour is the time for a queue to leave."""
     return queue * (1.0 + 2.0 * queue / (capacity * HOUR_S)) / (queue + randomness)

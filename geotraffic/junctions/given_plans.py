@@ -9,14 +9,12 @@ from geotraffic.readers.sumo.programs import GREEN
 
 
 def given_plans(network: Network, start_s: float, duration_s: float) -> dict[int, SignalPlan]:
-    """By their signals' numbers, for a run that starts at some time after midnight."""
+    """The data's plans by their signals' numbers, for a run from `start_s` after midnight."""
     given, row, plans = network.given_controls, network.given_turns, {}
     signal = network.junctions.signal[network.roads.end[network.whole_turns.from_road]]
     for number in np.unique(given.phases.signal).tolist():
-        turns, phases = (
-            np.flatnonzero(signal == number),
-            given.phases.take(given.phases.signal == number),
-        )
+        turns = np.flatnonzero(signal == number)
+        phases = given.phases.take(given.phases.signal == number)
         if not len(turns) or (row[turns] < 0).any():
             continue
         green = np.array([list(each) for each in given.turns.lights[row[turns]]]) == "G"

@@ -10,10 +10,10 @@ from geotraffic.network.model import Network
 
 LANE_CHOICE_M = 50.0, 150.0
 """On a shorter link than the first, cars enter in the lanes that they need at its end. On a longer
-one than the second, they use them all."""
+one than the second, they use them all. Both are assumed."""
 _SAME_LANE, _BALANCING_ROUNDS = 1e-6, 20
 _LEAST_PART = 0.02
-"""Of their even share, this many drivers stay in a lane however slow it is."""
+"""Of their even share, we assume that this many drivers stay in a lane however slow it is."""
 
 
 def _shares(origin: Array, turn_veh_h: Array) -> Array:
@@ -21,7 +21,7 @@ def _shares(origin: Array, turn_veh_h: Array) -> Array:
 
 
 def balanced(origin: Array, lanes: Lanes, load_alone: Array) -> Lanes:
-    """The lanes once drivers who may use several have evened out their loads, as in the Manual.
+    """The lanes once drivers who may use several have evened their flow ratios (HCM Chapter 31).
 
     `load_alone` is each turn's flow over what its lanes would pass if no other turn used them.
     """
@@ -63,14 +63,13 @@ def queue_room(network: Network, lanes: Lanes, turn_veh_h: Array) -> Array:
     at_line, first = lanes.of_group.sum(axis=0), group_starts(origin, len(last))
     turn_count = np.diff(first) * (np.count_nonzero(lanes.of_group, axis=0) > 1)
     start, end = lanes.first_lane, lanes.first_lane + lanes.of_turn
-    one, k = expand(turn_count[origin])
-    road, other = origin[one], first[origin[one]] + k
-    run, k = expand(turn_count[road])
+    first_turn, k = expand(turn_count[origin])  # a row per run of lanes
+    road = origin[first_turn]
+    run_start, run_end = start[first_turn], end[first[road] + k]
+    run, k = expand(turn_count[road])  # a row per run and turn of its road
     turn = first[road[run]] + k
-    within = (start[turn] > start[one[run]] - _SAME_LANE) & (
-        end[turn] < end[other[run]] + _SAME_LANE
-    )
-    share = sum_by(run, _shares(origin, turn_veh_h)[turn] * within, len(one))
+    within = (start[turn] > run_start[run] - _SAME_LANE) & (end[turn] < run_end[run] + _SAME_LANE)
+    captive_share = sum_by(run, _shares(origin, turn_veh_h)[turn] * within, len(road))
     filled = at_line.copy()
-    np.minimum.at(filled, road, ratio(end[other] - start[one], share, np.inf))
+    np.minimum.at(filled, road, ratio(run_end - run_start, captive_share, np.inf))
     return np.minimum(filled[last] / np.minimum(lanes.of_road, at_line[last]), 1)

@@ -18,7 +18,7 @@ from geotraffic.network.schema import marks_hold
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG, far_side_deg
 
 USUAL_BAY_M = 40.0
-"""The length of a bay where the data gives none."""
+"""The length of a bay that we assume where the data gives none."""
 _LEFTWARD_DEG = {
     "sharp_left": 135.0,
     "left": 90.0,
@@ -52,9 +52,10 @@ def _guessed(count: int, sides: tuple[int, ...], exit_lanes: tuple[int, ...]) ->
     use = []
     for k, width in enumerate(widths):
         first = int(sum(widths[:k]) * (count - width) / (sum(widths) - width) + 0.5)
-        first = {1: min(first, k), -1: max(first, count - width - len(sides) + k + 1)}.get(
-            sides[k], first
-        )
+        if sides[k] > 0:  # a turn keeps to its own side, but for a lane for each turn beyond it
+            first = min(first, k)
+        elif sides[k] < 0:
+            first = max(first, count - width - (len(sides) - k - 1))
         use.append(frozenset(range(first, first + width)))
     unused = frozenset(range(count)).difference(*use)
     widest = widths.index(max(widths))

@@ -19,7 +19,9 @@ from geotraffic.network.turn_angles import (
 _FAST_KMH, _STUB_M = 80.0, 60.0
 _OPPOSITE_DEG, _MERGING_DEG, _LANE_OFFSET_DEG = 135.0, 45.0, 0.5
 _ALIKE = 0.4
-"""Roads whose standings differ by less have the same class and the same signs."""
+"""Roads whose priorities differ by less have the same class and the same signs."""
+_SIGN, _RAMP, _STUB, _STRAIGHT_ON, _LANE = -20, -0.5, -0.2, 0.1, 0.02
+"""What each adds to a road's priority, in which one class is 1. Their order is assumed."""
 
 
 def _pairs(site: Array, origin: Array, real: Array) -> tuple[Array, Array]:
@@ -46,7 +48,9 @@ def _places_deg(network: Network, node_site: Array) -> tuple[Array, Array]:
 class Meetings:
     """Every pair of whole turns at a junction, and what the first of each is to the second.
 
-    Where the main road bends, the sides are those of a driver who follows it.
+    `own` and `other` are the roads that the two leave. `far` marks the turns across the oncoming
+    traffic, and `near` those to the kerb's side. Where the main road bends, the sides are those of
+    a driver who follows it.
     """
 
     def __init__(self, network: Network) -> None:
@@ -69,7 +73,7 @@ class Meetings:
         self.stated, self.yields = self._stated()
         self.rank = ranks(roads.highway)
         self.goes_straight = self.of_roads(turns.from_road[~self.far & ~self.near])
-        self.standing = self._standing()
+        self.priority = self._priority()
         self._follow_bends()
 
     def _cross(self, leaves_deg: Array, enters_deg: Array) -> Array:
@@ -88,10 +92,9 @@ class Meetings:
         """
         network, given, row = self.network, self.network.given_controls, self.network.given_turns
         node = network.roads.end[network.whole_turns.from_road]
-        same = (np.append(given.turns.signal, -1)[row] >= 0) == (
-            network.junctions.signal[node] >= 0
-        )
-        stated = ~np.isin(node, node[(row < 0) | ~same])[self.turn]
+        had_signal = np.append(given.turns.signal, -1)[row] >= 0
+        changed = (row < 0) | (had_signal != (network.junctions.signal[node] >= 0))
+        stated = ~np.isin(node, node[changed])[self.turn]
         count, waits = len(given.turns), given.yields
         wanted = row[self.turn] * count + row[self.rival]
         return stated, stated & np.isin(wanted, waits.turn * count + waits.rival)
@@ -110,34 +113,32 @@ class Meetings:
         np.maximum.at(highest, self.own[pairs], value[self.other[pairs]])
         return highest
 
-    def _standing(self) -> Array:
+    def _priority(self) -> Array:
         """Signs decide; then the class; then, as a guess, which road goes on and which is wider."""
-        roads, turns, own, other = (
-            self.network.roads,
-            self.network.whole_turns,
-            self.own,
-            self.other,
-        )
-        grade = self.rank - 0.5 * is_link(roads.highway)
+        roads, turns = self.network.roads, self.network.whole_turns
+        own, other = self.own, self.other
+        grade = self.rank + _RAMP * is_link(roads.highway)
         linking = (~self.far & ~self.near) | (self.network.links.before[turns.to_road] >= 0)
         linking &= self.real & (grade[turns.from_road] == grade[turns.to_road])
         line = components(turns.from_road[linking], turns.to_road[linking], len(roads))
         stub = sum_by(line, roads.length_m, len(roads))[line] < _STUB_M
-        standing = grade - 20 * roads.gives_way + 0.1 * self.goes_straight - 0.2 * stub
-        standing += 0.02 * np.clip(np.ceil(roads.lanes), 1, 4)
+        priority = (
+            grade + _SIGN * roads.gives_way + _STRAIGHT_ON * self.goes_straight + _STUB * stub
+        )
+        priority += _LANE * np.clip(np.ceil(roads.lanes), 1, 4)
         # The two directions of one road are equals, unless the main road bends away between them.
         alike = self.opposite & (roads.gives_way[own] == roads.gives_way[other])
-        facing = self.highest(standing, alike)
-        third = ~self.opposite & (standing[other] > standing[own] + _ALIKE)
-        bends_away = self.of_roads(own[third & (standing[other] < facing[own] + _ALIKE)])
-        return np.where(bends_away, standing, np.maximum(standing, facing))
+        facing = self.highest(priority, alike)
+        third = ~self.opposite & (priority[other] > priority[own] + _ALIKE)
+        bends_away = self.of_roads(own[third & (priority[other] < facing[own] + _ALIKE)])
+        return np.where(bends_away, priority, np.maximum(priority, facing))
 
     def _follow_bends(self) -> None:
         """Where just two approaches stand above the others, the main road runs between them."""
         roads, turns = self.network.roads, self.network.whole_turns
-        top = np.maximum(self.highest(self.standing, self.real[self.turn]), self.standing)
+        top = np.maximum(self.highest(self.priority, self.real[self.turn]), self.priority)
         arms = self.of_roads(self.own) & (self.network.junctions.signal[roads.end] < 0)
-        main, count = arms & (self.standing > top - _ALIKE), len(self.network.junctions)
+        main, count = arms & (self.priority > top - _ALIKE), len(self.network.junctions)
         mains, others = (sum_by(self.site, each, count)[self.site] for each in (main, arms & ~main))
         main &= (mains == 2) & (others > 0) & (roads.opposite >= 0)
         main &= ~self.network.junctions.mini_roundabout[roads.end]
@@ -150,7 +151,7 @@ class Meetings:
         self.far = np.where(np.isnan(off_deg), self.far, off_deg > 0)
         self.near = np.where(np.isnan(off_deg), self.near, off_deg < 0)
         self.opposite = self.opposite | bends
-        self.standing = np.where(self.of_roads(self.own[bends]), top, self.standing)
+        self.priority = np.where(self.of_roads(self.own[bends]), top, self.priority)
 
     def passes_entry(self) -> Array:
         """Whether the rival drives past the turn's own arm on its way round a mini-roundabout."""
@@ -162,14 +163,9 @@ class Meetings:
         return self.between_deg % 360 < round_deg - 10
 
     def waits_to_merge(self) -> Array:
-        """Ramps merge into fast roads without a gap, as does traffic that gains a lane."""
-        roads, turns, own, other = (
-            self.network.roads,
-            self.network.whole_turns,
-            self.own,
-            self.other,
-        )
-        target = turns.to_road[self.turn]
+        """A mask of the pairs that need a gap to merge: no ramp onto a fast road, no lane gain."""
+        roads, turns = self.network.roads, self.network.whole_turns
+        own, other, target = self.own, self.other, turns.to_road[self.turn]
         shallow = np.abs(self.between_deg) < _MERGING_DEG
         fast = (roads.speed_limit_kmh >= _FAST_KMH) | (roads.highway == "motorway")
         usual = ~roads.inside_junction[turns.from_road] & (self.bend_deg <= U_TURN_DEG)

@@ -1,7 +1,7 @@
 """What real drivers do between signals, beyond what a fluid does.
 
-The forms and the constants are those of the Highway Capacity Manual's urban street segments. A lone
-signal is no part of one, and its control delay already holds all that its drivers lose.
+It follows the Manual's urban street segments (HCM Chapters 18 and 30). A lone signal is no part of
+one, and its control delay already holds all that its drivers lose.
 """
 
 import numpy as np
@@ -12,37 +12,34 @@ from geotraffic.network.side_friction import running_speed_kmh
 
 DISPERSION = 0.138
 """The standard deviation of the cars' travel times over their mean, in Robertson's model."""
-_ACCEL_M_S2, _START_UP_S = 1.07, 2.0
-_CROWDED_VEH_KM = 32.8
+_ACCEL_M_S2, _START_UP_S = 1.07, 2.0  # the Manual's 3.5 ft/s², and its start-up lost time
+_CROWDED_VEH_KM = 32.8  # the 52.8 a mile of HCM Eq. 18-6
 _LONGEST_SEGMENT_M = 3200.0
 """The Manual's two miles, beyond which signals do not affect each other."""
 _SPREADS_M = 1000.0
-"""By now a platoon is as long as a cycle, so it spreads no faster further on."""
+"""We assume that by now a platoon is as long as a cycle, and spreads no faster further on."""
 
 
 def _nearest(tail: Array, head: Array, length_m: Array, signal: Array) -> tuple[Array, Array]:
-    """For each road: the way to it from the nearest that has a `signal`, and that signal.
+    """For each road: the distance to it from the nearest that has a `signal`, and that signal."""
+    from scipy.sparse import csgraph, csr_array
 
-    This is Bellman and Ford's search, as loading scipy for it would take a twentieth of a run.
-    """
-    away_m, source = np.where(signal >= 0, 0.0, np.inf), signal.copy()
-    nearer = signal >= 0
-    while nearer.any():
-        arcs = np.flatnonzero(nearer[tail])
-        one, other, before_m = tail[arcs], head[arcs], away_m.copy()
-        reach_m = away_m[one] + length_m[one]
-        np.minimum.at(away_m, other, np.where(reach_m <= _LONGEST_SEGMENT_M, reach_m, np.inf))
-        nearer = away_m < before_m
-        best = nearer[other] & (reach_m == away_m[other])
-        source[other[best]] = source[one[best]]
-    return away_m, source
+    graph = csr_array((length_m[tail], (tail, head)), shape=(len(signal), len(signal)))
+    away_m, _, source = csgraph.dijkstra(
+        graph,
+        indices=np.flatnonzero(signal >= 0),
+        return_predecessors=True,
+        limit=_LONGEST_SEGMENT_M,
+        min_only=True,
+    )
+    return away_m, np.where(source >= 0, signal[np.maximum(source, 0)], -1)
 
 
 def _past_signal_m(network: Network) -> Array:
     """How far each road starts from the last signal; NaN unless it leads on to another."""
     roads, turns = network.roads, network.whole_turns
     behind, ahead = (network.junctions.signal[side] for side in (roads.start, roads.end))
-    if (ahead < 0).all():
+    if (ahead < 0).all() or (behind < 0).all():
         return np.full(len(roads), np.nan)
     plain = (ahead[turns.from_road] < 0) & (roads.opposite[turns.from_road] != turns.to_road)
     one, other = turns.from_road[plain], turns.to_road[plain]
@@ -52,7 +49,7 @@ def _past_signal_m(network: Network) -> Array:
     return np.where(between, past_m, np.nan)
 
 
-class Segments:
+class StreetSegments:
     """The roads that lead from one signal to another."""
 
     def __init__(self, network: Network) -> None:
@@ -77,7 +74,10 @@ class Segments:
         return np.maximum(lost_s, 0) * (self._within[turns.from_road] | self._within[turns.to_road])
 
     def following_s(self, turn_veh_h: Array) -> Array:
-        """For each turn: what its cars lose to each other on its road, beyond the side friction."""
+        """For each turn: what its cars lose to each other on its road, beyond the side friction.
+
+        That is by the proximity factor of HCM Eq. 18-6.
+        """
         roads, origin = self._network.roads, self._network.whole_turns.from_road
         lane_veh_km = sum_by(origin, turn_veh_h, len(roads)) / roads.lanes / roads.speed_limit_kmh
         proximity = 2 / (1 + np.maximum(1 - lane_veh_km / _CROWDED_VEH_KM, 0.2) ** 0.21)

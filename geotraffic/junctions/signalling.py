@@ -10,7 +10,7 @@ from geotraffic.junctions.actuation import spare_green
 from geotraffic.junctions.control import RightOfWay, Signalling, SignalPlan
 
 LEAST_VEH_H = 60.0
-"""What a lane that gives way passes in any traffic: in the end, somebody lets a driver in."""
+"""What a lane that gives way passes in any traffic. We assume that somebody lets a driver in."""
 LATE_START_S = 1.2
 """As measured in SUMO, at a lone signal."""
 
@@ -24,9 +24,8 @@ def _as_driven(plan: SignalPlan, late: Array) -> SignalPlan:
     first_s = np.minimum(shortest, LATE_START_S) * waking.any(axis=0)
 
     def split(durations: Array) -> Array:
-        return np.stack(np.broadcast_arrays(first_s, durations - first_s), axis=-1).reshape(
-            *durations.shape[:-1], -1
-        )
+        late_and_rest = np.stack(np.broadcast_arrays(first_s, durations - first_s), axis=-1)
+        return late_and_rest.reshape(*durations.shape[:-1], -1)
 
     kept = split(plan.durations) > 0
     green = np.stack([plan.green & ~waking, plan.green], axis=2).reshape(len(plan.turns), -1)
@@ -53,7 +52,7 @@ def _meetings(way: RightOfWay, plans: list[SignalPlan]) -> tuple[Array, Array]:
 
 
 def signalling(way: RightOfWay, plans: list[SignalPlan]) -> Signalling:
-    """A turn gives way in the phases in which a rival of it has green too."""
+    """Each turn's protected and permitted green. It is permitted while a rival has green too."""
     count, driven, shared_green = len(way.kind), [], []
     yielding, (cycle_s, spare) = (way.kind != kinds.FREE).astype(np.float64), np.zeros((2, count))
     free, rivals = 1 - yielding, way.rivals

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.junctions.control import ALWAYS, SignalPlan, Times
+from geotraffic.junctions.control import ALWAYS, SignalPlan, TimeSpans
 
 
-def in_turn(plans: Sequence[tuple[Times, SignalPlan]], duration_s: float) -> SignalPlan:
+def in_turn(plans: Sequence[tuple[TimeSpans, SignalPlan]], duration_s: float) -> SignalPlan:
     """One signal's plan from several. Where their times overlap, the later in the list holds.
 
     The one that holds longest comes first, and stands for the signal where only one can.
@@ -34,7 +34,7 @@ def in_turn(plans: Sequence[tuple[Times, SignalPlan]], duration_s: float) -> Sig
     return replace(first, others=tuple(others))
 
 
-def timetable(plan: SignalPlan) -> list[tuple[Times, SignalPlan]]:
+def timetable(plan: SignalPlan) -> list[tuple[TimeSpans, SignalPlan]]:
     """The inverse of `in_turn`."""
     return [(each.times, each) for each in plan.each]
 

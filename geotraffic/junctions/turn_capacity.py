@@ -12,27 +12,27 @@ import numpy as np
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions import lane_choice, turn_speeds
-from geotraffic.junctions.actuation import random_weight
+from geotraffic.junctions.actuation import incremental_delay_factor
 from geotraffic.junctions.approaches import find_approaches
 from geotraffic.junctions.control import Approaches, Lanes, RightOfWay, Signalling, SignalPlan
 from geotraffic.junctions.lane_groups import stop_line_lanes
-from geotraffic.junctions.platoons import Segments
+from geotraffic.junctions.platoons import StreetSegments
 from geotraffic.junctions.right_of_way import right_of_way
 from geotraffic.junctions.signalling import signalling
 from geotraffic.junctions.weaving import Weaves, find_weaves, weaving_limits
 from geotraffic.network.model import Network
 
 _PLATOON_REACH_M = 1000.0
-"""Arrivals are random again this far past a signal."""
+"""Arrivals are random again this far past a signal: the Manual's 0.6 miles. The fade is ours."""
 _HINDRANCE_S = 2.0
-"""The lane of a cautious driver who waits to turn loses this in setting off again."""
+"""Assumed: the lane of a cautious driver who waits to turn loses this in setting off again."""
 _BUSIEST_TURNER = 0.9
-"""The wait behind a turning car grows no further beyond this load, where a queue takes over."""
+"""Assumed: beyond this load a queue takes over from the wait behind one turning car."""
 
 
 @dataclass(frozen=True, eq=False)
 class Capacities:
-    """A value per turn, but for the first, at some flows."""
+    """The capacities and the delay terms at some flows. All but the first are per turn."""
 
     intake_veh_h: Array
     """Per road: the most that can enter it, as its cars must change lanes."""
@@ -43,7 +43,7 @@ class Capacities:
     load: Array
     """The share of their time for which its lanes are in use, by any turn."""
     randomness: Array
-    """The weight of the wait from random arrivals; 0 where there is none."""
+    """k·I of the incremental delay; 0 where there is none."""
     empty_wait_s: Array
     """What a car loses that finds no queue."""
     lag_s: Array
@@ -63,8 +63,7 @@ def lane_loads(origin: Array, lanes: Lanes, load_alone: Array) -> Array:
 
 
 def lane_veh_h(network: Network, lanes: Lanes, road_veh_h: Array) -> Array:
-    """What a lane of each turn passes on green. A narrow or slow road inside its junction limits
-    that."""
+    """Each turn's saturation flow per lane, which a narrow or slow road in its junction limits."""
     turns = network.whole_turns
     each_veh_h, own = (road_veh_h / lanes.of_road)[turns.from_road], lanes.of_turn[turns.via_of]
     inner_veh_h = road_veh_h[turns.via] / np.maximum(lanes.of_road[turns.via], own)
@@ -86,6 +85,34 @@ def lane_limits(
     return intake_veh_h, np.minimum(own_veh_h, intake_veh_h[network.whole_turns.to_road])
 
 
+def _parts_an_approach(plan: SignalPlan, origin: Array) -> bool:
+    same_road = np.diff(origin[plan.turns]) == 0
+    return bool((same_road & np.diff(plan.green, axis=0).any(axis=1)).any())
+
+
+def _gap_capacity_veh_s(
+    signals: Signalling, lanes: Lanes, turn_veh_h: Array, saturation_veh_h: Array
+) -> Array:
+    """What a lane of each turn passes while it looks for gaps in flowing traffic."""
+    rows, yielding = np.arange(len(turn_veh_h)), np.flatnonzero(signals.yielding)
+    table = signals.right_of_way.conflicts(yielding, signals.least_veh_h / 3600, rows, rows)
+    free_veh_s, capacity_veh_s = saturation_veh_h / 3600, saturation_veh_h / 3600
+    kinds.steady_capacities(
+        table, turn_veh_h / 3600, lanes.of_turn, free_veh_s, np.empty(len(rows)), capacity_veh_s
+    )
+    return capacity_veh_s
+
+
+def _unblocked_share(signals: Signalling, flow_ratio: Array) -> Array:
+    """The share of the time with gaps: at a signal, the permitted green that is left once the
+    opposing queue has cleared (g_u of HCM Chapter 31, for even arrivals)."""
+    rivals, opposing = signals.right_of_way.rivals, np.zeros(len(flow_ratio))
+    rivals = rivals.take(rivals.role != kinds.SHARES)
+    np.maximum.at(opposing, rivals.turn, flow_ratio[rivals.rival])
+    unblocked = np.maximum(ratio(signals.yielding - opposing, 1 - opposing), 0)
+    return np.where(signals.cycle_s > 0, unblocked, signals.yielding)
+
+
 class JunctionModel:
     """The junctions of one network, with its signals in place."""
 
@@ -105,9 +132,9 @@ class JunctionModel:
         return find_weaves(self.network, self.right_of_way.kind)
 
     @cached_property
-    def segments(self) -> Segments:
+    def segments(self) -> StreetSegments:
         """The roads between signals."""
-        return Segments(self.network)
+        return StreetSegments(self.network)
 
     @cached_property
     def _slowing_s(self) -> Array:
@@ -116,11 +143,7 @@ class JunctionModel:
     def lanes(self, of_road: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
         """The lanes at the stop lines. Of the plans, only those that part a road's turns matter."""
         origin = self.network.whole_turns.from_road
-        parting = [
-            plan
-            for plan in plans
-            if ((np.diff(origin[plan.turns]) == 0) & np.diff(plan.green, axis=0).any(axis=1)).any()
-        ]
+        parting = [plan for plan in plans if _parts_an_approach(plan, origin)]
         key = b"".join(
             [of_road.tobytes(), *(p.turns.tobytes() + p.green.tobytes() for p in parting)]
         )
@@ -165,50 +188,39 @@ class JunctionModel:
     ) -> Capacities:
         """The capacities of the turns at some flows, where each road can carry `road_veh_h`."""
         way, origin = signals.right_of_way, self.network.whole_turns.from_road
-        full_veh_h, rows = lane_veh_h(self.network, lanes, road_veh_h), np.arange(len(origin))
-        table = way.conflicts(
-            np.flatnonzero(signals.yielding), signals.least_veh_h / 3600, rows, rows
-        )
-        gaps = full_veh_h / 3600
-        kinds.steady_capacities(
-            table, turn_veh_h / 3600, lanes.of_turn, full_veh_h / 3600, np.empty(len(rows)), gaps
-        )
-        # On green there are no gaps until the oncoming queue has left.
-        oncoming = np.zeros(len(rows))
-        rivals = way.rivals.take(way.rivals.role != kinds.SHARES)
-        np.maximum.at(
-            oncoming, rivals.turn, (turn_veh_h / full_veh_h / lanes.of_turn)[rivals.rival]
-        )
-        with_gaps = np.maximum(ratio(signals.yielding - oncoming, 1 - oncoming), 0)
-        with_gaps = np.where(signals.cycle_s > 0, with_gaps, signals.yielding)
-        alongside = lane_loads(origin, lanes, turn_veh_h) > turn_veh_h + 1e-6
-        hindrance_s = _HINDRANCE_S * self.network.given_controls.caution * alongside
-        hindrance_s *= way.kind == kinds.PERMITTED
-        gaps = kinds.hindered.py_func(gaps, full_veh_h / 3600, hindrance_s)
-        each_veh_h = signals.free * full_veh_h + with_gaps * gaps * 3600
-        each_veh_h += (signals.yielding - with_gaps) * np.minimum(signals.least_veh_h, full_veh_h)
+        full_veh_h = lane_veh_h(self.network, lanes, road_veh_h)
+        caution, signed = self.network.given_controls.caution, np.isin(way.kind, kinds.SIGNED)
+
+        # Capacity: on protected green, in gaps, behind the opposing queue, and as sneakers.
+        shares_lane = lane_loads(origin, lanes, turn_veh_h) > turn_veh_h + 1e-6
+        hindrance_s = _HINDRANCE_S * caution * (shares_lane & (way.kind == kinds.PERMITTED))
+        gap_veh_s = _gap_capacity_veh_s(signals, lanes, turn_veh_h, full_veh_h)
+        gap_veh_s = kinds.hindered.py_func(gap_veh_s, full_veh_h / 3600, hindrance_s)
+        unblocked = _unblocked_share(signals, turn_veh_h / full_veh_h / lanes.of_turn)
+        each_veh_h = signals.free * full_veh_h + unblocked * gap_veh_s * 3600
+        each_veh_h += (signals.yielding - unblocked) * np.minimum(signals.least_veh_h, full_veh_h)
         each_veh_h += ratio(3600 * way.sneakers * (signals.yielding > 0), signals.cycle_s)
         veh_h = each_veh_h * lanes.of_turn
         alone = ratio(turn_veh_h, veh_h)
         lanes = lane_choice.balanced(origin, lanes, alone)
         load = lane_loads(origin, lanes, alone)
 
-        signed = np.isin(way.kind, kinds.SIGNED)
-        red = 1 - signals.free - signals.yielding
-        weight = random_weight(ratio(load, signals.spare_green, 1.0))
-        randomness = weight * self._unfiltered(turn_veh_h, load, signals)[origin] * (red > 1e-9)
+        has_red = 1 - signals.free - signals.yielding > 1e-9
+        k = incremental_delay_factor(ratio(load, signals.spare_green, 1.0))
+        randomness = k * self._filtering_factor(turn_veh_h, load, signals)[origin] * has_red
         # Gaps come at random too, which the Manual's signals leave out and SUMO's drivers show.
         by_gaps = ratio(lane_loads(origin, lanes, alone * (signals.yielding > 0)), load)
-        randomness += (
-            min(self.network.given_controls.caution, 1) * by_gaps * (1 - randomness) * (red > 1e-9)
-        )
+        randomness += min(caution, 1) * by_gaps * (1 - randomness) * has_red
+
+        # With no queue: the service time and the stop (HCM Eq. 20-61), our estimate of the wait
+        # behind a turning car in a shared lane, and the uniform delay at no flow (Eq. 19-19).
         wait_s = signed * ratio(np.array(3600.0), each_veh_h) + way.stopping_s
         turning_s = signed * wait_s / (1 - np.minimum(alone, _BUSIEST_TURNER))
-        waiting = lane_loads(origin, lanes, alone * signed)
+        turners_load = lane_loads(origin, lanes, alone * signed)
         held_s = lane_loads(origin, lanes, alone * turning_s)
-        wait_s += ~signed * ratio(held_s, np.maximum(1 - load + waiting, waiting))
-        goes = np.where(signals.ring_wait_s > 0, signals.yielding, with_gaps)
-        wait_s += 0.5 * signals.cycle_s * (1 - signals.free - goes) ** 2
+        wait_s += ~signed * ratio(held_s, np.maximum(1 - load + turners_load, turners_load))
+        permitted = np.where(signals.ring_wait_s > 0, signals.yielding, unblocked)
+        wait_s += 0.5 * signals.cycle_s * (1 - signals.free - permitted) ** 2
         intake_veh_h, saturation_veh_h, weaving_s = self.limits(
             road_veh_h, lanes, turn_veh_h, ramp_to_ramp
         )
@@ -226,10 +238,10 @@ class JunctionModel:
             hindrance_s,
         )
 
-    def _unfiltered(self, turn_veh_h: Array, load: Array, signals: Signalling) -> Array:
+    def _filtering_factor(self, turn_veh_h: Array, load: Array, signals: Signalling) -> Array:
         """For each link's last road, how random its arrivals are: a busy signal evens them out.
 
-        That is the Manual's filtering factor, followed past the junctions in between.
+        That is the upstream filtering factor I (HCM Eq. 19-6), followed past junctions in between.
         """
         turns, links = self.network.whole_turns, self.network.links
         origin, target, count = turns.from_road, links.last[turns.to_road], len(links.last)

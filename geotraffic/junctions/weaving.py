@@ -1,6 +1,7 @@
-"""Weaving between an entry and an exit that a lane joins, by the Highway Capacity Manual.
+"""Weaving between an entry and an exit that a lane joins, by HCM Chapter 13.
 
-Its formulas are in feet, miles an hour and cars an hour.
+Its formulas are in feet, miles an hour and cars an hour. We assume one interchange to the mile, and
+that a weave keeps at least a quarter of its road's capacity.
 """
 
 from dataclasses import dataclass
@@ -40,29 +41,25 @@ def _main_and_ramp(network: Network, pair: Array, arms: Array, link: Array) -> t
     arriving = roads.end[arms[0]] == roads.start[link]
     own_deg = np.where(arriving, headings_deg[0][link], headings_deg[1][link])
     off_deg = turn_deg(own_deg, np.where(arriving, headings_deg[1][arms], headings_deg[0][arms]))
-    standing = 10 * ~is_link(roads.highway)[arms] + roads.lanes[arms] - np.abs(off_deg) / 1000
-    main, rows = standing.argmax(axis=0), np.arange(len(link))
-    rightward = np.sign(off_deg[1 - main, rows] - off_deg[main, rows]) * np.where(arriving, -1, 1)
+    # The main road is the one that is no slip road, or else the wider, or else the straighter.
+    keys = np.abs(off_deg), -roads.lanes[arms], is_link(roads.highway)[arms]
+    (main, ramp), rows = np.lexsort(keys, axis=0), np.arange(len(link))
+    rightward = np.sign(off_deg[ramp, rows] - off_deg[main, rows]) * np.where(arriving, -1, 1)
     shallow = (np.abs(off_deg) < 1.5 * TURNING_DEG).all(axis=0)
-    return pair[main, rows], pair[1 - main, rows], rightward * shallow
+    return pair[main, rows], pair[ramp, rows], rightward * shallow
 
 
 def find_weaves(network: Network, kind: Array) -> Weaves:
-    """Those on motorways and trunk roads, from how each turn gets across its junction."""
-    roads, turns, links, count = (
-        network.roads,
-        network.whole_turns,
-        network.links,
-        len(network.roads),
-    )
-    ways_in, ways_on = (
-        np.bincount(side, minlength=count) for side in (turns.to_road, turns.from_road)
-    )
+    """The weaving segments of motorways and trunk roads. `kind` is each turn's right of way."""
+    roads, turns, links = network.roads, network.whole_turns, network.links
+    first_onto = group_starts(turns.to_road, len(roads))
+    first_off = group_starts(turns.from_road, len(roads))
+    ways_in, ways_on = np.diff(first_onto), np.diff(first_off)
     fast = (ranks(roads.highway) >= FREEWAY_RANK) & (roads.opposite < 0) & ~roads.roundabout
     road = np.flatnonzero(fast & (ways_in == 2) & (ways_on[links.last] == 2))
     last, both = links.last[road], np.arange(2)[:, None]
-    onto = np.argsort(turns.to_road, kind="stable")[group_starts(turns.to_road, count)[road] + both]
-    off = group_starts(turns.from_road, count)[last] + both
+    onto = np.argsort(turns.to_road, kind="stable")[first_onto[road] + both]
+    off = first_off[last] + both
     staying, joining, entry_side = _main_and_ramp(network, onto, turns.from_road[onto], road)
     going_on, leaving, exit_side = _main_and_ramp(network, off, turns.to_road[off], last)
     signal = network.junctions.signal
@@ -72,14 +69,14 @@ def find_weaves(network: Network, kind: Array) -> Weaves:
     return Weaves(road, links.length_m[road], *ends, entry_side == exit_side).take(free)
 
 
-def _lane_changes(least: Array, other_veh_h: Array, lanes: Array, length_ft: Array) -> Array:
-    """How often all cars together change lanes in an hour, if the weaving ones must so often."""
-    weaving = np.sqrt(np.maximum(length_ft - _SHORTEST_FT, 0)) * lanes**2
-    few = np.maximum(0.206 * other_veh_h + 0.542 * length_ft - 192.6 * lanes, 0)
-    many = 2135 + 0.223 * (other_veh_h - 2000)
-    index = length_ft * _INTERCHANGES_PER_MILE * other_veh_h / 10_000
-    others = np.minimum(few + (many - few) * np.interp(index, (1300, 1950), (0, 1)), many)
-    return least + 0.39 * weaving * (1 + _INTERCHANGES_PER_MILE) ** 0.8 + others
+def _lane_changes(least: Array, nonweaving_veh_h: Array, lanes: Array, length_ft: Array) -> Array:
+    """All lane changes in an hour, if the weaving cars need `least` (HCM Eq. 13-11 to 13-16)."""
+    optional = np.sqrt(np.maximum(length_ft - _SHORTEST_FT, 0)) * lanes**2
+    weaving = least + 0.39 * optional * (1 + _INTERCHANGES_PER_MILE) ** 0.8
+    index = length_ft * _INTERCHANGES_PER_MILE * nonweaving_veh_h / 10_000
+    few = np.maximum(0.206 * nonweaving_veh_h + 0.542 * length_ft - 192.6 * lanes, 0)
+    many = 2135 + 0.223 * (nonweaving_veh_h - 2000)
+    return weaving + np.minimum(few + (many - few) * np.interp(index, (1300, 1950), (0, 1)), many)
 
 
 def weaving_limits(
@@ -100,32 +97,34 @@ def weaving_limits(
     both_veh_h = np.maximum(ramp_to_ramp * joining_veh_h, joining_veh_h + leaving_veh_h - veh_h)
     both_veh_h = np.minimum(both_veh_h, np.minimum(joining_veh_h, leaving_veh_h))
     on_veh_h, off_veh_h = joining_veh_h - both_veh_h, leaving_veh_h - both_veh_h
-    added, dropped = (
-        own > lanes[turns.from_road[weaves.staying]],
-        own > lanes[turns.to_road[weaves.going_on]],
-    )
+    added = own > lanes[turns.from_road[weaves.staying]]
+    dropped = own > lanes[turns.to_road[weaves.going_on]]
     # Where a lane leads to both roads, or comes from both, one stream need not change lanes.
     on_changes = dropped & (own >= lanes[turns.from_road[[weaves.joining, weaves.staying]]].sum(0))
     off_changes = added & (own >= lanes[turns.to_road[[weaves.leaving, weaves.going_on]]].sum(0))
-    one = weaves.one_sided
-    weaving_veh_h = np.where(one, on_veh_h + off_veh_h, both_veh_h)
-    least = np.where(one, on_changes * on_veh_h + off_changes * off_veh_h, (own - 1) * both_veh_h)
-    weaving_lanes = one * np.where(on_changes & off_changes, 2, 3)
+    one_sided = weaves.one_sided
+    weaving_veh_h = np.where(one_sided, on_veh_h + off_veh_h, both_veh_h)
+    required = on_changes * on_veh_h + off_changes * off_veh_h  # lane changes an hour, Eq. 13-2
+    required = np.where(one_sided, required, (own - 1) * both_veh_h)  # Eq. 13-3
+    weaving_lanes = one_sided * np.where(on_changes & off_changes, 2, 3)
 
-    share, length_ft = ratio(weaving_veh_h, veh_h), weaves.length_m / _FOOT_M
-    weaves_here = (added | dropped) & (length_ft < 5728 * (1 + share) ** 1.6 - 1566 * weaving_lanes)
-    lost_veh_h = 438.2 * (1 + share) ** 1.6 - 0.0765 * length_ft - 119.8 * weaving_lanes
-    most_veh_h = ratio(np.where(weaving_lanes == 2, 2400.0, 3500.0), share * one, np.inf)
+    # The longest weave (Eq. 13-4), and the capacity by density (13-5) and by weaving flow (13-7).
+    volume_ratio, length_ft = ratio(weaving_veh_h, veh_h), weaves.length_m / _FOOT_M
+    longest_ft = 5728 * (1 + volume_ratio) ** 1.6 - 1566 * weaving_lanes
+    is_weave = (added | dropped) & (length_ft < longest_ft)
+    lost_veh_h = 438.2 * (1 + volume_ratio) ** 1.6 - 0.0765 * length_ft - 119.8 * weaving_lanes
+    most_weaving_veh_h = np.where(weaving_lanes == 2, 2400.0, 3500.0)
+    most_veh_h = ratio(most_weaving_veh_h, volume_ratio * one_sided, np.inf)
     capacity_veh_h = np.minimum(np.maximum(own_veh_h - own * lost_veh_h, own_veh_h / 4), most_veh_h)
 
-    passing = np.minimum(ratio(capacity_veh_h, veh_h), 1)
+    # The speeds of weaving cars (Eq. 13-19) and of the others (13-21), at the flow that is served.
+    served = np.minimum(ratio(capacity_veh_h, veh_h), 1)
     free_mph = np.maximum(network.roads.speed_limit_kmh[weaves.road] / _MPH_KMH, _SLOWEST_MPH)
-    changes = _lane_changes(passing * least, passing * (veh_h - weaving_veh_h), own, length_ft)
+    changes = _lane_changes(served * required, served * (veh_h - weaving_veh_h), own, length_ft)
     intensity = 0.226 * (changes / length_ft) ** 0.789
     weaving_mph = _SLOWEST_MPH + (free_mph - _SLOWEST_MPH) / (1 + intensity)
-    other_mph = np.maximum(
-        free_mph - passing * (0.0072 * least + 0.0048 * veh_h / own), _SLOWEST_MPH
-    )
-    slower_h_mi = share / weaving_mph + (1 - share) / other_mph - 1 / free_mph
+    slowing_mph = served * (0.0072 * required + 0.0048 * veh_h / own)
+    nonweaving_mph = np.maximum(free_mph - slowing_mph, _SLOWEST_MPH)
+    slower_h_mi = volume_ratio / weaving_mph + (1 - volume_ratio) / nonweaving_mph - 1 / free_mph
     lost_s = 3.6 * weaves.length_m / _MPH_KMH * slower_h_mi
-    return np.where(weaves_here, capacity_veh_h, np.inf), lost_s * weaves_here
+    return np.where(is_weave, capacity_veh_h, np.inf), lost_s * is_weave

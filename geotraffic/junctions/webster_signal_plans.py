@@ -1,4 +1,7 @@
-"""Generates fixed-time signal plans from the flows, by Webster's method."""
+"""Generates fixed-time signal plans from the flows, by Webster's method.
+
+The formula for the cycle is his. The lost time, the limits and the choice of phases are assumed.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -35,8 +38,8 @@ _SAME_AXIS_DEG = 35.0
 @dataclass
 class _Stage:
     approaches: list[int]
-    load: float
-    """Flow over capacity on the busiest lane."""
+    flow_ratio: float
+    """Flow over saturation flow on the critical lane: Webster's y."""
     cleared: bool = True
     """Whether an all-red gap follows."""
 
@@ -65,25 +68,30 @@ class Planner:
         self._across_veh_h = sum_by(origin, turn_veh_h * across, count)
         self._lanes = np.maximum(network.roads.lanes, 1)
         self._oncoming_veh_h = (flow_veh_h - self._across_veh_h) / self._lanes
-        self._load = flow_veh_h / capacity_veh_h
-        turn_load = turn_veh_h / lane_limits(network, lanes, turn_veh_h, capacity_veh_h)[1]
+        self._flow_ratio = flow_veh_h / capacity_veh_h
+        turn_ratio = turn_veh_h / lane_limits(network, lanes, turn_veh_h, capacity_veh_h)[1]
         own_veh_h = lane_veh_h(network, lanes, capacity_veh_h) * lanes.of_turn
         alone = turn_veh_h / own_veh_h
-        shared_load = lane_loads(origin, balanced(origin, lanes, alone), alone)
-        np.maximum.at(self._load, origin, np.maximum(turn_load, shared_load))
+        shared_ratio = lane_loads(origin, balanced(origin, lanes, alone), alone)
+        np.maximum.at(self._flow_ratio, origin, np.maximum(turn_ratio, shared_ratio))
         self._first_turn, self._target = group_starts(origin, count), network.whole_turns.to_road
-        self._exit_load = turn_veh_h / capacity_veh_h[self._target]
-        self._across_load = np.zeros(count)
-        np.maximum.at(self._across_load, origin, turn_load * across)
+        self._exit_ratio = turn_veh_h / capacity_veh_h[self._target]
+        self._across_ratio = np.zeros(count)
+        np.maximum.at(self._across_ratio, origin, turn_ratio * across)
         self._heading_deg = arm_headings_deg(network)[1]
         self._on_ring = network.roads.roundabout
         self._rank = ranks(network.roads.highway)
-        self._network, self._turn_load = network, turn_load
+        self._network, self._turn_ratio = network, turn_ratio
         self._shuttles = shuttle_roads(network, network.roads.lanes)
         self._pedestrian = network.junctions.pedestrian_signal[network.roads.end]
 
     def _apart_deg(self, one: int, other: int) -> float:
         return float(abs(turn_deg(self._heading_deg[one], self._heading_deg[other])))
+
+    def _off_axis_deg(self, one: int, other: int) -> float:
+        """The angle between two approaches' lines. A ring and its entry count as square."""
+        alike = self._on_ring[one] == self._on_ring[other]
+        return 90 - abs(90 - self._apart_deg(one, other)) if alike else 90
 
     def _precedence(self, road: int) -> tuple[float, ...]:
         """Equals go by the compass from north-west, not by the order in which they were drawn."""
@@ -93,43 +101,38 @@ class Planner:
         """Approaches that run together: those along one line, the most important first."""
         axes: list[list[int]] = []
         for road in sorted(approaches, key=self._precedence):
-            off_deg = [
-                90
-                - abs(90 - self._apart_deg(road, axis[0]))
-                * (self._on_ring[road] == self._on_ring[axis[0]])
-                for axis in axes
-            ]
+            off_deg = [self._off_axis_deg(road, axis[0]) for axis in axes]
             if off_deg and (min(off_deg) < _SAME_AXIS_DEG or len(axes) == _MOST_PHASES):
                 axes[off_deg.index(min(off_deg))].append(road)
             else:
                 axes.append([road])
         return axes
 
-    def _merging_load(self, approaches: list[int]) -> float:
+    def _merging_ratio(self, approaches: list[int]) -> float:
         """Approaches that run side by side share the capacity of the roads that they lead into."""
-        loads: dict[int, float] = defaultdict(float)
+        ratios: dict[int, float] = defaultdict(float)
         for road in approaches:
             for turn in range(*self._first_turn[road : road + 2]):
-                loads[self._target[turn]] += self._exit_load[turn]
-        return max(loads.values(), default=0.0)
+                ratios[self._target[turn]] += self._exit_ratio[turn]
+        return max(ratios.values(), default=0.0)
 
     def _stages(self, axis: list[int]) -> list[_Stage]:
-        """An axis's green, with a head start or an overrun for a side whose turn needs it."""
+        """An axis's green, with a leading or a lagging one for a side whose turn needs it."""
         near = [road for road in axis if self._apart_deg(road, axis[0]) < 90]
         far = [road for road in axis if road not in near]
-        extra = []
-        for side, facing in ((near, far), (far, near)):
-            across_veh_h = max((self._across_veh_h[road] for road in side), default=0)
-            oncoming_veh_h = max((self._oncoming_veh_h[road] for road in facing), default=0)
-            needed = (
-                across_veh_h > PROTECTED_VEH_H and across_veh_h * oncoming_veh_h > PROTECTED_PRODUCT
-            )
-            extra.append(max(self._across_load[road] for road in side) if needed else 0.0)
-        load = max(self._load[road] - extra[road in far] for road in axis)
-        load = max(load, self._merging_load(near), self._merging_load(far) - extra[1])
-        stages = [_Stage(near, extra[0], False)] if extra[0] else []
-        stages.append(_Stage(axis, load, cleared=not extra[1]))
-        return [*stages, _Stage(far, extra[1])] if extra[1] else stages
+        lead, lag = self._protected_ratio(near, far), self._protected_ratio(far, near)
+        through = max(self._flow_ratio[road] - (lag if road in far else lead) for road in axis)
+        through = max(through, self._merging_ratio(near), self._merging_ratio(far) - lag)
+        stages = [_Stage(near, lead, cleared=False)] if lead else []
+        stages.append(_Stage(axis, through, cleared=not lag))
+        return [*stages, _Stage(far, lag)] if lag else stages
+
+    def _protected_ratio(self, side: list[int], facing: list[int]) -> float:
+        """The flow ratio of a side's turns across traffic, or 0 if they need no protection."""
+        across_veh_h = self._across_veh_h[side].max(initial=0)
+        cross_product = across_veh_h * self._oncoming_veh_h[facing].max(initial=0)
+        needed = across_veh_h > PROTECTED_VEH_H and cross_product > PROTECTED_PRODUCT
+        return self._across_ratio[side].max() if needed else 0.0
 
     def _shuttle(self, turns: Array, cycle_s: float | None) -> SignalPlan:
         """One end's part of a plan that both ends work out alike. Cars leave at any time."""
@@ -137,19 +140,19 @@ class Planner:
         enters = self._shuttles[self._target[turns]]
         road = self._target[turns[enters][0]]
         both = sorted([road, roads.opposite[links.last[road]]])
-        loads = np.array([self._turn_load[self._target == each].sum() for each in both])
+        ratios = np.array([self._turn_ratio[self._target == each].sum() for each in both])
         slowest_kmh = min(roads.speed_limit_kmh[links.first == road].min(), _SHUTTLE_KMH)
         clear_s = np.ceil(3.6 * links.length_m[road] / slowest_kmh) + CLEARANCE_S
-        best_s = 10 * np.ceil((3 * clear_s + 5) / max(1 - loads.sum(), 0.05) / 10)
+        best_s = _webster_cycle_s(2 * clear_s, ratios)
         cycle_s = cycle_s or min(best_s, max(_LONGEST_SHUTTLE_CYCLE_S, 3 * clear_s))
         cycle_s = max(cycle_s, 2 * (clear_s + LEAST_GREEN_S))
-        first_s, second_s = _split(cycle_s - 2 * clear_s, loads + 1e-6)
+        first_s, second_s = _split(cycle_s - 2 * clear_s, ratios + 1e-6)
         green = np.tile(~enters[:, None], 4)
         green[:, 2 * both.index(road)] = True
         return SignalPlan(turns, np.array([first_s, clear_s, second_s, clear_s]), green)
 
     def plan(self, turns: Array, cycle_s: float | None = None) -> SignalPlan:
-        """The plan for the turns of one signal; its cycle is (1.5·L + 5)/(1 − Y) unless given."""
+        """The plan for the turns of one signal; its cycle is Webster's unless it is given."""
         if self._shuttles[self._target[turns]].any():
             return self._shuttle(turns, cycle_s)
         origins = self._origin[turns].tolist()
@@ -161,14 +164,13 @@ class Planner:
             return SignalPlan(turns, durations_s, np.tile([True, False], (len(turns), 1)))
 
         stages = [stage for axis in axes for stage in self._stages(axis)]
-        loads = np.array([stage.load for stage in stages])
+        ratios = np.array([stage.flow_ratio for stage in stages])
         lost_s = CLEARANCE_S * len(axes)
         if cycle_s is None:
-            best_s = (1.5 * lost_s + 5) / max(1 - loads.sum(), 0.05)
-            cycle_s = float(np.clip(10 * np.ceil(best_s / 10), *CYCLE_RANGE_S))
+            cycle_s = float(np.clip(_webster_cycle_s(lost_s, ratios), *CYCLE_RANGE_S))
         elif cycle_s < (least_s := lost_s + LEAST_GREEN_S * len(stages)):
             raise InputError(f"its {len(stages)} phases need a cycle_s of {least_s:g} or more.")
-        greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(stages)), loads + 1e-6)
+        greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(stages)), ratios + 1e-6)
         durations, green = [], []
         for stage, green_s in zip(stages, greens_s, strict=True):
             durations.append(green_s)
@@ -179,12 +181,17 @@ class Planner:
         return SignalPlan(turns, np.array(durations), np.array(green).T)
 
 
-def _split(total_s: float, loads: Array) -> Array:
-    """Whole seconds in proportion to the loads, but none below the least green."""
-    short = np.zeros(len(loads), bool)
+def _webster_cycle_s(lost_s: float, flow_ratios: Array) -> float:
+    """The cycle of least delay, (1.5·L + 5)/(1 − Y), rounded up to 10 s."""
+    return 10 * np.ceil((1.5 * lost_s + 5) / max(1 - flow_ratios.sum(), 0.05) / 10)
+
+
+def _split(total_s: float, ratios: Array) -> Array:
+    """Whole seconds in proportion to the flow ratios, but none below the least green."""
+    short = np.zeros(len(ratios), bool)
     while True:
         spare_s = total_s - LEAST_GREEN_S * short.sum()
-        greens_s = np.where(short, LEAST_GREEN_S, spare_s * loads / loads[~short].sum())
+        greens_s = np.where(short, LEAST_GREEN_S, spare_s * ratios / ratios[~short].sum())
         if not (greens_s < LEAST_GREEN_S - 1e-9).any():
             break
         short |= greens_s < LEAST_GREEN_S

@@ -27,7 +27,7 @@ class Carriageways:
 
     @cached_property
     def tree(self) -> shapely.STRtree:
-        """Of the roads' lines on the network's plane."""
+        """A spatial index of the roads' lines on the network's plane."""
         return shapely.STRtree(self._network.plane.project(self._network.roads.geometry))
 
     def _facing(self, rows: Array, points_m: Array) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def compound_sites(network: Network) -> Array:
 
 
 def signal_sites(network: Network) -> Array:
-    """The same, with the nodes of one signal together: what one plan is for."""
+    """For each node, the first of those in its compound junction or under its signal's plan."""
     return _joined(network, network.roads.inside_junction, _by_signal(network))
 
 

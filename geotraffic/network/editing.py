@@ -41,7 +41,7 @@ class Lineage(Columns):
 
     @classmethod
     def of(cls, old: Array, new: Array, along_m: Array) -> Self:
-        """From rows in any order, with how far along the old road each new one lies."""
+        """The pairs, sorted by old road and by how far along it each new one lies."""
         return cls(old, new).take(np.lexsort((along_m, old)))
 
 
@@ -54,7 +54,7 @@ class Editor:
         self._along_m = np.zeros(len(network.roads))
 
     def lineage(self) -> Lineage:
-        """From the first network to the present one."""
+        """Which roads of the present network continue each road of the first."""
         new = np.flatnonzero(self._parent >= 0)
         return Lineage.of(self._parent[new], new, self._along_m[new])
 
@@ -81,7 +81,7 @@ class Editor:
         self._put(given_controls=network.given_controls.without(network.roads.source_ids[rows]))
 
     def add_junctions(self, added: Junctions) -> Array:
-        """Returns their rows."""
+        """Add junctions with ids made unique, and return their rows."""
         junctions = self.network.junctions.plus(added)
         self._put(
             junctions=replace(junctions, junction_id=unique_ids(junctions.junction_id.tolist()))
@@ -96,7 +96,7 @@ class Editor:
         self._put(turns=self.network.turns.plus(added).in_order())
 
     def cut_seams(self, is_cut: Array) -> None:
-        """As `splitting.cut_seams`."""
+        """Split roads again at some of the points where import joined them."""
         count, self.network = len(self.network.roads), cut_seams(self.network, is_cut)
         turns = self.network.turns
         for road in range(count, len(self.network.roads)):

@@ -71,7 +71,7 @@ class GivenPhases(Columns):
 
 @dataclass(frozen=True, eq=False)
 class GivenControls:
-    """All is empty for data that states only signs and signals."""
+    """The programs, right of way and drivers that the data states. Most data states none."""
 
     turns: GivenTurns = field(default_factory=lambda: table_of(GivenTurns, []))
     yields: GivenYields = field(default_factory=lambda: table_of(GivenYields, []))
@@ -103,7 +103,7 @@ class GivenControls:
         return np.array([row.get(ids, -1) for ids in wanted], np.int64)
 
     def without(self, from_ids: Array) -> Self:
-        """The same, but silent about the turns off some roads."""
+        """The controls without what they say about the turns off some roads."""
         gone = np.isin(self.turns.from_id, from_ids)
         turns = replace(self.turns, from_id=np.where(gone, "", self.turns.from_id))
         return replace(self, turns=turns) if gone.any() else self

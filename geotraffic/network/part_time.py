@@ -27,8 +27,9 @@ class Rule(NamedTuple):
     junction_id: str = ""
 
     def __str__(self) -> str:
-        turn = f" to {'+'.join(self.to_ids)} at {self.junction_id}" * bool(self.to_ids)
-        return f"{f'{self.amount:g} ' * bool(self.amount)}{self.kind}{turn} {self.start}-{self.end}"
+        turn = f" to {'+'.join(self.to_ids)} at {self.junction_id}" if self.to_ids else ""
+        amount = f"{self.amount:g} " if self.amount else ""
+        return f"{amount}{self.kind}{turn} {self.start}-{self.end}"
 
 
 def rules_text(rules: Iterable[Rule | str]) -> str:

@@ -34,11 +34,9 @@ def arm_headings_deg(network: Network) -> tuple[Array, Array]:
     roads, (leaving_deg, arriving_deg) = network.roads, network.bearings_deg
     if not (ring := roads.roundabout & roads.inside_junction).any():
         return leaving_deg, arriving_deg
-    site, leaving_deg, arriving_deg = (
-        compound_sites(network),
-        leaving_deg.copy(),
-        arriving_deg.copy(),
-    )
+    site = compound_sites(network)
+    leaving_deg = leaving_deg.copy()
+    arriving_deg = arriving_deg.copy()
     exits, entries = (
         np.flatnonzero(np.isin(site[side], site[roads.end[ring]]) & ~roads.inside_junction)
         for side in (roads.start, roads.end)

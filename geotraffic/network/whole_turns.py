@@ -59,7 +59,7 @@ class WholeTurns:
         return sum_by(self.via, of_turns[self.via_of], road_count)
 
     def onto_drawn(self, of_turns: Array, drawn_count: int) -> Array:
-        """The same for each drawn turn."""
+        """For each drawn turn, the sum of a value over the whole turns that take it."""
         return sum_by(self.part, of_turns[self.part_of], drawn_count)
 
 
@@ -89,7 +89,7 @@ def _ways_through(network: Elements, graph: RouteGraph) -> list[tuple[int, int, 
 
 
 def find_whole_turns(network: Elements, graph: RouteGraph) -> WholeTurns:
-    """From the graph of the drawn turns, so that they obey every banned path."""
+    """The ways from arm to arm in the graph of drawn turns, which obeys every banned path."""
     turns, count = network.turns, len(network.roads)
     ways = _ways_through(network, graph)
     tail, head = np.array([way[:2] for way in ways], np.int64).reshape(-1, 2).T

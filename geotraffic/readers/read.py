@@ -81,7 +81,7 @@ def read_network(
         raise InputError(f"Option {where}: {message}.{hint}") from None
     if isinstance(source, str | PathLike) and is_sumo_file(Path(source), "net"):
         return read_scenario(Path(source), options).network
-    roads = _Roads(source, options)
+    roads = _LoadedSource(source, options)
     network = roads.at(Moment())
     if roads.conditions:
         _TIMED[network] = roads
@@ -90,7 +90,7 @@ def read_network(
 
 def load_network(source: Any, options: ReadOptions, moment: Moment) -> Network:
     """`read_network` with options that have been checked, for the time of a run."""
-    return _Roads(source, options).at(moment)
+    return _LoadedSource(source, options).at(moment)
 
 
 def network_at(network: Network, moment: Moment) -> Network:
@@ -99,7 +99,7 @@ def network_at(network: Network, moment: Moment) -> Network:
     return network if roads is None or moment == Moment() else roads.at(moment)
 
 
-class _Roads:
+class _LoadedSource:
     """A source that has been read, and can be made into a network for any time."""
 
     def __init__(self, source: Any, options: ReadOptions) -> None:
@@ -137,7 +137,7 @@ class _Roads:
         )
 
 
-_TIMED: WeakKeyDictionary[Network, _Roads] = WeakKeyDictionary()
+_TIMED: WeakKeyDictionary[Network, _LoadedSource] = WeakKeyDictionary()
 """The sources of those networks in users' hands that depend on the time."""
 
 

@@ -225,6 +225,12 @@ class Timed(Section):
     start: Clock | None = None
     end: Clock | None = None
 
+    @property
+    def when(self) -> str:
+        """Its times as the end of a sentence, like " from 08:00 until 09:00"."""
+        clocks = {"from": self.start, "until": self.end}
+        return "".join(f" {word} {clock}" for word, clock in clocks.items() if clock)
+
 
 class Inflow(Timed):
     """Traffic that enters at the start of a road.

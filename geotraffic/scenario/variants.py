@@ -65,7 +65,7 @@ def _only(variant: Scenario, keys: Sequence[str], of_demand: Sequence[str] = ())
 
 
 @dataclass(frozen=True)
-class Layer:
+class Overrides:
     """Some keys of a scenario, and the names of the variants that they come from."""
 
     keys: Scenario = field(default_factory=Scenario)
@@ -74,27 +74,28 @@ class Layer:
     def __bool__(self) -> bool:
         return bool(self.keys.model_fields_set)
 
-    def __add__(self, other: "Layer") -> "Layer":
-        return Layer(_combined(self.keys, other.keys), self.names + other.names * bool(other))
+    def __add__(self, other: "Overrides") -> "Overrides":
+        names = self.names + other.names if other else self.names
+        return Overrides(_combined(self.keys, other.keys), names)
 
 
 @dataclass(frozen=True)
 class Variant:
     """What it adds to the scenario, in three layers. Its base is the same without the top one."""
 
-    setting: Layer = Layer()
+    setting: Overrides = Overrides()
     """A time or other trips, with all that goes with them. Each is prepared by itself."""
-    background: Layer = Layer()
+    background: Overrides = Overrides()
     """A level of demand, and whatever is there with the scheme and without it."""
-    scheme: Layer = Layer()
+    scheme: Overrides = Overrides()
 
     @classmethod
     def of(cls, name: str, keys: Scenario, *, has_scheme: bool = True) -> "Variant":
         """Unless it `has_scheme`, even its entries belong to the bases of other variants."""
-        scheme = Layer(_only(keys, _SCHEME * has_scheme), (name,))
-        rest = _only(keys, _TIME + _SCHEME * (not has_scheme), _LEVEL + _SOURCES)
-        below = Layer() + Layer(rest, (f"as for {name}" if scheme else name,))
-        return cls(below, scheme=scheme) if _is_setting(keys) else cls(Layer(), below, scheme)
+        scheme = Overrides(_only(keys, _SCHEME if has_scheme else ()), (name,))
+        rest = _only(keys, _TIME if has_scheme else _TIME + _SCHEME, _LEVEL + _SOURCES)
+        below = Overrides() + Overrides(rest, (f"as for {name}" if scheme else name,))
+        return cls(below, scheme=scheme) if _is_setting(keys) else cls(Overrides(), below, scheme)
 
     def __add__(self, other: "Variant") -> "Variant":
         return Variant(
@@ -106,12 +107,12 @@ class Variant:
     @property
     def base(self) -> "Variant":
         """What it is compared with."""
-        return replace(self, scheme=Layer()) if self.scheme else Variant(self.setting)
+        return replace(self, scheme=Overrides()) if self.scheme else Variant(self.setting)
 
     @property
     def in_setting(self) -> Scenario:
         """What it adds to a scenario that has its setting."""
-        level = Layer(_only(self.setting.keys, (), _LEVEL))
+        level = Overrides(_only(self.setting.keys, (), _LEVEL))
         return (level + self.background + self.scheme).keys
 
 
@@ -177,7 +178,7 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
     schemes = max(
         reversed(named),
         key=lambda group: (
-            any(Layer(_only(keys, _SCHEME)) for keys in group.values()),
+            any(Overrides(_only(keys, _SCHEME)) for keys in group.values()),
             not any(map(_is_setting, group.values())),
         ),
         default=None,
@@ -194,7 +195,7 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
 
 
 def timed_changes(scenario: Scenario) -> tuple[Change, ...]:
-    """Those with a start and an end."""
+    """The changes that have a start and an end."""
     return tuple(each for each in scenario.change if each.start and each.end)
 
 

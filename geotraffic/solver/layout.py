@@ -42,7 +42,7 @@ class Layout:
     move: Array
     idle_link: int
     source: Array
-    """With `leaving`: as in `Links`, and pointing into the halos where a turn joins two parts."""
+    """With `leaving`: as in `LinkArrays`, but into the halos where a turn joins two parts."""
     leaving: Array
     demands: Halo
     flows: Halo

@@ -226,10 +226,8 @@ class Run:
     def _add_crossing_cars(self, span: float, density: Array, flow: Array) -> None:
         """Put the cars that have crossed a junction on the roads inside it, at the free speed."""
         crossed, slot, pieces = self.problem.crossed, self._layout.slot, self._pieces
-        before, self._crossed = (
-            self._crossed,
-            self._state.links.passed[self._layout.link[crossed.turn]],
-        )
+        before = self._crossed
+        self._crossed = self._state.links.passed[self._layout.link[crossed.turn]]
         roads, row = np.unique(crossed.road, return_inverse=True)
         cars = sum_by(row, self._crossed - before, len(roads))
         speed = self.problem.periods[self._period].diagrams.free_speed[roads]
@@ -269,10 +267,8 @@ class Run:
         passed = self._state.links.passed - self._passed
         outside_time = stops.lines.outside_time - self._stood_outside
         waiting_time = self._of_queues(roads.waiting_time - self._waited)
-        cells, queue_time = (
-            self.mesh.cells[self.problem.turn_from],
-            stops.lines.queue_time - self._queued,
-        )
+        cells = self.mesh.cells[self.problem.turn_from]
+        queue_time = stops.lines.queue_time - self._queued
         return Totals(
             crossings=np.maximum(self._tally.crossings[slot], 0),
             vehicle_time=self._tally.vehicle_time[slot],

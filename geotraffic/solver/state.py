@@ -6,7 +6,15 @@ from geotraffic.common.by_reference import ByReference
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.common.simd import WIDTH
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
-from geotraffic.solver.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
+from geotraffic.solver.kernels.arrays import (
+    JAM,
+    KINK,
+    Cells,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
+    Yields,
+)
 from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
@@ -31,7 +39,7 @@ class State:
         slots, cell_count = layout.slots, int(layout.blocks.first_cell[-1])
         diagram = aligned_zeros(KINK + 1, slots)
         diagram[:] = 1.0
-        self.roads = Roads(diagram, *(aligned_zeros(slots) for _ in Roads._fields[1:]))
+        self.roads = RoadArrays(diagram, *(aligned_zeros(slots) for _ in RoadArrays._fields[1:]))
         demands = layout.demands
         self.roads = self.roads._replace(demand=aligned_zeros(demands.start + len(demands.origin)))
         self.roads.per_length[:] = 1.0
@@ -44,7 +52,7 @@ class State:
         )
         flow = aligned_zeros(len(weight) + len(layout.flows.origin))
         limit[: layout.first_entry] = np.inf
-        self.links = Links(
+        self.links = LinkArrays(
             layout.source,
             layout.leaving,
             weight,
@@ -60,7 +68,7 @@ class State:
         self.yields, first_yield, self._yielding = self._yields()
         self.stops = stops = StopLineState(problem, mesh, layout)
         first = [first_signal, first_yield, stops.first_signed, stops.first_permitted]
-        self.junctions = Junctions(
+        self.junctions = JunctionArrays(
             self.signals,
             self.yields,
             stops.lines,

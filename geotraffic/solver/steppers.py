@@ -65,7 +65,7 @@ class Team:
         return ran_s / (perf_counter() - began_s)
 
     def step(self, work: Callable[[Parts], None]) -> None:
-        """The same for work in which the threads meet."""
+        """Run work in which the threads meet, on one thread while they get too little CPU."""
         share = self.run(work)
         if self._alone:
             self._alone -= 1

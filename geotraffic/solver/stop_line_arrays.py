@@ -73,10 +73,8 @@ class StopLineState:
                 for name in names
             ]
 
-        self.lines, self.waits = (
-            StopLines(*arrays(StopLines._fields)),
-            Waits(*arrays(Waits._fields)),
-        )
+        self.lines = StopLines(*arrays(StopLines._fields))
+        self.waits = Waits(*arrays(Waits._fields))
         self.spill = Spillback(*arrays(Spillback._fields))
         cars = problem.itineraries.cars if problem.itineraries else np.empty((0, 0))
         self.turn_order = TurnOrder(
@@ -191,18 +189,14 @@ class StopLineState:
 
     def _load_room(self, period: Period, supply: LaneSupply, known_shut: Array) -> None:
         """Set how many cars may stand at each stop line, and what room they take."""
-        mesh, lines, slot, origin = (
-            self._mesh,
-            self.lines,
-            self._layout.slot,
-            self._problem.turn_from,
-        )
-        diagrams, lanes, approaches, head = (
-            period.diagrams,
-            supply.lanes,
-            supply.approaches,
-            lines.head[slot],
-        )
+        mesh = self._mesh
+        lines = self.lines
+        slot = self._layout.slot
+        origin = self._problem.turn_from
+        diagrams = period.diagrams
+        lanes = supply.lanes
+        approaches = supply.approaches
+        head = lines.head[slot]
         parks, bays = sum_by(origin, known_shut, len(slot)) > 0, np.isfinite(lanes.bay_m)
         lines.eager[slot] = np.where(bays | parks | self.overflowing, np.inf, 0)
         lane_jam, at_line = lines.lane_jam[slot], lines.lanes[slot]

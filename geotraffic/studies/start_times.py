@@ -11,7 +11,7 @@ from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Scenario
-from geotraffic.scenario.variants import Layer, Variant, Variants, moved_to, timed_changes
+from geotraffic.scenario.variants import Overrides, Variant, Variants, moved_to, timed_changes
 from geotraffic.studies.job import Job
 
 _BEFORE_S, _AFTER_S = 900.0, 3600.0
@@ -54,13 +54,15 @@ def at_starts(
     moved, start_of = {}, {}
     for name, variant in (variants or {"": Variant()}).items():
         if works.change:
-            variant = Variant(variant.setting, variant.background + variant.scheme, Layer(works))
+            variant = Variant(
+                variant.setting, variant.background + variant.scheme, Overrides(works)
+            )
         if not timed_changes(variant.scheme.keys):
             moved[name] = variant
             continue
         for start in starts:
             label = f"{name}, {start}" if name else start
-            moved[label] = replace(variant, scheme=Layer(moved_to(variant.scheme.keys, start)))
+            moved[label] = replace(variant, scheme=Overrides(moved_to(variant.scheme.keys, start)))
             start_of[label] = start
     if not start_of:
         raise InputError(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
-from geotraffic.junctions.give_way_and_roundabout_capacity import random_wait
+from geotraffic.junctions.give_way_and_roundabout_capacity import incremental_delay
 
 # Columns of the table of elements. With r = flow / capacity, an element costs free + linear·r +
 # quartic·r⁴, and if it has any randomness the wait of a queue that builds up over some time `span`.
@@ -38,7 +38,7 @@ def _cost_and_rise(curves: Array, span: float, element: int, flow: float) -> tup
     r = max(flow, 0.0) * per_capacity
     cubic, wait, rise = curves[element, QUARTIC] * r * r * r, 0.0, 0.0
     if curves[element, RANDOMNESS] > 0.0:
-        wait, rise = random_wait(
+        wait, rise = incremental_delay(
             r, 1.0 / (3600.0 * per_capacity), curves[element, RANDOMNESS], span
         )
     cost = curves[element, FREE] + (linear + cubic) * r + wait

@@ -24,7 +24,7 @@ from geotraffic.assignment.static.turning_shares import (
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.junctions.actuation import actuated
-from geotraffic.junctions.control import ALWAYS, SignalPlan, Times
+from geotraffic.junctions.control import ALWAYS, SignalPlan, TimeSpans
 from geotraffic.junctions.time_of_day_plans import in_turn
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns, generate_plans
@@ -102,7 +102,7 @@ class Rerouting:
         lanes, capacity_veh_h = self.junctions.lanes(supply.lanes), supply.capacity_veh_h
 
         @cache
-        def planner(times: Times) -> Planner:
+        def planner(times: TimeSpans) -> Planner:
             veh_h = self._turn_veh_h if times == ALWAYS else self._flows(lasting, times)
             return Planner(self.network, lanes, veh_h, capacity_veh_h)
 
@@ -150,7 +150,7 @@ class Rerouting:
                 self._turn_veh_h, plans = turn_veh_h, generated
             apply(plans | {number: generated[number] for number in new if number in generated})
 
-    def _flows(self, lasting: list[PlacedChange], times: Times) -> Array:
+    def _flows(self, lasting: list[PlacedChange], times: TimeSpans) -> Array:
         """The turns' mean flows in the first of some times, on the base's routes."""
         base, resolved, supply = self._base, self._resolved, self.supply(lasting)
         span_s = np.clip(times[0], 0, resolved.duration_s)

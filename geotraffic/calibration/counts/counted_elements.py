@@ -27,7 +27,7 @@ class CountedElements:
 
     @classmethod
     def of(cls, seen: Sequence[Seen], element_count: int) -> CountedElements:
-        """From what each count sees."""
+        """The matrix of the counts, from the runs that each one sees."""
         runs = [run for each in seen for run in each]
         weights = np.array([weight for each in seen for weight in each.values()], float)
         columns = weights, np.arange(len(runs)), np.cumsum([0, *map(len, seen)])

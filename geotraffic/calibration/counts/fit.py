@@ -169,7 +169,7 @@ class _Fitter:
         ) / self._resolved.duration_s * 3600, excess
 
     def shares(self, base: BaseTrips) -> Array:
-        """As in `CountedElements.shares`, for a base from `fit`."""
+        """Under fitted trips: the share of the cars entering each counted run that finish it."""
         return self._seen.shares(self._incidence, base.routes.veh_h)
 
     def _fitted_weights(self, base: BaseTrips) -> sparse.csr_array:

@@ -167,15 +167,11 @@ class FlowField:
     def _likenesses(self, rows: slice) -> Array:
         """Shaped (likenesses, rows, counts). The counts are the first rows."""
         counts = slice(self._count)
-        apart_m, own, other = (
-            cdist(self._xy_m[rows], self._xy_m[counts]),
-            self._features[rows],
-            self._features[counts],
-        )
-        nearby, shared = (
-            np.exp(-apart_m / _NEARBY_M),
-            (self._passing[rows] @ self._counted).toarray(),
-        )
+        apart_m = cdist(self._xy_m[rows], self._xy_m[counts])
+        own = self._features[rows]
+        other = self._features[counts]
+        nearby = np.exp(-apart_m / _NEARBY_M)
+        shared = (self._passing[rows] @ self._counted).toarray()
         return np.array(
             [
                 shared / np.outer(self._size[rows], self._size[counts]),

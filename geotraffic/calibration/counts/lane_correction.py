@@ -11,7 +11,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.streets import streets
 
 FULLEST = 0.85
-"""The most of what it can pass at its junction that a road is taken to carry for an hour."""
+"""The highest volume-to-capacity ratio that we assume a road to keep up for an hour."""
 MOST_LANES = 8
 _LANE_VEH_H = 1000.0
 """What a lane carries through a signal with half the green. Less proves nothing."""
@@ -26,9 +26,8 @@ def with_more_lanes(network: Network, counted_veh_h: Array, load: Array) -> Netw
     roads, street = network.roads, streets(network)
     most_veh_h, least = np.zeros((2, street.max() + 1))
     np.maximum.at(most_veh_h, street, counted_veh_h)
-    proved = (
-        roads.lanes_guessed & (load > FULLEST) & (most_veh_h[street] > _LANE_VEH_H * roads.lanes)
-    )
+    too_narrow = most_veh_h[street] > _LANE_VEH_H * roads.lanes
+    proved = roads.lanes_guessed & (load > FULLEST) & too_narrow
     np.maximum.at(least, street[proved], np.minimum(np.floor(roads.lanes[proved]) + 1, MOST_LANES))
     lanes = np.where(roads.lanes_guessed, np.maximum(roads.lanes, least[street]), roads.lanes)
     return replace(network, roads=replace(roads, lanes=lanes))
@@ -46,4 +45,4 @@ def raised_lanes(before: Network, after: Network) -> list[str]:
         f"The counts prove guessed lanes too few on {counted(len(raised), 'street')}. Lanes each "
         f"way were raised: {listed}{'; and others' * (len(raised) > _STREETS_LISTED)}."
     )
-    return [Remark(sentence)] * bool(raised)
+    return [Remark(sentence)] if raised else []

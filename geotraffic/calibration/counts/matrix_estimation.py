@@ -36,7 +36,7 @@ class Targets:
     def of(
         cls, passing: sparse.csr_array, veh_h: Array, tolerance: float, *, ceiling: bool = False
     ) -> Targets:
-        """Targets of one kind."""
+        """Targets that share one tolerance."""
         return cls(passing, veh_h, np.full(len(veh_h), tolerance), np.full(len(veh_h), ceiling))
 
 

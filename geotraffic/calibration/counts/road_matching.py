@@ -33,7 +33,7 @@ _OWN_LINE_M, _PARALLEL_DEG, _ONE_STATION_M = 1.5, 35.0, 30.0
 
 @dataclass(frozen=True, eq=False)
 class MatchedCounts:
-    """A row per count."""
+    """The counts that were found on the network, a row each."""
 
     observed_veh_h: Array
     target_veh_h: Array
@@ -57,12 +57,10 @@ class MatchedCounts:
 
 class _Matcher:
     def __init__(self, network: Network, table: CountTable) -> None:
-        self.network, self.table, self.sites, self.finder = (
-            network,
-            table,
-            table.sites,
-            Finder(network),
-        )
+        self.network = network
+        self.table = table
+        self.sites = table.sites
+        self.finder = Finder(network)
         self.xy_m = network.plane.to_m(np.column_stack([self.sites.lon, self.sites.lat]))
         self.renamed: list[int] = []
 
@@ -77,11 +75,9 @@ class _Matcher:
 
     def _by_position(self, row: int) -> list[int]:
         roads, sites, point = self.network.roads, self.sites, shapely.points(self.xy_m[row])
-        carriageways, name, line_deg = (
-            self.finder.carriageways,
-            sites.name[row],
-            sites.line_deg[row],
-        )
+        carriageways = self.finder.carriageways
+        name = sites.name[row]
+        line_deg = sites.line_deg[row]
         near = np.sort(carriageways.tree.query(point, "dwithin", NEAR_IF_NAMED_M))
         lines_m = carriageways.tree.geometries[near]
         distance_m, heading = shapely.distance(lines_m, point), headings_at_deg(lines_m, point)
@@ -104,8 +100,8 @@ class _Matcher:
             fits &= off_deg <= BEARING_TOLERANCE_DEG
             score_m += off_deg / 4
         if not fits.any():
-            way = " in that direction" * bool(np.isfinite(bearing_deg))
-            raise InputError(f"no road{' of that name' * bool(name)} runs{way} near it")
+            way = " in that direction" if np.isfinite(bearing_deg) else ""
+            raise InputError(f"no road{' of that name' if name else ''} runs{way} near it")
         best = int(np.argmin(np.where(fits, score_m, np.inf)))
         road = int(near[best])
         if name and roads.name[road] and not alike[best]:
@@ -182,11 +178,9 @@ class _Matcher:
 
     def _with_inner_turns(self, seen: Seen) -> Seen:
         """A count inside a junction sees the turns that run over its road."""
-        turns, count, whole = (
-            self.network.whole_turns,
-            len(self.network.roads),
-            dict[tuple[int, ...], float](),
-        )
+        turns = self.network.whole_turns
+        count = len(self.network.roads)
+        whole = dict[tuple[int, ...], float]()
         for (road,), weight in seen.items():
             for element in (count + turns.via_of[turns.via == road]).tolist() or [road]:
                 whole[element,] = whole.get((element,), 0.0) + weight
@@ -194,8 +188,9 @@ class _Matcher:
 
     def listed(self, rows: list[int]) -> str:
         table, names = self.table, self.sites.name
-        shown = list({f"{table.line[r]}{f' ({names[r]})' * bool(names[r])}": None for r in rows})
-        more = f" and {len(shown) - 20} more" * (len(shown) > 20)
+        labels = (f"{table.line[r]} ({names[r]})" if names[r] else f"{table.line[r]}" for r in rows)
+        shown = list(dict.fromkeys(labels))
+        more = f" and {len(shown) - 20} more" if len(shown) > 20 else ""
         return f"{table.row_word}{'s' * (len(shown) > 1)} {', '.join(shown[:20])}{more}"
 
 
@@ -251,13 +246,14 @@ def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
         if matcher.is_of_turn(row):
             exit_ = network.whole_turns.to_road[next(iter(seen))[-1] - len(network.roads)]
             into = f", into {network.roads.name[exit_] or 'an unnamed road'}"
-            label = matcher.approach_names[road] + into * (not sites.turn[row])
+            label = matcher.approach_names[road] + ("" if sites.turn[row] else into)
         if np.isnan(lonlat).any():
             line = network.roads.geometry[road]
             at = shapely.line_interpolate_point(line, 1 if turning else 0.5, normalized=True)
             lonlat = shapely.get_coordinates(at)[0]
     label = label or f"{table.row_word} {table.line[row]}"
-    return label + f", {sites.turn[row].replace('_', '-')}" * bool(sites.turn[row]), lonlat
+    turn = sites.turn[row].replace("_", "-")
+    return f"{label}, {turn}" if turn else label, lonlat
 
 
 def _whole_arms(matcher: _Matcher, seen: list[Seen]) -> dict[int, Array]:

@@ -13,7 +13,7 @@ from geotraffic.network.connectivity import compound_sites
 from geotraffic.network.model import Network
 
 FULLEST = 0.85
-"""An approach that gives way and is busier than this needs a signal."""
+"""Our own warrant: an approach that gives way needs a signal above this volume over capacity."""
 LEAST_VEH_H = 100.0
 """A quieter approach does not justify one."""
 
@@ -26,15 +26,15 @@ def with_needed_signals(
     roads, junctions, origin = network.roads, network.junctions, network.whole_turns.from_road
     if (junctions.signal >= 0).any():
         return network, []
-    load = model.capacities(
-        road_veh_h, model.lanes(roads.lanes), model.signalling([]), turn_veh_h
-    ).load
+    lanes, no_signals = model.lanes(roads.lanes), model.signalling([])
+    load = model.capacities(road_veh_h, lanes, no_signals, turn_veh_h).load
     busy = sum_by(origin, turn_veh_h, len(roads))[origin] >= LEAST_VEH_H
     waits = np.isin(model.right_of_way.kind, (kinds.BY_GAPS, kinds.IN_TURN))
     needed = np.zeros(len(junctions), bool)
-    site = compound_sites(network)
-    needed[site[roads.end[origin[waits & busy & (load > FULLEST)]]]] = True
-    needed[site[roads.end[roads.gives_way | roads.roundabout]]] = False
+    site, overloaded = compound_sites(network), origin[waits & busy & (load > FULLEST)]
+    site_ahead = site[roads.end]
+    needed[site_ahead[overloaded]] = True
+    needed[site_ahead[roads.gives_way | roads.roundabout]] = False
     if not needed.any():
         return network, []
     signal = np.where(needed, np.cumsum(needed) - 1, -1)[site]

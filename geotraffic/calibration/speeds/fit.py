@@ -177,10 +177,8 @@ class SpeedFit:
         trips, time_s = self._trips, mean_times_s(network, roads["speed_kmh"])
         driven = TimedRoutes(network, trips, self._threads).driven(time_s)
         matched = self._routes.placed & (driven.sum(axis=1) > 0)
-        simulated_s, total_s = (
-            np.where(matched, driven @ time_s, np.nan),
-            max(trips.seconds[matched].sum(), 1),
-        )
+        simulated_s = np.where(matched, driven @ time_s, np.nan)
+        total_s = max(trips.seconds[matched].sum(), 1)
         ends = np.hstack([trips.origin, trips.destination]).T
         table = dict(zip(("from_lon", "from_lat", "to_lon", "to_lat"), ends, strict=True))
         table |= {

@@ -51,7 +51,7 @@ class Rules:
         for plan in plans:
             self.signalled[plan.turns] = True
         straightness = -np.abs(meetings.bend_deg)
-        keys = straightness, meetings.standing[origin], network.roads.roundabout[origin]
+        keys = straightness, meetings.priority[origin], network.roads.roundabout[origin]
         self._rank = np.argsort(np.lexsort((*keys, ~meetings.far, self.signalled)))
 
     def _meet(self, one: Link, other: Link) -> bool:

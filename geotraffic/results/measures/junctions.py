@@ -19,7 +19,7 @@ from geotraffic.results.measures.movements import (
 from geotraffic.solver.distribution import distribution_error
 
 _LEAST_DECIDING_VEH_H = 1.0
-"""An approach or a movement with less traffic does not decide its junction's grade."""
+"""An approach or a movement with less traffic does not decide its junction's grade. Our choice."""
 _GRADED_BY_WORST = ("give way", "stop", "all-way stop")
 
 
@@ -71,11 +71,8 @@ def grades(network: Network, movements: Movements, control: Array, duration_s: f
     flow_veh_h = movements.cars / duration_s * 3600
 
     def mean_delay_s(group: Array, count: int) -> tuple[Array, Array]:
-        """A movement that nobody gets through counts as one car."""
-        weight = np.maximum(
-            flow_veh_h,
-            3600 / duration_s * (movements.delay_s >= duration_s) * (movements.queue_m > 0),
-        )
+        """Weighted by flow (HCM Eq. 19-28 and 19-29). A blocked movement counts as one car."""
+        weight = np.maximum(flow_veh_h, 3600 / duration_s * movements.blocked(duration_s))
         total = sum_by(group, weight, count)
         return ratio(sum_by(group, weight * movements.delay_s, count), total), total
 

@@ -19,13 +19,13 @@ from geotraffic.results.measures.turn_delays import TurnResults
 
 SIGNAL_LEVELS_S = (10, 20, 35, 55, 80)
 UNSIGNALISED_LEVELS_S = (10, 15, 25, 35, 50)
-"""The Highway Capacity Manual's greatest delay per vehicle for levels of service A to E."""
+"""The greatest control delay for levels of service A to E (HCM Exhibits 19-8 and 20-2)."""
 LEAST_GRADED_VEH_H = 1e-3
 _DEVIATIONS_95, _MOST_FACTOR = 1.64, 1.8
 
 
 def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used: Array) -> Array:
-    """The Manual's letters. Whatever is over capacity is F."""
+    """The level of service, A to F, by control delay. Whatever is over capacity is F."""
     at_signal, elsewhere = (
         np.searchsorted(each, delay_s) for each in (SIGNAL_LEVELS_S, UNSIGNALISED_LEVELS_S)
     )
@@ -35,7 +35,7 @@ def levels_of_service(delay_s: Array, signalled: Array, overloaded: Array, used:
 
 @dataclass(frozen=True, eq=False)
 class Movements(Columns):
-    """A value per movement."""
+    """The flow, capacity, delay and queue of each movement."""
 
     site: Array
     entry: Array
@@ -62,8 +62,12 @@ class Movements(Columns):
         """The formulas are for steady flows. They count only where the simulation found a queue."""
         return (self.load > 1) & (self.delay_s > SIGNAL_LEVELS_S[1])
 
+    def blocked(self, duration_s: float) -> Array:
+        """A mask of the movements whose queue waited for the whole of a time."""
+        return (self.queue_m > 0) & (self.delay_s >= duration_s)
+
     def within(self, share: Array, spans_s: Array) -> "Movements":
-        """For a time that has some share of each span of the run.
+        """The movements in a time that has some share of each span of the run.
 
         Where the spans have no loads of their own, the run's load goes up and down with the flow.
         """
@@ -118,11 +122,8 @@ def find_movements(
 
     chance = np.ones(count)
     left = sum_by(origin, results.cars, len(network.roads))
-    np.multiply.at(
-        chance,
-        movement,
-        np.where(turn == entry[movement], 1, ratio(results.cars, left[origin])[turn]),
-    )
+    turning_share = ratio(results.cars, left[origin])
+    np.multiply.at(chance, movement, np.where(turn == entry[movement], 1, turning_share[turn]))
     share = shares(chance, shares(np.ones(count), 0.0))
     if path_flows and timeline.problem.control and len(turn) > count:
         cars = _routed_cars(network, path_flows, from_road, to_road)
@@ -162,18 +163,17 @@ def find_movements(
 def _queue_95_m(movements: Movements, load: Array, duration_s: float) -> Array:
     """The queue that is passed one time in twenty, at the worst time.
 
-    The simulated queue is a mean, so it gets the Manual's factor for random arrivals. Where cars
-    give way with no signal, it is at least what the Manual's formula for those gives.
+    The simulated queue is a mean, so it gets the percentile back-of-queue factor of HCM Chapter 31.
+    Where cars give way with no signal, it is at least the queue of HCM Eq. 20-66.
     """
     cars = movements.queue_m / movements.car_m
     cars *= np.minimum(1 + ratio(np.array(_DEVIATIONS_95), np.sqrt(cars)), _MOST_FACTOR)
     load = np.minimum(load, 1)  # the simulation has the queue of an overload
     served = movements.capacity_veh_h / np.maximum(movements.lanes, 1) * min(duration_s / 3600, 1)
     spare = served * (1 - load)
-    giving_way = (np.sqrt(spare**2 + 24 * load * served) - spare) / 4
-    return movements.car_m * np.maximum(
-        cars, giving_way * (movements.yields & ~movements.signalled)
-    )
+    at_sign = movements.yields & ~movements.signalled
+    sign_cars = at_sign * (np.sqrt(spare**2 + 24 * load * served) - spare) / 4
+    return movements.car_m * np.maximum(cars, sign_cars)
 
 
 def _bends_deg(network: Network, movements: Movements) -> Array:
@@ -183,10 +183,8 @@ def _bends_deg(network: Network, movements: Movements) -> Array:
 
 def notable(network: Network, movements: Movements) -> Array:
     """The rows of the movements in order, less those where a street only goes on or ends."""
-    shares = np.maximum(
-        *(np.bincount(arm)[arm] for arm in (movements.from_road, movements.to_road))
-    )
-    matters = movements.signalled | movements.yields | (shares > 1)
+    splits, merges = (np.bincount(arm)[arm] > 1 for arm in (movements.from_road, movements.to_road))
+    matters = movements.signalled | movements.yields | splits | merges
     matters |= movements.delay_s > SIGNAL_LEVELS_S[0]
     rows = np.lexsort((_bends_deg(network, movements), movements.from_road, movements.site))
     return rows[np.isin(movements.site[rows], movements.site[matters])]
@@ -196,9 +194,7 @@ def movements_table(network: Network, movements: Movements, duration_s: float) -
     """The columns of `RunData.movements`."""
     bend_deg, flow_veh_h = _bends_deg(network, movements), movements.cars / duration_s * 3600
     back = network.roads.opposite[movements.from_road] == movements.to_road
-    used = (flow_veh_h > LEAST_GRADED_VEH_H) | (movements.queue_m > 0) & (
-        movements.delay_s >= duration_s
-    )
+    used = (flow_veh_h > LEAST_GRADED_VEH_H) | movements.blocked(duration_s)
     turn = np.select(
         [back | (np.abs(bend_deg) > U_TURN_DEG), bend_deg < -TURNING_DEG, bend_deg > TURNING_DEG],
         ["u_turn", "left", "right"],
@@ -235,7 +231,7 @@ def phases_table(outcome: Outcome, listed: Movements) -> Table:
 
     way, plans = outcome.timeline.junctions.right_of_way, plans_as_run(outcome)
     usual = [plan.each[0] for plan in plans.values()]
-    as_planned = signalling(replace(way, starts_late=way.starts_late & False), usual)
+    as_planned = signalling(replace(way, starts_late=np.zeros_like(way.starts_late)), usual)
     phases = [
         (number, duration_s, rows(plan.turns[green & ~gives_way]), rows(plan.turns[gives_way]))
         for (number, plan), shared in zip(plans.items(), as_planned.shared_green, strict=True)

@@ -12,9 +12,8 @@ from geotraffic.solver.run import Totals
 
 
 def _top_m_s(timeline: Timeline) -> Array:
-    return np.max(
-        [each.free_speed for each in {p.diagrams for p in timeline.problem.periods}], axis=0
-    )
+    diagrams = {period.diagrams for period in timeline.problem.periods}
+    return np.max([each.free_speed for each in diagrams], axis=0)
 
 
 def driving(timeline: Timeline, mesh: Mesh, totals: Totals, duration_s: float) -> Table:
@@ -88,7 +87,7 @@ def turn_measures(timeline: Timeline, loading: Loading, resolved: ResolvedScenar
 
 
 def drawn_turns(timeline: Timeline, whole: Table) -> Table:
-    """`RunData.turns`. Inside a junction, a share is of the cars that crossed the road."""
+    """The columns of `RunData.turns`. Inside a junction, a share is of the road's cars."""
     network, banned = timeline.network, np.zeros(len(timeline.network.whole_turns), bool)
     turns, origin = network.whole_turns, network.turns.from_road
     for change in timeline.changes:
@@ -96,9 +95,9 @@ def drawn_turns(timeline: Timeline, whole: Table) -> Table:
     flow_veh_h = turns.onto_drawn(whole["flow_veh_h"], len(origin))
     share = sum_by(turns.first_part, whole["share"], len(origin))
     crossed_veh_h = sum_by(origin, flow_veh_h, len(network.roads)) * network.roads.inside_junction
+    allowed, used = (turns.onto_drawn(each, len(origin)) for each in (~banned, np.ones(len(turns))))
     return {
         "share": ratio(flow_veh_h, crossed_veh_h[origin], share),
         "flow_veh_h": flow_veh_h,
-        "banned": ratio(*(turns.onto_drawn(each, len(origin)) for each in (banned, banned | True)))
-        == 1,
+        "banned": (used > 0) & (allowed == 0),
     }

@@ -29,12 +29,12 @@ _MOST_ROADS = 60
 
 @dataclass(frozen=True, eq=False)
 class TurnResults:
-    """A value per whole turn. One at a plain join has no delay or queue if it hands those on."""
+    """Each whole turn's delay and queue. One at a plain join has none if it hands them on."""
 
     cars: Array
     lost_s: Array
     delay_s: Array
-    """The same per car."""
+    """The control delay: the lost time per car."""
     queue_m: Array
     road_queue_m: Array
     """Per road: the longest queue from its end, however far back that reaches."""
@@ -45,6 +45,7 @@ class TurnResults:
 
 
 def _followed(own: Array, with_upstream: Callable[[Array], Array]) -> Array:
+    """Each turn's value with all that is handed on to it, however far upstream that begins."""
     value = own
     for _ in range(_MOST_ROADS):
         before, value = value, with_upstream(value)
@@ -54,12 +55,10 @@ def _followed(own: Array, with_upstream: Callable[[Array], Array]) -> Array:
 
 
 def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tuple[Array, Array]:
+    """Each turn's capacity at the simulated flows, and its volume-to-capacity ratio."""
     timeline, turns = outcome.timeline, outcome.timeline.network.whole_turns
-    road_veh_h, signals, lanes = (
-        timeline.lasting.capacity_veh_h,
-        timeline.signalling,
-        timeline.lanes,
-    )
+    road_veh_h = timeline.lasting.capacity_veh_h
+    signals, lanes = timeline.signalling, timeline.lanes
     if outcome.loading.totals.durations:
         signals = timeline.junctions.signalling(plans_as_run(outcome).values())
     green = np.where(signals.cycle_s > 0, signals.free + signals.yielding, 1)
@@ -79,7 +78,7 @@ def _capacities(outcome: Outcome, flow_veh_h: Array, demand_veh_h: Array) -> tup
 def turn_results(
     outcome: Outcome, totals: Totals, duration_s: float, whole: TurnResults | None = None
 ) -> TurnResults:
-    """For the run or a part of it. With a `whole`, that gives the capacities and the loads."""
+    """The turns' results over the run, or a part that takes its capacities from the `whole`."""
     timeline, loading = outcome.timeline, outcome.loading
     queue_delay_s = 3600 * queue_delay_h(
         timeline, driving(timeline, loading.mesh, totals, duration_s)

@@ -92,7 +92,7 @@ def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[st
     subject = describe(entry.road) if entry.road else entry.add and entry.add.name
     if entry.road and (entry.road.near or entry.road.along) and streets and not entry.road.name:
         subject = describe(entry.road.model_copy(update={"name": streets, "along": None}))
-    return f"{subject} ({count}): {what}{_times(entry)}{unknown}."
+    return f"{subject} ({count}): {what}{entry.when}{unknown}."
 
 
 def _subject(network: Network, roads: Array, streets: tuple[str, ...]) -> str:
@@ -119,11 +119,7 @@ def _phrase(entry: Change, subject: str) -> str:
     words = "new roads" if entry.add else f"{subject} {what}"
     if what == "filtered":
         words = f"a traffic filter on {subject.removeprefix('part of ')}"
-    return words + (" by an incident" if entry.incident else "") + _times(entry)
-
-
-def _times(entry: Change) -> str:
-    return f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
+    return words + (" by an incident" if entry.incident else "") + entry.when
 
 
 def _other_directions(finder: Finder, roads: Array) -> Array:

@@ -19,7 +19,7 @@ from geotraffic.scenario.selection import Finder, describe
 
 
 class Direction(NamedTuple):
-    """One of a development's `via`."""
+    """The roads by which a share of a development's trips come and go."""
 
     name: str
     roads: Array
@@ -92,20 +92,19 @@ def _directions(finder: Finder, entry: Development) -> list[Direction]:
 
 
 def _sentence(entry: Development, name: str) -> str:
-    when = f" from {entry.start}" * bool(entry.start) + f" until {entry.end}" * bool(entry.end)
     more = [f"an access on {describe(entry.access)}"] if entry.access else []
-    more += [f"{entry.pass_by_share:.0%} passing by anyway"] * bool(entry.pass_by_share)
+    more += [f"{entry.pass_by_share:.0%} passing by anyway"] if entry.pass_by_share else []
     more += [f"{via.share:.0%} by {describe(via.road)}" for via in entry.via]
     return (
         f"{name}: {entry.leaving_veh_h:g} veh/h leaving and {entry.arriving_veh_h:g} arriving"
-        f"{when}{', with ' * bool(more)}{', '.join(more)}."
+        f"{entry.when}{', with ' if more else ''}{', '.join(more)}."
     )
 
 
 def place_developments(
     finder: Finder, scenario: Scenario, accesses: dict[int, str], warnings: list[str]
 ) -> list[PlacedDevelopment]:
-    """Those that have trips within the run."""
+    """The developments that have trips within the run, each at its junction."""
     network, roads, placed, idle = finder.network, finder.network.roads, [], {}
     for position, entry in enumerate(scenario.development, 1):
         with located(f"development[{position}]"):

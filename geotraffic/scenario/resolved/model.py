@@ -57,5 +57,5 @@ class ResolvedScenario:
     warnings: list[str]
 
     def is_elastic(self, synthetic: bool) -> bool:
-        """Whether trips, synthetic or not, may give way to a scheme."""
+        """Whether trips, synthetic or not, may be suppressed or induced by a scheme."""
         return self.demand.response == "elastic" or (synthetic and not self.demand.response)

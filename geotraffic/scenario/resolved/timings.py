@@ -7,7 +7,7 @@ import numpy as np
 
 from geotraffic.common.errors import InputError, located
 from geotraffic.junctions.actuation import LEAST_GREEN_S, USUAL_MOST_S, actuated
-from geotraffic.junctions.control import ALWAYS, SignalPlan, Times
+from geotraffic.junctions.control import ALWAYS, SignalPlan, TimeSpans
 from geotraffic.junctions.signal_plan_text import junction_name
 from geotraffic.junctions.time_of_day_plans import in_turn, timetable
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns
@@ -22,7 +22,7 @@ class Timing:
     number: int
     plan: SignalPlan | None
     entry: Signal | None = None
-    times: Times = ALWAYS
+    times: TimeSpans = ALWAYS
     fixed: bool = False
     """Whether the scenario itself times it, so that no search may."""
 
@@ -71,7 +71,7 @@ def timed_plans(
     network: Network,
     timings: Sequence[Timing],
     generated: Mapping[int, SignalPlan],
-    planner: Callable[[Times], Planner] | None,
+    planner: Callable[[TimeSpans], Planner] | None,
     duration_s: float,
 ) -> dict[int, SignalPlan]:
     """The generated plans of the signals that remain, with the timings applied.

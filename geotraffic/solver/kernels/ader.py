@@ -20,9 +20,9 @@ from geotraffic.solver.kernels.arrays import (
     Boundaries,
     Cells,
     Halo,
-    Junctions,
-    Links,
-    Roads,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
 )
 from geotraffic.solver.kernels.fluxes import (
     Diagram,
@@ -129,7 +129,9 @@ def _limit_slopes(cells: Cells, first: int, last: int, diagram: Diagram) -> None
 
 
 @inlined
-def _outflow(block: int, blocks: Blocks, links: Links, junctions: Junctions, dt: float) -> Pack:
+def _outflow(
+    block: int, blocks: Blocks, links: LinkArrays, junctions: JunctionArrays, dt: float
+) -> Pack:
     """What left the cells of a block's roads in the last step."""
     if keeps_turns(junctions):
         outflow = draw(block, blocks, links, junctions.lines, dt)
@@ -145,10 +147,10 @@ def _outflow(block: int, blocks: Blocks, links: Links, junctions: Junctions, dt:
 def _advance_block(
     block: int,
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     dt: float,
     move: bool,
 ) -> None:
@@ -158,10 +160,8 @@ def _advance_block(
     diagram = block_diagram(roads.diagram, slot)
     courant = dt * load(roads.per_length, slot)
     if move:
-        inflow, outflow = (
-            load(roads.mean_inflow, slot),
-            _outflow(block, blocks, links, junctions, dt),
-        )
+        inflow = load(roads.mean_inflow, slot)
+        outflow = _outflow(block, blocks, links, junctions, dt)
         if blocks.degree[block]:
             _update_sloped(cells, first, last, inflow, outflow, courant, diagram, dt)
             _limit_slopes(cells, first, last, diagram)
@@ -200,7 +200,13 @@ def _pass_on(values: Array, halo: Halo, parts: Parts, step: int) -> None:
 
 @inlined
 def _let_in(
-    first: int, last: int, blocks: Blocks, roads: Roads, links: Links, step: int, dt: float
+    first: int,
+    last: int,
+    blocks: Blocks,
+    roads: RoadArrays,
+    links: LinkArrays,
+    step: int,
+    dt: float,
 ) -> None:
     """Find and count the flows into those of some blocks for which a stride begins."""
     for stage in range(3):
@@ -223,10 +229,10 @@ def _let_in(
 @compiled
 def advance(
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     boundaries: Boundaries,
     windows: Array,
     time: float,

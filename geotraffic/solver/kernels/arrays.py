@@ -14,7 +14,7 @@ from typing import NamedTuple
 from geotraffic.common.columns import Array
 from geotraffic.junctions.give_way_and_roundabout_capacity import Conflicts
 
-# Rows of `Roads.diagram`.
+# Rows of `RoadArrays.diagram`.
 FREE_SPEED, WAVE_SPEED, BEND, JAM, CRITICAL, KINK = range(6)
 # Values of `Boundaries.kind`.
 ENTRY_FLOW, ENTRY_DENSITY, EXIT_DENSITY = range(3)
@@ -32,7 +32,7 @@ class Blocks(NamedTuple):
     first_cell: Array
     first_turn_in: Array
     first_turn_out: Array
-    """Offsets into `Links.leaving`."""
+    """Offsets into `LinkArrays.leaving`."""
     degree: Array
     stride: Array
     """The steps that its cells and stop lines take as one."""
@@ -40,8 +40,8 @@ class Blocks(NamedTuple):
     """The same for the flows into it: the least of its own and of the roads that lead there."""
 
 
-class Roads(NamedTuple):
-    """A value per slot."""
+class RoadArrays(NamedTuple):
+    """Each road's diagram, and its demand and supply at its ends. A value per slot."""
 
     diagram: Array
     per_length: Array
@@ -68,11 +68,11 @@ class Cells(NamedTuple):
     occupancy: Array
 
 
-class Links(NamedTuple):
-    """A value per link, but for `source` (per turn) and `leaving`."""
+class LinkArrays(NamedTuple):
+    """The flows onto and off the roads: a value per link, but for `source` and `leaving`."""
 
     source: Array
-    """Where a turn finds its demand in `Roads.demand`."""
+    """Where a turn finds its demand in `RoadArrays.demand`."""
     leaving: Array
     """The turns off each road, interleaved like cells."""
     weight: Array
@@ -326,7 +326,7 @@ class Boundaries(NamedTuple):
     """Shaped (steps, boundaries)."""
 
 
-class Junctions(NamedTuple):
+class JunctionArrays(NamedTuple):
     """All that decides what passes from road to road."""
 
     signals: Signals

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import internal
-from geotraffic.solver.kernels.arrays import Links, Roads
+from geotraffic.solver.kernels.arrays import LinkArrays, RoadArrays
 
 _TOLERANCE = 1e-12
 
@@ -97,7 +97,7 @@ def _simplex(tableau: Array, basis: Array, rows: int, columns: int) -> None:
 
 
 @internal
-def max_flux_flows(crossings: Crossings, roads: Roads, links: Links) -> None:
+def max_flux_flows(crossings: Crossings, roads: RoadArrays, links: LinkArrays) -> None:
     """Set the flow of every turn and exit. Entries keep the part of the supply that they have."""
     tableau, sent = crossings.tableau, crossings.sent
     for junction in range(len(crossings.first_turn) - 1):

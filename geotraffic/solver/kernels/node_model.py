@@ -2,7 +2,7 @@
 
 from geotraffic.common.jit import inlined
 from geotraffic.common.simd import WIDTH, greater, load, store
-from geotraffic.solver.kernels.arrays import Blocks, Cells, Junctions, Links, Roads
+from geotraffic.solver.kernels.arrays import Blocks, Cells, JunctionArrays, LinkArrays, RoadArrays
 from geotraffic.solver.kernels.queue_length import queued_cells
 from geotraffic.solver.kernels.random_queues import update_conflicts, update_lanes
 from geotraffic.solver.kernels.road_ends import update_gaps
@@ -15,13 +15,15 @@ Parts = tuple[int, int]
 
 
 @inlined
-def keeps_turns(junctions: Junctions) -> bool:
+def keeps_turns(junctions: JunctionArrays) -> bool:
     """Whether the roads end in stop lines, as on a map."""
     return len(junctions.lines.standing) > 0
 
 
 @inlined
-def switch(junctions: Junctions, links: Links, parts: Parts, time: float, dt: float) -> None:
+def switch(
+    junctions: JunctionArrays, links: LinkArrays, parts: Parts, time: float, dt: float
+) -> None:
     """Set some parts' signals for the step from `time`, and the turns that give way on green."""
     first, last, lines = junctions.first[parts[0]], junctions.first[parts[1]], junctions.lines
     weight = lines.light if keeps_turns(junctions) else links.weight
@@ -34,10 +36,10 @@ def switch(junctions: Junctions, links: Links, parts: Parts, time: float, dt: fl
 def measure(
     block: int,
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     window: float,
 ) -> None:
     """Update a block's queues and flows, `window` after the last time."""
@@ -50,7 +52,9 @@ def measure(
 
 
 @inlined
-def update(blocks: Blocks, junctions: Junctions, links: Links, parts: Parts, window: float) -> None:
+def update(
+    blocks: Blocks, junctions: JunctionArrays, links: LinkArrays, parts: Parts, window: float
+) -> None:
     """Set the capacity of some parts' turns that give way, once every block has been measured.
 
     The first part also lays out the long queues, which may reach into any other.

@@ -18,11 +18,11 @@ from geotraffic.common.simd import (
     repeat,
     store,
 )
-from geotraffic.solver.kernels.arrays import DUST, Blocks, Links, Roads
+from geotraffic.solver.kernels.arrays import DUST, Blocks, LinkArrays, RoadArrays
 
 
 @inlined
-def ask(block: int, blocks: Blocks, roads: Roads, links: Links, per_dt: float) -> None:
+def ask(block: int, blocks: Blocks, roads: RoadArrays, links: LinkArrays, per_dt: float) -> None:
     """Set the flow of each link into a block's roads, and of their exits, to what it asks for."""
     slot = block * WIDTH
     first, last = blocks.first_turn_in[block], blocks.first_turn_in[block + 1]
@@ -43,7 +43,7 @@ def ask(block: int, blocks: Blocks, roads: Roads, links: Links, per_dt: float) -
 
 
 @inlined
-def share_supply(block: int, blocks: Blocks, roads: Roads, links: Links) -> None:
+def share_supply(block: int, blocks: Blocks, roads: RoadArrays, links: LinkArrays) -> None:
     """Cut the flows into those of a block's roads that cannot take what is asked."""
     slot = block * WIDTH
     room, asked = load(roads.supply, slot), load(roads.inflow, slot)
@@ -58,7 +58,7 @@ def share_supply(block: int, blocks: Blocks, roads: Roads, links: Links) -> None
 
 
 @inlined
-def _fair_level(links: Links, first: int, last: int, entry: int, room: Pack) -> Pack:
+def _fair_level(links: LinkArrays, first: int, last: int, entry: int, room: Pack) -> Pack:
     """The θ at which the flows min(wish, θ·claim) fill `room`. Newton's method ends exactly."""
     level = repeat(0.0)
     for _ in range(first, last + WIDTH, WIDTH):
@@ -72,7 +72,7 @@ def _fair_level(links: Links, first: int, last: int, entry: int, room: Pack) -> 
 
 
 @inlined
-def _tally(links: Links, link: int, level: Pack) -> tuple[Pack, Pack]:
+def _tally(links: LinkArrays, link: int, level: Pack) -> tuple[Pack, Pack]:
     """A link's wish if `level` meets it, and its claim if not."""
     wish, claim = load(links.flow, link), load(links.claim, link)
     granted = level * claim
@@ -80,14 +80,14 @@ def _tally(links: Links, link: int, level: Pack) -> tuple[Pack, Pack]:
 
 
 @inlined
-def _cut(links: Links, link: int, level: Pack) -> Pack:
+def _cut(links: LinkArrays, link: int, level: Pack) -> Pack:
     granted = lesser(load(links.flow, link), level * load(links.claim, link))
     store(links.flow, link, granted)
     return granted
 
 
 @inlined
-def _count(links: Links, link: int, dt: float) -> None:
+def _count(links: LinkArrays, link: int, dt: float) -> None:
     before = load(links.passed, link)
     passed = before + dt * load(links.flow, link)
     store(links.passed, link, passed)
@@ -95,7 +95,7 @@ def _count(links: Links, link: int, dt: float) -> None:
 
 
 @inlined
-def settle(block: int, blocks: Blocks, roads: Roads, links: Links, dt: float) -> None:
+def settle(block: int, blocks: Blocks, roads: RoadArrays, links: LinkArrays, dt: float) -> None:
     """Count a step of the flows into a block's roads and out of their exits."""
     slot = block * WIDTH
     entry = links.first_entry + slot

@@ -11,9 +11,9 @@ from geotraffic.solver.kernels.arrays import (
     JAM,
     Blocks,
     Cells,
-    Junctions,
-    Links,
-    Roads,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
 )
 from geotraffic.solver.kernels.fluxes import block_diagram
 from geotraffic.solver.kernels.stop_lines import move_at, move_count
@@ -40,7 +40,7 @@ class Tally(NamedTuple):
 
 
 @inlined
-def queued_cells(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack:
+def queued_cells(block: int, blocks: Blocks, roads: RoadArrays, cells: Cells) -> Pack:
     """How far from the end of each of a block's roads the back of a queue is."""
     diagram = block_diagram(roads.diagram, block * WIDTH)
     threshold = diagram[CRITICAL] + QUEUE_MARGIN * (diagram[JAM] - diagram[CRITICAL])
@@ -55,7 +55,7 @@ def queued_cells(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack
 
 
 @inlined
-def standing_cars(block: int, blocks: Blocks, roads: Roads, cells: Cells) -> Pack:
+def standing_cars(block: int, blocks: Blocks, roads: RoadArrays, cells: Cells) -> Pack:
     """The cars in the cells of a block's roads that stand, if the others drive at full speed."""
     diagram, over = block_diagram(roads.diagram, block * WIDTH), repeat(0.0)
     for cell in range(blocks.first_cell[block], blocks.first_cell[block + 1], WIDTH):
@@ -91,8 +91,8 @@ def _gain(tally: Tally, row: int, move: int, total: float) -> float:
 def _add_point_queues(
     slot: int,
     blocks: Blocks,
-    roads: Roads,
-    junctions: Junctions,
+    roads: RoadArrays,
+    junctions: JunctionArrays,
     tally: Tally,
     span: float,
     since_update: float,
@@ -124,10 +124,10 @@ def _add_point_queues(
 @compiled
 def sample(
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     tally: Tally,
     span: float,
     since_update: float,

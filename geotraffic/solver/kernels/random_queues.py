@@ -2,7 +2,8 @@
 
 A fluid arrives evenly, so below capacity it would never wait. Each move therefore keeps a *reserve*
 of cars at its stop line: its flow times the wait that real drivers have there. That makes the wait
-part of every time and total, and neither costs capacity nor shifts a platoon.
+part of every time and total, and neither costs capacity nor shifts a platoon. The wait is the
+Manual's control delay less its uniform delay (HCM Eq. 19-26 and 20-61); the reserve is our device.
 """
 
 import math
@@ -39,9 +40,9 @@ from geotraffic.solver.kernels.arrays import (
     WAVE_SPEED,
     Blocks,
     Cells,
-    Junctions,
-    Links,
-    Roads,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
     Spillback,
     StopLines,
     Waits,
@@ -67,7 +68,7 @@ def _smoothed(stages: Array, move: int, value: Pack, weight: Pack) -> Pack:
 
 @inlined
 def _note_flows(
-    block: int, blocks: Blocks, links: Links, lines: StopLines, waits: Waits, window: float
+    block: int, blocks: Blocks, links: LinkArrays, lines: StopLines, waits: Waits, window: float
 ) -> None:
     weight = window / (window + load(waits.memory, block * WIDTH))
     for k in range(move_count(blocks, block)):
@@ -180,7 +181,9 @@ def _restart_loss(lines: StopLines, waits: Waits, move: int, in_cells: Pack, wei
 
 
 @inlined
-def _set_reserve(junctions: Junctions, move: int, wait: Pack, running: Pack, window: float) -> None:
+def _set_reserve(
+    junctions: JunctionArrays, move: int, wait: Pack, running: Pack, window: float
+) -> None:
     lines, waits, spill = junctions.lines, junctions.waits, junctions.spill
     lag, (flow, rate) = load(waits.lag, move) + running, _means(waits, move)
     wait = greater(wait, load(spill.wait, move)) + lag
@@ -205,7 +208,9 @@ def _set_reserve(junctions: Junctions, move: int, wait: Pack, running: Pack, win
 
 
 @inlined
-def _move_holes(slot: int, roads: Roads, junctions: Junctions, flow: Pack, window: float) -> None:
+def _move_holes(
+    slot: int, roads: RoadArrays, junctions: JunctionArrays, flow: Pack, window: float
+) -> None:
     """A queue that moves is looser than one that stands, by the holes that travel back in it."""
     wave_speed = load(roads.diagram, WAVE_SPEED * roads.diagram.shape[1] + slot)
     travel = load(junctions.spill.length, slot) / wave_speed
@@ -217,10 +222,10 @@ def _move_holes(slot: int, roads: Roads, junctions: Junctions, flow: Pack, windo
 def update_lanes(
     block: int,
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     window: float,
 ) -> None:
     """Measure the flows and queues of a block's moves, and set their reserves."""
@@ -271,7 +276,7 @@ def update_conflicts(
     conflicts: Conflicts,
     rows: tuple[int, int],
     flow: Array,
-    junctions: Junctions,
+    junctions: JunctionArrays,
     dt: float,
 ) -> None:
     """Set the capacity of some turns that give way, from the `flow` of their rivals.

@@ -7,15 +7,15 @@ from geotraffic.solver.kernels.arrays import (
     ENTRY_DENSITY,
     ENTRY_FLOW,
     Boundaries,
-    Links,
-    Roads,
+    LinkArrays,
+    RoadArrays,
     Yields,
 )
 from geotraffic.solver.kernels.fluxes import demand, road_diagram, supply
 
 
 @inlined
-def update_gaps(yields: Yields, links: Links, first: int, last: int, window: float) -> None:
+def update_gaps(yields: Yields, links: LinkArrays, first: int, last: int, window: float) -> None:
     """Limit turns that give way to C·exp(−q·gap), Siegloch's form, from the recent rival flow q."""
     for turn in range(first, last):
         passed = 0.0
@@ -27,7 +27,9 @@ def update_gaps(yields: Yields, links: Links, first: int, last: int, window: flo
 
 
 @inlined
-def apply_boundaries(boundaries: Boundaries, roads: Roads, links: Links, step: int) -> None:
+def apply_boundaries(
+    boundaries: Boundaries, roads: RoadArrays, links: LinkArrays, step: int
+) -> None:
     """Put this step's inflows and downstream states in place."""
     for boundary in range(len(boundaries.kind)):
         slot, value = boundaries.slot[boundary], boundaries.values[step, boundary]

@@ -18,9 +18,9 @@ from geotraffic.solver.kernels.arrays import (
     Blocks,
     Boundaries,
     Cells,
-    Junctions,
-    Links,
-    Roads,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
 )
 from geotraffic.solver.kernels.fluxes import (
     demand,
@@ -95,7 +95,7 @@ def _end_trace(work: Work, slot: int) -> float:
 
 
 @internal
-def _road_terms(roads: Roads, work: Work, method: Method) -> None:
+def _road_terms(roads: RoadArrays, work: Work, method: Method) -> None:
     """Volume terms, fluxes through inner faces, and each road's demand and supply."""
     u = work.coefficients
     for slot in work.slots:
@@ -124,7 +124,7 @@ def _road_terms(roads: Roads, work: Work, method: Method) -> None:
 
 
 @internal
-def _preference_flows(roads: Roads, links: Links, work: Work, method: Method) -> None:
+def _preference_flows(roads: RoadArrays, links: LinkArrays, work: Work, method: Method) -> None:
     """The paper's junction flux, α·H(ρ_in, ρ_out); between unlike roads H is min(D, S)."""
     for turn in range(links.first_exit):
         source, target = links.source[turn], work.target[turn]
@@ -138,7 +138,7 @@ def _preference_flows(roads: Roads, links: Links, work: Work, method: Method) ->
 
 @internal
 def _dirichlet_flows(
-    boundaries: Boundaries, roads: Roads, links: Links, work: Work, step: int
+    boundaries: Boundaries, roads: RoadArrays, links: LinkArrays, work: Work, step: int
 ) -> None:
     """The Lax–Friedrichs flux from a given density into an open road."""
     for boundary in range(len(boundaries.kind)):
@@ -153,7 +153,7 @@ def _dirichlet_flows(
 
 
 @internal
-def _extrapolate(links: Links, work: Work, dt: float) -> None:
+def _extrapolate(links: LinkArrays, work: Work, dt: float) -> None:
     """Two-step Adams–Bashforth, on the fluxes. A link that is shut or reverses carries nothing."""
     reach = 0.5 * dt / work.earlier_dt[0] if work.earlier_dt[0] > 0.0 else 0.0
     work.earlier_dt[0] = dt
@@ -181,7 +181,7 @@ def _exchange(work: Work, flux: float, before: int, after: int, scale: bool) -> 
 
 
 @internal
-def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float, stocked: bool) -> None:
+def _cap_fluxes(roads: RoadArrays, links: LinkArrays, work: Work, dt: float, stocked: bool) -> None:
     """Let no cell lose more than it holds, or gain more than it has room for.
 
     The paper clips such a cell's mean, which loses cars. Scaling the fluxes does not, and acts
@@ -221,7 +221,7 @@ def _cap_fluxes(roads: Roads, links: Links, work: Work, dt: float, stocked: bool
 
 
 @internal
-def _add_outflows(links: Links, work: Work) -> None:
+def _add_outflows(links: LinkArrays, work: Work) -> None:
     """Without stop lines, a road loses what its turns and its exit carry."""
     for slot in work.slots:
         work.outflow[slot] = links.flow[links.first_exit + slot]
@@ -230,7 +230,7 @@ def _add_outflows(links: Links, work: Work) -> None:
 
 
 @internal
-def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> None:
+def _update(roads: RoadArrays, links: LinkArrays, work: Work, dt: float, kept: float) -> None:
     """An Euler step, blended with the share `kept` of the step's first state."""
     for slot in work.slots:
         roads.inflow[slot] = links.flow[links.first_entry + slot]
@@ -253,7 +253,7 @@ def _update(roads: Roads, links: Links, work: Work, dt: float, kept: float) -> N
 
 
 @internal
-def _limit(roads: Roads, work: Work, method: Method) -> None:
+def _limit(roads: RoadArrays, work: Work, method: Method) -> None:
     for slot in work.slots:
         first, last, degree = work.first_cell[slot], work.last_cell[slot], work.degree[slot]
         if degree and method.minmod:
@@ -267,10 +267,10 @@ def _limit(roads: Roads, work: Work, method: Method) -> None:
 @compiled
 def advance(
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
-    links: Links,
-    junctions: Junctions,
+    links: LinkArrays,
+    junctions: JunctionArrays,
     boundaries: Boundaries,
     windows: Array,
     time: float,

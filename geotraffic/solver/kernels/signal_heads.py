@@ -4,7 +4,7 @@ import math
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import inlined, internal
-from geotraffic.solver.kernels.arrays import Junctions, Signals
+from geotraffic.solver.kernels.arrays import JunctionArrays, Signals
 
 _SNAP = 1e-6
 """A switch this near a step's end, as a share of the step, happens at the end."""
@@ -54,7 +54,7 @@ def _fixed(signals: Signals, signal: int, weight: Array, time: float, dt: float)
 
 
 @inlined
-def _wait_for_gap(junctions: Junctions, flow: Array, phase: int) -> float:
+def _wait_for_gap(junctions: JunctionArrays, flow: Array, phase: int) -> float:
     """The mean time until a green ends, with random arrivals at the present flow of its cars."""
     actuation, lines = junctions.signals.actuation, junctions.lines
     total, busy, slot = 0.0, 0.0, -1
@@ -81,7 +81,7 @@ def _latest_end(signals: Signals, signal: int, phase: int) -> float:
 
 @internal
 def _actuated(
-    junctions: Junctions, signal: int, flow: Array, weight: Array, time: float, dt: float
+    junctions: JunctionArrays, signal: int, flow: Array, weight: Array, time: float, dt: float
 ) -> None:
     signals, actuation = junctions.signals, junctions.signals.actuation
     first, slack = signals.first_phase[signal], _SNAP * dt
@@ -114,7 +114,12 @@ def _actuated(
 
 @inlined
 def switch_signals(
-    junctions: Junctions, flow: Array, weight: Array, rows: tuple[int, int], time: float, dt: float
+    junctions: JunctionArrays,
+    flow: Array,
+    weight: Array,
+    rows: tuple[int, int],
+    time: float,
+    dt: float,
 ) -> None:
     """Weigh the heads of some signals by the part of the step from `time` that is green."""
     signals, middle = junctions.signals, time + dt / 2

@@ -11,7 +11,7 @@ from geotraffic.solver.kernels.arrays import (
     ALL_FLOW,
     CARS,
     Blocks,
-    Links,
+    LinkArrays,
     Spillback,
     StopLines,
     Waits,
@@ -58,7 +58,7 @@ def _narrow(lines: StopLines, move: int, slot: int, lanes_left: float) -> None:
 
 
 @inlined
-def _fed(links: Links, spill: Spillback, link: int) -> float:
+def _fed(links: LinkArrays, spill: Spillback, link: int) -> float:
     """A link's weight when a queue is shared among those into its road."""
     return (links.passed[link] + 1e-9) * (spill.move[link] >= 0) * (links.weight[link] > 0.0)
 
@@ -77,7 +77,7 @@ def _push(
 @inlined
 def _lay_behind(
     blocks: Blocks,
-    links: Links,
+    links: LinkArrays,
     lines: StopLines,
     waits: Waits,
     spill: Spillback,
@@ -133,7 +133,7 @@ def _lay_behind(
 
 @internal
 def spill_back(
-    blocks: Blocks, links: Links, lines: StopLines, waits: Waits, spill: Spillback
+    blocks: Blocks, links: LinkArrays, lines: StopLines, waits: Waits, spill: Spillback
 ) -> None:
     """Lay out every queue that is longer than its bay or its road, once all have been measured."""
     for move in spill.order:

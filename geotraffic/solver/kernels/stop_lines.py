@@ -24,8 +24,8 @@ from geotraffic.solver.kernels.arrays import (
     JAM,
     Blocks,
     Cells,
-    Links,
-    Roads,
+    LinkArrays,
+    RoadArrays,
     StopLines,
     TurnOrder,
 )
@@ -50,7 +50,7 @@ def move_at(blocks: Blocks, block: int, k: int) -> int:
 
 
 @inlined
-def served(blocks: Blocks, links: Links, block: int, k: int) -> Pack:
+def served(blocks: Blocks, links: LinkArrays, block: int, k: int) -> Pack:
     """The flow of the k-th moves of a block's roads."""
     if k:
         return gather(links.flow, links.leaving, blocks.first_turn_out[block] + (k - 1) * WIDTH)
@@ -59,7 +59,12 @@ def served(blocks: Blocks, links: Links, block: int, k: int) -> Pack:
 
 @inlined
 def _read_order(
-    block: int, blocks: Blocks, roads: Roads, lines: StopLines, turn_order: TurnOrder, dt: float
+    block: int,
+    blocks: Blocks,
+    roads: RoadArrays,
+    lines: StopLines,
+    turn_order: TurnOrder,
+    dt: float,
 ) -> None:
     """Mix the next cars' turns into the shares, until these cover all that may come in a step."""
     moves = move_count(blocks, block)
@@ -88,7 +93,7 @@ def _read_order(
 
 @inlined
 def _take_room(
-    block: int, blocks: Blocks, roads: Roads, cells: Cells, taken: Pack, per_dt: float
+    block: int, blocks: Blocks, roads: RoadArrays, cells: Cells, taken: Pack, per_dt: float
 ) -> None:
     """Let no more cars enter than fit beside those that stand in the lanes."""
     slot, free = block * WIDTH, repeat(0.0)
@@ -108,7 +113,9 @@ def _standing(lines: StopLines, move: int) -> Pack:
 
 
 @inlined
-def _share_lanes(block: int, blocks: Blocks, roads: Roads, lines: StopLines, head: Pack) -> None:
+def _share_lanes(
+    block: int, blocks: Blocks, roads: RoadArrays, lines: StopLines, head: Pack
+) -> None:
     """Put into `roads.demand` how many lanes each move has to itself just now."""
     moves = move_count(blocks, block)
     for group in range(lines.groups[block]):
@@ -139,7 +146,7 @@ def lane_rate(lines: StopLines, move: int) -> Pack:
 def offer(
     block: int,
     blocks: Blocks,
-    roads: Roads,
+    roads: RoadArrays,
     cells: Cells,
     lines: StopLines,
     turn_order: TurnOrder,
@@ -189,7 +196,7 @@ def count_offered(block: int, blocks: Blocks, lines: StopLines, dt: float) -> No
 
 
 @inlined
-def draw(block: int, blocks: Blocks, links: Links, lines: StopLines, dt: float) -> Pack:
+def draw(block: int, blocks: Blocks, links: LinkArrays, lines: StopLines, dt: float) -> Pack:
     """The flow out of the cells: what moves have passed beyond their queues, or the reserves."""
     slot = block * WIDTH
     needed, lacking = load(lines.eager, slot), repeat(0.0)
@@ -206,7 +213,7 @@ def draw(block: int, blocks: Blocks, links: Links, lines: StopLines, dt: float) 
 def update_queues(
     block: int,
     blocks: Blocks,
-    links: Links,
+    links: LinkArrays,
     lines: StopLines,
     turn_order: TurnOrder,
     drawn: Pack,

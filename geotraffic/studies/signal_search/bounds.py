@@ -43,13 +43,13 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    """One plan's."""
+    """How far a search may change one plan."""
 
     free: bool
     greens: Array
     """The phases whose lengths may change. Clearances and pedestrian phases are not among them."""
     least_s: Array
-    """Of every phase."""
+    """The least duration of every phase."""
     longest_cycle_s: float
 
     @classmethod

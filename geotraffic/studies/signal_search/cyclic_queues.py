@@ -2,10 +2,10 @@
 
 from geotraffic.common.columns import Array
 from geotraffic.common.jit import compiled, inlined
-from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S, random_wait
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S, incremental_delay
 
 _SPILL_WEIGHT = 3.0
-"""A car that queues back into the signal upstream holds up this many others."""
+"""We assume that a car that queues back into the signal upstream holds up this many others."""
 
 
 @inlined
@@ -36,23 +36,26 @@ def queue_costs(
 
 
 @compiled
-def lone_costs(
+def isolated_costs(
     share: Array,
     cycle_s: float,
     flow: Array,
-    need: Array,
+    flow_ratio: Array,
     saturation: Array,
     randomness: Array,
-    even: Array,
-    random: Array,
+    uniform: Array,
+    incremental: Array,
 ) -> None:
-    """For streams with each row's green `share`: the queues of even arrivals, and of chance."""
+    """For each row's green ratios: the mean queues of uniform and of incremental delay (HCM Eq.
+    19-19 and 19-26) at an isolated signal."""
     for row in range(len(share)):
-        even[row] = random[row] = 0.0
+        uniform[row] = incremental[row] = 0.0
         for k in range(len(flow)):
             green = max(share[row, k], 1e-3)
-            load = need[k] / green
-            red_wait_s = 0.5 * cycle_s * (1 - green) ** 2 / max(1 - min(need[k], green), 1e-3)
-            even[row] += flow[k] * red_wait_s
-            wait_s = random_wait(load, saturation[k] * green, randomness[k] + 1e-6, HOUR_S)[0]
-            random[row] += flow[k] * wait_s
+            load = flow_ratio[k] / green
+            unsaturated = max(1 - min(flow_ratio[k], green), 1e-3)
+            uniform[row] += flow[k] * (0.5 * cycle_s * (1 - green) ** 2 / unsaturated)
+            delay_s, _ = incremental_delay(
+                load, saturation[k] * green, randomness[k] + 1e-6, HOUR_S
+            )
+            incremental[row] += flow[k] * delay_s

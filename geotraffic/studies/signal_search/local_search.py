@@ -20,7 +20,7 @@ from geotraffic.junctions.control import SignalPlan
 from geotraffic.studies.signal_search import phasing
 from geotraffic.studies.signal_search.bounds import Bounds, Freedom, Plans, Rules, shifted, traded
 from geotraffic.studies.signal_search.coordination import joinings
-from geotraffic.studies.signal_search.platoon_drafts import Draft, Drafter
+from geotraffic.studies.signal_search.platoon_drafts import Drafter, PlanDraft
 from geotraffic.studies.signal_search.steady_traffic import Steady
 from geotraffic.studies.signal_search.streams import find_streams
 
@@ -58,7 +58,7 @@ class Search:
         self._hops = np.minimum(shortest_path(graph, directed=False, unweighted=True), 1e3)
 
     def freedom(self, signal: int, plan: SignalPlan | None = None) -> Freedom:
-        """That of a signal's present plan, or of another."""
+        """How far a signal's present plan, or another for it, may be changed."""
         return Freedom.of(plan or self.plans[signal], self._rules[signal], self._bounds)
 
     def _drafter(self) -> Drafter:
@@ -72,7 +72,7 @@ class Search:
         return components(self._one[same], self._other[same], len(cycle_s))
 
     def _try(self, patches: list[Array], options: list[list[Option]]) -> bool:
-        """One step. Returns whether it gained."""
+        """Try some options on each patch, keep the best, and return whether that gained."""
         hops = np.array([self._hops[signals].min(axis=0) for signals in patches])
         nearest = np.where(hops.min(axis=0) <= _APART_LINKS, hops.argmin(axis=0), len(patches))
         rows = [
@@ -101,10 +101,10 @@ class Search:
         changes = {signal: plan for option in options for signal, plan in option.items()}
         return tuple(changes.get(signal, plan) for signal, plan in enumerate(self.plans))
 
-    def _taking(self, signals: Array, drafts: list[Draft]) -> list[Option]:
+    def _taking(self, signals: Array, drafts: list[PlanDraft]) -> list[Option]:
         return [{n: draft.plans[n] for n in signals.tolist()} for draft in drafts]
 
-    def _recycled(self, signals: Array, commons: dict[int, Draft]) -> list[Option]:
+    def _recycled(self, signals: Array, commons: dict[int, PlanDraft]) -> list[Option]:
         """A group's drafts for the cycles nearest to its own."""
         own_s = self.plans[signals[0]].cycle
         fitting = [
@@ -178,7 +178,7 @@ class Search:
         clusters = [np.flatnonzero(cluster) for pair in pairs for cluster in pair]
         return [each for each in clusters if 1 < len(each) <= _LARGEST_CLUSTER]
 
-    def _first_step(self, commons: list[Draft], grouped: Draft) -> bool:
+    def _first_step(self, commons: list[PlanDraft], grouped: PlanDraft) -> bool:
         """Each region of coupled signals tries the grouped draft, and its best common cycles."""
         regions = self.regions()
         usual = np.nan_to_num(grouped.cost, posinf=0)
@@ -195,7 +195,7 @@ class Search:
 
     def _drafted(self, progress: Callable[[float], None]) -> Iterator[bool]:
         """Steps among drafts with the present phases."""
-        drafter, commons = self._drafter(), dict[int, Draft]()
+        drafter, commons = self._drafter(), dict[int, PlanDraft]()
         for cycle_s in (cycles_s := self._bounds.cycles_s()):
             progress(len(commons) / len(cycles_s))
             commons[cycle_s] = drafter.common(cycle_s)
@@ -230,7 +230,7 @@ class Search:
                 patches += [_Patch(c, partial(self._shifts, c, size_s)) for c in self._clusters()]
             idle += 1
             for gained in self._sweep(patches):
-                idle *= not gained
+                idle = 0 if gained else idle
                 yield gained
             if idle >= len(_SIZES_S):
                 return

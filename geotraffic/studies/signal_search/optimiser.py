@@ -65,7 +65,7 @@ class _Period:
     search: Search
 
     def of(self, plans: Plans) -> Plans:
-        """Those in force in it."""
+        """Each signal's plan that is in force in this period."""
         return tuple(plan.at(max(self.times_s[0], 0)) for plan in plans)
 
 
@@ -181,7 +181,7 @@ class _Optimiser:
         )
 
     def with_plans(self, plans: Plans) -> Study:
-        """Its scenario takes the plans from the file that will lie beside it."""
+        """The run, with a scenario that takes the plans from the file that will lie beside it."""
         study = self._study
         return replace(
             study,
@@ -191,7 +191,7 @@ class _Optimiser:
         )
 
     def delay_h(self, outcome: Outcome, data: RunData) -> Array:
-        """On each signal's roads."""
+        """The delay on each signal's roads."""
         hours = data.roads["delay_h"] + outcome.loading.totals.waiting_time / 3600
         return sum_by(self.busiest.steady.owner, hours, len(self.given))
 
@@ -295,10 +295,8 @@ def optimise(
     progress("Measuring", 0)
     busiest, start_s = work.busiest, study.resolved.start_s
     shown = {"before": busiest.given, "after": busiest.of(plans)}
-    group, corridors = (
-        busiest.search.groups(shown["after"]),
-        find_corridors(busiest.steady, work.free),
-    )
+    group = busiest.search.groups(shown["after"])
+    corridors = find_corridors(busiest.steady, work.free)
     sheets = signal_sheets(
         best.network, given, plans, work.free, group, np.array([base_h, best_h]), start_s
     )

@@ -12,18 +12,18 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.junctions.control import SignalPlan
-from geotraffic.studies.signal_search import cyclic_queues
 from geotraffic.studies.signal_search.bounds import Freedom, Plans, fixed_time
 from geotraffic.studies.signal_search.coordination import best_cycles, best_offsets
+from geotraffic.studies.signal_search.cyclic_queues import isolated_costs, queue_costs
 from geotraffic.studies.signal_search.streams import Platoons, Streams
 
 _SPREAD_S, _SPREAD_SHARE = 1.0, 0.08
-"""A platoon's cars arrive within about so many seconds, and this share of their travel time."""
+"""Assumed: a platoon spreads by about so many seconds, plus this share of its travel time."""
 _ROUNDS, _SWEEPS = 3, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class PlanDraft:
     """Plans, with what the model expects of them. Costs are mean numbers of queueing cars."""
 
     plans: Plans
@@ -57,13 +57,13 @@ class Drafter:
         self._link = self._link.ravel()
         self.link_veh_h = 3600 * sum_by(self._link, self._platoons.flow, len(self.one))
 
-    def _lone(self, signal: int, durations: Array) -> Array:
-        """The even and the random queues of a signal by itself, for each row of durations."""
+    def _isolated(self, signal: int, durations: Array) -> Array:
+        """An isolated signal's uniform and incremental queues, for each row of durations."""
         own, cycle_s = slice(*self._first[signal : signal + 2]), float(durations[0].sum())
         streams, costs = self._streams, np.empty((2, len(durations)))
         share = durations @ self._given[signal].green[streams.row[own]].T / cycle_s
-        columns = streams.flow, streams.need, streams.saturation, streams.randomness
-        cyclic_queues.lone_costs(share, cycle_s, *(each[own] for each in columns), *costs)
+        columns = streams.flow, streams.flow_ratio, streams.saturation, streams.randomness
+        isolated_costs(share, cycle_s, *(each[own] for each in columns), *costs)
         return costs
 
     def _split(self, signal: int, cycle_s: int) -> SignalPlan:
@@ -80,30 +80,24 @@ class Drafter:
         while True:
             options = durations + steps
             options = options[(options >= freedom.least_s - 1e-9).all(axis=1)]
-            cost = self._lone(signal, options).sum(axis=0)
+            cost = self._isolated(signal, options).sum(axis=0)
             if cost.min() > cost[0] - 1e-9:
                 return replace(fixed_time(plan), durations=durations.round(6))
             durations = options[cost.argmin()]
 
     def _coordinated(self, plans: Plans, cycle_s: int) -> tuple[Array, Array, Array]:
-        """The offsets and even queues of the signals with one cycle, and the links' `parting`."""
+        """The offsets and uniform queues of the signals with one cycle, and each `parting`."""
         count, member = len(plans), np.array([abs(plan.cycle - cycle_s) < 1e-6 for plan in plans])
         rows = np.flatnonzero(member[self._streams.signal])
         if not len(rows):
             return np.array([plan.offset for plan in plans]), np.zeros(count), 0 * self.link_veh_h
-        streams, inside = (
-            self._streams.take(rows),
-            (member[self.one] & member[self.other])[self._link],
-        )
+        streams = self._streams.take(rows)
+        inside = (member[self.one] & member[self.other])[self._link]
         platoons, link = self._platoons.take(inside), self._link[inside]
         origin, target = np.searchsorted(rows, [platoons.origin, platoons.target])
-        serve = np.vstack(
-            [
-                _greens(plans[n], streams.row[streams.signal == n], cycle_s)
-                for n in np.flatnonzero(member)
-            ]
-        )
-        serve *= (streams.flow / streams.need)[:, None]
+        plan_rows = {n: streams.row[streams.signal == n] for n in np.flatnonzero(member)}
+        serve = np.vstack([_greens(plans[n], own, cycle_s) for n, own in plan_rows.items()])
+        serve *= (streams.flow / streams.flow_ratio)[:, None]
         fits = np.minimum(0.98 * serve.mean(axis=1) / streams.flow, 1)  # the rest is random delay
         # A feed is all the platoons of one stream that come from one signal.
         (fed, feed_link), feed = np.unique([target, link], axis=1, return_inverse=True)
@@ -128,14 +122,12 @@ class Drafter:
                     feeds, shapes = feeds.mean(axis=1, keepdims=True) + 0 * feeds, feeds
                 arriving = even[:, None] + nothing
                 np.add.at(arriving, fed, feeds)
-                cyclic_queues.queue_costs(arriving, nothing, serve, streams.room.copy(), left, cost)
+                queue_costs(arriving, nothing, serve, streams.room.copy(), left, cost)
             if number == _ROUNDS:
                 break
             by_shift, moved = np.empty((len(fed), cycle_s)), feeds if number else shapes
             rest = arriving[fed] - feeds
-            cyclic_queues.queue_costs(
-                rest, moved, serve[fed], streams.room[fed], rest.copy(), by_shift
-            )
+            queue_costs(rest, moved, serve[fed], streams.room[fed], rest.copy(), by_shift)
             shift = (later[:, None] - np.arange(cycle_s)) % cycle_s
             tables[:] = 0
             np.add.at(tables, feed_link, np.take_along_axis(by_shift, shift, axis=1))
@@ -144,7 +136,7 @@ class Drafter:
         parting = np.maximum(tables.mean(axis=1) - chosen, 0)
         return offset, sum_by(streams.signal, cost[:, 0], count), parting
 
-    def _draft(self, plans: list[SignalPlan], cycles_s: list[int]) -> Draft:
+    def _draft(self, plans: list[SignalPlan], cycles_s: list[int]) -> PlanDraft:
         cost, parting = np.full(len(plans), np.inf), np.zeros(len(self.one))
         for cycle_s in cycles_s:
             members = [n for n, plan in enumerate(plans) if abs(plan.cycle - cycle_s) < 1e-6]
@@ -153,16 +145,16 @@ class Drafter:
             offset, even, gain = self._coordinated(tuple(plans), cycle_s)
             parting += gain
             for n in members:
-                cost[n] = even[n] + self._lone(n, plans[n].durations[None])[1, 0]
+                cost[n] = even[n] + self._isolated(n, plans[n].durations[None])[1, 0]
                 if self._freedoms[n].free:
                     plans[n] = replace(plans[n], offset=float(offset[n]))
-        return Draft(tuple(plans), cost, parting)
+        return PlanDraft(tuple(plans), cost, parting)
 
-    def common(self, cycle_s: int) -> Draft:
+    def common(self, cycle_s: int) -> PlanDraft:
         """Every signal that can has this cycle. Others keep their plans, at an infinite cost."""
         return self._draft([self._split(n, cycle_s) for n in range(len(self._given))], [cycle_s])
 
-    def grouped(self, commons: dict[int, Draft]) -> Draft:
+    def grouped(self, commons: dict[int, PlanDraft]) -> PlanDraft:
         """Signals share a cycle where that saves more than a cycle of their own would."""
         drafts = list(commons.values())
         # The last column is for a signal that can take none of the cycles.

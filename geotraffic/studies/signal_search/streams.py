@@ -18,14 +18,14 @@ _LEAST_VEH_H, _FURTHEST_S = 2.0, 150.0
 
 @dataclass(frozen=True, eq=False)
 class Streams(Columns):
-    """Sorted by signal."""
+    """The lane groups of all signals, sorted by signal."""
 
     signal: Array
     row: Array
-    """That of one of its turns in the signal's plan."""
+    """The row of one of its turns in the signal's plan."""
     flow: Array
-    need: Array
-    """The share of the time for which its lanes are busy if they are green."""
+    flow_ratio: Array
+    """Its flow over its saturation flow: the share of the cycle that it needs as green."""
     saturation: Array
     """What its lanes would pass on a lasting green."""
     randomness: Array
@@ -69,15 +69,12 @@ def _platoons(steady: Steady, stream_of: Array, wait_s: Array) -> Platoons:
 
 
 def find_streams(steady: Steady, plans: Plans) -> tuple[Streams, Platoons]:
-    """What each stream needs is taken from its load under some plans."""
+    """The streams and their platoons. Flow ratios come from the loads under some plans."""
     problem, junctions, veh_h = steady.problem, steady.junctions, steady.turn_veh_h
     origin, (period,) = problem.turn_from, problem.periods
     signalling, road_veh_h = junctions.signalling(plans), 3600 * period.diagrams.capacity
-    lanes = (
-        period.lanes.lanes
-        if period.lanes
-        else junctions.lanes(junctions.network.roads.lanes, plans)
-    )
+    roads = junctions.network.roads
+    lanes = period.lanes.lanes if period.lanes else junctions.lanes(roads.lanes, plans)
     capacities = junctions.capacities(road_veh_h, lanes, signalling, veh_h)
     green = signalling.free + signalling.yielding
     number: dict[tuple[int, bytes, bool], int] = {}
@@ -96,7 +93,7 @@ def find_streams(steady: Steady, plans: Plans) -> tuple[Streams, Platoons]:
         return sum_by(stream_of[turns], (veh_h * value)[turns], count) / flow_veh_h
 
     into_exit = ratio(veh_h, capacities.saturation_veh_h)
-    need = mean(np.maximum(capacities.load * green, into_exit))
+    flow_ratio = mean(np.maximum(capacities.load * green, into_exit))
     platoons = _platoons(steady, stream_of, capacities.empty_wait_s)
     fed = sum_by(platoons.target, platoons.flow, count)
     way_m = ratio(sum_by(platoons.target, platoons.flow * platoons.length_m, count), fed, 1e6)
@@ -107,9 +104,9 @@ def find_streams(steady: Steady, plans: Plans) -> tuple[Streams, Platoons]:
         signal=signal_of,
         row=row_of,
         flow=flow_veh_h / 3600,
-        need=need,
+        flow_ratio=flow_ratio,
         saturation=mean(ratio(capacities.veh_h, green)) / 3600,
         randomness=mean(capacities.randomness),
-        room=way_m * jam_per_capacity * flow_veh_h / 3600 / need,
+        room=way_m * jam_per_capacity * flow_veh_h / 3600 / flow_ratio,
     )
     return streams, platoons

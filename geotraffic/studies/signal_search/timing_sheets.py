@@ -37,7 +37,7 @@ def _who_goes(network: Network, plan: SignalPlan, phase: int) -> str:
     origin, green = network.whole_turns.from_road[plan.turns], plan.green[:, phase]
     sides: dict[str, list[str]] = {}
     for road in np.unique(origin[green]).tolist():
-        side = origin_side(network, road) + " (some turns)" * (not green[origin == road].all())
+        side = origin_side(network, road) + ("" if green[origin == road].all() else " (some turns)")
         sides.setdefault(network.roads.name[road] or "Unnamed road", []).append(side)
     parts = (f"{name} from {' and '.join(dict.fromkeys(each))}" for name, each in sides.items())
     return "; ".join(parts) or "All red"
@@ -63,6 +63,8 @@ def _periods(
     network: Network, before: SignalPlan, after: SignalPlan, start_s: float
 ) -> list[dict[str, Any]]:
     """For a signal with several plans: each, by the time at which it comes into force."""
+    if not after.others:
+        return []
     spans = sorted((max(s, 0), k) for k, each in enumerate(after.each) for s, _ in each.times)
     return [
         {
@@ -71,7 +73,7 @@ def _periods(
             "offset_s": float(after.each[k].offset % after.each[k].cycle),
             "phases": _phases(network, before.at(first_s), after.each[k]),
         }
-        for first_s, k in spans * bool(after.others)
+        for first_s, k in spans
     ]
 
 

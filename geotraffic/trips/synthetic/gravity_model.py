@@ -1,4 +1,4 @@
-"""Trips for a network that comes with none.
+"""Trips for a network that comes with none, by a gravity model with our own constants.
 
 Traffic enters and leaves at the district's entrances, in amounts usual for those roads.
 Inside, trips run between *hubs* on the main roads and addresses along all streets, less often the
@@ -19,7 +19,7 @@ from geotraffic.network.road_classes import FREEWAY_RANK, ranks
 from geotraffic.trips.synthetic.usual_flows import main_roads
 
 LOCAL_REACH_M, ENTRANCE_REACH_M = 2500.0, 3000.0
-"""Trips from a place or an entrance to another place fall by a factor e over these distances."""
+"""The deterrence that we assume: trips from a place or an entrance fall by e over these."""
 _ADDRESS_PULL_VEH_H_KM = 100.0
 """A kilometre of street draws entering traffic as an exit with this flow does."""
 _SEED = 1
@@ -43,9 +43,8 @@ def _systematic(weight: Array, count: int) -> tuple[Array, Array]:
     large = weight >= step
     small = np.where(large, 0, weight)
     drawn = np.searchsorted(np.cumsum(small), np.arange(step / 2, small.sum(), step))
-    return np.append(np.flatnonzero(large), drawn), np.append(
-        weight[large], np.full(len(drawn), step)
-    )
+    weights = np.append(weight[large], np.full(len(drawn), step))
+    return np.append(np.flatnonzero(large), drawn), weights
 
 
 class _Sampler:

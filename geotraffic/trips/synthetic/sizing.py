@@ -1,4 +1,7 @@
-"""Sizes synthetic trips, so that roads carry what is usual on them, and no more than they can."""
+"""Sizes synthetic trips, so that roads carry what is usual on them, and no more than they can.
+
+The usual flows are fitted to counts. The constants here are our own assumptions.
+"""
 
 from dataclasses import replace
 
@@ -17,7 +20,7 @@ from geotraffic.trips.synthetic.trip_lengths import driving_shares, short_trips_
 from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
 
 FULLEST = 0.85
-"""Trips are thinned where they would load a road or a turn beyond this."""
+"""Trips are thinned where they would take a road or a turn beyond this volume-to-capacity ratio."""
 LONGEST_MEAN_TRIP_S = 420.0
 """At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
 _FITTING_ROUNDS, _LARGE_WORK = (6, 4), 5e7
@@ -33,9 +36,8 @@ _TRACE_SHARE = 5e-4
 
 def _room(curves: Array, routes: Routes, flow_veh_h: Array) -> Array:
     """For each route, a factor that takes its fullest road or turn towards `FULLEST`."""
-    per_capacity = curves[:, gradient_projection.PER_CAPACITY] * (
-        curves[:, gradient_projection.RANDOMNESS] > 0
-    )
+    queues = curves[:, gradient_projection.RANDOMNESS] > 0
+    per_capacity = curves[:, gradient_projection.PER_CAPACITY] * queues
     return np.maximum(routes.highest(flow_veh_h * per_capacity / FULLEST), 1e-9) ** -_THINNING
 
 

@@ -57,7 +57,7 @@ def main_roads(network: Network) -> Array:
 
 
 def road_traits(network: Network, threads: int = 1) -> Traits:
-    """Measure the roads."""
+    """Each road's class, lanes and place in the network."""
     roads, rank, stroke = network.roads, ranks(network.roads.highway), strokes(network)
     km = street_km(roads)
     catchment = catchment_km(network, threads) + _LEAST_CATCHMENT_KM
@@ -82,8 +82,7 @@ def usual_veh_h(traits: Traits, law: Law | None = None) -> Array:
     main_veh_h = np.where(rank < MAIN_RANK, unclassed_veh_h, lane_veh_h)
     main_veh_h *= traits.relative_catchment**law.main_catchment
     minor_veh_h = lane_veh_h * traits.catchment_km**law.minor_catchment
-    minor_veh_h *= traits.stroke_km**law.minor_stroke * np.interp(
-        traits.town, (0, 1), (_IN_COUNTRY, 1)
-    )
+    town_factor = np.interp(traits.town, (0, 1), (_IN_COUNTRY, 1))
+    minor_veh_h *= traits.stroke_km**law.minor_stroke * town_factor
     street_veh_h = np.where(traits.main, main_veh_h, minor_veh_h) * traits.lanes**law.lanes
     return np.where(rank >= FREEWAY_RANK, lane_veh_h * traits.lanes, street_veh_h)
