@@ -145,9 +145,8 @@ class Editor:
             length_m=(1 - share) * length_m,
         )
         nothing = {name: column[0] for name, column in plain_ends(1).items()}
-        roads = edited(
-            roads, road, end=junction, geometry=head, length_m=share * length_m, **nothing
-        )
+        head_m = share * length_m
+        roads = edited(roads, road, end=junction, geometry=head, length_m=head_m, **nothing)
         paths = []
         for first, *via, last in network.banned_paths.paths():
             via = [row for each in via for row in ([road, second] if each == road else [each])]

@@ -30,7 +30,7 @@ def describe(selector: Selector) -> str:
     parts = []
     for key in ("name", "highway", "source_id", "road_id"):
         if values := getattr(selector, key):
-            listed = ", ".join(values[:4]) + (f" and {len(values) - 4} more" * (len(values) > 4))
+            listed = ", ".join(values[:4]) + (f" and {len(values) - 4} more" if values[4:] else "")
             parts.append({"name": listed, "highway": f"{listed} roads"}.get(key, f"{key} {listed}"))
     if selector.area:
         parts.append(f"{'' if parts else 'roads '}in {selector.area.name}")

@@ -33,7 +33,7 @@ class Control:
 
     signalling: Signalling
     randomness: Array
-    """Per turn, like the rest."""
+    """k·I of the incremental delay. It and the rest are per turn."""
     lag: Array
     """The time that a car loses at its junction without standing in a queue."""
     following: Array
@@ -63,7 +63,7 @@ class Mix:
     room: Array
     """Per road: the share of its lanes that a queue fills."""
     part: Array
-    """As in `Lanes`, once the drivers have chosen."""
+    """The share of each turn's cars in each lane group, once the drivers have chosen."""
 
 
 @dataclass(frozen=True, eq=False)

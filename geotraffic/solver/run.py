@@ -189,6 +189,7 @@ class Run:
         self._tally.mean_before[:] += state.cells.mean - before
 
     def _take_steps(self, stop: float) -> None:
+        """Advance to `stop` in equal steps, within one period and one call of the kernels."""
         span = stop - self.time
         stride = int(self.mesh.stride.max())  # all roads meet after so many steps
         steps = stride * max(math.ceil(span / stride / self.mesh.time_step - 1e-9), 1)

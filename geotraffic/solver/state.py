@@ -22,7 +22,7 @@ from geotraffic.solver.signals import lay_out_signals
 from geotraffic.solver.stop_line_arrays import StopLineState
 
 YIELDING_CLAIM = 0.25
-"""Weight, against a turn with priority, of one that gives way when both queue for one exit."""
+"""The merge priority that we assume for a turn that gives way, against 1 for a major one."""
 ENTRY_CLAIM = 0.25
 """The same for cars that start their trips."""
 RING_ENTRY_CLAIM = 0.02
@@ -32,7 +32,7 @@ LEAST_YIELD_SHARE = 0.06
 
 
 class State:
-    """The arrays of a run."""
+    """The kernels' arrays for one run, and the period that is in force in them."""
 
     def __init__(self, problem: Problem, mesh: Mesh, layout: Layout) -> None:
         self.problem, self.mesh, self.layout = problem, mesh, layout
@@ -47,9 +47,8 @@ class State:
         self.coefficients = aligned_zeros(max(int(mesh.degree.max()), 1) + 1, cell_count)
         self.cells = Cells(self.coefficients[0], self.coefficients[1], aligned_zeros(cell_count))
 
-        weight, limit, claim, *passed = (
-            aligned_zeros(layout.first_entry + slots) for _ in range(5)
-        )
+        link_count = layout.first_entry + slots
+        weight, limit, claim, passed, passed_time = (aligned_zeros(link_count) for _ in range(5))
         flow = aligned_zeros(len(weight) + len(layout.flows.origin))
         limit[: layout.first_entry] = np.inf
         self.links = LinkArrays(
@@ -59,8 +58,8 @@ class State:
             limit,
             claim,
             flow,
-            passed[0],
-            passed[1],
+            passed,
+            passed_time,
             layout.first_exit,
             layout.first_entry,
         )

@@ -79,6 +79,7 @@ def prior_level(counted_veh_h: Array, prior_veh_h: Array) -> float:
 def _process(
     among: Array, counted_veh_h: Array, prior_veh_h: Array, floor_veh_h: Array, known: Array
 ) -> _Process:
+    """The Gaussian process of log(count / prior), with the most probable covariance weights."""
     rows = np.flatnonzero(known)
     level = prior_level(counted_veh_h[rows], prior_veh_h[rows])
     excess = np.log((counted_veh_h + floor_veh_h) / (level * prior_veh_h + floor_veh_h))[rows]
@@ -90,7 +91,7 @@ def _process(
         factor = linalg.cho_factor(covariance, check_finite=False)
         return linalg.cho_solve(factor, among[-1]), float(np.log(np.diag(factor[0])).sum())
 
-    def surprise(log_weights: Array) -> tuple[float, Array]:
+    def neg_log_posterior(log_weights: Array) -> tuple[float, Array]:
         precision, half_log_determinant = inverse(log_weights)
         pull, unusual = precision @ excess, (log_weights - usual) / _LOG_SPREAD
         slope = np.exp(log_weights) * np.tensordot(among, precision - np.outer(pull, pull), 2)
@@ -98,7 +99,12 @@ def _process(
         return value, slope / 2 + unusual / _LOG_SPREAD
 
     best = optimize.minimize(
-        surprise, usual, jac=True, method="L-BFGS-B", bounds=[(-8, 1)] * len(usual), tol=1e-4
+        neg_log_posterior,
+        usual,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-8, 1)] * len(usual),
+        tol=1e-4,
     ).x
     precision, pull = np.zeros((len(known),) * 2, np.float32), np.zeros(len(known))
     precision[np.ix_(rows, rows)] = own = inverse(best)[0]

@@ -43,6 +43,6 @@ def raised_lanes(before: Network, after: Network) -> list[str]:
     listed = "; ".join(list(raised.values())[:_STREETS_LISTED])
     sentence = (
         f"The counts prove guessed lanes too few on {counted(len(raised), 'street')}. Lanes each "
-        f"way were raised: {listed}{'; and others' * (len(raised) > _STREETS_LISTED)}."
+        f"way were raised: {listed}{'; and others' if len(raised) > _STREETS_LISTED else ''}."
     )
     return [Remark(sentence)] if raised else []

@@ -157,9 +157,8 @@ class Turnings:
         exits = self._finder.network.whole_turns.to_road[[path[-1] for path in paths]]
         leaving_deg = self._outward_deg(exits, site, leaving=True)
         fits = np.ones(len(paths), bool) if target is None else target[exits]
-        bend_deg = turn_deg(
-            self._outward_deg(np.array([approach]), site, leaving=False) + 180, leaving_deg
-        )
+        arriving_deg = self._outward_deg(np.array([approach]), site, leaving=False) + 180
+        bend_deg = turn_deg(arriving_deg, leaving_deg)
         back = np.abs(bend_deg) > U_TURN_DEG
         if np.isfinite(to_bearing_deg) and fits.any():
             off_deg = np.abs(turn_deg(leaving_deg, np.array(to_bearing_deg)))

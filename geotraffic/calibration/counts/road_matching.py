@@ -90,9 +90,8 @@ class _Matcher:
             fits &= np.abs(np.abs(turn_deg(heading, line_deg)) - 90) >= 90 - _PARALLEL_DEG
             own = fits & (distance_m <= _OWN_LINE_M)
             fits = own if own.any() else fits
-            bearing_deg = (
-                line_deg + 180 * (sites.along[row] < 0) if sites.along[row] else bearing_deg
-            )
+            if sites.along[row]:
+                bearing_deg = line_deg + 180 if sites.along[row] < 0 else line_deg
         elif sites.along[row]:
             raise InputError("its direction is along a line, and it has only a point")
         if np.isfinite(bearing_deg):

@@ -2,7 +2,7 @@
 
 The logarithm of each road's pace gets a sum of effects: of town, country or freeway, of its class,
 its heading, its street and its surroundings. A Gaussian prior keeps each small until trips call for
-it, so a road that no trip used is like the roads near it.
+it, so a road that no trip used is like the roads near it. The prior's widths are our own.
 """
 
 from collections.abc import Callable

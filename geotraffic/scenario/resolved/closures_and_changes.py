@@ -20,7 +20,7 @@ from geotraffic.scenario.selection import Finder, describe
 BRIEF_S = 120.0
 """Drivers wait for what is shut no longer than this, as they would at a red light."""
 DIVERTING_SHARE = 0.4
-"""Of the drivers who meet an incident's queue, and have another way."""
+"""The share that we assume may divert, of the drivers who meet an incident's queue."""
 _NONE = np.empty(0, np.int64)
 
 
@@ -70,7 +70,7 @@ def _diverting_share(entry: Change) -> float:
 
 
 def _sentence(entry: Change, road_count: int, length_m: float, streets: tuple[str, ...]) -> str:
-    most = "at most " * entry.at_most
+    most = "at most " if entry.at_most else ""
     effects = [
         "new roads" if entry.add else "",
         "closed" if entry.closed else "",

@@ -92,6 +92,7 @@ def _update_sloped(
     diagram: Diagram,
     dt: float,
 ) -> None:
+    """One ADER step of a block's linear cells: predict half a step, then apply the fluxes."""
     slope = load(cells.slope, first)
     middle = _half_step(load(cells.mean, first), slope, courant, diagram)
     for cell in range(first, last + WIDTH, WIDTH):

@@ -53,7 +53,7 @@ from geotraffic.solver.kernels.stop_lines import move_at, move_count
 _LEAST_RATE = 1e-4
 """In cars per second: keeps a move that has had no green yet from dividing by zero."""
 _PACKED = 0.75, 0.95
-"""Between these shares of its saturation flow, a stream turns into a queue that leaves."""
+"""Assumed: between these shares of its saturation flow, a stream turns into a queue that leaves."""
 
 
 @inlined
@@ -111,7 +111,7 @@ def _note_queues(
 def _sum_over_lanes(
     block: int, blocks: Blocks, lines: StopLines, waits: Waits, spill: Spillback
 ) -> None:
-    """Fill in `Waits.in_lanes`."""
+    """For each move: the load, the flows and the cars of all the moves that share its lanes."""
     moves, row = move_count(blocks, block), waits.in_lanes.shape[1]
     for group in range(lines.groups[block]):
         parts = group * lines.part.shape[1]
@@ -165,15 +165,14 @@ def _wait_behind_turners(lines: StopLines, waits: Waits, move: int) -> Pack:
     """A car with the right of way waits as those before it do, while one blocks its lane."""
     others = _in_lanes(waits, ALL_FLOW, move) - _in_lanes(waits, FLOW, move)
     spare = 1.0 - others / greater(load(lines.saturation, move), _LEAST_RATE)
-    wait = _in_lanes(waits, TURNERS_WAIT, move) / greater(
-        greater(spare, _in_lanes(waits, LOAD, move)), DUST
-    )
+    left_to_turners = greater(spare, _in_lanes(waits, LOAD, move))
+    wait = _in_lanes(waits, TURNERS_WAIT, move) / greater(left_to_turners, DUST)
     return if_less(0.0, load(waits.randomness, move), 0.0, wait)
 
 
 @inlined
 def _restart_loss(lines: StopLines, waits: Waits, move: int, in_cells: Pack, weight: Pack) -> Pack:
-    """Per car. The share that stop is their mean wait over that of a car which stops."""
+    """The acceleration delay per car. The share that stop is the mean wait over a stopped car's."""
     at_line = greater(load(lines.standing, move) - load(lines.reserve, move), 0.0)
     cars = _smoothed(waits.mean_stopped, move, load(lines.share, move) * in_cells + at_line, weight)
     stopping = cars * load(waits.per_red_wait, move) / greater(_means(waits, move)[0], DUST)
@@ -184,17 +183,15 @@ def _restart_loss(lines: StopLines, waits: Waits, move: int, in_cells: Pack, wei
 def _set_reserve(
     junctions: JunctionArrays, move: int, wait: Pack, running: Pack, window: float
 ) -> None:
+    """Move the reserve towards flow times delay, the queue that Little's law gives."""
     lines, waits, spill = junctions.lines, junctions.waits, junctions.spill
     lag, (flow, rate) = load(waits.lag, move) + running, _means(waits, move)
     wait = greater(wait, load(spill.wait, move)) + lag
     reserve = load(lines.reserve, move)
     # A turner who shares a lane already stands at its head for a part of that wait.
     at_head = lesser(greater(load(lines.standing, move) - reserve, 0.0), flow / rate)
-    reserve += (
-        (greater(flow * wait - at_head * load(waits.waits_for_gap, move), 0.0) - reserve)
-        * window
-        / (window + wait)
-    )
+    wanted = greater(flow * wait - at_head * load(waits.waits_for_gap, move), 0.0)
+    reserve += (wanted - reserve) * window / (window + wait)
     reserve = if_less(reserve, DUST, 0.0, reserve)
     lagging = reserve * lag / greater(wait, DUST)
     lost = window * reserve * running / greater(wait, DUST)

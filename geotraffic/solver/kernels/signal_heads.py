@@ -9,10 +9,10 @@ from geotraffic.solver.kernels.arrays import JunctionArrays, Signals
 _SNAP = 1e-6
 """A switch this near a step's end, as a share of the step, happens at the end."""
 _HEADWAY_S, _DETECTOR_S = 3.5, 2.0
-"""A green ends at the first such headway, which is a gap of 3 s, at a detector so long before the
-stop line."""
+"""We assume that a green ends at the first such headway, which is a gap of 3 s, at a detector so
+long before the stop line."""
 _QUEUE_LEAVING = 0.8
-"""At this share of the saturation flow, cars follow each other with no such gap."""
+"""Assumed: at this share of the saturation flow, cars follow each other with no such gap."""
 
 
 @inlined
@@ -83,6 +83,7 @@ def _latest_end(signals: Signals, signal: int, phase: int) -> float:
 def _actuated(
     junctions: JunctionArrays, signal: int, flow: Array, weight: Array, time: float, dt: float
 ) -> None:
+    """Step an actuated controller. A green ends as it gaps out, maxes out or is forced off."""
     signals, actuation = junctions.signals, junctions.signals.actuation
     first, slack = signals.first_phase[signal], _SNAP * dt
     if actuation.now[signal] < 0:
@@ -91,10 +92,8 @@ def _actuated(
         actuation.began[signal] = time + remaining - _length(signals, first, now)
     now, at = actuation.now[signal], time
     end = _latest_end(signals, signal, first + now)
-    if (
-        actuation.most[first + now] > actuation.least[first + now]
-        and now != actuation.anchor[signal]
-    ):
+    extends = actuation.most[first + now] > actuation.least[first + now]
+    if extends and now != actuation.anchor[signal]:
         wait, waited = _wait_for_gap(junctions, flow, first + now), actuation.waited[signal]
         earliest = actuation.began[signal] + actuation.least[first + now]
         if wait < math.inf:

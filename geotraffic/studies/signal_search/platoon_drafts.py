@@ -76,7 +76,7 @@ class Drafter:
         durations[freedom.greens] += np.floor(spare_s * weights / weights.sum())
         durations[freedom.greens[weights.argmax()]] += cycle_s - durations.sum()
         trades = [phases[a] - phases[b] for a, b in permutations(freedom.greens, 2)]
-        steps = np.array([0 * durations, *trades, *(4 * each for each in trades)])
+        steps = np.array([np.zeros_like(durations), *trades, *(4 * each for each in trades)])
         while True:
             options = durations + steps
             options = options[(options >= freedom.least_s - 1e-9).all(axis=1)]
@@ -90,7 +90,8 @@ class Drafter:
         count, member = len(plans), np.array([abs(plan.cycle - cycle_s) < 1e-6 for plan in plans])
         rows = np.flatnonzero(member[self._streams.signal])
         if not len(rows):
-            return np.array([plan.offset for plan in plans]), np.zeros(count), 0 * self.link_veh_h
+            offset = np.array([plan.offset for plan in plans])
+            return offset, np.zeros(count), np.zeros(len(self.one))
         streams = self._streams.take(rows)
         inside = (member[self.one] & member[self.other])[self._link]
         platoons, link = self._platoons.take(inside), self._link[inside]
@@ -119,7 +120,7 @@ class Drafter:
                 np.add.at(spectra, feed.ravel(), np.fft.rfft(left)[origin] * travel)
                 feeds = np.fft.irfft(spectra * np.exp(1j * waves * later[:, None]), cycle_s).clip(0)
                 if not number:  # as yet no offset is known
-                    feeds, shapes = feeds.mean(axis=1, keepdims=True) + 0 * feeds, feeds
+                    feeds, shapes = np.repeat(feeds.mean(axis=1)[:, None], cycle_s, 1), feeds
                 arriving = even[:, None] + nothing
                 np.add.at(arriving, fed, feeds)
                 queue_costs(arriving, nothing, serve, streams.room.copy(), left, cost)
@@ -159,7 +160,7 @@ class Drafter:
         drafts = list(commons.values())
         # The last column is for a signal that can take none of the cycles.
         own = np.column_stack([*(each.cost for each in drafts), np.full(len(self._given), 1e9)])
-        parting = np.column_stack([*(each.parting for each in drafts), 0 * self.link_veh_h])
+        parting = np.column_stack([*(each.parting for each in drafts), np.zeros(len(self.one))])
         choices = [*(each.plans for each in drafts), self._given]
         column = best_cycles(self.one, self.other, own, parting)
         return self._draft([choices[c][n] for n, c in enumerate(column)], list(commons))

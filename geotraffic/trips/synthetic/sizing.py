@@ -73,7 +73,8 @@ def _sized(
                 pull -= _ANCHOR * np.log(ratio(pair_veh_h, first_veh_h, 1.0) + 1e-300)[routes.pair]
             growth = np.minimum(_room(curves, routes, flow_veh_h), np.exp(_GAIN * pull))
             excess = short_m @ (routes.veh_h * growth) / np.maximum(most_veh_m, 1e-9)
-            growth /= np.maximum(excess[:, None] * (short_m > 0), 1).max(axis=0)
+            band_excess = np.where(short_m > 0, excess[:, None], 0).max(axis=0)
+            growth /= np.maximum(band_excess, 1)
             routes = replace(routes, veh_h=routes.veh_h * growth)
             pair_veh_h = sum_by(routes.pair, routes.veh_h, len(first_veh_h))
             pair_veh_h = np.minimum(pair_veh_h, _MOST_GROWTH * first_veh_h)
