@@ -6,7 +6,15 @@ from geotraffic.common.by_reference import ByReference
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.common.simd import WIDTH
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
-from geotraffic.solver.kernels.arrays import JAM, KINK, Cells, Junctions, Links, Roads, Yields
+from geotraffic.solver.kernels.arrays import (
+    JAM,
+    KINK,
+    Cells,
+    JunctionArrays,
+    LinkArrays,
+    RoadArrays,
+    Yields,
+)
 from geotraffic.solver.layout import Layout, aligned_zeros
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Period, Problem
@@ -14,7 +22,7 @@ from geotraffic.solver.signals import lay_out_signals
 from geotraffic.solver.stop_line_arrays import StopLineState
 
 YIELDING_CLAIM = 0.25
-"""Weight, against a turn with priority, of one that gives way when both queue for one exit."""
+"""The merge priority that we assume for a turn that gives way, against 1 for a major one."""
 ENTRY_CLAIM = 0.25
 """The same for cars that start their trips."""
 RING_ENTRY_CLAIM = 0.02
@@ -24,14 +32,14 @@ LEAST_YIELD_SHARE = 0.06
 
 
 class State:
-    """The arrays of a run."""
+    """The kernels' arrays for one run, and the period that is in force in them."""
 
     def __init__(self, problem: Problem, mesh: Mesh, layout: Layout) -> None:
         self.problem, self.mesh, self.layout = problem, mesh, layout
         slots, cell_count = layout.slots, int(layout.blocks.first_cell[-1])
         diagram = aligned_zeros(KINK + 1, slots)
         diagram[:] = 1.0
-        self.roads = Roads(diagram, *(aligned_zeros(slots) for _ in Roads._fields[1:]))
+        self.roads = RoadArrays(diagram, *(aligned_zeros(slots) for _ in RoadArrays._fields[1:]))
         demands = layout.demands
         self.roads = self.roads._replace(demand=aligned_zeros(demands.start + len(demands.origin)))
         self.roads.per_length[:] = 1.0
@@ -39,20 +47,19 @@ class State:
         self.coefficients = aligned_zeros(max(int(mesh.degree.max()), 1) + 1, cell_count)
         self.cells = Cells(self.coefficients[0], self.coefficients[1], aligned_zeros(cell_count))
 
-        weight, limit, claim, *passed = (
-            aligned_zeros(layout.first_entry + slots) for _ in range(5)
-        )
+        link_count = layout.first_entry + slots
+        weight, limit, claim, passed, passed_time = (aligned_zeros(link_count) for _ in range(5))
         flow = aligned_zeros(len(weight) + len(layout.flows.origin))
         limit[: layout.first_entry] = np.inf
-        self.links = Links(
+        self.links = LinkArrays(
             layout.source,
             layout.leaving,
             weight,
             limit,
             claim,
             flow,
-            passed[0],
-            passed[1],
+            passed,
+            passed_time,
             layout.first_exit,
             layout.first_entry,
         )
@@ -60,7 +67,7 @@ class State:
         self.yields, first_yield, self._yielding = self._yields()
         self.stops = stops = StopLineState(problem, mesh, layout)
         first = [first_signal, first_yield, stops.first_signed, stops.first_permitted]
-        self.junctions = Junctions(
+        self.junctions = JunctionArrays(
             self.signals,
             self.yields,
             stops.lines,
