@@ -44,7 +44,7 @@ def flow_error(folder: Path, name: str) -> float:
     )
     graph = RouteGraph(np.arange(len(tail)), turn_from, turn_to, np.arange(len(turn_from)))
     router = Router(graph, len(turn_from), pairs)
-    routes = router.balance(curves, veh_h[kept], Routes.none(), rounds=100, gap=1e-6)
+    routes = router.balance(curves, veh_h[kept], Routes.none(), iterations=100, gap=1e-6)
     best = np.loadtxt(folder / f"{name}_flow.tntp", skiprows=1)[:, 2]
     return float(np.abs(routes.flows_veh_h(len(curves))[: len(tail)] - best).sum() / best.sum())
 

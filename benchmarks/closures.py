@@ -77,10 +77,14 @@ def settling() -> None:
             base, folder, base_s = stored_base(path, Path(work))
             driven_km, shares = base.roads.query("name != ''").groupby("name").vehicle_km.sum(), []
             for street in driven_km.nlargest(STREETS).index:
-                closed, closed_s = timed(folder, change=[{"road": {"name": street}, "closed": True}])
+                closed, closed_s = timed(
+                    folder, change=[{"road": {"name": street}, "closed": True}]
+                )
                 shares.append(closed_s / base_s)
                 what_if_row(city, street, base, closed, shares[-1])
-        print(f"{city}: a median of {statistics.median(shares):.1f} times {base_s:.1f} s", flush=True)
+        print(
+            f"{city}: a median of {statistics.median(shares):.1f} times {base_s:.1f} s", flush=True
+        )
 
 
 def incident() -> None:

@@ -104,7 +104,7 @@ def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tup
 
 
 def _flat_demand(study: Study) -> list[str]:
-    table, scenario = study.base.table, study.scenario
+    table, scenario = study.base.trips.table, study.scenario
     varies = (
         len(set(study.resolved.profile[1])) > 1
         or scenario.inflow

@@ -1,224 +1,106 @@
-"""Loads the network again and again, until routes, demand and queues agree.
+"""The dynamic equilibrium: loads the network again and again, until routes and queues agree.
 
-Each round simulates the trips, times every road and turn, and works out how drivers would answer to
-those times. The next round loads that answer, unless it would change too little to matter.
+An iteration simulates the trips, times every road and turn, and forecasts where drivers would move
+at those times. The next iteration loads that, unless `Convergence.is_reached`.
 """
 
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from geotraffic.assignment.incidents import diverting_tastes
+from geotraffic.assignment.incidents import for_incidents
 from geotraffic.assignment.loading.output_grid import OutputGrid
 from geotraffic.assignment.loading.path_flows import PathFlows, Propagator
-from geotraffic.assignment.loading.route_tracing import RouteShares
 from geotraffic.assignment.loading.solver_run import Loading, mesh_for, solve, with_held
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.loading.tracing_kernels import Times
-from geotraffic.assignment.loading.travel_times import Clock, CountLog, between, bin_edges_s
-from geotraffic.assignment.route_choice import Answer, Appraisal, RouteChoice, Tastes, usual_tastes
-from geotraffic.common.columns import Array
+from geotraffic.assignment.loading.tracing_kernels import TravelTimes
+from geotraffic.assignment.loading.travel_times import (
+    CountLog,
+    TravelTimeMeter,
+    between,
+    bin_edges_s,
+)
+from geotraffic.assignment.route_choice import ChoiceParameters, RouteChoice, RouteCosts
 from geotraffic.common.cores import side_by_side
 from geotraffic.common.progress import Progress, silent
 from geotraffic.scenario.resolved.model import ResolvedScenario
-from geotraffic.solver.problem import Problem
 
+# The rule for stopping. Its limits are our own choice, and docs/reference/demand.md states them.
 GAP = 0.01
-"""A run has not settled while drivers could save more than this share of their cost."""
-PRECISION, RESOLUTION, UNSETTLED_S = 0.03, 1e-4, 10.0
-"""Nor has a what-if, while another round would change its effect by more than the first share of
-that and the second of all costs, or the delay on some road or turn by these seconds."""
-LEAST_GAIN = 0.25
-"""Rounds that keep their effect have stalled, unless they cut what is unsettled by this share."""
-DRIFT = 0.01
-"""Trips are not propagated anew once that would send fewer cars, per trip, another way."""
-ROUNDS = 4, 14
-"""The range of the most rounds. Within it the budgets decide, but not while a gap is wide."""
-WIDE_GAP = 0.015
-_WORK_BUDGET = 1.2e9
-"""The roads that the searches of all rounds may visit."""
-_SOLVER_BUDGET = 5e9
-"""The cell steps that all rounds may take."""
-_DRIFT_SAMPLES = 4
-_REMEMBERED = 3
-"""The rounds from which the forecast of the costs learns, and in which a stall shows."""
-_SETBACK = 3.0
-"""After a round with so many times the best gap, half its step is tried."""
-_GRIDLOCK_GAP = 0.02
-"""A gridlock counts as this much more gap."""
+MISTIMED_SHARE = 0.01
+SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.05, 0.0002
+MOST_ITERATIONS = 14
+
+_REMEMBERED = 2
+"""The earlier iterations from which the forecast of the costs learns."""
+HOOK = None
+STEP = lambda step, gap, before: step / 2 if gap > 1.5 * before else min(2 * step, 1.0)
+
+
+class Convergence(NamedTuple):
+    """How near an iteration is to the equilibrium."""
+
+    gap: float
+    """The share of their cost that drivers could save by their best choice."""
+    mistimed_share: float
+    """Per trip: the cars that took another's turn, as they came sooner or later than expected."""
+    unsettled_h: float
+    """What another iteration is forecast to change the total time by."""
+    effect_h: float | None
+    """What a what-if costs drivers against its reference. None in a run that has none."""
+    total_h: float
+
+    @property
+    def is_reached(self) -> bool:
+        """Whether routes and queues agree, and a what-if's effect is known closely enough."""
+        agree = self.gap <= GAP and self.mistimed_share <= MISTIMED_SHARE
+        if self.effect_h is None:
+            return agree
+        allowed_h = max(SHARE_OF_EFFECT * abs(self.effect_h), SHARE_OF_TOTAL * self.total_h)
+        return agree and self.unsettled_h <= allowed_h
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The last loading, and the trips as they went through it."""
+    """A loading, and the trips as they went through it."""
 
     timeline: Timeline
     loading: Loading
-    times: Times
+    times: TravelTimes
     """As they were measured in it."""
-    rounds: int
+    iterations: int = 1
     path_flows: PathFlows | None = None
-    """With the times of that loading. None if there are no trips, like the appraisal."""
-    appraisal: Appraisal | None = None
-    propagated_at: Times | None = None
-    """The times by which that loading's trips were propagated, unless those of empty roads."""
+    """At those times. None if there are no trips, like the costs."""
+    costs: RouteCosts | None = None
+    propagated_at: TravelTimes | None = None
+    """The times by which the trips were sent along their routes, unless those of empty roads."""
     unsettled_h: float = 0.0
-    """What another round would probably change the total time by."""
-    without_incidents: "Outcome | None" = None
 
     @property
-    def usual(self) -> "Outcome":
-        """The traffic that drivers expect."""
-        return self.without_incidents or self
+    def gap(self) -> float:
+        """The relative gap."""
+        return self.costs.gap if self.costs else 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Round:
-    flows: PathFlows
-    """As they were loaded, at the times `propagated_at`."""
-    propagated_at: Times | None
-    loading: Loading
-    measured: Times
-    passed: Array
-    appraisal: Appraisal
-
-    @property
-    def fault(self) -> float:
-        """What rounds are ranked by."""
-        return self.appraisal.gap + _GRIDLOCK_GAP * bool(self.loading.gridlock)
-
-
-class Standing(NamedTuple):
-    """How far a round is from the equilibrium, by its appraisal and the drivers' answer."""
-
-    gap: float
-    effect_h: float
-    paid_h: float
-    unsettled_h: float
-    unsettled_s: float
-
-
-def has_settled(rounds: Sequence[Standing], what_if: bool) -> bool:
-    """Whether the last round is good enough, or as good as more rounds would make it."""
-    last, recent = rounds[-1], rounds[-_REMEMBERED:]
-    allowed_h = max(PRECISION * abs(last.effect_h), RESOLUTION * last.paid_h)
-    precise = last.unsettled_h <= allowed_h and last.unsettled_s <= UNSETTLED_S
-    stalled = (
-        len(recent) == _REMEMBERED
-        and np.ptp([each.effect_h for each in recent]) <= allowed_h
-        and np.ptp([each.gap for each in recent]) <= LEAST_GAIN * max(each.gap for each in recent)
-        and last.unsettled_h > (1 - LEAST_GAIN) * recent[0].unsettled_h
-    )
-    return last.gap <= GAP and bool(precise or stalled or not what_if)
-
-
-class _Rounds:
-    """Those of one problem."""
+class _Loader:
+    """Simulates the trips of a timeline on any routes, and times the roads and turns."""
 
     def __init__(
-        self,
-        timeline: Timeline,
-        problem: Problem,
-        tastes: Tastes,
-        resolved: ResolvedScenario,
-        grid: OutputGrid,
-        threads: int,
-        progress: Progress,
+        self, timeline: Timeline, resolved: ResolvedScenario, grid: OutputGrid, threads: int
     ) -> None:
-        self._timeline, self._problem, self._dynamic = timeline, problem, timeline.dynamic
-        self._grid, self._threads, self._progress = grid, threads, progress
-        self._mesh, self._edges_s = mesh_for(problem, resolved), bin_edges_s(timeline)
-        self._clock = Clock(timeline, problem, self._mesh, self._edges_s)
-        self._propagator = Propagator(timeline, resolved, problem, self._clock.empty)
-        self._choice = RouteChoice(timeline, tastes, threads)
-        by_searches = _WORK_BUDGET / timeline.base.search_work / len(timeline.costs)
-        by_solver = (
-            _SOLVER_BUDGET / self._mesh.cell_steps / (resolved.duration_s + resolved.warmup_s)
-        )
-        self._most = int(np.clip(min(by_searches, by_solver), *ROUNDS))
+        self._timeline, self._grid, self._threads = timeline, grid, threads
+        self._mesh, self._bins_s = mesh_for(timeline.problem, resolved), bin_edges_s(timeline)
+        self.meter = TravelTimeMeter(timeline, self._mesh, self._bins_s)
+        self.propagator = Propagator(timeline, resolved, self.meter.empty)
 
-    def _load(self, shares: RouteShares, times: Times | None, number: int) -> _Round:
-        flows = self._propagator.propagate(shares, times or self._clock.empty)
-        log = CountLog(self._problem, self._edges_s)
-        progress = partial(self._progress, "Simulating" + f", round {number}" * (number > 1))
-        loading = solve(
-            self._propagator.problem(flows), self._mesh, self._grid, self._threads, log, progress
-        )
-        passed, measured = log.passed(_DRIFT_SAMPLES), self._clock.measured(log)
-        appraisal = self._choice.appraise(flows, self._propagator.as_foreseen(measured))
-        return _Round(flows, times, loading, measured, passed, appraisal)
-
-    def _outcome(
-        self, last: _Round, recent: Sequence[Appraisal], count: int
-    ) -> tuple[Outcome, Answer]:
-        answer, flows = side_by_side(
-            partial(self._choice.answer, last.appraisal, recent),
-            partial(self._propagator.propagate, last.flows.shares, last.measured),
-            self._threads,
-        )
-        outcome = Outcome(
-            self._timeline,
-            last.loading,
-            last.measured,
-            count,
-            replace(flows, starting=last.flows.starting, leaving=last.flows.leaving),
-            last.appraisal,
-            last.propagated_at,
-            answer.unsettled_h,
-        )
-        return outcome, answer
-
-    def _renewed(self, last: _Round, outcome: Outcome) -> Times:
-        """The times to propagate by next: the same while they serve, and else nearer the measured.
-
-        New times move the totals a little, and that must not pass for the effect of a small scheme.
-        """
-        assert outcome.path_flows
-        drift = self._propagator.drift(last.flows, outcome.path_flows, last.passed)
-        if not self._problem.control or drift <= DRIFT:
-            return last.flows.times
-        return between(last.flows.times, last.measured, 2 - 2 * DRIFT / drift)
-
-    def settle(self, shares: RouteShares, times: Times | None, *, what_if: bool) -> Outcome:
-        """The loading that settles, or else the best. The first is propagated at some `times`."""
-        times = times if times and times.leg.shape == self._clock.empty.leg.shape else None
-        best, step, recent = None, 1.0, deque[Appraisal](maxlen=_REMEMBERED)
-        standings: list[Standing] = []
-        for number in range(1, ROUNDS[1] + 1):
-            last = self._load(shares, times, number)
-            recent.append(last.appraisal)
-            if self._dynamic and best and last.fault > _SETBACK * best.fault:
-                last, step = best, step / 2
-            else:
-                best = last if not best or last.fault <= best.fault else best
-                step = min(2 * step, 1.0)
-            outcome, answer = self._outcome(last, recent, number)
-            times = self._renewed(last, outcome)
-            appraisal = last.appraisal
-            standings.append(
-                Standing(
-                    appraisal.gap,
-                    appraisal.effect_h,
-                    appraisal.paid_h,
-                    answer.unsettled_h,
-                    answer.unsettled_s,
-                )
-            )
-            if self._dynamic and not has_settled(standings, what_if):
-                shares = appraisal.shares.towards(answer.shares, step)
-            elif times is last.flows.times:
-                return outcome
-            else:
-                best, shares = None, last.flows.shares
-            if number >= self._most and (best or last).fault <= WIDE_GAP:
-                break
-        if best is None or best is last:
-            return outcome
-        return self._outcome(best, recent, number)[0]
+    def load(self, flows: PathFlows | None, progress: partial[None]) -> tuple[Loading, CountLog]:
+        """One simulation, with the counts from which its travel times follow."""
+        timeline = self._timeline
+        problem = self.propagator.problem(flows) if flows else timeline.problem
+        log = CountLog(problem, self._bins_s)
+        loading = solve(problem, self._mesh, self._grid, self._threads, log, progress)
+        return with_held(loading, timeline.schedule.period_s, timeline.demand.held), log
 
 
 def one_loading(
@@ -228,14 +110,11 @@ def one_loading(
     threads: int,
     progress: Progress,
 ) -> Loading:
-    """The steady routes, propagated at the times of empty roads and simulated once."""
-    problem = timeline.problem
-    mesh = mesh_for(problem, resolved)
+    """A trial: the static routes, simulated once."""
+    loader, flows = _Loader(timeline, resolved, grid, threads), None
     if timeline.demand.departures.rate.any():
-        empty = Clock(timeline, problem, mesh, bin_edges_s(timeline)).empty
-        propagator = Propagator(timeline, resolved, problem, empty)
-        problem = propagator.problem(propagator.propagate(timeline.first_shares, empty))
-    return solve(problem, mesh, grid, threads, progress=partial(progress, "Trying the trips"))
+        flows = loader.propagator.propagate(timeline.first_shares, loader.meter.empty)
+    return loader.load(flows, partial(progress, "Trying the trips"))[0]
 
 
 def find_equilibrium(
@@ -245,23 +124,54 @@ def find_equilibrium(
     threads: int,
     progress: Progress = silent,
 ) -> Outcome:
-    """Simulate a scenario, in as many rounds as its queues call for and its size allows."""
-    problem, held = timeline.problem, (timeline.schedule.period_s, timeline.demand.held)
+    """The iteration that converges, or else the one with the smallest gap."""
+    loader = _Loader(timeline, resolved, grid, threads)
+    meter, propagator = loader.meter, loader.propagator
     if not timeline.demand.departures.rate.any():
-        mesh, log = mesh_for(problem, resolved), CountLog(problem, bin_edges_s(timeline))
-        loading = solve(problem, mesh, grid, threads, log, partial(progress, "Simulating"))
-        times = Clock(timeline, problem, mesh, log.edges_s).measured(log)
-        return Outcome(timeline, with_held(loading, *held), times, 1)
+        loading, log = loader.load(None, partial(progress, "Simulating"))
+        return Outcome(timeline, loading, meter.measured(log))
 
-    reference, tastes = timeline.base.usual(), usual_tastes(timeline, elastic=timeline.elastic)
-    outcome = usual = _Rounds(
-        timeline, timeline.expected, tastes, resolved, grid, threads, progress
-    ).settle(timeline.first_shares, reference.times, what_if=reference.uncertainty_h is not None)
-    if problem is not timeline.expected:
-        assert usual.appraisal
-        tastes = diverting_tastes(timeline, usual.appraisal, tastes)
-        outcome = _Rounds(timeline, problem, tastes, resolved, grid, threads, progress).settle(
-            usual.appraisal.shares, usual.propagated_at, what_if=True
+    parameters, reference = ChoiceParameters.of(timeline), timeline.base.usual()
+    if timeline.is_expected:
+        parameters = for_incidents(parameters, timeline)
+    choice, earlier = RouteChoice(timeline, parameters, threads), deque[RouteCosts]([], _REMEMBERED)
+    shares, times = timeline.first_shares, meter.if_fitting(reference.times)
+    best, step = None, 1.0
+    for number in range(1, MOST_ITERATIONS + 1):
+        stage = "Simulating" if number == 1 else f"Simulating, round {number}"
+        loaded = propagator.propagate(shares, times or meter.empty)
+        loading, log = loader.load(loaded, partial(progress, stage))
+        passed, measured = log.passed(), meter.measured(log)
+        costs = choice.costs(loaded, propagator.as_foreseen(measured))
+        target, driven = side_by_side(
+            partial(choice.next_iterate, costs, earlier),
+            partial(propagator.propagate, shares, measured),
+            threads,
         )
-        outcome = replace(outcome, rounds=usual.rounds + outcome.rounds, without_incidents=usual)
-    return replace(outcome, loading=with_held(outcome.loading, *held))
+        driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
+        outcome = Outcome(
+            timeline, loading, measured, number, driven, costs, times, target.unsettled_h
+        )
+        convergence = Convergence(
+            gap=costs.gap if timeline.dynamic else 0.0,
+            mistimed_share=propagator.mistimed_share(loaded, driven, passed),
+            unsettled_h=target.unsettled_h,
+            effect_h=costs.effect_h if timeline.dynamic and reference.is_settled else None,
+            total_h=costs.total_h,
+        )
+        if HOOK:
+            HOOK(outcome, convergence, target)
+        if convergence.is_reached:
+            return outcome
+        if not best or outcome.gap <= best.gap or not timeline.dynamic:
+            best = outcome
+        if timeline.dynamic:
+            step = STEP(step, costs.gap, earlier[-1].gap) if earlier else 1.0
+            shares = costs.shares.towards(target.shares, step)
+        # New times move the totals a little, and that must not pass for the effect of a small
+        # scheme. So the times stay while they serve, and else move in proportion to the misfit.
+        if convergence.mistimed_share > MISTIMED_SHARE:
+            misfit = 1 - MISTIMED_SHARE / convergence.mistimed_share
+            times = between(loaded.times, measured, 2 * misfit)
+        earlier.append(costs)
+    return replace(best or outcome, iterations=MOST_ITERATIONS)

@@ -75,14 +75,14 @@ class Walks:
             + shapely.distance(shapely.get_point(lines, -arriving), point)
         ) / 2
         away_m = np.minimum(away_m, 2 * WALK_M)
-        felt_s = _WALKING_S_M * away_m + _OFF_EDGE_S * (from_outside & ~at_edge)
-        order = np.argsort(felt_s, kind="stable")[:_MOST_ROADS]
+        perceived_s = _WALKING_S_M * away_m + _OFF_EDGE_S * (from_outside & ~at_edge)
+        order = np.argsort(perceived_s, kind="stable")[:_MOST_ROADS]
         time_s = away_m * 3.6 / MOVING_KMH
         if self._outside_m_s:
             time_s = np.maximum(
                 time_s, (CIRCUITY * away_m + OUTER_ROAD_M * from_outside) / self._outside_m_s
             )
-        return roads[order], _MOVING_S + felt_s[order], time_s[order]
+        return roads[order], _MOVING_S + perceived_s[order], time_s[order]
 
 
 def with_walks(walks: Walks, pairs: Pairs, own: Pairs, lost: Array) -> Pairs:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.behaviour import of_best
+from geotraffic.assignment.behaviour import of_cheapest
 from geotraffic.assignment.demand_response import DemandCurves, tolerances_s
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import (
@@ -17,7 +17,7 @@ from geotraffic.assignment.loading.route_tracing import (
     mean_times_s,
 )
 from geotraffic.assignment.outside_map import Outside
-from geotraffic.assignment.reference import Reference, UsualCosts, mean_between
+from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, ratio, sum_by
@@ -29,11 +29,8 @@ _SURELY_WORSE = 0.8
 
 def uncertainty_h(outcome: Outcome) -> dict[str, float]:
     """The hours that each stage up to an outcome left unsettled, by a digest of its flows."""
-    before = outcome.timeline.base.usual().uncertainty_h or {}
-    return before | {
-        f"{zlib.crc32(each.loading.totals.turn_cars.round(3).tobytes()):08x}": each.unsettled_h
-        for each in (outcome.usual, outcome)
-    }
+    digest = f"{zlib.crc32(outcome.loading.totals.turn_cars.round(3).tobytes()):08x}"
+    return {digest: outcome.unsettled_h} | (outcome.timeline.base.usual().uncertainty_h or {})
 
 
 def _by_pair(shares: RouteShares, values: Array) -> Array:
@@ -53,10 +50,10 @@ def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[A
     access_s, cost_s = timeline.router.pairs.access_s(routes), time_s.copy()
     least_s = np.empty((shares.pair_count, len(interval)))
     for k, span_s in enumerate(pairwise(interval_s)):
-        cost_s[:, interval == k] += (routes.along(timeline.costs[k].dislike_s) + access_s)[:, None]
+        cost_s[:, interval == k] += (routes.along(timeline.costs[k].penalty_s) + access_s)[:, None]
         mean_s = mean_between(edges_s, cost_s, *span_s)
         for column in np.flatnonzero(interval == k):
-            least_s[:, column] = of_best(routes, mean_s, cost_s[:, column], shares.pair_count)
+            least_s[:, column] = of_cheapest(routes, mean_s, cost_s[:, column], shares.pair_count)
     return time_s, cost_s, np.where(least_s > 0, least_s, np.inf)
 
 
@@ -108,17 +105,17 @@ def _curves(
 
 
 def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> BaseTrips:
-    """A run's trips with the routes that they took, which are an exact equilibrium from now on."""
-    outcome = outcome.usual
+    """A run's trips with the routes that they took, which are an exact equilibrium from now on.
+
+    Incidents leave no trace: the reference is the traffic that drivers expect.
+    """
     timeline, base, pairs = outcome.timeline, outcome.timeline.base, outcome.timeline.router.pairs
-    if not outcome.appraisal:
+    if not outcome.costs:
         return base
-    shares, edges_s, appraisal = (
-        outcome.appraisal.shares,
-        timeline.schedule.interval_s,
-        outcome.appraisal,
-    )
-    shares = shares.take(shares.share.any(axis=1) | (appraisal.excess_s == 0).any(axis=1))
+    if timeline.is_expected:
+        return replace(base, routes_given=False)
+    shares, edges_s = outcome.costs.shares, timeline.schedule.interval_s
+    shares = shares.take(np.flatnonzero(((shares.share > 0) | outcome.costs.is_best).any(axis=1)))
     wanted_veh_h = interval_veh_h(timeline.demand.departures)
 
     def in_interval(k: int) -> Routes:
@@ -126,16 +123,18 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
             shares.routes, veh_h=shares.share[:, k] * wanted_veh_h[k, shares.routes.pair]
         )
 
-    static = timeline.rerouting.usual_costs(
+    static = timeline.rerouting.reference_costs(
         edges_s, [in_interval(k) for k in range(len(wanted_veh_h))]
     )
     time_s, cost_s, least_s = _simulated_s(outcome, shares, threads)
-    unreal_s = timeline.rerouting.unreal_s(shares.routes)
-    simulated = UsualCosts.of(timeline.schedule.timing_s, shares.routes, cost_s, least_s, unreal_s)
+    last_resort_s = timeline.rerouting.last_resort_s(shares.routes)
+    simulated = ReferenceCosts.of(
+        timeline.schedule.timing_s, shares.routes, cost_s, least_s, last_resort_s
+    )
 
     # Once trips have answered to a scheme, their curves stay those of the network before it.
     before, curves = base.usual(), None
-    if before.curves and (timeline.elastic or before.has_answered):
+    if before.curves and (timeline.elastic or before.has_responded):
         curves = before.curves
     elif resolved.is_elastic(base.synthetic):
         curves = _curves(outcome, shares, time_s, resolved, threads)
@@ -155,5 +154,7 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
     mean = np.average(
         shares.share, axis=1, weights=np.diff(edges_s) * (wanted_veh_h.sum(axis=1) + 1e-9)
     )
-    routes = replace(shares.routes, veh_h=mean * base.pair_veh_h[shares.routes.pair], bias=0 * mean)
+    routes = replace(
+        shares.routes, veh_h=mean * base.pair_veh_h[shares.routes.pair], constant_s=0 * mean
+    )
     return replace(base, routes=routes, reference=reference, routes_given=False)

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from geotraffic.assignment.behaviour import INERTIA_S, Behaviour, of_best
+from geotraffic.assignment.behaviour import INERTIA_S, Behaviour, of_cheapest
 from geotraffic.assignment.demand_response import DemandCurves, resized
-from geotraffic.assignment.loading.tracing_kernels import Times
+from geotraffic.assignment.loading.tracing_kernels import TravelTimes
 from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array
 
@@ -26,8 +26,8 @@ def mean_between(edges_s: Array, values: Array, start_s: float, end_s: float) ->
 
 
 @dataclass(frozen=True, eq=False)
-class UsualCosts:
-    """With a column for each span between the edges."""
+class ReferenceCosts:
+    """What trips cost in a reference, with a column for each span between the edges."""
 
     edges_s: Array
     least_s: Array
@@ -37,15 +37,15 @@ class UsualCosts:
 
     @classmethod
     def of(
-        cls, edges_s: Array, routes: Routes, cost_s: Array, least_s: Array, unreal_s: Array
+        cls, edges_s: Array, routes: Routes, cost_s: Array, least_s: Array, last_resort_s: Array
     ) -> Self:
-        """The least leaves out what is unreal in the cost of the best of the routes."""
+        """From each route's cost and each pair's least, which loses any last-resort penalty."""
         shut = np.isinf(cost_s + least_s[routes.pair])
         excess_s = np.where(shut, 0, cost_s) - np.where(shut, 0, least_s[routes.pair])
-        unreal_s = np.column_stack(
-            [of_best(routes, each, unreal_s, len(least_s)) for each in cost_s.T]
+        last_resort_s = np.column_stack(
+            [of_cheapest(routes, each, last_resort_s, len(least_s)) for each in cost_s.T]
         )
-        least_s = np.where(np.isinf(least_s), 0, least_s - unreal_s)
+        least_s = np.where(np.isinf(least_s), 0, least_s - last_resort_s)
         return cls(edges_s, least_s.astype(np.float32), excess_s.astype(np.float32))
 
     def part(self, rows: Array, pair_count: int) -> Self:
@@ -63,14 +63,14 @@ class Reference:
     share: Array
     """Shaped (routes, intervals)."""
     driving: Array
-    """Shaped (pairs, intervals): the share of the wanted trips that did not give way."""
-    static: UsualCosts | None = None
-    """By the cost curves."""
-    simulated: UsualCosts | None = None
+    """Shaped (pairs, intervals): the share of the wanted trips that were not suppressed."""
+    static: ReferenceCosts | None = None
+    """By the static cost curves, which give a what-if its first iterate."""
+    simulated: ReferenceCosts | None = None
     curves: DemandCurves | None = None
     uncertainty_h: dict[str, float] | None = None
-    """If it is of this very scenario, less its scheme: what each stage so far left unsettled."""
-    times: Times | None = None
+    """If it `is_settled`: the hours that each stage up to it left unsettled."""
+    times: TravelTimes | None = None
     """By which its trips were propagated, unless those of empty roads."""
 
     @classmethod
@@ -80,8 +80,13 @@ class Reference:
         return cls(ALWAYS_S, share[:, None], np.ones((pair_count, 1)))
 
     @property
-    def has_answered(self) -> bool:
-        """Whether its trips have given way to a scheme, or been drawn by one."""
+    def is_settled(self) -> bool:
+        """Whether it is the equilibrium of the stage before, so that a run from it is a what-if."""
+        return self.uncertainty_h is not None
+
+    @property
+    def has_responded(self) -> bool:
+        """Whether a scheme has suppressed any of its trips, or induced more."""
         return bool(np.abs(self.driving - 1).max(initial=0) > 1e-5)
 
     def later(self, by_s: float) -> Self:
@@ -109,22 +114,24 @@ class Reference:
         span_s: tuple[float, float],
         routes: Routes,
         wanted_veh_h: Array,
-        costs: UsualCosts | None,
+        costs: ReferenceCosts | None,
         *,
         elastic: bool,
     ) -> tuple[Routes, Behaviour]:
-        """Its routes with their flows and their constants for some `costs`, and their drivers."""
-        share, driving = (
-            mean_between(self.edges_s, each, *span_s) for each in (self.share, self.driving)
-        )
-        behaviour, constant_s = Behaviour(wanted_veh_h, INERTIA_S, driving), INERTIA_S * share
+        """The routes with their flows and constants over some time, and their drivers' behaviour.
+
+        The constants make these flows an equilibrium at the `costs`. They cancel the inertia, and
+        whatever a route in use costs beyond its pair's best, or an unused one costs less.
+        """
+        share = mean_between(self.edges_s, self.share, *span_s)
+        driving = mean_between(self.edges_s, self.driving, *span_s)
+        constant_s, reference_s = INERTIA_S * share, np.zeros(len(driving))
         if costs:
             excess_s = mean_between(costs.edges_s, costs.excess_s, *span_s)
             constant_s += np.where(share > 0, excess_s, np.minimum(excess_s, 0))
-            behaviour = replace(
-                behaviour, usual_s=mean_between(costs.edges_s, costs.least_s, *span_s)
-            )
+            reference_s = mean_between(costs.edges_s, costs.least_s, *span_s)
+        tolerance_s = np.full(len(driving), np.inf)
         if elastic and self.curves:
-            tolerance_s = np.where(behaviour.usual_s > 0, self.curves.tolerance_s, np.inf)
-            behaviour = replace(behaviour, tolerance_s=tolerance_s)
-        return replace(routes, veh_h=share * wanted_veh_h[routes.pair], bias=constant_s), behaviour
+            tolerance_s = np.where(reference_s > 0, self.curves.tolerance_s, np.inf)
+        routes = replace(routes, veh_h=share * wanted_veh_h[routes.pair], constant_s=constant_s)
+        return routes, Behaviour(wanted_veh_h, driving, reference_s, tolerance_s, INERTIA_S)

@@ -1,4 +1,4 @@
-"""How drivers answer to simulated travel times: they find quicker routes, and move to them."""
+"""How drivers respond to simulated travel times: they find cheaper routes, and move to them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,233 +7,224 @@ from itertools import pairwise
 
 import numpy as np
 
-from geotraffic.assignment.behaviour import Behaviour, least, of_best
-from geotraffic.assignment.cost_forecast import CostForecast, Point
+from geotraffic.assignment.behaviour import Behaviour, least
+from geotraffic.assignment.cost_forecast import CostForecast, Observation
 from geotraffic.assignment.loading.path_flows import PathFlows
-from geotraffic.assignment.loading.route_tracing import (
-    RouteShares,
-    interval_veh_h,
-    mean_times_s,
-)
+from geotraffic.assignment.loading.route_tracing import RouteShares, interval_veh_h, mean_times_s
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.loading.tracing_kernels import Times
+from geotraffic.assignment.loading.tracing_kernels import TravelTimes
 from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.common.columns import Array, ratio
 
-WORTH_S = 1.0
-"""A new route is taken up only if it promises to save more."""
-
 _SWEEPS = 10
-_TRUST = (0.003, 0.02), (1.0, 0.3)
-"""By the gap: the share of spare capacity that drivers are sent to in one round."""
+_LONGEST_TRIP_S = 1800.0
+"""A route through a closure counts as no longer than this in the mean time of the trips."""
 
 
 @dataclass(frozen=True, eq=False)
-class Tastes:
-    """What drivers bring to their choice, with a column or an entry for each interval."""
+class ChoiceParameters:
+    """The parameters of route choice, with a column or an entry for each interval."""
 
     constants_s: RouteShares
     behaviours: list[Behaviour]
-    dislike_s: list[Array]
-    """Per element: what it costs beyond its time."""
-    kept: RouteShares | None = None
+    penalty_s: list[Array]
+    """Per road and turn: what it costs beyond its time."""
+    kept: RouteShares
     """The shares that stay on their routes whatever happens."""
 
+    @classmethod
+    def of(cls, timeline: Timeline) -> "ChoiceParameters":
+        """The parameters with which the reference of a timeline's trips is an equilibrium."""
+        base, reference, elastic = timeline.base, timeline.base.usual(), timeline.elastic
+        spans_s = pairwise(timeline.schedule.interval_s)
+        wanted_veh_h = interval_veh_h(timeline.demand.departures)
+        by_interval = [
+            reference.during(span_s, base.routes, veh_h, reference.simulated, elastic=elastic)
+            for span_s, veh_h in zip(spans_s, wanted_veh_h, strict=True)
+        ]
+        constant_s = np.column_stack([routes.constant_s for routes, _ in by_interval])
+        return cls(
+            constants_s=RouteShares(base.routes, constant_s, len(base.pairs)),
+            behaviours=[behaviour for _, behaviour in by_interval],
+            penalty_s=[each.penalty_s for each in timeline.costs],
+            kept=RouteShares(Routes.none(), constant_s[:0], len(base.pairs)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
-    """Route shares, with the quickest routes added, and what each costs in each interval."""
+class RouteCosts:
+    """What routes cost in one loading. Arrays are shaped (routes, intervals)."""
 
     shares: RouteShares
+    """Those that were loaded, and any cheaper routes that were then found, with no share."""
     cost_s: Array
-    """The time, and what drivers dislike about it."""
+    """The travel time and the penalties."""
     constant_s: Array
-    excess_s: Array
-    """As it is felt, over the pair's best route; 0 for a route that is shut."""
-    best_s: Array
-    """Shaped (intervals, pairs): what that is felt to cost, less what only steers the search."""
-    gap: float
-    """The share of their cost that drivers could save by making the best choice of their time."""
-    paid_h: float
-    effect_h: float
-    """What the trips of the reference pay more than they did in it."""
-    points: dict[int, Point]
+    is_best: Array
+    observed: dict[int, Observation]
     """By interval."""
+    gap: float
+    """The relative gap: the share of their cost that drivers could save by their best choice."""
+    total_h: float
+    """What all the trips cost."""
+    effect_h: float
+    """What the trips of the reference lose against it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class NextIterate:
     """The shares that drivers would move to, and what that is forecast to change."""
 
     shares: RouteShares
     unsettled_h: float
-    """In the total delay. Changes that cancel on different roads add their root sum of squares."""
-    unsettled_s: float
-    """The most in a car's delay on any busy road or turn."""
-
-
-def usual_tastes(timeline: Timeline, *, elastic: bool) -> Tastes:
-    """Those that make the reference of a timeline's trips an equilibrium."""
-    base, edges_s = timeline.base, timeline.schedule.interval_s
-    wanted_veh_h = interval_veh_h(timeline.demand.departures)
-    reference = base.usual()
-    routes, behaviours = zip(
-        *(
-            reference.during(span_s, base.routes, veh_h, reference.simulated, elastic=elastic)
-            for span_s, veh_h in zip(pairwise(edges_s), wanted_veh_h, strict=True)
-        ),
-        strict=True,
-    )
-    constant_s = np.column_stack([each.bias for each in routes])
-    constants_s = RouteShares(base.routes, constant_s, len(base.pairs))
-    return Tastes(constants_s, list(behaviours), [each.dislike_s for each in timeline.costs])
+    """The change in the total delay, plus the root sum of squares of that on each road and turn."""
+    net_h: float = 0.0
+    sum_h: float = 0.0
+    norm_h: float = 0.0
 
 
 class RouteChoice:
     """The route choice of one run."""
 
-    def __init__(self, timeline: Timeline, tastes: Tastes, threads: int) -> None:
+    def __init__(self, timeline: Timeline, parameters: ChoiceParameters, threads: int) -> None:
         self._timeline, self._router, self._threads = timeline, timeline.router, threads
-        self._tastes, self._edges_s = tastes, timeline.schedule.interval_s
-        self._busy = [k for k, each in enumerate(tastes.behaviours) if each.wanted_veh_h.any()]
+        self._parameters, self._edges_s = parameters, timeline.schedule.interval_s
+        self._intervals = [
+            k for k, each in enumerate(parameters.behaviours) if each.wanted_veh_h.any()
+        ]
 
-    def _element_times_s(self, times: Times, interval: int, later_s: float) -> Array:
-        """The mean time on each road, and what each turn adds, some time after an interval's."""
+    def _element_times_s(self, times: TravelTimes, interval: int, later_s: float) -> Array:
+        """The mean time on each road, and what each turn adds, over an interval moved later."""
         start_s, end_s = self._edges_s[interval : interval + 2] + later_s
-        at_s = times.first + times.step * np.arange(times.leg.shape[1])
-        overlap_s = np.minimum(at_s + times.step / 2, end_s) - np.maximum(
-            at_s - times.step / 2, start_s
-        )
-        columns = np.flatnonzero(overlap_s > 0) if (overlap_s > 0).any() else np.array([-1])
-        weight = np.maximum(overlap_s[columns], 1e-9)
-        leg_s = np.einsum("ij,j->i", times.leg[:, columns], weight / weight.sum())
-        count = self._router.road_count
-        leg_s[count:] = np.maximum(leg_s[count:] - leg_s[self._timeline.problem.turn_from], 0)
-        return leg_s
+        bin_start_s = times.first_s + times.step_s * (np.arange(times.leg_s.shape[1]) - 0.5)
+        overlap_s = np.minimum(bin_start_s + times.step_s, end_s) - np.maximum(bin_start_s, start_s)
+        bins = np.flatnonzero(overlap_s > 0) if (overlap_s > 0).any() else np.array([-1])
+        weight = np.maximum(overlap_s[bins], 1e-9)
+        leg_s = np.einsum("ij,j->i", times.leg_s[:, bins], weight / weight.sum())
+        road_s, road_and_turn_s = np.split(leg_s, [self._router.road_count])
+        turn_s = np.maximum(road_and_turn_s - road_s[self._timeline.problem.turn_from], 0)
+        return np.append(road_s, turn_s)
 
-    def _in(self, interval: int, shares: RouteShares, constant_s: Array) -> Routes:
-        """The routes with their flows and their constants."""
-        wanted_veh_h = self._tastes.behaviours[interval].wanted_veh_h[shares.routes.pair]
+    def _half_way_s(self, routes: Routes, times: TravelTimes, interval: int) -> Array:
+        """The times of the roads and turns while the trips of an interval are about half way."""
+        trip_s = routes.along(self._element_times_s(times, interval, 0))
+        mean_s = ratio(routes.veh_h @ np.minimum(trip_s, _LONGEST_TRIP_S), routes.veh_h.sum())
+        return self._element_times_s(times, interval, float(mean_s) / 2)
+
+    def _routes_in(self, interval: int, shares: RouteShares, constant_s: Array) -> Routes:
+        """The routes with the flows and the constants that they have in an interval."""
+        wanted_veh_h = self._parameters.behaviours[interval].wanted_veh_h[shares.routes.pair]
         veh_h = shares.share[:, interval] * wanted_veh_h
-        return replace(shares.routes, veh_h=veh_h, bias=constant_s[:, interval])
-
-    def _half_way_s(self, routes: Routes, times: Times, interval: int) -> Array:
-        """The elements' times while the trips of an interval are about half way."""
-        trip_s = np.minimum(routes.along(self._element_times_s(times, interval, 0)), 1800)
-        mean_s = float(ratio(routes.veh_h @ trip_s, routes.veh_h.sum()))
-        return self._element_times_s(times, interval, mean_s / 2)
-
-    def _quicker(self, shares: RouteShares, times: Times) -> tuple[Routes, dict[int, Point]]:
-        """The routes that beat all known ones at the times of some interval, and those times."""
-        pairs, found, points = self._router.pairs, Routes.none(), {}
-        constant_s, access_s = (
-            self._tastes.constants_s.on(shares.routes),
-            pairs.access_s(shares.routes),
-        )
-        for interval in self._busy:
-            behaviour = self._tastes.behaviours[interval]
-            routes = self._in(interval, shares, constant_s)
-            time_s = self._half_way_s(routes, times, interval)
-            delay_s = np.maximum(time_s - self._timeline.costs[interval].empty_s, 0)
-            points[interval] = routes.flows_veh_h(len(time_s)), delay_s
-            element_s = time_s + self._tastes.dislike_s[interval]
-            cost_s = routes.along(element_s) + access_s
-            best_s = np.minimum(
-                least(routes, np.minimum(cost_s, behaviour.felt_s(routes, cost_s)), len(pairs)),
-                least(found, found.along(element_s) + pairs.access_s(found), len(pairs)),
-            )
-            to_beat_s = np.where(behaviour.wanted_veh_h > 0, best_s - WORTH_S, 0)
-            found = found.plus(self._router.quickest(element_s, to_beat_s)[1])
-        return found, points
+        return replace(shares.routes, veh_h=veh_h, constant_s=constant_s[:, interval])
 
     def _kept_veh_h(self, routes: Routes) -> Array:
-        """Shaped (intervals, routes)."""
-        kept, behaviours = self._tastes.kept, self._tastes.behaviours
-        if kept is None:
-            return np.broadcast_to(0.0, (len(behaviours), len(routes.pair)))
-        return kept.on(routes).T * np.array([each.wanted_veh_h[routes.pair] for each in behaviours])
+        """Shaped (intervals, routes): the flow that stays on each route whatever happens."""
+        wanted_veh_h = [each.wanted_veh_h[routes.pair] for each in self._parameters.behaviours]
+        return self._parameters.kept.on(routes).T * wanted_veh_h
 
-    def appraise(self, flows: PathFlows, times: Times) -> Appraisal:
-        """Search for quicker routes at the times of each interval, and time all routes."""
-        found, points = self._quicker(flows.shares, times)
+    def _search(
+        self, shares: RouteShares, times: TravelTimes
+    ) -> tuple[Routes, dict[int, Observation]]:
+        """The routes that beat all known ones in some interval, and what was seen in each."""
+        pairs, found, observed = self._router.pairs, Routes.none(), {}
+        constant_s = self._parameters.constants_s.on(shares.routes)
+        access_s = pairs.access_s(shares.routes)
+        for interval in self._intervals:
+            behaviour = self._parameters.behaviours[interval]
+            routes = self._routes_in(interval, shares, constant_s)
+            time_s = self._half_way_s(routes, times, interval)
+            delay_s = np.maximum(time_s - self._timeline.costs[interval].empty_s, 0)
+            observed[interval] = Observation(routes.flows_veh_h(len(time_s)), delay_s)
+            element_s = time_s + self._parameters.penalty_s[interval]
+            cost_s = routes.along(element_s) + access_s
+            known_s = np.minimum(cost_s, behaviour.perceived_s(routes, cost_s))
+            found_s = found.along(element_s) + pairs.access_s(found)
+            best_s = np.minimum(
+                least(routes, known_s, len(pairs)), least(found, found_s, len(pairs))
+            )
+            to_beat_s = np.where(behaviour.wanted_veh_h > 0, best_s - LEAST_SAVING_S, 0)
+            found = found.plus(self._router.quickest(element_s, to_beat_s)[1])
+        return found, observed
+
+    def costs(self, flows: PathFlows, times: TravelTimes) -> RouteCosts:
+        """Search for cheaper routes at some travel times, and find what all the routes cost."""
+        found, observed = self._search(flows.shares, times)
         shares, pairs = flows.shares.plus(found), self._router.pairs
         cost_s = mean_times_s(shares, flows.departures, times, self._threads)
-        constant_s, access_s = (
-            self._tastes.constants_s.on(shares.routes),
-            pairs.access_s(shares.routes),
-        )
-        dislike_s, kept_veh_h = self._tastes.dislike_s, self._kept_veh_h(shares.routes)
-        disliked_s = {id(each): shares.routes.along(each) + access_s for each in dislike_s}
-        unreal_s = self._timeline.rerouting.unreal_s(shares.routes)
-        real_s = np.full((len(dislike_s), len(pairs)), np.inf)
-        excess_s, regret_s, paid_s, effect_s = np.zeros_like(cost_s), 0.0, 0.0, 0.0
-        for interval in self._busy:
-            behaviour, routes = (
-                self._tastes.behaviours[interval],
-                self._in(interval, shares, constant_s),
+        cost_s += pairs.access_s(shares.routes)[:, None]
+        constant_s = self._parameters.constants_s.on(shares.routes)
+        last_resort_s = self._timeline.rerouting.last_resort_s(shares.routes)
+        kept_veh_h, is_best = self._kept_veh_h(shares.routes), np.ones(cost_s.shape, bool)
+        excess_s = total_s = effect_s = 0.0
+        for interval in self._intervals:
+            routes = self._routes_in(interval, shares, constant_s)
+            cost_s[:, interval] += routes.along(self._parameters.penalty_s[interval])
+            behaviour = self._parameters.behaviours[interval]
+            perceived_s = behaviour.perceived_s(routes, cost_s[:, interval])
+            best_s = least(routes, perceived_s, len(pairs))
+            behaviour = behaviour.overlooking(routes, perceived_s, last_resort_s)
+            # Trips that queue for a closure have no choice, and their route has no finite cost.
+            is_open, hours = np.isfinite(perceived_s), np.diff(self._edges_s)[interval] / 3600
+            is_best[:, interval] = ~is_open | (perceived_s <= best_s[routes.pair])
+            excess_s += hours * behaviour.excess_veh_s_h(
+                routes, perceived_s, best_s, kept_veh_h[interval]
             )
-            cost_s[:, interval] += disliked_s[id(dislike_s[interval])]
-            felt_s = behaviour.felt_s(routes, cost_s[:, interval])
-            best_s, hours = (
-                least(routes, felt_s, len(pairs)),
-                np.diff(self._edges_s)[interval] / 3600,
+            effect_s += hours * behaviour.loss_veh_s_h(routes, perceived_s)
+            total_s += (
+                hours * routes.veh_h[is_open] @ (cost_s[:, interval] - last_resort_s)[is_open]
             )
-            # Trips that queue for a closure have no choice, and neither counts as a cost.
-            rows = np.flatnonzero(np.isfinite(felt_s))
-            excess_s[rows, interval] = felt_s[rows] - best_s[routes.pair[rows]]
-            real_s[interval] = best_s - of_best(routes, felt_s, unreal_s, len(pairs))
-            known = np.isfinite(best_s) & (behaviour.usual_s > 0)
-            effect_s += (
-                hours
-                * behaviour.wanted_veh_h[known]
-                @ (real_s[interval] - behaviour.usual_s)[known]
-            )
-            behaviour = behaviour.beyond(routes, felt_s, unreal_s)
-            regret_s += hours * behaviour.regret_veh_s_h(
-                routes, felt_s, best_s, kept_veh_h[interval]
-            )
-            paid_s += hours * routes.veh_h[rows] @ (cost_s[:, interval] - unreal_s)[rows]
-        gap = regret_s / paid_s if paid_s > 0 else 0.0
-        return Appraisal(
-            shares,
-            cost_s,
-            constant_s,
-            excess_s,
-            real_s,
-            float(gap),
-            paid_s / 3600,
-            effect_s / 3600,
-            points,
+        gap = float(excess_s / total_s) if total_s > 0 else 0.0
+        return RouteCosts(
+            shares, cost_s, constant_s, is_best, observed, gap, total_s / 3600, effect_s / 3600
         )
 
-    def answer(self, appraisal: Appraisal, others: Sequence[Appraisal]) -> Answer:
-        """The equilibrium of a forecast of the costs, which learns from some other rounds too."""
-        shares, timeline = appraisal.shares, self._timeline
-        share, kept_veh_h = shares.share.copy(), self._kept_veh_h(shares.routes)
-        unreal_s = timeline.rerouting.unreal_s(shares.routes)
+    def next_iterate(self, costs: RouteCosts, earlier: Sequence[RouteCosts]) -> NextIterate:
+        """The equilibrium on a forecast of the costs, which learns from earlier iterations too."""
+        shares, rerouting = costs.shares, self._timeline.rerouting
+        next_share, kept_veh_h = shares.share.copy(), self._kept_veh_h(shares.routes)
+        last_resort_s = rerouting.last_resort_s(shares.routes)
         forecast = CostForecast(
-            self._router.element_count,
-            timeline.problem.turn_from,
-            float(np.interp(appraisal.gap, *_TRUST)),
+            self._timeline.problem.turn_from, self._router.road_count, costs.gap
         )
-        for interval in self._busy:
-            behaviour, cost_s = self._tastes.behaviours[interval], appraisal.cost_s[:, interval]
-            routes, rows = self._in(interval, shares, appraisal.constant_s), np.isfinite(cost_s)
-            behaviour = behaviour.beyond(routes, behaviour.felt_s(routes, cost_s), unreal_s)
-            routes, (start_s, end_s) = (
-                replace(routes, bias=routes.bias - cost_s).take(rows),
-                self._edges_s[interval : interval + 2],
+        net = 0.0
+        for interval in self._intervals:
+            behaviour, cost_s = self._parameters.behaviours[interval], costs.cost_s[:, interval]
+            routes, is_open = (
+                self._routes_in(interval, shares, costs.constant_s),
+                np.isfinite(cost_s),
             )
-            veh_h = forecast.flows_veh_h(
+            perceived_s = behaviour.perceived_s(routes, cost_s)
+            behaviour = behaviour.overlooking(routes, perceived_s, last_resort_s)
+            routes, (start_s, end_s) = routes.take(is_open), self._edges_s[interval : interval + 2]
+            veh_h = forecast.equilibrium_veh_h(
                 routes,
-                partial(behaviour.shift, sweeps=_SWEEPS, kept_veh_h=kept_veh_h[interval][rows]),
-                timeline.rerouting.curves_at(start_s),
-                [each.points[interval] for each in (appraisal, *others)],
+                cost_s[is_open],
+                partial(
+                    behaviour.equilibrate, sweeps=_SWEEPS, kept_veh_h=kept_veh_h[interval][is_open]
+                ),
+                rerouting.curves_at(start_s),
+                [each.observed[interval] for each in (costs, *earlier)],
                 float(end_s - start_s),
             )
-            share[rows, interval] += ratio(
-                veh_h - routes.veh_h, behaviour.wanted_veh_h[routes.pair]
+            nxt = replace(routes, veh_h=veh_h)
+            net += (
+                (end_s - start_s)
+                / 3600**2
+                * (
+                    behaviour.loss_veh_s_h(nxt, behaviour.perceived_s(nxt, cost_s[is_open]))
+                    - behaviour.loss_veh_s_h(routes, perceived_s[is_open])
+                )
             )
-        unsettled_h = float(abs(forecast.change_h.sum()) + np.linalg.norm(forecast.change_h))
-        shares = replace(shares, share=np.where(share < 1e-9, 0, share))
-        return Answer(shares, unsettled_h, float(forecast.change_s.max()))
+            wanted_veh_h = behaviour.wanted_veh_h[routes.pair]
+            next_share[is_open, interval] += ratio(veh_h - routes.veh_h, wanted_veh_h)
+        change_h = forecast.delay_change_h
+        unsettled_h = float(abs(change_h.sum()) + np.linalg.norm(change_h))
+        next_share[next_share < 1e-9] = 0
+        return NextIterate(
+            replace(shares, share=next_share),
+            unsettled_h,
+            net + change_h.sum(),
+            change_h.sum(),
+            np.linalg.norm(change_h),
+        )

@@ -93,7 +93,7 @@ class Pairs:
         """The time between each route's ends and its pair's own places."""
         return self._at_ends(routes, self.extra_time_s, 0)
 
-    def penalty_s(self, routes: Routes) -> Array:
+    def last_resort_s(self, routes: Routes) -> Array:
         """The part of `access_s` that is no time."""
         return self._at_ends(routes, self.extra_s, 0) - self.way_s(routes)
 
@@ -104,7 +104,7 @@ class Routes:
 
     pair: Array
     veh_h: Array
-    bias: Array
+    constant_s: Array
     """How much cheaper than its cost the route seems to its drivers."""
     start: Array
     size: Array

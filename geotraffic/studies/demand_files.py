@@ -17,12 +17,12 @@ from geotraffic.network.draft import examples
 from geotraffic.network.model import Network
 from geotraffic.readers.sumo.scenario import SumoDemand, read_demand
 from geotraffic.readers.sumo.xml_files import is_sumo_file
-from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.scenario.values import Steps
+from geotraffic.studies.base import Base
 from geotraffic.studies.job import Job
-from geotraffic.trips.earlier_run import EarlierRun
+from geotraffic.studies.stored_base import load_base
 from geotraffic.trips.trip_table import GivenTrips, place_trips
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Sources:
     counts: MatchedCounts | None
     times: TripTimes | None
     folds: int | None
-    earlier: EarlierRun | None = None
+    stored: Base | None = None
     sumo: SumoDemand | None = None
 
     def counted_profile(self) -> Steps | None:
@@ -48,7 +48,7 @@ class Sources:
             return None
         if self.trips and np.isfinite(self.trips.table.start_s).any():
             return None
-        if self.earlier and np.isfinite((self.earlier.data.demand or {})["clock_s"]).any():
+        if self.stored and np.isfinite(self.stored.trips.placed().start_s).any():
             return None
         return tuple((clock_text(clock_s), factor) for clock_s, factor in self.counts.profile)
 
@@ -78,18 +78,6 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
             "coordinates and their order."
         )
     return GivenTrips(path.name, table, placed)
-
-
-def _earlier_run(folder: Path, job: Job) -> EarlierRun:
-    data = job.read_run(folder)
-    if data.trips is None:
-        raise InputError(
-            f"{folder} is a result folder of format 1, which holds no trips. Run its scenario.toml "
-            "again with this release, and name the new folder."
-        )
-    if data.demand is None:
-        raise InputError(f"the run in {folder} had no trips. Copy its [[inflow]] entries instead.")
-    return EarlierRun(folder.name, data, lineage(data.network, job.network))
 
 
 def _checked_sheets(demand: Demand) -> Sequence[str]:
@@ -129,8 +117,8 @@ def read_sources(job: Job) -> Sources:
                 f"demand.{key}: the trips of a result folder need no {key}. Remove it."
             )
         with located("demand.trips"):
-            earlier = _earlier_run(demand.trips, job)
-        return Sources(earlier.data.summary["demand"]["source"], None, *measured, earlier)
+            stored = load_base(demand.trips, job)
+        return Sources(stored.origin["source"], None, *measured, stored)
     if isinstance(demand.trips, Path) and is_sumo_file(demand.trips, "rou|trips|flows"):
         return Sources("table", None, *measured, sumo=job.sumo_demand or read_demand(demand.trips))
     if isinstance(demand.trips, Path):

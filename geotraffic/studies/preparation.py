@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,16 +18,15 @@ from geotraffic.assignment.loading.warmup import filling_min
 from geotraffic.assignment.pivoting import as_reference
 from geotraffic.assignment.static.assigner import Assigner, no_trips
 from geotraffic.common.progress import Progress, silent
-from geotraffic.common.version import __version__
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import steps_s
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import for_trial, resolve, unchanged
 from geotraffic.scenario.schema import Demand, Scenario
+from geotraffic.studies.base import Base
 from geotraffic.studies.demand_files import Sources, read_sources
 from geotraffic.studies.job import Job
-from geotraffic.studies.stages import Stages, conditions
-from geotraffic.trips.earlier_run import recorded_trips, with_recorded_traffic
+from geotraffic.studies.stored_base import without_repeats
 from geotraffic.trips.sumo_vehicles import sumo_trips
 from geotraffic.trips.synthetic.sizing import synthetic_base, without_traces
 from geotraffic.trips.synthetic.trial_loading import brief, tried
@@ -40,31 +39,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A scenario, resolved, with its base trips and any fit to counts."""
+    """A scenario, resolved, with its base and any fit to counts."""
 
     written: Scenario
     scenario: Scenario
     """As it applies to the base."""
     resolved: ResolvedScenario
-    demand: dict[str, Any]
-    """Where the trips come from, as the summary says it."""
-    stages: Stages
+    base: Base
     calibration: Calibration | None
     speed_fit: SpeedFit | None
     one_of_many: bool = False
     """Whether its result shares a folder with those of other variants, and so must be smaller."""
 
-    @property
-    def base(self) -> BaseTrips:
-        """The trips that all its variants start from."""
-        return self.stages.base
-
 
 def _first_trips(
     network: Network, plain: ResolvedScenario, sources: Sources, threads: int
 ) -> BaseTrips:
-    if sources.earlier:
-        return recorded_trips(sources.earlier, network, plain)
+    if sources.stored:
+        return sources.stored.trips
     if sources.sumo:
         return sumo_trips(network, plain, sources.sumo, threads)
     if sources.trips:
@@ -78,14 +70,14 @@ def _usual_warmup_min(
     scenario: Scenario, sources: Sources, base: BaseTrips, plain: ResolvedScenario
 ) -> float:
     """Synthetic trips start on filled roads, and an earlier run's trips as they did in it."""
-    if sources.earlier:
-        return sources.earlier.scenario.warmup_min
+    if stored_by := sources.stored and sources.stored.stored_by:
+        return stored_by.warmup_min
     return filling_min(base, plain) if sources.kind == "synthetic" and not scenario.initial else 0.0
 
 
-def _unused_friction(network: Network, scenario: Scenario, sources: Sources) -> list[str]:
+def _unused_friction(network: Network, scenario: Scenario, stored_by: Scenario | None) -> list[str]:
     town_s_km = scenario.model.town_friction_s_km
-    earlier_s_km = sources.earlier and sources.earlier.scenario.model.town_friction_s_km
+    earlier_s_km = stored_by and stored_by.model.town_friction_s_km
     if town_s_km in (None, earlier_s_km) or np.isnan(network.roads.friction_s_km).mean() > 0.5:
         return []
     return [
@@ -115,21 +107,6 @@ def _with_route_constants(base: BaseTrips, plain: ResolvedScenario, threads: int
     return as_reference(outcome, plain, threads)
 
 
-def _settled_for(sources: Sources) -> str | None:
-    """The conditions of an earlier run's equilibrium, unless its trips are fitted again."""
-    earlier = sources.earlier
-    if (
-        not earlier
-        or sources.counts
-        or sources.times
-        or earlier.data.summary["version"] != __version__
-    ):
-        return None
-    return conditions(
-        earlier.scenario.model_copy(update={"demand": earlier.scenario.demand.of_drivers()})
-    )
-
-
 def _fitted(
     base: BaseTrips,
     plain: ResolvedScenario,
@@ -155,7 +132,7 @@ def _fitted(
         from geotraffic.calibration.counts.fit import calibrate
 
         base, calibration = calibrate(base, plain, sources.counts, sources.folds, threads, progress)
-    elif sources.kind == "synthetic" and not sources.earlier:
+    elif sources.kind == "synthetic" and not sources.stored:
         base = tried(without_traces(base), for_trial(base.network, scenario), threads, progress)
     if speed_fit:
         base, plain = speed_fit.refit(base, plain, progress)
@@ -174,45 +151,39 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
     if demand.counts or demand.travel_times or isinstance(demand.trips, Path):
         progress("Reading tables", 0)
     sources, speed_fit = read_sources(job), None
-    notes: list[str] = []
-    warnings = ["Only the base was run. For the variants, use geotraffic sweep."] * bool(
-        job.variants
-    )
-    if sources.earlier:
-        scenario = sources.earlier.without_repeats(scenario, warnings)
-        network = with_recorded_traffic(sources.earlier, network)
-    else:
-        network = with_car_units(network, 1.0)
-    warnings += _unused_friction(network, scenario, sources)
+    stored, notes, warnings = sources.stored, list[str](), list[str]()
+    if job.variants:
+        warnings.append("Only the base was run. For the variants, use geotraffic sweep.")
+    network = stored.network if stored else with_car_units(network, 1.0)
+    if stored_by := stored.stored_by if stored else None:
+        scenario = without_repeats(scenario, stored_by, warnings)
+    warnings += _unused_friction(network, scenario, stored_by)
     plain = unchanged(network, scenario)
     if sources.times:
         from geotraffic.calibration.speeds.fit import SpeedFit
 
         speed_fit = SpeedFit(plain, sources.times, sources.folds, threads)
     progress("Routing trips", 0)
-    base = _first_trips(network, plain, sources, threads)
+    trips = _first_trips(network, plain, sources, threads)
     if "warmup_min" not in scenario.model_fields_set:
-        update = {"warmup_min": _usual_warmup_min(scenario, sources, base, plain)}
+        update = {"warmup_min": _usual_warmup_min(scenario, sources, trips, plain)}
         written, scenario = (each.model_copy(update=update) for each in (written, scenario))
         plain = replace(plain, warmup_s=scenario.warmup_s)
     scenario, plain = _with_counted_profile(scenario, plain, sources, notes)
-    base, calibration = _fitted(
-        base, brief(base, plain), scenario, sources, speed_fit, threads, progress
+    trips, calibration = _fitted(
+        trips, brief(trips, plain), scenario, sources, speed_fit, threads, progress
     )
-    earlier = sources.earlier and sources.earlier.data.summary["demand"]["calibrated"]
-    origin = {"source": sources.kind, "calibrated": bool(calibration or earlier)}
-    base = replace(base, assumptions=base.assumptions + notes, warnings=warnings + base.warnings)
+    trips = replace(
+        trips, assumptions=trips.assumptions + notes, warnings=warnings + trips.warnings
+    )
+    if stored and not (calibration or speed_fit):
+        base = replace(stored, trips=trips)
+    else:
+        calibrated = bool(calibration or (stored and stored.origin["calibrated"]))
+        base = Base(trips, {"source": sources.kind, "calibrated": calibrated}, job.inherited)
     # The fits may have changed friction, lanes and signals, which the scenario's entries build on.
     if base.network is job.network and scenario == written:
         resolved = replace(job.resolved, warmup_s=scenario.warmup_s)
     else:
         resolved = resolve(base.network, scenario)
-    return Study(
-        written,
-        scenario,
-        resolved,
-        origin,
-        Stages(base, job.inherited, _settled_for(sources)),
-        calibration,
-        speed_fit,
-    )
+    return Study(written, scenario, resolved, base, calibration, speed_fit)

@@ -40,8 +40,8 @@ from geotraffic.results.travel_times.legs import record_delays
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Scenario
+from geotraffic.studies.base import Base
 from geotraffic.studies.preparation import Study
-from geotraffic.studies.stages import Stages
 from geotraffic.trips.transfer import Transfer
 
 MOST_DEFAULT_THREADS = 8
@@ -103,7 +103,7 @@ def delay_by_street(network: Network, roads: Table) -> dict[str, float]:
 
 
 def simulate_totals(
-    stages: Stages,
+    base: Base,
     scenario: Scenario,
     resolved: ResolvedScenario,
     progress: Progress = silent,
@@ -115,9 +115,9 @@ def simulate_totals(
     """
     check_size(resolved)
     grid = totals_only(resolved.network.roads.length_m, resolved.duration_s, every_s)
-    outcome = stages.settle(scenario, resolved, grid, 1, progress)
-    if not stages.has_scheme(scenario):
-        stages.as_base(scenario, resolved, outcome, 1)
+    outcome = base.settle(scenario, resolved, grid, 1, progress)
+    if not base.has_scheme(scenario):
+        base.record(scenario, resolved, outcome, 1)
     roads = roads_and_turns.road_measures(outcome.timeline, outcome.loading, resolved.duration_s)
     gridlock = gridlock_facts(outcome.timeline, outcome.loading.gridlock, roads, resolved.start_s)
     return {
@@ -144,10 +144,10 @@ def simulate(
 def run_study(
     study: Study, threads: int, timings_s: dict[str, float], progress: Progress
 ) -> tuple[Outcome, dict[str, float]]:
-    """The rounds of loading of a scenario, and the timings with theirs added."""
+    """The equilibrium of a scenario, and the timings with theirs added."""
     resolved, began = study.resolved, perf_counter()
     grid = choose_grid(resolved.network.roads.length_m, resolved, one_of_many=study.one_of_many)
-    outcome = study.stages.settle(study.scenario, resolved, grid, threads, progress)
+    outcome = study.base.settle(study.scenario, resolved, grid, threads, progress)
     return outcome, {
         "import": timings_s["import"],
         "demand": timings_s["demand"] + perf_counter() - began - outcome.loading.took_s,
@@ -163,7 +163,7 @@ def measured(
     progress("Measuring", 0)
     data, base = side_by_side(
         partial(_measures, study, outcome, timings_s),
-        partial(study.stages.as_base, study.scenario, study.resolved, outcome, threads),
+        partial(study.base.record, study.scenario, study.resolved, outcome, threads),
         threads,
     )
     return replace(data, demand=stored_trips(outcome.timeline, base, study.resolved))
@@ -171,7 +171,7 @@ def measured(
 
 def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> RunData:
     base, resolved, timeline, loading = (
-        study.base,
+        study.base.trips,
         study.resolved,
         outcome.timeline,
         outcome.loading,
@@ -224,7 +224,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "developments": sites,
         "routing": drivers.routing_facts(outcome, resolved),
         "network": network.size(),
-        "demand": study.demand,
+        "demand": study.base.origin,
         "bottlenecks": queues.bottlenecks(network, streets, roads),
         "waits_to_enter": queues.waits_to_enter(outcome, resolved, streets, roads),
         "fit": fit,

@@ -116,7 +116,7 @@ def _run(study: Study, task: _Task) -> RunData | dict[str, Any]:
         )
     resolved = resolve(study.base.network, task.scenario, task.layers)
     if task.written is None:
-        return simulate_totals(study.stages, task.scenario, resolved, heed_stop, task.every_s)
+        return simulate_totals(study.base, task.scenario, resolved, heed_stop, task.every_s)
     check_size(resolved)
     own = replace(study, written=task.written, scenario=task.scenario, resolved=resolved)
     return simulate(own, 1, {"import": 0.0, "demand": 0.0}, heed_stop)
@@ -165,7 +165,7 @@ class Sweeper:
         self._study, self._whole = study, whole
         self._finder, self._journal = (
             Finder(study.base.network),
-            Journal(journal_folder, study.base),
+            Journal(journal_folder, study.base.trips),
         )
         self._scenario = _without_files(study.scenario, self._finder)
         self.runs: list[SweptRun] = []

@@ -22,7 +22,6 @@ from geotraffic.scenario.schema import Scenario, Timed
 from geotraffic.scenario.values import Section
 from geotraffic.studies.preparation import Study
 from geotraffic.studies.simulation import simulate_totals
-from geotraffic.studies.stages import Stages
 
 EVERY_S = 300.0
 """How often the cars on the roads are counted."""
@@ -120,20 +119,21 @@ def works_totals(
     earliest_s, latest_s = max(first_s - room_s, 0), min(last_s + room_s, duration_s)
     inherited = {
         key: rewritten(value, Timed, partial(_with_both_times, without))
-        for key, value in study.stages.inherited.items()
+        for key, value in study.base.inherited.items()
     }
-    warmup_min, lead_s, tail_s = filling_min(study.base, study.resolved), _LEAD_S, _TAIL_S
+    warmup_min, lead_s, tail_s = filling_min(study.base.trips, study.resolved), _LEAD_S, _TAIL_S
     while True:
         span_s = max(first_s - lead_s, earliest_s), min(last_s + tail_s, latest_s)
-        stages = Stages(_later(study.base, *span_s, duration_s), inherited, None)
+        trips = _later(study.base.trips, *span_s, duration_s)
+        base = replace(study.base, trips=trips, inherited=inherited, settled_for=None)
         plain, scheme = (_part(each, span_s, warmup_min) for each in (without, works))
-        before = simulate_totals(stages, plain, resolve(network, plain, layers), progress, EVERY_S)
+        before = simulate_totals(base, plain, resolve(network, plain, layers), progress, EVERY_S)
         cars = np.interp(first_s - span_s[0], *before["present"])
         usual = np.interp(first_s, *base_totals["present"])
         if span_s[0] > earliest_s and usual - cars > _AS_FULL * usual + 1:
             lead_s *= _GROWTH  # a queue stands from earlier hours
             continue
-        after = simulate_totals(stages, scheme, resolve(network, scheme, layers), progress, EVERY_S)
+        after = simulate_totals(base, scheme, resolve(network, scheme, layers), progress, EVERY_S)
         left, extra_h = (
             after["present"][1][-1] - before["present"][1][-1],
             after["vehicle_hours"] - before["vehicle_hours"],
@@ -145,8 +145,8 @@ def works_totals(
             break
         tail_s *= _GROWTH
 
-    def whole(base: dict[str, Any], one: dict[str, Any], other: dict[str, Any]) -> dict[str, float]:
-        return {k: base[k] + other[k] - one[k] for k in base if isinstance(one.get(k), float | int)}
+    def whole(run: dict[str, Any], one: dict[str, Any], other: dict[str, Any]) -> dict[str, float]:
+        return {k: run[k] + other[k] - one[k] for k in run if isinstance(one.get(k), float | int)}
 
     delay_by_street = Counter(base_totals["delay_by_street"])
     delay_by_street.update(after["delay_by_street"])

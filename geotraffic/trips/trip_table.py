@@ -302,8 +302,8 @@ def table_trips(
 
     weights = placed.weights(0, resolved.duration_s)
     pair_units = 1 + sum_by(placed.pair, weights * (table.car_units - 1)[placed.row], len(reached))
-    for least_rounds in (3, 3, 4):
-        routes = assigner.balanced(pair_veh_h, routes, least_rounds)
+    for least_iterations in (3, 3, 4):
+        routes = assigner.balanced(pair_veh_h, routes, least_iterations)
         mixed = with_car_units(network, road_units(network, routes, pair_units[routes.pair]))
         if mixed is not network:
             network, assigner = mixed, Assigner(mixed, resolved, placed.pairs, threads)

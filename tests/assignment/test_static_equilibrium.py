@@ -31,7 +31,7 @@ def test_two_parallel_roads_end_up_equally_slow():
         0,
         Pairs.between([[0, 1]], np.array([0]), np.array([0])),
     )
-    routes = router.balance(curves, np.array([2000.0]), Routes.none(), rounds=5, gap=1e-9)
+    routes = router.balance(curves, np.array([2000.0]), Routes.none(), iterations=5, gap=1e-9)
     assert routes.flows_veh_h(2) == approx([1000, 1000])
 
 

@@ -16,12 +16,12 @@ from geotraffic.assignment.reference import mean_between
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import Rerouting
 from geotraffic.common.columns import Array, ratio
-from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
+from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force, known_at
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class TimedDemand:
     """A scenario's trips through time."""
 
     wanted_veh_s: Array
@@ -61,9 +61,9 @@ def _routes(
     return routes, replace(routes, veh_h=share), lost
 
 
-def make_demand(
+def timed_demand(
     base: BaseTrips, resolved: ResolvedScenario, schedule: Schedule, rerouting: Rerouting
-) -> Demand:
+) -> TimedDemand:
     """Route each interval's trips for the changes that drivers know of."""
     period_s, interval, usual = schedule.period_s, schedule.interval_of_periods(), base.usual()
     asked_veh_h, hours = wanted_veh_h(base, resolved, period_s), np.diff(period_s) / 3600
@@ -75,7 +75,7 @@ def make_demand(
     )
     for number, (start_s, end_s) in enumerate(pairwise(schedule.interval_s.tolist())):
         periods = np.flatnonzero(interval == number)
-        known = [c for c in in_force(resolved.changes, start_s) if not c.incident]
+        known = known_at(resolved.changes, start_s)
         first_veh_h = asked_veh_h[periods[0]]
         more_veh_h = np.average(asked_veh_h[periods] - first_veh_h, axis=0, weights=hours[periods])
         before = mean_between(usual.edges_s, usual.share, start_s, end_s).round(6)
@@ -109,4 +109,4 @@ def make_demand(
         lead=np.zeros((0, len(schedule.interval_s))),
     )
     wanted_veh_s = asked_veh_h / 3600 if any(held) else departures.rate
-    return Demand(wanted_veh_s, departures, by_interval, shares, np.array(held), cut_off)
+    return TimedDemand(wanted_veh_s, departures, by_interval, shares, np.array(held), cut_off)

@@ -9,7 +9,7 @@ import numpy as np
 from geotraffic.assignment.loading import tracing_kernels
 from geotraffic.assignment.loading.route_tracing import RouteShares, leads_s, propagated
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.loading.tracing_kernels import Departures, Times
+from geotraffic.assignment.loading.tracing_kernels import Departures, TravelTimes
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 from geotraffic.scenario.resolved.boundaries import initial_cars, mean_inflow_veh_h
 from geotraffic.scenario.resolved.closures_and_changes import in_force
@@ -31,7 +31,7 @@ class PathFlows:
 
     shares: RouteShares
     departures: Departures
-    times: Times
+    times: TravelTimes
     span_s: float
     cars: Array
     """Shaped (legs, spans): the cars that begin each leg, with routes or without."""
@@ -48,11 +48,11 @@ class PathFlows:
         return self.cars if self.unrouted is None else np.maximum(self.cars - self.unrouted, 0)
 
 
-def _shut(timeline: Timeline, incidents: bool) -> list[Array]:
-    """For each interval, a mask of the turns that drivers go round: all of them, or else some."""
+def _shut(timeline: Timeline, *, incidents: bool) -> list[Array]:
+    """For each interval, a mask of the turns that are shut, or that some avoid for `incidents`."""
     roads, target, masks = len(timeline.problem.length), timeline.problem.turn_to, []
     for costs, start_s in zip(timeline.costs, timeline.schedule.interval_s, strict=False):
-        masks.append(np.isinf(costs.dislike_s[roads:] + costs.dislike_s[target]))
+        masks.append(np.isinf(costs.penalty_s[roads:] + costs.penalty_s[target]))
         for change in in_force(timeline.changes, start_s) if incidents else ():
             on_it = np.isin(np.arange(roads), change.roads) & bool(change.diverting_share)
             masks[-1] |= on_it[target] | (timeline.network.whole_turns.over(on_it) > 0)
@@ -60,12 +60,11 @@ def _shut(timeline: Timeline, incidents: bool) -> list[Array]:
 
 
 class Propagator:
-    """Propagates the trips of one problem along their routes."""
+    """Sends a timeline's trips along their routes. `empty` has the times of empty roads."""
 
-    def __init__(
-        self, timeline: Timeline, resolved: ResolvedScenario, problem: Problem, empty: Times
-    ) -> None:
-        self._empty, self._shut = empty, _shut(timeline, problem is not timeline.expected)
+    def __init__(self, timeline: Timeline, resolved: ResolvedScenario, empty: TravelTimes) -> None:
+        problem = timeline.problem
+        self._empty, self._shut = empty, _shut(timeline, incidents=True)
         self._timeline, self._resolved, self._problem = timeline, resolved, problem
         self._period_s, roads = timeline.schedule.period_s, len(problem.length)
         whole_s = self._period_s[-1] - self._period_s[0] + _BEYOND_END_S
@@ -95,13 +94,13 @@ class Propagator:
         entering[0] += initial_cars(problem.initial, len(problem.length))
         return entering
 
-    def _unrouted(self, entering: Array, times: Times) -> Array:
+    def _unrouted(self, entering: Array, times: TravelTimes) -> Array:
         """Such cars turn by the periods' shares."""
         problem, began_s = self._problem, float(self._period_s[0])
         shares = {id(period.share): period for period in problem.periods}
         state = np.array([list(shares).index(id(period.share)) for period in problem.periods])
         middle_s = began_s + self._span_s * (np.arange(self._spans) + 0.5)
-        cars = np.zeros((len(times.leg), self._spans + 2))
+        cars = np.zeros((len(times.leg_s), self._spans + 2))
         tracing_kernels.propagate_shares(
             self._first_turn,
             problem.turn_to.copy(),
@@ -116,7 +115,7 @@ class Propagator:
         )
         return cars
 
-    def propagate(self, shares: RouteShares, times: Times) -> PathFlows:
+    def propagate(self, shares: RouteShares, times: TravelTimes) -> PathFlows:
         """Follow every route. Drivers who would meet a closure that they know of go round it."""
         departures, origin, shut = (
             self._timeline.demand.departures,
@@ -125,7 +124,9 @@ class Propagator:
         )
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
-            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg[origin].min(axis=1)
+            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg_s[origin].min(
+                axis=1
+            )
             lead_s = leads_s(shares, departures.edges, shut, times, self._empty, margin_s)
             departures = departures._replace(lead=np.ascontiguousarray(lead_s))
         cars, starting, leaving = propagated(shares, departures, times, self._span_s, self._spans)
@@ -133,25 +134,28 @@ class Propagator:
         cars = cars if unrouted is None else cars + unrouted
         return PathFlows(shares, departures, times, self._span_s, cars, unrouted, starting, leaving)
 
-    def as_foreseen(self, times: Times) -> Times:
+    def as_foreseen(self, times: TravelTimes) -> TravelTimes:
         """The times for choosing routes: whoever would meet a known closure has gone round it.
 
         So a turn keeps the time that it had before it shut, and not the wait for its reopening,
         which the smoothed counts also spread over the minutes before.
         """
-        shut, edges_s = _shut(self._timeline, False), self._timeline.schedule.interval_s
+        shut, edges_s = _shut(self._timeline, incidents=False), self._timeline.schedule.interval_s
         closing = [(k, np.flatnonzero(shut[k] & ~shut[k - 1])) for k in range(1, len(shut))]
         if not any(len(turns) for _, turns in closing):
             return times
-        leg_s, at_s = times.leg.copy(), times.first + times.step * np.arange(times.leg.shape[1])
+        leg_s, at_s = (
+            times.leg_s.copy(),
+            times.first_s + times.step_s * np.arange(times.leg_s.shape[1]),
+        )
         for k, turns in closing:
-            legs = len(times.origin) + turns
-            clear = max(int(np.searchsorted(at_s, edges_s[k] - _SMOOTHED * times.step)), 1)
+            legs = len(times.origin_s) + turns
+            clear = max(int(np.searchsorted(at_s, edges_s[k] - _SMOOTHED * times.step_s)), 1)
             reopens = np.array([*(each[turns] for each in shut[k:]), turns < 0]).argmin(axis=0)
-            usual_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
+            reference_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
             meanwhile = at_s[clear:] < edges_s[k + reopens, None]
-            leg_s[legs, clear:] = np.where(meanwhile, usual_s, leg_s[legs, clear:])
-        return times._replace(leg=leg_s)
+            leg_s[legs, clear:] = np.where(meanwhile, reference_s, leg_s[legs, clear:])
+        return times._replace(leg_s=leg_s)
 
     def problem(self, path_flows: PathFlows) -> Problem:
         """The problem with the trips. On roads with a `[[turn]]`, its shares overrule theirs."""
@@ -172,8 +176,14 @@ class Propagator:
         problem = replace(self._problem, periods=periods, itineraries=itineraries)
         return self._timeline.mix.applied(problem, path_flows.shares)
 
-    def drift(self, one: PathFlows, other: PathFlows, passed: Array) -> float:
-        """Per trip, how many cars two path flows send different ways, by the times of `passed`."""
+    def mistimed_share(self, one: PathFlows, other: PathFlows, passed: Array) -> float:
+        """Per trip, how many cars the same routes send different ways at two sets of times.
+
+        `passed` has rows of the cars that had reached each road's end. The paper's junctions turn
+        cars by fixed shares, so there the times do not matter.
+        """
+        if not self._problem.control:
+            return 0.0
         room = np.empty((2, int(np.diff(self._first_turn).max()) + 1))
         cars = [
             tracing_kernels.misplaced(one.cars, other.cars, self._first_turn, row, room)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.assignment.loading import tracing_kernels
-from geotraffic.assignment.loading.tracing_kernels import Departures, Times
+from geotraffic.assignment.loading.tracing_kernels import Departures, TravelTimes
 from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array, group_starts, ratio, sum_by
 
@@ -99,7 +99,9 @@ def route_trips(shares: RouteShares, departures: Departures) -> Array:
     return (shares.share * interval_trips(departures).T[shares.routes.pair]).sum(axis=1)
 
 
-def mean_times_s(shares: RouteShares, departures: Departures, times: Times, threads: int) -> Array:
+def mean_times_s(
+    shares: RouteShares, departures: Departures, times: TravelTimes, threads: int
+) -> Array:
     """Shaped (routes, intervals): what each route takes; 0 where its pair has no trips."""
     paths, mean_s = shares.paths(), np.zeros((len(shares.routes.pair), len(departures.edges) - 1))
 
@@ -112,14 +114,14 @@ def mean_times_s(shares: RouteShares, departures: Departures, times: Times, thre
 
 
 def propagated(
-    shares: RouteShares, departures: Departures, times: Times, span_s: float, spans: int
+    shares: RouteShares, departures: Departures, times: TravelTimes, span_s: float, spans: int
 ) -> tuple[Array, Array, Array]:
     """The cars that begin each leg in each span; and per period, those of each road and each pair.
 
     One more column holds the cars that begin a leg after the last span.
     """
-    cars = np.zeros((len(times.leg), spans + 2))
-    starting = np.zeros((len(departures.rate), len(times.origin)))
+    cars = np.zeros((len(times.leg_s), spans + 2))
+    starting = np.zeros((len(departures.rate), len(times.origin_s)))
     leaving = np.zeros_like(departures.rate)
     tracing_kernels.propagate_routes(
         shares.paths(), departures, times, _slices(departures), span_s, cars, starting, leaving
@@ -134,13 +136,13 @@ def propagated(
 
 
 def _lead_s(
-    shares: RouteShares, turns: Array, used: Array, times: Times, edge_s: float, through: bool
+    shares: RouteShares, turns: Array, used: Array, times: TravelTimes, edge_s: float, through: bool
 ) -> tuple[Array, Array]:
     """The `used` routes that take some turns, and how long before an edge they must set off.
 
     That is to be `through` all of those turns by then, or else to be at the first.
     """
-    legs = np.append(np.zeros(len(times.origin), bool), turns)
+    legs = np.append(np.zeros(len(times.origin_s), bool), turns)
     rows = np.flatnonzero(used & (shares.routes.along(legs) > 0))
     latest_s = np.empty(len(rows))
     tracing_kernels.latest_departures(shares.paths(), times, rows, legs, edge_s, through, latest_s)
@@ -151,8 +153,8 @@ def leads_s(
     shares: RouteShares,
     edges_s: Array,
     shut: Sequence[Array],
-    times: Times,
-    empty: Times,
+    times: TravelTimes,
+    empty: TravelTimes,
     margin_s: Array,
 ) -> Array:
     """How long before each edge a pair's drivers must choose as after it (`Departures.lead`).
@@ -164,7 +166,7 @@ def leads_s(
     routes, count, share = shares.routes, shares.pair_count, shares.share
     lead_s = np.zeros((count, len(edges_s)))
     routed = [sum_by(routes.pair, column, count) > 0 for column in share.T]
-    spare_s = routes.along(np.append(np.zeros(len(times.origin)), margin_s))
+    spare_s = routes.along(np.append(np.zeros(len(times.origin_s)), margin_s))
     spare_s = np.minimum(spare_s, 2 * margin_s.max())
     for edge, (before, after) in enumerate(pairwise(shut), 1):
         column, edge_s = lead_s[:, edge], float(edges_s[edge])
@@ -188,7 +190,7 @@ def leads_s(
 def arrivals(
     shares: RouteShares,
     departures: Departures,
-    times: Times,
+    times: TravelTimes,
     route_m: Array,
     ending: Array,
     span_s: float,

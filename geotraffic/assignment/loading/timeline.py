@@ -1,6 +1,5 @@
 """Turns trips and a scenario into the solver's problem: a period for each state of things."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -8,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.loading.departures import Demand, make_demand
+from geotraffic.assignment.loading.departures import TimedDemand, timed_demand
 from geotraffic.assignment.loading.route_tracing import RouteShares
 from geotraffic.assignment.loading.schedule import Schedule, make_schedule
 from geotraffic.assignment.loading.traffic_mix import TrafficMix
@@ -27,7 +26,7 @@ from geotraffic.junctions.turn_capacity import JunctionModel, lane_veh_h
 from geotraffic.network.model import Network, locality
 from geotraffic.network.turn_angles import far_side_deg
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
-from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
+from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force, known_at
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.supply import Supply
 from geotraffic.solver.problem import Crossed, LaneSupply, Period, Problem
@@ -45,18 +44,19 @@ class Timeline:
     """On that network, and with the developments' trips."""
     problem: Problem
     """Without the trips, which `path_flows.py` adds."""
-    expected: Problem
-    """The same without the incidents; the same object if there are none."""
     schedule: Schedule
-    demand: Demand
+    demand: TimedDemand
     first_shares: RouteShares
     """Those of the steady routes."""
     mix: TrafficMix
     rerouting: Rerouting
     elastic: bool
-    """Whether trips may give way, or take another entrance."""
+    """Whether trips may be suppressed, or take another entrance."""
+    is_expected: bool
+    """Whether drivers know of nothing that the base's reference lacks, so that they set off as in
+    it, and only an incident can move them."""
     dynamic: bool
-    """Whether routes answer to the simulated queues."""
+    """Whether routes respond to the simulated queues."""
     router: Router
     costs: list[Costs]
     """For each interval of choice."""
@@ -84,23 +84,30 @@ class _Steady:
 
 class _Builder:
     def __init__(
-        self, base: BaseTrips, resolved: ResolvedScenario, threads: int, elastic: bool
+        self,
+        base: BaseTrips,
+        resolved: ResolvedScenario,
+        rerouting: Rerouting,
+        plans: dict[int, SignalPlan] | None,
     ) -> None:
         self.base, self.resolved, self.turns = base, resolved, base.network.whole_turns
-        self.rerouting = rerouting = Rerouting(base, resolved, threads, elastic=elastic)
+        self.rerouting = rerouting
         self.supply = cache(lambda *changes: rerouting.supply(changes))
         self.whole_run = [change for change in resolved.changes if change.lasts]
         self.first = self.supply(*in_force(resolved.changes, 0)).diagrams
         self.inflow_veh_h = mean_inflow_veh_h(
             resolved.boundaries, self.first, 0, resolved.duration_s
         )
-        rerouting.time_signals(self.whole_run, self.inflow_veh_h)
+        if plans is None:
+            rerouting.time_signals(self.whole_run, self.inflow_veh_h)
+        else:
+            rerouting.use_plans(plans)
         self.schedule = make_schedule(base, resolved)
-        self.demand = make_demand(base, resolved, self.schedule, rerouting)
+        self.demand = timed_demand(base, resolved, self.schedule, rerouting)
         self.first_shares = RouteShares.of(self.demand.shares, len(base.pairs))
         steady = cache(self._steady)
         self.steady = [
-            steady(routes, *(c for c in in_force(resolved.changes, start_s) if not c.incident))
+            steady(routes, *known_at(resolved.changes, start_s))
             for routes, start_s in zip(
                 self.demand.routes, self.schedule.interval_s[:-1], strict=True
             )
@@ -127,12 +134,12 @@ class _Builder:
         saturation = lane_veh_h(junctions.network, lanes, 3600 * supply.diagrams.capacity) / 3600
         return LaneSupply(lanes, junctions.approaches(lanes), saturation)
 
-    def periods(self, changes: Sequence[PlacedChange]) -> list[Period]:
+    def periods(self) -> list[Period]:
         """What holds in each period, but for the trips that start in it."""
         periods, period_of = [], cache(self._period)
         intervals = self.schedule.interval_of_periods().tolist()
         for start_s, interval in zip(self.schedule.period_s[:-1].tolist(), intervals, strict=True):
-            period = period_of(self.steady[interval], *in_force(changes, start_s))
+            period = period_of(self.steady[interval], *in_force(self.resolved.changes, start_s))
             periods.append(replace(period, start=start_s))
         return periods
 
@@ -166,12 +173,19 @@ class _Builder:
 
 
 def build_timeline(
-    base: BaseTrips, resolved: ResolvedScenario, threads: int, *, elastic: bool = False
+    base: BaseTrips,
+    resolved: ResolvedScenario,
+    threads: int,
+    *,
+    elastic: bool = False,
+    is_expected: bool = False,
+    plans: dict[int, SignalPlan] | None = None,
 ) -> Timeline:
-    """Time the signals, and route each interval's trips as if traffic were steady."""
-    builder = _Builder(base, resolved, threads, elastic)
-    rerouting, periods = builder.rerouting, builder.periods(resolved.changes)
-    bare = Problem(
+    """Time the signals, unless `plans` are given, and route the trips as if traffic were steady."""
+    rerouting = Rerouting(base, resolved, threads, elastic=elastic, is_expected=is_expected)
+    builder = _Builder(base, resolved, rerouting, plans)
+    periods = builder.periods()
+    problem = Problem(
         length=base.network.roads.length_m,
         turn_from=base.network.whole_turns.from_road,
         turn_to=base.network.whole_turns.to_road,
@@ -190,28 +204,20 @@ def build_timeline(
     unrouted_veh_h = np.array([each.unrouted_veh_h for each in builder.steady])
     lasting = builder.supply(*builder.whole_run)
     mix = TrafficMix(rerouting, lasting, builder.demand.departures, unrouted_veh_h)
-
-    def with_periods(periods: list[Period]) -> Problem:
-        problem = replace(bare, periods=periods)
-        return (
-            mix.applied(problem, builder.first_shares) if resolved.method.keeps_turns else problem
-        )
-
-    expected = problem = with_periods(periods)
-    if any(change.incident for change in resolved.changes):
-        expected = with_periods(builder.periods([c for c in resolved.changes if not c.incident]))
+    if resolved.method.keeps_turns:
+        problem = mix.applied(problem, builder.first_shares)
     stranded = builder.stranded(periods)
     return Timeline(
         network=resolved.signals.on(resolved.roads.changed(base.network, builder.whole_run)),
         base=base,
         problem=problem,
-        expected=expected,
         schedule=builder.schedule,
         demand=builder.demand,
         first_shares=builder.first_shares,
         mix=mix,
         rerouting=rerouting,
         elastic=elastic,
+        is_expected=is_expected,
         dynamic=resolved.dynamic and not base.routes_given,
         router=rerouting.assigner.router,
         costs=[each.costs for each in builder.steady],

@@ -14,13 +14,14 @@ _TIGHTEST = 0.02
 """A slice takes at least this share of the time to pass that it took to set off."""
 
 
-class Times(NamedTuple):
+class TravelTimes(NamedTuple):
     """Travel times, at evenly spaced times of entering."""
 
-    first: float
-    step: float
-    leg: Array
-    origin: Array
+    first_s: float
+    step_s: float
+    leg_s: Array
+    """Shaped (legs, times of entering)."""
+    origin_s: Array
     """Per road: the wait of the trips that start on it."""
 
 
@@ -61,8 +62,8 @@ class Slices(NamedTuple):
 
 
 @inlined
-def _time_on(rows: Array, row: int, times: Times, entering: float) -> float:
-    at = min(max((entering - times.first) * (1.0 / times.step), 0.0), rows.shape[1] - 1.000001)
+def _time_on(rows: Array, row: int, times: TravelTimes, entering: float) -> float:
+    at = min(max((entering - times.first_s) * (1.0 / times.step_s), 0.0), rows.shape[1] - 1.000001)
     column = int(at)
     return rows[row, column] + (at - column) * (rows[row, column + 1] - rows[row, column])
 
@@ -73,7 +74,7 @@ def _leg(paths: Paths, route: int, k: int) -> int:
 
 
 @inlined
-def _drive(rows: Array, row: int, times: Times, time: Array, first: int, last: int) -> None:
+def _drive(rows: Array, row: int, times: TravelTimes, time: Array, first: int, last: int) -> None:
     for k in range(first, last + 1):
         time[k] += _time_on(rows, row, times, time[k])
 
@@ -118,7 +119,7 @@ def _set_off(
 def mean_times(
     paths: Paths,
     departures: Departures,
-    times: Times,
+    times: TravelTimes,
     slices: Slices,
     first_pair: int,
     last_pair: int,
@@ -132,9 +133,9 @@ def mean_times(
         for route in range(paths.first_route[pair], paths.first_route[pair + 1] * (count > 0)):
             for k in range(count + 1):
                 slices.time[k] = slices.edge[k]
-            _drive(times.origin, paths.elements[paths.start[route]], times, slices.time, 0, count)
+            _drive(times.origin_s, paths.elements[paths.start[route]], times, slices.time, 0, count)
             for k in range((paths.size[route] + 1) // 2):
-                _drive(times.leg, _leg(paths, route, k), times, slices.time, 0, count)
+                _drive(times.leg_s, _leg(paths, route, k), times, slices.time, 0, count)
             cars = spent = 0.0
             for k in range(count):
                 span = slices.edge[k + 1] - slices.edge[k]
@@ -160,7 +161,7 @@ def _note(changes: Array, leg: int, at: float, change: float) -> None:
 def propagate_routes(
     paths: Paths,
     departures: Departures,
-    times: Times,
+    times: TravelTimes,
     slices: Slices,
     span: float,
     changes: Array,
@@ -182,7 +183,7 @@ def propagate_routes(
                 starting[slices.period[k], origin] += slices.cars[k]
                 leaving[slices.period[k], pair] += slices.cars[k]
                 total += slices.cars[k]
-            _drive(times.origin, origin, times, slices.time, first, last)
+            _drive(times.origin_s, origin, times, slices.time, first, last)
             for step in range((paths.size[route] + 1) // 2 if total > 0.0 else 0):
                 leg, rate = _leg(paths, route, step), 0.0
                 at = (slices.time[first] - began) * per_span
@@ -194,14 +195,14 @@ def propagate_routes(
                     at, rate = at + width, now
                 _note(changes, leg, at, -rate)
                 changes[leg, changes.shape[1] - 1] += total
-                _drive(times.leg, leg, times, slices.time, first, last)
+                _drive(times.leg_s, leg, times, slices.time, first, last)
 
 
 @compiled
 def count_arrivals(
     paths: Paths,
     departures: Departures,
-    times: Times,
+    times: TravelTimes,
     slices: Slices,
     length: Array,
     last_in: Array,
@@ -217,11 +218,11 @@ def count_arrivals(
         for route in range(paths.first_route[pair], paths.first_route[pair + 1]):
             first, last = _set_off(pair, route, count, paths, departures, slices)
             _drive(
-                times.origin, paths.elements[paths.start[route]], times, slices.time, first, last
+                times.origin_s, paths.elements[paths.start[route]], times, slices.time, first, last
             )
             legs = (paths.size[route] + 1) // 2
             for step in range(legs - 1):
-                _drive(times.leg, _leg(paths, route, step), times, slices.time, first, last)
+                _drive(times.leg_s, _leg(paths, route, step), times, slices.time, first, last)
             end = _leg(paths, route, legs - 1)
             at = slices.time[min(first, last)]
             for k in range(first, last):
@@ -231,7 +232,7 @@ def count_arrivals(
                 late = min(max((last_in[end, 1] - at) / width, 0.0), 1.0)
                 done = early + last_in[end, 2] * (late - early)
                 entering = at + 0.5 * done * width
-                took = entering + _time_on(times.leg, end, times, entering)
+                took = entering + _time_on(times.leg_s, end, times, entering)
                 took -= slices.edge[k] + 0.5 * done * span
                 cars = done * slices.cars[k]
                 sums[0, slices.period[k], pair] += cars
@@ -242,7 +243,13 @@ def count_arrivals(
 
 @compiled
 def latest_departures(
-    paths: Paths, times: Times, routes: Array, shut: Array, by: float, through: bool, latest: Array
+    paths: Paths,
+    times: TravelTimes,
+    routes: Array,
+    shut: Array,
+    by: float,
+    through: bool,
+    latest: Array,
 ) -> None:
     """For some routes: the last time to set off and be past a leg that is `shut` at the time `by`.
 
@@ -255,10 +262,10 @@ def latest_departures(
             if step >= 0 and shut[leg] and not (passed and through):
                 time, passed = by, True
             if passed:
-                rows = times.leg if step >= 0 else times.origin
+                rows = times.leg_s if step >= 0 else times.origin_s
                 entering, late = time, _time_on(rows, leg, times, time)
                 while late > 1e-3:
-                    earlier = entering - min(late, times.step)
+                    earlier = entering - min(late, times.step_s)
                     less = earlier + _time_on(rows, leg, times, earlier) - time
                     if less <= 0.0:
                         earlier = entering + (earlier - entering) * late / (late - less)
@@ -273,7 +280,7 @@ def propagate_shares(
     turn_to: Array,
     share: Array,
     state: Array,
-    times: Times,
+    times: TravelTimes,
     began: float,
     span: float,
     entering: Array,
@@ -302,7 +309,7 @@ def propagate_shares(
                 turning = amount * share[state[column], roads + turn]
                 cars[roads + turn, column] += turning
                 ahead = (
-                    _time_on(times.leg, roads + turn, times, began + (column + 0.5) * span) / span
+                    _time_on(times.leg_s, roads + turn, times, began + (column + 0.5) * span) / span
                 )
                 ahead = max(ahead, 0.01)
                 soon, later, target = min(column + int(ahead), spans), ahead % 1.0, turn_to[turn]

@@ -8,7 +8,7 @@ import numpy as np
 
 from geotraffic.assignment.loading import cumulative_counts
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.loading.tracing_kernels import Times
+from geotraffic.assignment.loading.tracing_kernels import TravelTimes
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.solver.mesh import Mesh
 from geotraffic.solver.problem import Problem
@@ -62,16 +62,17 @@ class CountLog:
             mean /= 4
             yield mean
 
-    def passed(self, samples: int) -> Array:
-        """The cars that had reached the end of each road, at some evenly spread times."""
-        rows = np.linspace(_PADDING - 1, self._filled - 1, samples + 1)[1:].round().astype(int)
+    def passed(self) -> Array:
+        """The cars that had reached the end of each road, after each quarter of the time."""
+        rows = np.linspace(_PADDING - 1, self._filled - 1, 5)[1:].round().astype(int)
         return self._bins[3][rows].astype(np.float64)
 
 
-class Clock:
-    """Makes travel times for one problem."""
+class TravelTimeMeter:
+    """Gives the travel times of a timeline's roads and turns: when empty, or in a loading."""
 
-    def __init__(self, timeline: Timeline, problem: Problem, mesh: Mesh, edges_s: Array) -> None:
+    def __init__(self, timeline: Timeline, mesh: Mesh, edges_s: Array) -> None:
+        problem = timeline.problem
         self._step_s = step_s = float(edges_s[1] - edges_s[0])
         self._first_s = float(edges_s[0]) - step_s / 2
         at_s, count = self._first_s + step_s * np.arange(len(edges_s) - 1), len(problem.length)
@@ -98,10 +99,14 @@ class Clock:
         return leg_s
 
     @cached_property
-    def empty(self) -> Times:
+    def empty(self) -> TravelTimes:
         """The times if nobody finds a queue."""
         leg_s = self._across(self._driving_s[self._road] + self._empty_wait_s)
-        return Times(self._first_s, self._step_s, leg_s, np.zeros_like(self._driving_s))
+        return TravelTimes(self._first_s, self._step_s, leg_s, np.zeros_like(self._driving_s))
+
+    def if_fitting(self, times: TravelTimes | None) -> TravelTimes | None:
+        """The times of another run, unless they are for other roads or another duration."""
+        return times if times and times.leg_s.shape == self.empty.leg_s.shape else None
 
     def _waits_s(self, came: Array, left: Array, otherwise_s: Array) -> Array:
         wait_s = np.empty_like(came)
@@ -113,7 +118,7 @@ class Clock:
         cumulative_counts.follow(first_s, rows, then_s, self._step_s, total_s)
         return total_s
 
-    def measured(self, log: CountLog) -> Times:
+    def measured(self, log: CountLog) -> TravelTimes:
         """The times of a loading: to get onto each road, to its stop line, and over that."""
         counts = log.smoothed()
         origin_s = self._waits_s(next(counts), next(counts), np.zeros_like(self._driving_s))
@@ -129,14 +134,14 @@ class Clock:
         leg_s = self._then_s(
             road_s, self._road, self._waits_s(next(counts), next(counts), unused_s)
         )
-        return Times(self._first_s, self._step_s, self._across(leg_s), origin_s)
+        return TravelTimes(self._first_s, self._step_s, self._across(leg_s), origin_s)
 
 
-def between(one: Times, other: Times, share: float) -> Times:
+def between(one: TravelTimes, other: TravelTimes, share: float) -> TravelTimes:
     """The times some of the way from one to the other."""
     if share >= 1:
         return other
     leg_s, origin_s = (
         a + np.float32(share) * (b - a) for a, b in zip(one[2:], other[2:], strict=True)
     )
-    return one._replace(leg=leg_s, origin=origin_s)
+    return one._replace(leg_s=leg_s, origin_s=origin_s)

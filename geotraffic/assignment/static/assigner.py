@@ -20,7 +20,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 GAP = 2e-3
 """The share of their time that drivers could still save when an assignment stops."""
 _SEARCH_BUDGET = 2e7
-"""Searches times roads that a stage of assignment may take beyond its least rounds."""
+"""Searches times roads that a stage of assignment may take beyond its least iterations."""
 
 
 class Assigner:
@@ -46,8 +46,8 @@ class Assigner:
         shares = with_given(turns, by_size, resolved.given_share, by_size)
         self._given_veh_h = spread_veh_h(turns, shares, resolved.base_inflow_veh_h)
 
-    def rounds(self, least: int) -> int:
-        """More rounds of assignment where they are cheap."""
+    def iterations(self, least: int) -> int:
+        """More iterations of assignment where they are cheap."""
         return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
 
     def base_trips(
@@ -76,11 +76,13 @@ class Assigner:
         routes = self.router.quickest(curves[:, gradient_projection.FREE].copy(), never)[1]
         return routes.carrying(pair_veh_h)
 
-    def balanced(self, pair_veh_h: Array, routes: Routes, least_rounds: int) -> Routes:
+    def balanced(self, pair_veh_h: Array, routes: Routes, least_iterations: int) -> Routes:
         """Routes in equilibrium under signals timed for the flows of `routes`."""
         curves = self.curves(self.base_trips(pair_veh_h, routes.carrying(pair_veh_h)))
-        rounds = self.rounds(least_rounds)
-        return self.router.balance(curves, pair_veh_h, routes, rounds=rounds, gap=GAP, worth=0.5)
+        iterations = self.iterations(least_iterations)
+        return self.router.balance(
+            curves, pair_veh_h, routes, iterations=iterations, gap=GAP, least_saving_s=0.5
+        )
 
     def rebalanced(self, base: BaseTrips) -> BaseTrips:
         """A base that was carried to this network, with routes and plans of its own."""

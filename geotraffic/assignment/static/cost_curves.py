@@ -10,9 +10,11 @@ from geotraffic.assignment.static.gradient_projection import (
     PER_CAPACITY,
     QUARTIC,
     RANDOMNESS,
+    price,
 )
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.control import Signalling
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.junctions.turn_capacity import Capacities, JunctionModel
 from geotraffic.network.road_classes import ranks
 from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
@@ -28,15 +30,22 @@ _EVEN = 0.05
 """The randomness of a plain road, where a queue forms only near capacity."""
 
 
+def costs_s(curves: Array, veh_h: Array, horizon_s: float = HOUR_S) -> Array:
+    """What each road and turn costs on its curve at a flow that lasts for some time."""
+    cost_s = np.empty(len(curves))
+    price(curves, horizon_s, veh_h, cost_s)
+    return cost_s
+
+
 @dataclass(frozen=True, eq=False)
 class Costs:
     """A row per road and then per turn."""
 
     curves: Array
-    """See `gradient_projection.py`. At no flow they give `empty_s` plus `dislike_s`."""
+    """See `gradient_projection.py`. At no flow they give `empty_s` plus `penalty_s`."""
     empty_s: Array
     """The time that a car takes if it finds no queue."""
-    dislike_s: Array
+    penalty_s: Array
     """Infinite for what is shut. It includes `trespass_s`."""
     trespass_s: Array
     capacities: Capacities
@@ -91,14 +100,14 @@ class CostModel:
         free_s = roads.length_m / diagrams.free_speed
         elements = network.whole_turns.elements
         trespass_s = elements(roads.destination_only * (TRESPASS_S + 100 * free_s))
-        dislike_s = trespass_s + elements(free_s * (self._reluctance - 1))
-        dislike_s[count:] += self._turning_s
-        dislike_s[np.append(supply.closed, supply.banned | (green == 0))] = np.inf
+        penalty_s = trespass_s + elements(free_s * (self._reluctance - 1))
+        penalty_s[count:] += self._turning_s
+        penalty_s[supply.shut | np.append(np.zeros(count, bool), green == 0)] = np.inf
         empty_s = elements(free_s)
         empty_s[count:] += turns.empty_wait_s
         curves = np.zeros((len(empty_s), 5))
         of_road, of_turn = curves[:count], curves[count:]
-        curves[:, FREE] = empty_s + dislike_s
+        curves[:, FREE] = empty_s + penalty_s
         # Below capacity a road follows the free branch of its diagram.
         slowing = diagrams.critical * diagrams.free_speed / diagrams.capacity - 1
         usable = most_veh_h / road_veh_h
@@ -111,4 +120,4 @@ class CostModel:
         narrower = turn_most_veh_h < 0.8 * most_veh_h[origin]
         of_turn[:, RANDOMNESS] = narrower * np.maximum(turns.randomness - randomness[origin], _EVEN)
         of_turn[:, PER_CAPACITY] = 1 / np.maximum(turn_most_veh_h, 1)
-        return Costs(curves, empty_s, dislike_s, trespass_s, turns)
+        return Costs(curves, empty_s, penalty_s, trespass_s, turns)

@@ -9,7 +9,7 @@ import numpy as np
 from geotraffic.assignment.base_trips import BaseTrips, wanted_veh_h
 from geotraffic.assignment.nearby_streets import Walks, with_walks
 from geotraffic.assignment.outside_map import Outside
-from geotraffic.assignment.reference import ALWAYS_S, UsualCosts
+from geotraffic.assignment.reference import ALWAYS_S, ReferenceCosts
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.assignment.static.cost_curves import CostModel, Costs
@@ -29,23 +29,31 @@ from geotraffic.junctions.time_of_day_plans import in_turn
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns, generate_plans
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
-from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force
+from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, in_force, known_at
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.supply import Supply
 from geotraffic.scenario.resolved.timings import timed_plans
 
-REROUTING_GAP = 1e-5
-WORTH_REROUTING_S = 1.0
-_ELASTIC_ROUNDS = 10
+LEAST_SAVING_S = 1.0
+"""A new route is taken up only if it promises to save more."""
+_GAP, _ITERATIONS = 1e-5, 10
 
 
 class Rerouting:
     """A base under a scenario. `network` has its signals, and planned changes that last."""
 
     def __init__(
-        self, base: BaseTrips, resolved: ResolvedScenario, threads: int, *, elastic: bool
+        self,
+        base: BaseTrips,
+        resolved: ResolvedScenario,
+        threads: int,
+        *,
+        elastic: bool,
+        is_expected: bool,
     ) -> None:
-        self._base, self._resolved, self._elastic = base, resolved, elastic
+        """`elastic` and `is_expected` are as in `Timeline`."""
+        self._base, self._resolved = base, resolved
+        self._elastic, self._is_expected = elastic, is_expected
         self._given, self._curves = resolved.given_share, base.usual().curves
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.whole_turns, base.routes, self._by_size)
@@ -54,7 +62,7 @@ class Rerouting:
         self._outside = Outside(base.network, base.pairs)
         pairs, self.goes_round = base.pairs, np.zeros(len(base.pairs), bool)
         """A mask of the pairs that need no route, as they can go round outside the map."""
-        if self._curves and (elastic or base.usual().has_answered):
+        if self._curves and (elastic or base.usual().has_responded):
             pairs = self._outside.with_other_entrances(
                 self._curves.handicap_s, self._curves.outside_m_s
             )
@@ -62,8 +70,12 @@ class Rerouting:
         self.assigner = Assigner(base.network, resolved, self._with_walks(pairs, threads), threads)
         self.junctions = JunctionModel(self.network)
         self._costs = CostModel(self.junctions)
-        self._turn_veh_h, self.plans = base.turn_veh_h, base.plans
-        self.signalling = self.junctions.signalling(self.plans.values())
+        self._turn_veh_h = base.turn_veh_h
+        self.use_plans(base.plans)
+
+    def use_plans(self, plans: dict[int, SignalPlan]) -> None:
+        """Run the signals on some plans, by their numbers."""
+        self.plans, self.signalling = plans, self.junctions.signalling(plans.values())
 
     def _with_walks(self, pairs: Pairs, threads: int) -> Pairs:
         """The pairs; those that a known change leaves no route may use streets nearby."""
@@ -89,7 +101,7 @@ class Rerouting:
         """A mask of a router's pairs that some changes leave no route."""
         network, supply = self._base.network, self.supply(changes)
         cost = network.whole_turns.elements(network.roads.length_m)
-        cost[np.append(supply.closed, supply.banned)] = np.inf
+        cost[supply.shut] = np.inf
         return np.isinf(router.quickest(cost, np.zeros(len(router.pairs)))[0])
 
     def supply(self, changes: Sequence[PlacedChange] = ()) -> Supply:
@@ -126,7 +138,7 @@ class Rerouting:
             for number in plans.keys() - own if resolved.actuated_signals else ():
                 plan = plans[number]
                 plans[number] = replace(actuated(plan), others=tuple(map(actuated, plan.others)))
-            self.plans, self.signalling = plans, self.junctions.signalling(plans.values())
+            self.use_plans(plans)
 
         # A signal that is new, or has a new approach, is timed for the traffic that it then draws.
         plans, turns = (
@@ -173,10 +185,9 @@ class Rerouting:
 
     def curves_at(self, time_s: float) -> Callable[[Routes], Array]:
         """The cost curves under the changes that drivers know of, for the flows of any routes."""
-        known = [c for c in in_force(self._resolved.changes, time_s) if not c.incident]
-        return partial(self._curves_at, self.supply(known))
+        return partial(self._curves_at, self.supply(known_at(self._resolved.changes, time_s)))
 
-    def usual_costs(self, edges_s: Array, by_interval: list[Routes]) -> UsualCosts:
+    def reference_costs(self, edges_s: Array, by_interval: list[Routes]) -> ReferenceCosts:
         """The costs of some routes in each interval, with the flows that they have in it."""
         router, routes, columns = self.assigner.router, by_interval[0], []
         count, access_s = len(router.pairs), router.pairs.access_s(routes)
@@ -186,32 +197,35 @@ class Rerouting:
                 (routes.along(cost_s) + access_s, router.quickest(cost_s, np.zeros(count))[0])
             )
         cost_s, least_s = (np.column_stack(each) for each in zip(*columns, strict=True))
-        return UsualCosts.of(edges_s, routes, cost_s, least_s, self.unreal_s(routes))
+        return ReferenceCosts.of(edges_s, routes, cost_s, least_s, self.last_resort_s(routes))
 
     @cached_property
     def _trespass_s(self) -> Array:
         return self.costs(self.supply(), self._turn_veh_h).trespass_s
 
-    def unreal_s(self, routes: Routes) -> Array:
-        """The part of each route's cost that only keeps the search off it while there is another.
+    def last_resort_s(self, routes: Routes) -> Array:
+        """The penalty that keeps drivers off each route while there is another, and is no cost.
 
-        Through traffic has another way than by streets for access only, outside the map.
+        It is for access-only streets, and for starting or ending on another street than the trip's
+        own. Through traffic always has another way than by access-only streets, outside the map.
         """
         return (
-            self.assigner.router.pairs.penalty_s(routes)
+            self.assigner.router.pairs.last_resort_s(routes)
             + routes.along(self._trespass_s) * ~self._outside.through[routes.pair]
         )
 
     @cached_property
-    def _static(self) -> UsualCosts:
+    def _static(self) -> ReferenceCosts:
         """The reference's costs, or else those of the steady routes under the base's plans."""
         base, router = self._base, self.assigner.router
         if static := base.usual().static:
             return static
         cost_s = router.priced(self.assigner.curves(base), base.routes)
         least_s = router.quickest(cost_s, np.zeros(len(base.pairs)))[0]
-        route_s, unreal_s = base.routes.along(cost_s), self.unreal_s(base.routes)
-        return UsualCosts.of(ALWAYS_S, base.routes, route_s[:, None], least_s[:, None], unreal_s)
+        route_s, last_resort_s = base.routes.along(cost_s), self.last_resort_s(base.routes)
+        return ReferenceCosts.of(
+            ALWAYS_S, base.routes, route_s[:, None], least_s[:, None], last_resort_s
+        )
 
     def routes(
         self, pair_veh_h: Array, known: list[PlacedChange], span_s: tuple[float, float]
@@ -232,10 +246,10 @@ class Rerouting:
             partial(self._curves_at, supply),
             drivers,
             routes,
-            rounds=_ELASTIC_ROUNDS if self._elastic else self.assigner.rounds(3),
-            gap=REROUTING_GAP,
-            worth=WORTH_REROUTING_S,
-            unreal=self.unreal_s,
+            iterations=0 if self._is_expected else _ITERATIONS,
+            gap=_GAP,
+            least_saving_s=LEAST_SAVING_S,
+            last_resort_s=self.last_resort_s,
         )
 
     def never_green(self) -> Array:

@@ -12,12 +12,13 @@ from geotraffic.assignment import shortest_paths
 from geotraffic.assignment.behaviour import Behaviour, least
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
+from geotraffic.assignment.static.cost_curves import costs_s
 from geotraffic.common.columns import Array, expand, group_starts, offsets, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.network.model import Network, locality
 from geotraffic.network.route_graph import RouteGraph
 
-_SWEEPS_PER_ROUND = 3
+_SWEEPS = 3
 _SEARCHES_PER_TASK = 32
 _ROADS_PER_THREAD = 1000
 
@@ -171,9 +172,7 @@ class Router:
 
     def priced(self, curves: Array, routes: Routes) -> Array:
         """Each element's cost at the flows of some routes."""
-        cost = np.empty(self.element_count)
-        gradient_projection.price(curves, HOUR_S, routes.flows_veh_h(self.element_count), cost)
-        return cost
+        return costs_s(curves, routes.flows_veh_h(self.element_count))
 
     def balance(
         self,
@@ -181,54 +180,48 @@ class Router:
         drivers: Array | Behaviour,
         routes: Routes,
         *,
-        rounds: int,
+        iterations: int,
         gap: float,
-        worth: float = 0.0,
-        unreal: Callable[[Routes], Array] | None = None,
+        least_saving_s: float = 0.0,
+        last_resort_s: Callable[[Routes], Array] | None = None,
     ) -> Routes:
-        """Move flow to quicker routes, starting from `routes`, for at most `rounds` searches.
+        """The static user equilibrium, from some first routes. A pair with no way gets no route.
 
-        The curves may depend on the routes' flows, and `drivers` may be just each pair's flow. It
-        stops once they could save less than the share `gap` of their time. A new route is taken up
-        only if it saves more than `worth`. Pairs that cannot be reached get no route. `unreal`
-        gives the part of routes' costs that makes nobody give way.
+        An iteration searches for routes that save at least `least_saving_s`, and moves flow to the
+        cheapest. They stop at a relative `gap`. The curves may depend on the routes' flows,
+        `drivers` may be just each pair's flow, and `last_resort_s` gives the penalties of routes
+        that suppress no trips.
         """
-        drivers = drivers if isinstance(drivers, Behaviour) else Behaviour(drivers)
-        pairs, count, pair_veh_h = (
-            self.pairs,
-            len(self.pairs),
-            drivers.wanted_veh_h * drivers.driving,
-        )
+        drivers = drivers if isinstance(drivers, Behaviour) else Behaviour.fixed(drivers)
+        pairs, count = self.pairs, len(self.pairs)
+        pair_veh_h = drivers.wanted_veh_h * drivers.driving
         table = curves(routes) if callable(curves) else curves
         shut = np.isinf(table[:, gradient_projection.FREE])
-        routes = routes.take((routes.along(shut) == 0) & np.isfinite(pairs.access_s(routes)))
-        routes = routes.carrying(pair_veh_h)
-        for number in range(rounds):
+        is_open = (routes.along(shut) == 0) & np.isfinite(pairs.access_s(routes))
+        routes = routes.take(is_open).carrying(pair_veh_h)
+        for number in range(iterations):
             table = curves(routes) if callable(curves) and number else table
-            cost = self.priced(table, routes)
-            paid = routes.along(cost) + pairs.access_s(routes)
-            felt = drivers.felt_s(routes, paid)
-            to_beat = least(routes, np.minimum(paid, felt), count) * (1 - 1e-9) - worth
-            lowest, new = self.quickest(cost, to_beat)
-            best = least(routes, felt, count)
-            unloaded = np.isinf(best[new.pair])
-            best[new.pair] = lowest[new.pair]
-            known, known_felt = routes, felt
-            routes = routes.plus(replace(new, veh_h=np.where(unloaded, pair_veh_h[new.pair], 0)))
-            access, now = pairs.access_s(routes), drivers
-            if unreal:
-                now = drivers.beyond(
-                    routes, drivers.felt_s(routes, routes.along(cost) + access), unreal(routes)
-                )
-            regret = now.regret_veh_s_h(known, known_felt, best)
-            if not unloaded.any() and regret <= gap * (known.veh_h @ np.minimum(felt, HOUR_S)):
+            element_s = self.priced(table, routes)
+            known, cost_s = routes, routes.along(element_s) + pairs.access_s(routes)
+            perceived_s = drivers.perceived_s(known, cost_s)
+            to_beat_s = least(known, np.minimum(cost_s, perceived_s), count) * (1 - 1e-9)
+            lowest_s, new = self.quickest(element_s, to_beat_s - least_saving_s)
+            best_s = least(known, perceived_s, count)
+            is_first = np.isinf(best_s[new.pair])  # its pair had no route, so it gets all the flow
+            best_s[new.pair] = lowest_s[new.pair]
+            routes = known.plus(replace(new, veh_h=np.where(is_first, pair_veh_h[new.pair], 0)))
+            access_s, behaviour = pairs.access_s(routes), drivers
+            if last_resort_s:
+                all_perceived_s = drivers.perceived_s(routes, routes.along(element_s) + access_s)
+                behaviour = drivers.overlooking(routes, all_perceived_s, last_resort_s(routes))
+            total_veh_s_h = known.veh_h @ np.minimum(perceived_s, HOUR_S)
+            excess_veh_s_h = behaviour.excess_veh_s_h(known, perceived_s, best_s)
+            if not is_first.any() and excess_veh_s_h <= gap * total_veh_s_h:
                 return known
-            veh_h = now.shift(
-                table, HOUR_S, replace(routes, bias=routes.bias - access), _SWEEPS_PER_ROUND
-            )
-            idle = sum_by(routes.pair, veh_h, count) == 0
-            # A route with a constant is kept, as it would lose that if it were found again.
-            routes = replace(routes, veh_h=veh_h).take(
-                (veh_h > 0) | idle[routes.pair] | (routes.bias != 0)
-            )
+            with_access = replace(routes, constant_s=routes.constant_s - access_s)
+            veh_h = behaviour.equilibrate(table, HOUR_S, with_access, _SWEEPS)
+            # An unused route is dropped, unless its pair has no flow or it would lose a constant.
+            is_idle = sum_by(routes.pair, veh_h, count) == 0
+            is_kept = (veh_h > 0) | is_idle[routes.pair] | (routes.constant_s != 0)
+            routes = replace(routes, veh_h=veh_h).take(is_kept)
         return routes

@@ -100,7 +100,7 @@ def with_candidates(
     local = Routes(
         pair=len(pairs) + len(straight.pairs) + np.arange(len(runs)),
         veh_h=LOCAL_VEH_H + LOCAL_SHARE * flow_veh_h[[run[0] for run in runs]],
-        bias=np.zeros(len(runs)),
+        constant_s=np.zeros(len(runs)),
         start=np.cumsum(size) - size,
         size=size,
         elements=np.concatenate(paths).astype(np.uint32),

@@ -25,15 +25,15 @@ _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.05, 0.05
 
 def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
     """How the routes were found, and how near to an equilibrium they are."""
-    appraisal, timeline = outcome.usual.appraisal, outcome.timeline
+    timeline = outcome.timeline
     return {
         "method": "given"
         if timeline.base.routes_given
         else "dynamic"
         if timeline.dynamic
         else "static",
-        "rounds": outcome.rounds,
-        "gap": appraisal.gap if appraisal else 0.0,
+        "rounds": outcome.iterations,
+        "gap": outcome.gap,
         "response": "elastic" if resolved.is_elastic(timeline.base.synthetic) else "none",
         "unsettled_h": uncertainty_h(outcome) if resolved.dynamic else {},
     }
@@ -88,8 +88,7 @@ def _incident_warnings(outcome: Outcome) -> list[str]:
             for c in in_force(timeline.changes, period_s[k])
             if c.incident and c.blocks and period_s[k] >= 0
         ]:
-            supply = timeline.rerouting.supply(shut)
-            blocked = routes.along(np.append(supply.closed, supply.banned)) > 0
+            blocked = routes.along(timeline.rerouting.supply(shut).shut) > 0
             veh_s = (
                 flows.shares.share[blocked, interval]
                 @ flows.departures.rate[k, routes.pair[blocked]]
@@ -118,11 +117,10 @@ def routing_warnings(
     """Where cars may not have gone the way that they should."""
     network, path_flows, warnings = outcome.timeline.network, outcome.path_flows, []
     roads, origin = network.roads, network.whole_turns.from_road
-    appraisal = outcome.usual.appraisal
-    if appraisal and outcome.timeline.dynamic and appraisal.gap > _NOTABLE_GAP:
+    if outcome.timeline.dynamic and outcome.gap > _NOTABLE_GAP:
         warnings.append(
-            f"The routes have not settled: after {counted(outcome.rounds, 'round')}, drivers could "
-            f"still save {appraisal.gap:.0%} of their cost. Delays are uncertain. "
+            f"The routes have not settled: after {counted(outcome.iterations, 'round')}, drivers "
+            f"could still save {outcome.gap:.0%} of their cost. Delays are uncertain. "
             "This comes of overloaded roads, so check the demand and the worst bottlenecks."
         )
     if junctions and not resolved.method.keeps_turns:

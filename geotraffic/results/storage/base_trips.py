@@ -1,4 +1,8 @@
-"""A run's trips, routes and signal plans as a result folder keeps them, for other runs to use."""
+"""The stored form of a base: a run's trips, routes, signal plans and equilibrium.
+
+Every name on disk is written out here, in `routes.py` or in `plans.py`, and is fixed by the format
+(docs/reference/results.md). So a name in the code can change without breaking anybody's folders.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,23 +13,68 @@ import numpy as np
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.demand_response import DemandCurves
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.assignment.loading.tracing_kernels import Times
-from geotraffic.assignment.reference import ALWAYS_S, Reference, UsualCosts
-from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.loading.tracing_kernels import TravelTimes
+from geotraffic.assignment.od_demand import PlacedTrips
+from geotraffic.assignment.reference import ALWAYS_S, Reference, ReferenceCosts
+from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.common.time_of_week import DAY_S
-from geotraffic.results.storage.plans import stored_plans
-from geotraffic.results.storage.routes import stored_routes
+from geotraffic.results.model import RunData
+from geotraffic.results.storage.plans import read_plans, stored_plans
+from geotraffic.results.storage.routes import read_routes, stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
+_ATTRIBUTES: dict[type, dict[str, str]] = {
+    Pairs: {
+        "first_road": "first_road",
+        "road": "road",
+        "origin": "origin",
+        "destination": "destination",
+    },
+    Reference: {
+        "edges_s": "edges_s",
+        "share": "share",
+        "driving": "driving",
+        "static": "static",
+        "simulated": "simulated",
+        "curves": "curves",
+        "uncertainty_h": "uncertainty_h",
+        "times": "times",
+    },
+    ReferenceCosts: {"edges_s": "edges_s", "least_s": "least_s", "excess_s": "excess_s"},
+    DemandCurves: {
+        "edges_s": "edges_s",
+        "time_s": "time_s",
+        "tolerance_s": "tolerance_s",
+        "goes_round": "goes_round",
+        "handicap_s": "handicap_s",
+        "outside_m_s": "outside_m_s",
+    },
+    TravelTimes: {"first": "first_s", "step": "step_s", "leg": "leg_s", "origin": "origin_s"},
+}
+"""For each class: the names on disk, which never change, and the attributes that they fill."""
+_PARTS: dict[str, type] = {
+    "static": ReferenceCosts,
+    "simulated": ReferenceCosts,
+    "curves": DemandCurves,
+    "times": TravelTimes,
+}
+"""The entries of a reference that have entries of their own."""
 
-def _stored(reference: Reference) -> dict[str, Any]:
-    return vars(reference) | {"times": reference.times and reference.times._asdict()}
+
+def _stored(value: Any) -> Any:
+    names = _ATTRIBUTES.get(type(value))
+    return {name: _stored(getattr(value, own)) for name, own in names.items()} if names else value
+
+
+def _read(kind: type, stored: dict[str, Any]) -> Any:
+    parts = {name: _read(_PARTS[name], stored[name]) for name in _PARTS if stored.get(name)}
+    return kind(**{own: (stored | parts)[name] for name, own in _ATTRIBUTES[kind].items()})
 
 
 def stored_trips(
     timeline: Timeline, base: BaseTrips, resolved: ResolvedScenario
 ) -> dict[str, Any] | None:
-    """The trips are as wanted, with the scale, the profile and the developments."""
+    """What a result keeps of its base. Its trips hold the scale, profile and developments."""
     schedule, plans = timeline.schedule, list(timeline.plans.values())
     if not len(base.pairs):
         return None
@@ -43,10 +92,7 @@ def stored_trips(
     row, share = np.nonzero(veh_h)
     timeless = len(edges_s) == 2 and np.isinf(table.start_s).all()
     return {
-        "pairs": {
-            name: getattr(base.pairs, name)
-            for name in ("first_road", "road", "origin", "destination")
-        },
+        "pairs": _stored(base.pairs),
         "shares": {
             "row": row,
             "pair": table.pair[share],
@@ -56,28 +102,46 @@ def stored_trips(
         "clock_s": np.array([-np.inf, np.inf]) if timeless else resolved.start_s + edges_s,
         "places": table.places,
         "routes": stored_routes(base.routes, base.network),
-        "reference": base.reference and _stored(base.reference),
+        "reference": _stored(base.reference),
         "spread": base.spread,
         "turn_veh_h": base.turn_veh_h,
         "plans": stored_plans(plans, resolved.start_s),
     }
 
 
-def read_reference(kept: dict[str, Any], routes: Routes, later_s: float) -> Reference:
-    """The equilibrium of some stored trips, for a run that starts some time later than theirs."""
-    count = len(kept["pairs"]["origin"])
-    if not (stored := kept.get("reference")):  # release 0.2.0 kept only each route's constants
-        static, simulated = (
-            None if each is None else UsualCosts(ALWAYS_S, np.zeros((count, 1)), each[:, None])
-            for each in (routes.bias, kept.get("habit_s"))
-        )
-        return replace(Reference.of_steady(routes, count), static=static, simulated=simulated)
+def _format_2_reference(stored: dict[str, Any], routes: Routes) -> Reference:
+    """Format 2 kept only each route's constants."""
+    count = len(stored["pairs"]["origin"])
+    static, simulated = (
+        None if each is None else ReferenceCosts(ALWAYS_S, np.zeros((count, 1)), each[:, None])
+        for each in (routes.constant_s, stored.get("habit_s"))
+    )
+    return replace(Reference.of_steady(routes, count), static=static, simulated=simulated)
 
-    kinds: dict[str, Any] = {
-        "static": UsualCosts,
-        "simulated": UsualCosts,
-        "curves": DemandCurves,
-        "times": Times,
-    }
-    parts = {name: stored[name] and kind(**stored[name]) for name, kind in kinds.items()}
-    return Reference(**stored | parts).later(later_s)
+
+def read_trips(run: RunData, start_s: float, duration_s: float) -> BaseTrips:
+    """The trips that a run stored, on its own network, for a run that starts at some clock time."""
+    stored = run.demand
+    assert stored is not None
+    pairs, routes = _read(Pairs, stored["pairs"]), read_routes(stored["routes"], run.network)
+    first_s, last_s = stored["clock_s"][:-1] - start_s, stored["clock_s"][1:] - start_s
+    if np.isfinite(first_s).all():
+        first_s, last_s = first_s % DAY_S, first_s % DAY_S + (last_s - first_s)
+    row, pair, veh_h, place = (stored["shares"][name] for name in ("row", "pair", "veh_h", "place"))
+    table = PlacedTrips(pairs, row, pair, veh_h, place, first_s, last_s, stored["places"])
+    if stored.get("reference"):
+        reference = _read(Reference, stored["reference"]).later(start_s - run.start_s)
+    else:
+        reference = _format_2_reference(stored, routes)
+    return BaseTrips(
+        network=run.network,
+        pairs=pairs,
+        pair_veh_h=table.veh_h_between(0, duration_s),
+        routes=routes,
+        plans=read_plans(stored["plans"], start_s, duration_s),
+        turn_veh_h=stored["turn_veh_h"],
+        table=table,
+        synthetic=run.summary["demand"]["source"] == "synthetic",
+        reference=reference,
+        spread=stored.get("spread"),
+    )

@@ -3,6 +3,7 @@
 Times are seconds from the run's start, so those of the warm-up are negative.
 """
 
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Array, Table
 from geotraffic.results.storage.routes import stored_routes
 from geotraffic.scenario.resolved.boundaries import mean_inflow_veh_h
+from geotraffic.scenario.resolved.closures_and_changes import known_at
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
 _INFLOW_STEP_S = 60.0
@@ -54,8 +56,9 @@ def _inflows(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, Array]
 def _passing_changes(timeline: Timeline) -> Table:
     """A row for each road and period in which it is shut, or has other lanes or another speed."""
     usual, edges_s, parts = timeline.lasting.diagrams, timeline.schedule.period_s, []
-    periods = timeline.problem.periods, timeline.expected.periods
-    for period, expected, (start_s, end_s) in zip(*periods, pairwise(edges_s), strict=True):
+    supply = cache(lambda *changes: timeline.rerouting.supply(changes))
+    for period, (start_s, end_s) in zip(timeline.problem.periods, pairwise(edges_s), strict=True):
+        expected = supply(*known_at(timeline.changes, start_s))
         now = period.diagrams
         road = np.flatnonzero(
             period.closed | (now.jam != usual.jam) | (now.free_speed != usual.free_speed)

@@ -16,10 +16,9 @@ def stored_plans(plans: list[SignalPlan], start_s: float) -> dict[str, Any]:
     return {
         "offset_s": np.array([plan.offset for plan in flat], np.float64),
         "sizes": np.array([plan.green.shape for plan in flat], np.int64).reshape(-1, 2),
-        **{
-            name: np.concatenate([np.empty(0, kind), *(getattr(p, name).ravel() for p in flat)])
-            for name, kind in (("turns", np.int64), ("durations", np.float64), ("green", bool))
-        },
+        "turns": np.concatenate([np.empty(0, np.int64), *(plan.turns for plan in flat)]),
+        "durations": np.concatenate([np.empty(0), *(plan.durations for plan in flat)]),
+        "green": np.concatenate([np.empty(0, bool), *(plan.green.ravel() for plan in flat)]),
         "signal": np.repeat(np.arange(len(plans)), [len(plan.each) for plan in plans] or 0),
         "limits": {str(k): p.limits for k, p in enumerate(flat) if p.limits is not None},
         "coordinated": np.array([plan.coordinated for plan in flat], bool),

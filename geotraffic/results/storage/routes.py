@@ -9,8 +9,6 @@ from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array, group_starts, offsets
 from geotraffic.network.model import Network
 
-_KEPT = ("pair", "veh_h", "bias", "size")
-
 
 def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
     """The arrays to store."""
@@ -20,7 +18,14 @@ def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
     place = place.astype(np.min_scalar_type(int(place.max(initial=0))))
     parts = (place[each.elements[each.elements >= count] - count] for each in routes.parts())
     steps = np.concatenate([place[:0], *parts])
-    return {name: getattr(routes, name) for name in (*_KEPT, "origin")} | {"steps": steps}
+    return {
+        "pair": routes.pair,
+        "veh_h": routes.veh_h,
+        "bias": routes.constant_s,
+        "size": routes.size,
+        "origin": routes.origin,
+        "steps": steps,
+    }
 
 
 def read_routes(stored: dict[str, Array], network: Network) -> Routes:
@@ -37,4 +42,4 @@ def read_routes(stored: dict[str, Array], network: Network) -> Routes:
         rows, road = (each[size[rows] > 2 * k + 1] for each in (rows, road))
         turn = first[road] + stored["steps"][first_step[rows] + k]
         elements[start[rows] + 2 * k + 1], road = count + turn, network.whole_turns.to_road[turn]
-    return Routes(**{name: stored[name] for name in _KEPT}, start=start[:-1], elements=elements)
+    return Routes(stored["pair"], stored["veh_h"], stored["bias"], start[:-1], size, elements)

@@ -58,8 +58,8 @@ def record_delays(outcome: Outcome, roads: Table) -> dict[str, Any]:
     return {  # the first of the times is before any car has set off
         "leg": legs,
         "mean_s": mean_s[legs].astype(np.float32),
-        "at_s": times.first + times.step * np.arange(1, times.leg.shape[1]),
-        "delay_s": np.minimum(times.leg[legs, 1:] - free_s[legs, None], 6e4).astype(np.float16),
+        "at_s": times.first_s + times.step_s * np.arange(1, times.leg_s.shape[1]),
+        "delay_s": np.minimum(times.leg_s[legs, 1:] - free_s[legs, None], 6e4).astype(np.float16),
     }
 
 

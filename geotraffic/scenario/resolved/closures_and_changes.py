@@ -48,6 +48,8 @@ class PlacedChange:
     """Whether roads keep their lanes and their limit where those are lower."""
     phrase: str = ""
     """Its sentence in a few words, for a title."""
+    entry: Change | None = None
+    """The scenario's entry that makes it. None for a rule of the map, or if it alters nothing."""
 
     def sized(self, column: Array, value: float) -> Array | float:
         """What its lanes or its limit make of its roads' values."""
@@ -172,8 +174,9 @@ def _placed(
         _diverting_share(entry),
         entry.at_most,
         phrase := _phrase(entry, _subject(network, roads, streets)),
+        entry,
     )
-    return within, PlacedChange(new, sentence, new, back, phrase=phrase)
+    return within, PlacedChange(new, sentence, new, back, phrase=phrase, entry=entry)
 
 
 def _between(windows: list[tuple[float, float]]) -> Iterator[tuple[float, float]]:
@@ -221,3 +224,8 @@ def place_changes(
 def in_force(changes: Iterable[PlacedChange], time_s: float) -> list[PlacedChange]:
     """The changes that hold at a time."""
     return [change for change in changes if change.start_s <= time_s < change.end_s]
+
+
+def known_at(changes: Iterable[PlacedChange], time_s: float) -> list[PlacedChange]:
+    """The changes that hold at a time, and that drivers know of."""
+    return [change for change in in_force(changes, time_s) if not change.incident]

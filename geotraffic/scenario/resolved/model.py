@@ -1,6 +1,6 @@
 """A scenario as arrays on one network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geotraffic.common.columns import Array
 from geotraffic.network.editing import Lineage
@@ -47,7 +47,7 @@ class ResolvedScenario:
     profile: tuple[list[float], list[float]]
     """The start of each step of the demand's profile, and its factor."""
     dynamic: bool
-    """Whether routes answer to the simulated queues."""
+    """Whether routes respond to the simulated queues."""
     demand: Demand
     """For how trips answer to a scheme."""
     selected: Array | None
@@ -55,6 +55,15 @@ class ResolvedScenario:
     interval_s: float | None
     piece_length_m: float | None
     warnings: list[str]
+
+    @property
+    def has_incidents(self) -> bool:
+        """Whether it changes anything without the drivers' knowledge."""
+        return any(change.incident for change in self.changes)
+
+    def without_incidents(self) -> "ResolvedScenario":
+        """The scenario as drivers expect it."""
+        return replace(self, changes=[each for each in self.changes if not each.incident])
 
     def is_elastic(self, synthetic: bool) -> bool:
         """Whether trips, synthetic or not, may be suppressed or induced by a scheme."""

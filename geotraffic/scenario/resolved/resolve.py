@@ -21,6 +21,7 @@ from geotraffic.scenario.resolved.boundaries import (
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
 from geotraffic.scenario.resolved.developments import place_developments
+from geotraffic.scenario.resolved.idle_changes import without_idle_ones
 from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.part_time_rules import part_time_changes
@@ -86,6 +87,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     roads = place_parameters(finder, scenario)
     changes = part_time_changes(network, scenario)
     changes += place_changes(finder, scenario, built.works, warnings)
+    changes = without_idle_ones(changes, roads, network)
     roads = with_shuttles(roads, signals, network, changes)
     jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
     boundaries = place_boundaries(finder, scenario, jam_veh_m)
@@ -161,9 +163,8 @@ def unchanged(network: Network, scenario: Scenario) -> ResolvedScenario:
     if scenario.demand.trips != "none":
         plain |= {"inflow": (), "initial": ()}
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
-    return resolve(
-        network, without_scheme(network, scenario).model_copy(update=plain | {"demand": demand})
-    )
+    scenario = without_scheme(network, scenario).model_copy(update=plain | {"demand": demand})
+    return resolve(network, scenario).without_incidents()
 
 
 def for_trial(network: Network, scenario: Scenario) -> ResolvedScenario:

@@ -185,6 +185,11 @@ class Supply:
     banned: Array
     """Per whole turn. It is also true where a road inside the turn's junction is closed."""
 
+    @property
+    def shut(self) -> Array:
+        """A mask of the roads that are closed, and then of the turns that are banned."""
+        return np.append(self.closed, self.banned)
+
     def blocked(self, turns: WholeTurns) -> Array:
         """A mask of the turns that cannot be made."""
         return self.closed[turns.to_road] | self.banned

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
+from geotraffic.assignment.loading.output_grid import totals_only
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
@@ -24,6 +25,7 @@ from geotraffic.results.model import RunData
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import resolve
 from geotraffic.scenario.schema import Scenario, SignalFile
+from geotraffic.studies.base import Base
 from geotraffic.studies.preparation import Study
 from geotraffic.studies.signal_search.bounds import Bounds, Plans
 from geotraffic.studies.signal_search.corridors import diagrams, find_corridors
@@ -32,7 +34,6 @@ from geotraffic.studies.signal_search.signal_rules import signal_rules
 from geotraffic.studies.signal_search.steady_traffic import Steady, steady_traffic
 from geotraffic.studies.signal_search.timing_sheets import same_timing, signal_sheets
 from geotraffic.studies.simulation import measured, run_study, simulate_totals
-from geotraffic.studies.stages import Stages
 from geotraffic.studies.workers import Runner, in_order
 
 OTHER_DEMANDS = 0.9, 1.1
@@ -69,8 +70,8 @@ class _Period:
         return tuple(plan.at(max(self.times_s[0], 0)) for plan in plans)
 
 
-def _totals(stages: Stages, variant: tuple[Scenario, ResolvedScenario]) -> dict[str, float]:
-    totals = simulate_totals(stages, *variant)
+def _totals(base: Base, variant: tuple[Scenario, ResolvedScenario]) -> dict[str, float]:
+    totals = simulate_totals(base, *variant)
     return {name: totals[name] for name in _TOTALS}
 
 
@@ -111,10 +112,14 @@ class _Optimiser:
         self.free = np.array([each.free for each in rules])
         asked_s = [start_s for start_s, _ in resolved.signal_periods[1:]]
         inner_s = sorted({*asked_s, *switches_s(list(compress(self.given, self.free)))})
+        if resolved.has_incidents:  # plans are made for the traffic that drivers expect
+            resolved = resolved.without_incidents()
+            grid = totals_only(resolved.network.roads.length_m, resolved.duration_s)
+            outcome = self._study.base.settle(self._study.scenario, resolved, grid, self._threads)
         self.periods = []
         for times_s in pairwise([-np.inf, *inner_s, np.inf]):
             span_s = np.clip(times_s, 0, resolved.duration_s)
-            steady = steady_traffic(outcome.usual, resolved, span_s)
+            steady = steady_traffic(outcome, resolved, span_s)
             given = tuple(plan.at(span_s.mean()) for plan in self.given)
             judge = partial(in_order, self._runner, Steady.cars, steady)
             self.periods.append(
@@ -207,7 +212,7 @@ class _Optimiser:
                 (scenario, resolved),
                 (_with_plan_file(scenario), self.holding(resolved, plans)),
             ]
-        totals = in_order(self._runner, _totals, study.stages, scenarios)
+        totals = in_order(self._runner, _totals, study.base, scenarios)
         return [_gain(OTHER_DEMANDS[0], *totals[2:]), _gain(OTHER_DEMANDS[1], *totals[:2])]
 
     def note_breaches(self, plans: Plans) -> None:

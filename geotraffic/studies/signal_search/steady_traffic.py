@@ -121,7 +121,7 @@ def _busy_flows(
     weight = (3600 * rate.sum(axis=1) + inflow_veh_h.sum(axis=1)) ** 2 + 1e-12
     weight *= np.diff(np.clip(edges_s, *span_s))
     weight /= weight.sum()
-    periods = timeline.expected.periods
+    periods = timeline.problem.periods
     state = np.unique([id(each.diagrams) for each in periods], return_inverse=True)[1]
     usual = state == state[np.argmax(np.bincount(state, weight)[state])]
     weight = weight * usual / weight[usual].sum()
@@ -161,9 +161,9 @@ def _for_slower_drivers(
 
 
 def steady_traffic(outcome: Outcome, resolved: ResolvedScenario, span_s: Array) -> Steady:
-    """The traffic of a run's routes in a part of it, without its incidents."""
+    """The traffic of a run's routes in a part of it."""
     timeline, count = outcome.timeline, len(outcome.timeline.network.roads)
-    problem, turns = timeline.expected, timeline.network.whole_turns
+    problem, turns = timeline.problem, timeline.network.whole_turns
     period, entering_veh_h, turn_veh_h = _busy_flows(outcome, resolved, span_s)
     flow_veh_h = entering_veh_h + sum_by(turns.to_road, turn_veh_h, count)
     ruled = sum_by(turns.from_road, ~np.isnan(resolved.given_share), count) > 0

@@ -51,7 +51,7 @@ def _sized(
     two rounds only thin. Until then signals are timed for the usual flows, or else an avenue that
     starts with few cars would get little green, and so never gain any.
     """
-    rounds = assigner.rounds(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
+    rounds = assigner.iterations(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
     roads, origin = assigner.network.roads, assigner.network.whole_turns.from_road
     turns = np.zeros(len(origin))
     target_veh_h = np.append(usual_veh_h, turns) + _FLOOR_VEH_H
@@ -80,7 +80,9 @@ def _sized(
             pair_veh_h = np.minimum(pair_veh_h, _MOST_GROWTH * first_veh_h)
             routes = routes.carrying(pair_veh_h)
         if number < rounds:
-            routes = assigner.router.balance(curves, pair_veh_h, routes, rounds=1, gap=0, worth=0.5)
+            routes = assigner.router.balance(
+                curves, pair_veh_h, routes, iterations=1, gap=0, least_saving_s=0.5
+            )
             routes = routes.packed()
     return pair_veh_h, routes
 
