@@ -6,21 +6,18 @@ where they end, and nor have its constants, which are our own. On unbent curves,
 a junction stall short of their equilibrium.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.assignment.routes import Routes
-from geotraffic.assignment.static.cost_curves import costs_s
+from geotraffic.assignment.static.cost_curves import cautious, costs_s, divide_capacity
 from geotraffic.assignment.static.gradient_projection import FREE, LINEAR, PER_CAPACITY, RANDOMNESS
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import load_for_wait
 
-_GAPS, _USABLE_RESERVE = (0.003, 0.02), (1.0, 0.3)
-"""By the relative gap: the share of a road's reserve capacity that one iteration may take up.
-Junctions that hinder each other pass less than their capacities, and a jam is hard to undo."""
 _TELLING_CHANGE = 0.015
 """The share by which a flow must differ between iterations to show the slope of its delay."""
 _QUIET_VEH_H = 100.0
@@ -34,12 +31,6 @@ class Observation(NamedTuple):
 
     veh_h: Array
     delay_s: Array
-
-
-def _divide_capacity(curves: Array, factor: Array) -> None:
-    """Divide each curve's capacity by a factor, and keep the slope of its straight part."""
-    curves[:, PER_CAPACITY] *= factor
-    curves[:, LINEAR] /= factor
 
 
 def _bent(
@@ -76,15 +67,11 @@ def _bent(
     return curves
 
 
-def _steepen(
-    curves: Array, horizon_s: float, seen: Observation, earlier: Iterable[Observation]
-) -> None:
-    """Make each curve at least as steep as the secants to what earlier iterations found."""
+def _steepen(curves: Array, horizon_s: float, seen: Observation, before: Observation) -> None:
+    """Make each curve at least as steep as the secant to what the iteration before found."""
     step_veh_h = _TELLING_CHANGE * np.maximum(seen.veh_h, _QUIET_VEH_H)
-    secant = np.zeros(len(curves))
-    for other in earlier:
-        more_veh_h, more_s = other.veh_h - seen.veh_h, other.delay_s - seen.delay_s
-        secant = np.maximum(secant, more_s * more_veh_h / (more_veh_h**2 + step_veh_h**2))
+    more_veh_h, more_s = seen.veh_h - before.veh_h, seen.delay_s - before.delay_s
+    secant = more_s * more_veh_h / (more_veh_h**2 + step_veh_h**2)
     here_s, beyond_s = (costs_s(curves, seen.veh_h + each, horizon_s) for each in (0, step_veh_h))
     tangent = (beyond_s - here_s) / step_veh_h
     curves[:, LINEAR] += np.maximum(secant - tangent, 0) / curves[:, PER_CAPACITY]
@@ -93,9 +80,8 @@ def _steepen(
 class CostForecast:
     """The forecast after one iteration. It takes the intervals in order, as queues carry over."""
 
-    def __init__(self, turn_from: Array, road_count: int, gap: float) -> None:
+    def __init__(self, turn_from: Array, road_count: int) -> None:
         self._turn_from, count = turn_from, road_count + len(turn_from)
-        self._usable_reserve = float(np.interp(gap, _GAPS, _USABLE_RESERVE))
         self._added_cars = np.zeros(count)
         """What the moves of earlier intervals have added to each standing queue."""
         self._overflow_cars = np.zeros(count)
@@ -118,21 +104,20 @@ class CostForecast:
         simulated_s: Array,
         equilibrate: Callable[[Array, float, Routes], Array],
         curves_at: Callable[[Routes], Array],
-        observed: list[Observation],
+        seen: Observation,
+        before: Observation,
         interval_s: float,
     ) -> Array:
         """The flows to which drivers would move in an interval, from the routes' simulated costs.
 
         `curves_at` gives the static curves for any flows, and `equilibrate` the flows on any
-        curves. The first of the `observed` is of this iteration, and the rest of earlier ones.
+        curves. `seen` is from this iteration, and `before` from the one before it.
         """
-        seen, static = observed[0], curves_at(routes)
+        static = curves_at(routes)
         capacity_veh_h = 1 / static[:, PER_CAPACITY]
         horizon_s = float(np.clip(2 * interval_s, 600, 3600))
         curves = _bent(static, horizon_s, routes, seen, self._turn_from)
-        reserve = np.maximum(1 - seen.veh_h * curves[:, PER_CAPACITY], 0)
-        _divide_capacity(curves, 1 / (1 - (1 - self._usable_reserve) * reserve))
-        _steepen(curves, horizon_s, seen, observed[1:])
+        _steepen(curves, horizon_s, seen, before)
 
         # A route costs what was simulated, plus any change on the curves. Its constant does that.
         delay_s = costs_s(curves, seen.veh_h, horizon_s)
@@ -140,8 +125,9 @@ class CostForecast:
         beyond_curves_s += self._carried_over_s(routes, seen, capacity_veh_h)
         routes = replace(routes, constant_s=routes.constant_s - beyond_curves_s)
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
-        # Those who have moved leave other gaps, and share their lanes with other turns.
-        _divide_capacity(curves, np.maximum(curves_at(routes)[:, PER_CAPACITY] * capacity_veh_h, 1))
+        # Then once more, since those who moved leave other gaps and share lanes with other turns.
+        curves = cautious(curves, seen.veh_h, routes.flows_veh_h(len(curves)))
+        divide_capacity(curves, np.maximum(curves_at(routes)[:, PER_CAPACITY] * capacity_veh_h, 1))
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
 
         next_veh_h, hours = routes.flows_veh_h(len(curves)), interval_s / 3600

@@ -4,7 +4,7 @@ An iteration simulates the trips, times every road and turn, and forecasts where
 at those times. The next iteration loads that, unless `Convergence.is_reached`.
 """
 
-from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -29,13 +29,11 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 # The rule for stopping. Its limits are our own choice, and docs/reference/demand.md states them.
 GAP = 0.01
 MISTIMED_SHARE = 0.01
-SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.05, 0.0002
+SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.08, 0.0001
 MOST_ITERATIONS = 14
 
-_REMEMBERED = 2
-"""The earlier iterations from which the forecast of the costs learns."""
-HOOK = None
-STEP = lambda step, gap, before: step / 2 if gap > 1.5 * before else min(2 * step, 1.0)
+_OVERSHOOT = 1.5
+"""A gap that grows by this factor halves the step towards the forecast. Any other doubles it."""
 
 
 class Convergence(NamedTuple):
@@ -94,7 +92,9 @@ class _Loader:
         self.meter = TravelTimeMeter(timeline, self._mesh, self._bins_s)
         self.propagator = Propagator(timeline, resolved, self.meter.empty)
 
-    def load(self, flows: PathFlows | None, progress: partial[None]) -> tuple[Loading, CountLog]:
+    def load(
+        self, flows: PathFlows | None, progress: Callable[[float], None]
+    ) -> tuple[Loading, CountLog]:
         """One simulation, with the counts from which its travel times follow."""
         timeline = self._timeline
         problem = self.propagator.problem(flows) if flows else timeline.problem
@@ -124,7 +124,7 @@ def find_equilibrium(
     threads: int,
     progress: Progress = silent,
 ) -> Outcome:
-    """The iteration that converges, or else the one with the smallest gap."""
+    """The first iteration that has converged, or else the last that is allowed."""
     loader = _Loader(timeline, resolved, grid, threads)
     meter, propagator = loader.meter, loader.propagator
     if not timeline.demand.departures.rate.any():
@@ -134,44 +134,37 @@ def find_equilibrium(
     parameters, reference = ChoiceParameters.of(timeline), timeline.base.usual()
     if timeline.is_expected:
         parameters = for_incidents(parameters, timeline)
-    choice, earlier = RouteChoice(timeline, parameters, threads), deque[RouteCosts]([], _REMEMBERED)
+    choice = RouteChoice(timeline, parameters, threads)
     shares, times = timeline.first_shares, meter.if_fitting(reference.times)
-    best, step = None, 1.0
+    before, step = None, 1.0
     for number in range(1, MOST_ITERATIONS + 1):
         stage = "Simulating" if number == 1 else f"Simulating, round {number}"
         loaded = propagator.propagate(shares, times or meter.empty)
         loading, log = loader.load(loaded, partial(progress, stage))
         passed, measured = log.passed(), meter.measured(log)
         costs = choice.costs(loaded, propagator.as_foreseen(measured))
-        target, driven = side_by_side(
-            partial(choice.next_iterate, costs, earlier),
+        forecast, driven = side_by_side(
+            partial(choice.next_iterate, costs, before or costs),
             partial(propagator.propagate, shares, measured),
             threads,
-        )
-        driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
-        outcome = Outcome(
-            timeline, loading, measured, number, driven, costs, times, target.unsettled_h
         )
         convergence = Convergence(
             gap=costs.gap if timeline.dynamic else 0.0,
             mistimed_share=propagator.mistimed_share(loaded, driven, passed),
-            unsettled_h=target.unsettled_h,
+            unsettled_h=forecast.unsettled_h,
             effect_h=costs.effect_h if timeline.dynamic and reference.is_settled else None,
             total_h=costs.total_h,
         )
-        if HOOK:
-            HOOK(outcome, convergence, target)
-        if convergence.is_reached:
-            return outcome
-        if not best or outcome.gap <= best.gap or not timeline.dynamic:
-            best = outcome
+        if convergence.is_reached or number == MOST_ITERATIONS:
+            break
         if timeline.dynamic:
-            step = STEP(step, costs.gap, earlier[-1].gap) if earlier else 1.0
-            shares = costs.shares.towards(target.shares, step)
+            has_overshot = before and costs.gap > _OVERSHOOT * before.gap
+            step = step / 2 if has_overshot else min(2 * step, 1.0)
+            shares, before = costs.shares.towards(forecast.shares, step), costs
         # New times move the totals a little, and that must not pass for the effect of a small
         # scheme. So the times stay while they serve, and else move in proportion to the misfit.
         if convergence.mistimed_share > MISTIMED_SHARE:
             misfit = 1 - MISTIMED_SHARE / convergence.mistimed_share
             times = between(loaded.times, measured, 2 * misfit)
-        earlier.append(costs)
-    return replace(best or outcome, iterations=MOST_ITERATIONS)
+    driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
+    return Outcome(timeline, loading, measured, number, driven, costs, times, forecast.unsettled_h)

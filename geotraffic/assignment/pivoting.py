@@ -19,6 +19,7 @@ from geotraffic.assignment.loading.route_tracing import (
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
 from geotraffic.assignment.routes import Routes
+from geotraffic.assignment.static.cost_curves import TRESPASS_S
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -58,14 +59,19 @@ def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[A
 
 
 def _handicap_s(outcome: Outcome, outside_m_s: float, cost_s: Array, threads: int) -> Array:
+    """Per pair: what another entrance would save it now, at the elements' `cost_s`.
+
+    It is infinite if the pair has no route, or if the saving is the penalty for an access-only
+    street, which must not turn into time. Such a pair keeps to its own entrance.
+    """
     network, pairs = outcome.timeline.network, outcome.timeline.base.pairs
     nothing = np.zeros(len(pairs))
     wide = Outside(network, pairs).with_other_entrances(nothing, outside_m_s / _SURELY_WORSE)
     own_s, any_s = (
         Router.on(network, each, threads).quickest(cost_s, nothing)[0] for each in (pairs, wide)
     )
-    routed = np.isfinite(own_s)
-    return np.where(routed, np.maximum(np.where(routed, own_s, 0) - any_s, 0).round(3), np.inf)
+    saving_s = np.subtract(own_s, any_s, out=nothing + np.inf, where=np.isfinite(own_s))
+    return np.where(saving_s < TRESPASS_S / 2, np.maximum(saving_s, 0).round(3), np.inf)
 
 
 def _curves(

@@ -1,6 +1,5 @@
 """How drivers respond to simulated travel times: they find cheaper routes, and move to them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -17,7 +16,7 @@ from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.common.columns import Array, ratio
 
-_SWEEPS = 10
+_SWEEPS = 5
 _LONGEST_TRIP_S = 1800.0
 """A route through a closure counts as no longer than this in the mean time of the trips."""
 
@@ -79,9 +78,6 @@ class NextIterate:
     shares: RouteShares
     unsettled_h: float
     """The change in the total delay, plus the root sum of squares of that on each road and turn."""
-    net_h: float = 0.0
-    sum_h: float = 0.0
-    norm_h: float = 0.0
 
 
 class RouteChoice:
@@ -179,52 +175,31 @@ class RouteChoice:
             shares, cost_s, constant_s, is_best, observed, gap, total_s / 3600, effect_s / 3600
         )
 
-    def next_iterate(self, costs: RouteCosts, earlier: Sequence[RouteCosts]) -> NextIterate:
-        """The equilibrium on a forecast of the costs, which learns from earlier iterations too."""
+    def next_iterate(self, costs: RouteCosts, before: RouteCosts) -> NextIterate:
+        """The equilibrium on a forecast of the costs, which learns from the iteration `before`."""
         shares, rerouting = costs.shares, self._timeline.rerouting
         next_share, kept_veh_h = shares.share.copy(), self._kept_veh_h(shares.routes)
         last_resort_s = rerouting.last_resort_s(shares.routes)
-        forecast = CostForecast(
-            self._timeline.problem.turn_from, self._router.road_count, costs.gap
-        )
-        net = 0.0
+        forecast = CostForecast(self._timeline.problem.turn_from, self._router.road_count)
         for interval in self._intervals:
+            routes = self._routes_in(interval, shares, costs.constant_s)
             behaviour, cost_s = self._parameters.behaviours[interval], costs.cost_s[:, interval]
-            routes, is_open = (
-                self._routes_in(interval, shares, costs.constant_s),
-                np.isfinite(cost_s),
-            )
-            perceived_s = behaviour.perceived_s(routes, cost_s)
+            perceived_s, is_open = behaviour.perceived_s(routes, cost_s), np.isfinite(cost_s)
             behaviour = behaviour.overlooking(routes, perceived_s, last_resort_s)
             routes, (start_s, end_s) = routes.take(is_open), self._edges_s[interval : interval + 2]
+            kept = kept_veh_h[interval][is_open]
             veh_h = forecast.equilibrium_veh_h(
                 routes,
-                cost_s[is_open],
-                partial(
-                    behaviour.equilibrate, sweeps=_SWEEPS, kept_veh_h=kept_veh_h[interval][is_open]
-                ),
-                rerouting.curves_at(start_s),
-                [each.observed[interval] for each in (costs, *earlier)],
-                float(end_s - start_s),
-            )
-            nxt = replace(routes, veh_h=veh_h)
-            net += (
-                (end_s - start_s)
-                / 3600**2
-                * (
-                    behaviour.loss_veh_s_h(nxt, behaviour.perceived_s(nxt, cost_s[is_open]))
-                    - behaviour.loss_veh_s_h(routes, perceived_s[is_open])
-                )
+                simulated_s=cost_s[is_open],
+                equilibrate=partial(behaviour.equilibrate, sweeps=_SWEEPS, kept_veh_h=kept),
+                curves_at=rerouting.curves_at(start_s),
+                seen=costs.observed[interval],
+                before=before.observed[interval],
+                interval_s=float(end_s - start_s),
             )
             wanted_veh_h = behaviour.wanted_veh_h[routes.pair]
             next_share[is_open, interval] += ratio(veh_h - routes.veh_h, wanted_veh_h)
+        next_share[next_share < 1e-9] = 0
         change_h = forecast.delay_change_h
         unsettled_h = float(abs(change_h.sum()) + np.linalg.norm(change_h))
-        next_share[next_share < 1e-9] = 0
-        return NextIterate(
-            replace(shares, share=next_share),
-            unsettled_h,
-            net + change_h.sum(),
-            change_h.sum(),
-            np.linalg.norm(change_h),
-        )
+        return NextIterate(replace(shares, share=next_share), unsettled_h)

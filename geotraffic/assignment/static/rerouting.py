@@ -12,7 +12,7 @@ from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import ALWAYS_S, ReferenceCosts
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
-from geotraffic.assignment.static.cost_curves import CostModel, Costs
+from geotraffic.assignment.static.cost_curves import CostModel, Costs, cautious
 from geotraffic.assignment.static.turning_shares import (
     Shares,
     shares_by_size,
@@ -242,8 +242,18 @@ class Rerouting:
         routes, drivers = base.usual().during(
             span_s, base.routes, pair_veh_h, self._static, elastic=self._elastic
         )
-        return self.assigner.router.balance(
-            partial(self._curves_at, supply),
+        router = self.assigner.router
+        usual_veh_h = routes.flows_veh_h(router.element_count)
+        is_first_iterate = self._resolved.dynamic and base.usual().is_settled
+
+        def curves_at(moved: Routes) -> Array:
+            curves = self._curves_at(supply, moved)
+            if is_first_iterate:
+                return cautious(curves, usual_veh_h, moved.flows_veh_h(len(curves)))
+            return curves
+
+        return router.balance(
+            curves_at,
             drivers,
             routes,
             iterations=0 if self._is_expected else _ITERATIONS,

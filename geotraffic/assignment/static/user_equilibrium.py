@@ -172,7 +172,7 @@ class Router:
 
     def priced(self, curves: Array, routes: Routes) -> Array:
         """Each element's cost at the flows of some routes."""
-        return costs_s(curves, routes.flows_veh_h(self.element_count))
+        return np.maximum(costs_s(curves, routes.flows_veh_h(self.element_count)), 0)
 
     def balance(
         self,
