@@ -6,17 +6,17 @@ import re
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from warnings import catch_warnings
 
-from geotraffic.common.commented_rows import kept_rows
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_layout import Cell, Repeated, Sheet
+from geotraffic.common.table_layout import Cell, Repeated, Sheet, may_be_comment
 from geotraffic.common.text import cell_text, check_file, fold, read_text
 
 MAX_TABLE_BYTES = 200_000_000
@@ -24,6 +24,7 @@ _MAX_CELLS = 30_000_000
 _ONLY_NUMBERS = re.compile(r"[0-9.,]*")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _Numbered = list[tuple[int, list[Cell]]]
+_Read = TypeVar("_Read")
 
 
 def read_sheet(path: Path, wanted: Collection[str] = ()) -> Sheet:
@@ -52,7 +53,6 @@ def read_sheets(path: Path, wanted: Collection[str] = ()) -> list[Sheet]:
         found = {"": numbered}
     if not found or not all(found.values()):
         raise InputError(f"{path} has no rows. Save it again with its table.")
-    found = {title: kept_rows(path, rows, warnings) for title, rows in found.items()}
     return [
         Sheet(
             path,
@@ -64,6 +64,34 @@ def read_sheets(path: Path, wanted: Collection[str] = ()) -> list[Sheet]:
         )
         for title, numbered in found.items()
     ]
+
+
+def with_or_without_comments(read: Callable[[list[Sheet]], _Read], sheets: list[Sheet]) -> _Read:
+    """Rows that start with # are data if `read` can use them, and comments if not.
+
+    Survey firms number their sites "#1", but people also put a # before a row because it is faulty.
+    """
+    first_warnings = [list(sheet.warnings) for sheet in sheets]
+    try:
+        return read(sheets)
+    except InputError as fault:
+        if any(may_be_comment(row) for sheet in sheets for row in sheet.rows[1:]):
+            for sheet, warnings in zip(sheets, first_warnings, strict=True):
+                sheet.warnings[:] = warnings
+            with suppress(InputError):
+                return read([_without_comments(sheet, fault) for sheet in sheets])
+        raise
+
+
+def _without_comments(sheet: Sheet, fault: InputError) -> Sheet:
+    """The first row may be the header, and stays."""
+    keep = [True, *(not may_be_comment(row) for row in sheet.rows[1:])]
+    if not all(keep):
+        sheet.warnings.append(
+            f"{sheet.path}: left out all the rows that start with # ({keep.count(False):,}) as "
+            f"comments, since the table cannot be read with them. {fault}"
+        )
+    return replace(sheet.take(keep), used=set(), notes=[])
 
 
 def sheet_names(path: Path) -> list[str]:

@@ -1,14 +1,15 @@
 """Layers of polygons, lines and points that go with a network."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
-from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_files import read_sheet, with_or_without_comments
+from geotraffic.common.table_layout import Sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer
 from geotraffic.readers.gis.layer import Layer
@@ -45,15 +46,18 @@ def shapes_by(layer: Layer, names: list[str]) -> dict[str, shapely.Geometry]:
     return {name: shapely.union_all(parts) for name, parts in found.items() if parts}
 
 
-@forgiving_comments
+def _listed_points(warnings: list[str], sheets: list[Sheet]) -> Array:
+    table = sheets[0].require(lon=LONGITUDE, lat=LATITUDE)
+    table = table.without_sums(table.column(*LONGITUDE))
+    lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
+    warnings.extend(table.warnings)
+    return lonlat[~np.isnan(lonlat[:, 0])]
+
+
 def read_points(path: Path, warnings: list[str]) -> Array:
     """Rows of (longitude, latitude) from a point layer, or from a table with those columns."""
     if path.suffix.lower() in (".csv", ".xlsx"):
-        table = read_sheet(path).require(lon=LONGITUDE, lat=LATITUDE)
-        table = table.without_sums(table.column(*LONGITUDE))
-        lonlat = table_lonlat(table, table.column(*LONGITUDE), table.column(*LATITUDE))
-        lonlat = lonlat[~np.isnan(lonlat[:, 0])]
-        warnings.extend(table.warnings)
+        lonlat = with_or_without_comments(partial(_listed_points, warnings), [read_sheet(path)])
     else:
         lonlat = shapely.get_coordinates(read_layer(path, ("Point",), warnings).parts(0)[0])
     if not len(lonlat):

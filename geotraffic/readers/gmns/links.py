@@ -2,15 +2,15 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
-from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_files import read_sheet, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
 from geotraffic.common.warning_kinds import Remark
@@ -36,12 +36,15 @@ from geotraffic.readers.tagged_lines import TaggedLines
 from geotraffic.readers.tags.access import DIRECTIONS, NO, Tags
 from geotraffic.readers.tags.maxspeed import KMH_PER_MPH
 
+_TABLES = (
+    *("node.csv", "link.csv", "config.csv", "geometry.csv", "use_group.csv", "movement.csv"),
+    *("lane.csv", "segment.csv", "segment_lane.csv"),
+)
 _UNITS_M = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
 _SPEED_UNITS_KMH = {"k.*": 1.0, "mph|mi.*": KMH_PER_MPH, "mp?s(ec)?|met.*s.*": 3.6, "f.*": 1.09728}
 _UNIT_NAMES = {"mi": "miles", "k": "kilometres", "f": "feet", "m": "metres"}
 
 
-@forgiving_comments
 def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
     """Links between nodes, with their zones, signals and allowed movements."""
     files = {file.name.lower(): file for file in folder.iterdir()}
@@ -50,11 +53,16 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
             f"{folder} is a folder without node.csv and link.csv, so it is not a GMNS network. "
             "Name a road file instead."
         )
+    sheets = [read_sheet(files[name]) for name in _TABLES if name in files]
+    return with_or_without_comments(partial(_network, folder, options, log), sheets)
+
+
+def _network(folder: Path, options: ReadOptions, log: Log, sheets: list[Sheet]) -> TaggedLines:
+    by_name = {sheet.path.name.lower(): sheet for sheet in sheets}
 
     def table(name: str, **required: tuple[str, ...]) -> Sheet | None:
-        if name not in files:
+        if (sheet := by_name.get(name)) is None:
             return None
-        sheet = read_sheet(files[name])
         log.warnings.extend(sheet.warnings)
         if required:
             return sheet.require(**required)
@@ -119,7 +127,7 @@ def read_gmns(folder: Path, options: ReadOptions, log: Log) -> TaggedLines:
         table("segment_lane.csv"),
         str(config.get("shortlength", "")),
     )
-    _name_unused(files, links, uses, log)
+    _name_unused(folder, links, uses, log)
     banned, u_turns = _turn_rules(approaches.exits, by_id)
     log.notes.append(f"Read {counted(len(ids), 'GMNS link')} from {folder}.")
     return TaggedLines(
@@ -224,10 +232,9 @@ def _add_speeds(links: Sheet, tags: list[Tags], unit: str, middle: Array, log: L
         tags[row]["maxspeed"] = f"{speeds[row] * kmh:f}"
 
 
-def _name_unused(files: dict[str, Path], links: Sheet, uses: Uses, log: Log) -> None:
-    unused = [
-        name for name in sorted(files) if re.fullmatch(r"(.*_tod|signal_timing.*)\.csv", name)
-    ]
+def _name_unused(folder: Path, links: Sheet, uses: Uses, log: Log) -> None:
+    files = sorted(file.name.lower() for file in folder.iterdir())
+    unused = [name for name in files if re.fullmatch(r"(.*_tod|signal_timing.*)\.csv", name)]
     unused += ["toll in link.csv"] * any(parse_number(text) > 0 for text in _text(links, "toll"))
     if unused:
         log.warnings.append(Remark(f"Did not use {examples(unused, 8)}."))

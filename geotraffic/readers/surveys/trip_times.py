@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from geotraffic.common.columns import Array
-from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheet
+from geotraffic.common.table_files import read_sheet, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
 from geotraffic.common.time_of_week import DAY_S, Moment
@@ -107,10 +106,14 @@ def _near_run(table: Sheet, moment: Moment) -> Array:
     return near & on_such_days(days, start_s, moment, ~near * 1, str(table.path), table.warnings)
 
 
-@forgiving_comments
 def read_trip_times(path: Path, moment: Moment, sheets: Collection[str] = ()) -> TripTimes:
     """The usable trips of a table. A warning counts the others, by cause."""
     sheet = read_sheet(path, sheets)
+    return with_or_without_comments(lambda found: _trip_times(found[0], moment), [sheet])
+
+
+def _trip_times(sheet: Sheet, moment: Moment) -> TripTimes:
+    path = sheet.path
     table = sheet.find_header(
         lambda each: None not in (TIMED_ENDS.coordinates(each), _duration_column(each))
     )

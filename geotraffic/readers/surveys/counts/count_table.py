@@ -3,15 +3,16 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas
 
 from geotraffic.common.columns import Array, offsets
-from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import foreign
+from geotraffic.common.table_files import read_sheets, with_or_without_comments
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment
@@ -19,12 +20,13 @@ from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.coordinates import LONGITUDE
+from geotraffic.readers.gis import files
 from geotraffic.readers.surveys.car_units import given_units
 from geotraffic.readers.surveys.counts.averaging import for_run
 from geotraffic.readers.surveys.counts.sites import (
     has_places,
+    layer_as_sheet,
     read_sites,
-    read_survey_file,
     streets_of_arms,
     with_places_filled_down,
 )
@@ -49,7 +51,6 @@ _SURELY_DAILY = 2500.0
 _LANE = rf"(lane|ln|{foreign('table', 'lane')})( (no|nr|num|number|id|index|name))?"
 
 
-@forgiving_comments
 def read_counts(
     path: Path,
     moment: Moment | None = None,
@@ -57,8 +58,16 @@ def read_counts(
     sheets: Collection[str] = (),
 ) -> CountTable:
     """The flow at each site during a run, in vehicles an hour."""
-    moment, found = moment or Moment(), read_survey_file(path, sheets)
-    table, rows = _together(_read_sheets(found, moment, chosen=bool(sheets)))
+    read = partial(_counts, moment or Moment(), peak_hour_share, chosen=bool(sheets))
+    if path.suffix.lower() in files.SUFFIXES:
+        return read([layer_as_sheet(path)])
+    return with_or_without_comments(read, read_sheets(path, sheets))
+
+
+def _counts(
+    moment: Moment, peak_hour_share: float | None, sheets: list[Sheet], *, chosen: bool
+) -> CountTable:
+    table, rows = _together(_read_sheets(sheets, moment, chosen=chosen))
     counts = for_run(table, motor_traffic(table, rows), moment, peak_hour_share)
     if (high := counts.veh_h > MAX_VEH_H).any():
         raise table.error(

@@ -1,7 +1,7 @@
 """Where each row of counts was taken: its place, its direction and its turn."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,6 @@ import shapely
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import foreign, spellings
-from geotraffic.common.table_files import read_sheets
 from geotraffic.common.table_layout import Cell, Sheet
 from geotraffic.common.text import fold, parse_number, words
 from geotraffic.common.warning_kinds import Remark
@@ -60,10 +59,8 @@ _HEADING = rf"(\w+ )*?\w*{_WAY}( \w+)*"
 _ARM = r"(from |entry )?(approach|arm|leg)|from|entry"
 
 
-def read_survey_file(path: Path, sheets: Collection[str]) -> list[Sheet]:
-    """Its tables; or a layer of points or lines, as a table with one more column for its shapes."""
-    if path.suffix.lower() not in files.SUFFIXES:
-        return read_sheets(path, sheets)
+def layer_as_sheet(path: Path) -> Sheet:
+    """A layer of points or lines, as a table with one more column for its shapes."""
     warnings: list[str] = []
     layer = files.read_layer(path, ("Point", "Line"), warnings)
     shapes = shapely.to_wkt(layer.geometry, rounding_precision=8)
@@ -73,7 +70,7 @@ def read_survey_file(path: Path, sheets: Collection[str]) -> list[Sheet]:
         # A layer's numbers have a decimal point, and no thousands separators.
         typed = [float(c) if re.fullmatch(r"-?\d+\.\d+", c) and c[-1] != "0" else c for c in cells]
         rows.append([*typed, shape or ""])
-    return [Sheet(path, rows, range(len(rows)), "", warnings, row_word="feature")]
+    return Sheet(path, rows, range(len(rows)), "", warnings, row_word="feature")
 
 
 def _from_shapes(table: Sheet, column: int) -> tuple[Array, Array]:

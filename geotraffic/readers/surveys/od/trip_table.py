@@ -9,9 +9,8 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, distinct, offsets, ratio
-from geotraffic.common.commented_rows import forgiving_comments
 from geotraffic.common.errors import InputError
-from geotraffic.common.table_files import read_sheets
+from geotraffic.common.table_files import read_sheets, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
@@ -67,7 +66,6 @@ class _Flows(NamedTuple):
     car_units: Array | float = 1.0
 
 
-@forgiving_comments
 def read_trips(path: Path, choices: Choices | None = None) -> TripTable:
     """Trips between coordinates, between the features of a layer, or between a network's zones."""
     choices = choices or Choices()
@@ -130,16 +128,17 @@ def _read(path: Path, choices: Choices) -> tuple[_Flows, Log]:
         log.notes.extend(units_note(read.modes, given=False))
         return _of_matrix(read), log
     sheets = read_sheets(path, choices.sheets)
-    sheets = (
-        [
-            each
-            for each in sheets
-            if each.find_header(_is_long) or matrix_in(replace(each, warnings=[]))
-        ]
-        or sheets
-        if sheets[1:]
-        else sheets
-    )
+    return with_or_without_comments(lambda found: _of_sheets(found, choices), sheets)
+
+
+def _has_trips(sheet: Sheet) -> bool:
+    return bool(sheet.find_header(_is_long) or matrix_in(replace(sheet, warnings=[])))
+
+
+def _of_sheets(sheets: list[Sheet], choices: Choices) -> tuple[_Flows, Log]:
+    path = sheets[0].path
+    if len(sheets) > 1:
+        sheets = list(filter(_has_trips, sheets)) or sheets
     titled, warnings = list(zip(sheets, read_titles(sheets), strict=True)), sheets[0].warnings
     chosen = fold(sheets[0].title) in map(fold, choices.sheets)
     titled = titled if chosen else _of_one_demand(titled, choices.moment)
