@@ -1,5 +1,6 @@
 """Immutable tables of equally long numpy columns."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeAlias
 
@@ -63,6 +64,14 @@ def distinct(texts: Array) -> tuple[Array, Array]:
     return np.array(list(place), object), np.array([place[text] for text in texts], np.int64)
 
 
+def rows_by(keys: Array) -> defaultdict[Any, list[int]]:
+    """The rows that have each key."""
+    rows = defaultdict(list)
+    for row, key in enumerate(keys.tolist()):
+        rows[key].append(row)
+    return rows
+
+
 def records(table: Table, rows: Array) -> list[dict[str, Any]]:
     """Some rows of a table, each by its columns' names."""
     return [{name: column[row] for name, column in table.items()} for row in rows]
@@ -73,6 +82,18 @@ def sum_by(group: Array, values: Array, count: int) -> Array:
     return np.bincount(group, weights=values, minlength=count).astype(np.float64)
 
 
+def max_by(group: Array, values: Array, count: int, at_least: float = 0.0) -> Array:
+    """Highest of `values` in each of `count` groups. It has the type of `at_least`."""
+    highest = np.full(count, at_least)
+    np.maximum.at(highest, group, values)
+    return highest
+
+
+def min_by(group: Array, values: Array, count: int, at_most: float = np.inf) -> Array:
+    """Lowest of `values` in each of `count` groups. It has the type of `at_most`."""
+    return -max_by(group, -values, count, -at_most)
+
+
 def ratio(top: Array, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """`top / bottom`, and `otherwise` where `bottom` is not positive."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
@@ -80,11 +101,8 @@ def ratio(top: Array, bottom: Array, otherwise: Array | float = 0.0) -> Array:
 
 def components(one: Array, other: Array, count: int) -> Array:
     """For `count` items linked in pairs, the lowest item that each is connected to."""
-    label = np.arange(count)
-    while (apart := label[one] != label[other]).any():
-        one, other = one[apart], other[apart]
-        low, high = np.minimum(label[one], label[other]), np.maximum(label[one], label[other])
-        np.minimum.at(label, high, low)
-        while (label != (shorter := label[label])).any():
-            label = shorter
-    return label
+    from scipy.sparse import csgraph, csr_array
+
+    graph = csr_array((np.ones(len(one)), (one, other)), shape=(count, count))
+    label = csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(label, return_index=True)[1][label]

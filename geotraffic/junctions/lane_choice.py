@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.common.columns import Array, expand, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, expand, group_starts, min_by, ratio, sum_by
 from geotraffic.junctions.control import Lanes
 from geotraffic.network.model import Network
 
@@ -47,8 +47,8 @@ def intake_veh_h(network: Network, own_veh_h: Array, turn_veh_h: Array, road_veh
     Three lanes into a short link pass one lane's flow if its cars all need one lane at its end.
     """
     origin, links = network.whole_turns.from_road, network.links
-    sorted_veh_h = np.full(len(road_veh_h), np.inf)
-    np.minimum.at(sorted_veh_h, origin, ratio(own_veh_h, _shares(origin, turn_veh_h), np.inf))
+    filling_veh_h = ratio(own_veh_h, _shares(origin, turn_veh_h), np.inf)
+    sorted_veh_h = min_by(origin, filling_veh_h, len(road_veh_h))
     closeness = np.interp(links.length_m, LANE_CHOICE_M, (1, 0)) * (links.before < 0)
     return road_veh_h - closeness * np.maximum(road_veh_h - sorted_veh_h[links.last], 0)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.common.columns import Array, components, expand, group_starts, sum_by
+from geotraffic.common.columns import Array, components, expand, group_starts, max_by, sum_by
 from geotraffic.network.centroid_connectors import unopposed
 from geotraffic.network.connectivity import compound_sites
 from geotraffic.network.geometry import HEADING_REACH_M, turn_deg
@@ -109,9 +109,7 @@ class Meetings:
 
     def highest(self, value: Array, pairs: Array) -> Array:
         """For each road, the highest value of the others that some pairs set against it."""
-        highest = np.full(len(value), -np.inf)
-        np.maximum.at(highest, self.own[pairs], value[self.other[pairs]])
-        return highest
+        return max_by(self.own[pairs], value[self.other[pairs]], len(value), -np.inf)
 
     def _priority(self) -> Array:
         """Signs decide; then the class; then, as a guess, which road goes on and which is wider."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, max_by, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.junctions.control import RightOfWay, Rivals
 from geotraffic.junctions.meetings import Meetings
@@ -64,9 +64,7 @@ def _widths(meetings: Meetings) -> Array:
 
 def _widest(meetings: Meetings, pairs: Array) -> Array:
     """For each turn, the greatest of the `_widths` among some pairs."""
-    widest = np.zeros(len(meetings.far), int)
-    np.maximum.at(widest, meetings.turn[pairs], _widths(meetings)[pairs])
-    return widest
+    return max_by(meetings.turn[pairs], _widths(meetings)[pairs], len(meetings.far), 0)
 
 
 def _gap_acceptance(m: Meetings, at_sign: Array) -> tuple[Array, Array, Array, Array]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, max_by, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.junctions.actuation import LEAST_GREEN_S
 from geotraffic.junctions.control import Lanes, SignalPlan
@@ -76,8 +76,7 @@ class Planner:
         np.maximum.at(self._flow_ratio, origin, np.maximum(turn_ratio, shared_ratio))
         self._first_turn, self._target = group_starts(origin, count), network.whole_turns.to_road
         self._exit_ratio = turn_veh_h / capacity_veh_h[self._target]
-        self._across_ratio = np.zeros(count)
-        np.maximum.at(self._across_ratio, origin, turn_ratio * across)
+        self._across_ratio = max_by(origin, turn_ratio * across, count)
         self._heading_deg = arm_headings_deg(network)[1]
         self._on_ring = network.roads.roundabout
         self._rank = ranks(network.roads.highway)

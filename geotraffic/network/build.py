@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, sum_by
+from geotraffic.common.columns import Array, max_by, sum_by
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network import directed_roads, joining
@@ -137,8 +137,7 @@ def _junction_ids(nodes: Vertices) -> Array:
 
 def _looks_cut(xy: Array, roads: Roads, open_end: Array) -> Array:
     """Dead ends near the network's outline; the more important the road, the less near."""
-    rank = np.zeros(len(xy), np.int64)
-    np.maximum.at(rank, np.append(roads.start, roads.end), np.tile(ranks(roads.highway), 2))
+    rank = max_by(np.append(roads.start, roads.end), np.tile(ranks(roads.highway), 2), len(xy))
     hull = shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))
     outline = hull.exterior if isinstance(hull, shapely.Polygon) else hull
     share = np.select([rank >= FREEWAY_RANK, rank >= MAIN_RANK], [1.0, _MAIN_EDGE], _MINOR_EDGE)

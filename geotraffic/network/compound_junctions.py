@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.common.columns import Array, components, expand, group_starts, sum_by
+from geotraffic.common.columns import Array, components, expand, group_starts, min_by, sum_by
 from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.road_classes import CONNECTOR
@@ -110,8 +110,7 @@ def with_ring_signals(network: Network) -> Network:
     signal, rows = junctions.signal.copy(), np.flatnonzero(whole & (junctions.signal >= 0))
     if not len(rows):
         return network
-    first = np.full(len(ring), signal.max())
-    np.minimum.at(first, ring[rows], signal[rows])
+    first = min_by(ring[rows], signal[rows], len(ring), signal.max())
     group, on = components(signal[rows], first[ring[rows]], signal.max() + 1), signal >= 0
     signal[on] = np.unique(group[signal[on]], return_inverse=True)[1]
     pedestrian = junctions.pedestrian_signal & ~np.isin(signal, signal[rows])

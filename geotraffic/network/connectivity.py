@@ -17,7 +17,7 @@ def parts(network: Network) -> Array:
     return np.argsort(by_length)[part]
 
 
-def _joined(network: Network, linking: Array, label: Array) -> Array:
+def joined_sites(network: Network, linking: Array, label: Array) -> Array:
     """For each node, the first of those that some roads or a label join it to."""
     roads, rows = network.roads, np.arange(len(label))
     _, first, group = np.unique(label, return_index=True, return_inverse=True)
@@ -32,12 +32,12 @@ def _by_signal(network: Network) -> Array:
 
 def compound_sites(network: Network) -> Array:
     """For each node, the first of those at which the same whole turns meet."""
-    return _joined(network, network.roads.inside_junction, np.arange(len(network.junctions)))
+    return joined_sites(network, network.roads.inside_junction, np.arange(len(network.junctions)))
 
 
 def signal_sites(network: Network) -> Array:
     """For each node, the first of those in its compound junction or under its signal's plan."""
-    return _joined(network, network.roads.inside_junction, _by_signal(network))
+    return joined_sites(network, network.roads.inside_junction, _by_signal(network))
 
 
 def inner_roads(network: Network) -> Array:
@@ -47,7 +47,7 @@ def inner_roads(network: Network) -> Array:
 
 def junction_sites(network: Network) -> Array:
     """The same as `signal_sites`, with each roundabout as one: what results are given for."""
-    return _joined(network, inner_roads(network), _by_signal(network))
+    return joined_sites(network, inner_roads(network), _by_signal(network))
 
 
 def site_middles_m(network: Network) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geotraffic.common.columns import Array, Columns, expand
+from geotraffic.common.columns import Array, Columns, expand, max_by
 from geotraffic.network.draft import Control, Draft, Ways
 from geotraffic.network.road_classes import ranks
 from geotraffic.network.schema import Roads
@@ -44,9 +44,7 @@ def cut(draft: Draft) -> tuple[Pieces, Array]:
     # A barrier on a junction closes the minor streets, not the road that passes it.
     barred = np.flatnonzero(vertices.control[at_ends] == Control.BARRIER)
     rank = ranks(draft.ways.highway[np.tile(way, 2)[barred]])
-    top = np.zeros(len(vertex), np.int64)
-    np.maximum.at(top, node[barred], rank)
-    major = rank == top[node[barred]]
+    major = rank == max_by(node[barred], rank, len(vertex))[node[barred]]
     arms = np.bincount(node[barred], minlength=len(vertex))
     majors = np.bincount(node[barred][major], minlength=len(vertex))
     barred = barred[~(major & ((majors >= 2) & (majors < arms))[node[barred]])]

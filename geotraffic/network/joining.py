@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, group_starts, sum_by
+from geotraffic.common.columns import Array, components, group_starts, min_by, sum_by
 from geotraffic.network.schema import BannedPaths, Junctions, Roads, Seams, Turns, plain_ends
 
 _MUST_MATCH = (
@@ -43,12 +43,9 @@ def successors(roads: Roads, turns: Turns, keep: Array) -> Array:
     successor[one[plain]] = other[plain]
 
     # A ring is opened at its lowest junction, which is the same for both directions.
-    ahead, lowest = successor.copy(), roads.end.copy()
-    for _ in range(len(roads).bit_length()):
-        moving = np.flatnonzero(ahead >= 0)
-        lowest[moving] = np.minimum(lowest[moving], lowest[ahead[moving]])
-        ahead[moving] = ahead[ahead[moving]]
-    successor[(ahead >= 0) & (lowest == roads.end)] = -1
+    chain = components(one[plain], other[plain], len(roads))
+    on_ring = ~np.isin(chain, chain[successor < 0])
+    successor[on_ring & (roads.end == min_by(chain, roads.end, len(roads))[chain])] = -1
     return successor
 
 

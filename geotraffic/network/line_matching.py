@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, expand
+from geotraffic.common.columns import Array, expand, min_by
 from geotraffic.network.geometry import headings_along_deg, turn_deg
 
 REACH_M = 20.0
@@ -29,8 +29,8 @@ def roads_along(roads_m: shapely.STRtree, lines_m: Array) -> tuple[Array, Array]
     road_deg = headings_along_deg(roads[road], on_road_m, _HEADING_REACH_M)
     parallel = np.abs(np.abs(turn_deg(own_deg, road_deg)) - 90) > 90 - _PARALLEL_DEG
     point, road = point[parallel], road[parallel]
-    away_m, least_m = shapely.distance(points[point], roads[road]), np.full(len(points), np.inf)
-    np.minimum.at(least_m, point, away_m)
+    away_m = shapely.distance(points[point], roads[road])
+    least_m = min_by(point, away_m, len(points))
     point, road = (each[away_m <= least_m[point] + _TIE_M] for each in (point, road))
     (line, road), pair = np.unique([line[point], road], axis=1, return_inverse=True)
     shared_m = np.bincount(pair.ravel(), step_m[point], len(road))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, components, sum_by
+from geotraffic.common.columns import Array, components, max_by, sum_by
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.schema import Elements, Roads
 
@@ -50,8 +50,7 @@ def room_behind_m(network: Elements) -> Array:
     onward = roads.opposite[one] != other
     one, other, room_m = one[onward], other[onward], roads.length_m
     for _ in range(_MOST_ROADS_BEHIND):
-        behind_m = np.zeros(len(roads))
-        np.maximum.at(behind_m, other, room_m[one])
+        behind_m = max_by(other, room_m[one], len(roads))
         growing, room_m = roads.length_m + behind_m > room_m, roads.length_m + behind_m
     return np.where(growing, np.inf, room_m)
 

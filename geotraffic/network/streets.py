@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotraffic.common.columns import Array, components
+from geotraffic.common.columns import Array, components, min_by
 from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import drawn_bends_deg
 
@@ -25,9 +25,7 @@ def straightest(network: Network) -> Array:
     bend_deg, turns = drawn_bends_deg(network), network.turns
     mask = bend_deg < _STRAIGHT_DEG
     for side in (turns.from_road, turns.to_road):
-        least_deg = np.full(len(network.roads), np.inf)
-        np.minimum.at(least_deg, side, bend_deg)
-        mask &= bend_deg == least_deg[side]
+        mask &= bend_deg == min_by(side, bend_deg, len(network.roads))[side]
     return mask
 
 

@@ -12,7 +12,7 @@ from geotraffic.assignment.car_units import road_units, with_car_units
 from geotraffic.assignment.od_demand import PlacedTrips, active_share
 from geotraffic.assignment.routes import Pairs
 from geotraffic.assignment.static.assigner import Assigner
-from geotraffic.common.columns import Array, Table, expand, ratio, sum_by
+from geotraffic.common.columns import Array, Table, expand, ratio, rows_by, sum_by
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import Carriageways
@@ -50,12 +50,7 @@ def _zone_junctions(network: Network) -> dict[str, list[int]]:
 class _Placer:
     def __init__(self, network: Network) -> None:
         self._network, roads = network, network.roads
-        self._leaving, self._arriving = defaultdict(list), defaultdict(list)
-        for road, (start, end) in enumerate(
-            zip(roads.start.tolist(), roads.end.tolist(), strict=True)
-        ):
-            self._leaving[start].append(road)
-            self._arriving[end].append(road)
+        self._leaving, self._arriving = rows_by(roads.start), rows_by(roads.end)
         self._zones = _zone_junctions(network)
         self.spots: dict[str, _Spot] = {}
         self._fronted, self._carriageways = fronted_roads(network), Carriageways(network)

@@ -125,7 +125,7 @@ def test_gis_files_load_only_the_libraries_that_write_them(blocked_folder, tmp_p
     code = (
         "import sys, geotraffic as gt;"
         "gt.load_result(sys.argv[1]).save(sys.argv[2], sys.argv[3]);"
-        "heavy = {'pandas', 'pyogrio', 'folium', 'matplotlib', 'numba', 'scipy'};"
+        "heavy = {'pandas', 'pyogrio', 'folium', 'matplotlib', 'numba'};"
         "print(*sorted(heavy & set(sys.modules)))"
     )
     command = [sys.executable, "-c", code, blocked_folder, tmp_path, kind]

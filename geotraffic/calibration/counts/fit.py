@@ -27,7 +27,7 @@ from geotraffic.calibration.counts.matrix_estimation import Targets, adjusted, i
 from geotraffic.calibration.counts.road_matching import MatchedCounts
 from geotraffic.calibration.counts.signal_warrants import with_needed_signals
 from geotraffic.calibration.flow_ranges import COUNTED_SPREAD
-from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, max_by, ratio, sum_by
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.wording import counted
 from geotraffic.network.model import Network
@@ -212,9 +212,9 @@ class _Fitter:
             assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
         )
         # However a count splits between the directions, the busier has at least an even share.
-        seen, counted_veh_h = self._weights[known].tocoo(), np.zeros(count)
+        seen = self._weights[known].tocoo()
         even_veh_h = self._veh_h[known] / self._weights[known].sum(axis=1)
-        np.maximum.at(counted_veh_h, roads_of(first, seen.col), even_veh_h[seen.row])
+        counted_veh_h = max_by(roads_of(first, seen.col), even_veh_h[seen.row], count)
         for _ in range(MOST_LANES):
             if network is not assigner.network:
                 assigner = Assigner(network, self._resolved, pairs, threads)

@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 
 from geotraffic.calibration.counts.street_names import likeness
-from geotraffic.common.columns import Array, components, group_starts, sum_by
+from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.network.compound_junctions import median_links
-from geotraffic.network.connectivity import inner_roads, junction_sites, through_paths
+from geotraffic.network.connectivity import inner_roads, joined_sites, junction_sites, through_paths
 from geotraffic.network.geometry import heading_deg, turn_deg
 from geotraffic.network.road_classes import is_link
 from geotraffic.network.turn_angles import TURNING_DEG, U_TURN_DEG
@@ -34,11 +34,7 @@ class Turnings:
         self._finder, network = finder, finder.network
         roads, turns, rows = network.roads, network.whole_turns, np.arange(len(network.junctions))
         inner = inner_roads(network) | median_links(network)
-        self._site = site = components(
-            np.append(rows, roads.start[inner]),
-            np.append(junction_sites(network), roads.end[inner]),
-            len(rows),
-        )
+        self._site = site = joined_sites(network, inner, junction_sites(network))
         movement, self._turn = through_paths(network, inner)
         self._first = first = group_starts(movement, int(movement.max(initial=-1)) + 1)
         self._from = turns.from_road[self._turn[first[:-1]]]

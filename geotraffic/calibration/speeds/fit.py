@@ -14,7 +14,7 @@ from geotraffic.assignment.loading.timeline import build_timeline
 from geotraffic.assignment.routes import Pairs
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.calibration.speeds.friction_model import FrictionModel
-from geotraffic.common.columns import Array, Table, expand, offsets
+from geotraffic.common.columns import Array, Table, expand, max_by, offsets
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.common.warning_kinds import Remark
@@ -75,8 +75,7 @@ class TimedRoutes:
             network.roads.destination_only, _TRESPASS, 1
         )
         saved_s = self._undriven * np.minimum(cost_s[pairs.road], 1e6)
-        most_s = np.zeros(2 * count)
-        np.maximum.at(most_s, self._end, saved_s)
+        most_s = max_by(self._end, saved_s, 2 * count)
         router = Router.on(
             network, replace(pairs, extra_s=most_s[self._end] - saved_s), self._threads
         )

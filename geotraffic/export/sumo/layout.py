@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts, max_by
 from geotraffic.export.sumo.markup import sumo_id
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.lane_groups import lane_uses, whole_lanes
@@ -115,8 +115,7 @@ def _junction_radius_m(network: Network, lanes: Array) -> Array:
     """Enough to clear the widest road, where more than two arms meet."""
     roads, count = network.roads, len(network.junctions)
     one_way, ends = roads.opposite < 0, np.append(roads.start, roads.end)
-    radius_m = np.zeros(count)
-    np.maximum.at(radius_m, ends, np.tile(LANE_WIDTH_M * lanes * np.where(one_way, 0.5, 1), 2))
+    radius_m = max_by(ends, np.tile(LANE_WIDTH_M * lanes * np.where(one_way, 0.5, 1), 2), count)
     arms = np.bincount(ends, np.tile(np.where(one_way, 1, 0.5), 2), count)
     return np.where(arms > 2, radius_m + _CORNER_M, _JOINT_M)
 

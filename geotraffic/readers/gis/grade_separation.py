@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, max_by, min_by
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import LocalPlane, heading_deg, turn_deg
@@ -40,9 +40,7 @@ def separate_levels(
     """
     level, stated = _point_levels(tags, line)
     _, place = np.unique(node, return_inverse=True)
-    low, high = np.full((2, len(node)), [[np.inf], [-np.inf]])
-    np.minimum.at(low, place, level)
-    np.maximum.at(high, place, level)
+    low, high = min_by(place, level, len(node)), max_by(place, level, len(node), -np.inf)
     mixed = np.flatnonzero((low < high)[place])
     if not len(mixed):
         return node, {}

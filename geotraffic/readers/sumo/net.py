@@ -10,7 +10,7 @@ from xml.sax import SAXException
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, rows_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import Log
@@ -90,10 +90,9 @@ class RoadEdges:
                     links[self.row[edge], self.row[target]] = for_cars or own
         self.turns = Turns(*np.array(sorted(links), np.int64).reshape(-1, 2).T)
         self.links: list[list[Connection]] = [links[key] for key in sorted(links)]
-        self.off: list[list[int]] = [[] for _ in self.edges]
+        turns_off = rows_by(self.turns.from_road)
+        self.off = [turns_off[road] for road in range(len(self.edges))]
         """The turns off each edge."""
-        for turn, road in enumerate(self.turns.from_road.tolist()):
-            self.off[road].append(turn)
         ends = (node for edge in self.edges for node in (edge.getFromNode(), edge.getToNode()))
         self.nodes = {node: row for row, node in enumerate(dict.fromkeys(ends))}
 

@@ -1,6 +1,5 @@
 """Signal programs, and who gives way to whom."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -9,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from geotraffic.common.columns import rows_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.geometry import heading_deg
@@ -171,12 +171,10 @@ def with_controls(
     network: Network, edges: RoadEdges, programs: Programs, midnight_s: float
 ) -> Network:
     """The network with its signals, its programs and its right of way."""
-    roads, at_node = network.roads, defaultdict(list)
-    for turn, road in enumerate(edges.turns.from_road.tolist()):
-        at_node[roads.end[road]].append(turn)
+    roads = network.roads
     signal, numbers = network.junctions.signal.copy(), dict[str, int]()
     lights, yields = [""] * len(edges.links), []
-    for node, own in at_node.items():
+    for node, own in rows_by(roads.end[edges.turns.from_road]).items():
         names = [k.getTLSID() for turn in own for k in edges.links[turn]]
         name = next((each for each in names if programs.of(each)), "")
         if running := programs.of(name):

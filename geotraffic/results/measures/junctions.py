@@ -6,7 +6,7 @@ import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.timeline import Timeline
-from geotraffic.common.columns import Array, Table, ratio, sum_by
+from geotraffic.common.columns import Array, Table, max_by, ratio, sum_by
 from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.network.connectivity import compound_sites, junction_sites
 from geotraffic.network.model import Network
@@ -77,9 +77,7 @@ def grades(network: Network, movements: Movements, control: Array, duration_s: f
         return ratio(sum_by(group, weight * movements.delay_s, count), total), total
 
     def highest(value: Array) -> Array:
-        most = np.zeros(count)
-        np.maximum.at(most, movements.site, value)
-        return most[site]
+        return max_by(movements.site, value, count)[site]
 
     delay_s, weight_veh_h = (each[site] for each in mean_delay_s(movements.site, count))
     arm_s, arm_veh_h = (

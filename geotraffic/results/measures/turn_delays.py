@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geotraffic.assignment.dynamic_equilibrium import Outcome
-from geotraffic.common.columns import Array, ratio, sum_by
+from geotraffic.common.columns import Array, max_by, ratio, sum_by
 from geotraffic.junctions.lane_choice import balanced
 from geotraffic.junctions.turn_capacity import lane_loads
 from geotraffic.network.connectivity import inner_roads
@@ -123,8 +123,7 @@ def turn_results(
     held_m = roads.length_m
 
     def with_upstream_m(queue_m: Array) -> Array:
-        before_m = np.zeros(count)
-        np.maximum.at(before_m, target[hands_on], queue_m[hands_on])
+        before_m = max_by(target[hands_on], queue_m[hands_on], count)
         # A road's own queue is that in its cells, behind a point queue that may be longer than it.
         ahead_m = np.maximum(np.minimum(own_m, held_m[origin]), own_m - held_m[origin])
         return np.maximum(own_m, (ahead_m + before_m[origin]) * (share > 0))

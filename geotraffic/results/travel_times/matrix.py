@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, min_by, ratio, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_clock_s
 from geotraffic.network import road_table
@@ -156,13 +156,9 @@ def _edge_times_s(data: RunData, time: str | None) -> Array:
     What the others take longer goes to the roads that they lead into, as a mean over their cars.
     """
     times, turns, count = _MeanTimes(data, time), data.network.whole_turns, len(data.network.roads)
-    flow_veh_h, delay_s, least_s = (
-        data.whole_turns["flow_veh_h"],
-        times.delay_s[count:],
-        np.full(count, np.inf),
-    )
+    flow_veh_h, delay_s = data.whole_turns["flow_veh_h"], times.delay_s[count:]
     used = flow_veh_h >= ENTERED_VEH_H
-    np.minimum.at(least_s, turns.from_road[used], delay_s[used])
+    least_s = min_by(turns.from_road[used], delay_s[used], count)
     least_s = np.where(np.isinf(least_s), times.delay_s[:count], least_s)
     more_s = (delay_s - least_s[turns.from_road]) * used
     more_s, into_veh_h = (sum_by(turns.to_road, flow_veh_h * each, count) for each in (more_s, 1))

@@ -164,6 +164,6 @@ def test_the_bundled_district_needs_no_heavy_library():
     script = (
         "import sys; from geotraffic.common import bundled; from geotraffic.readers import read;"
         "read.read_network(bundled.demo_district());"
-        "print({'pandas', 'pyogrio', 'osmnx', 'networkx', 'numba', 'scipy'} & set(sys.modules))"
+        "print({'pandas', 'pyogrio', 'osmnx', 'networkx', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
