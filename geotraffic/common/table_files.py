@@ -87,8 +87,8 @@ def _without_comments(sheet: Sheet, fault: InputError) -> Sheet:
     """The first row may be the header, and stays."""
     keep = [True, *(not may_be_comment(row) for row in sheet.rows[1:])]
     if not all(keep):
-        sheet.warnings.append(
-            f"{sheet.path}: left out all the rows that start with # ({keep.count(False):,}) as "
+        sheet.warn(
+            f"left out all the rows that start with # ({keep.count(False):,}) as "
             f"comments, since the table cannot be read with them. {fault}"
         )
     return replace(sheet.take(keep), used=set(), notes=[])

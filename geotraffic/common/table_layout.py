@@ -16,6 +16,7 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import foreign
 from geotraffic.common.text import cell_text, fold, parse_number, words
+from geotraffic.common.warning_kinds import Remark
 
 Cell: TypeAlias = str | float
 """Only a workbook has cells that are known to be numbers."""
@@ -203,12 +204,20 @@ class Sheet:
             if not (kept or "" in row) and any(_NAMES_ONE.match(str(cell)) for cell in row[1:])
         ]
         if doubtful:
-            self.warnings.append(
-                f"{self.path}: left out {self.row_word} {', '.join(doubtful[:5])}"
+            self.warn(
+                f"left out {self.row_word} {', '.join(doubtful[:5])}"
                 f"{' and others' * (len(doubtful) > 5)} as totals, by the first word. If that is "
                 "the name of a place, rename it."
             )
         return self.take(keep)
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning that names the file."""
+        self.warnings.append(f"{self.path}: {sentence}")
+
+    def remark(self, sentence: str) -> None:
+        """As `warn`, for what needs no action."""
+        self.warnings.append(Remark(f"{self.path}: {sentence}"))
 
     def error(self, row: int, column: int | None, problem: str) -> InputError:
         """An error that names the file, the line and, if given, the cell."""
@@ -239,8 +248,8 @@ class Sheet:
             struck = [bool(re.fullmatch(r"# ?-?[\d.,]+", str(row[0]))) for row in table.rows]
             if any(struck):
                 line = table.lines[struck.index(True)]
-                self.warnings.append(
-                    f"{self.path}: left out rows with # before their position, as on line {line}."
+                self.warn(
+                    f"left out rows with # before their position, as on line {line}."
                     " Remove the # to have them used."
                 )
                 table = table.take(not each for each in struck)

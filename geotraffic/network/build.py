@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, max_by, sum_by
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network import directed_roads, joining
 from geotraffic.network.centroid_connectors import with_free_connectors
@@ -47,9 +46,7 @@ def _without_doubles(draft: Draft, log: Log) -> Draft:
     if not len(doubles):
         return draft
     lines = counted(len(np.unique(segments.way[doubles])), "line")
-    log.warnings.append(
-        Remark(f"Left out the stretches of {lines} that repeat another line exactly.")
-    )
+    log.remark(f"Left out the stretches of {lines} that repeat another line exactly.")
     return replace(draft, segments=segments.take(np.delete(np.arange(len(segments)), doubles)))
 
 
@@ -66,19 +63,15 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
 
     signal, pedestrian = controls.signals()
     if controls.motorway_heads:
-        log.warnings.append(
-            Remark(
-                f"Left out {counted(len(controls.motorway_heads), 'signal')} on a motorway, where "
-                "a signal is green but in an emergency. If one meters traffic, add it with "
-                "[[signal]]."
-            )
+        log.remark(
+            f"Left out {counted(len(controls.motorway_heads), 'signal')} on a motorway, where "
+            "a signal is green but in an emergency. If one meters traffic, add it with "
+            "[[signal]]."
         )
     if controls.lone_signs:
-        log.warnings.append(
-            Remark(
-                f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no "
-                f"junction ahead within {FAR_REACH_M:g} m."
-            )
+        log.remark(
+            f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no "
+            f"junction ahead within {FAR_REACH_M:g} m."
         )
     open_end = (draft.arms[vertex] == 1) & ~nodes.true_end & ~settled
     junctions = Junctions(

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, Columns
+from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.restrictions import Restriction
 from geotraffic.network.schema import Backdrop, LeftOut, no_backdrop
@@ -130,6 +131,10 @@ class Log:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def remark(self, sentence: str) -> None:
+        """Add a warning that needs no action."""
+        self.warnings.append(Remark(sentence))
 
 
 def examples(values: Iterable[str], most: int = 4) -> str:

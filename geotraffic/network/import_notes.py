@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from geotraffic.common.columns import Array, sum_by
-from geotraffic.common.warning_kinds import Remark, remark_if
+from geotraffic.common.warning_kinds import remark_if
 from geotraffic.common.wording import counted
 from geotraffic.network.connectivity import parts
 from geotraffic.network.draft import Log, examples
@@ -47,7 +47,7 @@ def report(network: Network, log: Log) -> None:
         )
     if reasons := Counter(network.left_out.reason.tolist()):
         listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
-        log.warnings.append(Remark(f"Left out {counted(reasons.total(), 'line')}: {listed}."))
+        log.remark(f"Left out {counted(reasons.total(), 'line')}: {listed}.")
 
     part = parts(network)
     if part.max() > 0:

@@ -6,7 +6,6 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array, components, group_starts
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Control, Draft, Log
 from geotraffic.network.schema import edited
@@ -195,11 +194,9 @@ def add_signals(draft: Draft, lonlat: Array, log: Log) -> Draft:
         f"{len(mid_block):,} between them."
     )
     if lost := len(rest) - len(mid_block):
-        log.warnings.append(
-            Remark(
-                f"Left out {counted(lost, 'signal point')} more than {SIGNAL_TO_STREET_M:g} m from "
-                "any road."
-            )
+        log.remark(
+            f"Left out {counted(lost, 'signal point')} more than {SIGNAL_TO_STREET_M:g} m from "
+            "any road."
         )
     # Both directions of a street that is drawn twice stop at the signal.
     added = np.flatnonzero(~on_end)

@@ -17,7 +17,7 @@ import shapely
 
 from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
-from geotraffic.common.warning_kinds import Remark, remark_if
+from geotraffic.common.warning_kinds import remark_if
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Draft, Log, Segments, Vertices, Ways, examples
 from geotraffic.network.restrictions import Restriction
@@ -122,18 +122,14 @@ def to_draft(data: TaggedLines, service_roads: bool, log: Log) -> Draft:
         text for row in np.flatnonzero(is_road).tolist() for text in meanings[row].unreadable
     ]
     if unreadable:
-        log.warnings.append(
-            Remark(
-                f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
-                f"{examples(unreadable)}."
-            )
+        log.remark(
+            f"Could not understand {counted(len(unreadable), 'value')} and guessed instead: "
+            f"{examples(unreadable)}."
         )
     if unused := [text for meaning in meanings for text in meaning.unused_turn_lanes]:
-        log.warnings.append(
-            Remark(
-                f"Could not use {counted(len(unused), 'list')} of turn lanes: {examples(unused)}. "
-                'Each lane of a direction needs an entry, as in "left|through|through;right".'
-            )
+        log.remark(
+            f"Could not use {counted(len(unused), 'list')} of turn lanes: {examples(unused)}. "
+            'Each lane of a direction needs an entry, as in "left|through|through;right".'
         )
 
     on_road = is_road[data.line]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import SHUT, Rule, rules_text
@@ -177,35 +176,27 @@ def _report(settler: _Settler, found: set[str], log: Log) -> None:
     moment = settler.moment
     is_dated = any(map(conditional.is_dated, found))
     day = f"{moment.day:%A} {moment.day.day} {moment.day:%B %Y}" if is_dated else ""
-    log.warnings.append(
-        Remark(
-            f"Read the map's conditional rules for {day or f'a {moment.weekday.title()}'}, "
-            f"{moment}, for a car on a dry road: {settler.in_force:,} of them hold then. Set "
-            f"{'date' if day else 'weekday'} for another day."
-            + " Later days of the run repeat the first."
-            * (moment.duration_s > DAY_S)
-        )
+    log.remark(
+        f"Read the map's conditional rules for {day or f'a {moment.weekday.title()}'}, "
+        f"{moment}, for a car on a dry road: {settler.in_force:,} of them hold then. Set "
+        f"{'date' if day else 'weekday'} for another day."
+        + " Later days of the run repeat the first."
+        * (moment.duration_s > DAY_S)
     )
     if unknown := sorted(
         each or "a value with no @" for each in found if spans_s(each, moment) is None
     ):
-        log.warnings.append(
-            Remark(
-                f"Could not understand {counted(len(unknown), 'condition')}, and ignored the rules "
-                f"that depend on them: {examples(unknown)}."
-            )
+        log.remark(
+            f"Could not understand {counted(len(unknown), 'condition')}, and ignored the rules "
+            f"that depend on them: {examples(unknown)}."
         )
     if partly := sorted(filter(conditional.has_unread_part, found - set(unknown))):
-        log.warnings.append(
-            Remark(
-                "Applied these conditions without their comments, and as if outside the school "
-                f"holidays: {examples(partly)}."
-            )
+        log.remark(
+            "Applied these conditions without their comments, and as if outside the school "
+            f"holidays: {examples(partly)}."
         )
     if settler.rounded:
-        log.warnings.append(
-            Remark(
-                "These rules change within the run, and were taken as they are for most of it: "
-                f"{examples(settler.rounded)}."
-            )
+        log.remark(
+            "These rules change within the run, and were taken as they are for most of it: "
+            f"{examples(settler.rounded)}."
         )

@@ -7,7 +7,6 @@ import shapely
 
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.common.errors import InputError
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
@@ -70,7 +69,7 @@ def line_features(layer: Layer, log: Log) -> Layer:
             f"{layer.label} has no roads: it holds {held}. Give a layer of street centre lines."
         )
     if areas := len(np.setdiff1d(polygons, lines)):
-        log.warnings.append(Remark(f"Left out {counted(areas, 'polygon')}: roads must be lines."))
+        log.remark(f"Left out {counted(areas, 'polygon')}: roads must be lines.")
     streets = layer.take(np.setdiff1d(np.arange(len(geometry)), others))
     log.notes.append(f"Read {counted(len(streets.records), 'line')} from {layer.label}.")
     return streets

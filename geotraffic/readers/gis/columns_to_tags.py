@@ -179,12 +179,10 @@ class _Columns:
             self.found.add("direction")
             self.set("oneway", ["yes"] * len(ids))
             self.set("@opposite_id", [ids[twin] if twin >= 0 else "" for twin in lines.twin])
-            self.log.warnings.append(
-                Remark(
-                    "The layer seems to have a line for each direction, so every line is one-way "
-                    "as drawn, with all its lanes. If they are two-way, set [columns] "
-                    'direction = "".'
-                )
+            self.log.remark(
+                "The layer seems to have a line for each direction, so every line is one-way "
+                "as drawn, with all its lanes. If they are two-way, set [columns] "
+                'direction = "".'
             )
             return lines.joined()
         if "direction" not in self.found:

@@ -9,7 +9,6 @@ import shapely
 from geotraffic.common.errors import InputError
 from geotraffic.common.languages import means
 from geotraffic.common.text import fold, parse_number
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.codes import (
@@ -105,9 +104,7 @@ def _decoded(
         elif value:
             tags["oneway"] = value
     if not is_osm_tag and "" not in given and (blank := values.count("")):
-        log.warnings.append(
-            Remark(f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.')
-        )
+        log.remark(f'Column "{column}" is blank on {counted(blank, "line")}, taken to be two-way.')
     key = ", ".join(
         f"{value} = {meaning[tidy_code(value)]}"
         for value, _ in Counter(values).most_common(8)

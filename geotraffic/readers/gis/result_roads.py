@@ -8,7 +8,6 @@ import numpy as np
 
 from geotraffic.common.columns import Array, group_starts, sum_by
 from geotraffic.common.errors import InputError, located
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.part_time import parse_rules, rules_text
@@ -101,11 +100,9 @@ def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restricti
             if not known.issuperset([*via, last]):
                 unknown.append(path)
     if unknown:
-        log.warnings.append(
-            Remark(
-                f"Ignored {counted(len(unknown), 'path')} in banned_paths with a road_id that is "
-                f"not in the file: {examples(unknown)}."
-            )
+        log.remark(
+            f"Ignored {counted(len(unknown), 'path')} in banned_paths with a road_id that is "
+            f"not in the file: {examples(unknown)}."
         )
     return rules
 

@@ -9,7 +9,6 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.columns_to_tags import clean_id
@@ -102,12 +101,10 @@ class Approaches:
                 " Correct the ids."
             )
         if unreadable:
-            log.warnings.append(
-                Remark(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
-            )
+            log.remark(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
         for name in "penalty", "capacity":
             if any(parse_number(text) > 0 for (text,) in _rows(moves, name)):
-                log.warnings.append(Remark(f'Did not use the column "{name}" of movement.csv.'))
+                log.remark(f'Did not use the column "{name}" of movement.csv.')
 
     def add_controls(self, node_tags: dict[str, Tags]) -> None:
         """Put signs on the approaches, in place of a node's sign that does not say whose it is."""
@@ -156,18 +153,14 @@ class Approaches:
             if segment and len(arrows) > count:
                 link.tags["@bay_length_m"] = repr(segment.length_m)
         if unknown:
-            self._log.warnings.append(
-                Remark(
-                    f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
-                    f"{examples(unknown)}."
-                )
+            self._log.remark(
+                f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
+                f"{examples(unknown)}."
             )
         if segments and (left_over := len(segments.rows) - len(used)):
-            self._log.warnings.append(
-                Remark(
-                    f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
-                    "adds or drops lanes at the end of a link whose movements name their lanes."
-                )
+            self._log.remark(
+                f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
+                "adds or drops lanes at the end of a link whose movements name their lanes."
             )
         if used:
             self._log.notes.append(

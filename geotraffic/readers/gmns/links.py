@@ -13,7 +13,6 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.table_files import read_sheet, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.country_rules import uses_miles
 from geotraffic.network.draft import Log, examples
@@ -155,9 +154,7 @@ def _paths(
     with np.errstate(all="ignore"):
         drawn = shapely.from_wkt(np.array(flat, object), on_invalid="ignore")
     if broken := int(((wkt != "") & shapely.is_missing(drawn)).sum()):
-        log.warnings.append(
-            Remark(f"Drew {counted(broken, 'link')} straight, as the WKT is not one line.")
-        )
+        log.remark(f"Drew {counted(broken, 'link')} straight, as the WKT is not one line.")
     paths = list(map(path_between, xy[start], xy[end], drawn))
     sizes = np.array([len(path) for path in paths])
     node = -1 - np.arange(sizes.sum())
@@ -176,9 +173,7 @@ def _node_tags(nodes: Sheet, zone: Array) -> dict[int, Tags]:
 def _link_tags(links: Sheet, kinds: Array, is_connector: Array, uses: Uses, log: Log) -> list[Tags]:
     classes = {kind: decode_class(kind) for kind in set(kinds)}
     if unknown := [kind for kind in kinds[~is_connector] if kind and classes[kind] is None]:
-        log.warnings.append(
-            Remark(f'Read the facility types {examples(unknown)} as the class "road".')
-        )
+        log.remark(f'Read the facility types {examples(unknown)} as the class "road".')
     all_lanes = _text(links, "lanes")
     # A network with no lanes at all has not filled them in.
     laneless = (all_lanes == "0") & ~is_connector & (not set(all_lanes[~is_connector]) <= {"0", ""})
@@ -237,7 +232,7 @@ def _name_unused(folder: Path, links: Sheet, uses: Uses, log: Log) -> None:
     unused = [name for name in files if re.fullmatch(r"(.*_tod|signal_timing.*)\.csv", name)]
     unused += ["toll in link.csv"] * any(parse_number(text) > 0 for text in _text(links, "toll"))
     if unused:
-        log.warnings.append(Remark(f"Did not use {examples(unused, 8)}."))
+        log.remark(f"Did not use {examples(unused, 8)}.")
     if uses.unknown:
         log.warnings.append(
             f"Took the uses {examples(uses.unknown)} to be no cars. If they are, define them in "
@@ -277,16 +272,12 @@ def _add_lengths(
     if stated and 0.5 < factor / _UNITS_M[stated] < 1.1:
         unit = stated
     elif not 0.6 < factor / _UNITS_M[unit] < 1.3:
-        log.warnings.append(
-            Remark(f"The lengths in {links.path} fit no unit, so the drawn ones are used.")
-        )
+        log.remark(f"The lengths in {links.path} fit no unit, so the drawn ones are used.")
         return
     if stated and unit != stated:
-        log.warnings.append(
-            Remark(
-                f"config.csv gives lengths in {stated}, but they match the drawing in {unit} and "
-                "were read as such."
-            )
+        log.remark(
+            f"config.csv gives lengths in {stated}, but they match the drawing in {unit} and "
+            "were read as such."
         )
     length_m = length * _UNITS_M[unit]
     links.refuse(length_m > MAX_LENGTH_M, links.column("length"), "is too long for one road.")

@@ -12,7 +12,6 @@ import shapely
 
 from geotraffic.common.columns import Array, rows_by
 from geotraffic.common.errors import InputError
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import Log
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.network.model import Network
@@ -133,11 +132,9 @@ def _to_lonlat(net: Net, crs: str | int | None, log: Log) -> Any:
 
     offset_m, given = np.array(net.getLocationOffset()), net._location.get("projParameter", "!")
     if crs is None and given in ("!", "-", "."):
-        log.warnings.append(
-            Remark(
-                "The network has no projection, so it is drawn at longitude 0 and latitude 0. Give "
-                "its coordinate system as crs if it has one."
-            )
+        log.remark(
+            "The network has no projection, so it is drawn at longitude 0 and latitude 0. Give "
+            "its coordinate system as crs if it has one."
         )
         return LocalPlane(0.0, 0.0).to_lonlat
     try:

@@ -183,8 +183,8 @@ def _times(table: Sheet, pattern: str, *, strict: bool) -> tuple[int | None, Arr
             continue
         if not np.isnan(times_s).all():
             if any(re.search(r"\d\s*(z|utc)$", text.lower()) for text in set(table.texts(column))):
-                table.warnings.append(
-                    f'{table.path}: the times in "{table.header[column]}" are marked as UTC, and '
+                table.warn(
+                    f'the times in "{table.header[column]}" are marked as UTC, and '
                     "were read as local clock times. Convert them if they are not."
                 )
             return column, times_s

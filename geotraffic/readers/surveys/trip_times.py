@@ -13,7 +13,6 @@ from geotraffic.common.table_files import read_sheet, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import words
 from geotraffic.common.time_of_week import DAY_S, Moment
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.network.geometry import ground_m
@@ -81,9 +80,7 @@ def _seconds(table: Sheet, column: int, straight_m: Array) -> Array:
     kmh = np.median(3.6 * straight_m[known] / amounts[known]) if known.any() else _USUAL_KMH
     unit = min(units_s, key=lambda unit: abs(np.log(kmh / units_s[unit] / _USUAL_KMH)))
     if unit:
-        table.warnings.append(
-            Remark(f'{table.path}: read "{name}" as {unit}, by the speeds that it gives.')
-        )
+        table.remark(f'read "{name}" as {unit}, by the speeds that it gives.')
     return amounts * units_s[unit]
 
 
@@ -94,8 +91,8 @@ def _near_run(table: Sheet, moment: Moment) -> Array:
         header[column] = "start time"
     periods, days = read_times(replace(table, header=header), strict=False)
     if np.isnan(periods.start_s).all() and (stamps := table.named(r".*(time|stamp|hour).*")):
-        table.warnings.append(
-            f'{table.path}: "{table.header[stamps[0]]}" was not read as a time of departure, so '
+        table.warn(
+            f'"{table.header[stamps[0]]}" was not read as a time of departure, so '
             "every trip is taken to be at the run's time."
             " Write it as 08:15 to have it used."
         )
@@ -148,20 +145,20 @@ def _trip_times(sheet: Sheet, moment: Moment) -> TripTimes:
         kept &= ~wrong
     if not kept.any():
         raise InputError(f"{path} has no trip that can be used: {'; '.join(reasons)}.")
-    warnings, rows = table.warnings, np.flatnonzero(kept)
+    rows = np.flatnonzero(kept)
     if reasons:
-        warnings.append(
-            Remark(f"{path}: left out {counted((~kept).sum(), 'trip')}: {'; '.join(reasons)}.")
-        )
+        table.remark(f"left out {counted((~kept).sum(), 'trip')}: {'; '.join(reasons)}.")
     if len(rows) > MOST_TRIPS:
-        warnings.append(
-            Remark(f"{path}: used an even sample of {MOST_TRIPS:,} of {len(rows):,} trips.")
-        )
+        table.remark(f"used an even sample of {MOST_TRIPS:,} of {len(rows):,} trips.")
         rows = rows[np.linspace(0, len(rows) - 1, MOST_TRIPS).astype(int)]
     if unread := table.unread():
-        warnings.append(
-            Remark(f"{path}: did not use {counted(len(unread), 'column')}: {examples(unread, 8)}.")
-        )
+        table.remark(f"did not use {counted(len(unread), 'column')}: {examples(unread, 8)}.")
     return TripTimes(
-        path.name, origin[rows], destination[rows], seconds[rows], line[rows], len(line), warnings
+        path.name,
+        origin[rows],
+        destination[rows],
+        seconds[rows],
+        line[rows],
+        len(line),
+        table.warnings,
     )

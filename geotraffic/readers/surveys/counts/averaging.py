@@ -7,7 +7,6 @@ from geotraffic.common.columns import Array, expand, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.counts.subtotals import PARTS, labels
 from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
@@ -28,8 +27,8 @@ def _with_lengths(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
     if (rows.unit == "").any():
         lengths = " or ".join(f"{each / 60:g}" for each in np.unique(step_s)[:4])
         which = "up to" if ending.any() else "from"
-        table.warnings.append(
-            f"{table.path}: read each count as the vehicles in the {lengths} minutes {which} its "
+        table.warn(
+            f"read each count as the vehicles in the {lengths} minutes {which} its "
             "time. Give start and end to be sure."
         )
     length_s = rows.site.map(step_s)
@@ -52,8 +51,8 @@ def _with_rates(
         veh_h = veh_h.mask(daily, per_day * hourly_share(share, moment, table.path, table.warnings))
     fine = (span_s < DAY_S).groupby(rows.site.to_numpy()).transform("any")
     if (whole_days & ~daily & ~fine).any():
-        table.warnings.append(
-            f"{table.path}: counts for whole days were spread evenly over their hours. For a peak "
+        table.warn(
+            "counts for whole days were spread evenly over their hours. For a peak "
             "hour, set peak_hour_share = 0.09 under [demand]."
         )
     timeless = rows.start_s.isna() | daily | whole_days
@@ -86,8 +85,8 @@ def _name_repeats(table: Sheet, rows: pandas.DataFrame) -> None:
     if repeated.any():
         source = rows.row.to_numpy()
         unread = {name: texts[source] for name, texts in table.unread().items()}
-        table.warnings.append(
-            f"{table.path}: took the mean of rows for the same place and time, the first on "
+        table.warn(
+            f"took the mean of rows for the same place and time, the first on "
             f"{table.row_word} {table.lines[source[repeated].min()]}. {differing(unread, group)} "
             "Rows are added up only by a column lane or vehicle_class."
         )
@@ -108,12 +107,10 @@ def _means(table: Sheet, rows: pandas.DataFrame, edges_s: Array) -> tuple[pandas
     shape, known = _shape(grid.to_numpy(), weights), grid.notna().to_numpy()
     if not known.all():
         short = rows[rows.series.isin(grid.index[~known.all(axis=1)])]
-        table.warnings.append(
-            Remark(
-                f"{table.path}: the counts at {counted(short.site.nunique(), 'site')} cover only "
-                f"a part of the run, and stand for all of it; the first is on {table.row_word} "
-                f"{table.lines[short.row.min()]}."
-            )
+        table.remark(
+            f"the counts at {counted(short.site.nunique(), 'site')} cover only "
+            f"a part of the run, and stand for all of it; the first is on {table.row_word} "
+            f"{table.lines[short.row.min()]}."
         )
     veh_h = ratio(grid.fillna(0).to_numpy() @ weights, known @ (weights * shape))
     return pandas.Series(veh_h, grid.index), shape
@@ -141,8 +138,8 @@ def _note_outside(
             "duration_min to match."
         )
     if len(lost := rows[~rows.site.isin(kept.site)]):
-        table.warnings.append(
-            f"{table.path}: left out {counted(lost.site.nunique(), 'site')} with no count for the "
+        table.warn(
+            f"left out {counted(lost.site.nunique(), 'site')} with no count for the "
             f"run's time, {run}; the first is on {table.row_word} {table.lines[lost.row.min()]}."
             " If they should count, set start and weekday to their time."
         )
@@ -170,8 +167,8 @@ def for_run(
     sites, source = by_site.head(1).sort_values("site"), by_site.row.min().to_numpy()
     sides = by_site.side.agg(lambda codes: len(set(codes) - {""})).to_numpy()
     if sides.any():
-        table.warnings.append(
-            f"{table.path}: its directions are not headings, so each site's were added up. Give "
+        table.warn(
+            "its directions are not headings, so each site's were added up. Give "
             "compass points, such as NB, to fit each by itself."
         )
     notes = list(table.notes)

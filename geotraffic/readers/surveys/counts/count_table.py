@@ -16,7 +16,6 @@ from geotraffic.common.table_files import read_sheets, with_or_without_comments
 from geotraffic.common.table_layout import Sheet, is_sum
 from geotraffic.common.text import fold
 from geotraffic.common.time_of_week import DAY_S, Moment
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.coordinates import LONGITUDE
@@ -91,8 +90,8 @@ def _titles(tables: list[Sheet], moment: Moment) -> list[Title]:
     titles = read_titles(tables)
     if any(title.is_during(moment) for title in titles):
         return titles
-    tables[0].warnings.append(
-        f"{tables[0].path}: used counts that are headed with another time than the run's, "
+    tables[0].warn(
+        f"used counts that are headed with another time than the run's, "
         f"{moment}. Set start to match."
     )
     spans_s = (float(np.diff(title.period_s or ())[0]) % DAY_S for title in titles)
@@ -127,12 +126,10 @@ def _read_sheets(
     first.warnings.extend(f'Left out the sheet "{title}". {error}' for title, error in failures)
     if len(sheets) > 1:
         unused = f", and found none in {examples(s.title for s in others)}" * bool(others)
-        first.warnings.append(
-            Remark(
-                f"{first.path}: read the counts in the sheets "
-                f"{examples((t.title for t, _ in read), 12)}{unused}. Set sheets under [demand] "
-                "to choose."
-            )
+        first.remark(
+            f"read the counts in the sheets "
+            f"{examples((t.title for t, _ in read), 12)}{unused}. Set sheets under [demand] "
+            "to choose."
         )
     return read
 
@@ -188,11 +185,9 @@ def _read(table: Sheet, title: Title, others: list[Sheet]) -> tuple[Sheet, panda
     if blank.all():
         raise InputError(f"{path} has no counts under its header. Fill in veh_h.")
     if blank.any():
-        table.warnings.append(
-            Remark(
-                f"{path}: left out {counted(blank.sum(), 'row')} with no count, the first on "
-                f"{table.row_word} {table.lines[blank.argmax()]}."
-            )
+        table.remark(
+            f"left out {counted(blank.sum(), 'row')} with no count, the first on "
+            f"{table.row_word} {table.lines[blank.argmax()]}."
         )
     table, amounts = _placed(table.take(~blank), columns, others), amounts[~blank]
     of_all = not any(each.kind for each in columns.values())
@@ -299,8 +294,8 @@ def _with_units(table: Sheet, rows: pandas.DataFrame, names: str) -> pandas.Data
         return rows
     if (rows.day[bare] != "").all() and rows.amount[bare].median() > _SURELY_DAILY:
         return rows.assign(unit=rows.unit.mask(bare, "day"))
-    table.warnings.append(
-        f"{table.path}: column {names} was read as vehicles an hour. Add start and end if it "
+    table.warn(
+        f"column {names} was read as vehicles an hour. Add start and end if it "
         "is for another time, or call it aadt if it is for a day."
     )
     return rows
@@ -316,7 +311,7 @@ def _name_unused(table: Sheet, columns: Found, names: str) -> None:
         or (only_classes and all(text.isdigit() for text in texts[:100]))
     ]
     if others:
-        table.warnings.append(
-            f"{table.path}: used the counts in {names}, and not {examples(others, 8)}."
+        table.warn(
+            f"used the counts in {names}, and not {examples(others, 8)}."
             " Remove the columns that are not meant."
         )

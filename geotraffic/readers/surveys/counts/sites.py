@@ -295,7 +295,7 @@ def with_places_filled_down(table: Sheet, *, turning: bool) -> Sheet:
     for at in np.flatnonzero(lost).tolist():
         blank = next((k for k, cell in enumerate(rows[at]) if cell != ""), 0)
         rows[at][:blank] = rows[at - 1][:blank]
-    table.warnings.append(Remark(f"{table.path}: a row with no place has that of the row above."))
+    table.remark("a row with no place has that of the row above.")
     return replace(table, rows=rows)
 
 

@@ -6,7 +6,6 @@ import pandas
 from geotraffic.common.columns import Array, ratio
 from geotraffic.common.errors import InputError
 from geotraffic.common.table_layout import Sheet
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.network.draft import examples
 from geotraffic.readers.surveys.car_units import units_note, usual_units
 from geotraffic.readers.surveys.vocabulary import kind_of
@@ -65,14 +64,11 @@ def motor_traffic(table: Sheet, rows: pandas.DataFrame) -> pandas.DataFrame:
     if others == kinds:
         raise InputError(f"{table.path} counts no motor vehicles, only {examples(others)}.")
     if others:
-        table.warnings.append(Remark(f"{table.path}: left out the counts of {examples(others)}."))
+        table.remark(f"left out the counts of {examples(others)}.")
     rows = rows[~rows.kind.isin(others)]
     unknown = [kind for kind in kinds if kind and not kind_of(kind)]
     if unknown and rows.given.isna().any() and (rows.groupby("site").kind.nunique() > 1).any():
-        table.warnings.append(
-            Remark(
-                f"{table.path}: took the classes {examples(unknown, 8)} to be motor vehicles, "
-                "each as large as a car."
-            )
+        table.remark(
+            f"took the classes {examples(unknown, 8)} to be motor vehicles, each as large as a car."
         )
     return rows

@@ -89,9 +89,8 @@ def matrix_in(sheet: Sheet) -> Matrix | None:
     ]
     if remarks:
         names = examples(table.header[at] for at in remarks)
-        table.warnings.append(
-            f"{table.path}: did not read the column {names}, which is no zone."
-            " Add it to the zones if it is one."
+        table.warn(
+            f"did not read the column {names}, which is no zone. Add it to the zones if it is one."
         )
     columns = [at for at in columns if at not in remarks]
     across = np.array([table.header[at] for at in columns], object)

@@ -113,7 +113,7 @@ def _as_one_zone(flows: _Flows, path: Path, log: Log) -> _Flows:
         return flows
     same = first[zone]
     twice = (f"{a} = {b}" for a, b in zip(flows.places, flows.places[same], strict=True) if a != b)
-    log.warnings.append(Remark(f"{path}: took these to be one zone each: {examples(twice)}."))
+    log.remark(f"{path}: took these to be one zone each: {examples(twice)}.")
     return flows._replace(origin=same[flows.origin], destination=same[flows.destination])
 
 
@@ -312,8 +312,8 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array, Array]:
     column, wide = table.column(*_RATE, *_NUMBER, *_DAILY), _mode_columns(table)
     label, no_mode = str(table.path), table.texts(None)
     if (peak := _peak_column(table, choices.moment)) is not None and table.column(*_RATE) is None:
-        table.warnings.append(
-            f'{label}: read the column "{table.header[peak]}" as trips an hour.'
+        table.warn(
+            f'read the column "{table.header[peak]}" as trips an hour.'
             " For a longer period, set scale under [demand]."
         )
         column = peak
@@ -332,18 +332,15 @@ def _trips(table: Sheet, choices: Choices) -> tuple[Array, str, Array, Array]:
         table.used.difference_update(wide.values())
     trips = np.ones(len(table.rows)) if column is None else amounts(table, column)
     if (blank := np.isnan(trips)).any():
-        table.warnings.append(
-            Remark(
-                f"{table.path}: left out {counted(blank.sum(), 'row')} with no number of trips, "
-                f"the first on line {table.lines[int(blank.argmax())]}."
-            )
+        table.remark(
+            f"left out {counted(blank.sum(), 'row')} with no number of trips, "
+            f"the first on line {table.lines[int(blank.argmax())]}."
         )
     name = "" if column is None else table.header[column]
     units, kinds, kept = given_units(table, trips, of_all=True), kind_column(table), list[str]()
     if unused := [each for each, at in wide.items() if at not in table.used]:
-        table.warnings.append(
-            f'{label}: used "{name}", and not {examples(unused)}.'
-            " Remove the columns that are not meant."
+        table.warn(
+            f'used "{name}", and not {examples(unused)}. Remove the columns that are not meant.'
         )
     mode, given = kinds_in(table, kinds), not np.isnan(units).all()
     if mode.any() or choices.modes:
@@ -391,8 +388,8 @@ def _name_repeats(table: Sheet, keys: list[Array], counts: Array) -> None:
     fresh = np.any([np.diff(key[rows][order], prepend=-2) != 0 for key in keys], axis=0)
     if not fresh.all():
         unread = {name: texts[rows][order] for name, texts in table.unread().items()}
-        table.warnings.append(
-            f"{table.path}: added up rows for the same origin, destination and time, such as line "
+        table.warn(
+            f"added up rows for the same origin, destination and time, such as line "
             f"{table.lines[rows[order][~fresh].min()]}. {differing(unread, np.cumsum(fresh))}"
         )
 
@@ -407,8 +404,8 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
     if unit == "day":
         trips = trips * hourly_share(choices.peak_hour_share, choices.moment, table.path, warnings)
     elif periods.are_peaks:
-        warnings.append(
-            f"{table.path}: read the trips for AM and PM as trips an hour."
+        table.warn(
+            "read the trips for AM and PM as trips an hour."
             " For a longer period, set scale under [demand]."
         )
     elif not unit:
@@ -420,7 +417,7 @@ def _long(table: Sheet, choices: Choices) -> _Flows:
         days, periods.start_s, choices.moment, 0 * origin, str(table.path), warnings
     )
     if (day_count := len(set(days.label[kept]))) > 1:
-        warnings.append(Remark(f"{table.path}: took the mean of {counted(day_count, 'day')}."))
+        table.remark(f"took the mean of {counted(day_count, 'day')}.")
     trips = trips * kept / max(day_count, 1)
     keys = [origin, destination, np.nan_to_num(periods.start_s, nan=-1), span_s, car_units]
     _name_repeats(table, keys + [distinct(each)[1] for each in (mode, days.label)], trips > 0)
