@@ -93,10 +93,8 @@ class _Sheet:
             self.put(column, label, kind)
         for run, values in enumerate(runs):
             for k, value in enumerate(values or [None] * len(HEADINGS)):
-                column, place = (
-                    len(labels) + 1 + run * len(HEADINGS) + k,
-                    "center" if k == 3 or kind == "heading" else "right",
-                )
+                column = len(labels) + 1 + run * len(HEADINGS) + k
+                place = "center" if k == 3 or kind == "heading" else "right"
                 self.put(
                     column,
                     value,
@@ -149,10 +147,8 @@ def _junctions(
     book: Any, suffix: str, runs: list[Column], rows: list[int], tables: list[JunctionTable]
 ) -> None:
     numbers = [8.5] * len(HEADINGS) * len(runs)
-    overview, detail = (
-        _Sheet(book, f"Junctions{suffix}", [48, 20, *numbers]),
-        _Sheet(book, f"Movements{suffix}", [42, 9, 36, *numbers]),
-    )
+    overview = _Sheet(book, f"Junctions{suffix}", [48, 20, *numbers])
+    detail = _Sheet(book, f"Movements{suffix}", [42, 9, 36, *numbers])
     overview.add_heading(["Junction", "Control"], runs)
     detail.add_heading(["Approach", "Turn", "Exit"], runs)
     for table in tables:

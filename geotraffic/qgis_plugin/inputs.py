@@ -67,10 +67,8 @@ class Inputs:
         stem = re.sub(r"[^\w\- ]+", " ", name or label).strip()[:60] or "layer"
         path = self.folder / f"{stem}.{'geojson' if placed else 'csv'}"
         path = numbered(path, lambda each: not each.exists())
-        options, transforms = (
-            QgsVectorFileWriter.SaveVectorOptions(),
-            self._context.transformContext(),
-        )
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        transforms = self._context.transformContext()
         options.driverName, options.fileEncoding = "GeoJSON" if placed else "CSV", "UTF-8"
         writer = QgsVectorFileWriter.create(
             str(path), source.fields(), QgsWkbTypes.linearType(kind), wgs84(), transforms, options

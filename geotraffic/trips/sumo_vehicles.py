@@ -136,10 +136,8 @@ def sumo_trips(
     given = {pair: found.roads(way.edges) for pair, way in enumerate(ways) if way.edges}
     passing = {pair: way for pair, way in enumerate(ways) if len(way.places) > 2}
     given |= _by_way_of(found, passing, network, resolved)
-    free, assigner = (
-        ~np.isin(np.arange(len(ways)), list(given)),
-        Assigner(network, resolved, pairs, threads),
-    )
+    free = ~np.isin(np.arange(len(ways)), list(given))
+    assigner = Assigner(network, resolved, pairs, threads)
     routes = found.routes(given)
     if free.any():
         own = assigner.balanced(pair_veh_h * free, assigner.free_routes(pair_veh_h * free), 4)

@@ -86,10 +86,8 @@ def optimisation_answer(data: RunData, signals: list[dict[str, Any]]) -> Answer:
     """`signals` are the timing sheets, each with the `row` of a road that leads to it."""
     summary, network, place = data.summary, data.network, where(data.network)
     title = f"Optimised signals {place}, {time_of_run(summary)}"
-    retimed, gain_h = (
-        sum(s["status"] == "retimed" for s in signals),
-        summary["optimisation"]["gain_h"],
-    )
+    retimed = sum(s["status"] == "retimed" for s in signals)
+    gain_h = summary["optimisation"]["gain_h"]
     if not retimed:
         found = f"No better timings were found for the {counted(len(signals), 'signal')} {place}."
         return Answer(title, [found, trust(summary)])

@@ -96,10 +96,8 @@ def _inflows_from_flows(data: RunData) -> dict[str, Array]:
     turning_veh_h = sum_by(
         data.network.whole_turns.to_road, data.whole_turns["flow_veh_h"], len(data.network.roads)
     )
-    veh_h, duration_s = (
-        np.maximum(data.roads["flow_veh_h"] - turning_veh_h, 0),
-        data.frames.edges_s[-1],
-    )
+    veh_h = np.maximum(data.roads["flow_veh_h"] - turning_veh_h, 0)
+    duration_s = data.frames.edges_s[-1]
     cars = veh_h[None] * duration_s / 3600
     return {"road": np.arange(len(veh_h)), "edges_s": np.array([0, duration_s]), "cars": cars}
 

@@ -64,10 +64,8 @@ class Link:
     @cached_property
     def shape(self) -> Array:
         """A curve that leaves and arrives along its lanes."""
-        (before, start), (end, after) = (
-            self.origin.shapes[self.from_lane][-2:],
-            self.target.shapes[self.to_lane][:2],
-        )
+        before, start = self.origin.shapes[self.from_lane][-2:]
+        end, after = self.target.shapes[self.to_lane][:2]
         leaving, arriving = _unit(np.array([start - before, after - end]))
         reach_m = max(0.4 * float(np.hypot(*(end - start))), 0.05)
         points = np.array([start, start + reach_m * leaving, end - reach_m * arriving, end])

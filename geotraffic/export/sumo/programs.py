@@ -26,10 +26,8 @@ Phases = list[tuple[float, Array]]
 
 def run_plans(data: RunData) -> tuple[Network, dict[int, SignalPlan]]:
     """A run's network and its plans, from the text that every release has kept of them."""
-    entries, duration_s = (
-        make_scenario(tomllib.loads(data.signals_toml)).signal,
-        data.frames.edges_s[-1],
-    )
+    entries = make_scenario(tomllib.loads(data.signals_toml)).signal
+    duration_s = data.frames.edges_s[-1]
     run = Scenario(start=clock_text(data.start_s), duration_min=duration_s / 60)
     signals = place_signals(Finder(data.network), entries, run)
     network = signals.on(data.network)

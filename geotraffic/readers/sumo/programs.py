@@ -113,10 +113,8 @@ class Programs:
             ]
             self._switches[element.get("id", "")] = [(-inf, element.get("startProg", "")), *later]
         else:
-            signal, switches = (
-                element.get("junctionID", ""),
-                self._switches.get(element.get("wautID", "")),
-            )
+            signal = element.get("junctionID", "")
+            switches = self._switches.get(element.get("wautID", ""))
             if switches and all((signal, name) in self._all for _, name in switches):
                 self._running[signal] = sorted(dict(switches).items())
             else:

@@ -105,10 +105,8 @@ class Types:
             self._mixes[name] = [(read_type(element), number(element, "scale", 1))]
             self._weights[name] = number(element, "probability", 1)
             return
-        members, weights = (
-            element.get("vTypes", "").split(),
-            element.get("probabilities", "").split(),
-        )
+        members = element.get("vTypes", "").split()
+        weights = element.get("probabilities", "").split()
         for child in element.findall("vType"):
             if "refId" not in child.attrib:
                 self.add(child)

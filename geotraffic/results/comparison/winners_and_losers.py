@@ -67,10 +67,8 @@ def _departures(run: RunData) -> tuple[Table, Array, Array]:
     starts_s = (np.array([parse_clock_s(each) for each in clocks]) - run.start_s) % DAY_S
     edges_s, count = np.union1d(starts_s[starts_s < end_s], [0, end_s]), len(row)
     values, arrived = np.zeros((4, len(edges_s) - 1, count)), trips["arrived"]
-    time_s, deterred = (
-        np.nan_to_num(arrived * trips["travel_time_s"]),
-        trips.get("deterred", 0 * arrived),
-    )
+    time_s = np.nan_to_num(arrived * trips["travel_time_s"])
+    deterred = trips.get("deterred", 0 * arrived)
     span = np.searchsorted(edges_s[1:-1], starts_s[row], side="right")
     values[:, span, np.arange(count)] = trips["trips"], arrived, time_s, deterred
     return {name: trips[name] for name in PLACE}, edges_s, values
@@ -82,11 +80,9 @@ class PairedTrips:
     def __init__(self, base: RunData, other: RunData) -> None:
         self._base = base
         runs = _departures(base), _departures(other)
-        places, self._edges_s, self._values = (
-            [e[0] for e in runs],
-            [e[1] for e in runs],
-            [e[2] for e in runs],
-        )
+        places = [e[0] for e in runs]
+        self._edges_s = [e[1] for e in runs]
+        self._values = [e[2] for e in runs]
         both = {name: np.concatenate([each[name] for each in places]) for name in PLACE}
         positions = np.column_stack(
             [both[name] for name in PLACE if name.endswith(("_lon", "_lat"))]
@@ -114,10 +110,8 @@ class PairedTrips:
 
     def table(self, window: Window | None) -> Table:
         """A row per origin and destination of either run."""
-        sums, table = (
-            np.asarray(sum(share * sums for _, share, sums in self._spans(window))),
-            dict(self._places),
-        )
+        sums = np.asarray(sum(share * sums for _, share, sums in self._spans(window)))
+        table = dict(self._places)
         for run, (trips, arrived, time_s, _) in zip(("base", "other"), sums, strict=True):
             table |= {f"{run}_trips": trips, f"{run}_arrived": np.minimum(arrived, trips)}
             table[f"{run}_travel_time_s"] = ratio(time_s, arrived, np.nan)

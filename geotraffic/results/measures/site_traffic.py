@@ -18,19 +18,15 @@ class SiteTraffic:
 
     def __init__(self, outcome: Outcome, resolved: ResolvedScenario) -> None:
         timeline, flows = outcome.timeline, outcome.path_flows
-        self._network, self._sites, added = (
-            timeline.network,
-            resolved.developments,
-            timeline.base.added,
-        )
+        self._network = timeline.network
+        self._sites = resolved.developments
+        added = timeline.base.added
         self._hours, self._routes = resolved.duration_s / 3600, Routes.none()
         self._site, self._passing = np.empty(0, np.int64), np.empty(0, bool)
         if flows and added:
             first, schedule = len(timeline.base.pairs) - len(added.passing), timeline.schedule
-            own, in_run = (
-                flows.shares.take(flows.shares.routes.pair >= first),
-                schedule.period_s[:-1] >= 0,
-            )
+            own = flows.shares.take(flows.shares.routes.pair >= first)
+            in_run = schedule.period_s[:-1] >= 0
             share, pair = own.share[:, schedule.interval_of_periods()], own.routes.pair
             wanted = flows.departures.rate[:, pair] * (np.diff(schedule.period_s) * in_run)[:, None]
             self._routes = replace(own.routes, veh_h=(share * wanted.T).sum(axis=1) / self._hours)

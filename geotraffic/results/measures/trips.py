@@ -133,10 +133,8 @@ def _by_place(given: PlacedTrips, sums: PairSums, edges_s: Array) -> Iterator[Ar
     """For each span between some of the edges: the five sums of each origin and destination."""
     first, count = np.searchsorted(sums.edges_s, edges_s), len(given.places["origin"])
     for k in range(len(edges_s) - 1):
-        values, weight = (
-            sums.values[:, first[k] : first[k + 1]].sum(axis=1),
-            given.weights(*edges_s[k : k + 2]),
-        )
+        values = sums.values[:, first[k] : first[k + 1]].sum(axis=1)
+        weight = given.weights(*edges_s[k : k + 2])
         yield np.array([sum_by(given.place, each[given.pair] * weight, count) for each in values])
 
 

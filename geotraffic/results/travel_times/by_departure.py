@@ -143,10 +143,8 @@ class _Search:
             turn = int(self.graph.turn[arc])
             if left_s is None or self.delays.by_turn[road]:
                 left_s = self._on_leg(road, len(length_m) + turn, at_m, length_m[road], time_s)
-            via, across_s = (
-                network.whole_turns.via[slice(*self.first_via[turn : turn + 2])].tolist(),
-                left_s,
-            )
+            via = network.whole_turns.via[slice(*self.first_via[turn : turn + 2])].tolist()
+            across_s = left_s
             for inner in via:
                 across_s = self._drive(inner, 0.0, length_m[inner], across_s)
             yield arc, via, across_s

@@ -37,11 +37,9 @@ def mean_times_s(network: Network, speed_kmh: Array) -> Array:
 def record_delays(outcome: Outcome, roads: Table) -> dict[str, Any]:
     """The content of `RunData.leg_delays`."""
     network, totals, times = outcome.timeline.network, outcome.loading.totals, outcome.times
-    road, count, duration_s = (
-        leg_roads(network),
-        len(network.roads),
-        outcome.loading.frames.edges_s[-1],
-    )
+    road = leg_roads(network)
+    count = len(network.roads)
+    duration_s = outcome.loading.frames.edges_s[-1]
     standing_s = totals.standing_time + sum_by(road, totals.leg_standing_time, count)
     by_turn = standing_s > _NOTABLE_WAIT_S * np.maximum(totals.crossings, 1e-6)
     legs = np.flatnonzero((by_turn & ~roads["closed"])[road])

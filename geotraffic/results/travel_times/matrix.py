@@ -95,20 +95,16 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
     for number, spots in enumerate(origins):
         for road, at_m in spots.items():
             for arc in range(*first_arc[road : road + 2]):
-                key, cost_s = (
-                    (nodes + number, graph.head[arc]),
-                    times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc],
-                )
+                key = (nodes + number, graph.head[arc])
+                cost_s = times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc]
                 arcs[key] = min(cost_s, arcs.get(key, np.inf))
     tail, head = np.array(list(arcs), np.int64).reshape(-1, 2).T
     cost_s = times.road_s[graph.road[graph.tail]] + times.delay_s[leg] + across_s
     cost_s = np.append(cost_s, list(arcs.values())).clip(0) + 1e-9
     ends = np.append(graph.tail, tail), np.append(graph.head, head)
     matrix = csr_array((cost_s, ends), shape=(nodes + len(origins),) * 2)
-    seconds, step = (
-        np.full((len(origins), len(destinations)), np.inf),
-        max(_MOST_VALUES // nodes, 1),
-    )
+    seconds = np.full((len(origins), len(destinations)), np.inf)
+    step = max(_MOST_VALUES // nodes, 1)
     copies = {road: np.flatnonzero(graph.road == road) for spots in destinations for road in spots}
     for first in range(0, len(origins), step):
         rows = np.arange(first, min(first + step, len(origins)))

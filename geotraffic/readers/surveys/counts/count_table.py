@@ -162,9 +162,9 @@ def _placed(table: Sheet, columns: Found, others: list[Sheet]) -> Sheet:
             table.named("turn|movement|to")
         )
         return with_places_filled_down(table, turning=turning)
-    place, streets = (
-        stated_place(table, others),
-        streets_of_arms(table, (n for e in columns.values() for n in (e.from_name, e.to_name))),
+    place = stated_place(table, others)
+    streets = streets_of_arms(
+        table, (n for e in columns.values() for n in (e.from_name, e.to_name))
     )
     if streets and not OF_JUNCTION.search(place.get("name", "")):
         place["name"] = streets
