@@ -37,13 +37,18 @@ def check_file(path: Path, max_bytes: int) -> None:
 
 
 def read_text(
-    path: Path, warnings: list[str] | None = None, *, max_bytes: int = MAX_TEXT_BYTES
+    path: Path,
+    warnings: list[str] | None = None,
+    *,
+    max_bytes: int = MAX_TEXT_BYTES,
+    label: str = "",
 ) -> str:
     """A file's text with Unix line ends. A guessed encoding is noted in `warnings`."""
     check_file(path, max_bytes)
-    text = decode(path.read_bytes(), str(path), warnings)
+    label = label or str(path)
+    text = decode(path.read_bytes(), label, warnings)
     if not text or text.isspace():
-        raise InputError(f"{path} is empty. Save or download it again.")
+        raise InputError(f"{label} is empty. Save or download it again.")
     return text
 
 

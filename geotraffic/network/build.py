@@ -13,10 +13,10 @@ from geotraffic.network.centroid_connectors import with_free_connectors
 from geotraffic.network.compound_junctions import with_inner_roads, with_ring_signals
 from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.geometry import ground_m
-from geotraffic.network.model import Junctions, Network, Roads, Turns
+from geotraffic.network.model import Network
 from geotraffic.network.restrictions import drivable, restrict
 from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.schema import BannedPaths
+from geotraffic.network.schema import BannedPaths, Junctions, Roads, Turns
 from geotraffic.network.signals_and_signs import FAR_REACH_M, Controls, with_priority_signs
 from geotraffic.network.turns import hairpins, plain_turns
 

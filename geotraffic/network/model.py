@@ -14,21 +14,14 @@ from geotraffic.network import road_table, splitting
 from geotraffic.network.geometry import HEADING_REACH_M, LocalPlane, end_bearings_deg, heading_deg
 from geotraffic.network.links import Links, find_links, points_along_m, room_behind_m
 from geotraffic.network.route_graph import drawn_graph
-from geotraffic.network.schema import (
-    Elements,
-    Junctions,
-    Roads,
-    Turns,
-    no_backdrop,
-    nothing_left_out,
-)
+from geotraffic.network.schema import Elements, Junctions, Roads
 from geotraffic.network.whole_turns import WholeTurns, find_whole_turns
 
 if TYPE_CHECKING:
     import geopandas
     import networkx
 
-__all__ = ["Junctions", "Network", "Roads", "Turns", "no_backdrop", "nothing_left_out"]
+__all__ = ["Junctions", "Network"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,9 +19,7 @@ def _source(kind: str) -> Any:
     return _first(f"Qgis.ProcessingSourceType.{kind}", f"QgsProcessing.SourceType.Type{kind}")
 
 
-LINES, POINTS, POLYGONS, ANY_TABLE = map(
-    _source, ("VectorLine", "VectorPoint", "VectorPolygon", "Vector")
-)
+LINES, POINTS, ANY_TABLE = map(_source, ("VectorLine", "VectorPoint", "Vector"))
 LINE_GEOMETRY = _first("Qgis.GeometryType.Line", "QgsWkbTypes.GeometryType.LineGeometry")
 FOLDER = _first(
     "Qgis.ProcessingFileParameterBehavior.Folder", "QgsProcessingParameterFile.Behavior.Folder"

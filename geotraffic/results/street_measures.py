@@ -1,6 +1,5 @@
 """Streets as readers know them: all the roads of one name, in both directions."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -39,10 +38,6 @@ class Streets:
     def highest(self, values: Array) -> Array:
         """The highest value on each street."""
         return values[self.highest_road(values)]
-
-    def roads_of(self, names: Sequence[str]) -> Array:
-        """A mask of the roads of some streets."""
-        return np.isin(self.of_road, [self.number[name] for name in names])
 
 
 def street_queues(streets: Streets, roads: Table) -> Table:

@@ -11,7 +11,7 @@ from warnings import catch_warnings
 import shapely
 
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.common.text import check_file, decode
+from geotraffic.common.text import check_file, decode, read_text
 from geotraffic.network.draft import examples
 from geotraffic.readers.gis.geojson import geojson_layer, parse_json
 from geotraffic.readers.gis.layer import Layer, make_layer
@@ -62,11 +62,7 @@ def read_layer(
 
 def read_json(path: Path, label: str, warnings: list[str]) -> Any:
     """The document in a JSON file."""
-    check_file(path, MAX_JSON_BYTES)
-    text = decode(path.read_bytes(), label, warnings)
-    if not text or text.isspace():
-        raise InputError(f"{label} is empty. Save or download it again.")
-    return parse_json(text, label)
+    return parse_json(read_text(path, warnings, max_bytes=MAX_JSON_BYTES, label=label), label)
 
 
 def _choose(label: str, layers: dict[str, str], kind: Kind, name: str | None) -> str:

@@ -1,6 +1,7 @@
 """GeoJSON files. GDAL would take longer to load than they take to read, and wants UTF-8."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,15 @@ from geotraffic.readers.gis.layer import Layer, make_layer
 
 def parse_json(text: str, label: str) -> Any:
     """JSON, also with the bare NaN that Python writes, or with one feature on each line."""
-    try:
+    with suppress(orjson.JSONDecodeError):
         return orjson.loads(text)
-    except orjson.JSONDecodeError:
-        pass
     try:
-        try:
-            return json.loads(text, strict=False)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" and not text.startswith("\x1e"):
-                raise
-            try:
-                return [
-                    orjson.loads(line.strip("\x1e")) for line in text.split("\n") if line.strip()
-                ]
-            except orjson.JSONDecodeError:
-                raise error from None
+        return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" or text.startswith("\x1e"):
+            lines = filter(str.strip, text.split("\n"))
+            with suppress(orjson.JSONDecodeError):
+                return [orjson.loads(line.strip("\x1e")) for line in lines]
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file is truncated" if cut_short else f"this is not valid JSON ({error.msg})"
         raise InputError(
@@ -68,11 +61,9 @@ def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> L
 
 
 def _members(value: Any) -> dict[str, Any]:
-    return (
-        {key.strip().lower(): item for key, item in value.items()}
-        if isinstance(value, dict)
-        else {}
-    )
+    if not isinstance(value, dict):
+        return {}
+    return {key.strip().lower(): item for key, item in value.items()}
 
 
 def _geometry(value: Any) -> shapely.Geometry | None:
