@@ -54,11 +54,8 @@ class Comparison:
     @cached_property
     def trips(self) -> DataFrame | None:
         """A row per origin and destination, with its trips and times in both runs."""
-        return (
-            None
-            if self._data.first.trips is None
-            else Layer("trips", self._data.first.trips).to_frame()
-        )
+        trips = self._data.first.trips
+        return None if trips is None else Layer("trips", trips).to_frame()
 
     @cached_property
     def movements(self) -> DataFrame:

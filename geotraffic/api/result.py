@@ -76,12 +76,9 @@ class Result:
 
         None for a result folder of format 1, like `trips`.
         """
-        movements = self._data.movements
-        return (
-            None
-            if movements is None
-            else layers.movements_layer(self.network, movements).to_frame()
-        )
+        if self._data.movements is None:
+            return None
+        return layers.movements_layer(self.network, self._data.movements).to_frame()
 
     @cached_property
     def trips(self) -> DataFrame | None:

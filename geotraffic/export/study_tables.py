@@ -95,24 +95,13 @@ class _Sheet:
             for k, value in enumerate(values or [None] * len(HEADINGS)):
                 column = len(labels) + 1 + run * len(HEADINGS) + k
                 place = "center" if k == 3 or kind == "heading" else "right"
-                self.put(
-                    column,
-                    value,
-                    value if k == 3 and value in ("E", "F") else kind,
-                    _FORMATS[k],
-                    place=place,
-                    edge=not k,
-                )
+                fill = value if k == 3 and value in ("E", "F") else kind
+                self.put(column, value, fill, _FORMATS[k], place=place, edge=not k)
 
     def add_heading(self, labels: Sequence[str], runs: Sequence[Column]) -> None:
-        self.add(
-            [""] * len(labels),
-            [
-                (", ".join(filter(None, (each.name, each.time))), *[None] * (len(HEADINGS) - 1))
-                for each in runs
-            ],
-            "heading",
-        )
+        titles = (", ".join(filter(None, (each.name, each.time))) for each in runs)
+        blanks = [None] * (len(HEADINGS) - 1)
+        self.add([""] * len(labels), [(title, *blanks) for title in titles], "heading")
         for run in range(len(runs)):
             first = len(labels) + 1 + run * len(HEADINGS)
             self.merge(first, first + len(HEADINGS) - 1)
@@ -134,13 +123,8 @@ def _totals(book: Any, columns: Sequence[Column]) -> None:
         extra_h = hours[each.name] - hours[each.base] if each.base else None
         sheet.put(3, extra_h, "", "+#,##0.0;-#,##0.0;0.0", place="right")
         for column, key in enumerate(_TOTALS, 4):
-            sheet.put(
-                column,
-                each.summary.get(key),
-                "",
-                "#,##0.0" if key.endswith(("h", "hours")) else "#,##0",
-                place="right",
-            )
+            number_format = "#,##0.0" if key.endswith(("h", "hours")) else "#,##0"
+            sheet.put(column, each.summary.get(key), "", number_format, place="right")
 
 
 def _junctions(
@@ -175,13 +159,8 @@ def _notes(book: Any, columns: Sequence[Column], time: str) -> None:
     for each in columns:
         facts = each.summary
         synthetic = facts["demand"]["source"] == "synthetic" and not facts["demand"]["calibrated"]
-        rows.append(
-            (
-                each.name,
-                f"{facts['duration_min']:g} min from {facts['start']}."
-                + " The demand is synthetic, not measured." * synthetic,
-            )
-        )
+        span = f"{facts['duration_min']:g} min from {facts['start']}."
+        rows.append((each.name, span + " The demand is synthetic, not measured." * synthetic))
         rows += [("", change) for change in facts["changes"]]
         rows += [("", f"Warning: {w}") for w in facts.get("key_warnings", facts["warnings"])]
     for row in rows:

@@ -17,9 +17,8 @@ def unopposed(network: Network) -> Array:
     They are those into and out of connectors, and those of cars that set off inside a junction.
     """
     turns, is_connector = network.whole_turns, network.roads.highway == CONNECTOR
-    return (is_connector | network.roads.inside_junction)[turns.from_road] | is_connector[
-        turns.to_road
-    ]
+    starts_freely = is_connector | network.roads.inside_junction
+    return starts_freely[turns.from_road] | is_connector[turns.to_road]
 
 
 def _real_lanes(network: Network, lanes: Array) -> tuple[Array, Array]:

@@ -119,11 +119,9 @@ def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
 
 def _read_graph(graph: Any, label: str, options: ReadOptions, log: Log) -> TaggedLines:
     edges = osmnx_graphs.edge_layer(graph, label, options.crs, log)
-    return (
-        read_road_file(edges, log)
-        if is_road_file(edges)
-        else osmnx_graphs.read_graph(graph, edges, log)
-    )
+    if is_road_file(edges):
+        return read_road_file(edges, log)
+    return osmnx_graphs.read_graph(graph, edges, log)
 
 
 def _refuse_layer_options(label: str, options: ReadOptions) -> None:

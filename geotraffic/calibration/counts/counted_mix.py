@@ -43,17 +43,11 @@ def uncounted_routes(
     stray, turns = np.zeros(used.shape[1], bool), network.whole_turns
     only_way = np.bincount(turns.from_road)[turns.from_road] == 1
     only_way &= network.roads.opposite[turns.from_road] != turns.to_road
+    one, other = turns.from_road[only_way], turns.to_road[only_way]
     for approach, own in counts.whole_arms.items():
         if np.isin(own, rows).all():
             arm = [approach]
-            while (
-                len(
-                    more := np.setdiff1d(
-                        turns.from_road[only_way & (turns.to_road == arm[-1])], arm
-                    )
-                )
-                == 1
-            ):
+            while len(more := np.setdiff1d(one[other == arm[-1]], arm)) == 1:
                 arm.append(int(more[0]))
             seen = counts.counted.take(own)
             on_arm = used[np.array(arm)].sum(axis=0)

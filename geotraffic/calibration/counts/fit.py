@@ -164,9 +164,8 @@ class _Fitter:
     ) -> tuple[Array, Array]:
         """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
         totals, excess = trial(base, self._resolved, threads, progress)
-        return np.append(
-            totals.crossings, totals.turn_cars
-        ) / self._resolved.duration_s * 3600, excess
+        cars = np.append(totals.crossings, totals.turn_cars)
+        return cars / self._resolved.duration_s * 3600, excess
 
     def shares(self, base: BaseTrips) -> Array:
         """Under fitted trips: the share of the cars entering each counted run that finish it."""
@@ -187,15 +186,9 @@ class _Fitter:
     def _short_trips(self, prior_veh_h: Array) -> Targets:
         """The most vehicle-km of short trips, which would else explain every count most easily."""
         network, routes = self._prior.network, self._prior.routes
-        most_km = (
-            SHORT_TRIP_LEEWAY
-            * driving_shares(network)
-            * (
-                (self._incidence @ prior_veh_h)[: len(network.roads)]
-                @ network.roads.length_m
-                / 1000
-            )
-        )
+        road_veh_h = (self._incidence @ prior_veh_h)[: len(network.roads)]
+        driven_km = road_veh_h @ network.roads.length_m / 1000
+        most_km = SHORT_TRIP_LEEWAY * driving_shares(network) * driven_km
         bands = len(most_km) * (self._prior.table is None)  # a table has its own lengths
         passing = sparse.csr_array(short_trips_m(network, routes)[:bands] / 1000)
         return Targets.of(passing, most_km[:bands], LENGTH_TOLERANCE, ceiling=True)
@@ -233,9 +226,8 @@ class _Fitter:
         counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
         prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
         if prior.table is None:
-            prior_veh_h[
-                uncounted_routes(prior.network, self._given, self._matched[known], used)
-            ] = 0
+            stray = uncounted_routes(prior.network, self._given, self._matched[known], used)
+            prior_veh_h[stray] = 0
         sites, site_veh_h = self._estimates(number)
         estimates = Targets.of(
             sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)

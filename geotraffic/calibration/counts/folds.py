@@ -32,9 +32,8 @@ class CountSites:
         for end in whole[ends]:  # the arms of a junction whose turns are counted belong to it
             site = np.where(np.isin(end, nearer[turning]), end, site)
         _, first, alike = np.unique(stretch, return_index=True, return_inverse=True)
-        self._site = np.unique(np.where(turning, nearer, site[first][alike]), return_inverse=True)[
-            1
-        ]
+        site = np.where(turning, nearer, site[first][alike])
+        self._site = np.unique(site, return_inverse=True)[1]
         self._network, self._stretches, self._xy_m = network, len(first), xy_m
         middles_m = (node_m[roads.start] + node_m[roads.end]) / 2
         self._away_m = np.maximum(KDTree(xy_m).query(middles_m)[0] - roads.length_m / 2, 0)

@@ -147,9 +147,8 @@ class SpeedFit:
         for number in range(self.folds):
             progress("Cross-validating trip times", number / self.folds)
             time_s = self._model.running_s(self._fit(placed & (fold != number))) + self._waiting_s
-            self._held_out_s[fold == number] = (self._routes.driven(time_s) @ time_s)[
-                fold == number
-            ]
+            trip_s = self._routes.driven(time_s) @ time_s
+            self._held_out_s[fold == number] = trip_s[fold == number]
 
     def described(self, base: BaseTrips) -> BaseTrips:
         """The base, with what there is to say about the fit."""

@@ -78,12 +78,8 @@ class DirectedLines:
     def recognised(self) -> bool:
         """Whether every line is one direction: by its twins, or as in some national data."""
         layer = self._layer
-        return bool(
-            (
-                np.array([self._at_nodes, (self.twin >= 0).sum()]) / len(self.twin)
-                >= _TWINNED_SHARE
-            ).any()
-        ) or any(
+        twinned = np.array([self._at_nodes, (self.twin >= 0).sum()]) / len(self.twin)
+        return bool((twinned >= _TWINNED_SHARE).any()) or any(
             matches(any_of(each["columns"]), column) and national(layer, column, "highway")
             for each in table()["codes"]
             if each.get("line_for_each_direction") and _node_columns(layer)

@@ -202,9 +202,8 @@ def _lane_uses(table: Sheet | None, owner: str, uses: Uses) -> dict[str, dict[in
 def _close_lanes(link: Link, is_open: dict[int, bool]) -> None:
     """Take lanes for buses and the like out of a link's number of lanes for motor vehicles."""
     for_cars = sum(admits for lane, admits in is_open.items() if lane > 0)
-    if "lanes" in link.tags and for_cars < _lane_count(link) <= max(is_open, default=0) <= len(
-        is_open
-    ):
+    last_lane = max(is_open, default=0)
+    if "lanes" in link.tags and for_cars < _lane_count(link) <= last_lane <= len(is_open):
         link.tags.update({"lanes": str(for_cars)} if for_cars else {"motorcar": "no"})
 
 

@@ -191,17 +191,8 @@ def with_controls(
         headings_deg = heading_deg(np.diff([lines_m[0][-2:], lines_m[1][:2]], axis=1)[:, 0])
         ids, every = [end.getID() for end in ends], ends[0].getConnections(ends[1])
         heads = " ".join(str(k.getTLLinkIndex()) for k in every if k.getTLSID())
-        turns.append(
-            (
-                *ids,
-                *headings_deg,
-                3.6 * speed_m_s,
-                length_m,
-                signal[roads.end[road]],
-                lights[turn],
-                heads,
-            )
-        )
+        control = signal[roads.end[road]], lights[turn], heads
+        turns.append((*ids, *headings_deg, 3.6 * speed_m_s, length_m, *control))
     phases = [
         phase
         for name, row in numbers.items()

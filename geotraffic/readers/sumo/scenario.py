@@ -159,13 +159,10 @@ def _settings(
         "change": timed_changes.read_changes(files.changing, network, run_s, unused),
     }
     if demand.vehicles.counts:
+        jam_veh_km = float(np.clip(1000 / demand.fleet.car.spacing_m, 10, 1000))
         settings |= {
             "warmup_min": (start_s - files.configuration.begin_s) / 60,
-            "model": {
-                "jam_density_veh_km": round(
-                    float(np.clip(1000 / demand.fleet.car.spacing_m, 10, 1000)), 1
-                )
-            },
+            "model": {"jam_density_veh_km": round(jam_veh_km, 1)},
             "demand": {"scale": files.configuration.scale},
         }
     return settings

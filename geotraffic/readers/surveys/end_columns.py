@@ -14,7 +14,7 @@ class EndNames(NamedTuple):
     origin: tuple[str, ...]
     destination: tuple[str, ...]
     reversed_last: bool
-    """Whether names like `lon_from` give way to all names like `from_x`, whatever their words."""
+    """Whether names like `lon_from` rank below all names like `from_x`, whatever their words."""
 
     def coordinates(self, table: Sheet) -> list[int] | None:
         """The columns of the origin's longitude and latitude and the destination's, or None."""

@@ -111,7 +111,7 @@ def difference(base: RunData, other: RunData, window: Window | None = None) -> D
 
 
 def extra_s_per_trip(base: dict[str, Any], other: dict[str, Any]) -> float:
-    """From two summaries: the change in the time per trip. Trips that gave way count in both."""
+    """From two summaries: the change in the time per trip. Suppressed trips count in both."""
 
     def mean_s(run: dict[str, Any]) -> float:
         trips = run["vehicles"]["demanded"] + run.get("trips_deterred", 0)
@@ -187,14 +187,13 @@ def _total(base: dict[str, Any], other: dict[str, Any], name: str) -> dict[str, 
 
 def _traffic(base: RunData, other: RunData) -> dict[str, dict[str, float]]:
     """The vehicle-km on main roads, and on residential and other minor streets."""
-    main = [ranks(run.network.roads.highway) >= MAIN_RANK for run in (base, other)]
+
+    def driven_km(run: RunData, is_main: bool) -> float:
+        main = ranks(run.network.roads.highway) >= MAIN_RANK
+        return float(run.roads["vehicle_km"][main == is_main].sum())
+
     return {
-        name: _side_by_side(
-            *(
-                float(run.roads["vehicle_km"][mask == is_main].sum())
-                for run, mask in zip((base, other), main, strict=True)
-            )
-        )
+        name: _side_by_side(driven_km(base, is_main), driven_km(other, is_main))
         for name, is_main in (("residential", False), ("main", True))
     }
 

@@ -79,10 +79,7 @@ class PairedTrips:
 
     def __init__(self, base: RunData, other: RunData) -> None:
         self._base = base
-        runs = _departures(base), _departures(other)
-        places = [e[0] for e in runs]
-        self._edges_s = [e[1] for e in runs]
-        self._values = [e[2] for e in runs]
+        places, self._edges_s, self._values = zip(*map(_departures, (base, other)), strict=True)
         both = {name: np.concatenate([each[name] for each in places]) for name in PLACE}
         positions = np.column_stack(
             [both[name] for name in PLACE if name.endswith(("_lon", "_lat"))]

@@ -46,13 +46,9 @@ def _road_times_s(data: RunData, span_s: tuple[float, float] | None) -> Array:
     speed_kmh, flow_veh_h = roads["speed_kmh"], roads["flow_veh_h"]
     if span_s:
         spans_s = np.diff(np.clip(frames.edges_s, *span_s))
+        weights, piece_m = spans_s / spans_s.sum(), frames.to_m - frames.from_m
         flow_veh_h, density_veh_km = (
-            sum_by(
-                frames.road,
-                (spans_s / spans_s.sum()) @ each * (frames.to_m - frames.from_m),
-                len(length_m),
-            )
-            / length_m
+            sum_by(frames.road, weights @ each * piece_m, len(length_m)) / length_m
             for each in (frames.flow_veh_h, frames.density_veh_km)
         )
         speed_kmh = np.minimum(
@@ -92,8 +88,10 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
     )
     across_s = _TRESPASS_S * (enters & ~local[graph.tail]) + times.crossing_s[graph.turn]
     arcs: dict[tuple[int, int], float] = {}
+    starting: dict[int, list[tuple[int, float]]] = {}
     for number, spots in enumerate(origins):
         for road, at_m in spots.items():
+            starting.setdefault(road, []).append((number, at_m))
             for arc in range(*first_arc[road : road + 2]):
                 key = (nodes + number, graph.head[arc])
                 cost_s = times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc]
@@ -115,10 +113,6 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
                     road, road, 0, at_m
                 )
                 seconds[rows, column] = np.minimum(seconds[rows, column], arrival_s)
-    starting: dict[int, list[tuple[int, float]]] = {}
-    for row, spots in enumerate(origins):
-        for road, at_m in spots.items():
-            starting.setdefault(road, []).append((row, at_m))
     for column, spots in enumerate(destinations):
         for road, to_m in spots.items():
             for row, from_m in starting.get(road, ()):

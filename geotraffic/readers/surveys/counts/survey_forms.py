@@ -81,11 +81,9 @@ def _heads_matrix(row: list[Cell]) -> bool:
 def _from_matrix(sheet: Sheet) -> Sheet:
     """The same arms down the side and along the top become a row for each turn."""
     for at, header in enumerate(sheet.rows[:_HEAD_ROWS]):
-        below = (
-            list(zip(sheet.lines[at + 1 :], sheet.rows[at + 1 :], strict=True))
-            if _heads_matrix(header)
-            else []
-        )
+        if not _heads_matrix(header):
+            continue
+        below = list(zip(sheet.lines[at + 1 :], sheet.rows[at + 1 :], strict=True))
         if below and fold(str(below[0][1][0])) in (fold(str(c)) for c in header[1:] if c):
             turns = [
                 (line, [row[0], to, amount])

@@ -285,13 +285,8 @@ def _joined(sheet: Sheet, fits: Callable[[str], object], heads: Callable[[str], 
         joined: list[Cell] = []
         current = ""
         for k, (heading, name) in enumerate(zip(headings, names, strict=False)):
-            current = (
-                heads(heading)
-                if heading and heading != name and k >= parts[0]
-                else ""
-                if heading
-                else current
-            )
+            if heading:
+                current = heads(heading) if heading != name and k >= parts[0] else ""
             apart = k > parts[-1] and not counted_in(current + name)  # such as remarks at the end
             joined.append(current + name if current and name and not apart else name or heading)
         rows, above = [joined, *sheet.rows[at + 2 :]], [*sheet.above, *sheet.rows[:at]]
