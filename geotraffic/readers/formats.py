@@ -12,7 +12,7 @@ from geotraffic.network.draft import Log
 from geotraffic.readers.gis import files as gis_files
 from geotraffic.readers.gis.centrelines import read_centrelines
 from geotraffic.readers.gis.geojson import geojson_layer
-from geotraffic.readers.gis.layer import Layer, frame_layer
+from geotraffic.readers.gis.layer import InputLayer, frame_layer
 from geotraffic.readers.gis.result_roads import is_road_file, read_road_file
 from geotraffic.readers.gis.shapes import read_area
 from geotraffic.readers.gmns.links import read_gmns
@@ -108,7 +108,7 @@ def _read_path(
     raise InputError(f"{path} is not a known kind of road file. Give {_FORMATS}.")
 
 
-def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
+def _read_layer(layer: InputLayer, options: ReadOptions, log: Log) -> TaggedLines:
     if options.columns == ColumnOptions():
         if is_road_file(layer):
             return read_road_file(layer, log)

@@ -12,7 +12,7 @@ from geotraffic.network.draft import Log
 from geotraffic.network.geometry import ground_m
 from geotraffic.readers.gis.columns_to_tags import is_osm_export, layer_tags, own_tags
 from geotraffic.readers.gis.grade_separation import separate_levels
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import Tags
@@ -21,7 +21,7 @@ SNAP_M = 1.0
 _LONGEST_USUAL_STEP_M = 150_000.0
 
 
-def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLines:
+def read_centrelines(layer: InputLayer, columns: ColumnOptions, log: Log) -> TaggedLines:
     """Lines that are joined wherever they share a point. Points on them may carry node tags."""
     streets = line_features(layer, log)
     streets, ids, tags = layer_tags(streets, columns, log)
@@ -54,7 +54,7 @@ def read_centrelines(layer: Layer, columns: ColumnOptions, log: Log) -> TaggedLi
     )
 
 
-def line_features(layer: Layer, log: Log) -> Layer:
+def line_features(layer: InputLayer, log: Log) -> InputLayer:
     """The features that are lines, or should have been. A roundabout may come as a polygon."""
     junction = np.array([v.lower() for v in layer.texts("junction")], object)
     is_ring = (junction == "roundabout") & (shapely.get_type_id(layer.geometry) == 3)
@@ -75,7 +75,7 @@ def line_features(layer: Layer, log: Log) -> Layer:
     return streets
 
 
-def flatten(streets: Layer, tags: list[Tags]) -> tuple[Array, Array, Array]:
+def flatten(streets: InputLayer, tags: list[Tags]) -> tuple[Array, Array, Array]:
     """The feature of each single line, and the line and place of each point.
 
     A feature with no geometry has a line with no points, so that it is reported.

@@ -7,7 +7,7 @@ from geotraffic.common.languages import meaning_of, means
 from geotraffic.network.draft import Log, examples
 from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.gis.codes import HINTS, is_placeholder, kind_of_way, national, tidy_code
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.tags.access import Tags
 
@@ -21,7 +21,7 @@ class _Column(NamedTuple):
     kinds: list[str | None]
 
 
-def _decoded(layer: Layer, column: str, given: dict[str, str]) -> _Column:
+def _decoded(layer: InputLayer, column: str, given: dict[str, str]) -> _Column:
     values, codes = layer.values(column), national(layer, column, "highway") | given
     meaning = {value: codes.get(tidy_code(value)) or kind_of_way(value) for value in set(values)}
     of_addresses = not {"street", "avenue"}.isdisjoint(meaning.values())
@@ -29,7 +29,7 @@ def _decoded(layer: Layer, column: str, given: dict[str, str]) -> _Column:
     return _Column(column, values, [meaning[value] for value in values])
 
 
-def _uses(layer: Layer) -> list[_Column]:
+def _uses(layer: InputLayer) -> list[_Column]:
     """The columns that say of some lines that they are not built, or not for cars."""
     found = []
     for name in (each for each in layer.columns if means(each, "column", "use")):
@@ -62,7 +62,7 @@ def _tags(kinds: tuple[str | None, ...]) -> Tags:
 
 
 def read_classes(
-    layer: Layer, options: ColumnOptions, named: list[str], all_tags: list[Tags], log: Log
+    layer: InputLayer, options: ColumnOptions, named: list[str], all_tags: list[Tags], log: Log
 ) -> list[str]:
     """Set each feature's `highway` from some columns, and return those that gave classes."""
     given = {tidy_code(code): name for code, name in options.highway_values.items()}

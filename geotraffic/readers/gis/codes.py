@@ -17,7 +17,7 @@ from geotraffic.common.languages import (
 )
 from geotraffic.common.text import words
 from geotraffic.network.road_classes import CONNECTOR, ROAD_CLASSES
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.surveys.vocabulary import compass_deg
 
 _PLAIN_DIRECTIONS = {
@@ -74,7 +74,7 @@ def is_placeholder(value: str) -> bool:
     return bool(re.fullmatch(r"[\W_]*|-9\d*(\.0+)?", value)) or means(value, "cell", "unknown")
 
 
-def national(layer: Layer, column: str, role: str) -> dict[str, str]:
+def national(layer: InputLayer, column: str, role: str) -> dict[str, str]:
     """What each tidy code means, if a column is one of some country's road data."""
     for each in table()["codes"]:
         if role in each and matches(any_of(each["columns"]), column):

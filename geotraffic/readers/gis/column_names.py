@@ -18,7 +18,7 @@ from geotraffic.readers.gis.codes import (
     tidy_code,
     travel_deg,
 )
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
 from geotraffic.readers.tags.lanes import parse_lanes
 from geotraffic.readers.tags.maxspeed import parse_speed_kmh
@@ -187,7 +187,7 @@ def _is_doubtful_alone(column: str) -> bool:
 class Recogniser:
     """Finds the columns of one layer."""
 
-    def __init__(self, layer: Layer, *, usual_only: bool) -> None:
+    def __init__(self, layer: InputLayer, *, usual_only: bool) -> None:
         self._layer, self._usual_only = layer, usual_only
 
     def share(self, column: str, fits: Callable[[str], object]) -> float:

@@ -18,7 +18,7 @@ from geotraffic.readers.gis.codes import TRUE, is_placeholder
 from geotraffic.readers.gis.column_names import ROLES, Recogniser, amount_in, is_flag
 from geotraffic.readers.gis.directed_lines import DirectedLines
 from geotraffic.readers.gis.given_capacities import given_capacities
-from geotraffic.readers.gis.layer import Layer, Record
+from geotraffic.readers.gis.layer import InputLayer, Record
 from geotraffic.readers.gis.missing_columns import missing_warning
 from geotraffic.readers.gis.oneway import read_directions
 from geotraffic.readers.options import ColumnOptions
@@ -34,7 +34,7 @@ _PER_DIRECTION = re.compile("perdir|eachdir|eachway|bydir|dirlane|lanes?dir|dire
 _OSM_ID = re.compile(r"(way|node|relation)/(?=-?\d+$)")
 
 
-def is_osm_export(layer: Layer) -> bool:
+def is_osm_export(layer: InputLayer) -> bool:
     """True for a layer made from OSM, whose lines meet exactly and only at shared vertices."""
     if layer.find("highway", "fclass") is None:
         return False
@@ -43,8 +43,8 @@ def is_osm_export(layer: Layer) -> bool:
 
 
 def layer_tags(
-    layer: Layer, options: ColumnOptions, log: Log
-) -> tuple[Layer, list[str], list[Tags]]:
+    layer: InputLayer, options: ColumnOptions, log: Log
+) -> tuple[InputLayer, list[str], list[Tags]]:
     """Each feature's id and tags. Columns that are already OSM's are passed on as they are.
 
     The layer comes back with its lines joined at their nodes, if each is of one direction.
@@ -83,7 +83,7 @@ def clean_id(text: str) -> str:
     return text.replace(",", ";")
 
 
-def stated_lengths(layer: Layer, ids: list[str]) -> list[str]:
+def stated_lengths(layer: InputLayer, ids: list[str]) -> list[str]:
     """The `length_m` of each feature as a number's text, or ""."""
     lengths = []
     for name, text in zip(ids, layer.texts("length_m"), strict=True):
@@ -100,7 +100,7 @@ def stated_lengths(layer: Layer, ids: list[str]) -> list[str]:
 class _Columns:
     """Chooses a column for each role, and writes what it says into the features' tags."""
 
-    def __init__(self, layer: Layer, options: ColumnOptions, log: Log) -> None:
+    def __init__(self, layer: InputLayer, options: ColumnOptions, log: Log) -> None:
         self.layer, self.options, self.log = layer, options, log
         self.from_osm = is_osm_export(layer)
         self.recogniser = Recogniser(layer, usual_only=self.from_osm)
@@ -166,7 +166,7 @@ class _Columns:
                 f"Took {examples(sorted(dropped))} to mean that a road has no name."
             )
 
-    def directions(self, ids: list[str]) -> Layer:
+    def directions(self, ids: list[str]) -> InputLayer:
         layer, named = self.layer, self.candidates("direction")
         found = read_directions(
             layer, self.options, named, self.recogniser, self.tags, self.log, from_osm=self.from_osm
@@ -265,7 +265,7 @@ class _Columns:
             for tags, value in zip(self.tags, self.layer.values(allowed), strict=True):
                 tags.update({"motorcar": "no"} if value and value.lower() not in TRUE else {})
             self.used.append(f'roads open to cars from "{allowed}"')
-        # Not by `Layer.find`, as this name is ambiguous when cut short.
+        # Not by `InputLayer.find`, as this name is ambiguous when cut short.
         for column in [c for c in self.layer.columns if fold(c) == "destinationonly"][:1]:
             for tags, value in zip(self.tags, self.layer.values(column), strict=True):
                 if value.lower() in TRUE:

@@ -12,7 +12,7 @@ from geotraffic.common.languages import any_of, matches, means, table
 from geotraffic.common.text import fold
 from geotraffic.network.geometry import LocalPlane
 from geotraffic.readers.gis.codes import national
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 
 APART_M = 30.0
 """The two lines of a street, and the ends that name one node, lie no further apart."""
@@ -24,7 +24,7 @@ _NODE = {
 }
 
 
-def _node_columns(layer: Layer) -> list[str]:
+def _node_columns(layer: InputLayer) -> list[str]:
     found = [
         next((c for c in layer.columns if re.fullmatch(f, fold(c)) or means(c, "column", end)), "")
         for end, f in _NODE.items()
@@ -35,7 +35,7 @@ def _node_columns(layer: Layer) -> list[str]:
 class DirectedLines:
     """Finds each line's *twin*, which runs back along it."""
 
-    def __init__(self, layer: Layer) -> None:
+    def __init__(self, layer: InputLayer) -> None:
         self._layer, (lines, feature) = layer, layer.parts(1)
         self._rows = feature[whole := np.bincount(feature)[feature] == 1]
         self._lines = lines[whole]
@@ -86,7 +86,7 @@ class DirectedLines:
             for column in layer.columns
         )
 
-    def joined(self) -> Layer:
+    def joined(self) -> InputLayer:
         """The layer with the ends at each node in one place: they are drawn off to the side."""
         if len(self._rows) < 2 or not _node_columns(self._layer):
             return self._layer

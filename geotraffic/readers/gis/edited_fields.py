@@ -9,11 +9,13 @@ from geotraffic.network.draft import Log, examples
 from geotraffic.network.schema import marks_hold
 from geotraffic.network.side_friction import running_speed_kmh
 from geotraffic.readers.gis.codes import TRUE
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.tags.access import Tags
 
 
-def check_edits(layer: Layer, ids: list[str], tags: list[Tags], drawn_m: Array, log: Log) -> None:
+def check_edits(
+    layer: InputLayer, ids: list[str], tags: list[Tags], drawn_m: Array, log: Log
+) -> None:
     """Warn of edited results, and of what an edit has outdated."""
     _report_closed(layer, ids, log)
     _report_speeds(layer, ids, log)
@@ -22,11 +24,11 @@ def check_edits(layer: Layer, ids: list[str], tags: list[Tags], drawn_m: Array, 
     _check_edited_lanes(layer, ids, tags, log)
 
 
-def _numbers(layer: Layer, name: str) -> Array:
+def _numbers(layer: InputLayer, name: str) -> Array:
     return np.array([parse_number(text) for text in layer.texts(name)])
 
 
-def _report_speeds(layer: Layer, ids: list[str], log: Log) -> None:
+def _report_speeds(layer: InputLayer, ids: list[str], log: Log) -> None:
     """A run's mean speed agrees with its totals, except on roads shorter than a cell."""
     speed_kmh, limit_kmh, km, hours, length_m = (
         _numbers(layer, name)
@@ -41,7 +43,7 @@ def _report_speeds(layer: Layer, ids: list[str], log: Log) -> None:
         )
 
 
-def _report_running_speeds(layer: Layer, ids: list[str], log: Log) -> None:
+def _report_running_speeds(layer: InputLayer, ids: list[str], log: Log) -> None:
     """A typed speed is a round number that neither the friction nor the former limit explains."""
     names = "running_speed_kmh", "speed_limit_kmh", "friction_s_km", "speed_kmh", "speed_ratio"
     running_kmh, limit_kmh, friction_s_km, speed_kmh, share = (_numbers(layer, n) for n in names)
@@ -66,7 +68,7 @@ def _report_lengths(ids: list[str], tags: list[Tags], drawn_m: Array, log: Log) 
         )
 
 
-def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
+def _report_closed(layer: InputLayer, ids: list[str], log: Log) -> None:
     """A run marks the roads that it closed as changed too, so any others were closed by hand."""
     columns = (layer.texts(name) for name in ("name", "closed", "changed", "part_time"))
     edited = [
@@ -81,7 +83,7 @@ def _report_closed(layer: Layer, ids: list[str], log: Log) -> None:
         )
 
 
-def _lanes_when_written(layer: Layer) -> tuple[Array, Array]:
+def _lanes_when_written(layer: InputLayer) -> tuple[Array, Array]:
     """By each road's jam density, as most roads have the same per lane; and its lanes now."""
     jam_veh_km, lanes = (_numbers(layer, name) for name in ("jam_density_veh_km", "lanes"))
     known = (jam_veh_km > 0) & (lanes > 0)
@@ -91,7 +93,7 @@ def _lanes_when_written(layer: Layer) -> tuple[Array, Array]:
     return np.where(known & (np.abs(before - lanes) > 0.005), before, lanes), lanes
 
 
-def _check_edited_lanes(layer: Layer, ids: list[str], tags: list[Tags], log: Log) -> None:
+def _check_edited_lanes(layer: InputLayer, ids: list[str], tags: list[Tags], log: Log) -> None:
     """Drop the turn lanes that an edit of the lanes has outdated, and name edited jam densities."""
     before, lanes = _lanes_when_written(layer)
     edited = (before != lanes) & (lanes > 0)

@@ -14,7 +14,7 @@ from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import check_file, decode, read_text
 from geotraffic.network.draft import examples
 from geotraffic.readers.gis.geojson import geojson_layer, parse_json
-from geotraffic.readers.gis.layer import Layer, make_layer
+from geotraffic.readers.gis.layer import InputLayer, make_layer
 from geotraffic.readers.tagged_lines import check_size
 
 MAX_LAYER_BYTES = 2_000_000_000
@@ -35,7 +35,7 @@ def read_layer(
     name: str | None = None,
     crs: Any = None,
     label: str = "",
-) -> Layer:
+) -> InputLayer:
     """The named layer of a file, or else its only layer of that kind of geometry."""
     label, suffix = label or str(path), path.suffix.lower()
     check_file(path, MAX_JSON_BYTES if suffix in JSON_SUFFIXES else MAX_LAYER_BYTES)
@@ -95,7 +95,7 @@ def _choose(label: str, layers: dict[str, str], kind: Kind, name: str | None) ->
 
 def _read_with_gdal(
     path: Path, label: str, kind: Kind, warnings: list[str], name: str | None, crs: Any
-) -> Layer:
+) -> InputLayer:
     import pyogrio
 
     is_shapefile = path.suffix.lower() == ".shp"
@@ -143,7 +143,9 @@ def _recoded(columns: list[list[Any]], label: str, warnings: list[str]) -> list[
     return [[right.get(cell, cell) for cell in column] for column in columns]
 
 
-def _read_zipped(path: Path, kind: Kind, warnings: list[str], name: str | None, crs: Any) -> Layer:
+def _read_zipped(
+    path: Path, kind: Kind, warnings: list[str], name: str | None, crs: Any
+) -> InputLayer:
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             members = {

@@ -11,7 +11,7 @@ import shapely
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_number
 from geotraffic.readers.coordinates import WGS84
-from geotraffic.readers.gis.layer import Layer, make_layer
+from geotraffic.readers.gis.layer import InputLayer, make_layer
 
 
 def parse_json(text: str, label: str) -> Any:
@@ -37,7 +37,7 @@ def parse_json(text: str, label: str) -> Any:
         ) from None
 
 
-def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> Layer:
+def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> InputLayer:
     """The features of a collection, a list, a single feature or a bare geometry."""
     top = _members(document)
     features = document if isinstance(document, list) else top.get("features")

@@ -10,7 +10,7 @@ from geotraffic.common.fundamental_diagrams import DiagramName, Diagrams
 from geotraffic.common.text import parse_number
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.tags.capacity_friction_bays import parse_capacity_veh_h
 from geotraffic.readers.tags.maxspeed import KMH_PER_MPH
 
@@ -21,7 +21,7 @@ _FIRST_WAVE_KMH = 20.0
 _POSTED_KMH = np.concatenate([[7.0], np.arange(5, 135, 5), np.arange(5, 90, 5) * KMH_PER_MPH])
 
 
-def given_capacities(layer: Layer, log: Log) -> list[str]:
+def given_capacities(layer: InputLayer, log: Log) -> list[str]:
     """Each feature's `capacity_veh_h`, or "" where that is only what the model chose."""
     texts = layer.texts("capacity_veh_h")
     model = layer.find("model_capacity_veh_h")
@@ -34,7 +34,7 @@ def given_capacities(layer: Layer, log: Log) -> list[str]:
     ]
 
 
-def _edited_in_first_release(layer: Layer, texts: list[str], log: Log) -> list[str]:
+def _edited_in_first_release(layer: InputLayer, texts: list[str], log: Log) -> list[str]:
     """An edit looks typed, and is not what a diagram gives for the road's jam density."""
     jams, speeds = (
         map(parse_number, layer.texts(name)) for name in ("jam_density_veh_km", "speed_limit_kmh")

@@ -25,7 +25,7 @@ _HSTORE = re.compile(r'"([^"]*)"=>"([^"]*)"')
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class InputLayer:
     """Features with flat shapely geometries in WGS 84, or None."""
 
     label: str
@@ -57,10 +57,10 @@ class Layer:
         """The `values` of the column that `find` gives."""
         return self.values(self.find(*names))
 
-    def take(self, rows: Array) -> Layer:
+    def take(self, rows: Array) -> InputLayer:
         """The features picked by an index."""
         records, ids = [self.records[row] for row in rows], [self.feature_ids[row] for row in rows]
-        return Layer(self.label, self.geometry[rows], records, ids)
+        return InputLayer(self.label, self.geometry[rows], records, ids)
 
     def parts(self, dimensions: int) -> tuple[Array, Array]:
         """The single points (0), lines (1) or polygons (2), and the feature of each."""
@@ -79,7 +79,7 @@ def make_layer(
     crs: Any,
     warnings: list[str],
     feature_ids: Iterable[Any] | None = None,
-) -> Layer:
+) -> InputLayer:
     """Bring geometries to WGS 84 and attributes to text."""
     shapes = np.fromiter(geometry, object)
     with np.errstate(invalid="ignore"):
@@ -90,10 +90,10 @@ def make_layer(
     records = [_record(properties, spelling) for properties in attributes]
     given = [None] * len(records) if feature_ids is None else feature_ids
     ids = [cell_text(value) or str(number) for number, value in enumerate(given, 1)]
-    return Layer(label, shapes, records, ids)
+    return InputLayer(label, shapes, records, ids)
 
 
-def frame_layer(frame: Any, crs: Any, warnings: list[str]) -> Layer:
+def frame_layer(frame: Any, crs: Any, warnings: list[str]) -> InputLayer:
     """A layer from a GeoDataFrame or a GeoSeries."""
     label = "The GeoDataFrame"
     try:

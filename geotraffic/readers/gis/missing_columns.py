@@ -9,7 +9,7 @@ from geotraffic.common.text import parse_number
 from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.gis.codes import decode_class, decode_directions, is_placeholder, tidy_code
 from geotraffic.readers.gis.column_names import Recogniser
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 
 _MOST_VALUES = {"direction": 6, "highway": 25}
 _MOST_COLUMNS, _SKETCH_LINES = 6, 20
@@ -29,7 +29,7 @@ _MEANINGS = {
 
 
 def _could_hold(
-    layer: Layer, role: str, suspects: list[str], used: Collection[str]
+    layer: InputLayer, role: str, suspects: list[str], used: Collection[str]
 ) -> dict[str, list[str]]:
     """The columns with a few codes, the likeliest first, each with the commonest code first."""
     found = {}
@@ -61,7 +61,7 @@ def _lines_to_paste(role: str, column: str, codes: list[str]) -> str:
 
 
 def missing_warning(
-    layer: Layer, recogniser: Recogniser, roles: list[str], used: Collection[str]
+    layer: InputLayer, recogniser: Recogniser, roles: list[str], used: Collection[str]
 ) -> str | None:
     """One warning for all the `roles`. A sketch of a few lines with no such column needs none."""
     sentences, lines, taken = [], [], []

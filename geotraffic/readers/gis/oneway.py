@@ -21,7 +21,7 @@ from geotraffic.readers.gis.codes import (
     travel_deg,
 )
 from geotraffic.readers.gis.column_names import ROLES, Recogniser, is_flag
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.options import ColumnOptions
 from geotraffic.readers.surveys.vocabulary import compass_deg
 from geotraffic.readers.tags.access import DIRECTIONS, ONEWAY_VALUES, Tags, is_roundabout
@@ -35,11 +35,11 @@ _TAGS = {
 }
 
 
-def _codes(layer: Layer, column: str) -> set[str]:
+def _codes(layer: InputLayer, column: str) -> set[str]:
     return set(map(tidy_code, set(layer.values(column)))) - {""}
 
 
-def _usable(layer: Layer, options: ColumnOptions, column: str) -> bool:
+def _usable(layer: InputLayer, options: ColumnOptions, column: str) -> bool:
     """A column "DIR" is as often the N or W of a street's name or of a route's sign."""
     says_more = re.search("way|trav|traf|flow", fold(column)) or national(
         layer, column, "direction"
@@ -49,7 +49,7 @@ def _usable(layer: Layer, options: ColumnOptions, column: str) -> bool:
     )
 
 
-def _meanings(layer: Layer, column: str) -> dict[str, str]:
+def _meanings(layer: InputLayer, column: str) -> dict[str, str]:
     codes = set(map(tidy_code, set(layer.values(column))))
     meaning = {code: "both" for code in codes if is_placeholder(code)}
     meaning |= decode_directions(codes) | national(layer, column, "direction")
@@ -69,7 +69,7 @@ def _by_compass(line: shapely.Geometry | None, heading_deg: float) -> str:
 
 
 def _decoded(
-    layer: Layer,
+    layer: InputLayer,
     options: ColumnOptions,
     column: str,
     all_tags: list[Tags],
@@ -113,7 +113,7 @@ def _decoded(
     return f'directions from "{column}" ({key})'
 
 
-def _reversed_by(layer: Layer, columns: list[str], all_tags: list[Tags]) -> list[str]:
+def _reversed_by(layer: InputLayer, columns: list[str], all_tags: list[Tags]) -> list[str]:
     """Where one column only says that a line is one-way, another may say which way."""
     for column in columns:
         meaning = decode_directions(_codes(layer, column))
@@ -125,7 +125,7 @@ def _reversed_by(layer: Layer, columns: list[str], all_tags: list[Tags]) -> list
     return []
 
 
-def _by_sides(layer: Layer, banned: list[str], all_tags: list[Tags]) -> list[str]:
+def _by_sides(layer: InputLayer, banned: list[str], all_tags: list[Tags]) -> list[str]:
     """From a pair of columns that ban each direction, or else from where one has no lanes."""
     if banned:
         shut = [[bool(v) and v.lower() not in FALSE for v in layer.values(c)] for c in banned]
@@ -142,7 +142,7 @@ def _by_sides(layer: Layer, banned: list[str], all_tags: list[Tags]) -> list[str
 
 
 def read_directions(
-    layer: Layer,
+    layer: InputLayer,
     options: ColumnOptions,
     named: list[str],
     recogniser: Recogniser,

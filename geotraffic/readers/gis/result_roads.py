@@ -18,7 +18,7 @@ from geotraffic.readers.gis.codes import TRUE, decode_class, decode_directions, 
 from geotraffic.readers.gis.columns_to_tags import clean_id, stated_lengths
 from geotraffic.readers.gis.edited_fields import check_edits
 from geotraffic.readers.gis.given_capacities import given_capacities
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.tagged_lines import TaggedLines
 from geotraffic.readers.tags.access import Tags
 
@@ -26,14 +26,14 @@ _ONEWAY = {"both": "no", "forward": "yes", "backward": "-1"}
 _CONTROL = re.compile(r"(signal|crossing)(?: (\d{1,9}))?|mini_roundabout|edge|")
 
 
-def is_road_file(layer: Layer) -> bool:
+def is_road_file(layer: InputLayer) -> bool:
     """True for a layer with the columns of `road_table`."""
     if layer.find("road_id") and layer.find("t_start") and layer.find("from_m"):
         raise InputError(f"{layer.label} holds results over time. Give roads.geojson instead.")
     return all(layer.find(name) for name in ("road_id", "source_ids", "speed_limit_kmh"))
 
 
-def read_road_file(layer: Layer, log: Log) -> TaggedLines:
+def read_road_file(layer: InputLayer, log: Log) -> TaggedLines:
     """Roads that keep their ids and junctions, with new and moved lines joined by their place."""
     layer = centrelines.line_features(layer, log)
     road_ids = [clean_id(road_id) for road_id in layer.texts("road_id")]
@@ -83,12 +83,12 @@ def read_road_file(layer: Layer, log: Log) -> TaggedLines:
     )
 
 
-def _driving_side(layer: Layer) -> Literal["right", "left"] | None:
+def _driving_side(layer: InputLayer) -> Literal["right", "left"] | None:
     sides = Counter(side.lower() for side in layer.texts("driving_side"))
     return "left" if sides["left"] > sides["right"] else "right" if sides["right"] else None
 
 
-def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restriction]:
+def _restrictions(layer: InputLayer, road_ids: list[str], log: Log) -> list[Restriction]:
     columns = map(layer.texts, ("to_junction", "banned_to", "banned_paths"))
     rules, known, unknown = [], set(road_ids), []
     for road_id, junction, turns, paths in zip(road_ids, *columns, strict=True):
@@ -107,7 +107,7 @@ def _restrictions(layer: Layer, road_ids: list[str], log: Log) -> list[Restricti
     return rules
 
 
-def _tags(layer: Layer, road_ids: list[str], log: Log) -> list[Tags]:
+def _tags(layer: InputLayer, road_ids: list[str], log: Log) -> list[Tags]:
     def flag(name: str, value: str = "yes") -> list[str]:
         return [value if text.lower() in TRUE else "" for text in layer.texts(name)]
 

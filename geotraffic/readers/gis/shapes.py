@@ -12,7 +12,7 @@ from geotraffic.common.table_files import read_sheet, with_or_without_comments
 from geotraffic.common.table_layout import Sheet
 from geotraffic.readers.coordinates import LATITUDE, LONGITUDE, table_lonlat
 from geotraffic.readers.gis.files import read_layer
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 
 
 def read_area(path: Path) -> shapely.Geometry:
@@ -31,13 +31,13 @@ def read_lines(path: Path) -> Array:
     return lines
 
 
-def valid_polygons(layer: Layer) -> tuple[Array, Array]:
+def valid_polygons(layer: InputLayer) -> tuple[Array, Array]:
     """A layer's polygons, mended where they cross themselves, and the feature of each."""
     polygons, feature = layer.parts(2)
     return shapely.make_valid(polygons, method="structure", keep_collapsed=False), feature
 
 
-def shapes_by(layer: Layer, names: list[str]) -> dict[str, shapely.Geometry]:
+def shapes_by(layer: InputLayer, names: list[str]) -> dict[str, shapely.Geometry]:
     """The polygons and points of the features with each name."""
     found: dict[str, list[shapely.Geometry]] = {}
     for parts, feature in valid_polygons(layer), layer.parts(0):

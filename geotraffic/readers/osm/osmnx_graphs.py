@@ -15,7 +15,7 @@ from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log
 from geotraffic.network.road_classes import ROAD_CLASSES
 from geotraffic.readers.coordinates import path_between
-from geotraffic.readers.gis.layer import Layer, make_layer
+from geotraffic.readers.gis.layer import InputLayer, make_layer
 from geotraffic.readers.tagged_lines import OSM_CREDIT, TaggedLines
 from geotraffic.readers.tags.access import NO, YES, Tags, oneway_directions
 from geotraffic.readers.tags.turn_lanes import drop_turn_lanes
@@ -42,7 +42,7 @@ def read_graphml(path: Path, log: Log) -> Any:
         ) from None
 
 
-def edge_layer(graph: Any, label: str, crs: Any, log: Log) -> Layer:
+def edge_layer(graph: Any, label: str, crs: Any, log: Log) -> InputLayer:
     """A line for each edge, from its first node to its second."""
     if not graph.is_directed():
         raise InputError(
@@ -66,7 +66,7 @@ def edge_layer(graph: Any, label: str, crs: Any, log: Log) -> Layer:
     return make_layer(label, lines, records, crs or graph.graph.get("crs"), log.warnings)
 
 
-def read_graph(graph: Any, edges: Layer, log: Log) -> TaggedLines:
+def read_graph(graph: Any, edges: InputLayer, log: Log) -> TaggedLines:
     """The streets of a graph, given its `edge_layer`."""
     if cell_text(graph.graph.get("simplified")).lower() in YES:
         log.warnings.append(_SIMPLIFIED)
@@ -74,21 +74,21 @@ def read_graph(graph: Any, edges: Layer, log: Log) -> TaggedLines:
     return _streets(edges, list(graph.edges()), node_tags, log)
 
 
-def is_edge_table(layer: Layer) -> bool:
+def is_edge_table(layer: InputLayer) -> bool:
     """True for the directed edges that `osmnx.graph_to_gdfs` gives."""
     has_ends = all({"u", "v", "osmid"} <= record.keys() for record in layer.records)
     are_lines = (shapely.get_num_points(layer.geometry) > 1).all()
     return bool(layer.records) and has_ends and are_lines and "from" not in layer.columns
 
 
-def read_edge_table(edges: Layer, log: Log) -> TaggedLines:
+def read_edge_table(edges: InputLayer, log: Log) -> TaggedLines:
     """The streets of a graph whose nodes are known only by their ids."""
     ends = list(zip(edges.values("u"), edges.values("v"), strict=True))
     return _streets(edges, ends, {name: {"@id": name} for pair in ends for name in pair}, log)
 
 
 def _streets(
-    edges: Layer, named_ends: list[tuple[Any, Any]], node_tags: dict[Any, Tags], log: Log
+    edges: InputLayer, named_ends: list[tuple[Any, Any]], node_tags: dict[Any, Tags], log: Log
 ) -> TaggedLines:
     """One line for each street: osmnx has an edge for each direction, both with the way's tags."""
     number = {name: row for row, name in enumerate(node_tags)}

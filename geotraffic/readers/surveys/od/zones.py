@@ -13,7 +13,7 @@ from geotraffic.common.text import fold
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.files import read_layer
-from geotraffic.readers.gis.layer import Layer
+from geotraffic.readers.gis.layer import InputLayer
 from geotraffic.readers.gis.shapes import shapes_by
 from geotraffic.readers.surveys.observations import zone_key
 
@@ -27,7 +27,7 @@ _LIKELY = (
 _ROW_NUMBERS = "o?fid|objectid|ogcfid|gid|index"
 
 
-def _id_column(layer: Layer, names: Array, log: Log) -> list[str]:
+def _id_column(layer: InputLayer, names: Array, log: Log) -> list[str]:
     """The values of the column that holds most of the names, and of those the likeliest by name."""
     columns = {name: layer.values(name) for name in layer.columns} | {"": layer.feature_ids}
     wanted = set(map(zone_key, names))
