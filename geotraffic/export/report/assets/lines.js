@@ -87,14 +87,6 @@ export class Lines {
     );
   }
 
-  latLngs(line) {
-    const count = this.firstVertex[line + 1] - this.firstVertex[line];
-    return Array.from({ length: count }, (_, offset) => {
-      const i = this.firstVertex[line] + offset;
-      return L.CRS.EPSG3857.pointToLatLng(L.point(this.x[i], this.y[i]), 0);
-    });
-  }
-
   /** The box around some lines. */
   bounds(rows) {
     const box = new L.Bounds();
