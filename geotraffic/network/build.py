@@ -6,18 +6,17 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, sum_by
-from geotraffic.common.warning_kinds import Remark
+from geotraffic.common.columns import Array, max_by, sum_by
 from geotraffic.common.wording import counted
 from geotraffic.network import directed_roads, joining
 from geotraffic.network.centroid_connectors import with_free_connectors
 from geotraffic.network.compound_junctions import with_inner_roads, with_ring_signals
 from geotraffic.network.draft import Control, Draft, Log, Vertices
 from geotraffic.network.geometry import ground_m
-from geotraffic.network.model import Junctions, Network, Roads, Turns
+from geotraffic.network.model import Network
 from geotraffic.network.restrictions import drivable, restrict
 from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
-from geotraffic.network.schema import BannedPaths
+from geotraffic.network.schema import BannedPaths, Junctions, Roads, Turns
 from geotraffic.network.signals_and_signs import FAR_REACH_M, Controls, with_priority_signs
 from geotraffic.network.turns import hairpins, plain_turns
 
@@ -47,9 +46,7 @@ def _without_doubles(draft: Draft, log: Log) -> Draft:
     if not len(doubles):
         return draft
     lines = counted(len(np.unique(segments.way[doubles])), "line")
-    log.warnings.append(
-        Remark(f"Left out the stretches of {lines} that repeat another line exactly.")
-    )
+    log.remark(f"Left out the stretches of {lines} that repeat another line exactly.")
     return replace(draft, segments=segments.take(np.delete(np.arange(len(segments)), doubles)))
 
 
@@ -66,19 +63,15 @@ def build(draft: Draft, driving_side: Literal["right", "left"], log: Log) -> Net
 
     signal, pedestrian = controls.signals()
     if controls.motorway_heads:
-        log.warnings.append(
-            Remark(
-                f"Left out {counted(len(controls.motorway_heads), 'signal')} on a motorway, where "
-                "a signal is green but in an emergency. If one meters traffic, add it with "
-                "[[signal]]."
-            )
+        log.remark(
+            f"Left out {counted(len(controls.motorway_heads), 'signal')} on a motorway, where "
+            "a signal is green but in an emergency. If one meters traffic, add it with "
+            "[[signal]]."
         )
     if controls.lone_signs:
-        log.warnings.append(
-            Remark(
-                f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no "
-                f"junction ahead within {FAR_REACH_M:g} m."
-            )
+        log.remark(
+            f"Left out {counted(controls.lone_signs, 'stop or give-way sign')} with no "
+            f"junction ahead within {FAR_REACH_M:g} m."
         )
     open_end = (draft.arms[vertex] == 1) & ~nodes.true_end & ~settled
     junctions = Junctions(
@@ -137,8 +130,7 @@ def _junction_ids(nodes: Vertices) -> Array:
 
 def _looks_cut(xy: Array, roads: Roads, open_end: Array) -> Array:
     """Dead ends near the network's outline; the more important the road, the less near."""
-    rank = np.zeros(len(xy), np.int64)
-    np.maximum.at(rank, np.append(roads.start, roads.end), np.tile(ranks(roads.highway), 2))
+    rank = max_by(np.append(roads.start, roads.end), np.tile(ranks(roads.highway), 2), len(xy))
     hull = shapely.convex_hull(shapely.linestrings(np.vstack([xy, xy[:1]])))
     outline = hull.exterior if isinstance(hull, shapely.Polygon) else hull
     share = np.select([rank >= FREEWAY_RANK, rank >= MAIN_RANK], [1.0, _MAIN_EDGE], _MINOR_EDGE)

@@ -12,7 +12,7 @@ from geotraffic.network.draft import Log
 from geotraffic.readers.gis import files as gis_files
 from geotraffic.readers.gis.centrelines import read_centrelines
 from geotraffic.readers.gis.geojson import geojson_layer
-from geotraffic.readers.gis.layer import Layer, frame_layer
+from geotraffic.readers.gis.layer import InputLayer, frame_layer
 from geotraffic.readers.gis.result_roads import is_road_file, read_road_file
 from geotraffic.readers.gis.shapes import read_area
 from geotraffic.readers.gmns.links import read_gmns
@@ -108,7 +108,7 @@ def _read_path(
     raise InputError(f"{path} is not a known kind of road file. Give {_FORMATS}.")
 
 
-def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
+def _read_layer(layer: InputLayer, options: ReadOptions, log: Log) -> TaggedLines:
     if options.columns == ColumnOptions():
         if is_road_file(layer):
             return read_road_file(layer, log)
@@ -119,11 +119,9 @@ def _read_layer(layer: Layer, options: ReadOptions, log: Log) -> TaggedLines:
 
 def _read_graph(graph: Any, label: str, options: ReadOptions, log: Log) -> TaggedLines:
     edges = osmnx_graphs.edge_layer(graph, label, options.crs, log)
-    return (
-        read_road_file(edges, log)
-        if is_road_file(edges)
-        else osmnx_graphs.read_graph(graph, edges, log)
-    )
+    if is_road_file(edges):
+        return read_road_file(edges, log)
+    return osmnx_graphs.read_graph(graph, edges, log)
 
 
 def _refuse_layer_options(label: str, options: ReadOptions) -> None:

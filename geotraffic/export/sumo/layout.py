@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from geotraffic.common.columns import Array, group_starts
+from geotraffic.common.columns import Array, group_starts, max_by
 from geotraffic.export.sumo.markup import sumo_id
 from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.lane_groups import lane_uses, whole_lanes
@@ -64,10 +64,8 @@ class Link:
     @cached_property
     def shape(self) -> Array:
         """A curve that leaves and arrives along its lanes."""
-        (before, start), (end, after) = (
-            self.origin.shapes[self.from_lane][-2:],
-            self.target.shapes[self.to_lane][:2],
-        )
+        before, start = self.origin.shapes[self.from_lane][-2:]
+        end, after = self.target.shapes[self.to_lane][:2]
         leaving, arriving = _unit(np.array([start - before, after - end]))
         reach_m = max(0.4 * float(np.hypot(*(end - start))), 0.05)
         points = np.array([start, start + reach_m * leaving, end - reach_m * arriving, end])
@@ -115,8 +113,7 @@ def _junction_radius_m(network: Network, lanes: Array) -> Array:
     """Enough to clear the widest road, where more than two arms meet."""
     roads, count = network.roads, len(network.junctions)
     one_way, ends = roads.opposite < 0, np.append(roads.start, roads.end)
-    radius_m = np.zeros(count)
-    np.maximum.at(radius_m, ends, np.tile(LANE_WIDTH_M * lanes * np.where(one_way, 0.5, 1), 2))
+    radius_m = max_by(ends, np.tile(LANE_WIDTH_M * lanes * np.where(one_way, 0.5, 1), 2), count)
     arms = np.bincount(ends, np.tile(np.where(one_way, 1, 0.5), 2), count)
     return np.where(arms > 2, radius_m + _CORNER_M, _JOINT_M)
 

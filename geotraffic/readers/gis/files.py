@@ -11,10 +11,10 @@ from warnings import catch_warnings
 import shapely
 
 from geotraffic.common.errors import InputError, suggest
-from geotraffic.common.text import check_file, decode
+from geotraffic.common.text import check_file, decode, read_text
 from geotraffic.network.draft import examples
 from geotraffic.readers.gis.geojson import geojson_layer, parse_json
-from geotraffic.readers.gis.layer import Layer, make_layer
+from geotraffic.readers.gis.layer import InputLayer, make_layer
 from geotraffic.readers.tagged_lines import check_size
 
 MAX_LAYER_BYTES = 2_000_000_000
@@ -35,7 +35,7 @@ def read_layer(
     name: str | None = None,
     crs: Any = None,
     label: str = "",
-) -> Layer:
+) -> InputLayer:
     """The named layer of a file, or else its only layer of that kind of geometry."""
     label, suffix = label or str(path), path.suffix.lower()
     check_file(path, MAX_JSON_BYTES if suffix in JSON_SUFFIXES else MAX_LAYER_BYTES)
@@ -62,11 +62,7 @@ def read_layer(
 
 def read_json(path: Path, label: str, warnings: list[str]) -> Any:
     """The document in a JSON file."""
-    check_file(path, MAX_JSON_BYTES)
-    text = decode(path.read_bytes(), label, warnings)
-    if not text or text.isspace():
-        raise InputError(f"{label} is empty. Save or download it again.")
-    return parse_json(text, label)
+    return parse_json(read_text(path, warnings, max_bytes=MAX_JSON_BYTES, label=label), label)
 
 
 def _choose(label: str, layers: dict[str, str], kind: Kind, name: str | None) -> str:
@@ -99,7 +95,7 @@ def _choose(label: str, layers: dict[str, str], kind: Kind, name: str | None) ->
 
 def _read_with_gdal(
     path: Path, label: str, kind: Kind, warnings: list[str], name: str | None, crs: Any
-) -> Layer:
+) -> InputLayer:
     import pyogrio
 
     is_shapefile = path.suffix.lower() == ".shp"
@@ -147,7 +143,9 @@ def _recoded(columns: list[list[Any]], label: str, warnings: list[str]) -> list[
     return [[right.get(cell, cell) for cell in column] for column in columns]
 
 
-def _read_zipped(path: Path, kind: Kind, warnings: list[str], name: str | None, crs: Any) -> Layer:
+def _read_zipped(
+    path: Path, kind: Kind, warnings: list[str], name: str | None, crs: Any
+) -> InputLayer:
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             members = {

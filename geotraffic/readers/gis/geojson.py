@@ -1,6 +1,7 @@
 """GeoJSON files. GDAL would take longer to load than they take to read, and wants UTF-8."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,28 +11,20 @@ import shapely
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_number
 from geotraffic.readers.coordinates import WGS84
-from geotraffic.readers.gis.layer import Layer, make_layer
+from geotraffic.readers.gis.layer import InputLayer, make_layer
 
 
 def parse_json(text: str, label: str) -> Any:
     """JSON, also with the bare NaN that Python writes, or with one feature on each line."""
-    try:
+    with suppress(orjson.JSONDecodeError):
         return orjson.loads(text)
-    except orjson.JSONDecodeError:
-        pass
     try:
-        try:
-            return json.loads(text, strict=False)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" and not text.startswith("\x1e"):
-                raise
-            try:
-                return [
-                    orjson.loads(line.strip("\x1e")) for line in text.split("\n") if line.strip()
-                ]
-            except orjson.JSONDecodeError:
-                raise error from None
+        return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" or text.startswith("\x1e"):
+            lines = filter(str.strip, text.split("\n"))
+            with suppress(orjson.JSONDecodeError):
+                return [orjson.loads(line.strip("\x1e")) for line in lines]
         cut_short = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file is truncated" if cut_short else f"this is not valid JSON ({error.msg})"
         raise InputError(
@@ -44,7 +37,7 @@ def parse_json(text: str, label: str) -> Any:
         ) from None
 
 
-def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> Layer:
+def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> InputLayer:
     """The features of a collection, a list, a single feature or a bare geometry."""
     top = _members(document)
     features = document if isinstance(document, list) else top.get("features")
@@ -68,11 +61,9 @@ def geojson_layer(document: Any, label: str, crs: Any, warnings: list[str]) -> L
 
 
 def _members(value: Any) -> dict[str, Any]:
-    return (
-        {key.strip().lower(): item for key, item in value.items()}
-        if isinstance(value, dict)
-        else {}
-    )
+    if not isinstance(value, dict):
+        return {}
+    return {key.strip().lower(): item for key, item in value.items()}
 
 
 def _geometry(value: Any) -> shapely.Geometry | None:

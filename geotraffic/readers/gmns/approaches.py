@@ -9,7 +9,6 @@ import numpy as np
 from geotraffic.common.columns import Array
 from geotraffic.common.table_layout import Sheet
 from geotraffic.common.text import fold, parse_number
-from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.draft import Log, examples
 from geotraffic.readers.gis.columns_to_tags import clean_id
@@ -102,12 +101,10 @@ class Approaches:
                 " Correct the ids."
             )
         if unreadable:
-            log.warnings.append(
-                Remark(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
-            )
+            log.remark(f"Ignored the lane numbers {examples(unreadable)} in movement.csv.")
         for name in "penalty", "capacity":
             if any(parse_number(text) > 0 for (text,) in _rows(moves, name)):
-                log.warnings.append(Remark(f'Did not use the column "{name}" of movement.csv.'))
+                log.remark(f'Did not use the column "{name}" of movement.csv.')
 
     def add_controls(self, node_tags: dict[str, Tags]) -> None:
         """Put signs on the approaches, in place of a node's sign that does not say whose it is."""
@@ -156,18 +153,14 @@ class Approaches:
             if segment and len(arrows) > count:
                 link.tags["@bay_length_m"] = repr(segment.length_m)
         if unknown:
-            self._log.warnings.append(
-                Remark(
-                    f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
-                    f"{examples(unknown)}."
-                )
+            self._log.remark(
+                f"Did not use the lanes of {counted(len(unknown), 'movement')} of the type "
+                f"{examples(unknown)}."
             )
         if segments and (left_over := len(segments.rows) - len(used)):
-            self._log.warnings.append(
-                Remark(
-                    f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
-                    "adds or drops lanes at the end of a link whose movements name their lanes."
-                )
+            self._log.remark(
+                f"Did not use {counted(left_over, 'segment')}. A segment is read only where it "
+                "adds or drops lanes at the end of a link whose movements name their lanes."
             )
         if used:
             self._log.notes.append(
@@ -209,9 +202,8 @@ def _lane_uses(table: Sheet | None, owner: str, uses: Uses) -> dict[str, dict[in
 def _close_lanes(link: Link, is_open: dict[int, bool]) -> None:
     """Take lanes for buses and the like out of a link's number of lanes for motor vehicles."""
     for_cars = sum(admits for lane, admits in is_open.items() if lane > 0)
-    if "lanes" in link.tags and for_cars < _lane_count(link) <= max(is_open, default=0) <= len(
-        is_open
-    ):
+    last_lane = max(is_open, default=0)
+    if "lanes" in link.tags and for_cars < _lane_count(link) <= last_lane <= len(is_open):
         link.tags.update({"lanes": str(for_cars)} if for_cars else {"motorcar": "no"})
 
 

@@ -1,6 +1,5 @@
 """Signal programs, and who gives way to whom."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -9,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from geotraffic.common.columns import rows_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.network.geometry import heading_deg
@@ -113,10 +113,8 @@ class Programs:
             ]
             self._switches[element.get("id", "")] = [(-inf, element.get("startProg", "")), *later]
         else:
-            signal, switches = (
-                element.get("junctionID", ""),
-                self._switches.get(element.get("wautID", "")),
-            )
+            signal = element.get("junctionID", "")
+            switches = self._switches.get(element.get("wautID", ""))
             if switches and all((signal, name) in self._all for _, name in switches):
                 self._running[signal] = sorted(dict(switches).items())
             else:
@@ -171,12 +169,10 @@ def with_controls(
     network: Network, edges: RoadEdges, programs: Programs, midnight_s: float
 ) -> Network:
     """The network with its signals, its programs and its right of way."""
-    roads, at_node = network.roads, defaultdict(list)
-    for turn, road in enumerate(edges.turns.from_road.tolist()):
-        at_node[roads.end[road]].append(turn)
+    roads = network.roads
     signal, numbers = network.junctions.signal.copy(), dict[str, int]()
     lights, yields = [""] * len(edges.links), []
-    for node, own in at_node.items():
+    for node, own in rows_by(roads.end[edges.turns.from_road]).items():
         names = [k.getTLSID() for turn in own for k in edges.links[turn]]
         name = next((each for each in names if programs.of(each)), "")
         if running := programs.of(name):
@@ -195,17 +191,8 @@ def with_controls(
         headings_deg = heading_deg(np.diff([lines_m[0][-2:], lines_m[1][:2]], axis=1)[:, 0])
         ids, every = [end.getID() for end in ends], ends[0].getConnections(ends[1])
         heads = " ".join(str(k.getTLLinkIndex()) for k in every if k.getTLSID())
-        turns.append(
-            (
-                *ids,
-                *headings_deg,
-                3.6 * speed_m_s,
-                length_m,
-                signal[roads.end[road]],
-                lights[turn],
-                heads,
-            )
-        )
+        control = signal[roads.end[road]], lights[turn], heads
+        turns.append((*ids, *headings_deg, 3.6 * speed_m_s, length_m, *control))
     phases = [
         phase
         for name, row in numbers.items()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, min_by, ratio, sum_by
 from geotraffic.common.errors import InputError
 from geotraffic.common.text import parse_clock_s
 from geotraffic.network import road_table
@@ -46,13 +46,9 @@ def _road_times_s(data: RunData, span_s: tuple[float, float] | None) -> Array:
     speed_kmh, flow_veh_h = roads["speed_kmh"], roads["flow_veh_h"]
     if span_s:
         spans_s = np.diff(np.clip(frames.edges_s, *span_s))
+        weights, piece_m = spans_s / spans_s.sum(), frames.to_m - frames.from_m
         flow_veh_h, density_veh_km = (
-            sum_by(
-                frames.road,
-                (spans_s / spans_s.sum()) @ each * (frames.to_m - frames.from_m),
-                len(length_m),
-            )
-            / length_m
+            sum_by(frames.road, weights @ each * piece_m, len(length_m)) / length_m
             for each in (frames.flow_veh_h, frames.density_veh_km)
         )
         speed_kmh = np.minimum(
@@ -92,23 +88,21 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
     )
     across_s = _TRESPASS_S * (enters & ~local[graph.tail]) + times.crossing_s[graph.turn]
     arcs: dict[tuple[int, int], float] = {}
+    starting: dict[int, list[tuple[int, float]]] = {}
     for number, spots in enumerate(origins):
         for road, at_m in spots.items():
+            starting.setdefault(road, []).append((number, at_m))
             for arc in range(*first_arc[road : road + 2]):
-                key, cost_s = (
-                    (nodes + number, graph.head[arc]),
-                    times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc],
-                )
+                key = (nodes + number, graph.head[arc])
+                cost_s = times.along_s(road, leg[arc], at_m, roads.length_m[road]) + across_s[arc]
                 arcs[key] = min(cost_s, arcs.get(key, np.inf))
     tail, head = np.array(list(arcs), np.int64).reshape(-1, 2).T
     cost_s = times.road_s[graph.road[graph.tail]] + times.delay_s[leg] + across_s
     cost_s = np.append(cost_s, list(arcs.values())).clip(0) + 1e-9
     ends = np.append(graph.tail, tail), np.append(graph.head, head)
     matrix = csr_array((cost_s, ends), shape=(nodes + len(origins),) * 2)
-    seconds, step = (
-        np.full((len(origins), len(destinations)), np.inf),
-        max(_MOST_VALUES // nodes, 1),
-    )
+    seconds = np.full((len(origins), len(destinations)), np.inf)
+    step = max(_MOST_VALUES // nodes, 1)
     copies = {road: np.flatnonzero(graph.road == road) for spots in destinations for road in spots}
     for first in range(0, len(origins), step):
         rows = np.arange(first, min(first + step, len(origins)))
@@ -119,10 +113,6 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
                     road, road, 0, at_m
                 )
                 seconds[rows, column] = np.minimum(seconds[rows, column], arrival_s)
-    starting: dict[int, list[tuple[int, float]]] = {}
-    for row, spots in enumerate(origins):
-        for road, at_m in spots.items():
-            starting.setdefault(road, []).append((row, at_m))
     for column, spots in enumerate(destinations):
         for road, to_m in spots.items():
             for row, from_m in starting.get(road, ()):
@@ -156,13 +146,9 @@ def _edge_times_s(data: RunData, time: str | None) -> Array:
     What the others take longer goes to the roads that they lead into, as a mean over their cars.
     """
     times, turns, count = _MeanTimes(data, time), data.network.whole_turns, len(data.network.roads)
-    flow_veh_h, delay_s, least_s = (
-        data.whole_turns["flow_veh_h"],
-        times.delay_s[count:],
-        np.full(count, np.inf),
-    )
+    flow_veh_h, delay_s = data.whole_turns["flow_veh_h"], times.delay_s[count:]
     used = flow_veh_h >= ENTERED_VEH_H
-    np.minimum.at(least_s, turns.from_road[used], delay_s[used])
+    least_s = min_by(turns.from_road[used], delay_s[used], count)
     least_s = np.where(np.isinf(least_s), times.delay_s[:count], least_s)
     more_s = (delay_s - least_s[turns.from_road]) * used
     more_s, into_veh_h = (sum_by(turns.to_road, flow_veh_h * each, count) for each in (more_s, 1))
