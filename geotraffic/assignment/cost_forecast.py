@@ -18,7 +18,7 @@ from geotraffic.assignment.static.gradient_projection import FREE, LINEAR, PER_C
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import load_for_wait
 
-_TELLING_CHANGE = 0.015
+_TELLING_CHANGE = 0.005
 """The share by which a flow must differ between iterations to show the slope of its delay."""
 _QUIET_VEH_H = 100.0
 """A smaller flow says nothing of how its delay would grow."""

@@ -29,11 +29,11 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 # The rule for stopping. Its limits are our own choice, and docs/reference/demand.md states them.
 GAP = 0.01
 MISTIMED_SHARE = 0.01
-SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.08, 0.0001
+SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.08, 0.0003
 MOST_ITERATIONS = 14
 
-_OVERSHOOT = 1.5
-"""A gap that grows by this factor halves the step towards the forecast. Any other doubles it."""
+_FULL_STEPS = 4
+"""Iteration n moves this over n of the way to the forecast, at most all, so that swings die out."""
 
 
 class Convergence(NamedTuple):
@@ -136,7 +136,7 @@ def find_equilibrium(
         parameters = for_incidents(parameters, timeline)
     choice = RouteChoice(timeline, parameters, threads)
     shares, times = timeline.first_shares, meter.if_fitting(reference.times)
-    before, step = None, 1.0
+    before = None
     for number in range(1, MOST_ITERATIONS + 1):
         stage = "Simulating" if number == 1 else f"Simulating, round {number}"
         loaded = propagator.propagate(shares, times or meter.empty)
@@ -158,8 +158,7 @@ def find_equilibrium(
         if convergence.is_reached or number == MOST_ITERATIONS:
             break
         if timeline.dynamic:
-            has_overshot = before and costs.gap > _OVERSHOOT * before.gap
-            step = step / 2 if has_overshot else min(2 * step, 1.0)
+            step = min(_FULL_STEPS / number, 1.0)
             shares, before = costs.shares.towards(forecast.shares, step), costs
         # New times move the totals a little, and that must not pass for the effect of a small
         # scheme. So the times stay while they serve, and else move in proportion to the misfit.

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from geotraffic.assignment.base_trips import BaseTrips
-from geotraffic.assignment.behaviour import of_cheapest
+from geotraffic.assignment.behaviour import least, of_cheapest
 from geotraffic.assignment.demand_response import DemandCurves, tolerances_s
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import (
@@ -18,8 +18,10 @@ from geotraffic.assignment.loading.route_tracing import (
 )
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
+from geotraffic.assignment.route_choice import half_way_s
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import TRESPASS_S
+from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -38,6 +40,26 @@ def _by_pair(shares: RouteShares, values: Array) -> Array:
     return np.column_stack(
         [sum_by(shares.routes.pair, each, shares.pair_count) for each in values.T]
     )
+
+
+def _with_passing_short_cuts(outcome: Outcome, shares: RouteShares) -> RouteShares:
+    """Some route shares, and unused, any route that is the cheapest for a part of an interval.
+
+    A timed change makes drivers choose for shorter intervals. The reference must know these routes,
+    or drivers would take them then, and what they saved would pass for the effect of the change.
+    """
+    timeline, router = outcome.timeline, outcome.timeline.router
+    timing_s, interval_s = timeline.schedule.timing_s, timeline.schedule.interval_s
+    if len(timing_s) == len(interval_s):
+        return shares
+    for span_s in pairwise(timing_s):
+        costs = timeline.costs[np.searchsorted(interval_s[1:], span_s[0], side="right")]
+        element_s = half_way_s(timeline, timeline.base.routes, outcome.times, np.array(span_s))
+        element_s += costs.penalty_s
+        known_s = shares.routes.along(element_s) + router.pairs.access_s(shares.routes)
+        best_s = np.nan_to_num(least(shares.routes, known_s, shares.pair_count), posinf=0)
+        shares = shares.plus(router.quickest(element_s, best_s - LEAST_SAVING_S)[1])
+    return shares
 
 
 def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[Array, Array, Array]:
@@ -122,6 +144,7 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
         return replace(base, routes_given=False)
     shares, edges_s = outcome.costs.shares, timeline.schedule.interval_s
     shares = shares.take(np.flatnonzero(((shares.share > 0) | outcome.costs.is_best).any(axis=1)))
+    shares = _with_passing_short_cuts(outcome, shares)
     wanted_veh_h = interval_veh_h(timeline.demand.departures)
 
     def in_interval(k: int) -> Routes:

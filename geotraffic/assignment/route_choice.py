@@ -80,6 +80,26 @@ class NextIterate:
     """The change in the total delay, plus the root sum of squares of that on each road and turn."""
 
 
+def _element_times_s(timeline: Timeline, times: TravelTimes, span_s: Array) -> Array:
+    """The mean time on each road, and what each turn adds, over a span of time."""
+    bin_start_s = times.first_s + times.step_s * (np.arange(times.leg_s.shape[1]) - 0.5)
+    overlap_s = np.minimum(bin_start_s + times.step_s, span_s[1]) - np.maximum(
+        bin_start_s, span_s[0]
+    )
+    bins = np.flatnonzero(overlap_s > 0) if (overlap_s > 0).any() else np.array([-1])
+    weight = np.maximum(overlap_s[bins], 1e-9)
+    leg_s = np.einsum("ij,j->i", times.leg_s[:, bins], weight / weight.sum())
+    road_s, road_and_turn_s = np.split(leg_s, [timeline.router.road_count])
+    return np.append(road_s, np.maximum(road_and_turn_s - road_s[timeline.problem.turn_from], 0))
+
+
+def half_way_s(timeline: Timeline, routes: Routes, times: TravelTimes, span_s: Array) -> Array:
+    """The times of the roads and turns while trips that set off in a span are about half way."""
+    trip_s = routes.along(_element_times_s(timeline, times, span_s))
+    mean_s = ratio(routes.veh_h @ np.minimum(trip_s, _LONGEST_TRIP_S), routes.veh_h.sum())
+    return _element_times_s(timeline, times, span_s + mean_s / 2)
+
+
 class RouteChoice:
     """The route choice of one run."""
 
@@ -89,24 +109,6 @@ class RouteChoice:
         self._intervals = [
             k for k, each in enumerate(parameters.behaviours) if each.wanted_veh_h.any()
         ]
-
-    def _element_times_s(self, times: TravelTimes, interval: int, later_s: float) -> Array:
-        """The mean time on each road, and what each turn adds, over an interval moved later."""
-        start_s, end_s = self._edges_s[interval : interval + 2] + later_s
-        bin_start_s = times.first_s + times.step_s * (np.arange(times.leg_s.shape[1]) - 0.5)
-        overlap_s = np.minimum(bin_start_s + times.step_s, end_s) - np.maximum(bin_start_s, start_s)
-        bins = np.flatnonzero(overlap_s > 0) if (overlap_s > 0).any() else np.array([-1])
-        weight = np.maximum(overlap_s[bins], 1e-9)
-        leg_s = np.einsum("ij,j->i", times.leg_s[:, bins], weight / weight.sum())
-        road_s, road_and_turn_s = np.split(leg_s, [self._router.road_count])
-        turn_s = np.maximum(road_and_turn_s - road_s[self._timeline.problem.turn_from], 0)
-        return np.append(road_s, turn_s)
-
-    def _half_way_s(self, routes: Routes, times: TravelTimes, interval: int) -> Array:
-        """The times of the roads and turns while the trips of an interval are about half way."""
-        trip_s = routes.along(self._element_times_s(times, interval, 0))
-        mean_s = ratio(routes.veh_h @ np.minimum(trip_s, _LONGEST_TRIP_S), routes.veh_h.sum())
-        return self._element_times_s(times, interval, float(mean_s) / 2)
 
     def _routes_in(self, interval: int, shares: RouteShares, constant_s: Array) -> Routes:
         """The routes with the flows and the constants that they have in an interval."""
@@ -129,7 +131,9 @@ class RouteChoice:
         for interval in self._intervals:
             behaviour = self._parameters.behaviours[interval]
             routes = self._routes_in(interval, shares, constant_s)
-            time_s = self._half_way_s(routes, times, interval)
+            time_s = half_way_s(
+                self._timeline, routes, times, self._edges_s[interval : interval + 2]
+            )
             delay_s = np.maximum(time_s - self._timeline.costs[interval].empty_s, 0)
             observed[interval] = Observation(routes.flows_veh_h(len(time_s)), delay_s)
             element_s = time_s + self._parameters.penalty_s[interval]

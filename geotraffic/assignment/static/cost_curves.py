@@ -27,7 +27,7 @@ NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
 TRESPASS_S = 4 * 3600.0
 """What a street for access only is felt to cost: more than any way round it."""
 _CAUTION = 0.7
-"""The share of a reserve of capacity that is not counted on, if moving drivers would take it all."""
+"""The share of a reserve of capacity that is not counted on, if drivers would take it all."""
 _EVEN = 0.05
 """The randomness of a plain road, where a queue forms only near capacity."""
 
