@@ -162,8 +162,7 @@ def find_equilibrium(
             shares, before = costs.shares.towards(forecast.shares, step), costs
         # New times move the totals a little, and that must not pass for the effect of a small
         # scheme. So the times stay while they serve, and else move in proportion to the misfit.
-        if convergence.mistimed_share > MISTIMED_SHARE:
-            misfit = 1 - MISTIMED_SHARE / convergence.mistimed_share
-            times = between(loaded.times, measured, 2 * misfit)
+        misfit = 1 - MISTIMED_SHARE / max(convergence.mistimed_share, MISTIMED_SHARE)
+        times = between(loaded.times, measured, 2 * misfit)
     driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
     return Outcome(timeline, loading, measured, number, driven, costs, times, forecast.unsettled_h)

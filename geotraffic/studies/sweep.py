@@ -16,7 +16,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.network.model import Network
 from geotraffic.network.road_classes import MAIN_RANK, ranks
-from geotraffic.results.comparison.difference import extra_s_per_trip, uncertainty_h
+from geotraffic.results.comparison.difference import change, extra_s_per_trip, uncertainty_h
 from geotraffic.results.comparison.scheme_phrases import new_changes
 from geotraffic.results.measures.summary import count_fit_warnings
 from geotraffic.results.model import RunData
@@ -136,9 +136,9 @@ def _changed(finder: Finder, variant: Scenario) -> Array:
     """A mask of the base's roads that a variant changes, or whose junction it does."""
     roads = finder.network.roads
     mask = np.zeros(len(roads), bool)
-    for change in variant.change:
+    for entry in variant.change:
         with suppress(InputError):  # it may name new roads; else the run will say what is wrong
-            mask |= finder.roads(change.road) if change.road else False
+            mask |= finder.roads(entry.road) if entry.road else False
     for junction in variant.junction:
         with suppress(InputError):
             mask |= np.isin(roads.end, site_of(finder, junction))
@@ -282,7 +282,7 @@ def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
         base = run.base.outcome
         phrases, street = new_changes(base, outcome), _most_delayed_street(base, outcome)
         numbers |= {key: outcome[key] for key in _REPORTED}
-        numbers |= {f"extra_{key}": outcome[key] - base[key] for key in _COMPARED}
+        numbers |= {f"extra_{key}": change(base[key], outcome[key]) for key in _COMPARED}
         numbers |= {key: outcome["vehicles"][key] for key in _LEDGER}
         numbers |= {
             "uncertainty_h": outcome.get("uncertainty_h", uncertainty_h(base, outcome)),

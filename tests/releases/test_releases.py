@@ -6,6 +6,7 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import geotraffic as gt
@@ -84,6 +85,28 @@ def test_a_fitted_base_keeps_its_counts_and_its_trips(tmp_path):
     assert old.counts.observed_veh_h.tolist() == [500, 450, 480, 420]
     new = gt.run(old.save(tmp_path / "saved"))
     assert new.trips.trips.tolist() == pytest.approx(old.trips.trips.tolist())
+
+
+def stored_names(folder):
+    """The path of every entry in the parts of an archive that later runs build on."""
+
+    def paths(node, path):
+        yield path
+        for name, part in node.get("fields", {}).items():
+            if not path.endswith(("uncertainty_h", "limits", "clock_s")):  # their keys are data
+                yield from paths(part, f"{path}.{name}")
+
+    with np.load(folder / "run.npz") as arrays:
+        index = json.loads(arrays["index"].tobytes())
+    return {path for part in ("network", "demand") for path in paths(index[part], part)}
+
+
+def test_a_base_is_stored_under_the_names_of_format_3(tmp_path):
+    released = set().union(*(stored_names(HERE / "0.3.0" / each) for each in ("town", "what_if")))
+    times = {f"demand.reference.times.{name}" for name in ("first", "step", "leg", "origin")}
+    overloaded = gt.run(TOWN, duration_min=15, demand={"scale": 2.5})
+    assert overloaded.summary["routing"]["rounds"] > 1  # so that it keeps its travel times
+    assert stored_names(overloaded.save(tmp_path, formats=[])) == released | times
 
 
 def test_a_timed_what_if_is_compared_for_its_time(tmp_path):

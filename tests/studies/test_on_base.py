@@ -26,6 +26,14 @@ BASES = {
         "junction": [{"at": AT, "control": "roundabout"}],
     },
     "filtered for a time": {"change": [{"road": COLUMN, "filter": True, "start": "08:05"}]},
+    "cut off for a time": {"change": [{"road": source("row2"), "closed": True, "end": "08:05"}]},
+    "closed, retimed and hit by an incident": {
+        "retime_signals": True,
+        "change": [
+            {"road": COLUMN, "closed": True},
+            {"road": ROW, "speed_kmh": 10, "start": "08:02", "end": "08:06", "incident": True},
+        ],
+    },
     "without trips": fed("row2", 500) | {"signal": [{"at": AT}]},
 }
 
@@ -46,7 +54,7 @@ def saved(roads, folder, **settings):
 def test_with_nothing_changed_the_base_comes_out_again(roads, tmp_path, name):
     base, folder = saved(roads, tmp_path / "base", **BASES[name])
     again = gt.run(folder)
-    assert again.summary["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"], rel=1e-3)
+    assert again.summary["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"], rel=1e-5)
     assert gt.compare(base, again).summary["like_for_like"]
     rerun = gt.run(again.save(tmp_path / "again", "") / "scenario.toml")
     assert rerun.summary["vehicle_hours"] == again.summary["vehicle_hours"]

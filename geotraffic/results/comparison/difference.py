@@ -1,5 +1,6 @@
 """The difference between two runs: always the other minus the base."""
 
+import math
 import tomllib
 from dataclasses import dataclass
 from itertools import product
@@ -117,7 +118,7 @@ def extra_s_per_trip(base: dict[str, Any], other: dict[str, Any]) -> float:
         trips = run["vehicles"]["demanded"] + run.get("trips_deterred", 0)
         return 3600 * run["vehicle_hours"] / trips if trips >= 0.5 else 0.0
 
-    return mean_s(other) - mean_s(base)
+    return change(mean_s(base), mean_s(other))
 
 
 def uncertainty_h(base: dict[str, Any], other: dict[str, Any]) -> float:
@@ -198,8 +199,13 @@ def _traffic(base: RunData, other: RunData) -> dict[str, dict[str, float]]:
     }
 
 
+def change(before: float, after: float) -> float:
+    """The rise in a total. One that is no more than the rounding of the stored runs is none."""
+    return 0.0 if math.isclose(before, after, rel_tol=1e-7, abs_tol=1e-9) else after - before
+
+
 def _side_by_side(before: float, after: float) -> dict[str, float]:
-    return {"base": before, "other": after, "difference": after - before}
+    return {"base": before, "other": after, "difference": change(before, after)}
 
 
 def shut_streets(roads: Table, streets: Streets) -> Array:
@@ -210,7 +216,7 @@ def shut_streets(roads: Table, streets: Streets) -> Array:
 def _gains_and_losses(
     roads: Table, streets: Streets, unsure_h: float
 ) -> dict[str, list[dict[str, Any]]]:
-    """A change counts if it exceeds the street's share of what the rounds left unsettled."""
+    """A change counts if it exceeds the street's share of what the iterations left unsettled."""
     delay_h, time_h = streets.sum(roads["diff_delay_h"]), streets.sum(roads["base_vehicle_hours"])
     least_h = np.maximum(LEAST_DELAY_H, unsure_h * ratio(time_h, time_h.sum()))
 

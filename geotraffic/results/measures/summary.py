@@ -154,7 +154,7 @@ def change_facts(timeline: Timeline, resolved: ResolvedScenario) -> dict[str, li
     phrases |= {each.sentence: f"{each.name} added" for each in resolved.developments}
     if timed := len({each.number for each in resolved.signals.timings}):
         signals = counted(timed, "signal")
-        phrases[f"{signals} set by the scenario."] = f"given timings at {signals}"
+        phrases[f"Timings are given for {signals}."] = f"given timings at {signals}"
     if resolved.signals.removed:
         removed = f"{counted(resolved.signals.removed, 'signal')} removed"
         phrases[f"{removed}."] = removed
