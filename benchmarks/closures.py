@@ -1,6 +1,6 @@
 """Whether what-ifs settle, how steady their costs are, and how much traffic gives way.
 
-Usage: python benchmarks/closures.py [settling] [incident] [steadiness] [growth] [bryn]
+Usage: python benchmarks/closures.py [settling] [incident] [precision] [steadiness] [growth] [bryn]
 """
 
 import statistics
@@ -8,12 +8,14 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from harness import CITIES, DATA, table_row
 
 import geotraffic as gt
+from geotraffic.assignment import dynamic_equilibrium
 
 PLACES = {
     "Helsinki": gt.demo_district(),
@@ -43,6 +45,13 @@ def stored_base(path: Path, folder: Path) -> tuple[gt.Result, Path, float]:
     runs = [timed(path) for _ in range(3)]
     base = runs[0][0]
     return base, base.save(folder, formats=[]), statistics.median(took_s for _, took_s in runs)
+
+
+def busiest_closed(base: gt.Result) -> dict[str, list[dict[str, object]]]:
+    """The changes that close each of the streets with the most driving."""
+    driven_km = base.roads.query("name != ''").groupby("name").vehicle_km.sum()
+    streets = driven_km.nlargest(STREETS).index
+    return {street: [{"road": {"name": street}, "closed": True}] for street in streets}
 
 
 def users_veh_h(result: gt.Result, street: str) -> float:
@@ -75,11 +84,9 @@ def settling() -> None:
     for city, path in PLACES.items():
         with tempfile.TemporaryDirectory() as work:
             base, folder, base_s = stored_base(path, Path(work))
-            driven_km, shares = base.roads.query("name != ''").groupby("name").vehicle_km.sum(), []
-            for street in driven_km.nlargest(STREETS).index:
-                closed, closed_s = timed(
-                    folder, change=[{"road": {"name": street}, "closed": True}]
-                )
+            shares = []
+            for street, closure in busiest_closed(base).items():
+                closed, closed_s = timed(folder, change=closure)
                 shares.append(closed_s / base_s)
                 what_if_row(city, street, base, closed, shares[-1])
         print(
@@ -96,6 +103,26 @@ def incident() -> None:
         crash = {"road": {"road_id": road_id}, "lanes": 1, "start": "08:10", "end": "08:30"}
         run, run_s = timed(folder, change=[crash | {"incident": True}])
         what_if_row("Portland", road_id, base, run, run_s / base_s)
+
+
+def precision() -> None:
+    """The closures of `settling` against the same with 20 iterations, whatever the rule says."""
+    table_row("City", "Median error", "Largest", "Within uncertainty_h")
+    for city, path in PLACES.items():
+        with tempfile.TemporaryDirectory() as work:
+            base, errors, covered = gt.run(path), [], 0
+            folder = base.save(work, formats=[])
+            for closure in busiest_closed(base).values():
+                usual = gt.compare(base, gt.run(folder, change=closure)).summary
+                with patch.multiple(dynamic_equilibrium, GAP=-1, MOST_ITERATIONS=20):
+                    longer = gt.compare(base, gt.run(folder, change=closure)).summary
+                usual_h, longer_h = (
+                    s["totals"]["vehicle_hours"]["difference"] for s in (usual, longer)
+                )
+                errors.append(abs(usual_h / longer_h - 1))
+                covered += abs(usual_h - longer_h) <= usual["uncertainty_h"]
+        median, largest = statistics.median(errors), max(errors)
+        table_row(city, f"{median:.1%}", f"{largest:.1%}", f"{covered} of {len(errors)}")
 
 
 def steadiness() -> None:
@@ -137,7 +164,7 @@ def bryn() -> None:
     """
     network, sites = gt.read_network(CITIES["Oslo"]), pd.read_csv(BRYN_COUNTS).set_index("site")
     counted = sites["2016"] / sites["2018"] - 1
-    table_row("Base", "Cars an hour beside the tunnel", "Change", "Counted", "Gave way", "Gap")
+    table_row("Base", "Cars an hour beside the tunnel", "Change", "Counted", "Suppressed", "Gap")
     with tempfile.TemporaryDirectory() as folder:
         counts = Path(folder) / "counts.csv"
         sites.loc[[MANGLERUD]].eval(f"veh_h = {PEAK_SHARE} * `2018`")[
@@ -164,6 +191,8 @@ def bryn() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (settling, incident, steadiness, growth, bryn)}
+    parts = {
+        each.__name__: each for each in (settling, incident, precision, steadiness, growth, bryn)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

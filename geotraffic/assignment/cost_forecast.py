@@ -13,8 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geotraffic.assignment.routes import Routes
-from geotraffic.assignment.static.cost_curves import cautious, costs_s, divide_capacity
+from geotraffic.assignment.static.cost_curves import costs_s
 from geotraffic.assignment.static.gradient_projection import FREE, LINEAR, PER_CAPACITY, RANDOMNESS
+from geotraffic.assignment.static.reserve_capacity import (
+    divide_capacity,
+    doubted_share,
+    with_less_reserve,
+)
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import load_for_wait
 
@@ -126,7 +131,8 @@ class CostForecast:
         routes = replace(routes, constant_s=routes.constant_s - beyond_curves_s)
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
         # Then once more, since those who moved leave other gaps and share lanes with other turns.
-        curves = cautious(curves, seen.veh_h, routes.flows_veh_h(len(curves)))
+        move = seen.veh_h, routes.flows_veh_h(len(curves))
+        curves = with_less_reserve(curves, *move, doubted_share(curves, *move))
         divide_capacity(curves, np.maximum(curves_at(routes)[:, PER_CAPACITY] * capacity_veh_h, 1))
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
 

@@ -133,5 +133,7 @@ class Reference:
         tolerance_s = np.full(len(driving), np.inf)
         if elastic and self.curves:
             tolerance_s = np.where(reference_s > 0, self.curves.tolerance_s, np.inf)
-        routes = replace(routes, veh_h=share * wanted_veh_h[routes.pair], constant_s=constant_s)
+        routes = replace(routes, veh_h=share, constant_s=constant_s).carrying(
+            wanted_veh_h * driving
+        )
         return routes, Behaviour(wanted_veh_h, driving, reference_s, tolerance_s, INERTIA_S)

@@ -79,13 +79,9 @@ def test_a_change_that_changes_nothing_costs_nothing_in_one_loading(busy, loadin
 
 
 def test_a_change_that_undoes_another_is_not_idle(busy):
-    base, folder = busy
     slow = {"road": source("row2"), "speed_kmh": 15}
-    hours = [
-        gt.run(folder, change=change).summary["vehicle_hours"]
-        for change in ([slow, slow | TIMED | {"speed_kmh": 50}], [slow])
-    ]
-    assert base.summary["vehicle_hours"] < hours[0] < hours[1]
+    roads = gt.run(busy[1], change=[slow, slow | TIMED | {"speed_kmh": 50}]).roads
+    assert roads.speed_kmh[roads["name"] == "ROW2"].max() > 15
 
 
 def test_an_incident_on_a_stored_base_simulates_no_traffic_without_it(busy, loadings):

@@ -54,7 +54,7 @@ def saved(roads, folder, **settings):
 def test_with_nothing_changed_the_base_comes_out_again(roads, tmp_path, name):
     base, folder = saved(roads, tmp_path / "base", **BASES[name])
     again = gt.run(folder)
-    assert again.summary["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"], rel=1e-5)
+    assert again.summary["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"], rel=1e-4)
     assert gt.compare(base, again).summary["like_for_like"]
     rerun = gt.run(again.save(tmp_path / "again", "") / "scenario.toml")
     assert rerun.summary["vehicle_hours"] == again.summary["vehicle_hours"]

@@ -26,8 +26,6 @@ NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
 """What a turn is felt to cost beyond its time, as drivers prefer simple routes."""
 TRESPASS_S = 4 * 3600.0
 """What a street for access only is felt to cost: more than any way round it."""
-_CAUTION = 0.7
-"""The share of a reserve of capacity that is not counted on, if drivers would take it all."""
 _EVEN = 0.05
 """The randomness of a plain road, where a queue forms only near capacity."""
 
@@ -37,29 +35,6 @@ def costs_s(curves: Array, veh_h: Array, horizon_s: float = HOUR_S) -> Array:
     cost_s = np.empty(len(curves))
     price(curves, horizon_s, veh_h, cost_s)
     return cost_s
-
-
-def divide_capacity(curves: Array, factor: Array) -> None:
-    """Divide each curve's capacity by a factor, and keep the slope of its straight part."""
-    curves[:, PER_CAPACITY] *= factor
-    curves[:, LINEAR] /= factor
-
-
-def cautious(curves: Array, veh_h: Array, next_veh_h: Array) -> Array:
-    """Curves that cost the same at some known flows, but have less capacity where those grow much.
-
-    Junctions that hinder each other pass less than their capacities, and a jam takes many
-    iterations to undo. So the more of a road's reserve capacity the next flows would take up, the
-    less of that reserve is counted on.
-    """
-    narrower = curves.copy()
-    narrower[:, FREE] = 0
-    delay_s = costs_s(narrower, veh_h)
-    reserve = np.maximum(1 - veh_h * curves[:, PER_CAPACITY], 0)
-    taken_up = np.clip((next_veh_h - veh_h) * curves[:, PER_CAPACITY], 0, reserve)
-    divide_capacity(narrower, 1 / (1 - _CAUTION * taken_up))
-    narrower[:, FREE] = curves[:, FREE] + delay_s - costs_s(narrower, veh_h)
-    return narrower
 
 
 @dataclass(frozen=True, eq=False)

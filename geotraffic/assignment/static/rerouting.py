@@ -12,7 +12,8 @@ from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import ALWAYS_S, ReferenceCosts
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
-from geotraffic.assignment.static.cost_curves import CostModel, Costs, cautious
+from geotraffic.assignment.static.cost_curves import CostModel, Costs
+from geotraffic.assignment.static.reserve_capacity import doubted_share, with_less_reserve
 from geotraffic.assignment.static.turning_shares import (
     Shares,
     shares_by_size,
@@ -36,7 +37,7 @@ from geotraffic.scenario.resolved.timings import timed_plans
 
 LEAST_SAVING_S = 1.0
 """A new route is taken up only if it promises to save more."""
-_GAP, _ITERATIONS = 1e-5, 10
+_GAP, _ITERATIONS = 1e-5, 8
 
 
 class Rerouting:
@@ -242,24 +243,29 @@ class Rerouting:
         routes, drivers = base.usual().during(
             span_s, base.routes, pair_veh_h, self._static, elastic=self._elastic
         )
-        router = self.assigner.router
-        usual_veh_h = routes.flows_veh_h(router.element_count)
-        is_first_iterate = self._resolved.dynamic and base.usual().is_settled
-
-        def curves_at(moved: Routes) -> Array:
-            curves = self._curves_at(supply, moved)
-            if is_first_iterate:
-                return cautious(curves, usual_veh_h, moved.flows_veh_h(len(curves)))
-            return curves
-
-        return router.balance(
-            curves_at,
-            drivers,
-            routes,
-            iterations=0 if self._is_expected else _ITERATIONS,
+        router, curves_at = self.assigner.router, partial(self._curves_at, supply)
+        balance = partial(
+            router.balance,
             gap=_GAP,
             least_saving_s=LEAST_SAVING_S,
             last_resort_s=self.last_resort_s,
+        )
+        moved = balance(
+            curves_at, drivers, routes, iterations=0 if self._is_expected else _ITERATIONS
+        )
+        if self._is_expected or not (self._resolved.dynamic and base.usual().is_settled):
+            return moved
+
+        # These routes are a what-if's first iterate, which should not jam.
+        count = router.element_count
+        usual_veh_h = routes.flows_veh_h(count)
+        doubted = doubted_share(curves_at(moved), usual_veh_h, moved.flows_veh_h(count))
+
+        def narrower_at(now: Routes) -> Array:
+            return with_less_reserve(curves_at(now), usual_veh_h, now.flows_veh_h(count), doubted)
+
+        return (
+            balance(narrower_at, drivers, moved, iterations=_ITERATIONS // 2) if doubted else moved
         )
 
     def never_green(self) -> Array:

@@ -192,9 +192,13 @@ class Router:
         `drivers` may be just each pair's flow, and `last_resort_s` gives the penalties of routes
         that suppress no trips.
         """
-        drivers = drivers if isinstance(drivers, Behaviour) else Behaviour.fixed(drivers)
         pairs, count = self.pairs, len(self.pairs)
-        pair_veh_h = drivers.wanted_veh_h * drivers.driving
+        if isinstance(drivers, Behaviour):  # the flows of the routes say how many of them drive
+            routed_veh_h = sum_by(routes.pair, routes.veh_h, count)
+            usual_veh_h = drivers.wanted_veh_h * drivers.driving
+            pair_veh_h = np.where(routes.reached(count), routed_veh_h, usual_veh_h)
+        else:
+            pair_veh_h, drivers = drivers, Behaviour.fixed(drivers)
         table = curves(routes) if callable(curves) else curves
         shut = np.isinf(table[:, gradient_projection.FREE])
         is_open = (routes.along(shut) == 0) & np.isfinite(pairs.access_s(routes))

@@ -3,7 +3,7 @@
 What holds for part of the run is built for all of it, and a change shuts it in between.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -160,8 +160,8 @@ def _build_change(
     )
 
 
-def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
-    """New roads come first, so that other entries can name them."""
+def build(network: Network, scenario: Scenario, layers: Layers, idle: Collection[Change]) -> Built:
+    """New roads come first, so that other entries can name them. `idle` entries cut no road."""
     editor, works = Editor(network), {}
     sentences: dict[str, str] = {}
     warnings: list[str] = []
@@ -171,7 +171,7 @@ def build(network: Network, scenario: Scenario, layers: Layers) -> Built:
     for position, entry in sorted(enumerate(scenario.change, 1), key=lambda each: not each[1].add):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
-            if windows and entry.stretch_m:
+            if windows and entry.stretch_m and entry not in idle:
                 cut_stretch(editor, entry)
             if windows and (entry.add or entry.reverse or entry.filter):
                 lasts = windows == [(-np.inf, np.inf)]

@@ -1,6 +1,6 @@
 """Finds everything that a scenario names, so that a mistake shows before any long work."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -29,7 +29,7 @@ from geotraffic.scenario.resolved.road_cuts import joined_warnings
 from geotraffic.scenario.resolved.signals import scenario_signals
 from geotraffic.scenario.resolved.supply import place_parameters, with_shuttles
 from geotraffic.scenario.resolved.town_friction import town_friction_s_km
-from geotraffic.scenario.schema import Demand, Model, Output, Scenario, Selector, Turn
+from geotraffic.scenario.schema import Change, Demand, Model, Output, Scenario, Selector, Turn
 from geotraffic.scenario.selection import Finder
 
 SCHEME: dict[str, Any] = {
@@ -68,14 +68,15 @@ def _given_shares(finder: Finder, entries: Sequence[Turn], warnings: list[str]) 
     return given
 
 
-def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) -> ResolvedScenario:
-    """All of a scenario but its trips and counts, which variants share (see `demand_files.py`)."""
+def _resolved(
+    network: Network, scenario: Scenario, layers: Layers, idle: Collection[Change]
+) -> ResolvedScenario:
     with located("demand.profile"):
         profile = steps_s(scenario, scenario.demand.profile or [(None, 1.0)])
     # Friction is guessed before anything is built, so that new roads alter none on the others.
     town_s_km = town_friction_s_km(scenario, profile)
     unbuilt = with_guessed_friction(network, town_s_km)
-    built = build(unbuilt, scenario, read_layers(network, scenario) if layers is None else layers)
+    built = build(unbuilt, scenario, layers, idle)
     network = with_guessed_friction(built.network, town_s_km)
     warnings = built.warnings + joined_warnings(network, scenario)
     finder, lineage = Finder(network, warnings), built.lineage
@@ -136,6 +137,16 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
         piece_length_m=scenario.output.piece_length_m,
         warnings=warnings,
     )
+
+
+def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) -> ResolvedScenario:
+    """All of a scenario but its trips and counts, which variants share (see `demand_files.py`)."""
+    layers = read_layers(network, scenario) if layers is None else layers
+    resolved = _resolved(network, scenario, layers, ())
+    # Even a cut in a road moves the totals a little, so a stretch that changes nothing gets none.
+    effective = [each.entry for each in resolved.changes]
+    idle = [entry for entry in scenario.change if entry.stretch_m and entry not in effective]
+    return _resolved(network, scenario, layers, idle) if idle else resolved
 
 
 def _in_base(network: Network, entries: Sequence[Any]) -> tuple[Any, ...]:
