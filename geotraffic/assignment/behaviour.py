@@ -56,7 +56,9 @@ class Behaviour:
         share = ratio(routes.veh_h, self.wanted_veh_h[routes.pair])
         return cost_s - routes.constant_s + self.inertia_s * share
 
-    def overlooking(self, routes: Routes, perceived_s: Array, last_resort_s: Array) -> "Behaviour":
+    def ignoring_last_resort(
+        self, routes: Routes, perceived_s: Array, last_resort_s: Array
+    ) -> "Behaviour":
         """The same drivers, who give up no trip for the last-resort penalty on their best route.
 
         That penalty only keeps them off a route while there is another, and is no real cost.
@@ -74,7 +76,7 @@ class Behaviour:
     def excess_veh_s_h(
         self, routes: Routes, perceived_s: Array, best_s: Array, kept_veh_h: Array | float = 0.0
     ) -> float:
-        """What drivers could save by making their best choice: the top of the relative gap.
+        """What drivers could save by making their best choice: the relative gap's numerator.
 
         `best_s` is each pair's least cost, and `kept_veh_h` the flow that may not change routes.
         """
@@ -83,6 +85,7 @@ class Behaviour:
         by_rerouting = free_veh_h @ (perceived_s[is_open] - best_s[routes.pair[is_open]])
         rise_s = np.where(np.isfinite(best_s), best_s - self.reference_s, np.nan)
         would_drive = np.maximum(self.driving - rise_s / self.tolerance_s, 0)
+        # Each trip too many or too few counts with the whole excess at the margin, not half of it.
         return float(by_rerouting) + 2 * self._suppression_veh_s_h(routes, would_drive)
 
     def loss_veh_s_h(self, routes: Routes, perceived_s: Array) -> float:

@@ -14,11 +14,12 @@ import numpy as np
 
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import costs_s
-from geotraffic.assignment.static.gradient_projection import FREE, LINEAR, PER_CAPACITY, RANDOMNESS
+from geotraffic.assignment.static.gradient_projection import LINEAR, PER_CAPACITY, RANDOMNESS
 from geotraffic.assignment.static.reserve_capacity import (
+    delay_curves,
+    discounted,
     divide_capacity,
-    doubted_share,
-    with_less_reserve,
+    reserve_discount,
 )
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.junctions.give_way_and_roundabout_capacity import load_for_wait
@@ -27,6 +28,8 @@ _TELLING_CHANGE = 0.005
 """The share by which a flow must differ between iterations to show the slope of its delay."""
 _QUIET_VEH_H = 100.0
 """A smaller flow says nothing of how its delay would grow."""
+_LEAST_QUEUE, _LEAST_DISCHARGE = 0.05, 0.2
+"""A curve keeps this share of its queue, and a queue leaves at this share of the capacity."""
 _LASTING_S = 30.0
 """A queue with twice this delay lasts from one interval into the next."""
 
@@ -42,8 +45,7 @@ def _bent(
     curves: Array, horizon_s: float, routes: Routes, seen: Observation, turn_from: Array
 ) -> Array:
     """Curves of delay alone, which come near to the simulated delays at the simulated flows."""
-    curves, road_count = curves.copy(), len(curves) - len(turn_from)
-    curves[:, FREE] = 0
+    curves, road_count = delay_curves(curves), len(curves) - len(turn_from)
     curve_s = costs_s(curves, seen.veh_h, horizon_s)
     unexplained_s = seen.delay_s - curve_s
     # The curves put the queue for a road's turns on the road, and the solver at its stop line.
@@ -56,19 +58,20 @@ def _bent(
     without_queues[:, RANDOMNESS] = 0
     queue_s = curve_s - costs_s(without_queues, seen.veh_h, horizon_s)
     rows = (unexplained_s < 0) & (queue_s > 0)
-    simulated_queue_s = np.maximum(queue_s + unexplained_s, queue_s / 20)[rows]
+    simulated_queue_s = np.maximum(queue_s + unexplained_s, _LEAST_QUEUE * queue_s)[rows]
     capacity_veh_s = 1 / (3600 * curves[rows, PER_CAPACITY])
     load = load_for_wait(simulated_queue_s, capacity_veh_s, curves[rows, RANDOMNESS], horizon_s)
     curves[rows, PER_CAPACITY] = np.minimum(load / seen.veh_h[rows], curves[rows, PER_CAPACITY])
 
-    # Any further delay is spillback. Such a queue grows as one, however many roads it fills, and
-    # in proportion to the cars in it, until it reaches back over the whole horizon.
+    # Any further delay is spillback, whose whole queue is what a road's cars meet on their routes.
+    # 1% more flow lengthens a queue of n cars by (1 + n)%, as in a random queue, but by no more
+    # than 1% of half the horizon, as in an overloaded one.
     spillback_s, busy_veh_h = np.maximum(unexplained_s, 0), np.maximum(seen.veh_h, _QUIET_VEH_H)
     delayed = replace(routes, veh_h=routes.veh_h * routes.along(spillback_s))
     whole_queue_s = np.maximum(ratio(delayed.flows_veh_h(len(curves)), seen.veh_h), spillback_s)
     queued_cars = whole_queue_s * busy_veh_h / 3600
-    elasticity = np.minimum(1 + queued_cars, horizon_s / 2 / np.maximum(whole_queue_s, 1))
-    curves[:, LINEAR] += spillback_s * elasticity / (busy_veh_h * curves[:, PER_CAPACITY])
+    growth = np.minimum(1 + queued_cars, horizon_s / 2 / np.maximum(whole_queue_s, 1))
+    curves[:, LINEAR] += spillback_s * growth / (busy_veh_h * curves[:, PER_CAPACITY])
     return curves
 
 
@@ -95,11 +98,15 @@ class CostForecast:
         """What the moves of all intervals so far add to the delay on each road and turn."""
 
     def _carried_over_s(self, routes: Routes, seen: Observation, capacity_veh_h: Array) -> Array:
-        """What earlier intervals' moves add to each route. A queue on many roads counts once."""
+        """What each route waits behind the cars that the moves of earlier intervals left queueing.
+
+        Where a queue stands, all the added cars are still in it; elsewhere only those beyond the
+        capacity. A queue fills many roads, so a route has just its largest rise and largest fall.
+        """
         lasting = np.clip(seen.delay_s / _LASTING_S - 1, 0, 1)
         self._added_cars *= lasting
         cars_ahead = self._added_cars + (1 - lasting) * self._overflow_cars
-        discharge_veh_h = np.clip(seen.veh_h, 0.2 * capacity_veh_h, capacity_veh_h)
+        discharge_veh_h = np.clip(seen.veh_h, _LEAST_DISCHARGE * capacity_veh_h, capacity_veh_h)
         longer_s = np.maximum(3600 * cars_ahead / discharge_veh_h, -seen.delay_s)
         return routes.highest(longer_s).clip(0) - routes.highest(-longer_s).clip(0)
 
@@ -132,7 +139,7 @@ class CostForecast:
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
         # Then once more, since those who moved leave other gaps and share lanes with other turns.
         move = seen.veh_h, routes.flows_veh_h(len(curves))
-        curves = with_less_reserve(curves, *move, doubted_share(curves, *move))
+        curves = discounted(curves, *move, reserve_discount(curves, *move), horizon_s)
         divide_capacity(curves, np.maximum(curves_at(routes)[:, PER_CAPACITY] * capacity_veh_h, 1))
         routes = replace(routes, veh_h=equilibrate(curves, horizon_s, routes))
 

@@ -1,4 +1,4 @@
-"""How many trips give way when a scheme slows them, and the hours that are charged for those.
+"""How many trips a scheme suppresses by slowing them, and the hours that are charged for those.
 
 Each pair's demand falls in a straight line with its cost. Its slope has two parts: the elasticity,
 applied to the whole journey, and for through traffic the way round outside the map. Through drivers

@@ -4,7 +4,6 @@ An iteration simulates the trips, times every road and turn, and forecasts where
 at those times. The next iteration loads that, unless `Convergence.is_reached`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -15,16 +14,12 @@ from geotraffic.assignment.loading.path_flows import PathFlows, Propagator
 from geotraffic.assignment.loading.solver_run import Loading, mesh_for, solve, with_held
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import TravelTimes
-from geotraffic.assignment.loading.travel_times import (
-    CountLog,
-    TravelTimeMeter,
-    between,
-    bin_edges_s,
-)
+from geotraffic.assignment.loading.travel_times import CountLog, TravelTimeMeter, between
 from geotraffic.assignment.route_choice import ChoiceParameters, RouteChoice, RouteCosts
 from geotraffic.common.cores import side_by_side
 from geotraffic.common.progress import Progress, silent
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.solver.problem import Problem
 
 # The rule for stopping. Its limits are our own choice, and docs/reference/demand.md states them.
 GAP = 0.01
@@ -33,7 +28,7 @@ SHARE_OF_EFFECT, SHARE_OF_TOTAL = 0.08, 0.0003
 MOST_ITERATIONS = 14
 
 _FULL_STEPS = 4
-"""Iteration n moves this over n of the way to the forecast, at most all, so that swings die out."""
+"""The step of iteration n is min(4/n, 1) of the way to the forecast, so that swings die out."""
 
 
 class Convergence(NamedTuple):
@@ -42,7 +37,7 @@ class Convergence(NamedTuple):
     gap: float
     """The share of their cost that drivers could save by their best choice."""
     mistimed_share: float
-    """Per trip: the cars that took another's turn, as they came sooner or later than expected."""
+    """Per trip: the cars sent the wrong way at a junction, as queues changed their order."""
     unsettled_h: float
     """What another iteration is forecast to change the total time by."""
     effect_h: float | None
@@ -73,34 +68,8 @@ class Outcome:
     costs: RouteCosts | None = None
     propagated_at: TravelTimes | None = None
     """The times by which the trips were sent along their routes, unless those of empty roads."""
+    gap: float = 0.0
     unsettled_h: float = 0.0
-
-    @property
-    def gap(self) -> float:
-        """The relative gap."""
-        return self.costs.gap if self.costs else 0.0
-
-
-class _Loader:
-    """Simulates the trips of a timeline on any routes, and times the roads and turns."""
-
-    def __init__(
-        self, timeline: Timeline, resolved: ResolvedScenario, grid: OutputGrid, threads: int
-    ) -> None:
-        self._timeline, self._grid, self._threads = timeline, grid, threads
-        self._mesh, self._bins_s = mesh_for(timeline.problem, resolved), bin_edges_s(timeline)
-        self.meter = TravelTimeMeter(timeline, self._mesh, self._bins_s)
-        self.propagator = Propagator(timeline, resolved, self.meter.empty)
-
-    def load(
-        self, flows: PathFlows | None, progress: Callable[[float], None]
-    ) -> tuple[Loading, CountLog]:
-        """One simulation, with the counts from which its travel times follow."""
-        timeline = self._timeline
-        problem = self.propagator.problem(flows) if flows else timeline.problem
-        log = CountLog(problem, self._bins_s)
-        loading = solve(problem, self._mesh, self._grid, self._threads, log, progress)
-        return with_held(loading, timeline.schedule.period_s, timeline.demand.held), log
 
 
 def one_loading(
@@ -111,10 +80,12 @@ def one_loading(
     progress: Progress,
 ) -> Loading:
     """A trial: the static routes, simulated once."""
-    loader, flows = _Loader(timeline, resolved, grid, threads), None
+    problem, mesh = timeline.problem, mesh_for(timeline.problem, resolved)
     if timeline.demand.departures.rate.any():
-        flows = loader.propagator.propagate(timeline.first_shares, loader.meter.empty)
-    return loader.load(flows, partial(progress, "Trying the trips"))[0]
+        empty = TravelTimeMeter(timeline, mesh).empty
+        propagator = Propagator(timeline, resolved, empty)
+        problem = propagator.problem(propagator.propagate(timeline.first_shares, empty))
+    return solve(problem, mesh, grid, threads, progress=partial(progress, "Trying the trips"))
 
 
 def find_equilibrium(
@@ -125,22 +96,29 @@ def find_equilibrium(
     progress: Progress = silent,
 ) -> Outcome:
     """The first iteration that has converged, or else the last that is allowed."""
-    loader = _Loader(timeline, resolved, grid, threads)
-    meter, propagator = loader.meter, loader.propagator
+    mesh = mesh_for(timeline.problem, resolved)
+    meter = TravelTimeMeter(timeline, mesh)
+
+    def load(problem: Problem, stage: str) -> tuple[Loading, CountLog]:
+        log = CountLog(problem, meter.edges_s)
+        loading = solve(problem, mesh, grid, threads, log, partial(progress, stage))
+        return with_held(loading, timeline.schedule.period_s, timeline.demand.held), log
+
     if not timeline.demand.departures.rate.any():
-        loading, log = loader.load(None, partial(progress, "Simulating"))
+        loading, log = load(timeline.problem, "Simulating")
         return Outcome(timeline, loading, meter.measured(log))
 
+    propagator = Propagator(timeline, resolved, meter.empty)
     parameters, reference = ChoiceParameters.of(timeline), timeline.base.usual()
-    if timeline.is_expected:
+    if timeline.keeps_routes:
         parameters = for_incidents(parameters, timeline)
     choice = RouteChoice(timeline, parameters, threads)
     shares, times = timeline.first_shares, meter.if_fitting(reference.times)
     before = None
     for number in range(1, MOST_ITERATIONS + 1):
-        stage = "Simulating" if number == 1 else f"Simulating, round {number}"
+        stage = "Simulating" if number == 1 else f"Simulating, iteration {number}"
         loaded = propagator.propagate(shares, times or meter.empty)
-        loading, log = loader.load(loaded, partial(progress, stage))
+        loading, log = load(propagator.problem(loaded), stage)
         passed, measured = log.passed(), meter.measured(log)
         costs = choice.costs(loaded, propagator.as_foreseen(measured))
         forecast, driven = side_by_side(
@@ -161,8 +139,12 @@ def find_equilibrium(
             step = min(_FULL_STEPS / number, 1.0)
             shares, before = costs.shares.towards(forecast.shares, step), costs
         # New times move the totals a little, and that must not pass for the effect of a small
-        # scheme. So the times stay while they serve, and else move in proportion to the misfit.
+        # scheme. So they stay within the limit, and are wholly renewed only from twice the limit.
         misfit = 1 - MISTIMED_SHARE / max(convergence.mistimed_share, MISTIMED_SHARE)
         times = between(loaded.times, measured, 2 * misfit)
+    # The measured times say when cars passed each road, but they set off as they were loaded.
     driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
-    return Outcome(timeline, loading, measured, number, driven, costs, times, forecast.unsettled_h)
+    unsettled_h = forecast.unsettled_h if timeline.dynamic else 0.0
+    return Outcome(
+        timeline, loading, measured, number, driven, costs, times, costs.gap, unsettled_h
+    )

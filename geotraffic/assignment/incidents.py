@@ -27,7 +27,7 @@ def for_incidents(parameters: ChoiceParameters, timeline: Timeline) -> ChoicePar
         meeting = np.ix_(through_it, during)
         may_divert[meeting] = np.minimum(may_divert[meeting], change.diverting_share)
         if change.blocks and change.diverting_share:
-            # Behind those who wait they gain no time, but they would not stand at a barrier.
+            # What is shut costs as long as the closure lasts, so that those who may divert do.
             shut = timeline.rerouting.supply([change]).shut
             lasts_s = min(change.end_s, edges_s[-1]) - max(change.start_s, 0)
             for interval in np.flatnonzero(during):
@@ -37,4 +37,4 @@ def for_incidents(parameters: ChoiceParameters, timeline: Timeline) -> ChoicePar
         for each in parameters.behaviours
     ]
     kept = replace(usual, share=usual.share * (1 - may_divert))
-    return ChoiceParameters(parameters.constants_s, fixed_demand, penalty_s, kept)
+    return ChoiceParameters(parameters.route_constants, fixed_demand, penalty_s, kept)

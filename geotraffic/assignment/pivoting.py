@@ -19,7 +19,6 @@ from geotraffic.assignment.loading.route_tracing import (
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
 from geotraffic.assignment.route_choice import half_way_s
-from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import TRESPASS_S
 from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.assignment.static.user_equilibrium import Router
@@ -63,7 +62,10 @@ def _with_passing_short_cuts(outcome: Outcome, shares: RouteShares) -> RouteShar
 
 
 def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[Array, Array, Array]:
-    """Between the timing edges: the routes' times and costs, and those of an interval's best."""
+    """In each timing span: every route's time and cost, and the cost of each pair's best route.
+
+    The best is that of the whole interval in which the span lies.
+    """
     timeline, flows, routes = outcome.timeline, outcome.path_flows, shares.routes
     assert flows
     edges_s, interval_s = timeline.schedule.timing_s, timeline.schedule.interval_s
@@ -81,10 +83,10 @@ def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[A
 
 
 def _handicap_s(outcome: Outcome, outside_m_s: float, cost_s: Array, threads: int) -> Array:
-    """Per pair: what another entrance would save it now, at the elements' `cost_s`.
+    """Per pair: the time to add to other entrances, so that none beats its own before any scheme.
 
-    It is infinite if the pair has no route, or if the saving is the penalty for an access-only
-    street, which must not turn into time. Such a pair keeps to its own entrance.
+    That is what the best of them would save at the elements' `cost_s`. It is infinite if the pair
+    has no route, or would save the penalty for an access-only street, which is no time.
     """
     network, pairs = outcome.timeline.network, outcome.timeline.base.pairs
     nothing = np.zeros(len(pairs))
@@ -111,7 +113,7 @@ def _curves(
     cars = shares.share * interval_trips(timeline.demand.departures).T[routes.pair]
     spent_s, trips = _by_pair(shares, cars * time_s), _by_pair(shares, cars)
     length_m = routes.length_m(network)
-    own_m_s = float(ratio(cars.sum(axis=1) @ length_m, spent_s.sum(), 10.0))
+    own_m_s = float(ratio((cars.sum(axis=1) * length_m).sum(), spent_s.sum(), 10.0))
     given_kmh = resolved.demand.outside_speed_kmh
     outside_m_s = given_kmh / 3.6 if given_kmh else own_m_s
     mean_s = ratio(spent_s.sum(axis=1), trips.sum(axis=1))
@@ -129,7 +131,8 @@ def _curves(
         _handicap_s(outcome, outside_m_s, cost_s, threads),
         outside_m_s,
     )
-    return curves.for_pairs(len(base.pairs) - base.added_pairs).for_pairs(len(base.pairs))
+    without_developments = curves.for_pairs(len(base.pairs) - base.added_pairs)
+    return without_developments.for_pairs(len(base.pairs))  # their trips are taken as given
 
 
 def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> BaseTrips:
@@ -140,36 +143,33 @@ def as_reference(outcome: Outcome, resolved: ResolvedScenario, threads: int) -> 
     timeline, base, pairs = outcome.timeline, outcome.timeline.base, outcome.timeline.router.pairs
     if not outcome.costs:
         return base
-    if timeline.is_expected:
+    if timeline.keeps_routes:
         return replace(base, routes_given=False)
     shares, edges_s = outcome.costs.shares, timeline.schedule.interval_s
     shares = shares.take(np.flatnonzero(((shares.share > 0) | outcome.costs.is_best).any(axis=1)))
     shares = _with_passing_short_cuts(outcome, shares)
     wanted_veh_h = interval_veh_h(timeline.demand.departures)
-
-    def in_interval(k: int) -> Routes:
-        return replace(
-            shares.routes, veh_h=shares.share[:, k] * wanted_veh_h[k, shares.routes.pair]
-        )
-
-    static = timeline.rerouting.reference_costs(
-        edges_s, [in_interval(k) for k in range(len(wanted_veh_h))]
-    )
+    route_veh_h = shares.share.T * wanted_veh_h[:, shares.routes.pair]
+    by_interval = [replace(shares.routes, veh_h=veh_h.copy()) for veh_h in route_veh_h]
+    static = timeline.rerouting.reference_costs(edges_s, by_interval)
     time_s, cost_s, least_s = _simulated_s(outcome, shares, threads)
     last_resort_s = timeline.rerouting.last_resort_s(shares.routes)
     simulated = ReferenceCosts.of(
         timeline.schedule.timing_s, shares.routes, cost_s, least_s, last_resort_s
     )
 
-    # Once trips have answered to a scheme, their curves stay those of the network before it.
+    # Once trips have responded to a scheme, their curves stay those of the network before it.
     before, curves = base.usual(), None
     if before.curves and (timeline.elastic or before.has_responded):
         curves = before.curves
     elif resolved.is_elastic(base.synthetic):
         curves = _curves(outcome, shares, time_s, resolved, threads)
     driving = _by_pair(shares, shares.share)
-    routed = shares.routes.reached(len(pairs)) | (curves is not None and curves.goes_round)
-    driving = np.where(routed[:, None] & (driving > 0 if curves is None else True), driving, 1)
+    # Trips that only lack a route are not suppressed: they drive as soon as there is one.
+    had_choice = driving > 0
+    if curves:
+        had_choice = (shares.routes.reached(len(pairs)) | curves.goes_round)[:, None]
+    driving = np.where(had_choice, driving, 1)
     reference = Reference(
         edges_s,
         shares.share,

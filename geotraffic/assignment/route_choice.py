@@ -25,7 +25,8 @@ _LONGEST_TRIP_S = 1800.0
 class ChoiceParameters:
     """The parameters of route choice, with a column or an entry for each interval."""
 
-    constants_s: RouteShares
+    route_constants: RouteShares
+    """In seconds, in place of shares: how much cheaper than its cost each route is perceived."""
     behaviours: list[Behaviour]
     penalty_s: list[Array]
     """Per road and turn: what it costs beyond its time."""
@@ -44,7 +45,7 @@ class ChoiceParameters:
         ]
         constant_s = np.column_stack([routes.constant_s for routes, _ in by_interval])
         return cls(
-            constants_s=RouteShares(base.routes, constant_s, len(base.pairs)),
+            route_constants=RouteShares(base.routes, constant_s, len(base.pairs)),
             behaviours=[behaviour for _, behaviour in by_interval],
             penalty_s=[each.penalty_s for each in timeline.costs],
             kept=RouteShares(Routes.none(), constant_s[:0], len(base.pairs)),
@@ -61,6 +62,7 @@ class RouteCosts:
     """The travel time and the penalties."""
     constant_s: Array
     is_best: Array
+    """True for each pair's cheapest route, and for a route that is shut."""
     observed: dict[int, Observation]
     """By interval."""
     gap: float
@@ -96,7 +98,7 @@ def _element_times_s(timeline: Timeline, times: TravelTimes, span_s: Array) -> A
 def half_way_s(timeline: Timeline, routes: Routes, times: TravelTimes, span_s: Array) -> Array:
     """The times of the roads and turns while trips that set off in a span are about half way."""
     trip_s = routes.along(_element_times_s(timeline, times, span_s))
-    mean_s = ratio(routes.veh_h @ np.minimum(trip_s, _LONGEST_TRIP_S), routes.veh_h.sum())
+    mean_s = ratio((routes.veh_h * np.minimum(trip_s, _LONGEST_TRIP_S)).sum(), routes.veh_h.sum())
     return _element_times_s(timeline, times, span_s + mean_s / 2)
 
 
@@ -126,7 +128,7 @@ class RouteChoice:
     ) -> tuple[Routes, dict[int, Observation]]:
         """The routes that beat all known ones in some interval, and what was seen in each."""
         pairs, found, observed = self._router.pairs, Routes.none(), {}
-        constant_s = self._parameters.constants_s.on(shares.routes)
+        constant_s = self._parameters.route_constants.on(shares.routes)
         access_s = pairs.access_s(shares.routes)
         for interval in self._intervals:
             behaviour = self._parameters.behaviours[interval]
@@ -153,7 +155,7 @@ class RouteChoice:
         shares, pairs = flows.shares.plus(found), self._router.pairs
         cost_s = mean_times_s(shares, flows.departures, times, self._threads)
         cost_s += pairs.access_s(shares.routes)[:, None]
-        constant_s = self._parameters.constants_s.on(shares.routes)
+        constant_s = self._parameters.route_constants.on(shares.routes)
         last_resort_s = self._timeline.rerouting.last_resort_s(shares.routes)
         kept_veh_h, is_best = self._kept_veh_h(shares.routes), np.ones(cost_s.shape, bool)
         excess_s = total_s = effect_s = 0.0
@@ -163,7 +165,7 @@ class RouteChoice:
             behaviour = self._parameters.behaviours[interval]
             perceived_s = behaviour.perceived_s(routes, cost_s[:, interval])
             best_s = least(routes, perceived_s, len(pairs))
-            behaviour = behaviour.overlooking(routes, perceived_s, last_resort_s)
+            behaviour = behaviour.ignoring_last_resort(routes, perceived_s, last_resort_s)
             # Trips that queue for a closure have no choice, and their route has no finite cost.
             is_open, hours = np.isfinite(perceived_s), np.diff(self._edges_s)[interval] / 3600
             is_best[:, interval] = ~is_open | (perceived_s <= best_s[routes.pair])
@@ -189,7 +191,7 @@ class RouteChoice:
             routes = self._routes_in(interval, shares, costs.constant_s)
             behaviour, cost_s = self._parameters.behaviours[interval], costs.cost_s[:, interval]
             perceived_s, is_open = behaviour.perceived_s(routes, cost_s), np.isfinite(cost_s)
-            behaviour = behaviour.overlooking(routes, perceived_s, last_resort_s)
+            behaviour = behaviour.ignoring_last_resort(routes, perceived_s, last_resort_s)
             routes, (start_s, end_s) = routes.take(is_open), self._edges_s[interval : interval + 2]
             kept = kept_veh_h[interval][is_open]
             veh_h = forecast.equilibrium_veh_h(

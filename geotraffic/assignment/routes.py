@@ -231,8 +231,10 @@ def passing_through(routes: Routes, restricted: Array) -> Array:
     some = routes.take(rows).packed()
     route, position = expand((some.size + 1) // 2)
     on = restricted[some.elements[some.start[route] + 2 * position]]
-    leaves_open = np.flatnonzero(~on & np.append(on[1:] & (np.diff(route) == 0), False))
+    # The places where a route goes from an open road into a restricted one.
+    goes_in = np.flatnonzero(~on & np.append(on[1:] & (np.diff(route) == 0), False))
     last_open = np.full(len(rows), -1)
     np.maximum.at(last_open, route[~on], np.flatnonzero(~on))
-    through[rows[route[leaves_open[leaves_open < last_open[route[leaves_open]]]]]] = True
+    comes_out_again = goes_in < last_open[route[goes_in]]
+    through[rows[route[goes_in[comes_out_again]]]] = True
     return through

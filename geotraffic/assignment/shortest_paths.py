@@ -47,10 +47,10 @@ class Scratch(NamedTuple):
 
     label: Array
     arc: Array
-    wanted: Array
+    pending: Array
     bucket: Array
     """Per bucket: its latest entry, or -1."""
-    earlier: Array
+    next_entry: Array
     queued: Array
 
 
@@ -61,23 +61,23 @@ BUCKETS = 1024
 @inlined
 def _push(scratch: Scratch, used: int, road: int, ahead: float, now: int) -> int:
     bucket = max(int(min(ahead, BUCKETS - 1.0)), now)
-    scratch.queued[used], scratch.earlier[used] = road, scratch.bucket[bucket]
+    scratch.queued[used], scratch.next_entry[used] = road, scratch.bucket[bucket]
     scratch.bucket[bucket] = used
     return used + 1
 
 
 @inlined
-def _spread_last(scratch: Scratch, per_width: float) -> float:
-    """Deal the last bucket out among all. Returns the cost at which the first now starts."""
+def _redistribute_overflow(scratch: Scratch, per_width: float) -> float:
+    """Sort the last bucket's pending roads into all buckets; return their least cost, if any."""
     entry, lowest = scratch.bucket[BUCKETS - 1], math.inf
     while entry >= 0:
-        if scratch.wanted[scratch.queued[entry]]:
+        if scratch.pending[scratch.queued[entry]]:
             lowest = min(lowest, scratch.label[scratch.queued[entry]])
-        entry = scratch.earlier[entry]
+        entry = scratch.next_entry[entry]
     entry, scratch.bucket[BUCKETS - 1] = scratch.bucket[BUCKETS - 1], -1
     while entry >= 0:
-        road, following = scratch.queued[entry], scratch.earlier[entry]
-        if scratch.wanted[road]:
+        road, following = scratch.queued[entry], scratch.next_entry[entry]
+        if scratch.pending[road]:
             _push(scratch, entry, road, (scratch.label[road] - lowest) * per_width, 0)
         entry = following
     return lowest
@@ -115,14 +115,14 @@ def _grow(
         road = searches.road[k]
         if cost[road] + searches.extra[k] < label[road]:
             label[road] = cost[road] + searches.extra[k]
-            scratch.arc[road], scratch.wanted[road] = -1, True
+            scratch.arc[road], scratch.pending[road] = -1, True
             used = _push(scratch, used, road, math.inf, 0)
     # Looking at the targets must take less time than the search between two looks.
     patience = 64 + 4 * (searches.first_pair[search + 1] - searches.first_pair[search])
     now, lowest, unchecked = BUCKETS - 1, 0.0, 0
     while True:
         if now == BUCKETS - 1:
-            now, lowest = 0, _spread_last(scratch, per_width)
+            now, lowest = 0, _redistribute_overflow(scratch, per_width)
             if lowest == math.inf:
                 return True
         entry = scratch.bucket[now]
@@ -133,18 +133,18 @@ def _grow(
                 if _furthest_target(searches, search, label) < lowest + now * width:
                     return True
             continue
-        scratch.bucket[now] = scratch.earlier[entry]
+        scratch.bucket[now] = scratch.next_entry[entry]
         road = scratch.queued[entry]
-        if not scratch.wanted[road]:
+        if not scratch.pending[road]:
             continue
-        scratch.wanted[road], reached = False, label[road]
+        scratch.pending[road], reached = False, label[road]
         unchecked += 1
         if used + arcs.first[road + 1] - arcs.first[road] >= len(scratch.queued):
             return False
         for arc in range(arcs.first[road], arcs.first[road + 1]):
             head, total = arcs.head[arc], reached + arcs.cost[arc]
             if total < label[head]:
-                label[head], scratch.arc[head], scratch.wanted[head] = total, arc, True
+                label[head], scratch.arc[head], scratch.pending[head] = total, arc, True
                 used = _push(scratch, used, head, (total - lowest) * per_width, now)
 
 

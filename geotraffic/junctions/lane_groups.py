@@ -182,23 +182,30 @@ def lane_uses(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) 
 
 
 def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) -> Lanes:
-    """The lanes of every turn when the roads have so many."""
-    roads, turns, width = network.roads, network.whole_turns, lanes / whole_lanes(lanes)
+    """The lane groups at every stop line, given each road's lanes, which may be a fraction.
+
+    A lane group is the lanes that the same turns use. Where turns do not differ, a road has one.
+    """
+    roads, turns, lane_fraction = network.roads, network.whole_turns, lanes / whole_lanes(lanes)
     layouts = [(each, _groups(each.use)) for each in lane_uses(network, lanes, plans)]
     bay_m, first_lane = np.full(len(roads), np.inf), np.zeros(len(turns))
-    most = max((len(groups) for _, groups in layouts), default=1)
-    of_group, used = np.zeros((most, len(roads))), np.zeros((most, len(turns)))
-    of_group[0], used[0] = lanes, lanes[turns.from_road]
-    for (road, rows, use, own_m), groups in layouts:
-        bay_m[road], first_lane[rows] = own_m, [width[road] * min(each) for each in use]
-        of_group[: len(groups), road] = width[road] * groups.max(axis=1)
-        used[: len(groups), rows] = width[road] * groups
-    return Lanes(lanes, bay_m, of_group, used.sum(axis=0), first_lane, used / used.sum(axis=0))
+    group_count = max((len(groups) for _, groups in layouts), default=1)
+    group_lanes, turn_lanes = (
+        np.zeros((group_count, len(roads))),
+        np.zeros((group_count, len(turns))),
+    )
+    group_lanes[0], turn_lanes[0] = lanes, lanes[turns.from_road]
+    for (road, rows, use, own_bay_m), groups in layouts:
+        bay_m[road], first_lane[rows] = own_bay_m, [lane_fraction[road] * min(each) for each in use]
+        group_lanes[: len(groups), road] = lane_fraction[road] * groups.max(axis=1)
+        turn_lanes[: len(groups), rows] = lane_fraction[road] * groups
+    of_turn = turn_lanes.sum(axis=0)
+    return Lanes(lanes, bay_m, group_lanes, of_turn, first_lane, part=turn_lanes / of_turn)
 
 
 @cache
 def _groups(use: Use) -> Array:
-    """Shaped (groups, turns): the lanes of each group, where a turn uses it."""
+    """Shaped (groups, turns): the number of lanes in a lane group if a turn uses it, or else 0."""
     users = [[lane in lanes for lanes in use] for lane in frozenset().union(*use)]
     kinds, sizes = np.unique(users, axis=0, return_counts=True)
     return kinds * sizes[:, None]

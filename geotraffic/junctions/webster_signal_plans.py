@@ -36,12 +36,11 @@ _SAME_AXIS_DEG = 35.0
 
 
 @dataclass
-class _Stage:
+class _Phase:
     approaches: list[int]
     flow_ratio: float
     """Flow over saturation flow on the critical lane: Webster's y."""
-    cleared: bool = True
-    """Whether an all-red gap follows."""
+    all_red_follows: bool = True
 
 
 def controlled_turns(network: Network) -> dict[int, Array]:
@@ -115,16 +114,16 @@ class Planner:
                 ratios[self._target[turn]] += self._exit_ratio[turn]
         return max(ratios.values(), default=0.0)
 
-    def _stages(self, axis: list[int]) -> list[_Stage]:
+    def _phases(self, axis: list[int]) -> list[_Phase]:
         """An axis's green, with a leading or a lagging one for a side whose turn needs it."""
         near = [road for road in axis if self._apart_deg(road, axis[0]) < 90]
         far = [road for road in axis if road not in near]
         lead, lag = self._protected_ratio(near, far), self._protected_ratio(far, near)
         through = max(self._flow_ratio[road] - (lag if road in far else lead) for road in axis)
         through = max(through, self._merging_ratio(near), self._merging_ratio(far) - lag)
-        stages = [_Stage(near, lead, cleared=False)] if lead else []
-        stages.append(_Stage(axis, through, cleared=not lag))
-        return [*stages, _Stage(far, lag)] if lag else stages
+        phases = [_Phase(near, lead, all_red_follows=False)] if lead else []
+        phases.append(_Phase(axis, through, all_red_follows=not lag))
+        return [*phases, _Phase(far, lag)] if lag else phases
 
     def _protected_ratio(self, side: list[int], facing: list[int]) -> float:
         """The flow ratio of a side's turns across traffic, or 0 if they need no protection."""
@@ -151,7 +150,11 @@ class Planner:
         return SignalPlan(turns, np.array([first_s, clear_s, second_s, clear_s]), green)
 
     def plan(self, turns: Array, cycle_s: float | None = None) -> SignalPlan:
-        """The plan for the turns of one signal; its cycle is Webster's unless it is given."""
+        """The plan for the turns of one signal, with greens in proportion to the flow ratios.
+
+        Unless it is given, the cycle is Webster's within `CYCLE_RANGE_S`, or longer if the least
+        greens need that. Shuttle working and a crossing for pedestrians have plans of their own.
+        """
         if self._shuttles[self._target[turns]].any():
             return self._shuttle(turns, cycle_s)
         origins = self._origin[turns].tolist()
@@ -162,19 +165,19 @@ class Planner:
             durations_s = np.array([cycle_s - CROSSING_RED_S, CROSSING_RED_S])
             return SignalPlan(turns, durations_s, np.tile([True, False], (len(turns), 1)))
 
-        stages = [stage for axis in axes for stage in self._stages(axis)]
-        ratios = np.array([stage.flow_ratio for stage in stages])
+        phases = [phase for axis in axes for phase in self._phases(axis)]
+        ratios = np.array([phase.flow_ratio for phase in phases])
         lost_s = CLEARANCE_S * len(axes)
         if cycle_s is None:
             cycle_s = float(np.clip(_webster_cycle_s(lost_s, ratios), *CYCLE_RANGE_S))
-        elif cycle_s < (least_s := lost_s + LEAST_GREEN_S * len(stages)):
-            raise InputError(f"its {len(stages)} phases need a cycle_s of {least_s:g} or more.")
-        greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(stages)), ratios + 1e-6)
+        elif cycle_s < (least_s := lost_s + LEAST_GREEN_S * len(phases)):
+            raise InputError(f"its {len(phases)} phases need a cycle_s of {least_s:g} or more.")
+        greens_s = _split(max(cycle_s - lost_s, LEAST_GREEN_S * len(phases)), ratios + 1e-6)
         durations, green = [], []
-        for stage, green_s in zip(stages, greens_s, strict=True):
+        for phase, green_s in zip(phases, greens_s, strict=True):
             durations.append(green_s)
-            green.append([road in stage.approaches for road in origins])
-            if stage.cleared:
+            green.append([road in phase.approaches for road in origins])
+            if phase.all_red_follows:
                 durations.append(CLEARANCE_S)
                 green.append([False] * len(origins))
         return SignalPlan(turns, np.array(durations), np.array(green).T)

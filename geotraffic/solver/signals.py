@@ -63,25 +63,31 @@ def _joined(arrays: list[Array], dtype: type) -> Array:
 
 
 def _actuation(heads: list[_Heads]) -> Actuation:
-    """A signal that several threads switch has a copy in each, and all see the same flows."""
+    """Each phase's least and most green and its detectors, and each controller's state at first.
+
+    A signal that several threads switch has a copy in each, and all see the same flows.
+    """
     nothing, plans = np.empty(0, np.int64), [each.plan for each in heads]
     detectors = [
         own for each in heads for own in each.detectors or [nothing] * len(each.plan.durations)
     ]
+    # A fixed phase has its duration as both limits. The longest green keeps a plan coordinated.
     limits = [np.tile(p.durations, (2, 1)) if p.limits is None else p.limits for p in plans]
-    least, most = np.hstack([np.empty((2, 0)), *limits])
+    least_s, most_s = np.hstack([np.empty((2, 0)), *limits])
     anchors = [(p.durations * p.green.any(axis=0)).argmax() if p.coordinated else -1 for p in plans]
     return Actuation(
-        least,
-        most,
-        np.zeros(len(least)),
-        np.zeros(len(least)),
-        offsets([len(each) for each in detectors]),
-        _joined(detectors, np.int64),
-        np.array([each.detectors is not None for each in heads], bool),
-        np.array(anchors, np.int64),
-        np.full(len(heads), -1),
-        *np.zeros((3, len(heads))),
+        least=least_s,
+        most=most_s,
+        shown=np.zeros(len(least_s)),
+        ended=np.zeros(len(least_s)),
+        first_detector=offsets([len(each) for each in detectors]),
+        detector=_joined(detectors, np.int64),
+        varies=np.array([each.detectors is not None for each in heads], bool),
+        anchor=np.array(anchors, np.int64),
+        now=np.full(len(heads), -1),
+        began=np.zeros(len(heads)),
+        due=np.zeros(len(heads)),
+        waited=np.zeros(len(heads)),
     )
 
 

@@ -54,8 +54,6 @@ class Base:
     """The summary's `demand`: the `source` of the trips, and whether they are `calibrated`."""
     inherited: dict[str, Any]
     """The values of a scenario's `SCHEME` that belong to the base, and so are no scheme."""
-    stored_by: Scenario | None = None
-    """The scenario of the run that stored it."""
     settled_for: str | None = None
     """The `conditions` under which the trips' reference is an equilibrium, if any are known."""
     on_other_roads: bool = False
@@ -68,7 +66,7 @@ class Base:
         return self.trips.network
 
     def has_scheme(self, scenario: Scenario) -> bool:
-        """Whether a scenario has any entry for roads or junctions that is not the base's."""
+        """Whether a scenario has an entry for roads or junctions, or an incident, of its own."""
         return any(getattr(scenario, key) != self.inherited[key] for key in SCHEME)
 
     def settle(
@@ -84,26 +82,30 @@ class Base:
         progress("Routing trips", 0)
         is_what_if = before.usual().is_settled
         adds_trips = bool(scenario.development) and not before.added_pairs
-        # Trips respond to other roads, but the trips of a development are taken as given.
-        alters_roads = self.has_scheme(scenario) or not scenario.development
-        elastic = is_what_if and alters_roads and resolved.is_elastic(before.synthetic)
+        # Demand responds to a scheme or to edited roads, and takes a development as given.
+        responds = self.has_scheme(scenario) or not adds_trips
+        elastic = is_what_if and responds and resolved.is_elastic(before.synthetic)
+
+        def stage(
+            trips: BaseTrips, part: ResolvedScenario, grid: OutputGrid, **more: Any
+        ) -> Outcome:
+            timeline = build_timeline(trips, part, threads, elastic=elastic, **more)
+            return find_equilibrium(timeline, part, grid, threads, progress)
+
         is_edited = self.on_other_roads and before is self.trips
-        is_expected = is_what_if and not (
-            adds_trips or is_edited or self._announces_scheme(scenario, resolved)
+        if is_what_if and not (adds_trips or is_edited or self._announces(scenario, resolved)):
+            # Drivers know of nothing new, so only incidents are left to settle, if there are any.
+            return stage(self._on_its_roads(before, resolved), resolved, grid, keeps_routes=True)
+        trips = self._with_its_developments(before, resolved)
+        if not (resolved.has_incidents and len(trips.pairs)):
+            return stage(trips, resolved, grid)
+        planned = resolved.without_incidents()
+        usual = stage(trips, planned, _totals(planned))
+        trips = replace(as_reference(usual, planned, threads), routes_given=trips.routes_given)
+        hit = stage(trips, resolved, grid, keeps_routes=True, plans=usual.timeline.plans)
+        return replace(
+            hit, iterations=usual.iterations + hit.iterations, gap=max(usual.gap, hit.gap)
         )
-        trips, plans = self._placed(before, resolved), None
-        if resolved.has_incidents and len(trips.pairs) and not is_expected:
-            planned = resolved.without_incidents()
-            timeline = build_timeline(trips, planned, threads, elastic=elastic)
-            outcome = find_equilibrium(timeline, planned, _totals(planned), threads, progress)
-            trips = replace(
-                as_reference(outcome, planned, threads), routes_given=trips.routes_given
-            )
-            plans, is_expected = timeline.plans, True
-        timeline = build_timeline(
-            trips, resolved, threads, elastic=elastic, is_expected=is_expected, plans=plans
-        )
-        return find_equilibrium(timeline, resolved, grid, threads, progress)
 
     def record(
         self, scenario: Scenario, resolved: ResolvedScenario, outcome: Outcome, threads: int
@@ -114,7 +116,7 @@ class Base:
             self._equilibria[_key(scenario)] = trips
         return trips
 
-    def _announces_scheme(self, scenario: Scenario, resolved: ResolvedScenario) -> bool:
+    def _announces(self, scenario: Scenario, resolved: ResolvedScenario) -> bool:
         """Whether a scenario alters the base's roads or junctions in a way that drivers know of."""
         planned = [each.entry for each in resolved.changes if each.entry and not each.incident]
         return any(entry not in self.inherited["change"] for entry in planned) or self.has_scheme(
@@ -129,7 +131,9 @@ class Base:
         if has_scheme and scenario.development:
             with suppress(InputError):  # a development may need the scheme's new roads
                 return self._without_scheme(scenario, threads, progress)
-        if conditions(scenario) == self.settled_for:
+        # Trips respond to edited roads first, and only then is a development added.
+        edit_comes_first = self.on_other_roads and scenario.development
+        if conditions(scenario) == self.settled_for and not edit_comes_first:
             return trips
         if has_scheme or scenario.development:
             undeveloped = scenario.model_copy(update={"development": ()})
@@ -151,22 +155,24 @@ class Base:
             self._equilibria[_key(scenario)] = as_reference(outcome, resolved, threads)
         return self._equilibria[_key(scenario)]
 
-    def _placed(self, trips: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
-        """A stage's trips on the roads that a scenario builds, with those of its developments."""
-        if trips.network is self.network and resolved.lineage is None:
-            return trips if trips.added_pairs else with_developments(trips, resolved)
-        roads = resolved.lineage if trips.network is self.network else None
-        roads = roads or lineage(trips.network, resolved.network)
-        trips = carried(self._without_developments(trips), resolved.network, roads)
-        return with_developments(trips, resolved)
+    def _on_its_roads(self, trips: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
+        """A stage's trips, carried over to any roads that a scenario cuts or builds."""
+        if trips.network is not self.network:
+            return carried(trips, resolved.network, lineage(trips.network, resolved.network))
+        return carried(trips, resolved.network, resolved.lineage) if resolved.lineage else trips
 
-    def _without_developments(self, trips: BaseTrips) -> BaseTrips:
-        """The base's own pairs alone, since a development's access may be on a scheme's roads."""
+    def _with_its_developments(self, trips: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
+        """A stage's trips on a scenario's roads, with those of its developments.
+
+        An access may be on a road that the scheme builds, so then they are placed again.
+        """
         if not trips.added_pairs:
+            return with_developments(self._on_its_roads(trips, resolved), resolved)
+        if trips.network is self.network and resolved.lineage is None:
             return trips
         count, pairs = len(self.trips.pairs), trips.pairs
         rows = np.flatnonzero(trips.routes.pair < count)
-        return replace(
+        undeveloped = replace(
             trips,
             pairs=replace(
                 pairs, origin=pairs.origin[:count], destination=pairs.destination[:count]
@@ -178,6 +184,7 @@ class Base:
             moving_s=None if trips.moving_s is None else trips.moving_s[:count],
             added=None,
         )
+        return self._with_its_developments(undeveloped, resolved)
 
 
 def _key(scenario: Scenario) -> str:

@@ -40,6 +40,8 @@ class Sources:
     times: TripTimes | None
     folds: int | None
     stored: Base | None = None
+    stored_by: Scenario | None = None
+    """The scenario of the run that stored that base."""
     sumo: SumoDemand | None = None
 
     def counted_profile(self) -> Steps | None:
@@ -117,8 +119,8 @@ def read_sources(job: Job) -> Sources:
                 f"demand.{key}: the trips of a result folder need no {key}. Remove it."
             )
         with located("demand.trips"):
-            stored = load_base(demand.trips, job)
-        return Sources(stored.origin["source"], None, *measured, stored)
+            stored, stored_by = load_base(demand.trips, job)
+        return Sources(stored.origin["source"], None, *measured, stored, stored_by)
     if isinstance(demand.trips, Path) and is_sumo_file(demand.trips, "rou|trips|flows"):
         return Sources("table", None, *measured, sumo=job.sumo_demand or read_demand(demand.trips))
     if isinstance(demand.trips, Path):

@@ -46,11 +46,10 @@ class Job:
     import_s: float
     read_run: Callable[[Path], RunData]
     """Opens a result folder, once however often it is named."""
+    own: Scenario
+    """The scenario as the user gave it, without what it takes from a base or from SUMO's files."""
     base: RunData | None = None
     """The run that the scenario builds on."""
-    base_folder: Path | None = None
-    own: Scenario | None = None
-    """What the scenario adds to that run's."""
     sumo_demand: SumoDemand | None = None
     """The scenario's trips, if they were read with its roads."""
     variants: Variants = field(default_factory=dict)
@@ -64,7 +63,7 @@ class Job:
     @property
     def inherited(self) -> dict[str, Any]:
         """The part of the scenario's scheme that is its base's."""
-        own, whole = self.own or self.scenario, self.scenario
+        own, whole = self.own, self.scenario
         lists = {
             key: tuple(e for e in getattr(whole, key) if e not in getattr(own, key))
             for key in ("change", "junction", "signal")
@@ -73,7 +72,7 @@ class Job:
 
     def check_output(self, folder: Path) -> None:
         """Raise `InputError` if saving to `folder` would replace the result that this builds on."""
-        if self.base_folder and self.base_folder.resolve() == folder.resolve():
+        if self.own.base and self.own.base.resolve() == folder.resolve():
             raise InputError(
                 f"Writing to {folder} would replace the base of this run. Choose another folder."
             )
@@ -191,8 +190,13 @@ def _over_sumo(scenario: Scenario, sumo: SumoScenario) -> Scenario:
     return overridden(theirs.model_copy(update={"change": changes}), scenario)
 
 
-def _is_named(source: Any) -> bool:
-    return source is None or isinstance(source, str | PathLike | Scenario)
+def _is_in_memory(source: Any) -> bool:
+    return not (source is None or isinstance(source, str | PathLike | Scenario))
+
+
+def _refuse_reading_options(keys: list[str], cure: str) -> None:
+    if keys:
+        raise InputError(f"{keys[0]} is about reading roads{cure}")
 
 
 def load_job(
@@ -201,56 +205,45 @@ def load_job(
     """Read a scenario, a result, a road file or roads in memory, or take a network as it is."""
     began = perf_counter()
     given = settings if isinstance(settings, Scenario) else make_scenario(settings)
-    scenario, file, variants, warnings = _scenario_of(source, given)
+    own, file, variants, warnings = _scenario_of(source, given)
     progress("Reading roads", 0)
-    own, base, folder, read_run = scenario, None, scenario.base, cache(read_folder)
-    sumo_demand = None
-    reading = sorted(scenario.model_fields_set & {"network", *ReadOptions.model_fields})
-    if folder:
+    scenario, base, sumo_demand, read_run = own, None, None, cache(read_folder)
+    if own.base:
         with located(file), located("base"):
-            scenario = on_base(scenario, base := read_run(folder))
+            base = read_run(own.base)
+            scenario = on_base(own, base)
         if base.trips is None and scenario.demand.trips != "none":
             warnings.append(
-                f"{folder.name} is a result folder of format 1, which holds no trips, so they are "
-                "made again. For a fair comparison, run it with no change too."
+                f"{own.base.name} is a result folder of format 1, which holds no trips, so they "
+                "are made again. For a fair comparison, run it with no change too."
             )
+    options = sorted(own.model_fields_set & {"network", *ReadOptions.model_fields})
+    path = None if _is_in_memory(source) else scenario.network
     if isinstance(source, Network):
-        for key in reading:
-            raise InputError(f"{key} is about reading roads. Give it to read_network instead.")
+        _refuse_reading_options(options, ". Give it to read_network instead.")
         network = network_at(source, scenario.moment)
-    elif _is_named(source) and scenario.network and is_result_folder(scenario.network):
-        for key in reading:
-            if key != "network" and getattr(scenario, key) != getattr(Scenario(), key):
-                raise InputError(f"{key} is about reading roads, and a result's are read already.")
-        run = read_run(scenario.network)
-        network = (
-            with_inner_roads(run.network) if run.summary["format_version"] < 3 else run.network
+    elif path and is_result_folder(path):
+        changed = [key for key in options if getattr(scenario, key) != getattr(Scenario(), key)]
+        _refuse_reading_options(
+            [key for key in changed if key != "network"], ", and a result's are read already."
         )
-    elif _is_named(source) and scenario.network and is_sumo_file(scenario.network, "net"):
-        sumo = read_scenario(scenario.network, scenario)
+        network = read_run(path).network
+        if read_run(path).summary["format_version"] < 3:  # it did not mark junctions' inner roads
+            network = with_inner_roads(network)
+    elif path and is_sumo_file(path, "net"):
+        sumo = read_scenario(path, scenario)
         network, scenario = sumo.network, _over_sumo(scenario, sumo)
-        sumo_demand = sumo.demand if scenario.demand.trips == scenario.network else None
+        sumo_demand = sumo.demand if scenario.demand.trips == path else None
     else:
-        in_memory = not _is_named(source)
-        network = load_network(source if in_memory else scenario.network, scenario, scenario.moment)
+        network = load_network(source if _is_in_memory(source) else path, scenario, scenario.moment)
         if base and network.from_results and own.network:
             scenario = on_edited_roads(scenario, own)
-        if scenario.network and not in_memory:
+        if path:
             inherit = file is None and not isinstance(source, Scenario)
             scenario = _with_trips_of_its_run(
                 scenario, network, read_run, warnings, inherit=inherit
             )
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
-    return Job(
-        scenario,
-        cut_for(network, scenario),
-        file,
-        perf_counter() - began,
-        read_run,
-        base,
-        folder,
-        own,
-        sumo_demand,
-        variants,
-    )
+    network, import_s = cut_for(network, scenario), perf_counter() - began
+    return Job(scenario, network, file, import_s, read_run, own, base, sumo_demand, variants)

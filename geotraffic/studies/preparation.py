@@ -70,8 +70,8 @@ def _usual_warmup_min(
     scenario: Scenario, sources: Sources, base: BaseTrips, plain: ResolvedScenario
 ) -> float:
     """Synthetic trips start on filled roads, and an earlier run's trips as they did in it."""
-    if stored_by := sources.stored and sources.stored.stored_by:
-        return stored_by.warmup_min
+    if sources.stored_by:
+        return sources.stored_by.warmup_min
     return filling_min(base, plain) if sources.kind == "synthetic" and not scenario.initial else 0.0
 
 
@@ -155,9 +155,9 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
     if job.variants:
         warnings.append("Only the base was run. For the variants, use geotraffic sweep.")
     network = stored.network if stored else with_car_units(network, 1.0)
-    if stored_by := stored.stored_by if stored else None:
-        scenario = without_repeats(scenario, stored_by, warnings)
-    warnings += _unused_friction(network, scenario, stored_by)
+    if sources.stored_by:
+        scenario = without_repeats(scenario, sources.stored_by, warnings)
+    warnings += _unused_friction(network, scenario, sources.stored_by)
     plain = unchanged(network, scenario)
     if sources.times:
         from geotraffic.calibration.speeds.fit import SpeedFit

@@ -59,10 +59,8 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
     road_veh_h, turn_veh_h = roads["flow_veh_h"], turns["flow_veh_h"]
     if study.resolved.lineage is not None:
         transfer = Transfer(study.base.network, study.resolved.network, study.resolved.lineage)
-        road_veh_h, turn_veh_h = (
-            np.append(road_veh_h, 0)[transfer.first],
-            np.append(turn_veh_h, 0)[transfer.turn],
-        )
+        road_veh_h = np.append(road_veh_h, 0)[transfer.first]
+        turn_veh_h = np.append(turn_veh_h, 0)[transfer.turn]
     return study.calibration.report(road_veh_h, turn_veh_h)
 
 
@@ -170,12 +168,10 @@ def measured(
 
 
 def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> RunData:
-    base, resolved, timeline, loading = (
-        study.base.trips,
-        study.resolved,
-        outcome.timeline,
-        outcome.loading,
-    )
+    base = study.base.trips
+    resolved = study.resolved
+    timeline = outcome.timeline
+    loading = outcome.loading
     network, duration_s = timeline.network, resolved.duration_s
     roads = roads_and_turns.road_measures(timeline, loading, duration_s)
     roads |= flow_ranges(timeline, roads["flow_veh_h"])
@@ -183,20 +179,16 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         roads["selected_veh_h"] = roads["flow_veh_h"] * selected_share(outcome, resolved.selected)
     turns = roads_and_turns.turn_measures(timeline, loading, resolved)
     spans_s, long = np.array([0, *loading.spans]), is_long(duration_s)
-    results, clocks_s = (
-        turn_results(outcome, loading.totals, duration_s),
-        resolved.start_s + spans_s,
-    )
+    results = turn_results(outcome, loading.totals, duration_s)
+    clocks_s = resolved.start_s + spans_s
     spans = [
         turn_results(outcome, totals, span_s, None if long else results)
         for totals, span_s in zip(loading.spans.values(), np.diff(spans_s), strict=True)
     ]
     whole_queue_m = np.array([each.road_queue_m for each in spans], np.float32)
     roads |= queues.queue_measures(timeline, roads, results.road_queue_m, whole_queue_m, clocks_s)
-    movements, control = (
-        find_movements(outcome, results, spans, with_loads=long),
-        controls(timeline),
-    )
+    movements = find_movements(outcome, results, spans, with_loads=long)
+    control = controls(timeline)
     grading = Grading(network, movements, control, clocks_s, np.ones(len(spans)))
     junctions = junction_measures(outcome, control, grading.junction_table(), turns, duration_s)
     rows, streets = notable(network, grading.movements), Streets(street_names(network))

@@ -30,7 +30,7 @@ def parse_starts(starts: str | Sequence[Any]) -> list[str]:
 def own_works(job: Job, variants: Variants) -> Scenario:
     """The scenario's own timed changes, unless some variants have theirs."""
     theirs = any(timed_changes(each.scheme.keys) for each in variants.values())
-    changes = () if theirs else timed_changes(job.own or job.scenario)
+    changes = () if theirs else timed_changes(job.own)
     return Scenario().model_copy(update={"change": changes})
 
 
@@ -41,7 +41,7 @@ def without_works(job: Job, works: Scenario) -> Job:
         kept = tuple(each for each in scenario.change if each not in works.change)
         return scenario.model_copy(update={"change": kept})
 
-    return replace(job, scenario=less(job.scenario), own=job.own and less(job.own))
+    return replace(job, scenario=less(job.scenario), own=less(job.own))
 
 
 def at_starts(

@@ -54,7 +54,9 @@ def _time_warnings(name: str, trips: BaseTrips, scenario: Scenario) -> list[str]
     ]
 
 
-def _fit_warnings(name: str, stored: BaseTrips, trips: BaseTrips, roads: Lineage) -> list[str]:
+def _calibration_warnings(
+    name: str, stored: BaseTrips, trips: BaseTrips, roads: Lineage
+) -> list[str]:
     """Say if a network lacks the lanes or the signals that a fit to counts added."""
     before, now = stored.network.roads, trips.network.roads
     is_guessed = before.lanes_guessed[roads.old] & now.lanes_guessed[roads.new]
@@ -67,8 +69,8 @@ def _fit_warnings(name: str, stored: BaseTrips, trips: BaseTrips, roads: Lineage
     ]
 
 
-def load_base(folder: Path, job: Job) -> Base:
-    """The base in a result folder, for a job's roads and times. Roads are paired by place."""
+def load_base(folder: Path, job: Job) -> tuple[Base, Scenario]:
+    """The base in a result folder, on a job's roads and times, and the scenario of its run."""
     run, scenario, name = job.read_run(folder), job.scenario, folder.name
     if run.trips is None:
         raise InputError(
@@ -86,18 +88,20 @@ def load_base(folder: Path, job: Job) -> Base:
         f"{counted(len(stored.plans), 'signal plan')} still fit and are kept."
     )
     warnings = _time_warnings(name, stored, scenario)
-    warnings += _fit_warnings(name, stored, trips, roads) if origin["calibrated"] else []
+    warnings += _calibration_warnings(name, stored, trips, roads) if origin["calibrated"] else []
     stored_by = recorded_scenario(run.scenario_toml)
     # Its trips hold its scale and its profile, and another release's equilibrium is not ours.
     as_stored = stored_by.model_copy(update={"demand": stored_by.demand.of_drivers()})
-    return Base(
+    # Only `base` takes over the run's own roads, and with them the changes that it had in force.
+    is_same_network = job.base is run and job.network.roads is run.network.roads
+    base = Base(
         trips=replace(trips, assumptions=[sentence], warnings=warnings),
         origin=origin,
         inherited=job.inherited,
-        stored_by=stored_by,
         settled_for=conditions(as_stored) if run.summary["version"] == __version__ else None,
-        on_other_roads=job.base is not run or job.network.roads is not run.network.roads,
+        on_other_roads=not is_same_network,
     )
+    return base, stored_by
 
 
 def without_repeats(scenario: Scenario, stored_by: Scenario, warnings: list[str]) -> Scenario:

@@ -163,10 +163,8 @@ class Sweeper:
         """
         self._by_start, self._by_hours = by_start, by_start and not whole
         self._study, self._whole = study, whole
-        self._finder, self._journal = (
-            Finder(study.base.network),
-            Journal(journal_folder, study.base.trips),
-        )
+        self._finder = Finder(study.base.network)
+        self._journal = Journal(journal_folder, study.base.trips)
         self._scenario = _without_files(study.scenario, self._finder)
         self.runs: list[SweptRun] = []
         self._tasks: dict[str, _Task] = {}

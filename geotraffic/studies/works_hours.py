@@ -134,10 +134,8 @@ def works_totals(
             lead_s *= _GROWTH  # a queue stands from earlier hours
             continue
         after = simulate_totals(base, scheme, resolve(network, scheme, layers), progress, EVERY_S)
-        left, extra_h = (
-            after["present"][1][-1] - before["present"][1][-1],
-            after["vehicle_hours"] - before["vehicle_hours"],
-        )
+        left = after["present"][1][-1] - before["present"][1][-1]
+        extra_h = after["vehicle_hours"] - before["vehicle_hours"]
         cleared = abs(left) <= max(
             _CLEARED * abs(extra_h) * 3600 / _TAIL_S, _NOISE * before["present"][1][-1], 1
         )

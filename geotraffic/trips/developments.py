@@ -91,11 +91,9 @@ class _Adder:
 
         Where more turn one way than the other, the rest end or start their trips at the street.
         """
-        site, network, routes = (
-            self._resolved.developments[number],
-            self._base.network,
-            self._base.routes,
-        )
+        site = self._resolved.developments[number]
+        network = self._base.network
+        routes = self._base.routes
         most_veh_h = site.pass_by_share * max(site.veh_h)
         if site.way_out is None or not most_veh_h:
             return

@@ -26,10 +26,8 @@ class Transfer:
         self._old, self._new, self._lineage = old, new, lineage
         self._first_part = first = group_starts(lineage.old, len(old.roads))
         parts, kept = np.append(lineage.new, -1), np.diff(first) > 0
-        self.first, self.last = (
-            np.where(kept, parts[first[:-1]], -1),
-            np.where(kept, parts[first[1:] - 1], -1),
-        )
+        self.first = np.where(kept, parts[first[:-1]], -1)
+        self.last = np.where(kept, parts[first[1:] - 1], -1)
         before, turns = old.whole_turns, new.whole_turns
         self.turn = turns.rows(self.last[before.from_road], self.first[before.to_road])
         """For each old turn, the new one or -1."""
@@ -48,10 +46,8 @@ class Transfer:
         """The roads of some ends, and the time to get to them for those whose own are gone."""
         side, part = ("end", self.last) if arriving else ("start", self.first)
         old_at, new_at = (getattr(network.roads, side) for network in (self._old, self._new))
-        meeting, brand_new = (
-            np.bincount(old_at),
-            np.setdiff1d(np.arange(len(new_at)), self._lineage.new),
-        )
+        meeting = np.bincount(old_at)
+        brand_new = np.setdiff1d(np.arange(len(new_at)), self._lineage.new)
         also: dict[int, list[int]] = {}
         for road in brand_new.tolist():
             also.setdefault(int(new_at[road]), []).append(road)
@@ -83,23 +79,23 @@ class Transfer:
                     point_m, arriving=arriving, from_outside=outside
                 )
                 ends[k] = roads_near[:_NEAREST].tolist()
-                away_s[k] = max(way_s[:1].sum(), 1e-6)
-            inner = inner_roads(self._old)
+                away_s[k] = max(way_s[:1].sum(), 1e-6)  # never 0, so that the trip counts as moved
+            inner = inner_roads(self._old)  # a trip that began inside a junction has not moved
             moved &= ~inner[pairs.road[np.minimum(pairs.first_road[used], len(pairs.road) - 1)]]
         return ends, away_s * moved
 
     def pairs(self, pairs: Pairs) -> tuple[Pairs, Array]:
-        """The same pairs, and the time to the streets that those with an end that is gone must use.
+        """The pairs on the new roads, and each one's time to the next street if its own is gone.
 
         Trips start on the first part of a road that was split, and end on its last.
         """
         (starts, origin), (finishes, destination) = (
             np.unique(side, return_inverse=True) for side in (pairs.origin, pairs.destination)
         )
-        leaving, left_s = self._ends(pairs, starts, arriving=False)
-        arriving, gone_s = self._ends(pairs, finishes, arriving=True)
+        leaving, origin_way_s = self._ends(pairs, starts, arriving=False)
+        arriving, destination_way_s = self._ends(pairs, finishes, arriving=True)
         pairs = Pairs.between(leaving + arriving, origin, len(leaving) + destination)
-        return pairs, left_s[origin] + gone_s[destination]
+        return pairs, origin_way_s[origin] + destination_way_s[destination]
 
     def routes(self, routes: Routes) -> tuple[Routes, Array]:
         """The routes that can still be driven, and their rows among the old ones."""
@@ -140,10 +136,8 @@ class Transfer:
 def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, SignalPlan]:
     """The plans of the signals with no new approach. A new turn goes with the likest old one."""
     origin, bend_deg, plans = network.whole_turns.from_road, far_side_deg(network), {}
-    signal, controlled = (
-        network.junctions.signal[network.roads.end[origin]],
-        controlled_turns(network),
-    )
+    signal = network.junctions.signal[network.roads.end[origin]]
+    controlled = controlled_turns(network)
     stop_line = ~network.roads.inside_junction[origin] & (signal >= 0)
     for plan in base.plans.values():
         turns = np.flatnonzero(np.isin(transfer.source, plan.turns) & stop_line)

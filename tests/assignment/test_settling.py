@@ -134,3 +134,20 @@ def test_many_more_iterations_stay_within_the_uncertainty(district, monkeypatch,
     error_h = abs(usual.summary["vehicle_hours"] - longer.summary["vehicle_hours"])
     assert error_h <= compared["uncertainty_h"]
     assert compared["uncertainty_h"] <= 0.15 * compared["totals"]["vehicle_hours"]["difference"]
+
+
+def test_a_development_keeps_its_trips_through_an_incident_that_cuts_a_road(busy):
+    site = [{"at": lonlat(450, 320), "access": source("row1"), "leaving_veh_h": 90}]
+    crash = {"road": {"near": lonlat(750, 900)}, "speed_kmh": 20, "incident": True} | TIMED
+    built = gt.run(busy[1], development=site)
+    hit, idle = (gt.run(busy[1], development=site, change=[each]) for each in (crash, SAME_LANES))
+    assert hit.summary["trips_cut_off"] == 0
+    assert hit.roads.development_veh_h.max() == pytest.approx(90, rel=0.05)
+    assert gt.compare(built, idle).totals.difference["vehicle_hours"] == 0
+
+
+def test_static_routes_say_that_nobody_diverts(busy):
+    result = gt.run(
+        busy[1], demand={"routing": "static"}, change=[SHUT | TIMED | {"incident": True}]
+    )
+    assert any("Nobody diverts" in each for each in result.summary["key_warnings"])

@@ -117,11 +117,9 @@ class Propagator:
 
     def propagate(self, shares: RouteShares, times: TravelTimes) -> PathFlows:
         """Follow every route. Drivers who would meet a closure that they know of go round it."""
-        departures, origin, shut = (
-            self._timeline.demand.departures,
-            self._problem.turn_from,
-            self._shut,
-        )
+        departures = self._timeline.demand.departures
+        origin = self._problem.turn_from
+        shut = self._shut
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
             margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg_s[origin].min(
@@ -144,10 +142,8 @@ class Propagator:
         closing = [(k, np.flatnonzero(shut[k] & ~shut[k - 1])) for k in range(1, len(shut))]
         if not any(len(turns) for _, turns in closing):
             return times
-        leg_s, at_s = (
-            times.leg_s.copy(),
-            times.first_s + times.step_s * np.arange(times.leg_s.shape[1]),
-        )
+        leg_s = times.leg_s.copy()
+        at_s = times.first_s + times.step_s * np.arange(times.leg_s.shape[1])
         for k, turns in closing:
             legs = len(times.origin_s) + turns
             clear = max(int(np.searchsorted(at_s, edges_s[k] - _SMOOTHED * times.step_s)), 1)

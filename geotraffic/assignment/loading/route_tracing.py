@@ -22,7 +22,7 @@ _NOISE = 1e-11
 class RouteShares:
     """Routes, and the share of its pair's trips that each one has in each interval of choice.
 
-    A pair's shares add up to less than one if some of its trips give way.
+    A pair's shares add up to less than one if some of its trips are suppressed.
     """
 
     routes: Routes
@@ -157,11 +157,12 @@ def leads_s(
     empty: TravelTimes,
     margin_s: Array,
 ) -> Array:
-    """How long before each edge a pair's drivers must choose as after it (`Departures.lead`).
+    """Shaped (pairs, interval boundaries): how much earlier drivers take the next routes.
 
     `shut` masks the turns that are known to be shut in each interval. Whoever would not be through
-    before one shuts goes round, with `margin_s` of each turn on the way to spare. Whoever could not
-    get there before it opens again, even on `empty` roads, need not.
+    before one shuts goes round, with the `margin_s` of the turns on the way to spare, up to twice
+    the largest. Whoever could not get there before it opens again, even on `empty` roads, need not.
+    If nobody has a lead, the array has no rows.
     """
     routes, count, share = shares.routes, shares.pair_count, shares.share
     lead_s = np.zeros((count, len(edges_s)))
@@ -170,21 +171,20 @@ def leads_s(
     spare_s = np.minimum(spare_s, 2 * margin_s.max())
     for edge, (before, after) in enumerate(pairwise(shut), 1):
         column, edge_s = lead_s[:, edge], float(edges_s[edge])
-        if (before & ~after).any():
-            rows, ahead_s = _lead_s(
-                shares, before & ~after, share[:, edge:].sum(axis=1) > 0, empty, edge_s, False
-            )
+        if (reopening := before & ~after).any():
+            used_later = share[:, edge:].sum(axis=1) > 0
+            rows, ahead_s = _lead_s(shares, reopening, used_later, empty, edge_s, through=False)
             column[routes.pair[rows]] = np.inf
             np.minimum.at(column, routes.pair[rows], ahead_s)
-        if (after & ~before).any():
-            rows, ahead_s = _lead_s(
-                shares, after & ~before, share[:, :edge].sum(axis=1) > 0, times, edge_s, True
-            )
+        if (closing := after & ~before).any():
+            used_before = share[:, :edge].sum(axis=1) > 0
+            rows, ahead_s = _lead_s(shares, closing, used_before, times, edge_s, through=True)
             np.maximum.at(column, routes.pair[rows], ahead_s + spare_s[rows])
         column *= routed[edge - 1] & routed[edge]
     if not lead_s.any():
         return lead_s[:0]
-    return edges_s - np.minimum.accumulate((edges_s - lead_s)[:, ::-1], axis=1)[:, ::-1]
+    switch_s = edges_s - lead_s  # none of these may come after the next
+    return edges_s - np.minimum.accumulate(switch_s[:, ::-1], axis=1)[:, ::-1]
 
 
 def arrivals(

@@ -17,7 +17,7 @@ RELEASE_S = 300.0
 SHORTEST_INTERVAL_S = 300.0
 _INTERVALS = 2, 48
 _SEARCH_BUDGET = 6e7
-"""The roads that the searches of one round may visit, in all intervals together."""
+"""The roads that the searches of one iteration may visit, in all intervals together."""
 _TRACING_BUDGET = 1e7
 """The same for following the routes' departures along their roads."""
 _SHORTEST_SLICE_S = 60.0, 300.0

@@ -52,7 +52,7 @@ class Timeline:
     rerouting: Rerouting
     elastic: bool
     """Whether trips may be suppressed, or take another entrance."""
-    is_expected: bool
+    keeps_routes: bool
     """Whether drivers know of nothing that the base's reference lacks, so that they set off as in
     it, and only an incident can move them."""
     dynamic: bool
@@ -178,11 +178,11 @@ def build_timeline(
     threads: int,
     *,
     elastic: bool = False,
-    is_expected: bool = False,
+    keeps_routes: bool = False,
     plans: dict[int, SignalPlan] | None = None,
 ) -> Timeline:
     """Time the signals, unless `plans` are given, and route the trips as if traffic were steady."""
-    rerouting = Rerouting(base, resolved, threads, elastic=elastic, is_expected=is_expected)
+    rerouting = Rerouting(base, resolved, threads, elastic=elastic, keeps_routes=keeps_routes)
     builder = _Builder(base, resolved, rerouting, plans)
     periods = builder.periods()
     problem = Problem(
@@ -217,7 +217,7 @@ def build_timeline(
         mix=mix,
         rerouting=rerouting,
         elastic=elastic,
-        is_expected=is_expected,
+        keeps_routes=keeps_routes,
         dynamic=resolved.dynamic and not base.routes_given,
         router=rerouting.assigner.router,
         costs=[each.costs for each in builder.steady],

@@ -87,10 +87,8 @@ class TrafficMix:
         turn_veh_h = self._unrouted_veh_h + [
             self._turn_veh_h(shares.routes, each) for each in route_veh_h.T
         ]
-        mean_veh_h, ramp_to_ramp = (
-            np.average(turn_veh_h, axis=0, weights=self._weights),
-            self.ramp_to_ramp(shares),
-        )
+        mean_veh_h = np.average(turn_veh_h, axis=0, weights=self._weights)
+        ramp_to_ramp = self.ramp_to_ramp(shares)
         usual = rerouting.costs(self._lasting, mean_veh_h, ramp_to_ramp).capacities
         lanes = rerouting.junctions.lanes(self._lasting.lanes, rerouting.signalling.plans)
         periods, mixes = [], {}

@@ -15,13 +15,13 @@ from geotraffic.solver.problem import Problem
 from geotraffic.solver.run import Counts
 
 _SHORTEST_BIN_S = 60.0
-"""Three bins are averaged, which spans a signal's cycle or two."""
+"""Three bins are averaged with weights 1, 2 and 1, which spans a signal's cycle or two."""
 _MOST_VALUES = 1.5e7
 _PADDING = 2
 """The bins before the start, when nothing has passed yet."""
 
 
-def bin_edges_s(timeline: Timeline) -> Array:
+def _bin_edges_s(timeline: Timeline) -> Array:
     """The times at which the solver's counts are read."""
     start_s, end_s = timeline.schedule.period_s[[0, -1]]
     bins = (end_s - start_s) / _SHORTEST_BIN_S
@@ -30,7 +30,7 @@ def bin_edges_s(timeline: Timeline) -> Array:
 
 
 class CountLog:
-    """The mean counts of one loading, bin by bin."""
+    """The cumulative counts of cars in one loading, as their mean over each bin of time."""
 
     def __init__(self, problem: Problem, edges_s: Array) -> None:
         self.edges_s, self._origin, roads = edges_s, problem.turn_from, len(problem.length)
@@ -40,7 +40,7 @@ class CountLog:
         self._filled = _PADDING
 
     def add(self, counts: Counts) -> None:
-        """Take the counts at the end of the next bin."""
+        """Take the counts' integrals over time, at the end of the next bin."""
         roads, step_s = len(counts.entered), self.edges_s[1] - self.edges_s[0]
         at_end = counts.reached[:roads] + sum_by(self._origin, counts.reached[roads:], roads)
         now = [counts.set_off, counts.let_in, counts.entered, at_end, counts.reached, counts.left]
@@ -49,8 +49,10 @@ class CountLog:
         self._before, self._filled = now, self._filled + 1
 
     def smoothed(self) -> Iterator[Array]:
-        """A row each: set off, let in, entered and at the end of a road; reached and left a leg.
+        """Six arrays of counts, with a column per bin, averaged over signal cycles.
 
+        By road: the trips that set off there, those let in, all that entered, and all at its end.
+        By leg (a road with one way off it): the cars that reached the stop line, and that left it.
         The log gives up its bins as it goes, since these arrays are the largest of a run.
         """
         while self._bins:
@@ -71,8 +73,9 @@ class CountLog:
 class TravelTimeMeter:
     """Gives the travel times of a timeline's roads and turns: when empty, or in a loading."""
 
-    def __init__(self, timeline: Timeline, mesh: Mesh, edges_s: Array) -> None:
+    def __init__(self, timeline: Timeline, mesh: Mesh) -> None:
         problem = timeline.problem
+        self.edges_s = edges_s = _bin_edges_s(timeline)
         self._step_s = step_s = float(edges_s[1] - edges_s[0])
         self._first_s = float(edges_s[0]) - step_s / 2
         at_s, count = self._first_s + step_s * np.arange(len(edges_s) - 1), len(problem.length)
@@ -139,8 +142,8 @@ class TravelTimeMeter:
 
 def between(one: TravelTimes, other: TravelTimes, share: float) -> TravelTimes:
     """The times some of the way from one to the other."""
-    if share >= 1:
-        return other
+    if not 0 < share < 1:
+        return other if share else one
     leg_s, origin_s = (
         a + np.float32(share) * (b - a) for a, b in zip(one[2:], other[2:], strict=True)
     )

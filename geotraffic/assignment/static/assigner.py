@@ -38,10 +38,8 @@ class Assigner:
         self.router = Router.on(network, pairs, threads)
         self.search_work = search_work(pairs, len(network.roads))
         self.junctions = JunctionModel(network)
-        self._costs, self._given_plans = (
-            CostModel(self.junctions),
-            given_plans(network, resolved.start_s, resolved.duration_s),
-        )
+        self._costs = CostModel(self.junctions)
+        self._given_plans = given_plans(network, resolved.start_s, resolved.duration_s)
         by_size = shares_by_size(network, self.supply.diagrams.capacity)
         shares = with_given(turns, by_size, resolved.given_share, by_size)
         self._given_veh_h = spread_veh_h(turns, shares, resolved.base_inflow_veh_h)

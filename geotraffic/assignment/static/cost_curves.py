@@ -73,11 +73,9 @@ class CostModel:
         ramp_to_ramp: Array | float = 0.0,
     ) -> Costs:
         """The costs, with the capacities that the flows `turn_veh_h` leave to each turn."""
-        network, diagrams, road_veh_h = (
-            self._junctions.network,
-            supply.diagrams,
-            supply.capacity_veh_h,
-        )
+        network = self._junctions.network
+        diagrams = supply.diagrams
+        road_veh_h = supply.capacity_veh_h
         roads, origin, count = network.roads, network.whole_turns.from_road, len(network.roads)
         lanes = self._junctions.lanes(supply.lanes, signals.plans)
         turns = self._junctions.capacities(road_veh_h, lanes, signals, turn_veh_h, ramp_to_ramp)

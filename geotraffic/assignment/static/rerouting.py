@@ -13,7 +13,7 @@ from geotraffic.assignment.reference import ALWAYS_S, ReferenceCosts
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.assigner import Assigner
 from geotraffic.assignment.static.cost_curves import CostModel, Costs
-from geotraffic.assignment.static.reserve_capacity import doubted_share, with_less_reserve
+from geotraffic.assignment.static.reserve_capacity import discounted, reserve_discount
 from geotraffic.assignment.static.turning_shares import (
     Shares,
     shares_by_size,
@@ -26,6 +26,7 @@ from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, sum_by
 from geotraffic.junctions.actuation import actuated
 from geotraffic.junctions.control import ALWAYS, SignalPlan, TimeSpans
+from geotraffic.junctions.give_way_and_roundabout_capacity import HOUR_S
 from geotraffic.junctions.time_of_day_plans import in_turn
 from geotraffic.junctions.turn_capacity import JunctionModel
 from geotraffic.junctions.webster_signal_plans import Planner, controlled_turns, generate_plans
@@ -50,11 +51,11 @@ class Rerouting:
         threads: int,
         *,
         elastic: bool,
-        is_expected: bool,
+        keeps_routes: bool,
     ) -> None:
-        """`elastic` and `is_expected` are as in `Timeline`."""
+        """`elastic` and `keeps_routes` are as in `Timeline`."""
         self._base, self._resolved = base, resolved
-        self._elastic, self._is_expected = elastic, is_expected
+        self._elastic, self._keeps_routes = elastic, keeps_routes
         self._given, self._curves = resolved.given_share, base.usual().curves
         self._by_size = shares_by_size(base.network, self.supply().diagrams.capacity)
         self._usual = shares_of_routes(base.network.whole_turns, base.routes, self._by_size)
@@ -142,10 +143,8 @@ class Rerouting:
             self.use_plans(plans)
 
         # A signal that is new, or has a new approach, is timed for the traffic that it then draws.
-        plans, turns = (
-            self._base.plans,
-            controlled_turns(self._base.network) if not self._base.balanced else {},
-        )
+        plans = self._base.plans
+        turns = controlled_turns(self._base.network) if not self._base.balanced else {}
         if new := [number for number in turns if number not in plans]:
             first = Planner(self._base.network, lanes, self._turn_veh_h, capacity_veh_h)
             plans = plans | {number: first.plan(turns[number]) for number in new}
@@ -232,40 +231,39 @@ class Rerouting:
         self, pair_veh_h: Array, known: list[PlacedChange], span_s: tuple[float, float]
     ) -> Routes:
         """The routes that drivers take at some time, when they know of some changes."""
-        base, supply = self._base, self.supply(known)
+        base = self._base
         if base.routes_given:
             return base.routes.carrying(pair_veh_h)
-        same = (
-            not known and self.plans is base.plans and np.array_equal(pair_veh_h, base.pair_veh_h)
-        )
-        if (same and base.balanced and not base.reference) or not len(base.pairs):
+        is_unchanged = not (known or base.reference) and base.balanced and self.plans is base.plans
+        if not len(base.pairs) or (is_unchanged and np.array_equal(pair_veh_h, base.pair_veh_h)):
             return base.routes
-        routes, drivers = base.usual().during(
+        router, reference = self.assigner.router, base.usual()
+        usual, drivers = reference.during(
             span_s, base.routes, pair_veh_h, self._static, elastic=self._elastic
         )
-        router, curves_at = self.assigner.router, partial(self._curves_at, supply)
+        curves_at = partial(self._curves_at, self.supply(known))
         balance = partial(
             router.balance,
             gap=_GAP,
             least_saving_s=LEAST_SAVING_S,
             last_resort_s=self.last_resort_s,
         )
-        moved = balance(
-            curves_at, drivers, routes, iterations=0 if self._is_expected else _ITERATIONS
-        )
-        if self._is_expected or not (self._resolved.dynamic and base.usual().is_settled):
+        if self._keeps_routes:  # those that are open
+            return balance(curves_at, drivers, usual, iterations=0)
+        moved = balance(curves_at, drivers, usual, iterations=_ITERATIONS)
+        if not (self._resolved.dynamic and reference.is_settled):
             return moved
 
         # These routes are a what-if's first iterate, which should not jam.
         count = router.element_count
-        usual_veh_h = routes.flows_veh_h(count)
-        doubted = doubted_share(curves_at(moved), usual_veh_h, moved.flows_veh_h(count))
+        usual_veh_h = usual.flows_veh_h(count)
+        discount = reserve_discount(curves_at(moved), usual_veh_h, moved.flows_veh_h(count))
 
         def narrower_at(now: Routes) -> Array:
-            return with_less_reserve(curves_at(now), usual_veh_h, now.flows_veh_h(count), doubted)
+            return discounted(curves_at(now), usual_veh_h, now.flows_veh_h(count), discount, HOUR_S)
 
         return (
-            balance(narrower_at, drivers, moved, iterations=_ITERATIONS // 2) if doubted else moved
+            balance(narrower_at, drivers, moved, iterations=_ITERATIONS // 2) if discount else moved
         )
 
     def never_green(self) -> Array:

@@ -70,10 +70,8 @@ class Router:
         self._threads = max(min(threads, self.road_count // _ROADS_PER_THREAD), 1)
         end_count, forward = len(pairs.first_road) - 1, _from_origin(pairs)
         # Ends are listed twice: to start on, and with every node of their roads to finish on.
-        first_node, by_road = (
-            group_starts(graph.road, self.road_count),
-            np.argsort(graph.road, kind="stable"),
-        )
+        first_node = group_starts(graph.road, self.road_count)
+        by_road = np.argsort(graph.road, kind="stable")
         copies = np.diff(first_node)[pairs.road]
         member, copy = expand(copies)
         extra_s = np.zeros(len(pairs.road)) if pairs.extra_s is None else pairs.extra_s
@@ -164,9 +162,9 @@ class Router:
         return shortest_paths.Scratch(
             label=np.empty(count),
             arc=np.empty(count, np.int32),
-            wanted=np.empty(count, np.bool_),
+            pending=np.empty(count, np.bool_),
             bucket=np.empty(shortest_paths.BUCKETS, np.int32),
-            earlier=np.empty(queue_room, np.int32),
+            next_entry=np.empty(queue_room, np.int32),
             queued=np.empty(queue_room, np.uint32),
         )
 
@@ -217,7 +215,9 @@ class Router:
             access_s, behaviour = pairs.access_s(routes), drivers
             if last_resort_s:
                 all_perceived_s = drivers.perceived_s(routes, routes.along(element_s) + access_s)
-                behaviour = drivers.overlooking(routes, all_perceived_s, last_resort_s(routes))
+                behaviour = drivers.ignoring_last_resort(
+                    routes, all_perceived_s, last_resort_s(routes)
+                )
             total_veh_s_h = known.veh_h @ np.minimum(perceived_s, HOUR_S)
             excess_veh_s_h = behaviour.excess_veh_s_h(known, perceived_s, best_s)
             if not is_first.any() and excess_veh_s_h <= gap * total_veh_s_h:

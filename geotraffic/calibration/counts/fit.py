@@ -9,8 +9,8 @@ from scipy import sparse
 
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.routes import Routes
-from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.assigner import Assigner
+from geotraffic.assignment.static.gradient_projection import PER_CAPACITY, RANDOMNESS
 from geotraffic.calibration.counts.candidate_trips import (
     MOST_LOCAL_TRIPS,
     busiest,
@@ -53,8 +53,10 @@ _ENOUGH_COUNTS = 50
 """Estimates from fewer are trusted less, lest they add traffic that the counts rule out."""
 _SHORT_ROAD_M = 70.0
 _LARGEST_SHORTFALL = 0.3
+_CROWDED = 0.7
+"""Beyond this share of its ceiling, a road or a turn is held to it."""
 _RELIEF = 0.7
-"""Of what a jam keeps back, this share is taken off its roads: the rest waits for others."""
+"""The share of what a jam holds back that is taken off its roads. Other jams cause the rest."""
 
 
 def geh(one_veh_h: Array, other_veh_h: Array) -> Array:
@@ -212,73 +214,81 @@ class _Fitter:
             if network is not assigner.network:
                 assigner = Assigner(network, self._resolved, pairs, threads)
             curves = assigner.curves(assigner.base_trips(np.empty(0), wanted))
-            load = flow_veh_h * curves[:, gradient_projection.PER_CAPACITY]
+            load = flow_veh_h * curves[:, PER_CAPACITY]
             network = with_more_lanes(network, counted_veh_h, load[:count])
             if np.array_equal(network.roads.lanes, assigner.network.roads.lanes):
                 break
         return assigner, [*raised_lanes(first, assigner.network), *signals]
 
-    def fit(self, number: int, threads: int, progress: Progress = silent) -> BaseTrips:
-        """The base that fits the counts in one of the masks."""
-        prior, used, known = self._prior, self._incidence, self._masks[number]
-        weights, veh_h = self._weights[known], self._veh_h[known]
-        tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
-        counts = Targets.of(self._seen.take(known).passing(used), veh_h, tolerance)
-        prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
-        if prior.table is None:
-            stray = uncounted_routes(prior.network, self._given, self._matched[known], used)
-            prior_veh_h[stray] = 0
-        sites, site_veh_h = self._estimates(number)
-        estimates = Targets.of(
-            sites @ used, site_veh_h, ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
+    def _base_trips(self, assigner: Assigner, route_veh_h: Array) -> BaseTrips:
+        """The prior's routes with other flows, and with signals that are timed for those."""
+        prior, routes = self._prior, replace(self._prior.routes, veh_h=route_veh_h)
+        base = assigner.base_trips(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
+        return replace(
+            base,
+            table=prior.table,
+            synthetic=prior.synthetic,
+            unroutable_veh_h=prior.unroutable_veh_h,
         )
 
+    def fit(self, number: int, threads: int, progress: Progress = silent) -> BaseTrips:
+        """The base that fits the counts in one of the masks, by the steps in `demand.md`."""
+        prior, on_routes, known = self._prior, self._incidence, self._masks[number]
+        counted_elements, veh_h = self._weights[known].indices, self._veh_h[known]
+
+        # First the routes' flows are adjusted to the counts and the estimates, whatever the room.
+        tolerance = float(np.interp(len(veh_h), *COUNT_TOLERANCE))
+        counts = Targets.of(self._seen.take(known).passing(on_routes), veh_h, tolerance)
+        prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
+        if prior.table is None:
+            stray = uncounted_routes(prior.network, self._given, self._matched[known], on_routes)
+            prior_veh_h[stray] = 0
+        sites, site_veh_h = self._estimates(number)
+        tolerance = ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
+        estimates = Targets.of(sites @ on_routes, site_veh_h, tolerance)
         lengths = self._short_trips(prior_veh_h)
         route_veh_h, factors = adjusted(prior_veh_h, counts, estimates, lengths)
+
+        # The network gets the lanes and the signals that those flows need.
         wanted = replace(prior.routes, veh_h=route_veh_h)
         assigner, guesses = self._with_room(wanted, known, threads)
+        base = self._base_trips(assigner, route_veh_h)
 
-        def base_trips(route_veh_h: Array) -> BaseTrips:
-            routes = replace(prior.routes, veh_h=route_veh_h)
-            base = assigner.base_trips(sum_by(routes.pair, route_veh_h, len(prior.pairs)), routes)
-            return replace(
-                base,
-                table=prior.table,
-                synthetic=prior.synthetic,
-                unroutable_veh_h=prior.unroutable_veh_h,
-            )
-
-        base = base_trips(wanted.veh_h)
-        surplus_veh_h, crowded = np.zeros(used.shape[0]), np.empty(0, np.int64)
-        jams_veh_h, excess = np.full(used.shape[0], np.inf), np.zeros(0)
-        fullest = np.full(used.shape[0], FULLEST if prior.table else FULLEST_GUESSED)
-        fullest[weights.indices] = fullest[roads_of(prior.network, weights.indices)] = FULLEST
+        # Then they are adjusted again under a ceiling for each crowded road and turn. From the
+        # second time on, the targets allow for how the simulated flows differ from the routes'.
+        count = on_routes.shape[0]
+        bias_veh_h, jam_ceiling_veh_h = np.zeros(count), np.full(count, np.inf)
+        crowded, held_back = np.empty(0, np.int64), np.zeros(0)
+        fullest = np.full(count, FULLEST if prior.table else FULLEST_GUESSED)
+        fullest[counted_elements] = fullest[roads_of(prior.network, counted_elements)] = FULLEST
         for correction in range(CORRECTIONS + 1):
-            routed_veh_h, curves = used @ base.routes.veh_h, assigner.curves(base)
+            routed_veh_h, curves = on_routes @ base.routes.veh_h, assigner.curves(base)
             if correction:
-                simulated_veh_h, excess = self._simulated(base, threads, progress)
+                simulated_veh_h, held_back = self._simulated(base, threads, progress)
                 progress("Fitting to counts", 0)
-                jams_veh_h = np.where(excess > 0, routed_veh_h * (1 - excess * _RELIEF), jams_veh_h)
-                surplus_veh_h = simulated_veh_h - routed_veh_h
-                surplus_veh_h = np.maximum(surplus_veh_h, -_LARGEST_SHORTFALL * routed_veh_h)
-            most_veh_h = np.minimum(
-                fullest / curves[:, gradient_projection.PER_CAPACITY], jams_veh_h
-            )
-            seen_veh_h = self._fitted_weights(base)[known] @ surplus_veh_h
-            full = (routed_veh_h > 0.7 * most_veh_h) & (
-                curves[:, gradient_projection.RANDOMNESS] > 0
-            )
-            crowded = np.append(crowded, np.setdiff1d(np.flatnonzero(full), crowded))
+                relieved_veh_h = routed_veh_h * (1 - held_back * _RELIEF)
+                jam_ceiling_veh_h = np.where(held_back > 0, relieved_veh_h, jam_ceiling_veh_h)
+                bias_veh_h = np.maximum(
+                    simulated_veh_h - routed_veh_h, -_LARGEST_SHORTFALL * routed_veh_h
+                )
+            ceiling_veh_h = np.minimum(fullest / curves[:, PER_CAPACITY], jam_ceiling_veh_h)
+            can_queue = curves[:, RANDOMNESS] > 0
+            is_crowded = can_queue & (routed_veh_h > _CROWDED * ceiling_veh_h)
+            # Earlier ceilings keep their places, as `factors` has one for each in that order.
+            crowded = np.append(crowded, np.setdiff1d(np.flatnonzero(is_crowded), crowded))
+            count_bias_veh_h = self._fitted_weights(base)[known] @ bias_veh_h
             route_veh_h, factors = adjusted(
                 prior_veh_h,
-                replace(counts, veh_h=np.maximum(veh_h - seen_veh_h, 0)),
-                replace(estimates, veh_h=np.maximum(site_veh_h - sites @ surplus_veh_h, 0)),
+                replace(counts, veh_h=np.maximum(veh_h - count_bias_veh_h, 0)),
+                replace(estimates, veh_h=np.maximum(site_veh_h - sites @ bias_veh_h, 0)),
                 lengths,
-                Targets.of(used[crowded], most_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True),
+                Targets.of(
+                    on_routes[crowded], ceiling_veh_h[crowded], CAPACITY_TOLERANCE, ceiling=True
+                ),
                 start=factors,
             )
-            base = base_trips(route_veh_h)
-        if excess.any():  # the last adjustment may have moved a jam, and not cleared it
+            base = self._base_trips(assigner, route_veh_h)
+        if held_back.any():  # the last adjustment may have moved a jam, and not cleared it
             base = tried(base, self._resolved, threads, progress)
         return replace(base, warnings=[*guesses, *prior.warnings])
 

@@ -42,19 +42,19 @@ def _effects(network: Network) -> sparse.csr_array:
     xy_m = junction_xy_m(network)
     east, north = (xy_m[roads.end] - xy_m[roads.start]).T
     heading, middle_m = np.arctan2(east, north), (xy_m[roads.end] + xy_m[roads.start]) / 2
-    kinds = np.column_stack(
-        [town * ~freeway, (1 - town) * ~freeway, freeway, np.full(len(town), 0.5)]
-    )
-    waves = np.column_stack([wave(k * heading) for k in (1, 2) for wave in (np.cos, np.sin)])
+    everywhere = np.full(len(town), 0.5)  # a common level, with half the spread of the kinds
+    kinds = np.column_stack([town * ~freeway, (1 - town) * ~freeway, freeway, everywhere])
+    harmonics = np.column_stack([wave(k * heading) for k in (1, 2) for wave in (np.cos, np.sin)])
     parts = [
-        sparse.csr_array(np.hstack([_KIND_SD * kinds, _HEADING_SD * waves])),
+        sparse.csr_array(np.hstack([_KIND_SD * kinds, _HEADING_SD * harmonics])),
         _indicator(rank, _CLASS_SD),
         _indicator(strokes(network), _STREET_SD),
     ]
     # Squares on four shifted grids add up to an effect that changes smoothly with place.
     for size_m, shift in product(_AREAS_M, range(4)):
         x, y = np.floor(middle_m / size_m + np.array([shift, 3 * shift]) / 4).astype(np.int64).T
-        parts.append(_indicator((x << 32) + 2 * y + freeway, _AREA_SD / 2))
+        square = (x << 32) + 2 * y + freeway  # freeways have squares of their own
+        parts.append(_indicator(square, _AREA_SD / np.sqrt(4)))
     return sparse.hstack(parts, format="csr")
 
 

@@ -51,7 +51,7 @@ def write_comparison_report(data: Schemes, folder: Path, variant: str = "") -> N
 
 def _rounds_note(scheme: dict[str, Any]) -> str:
     return (
-        f"{scheme['label']}: more rounds of route choice might still move the total by "
+        f"{scheme['label']}: more iterations of route choice might still move the total by "
         f"{number(scheme['uncertainty_h'])} h (uncertainty_h). That is no measure of its accuracy, "
         "as it leaves out the errors of the demand and of the model."
     )

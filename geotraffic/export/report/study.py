@@ -84,10 +84,8 @@ class Study:
             self._add(table, table.extra_h.get(scheme, 0.0), note, cards)
 
     def _add(self, table: JunctionTable, extra_h: float, note: str, cards: list[Card]) -> None:
-        controls, cells = (
-            ", then ".join(dict.fromkeys(filter(None, table.controls))),
-            _cells(table.whole),
-        )
+        controls = ", then ".join(dict.fromkeys(filter(None, table.controls)))
+        cells = _cells(table.whole)
         self.by_worst_hour |= any(table.worst_hours)
         rows = [
             [", ".join(filter(None, (label, hour))), *(own or ["–"] * len(HEADINGS))]

@@ -157,10 +157,8 @@ def write_sweep_report(
     folder: Path,
 ) -> None:
     """Write `report.html`. `roads` holds the rows of the roads that each variant changes."""
-    variants, cards = (
-        [row | {"rows": own} for row, own in zip(rows, roads, strict=True)],
-        list[Card](),
-    )
+    variants = [row | {"rows": own} for row, own in zip(rows, roads, strict=True)]
+    cards = list[Card]()
     done = [_described(each, runs, cards) for each in variants if each["status"] == "ok"]
     schemes = [each for each in done if each["has_scheme"]] or done
     leaders, by_start, study = schemes[: LISTED + 4], _by_start(done), Study(runs, {}, cards)

@@ -30,18 +30,14 @@ class Displaced:
 def displaced_trips(outcome: Outcome) -> Displaced:
     """From the last loading."""
     timeline, flows = outcome.timeline, outcome.path_flows
-    base, period_s, rate = (
-        timeline.base,
-        timeline.schedule.period_s,
-        timeline.demand.departures.rate,
-    )
+    base = timeline.base
+    period_s = timeline.schedule.period_s
+    rate = timeline.demand.departures.rate
     if flows is None:
         return Displaced(np.zeros_like(rate), np.zeros_like(rate), {})
-    wanted, in_run, deterred_s = (
-        rate * np.diff(period_s)[:, None],
-        period_s[:-1] >= 0,
-        np.zeros(len(rate)),
-    )
+    wanted = rate * np.diff(period_s)[:, None]
+    in_run = period_s[:-1] >= 0
+    deterred_s = np.zeros(len(rate))
     deterred = np.where(np.isclose(wanted, flows.leaving, 1e-9, 0), 0, wanted - flows.leaving)
     if curves := base.usual().curves:
         deterred_s = curves.charged_s(period_s, wanted, deterred)
@@ -50,18 +46,14 @@ def displaced_trips(outcome: Outcome) -> Displaced:
     route_s = timeline.router.pairs.way_s(routes)
     moved = timeline.router.pairs.access_s(routes) > 0
     if base.moving_s is not None:
-        route_s, moved = (
-            route_s + base.moving_s[routes.pair],
-            moved | (base.moving_s > 0)[routes.pair],
-        )
+        route_s = route_s + base.moving_s[routes.pair]
+        moved = moved | (base.moving_s > 0)[routes.pair]
 
     route_s = np.broadcast_to(route_s[:, None], flows.shares.share.shape)
     if curves and moved.any():
         # A trip that no longer drives its own street has not become quicker by that.
-        time_s, edges_s = (
-            mean_times_s(flows.shares, flows.departures, flows.times, 1),
-            flows.departures.edges,
-        )
+        time_s = mean_times_s(flows.shares, flows.departures, flows.times, 1)
+        edges_s = flows.departures.edges
         before_s = np.column_stack(
             [mean_between(curves.edges_s, curves.time_s, *span_s) for span_s in pairwise(edges_s)]
         )

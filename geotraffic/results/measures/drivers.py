@@ -49,12 +49,12 @@ def assumptions(outcome: Outcome, displaced: Displaced, resolved: ResolvedScenar
         if timeline.base.routes_given
         else "Drivers know the usual queues, and take the route that suits them best."
         if timeline.dynamic
-        else "Routes are chosen for steady traffic, and do not answer to the simulated queues."
+        else "Routes are chosen for steady traffic, and do not respond to the simulated queues."
     ]
     gone, moved = displaced.total("trips_deterred"), displaced.total("trips_moved")
     if (curves := timeline.base.usual().curves) and displaced.deterred.any():
         sentences.append(
-            f"Trips answer to the scheme: {abs(gone):,.1f} "
+            f"Trips respond to the scheme: {abs(gone):,.1f} "
             f"{'fewer' if gone > 0 else 'more'} drive here, which counts as "
             f"{displaced.total('deterred_h'):,.1f} vehicle-hours. Their elasticity to the whole "
             "journey's "
@@ -119,8 +119,8 @@ def routing_warnings(
     roads, origin = network.roads, network.whole_turns.from_road
     if outcome.timeline.dynamic and outcome.gap > _NOTABLE_GAP:
         warnings.append(
-            f"The routes have not settled: after {counted(outcome.iterations, 'round')}, drivers "
-            f"could still save {outcome.gap:.0%} of their cost. Delays are uncertain. "
+            f"The routes have not settled: after {counted(outcome.iterations, 'iteration')}, "
+            f"drivers could still save {outcome.gap:.0%} of their cost. Delays are uncertain. "
             "This comes of overloaded roads, so check the demand and the worst bottlenecks."
         )
     if junctions and not resolved.method.keeps_turns:
@@ -128,6 +128,11 @@ def routing_warnings(
     if path_flows is None:
         return warnings
     warnings += _incident_warnings(outcome)
+    if not resolved.dynamic and any(change.diverting_share for change in resolved.changes):
+        warnings.append(
+            "Nobody diverts at the incident, as static routes do not respond to queues. Leave out "
+            "routing under [demand], and junction under [model], to use diverting_share."
+        )
     routes, cars = path_flows.shares.routes, route_trips(path_flows.shares, path_flows.departures)
     ruled = np.isin(np.arange(len(path_flows.cars)), origin[~np.isnan(resolved.given_share)])
     if (overruled := cars[routes.along(ruled) > 0].sum()) > 0:

@@ -30,10 +30,8 @@ def stored_routes(routes: Routes, network: Network) -> dict[str, Array]:
 
 def read_routes(stored: dict[str, Array], network: Network) -> Routes:
     """The routes that `stored_routes` was given."""
-    first, count = (
-        group_starts(network.whole_turns.from_road, len(network.roads)),
-        len(network.roads),
-    )
+    first = group_starts(network.whole_turns.from_road, len(network.roads))
+    count = len(network.roads)
     size, road = stored["size"], stored["origin"]
     start, first_step = offsets(size), offsets(size // 2)
     elements, rows = np.empty(start[-1], np.uint32), np.arange(len(size))

@@ -32,12 +32,13 @@ def _is_idle(
     )
 
 
-def without_idle_ones(
+def with_idle_ones_blanked(
     changes: list[PlacedChange], model: RoadModel, network: Network
 ) -> list[PlacedChange]:
     """The changes, where those that change nothing keep only their roads and their description.
 
     They then have no times, at which drivers would choose anew and so move the totals a little.
+    The last is tried first, so that of two that are alike, a base's is the one that stays.
     """
     changes, nothing = list(changes), np.empty(0, np.int64)
     for k, change in reversed(list(enumerate(changes))):

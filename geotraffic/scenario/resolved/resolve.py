@@ -21,7 +21,7 @@ from geotraffic.scenario.resolved.boundaries import (
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
 from geotraffic.scenario.resolved.developments import place_developments
-from geotraffic.scenario.resolved.idle_changes import without_idle_ones
+from geotraffic.scenario.resolved.idle_changes import with_idle_ones_blanked
 from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.part_time_rules import part_time_changes
@@ -88,7 +88,7 @@ def _resolved(
     roads = place_parameters(finder, scenario)
     changes = part_time_changes(network, scenario)
     changes += place_changes(finder, scenario, built.works, warnings)
-    changes = without_idle_ones(changes, roads, network)
+    changes = with_idle_ones_blanked(changes, roads, network)
     roads = with_shuttles(roads, signals, network, changes)
     jam_veh_m = roads.supply(network, [c for c in changes if np.isinf(c.start_s)]).diagrams.jam
     boundaries = place_boundaries(finder, scenario, jam_veh_m)

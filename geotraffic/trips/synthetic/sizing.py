@@ -23,8 +23,8 @@ FULLEST = 0.85
 """Trips are thinned where they would take a road or a turn beyond this volume-to-capacity ratio."""
 LONGEST_MEAN_TRIP_S = 420.0
 """At the speed limit. In a large region longer synthetic trips would not settle within an hour."""
-_FITTING_ROUNDS, _LARGE_WORK = (6, 4), 5e7
-"""The least rounds: up to that many searches times roads, and beyond."""
+_FITTING_ITERATIONS, _LARGE_WORK = (6, 4), 5e7
+"""The least iterations: up to that many searches times roads, and beyond."""
 _STEERING_STEPS, _GAIN, _THINNING = 12, 1.5, 0.7
 _ANCHOR, _MOST_GROWTH = 0.005, 200.0
 """How strongly a pair is drawn back to its first flow, and how many times that it may get."""
@@ -48,19 +48,19 @@ def _sized(
 
     A route grows where its roads carry less than is usual, and shrinks where they carry more or
     are too full. So short trips make up for the long ones that a bottleneck keeps away. The last
-    two rounds only thin. Until then signals are timed for the usual flows, or else an avenue that
+    two iterations only thin. Until then signals are timed for the usual flows, or else an avenue that
     starts with few cars would get little green, and so never gain any.
     """
-    rounds = assigner.iterations(_FITTING_ROUNDS[assigner.search_work > _LARGE_WORK])
+    iterations = assigner.iterations(_FITTING_ITERATIONS[assigner.search_work > _LARGE_WORK])
     roads, origin = assigner.network.roads, assigner.network.whole_turns.from_road
     turns = np.zeros(len(origin))
     target_veh_h = np.append(usual_veh_h, turns) + _FLOOR_VEH_H
     weight = np.append(roads.length_m * ~is_link(roads.highway), turns) / np.sqrt(target_veh_h)
     pair_veh_h, routes = first_veh_h, routes.carrying(first_veh_h)
     most_veh_m = driving_shares(assigner.network) * (usual_veh_h @ roads.length_m)
-    for number in range(rounds + 1):
+    for number in range(iterations + 1):
         short_m = short_trips_m(assigner.network, routes)
-        steering, route_weight = number < rounds - 1, routes.along(weight)
+        steering, route_weight = number < iterations - 1, routes.along(weight)
         lacking = (target_veh_h / (routes.flows_veh_h(len(weight)) + _FLOOR_VEH_H))[origin]
         curves = assigner.curves(
             assigner.base_trips(pair_veh_h, routes, lacking if steering else 1.0)
@@ -79,7 +79,7 @@ def _sized(
             pair_veh_h = sum_by(routes.pair, routes.veh_h, len(first_veh_h))
             pair_veh_h = np.minimum(pair_veh_h, _MOST_GROWTH * first_veh_h)
             routes = routes.carrying(pair_veh_h)
-        if number < rounds:
+        if number < iterations:
             routes = assigner.router.balance(
                 curves, pair_veh_h, routes, iterations=1, gap=0, least_saving_s=0.5
             )
