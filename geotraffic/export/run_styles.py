@@ -13,12 +13,7 @@ LEVEL = """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1"""
 
 RUN_STYLES = {
     "counts": Style("Counts: GEH", scales.FIT, '"geh"', "not matched", visible=False),
-    "junctions": Style(
-        "Junctions: level of service",
-        scales.SERVICE,
-        LEVEL,
-        visible=False,
-    ),
+    "junctions": Style("Junctions: level of service", scales.SERVICE, LEVEL, visible=False),
     "movements": Style(
         "Movements: level of service",
         scales.SERVICE,

@@ -99,11 +99,7 @@ def round_down(value: float) -> float:
 
 
 SPEED = graduated(
-    "Speed, % of free flow",
-    (0.15, 0.3, 0.5, 0.7),
-    FREE_TO_JAMMED[::-1],
-    (4, 3, 2, 1, 0),
-    unit=0.01,
+    "Speed, % of free flow", (0.15, 0.3, 0.5, 0.7), FREE_TO_JAMMED[::-1], (4, 3, 2, 1, 0), unit=0.01
 )
 DENSITY = graduated("Density, vehicles/km per lane", (15, 30, 55, 90), FREE_TO_JAMMED)
 FLOW = graduated("Flow, vehicles/h", (100, 300, 700, 1500), LOW_TO_HIGH)
@@ -112,14 +108,8 @@ OWN = graduated("The development's own traffic, vehicles/h", (5, 15, 40, 100), L
 SITE = "#8a2be2"
 MEASURES = {"speed": SPEED, "density": DENSITY, "flow": FLOW}
 DELAY = graduated("Mean delay, seconds per vehicle", (5, 15, 30, 60), FREE_TO_JAMMED)
-DOUBT = graduated(
-    "How far the flow may be off, %",
-    (0.2, 0.35, 0.5, 0.75),
-    LOW_TO_HIGH,
-    unit=0.01,
-)
+DOUBT = graduated("How far the flow may be off, %", (0.2, 0.35, 0.5, 0.75), LOW_TO_HIGH, unit=0.01)
 SERVICE = categories(
-    "Level of service",
-    dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True)),
+    "Level of service", dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True))
 )
 FIT = graduated("GEH of a count", (5, 10), (FREE_TO_JAMMED[0], *FREE_TO_JAMMED[2::2]))

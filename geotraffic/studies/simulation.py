@@ -24,11 +24,7 @@ from geotraffic.results.measures.displaced_trips import displaced_trips
 from geotraffic.results.measures.grading import Grading, is_long
 from geotraffic.results.measures.gridlock import gridlock_facts
 from geotraffic.results.measures.junctions import controls, junction_measures
-from geotraffic.results.measures.movements import (
-    find_movements,
-    notable,
-    phases_table,
-)
+from geotraffic.results.measures.movements import find_movements, notable, phases_table
 from geotraffic.results.measures.select_link import selected_share
 from geotraffic.results.measures.site_traffic import SiteTraffic, via_warnings
 from geotraffic.results.measures.turn_delays import turn_results
@@ -130,10 +126,7 @@ def simulate_totals(
 
 
 def simulate(
-    study: Study,
-    threads: int,
-    timings_s: dict[str, float],
-    progress: Progress = silent,
+    study: Study, threads: int, timings_s: dict[str, float], progress: Progress = silent
 ) -> RunData:
     """Run a scenario. `timings_s` holds what import and demand have taken so far."""
     return measured(study, *run_study(study, threads, timings_s, progress), threads, progress)

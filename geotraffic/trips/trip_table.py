@@ -171,11 +171,7 @@ def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
     keys, row = np.unique(table.origin * len(names) + table.destination, return_inverse=True)
     places: Table = {}
     for end, rows in zip(("origin", "destination"), np.divmod(keys, len(names)), strict=True):
-        places |= {
-            end: names[rows],
-            f"{end}_lon": lonlat[rows, 0],
-            f"{end}_lat": lonlat[rows, 1],
-        }
+        places |= {end: names[rows], f"{end}_lon": lonlat[rows, 0], f"{end}_lat": lonlat[rows, 1]}
     return row, places
 
 

@@ -27,11 +27,7 @@ class Assigner:
     """Routes, and the signal plans that go with them, on the unchanged network."""
 
     def __init__(
-        self,
-        network: Network,
-        resolved: ResolvedScenario,
-        pairs: Pairs,
-        threads: int,
+        self, network: Network, resolved: ResolvedScenario, pairs: Pairs, threads: int
     ) -> None:
         turns = network.whole_turns
         self.network, self.supply = network, resolved.roads.supply(network)

@@ -23,12 +23,7 @@ from geotraffic.readers.gis.centrelines import drawn_lengths_m
 from geotraffic.readers.gis.codes import decode_class
 from geotraffic.readers.gis.columns_to_tags import MAX_LENGTH_M, clean_id
 from geotraffic.readers.gmns.allowed_uses import Uses
-from geotraffic.readers.gmns.approaches import (
-    CONTROLS,
-    Approaches,
-    Link,
-    report_controls,
-)
+from geotraffic.readers.gmns.approaches import CONTROLS, Approaches, Link, report_controls
 from geotraffic.readers.gmns.centroids import connectors, zones_and_centroids
 from geotraffic.readers.options import ColumnOptions, ReadOptions
 from geotraffic.readers.tagged_lines import TaggedLines

@@ -11,11 +11,7 @@ from geotraffic.junctions import give_way_and_roundabout_capacity as kinds
 from geotraffic.network.connectivity import compound_sites, junction_sites
 from geotraffic.network.model import Network
 from geotraffic.results.measures.greens import plans_as_run
-from geotraffic.results.measures.movements import (
-    LEAST_GRADED_VEH_H,
-    Movements,
-    levels_of_service,
-)
+from geotraffic.results.measures.movements import LEAST_GRADED_VEH_H, Movements, levels_of_service
 from geotraffic.solver.distribution import distribution_error
 
 _LEAST_DECIDING_VEH_H = 1.0

@@ -125,8 +125,6 @@ def _spread(density: float, diagram: Diagram) -> float:
 def lax_friedrichs(left: float, right: float, diagram: Diagram) -> float:
     """The paper's flux: its viscosity is the largest |Q'| at the two states and their mean."""
     viscosity = max(
-        _spread(left, diagram),
-        _spread(right, diagram),
-        _spread(0.5 * (left + right), diagram),
+        _spread(left, diagram), _spread(right, diagram), _spread(0.5 * (left + right), diagram)
     )
     return 0.5 * (flow(left, diagram) + flow(right, diagram) - viscosity * (right - left))

@@ -270,11 +270,7 @@ def _with_gaps(
 
 @inlined
 def update_conflicts(
-    conflicts: Conflicts,
-    rows: tuple[int, int],
-    flow: Array,
-    junctions: JunctionArrays,
-    dt: float,
+    conflicts: Conflicts, rows: tuple[int, int], flow: Array, junctions: JunctionArrays, dt: float
 ) -> None:
     """Set the capacity of some turns that give way, from the `flow` of their rivals.
 

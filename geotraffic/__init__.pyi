@@ -1,0 +1,17 @@
+from . import lwr as lwr
+from . import sections as sections
+from .api.comparison import Comparison as Comparison
+from .api.comparison import compare as compare
+from .api.optimisation import Optimisation as Optimisation
+from .api.optimisation import optimise as optimise
+from .api.result import Result as Result
+from .api.result import load_result as load_result
+from .api.run import run as run
+from .api.run import simulate as simulate
+from .api.sweep import sweep as sweep
+from .common.bundled import demo_district as demo_district
+from .common.errors import InputError as InputError
+from .common.version import __version__ as __version__
+from .network.model import Network as Network
+from .readers.read import read_network as read_network
+from .scenario.schema import Scenario as Scenario
