@@ -62,7 +62,11 @@ def _who_loses(data: Difference) -> str:
         clause = f"{counted(losing, 'trip')}{when} {'loses' if losing == 1 else 'lose'} out"
         if part := _losers_part(data):
             clause += f", above all to and from the {part} of the map"
-        clauses.append(clause + (f", and {gone:,} of them no longer drive here" if gone else ""))
+        if gone == 1:
+            clause += f", and {'it' if losing == 1 else 'one of them'} no longer drives here"
+        elif gone:
+            clause += f", and {gone:,} of them no longer drive here"
+        clauses.append(clause)
     elif any(groups.values()):
         clauses.append(f"no trip takes over {_NOTABLE_LOSS_S:g} seconds longer")
     if names := [each["name"] for each in summary["losses"][:2]]:
