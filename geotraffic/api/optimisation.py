@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from geotraffic.api.comparison import Comparison, compare
 from geotraffic.api.result import Result
 from geotraffic.common.errors import InputError, located
-from geotraffic.common.progress import Progress, logged, silent
+from geotraffic.common.progress import Progress, logged
 from geotraffic.export import optimisation as files
 from geotraffic.export.folder import FORMATS
 from geotraffic.network.model import Network
@@ -69,17 +69,9 @@ class Optimisation(Result):
                 alone.
             formats: Any of "geojson", "gpkg" and "html".
         """
+        target = Path(folder).expanduser()
         with logged(stages=False) as progress:
-            return save_optimisation(self, Path(folder), formats, progress)
-
-
-def save_optimisation(
-    result: Optimisation, folder: Path, formats: str | Iterable[str], progress: Progress
-) -> Path:
-    """`Optimisation.save` for a caller that shows progress itself."""
-    return files.save_optimisation(
-        result._base, result._data, folder.expanduser(), formats, progress
-    )
+            return files.save_optimisation(self._base, self._data, target, formats, progress)
 
 
 @dataclass(frozen=True)
@@ -118,9 +110,9 @@ def optimise_job(
     folder: Path | None,
     workers: int | None,
     scheduler: str | None,
-    progress: Progress = silent,
-) -> Optimisation:
-    """Search. With a folder, the best plans so far are kept in it meanwhile."""
+    progress: Progress,
+) -> tuple[RunData, RunData]:
+    """The base's run and the best. With a folder, the best plans so far are kept in it."""
     for each in (folder, folder / files.BASE) if folder else ():
         job.check_output(each)
     began, runner = perf_counter(), runner_for(workers, scheduler)
@@ -128,23 +120,16 @@ def optimise_job(
         resolved, threads = job.resolved, simulation.thread_count(workers)
         with located("signals"):
             chosen = junctions_named(resolved.network, wishes.signals) if wishes.signals else None
+        shortest_s, longest_s = wishes.cycle_range_s
         request = optimiser.Request(
-            Bounds(
-                wishes.least_green_s,
-                wishes.cycle_range_s[0],
-                wishes.cycle_range_s[1],
-                wishes.keep_phases,
-            ),
+            Bounds(wishes.least_green_s, shortest_s, longest_s, wishes.keep_phases),
             chosen,
             wishes.steps,
             wishes.budget_s and began - job.import_s + wishes.budget_s,
             partial(files.keep_best_so_far, folder),
         )
         optimiser.free_signals(resolved, request)
-        study = prepare(job, threads, progress)
-        timings_s = {"import": job.import_s, "demand": perf_counter() - began}
-        base, best = optimiser.optimise(study, request, run, threads, timings_s, progress)
-    return Optimisation(best, base)
+        return optimiser.optimise(prepare(job, threads, progress), request, run, threads, progress)
 
 
 def optimise(
@@ -189,7 +174,7 @@ def optimise(
         files.check_optimisation_target(target, FORMATS)
     with logged(stages=False) as progress:
         job = load_job(source, with_settings(scenario, settings), progress)
-        result = optimise_job(job, wishes, target, workers, scheduler, progress)
+        base, best = optimise_job(job, wishes, target, workers, scheduler, progress)
         if target:
-            save_optimisation(result, target, FORMATS, progress)
-    return result
+            files.save_optimisation(base, best, target, FORMATS, progress)
+    return Optimisation(best, base)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.common.errors import InputError
-from geotraffic.common.progress import Progress, logged
+from geotraffic.common.progress import logged
 from geotraffic.export import layers
 from geotraffic.export.folder import FORMATS
 from geotraffic.export.run import save_run
@@ -206,9 +206,9 @@ class Result:
             folder: Where to write. It is made if need be, and files of your own in it are left
                 alone.
         """
-        from geotraffic.export.sumo.folder import CONFIGURATION
+        from geotraffic.export.sumo.folder import CONFIGURATION, save_sumo
 
-        for warning in export_sumo(self, Path(folder))["warnings"]:
+        for warning in save_sumo(self._data, Path(folder).expanduser())["warnings"]:
             logging.getLogger("geotraffic").warning(warning)
         return Path(folder).expanduser() / CONFIGURATION
 
@@ -221,21 +221,7 @@ class Result:
             formats: Any of "geojson", "gpkg" and "html".
         """
         with logged(stages=False) as progress:
-            return save_result(self, Path(folder), formats, progress)
-
-
-def save_result(
-    result: Result, folder: Path, formats: str | Iterable[str], progress: Progress
-) -> Path:
-    """`Result.save` for a caller that shows progress itself."""
-    return save_run(result._data, folder.expanduser(), formats, progress)
-
-
-def export_sumo(result: Result, folder: Path) -> dict[str, Any]:
-    """`Result.export_sumo` for a caller that shows the summary itself."""
-    from geotraffic.export.sumo.folder import save_sumo
-
-    return save_sumo(result._data, folder.expanduser())
+            return save_run(self._data, Path(folder).expanduser(), formats, progress)
 
 
 def load_result(folder: str | Path) -> Result:

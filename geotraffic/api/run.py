@@ -1,13 +1,13 @@
 """Runs a network, or a scenario file."""
 
 from os import PathLike
-from time import perf_counter
 from typing import Any
 
 from geotraffic.api.result import Result
 from geotraffic.common.errors import InputError, located
-from geotraffic.common.progress import Progress, logged, silent
+from geotraffic.common.progress import Progress, logged
 from geotraffic.network.model import Network
+from geotraffic.results.model import RunData
 from geotraffic.scenario.files import with_settings
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies import simulation
@@ -15,25 +15,18 @@ from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
 
 
-def _checked_threads(threads: int | None) -> int:
-    """The threads to use for what a user asks."""
+def run_job(job: Job, threads: int | None, progress: Progress) -> RunData:
+    """Route and simulate."""
     if threads is not None and (not isinstance(threads, int) or threads < 1):
         raise InputError(f"threads must be a whole number from 1 on, not {threads!r}.")
-    return simulation.thread_count(threads)
-
-
-def run_job(job: Job, threads: int | None, progress: Progress = silent) -> Result:
-    """Route and simulate."""
-    count, began = _checked_threads(threads), perf_counter()
+    count = simulation.thread_count(threads)
     with located(job.file):
-        study = prepare(job, count, progress)
-        timings_s = {"import": job.import_s, "demand": perf_counter() - began}
-        return Result(simulation.simulate(study, count, timings_s, progress))
+        return simulation.simulate(prepare(job, count, progress), count, progress)[1]
 
 
 def _run(source: Any, settings: Scenario, threads: int | None) -> Result:
     with logged(stages=False) as progress:
-        return run_job(load_job(source, settings, progress), threads, progress)
+        return Result(run_job(load_job(source, settings, progress), threads, progress))
 
 
 def simulate(

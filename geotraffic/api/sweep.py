@@ -8,7 +8,6 @@ from itertools import count, pairwise
 from math import isclose
 from os import PathLike
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.common.errors import InputError, located
@@ -86,21 +85,19 @@ def _by_setting(variants: Variants) -> list[tuple[Overrides, Variants]]:
     groups: dict[str, tuple[Overrides, Variants]] = {}
     for name, variant in variants.items():
         keys = variant.setting.keys
-        key = scenario_toml(keys) + repr(
-            sorted(keys.model_fields_set | keys.demand.model_fields_set)
-        )
+        stated = sorted(keys.model_fields_set | keys.demand.model_fields_set)
+        key = scenario_toml(keys) + repr(stated)
         groups.setdefault(key, (variant.setting, {}))[1][name] = variant
     return list(groups.values()) or [(Overrides(), {})]
 
 
 def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tuple[Study, RunData]:
-    network, began = job.network, perf_counter()
+    network = job.network
     for variant in variants.values():
         network = cut_for(network, overridden(job.scenario, variant.in_setting))
     study = prepare(replace(job, network=network, variants={}), threads, progress)
-    timings_s = {"import": job.import_s, "demand": perf_counter() - began}
     study = replace(study, one_of_many=True)
-    return study, simulation.simulate(study, threads, timings_s, progress)
+    return study, simulation.simulate(study, threads, progress)[1]
 
 
 def _flat_demand(study: Study) -> list[str]:
@@ -245,9 +242,8 @@ def sweep(
     """
     import pandas
 
-    wishes = Wishes(
-        listed_variants(variants, demand_scales), close_streets, starts, keep_results, formats
-    )
+    listed = listed_variants(variants, demand_scales)
+    wishes = Wishes(listed, close_streets, starts, keep_results, formats)
     target = None if folder is None else Path(folder)
     given = with_settings(scenario, settings)
     with logged(stages=False) as progress:

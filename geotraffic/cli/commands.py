@@ -99,10 +99,11 @@ def run(
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
         from geotraffic.api.comparison import answer_of, compare
-        from geotraffic.api.result import Result, save_result
+        from geotraffic.api.result import Result
         from geotraffic.api.run import run_job
         from geotraffic.export.comparison import COMPARISON, check_comparison_target
         from geotraffic.export.folder import check_target, parse_formats
+        from geotraffic.export.run import save_run
         from geotraffic.studies.job import load_job
 
         wanted = parse_formats(formats)
@@ -114,8 +115,8 @@ def run(
             check_comparison_target(output)
         result = run_job(job, threads, progress)
         progress("Writing files", 0)
-        save_result(result, output, wanted, progress)
-        if difference := job.base and compare(Result(job.base), result):
+        save_run(result, output.expanduser(), wanted, progress)
+        if difference := job.base and compare(Result(job.base), Result(result)):
             difference.save(output / COMPARISON)
     terminal.key_warnings(result.summary)
     terminal.run_summary(result.summary)
@@ -265,24 +266,24 @@ def optimise(
     """
     settings = _settings(source, place, bbox, duration_min, demand_scale)
     with terminal.progress_bar() as progress:
-        from geotraffic.api.optimisation import Wishes, optimise_job, save_optimisation
-        from geotraffic.export.optimisation import BEST_SO_FAR, check_optimisation_target
+        from geotraffic.api.optimisation import Wishes, optimise_job
+        from geotraffic.export import optimisation as files
         from geotraffic.studies.job import load_job
 
         wishes = Wishes(signals, budget_s, steps, cycle_range_s, least_green_s, keep_phases)
-        check_optimisation_target(output, formats)
+        files.check_optimisation_target(output, formats)
         startup.load_solver(workers)
         job = load_job(source, settings, progress)
         try:
-            result = optimise_job(job, wishes, output, workers, scheduler, progress)
+            base, best = optimise_job(job, wishes, output, workers, scheduler, progress)
             progress("Writing files", 0)
-            save_optimisation(result, output, formats, progress)
+            files.save_optimisation(base, best, output.expanduser(), formats, progress)
         except KeyboardInterrupt:
-            if (kept := output / BEST_SO_FAR).exists():
+            if (kept := output / files.BEST_SO_FAR).exists():
                 terminal.warn([f"The best plans so far are in {kept}. Name it in signal_plans."])
             raise
-    terminal.key_warnings(result.summary)
-    terminal.optimisation_summary(result.summary)
+    terminal.key_warnings(best.summary)
+    terminal.optimisation_summary(best.summary)
     terminal.files(output, compared=True)
 
 
@@ -292,9 +293,10 @@ def export_sumo(
     output: Folder = Path("sumo-results"),
 ) -> None:
     """Write a run's roads, signals and cars as files that SUMO runs."""
-    from geotraffic.api import result
+    from geotraffic.export.sumo.folder import save_sumo
+    from geotraffic.results.storage.archive import read_folder
 
-    summary = result.export_sumo(result.load_result(results), output)
+    summary = save_sumo(read_folder(results.expanduser()), output.expanduser())
     terminal.warn(summary["warnings"])
     terminal.sumo_summary(summary)
     terminal.files(output)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,9 @@ class Study:
     base: Base
     calibration: Calibration | None
     speed_fit: SpeedFit | None
+    import_s: float
+    demand_s: float
+    """What it took to read the roads, and to prepare the rest."""
     one_of_many: bool = False
     """Whether its result shares a folder with those of other variants, and so must be smaller."""
 
@@ -145,6 +149,7 @@ def _fitted(
 
 def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
     """Read a scenario's tables, and find its base trips."""
+    began = perf_counter()
     check_size(job.resolved)
     network, scenario = job.network, job.scenario
     demand, written = scenario.demand, scenario
@@ -186,4 +191,5 @@ def prepare(job: Job, threads: int, progress: Progress = silent) -> Study:
         resolved = replace(job.resolved, warmup_s=scenario.warmup_s)
     else:
         resolved = resolve(base.network, scenario)
-    return Study(written, scenario, resolved, base, calibration, speed_fit)
+    demand_s = perf_counter() - began
+    return Study(written, scenario, resolved, base, calibration, speed_fit, job.import_s, demand_s)

@@ -126,38 +126,27 @@ def simulate_totals(
 
 
 def simulate(
-    study: Study, threads: int, timings_s: dict[str, float], progress: Progress = silent
-) -> RunData:
-    """Run a scenario. `timings_s` holds what import and demand have taken so far."""
-    return measured(study, *run_study(study, threads, timings_s, progress), threads, progress)
-
-
-def run_study(
-    study: Study, threads: int, timings_s: dict[str, float], progress: Progress
-) -> tuple[Outcome, dict[str, float]]:
-    """The equilibrium of a scenario, and the timings with theirs added."""
+    study: Study, threads: int, progress: Progress, stage: str = ""
+) -> tuple[Outcome, RunData]:
+    """A scenario's equilibrium and its result. `stage` is what `progress` calls the settling."""
     resolved, began = study.resolved, perf_counter()
     grid = choose_grid(resolved.network.roads.length_m, resolved, one_of_many=study.one_of_many)
-    outcome = study.base.settle(study.scenario, resolved, grid, threads, progress)
-    return outcome, {
-        "import": timings_s["import"],
-        "demand": timings_s["demand"] + perf_counter() - began - outcome.loading.took_s,
+    outcome = study.base.settle(
+        study.scenario, resolved, grid, threads, lambda own, share: progress(stage or own, share)
+    )
+    timings_s = {
+        "import": study.import_s,
+        "demand": study.demand_s + perf_counter() - began - outcome.loading.took_s,
         "simulate": outcome.loading.took_s,
         "export": 0.0,
     }
-
-
-def measured(
-    study: Study, outcome: Outcome, timings_s: dict[str, float], threads: int, progress: Progress
-) -> RunData:
-    """The data of a result."""
     progress("Measuring", 0)
     data, base = side_by_side(
         partial(_measures, study, outcome, timings_s),
         partial(study.base.record, study.scenario, study.resolved, outcome, threads),
         threads,
     )
-    return replace(data, demand=stored_trips(outcome.timeline, base, study.resolved))
+    return outcome, replace(data, demand=stored_trips(outcome.timeline, base, resolved))
 
 
 def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> RunData:
@@ -194,9 +183,16 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
     trip_sums = trips.pair_sums(outcome, displaced)
     gridlock = gridlock_facts(timeline, loading.gridlock, roads, resolved.start_s)
     counts, fit = _fit(study, roads, turns)
-    trip_times, time_fit = (
-        study.speed_fit.report(network, roads) if study.speed_fit else (None, None)
-    )
+    speed_fit = study.speed_fit
+    trip_times, time_fit = speed_fit.report(network, roads) if speed_fit else (None, None)
+    warnings = [
+        *network.warnings,
+        *_own_warnings(outcome, resolved, gridlock, junctions),
+        *via_warnings(sites),
+        *_fit_warnings(counts, fit, resolved),
+        *summary.time_fit_warnings(time_fit, resolved),
+        *base.warnings,
+    ]
     facts = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -221,16 +217,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
             *drivers.assumptions(outcome, displaced, resolved),
             *summary.assumptions(timeline, loading, resolved),
         ],
-        **warning_facts(
-            [
-                *network.warnings,
-                *_own_warnings(outcome, resolved, gridlock, junctions),
-                *via_warnings(sites),
-                *_fit_warnings(counts, fit, resolved),
-                *summary.time_fit_warnings(time_fit, resolved),
-                *base.warnings,
-            ]
-        ),
+        **warning_facts(warnings),
         "solver": summary.solver_facts(timeline, loading),
         "timings_s": timings_s,
     }

@@ -45,6 +45,8 @@ _REPORTED = (
     "trips_deterred",
     "deterred_h",
 )
+_EXTRA = tuple(f"extra_{key}" for key in _COMPARED)
+_NUMBERS = *_REPORTED, *_EXTRA, *_LEDGER, "extra_s_per_trip", "uncertainty_h", "gap", "gridlock"
 _LEAST_DELAY_H = 0.015
 _TWICE = (
     "The run is over a day long, and holds these works twice. Try the starts of the day and of the "
@@ -119,7 +121,7 @@ def _run(study: Study, task: _Task) -> RunData | dict[str, Any]:
         return simulate_totals(study.base, task.scenario, resolved, heed_stop, task.every_s)
     check_size(resolved)
     own = replace(study, written=task.written, scenario=task.scenario, resolved=resolved)
-    return simulate(own, 1, {"import": 0.0, "demand": 0.0}, heed_stop)
+    return simulate(replace(own, import_s=0.0, demand_s=0.0), 1, heed_stop)[1]
 
 
 def _totals(run: RunData) -> dict[str, Any]:
@@ -210,9 +212,8 @@ class Sweeper:
         except InputError as error:
             run.outcome = error
         else:
-            run.road_ids = self._study.base.network.roads.road_id[
-                _changed(self._finder, scheme)
-            ].tolist()
+            changed = _changed(self._finder, scheme)
+            run.road_ids = self._study.base.network.roads.road_id[changed].tolist()
         self.runs.append(run)
 
     def _finish(self, keys: Collection[str], runner: Runner, progress: Progress) -> None:
@@ -261,17 +262,7 @@ def _most_delayed_street(base: dict[str, Any], outcome: dict[str, Any]) -> str:
 def _row(run: SweptRun, start: str, known: Collection[str]) -> dict[str, Any]:
     outcome, failed = run.outcome, isinstance(run.outcome, BaseException)
     row = {"variant": run.name, "status": "failed" if failed else "ok", "error": "", "rank": None}
-    numbers: dict[str, Any] = dict.fromkeys(
-        (
-            *_REPORTED,
-            *(f"extra_{key}" for key in _COMPARED),
-            *_LEDGER,
-            "extra_s_per_trip",
-            "uncertainty_h",
-            "gap",
-            "gridlock",
-        )
-    )
+    numbers: dict[str, Any] = dict.fromkeys(_NUMBERS)
     if failed or run.base is None:
         plain = isinstance(outcome, InputError)
         phrases, street = {}, ""

@@ -33,7 +33,7 @@ from geotraffic.studies.signal_search.local_search import Search
 from geotraffic.studies.signal_search.signal_rules import signal_rules
 from geotraffic.studies.signal_search.steady_traffic import Steady, steady_traffic
 from geotraffic.studies.signal_search.timing_sheets import same_timing, signal_sheets
-from geotraffic.studies.simulation import measured, run_study, simulate_totals
+from geotraffic.studies.simulation import simulate, simulate_totals
 from geotraffic.studies.workers import Runner, in_order
 
 OTHER_DEMANDS = 0.9, 1.1
@@ -65,10 +65,6 @@ class _Period:
     given: Plans
     search: Search
 
-    def of(self, plans: Plans) -> Plans:
-        """Each signal's plan that is in force in this period."""
-        return tuple(plan.at(max(self.times_s[0], 0)) for plan in plans)
-
 
 def _totals(base: Base, variant: tuple[Scenario, ResolvedScenario]) -> dict[str, float]:
     totals = simulate_totals(base, *variant)
@@ -97,12 +93,6 @@ class _Optimiser:
         self.warnings: list[str] = []
         self.steps, self.interrupted = 0, False
 
-    def run(self, study: Study, stage: str, timings_s: dict[str, float]) -> tuple[Outcome, RunData]:
-        outcome, timings_s = run_study(
-            study, self._threads, timings_s, lambda _, share: self._progress(stage, share)
-        )
-        return outcome, measured(study, outcome, timings_s, self._threads, self._progress)
-
     def start_from(self, outcome: Outcome) -> None:
         """There is a search for each period in which no plan changes."""
         resolved, plans, bounds = self._study.resolved, outcome.timeline.plans, self._request.bounds
@@ -122,9 +112,8 @@ class _Optimiser:
             steady = steady_traffic(outcome, resolved, span_s)
             given = tuple(plan.at(span_s.mean()) for plan in self.given)
             judge = partial(in_order, self._runner, Steady.cars, steady)
-            self.periods.append(
-                _Period(times_s, steady, given, Search(steady, given, rules, bounds, judge))
-            )
+            search = Search(steady, given, rules, bounds, judge)
+            self.periods.append(_Period(times_s, steady, given, search))
         self.busiest = max(self.periods, key=lambda each: each.search.cars.sum())
 
     def best(self) -> Plans:
@@ -146,15 +135,13 @@ class _Optimiser:
         """The periods take steps in turn. An interruption ends the search, and nothing else."""
         request, began, most = self._request, perf_counter(), self._request.steps
         if most is None and ends_s is None:
-            most = len(self.periods) * int(
-                np.clip(_USUAL_WORK / self.busiest.steady.work, *_USUAL_STEPS)
-            )
+            usual_steps = np.clip(_USUAL_WORK / self.busiest.steady.work, *_USUAL_STEPS)
+            most = len(self.periods) * int(usual_steps)
         drafting = partial(self._progress, "Drafting plans")
         rounds = zip_longest(*(each.search.steps(drafting) for each in self.periods))
+        steps = (each for own in rounds for each in own if each is not None)
         try:
-            for gained in islice(
-                (each for own in rounds for each in own if each is not None), most
-            ):
+            for gained in islice(steps, most):
                 self.steps += 1
                 if gained:
                     plans, start_s = self.numbered(self.best()), self._study.resolved.start_s
@@ -252,16 +239,11 @@ def free_signals(resolved: ResolvedScenario, request: Request) -> Array:
 
 
 def optimise(
-    study: Study,
-    request: Request,
-    runner: Runner,
-    threads: int,
-    timings_s: dict[str, float],
-    progress: Progress,
+    study: Study, request: Request, runner: Runner, threads: int, progress: Progress
 ) -> tuple[RunData, RunData]:
     """The run with the given plans, and the one with the best. That is never the worse."""
     work, began = _Optimiser(study, request, runner, threads, progress), perf_counter()
-    outcome, base = work.run(study, "Simulating the base", timings_s)
+    outcome, base = simulate(study, threads, progress, "Simulating the base")
     if not outcome.timeline.plans or not base.summary["vehicle_km"]:
         raise InputError("No traffic passes a signal, so there is nothing to optimise.")
     ends_s, now = request.ends_s, perf_counter()
@@ -273,13 +255,12 @@ def optimise(
     given, plans, base_h = work.given, work.best(), work.delay_h(outcome, base)
     # Drivers who reroute can undo a gain. Regions where they do so get their given plans back.
     for attempt in range(3):
-        outcome, best = work.run(work.with_plans(plans), "Confirming the plans", timings_s)
+        outcome, best = simulate(work.with_plans(plans), threads, progress, "Confirming the plans")
         best_h = work.delay_h(outcome, best)
         if best.summary["vehicle_hours"] <= base.summary["vehicle_hours"] or plans == given:
             break
-        gaining = [
-            each for each in work.busiest.search.regions() if (base_h - best_h)[each].sum() > 0
-        ]
+        regions = work.busiest.search.regions()
+        gaining = [each for each in regions if (base_h - best_h)[each].sum() > 0]
         kept = set() if attempt else {n for region in gaining for n in region.tolist()}
         plans = tuple(plans[n] if n in kept else given[n] for n in range(len(given)))
     gains = [_gain(1.0, base.summary, best.summary)]
@@ -299,12 +280,12 @@ def optimise(
 
     progress("Measuring", 0)
     busiest, start_s = work.busiest, study.resolved.start_s
-    shown = {"before": busiest.given, "after": busiest.of(plans)}
+    in_force = tuple(plan.at(max(busiest.times_s[0], 0)) for plan in plans)
+    shown = {"before": busiest.given, "after": in_force}
     group = busiest.search.groups(shown["after"])
     corridors = find_corridors(busiest.steady, work.free)
-    sheets = signal_sheets(
-        best.network, given, plans, work.free, group, np.array([base_h, best_h]), start_s
-    )
+    delay_h = np.array([base_h, best_h])
+    sheets = signal_sheets(best.network, given, plans, work.free, group, delay_h, start_s)
     facts = {
         "gain_h": base.summary["vehicle_hours"] - best.summary["vehicle_hours"],
         "gains": gains,
