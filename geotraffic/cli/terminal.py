@@ -89,6 +89,15 @@ def _table(rows: Sequence[Sequence[str]]) -> None:
         say("  " + "  ".join([first.ljust(widths[0]), *cells]).rstrip())
 
 
+def _ranking(
+    title: str, entries: Sequence[Any], figures: Callable[[Any], Sequence[str]], most: int = _SHOWN
+) -> None:
+    """The first of some named entries with their figures; nothing if there are none."""
+    if entries:
+        say(f"\n{title}")
+        _table([(each["name"], *figures(each)) for each in entries[:most]])
+
+
 def network_line(name: str, size: dict[str, Any]) -> None:
     """The size of a network."""
     say(
@@ -141,32 +150,22 @@ def run_summary(summary: dict[str, Any]) -> None:
             f"Fit: times {fit['error_share']:.0%} off on {trips}"
             + ("" if held_out is None else f"; error on trips left out {held_out:.0%}")
         )
-    if summary["bottlenecks"]:
-        say("\nWorst bottlenecks")
-        _table(
-            [
-                (
-                    each["name"],
-                    f"{each['delay_h']:,.1f} h in queues",
-                    f"up to {each['max_queue_m']:,.0f} m",
-                    each["queue_time"],
-                )
-                for each in summary["bottlenecks"][:_SHOWN]
-            ]
-        )
-    if summary["waits_to_enter"]:
-        say("\nWaiting to enter, off the map")
-        _table(
-            [
-                (
-                    each["name"],
-                    f"{each['waiting_h']:,.1f} h",
-                    f"up to {counted(each['most_waiting'], 'car')}",
-                    clearing(each["cleared"], each["would_clear"]),
-                )
-                for each in summary["waits_to_enter"][:_SHOWN]
-            ]
-        )
+    _ranking("Worst bottlenecks", summary["bottlenecks"], _queue_figures)
+    _ranking("Waiting to enter, off the map", summary["waits_to_enter"], _wait_figures)
+
+
+def _queue_figures(street: dict[str, Any]) -> tuple[str, ...]:
+    longest = f"up to {street['max_queue_m']:,.0f} m"
+    return f"{street['delay_h']:,.1f} h in queues", longest, street["queue_time"]
+
+
+def _wait_figures(wait: dict[str, Any]) -> tuple[str, ...]:
+    most = f"up to {counted(wait['most_waiting'], 'car')}"
+    return f"{wait['waiting_h']:,.1f} h", most, clearing(wait["cleared"], wait["would_clear"])
+
+
+def _traffic_figures(street: dict[str, Any]) -> tuple[str, ...]:
+    return f"{street['vehicle_km']:+z,.0f} vehicle-km", f"up to {street['flow_veh_h']:+z,.0f} veh/h"
 
 
 def comparison_summary(answer: Sequence[str], summary: dict[str, Any]) -> None:
@@ -181,49 +180,24 @@ def comparison_summary(answer: Sequence[str], summary: dict[str, Any]) -> None:
 def _scheme_summary(summary: dict[str, Any]) -> None:
     from geotraffic.results.comparison.winners_and_losers import trips_in_words
 
-    if window := summary["window"]:
-        what = (
-            "All figures are"
-            if window["limits_totals"]
-            else "Totals are for the whole run, and the rest"
-        )
-        say(f"{what} for {window['time']}.")
-    rows = [("", "base", "other", "difference")]
-    for measure, each in summary["totals"].items():
-        rows.append(
-            (
-                measure,
-                f"{each['base']:,.1f}",
-                f"{each['other']:,.1f}",
-                f"{each['difference']:+z,.1f}",
-            )
-        )
-    for name, each in summary["vehicle_km_by_class"].items():
-        numbers = f"{each['base']:,.1f}", f"{each['other']:,.1f}", f"{each['difference']:+z,.1f}"
-        rows.append((f"vehicle_km, {name}", *numbers))
-    _table(rows)
+    if (window := summary["window"]) and window["limits_totals"]:
+        say(f"All figures are for {window['time']}.")
+    elif window:
+        say(f"Totals are for the whole run, and the rest for {window['time']}.")
+    by_class = {f"vehicle_km, {name}": km for name, km in summary["vehicle_km_by_class"].items()}
+    rows = [
+        (name, f"{each['base']:,.1f}", f"{each['other']:,.1f}", f"{each['difference']:+z,.1f}")
+        for name, each in (summary["totals"] | by_class).items()
+    ]
+    _table([("", "base", "other", "difference"), *rows])
     groups = trips_in_words(summary["trips_by_change"]).values()
     if bands := [(label, f"{trips:,}") for group in groups for label, trips in group.items()]:
         say("\nTrips by change in travel time")
         _table(bands)
-    if streets := summary["more_traffic"][:_SHOWN] + summary["less_traffic"][:_SHOWN]:
-        say("\nWhere the traffic went")
-        _table(
-            [
-                (
-                    each["name"],
-                    f"{each['vehicle_km']:+z,.0f} vehicle-km",
-                    f"up to {each['flow_veh_h']:+z,.0f} veh/h",
-                )
-                for each in streets
-            ]
-        )
+    streets = summary["more_traffic"][:_SHOWN] + summary["less_traffic"][:_SHOWN]
+    _ranking("Where the traffic went", streets, _traffic_figures, len(streets))
     for title, key in (("More delay", "losses"), ("Less delay", "gains")):
-        if summary[key]:
-            say(f"\n{title}")
-            _table(
-                [(each["name"], f"{each['delay_h']:+z,.1f} h") for each in summary[key][:_SHOWN]]
-            )
+        _ranking(title, summary[key], lambda each: [f"{each['delay_h']:+z,.1f} h"])
 
 
 def _variants(title: str, rows: list[dict[str, Any]]) -> None:
@@ -268,35 +242,25 @@ def optimisation_summary(summary: dict[str, Any]) -> None:
     search = summary["optimisation"]
     retimed = [each for each in search["signals"] if each["status"] == "retimed"]
     network_line(summary["name"], summary["network"])
-    say(
-        f"{counted(len(retimed), 'signal')} retimed in {counted(search['steps'], 'step')} of search"
+    steps = counted(search["steps"], "step")
+    say(f"{counted(len(retimed), 'signal')} retimed in {steps} of search")
+    rows = [("Demand", "delay before, h", "delay after, h", "vehicle-hours saved")]
+    for each in search["gains"]:
+        before, after, gain = (f"{each[k]:z,.1f}" for k in ("base_delay_h", "delay_h", "gain_h"))
+        rows.append((f"{each['demand_factor']:.0%}", before, after, gain))
+    _table(rows)
+    _ranking(
+        "Signals that gain most",
+        retimed,
+        lambda each: [f"{each['gain_h']:z,.1f} h", f"cycle {each['cycle_s']:g} s"],
     )
-    _table(
-        [("Demand", "delay before, h", "delay after, h", "vehicle-hours saved")]
-        + [
-            (
-                f"{each['demand_factor']:.0%}",
-                *(f"{each[key]:z,.1f}" for key in ("base_delay_h", "delay_h", "gain_h")),
-            )
-            for each in search["gains"]
-        ]
-    )
-    if retimed:
-        say("\nSignals that gain most")
-        _table(
-            [
-                (each["name"], f"{each['gain_h']:z,.1f} h", f"cycle {each['cycle_s']:g} s")
-                for each in retimed[:_SHOWN]
-            ]
-        )
 
 
 def sumo_summary(summary: dict[str, Any]) -> None:
     """What SUMO is given."""
     network_line(summary["name"], summary["network"])
-    warmup = f", and the warm-up ends at {summary['run_begins_s']:g} s" * (
-        summary["run_begins_s"] > 0
-    )
+    begins_s = summary["run_begins_s"]
+    warmup = f", and the warm-up ends at {begins_s:g} s" if begins_s > 0 else ""
     say(f"{counted(summary['cars'], 'car')}. SUMO's time 0 is {summary['clock_at_zero']}{warmup}.")
 
 
