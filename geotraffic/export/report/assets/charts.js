@@ -1,6 +1,6 @@
 // Small SVG charts.
 
-import { formatClock, formatNumber, html, svg } from "./dom.js";
+import { formatClock, formatNumber, html, svg, swatch } from "./dom.js";
 
 const CHART = { width: 320, left: 44, right: 306, top: 6 };
 const SERIES_COLOURS = ["#1f5f99", "#d9631e", "#2e9b57", "#8a2be2", "#8f1420", "#56616e"];
@@ -42,13 +42,7 @@ function axes(title, height, [xFrom, xTo], xTicks, yTop, yTicks) {
     "svg",
     { viewBox: `0 0 ${CHART.width} ${height}`, role: "img", "aria-label": title },
     yTicks.flatMap(([value, label]) => [
-      svg("line", {
-        class: "gt-grid",
-        x1: CHART.left,
-        x2: CHART.right,
-        y1: y(value),
-        y2: y(value),
-      }),
+      svg("path", { class: "gt-grid", d: `M${CHART.left},${y(value)}H${CHART.right}` }),
       svg("text", { x: CHART.left - 5, y: y(value) + 3.5, "text-anchor": "end" }, label),
     ]),
     xTicks.map(([value, label]) =>
@@ -79,11 +73,9 @@ export function timeChart({ title, from_s, to_s, series }, height = 96) {
       points.push(...[CHART.left, CHART.right].map((x) => [x, points[0][1]]));
     const known = points.filter(([, y]) => Number.isFinite(y));
     const colour = SERIES_COLOURS[row % SERIES_COLOURS.length];
-    chart.plot.append(
-      svg("polyline", { class: "gt-series", stroke: colour, points: known.join(" ") }),
-    );
-    if (label)
-      chart.caption.append(html("small", {}, html("i", { style: `background:${colour}` }), label));
+    const line = svg("polyline", { class: "gt-series", stroke: colour, points: known.join(" ") });
+    chart.plot.append(line);
+    if (label) chart.caption.append(html("small", {}, swatch(colour), label));
   });
   return chart;
 }
@@ -93,14 +85,8 @@ export function spaceTimeChart(frames, road, view, quietColour) {
   const length_m = frames.length_m[road];
   const ticks = withLabels(valueTicks(length_m).filter((tick) => tick <= length_m));
   const { edges_s } = frames;
-  const chart = clockAxes(
-    "Along the piece, m from its start",
-    124,
-    edges_s[0],
-    edges_s.at(-1),
-    length_m,
-    ticks,
-  );
+  const title = "Along the piece, m from its start";
+  const chart = clockAxes(title, 124, edges_s[0], edges_s.at(-1), length_m, ticks);
   const paths = new Map();
   for (let piece = frames.firstPiece[road]; piece < frames.firstPiece[road + 1]; piece++) {
     const [low, high] = [frames.pieceStart(road, piece), frames.piece_ends[piece]].map((share) =>
@@ -125,12 +111,8 @@ export function fitChart({ observed, simulated, colours, title, note }) {
   const ticks = valueTicks(Math.max(largest(observed), largest(simulated)));
   const top = ticks.at(-1);
   const chart = axes(title, 220, [0, top], withLabels(ticks), top, withLabels(ticks));
-  chart.plot.append(
-    svg("path", {
-      class: "gt-cursor",
-      d: `M${chart.x(0)},${chart.y(0)}L${chart.x(top)},${chart.y(top)}`,
-    }),
-  );
+  const diagonal = `M${chart.x(0)},${chart.y(0)}L${chart.x(top)},${chart.y(top)}`;
+  chart.plot.append(svg("path", { class: "gt-cursor", d: diagonal }));
   colours.forEach((fill, i) => {
     const [cx, cy] = [chart.x(observed[i]), chart.y(simulated[i])];
     if (Number.isFinite(cx + cy))

@@ -22,11 +22,8 @@ export class Details {
       return;
     }
     node.setAttribute("aria-label", `Chosen ${subject.kind}`);
-    node.replaceChildren(
-      this.close,
-      html("h3", {}, subject.title),
-      ...subject.body.filter(Boolean),
-    );
+    const heading = html("h3", {}, subject.title);
+    node.replaceChildren(this.close, heading, ...subject.body.filter(Boolean));
     node.scrollTop = 0;
     if (hadFocus) this.focus();
   }

@@ -1,6 +1,6 @@
 // The bar along the bottom of the map: the clock, the choice of view and its legend.
 
-import { button, formatClock, html, panel, svg } from "./dom.js";
+import { button, formatClock, html, panel, svg, swatch } from "./dom.js";
 
 const PLAY_MS = 30000; // a whole run plays in about this time
 const ICONS = { Play: "M4 2v12l10-6z", Pause: "M3 2h4v12H3zM9 2h4v12H9z" };
@@ -10,11 +10,8 @@ export class Dock {
     Object.assign(this, { data, frames, onFrame, timer: null });
     this.legend = html("div", { class: "gt-legend" });
     this.buttons = data.views.map((view) => button({}, () => onView(view), view.label));
-    const views = html(
-      "div",
-      { class: "gt-views", role: "group", "aria-label": "Colour by" },
-      this.buttons,
-    );
+    const group = { class: "gt-views", role: "group", "aria-label": "Colour by" };
+    const views = html("div", group, this.buttons);
     views.hidden = data.views.length < 2;
     const controls = html("div", { class: "gt-controls" }, frames && this.player(), views);
     controls.hidden = views.hidden && !frames;
@@ -55,9 +52,8 @@ export class Dock {
     this.timer = playing ? setTimeout(step) : null;
     const label = playing ? "Pause" : "Play";
     this.play.setAttribute("aria-label", label);
-    this.play.replaceChildren(
-      svg("svg", { viewBox: "0 0 16 16" }, svg("path", { d: ICONS[label] })),
-    );
+    const icon = svg("svg", { viewBox: "0 0 16 16" }, svg("path", { d: ICONS[label] }));
+    this.play.replaceChildren(icon);
   }
 
   showView(view) {
@@ -66,16 +62,14 @@ export class Dock {
     data.views.forEach((each, row) =>
       this.buttons[row].setAttribute("aria-pressed", each === view),
     );
-    const key = (label, attributes) => html("span", {}, html("i", attributes), label);
-    const swatch = (label, colour) => key(label, { style: `background:${colour}` });
+    const key = (mark, label) => html("span", {}, mark, label);
+    const pinKey = html("span", { class: "gt-pin-key" }, html("b", {}, "1"), data.pin_key);
     this.legend.replaceChildren(
       html("strong", {}, view.scale.title),
-      ...view.scale.labels.map((label, row) => swatch(label, view.scale.colours[row])),
-      view.quiet_label && swatch(view.quiet_label, data.quiet.colour),
-      data.closed?.includes(1) ? key("closed", { class: "gt-closed" }) : "",
-      data.pins.length
-        ? html("span", { class: "gt-pin-key" }, html("b", {}, "1"), data.pin_key)
-        : "",
+      ...view.scale.labels.map((label, row) => key(swatch(view.scale.colours[row]), label)),
+      view.quiet_label && key(swatch(data.quiet.colour), view.quiet_label),
+      data.closed?.includes(1) ? key(html("i", { class: "gt-closed" }), "closed") : "",
+      data.pins.length ? pinKey : "",
       html("small", {}, view.width_note),
     );
     if (!this.frames) return;

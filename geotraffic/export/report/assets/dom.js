@@ -21,6 +21,10 @@ export function button(attributes, onclick, ...children) {
   return html("button", { type: "button", onclick, ...attributes }, ...children);
 }
 
+export function swatch(colour) {
+  return html("i", { style: `background:${colour}` });
+}
+
 /** A place, in the copy of the world that the map shows. */
 export function nearCentre(map, lon, lat) {
   return L.latLng(lat, lon + 360 * Math.round((map.getCenter().lng - lon) / 360));

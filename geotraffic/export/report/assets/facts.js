@@ -26,6 +26,16 @@ export function pairList(pairs) {
   return rows.length > 0 && html("dl", {}, rows);
 }
 
+export function tableRow(label, cells, attributes = {}) {
+  const heading = html("th", { scope: "row", ...attributes }, label);
+  return html("tr", {}, heading, ...cells.map((cell) => html("td", {}, cell)));
+}
+
+export function figureTable(titles, bodies) {
+  const head = titles.map((title) => html("th", { scope: "col" }, title));
+  return html("table", { class: "gt-movements" }, html("thead", {}, html("tr", {}, head)), bodies);
+}
+
 /** Some facts of one row. One that is found on a piece leads there, by `goToLine`. */
 export function factList(facts, row, view, goToLine) {
   const pairs = facts.flatMap((fact) => {

@@ -79,14 +79,8 @@ function pointsOn(own, { x, y, lines }) {
       const [dx, dy] = [x[i + 1] - x[i], y[i + 1] - y[i]];
       const steps = Math.ceil(Math.hypot(dx, dy) / 12);
       for (let step = 0.5; step < steps; step++) {
-        const point = {
-          x: x[i] + (dx * step) / steps,
-          y: y[i] + (dy * step) / steps,
-          line,
-          dx,
-          dy,
-        };
-        if (near(point.x) && near(point.y)) points.push(point);
+        const at = { x: x[i] + (dx * step) / steps, y: y[i] + (dy * step) / steps };
+        if (near(at.x) && near(at.y)) points.push({ x: at.x, y: at.y, line, dx, dy });
       }
     }
   }

@@ -94,8 +94,7 @@ export class Lines {
       const [left, top, right, bottom] = this.boxes.subarray(4 * line, 4 * line + 4);
       box.extend([left, top]).extend([right, bottom]);
     }
-    return L.latLngBounds(
-      [box.min, box.max].map((point) => L.CRS.EPSG3857.pointToLatLng(point, 0)),
-    );
+    const corners = [box.min, box.max].map((point) => L.CRS.EPSG3857.pointToLatLng(point, 0));
+    return L.latLngBounds(corners);
   }
 }

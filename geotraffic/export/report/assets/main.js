@@ -18,6 +18,7 @@ import { subjectOf } from "./subjects.js";
 
 const CLICK_REACH = 14;
 const AROUND_A_POINT_M = 400;
+const MAP_LABEL = "Map. Arrow keys move it; Enter describes the street at its centre.";
 
 class TrafficMap {
   constructor(map, data, keepView) {
@@ -70,11 +71,8 @@ class TrafficMap {
       const site = siteAt(latlng);
       const name = site >= 0 ? this.data.junctions.name[site] : this.data.name[line];
       container.classList.toggle("gt-over-line", line >= 0 || site >= 0);
-      if (name)
-        tip
-          .setLatLng(latlng)
-          .setContent(html("span", {}, name))
-          .addTo(map);
+      const label = html("span", {}, name);
+      if (name) tip.setLatLng(latlng).setContent(label).addTo(map);
       else tip.remove();
     });
     document.addEventListener("keydown", (event) => {
@@ -166,10 +164,7 @@ export async function start(map, packed) {
   const container = map.getContainer();
   container.classList.add("gt-map");
   container.setAttribute("role", "region");
-  container.setAttribute(
-    "aria-label",
-    "Map. Arrow keys move it; Enter describes the street at its centre.",
-  );
+  container.setAttribute("aria-label", MAP_LABEL);
   container.setAttribute("aria-busy", "true");
   let placed = false; // by a script that follows ours, such as folium's fit_bounds
   map.once("movestart", () => (placed = true));

@@ -1,7 +1,8 @@
 // What the panel shows of a junction: its turning diagram, its movements and its signal plan.
 
-import { formatNumber, html, svg } from "./dom.js";
-import { factText, pairList } from "./facts.js";
+import { formatNumber, html, svg, swatch } from "./dom.js";
+import { factText, figureTable, pairList, tableRow } from "./facts.js";
+import { grouped } from "./streets.js";
 
 const [BOX, ARM, LANE] = [128, 80, 12]; // half the diagram, an arm's length and a lane's width
 const LIGHTS = { freely: "#2e9b57", yielding: "#a8dcb5", red: "#cf2c27" };
@@ -16,10 +17,7 @@ const COLUMNS = {
 
 /** The rows of some movements, in a list for each road that they come from. */
 function byApproach(movements, rows) {
-  const approaches = new Map();
-  for (const row of rows)
-    approaches.set(movements.from[row], [...(approaches.get(movements.from[row]) ?? []), row]);
-  return [...approaches.values()];
+  return [...grouped(rows, (row) => [movements.from[row]]).values()];
 }
 
 /** A movement's turn, with as much of its exit as tells it from the others of its approach. */
@@ -109,23 +107,15 @@ function movementTable(data, rows) {
   const { movements, scale } = data.junctions;
   const line = (row, _, approach) => {
     const level = movements.level[row];
-    const key = html("i", { style: `background:${scale.colours[level]}` });
-    const title = `into ${movements.exit[row]}`;
-    return html(
-      "tr",
-      {},
-      html("th", { scope: "row", title }, turnName(data, approach, row)),
-      Object.keys(COLUMNS).map((column) => html("td", {}, formatNumber(movements[column][row]))),
-      html("td", {}, key, scale.labels[level]),
-    );
+    const cells = Object.keys(COLUMNS).map((column) => formatNumber(movements[column][row]));
+    cells.push([swatch(scale.colours[level]), scale.labels[level]]);
+    return tableRow(turnName(data, approach, row), cells, { title: `into ${movements.exit[row]}` });
   };
   const bodies = byApproach(movements, rows).map((approach) => {
     const heading = html("th", { colspan: 7, scope: "rowgroup" }, movements.approach[approach[0]]);
     return html("tbody", {}, html("tr", {}, heading), approach.map(line));
   });
-  const titles = ["Turn", ...Object.values(COLUMNS), "Level"];
-  const head = titles.map((title) => html("th", { scope: "col" }, title));
-  return html("table", { class: "gt-movements" }, html("thead", {}, html("tr", {}, head)), bodies);
+  return figureTable(["Turn", ...Object.values(COLUMNS), "Level"], bodies);
 }
 
 /** The heading of a plan, and what a reader must know of its `timing`. */
@@ -145,16 +135,11 @@ function signalPlan(data, rows, phases, timing) {
   const cycle_s = phases.reduce((sum, phase) => sum + phase.duration_s, 0);
   const light = (phase, row) =>
     ["freely", "yielding"].find((how) => phase[how].includes(row)) ?? "red";
-  const bar = (cell) =>
-    html(
-      "dd",
-      {},
-      phases.map((phase) => {
-        const node = cell(phase);
-        node.style.flex = `${phase.duration_s} 0 0`;
-        return node;
-      }),
-    );
+  const sized = (node, phase) => {
+    node.style.flex = `${phase.duration_s} 0 0`;
+    return node;
+  };
+  const bar = (cell) => html("dd", {}, ...phases.map((phase) => sized(cell(phase), phase)));
   const lines = byApproach(movements, rows).flatMap((approach) => {
     const own = approach.filter((row) => phases.some((phase) => light(phase, row) !== "red"));
     const bars = own.flatMap((row) => [
@@ -164,21 +149,15 @@ function signalPlan(data, rows, phases, timing) {
     const heading = html("dt", { class: "gt-approach" }, movements.approach[approach[0]]);
     return own.length ? [heading, ...bars] : [];
   });
-  const key = (how, label) =>
-    html("small", {}, html("i", { style: `background:${LIGHTS[how]}` }), label);
+  const seconds = bar((phase) => html("span", {}, formatNumber(phase.duration_s)));
+  const key = (how, label) => html("small", {}, swatch(LIGHTS[how]), label);
   const [title, words] = planWords(timing, cycle_s);
   return html(
     "figure",
     { class: "gt-chart gt-plan" },
     html("figcaption", {}, title, key("freely", "green"), key("yielding", "green, giving way")),
     words && html("p", { class: "gt-id" }, words),
-    html(
-      "dl",
-      {},
-      lines,
-      html("dt", {}, "seconds"),
-      bar((phase) => html("span", {}, formatNumber(phase.duration_s))),
-    ),
+    html("dl", {}, lines, html("dt", {}, "seconds"), seconds),
   );
 }
 
@@ -187,16 +166,13 @@ export function junctionSheet(data, junctions, site) {
   const { sites } = junctions;
   const rows = junctions.rows(site);
   const byWorst = ["give way", "stop", "all-way stop"].includes(sites.control[site]);
-  const hour = sites.worst_hour[site];
+  const delay = byWorst ? "Delay on its worst approach" : "Delay per vehicle";
   const facts = [
     ...sites.more_facts.map((fact) => [fact.label, factText(fact, site)]),
     ["Time lost in all", `${formatNumber(sites.lost_h[site])} h`],
-    ["All below is for its worst hour", hour],
+    ["All below is for its worst hour", sites.worst_hour[site]],
     ["Level of service, from A to F", sites.scale.labels[sites.level[site]]],
-    [
-      byWorst ? "Delay on its worst approach" : "Delay per vehicle",
-      `${formatNumber(sites.delay_s[site])} s`,
-    ],
+    [delay, `${formatNumber(sites.delay_s[site])} s`],
     ["Flow", `${formatNumber(sites.flow_veh_h[site])} veh/h`],
   ];
   return [

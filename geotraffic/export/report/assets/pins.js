@@ -1,7 +1,6 @@
 // Numbered pins, and the ring round the point that is chosen.
 
 import { button, html, nearCentre } from "./dom.js";
-import { INK } from "./sheet.js";
 
 const STEM = 20;
 const HEAD = 21;
@@ -21,11 +20,7 @@ export class Marks {
       const options = { icon, keyboard: false, zIndexOffset: -50 * rank };
       return L.marker(nearCentre(map, ...lonlat), options);
     });
-    const icon = L.divIcon({
-      className: "gt-ring",
-      html: html("i", { style: `border-color:${INK}` }),
-      iconSize: [0, 0],
-    });
+    const icon = L.divIcon({ className: "gt-ring", html: html("i"), iconSize: [0, 0] });
     this.chosen = L.marker([0, 0], { icon, keyboard: false, interactive: false });
   }
 

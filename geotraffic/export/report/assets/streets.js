@@ -6,12 +6,13 @@ const HEADINGS = ["Northbound", "Eastbound", "Southbound", "Westbound"];
 const MOST_PIECES_AHEAD = 12;
 const KEYS_PER_PIXEL = 2 ** 17; // at zoom 0, so that ends within about a metre are one
 
-function grouped(count, keysOf) {
+/** Some rows by their keys, of which each may have several. */
+export function grouped(rows, keysOf) {
   const groups = new Map();
-  for (let line = 0; line < count; line++) {
-    for (const key of keysOf(line)) {
+  for (const row of rows) {
+    for (const key of keysOf(row)) {
       if (!groups.has(key)) groups.set(key, []);
-      groups.get(key).push(line);
+      groups.get(key).push(row);
     }
   }
   return groups;
@@ -27,7 +28,7 @@ export class StreetMap {
   }
 
   lines(street) {
-    this.byStreet ??= grouped(this.geometry.count, (line) => [this.ofLine(line)]);
+    this.byStreet ??= grouped(this.data.name.keys(), (line) => [this.ofLine(line)]);
     return this.byStreet.get(street);
   }
 
@@ -42,7 +43,7 @@ export class StreetMap {
   /** The name of the first other street that a driver meets from a line on, if any is near. */
   streetAhead(line) {
     const { name, opposite } = this.data;
-    this.byEnd ??= grouped(this.geometry.count, (each) => this.ends(each));
+    this.byEnd ??= grouped(name.keys(), (each) => this.ends(each));
     let piece = line;
     for (let step = 0; step < MOST_PIECES_AHEAD && piece !== undefined; step++) {
       const end = this.ends(piece)[1];

@@ -3,7 +3,7 @@
 
 import { spaceTimeChart, timeChart } from "./charts.js";
 import { button, formatClock, formatNumber, html, nearCentre } from "./dom.js";
-import { factList, factsFor, factText, pairList } from "./facts.js";
+import { factList, factsFor, factText, figureTable, pairList, tableRow } from "./facts.js";
 import { junctionSheet } from "./movements.js";
 
 const MOST_PIECES = 60;
@@ -23,11 +23,9 @@ function throughTime({ frames, view }, lines, moreCharts = []) {
   const charts = [...moreCharts, chart];
   const mark = (frame) => {
     const { speed, density, flow } = frames.means(frame, frame + 1, lines);
-    const [kmh, perKm, perHour] = [speed, density, flow].map((value) =>
-      formatNumber(Math.round(value)),
-    );
+    const whole = (value) => formatNumber(Math.round(value));
     const clock = formatClock(frames.edges_s[frame], frames.needsSeconds);
-    const values = `${kmh} km/h, ${perKm} veh/km per lane, ${perHour} veh/h`;
+    const values = `${whole(speed)} km/h, ${whole(density)} veh/km per lane, ${whole(flow)} veh/h`;
     now.textContent = `${clock}: ${Number.isNaN(speed) ? "no traffic" : values}`;
     for (const each of charts) each.mark(frames.edges_s[frame]);
   };
@@ -82,14 +80,10 @@ function pieceList(traffic, lines) {
   const size = (line) => Math.abs(fact?.values[line]) || 0;
   const sign = view.measure === "speed" ? 1 : -1;
   const sorted = lines.toSorted((a, b) => !size(a) - !size(b) || sign * (size(a) - size(b)));
-  const rows = sorted.slice(0, MOST_PIECES).map((line) =>
-    html(
-      "li",
-      {},
-      button({}, () => traffic.go(`piece ${line}`), streets.pieceName(line)),
-      html("span", {}, fact && factText(fact, line)),
-    ),
-  );
+  const rows = sorted.slice(0, MOST_PIECES).map((line) => {
+    const link = button({}, () => traffic.go(`piece ${line}`), streets.pieceName(line));
+    return html("li", {}, link, html("span", {}, fact && factText(fact, line)));
+  });
   const more = lines.length > MOST_PIECES && note("Choose any other piece on the map.");
   const heading = html("h4", {}, `Its ${lines.length} pieces`, html("small", {}, fact?.label));
   return [heading, html("ul", { class: "gt-pieces" }, rows), more];
@@ -132,16 +126,8 @@ function junctionSubject({ data, junctions }, site) {
 }
 
 function cardTable([headings, ...rows]) {
-  const head = headings.map((text) => html("th", { scope: "col" }, text));
-  const line = ([label, ...cells]) =>
-    html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, label),
-      cells.map((text) => html("td", {}, text)),
-    );
-  const parts = [html("thead", {}, html("tr", {}, head)), html("tbody", {}, rows.map(line))];
-  return html("table", { class: "gt-movements" }, parts);
+  const lines = rows.map(([label, ...cells]) => tableRow(label, cells));
+  return figureTable(headings, html("tbody", {}, lines));
 }
 
 function cardSubject({ data, map }, number) {
