@@ -48,8 +48,8 @@ def _sized(
 
     A route grows where its roads carry less than is usual, and shrinks where they carry more or
     are too full. So short trips make up for the long ones that a bottleneck keeps away. The last
-    two iterations only thin. Until then signals are timed for the usual flows, or else an avenue that
-    starts with few cars would get little green, and so never gain any.
+    two iterations only thin. Until then signals are timed for the usual flows, or else an avenue
+    that starts with few cars would get little green, and so never gain any.
     """
     iterations = assigner.iterations(_FITTING_ITERATIONS[assigner.search_work > _LARGE_WORK])
     roads, origin = assigner.network.roads, assigner.network.whole_turns.from_road
