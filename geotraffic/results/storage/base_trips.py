@@ -23,35 +23,18 @@ from geotraffic.results.storage.plans import read_plans, stored_plans
 from geotraffic.results.storage.routes import read_routes, stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
-_ATTRIBUTES: dict[type, dict[str, str]] = {
-    Pairs: {
-        "first_road": "first_road",
-        "road": "road",
-        "origin": "origin",
-        "destination": "destination",
-    },
-    Reference: {
-        "edges_s": "edges_s",
-        "share": "share",
-        "driving": "driving",
-        "static": "static",
-        "simulated": "simulated",
-        "curves": "curves",
-        "uncertainty_h": "uncertainty_h",
-        "times": "times",
-    },
-    ReferenceCosts: {"edges_s": "edges_s", "least_s": "least_s", "excess_s": "excess_s"},
-    DemandCurves: {
-        "edges_s": "edges_s",
-        "time_s": "time_s",
-        "tolerance_s": "tolerance_s",
-        "goes_round": "goes_round",
-        "handicap_s": "handicap_s",
-        "outside_m_s": "outside_m_s",
-    },
-    TravelTimes: {"first": "first_s", "step": "step_s", "leg": "leg_s", "origin": "origin_s"},
+_NAMES: dict[type, str] = {
+    Pairs: "first_road road origin destination",
+    Reference: "edges_s share driving static simulated curves uncertainty_h times",
+    ReferenceCosts: "edges_s least_s excess_s",
+    DemandCurves: "edges_s time_s tolerance_s goes_round handicap_s outside_m_s",
+    TravelTimes: "first step leg origin",
 }
-"""For each class: the names on disk, which never change, and the attributes that they fill."""
+"""For each class: the names on disk, which never change."""
+_RENAMED: dict[type, dict[str, str]] = {
+    TravelTimes: {"first": "first_s", "step": "step_s", "leg": "leg_s", "origin": "origin_s"}
+}
+"""The attributes that they fill, where those have other names."""
 _PARTS: dict[str, type] = {
     "static": ReferenceCosts,
     "simulated": ReferenceCosts,
@@ -61,14 +44,18 @@ _PARTS: dict[str, type] = {
 """The entries of a reference that have entries of their own."""
 
 
+def _attributes(kind: type) -> dict[str, str]:
+    return {name: name for name in _NAMES.get(kind, "").split()} | _RENAMED.get(kind, {})
+
+
 def _stored(value: Any) -> Any:
-    names = _ATTRIBUTES.get(type(value))
+    names = _attributes(type(value))
     return {name: _stored(getattr(value, own)) for name, own in names.items()} if names else value
 
 
 def _read(kind: type, stored: dict[str, Any]) -> Any:
     parts = {name: _read(_PARTS[name], stored[name]) for name in _PARTS if stored.get(name)}
-    return kind(**{own: (stored | parts)[name] for name, own in _ATTRIBUTES[kind].items()})
+    return kind(**{own: (stored | parts)[name] for name, own in _attributes(kind).items()})
 
 
 def stored_trips(
@@ -80,9 +67,8 @@ def stored_trips(
         return None
     table = base.placed()
     edges_s = np.unique(np.minimum(schedule.demand_s, DAY_S))  # periods recur daily
-    wanted_veh_h = (
-        3600 * timeline.demand.wanted_veh_s[np.searchsorted(schedule.period_s, edges_s[:-1])]
-    )
+    period = np.searchsorted(schedule.period_s, edges_s[:-1])
+    wanted_veh_h = 3600 * timeline.demand.wanted_veh_s[period]
     veh_h = np.array(
         [
             rate[table.pair] * table.weights(*span_s)
