@@ -64,10 +64,10 @@ class Comparison:
 
     def explore(self) -> folium.Map:
         """The map of differences, for a notebook. It takes further folium layers."""
-        from geotraffic.export.report.comparison_map import comparison_map
+        from geotraffic.export.report.comparison_map import map_and_study
         from geotraffic.export.report.page import folium_map
 
-        return folium_map(comparison_map(self._data))
+        return folium_map(map_and_study(self._data)[0])
 
     def save(self, folder: str | Path) -> Path:
         """Write the totals, the tables, the differences with a QGIS project, and the report.

@@ -23,6 +23,7 @@ from geotraffic.export.sweep import (
     save_sweep,
 )
 from geotraffic.network.model import Network
+from geotraffic.results.comparison.schemes import labelled_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, scenario_toml, with_settings
 from geotraffic.scenario.resolved.road_cuts import cut_for
@@ -116,12 +117,7 @@ def _flat_demand(study: Study) -> list[str]:
 
 def _base_warnings(bases: list[tuple[str, dict[str, Any]]]) -> list[str]:
     """From the names and summaries of the settings. One that not all have names its setting."""
-    shared = set.intersection(*(set(summary["warnings"]) for _, summary in bases))
-    return [
-        each if each in shared else type(each)(f"{name or 'Base'}: {each}")
-        for name, summary in bases
-        for each in warnings_of(summary)
-    ] + [
+    return labelled_warnings(bases) + [
         f"The runs from {first['start']} and from {second['start']} have the same traffic. Give "
         "each its own counts, trips or demand.scale."
         for (_, first), (_, second) in pairwise(bases)
@@ -179,7 +175,7 @@ def run_sweep(
                 closed = closures(study.base.network, base.roads["vehicle_km"], busiest)
             first = first or base
             warnings += _flat_demand(study) * bool(starts)
-            bases.append((", ".join(setting.names), base.summary))
+            bases.append((", ".join(setting.names) or "Base", base.summary))
             journal = folder and folder / "progress"
             sweeper = Sweeper(study, base, journal, whole=whole, by_start=bool(starts))
             for name, variant in grid([closed, variants]).items():

@@ -174,7 +174,8 @@ def _publish(folder: Path, kind: str, new: Path, old: Path) -> None:
     _check_contents(folder, kind, checksums)
     (new / MANIFEST).write_bytes(orjson.dumps({"kind": kind, "files": checksums}))
     _, ours = _read_manifest(folder)
-    edited = {name: _spare_path(folder / name) for name in ours if _edited(folder / name, ours)}
+    changed = (name for name, checksum in ours.items() if _checksum(folder / name) != checksum)
+    edited = {name: _spare_path(folder / name) for name in changed}
     moves = [(folder / name, edited.get(name, old / name)) for name in ours]
     if (folder / MANIFEST).exists():
         moves.append((folder / MANIFEST, old / MANIFEST))
@@ -204,10 +205,6 @@ def _read_manifest(folder: Path) -> tuple[str, dict[str, int]]:
         return manifest["kind"], files
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return "", {}
-
-
-def _edited(path: Path, checksums: dict[str, int]) -> bool:
-    return _checksum(path) != checksums[path.name]
 
 
 def _checksum(path: Path) -> int:

@@ -113,6 +113,7 @@ def density_layer(data: RunData) -> Layer:
     density = frames.density_veh_km.astype(np.float64).round(4)
     # QGIS shows two intervals at once if they touch, so each ends a moment early.
     early = np.where(np.diff(edges) > np.timedelta64(1, "s"), 1000, 1).astype("timedelta64[ms]")
+    running_kmh = data.roads["running_speed_kmh"][frames.road]
     top_kmh = np.floor(data.roads["top_speed_kmh"][frames.road] * 100 + 1e-9) / 100
     table = {
         "road_id": np.tile(roads.road_id[frames.road], intervals),
@@ -124,9 +125,7 @@ def density_layer(data: RunData) -> Layer:
         "flow_veh_h": np.maximum(frames.flow_veh_h.astype(np.float64).round(2), 0).ravel(),
         "speed_kmh": np.minimum(speed_kmh.round(2), top_kmh).ravel(),
         "speed_ratio": (speed_kmh / roads.speed_limit_kmh[frames.road]).clip(0, 1).round(3).ravel(),
-        "running_speed_kmh": np.tile(
-            data.roads["running_speed_kmh"][frames.road].round(2), intervals
-        ),
+        "running_speed_kmh": np.tile(running_kmh.round(2), intervals),
         "name": np.tile(roads.name[frames.road], intervals),
         "lanes": np.tile(roads.lanes[frames.road], intervals),
         "mean_flow_veh_h": np.tile(data.roads["flow_veh_h"][frames.road].round(), intervals),

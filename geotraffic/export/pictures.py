@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -15,6 +15,7 @@ from geotraffic.common.errors import InputError, suggest
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S, clock_text
 from geotraffic.export import scales
+from geotraffic.export.answers.parts import is_made_up
 from geotraffic.export.layers import backdrop_layer
 from geotraffic.export.plots import new_figure, picture_file, save_figure
 from geotraffic.results.model import RunData
@@ -116,9 +117,8 @@ class _Picture:
         for number in (-1, *self.scale.order):
             colour = self.scale.colours[number] if number >= 0 else scales.QUIET
             for step in np.unique(self.width_step[classes == number]):
-                x, y = (
-                    self.segments[(classes == number) & (self.width_step == step)].reshape(-1, 2).T
-                )
+                drawn = (classes == number) & (self.width_step == step)
+                x, y = self.segments[drawn].reshape(-1, 2).T
                 self.axes.plot(x, y, color=colour, lw=self.widths_pt[step], solid_capstyle="round")
         edges_s = self.data.start_s + self.frames.edges_s[interval : interval + 2]
         title = f"{self.data.summary['name']}, {' to '.join(map(clock_text, edges_s.round()))}"
@@ -134,9 +134,8 @@ class _Picture:
         frames, roads = self.frames, self.data.network.roads
         values = frames.flow_veh_h
         if measure == "speed":
-            values = (
-                speeds_kmh(self.data, frames) / self.data.roads["running_speed_kmh"][frames.road]
-            )
+            free_kmh = self.data.roads["running_speed_kmh"][frames.road]
+            values = speeds_kmh(self.data, frames) / free_kmh
         elif measure == "density":
             values = frames.density_veh_km / roads.lanes[frames.road]
         quiet = is_quiet(frames.density_veh_km, frames.flow_veh_h)
@@ -169,15 +168,9 @@ class _Picture:
             handlelength=1.2,
         )
         bar_m = scales.round_down(width_m / 5)
-        label = f"{bar_m:g} m" if bar_m < 1000 else f"{bar_m / 1000:g} km"
-        bar = AnchoredSizeBar(self.axes.transData, bar_m, label, "lower left", 0.6, frameon=False)
+        length = f"{bar_m:g} m" if bar_m < 1000 else f"{bar_m / 1000:g} km"
+        bar = AnchoredSizeBar(self.axes.transData, bar_m, length, "lower left", 0.6, frameon=False)
         self.axes.add_artist(bar)
-        demand = self.data.summary["demand"]
-        made_up = demand["source"] == "synthetic" and not demand["calibrated"]
-        credit = "Synthetic demand. " * made_up + self.data.network.credit
-        place: dict[str, Any] = {
-            "ha": "right",
-            "transform": self.axes.transAxes,
-            "in_layout": False,
-        }
-        self.axes.text(0.99, 0.01, credit, size=8, color=scales.INK, parse_math=False, **place)
+        credit = "Synthetic demand. " * is_made_up(self.data.summary) + self.data.network.credit
+        label = self.axes.text(0.99, 0.01, credit, size=8, color=scales.INK, parse_math=False)
+        label.set(ha="right", transform=self.axes.transAxes, in_layout=False)

@@ -81,13 +81,10 @@ def _profile_roots(platform: str) -> list[Path]:
     elif platform == "darwin":
         data = [home / "Library/Application Support"]
     else:
-        data = [
-            Path(variables.get("XDG_DATA_HOME") or home / ".local/share"),
-            home / _FLATPAK / "data",
-        ]
-        if any(
-            (each / "flatpak/app" / _FLATPAK.name).is_dir() for each in (data[0], Path("/var/lib"))
-        ):
+        usual = Path(variables.get("XDG_DATA_HOME") or home / ".local/share")
+        data = [usual, home / _FLATPAK / "data"]
+        apps = (each / "flatpak/app" / _FLATPAK.name for each in (usual, Path("/var/lib")))
+        if any(each.is_dir() for each in apps):
             data.reverse()  # installed, though perhaps never started
     roots = [each / "QGIS" / f"QGIS{major}" / "profiles" for each in data for major in (3, 4)]
     return [root for root in roots if root.is_dir()] or roots[:1]
@@ -138,11 +135,8 @@ def is_in_flatpak(folder: Path) -> bool:
 def _refuse_store_python(folders: list[Path], platform: str) -> None:
     """Windows gives it a private copy of AppData, in which QGIS would never find the plugin."""
     from_store = "PythonSoftwareFoundation" in sys.base_prefix + sys.executable
-    if (
-        platform == "win32"
-        and from_store
-        and any(each.is_relative_to(_app_data()) for each in folders)
-    ):
+    hidden = any(each.is_relative_to(_app_data()) for each in folders)
+    if platform == "win32" and from_store and hidden:
         raise InputError(
             "Python from the Microsoft Store cannot write where QGIS looks for plugins. Run "
             "geotraffic qgis-plugin -o geotraffic.zip, install that in QGIS with Plugins > "

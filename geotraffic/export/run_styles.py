@@ -11,15 +11,21 @@ _MEAN_FLOW_WIDTH = FLOW_WIDTH.format('"mean_flow_veh_h"')
 
 LEVEL = """nullif(strpos('ABCDEF', nullif("level_of_service", '')), 0) - 1"""
 
+_SPEED_OVER_TIME = Style(
+    "Over time",
+    scales.SPEED,
+    SPEED_WHERE_USED,
+    width=_MEAN_FLOW_WIDTH,
+    unit="% of free-flow speed",
+    name="Speed",
+)
+_WIDTH = FLOW_WIDTH.format('"flow_veh_h"')
+
 RUN_STYLES = {
     "counts": Style("Counts: GEH", scales.FIT, '"geh"', "not matched", visible=False),
     "junctions": Style("Junctions: level of service", scales.SERVICE, LEVEL, visible=False),
     "movements": Style(
-        "Movements: level of service",
-        scales.SERVICE,
-        LEVEL,
-        width=FLOW_WIDTH.format('"flow_veh_h"'),
-        visible=False,
+        "Movements: level of service", scales.SERVICE, LEVEL, width=_WIDTH, visible=False
     ),
     "density": Style(
         "Over time",
@@ -28,22 +34,13 @@ RUN_STYLES = {
         width=_MEAN_FLOW_WIDTH,
         unit=" veh/km per lane",
         name="Density",
-        others=(
-            Style(
-                "Over time",
-                scales.SPEED,
-                SPEED_WHERE_USED,
-                width=_MEAN_FLOW_WIDTH,
-                unit="% of free-flow speed",
-                name="Speed",
-            ),
-        ),
+        others=(_SPEED_OVER_TIME,),
     ),
     "roads": Style(
         "Whole run: speed, % of free flow",
         scales.SPEED,
         SPEED_WHERE_USED,
-        width=FLOW_WIDTH.format('"flow_veh_h"'),
+        width=_WIDTH,
         dashed='"closed"',
         visible=False,
     ),

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from geotraffic.export.answers.parts import is_made_up
 from geotraffic.export.folder import own_name
 from geotraffic.export.spreadsheets import write_table
 from geotraffic.export.templating import NOT_IN_XML
@@ -137,10 +138,9 @@ def _junctions(
     detail.add_heading(["Approach", "Turn", "Exit"], runs)
     for table in tables:
         control = " → ".join(dict.fromkeys(filter(None, (table.controls[k] for k in rows))))
-        overview.add([table.name, control], [table.whole[k] for k in rows])
-        detail.add(
-            [f"{table.name} ({control})", "", ""], [table.whole[k] for k in rows], "junction"
-        )
+        whole = [table.whole[k] for k in rows]
+        overview.add([table.name, control], whole)
+        detail.add([f"{table.name} ({control})", "", ""], whole, "junction")
         detail.merge(1, 3)
         for labels, values in table.movements.items():
             detail.add(labels, [values[k] for k in rows])
@@ -158,9 +158,9 @@ def _notes(book: Any, columns: Sequence[Column], time: str) -> None:
         rows.append(("", "Each junction's figures are for its own worst hour in that run."))
     for each in columns:
         facts = each.summary
-        synthetic = facts["demand"]["source"] == "synthetic" and not facts["demand"]["calibrated"]
         span = f"{facts['duration_min']:g} min from {facts['start']}."
-        rows.append((each.name, span + " The demand is synthetic, not measured." * synthetic))
+        caveat = " The demand is synthetic, not measured." if is_made_up(facts) else ""
+        rows.append((each.name, span + caveat))
         rows += [("", change) for change in facts["changes"]]
         rows += [("", f"Warning: {w}") for w in facts.get("key_warnings", facts["warnings"])]
     for row in rows:

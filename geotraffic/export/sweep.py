@@ -91,25 +91,24 @@ def save_runs(
 
     If all their schemes are timed, the junctions are for those times.
     """
-    runs = [each for each in runs if each.archive]
-    places = _folder_names(each.name for each in sorted(runs, key=lambda run: not run.listed))
     archives, windows = {run: run.archive for run in runs if run.archive}, []
+    places = _folder_names(each.name for each in sorted(archives, key=lambda run: not run.listed))
+    bases = {run: run.base for run in archives if run.base in archives and run.base is not run}
     for number, (run, archive) in enumerate(archives.items()):
-        progress("Writing files", number / len(runs))
-        save_run(
-            data := read_archive(archive, {}), folder / places[run.name], formats, variant=run.name
-        )
-        if run.base and run.base in archives and run.base is not run:
-            pair = Schemes({run.base.name: read_archive(archives[run.base], {}), run.name: data})
+        progress("Writing files", number / len(archives))
+        data = read_archive(archive, {})
+        save_run(data, folder / places[run.name], formats, variant=run.name)
+        if base := bases.get(run):
+            pair = Schemes({base.name: read_archive(archives[base], {}), run.name: data})
             save_comparison(pair, folder / places[run.name] / COMPARISON, run.name)
             windows += [pair.window] * run.has_scheme
     times = tuple(time for each in windows if each for time in each.times)
     window = Window(times, asked=False) if times and all(windows) else None
     columns = []
     for run, archive in archives.items():
-        base = run.base.name if run.base and run.base in archives and run.base is not run else None
-        columns.append(Column.of(run.name, base, read_archive(archive, {}), window))
-    for run in runs:
+        base_name = base.name if (base := bases.get(run)) else None
+        columns.append(Column.of(run.name, base_name, read_archive(archive, {}), window))
+    for run in archives:
         if run.moved_to:
             run.moved_to(folder / places[run.name] / ARCHIVE)
     return SideBySide(columns) if columns else None, places
@@ -137,11 +136,7 @@ def save_sweep(
     from geotraffic.export.report.sweep import write_sweep_report
 
     places = places or {}
-    blank = dict.fromkeys((*_MORE_TEXTS, "change_phrases", "most_delayed_street"), "")
-    rows = [
-        blank | {"has_scheme": True, **row, "folder": places.get(row["variant"], "")}
-        for row in rows
-    ]
+    rows = [row | {"folder": places.get(row["variant"], "")} for row in rows]
     row_of = {road_id: row for row, road_id in enumerate(network.roads.road_id)}
     roads = [[row_of[each] for each in row["road_ids"] if each in row_of] for row in rows]
     scale = scales.harm(_numbers(rows, "extra_vehicle_hours"))

@@ -17,6 +17,9 @@ def variant(label, hours, road_ids):
         "error": "<b>no route</b>" if failed else "",
         "rank": None if failed else 1,
         "road_ids": list(road_ids),
+        "has_scheme": True,
+        **dict.fromkeys(("base", "start", "most_delayed_street"), ""),
+        **{key: [] for key in ("warnings", "changes", "change_phrases")},
     }
 
 

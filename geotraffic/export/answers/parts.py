@@ -95,15 +95,18 @@ def cost(extra_h: float, extra_s_per_trip: float, trips: float) -> str:
     return f"{verb} about {hours_in_words(extra_h)} in all{aside} and {per_trip} for each trip"
 
 
+def is_made_up(summary: Mapping[str, Any]) -> bool:
+    """Whether a run's demand is synthetic, with no counts behind it."""
+    return summary["demand"]["source"] == "synthetic" and not summary["demand"]["calibrated"]
+
+
 def trust(summary: Mapping[str, Any], caveat: str = "") -> str:
     """How far a run's figures can be trusted. Gridlock, or some other `caveat`, comes first."""
     if lock := summary["gridlock"]:
         caveat = f"Traffic locks solid at {lock['start']}, so the figures are only rough"
     if caveat:
-        synthetic = summary["demand"] == {"source": "synthetic", "calibrated": False}
-        return (
-            f"{caveat}; the demand is synthetic too, with no counts." if synthetic else f"{caveat}."
-        )
+        also = "; the demand is synthetic too, with no counts" if is_made_up(summary) else ""
+        return f"{caveat}{also}."
     source, fit = summary["demand"]["source"], summary["fit"]
     if fit and fit["held_out_error_share"] is not None:
         return (

@@ -84,15 +84,13 @@ def sweep_answer(
         shared = [
             p for p in worst["change_phrases"] if all(p in v["change_phrases"] for v in schemes)
         ]
-        title = f"{count} of the traffic {place}" + (
-            f" with {joined_phrases(shared)}" if shared else ""
-        )
+        title = f"{count} of the traffic {place}"
+        title += f" with {joined_phrases(shared)}" if shared else ""
         first = f"{capitalised(place)}, {_named(worst)} {_cost(worst)}."
+        second = f"In it, {_who_loses(network, streets, worst)}"
         if len(schemes) > 1:
             first = f"Of {count} {place}, the worst is {_named(worst).rstrip(',')}, which "
             first += f"{_cost(worst)}."
-        second = f"In it, {_who_loses(network, streets, worst)}"
-        if len(schemes) > 1:
             best_h = best["extra_vehicle_hours"]
             verb = "saves" if best_h < 0 else "costs"
             second += f"; the best, “{best['variant']}”, {verb} about {hours_in_words(best_h)}"

@@ -29,7 +29,6 @@ def write_comparison_report(data: Schemes, folder: Path, variant: str = "") -> N
         _scheme(each, content.streets) | {"label": labels[name], "number": number}
         for number, (name, each) in enumerate(data.differences.items())
     ]
-    runs = first.base, *(each.other for each in data.differences.values())
     write_report(
         folder,
         content,
@@ -42,7 +41,7 @@ def write_comparison_report(data: Schemes, folder: Path, variant: str = "") -> N
         study=study,
         notes=notes(
             data.scheme_warnings(labels) + data.run_warnings(labels),
-            *(run.summary["changes"] for run in runs),
+            *(run.summary["changes"] for run in data.runs.values()),
             first.other.summary["assumptions"],
             (_rounds_note(each) for each in schemes if each["uncertainty_h"] >= 0.005),
         ),
@@ -93,9 +92,8 @@ def _time_table(differences: list[Difference]) -> dict[str, list[str]]:
         table[label] = [to_decimals(each, decimals) for each in levels]
         table[label] += [to_decimals(each, decimals, signed=True) for each in changes]
     *parts, last = table
-    return {label: table[label] for label in parts if set(table[label]) != {"0"}} | {
-        last: table[last]
-    }
+    shown = [label for label in parts if set(table[label]) != {"0"}]
+    return {label: table[label] for label in (*shown, last)}
 
 
 def _delay_lists(data: Difference, on_map: Streets, all_run_h: float) -> dict[str, Any]:

@@ -23,7 +23,6 @@ from geotraffic.export.report.study import PIN_KEY, Study
 from geotraffic.network.place_names import street_names
 from geotraffic.results.comparison.difference import Difference, shut_streets
 from geotraffic.results.comparison.schemes import Schemes
-from geotraffic.results.model import RunData
 from geotraffic.results.road_pieces import is_quiet
 from geotraffic.results.street_measures import Streets, street_queues
 
@@ -125,9 +124,8 @@ def _line_facts(lines: _Lines, name: str, data: Difference) -> tuple[list[Fact],
             own = roads[f"{run}_{key}"]
             if key == "speed_kmh":
                 empty = is_quiet(roads[f"{run}_density_veh_km"], roads[f"{run}_flow_veh_h"])
-                own = np.where(
-                    empty | (roads["status"] == "closed") & (run == "other"), np.nan, own
-                )
+                closed = (roads["status"] == "closed") & (run == "other")
+                own = np.where(empty | closed, np.nan, own)
             values.append(Fact(f"{label} {when}", lines.spread(name, own), unit))
     if (own_veh_h := data.other.roads.get("development_veh_h")) is not None:
         own = lines.spread(name, np.pad(own_veh_h, (0, len(data.geometry) - len(own_veh_h))))
@@ -136,21 +134,14 @@ def _line_facts(lines: _Lines, name: str, data: Difference) -> tuple[list[Fact],
     return [Fact("This piece is", status), *changes], values
 
 
-def _charts(data: Schemes, runs: dict[str, RunData]) -> dict[str, Any]:
-    vehicles = [
-        (data.labels[name], run, run.series["on_roads"] + run.series["waiting"])
-        for name, run in runs.items()
-    ]
-    speeds = [(data.labels[name], run, run.series["speed_kmh"]) for name, run in runs.items()]
+def _charts(data: Schemes) -> dict[str, Any]:
+    runs = [(data.labels[name], run) for name, run in data.runs.items()]
+    vehicles = [(label, run, run.series["on_roads"] + run.series["waiting"]) for label, run in runs]
+    speeds = [(label, run, run.series["speed_kmh"]) for label, run in runs]
     return {
         "vehicles": time_chart("Vehicles driving or waiting", *vehicles),
         "speed": time_chart("Mean speed, km/h", *speeds),
     }
-
-
-def comparison_map(data: Schemes) -> MapContent:
-    """The map alone."""
-    return map_and_study(data)[0]
 
 
 def map_and_study(data: Schemes) -> tuple[MapContent, Study]:
@@ -178,9 +169,6 @@ def map_and_study(data: Schemes) -> tuple[MapContent, Study]:
 
     opposite = np.full(lines.count, -1)
     opposite[: len(network.roads)] = network.roads.opposite
-    runs = {data.base_name: data.first.base} | {
-        name: each.other for name, each in data.differences.items()
-    }
     shut = [
         lines.spread(name, np.isin(each.roads["status"], ("closed", "removed")), False)
         for name, each in data.differences.items()
@@ -200,10 +188,10 @@ def map_and_study(data: Schemes) -> tuple[MapContent, Study]:
         [*details, Fact("Class", of_roads("highway"))],
         views,
         closed=np.all(shut, axis=0),
-        dots=[site_dots(*(run.summary for run in runs.values()))],
+        dots=[site_dots(*(run.summary for run in data.runs.values()))],
         cards=cards,
         pins=study.pins,
         pin_key=PIN_KEY,
-        charts=_charts(data, runs),
+        charts=_charts(data),
     )
     return content, study

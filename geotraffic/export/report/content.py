@@ -179,18 +179,15 @@ def site_dots(*summaries: dict[str, Any]) -> Dots:
         (s["lon"], s["lat"]): s["name"] for each in summaries for s in each.get("developments", [])
     }
     lon, lat = np.array(list(sites)).reshape(-1, 2).T
-    return Dots(
-        "Developments", lon, lat, list(sites.values()), [scales.SITE] * len(sites), True, True
-    )
+    names, colours = list(sites.values()), [scales.SITE] * len(sites)
+    return Dots("Developments", lon, lat, names, colours, visible=True, labelled=True)
 
 
 def flow_view(label: str, scale: Scale, veh_h: Array) -> View:
     """A part of the traffic, on the roads that have any."""
-    classes = np.where(veh_h < QUIET_VEH_H, QUIET_CLASS, scale.classify(veh_h))
+    classes = np.where(veh_h < QUIET_VEH_H, QUIET_CLASS, scale.classify(veh_h)).astype(np.uint8)
     widths = scales.width_shares(veh_h)
-    return View(
-        label, scale, widths, scales.FLOW_NOTE, classes.astype(np.uint8), quiet_label="none"
-    )
+    return View(label, scale, widths, scales.FLOW_NOTE, classes, quiet_label="none")
 
 
 def frames_per_point(data: RunData) -> int:

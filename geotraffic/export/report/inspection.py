@@ -106,19 +106,13 @@ def _inspection_map(network: Network, part: Array, reasons: list[str]) -> MapCon
     if len(lines):
         views.append(_left_out_view(len(roads), _plain(left_out.reason), reasons))
     guessed = np.array(["", "lanes", "speed limit", "lanes and speed limit"], object)
+    direction = np.array(DIRECTIONS.labels, object)[DIRECTIONS.classify(roads.opposite < 0)]
+    reach = np.where(part > 0, "cut off", "in the largest part").astype(object)
     facts = [
         Fact("Guessed", guessed[roads.lanes_guessed + 2 * roads.speed_guessed], view="Guessed"),
         *road_facts(network),
-        Fact(
-            "Direction",
-            np.where(roads.opposite < 0, "one-way", "two-way").astype(object),
-            view="One-way",
-        ),
-        Fact(
-            "Reach",
-            np.where(part > 0, "cut off", "in the largest part").astype(object),
-            view="Parts",
-        ),
+        Fact("Direction", direction, view="One-way"),
+        Fact("Reach", reach, view="Parts"),
     ]
     facts = [
         replace(
@@ -170,11 +164,8 @@ def _left_out_view(road_count: int, reason: Array, reasons: list[str]) -> View:
 
 def _signal_dots(network: Network) -> Dots:
     signals = network.junctions.take(network.junctions.signal >= 0)
-    texts = [
-        f"{'Pedestrian signal' if pedestrian else 'Signal'} {number}, at junction {junction_id}"
-        for pedestrian, number, junction_id in zip(
-            signals.pedestrian_signal, signals.signal, signals.junction_id, strict=True
-        )
-    ]
+    kinds = np.where(signals.pedestrian_signal, "Pedestrian signal", "Signal")
+    rows = zip(kinds, signals.signal, signals.junction_id, strict=True)
+    texts = [f"{kind} {number}, at junction {junction_id}" for kind, number, junction_id in rows]
     colours = np.where(signals.pedestrian_signal, "#8a94a0", scales.INK).tolist()
     return Dots("Signals", signals.lon, signals.lat, texts, colours, visible=True)

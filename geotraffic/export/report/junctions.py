@@ -60,23 +60,19 @@ def junction_sheets(data: RunData) -> dict[str, Any] | None:
     site_of = number[junction_sites(network)]
     members = np.flatnonzero(site_of >= 0)
 
-    def middle(values: Array) -> Array:
-        return ratio(
-            sum_by(site_of[members], values[members], len(node)), np.bincount(site_of[members])
-        )
+    def middle(degrees: Array) -> Array:
+        """In millionths, as single precision would put a point a metre off."""
+        total = sum_by(site_of[members], degrees[members], len(node))
+        return (ratio(total, np.bincount(site_of[members])) * 1e6).round().astype(np.int32)
 
     leaving_deg, arriving_deg = arm_headings_deg(network)
     numbers = ("flow_veh_h", "capacity_veh_h", "delay_s", "max_queue_m", "development_veh_h")
-    # Single precision would put a point a metre off.
-    lon, lat = (
-        (middle(each) * 1e6).round() for each in (network.junctions.lon, network.junctions.lat)
-    )
     lost_h = lost_veh_h(data.movements)[shown] * data.frames.edges_s[-1] / 3600
     nothing = np.full(len(network.junctions), "", object)
     return {
         "name": movements["junction"][first],
-        "lon": lon.astype(np.int32),
-        "lat": lat.astype(np.int32),
+        "lon": middle(network.junctions.lon),
+        "lat": middle(network.junctions.lat),
         "control": control_words(measures)[node],
         "timing": measures.get("timing", nothing)[node],
         "worst_hour": measures.get("worst_hour", nothing)[node],

@@ -29,43 +29,39 @@ def _picture(fullness_percent: Array) -> str:
     return "data:image/png;base64," + base64.b64encode(write_png(pixels)).decode()
 
 
-def _corridor(data: RunData, before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
+def _corridor(
+    data: RunData, cards: list[Card], before: dict[str, Any], after: dict[str, Any]
+) -> dict[str, Any]:
     network, roads, length_m = data.network, after["roads"], after["length_m"]
     streets: Counter[str] = Counter()
     for road in roads.tolist():
         streets[network.roads.name[road]] += network.roads.length_m[road]
     named = [name for name, own_m in streets.most_common(3) if own_m > 0.1 * length_m]
+    signal = network.junctions.signal[network.roads.end]
     labels, last_m = [], -np.inf
     for line in after["stop_lines"]:
         road = roads[np.abs(np.cumsum(network.roads.length_m[roads]) - line["at_m"]).argmin()]
-        signal = network.junctions.signal
-        across = set(
-            network.roads.name[signal[network.roads.end] == signal[network.roads.end[road]]]
-        )
+        across = set(network.roads.name[signal == signal[road]])
         if line["at_m"] - last_m > _LABEL_SHARE * length_m and (across := across - {"", *streets}):
             labels.append((min(across), last_m := line["at_m"]))
+    title = ", ".join(name for name in streets if name and name in named) or "Unnamed road"
+    side = origin_side(network, roads[len(roads) // 2])
+    facts = [("Length", f"{whole(round(length_m, -1))} m")]
+    note = f"The way from the {side} that the diagrams follow"
     return {
-        "name": ", ".join(name for name in streets if name and name in named) or "Unnamed road",
-        "side": origin_side(network, roads[len(roads) // 2]),
-        "rows": roads.tolist(),
+        "name": title,
+        "side": side,
+        "target": add_card(cards, Card(title, note, facts, lines=roads.tolist())),
         "length_m": length_m,
         "span_s": after["fullness_percent"].shape[1],
         "labels": labels,
-        "panels": [
-            {
-                "title": title,
-                "picture": _picture(each["fullness_percent"]),
-                "lines": each["stop_lines"],
-            }
-            for title, each in (("Before", before), ("After", after))
-        ],
+        "panels": [_panel("Before", before), _panel("After", after)],
     }
 
 
-def _corridor_target(corridor: dict[str, Any], cards: list[Card]) -> str:
-    facts = [("Length", f"{whole(round(corridor['length_m'], -1))} m")]
-    note = f"The way from the {corridor['side']} that the diagrams follow"
-    return add_card(cards, Card(corridor["name"], note, facts, lines=corridor["rows"]))
+def _panel(title: str, diagram: dict[str, Any]) -> dict[str, Any]:
+    picture = _picture(diagram["fullness_percent"])
+    return {"title": title, "picture": picture, "lines": diagram["stop_lines"]}
 
 
 def optimisation_values(data: RunData, content: MapContent) -> dict[str, Any]:
@@ -88,11 +84,8 @@ def optimisation_values(data: RunData, content: MapContent) -> dict[str, Any]:
     rerouted = {"Other routes, and trips attracted": rerouted_h}
     named_h = [rerouted_h, *(each.value for each in gaining)]
     pairs = zip(data.retiming["before"].values(), data.retiming["after"].values(), strict=True)
-    corridors = [_corridor(data, *pair) for pair in pairs]
     return {
-        "corridors": [
-            each | {"target": _corridor_target(each, content.cards)} for each in corridors
-        ],
+        "corridors": [_corridor(data, content.cards, *pair) for pair in pairs],
         "signals": signals,
         "gaining": gaining,
         "own": own,

@@ -48,9 +48,8 @@ def write_report(folder: Path, content: MapContent, template: str, **values: Any
     root.html.add_child(_Verbatim(before))
     root.render()  # puts the map's own parts in place, for ours to follow
     root.html.add_child(_Verbatim(after))
-    root.header.add_child(
-        _Verbatim(f"{head}<style>{_asset('page.css', 'tables.css', 'print.css')}</style>")
-    )
+    css = _asset("page.css", "tables.css", "print.css")
+    root.header.add_child(_Verbatim(f"{head}<style>{css}</style>"))
     text = root.render().replace("<html>", '<html lang="en">', 1)
     (folder / "report.html").write_text(text, "utf-8")
 
@@ -82,13 +81,11 @@ class _Traffic(Element):
         parent: Any = self._parent
         root.header.add_child(self.head, name="leaflet")
         if len(parent._children) > 1:  # the user's own layers need folium's usual libraries
-            for links, kind in (
-                (folium.Map.default_js, JavascriptLink),
-                (folium.Map.default_css, CssLink),
-            ):
-                for name, url in links:
-                    if not name.startswith("leaflet"):
-                        root.header.add_child(kind(url), name=name)
+            links = [(name, JavascriptLink(url)) for name, url in folium.Map.default_js]
+            links += [(name, CssLink(url)) for name, url in folium.Map.default_css]
+            for name, link in links:
+                if not name.startswith("leaflet"):
+                    root.header.add_child(link, name=name)
         call = f"start({parent.get_name()}, {self.data});"
         script = f'(() => {{\n"use strict";\n{self.program}\n{call}\n}})();'
         root.script.add_child(_Verbatim(script), name=self.get_name())

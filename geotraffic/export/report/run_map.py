@@ -46,12 +46,9 @@ def run_map(data: RunData) -> MapContent:
     network, streets = data.network, Streets(street_names(data.network))
     queues = street_queues(streets, data.roads)
     views, facts, details = _views_and_facts(data)
+    ends = shapely.get_point(network.roads.geometry[queues["queue_road"]], -1)
     pins = [
-        Pin(
-            tuple(shapely.get_coordinates(network.roads.geometry[queues["queue_road"][row]])[-1]),
-            streets.name[row],
-            f"street {row}",
-        )
+        Pin((ends[row].x, ends[row].y), streets.name[row], f"street {row}")
         for row in worst_streets(queues, LISTED)
     ]
     counts = [] if data.counts is None else [_count_dots(data.counts)]

@@ -43,9 +43,8 @@ def _by_start(variants: list[Variant]) -> dict[str, list[Variant]]:
     works: dict[str, list[Variant]] = {}
     for each in sorted(variants, key=lambda variant: variant["start"]):
         if each["start"]:
-            works.setdefault(each["variant"].removesuffix(each["start"]).rstrip(", "), []).append(
-                each
-            )
+            name = each["variant"].removesuffix(each["start"]).rstrip(", ")
+            works.setdefault(name, []).append(each)
     for name, own in works.items():
         clocks_s = np.array([parse_clock_s(each["start"]) for each in own])
         first = int(((clocks_s - np.roll(clocks_s, 1)) % DAY_S).argmax())
@@ -136,14 +135,9 @@ def _sweep_map(network: Network, done: list[Variant], scale: Scale) -> MapConten
     view = View(_EXTRA_TIME, scale, np.where(changed, 0.6, 0), note, classes, "", "not changed")
     if not changed.any():
         view = replace(view, scale=categories("", {}), width_note="", quiet_label="")
-    of_street = -streets.highest(-of_road)
+    street_facts = facts(-streets.highest(-of_road))
     return network_map(
-        network,
-        [],
-        streets=streets,
-        street_facts=facts(of_street),
-        facts=facts(of_road),
-        views=[view],
+        network, [], streets=streets, street_facts=street_facts, facts=facts(of_road), views=[view]
     )
 
 
@@ -172,6 +166,8 @@ def write_sweep_report(
     )
     own_warnings = [f"{each['label']}: {warning}" for each in done for warning in each["warnings"]]
     failed = [each for each in variants if each["status"] != "ok"]
+    headings = done[0]["figures"] if done else ()
+    changes = [f"{v['variant']}: {text}" for v in done[:_DESCRIBED] for text in v["changes"]]
     write_report(
         folder,
         content,
@@ -182,20 +178,14 @@ def write_sweep_report(
         leaders=leaders,
         pinned=bool(own_pins),
         schemes=schemes,
-        columns=[name for name in done[0]["figures"] if any(v["figures"][name] for v in done)]
-        if done
-        else [],
+        columns=[name for name in headings if any(each["figures"][name] for each in done)],
         by_start=by_start,
         changes=_changes(done, by_start),
         study=study,
         notes=notes(
             warnings_of(base_summary) + own_warnings,
             (f"{each['variant']} failed: {each['error']}" for each in failed),
-            (
-                f"{each['variant']}: {text}"
-                for each in done[:_DESCRIBED]
-                for text in each["changes"]
-            ),
+            changes,
             base_summary["assumptions"],
         ),
     )

@@ -93,9 +93,8 @@ def _wandering(
 
 def _inflows_from_flows(data: RunData) -> dict[str, Array]:
     """For a result that kept no trips: what each road carries beyond what turns into it."""
-    turning_veh_h = sum_by(
-        data.network.whole_turns.to_road, data.whole_turns["flow_veh_h"], len(data.network.roads)
-    )
+    target, count = data.network.whole_turns.to_road, len(data.network.roads)
+    turning_veh_h = sum_by(target, data.whole_turns["flow_veh_h"], count)
     veh_h = np.maximum(data.roads["flow_veh_h"] - turning_veh_h, 0)
     duration_s = data.frames.edges_s[-1]
     cars = veh_h[None] * duration_s / 3600

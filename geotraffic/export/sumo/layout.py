@@ -170,12 +170,8 @@ class Layout:
         self._lanes = whole_lanes(lanes)
         self._radius_m = _junction_radius_m(network, whole_lanes(roads.lanes))
         self._site, self.crossed_m = compound_sites(network), turns.over(roads.length_m)
-        self.nodes = [
-            Node(sumo_id(name), xy_m)
-            for name, xy_m in zip(
-                network.junctions.junction_id, site_middles_m(network), strict=True
-            )
-        ]
+        places = zip(network.junctions.junction_id, site_middles_m(network), strict=True)
+        self.nodes = [Node(sumo_id(name), xy_m) for name, xy_m in places]
         lonlat, line = shapely.get_coordinates(roads.geometry, return_index=True)
         lines_m = np.split(network.plane.to_m(lonlat), group_starts(line, len(roads))[1:-1])
         uses = {each.road: each for each in lane_uses(network, lanes, plans)}
@@ -228,9 +224,8 @@ class Layout:
             middle = 0.5 * along if roads.opposite[road] < 0 else 0
             outward_m = LANE_WIDTH_M * (lanes - np.arange(lanes) - 0.5 - middle)
             shapes = _beside(part_of(line_m, *shares), side * outward_m)
-            made = Edge(
-                name, road, start, end, max(length_m * (shares[1] - shares[0]), 0.1), shapes
-            )
+            own_m = max(length_m * (shares[1] - shares[0]), 0.1)
+            made = Edge(name, road, start, end, own_m, shapes)
             self.nodes[start].leaving.append(made)
             self.nodes[end].arriving.append(made)
             return made
@@ -248,9 +243,8 @@ class Layout:
         for (mark, share, lanes), (next_mark, next_share, _) in pairwise(parts):
             nodes.append(len(self.nodes))
             self.nodes.append(Node(name + (mark or next_mark), part_of(line_m, 0, next_share)[-1]))
-            edges.append(
-                edge(name + mark, nodes[-2], nodes[-1], (share, next_share - joint), lanes)
-            )
+            shares = share, next_share - joint
+            edges.append(edge(name + mark, nodes[-2], nodes[-1], shares, lanes))
         mark, share, lanes = parts[-1]
         edges.append(edge(name + mark, nodes[-1], end, (share, 1 - last), lanes))
         for before, after in pairwise(edges):

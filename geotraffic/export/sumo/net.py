@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +71,9 @@ class _Writer:
             yields = [[a is b and self._rules[a].yields[i, k] for b, k in own] for a, i in own]
             self._heads |= {link: (name, index) for index, link in enumerate(links)}
             self.switches += switches(name, plan, "", lead_s)
+            turns = np.array([link.turn for link in links])
             for k, each in enumerate(plan.each):
-                phases = link_states(
-                    each, np.array([link.turn for link in links]), np.array(yields)
-                )
+                phases = link_states(each, turns, np.array(yields))
                 minor = np.any([letters == "g" for _, letters in phases], axis=0)
                 self._permitted |= {link for link, waits in zip(links, minor, strict=True) if waits}
                 elements.append(program(name, str(k), each, phases, lead_s))
@@ -135,13 +135,10 @@ class _Writer:
                 state=rule.states[index],
             )
         )
+        inner = partial(tag, "connection", from_=name, fromLane=0, **shared)
         if onward:
-            first = tag(
-                "connection", from_=name, fromLane=0, **shared, via=f"{onward}_0", state="m"
-            )
-            self.inner_connections.append(first)
-        last = tag("connection", from_=onward or name, fromLane=0, **shared, state="M")
-        self.inner_connections.append(last)
+            self.inner_connections.append(inner(via=f"{onward}_0", state="m"))
+        self.inner_connections.append(inner(from_=onward or name, state="M"))
 
     def add(self, node: Node) -> None:
         """A node, with its links."""
@@ -194,10 +191,8 @@ class _Writer:
 
     def _oncoming(self, link: Link, other: Link) -> bool:
         arriving_deg = self._layout.network.bearings_deg[1]
-        return (
-            math.cos(math.radians(arriving_deg[link.origin.road] - arriving_deg[other.origin.road]))
-            < -0.5
-        )
+        apart_deg = arriving_deg[link.origin.road] - arriving_deg[other.origin.road]
+        return math.cos(math.radians(apart_deg)) < -0.5
 
 
 def _outline(node: Node) -> Array:

@@ -42,9 +42,8 @@ class Rules:
         self._network, origin = network, network.whole_turns.from_road
         meetings, plans = Meetings(network), list(plans)
         way = signalling(right_of_way(network), plans).right_of_way
-        self._crossing = _pair_set(
-            meetings.turn[meetings.crosses], meetings.rival[meetings.crosses]
-        )
+        crosses = meetings.crosses
+        self._crossing = _pair_set(meetings.turn[crosses], meetings.rival[crosses])
         self._waits = _pair_set(way.rivals.turn, way.rivals.rival)
         self._in_turn = way.kind == IN_TURN
         self.signalled = np.zeros(len(origin), bool)

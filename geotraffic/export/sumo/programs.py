@@ -65,20 +65,14 @@ def _limits(plan: SignalPlan, lengths_s: list[float]) -> Iterator[dict[str, str]
     anchor = (plan.durations * plan.green.any(axis=0)).argmax()
     for length_s, end_s in zip(lengths_s, np.cumsum(lengths_s).tolist(), strict=True):
         phase, keys = np.abs(ends_s - end_s).argmin(), {}
-        if (
-            limits is not None
-            and abs(ends_s[phase] - end_s) < 0.01
-            and limits[0, phase] < limits[1, phase]
-        ):
+        ends_phase = abs(ends_s[phase] - end_s) < 0.01
+        if limits is not None and ends_phase and limits[0, phase] < limits[1, phase]:
             least_s, most_s = np.maximum(limits[:, phase] - plan.durations[phase] + length_s, 1)
             keys = {"minDur": least_s, "maxDur": most_s}
             if plan.coordinated:
                 keys["latestEnd"] = end_s % plan.cycle
-                keys |= (
-                    {"earliestEnd": end_s % plan.cycle, "maxDur": plan.cycle}
-                    if phase == anchor
-                    else {}
-                )
+                if phase == anchor:
+                    keys |= {"earliestEnd": end_s % plan.cycle, "maxDur": plan.cycle}
         yield {key: f"{value:.6g}" for key, value in keys.items()}
 
 

@@ -16,9 +16,8 @@ def fewest_lanes(changes: Table, usual: Array) -> dict[int, int]:
     """For the roads that lose lanes for a time."""
     fewest = whole_lanes(usual)
     np.minimum.at(fewest, changes["road"], whole_lanes(changes["lanes"]))
-    return {
-        road: int(fewest[road]) for road in np.flatnonzero(fewest < whole_lanes(usual)).tolist()
-    }
+    narrowed = np.flatnonzero(fewest < whole_lanes(usual)).tolist()
+    return {road: int(fewest[road]) for road in narrowed}
 
 
 def held_back(cars: list[Car], changes: Table, jitter_s: float) -> tuple[list[Car], int]:

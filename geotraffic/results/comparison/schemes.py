@@ -1,6 +1,6 @@
 """One or more schemes against one base."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,13 +21,23 @@ def default_names(count: int) -> list[str]:
     return ["base", *(f"scenario {k}" if count > 2 else "scenario" for k in range(1, count))]
 
 
+def labelled_warnings(summaries: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    """Those of some labelled summaries. One that not all of them have starts with its label."""
+    shared = set.intersection(*(set(summary["warnings"]) for _, summary in summaries))
+    return [
+        each if each in shared else type(each)(f"{label}: {each}")
+        for label, summary in summaries
+        for each in warnings_of(summary)
+    ]
+
+
 class Schemes:
     """Each is compared for its own time, and their junctions for a time that all share."""
 
     def __init__(self, runs: Mapping[str, RunData], window: Any = None) -> None:
         """The runs by their names, with the base first."""
         (self.base_name, base), *others = runs.items()
-        self._runs, self.window = runs, window_for([(base, run) for _, run in others], window)
+        self.runs, self.window = runs, window_for([(base, run) for _, run in others], window)
         self.differences = {
             name: difference(base, run, window_for([(base, run)], window)) for name, run in others
         }
@@ -36,17 +46,14 @@ class Schemes:
     @cached_property
     def side_by_side(self) -> SideBySide:
         """Their junctions."""
-        return SideBySide(
-            [
-                Column.of(name, self.base_name if k else None, run, self.window)
-                for k, (name, run) in enumerate(self._runs.items())
-            ]
-        )
+        (_, base), *others = self.runs.items()
+        columns = [Column.of(name, self.base_name, run, self.window) for name, run in others]
+        return SideBySide([Column.of(self.base_name, None, base, self.window), *columns])
 
     @cached_property
     def labels(self) -> dict[str, str]:
         """What a reader is told that each run is. Those that have no names go by what they do."""
-        names = list(self._runs)
+        names = list(self.runs)
         if names != default_names(len(names)):
             return dict(zip(names, names, strict=True))
         schemes = [capitalised(scheme_phrase(each)) for each in self.differences.values()]
@@ -56,7 +63,7 @@ class Schemes:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The first scheme's, with that of every scheme and the warnings of all."""
-        names = {name: name for name in self._runs}
+        names = {name: name for name in self.runs}
         schemes = [{"run": name} | each.summary for name, each in self.differences.items()]
         return (
             self.first.summary
@@ -75,12 +82,5 @@ class Schemes:
         ]
 
     def run_warnings(self, labels: Mapping[str, str]) -> list[str]:
-        """Those of the runs themselves. One that not all of them have has its run's label."""
-        shared = set.intersection(*(set(run.summary["warnings"]) for run in self._runs.values()))
-        return list(
-            dict.fromkeys(
-                each if each in shared else type(each)(f"{labels[name]}: {each}")
-                for name, run in self._runs.items()
-                for each in warnings_of(run.summary)
-            )
-        )
+        """Those of the runs themselves."""
+        return labelled_warnings([(labels[name], run.summary) for name, run in self.runs.items()])
