@@ -135,8 +135,8 @@ def is_in_flatpak(folder: Path) -> bool:
 def _refuse_store_python(folders: list[Path], platform: str) -> None:
     """Windows gives it a private copy of AppData, in which QGIS would never find the plugin."""
     from_store = "PythonSoftwareFoundation" in sys.base_prefix + sys.executable
-    hidden = any(each.is_relative_to(_app_data()) for each in folders)
-    if platform == "win32" and from_store and hidden:
+    has_own_copy = platform == "win32" and from_store
+    if has_own_copy and any(each.is_relative_to(_app_data()) for each in folders):
         raise InputError(
             "Python from the Microsoft Store cannot write where QGIS looks for plugins. Run "
             "geotraffic qgis-plugin -o geotraffic.zip, install that in QGIS with Plugins > "

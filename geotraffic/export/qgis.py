@@ -120,5 +120,9 @@ def _mercator_extent(network: Network) -> dict[str, float]:
     lon, lat = np.radians(shapely.total_bounds(network.roads.geometry).reshape(2, 2).T)
     x, y = MERCATOR_RADIUS_M * lon, MERCATOR_RADIUS_M * np.arcsinh(np.tan(lat))
     margin = 0.03 * max(np.ptp(x), np.ptp(y)) + 20
-    low, high = np.array([x, y]).T + [[-margin], [margin]]
-    return {"xmin": low[0], "ymin": low[1], "xmax": high[0], "ymax": high[1]}
+    return {
+        "xmin": x[0] - margin,
+        "ymin": y[0] - margin,
+        "xmax": x[1] + margin,
+        "ymax": y[1] + margin,
+    }

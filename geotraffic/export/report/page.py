@@ -81,9 +81,9 @@ class _Traffic(Element):
         parent: Any = self._parent
         root.header.add_child(self.head, name="leaflet")
         if len(parent._children) > 1:  # the user's own layers need folium's usual libraries
-            links = [(name, JavascriptLink(url)) for name, url in folium.Map.default_js]
-            links += [(name, CssLink(url)) for name, url in folium.Map.default_css]
-            for name, link in links:
+            scripts = [(name, JavascriptLink(url)) for name, url in folium.Map.default_js]
+            styles = [(name, CssLink(url)) for name, url in folium.Map.default_css]
+            for name, link in (*scripts, *styles):
                 if not name.startswith("leaflet"):
                     root.header.add_child(link, name=name)
         call = f"start({parent.get_name()}, {self.data});"

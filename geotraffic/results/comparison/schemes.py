@@ -83,4 +83,5 @@ class Schemes:
 
     def run_warnings(self, labels: Mapping[str, str]) -> list[str]:
         """Those of the runs themselves."""
-        return labelled_warnings([(labels[name], run.summary) for name, run in self.runs.items()])
+        summaries = [(labels[name], run.summary) for name, run in self.runs.items()]
+        return list(dict.fromkeys(labelled_warnings(summaries)))
