@@ -9,6 +9,7 @@ import numpy as np
 from geotraffic.assignment.demand_response import TERMINAL_S
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.route_tracing import route_trips
+from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.nearby_streets import MOVING_KMH, WALK_M
 from geotraffic.assignment.outside_map import OUTER_ROAD_M
 from geotraffic.assignment.pivoting import uncertainty_h
@@ -23,15 +24,22 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 _NOTABLE_GAP, _NOTABLE_STRAY_SHARE = 0.05, 0.05
 
 
+_METHODS = {
+    "given": "Vehicles keep the routes that they are given.",
+    "dynamic": "Drivers know the usual queues, and take the route that suits them best.",
+    "static": "Routes are chosen for steady traffic, and do not respond to the simulated queues.",
+}
+
+
+def _method(timeline: Timeline) -> str:
+    return "given" if timeline.base.routes_given else "dynamic" if timeline.dynamic else "static"
+
+
 def routing_facts(outcome: Outcome, resolved: ResolvedScenario) -> dict[str, Any]:
     """How the routes were found, and how near to an equilibrium they are."""
     timeline = outcome.timeline
     return {
-        "method": "given"
-        if timeline.base.routes_given
-        else "dynamic"
-        if timeline.dynamic
-        else "static",
+        "method": _method(timeline),
         "rounds": outcome.iterations,
         "gap": outcome.gap,
         "response": "elastic" if resolved.is_elastic(timeline.base.synthetic) else "none",
@@ -44,13 +52,7 @@ def assumptions(outcome: Outcome, displaced: Displaced, resolved: ResolvedScenar
     timeline, given = outcome.timeline, resolved.demand
     if outcome.path_flows is None:
         return []
-    sentences = [
-        "Vehicles keep the routes that they are given."
-        if timeline.base.routes_given
-        else "Drivers know the usual queues, and take the route that suits them best."
-        if timeline.dynamic
-        else "Routes are chosen for steady traffic, and do not respond to the simulated queues."
-    ]
+    sentences = [_METHODS[_method(timeline)]]
     gone, moved = displaced.total("trips_deterred"), displaced.total("trips_moved")
     if (curves := timeline.base.usual().curves) and displaced.deterred.any():
         sentences.append(
@@ -83,16 +85,11 @@ def _incident_warnings(outcome: Outcome) -> list[str]:
     assert flows
     period_s, routes = timeline.schedule.period_s, flows.shares.routes
     for k, interval in enumerate(timeline.schedule.interval_of_periods().tolist()):
-        if shut := [
-            c
-            for c in in_force(timeline.changes, period_s[k])
-            if c.incident and c.blocks and period_s[k] >= 0
-        ]:
+        shut = [c for c in in_force(timeline.changes, period_s[k]) if c.incident and c.blocks]
+        if shut and period_s[k] >= 0:
             blocked = routes.along(timeline.rerouting.supply(shut).shut) > 0
-            veh_s = (
-                flows.shares.share[blocked, interval]
-                @ flows.departures.rate[k, routes.pair[blocked]]
-            )
+            pair_veh_s = flows.departures.rate[k, routes.pair[blocked]]
+            veh_s = flows.shares.share[blocked, interval] @ pair_veh_s
             waiting += veh_s * (period_s[k + 1] - period_s[k])
     sentence = f"{waiting:,.0f} trips wait at an incident, as their drivers do not know of it."
     return [Remark(sentence)] if waiting >= 0.5 else []

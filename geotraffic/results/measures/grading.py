@@ -89,9 +89,5 @@ class Grading:
 
 def _with_means(worst: Table, means: Table, hour: Array) -> Table:
     """A flow is the mean over the whole time in every table, so the worst hour's stands apart."""
-    more = hour, worst["flow_veh_h"], means["delay_s"]
-    return (
-        worst
-        | {"flow_veh_h": means["flow_veh_h"]}
-        | dict(zip(WORST_HOUR_COLUMNS, more, strict=True))
-    )
+    more = zip(WORST_HOUR_COLUMNS, (hour, worst["flow_veh_h"], means["delay_s"]), strict=True)
+    return worst | {"flow_veh_h": means["flow_veh_h"]} | dict(more)

@@ -50,13 +50,8 @@ def selected_share(outcome: Outcome, selected: Array) -> Array:
         return legs[:count] + sum_by(turns.from_road, legs[count:], count) + crossing
 
     uses = path_flows.shares.routes.along(turns.elements(selected)) > 0
-    cars = propagated(
-        path_flows.shares.take(uses),
-        path_flows.departures,
-        path_flows.times,
-        path_flows.span_s,
-        spans,
-    )[0]
+    shares = path_flows.shares.take(uses)
+    cars = propagated(shares, path_flows.departures, path_flows.times, path_flows.span_s, spans)[0]
     chosen = on_roads(in_run(cars))
     if path_flows.unrouted is not None:
         legs = in_run(path_flows.unrouted)

@@ -53,20 +53,11 @@ class SiteTraffic:
         for number, site in enumerate(self._sites):
             new = self._routes.take((self._site == number) & ~self._passing)
             calling_veh_h = self._routes.veh_h[(self._site == number) & self._passing].sum()
-            via = [
-                {
-                    "road": each.name,
-                    "share": each.share,
-                    "simulated_share": float(
-                        ratio(
-                            new.veh_h @ (new.along(turns.elements(each.roads)) > 0),
-                            new.veh_h.sum(),
-                            each.share,
-                        )
-                    ),
-                }
-                for each in site.via
-            ]
+            via = []
+            for each in site.via:
+                using_veh_h = new.veh_h @ (new.along(turns.elements(each.roads)) > 0)
+                simulated = float(ratio(using_veh_h, new.veh_h.sum(), each.share))
+                via.append({"road": each.name, "share": each.share, "simulated_share": simulated})
             lon, lat = site.lonlat.tolist()
             found.append(
                 {

@@ -73,9 +73,8 @@ def _friction_sentences(timeline: Timeline, resolved: ResolvedScenario) -> list[
             "below the limit."
         )
         free = replace(resolved.roads, friction_s_km=0 * roads.friction_s_km)
-        usual_veh_h = free.supply(
-            resolved.network, [c for c in resolved.changes if c.lasts]
-        ).capacity_veh_h
+        lasting = [each for each in resolved.changes if each.lasts]
+        usual_veh_h = free.supply(resolved.network, lasting).capacity_veh_h
         if narrowed := int((timeline.lasting.capacity_veh_h < 0.9 * usual_veh_h).sum()):
             sentences.append(
                 f"Such low speeds cut the capacity of {counted(narrowed, 'road')} by over a tenth."
@@ -102,11 +101,8 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     elif not resolved.initial:
         sentences.append("The roads are empty at the start, so the first minutes are quiet.")
     own = {timing.number for timing in resolved.signals.timings if timing.plan}
-    own |= (
-        set()
-        if resolved.retime_signals or resolved.signal_periods
-        else set(timeline.network.given_controls.phases.signal.tolist())
-    )
+    if not (resolved.retime_signals or resolved.signal_periods):
+        own |= set(timeline.network.given_controls.phases.signal.tolist())
     kind = "actuated" if resolved.actuated_signals else "fixed time"
     if generated := len(timeline.plans.keys() - own):
         sentences.append(

@@ -48,17 +48,10 @@ def _arrivals(
         exited = (routed * np.clip(ratio(exited[:, None] - before, ending), 0, 1)).sum(axis=1)
     marks_s = np.union1d(path_flows.departures.marks, edges_s)
     span = np.searchsorted(edges_s, marks_s[:-1], side="right") - 1
-    sums = arrivals(
-        shares,
-        path_flows.departures._replace(
-            marks=marks_s, period=span, rate=path_flows.departures.rate[period]
-        ),
-        path_flows.times,
-        shares.routes.length_m(outcome.timeline.network),
-        routed,
-        path_flows.span_s,
-        exited,
-    )
+    rate = path_flows.departures.rate[period]
+    departures = path_flows.departures._replace(marks=marks_s, period=span, rate=rate)
+    way_m = shares.routes.length_m(outcome.timeline.network)
+    sums = arrivals(shares, departures, path_flows.times, way_m, routed, path_flows.span_s, exited)
     stretch_s = (loading.mesh.length - length_m) / outcome.timeline.lasting.diagrams.free_speed
     stretch_s = shares.routes.along(np.append(stretch_s, np.zeros(len(path_flows.cars) - count)))
     cars = route_trips(shares, path_flows.departures)
@@ -103,11 +96,9 @@ def pair_sums(outcome: Outcome, displaced: Displaced) -> PairSums:
             displaced.deterred / np.diff(period_s)[:, None],
         )
     )
-    sums, astray = (
-        _arrivals(outcome, outcome.path_flows, edges_s, period)
-        if outcome.path_flows
-        else (np.zeros((3, *wanted.shape)), 0.0)
-    )
+    sums, astray = np.zeros((3, *wanted.shape)), 0.0
+    if outcome.path_flows:
+        sums, astray = _arrivals(outcome, outcome.path_flows, edges_s, period)
     sums[1] += sums[0] * displaced.way_s[period]
     held = np.flatnonzero((wanted != left).any(axis=0))
     wanted, left = wanted - deterred, left - deterred
@@ -169,8 +160,5 @@ def trips_table(given: PlacedTrips, sums: PairSums, demand_s: Array, start_s: fl
     values[1] = np.minimum(values[1], values[0])
     clock = np.array([clock_text(start_s + edge_s) for edge_s in edges_s.tolist()], object)
     table = {name: column[rows] for name, column in given.places.items()}
-    return (
-        table
-        | {"start": clock[period], "end": clock[period + 1]}
-        | dict(zip(_NUMBERS, values, strict=True))
-    )
+    table |= {"start": clock[period], "end": clock[period + 1]}
+    return table | dict(zip(_NUMBERS, values, strict=True))

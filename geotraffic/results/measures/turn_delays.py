@@ -80,9 +80,8 @@ def turn_results(
 ) -> TurnResults:
     """The turns' results over the run, or a part that takes its capacities from the `whole`."""
     timeline, loading = outcome.timeline, outcome.loading
-    queue_delay_s = 3600 * queue_delay_h(
-        timeline, driving(timeline, loading.mesh, totals, duration_s)
-    )
+    driven = driving(timeline, loading.mesh, totals, duration_s)
+    queue_delay_s = 3600 * queue_delay_h(timeline, driven)
     roads, turns, count = timeline.network.roads, timeline.network.whole_turns, len(queue_delay_s)
     origin, target, cars = turns.from_road, turns.to_road, totals.turn_cars
     yields = (timeline.signalling.yielding > 0) & bool(timeline.problem.control)

@@ -23,12 +23,21 @@ from geotraffic.results.storage.plans import read_plans, stored_plans
 from geotraffic.results.storage.routes import read_routes, stored_routes
 from geotraffic.scenario.resolved.model import ResolvedScenario
 
-_NAMES: dict[type, str] = {
-    Pairs: "first_road road origin destination",
-    Reference: "edges_s share driving static simulated curves uncertainty_h times",
-    ReferenceCosts: "edges_s least_s excess_s",
-    DemandCurves: "edges_s time_s tolerance_s goes_round handicap_s outside_m_s",
-    TravelTimes: "first step leg origin",
+_NAMES: dict[type, tuple[str, ...]] = {
+    Pairs: ("first_road", "road", "origin", "destination"),
+    Reference: (
+        "edges_s",
+        "share",
+        "driving",
+        "static",
+        "simulated",
+        "curves",
+        "uncertainty_h",
+        "times",
+    ),
+    ReferenceCosts: ("edges_s", "least_s", "excess_s"),
+    DemandCurves: ("edges_s", "time_s", "tolerance_s", "goes_round", "handicap_s", "outside_m_s"),
+    TravelTimes: ("first", "step", "leg", "origin"),
 }
 """For each class: the names on disk, which never change."""
 _RENAMED: dict[type, dict[str, str]] = {
@@ -45,7 +54,7 @@ _PARTS: dict[str, type] = {
 
 
 def _attributes(kind: type) -> dict[str, str]:
-    return {name: name for name in _NAMES.get(kind, "").split()} | _RENAMED.get(kind, {})
+    return {name: name for name in _NAMES.get(kind, ())} | _RENAMED.get(kind, {})
 
 
 def _stored(value: Any) -> Any:

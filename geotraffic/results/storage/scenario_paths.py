@@ -55,10 +55,6 @@ def _is_end_of(relative: Path | None, whole: Path | None) -> bool:
     return not own or whole.resolve().parts[-len(own) :] == own or whole.name == own[-1]
 
 
-def _bundled(path: Path) -> list[Path]:
-    return [demo_district()] * (path.parts[-2:] == demo_district().parts[-2:])
-
-
 def from_folder(text: str, folder: Path) -> str:
     """A scenario whose paths count from a folder."""
 
@@ -82,9 +78,8 @@ def as_moved(recorded: str, folder: Path) -> str:
         moved = [(folder / beside[place]).resolve()] if _is_end_of(beside.get(place), path) else []
         # Earlier releases wrote only full paths. A file within the folder has moved with it.
         within = (folder / path.parent.name / path.name).absolute(), (folder / path.name).absolute()
-        now = next(
-            (each for each in (*moved, path, *within, *_bundled(path)) if each.exists()), path
-        )
+        bundled = [demo_district()] if path.parts[-2:] == demo_district().parts[-2:] else []
+        now = next((each for each in (*moved, path, *within, *bundled) if each.exists()), path)
         return path if now.resolve() == path.resolve() else now
 
     tables = tomllib.loads(recorded)

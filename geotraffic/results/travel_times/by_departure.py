@@ -24,9 +24,8 @@ def travel_times(
     ways = Ways.of(data)
     for connected in (False, True):
         starts = ways.locate(origin, "origin", connected=connected)
-        search = _Search(
-            data, ways, starts, ways.locate(destination, "destination", connected=connected)
-        )
+        ends = ways.locate(destination, "destination", connected=connected)
+        search = _Search(data, ways, starts, ends)
         if search.has_route():
             break
     else:
@@ -154,9 +153,8 @@ class _Search:
         if not self.delays.by_turn[road]:
             return self._drive(road, at_m, goal_m, time_s)
         pace_s_m = 3.6 / self.data.roads["running_speed_kmh"][road]
-        delay_s = self.delays.at_s(leg, time_s - at_m * pace_s_m) * self.delays.share(
-            road, at_m, goal_m
-        )
+        share = self.delays.share(road, at_m, goal_m)
+        delay_s = share * self.delays.at_s(leg, time_s - at_m * pace_s_m)
         return float(time_s + max((goal_m - at_m) * pace_s_m + delay_s, 0))
 
     def _drive(self, road: int, at_m: float, goal_m: float, time_s: float) -> float:

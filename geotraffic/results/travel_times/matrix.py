@@ -83,9 +83,8 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
     graph, roads = ways.graph, ways.network.roads
     nodes, first_arc = len(graph.road), group_starts(graph.tail, len(graph.road))
     local, leg = roads.destination_only[graph.road], len(roads) + graph.turn
-    enters = (
-        local[graph.head] | (ways.network.whole_turns.over(roads.destination_only) > 0)[graph.turn]
-    )
+    crosses_local = ways.network.whole_turns.over(roads.destination_only) > 0
+    enters = local[graph.head] | crosses_local[graph.turn]
     across_s = _TRESPASS_S * (enters & ~local[graph.tail]) + times.crossing_s[graph.turn]
     arcs: dict[tuple[int, int], float] = {}
     starting: dict[int, list[tuple[int, float]]] = {}
@@ -109,17 +108,15 @@ def _between(ways: Ways, times: _MeanTimes, origins: Spots, destinations: Spots)
         reached_s = csgraph.dijkstra(matrix, indices=nodes + rows)
         for column, spots in enumerate(destinations):
             for road, at_m in spots.items():
-                arrival_s = reached_s[:, copies[road]].min(axis=1) + times.along_s(
-                    road, road, 0, at_m
-                )
+                last_s = times.along_s(road, road, 0, at_m)
+                arrival_s = reached_s[:, copies[road]].min(axis=1) + last_s
                 seconds[rows, column] = np.minimum(seconds[rows, column], arrival_s)
     for column, spots in enumerate(destinations):
         for road, to_m in spots.items():
             for row, from_m in starting.get(road, ()):
                 if from_m <= to_m:
-                    seconds[row, column] = min(
-                        seconds[row, column], times.along_s(road, road, from_m, to_m)
-                    )
+                    direct_s = times.along_s(road, road, from_m, to_m)
+                    seconds[row, column] = min(seconds[row, column], direct_s)
     return np.where(seconds < 1e20, np.minimum(seconds, 1e20) % _TRESPASS_S, np.nan)
 
 
@@ -134,9 +131,8 @@ def travel_time_matrix(data: RunData, lonlat: Array, time: str | None) -> Array:
                 [ways.locate(place, role, connected=connected) for place in places]
                 for role in ("origin", "destination")
             )
-            seconds = np.where(
-                np.isnan(seconds), _between(ways, times, origins, destinations), seconds
-            )
+            found_s = _between(ways, times, origins, destinations)
+            seconds = np.where(np.isnan(seconds), found_s, seconds)
     return seconds
 
 

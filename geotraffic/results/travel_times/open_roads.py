@@ -68,11 +68,9 @@ class Ways:
         except (TypeError, ValueError):
             raise InputError(f"The {role} must be (longitude, latitude), not {lonlat!r}.") from None
         point = shapely.points(network.plane.to_m(np.array([[lon, lat]])))[0]
-        rows = (
-            np.sort(self._lines.query(point, "dwithin", reach_m))
-            if np.isfinite([lon, lat]).all()
-            else np.empty(0, np.int64)
-        )
+        rows = np.empty(0, np.int64)
+        if np.isfinite([lon, lat]).all():
+            rows = np.sort(self._lines.query(point, "dwithin", reach_m))
         if not len(rows):
             raise InputError(
                 f"The {role} {lonlat} is not within {reach_m:g} m of a road. Give longitude first: "
@@ -84,9 +82,6 @@ class Ways:
             rows = rows[self._connected[role][rows]]
         away_m = shapely.distance(self._lines.geometries[rows], point)
         rows = rows[away_m <= away_m.min() + TIE_M]
-        share = np.nan_to_num(
-            shapely.line_locate_point(self._lines.geometries[rows], point, normalized=True)
-        )
-        return dict(
-            zip(rows.tolist(), (share * network.roads.length_m[rows]).tolist(), strict=True)
-        )
+        share = shapely.line_locate_point(self._lines.geometries[rows], point, normalized=True)
+        along_m = np.nan_to_num(share) * network.roads.length_m[rows]
+        return dict(zip(rows.tolist(), along_m.tolist(), strict=True))
