@@ -59,17 +59,9 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
     from geotraffic.readers.surveys.od.trip_table import Choices, read_trips
 
     demand = scenario.demand
-    table = read_trips(
-        path,
-        Choices(
-            demand.zones,
-            demand.zone_id,
-            demand.modes,
-            demand.peak_hour_share,
-            scenario.moment,
-            demand.sheets or (),
-        ),
-    )
+    sheets, share = demand.sheets or (), demand.peak_hour_share
+    choices = Choices(demand.zones, demand.zone_id, demand.modes, share, scenario.moment, sheets)
+    table = read_trips(path, choices)
     timed, first_s = np.isfinite(table.start_s), ahead_s(scenario, table.start_s)
     start_s = np.where(timed, first_s, -np.inf)
     end_s = np.where(timed, first_s + table.end_s - table.start_s, np.inf)
@@ -84,11 +76,8 @@ def _given_trips(network: Network, scenario: Scenario, path: Path) -> GivenTrips
 
 def _checked_sheets(demand: Demand) -> Sequence[str]:
     """Each must be in one of the workbooks."""
-    files = (
-        each
-        for each in (demand.trips, demand.counts, demand.travel_times)
-        if isinstance(each, Path)
-    )
+    sources = demand.trips, demand.counts, demand.travel_times
+    files = [each for each in sources if isinstance(each, Path)]
     known = [name for path in files for name in sheet_names(path)] if demand.sheets else []
     for name in demand.sheets or ():
         if fold(name) not in map(fold, known):

@@ -34,6 +34,8 @@ from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.variants import Variants, grouped_variants
 from geotraffic.studies.base_scenario import on_base, on_edited_roads
 
+_TIMES_AND_MODEL = {"start", "weekday", "date", "duration_min", "warmup_min", "model"}
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -145,14 +147,7 @@ def _with_trips_of_its_run(
     earlier = recorded_scenario(run.scenario_toml)
     update: dict[str, Any] = {"demand": demand.model_copy(update={"trips": folder})}
     if inherit:
-        kept = {
-            "start",
-            "weekday",
-            "date",
-            "duration_min",
-            "warmup_min",
-            "model",
-        } - scenario.model_fields_set
+        kept = _TIMES_AND_MODEL - scenario.model_fields_set
         update |= {key: getattr(earlier, key) for key in kept}
         update["demand"] = overridden(earlier.demand.of_drivers(), update["demand"])
     sentence = (
@@ -224,9 +219,8 @@ def load_job(
         network = network_at(source, scenario.moment)
     elif path and is_result_folder(path):
         changed = [key for key in options if getattr(scenario, key) != getattr(Scenario(), key)]
-        _refuse_reading_options(
-            [key for key in changed if key != "network"], ", and a result's are read already."
-        )
+        refused = [key for key in changed if key != "network"]
+        _refuse_reading_options(refused, ", and a result's are read already.")
         network = read_run(path).network
         if read_run(path).summary["format_version"] < 3:  # it did not mark junctions' inner roads
             network = with_inner_roads(network)

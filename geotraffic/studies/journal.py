@@ -90,11 +90,8 @@ class Journal:
             totals = json.loads((self._folder / f"{key}.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):  # not yet run, or cut short
             return None
-        return (
-            totals
-            if isinstance(totals, dict) and {"vehicles", "key_warnings", "changes"} <= set(totals)
-            else None
-        )
+        needed = {"vehicles", "key_warnings", "changes"}
+        return totals if isinstance(totals, dict) and needed <= set(totals) else None
 
     def keep(self, key: str, run: RunData) -> None:
         """Store a whole result."""

@@ -22,9 +22,8 @@ def parse_starts(starts: str | Sequence[Any]) -> list[str]:
     """Times of day, each once."""
     words = starts.split(",") if isinstance(starts, str) else map(str, starts)
     with located("starts"):
-        return list(
-            dict.fromkeys(clock_text(parse_clock_s(each)) for each in words if each.strip())
-        )
+        clocks = [clock_text(parse_clock_s(each)) for each in words if each.strip()]
+    return list(dict.fromkeys(clocks))
 
 
 def own_works(job: Job, variants: Variants) -> Scenario:
@@ -54,9 +53,8 @@ def at_starts(
     moved, start_of = {}, {}
     for name, variant in (variants or {"": Variant()}).items():
         if works.change:
-            variant = Variant(
-                variant.setting, variant.background + variant.scheme, Overrides(works)
-            )
+            background = variant.background + variant.scheme
+            variant = Variant(variant.setting, background, Overrides(works))
         if not timed_changes(variant.scheme.keys):
             moved[name] = variant
             continue
@@ -74,9 +72,8 @@ def at_starts(
 def time_to_hold(scenario: Scenario, variants: Variants) -> dict[str, Any]:
     """The `start` and the `duration_min` that hold all the works, unless the scenario's do."""
     changes = [each for variant in variants.values() for each in timed_changes(variant.scheme.keys)]
-    first_s, last_s = np.array(
-        [[parse_clock_s(str(t)) for t in (c.start, c.end)] for c in changes]
-    ).T
+    first_s = np.array([parse_clock_s(str(each.start)) for each in changes])
+    last_s = np.array([parse_clock_s(str(each.end)) for each in changes])
     length_s = (last_s - first_s) % DAY_S
     if (ahead_s(scenario, first_s) + length_s <= scenario.duration_s).all():
         return {}

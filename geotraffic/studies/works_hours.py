@@ -37,11 +37,8 @@ def _later(base: BaseTrips, first_s: float, last_s: float, duration_s: float) ->
     """The trips and the plans for a part of their run."""
     pair_veh_h, table = base.veh_h_between(first_s, last_s, duration_s), base.table
     if table is not None:
-        timed = np.isfinite(table.start_s)
-        by_s = (
-            np.where(timed, (np.where(timed, table.start_s, 0) - first_s) // DAY_S, 0) * DAY_S
-            + first_s
-        )
+        days = np.where(np.isfinite(table.start_s), table.start_s - first_s, 0) // DAY_S
+        by_s = days * DAY_S + first_s
         table = replace(table, start_s=table.start_s - by_s, end_s=table.end_s - by_s)
     plans = read_plans(stored_plans(list(base.plans.values()), 0), first_s, last_s - first_s)
     return replace(
@@ -153,13 +150,10 @@ def works_totals(
         "The run ends before the traffic is back to normal, so the cost is too low. Raise "
         "duration_min."
     )
-    return (
-        after
-        | whole(base_totals, before, after)
-        | {
-            "vehicles": whole(*(each["vehicles"] for each in (base_totals, before, after))),
-            "delay_by_street": dict(delay_by_street),
-            "uncertainty_h": uncertainty_h(before, after),
-            "key_warnings": after["key_warnings"] + [cut_short] * (not cleared),
-        }
-    )
+    own = {
+        "vehicles": whole(*(each["vehicles"] for each in (base_totals, before, after))),
+        "delay_by_street": dict(delay_by_street),
+        "uncertainty_h": uncertainty_h(before, after),
+        "key_warnings": after["key_warnings"] + ([] if cleared else [cut_short]),
+    }
+    return after | whole(base_totals, before, after) | own

@@ -141,12 +141,8 @@ class Search:
 
         fewer = [*phasing.without_extras(plan, self.freedom(signal))]
         moved = [each for less in fewer for each in with_extras(less)[:2]]
-        others = [
-            *fewer,
-            *phasing.reordered(plan, self.freedom(signal)),
-            *with_extras(plan),
-            *moved,
-        ]
+        reordered = phasing.reordered(plan, self.freedom(signal))
+        others = [*fewer, *reordered, *with_extras(plan), *moved]
         return [{signal: each} for each in others[:OPTIONS]]
 
     def _sweep(self, patches: list[_Patch]) -> Iterator[bool]:
@@ -169,11 +165,8 @@ class Search:
     def _clusters(self) -> list[Array]:
         """Free signals that are closely coupled within a group."""
         group = self.groups(self.plans)
-        within = (
-            (group[self._one] == group[self._other])
-            & self._free[self._one]
-            & self._free[self._other]
-        )
+        within = group[self._one] == group[self._other]
+        within &= self._free[self._one] & self._free[self._other]
         pairs = joinings(self._one[within], self._other[within], self._strength[within], len(group))
         clusters = [np.flatnonzero(cluster) for pair in pairs for cluster in pair]
         return [each for each in clusters if 1 < len(each) <= _LARGEST_CLUSTER]
@@ -206,10 +199,8 @@ class Search:
     def _rephased(self, progress: Callable[[float], None]) -> Iterator[bool]:
         """Steps among other phases, and then among new drafts if any are taken."""
         before = self.plans
-        signals = [
-            n for n, rules in enumerate(self._rules) if rules.free and not rules.keeps_phases
-        ]
-        signals = [n for n in signals if self._phasings(n)]
+        free = [n for n, rules in enumerate(self._rules) if rules.free and not rules.keeps_phases]
+        signals = [n for n in free if self._phasings(n)]
         yield from self._sweep([_Patch(np.array([n]), partial(self._phasings, n)) for n in signals])
         if self.plans is not before:
             yield from self._drafted(progress)

@@ -1,6 +1,8 @@
 """A run's traffic as a short, steady problem, in which plans are tried by the solver itself."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -112,12 +114,8 @@ def _busy_flows(
     timeline = outcome.timeline
     edges_s, rate = timeline.schedule.period_s, timeline.demand.departures.rate
     turns, count = timeline.network.whole_turns, len(timeline.network.roads)
-    inflow_veh_h = np.array(
-        [
-            mean_inflow_veh_h(resolved.boundaries, timeline.lasting.diagrams, *edges_s[k : k + 2])
-            for k in range(len(edges_s) - 1)
-        ]
-    )
+    inflow = partial(mean_inflow_veh_h, resolved.boundaries, timeline.lasting.diagrams)
+    inflow_veh_h = np.array([inflow(*each) for each in pairwise(edges_s)])
     weight = (3600 * rate.sum(axis=1) + inflow_veh_h.sum(axis=1)) ** 2 + 1e-12
     weight *= np.diff(np.clip(edges_s, *span_s))
     weight /= weight.sum()
@@ -192,11 +190,6 @@ def steady_traffic(outcome: Outcome, resolved: ResolvedScenario, span_s: Array) 
     problem, junctions = _for_slower_drivers(problem, timeline.junctions.network, turn_veh_h)
     step_s = max(_STEP_S, outcome.loading.mesh.time_step)
     mesh = mesh_for(problem, resolved, step_s)
-    return Steady(
-        problem,
-        mesh,
-        junctions,
-        MARGIN * turn_veh_h,
-        _owners(problem, turn_veh_h),
-        resolved.warmup_s * (span_s[0] == 0) + np.ptp(span_s) / 2,
-    )
+    middle_s = resolved.warmup_s * (span_s[0] == 0) + np.ptp(span_s) / 2
+    owner = _owners(problem, turn_veh_h)
+    return Steady(problem, mesh, junctions, MARGIN * turn_veh_h, owner, middle_s)
