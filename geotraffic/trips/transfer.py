@@ -56,16 +56,12 @@ class Transfer:
             rows = pairs.road[pairs.first_road[end] : pairs.first_road[end + 1]]
             roads = [road for road in part[rows].tolist() if road >= 0]
             # An end that is a whole junction takes in the roads that are new there.
-            if (
-                also
-                and roads
-                and (old_at[rows] == old_at[rows[0]]).sum() == meeting[old_at[rows[0]]]
-            ):
+            at = old_at[rows]
+            if also and roads and (at == at[0]).sum() == meeting[at[0]]:
                 roads += also.get(int(new_at[roads[0]]), [])
             ends.append(self._trip_ends.finishing(roads) if arriving else roads)
-        moved = np.array([not roads for roads in ends], bool) & (
-            np.diff(pairs.first_road)[used] > 0
-        )
+        had_roads = np.diff(pairs.first_road)[used] > 0
+        moved = np.array([not roads for roads in ends], bool) & had_roads
         away_s = np.zeros(len(ends))
         if moved.any():
             points_m = end_points_m(
@@ -157,9 +153,8 @@ def carried(base: BaseTrips, network: Network, lineage: Lineage) -> BaseTrips:
     """The same trips on another network, with the routes and the plans that still fit it."""
     transfer = Transfer(base.network, network, lineage)
     (pairs, moving_s), (routes, rows) = transfer.pairs(base.pairs), transfer.routes(base.routes)
-    turn_veh_h = routes.flows_veh_h(len(network.roads) + len(network.whole_turns))[
-        len(network.roads) :
-    ]
+    count = len(network.roads)
+    turn_veh_h = routes.flows_veh_h(count + len(network.whole_turns))[count:]
     turn_veh_h[transfer.turn[transfer.turn >= 0]] = base.turn_veh_h[transfer.turn >= 0]
     spread_here = None
     if base.spread is not None:

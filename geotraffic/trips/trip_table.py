@@ -80,11 +80,11 @@ class _Placer:
             own_m, other_m = shapely.distance(tree.geometries[[spot.road, other]], place_m)
             if other >= 0 and (zone or other_m < 1.5 * own_m):
                 junctions = sorted({*junctions, self._spot(other, place_m).junction})
-        leaving, arriving = (
-            [road for junction in junctions for road in side[junction]]
-            for side in (self._leaving, self._arriving)
-        )
-        return [(leaving, arriving)]
+        return [self._at(junctions)]
+
+    def _at(self, junctions: list[int]) -> _End:
+        leaving = [road for each in junctions for road in self._leaving[each]]
+        return leaving, [road for each in junctions for road in self._arriving[each]]
 
     def nearby(self, origin: int, destination: int, forward: bool) -> _End | None:
         """The roads of a trip between two points at one junction; None if it must drive round."""
@@ -139,15 +139,10 @@ class _Placer:
         )
         within = np.flatnonzero(shapely.intersects_xy(geometry, junctions.lon, junctions.lat))
         roads = self._network.roads
-        beside = beside[
-            ~(np.isin(roads.start[beside], within) | np.isin(roads.end[beside], within))
-        ]
+        touching = np.isin(roads.start[beside], within) | np.isin(roads.end[beside], within)
+        beside = beside[~touching]
         inside = sorted({*within.tolist(), *(self._spot(road, zone_m).junction for road in beside)})
-        sides = (
-            [road for node in inside for road in side[node]]
-            for side in (self._leaving, self._arriving)
-        )
-        return [(next(sides), next(sides))]
+        return [self._at(inside)]
 
     def ends(self, name: str, geometry: shapely.Geometry | None, *, zone: bool) -> list[_End]:
         """Where the trips of a place start and finish; nowhere if it is off the network."""
@@ -157,7 +152,7 @@ class _Placer:
         junctions, rows = self._network.junctions, np.array(self._zones[zone_key(name)], np.int64)
         centroid = rows[junctions.junction_id[rows] == junctions.zone[rows]]
         rows = centroid if len(centroid) else rows[:: len(rows) // _MOST_STREETS_PER_ZONE + 1]
-        return [(self._leaving[row], self._arriving[row]) for row in rows.tolist()]
+        return [self._at([row]) for row in rows.tolist()]
 
 
 def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
@@ -173,11 +168,6 @@ def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
     for end, rows in zip(("origin", "destination"), np.divmod(keys, len(names)), strict=True):
         places |= {end: names[rows], f"{end}_lon": lonlat[rows, 0], f"{end}_lat": lonlat[rows, 1]}
     return row, places
-
-
-def _scattered(count: int) -> Array:
-    """Numbers that follow no pattern of a table's rows, and are the same each time."""
-    return np.random.default_rng(0).integers(0, 720, count)
 
 
 def place_trips(
@@ -208,7 +198,8 @@ def place_trips(
     parts = np.minimum(parts, max(_MOST_SHARES // len(parts), 1))
     row, k = expand(parts)
     # Each street of one zone is paired with one of the other, and with another for the next row.
-    k = k + np.where(parts < np.maximum(starts, finishes), _scattered(len(parts)), 0)[row]
+    scattered = np.random.default_rng(0).integers(0, 720, len(parts))  # in no pattern of the rows
+    k = k + np.where(parts < np.maximum(starts, finishes), scattered, 0)[row]
     turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
     origin = first_end[from_place[row]] + k % starts[row]
     destination = first_end[to_place[row]] + (k + turn) % finishes[row]

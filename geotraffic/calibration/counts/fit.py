@@ -82,14 +82,12 @@ class Calibration:
         observed, weights = counts.observed_veh_h, counts.counted.weights(self.shares)
         simulated = np.where(matched, weights @ np.append(road_veh_h, turn_veh_h), np.nan)
         ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
+        by_count = np.split(ids, weights.indptr[1:-1])
         table = {
             "label": counts.label,
             "lon": counts.lonlat[:, 0],
             "lat": counts.lonlat[:, 1],
-            "road_ids": np.array(
-                [",".join(dict.fromkeys(each)) for each in np.split(ids, weights.indptr[1:-1])],
-                object,
-            ),
+            "road_ids": np.array([",".join(dict.fromkeys(each)) for each in by_count], object),
             "observed_veh_h": observed,
             "simulated_veh_h": simulated,
             "geh": np.where(matched, geh(observed, simulated), np.nan),
@@ -97,9 +95,8 @@ class Calibration:
         }
 
         def error_share(flow_veh_h: Array) -> float:
-            return float(
-                np.abs(flow_veh_h - observed)[matched].sum() / max(observed[matched].sum(), 1)
-            )
+            missed_veh_h = np.abs(flow_veh_h - observed)[matched].sum()
+            return float(missed_veh_h / max(observed[matched].sum(), 1))
 
         return table, {
             "counts": len(observed),

@@ -98,13 +98,9 @@ def _process(
         value = (excess @ pull + unusual @ unusual) / 2 + half_log_determinant
         return value, slope / 2 + unusual / _LOG_SPREAD
 
+    bounds = optimize.Bounds(-8, 1)
     best = optimize.minimize(
-        neg_log_posterior,
-        usual,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-8, 1)] * len(usual),
-        tol=1e-4,
+        neg_log_posterior, usual, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4
     ).x
     precision, pull = np.zeros((len(known),) * 2, np.float32), np.zeros(len(known))
     precision[np.ix_(rows, rows)] = own = inverse(best)[0]

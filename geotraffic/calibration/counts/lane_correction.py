@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotraffic.common.columns import Array
+from geotraffic.common.columns import Array, max_by
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted
 from geotraffic.network.model import Network
@@ -24,11 +24,11 @@ def with_more_lanes(network: Network, counted_veh_h: Array, load: Array) -> Netw
     `counted_veh_h` is the least that each road carries by its counts.
     """
     roads, street = network.roads, streets(network)
-    most_veh_h, least = np.zeros((2, street.max() + 1))
-    np.maximum.at(most_veh_h, street, counted_veh_h)
+    most_veh_h = max_by(street, counted_veh_h, street.max() + 1)
     too_narrow = most_veh_h[street] > _LANE_VEH_H * roads.lanes
     proved = roads.lanes_guessed & (load > FULLEST) & too_narrow
-    np.maximum.at(least, street[proved], np.minimum(np.floor(roads.lanes[proved]) + 1, MOST_LANES))
+    one_more = np.minimum(np.floor(roads.lanes) + 1, MOST_LANES)
+    least = max_by(street[proved], one_more[proved], len(most_veh_h))
     lanes = np.where(roads.lanes_guessed, np.maximum(roads.lanes, least[street]), roads.lanes)
     return replace(network, roads=replace(roads, lanes=lanes))
 

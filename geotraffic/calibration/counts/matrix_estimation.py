@@ -74,17 +74,14 @@ def adjusted(
         value = (flow * (1 + beyond)).sum() + (factor * (variance * factor / 2 - veh_h)).sum()
         return value, (passing @ flow.astype(np.float32) - veh_h + variance * factor) * scale
 
+    start = np.empty(0) if start is None else start
+    iterations = int(np.clip(_WORK_BUDGET / max(passing.nnz, 1), *_ITERATIONS))
     solution = optimize.minimize(
         dual,
-        np.zeros(len(veh_h))
-        if start is None
-        else np.pad(start, (0, len(veh_h) - len(start))) / scale,
+        np.pad(start, (0, len(veh_h) - len(start))) / scale,
         jac=True,
         method="L-BFGS-B",
         bounds=optimize.Bounds(-np.inf, np.where(ceiling, 0, np.inf)),
-        options={
-            "maxiter": int(np.clip(_WORK_BUDGET / max(passing.nnz, 1), *_ITERATIONS)),
-            "maxcor": 6,
-        },
+        options={"maxiter": iterations, "maxcor": 6},
     )
     return flows(solution.x)[0], solution.x * scale

@@ -75,10 +75,8 @@ class Turnings:
         network, tree = self._finder.network, self._finder.carriageways.tree
         for road in np.sort(tree.query(shapely.points(point_m), "dwithin", _ON_APPROACH_M)):
             site = self._site[network.roads.end[road]]
-            if (
-                site in among
-                and not abs(turn_deg(network.bearings_deg[1][road], np.array(bearing_deg))) > 90
-            ):
+            off_deg = abs(turn_deg(network.bearings_deg[1][road], np.array(bearing_deg)))
+            if site in among and not off_deg > 90:
                 return int(site)
         raise InputError("no junction is near it")
 

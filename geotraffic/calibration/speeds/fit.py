@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,15 +46,12 @@ class TimedRoutes:
         spots: list[dict[int, float]] = [{}] * (2 * count)
         self.placed = np.zeros(count, bool)
         for connected in False, True:
+            locate = partial(ways.locate, connected=connected, reach_m=REACH_M)
             for row in np.flatnonzero(~self.placed).tolist():
                 with suppress(InputError):
-                    spots[row], spots[count + row] = (
-                        ways.locate(tuple(end[row]), role, connected=connected, reach_m=REACH_M)
-                        for end, role in (
-                            (trips.origin, "origin"),
-                            (trips.destination, "destination"),
-                        )
-                    )
+                    start = locate(tuple(trips.origin[row]), "origin")
+                    end = locate(tuple(trips.destination[row]), "destination")
+                    spots[row], spots[count + row] = start, end
             self._place(spots)
             self.placed = self.driven(network.roads.length_m).sum(axis=1) > 0
             if self.placed.all():
@@ -71,14 +69,12 @@ class TimedRoutes:
     def driven(self, time_s: Array) -> sparse.csr_array:
         """Shaped (trips, roads): the share of each road that each trip drives."""
         network, pairs, count = self._network, self._pairs, len(self._pairs)
-        cost_s = np.where(self._open, time_s, np.inf) * np.where(
-            network.roads.destination_only, _TRESPASS, 1
-        )
+        deterrence = np.where(network.roads.destination_only, _TRESPASS, 1)
+        cost_s = np.where(self._open, time_s, np.inf) * deterrence
         saved_s = self._undriven * np.minimum(cost_s[pairs.road], 1e6)
         most_s = max_by(self._end, saved_s, 2 * count)
-        router = Router.on(
-            network, replace(pairs, extra_s=most_s[self._end] - saved_s), self._threads
-        )
+        extra_s = most_s[self._end] - saved_s
+        router = Router.on(network, replace(pairs, extra_s=extra_s), self._threads)
         routes = router.quickest(network.whole_turns.elements(cost_s), np.full(count, np.inf))[1]
         route, road = routes.roads(network)
         size = np.bincount(route, minlength=len(routes.pair))
@@ -124,12 +120,9 @@ class SpeedFit:
         grid = totals_only(base.network.roads.length_m, resolved.duration_s)
         loading = one_loading(timeline, resolved, grid, self._threads, progress)
         progress("Fitting to trip times", 0)
-        time_s = mean_times_s(
-            base.network, road_measures(timeline, loading, resolved.duration_s)["speed_kmh"]
-        )
-        self._waiting_s = np.maximum(
-            time_s - self._model.running_s(resolved.roads.friction_s_km), 0
-        )
+        speed_kmh = road_measures(timeline, loading, resolved.duration_s)["speed_kmh"]
+        running_s = self._model.running_s(resolved.roads.friction_s_km)
+        self._waiting_s = np.maximum(mean_times_s(base.network, speed_kmh) - running_s, 0)
         friction_s_km = self._fit(self._routes.placed)
         return (
             replace(base, network=with_friction(base.network, friction_s_km)),
@@ -184,16 +177,13 @@ class SpeedFit:
             "simulated_s": simulated_s,
             "held_out_s": self._held_out_s,
         }
-        miss_s, held_out_miss_s = (
-            (each - trips.seconds)[matched] for each in (simulated_s, self._held_out_s)
-        )
+        miss_s = (simulated_s - trips.seconds)[matched]
+        held_out_share = float(np.abs(self._held_out_s - trips.seconds)[matched].sum() / total_s)
         return table, {
             "trips": trips.rows,
             "matched": int(matched.sum()),
             "error_share": float(np.abs(miss_s).sum() / total_s),
             "bias_share": float(miss_s.sum() / total_s),
-            "held_out_error_share": float(np.abs(held_out_miss_s).sum() / total_s)
-            if self.folds
-            else None,
+            "held_out_error_share": held_out_share if self.folds else None,
             "folds": self.folds,
         }

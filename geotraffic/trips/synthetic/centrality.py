@@ -107,14 +107,8 @@ def catchment_km(network: Network, threads: int = 1) -> Array:
         order, total = np.argsort(tail, kind="stable"), np.zeros(count)
         sources = np.searchsorted(np.cumsum(km), (np.arange(trees) + phase) / trees * km.sum())
         (parent, visits), heap = np.zeros((2, count), np.int64), len(turns) + 1
-        tree = _Tree(
-            np.full(count, np.inf),
-            parent,
-            visits,
-            total.copy(),
-            np.zeros(heap),
-            np.zeros(heap, int),
-        )
+        away_m, beyond = np.full(count, np.inf), np.zeros(count)
+        tree = _Tree(away_m, parent, visits, beyond, np.zeros(heap), np.zeros(heap, int))
         arcs = group_starts(tail, count), head[order].astype(np.int64), cost_m[order]
         _add_trees(*arcs, km, sources, tree, total)
         return total * km.sum() / trees
