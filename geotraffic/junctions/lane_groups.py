@@ -169,12 +169,10 @@ def lane_uses(network: Network, lanes: Array, plans: Iterable[SignalPlan] = ()) 
             real = rows[~free[rows] & ~back[rows]]
             exits = tuple(whole[turns.to_road[real]].tolist())
             guess = dict(zip(real, _guessed(count, tuple(side[real].tolist()), exits), strict=True))
-            use = tuple(
-                guess.get(turn, frozenset(range(1 if len(real) else count))) for turn in rows
-            )
-            use = _apart(
-                use, [greens.get(turn, b"") for turn in rows.tolist()], np.isin(rows, real)
-            )
+            otherwise = frozenset(range(1 if len(real) else count))
+            use = tuple(guess.get(turn, otherwise) for turn in rows)
+            own_greens = [greens.get(turn, b"") for turn in rows.tolist()]
+            use = _apart(use, own_greens, np.isin(rows, real))
         everywhere = frozenset(range(max(marked, count)))
         use = tuple(everywhere if free[turn] else own for turn, own in zip(rows, use, strict=True))
         uses.append(LaneUse(road, rows, use, bay_m[road] if marked > count else np.inf))
@@ -190,10 +188,8 @@ def stop_line_lanes(network: Network, lanes: Array, plans: Iterable[SignalPlan] 
     layouts = [(each, _groups(each.use)) for each in lane_uses(network, lanes, plans)]
     bay_m, first_lane = np.full(len(roads), np.inf), np.zeros(len(turns))
     group_count = max((len(groups) for _, groups in layouts), default=1)
-    group_lanes, turn_lanes = (
-        np.zeros((group_count, len(roads))),
-        np.zeros((group_count, len(turns))),
-    )
+    group_lanes = np.zeros((group_count, len(roads)))
+    turn_lanes = np.zeros((group_count, len(turns)))
     group_lanes[0], turn_lanes[0] = lanes, lanes[turns.from_road]
     for (road, rows, use, own_bay_m), groups in layouts:
         bay_m[road], first_lane[rows] = own_bay_m, [lane_fraction[road] * min(each) for each in use]

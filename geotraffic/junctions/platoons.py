@@ -25,12 +25,9 @@ def _nearest(tail: Array, head: Array, length_m: Array, signal: Array) -> tuple[
     from scipy.sparse import csgraph, csr_array
 
     graph = csr_array((length_m[tail], (tail, head)), shape=(len(signal), len(signal)))
+    signalled = np.flatnonzero(signal >= 0)
     away_m, _, source = csgraph.dijkstra(
-        graph,
-        indices=np.flatnonzero(signal >= 0),
-        return_predecessors=True,
-        limit=_LONGEST_SEGMENT_M,
-        min_only=True,
+        graph, indices=signalled, return_predecessors=True, limit=_LONGEST_SEGMENT_M, min_only=True
     )
     return away_m, np.where(source >= 0, signal[np.maximum(source, 0)], -1)
 

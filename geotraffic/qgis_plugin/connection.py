@@ -16,10 +16,8 @@ def _proxy() -> dict[str, str]:
         str(settings.value(f"proxy/proxy{key}", "") or "")
         for key in ("Host", "Port", "User", "Password", "Type")
     )
-    if (
-        not (settings.value("proxy/proxyEnabled", False, type=bool) and host)
-        or kind == "DefaultProxy"
-    ):
+    enabled = settings.value("proxy/proxyEnabled", False, type=bool)
+    if not (enabled and host) or kind == "DefaultProxy":
         return {}
     if settings.value("proxy/authcfg", ""):  # QGIS has taken these from its password store
         proxy = QgsNetworkAccessManager.instance().fallbackProxy()

@@ -69,12 +69,9 @@ class Simulate(Algorithm):
         self._files = {}
         for name, suffixes in (("ROADS", _OSM_SUFFIXES), ("COUNTS", _TABLE_SUFFIXES)):
             value = self.values.get(name)
-            if (
-                isinstance(value, str)
-                and value.lower().endswith(suffixes)
-                and Path(value).is_file()
-            ):
-                self._files[name] = Path(value).absolute()
+            is_named = isinstance(value, str) and value.lower().endswith(suffixes)
+            if is_named and Path(str(value)).is_file():
+                self._files[name] = Path(str(value)).absolute()
             elif name == "ROADS" and not isinstance(value, QgsProcessingFeatureSourceDefinition):
                 layer = self.parameterAsVectorLayer(self.values, name, self.context)
                 whole = layer and not (layer.isModified() or layer.subsetString())
@@ -85,10 +82,8 @@ class Simulate(Algorithm):
         if not self.values.get("EXTENT"):
             return None
         box = self.parameterAsExtent(self.values, "EXTENT", self.context, wgs84())
-        return [
-            round(each, 7)
-            for each in (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
-        ]
+        edges = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        return [round(each, 7) for each in edges]
 
     def fill(self, inputs: Inputs) -> list[Any]:
         roads, counts = (

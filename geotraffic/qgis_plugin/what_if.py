@@ -34,10 +34,6 @@ _BEARINGS_DEG = {
 }
 
 
-def _selected_in(layer: Any) -> Any:
-    return QgsProcessingFeatureSourceDefinition(layer.id(), True)
-
-
 def selection(algorithm: OnBase, project: Any, *, look_around: bool) -> None:
     """Where the layer in ROADS has selected features, only those count.
 
@@ -61,7 +57,7 @@ def selection(algorithm: OnBase, project: Any, *, look_around: bool) -> None:
     if len(layers) > 1:
         raise QgsProcessingException("Lines are selected in several layers. Choose one as Roads.")
     if layers:
-        algorithm.values["ROADS"] = _selected_in(layers[0])
+        algorithm.values["ROADS"] = QgsProcessingFeatureSourceDefinition(layers[0].id(), True)
         algorithm.feedback.pushInfo(f'The roads are those selected in "{layers[0].name()}".')
 
 

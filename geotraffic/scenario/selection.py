@@ -217,15 +217,11 @@ class Finder:
         if inside:
             mask[turns.using(np.flatnonzero(drawn))] = True
         if starts.any() and ends.any() and not mask.any():
-            by_id = to and origin.road_id and to.road_id
-            if (
-                to
-                and by_id
-                and np.isin(roads.end[starts], roads.start[ends]).any()
-                and self.passes_over(f"the turn from {describe(origin)} to {describe(to)}")
-            ):
-                return np.flatnonzero(mask)
             target = describe(to) if to else "any road"
+            by_id = to and origin.road_id and to.road_id
+            meet = by_id and np.isin(roads.end[starts], roads.start[ends]).any()
+            if meet and self.passes_over(f"the turn from {describe(origin)} to {target}"):
+                return np.flatnonzero(mask)
             raise InputError(
                 f"no turn leads from {describe(origin)} to {target}. "
                 "They must meet at a junction, and the turn must be allowed."

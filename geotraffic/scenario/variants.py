@@ -183,15 +183,11 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
         ),
         default=None,
     )
-    return grid(
-        [
-            {
-                name: Variant.of(name, keys, has_scheme=each is schemes)
-                for name, keys in each.items()
-            }
-            for each in named
-        ]
-    )
+    axes = [
+        {name: Variant.of(name, keys, has_scheme=each is schemes) for name, keys in each.items()}
+        for each in named
+    ]
+    return grid(axes)
 
 
 def timed_changes(scenario: Scenario) -> tuple[Change, ...]:

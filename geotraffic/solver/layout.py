@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotraffic.common.columns import Array, expand, group_starts, offsets
+from geotraffic.common.columns import Array, expand, group_starts, max_by, offsets
 from geotraffic.common.simd import WIDTH
 from geotraffic.solver.kernels.arrays import Blocks, Halo
 from geotraffic.solver.mesh import Mesh
@@ -73,9 +73,7 @@ class Layout:
 
 def _room(block: Array, counts: Array, block_count: int) -> Array:
     """Offsets that give each block room for its largest count."""
-    most = np.zeros(block_count, np.int64)
-    np.maximum.at(most, block, counts)
-    return offsets(most) * WIDTH
+    return offsets(max_by(block, counts, block_count, 0)) * WIDTH
 
 
 def _interleave(road: Array, first: Array, slot: Array) -> Array:
@@ -92,9 +90,8 @@ def _halo(
     """The halo for values that lie at `origin` in the given parts, and the place of each copy."""
     keys, row = np.unique([part, strides[0], origin, strides[1]], axis=1, return_inverse=True)
     part, stride, origin, read_stride = keys.copy()
-    return Halo(
-        group_starts(part, threads), origin, stride, read_stride, start
-    ), start + row.ravel()
+    halo = Halo(group_starts(part, threads), origin, stride, read_stride, start)
+    return halo, start + row.ravel()
 
 
 def _used_turns(problem: Problem) -> Array:
@@ -118,9 +115,8 @@ def _stop_line_kinds(problem: Problem) -> tuple[Array, Array]:
     for lanes in {period.lanes.lanes for period in problem.periods if period.lanes}:
         groups = np.maximum(groups, np.count_nonzero(lanes.of_group, axis=0))
     if control := problem.control:
-        controlled[
-            problem.turn_from[(control.randomness > 0) | (control.signalling.yielding > 0)]
-        ] = True
+        waits = (control.randomness > 0) | (control.signalling.yielding > 0)
+        controlled[problem.turn_from[waits]] = True
     return groups, controlled
 
 

@@ -14,16 +14,8 @@ from geotraffic.solver.problem import Control, LaneSupply, Period, Problem
 _SIGN_MEMORY_S, _MEMORY_IN_CYCLES = 10.0, 2 / 3
 _PER_SLOT = (
     *("lane_jam", "capacity", "intake", "passing", "hosted", "head", "spare", "eager", "ready"),
-    *(
-        "unusable",
-        "holes",
-        "memory",
-        "cells_per_car",
-        "per_room",
-        "length",
-        "road_lanes",
-        "bay_cars",
-    ),
+    *("unusable", "holes", "memory", "cells_per_car", "per_room", "length"),
+    *("road_lanes", "bay_cars"),
 )
 _QUEUE_BRANCHES = 64
 
@@ -48,13 +40,8 @@ class StopLineState:
         groups = max((len(p.lanes.lanes.of_group) for p in problem.periods if p.lanes), default=1)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(_PER_SLOT, (slots,))
         shapes |= {"light": (2 * moves,), "part": (groups, moves), "group_lanes": (groups, slots)}
-        shapes |= {
-            "mean_flow": (2, moves),
-            "mean_rate": (2, moves),
-            "mean_stopped": (2, moves),
-            "in_lanes": (5, moves),
-        }
-        shapes |= {"stack": (_QUEUE_BRANCHES, 4)}
+        shapes |= dict.fromkeys(("mean_flow", "mean_rate", "mean_stopped"), (2, moves))
+        shapes |= {"in_lanes": (5, moves), "stack": (_QUEUE_BRANCHES, 4)}
         whole_numbers = {
             "groups": np.zeros(slots // WIDTH, np.int64),
             "controlled": np.zeros(slots // WIDTH, np.int64),
@@ -201,30 +188,22 @@ class StopLineState:
         lines.eager[slot] = np.where(bays | parks | self.overflowing, np.inf, 0)
         lane_jam, at_line = lines.lane_jam[slot], lines.lanes[slot]
         ending = np.maximum(lane_jam * mesh.length, 2 * head) * at_line
-        stored = (
-            np.maximum(lane_jam[origin] * approaches.storage_m, 2 * head[origin]) * lanes.of_turn
-        )
+        stored = np.maximum(lane_jam[origin] * approaches.storage_m, 2 * head[origin])
+        stored *= lanes.of_turn
         # Lanes that come from outside the network go on there, and so does a queue in them.
         endless = approaches.endless | self.overflowing[origin]
         lines.fits[:] = np.inf
-        self._put(
-            lines.fits,
-            np.where(self.overflowing, ending, np.inf),
-            np.where(endless, stored, np.inf),
-        )
-        self._put(
-            lines.most,
-            np.where(self.overflowing, np.inf, ending),
-            np.where(endless | known_shut, np.inf, stored),
-        )
+        fitting = np.where(endless, stored, np.inf)
+        self._put(lines.fits, np.where(self.overflowing, ending, np.inf), fitting)
+        most = np.where(endless | known_shut, np.inf, stored)
+        self._put(lines.most, np.where(self.overflowing, np.inf, ending), most)
         in_bay = np.where(approaches.in_bay, self.spill.bay_cars[slot][origin], 0) * lanes.of_turn
         self._put(
             self.spill.in_bay, head, np.where(known_shut, np.inf, np.maximum(in_bay, head[origin]))
         )
         lines.aside[:] = self.spill.in_bay + self.waits.lagging
-        spare = (
-            diagrams.jam - diagrams.critical
-        ) * mesh.length - diagrams.capacity * mesh.time_step * mesh.stride
+        spare = (diagrams.jam - diagrams.critical) * mesh.length
+        spare -= diagrams.capacity * mesh.time_step * mesh.stride
         lines.spare[slot] = np.maximum(spare, 0) * ~self.overflowing
 
     def load_mix(self, period: Period) -> None:

@@ -55,11 +55,8 @@ def named_seams(network: Network, scenario: Scenario) -> Array:
         (scenario.signal, scenario.junction, filed), Place, lambda at: named.add(at.junction_id)
     )
     changed = _named(scenario.change, "road_id")
-    named.update(
-        at
-        for at, road_id in zip(seams.junction_id, seams.next_road_id, strict=True)
-        if road_id in changed
-    )
+    starts = zip(seams.junction_id, seams.next_road_id, strict=True)
+    named.update(at for at, road_id in starts if road_id in changed)
     return np.array([at in named for at in seams.junction_id], bool)
 
 
@@ -89,12 +86,8 @@ def cut_for_signals(editor: Editor, scenario: Scenario, unbuilt: Network) -> Non
     for lonlat in dict.fromkeys(filter(None, places)):
         point, network = shapely.Point(lonlat), editor.network
         point_m = network.plane.project(point)
-        if (
-            np.hypot(
-                *(before.junction_xy_m - before.network.plane.to_m(np.array([lonlat]))).T
-            ).min()
-            > NEAR_JUNCTION_M
-        ):
+        apart_m = before.junction_xy_m - before.network.plane.to_m(np.array([lonlat]))
+        if np.hypot(*apart_m.T).min() > NEAR_JUNCTION_M:
             roads = Finder(network).carriageways.tree.query_nearest(point_m, _ON_ROAD_M)
             made_m = junction_xy_m(network) - shapely.get_coordinates(point_m)
             if len(roads) and np.hypot(*made_m.T).min() > _SAME_PLACE_M:

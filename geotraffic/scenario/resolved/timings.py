@@ -26,6 +26,11 @@ class Timing:
     fixed: bool = False
     """Whether the scenario itself times it, so that no search may."""
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether its entry gives a start or an end."""
+        return bool(self.entry and (self.entry.start or self.entry.end))
+
 
 def phase_lengths_s(phases: Sequence[Phase]) -> tuple[np.ndarray, np.ndarray | None]:
     """The durations, and the limits if any phase has some."""
@@ -45,12 +50,9 @@ def check_times(earlier: Sequence[Timing], new: Timing) -> None:
     """A signal may have one plan for all other times, and one at a time besides."""
     for old in earlier:
         overlap = any(a < d and c < b for a, b in old.times for c, d in new.times)
-        timed = [bool(each.entry and (each.entry.start or each.entry.end)) for each in (old, new)]
-        if old.number == new.number and overlap and timed[0] == timed[1]:
-            raise InputError(
-                "an earlier entry is about the same junction"
-                + (", at some of the same times." if timed[0] else ".")
-            )
+        if old.number == new.number and overlap and old.has_clock == new.has_clock:
+            when = ", at some of the same times" if new.has_clock else ""
+            raise InputError(f"an earlier entry is about the same junction{when}.")
 
 
 def _as_asked(plan: SignalPlan, entry: Signal | None) -> SignalPlan:
@@ -80,9 +82,7 @@ def timed_plans(
     """
     turns = controlled_turns(network)
     plans = {number: plan for number, plan in generated.items() if number in turns}
-    for timing in sorted(
-        timings, key=lambda each: bool(each.entry and (each.entry.start or each.entry.end))
-    ):
+    for timing in sorted(timings, key=lambda each: each.has_clock):
         number, entry = timing.number, timing.entry
         cycle_s, whole = entry.cycle_s if entry else None, timing.times == ALWAYS
         with located(f"the signal at {junction_name(network, number)}"):
@@ -91,13 +91,11 @@ def timed_plans(
                 plans[number] = planner(ALWAYS).plan(turns[number])
             if timing.plan:
                 own = timetable(timing.plan)
+            elif not timing.times:
+                own = []
             elif cycle_s or not whole:
                 assert planner
-                own = (
-                    [(ALWAYS, planner(timing.times).plan(turns[number], cycle_s))]
-                    if timing.times
-                    else []
-                )
+                own = [(ALWAYS, planner(timing.times).plan(turns[number], cycle_s))]
             else:
                 own = timetable(plans[number])
         own = [(times if whole else timing.times, _as_asked(plan, entry)) for times, plan in own]
