@@ -8,7 +8,6 @@ from itertools import count, pairwise
 from math import isclose
 from os import PathLike
 from pathlib import Path
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from geotraffic.common.errors import InputError, located
@@ -24,6 +23,7 @@ from geotraffic.export.sweep import (
     save_sweep,
 )
 from geotraffic.network.model import Network
+from geotraffic.results.comparison.schemes import labelled_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.files import make_scenario, overridden, scenario_toml, with_settings
 from geotraffic.scenario.resolved.road_cuts import cut_for
@@ -86,21 +86,19 @@ def _by_setting(variants: Variants) -> list[tuple[Overrides, Variants]]:
     groups: dict[str, tuple[Overrides, Variants]] = {}
     for name, variant in variants.items():
         keys = variant.setting.keys
-        key = scenario_toml(keys) + repr(
-            sorted(keys.model_fields_set | keys.demand.model_fields_set)
-        )
+        stated = sorted(keys.model_fields_set | keys.demand.model_fields_set)
+        key = scenario_toml(keys) + repr(stated)
         groups.setdefault(key, (variant.setting, {}))[1][name] = variant
     return list(groups.values()) or [(Overrides(), {})]
 
 
 def _base(job: Job, variants: Variants, threads: int, progress: Progress) -> tuple[Study, RunData]:
-    network, began = job.network, perf_counter()
+    network = job.network
     for variant in variants.values():
         network = cut_for(network, overridden(job.scenario, variant.in_setting))
     study = prepare(replace(job, network=network, variants={}), threads, progress)
-    timings_s = {"import": job.import_s, "demand": perf_counter() - began}
     study = replace(study, one_of_many=True)
-    return study, simulation.simulate(study, threads, timings_s, progress)
+    return study, simulation.simulate(study, threads, progress)[1]
 
 
 def _flat_demand(study: Study) -> list[str]:
@@ -119,12 +117,7 @@ def _flat_demand(study: Study) -> list[str]:
 
 def _base_warnings(bases: list[tuple[str, dict[str, Any]]]) -> list[str]:
     """From the names and summaries of the settings. One that not all have names its setting."""
-    shared = set.intersection(*(set(summary["warnings"]) for _, summary in bases))
-    return [
-        each if each in shared else type(each)(f"{name or 'Base'}: {each}")
-        for name, summary in bases
-        for each in warnings_of(summary)
-    ] + [
+    return labelled_warnings(bases) + [
         f"The runs from {first['start']} and from {second['start']} have the same traffic. Give "
         "each its own counts, trips or demand.scale."
         for (_, first), (_, second) in pairwise(bases)
@@ -182,7 +175,7 @@ def run_sweep(
                 closed = closures(study.base.network, base.roads["vehicle_km"], busiest)
             first = first or base
             warnings += _flat_demand(study) * bool(starts)
-            bases.append((", ".join(setting.names), base.summary))
+            bases.append((", ".join(setting.names) or "Base", base.summary))
             journal = folder and folder / "progress"
             sweeper = Sweeper(study, base, journal, whole=whole, by_start=bool(starts))
             for name, variant in grid([closed, variants]).items():
@@ -245,9 +238,8 @@ def sweep(
     """
     import pandas
 
-    wishes = Wishes(
-        listed_variants(variants, demand_scales), close_streets, starts, keep_results, formats
-    )
+    listed = listed_variants(variants, demand_scales)
+    wishes = Wishes(listed, close_streets, starts, keep_results, formats)
     target = None if folder is None else Path(folder)
     given = with_settings(scenario, settings)
     with logged(stages=False) as progress:
