@@ -5,7 +5,7 @@ apart for readers with red-green colour blindness.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -70,6 +70,12 @@ def diverging(title: str, differences: Array, least: float) -> Scale:
     middle = round_down(math.sqrt(low * high) * 1.25)
     breaks = (-high, -middle, -low, low, middle, high)
     return graduated(title, breaks, LESS_TO_MORE, (3, 2, 4, 1, 5, 0, 6))
+
+
+def speed_change(differences_kmh: Array) -> Scale:
+    """The scale for differences in speed, in which a fall is red."""
+    scale = diverging("Change in speed, km/h", differences_kmh, 1)
+    return replace(scale, colours=scale.colours[::-1], order=tuple(6 - k for k in scale.order))
 
 
 def flow_change(differences_veh_h: Array) -> Scale:

@@ -47,7 +47,7 @@ def test_a_detour_is_given_in_all_and_for_each_trip(run, tmp_path):
 def test_more_trips_are_not_called_a_scheme(run, tmp_path):
     more = run(demand={"trips": tmp_path / "trips.csv", "scale": 1.5})
     answer = opening(gt.compare(run(), more).save(tmp_path / "out"))[1]
-    assert "having 50% more trips" in answer and "with the added trips' own time" in answer
+    assert "having 50% more trips" in answer and "counting the new trips' own time" in answer
     assert "next to nothing for each trip" in answer and "not like for like" in answer
 
 

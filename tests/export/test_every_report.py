@@ -177,6 +177,23 @@ def test_a_study_and_its_variant_name_the_same_worst_junction(open_page, reports
     )
 
 
+def test_the_street_that_a_study_names_says_which_variant_delays_it(open_page, reports):
+    page = open_page(reports["study"])
+    page.locator(".variants").get_by_role("button", name="Shop").click()
+    page.get_by_role("searchbox").fill(facts(page)["Street that worsens most"])
+    page.keyboard.press("Enter")
+    assert "“Shop”" in facts(page)["Delay grows most here with"]
+
+
+def test_a_comparisons_junction_is_found_by_its_name(open_page, reports):
+    page = open_page(reports["timed"])
+    name = page.locator(".pinned .place").first.inner_text()
+    page.get_by_role("searchbox").fill(name)
+    page.keyboard.press("Enter")
+    expect(panel_of(page).locator("h3")).to_have_text(name)
+    expect(panel_of(page)).to_be_in_viewport()
+
+
 @pytest.mark.parametrize("hand", HANDS)
 def test_a_junctions_panel_leads_to_its_movements(open_page, reports, hand):
     page = open_page(reports["timed"], hand)

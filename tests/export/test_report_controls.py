@@ -50,7 +50,7 @@ def test_search_opens_the_whole_street(page, hand, district):
     listed = next(e for e in district.summary["bottlenecks"] if e["name"] == "Unioninkatu")
     assert value(facts(page)["Time lost in queues"]) == pytest.approx(listed["delay_h"], abs=0.05)
     assert value(facts(page)["Longest queue"]) == round(listed["max_queue_m"])
-    assert facts(page)["Longest from"] == listed["queue_time"]
+    assert facts(page)["Time of that queue"] == listed["queue_time"]
     page.keyboard.press("Escape")
     expect(panel_of(page)).to_be_hidden()
     expect(page.get_by_role("searchbox")).to_be_focused()

@@ -19,7 +19,7 @@ from geotraffic.results.comparison.scheme_phrases import NO_CHANGE, scheme_phras
 from geotraffic.results.comparison.schemes import Schemes
 from geotraffic.results.comparison.winners_and_losers import GONE, trips_in_words
 
-_NOTABLE_LOSS_S = 10.0
+_NOTABLE_LOSS_S, _NOTABLE_SHARE = 10.0, 0.02
 
 
 def _extra_h(data: Difference) -> float:
@@ -69,14 +69,20 @@ def _who_loses(data: Difference) -> str:
         clauses.append(clause)
     elif any(groups.values()):
         clauses.append(f"no trip takes over {_NOTABLE_LOSS_S:g} seconds longer")
-    if names := [each["name"] for each in summary["losses"][:2]]:
-        clause = f"delay grows most on {names[0]}"
+    # Beside the whole effect, a street's small change is not worth naming.
+    least_h = _NOTABLE_SHARE * abs(_extra_h(data))
+    for key, verb, sign in ("losses", "grows", 1), ("gains", "falls", -1):
+        names = [each["name"] for each in summary[key][:2] if abs(each["delay_h"]) >= least_h]
+        if not names:
+            continue
+        clause = f"delay {verb} most on {names[0]}"
         if not losing or not part:
-            worst = data.streets.highest_road(data.roads["diff_delay_h"])
+            worst = data.streets.highest_road(sign * data.roads["diff_delay_h"])
             line = data.geometry[worst[data.streets.number[names[0]]]]
             clause += f", {part_of_map(data.other.network, line)},"
         clauses.append(listed([clause, *names[1:]]).rstrip(","))
-    return "; ".join(clauses) or "no street has more delay"
+        break
+    return "; ".join(clauses) or "no street has much more delay"
 
 
 def _trust(data: Difference) -> str:
@@ -118,6 +124,5 @@ def comparison_answer(data: Schemes, variant: str = "") -> Answer:
     title = f"{variant}: {title}" if variant else capitalised(title)
     if phrase == NO_CHANGE:
         return Answer(title, [f"The two runs {place} {during} are the same.", _trust(first)])
-    setting = place if "until" in phrase and not window_asked else f"{place} {during}"
-    opening = f"{capitalised(setting)}, having {phrase} {_cost(first)}."
+    opening = f"{capitalised(place)} {during}, having {phrase} {_cost(first)}."
     return Answer(title, [opening, f"{capitalised(_who_loses(first))}.", _trust(first)])

@@ -91,7 +91,9 @@ def cost(extra_h: float, extra_s_per_trip: float, trips: float) -> str:
         per_trip = f"{per_trip_verb} {per_trip}"
     of_new_trips_h, aside = extra_h - trips * extra_s_per_trip / 3600, ""
     if abs(of_new_trips_h) > _NOTABLE_SHARE * abs(extra_h):
-        aside = ", with the added trips' own time," if of_new_trips_h > 0 else ", with fewer trips,"
+        aside = (
+            ", counting the new trips' own time," if of_new_trips_h > 0 else ", with fewer trips,"
+        )
     return f"{verb} about {hours_in_words(extra_h)} in all{aside} and {per_trip} for each trip"
 
 
@@ -123,8 +125,8 @@ def trust(summary: Mapping[str, Any], caveat: str = "") -> str:
         return "The trips were fitted to counts in an earlier run; take the hours as estimates."
     if source == "synthetic":
         return (
-            "The demand is synthetic, made up from the road network with no counts, so trust "
-            "where the queues are more than the hours, which could easily be half or double."
+            "The demand is synthetic, made up from the road network with no counts, so the places "
+            "are surer than the hours, which could easily be half or double."
         )
     given = "trips" if source == "table" else "flows"
     return (

@@ -39,7 +39,7 @@ def _worst_places(data: RunData, streets: Streets) -> str:
     if len(worst):
         first, *others = streets.name[worst].tolist()
         part = part_of_map(network, network.roads.geometry[queues["queue_road"][worst[0]]])
-        sentence = f"Drivers queue longest on {first}, {part}"
+        sentence = f"Most time is lost in queues on {first}, {part}"
         sentence += f", and then on {listed(others)}" if others else ""
     else:
         sentence = "No street has a queue worth naming"

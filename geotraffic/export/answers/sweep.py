@@ -69,7 +69,7 @@ def sweep_answer(
         title = f"The best time for roadworks {place}"
         works = joined_phrases(best["change_phrases"]) or f"the works at {best['start']}"
         first = f"Of {counted(len(schemes), 'time')} tried {place}, it is best to have {works}, "
-        first += f"which {_cost(best)} of the whole run."
+        first += f"which {_cost(best)} {during_run(base)}."
         second = f"At that time, {_who_loses(network, streets, best)}"
         if (worst_h := worst["extra_vehicle_hours"]) > max(best["extra_vehicle_hours"], 0):
             second += f"; the worst start, {worst['start']}, costs {hours_in_words(worst_h)}"
@@ -91,9 +91,13 @@ def sweep_answer(
         if len(schemes) > 1:
             first = f"Of {count} {place}, the worst is {_named(worst).rstrip(',')}, which "
             first += f"{_cost(worst)}."
+            # Another peak or year is no alternative to the worst, so one like it comes first.
+            alike = [each for each in schemes[1:] if each["base"] == worst["base"]]
+            which = "the best" if best in alike or not alike else "the best for that time"
+            best = alike[-1] if alike else best
             best_h = best["extra_vehicle_hours"]
             verb = "saves" if best_h < 0 else "costs"
-            second += f"; the best, “{best['variant']}”, {verb} about {hours_in_words(best_h)}"
+            second += f"; {which}, “{best['variant']}”, {verb} about {hours_in_words(best_h)}"
     locked = any(each["gridlock"] for each in schemes)
     caveat = "Some of them end in gridlock, so their figures are only rough" if locked else ""
     return Answer(title, [first, f"{second}.", trust(base, caveat)])

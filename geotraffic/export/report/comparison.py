@@ -75,6 +75,8 @@ def _time_parts(totals: dict[str, Total], decimals: int) -> dict[str, Total]:
         for label, total in exact.items()
     }
     *parts, whole = rows.values()
+    for part in parts:  # so that the rows add up too, without rounding any to below zero
+        part["other"] = max(part["base"] + part["difference"], min(part["other"], 0))
     driving = {side: whole[side] - sum(each[side] for each in parts) for side in _SIDES}
     return {"Driving, with no delay": driving} | rows
 

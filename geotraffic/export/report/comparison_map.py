@@ -71,13 +71,13 @@ def _views(data: Difference) -> list[View]:
     roads = data.roads
     widths = scales.width_shares(np.maximum(roads["base_flow_veh_h"], roads["other_flow_veh_h"]))
     flow, delay = roads["diff_flow_veh_h"], roads["diff_delay_h"]
-    slowing = -np.nan_to_num(roads["diff_speed_kmh"])
+    speed = np.nan_to_num(roads["diff_speed_kmh"])
     views = [
         View(label, scale, widths, scales.FLOW_NOTE, scale.classify(values))
         for label, values, scale in (
             ("Flow", flow, scales.flow_change(flow)),
             ("Delay", delay, scales.diverging("Change in delay, hours", delay, 0.02)),
-            ("Speed", slowing, scales.diverging("Loss of speed, km/h", slowing, 1)),
+            ("Speed", speed, scales.speed_change(speed)),
         )
     ]
     if (own := data.other.roads.get("development_veh_h")) is not None:

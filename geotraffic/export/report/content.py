@@ -162,7 +162,10 @@ def road_facts(network: Network) -> list[Fact]:
 
 def source_fact(source_ids: Array) -> Fact:
     """The ways or features behind each line, spaced so that a long list can wrap."""
-    return Fact("Source", np.array([ids.replace(",", ", ") for ids in source_ids], dtype=object))
+    return Fact(
+        "Ids in the map data",
+        np.array([ids.replace(",", ", ") for ids in source_ids], dtype=object),
+    )
 
 
 def network_map(network: Network, details: list[Fact], **more: Any) -> MapContent:

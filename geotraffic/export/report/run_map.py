@@ -79,7 +79,7 @@ def _queue_facts(queues: Table, line: Array | None = None) -> list[Fact]:
     return [
         Fact("Time lost in queues", queues["delay_h"], "h"),
         Fact("Longest queue", queues["queue_m"].round(), "m", line=line),
-        Fact("Longest from", queues["queue_time"]),
+        Fact("Time of that queue", queues["queue_time"]),
     ]
 
 
@@ -129,7 +129,7 @@ def _views_and_facts(data: RunData) -> tuple[list[View], list[Fact], list[Fact]]
     details = [
         Fact("Mean density", lane_veh_km, _PER_LANE, view="Density"),
         Fact("Queue on this piece alone", roads["max_queue_m"].round(), "m"),
-        Fact("All delay", roads["delay_h"], "h"),
+        Fact("Delay, queueing or not", roads["delay_h"], "h"),
         Fact("Free-flow speed", roads["running_speed_kmh"], "km/h"),
         Fact("Capacity", roads["capacity_veh_h"], "veh/h"),
     ]

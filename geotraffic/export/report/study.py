@@ -94,7 +94,7 @@ class Study:
         card = Card(
             table.name,
             ", ".join(filter(None, (controls, self.time))),
-            [(f"Change in time lost {note}".strip(), f"{number(extra_h, signed=True)} h")],
+            [(f"Extra time for its vehicles {note}".strip(), f"{number(extra_h, signed=True)} h")],
             [["", *HEADINGS], *rows],
             lonlat=table.lonlat,
             more=(f"junction-{len(self.junctions) + 1}", "Its movements"),

@@ -10,6 +10,7 @@ import shapely
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import DAY_S
 from geotraffic.common.warning_kinds import warnings_of
+from geotraffic.common.wording import listed
 from geotraffic.export.answers.sweep import is_closure, is_unclear, sweep_answer
 from geotraffic.export.figures import number, whole
 from geotraffic.export.report.content import (
@@ -78,7 +79,7 @@ def _figures(variant: Variant, runs: SideBySide | None) -> dict[str, str]:
         "For each trip": signed("extra_s_per_trip", "s"),
         "Extra distance on the map": signed("extra_vehicle_km", "km"),
         "Trips on the map": whole(variant["demanded"]),
-        "Trips gained or put off": count(-variant["trips_deterred"], signed=True),
+        "More or fewer trips": count(-variant["trips_deterred"], signed=True),
         "Trips cut off": count(variant["trips_cut_off"]),
         "Street that worsens most": variant["most_delayed_street"],
         "Junction that worsens most": runs.worst_junction(variant["variant"]) if runs else "",
@@ -124,7 +125,7 @@ def _sweep_map(network: Network, done: list[Variant], scale: Scale) -> MapConten
 
     def facts(rank: np.ndarray) -> list[Fact]:
         return [
-            Fact("Worst variant here", np.where(rank < none, label[rank], "none changes it")),
+            Fact("Worst variant that alters it", np.where(rank < none, label[rank], "none")),
             Fact(_EXTRA_TIME, extra_h[rank], "h", signed=True, view=_EXTRA_TIME),
             Fact("For each trip", extra_s[rank], "s", signed=True),
         ]
@@ -135,7 +136,12 @@ def _sweep_map(network: Network, done: list[Variant], scale: Scale) -> MapConten
     view = View(_EXTRA_TIME, scale, np.where(changed, 0.6, 0), note, classes, "", "not changed")
     if not changed.any():
         view = replace(view, scale=categories("", {}), width_note="", quiet_label="")
-    street_facts = facts(-streets.highest(-of_road))
+    hardest_hit = np.full(len(streets.name), "", object)
+    for name in {each["most_delayed_street"] for each in done} & streets.number.keys():
+        labels = [f"“{each['label']}”" for each in done if each["most_delayed_street"] == name]
+        hardest_hit[streets.number[name]] = listed(labels, 3, "other variant")
+    street_facts = [Fact("Delay grows most here with", hardest_hit)]
+    street_facts += facts(-streets.highest(-of_road))
     return network_map(
         network, [], streets=streets, street_facts=street_facts, facts=facts(of_road), views=[view]
     )

@@ -24,6 +24,8 @@ QUOTED = "flow_veh_h", "volume_over_capacity", "delay_s", "level_of_service", "q
 _OF_JUNCTION = "junction_delay_s", "junction_level", "junction_words"
 _SAME_JUNCTION_M = 30.0
 _LEAST_VEH_H, _LEAST_CHANGE_H = 0.5, 0.005
+_LEAST_SHARE = 0.05
+"""A junction is listed only if it changes by this share of the largest change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,8 +232,10 @@ class SideBySide:
     def most_changed(self, worsened: int, improved: int) -> list[tuple[JunctionTable, str]]:
         """So many that worsen most and so many that improve most, each with that scheme's name."""
         used = self._order[self._used[self._order]]
-        worse = used[self._worst_h[used] >= _LEAST_CHANGE_H][:worsened]
-        better = np.setdiff1d(used[self._best_h[used] <= -_LEAST_CHANGE_H], worse)
+        largest_h = np.maximum(self._worst_h, -self._best_h)[used].max(initial=0)
+        least_h = max(_LEAST_CHANGE_H, _LEAST_SHARE * largest_h)
+        worse = used[self._worst_h[used] >= least_h][:worsened]
+        better = np.setdiff1d(used[self._best_h[used] <= -least_h], worse)
         better = better[np.argsort(self._best_h[better], kind="stable")][:improved]
         found = []
         for numbers, extreme in (worse, max), (better, min):

@@ -1,4 +1,4 @@
-// Search by street name, junction name or road id.
+// Search by road id, or by the name of a street, a junction or a variant.
 
 import { button, html, panel } from "./dom.js";
 
@@ -21,6 +21,10 @@ export function addSearch(map, data, go) {
     kinds ??= [
       placesOf(data.streets.name, "street").filter((each) => !each.key.startsWith("unnamed ")),
       placesOf(data.junctions?.name ?? [], "junction"),
+      placesOf(
+        data.cards.map((card) => card.title),
+        "card",
+      ),
     ];
     const best = (a, b) => a.key.indexOf(key) - b.key.indexOf(key) || a.key.length - b.key.length;
     const found = kinds.flatMap((some) => some.filter((each) => each.key.includes(key)).sort(best));
