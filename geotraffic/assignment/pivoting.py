@@ -19,6 +19,7 @@ from geotraffic.assignment.loading.route_tracing import (
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
 from geotraffic.assignment.route_choice import half_way_s
+from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import TRESPASS_S
 from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.assignment.static.user_equilibrium import Router
@@ -51,14 +52,18 @@ def _with_passing_short_cuts(outcome: Outcome, shares: RouteShares) -> RouteShar
     timing_s, interval_s = timeline.schedule.timing_s, timeline.schedule.interval_s
     if len(timing_s) == len(interval_s):
         return shares
+    found, access_s = Routes.none(), router.pairs.access_s(shares.routes)
     for span_s in pairwise(timing_s):
         costs = timeline.costs[np.searchsorted(interval_s[1:], span_s[0], side="right")]
         element_s = half_way_s(timeline, timeline.base.routes, outcome.times, np.array(span_s))
         element_s += costs.penalty_s
-        known_s = shares.routes.along(element_s) + router.pairs.access_s(shares.routes)
-        best_s = np.nan_to_num(least(shares.routes, known_s, shares.pair_count), posinf=0)
-        shares = shares.plus(router.quickest(element_s, best_s - LEAST_SAVING_S)[1])
-    return shares
+        best_s = np.minimum(
+            least(shares.routes, shares.routes.along(element_s) + access_s, shares.pair_count),
+            least(found, found.along(element_s) + router.pairs.access_s(found), shares.pair_count),
+        )
+        to_beat_s = np.nan_to_num(best_s, posinf=0) - LEAST_SAVING_S
+        found = found.plus(router.quickest(element_s, to_beat_s)[1])
+    return shares.plus(found)
 
 
 def _simulated_s(outcome: Outcome, shares: RouteShares, threads: int) -> tuple[Array, Array, Array]:
