@@ -25,7 +25,7 @@ PLACES = {
 STREETS = 10
 PORTLAND = DATA / "osm/portland_us.osm.pbf"
 WHAT_IF_COLUMNS = (
-    *("City", "Street", "Extra h", "Unsettled h", "Rounds", "Gap", "Waiting", "Suppressed"),
+    *("City", "Street", "Extra h", "Unsettled h", "Iterations", "Gap", "Waiting", "Suppressed"),
     "Time / base's",
 )
 SUPERMARKET = {"at": [24.9422, 60.16555], "leaving_veh_h": 90, "arriving_veh_h": 130}
