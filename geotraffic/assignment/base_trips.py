@@ -64,7 +64,7 @@ class BaseTrips:
 
     @property
     def added_pairs(self) -> int:
-        """The last so many are a development's, which no scale or profile multiplies."""
+        """The number of developments' pairs. They come last, and no scale or profile applies."""
         return len(self.added.development) if self.added else 0
 
     @property
@@ -83,7 +83,7 @@ class BaseTrips:
         return replace(self.table, pairs=self.pairs)
 
     def factors(self, factor: float) -> Array:
-        """What multiplies each pair's trips where the base's are multiplied by a factor."""
+        """Each pair's demand multiplier: `factor`, but 1 for a development's pairs."""
         return np.repeat([factor, 1.0], [len(self.pairs) - self.added_pairs, self.added_pairs])
 
     def veh_h_between(self, start_s: float, end_s: float, duration_s: float) -> Array:
@@ -97,7 +97,7 @@ class BaseTrips:
 
 
 def wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -> Array:
-    """Shaped (periods, pairs). The warm-up has the demand of the run's start."""
+    """The demand, shaped (periods, pairs). The warm-up has that of the run's start."""
     starts_s, factors = map(np.array, resolved.profile)
     rows = []
     for start_s, end_s in pairwise(period_s[period_s >= 0].tolist()):
@@ -111,4 +111,5 @@ def wanted_veh_h(base: BaseTrips, resolved: ResolvedScenario, period_s: Array) -
         if base.added:
             veh_h = np.maximum(veh_h - base.added.called_off.veh_h_between(start_s, end_s), 0)
         rows.append(veh_h)
-    return np.array(rows[:1] * int((period_s < 0).sum()) + rows)
+    warmup_periods = int((period_s < 0).sum())
+    return np.array(rows[:1] * warmup_periods + rows)

@@ -36,7 +36,7 @@ class DemandCurves:
     outside_m_s: float
 
     def for_pairs(self, count: int) -> "DemandCurves":
-        """The first so many rows. Any more are of trips that are taken as given."""
+        """The curves of the first `count` pairs. Any pairs added have fixed demand."""
         return replace(
             self,
             time_s=resized(self.time_s, count, 0.0),
@@ -46,9 +46,10 @@ class DemandCurves:
         )
 
     def charged_s(self, edges_s: Array, wanted: Array, deterred: Array) -> Array:
-        """By period, for trips by pair: their time in the base, and half their greatest loss.
+        """The seconds charged in each period for suppressed trips, by the rule of a half.
 
-        Like the time of those who drive, it counts from the warm-up's end to the run's.
+        `wanted` and `deterred` are trips, shaped (periods, pairs). Each deterred one is charged its
+        time in the base, as far as that lies within the run, and half the greatest loss among them.
         """
         total_s, end_s, elastic = np.zeros(len(wanted)), edges_s[-1], np.isfinite(self.tolerance_s)
 

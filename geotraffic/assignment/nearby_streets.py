@@ -17,9 +17,9 @@ MOVING_KMH = 30.0
 """The way to the other street is timed as a drive. A closure then neither gains by shortening its
 own street's trips, nor is judged by the walks of those who live there."""
 _MOVING_S = 1e6
-"""What another street is felt to cost: more than any route to a trip's own."""
+"""The penalty for using another street: more than any route to a trip's own costs."""
 _OFF_EDGE_S = 1e5
-"""And what a street that is no entrance adds, for traffic from outside."""
+"""The further penalty, for traffic from outside, of a street that is no entrance."""
 _WALKING_S_M = 0.8
 """Among the streets, drivers weigh each metre as a walk."""
 _MOST_ROADS = 60
@@ -57,7 +57,7 @@ class Walks:
     def around(
         self, point_m: Array, *, arriving: bool, from_outside: bool
     ) -> tuple[Array, Array, Array]:
-        """The roads near a point, the best first, what each is felt to cost, and the time.
+        """The roads near a point, the best first, with their perceived costs and access times.
 
         Traffic `from_outside` the network, or to it, takes another entrance or exit if it can.
         """

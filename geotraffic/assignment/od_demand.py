@@ -17,7 +17,7 @@ class PlacedTrips:
 
     pairs: Pairs
     row: Array
-    """Per share, like the next three."""
+    """Each share's row of the trip table. `pair`, `veh_h` and `place` are per share too."""
     pair: Array
     veh_h: Array
     place: Array
@@ -41,9 +41,8 @@ class PlacedTrips:
 
 def active_share(first_s: Array, last_s: Array, start_s: float, end_s: float) -> Array:
     """The share of a time that each daily period covers."""
-    overlap_s = np.minimum(daily_s(last_s, end_s), end_s) - np.maximum(
-        daily_s(first_s, end_s), start_s
-    )
+    from_s = np.maximum(daily_s(first_s, end_s), start_s)
+    overlap_s = np.minimum(daily_s(last_s, end_s), end_s) - from_s
     return np.minimum(np.maximum(overlap_s, 0).sum(axis=0) / (end_s - start_s), 1)
 
 

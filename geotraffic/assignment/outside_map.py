@@ -29,15 +29,13 @@ class Outside:
         self._network, self._pairs, self._xy_m = network, pairs, junction_xy_m(network)
         self._gates, self._ends = entrances(network), (pairs.origin, pairs.destination)
         self._rank, sizes = ranks(network.roads.highway), np.diff(pairs.first_road)
-        self.beyond = np.array(
-            [
-                ((sum_by(expand(sizes)[0], gates[pairs.road], len(sizes)) == sizes) & (sizes > 0))[
-                    end
-                ]
-                for gates, end in zip(self._gates, self._ends, strict=True)
-            ]
-        )
-        """Shaped (sides, pairs)."""
+        beyond = []
+        for gates, end in zip(self._gates, self._ends, strict=True):
+            gate_count = sum_by(expand(sizes)[0], gates[pairs.road], len(sizes))
+            only_gates = (gate_count == sizes) & (sizes > 0)
+            beyond.append(only_gates[end])
+        self.beyond = np.array(beyond)
+        """Shaped (sides, pairs): whether all roads of that end are entrances, or exits."""
         self.through = self.beyond[0] & self.beyond[1]
 
     def _road(self, ends: Array) -> Array:
@@ -59,7 +57,7 @@ class Outside:
         return CIRCUITY * arc_m + 2 * OUTER_ROAD_M, CIRCUITY * across_m
 
     def _other_entrances(self, side: int, road: int) -> tuple[Array, Array]:
-        """Some entrances or exits near one, and the way to each."""
+        """The entrances or exits nearest to `road`, and the metres to each outside the map."""
         rank, gates = self._rank, np.flatnonzero(self._gates[side])
         gates = gates[rank[gates] >= rank[road] - _LESSER_RANKS]
         apart_m = np.hypot(*(self._gate_m(side, gates) - self._gate_m(side, np.array(road))).T)

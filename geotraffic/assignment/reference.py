@@ -39,7 +39,7 @@ class ReferenceCosts:
     def of(
         cls, edges_s: Array, routes: Routes, cost_s: Array, least_s: Array, last_resort_s: Array
     ) -> Self:
-        """From each route's cost and each pair's least, which loses any last-resort penalty."""
+        """Split route costs into the pair's least, without last-resort penalty, and an excess."""
         shut = np.isinf(cost_s + least_s[routes.pair])
         excess_s = np.where(shut, 0, cost_s) - np.where(shut, 0, least_s[routes.pair])
         last_resort_s = np.column_stack(
@@ -49,7 +49,7 @@ class ReferenceCosts:
         return cls(edges_s, least_s.astype(np.float32), excess_s.astype(np.float32))
 
     def part(self, rows: Array, pair_count: int) -> Self:
-        """As `Reference.part`."""
+        """The costs of the routes in `rows`, with the pairs cut or padded to `pair_count`."""
         return replace(
             self, least_s=resized(self.least_s, pair_count, 0), excess_s=self.excess_s[rows]
         )
@@ -75,7 +75,7 @@ class Reference:
 
     @classmethod
     def of_steady(cls, routes: Routes, pair_count: int) -> Self:
-        """Where all trips drive, and split as the flows of some routes do."""
+        """A reference for all times, in which every trip drives and splits as `routes` do."""
         share = routes.carrying(np.ones(pair_count)).veh_h
         return cls(ALWAYS_S, share[:, None], np.ones((pair_count, 1)))
 
@@ -90,7 +90,7 @@ class Reference:
         return bool(np.abs(self.driving - 1).max(initial=0) > 1e-5)
 
     def later(self, by_s: float) -> Self:
-        """For a run that starts some time later."""
+        """The reference on the clock of a run that starts `by_s` later."""
 
         def moved(part: Any) -> Any:
             return part and replace(part, edges_s=part.edges_s - by_s)
@@ -99,7 +99,7 @@ class Reference:
         return replace(moved(self), times=None if by_s else self.times, **parts)
 
     def part(self, rows: Array, pair_count: int) -> Self:
-        """With some of the routes, and with the last pairs dropped or some new ones added."""
+        """The reference of the routes in `rows`, with the pairs cut or padded to `pair_count`."""
         return replace(
             self,
             share=self.share[rows],

@@ -29,7 +29,7 @@ class Pairs:
     origin: Array
     destination: Array
     extra_s: Array | None = None
-    """Like `road`: what it is felt to cost to start or finish on it."""
+    """For each entry of `road`: the perceived cost of starting or finishing on it."""
     extra_time_s: Array | None = None
     """The part of that which is time, on the way from or to the trip's own place."""
 
@@ -73,6 +73,10 @@ class Pairs:
         return np.append(keys[order], -1), order
 
     def _at_ends(self, routes: Routes, values: Array | None, otherwise: float) -> Array:
+        """Per route, the sum of `values` at its first and last road.
+
+        `values` is laid out like `road`. A road outside its pair's end counts as `otherwise`.
+        """
         (keys, order), total = self._members, np.zeros(len(routes.pair))
         values = np.zeros(len(order)) if values is None else values
         for end, road in (self.origin, routes.origin), (self.destination, routes.destination):
@@ -86,7 +90,7 @@ class Pairs:
         return total
 
     def access_s(self, routes: Routes) -> Array:
-        """The extras of each route's first and last road; infinite if its pair may not use them."""
+        """Each route's perceived cost of access and egress; infinite if its pair may not use it."""
         return self._at_ends(routes, self.extra_s, np.inf)
 
     def way_s(self, routes: Routes) -> Array:
@@ -94,7 +98,7 @@ class Pairs:
         return self._at_ends(routes, self.extra_time_s, 0)
 
     def last_resort_s(self, routes: Routes) -> Array:
-        """The part of `access_s` that is no time."""
+        """Each route's last-resort penalty: its cost of access and egress, less their time."""
         return self._at_ends(routes, self.extra_s, 0) - self.way_s(routes)
 
 
@@ -131,6 +135,7 @@ class Routes:
         if not len(self.pair):
             return np.full(len(other.pair), -1)
         count = int(max(self.elements.max(), other.elements.max(initial=0))) + 1
+        # A route is identified by its pair and the sum of a random number for each element.
         marks = np.random.default_rng(0).random(count)
         own, wanted = (each.pair + 1j * each.along(marks) for each in (self, other))
         order = np.argsort(own)

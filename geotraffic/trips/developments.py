@@ -20,6 +20,7 @@ _Windows = list[tuple[float, float]]
 def _with_shares(
     table: PlacedTrips, pair: Array, veh_h: Array, place: Array, windows_s: _Windows
 ) -> PlacedTrips:
+    """The table with a new row for each time window, in which each `pair` has its `veh_h`."""
     window, k = np.divmod(np.arange(len(windows_s) * len(pair)), len(pair))
     start_s, end_s = np.array(windows_s).T
     return replace(
@@ -44,9 +45,11 @@ class _Adder:
         self.passing: list[bool] = []
 
     def _of_base(self, veh_h: Array) -> Array:
+        """Flows of the base's pairs, padded with zeros for the pairs added so far."""
         return np.append(veh_h, np.zeros(len(self.development)))
 
     def _windows_s(self, site: PlacedDevelopment) -> _Windows:
+        """The times at which a development has trips, clipped to the run's first day."""
         if site.windows_s == [(-np.inf, np.inf)]:
             return site.windows_s
         end_s = min(self._resolved.duration_s, DAY_S)
@@ -57,6 +60,7 @@ class _Adder:
     def _add(
         self, number: int, far: FarEnds, junction: int, veh_h: float, arriving: bool, passing: bool
     ) -> None:
+        """Add `veh_h` of a development's trips between a junction and the `far` ends."""
         site, old = self._resolved.developments[number], self.table
         new = far.joined(
             roads_at(self._base.network, junction, arriving=arriving), arriving=arriving
@@ -87,7 +91,7 @@ class _Adder:
                 self._add(number, far, site.junction, new_veh_h, arriving, passing=False)
 
     def add_calls(self, number: int) -> None:
-        """Cars on the street turn in and out of the access, and no other road gains or loses any.
+        """Add a development's pass-by trips, which change the flow on no road but its access.
 
         Where more turn one way than the other, the rest end or start their trips at the street.
         """

@@ -34,7 +34,7 @@ class FarEnds:
 
     @classmethod
     def of(cls, table: PlacedTrips, weight: Array, *, arriving: bool) -> "FarEnds":
-        """Those of some of a table's pairs, each with the sum of their weights."""
+        """The distinct far ends of a table's pairs, each with its share of the pairs' `weight`."""
         far = table.pairs.origin if arriving else table.pairs.destination
         order = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
         ends, first = np.unique(far[order], return_index=True)
@@ -47,13 +47,13 @@ class FarEnds:
         )
 
     def with_shares(self, share: Array) -> "FarEnds":
-        """Those that have one."""
+        """The far ends with new shares, leaving out those whose share is zero."""
         rows = np.flatnonzero(share)
         places = {key: column[rows] for key, column in self.places.items()}
         return FarEnds(self.pairs, self.end[rows], share[rows], places)
 
     def joined(self, roads: Array, *, arriving: bool) -> Pairs:
-        """The pairs between them and one more end."""
+        """A pair between each far end and a new end that consists of `roads`."""
         pairs = _with_end(self.pairs, roads)
         here = np.full(len(self.end), len(pairs.first_road) - 2)
         origin, destination = (self.end, here) if arriving else (here, self.end)
@@ -66,7 +66,7 @@ def _with_end(pairs: Pairs, roads: Array) -> Pairs:
 
 
 def roads_at(network: Network, junction: int, *, arriving: bool) -> Array:
-    """Those on which a trip to a junction ends, or one from it starts."""
+    """The roads on which a trip to a junction ends, or one from it starts."""
     own = np.flatnonzero((network.roads.end if arriving else network.roads.start) == junction)
     return np.array(TripEnds(network).finishing(own.tolist()), np.int64) if arriving else own
 
@@ -74,7 +74,7 @@ def roads_at(network: Network, junction: int, *, arriving: bool) -> Array:
 def _quickest_s(
     network: Network, far: FarEnds, junction: int, shut: list[Array], *, arriving: bool
 ) -> Array:
-    """At the speed limit, between each end and a junction. A row for each mask of `shut` roads."""
+    """Shaped (masks of `shut` roads, far ends): the time to or from a junction at speed limits."""
     own, roads = roads_at(network, junction, arriving=arriving), network.roads
     router = Router.on(network, far.joined(own, arriving=arriving), 1)
     free_s = 3.6 * roads.length_m / roads.speed_limit_kmh
@@ -85,7 +85,7 @@ def _quickest_s(
 def _with_street(
     network: Network, far: FarEnds, via: Direction, site: PlacedDevelopment, *, arriving: bool
 ) -> FarEnds:
-    """One more end, with no share yet: of the parts of a street in reach, the furthest."""
+    """The far ends and a new one with no share: the furthest reachable part of a `via` street."""
     roads, rows = network.roads, np.flatnonzero(via.roads & ~network.roads.inside_junction)
     each = np.arange(len(rows))
     parts = FarEnds(Pairs(np.append(each, len(rows)), rows, each, each), each, 0.0 * each, {})
@@ -105,7 +105,7 @@ def _with_street(
 
 
 def _sampled(share: Array) -> Array:
-    """An even sample keeps the small and distant flows in their proportion. It adds up to 1."""
+    """The shares scaled to 1, and thinned to `_MOST_FAR_ENDS` by systematic sampling."""
     if np.count_nonzero(share) > _MOST_FAR_ENDS:
         marks = (np.arange(_MOST_FAR_ENDS) + 0.5) / _MOST_FAR_ENDS * share.sum()
         share = np.bincount(np.searchsorted(np.cumsum(share), marks), minlength=len(share))
@@ -113,7 +113,11 @@ def _sampled(share: Array) -> Array:
 
 
 def _by_direction(usual: Array, detour_s: Array, via: list[Direction]) -> Array:
-    """Each direction's share goes to the ends that it clearly leads to, or else to its street."""
+    """Each far end's share of the trips, given the shares of the `via` streets.
+
+    A street's share goes to the ends that it clearly leads to, or else to the street itself.
+    `detour_s`, shaped (streets, ends), is the time that avoiding each street adds.
+    """
     share, uses, first_street = np.zeros(len(usual)), detour_s > 1e-6, len(usual) - len(via)
     for k, direction in enumerate(via):
         own_s = np.minimum(detour_s[k], _CLEARLY_S) * (usual > 0) * (uses.sum(axis=0) == 1)

@@ -42,7 +42,7 @@ class _Ways:
         return [self._parts[edge][-arriving] for edge in place if self._parts[edge]]
 
     def pairs(self, legs: list[tuple[tuple[str, ...] | str, ...]]) -> Pairs:
-        """From the first place of each leg to its last."""
+        """A pair for each leg, from its first place to its last."""
         ends: dict[tuple[int, ...], int] = {}
         origin, destination = (
             np.array([ends.setdefault(tuple(self.end(leg[k], k < 0)), len(ends)) for leg in legs])
@@ -51,12 +51,12 @@ class _Ways:
         return Pairs.between(list(map(list, ends)), origin, destination)
 
     def roads(self, edges: tuple[str, ...]) -> list[int]:
-        """None at all if an edge is missing."""
+        """The roads of some SUMO edges in driving order; none if any edge is missing."""
         parts = [self._parts[edge] for edge in edges]
         return [road for own in parts for road in own] if all(parts) else []
 
     def routes(self, roads: dict[int, list[int]]) -> Routes:
-        """Those of some pairs, but not where a turn is missing."""
+        """A route for each pair from its list of roads, unless it is empty or a turn is missing."""
         turns, count = self._network.whole_turns, len(self._network.roads)
         sizes = np.array([len(each) for each in roads.values()], np.int64)
         road = np.array([road for each in roads.values() for road in each], np.int64)
@@ -98,6 +98,7 @@ def _places(network: Network, pairs: Pairs) -> tuple[Array, Table]:
 def _placed(
     network: Network, pairs: Pairs, demand: SumoDemand, resolved: ResolvedScenario
 ) -> PlacedTrips:
+    """The vehicles as a trip table, with a row for each distinct period of departure."""
     number = {way: pair for pair, way in enumerate(demand.vehicles.spacing_m)}
     counts, (place, places) = demand.vehicles.counts, _places(network, pairs)
     pair = np.array([number[way] for way, _, _ in counts])

@@ -100,6 +100,7 @@ class Transfer:
         return carried.take(legal).packed(), rows[legal]
 
     def _moved(self, routes: Routes) -> tuple[Routes, Array]:
+        """The routes on the new roads, and their old rows; less any that lost an end or turn."""
         whole = (self.first[routes.origin] >= 0) & (self.last[routes.destination] >= 0)
         route, old = routes.roads(self._old)
         row, part = expand(np.diff(self._first_part)[old])
@@ -125,7 +126,8 @@ class Transfer:
         for path in new:
             at = np.flatnonzero(road[: max(len(road) - len(path) + 1, 0)] == path[0])
             at = at[(road[at[:, None] + np.arange(len(path))] == path).all(axis=1)]
-            broken[route[at[route[at] == route[at + len(path) - 1]]]] = True
+            within_one_route = route[at] == route[at + len(path) - 1]
+            broken[route[at[within_one_route]]] = True
         return broken
 
 
@@ -144,7 +146,8 @@ def _plans(base: BaseTrips, network: Network, transfer: Transfer) -> dict[int, S
         wanted = np.union1d(controlled[number], turns)
         if number not in plans and np.isin(origin[wanted], origin[turns]).all():
             unlike = np.abs(bend_deg[wanted, None] - bend_deg[turns]) + (wanted[:, None] != turns)
-            likest = (unlike + 1000 * (origin[wanted, None] != origin[turns])).argmin(axis=1)
+            other_approach = origin[wanted, None] != origin[turns]
+            likest = np.where(other_approach, np.inf, unlike).argmin(axis=1)
             plans[number] = plan.for_turns(wanted, rows[likest])
     return plans
 

@@ -62,6 +62,7 @@ class _Placer:
         return sorted(each for each in (road, other) if each >= 0)
 
     def _spot(self, road: int, place_m: shapely.Geometry) -> _Spot:
+        """The point of a road that is nearest to a place, with the junction at its nearer end."""
         line, roads = self._carriageways.tree.geometries[road], self._network.roads
         nearest = shapely.get_point(shapely.shortest_line(line, place_m), 0)
         along = float(line.project(nearest, normalized=True))
@@ -83,6 +84,7 @@ class _Placer:
         return [self._at(junctions)]
 
     def _at(self, junctions: list[int]) -> _End:
+        """The roads that leave some junctions, and the roads that arrive at them."""
         leaving = [road for each in junctions for road in self._leaving[each]]
         return leaving, [road for each in junctions for road in self._arriving[each]]
 
@@ -110,7 +112,7 @@ class _Placer:
         return [(list(both), list(both)) for both in streets]
 
     def _zone(self, name: str, zone_m: shapely.Geometry) -> list[_End]:
-        """Each part of a zone has its share of the streets, and all but slivers have one."""
+        """The trip ends of a zone. Its polygons get streets by area, and slivers get none."""
         parts = shapely.get_parts(shapely.get_parts(zone_m))
         share = ratio(shapely.area(parts), np.full(len(parts), zone_m.area), 1 / len(parts))
         found = [
@@ -134,9 +136,8 @@ class _Placer:
         away_m = tree.query_nearest(zone_m, FURTHEST_M, return_distance=True)[1]
         if not len(away_m):
             return []
-        beside = tree.query(
-            zone_m, "dwithin", away_m[0] + _BESIDE_M * (away_m[0] > 0 or not geometry.area)
-        )
+        margin_m = _BESIDE_M if away_m[0] > 0 or not geometry.area else 0.0
+        beside = tree.query(zone_m, "dwithin", away_m[0] + margin_m)
         within = np.flatnonzero(shapely.intersects_xy(geometry, junctions.lon, junctions.lat))
         roads = self._network.roads
         touching = np.isin(roads.start[beside], within) | np.isin(roads.end[beside], within)
@@ -156,6 +157,7 @@ class _Placer:
 
 
 def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
+    """Each row's number among the distinct pairs of places, and their names and positions."""
     names, junctions = np.array(table.place_name, object), network.junctions
     lonlat, zones = np.full((len(names), 2), np.nan), _zone_junctions(network)
     for place, geometry in enumerate(table.place_geometry):
@@ -173,8 +175,9 @@ def _places(network: Network, table: TripTable) -> tuple[Array, Table]:
 def place_trips(
     network: Network, table: TripTable, start_s: Array, end_s: Array, anywhere: Array | bool = False
 ) -> PlacedTrips:
-    """Rows with a place off the network, or from a point to itself, get no share.
+    """The table's trips, spread over pairs of ends on the network's roads.
 
+    Rows with a place off the network, or from a point to itself, get no share.
     Rows that may start and end `anywhere` in their zones are left to find their own streets.
     """
     placer = _Placer(network)
@@ -200,9 +203,9 @@ def place_trips(
     # Each street of one zone is paired with one of the other, and with another for the next row.
     scattered = np.random.default_rng(0).integers(0, 720, len(parts))  # in no pattern of the rows
     k = k + np.where(parts < np.maximum(starts, finishes), scattered, 0)[row]
-    turn = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
+    shift = np.where(own[row], 1 + row % np.maximum(starts[row] - 1, 1), row)
     origin = first_end[from_place[row]] + k % starts[row]
-    destination = first_end[to_place[row]] + (k + turn) % finishes[row]
+    destination = first_end[to_place[row]] + (k + shift) % finishes[row]
     ends = [end for place in places for end in place]
     spots = [placer.spots.get(name, _Spot(-1, -1, 0.0)) for name in table.place_name]
     junction, road, along = (np.array(column) for column in zip(*spots, strict=True))

@@ -26,7 +26,7 @@ def _reaches(counts: Array, row: int, number: float, column: int) -> tuple[float
 
 @compiled
 def delayed(counts: Array, steps: Array, later: Array) -> None:
-    """Set `later` to the counts as they stood some `steps` before, by parabolas through them."""
+    """Fill `later` with each row of cumulative counts, delayed by its `steps` (by parabolas)."""
     last = counts.shape[1] - 1
     for row in range(counts.shape[0]):
         for column in range(last + 1):
@@ -40,7 +40,10 @@ def delayed(counts: Array, steps: Array, later: Array) -> None:
 
 @compiled
 def waits(came: Array, left: Array, step: float, otherwise: Array, wait: Array) -> None:
-    """Set `wait` for a car that comes at each step. Where none does, it is at least `otherwise`."""
+    """Fill `wait` with the seconds between the arrival and departure curves, at each step.
+
+    `came` and `left` are cumulative counts. Where no car arrives, the wait is at least `otherwise`.
+    """
     columns = came.shape[1]
     for row in range(came.shape[0]):
         slack = 0.0
@@ -62,7 +65,10 @@ def waits(came: Array, left: Array, step: float, otherwise: Array, wait: Array) 
 
 @compiled
 def follow(first: Array, row_of_first: Array, then: Array, step: float, total: Array) -> None:
-    """Set `total` to the time of a row of `first`, and after it that of each row of `then`."""
+    """Fill `total` with the time for two stretches in a row, by the time of entering the first.
+
+    Row r of `then` is entered on leaving row `row_of_first[r]` of `first`.
+    """
     last = then.shape[1] - 1
     for row in range(then.shape[0]):
         for column in range(last + 1):

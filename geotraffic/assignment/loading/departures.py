@@ -30,7 +30,7 @@ class TimedDemand:
     routes: list[Routes]
     """For each interval of choice. Intervals that are alike share one object."""
     shares: list[Routes]
-    """The same, with each route's share of its pair's trips in place of its flow."""
+    """Each interval's routes, with their shares of their pairs' trips in place of flows."""
     held: Array
     """The trips that wait at their origin for a route, at each edge of the periods."""
     cut_off: Array
@@ -97,10 +97,10 @@ def timed_demand(
             held.append(backlog.sum())
             if period_s[period] >= 0:
                 blocks = [c for c in in_force(resolved.changes, period_s[period]) if c.blocks]
-                stopped = any(c.incident for c in blocks) and without_route(
-                    *blocks
-                ) & ~without_route(*known)
-                cut_off[period] = asked_veh_h[period, lost | stopped].sum() * hours[period]
+                no_way = lost
+                if any(c.incident for c in blocks):
+                    no_way = lost | (without_route(*blocks) & ~without_route(*known))
+                cut_off[period] = asked_veh_h[period, no_way].sum() * hours[period]
     departures = Departures(
         marks=schedule.marks_s,
         period=np.searchsorted(period_s, schedule.marks_s[:-1], side="right") - 1,

@@ -45,7 +45,7 @@ def totals_only(length_m: Array, duration_s: float, every_s: float | None = None
 def choose_grid(
     length_m: Array, resolved: ResolvedScenario, *, one_of_many: bool = False
 ) -> OutputGrid:
-    """What is asked for; for the rest, the finest that keeps the time layer small enough."""
+    """The output grid that the scenario asks for, or else the finest that fits the time layer."""
     duration_s = resolved.duration_s
 
     def pieces(piece_m: float) -> Array:

@@ -27,7 +27,7 @@ _BEYOND_END_S = 300.0
 
 @dataclass(frozen=True, eq=False)
 class PathFlows:
-    """Some choices, followed through some travel times."""
+    """Where and when cars drive, given the routes' shares and the travel times."""
 
     shares: RouteShares
     departures: Departures
@@ -38,9 +38,9 @@ class PathFlows:
     unrouted: Array | None
     """The part of `cars` that comes from inflows and initial densities."""
     starting: Array
-    """Shaped (periods, roads)."""
+    """Shaped (periods, roads): the cars that set off."""
     leaving: Array
-    """The same cars, shaped (periods, pairs)."""
+    """Shaped (periods, pairs): the cars that set off."""
 
     @property
     def routed(self) -> Array:
@@ -95,7 +95,7 @@ class Propagator:
         return entering
 
     def _unrouted(self, entering: Array, times: TravelTimes) -> Array:
-        """Such cars turn by the periods' shares."""
+        """The cars without routes that begin each leg in each span, turning by fixed shares."""
         problem, began_s = self._problem, float(self._period_s[0])
         shares = {id(period.share): period for period in problem.periods}
         state = np.array([list(shares).index(id(period.share)) for period in problem.periods])
@@ -122,9 +122,8 @@ class Propagator:
         shut = self._shut
         if any((before != after).any() for before, after in pairwise(shut)):
             # A driver's time differs from the mean by up to half a cycle at each signal.
-            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * times.leg_s[origin].min(
-                axis=1
-            )
+            approach_s = times.leg_s[origin].min(axis=1)
+            margin_s = self._timeline.signalling.cycle_s / 2 + 0.015 * approach_s
             lead_s = leads_s(shares, departures.edges, shut, times, self._empty, margin_s)
             departures = departures._replace(lead=np.ascontiguousarray(lead_s))
         cars, starting, leaving = propagated(shares, departures, times, self._span_s, self._spans)
@@ -147,9 +146,11 @@ class Propagator:
         for k, turns in closing:
             legs = len(times.origin_s) + turns
             clear = max(int(np.searchsorted(at_s, edges_s[k] - _SMOOTHED * times.step_s)), 1)
-            reopens = np.array([*(each[turns] for each in shut[k:]), turns < 0]).argmin(axis=0)
+            open_at_end = np.zeros(len(turns), bool)
+            still_shut = np.array([*(each[turns] for each in shut[k:]), open_at_end])
+            intervals_shut = still_shut.argmin(axis=0)
             reference_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
-            meanwhile = at_s[clear:] < edges_s[k + reopens, None]
+            meanwhile = at_s[clear:] < edges_s[k + intervals_shut, None]
             leg_s[legs, clear:] = np.where(meanwhile, reference_s, leg_s[legs, clear:])
         return times._replace(leg_s=leg_s)
 

@@ -31,7 +31,7 @@ class RouteShares:
 
     @classmethod
     def of(cls, by_interval: Sequence[Routes], pair_count: int) -> RouteShares:
-        """From each interval's routes, whose flows are shares."""
+        """Merge the routes of all intervals, whose `veh_h` hold shares, into one table."""
         merged = cls(Routes.none(), np.zeros((0, len(by_interval))), pair_count)
         for routes in {id(routes): routes for routes in by_interval}.values():
             share = np.outer(routes.veh_h, [each is routes for each in by_interval])
@@ -57,7 +57,7 @@ class RouteShares:
         )
 
     def towards(self, other: RouteShares, step: float) -> RouteShares:
-        """Some of the way to other shares of the same routes."""
+        """The shares moved a fraction `step` towards `other`, which has the same routes."""
         return replace(self, share=self.share + step * (other.share - self.share))
 
     def take(self, rows: Array) -> RouteShares:
@@ -65,7 +65,7 @@ class RouteShares:
         return RouteShares(self.routes.take(rows), self.share[rows], self.pair_count)
 
     def paths(self) -> tracing_kernels.Paths:
-        """As the compiled functions take them."""
+        """The routes and their shares as plain arrays, for the compiled kernels."""
         routes = self.routes
         first_route = group_starts(routes.pair, self.pair_count)
         share = np.ascontiguousarray(self.share)
@@ -90,7 +90,7 @@ def interval_trips(departures: Departures) -> Array:
 
 
 def interval_veh_h(departures: Departures) -> Array:
-    """The same as flows."""
+    """Shaped (intervals, pairs): the mean flow that sets off in each interval of choice."""
     return 3600 * interval_trips(departures) / np.diff(departures.edges)[:, None]
 
 

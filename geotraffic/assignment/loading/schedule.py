@@ -19,7 +19,7 @@ _INTERVALS = 2, 48
 _SEARCH_BUDGET = 6e7
 """The roads that the searches of one iteration may visit, in all intervals together."""
 _TRACING_BUDGET = 1e7
-"""The same for following the routes' departures along their roads."""
+"""The roads that may be visited in following the routes' departures, over all slices."""
 _SHORTEST_SLICE_S = 60.0, 300.0
 """Travel times are known no more finely; and synthetic trips flow too evenly to need that."""
 _DEMAND_VALUES, _DEMAND_STEPS = 4e6, (48, 1500)
@@ -51,6 +51,7 @@ class Schedule:
 
 
 def _subdivided(edges_s: Array, longest_s: float) -> Array:
+    """The edges, with each span between them cut into equal parts of at most `longest_s`."""
     parts = [
         np.linspace(start_s, end_s, math.ceil((end_s - start_s) / longest_s - 1e-9) + 1)
         for start_s, end_s in pairwise(edges_s.tolist())
@@ -59,13 +60,16 @@ def _subdivided(edges_s: Array, longest_s: float) -> Array:
 
 
 def _with_breaks(even_s: Array, breaks_s: Array) -> Array:
-    """Even edges with some more, less those that these leave all but nothing to."""
+    """The breaks, and the evenly spaced edges that are over a fifth of a step from any break."""
     apart_s = np.abs(even_s[:, None] - breaks_s).min(axis=1)
     return np.union1d(breaks_s, even_s[apart_s > 0.2 * np.diff(even_s).min()])
 
 
 def make_schedule(base: BaseTrips, resolved: ResolvedScenario) -> Schedule:
-    """As fine as the base's size allows. What-ifs keep its edges, and add their own."""
+    """The run's periods and intervals of choice, as fine as the base's size allows.
+
+    A what-if keeps the base's edges, and adds those of its changes.
+    """
     duration_s = resolved.duration_s
 
     def within(*times_s: list[float]) -> Array:

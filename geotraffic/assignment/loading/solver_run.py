@@ -46,7 +46,7 @@ class Loading:
     mesh: Mesh
     totals: Totals
     spans: dict[float, Totals]
-    """The same for the parts of the run, by their ends."""
+    """The totals of each part of the run, by the time at which it ends."""
     ledger: dict[str, float]
     frames: Frames
     series: Table
@@ -61,7 +61,7 @@ class Loading:
 
 
 def _longest_steps_s(problem: Problem) -> Array:
-    """Signals and given inflows change at any step, so their roads take every one."""
+    """Each road's longest time step; 0, for every step, at signals and given boundaries."""
     step_s = np.full(len(problem.length), longest_step_s(problem.length))
     for plan in problem.signals:
         step_s[problem.turn_from[plan.turns]] = 0
@@ -70,7 +70,7 @@ def _longest_steps_s(problem: Problem) -> Array:
 
 
 def longest_step_s(length_m: Array) -> float:
-    """That of a network with some roads."""
+    """The longest time step that any road may take, by the network's total length."""
     return next(s for km, s in LONGEST_STEP_S_UP_TO_KM.items() if length_m.sum() <= 1000 * km)
 
 
@@ -94,7 +94,7 @@ def mesh_of(
     longest_s: Array | float,
     **more: Any,
 ) -> Mesh:
-    """The same, for roads that have each of some diagrams at some time."""
+    """The cells and the time step for roads that may have any of `diagrams` during the run."""
     build = partial(
         build_mesh,
         length_m,
@@ -201,7 +201,7 @@ def solve(
 
 
 def with_held(loading: Loading, times_s: Array, held: Array) -> Loading:
-    """The same, with the trips that wait for a route at some times counted among those waiting."""
+    """The loading, with the trips `held` for want of a route at `times_s` counted as waiting."""
     first, *later = np.interp(loading.frames.edges_s, times_s, held).tolist()
     more = {"initial": first, "demanded": later[-1] - first, "waiting": later[-1]}
     return replace(

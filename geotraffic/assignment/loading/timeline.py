@@ -47,7 +47,7 @@ class Timeline:
     schedule: Schedule
     demand: TimedDemand
     first_shares: RouteShares
-    """Those of the steady routes."""
+    """The routes' shares from the static assignment, before any queue is simulated."""
     mix: TrafficMix
     rerouting: Rerouting
     elastic: bool
@@ -115,6 +115,7 @@ class _Builder:
         self.lane_supply = cache(self._lane_supply)
 
     def _steady(self, routes: Routes, *known: PlacedChange) -> _Steady:
+        """The turning shares, shut turns and costs of steady flow, under the known changes."""
         turns, supply, count = self.turns, self.supply(*known), len(self.inflow_veh_h)
         shares, blocked = self.rerouting.shares(routes, supply), supply.blocked(turns)
         flow_veh_h = routes.flows_veh_h(count + len(turns))
@@ -144,6 +145,7 @@ class _Builder:
         return periods
 
     def _period(self, steady: _Steady, *active: PlacedChange) -> Period:
+        """The roads and turning shares under the `active` changes, with no start time or trips."""
         supply, shares = self.supply(*active), steady.shares
         nobody = np.zeros(len(supply.closed))
         if self.resolved.method.keeps_turns:

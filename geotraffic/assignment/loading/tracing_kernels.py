@@ -63,6 +63,7 @@ class Slices(NamedTuple):
 
 @inlined
 def _time_on(rows: Array, row: int, times: TravelTimes, entering: float) -> float:
+    """The travel time in a row at the time of `entering`, interpolated linearly."""
     at = min(max((entering - times.first_s) * (1.0 / times.step_s), 0.0), rows.shape[1] - 1.000001)
     column = int(at)
     return rows[row, column] + (at - column) * (rows[row, column + 1] - rows[row, column])
@@ -70,11 +71,13 @@ def _time_on(rows: Array, row: int, times: TravelTimes, entering: float) -> floa
 
 @inlined
 def _leg(paths: Paths, route: int, k: int) -> int:
+    """The k-th leg of a route: the turn off its k-th road, or else its last road."""
     return paths.elements[paths.start[route] + min(2 * k + 1, paths.size[route] - 1)]
 
 
 @inlined
 def _drive(rows: Array, row: int, times: TravelTimes, time: Array, first: int, last: int) -> None:
+    """Advance the slices' edges `time[first : last + 1]` by the travel time in a row."""
     for k in range(first, last + 1):
         time[k] += _time_on(rows, row, times, time[k])
 
@@ -151,6 +154,7 @@ def mean_times(
 
 @inlined
 def _note(changes: Array, leg: int, at: float, change: float) -> None:
+    """Add a change in a leg's flow at time `at`, in spans, to the two spans that share it."""
     if at < changes.shape[1] - 2:
         column = int(at)
         changes[leg, column] += change * (column + 1 - at)
@@ -326,7 +330,7 @@ def propagate_shares(
 def _among_first(
     cars: Array, road: int, first: int, last: int, count: float, of_leg: Array
 ) -> None:
-    """Of the first `count` cars on a road, those that end there and those on each of some legs."""
+    """Fill `of_leg` with how a road's first `count` cars split: ending there, then by turn."""
     for k in range(last - first + 1):
         of_leg[k] = 0.0
     for column in range(cars.shape[1]):

@@ -30,7 +30,7 @@ class TrafficMix:
         self._weights = busy_veh_h * np.diff(departures.edges)
 
     def _route_veh_h(self, shares: RouteShares) -> Array:
-        """Shaped (routes, intervals)."""
+        """Shaped (routes, intervals): the flow on each route."""
         return shares.share * self._pair_veh_h.T[shares.routes.pair]
 
     def _turn_veh_h(self, routes: Routes, veh_h: Array) -> Array:
@@ -56,20 +56,22 @@ class TrafficMix:
         route, element = np.searchsorted(routes.start, at, side="right") - 1, routes.elements[at]
         veh_h = np.average(self._route_veh_h(shares)[rows], axis=1, weights=self._weights)[route]
         weave, on = joins[element], joins[element] >= 0
-        both = np.append((weave[:-1] == leaves[element[1:]]) & (np.diff(route) == 0), False)[
-            : len(on)
-        ]
+        leaves_next = (weave[:-1] == leaves[element[1:]]) & (np.diff(route) == 0)
+        ramp_to_ramp = np.append(leaves_next, False)[: len(on)]
         # Cars without routes leave by chance.
         turn_veh_h = np.average(self._unrouted_veh_h, axis=0, weights=self._weights)
         joining_veh_h, leaving_veh_h = turn_veh_h[weaves.joining], turn_veh_h[weaves.leaving]
         chance = ratio(leaving_veh_h, leaving_veh_h + turn_veh_h[weaves.going_on])
         return ratio(
-            sum_by(weave[on], (veh_h * both)[on], len(weaves)) + chance * joining_veh_h,
+            sum_by(weave[on], (veh_h * ramp_to_ramp)[on], len(weaves)) + chance * joining_veh_h,
             sum_by(weave[on], veh_h[on], len(weaves)) + joining_veh_h,
         )
 
     def _mix(self, period: Period, veh_h: Array, lane_veh_h: Array, ramp_to_ramp: Array) -> Mix:
-        """For the turns' flows, where a lane of each can pass so many."""
+        """The roads' intake, queue storage and lane use at the turning flows `veh_h`.
+
+        `lane_veh_h` is the capacity of one lane of each turn.
+        """
         assert period.lanes
         junctions, lanes = self._rerouting.junctions, period.lanes.lanes
         network, road_veh_h = junctions.network, 3600 * period.diagrams.capacity

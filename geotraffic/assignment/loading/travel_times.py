@@ -97,7 +97,7 @@ class TravelTimeMeter:
         )
 
     def _across(self, leg_s: Array) -> Array:
-        """The same array, with the time on the roads inside junctions added."""
+        """Add the time on the roads inside junctions to `leg_s`, in place, and return it."""
         np.add.at(leg_s, len(self._driving_s) + self._crossed.turn, self._crossing_s)
         return leg_s
 
@@ -117,6 +117,7 @@ class TravelTimeMeter:
         return wait_s
 
     def _then_s(self, first_s: Array, rows: Array, then_s: Array) -> Array:
+        """The time for `first_s[rows]` and then `then_s`, by the time of entering the first."""
         total_s = np.empty_like(then_s)
         cumulative_counts.follow(first_s, rows, then_s, self._step_s, total_s)
         return total_s
@@ -141,7 +142,7 @@ class TravelTimeMeter:
 
 
 def between(one: TravelTimes, other: TravelTimes, share: float) -> TravelTimes:
-    """The times some of the way from one to the other."""
+    """The travel times interpolated linearly, from `one` at share 0 to `other` at 1."""
     if not 0 < share < 1:
         return other if share else one
     leg_s, origin_s = (

@@ -41,7 +41,7 @@ class Assigner:
         self._given_veh_h = spread_veh_h(turns, shares, resolved.base_inflow_veh_h)
 
     def iterations(self, least: int) -> int:
-        """More iterations of assignment where they are cheap."""
+        """The number of assignment iterations: `least`, or up to 15 where searches are cheap."""
         return int(np.clip(_SEARCH_BUDGET / self.search_work / 4, least, 15))
 
     def base_trips(
@@ -59,7 +59,7 @@ class Assigner:
         return BaseTrips(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
 
     def curves(self, base: BaseTrips) -> Array:
-        """The costs under the base's plans."""
+        """The cost curve of each road and turn, under the base's signal plans and flows."""
         signals = self.junctions.signalling(base.plans.values())
         return self._costs.costs(self.supply, signals, base.turn_veh_h).curves
 

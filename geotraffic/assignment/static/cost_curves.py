@@ -21,11 +21,11 @@ from geotraffic.network.turn_angles import TURNING_DEG, far_side_deg
 from geotraffic.scenario.resolved.supply import Supply
 
 RELUCTANCE_BY_RANK = np.array([2.2, 1.6, 1.35, 1.15, 1.05, 1.0, 1.0, 1.0])
-"""Drivers feel a second on a minor street as longer, which keeps through traffic on main roads."""
+"""Perceived cost per second of driving, by road class. It keeps through traffic on main roads."""
 NEAR_TURN_S, FAR_TURN_S, U_TURN_S = 8.0, 14.0, 40.0
-"""What a turn is felt to cost beyond its time, as drivers prefer simple routes."""
+"""Turn penalties, beyond the time that a turn takes, as drivers prefer simple routes."""
 TRESPASS_S = 4 * 3600.0
-"""What a street for access only is felt to cost: more than any way round it."""
+"""The penalty on a street for access only: more than any way round it costs."""
 _EVEN = 0.05
 """The randomness of a plain road, where a queue forms only near capacity."""
 

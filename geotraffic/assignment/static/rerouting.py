@@ -163,7 +163,7 @@ class Rerouting:
             apply(plans | {number: generated[number] for number in new if number in generated})
 
     def _flows(self, lasting: list[PlacedChange], times: TimeSpans) -> Array:
-        """The turns' mean flows in the first of some times, on the base's routes."""
+        """The turns' mean flows in the first span of `times`, on the base's routes."""
         base, resolved, supply = self._base, self._resolved, self.supply(lasting)
         span_s = np.clip(times[0], 0, resolved.duration_s)
         routes = base.routes.carrying(wanted_veh_h(base, resolved, span_s)[0])

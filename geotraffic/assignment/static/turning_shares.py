@@ -23,7 +23,7 @@ class Shares:
 
 
 def shares_by_size(network: Network, capacity: Array) -> Shares:
-    """In proportion to the capacity of the exits. Where the only way on is back, traffic leaves.
+    """Turning shares in proportion to the exits' capacity. At a dead end, traffic leaves.
 
     Streets for access only get none of it, unless there is no other way on.
     """
@@ -112,7 +112,10 @@ def spread_veh_h(turns: WholeTurns, shares: Shares, entering_veh_h: Array) -> Ar
 
 
 def halted(turns: WholeTurns, shares: Shares, unexpected: Array) -> Shares:
-    """For the paper's junctions, which would let the queue for a block leave by other exits."""
+    """The shares, set to zero on the roads that `unexpected` blocked turns bring to a halt.
+
+    The paper's junctions would otherwise let the queue for a blocked turn leave by other exits.
+    """
     stuck = sum_by(turns.from_road, shares.turn * unexpected, len(shares.exit)) >= BLOCKING_SHARE
     return Shares(shares.turn * ~stuck[turns.from_road], shares.exit * ~stuck)
 

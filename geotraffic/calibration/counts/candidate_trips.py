@@ -23,7 +23,7 @@ _DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 2, 4, 0.15, 2.5, 1
 
 
 def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:
-    """Of some roads, those on which most is driven, in order of their rows."""
+    """The `most` roads among `rows` with the most vehicle-km, in order of their rows."""
     driven = (veh_h * network.roads.length_m)[rows]
     return np.sort(rows[np.argsort(-driven, kind="stable")[:most]])
 
@@ -55,7 +55,7 @@ class StraightTrips:
 def straight_trips(
     network: Network, usual_veh_h: Array, curves: Array, total_veh_h: float, threads: int
 ) -> StraightTrips:
-    """Several draws of slightly different street speeds spread the flow over good routes."""
+    """Trips between many hubs, routed at several random draws of the streets' speeds."""
     count, street, random = len(network.roads), streets(network), np.random.default_rng(0)
     trips = synthetic_trips(network, usual_veh_h, detail=_DETAIL)
     router = Router.on(network, trips.pairs, threads)

@@ -14,7 +14,10 @@ from geotraffic.network.model import Network
 def with_counted_units(
     network: Network, counts: MatchedCounts, rows: Array, routes: Routes, used: sparse.csr_array
 ) -> Network:
-    """A counted road has its count's lorries, and a route those of the counts that it passes."""
+    """The network with each road's passenger car units per vehicle, from classified counts.
+
+    A counted road has its count's lorries, and a route those of the counts that it passes.
+    """
     rows = rows[np.isfinite(counts.car_units[rows])]
     if not len(rows):
         return network

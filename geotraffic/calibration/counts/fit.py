@@ -44,7 +44,7 @@ SHORT_TRIP_LEEWAY = 2.5
 FULLEST = 0.95
 """The share of its capacity that adjusted trips may put on a road or a turn."""
 FULLEST_GUESSED = 0.8
-"""The same for synthetic trips where nothing is counted: they must leave room for what is."""
+"""The share of capacity that synthetic trips may fill where nothing is counted."""
 CORRECTIONS = 2
 """Simulations whose difference from the routes' flows is taken off the targets."""
 _FIT_WIDENING = 1.05
@@ -183,17 +183,17 @@ class _Fitter:
         return self._sites[uncounted], self._estimated.veh_h[number, uncounted]
 
     def _short_trips(self, prior_veh_h: Array) -> Targets:
-        """The most vehicle-km of short trips, which would else explain every count most easily."""
+        """Ceilings on the vehicle-km of short trips, which would else explain any count."""
         network, routes = self._prior.network, self._prior.routes
         road_veh_h = (self._incidence @ prior_veh_h)[: len(network.roads)]
         driven_km = road_veh_h @ network.roads.length_m / 1000
         most_km = SHORT_TRIP_LEEWAY * driving_shares(network) * driven_km
-        bands = len(most_km) * (self._prior.table is None)  # a table has its own lengths
+        bands = len(most_km) if self._prior.table is None else 0  # a table has its own lengths
         passing = sparse.csr_array(short_trips_m(network, routes)[:bands] / 1000)
         return Targets.of(passing, most_km[:bands], LENGTH_TOLERANCE, ceiling=True)
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
-        """For the network with the lanes and signals that some flows need, and what was added."""
+        """An assigner with the lanes and signals that the `wanted` flows need, and remarks."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
         network = with_counted_units(

@@ -27,7 +27,8 @@ class CountSites:
         xy_m, node_m = network.plane.to_m(lonlat), junction_xy_m(network)
         ends = np.array([roads.end[road], roads.start[road]])
         away_m = np.hypot(*(node_m[ends] - xy_m).T).T
-        nearer = whole[np.choose(away_m.argmin(axis=0) * ~turning, ends)]
+        nearer_end = np.where(turning, 0, away_m.argmin(axis=0))  # a turn is at its road's end
+        nearer = whole[np.choose(nearer_end, ends)]
         site = np.where(away_m.min(axis=0) <= _AT_JUNCTION_M, nearer, len(whole) + stretch)
         for end in whole[ends]:  # the arms of a junction whose turns are counted belong to it
             site = np.where(np.isin(end, nearer[turning]), end, site)
@@ -49,7 +50,7 @@ class CountSites:
         return max(float(np.quantile(apart_m, 0.9)), _LEAST_REACH_M)
 
     def folds(self, asked: int | None) -> Array:
-        """A fold for each count, or -1."""
+        """Each count's cross-validation fold; all -1 if there are too few sites or folds."""
         if asked is None:
             asked = 10 if self._network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
         if asked < 2 or self._stretches < _LEAST_STRETCHES or not self._site.any():
@@ -57,10 +58,10 @@ class CountSites:
         return (np.random.default_rng(0).permutation(self._site.max() + 1) % asked)[self._site]
 
     def covered_share(self, flow_veh_h: Array) -> float:
-        """The share of the driving that is within reach."""
+        """The share of the vehicle-km that is driven within `reach_m` of a count."""
         vehicle_m = flow_veh_h * self._network.roads.length_m
         return float(vehicle_m[self._away_m <= self.reach_m].sum() / max(vehicle_m.sum(), 1e-9))
 
     def least_spread(self) -> Array:
-        """Per road: nothing within reach, and from twice as far the spread of no counts at all."""
+        """Each road's least spread: 0 within `reach_m`, rising to the uncounted at twice that."""
         return uncounted_spread(self._network) * np.clip(self._away_m / self.reach_m - 1, 0, 1)

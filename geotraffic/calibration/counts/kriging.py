@@ -55,7 +55,7 @@ class Estimates:
     spread: Array
     """From the first mask: the standard deviation of the logarithm, as in `flow_ranges.py`."""
     far_spread: float
-    """The same for a road that is like none of the counted ones."""
+    """The spread of a road that is like none of the counted ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +167,7 @@ class FlowField:
         self._valid = vectors[:, values > 0] @ vectors[:, values > 0].T
 
     def _likenesses(self, rows: slice) -> Array:
-        """Shaped (likenesses, rows, counts). The counts are the first rows."""
+        """The covariance kernels, shaped (kernels, rows, counts). The first rows are counts."""
         counts = slice(self._count)
         apart_m = cdist(self._xy_m[rows], self._xy_m[counts])
         own = self._features[rows]
@@ -190,7 +190,7 @@ class FlowField:
         )
 
     def _variance(self, weights: Array) -> Array:
-        """Each row's likeness to itself, with the noise."""
+        """The prior variance at each count and site, noise included, for the kernels' weights."""
         squares = self._features**2
         own = squares[:, 0], squares[:, 1:].sum(axis=1), squares[:, 1]
         return _USUAL_VARIANCE + weights[:6].sum() + weights[6:9] @ np.array(own) + weights[9]

@@ -64,12 +64,13 @@ def adjusted(
     scale = 1 / np.sqrt(np.maximum(passing @ prior_veh_h, veh_h) + variance)
 
     def flows(scaled: Array) -> tuple[Array, Array]:
-        """Beyond the largest exponent the flow stops growing, so that no trial step overflows."""
+        """The routes' flows, and each exponent's excess over the cap that prevents overflow."""
         exponent = passing.T @ (scaled * scale).astype(np.float32)
         beyond = np.maximum(exponent - _LARGEST_EXPONENT, 0)
         return prior_veh_h * np.exp(exponent - beyond), beyond
 
     def dual(scaled: Array) -> tuple[float, Array]:
+        """The dual objective and its gradient, at the scaled logarithms of the factors."""
         (flow, beyond), factor = flows(scaled), scaled * scale
         value = (flow * (1 + beyond)).sum() + (factor * (variance * factor / 2 - veh_h)).sum()
         return value, (passing @ flow.astype(np.float32) - veh_h + variance * factor) * scale

@@ -54,12 +54,14 @@ class Turnings:
         return heading_deg(shapely.get_coordinates(points) - self._centre_m[site])
 
     def _named(self, name: str) -> Array:
+        """A mask of the roads whose name matches `name` best."""
         names = self._finder.network.roads.name
         alike = {other: likeness(name, other) for other in set(names)}
         best = max(max(alike.values()), 0.1)
         return np.array([alike[other] >= best for other in names])
 
     def _selected(self, sites: Sites, row: int, prefix: str) -> Array | None:
+        """A mask of the roads that a count names in its columns with `prefix`, or else None."""
         for key in "road_id", "source_id":
             if value := getattr(sites, prefix + key)[row]:
                 return self._finder.roads(Selector(**{key: value}))
@@ -81,6 +83,7 @@ class Turnings:
         raise InputError("no junction is near it")
 
     def _junction(self, sites: Sites, row: int, origin: Array | None, target: Array | None) -> int:
+        """The junction of a turning count: by its id, its position, or else its roads."""
         network, by_id = self._finder.network, sites.road_id[row] or sites.source_id[row]
         if name := sites.junction_id[row]:
             found = np.flatnonzero(network.junctions.junction_id == name)
@@ -107,6 +110,7 @@ class Turnings:
         return int(found[0])
 
     def _approaches(self, sites: Sites, row: int, site: int, origin: Array | None) -> Array:
+        """The roads into junction `site` that fit a count's road, name and heading."""
         rows, bearing_deg = np.unique(self._from[self._at == site]), sites.bearing_deg[row]
         by_id = sites.road_id[row] or sites.source_id[row]
         if name := sites.from_name[row]:
@@ -143,6 +147,7 @@ class Turnings:
     def _chosen(
         self, approach: int, site: int, wanted: tuple[str, float, Array | None]
     ) -> list[Path]:
+        """The movements from an approach that fit the `wanted` turn, heading and exit roads."""
         turn, to_bearing_deg, target = wanted
         paths = [
             tuple(self._turn[self._first[k] : self._first[k + 1]].tolist())
@@ -184,7 +189,10 @@ class Turnings:
 
 
 def _by_turn(bend_deg: Array, back: Array, turn: str) -> Array:
-    """Through is the straightest way on, if it is not the only one to a side, as at a fork."""
+    """A mask of an approach's movements that a survey would call `turn`.
+
+    Through is the straightest way on, unless that bends clearly to one side.
+    """
     if turn == "u_turn":
         return back
     straightest = np.abs(bend_deg) <= np.abs(bend_deg).min() + 5

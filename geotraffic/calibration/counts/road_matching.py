@@ -74,6 +74,7 @@ class _Matcher:
         return site_names(network)[network.roads.end] + ": " + arm_names(network)[0]
 
     def _by_position(self, row: int) -> list[int]:
+        """The road that best fits a count's place, name and heading; both ways if it has none."""
         roads, sites, point = self.network.roads, self.sites, shapely.points(self.xy_m[row])
         carriageways = self.finder.carriageways
         name = sites.name[row]
@@ -110,7 +111,10 @@ class _Matcher:
         return [road] if other < 0 or np.isfinite(bearing_deg) else [road, other]
 
     def _by_selector(self, row: int) -> Seen:
-        """The mean along the roads, with the two directions of a street summed."""
+        """Weights on the roads that a count names, which average along the street.
+
+        The street's two directions are summed.
+        """
         sites, roads = self.sites, self.network.roads
         given = {
             key: value for key in ("road_id", "source_id") if (value := getattr(sites, key)[row])
@@ -128,7 +132,7 @@ class _Matcher:
         return {(road,): roads.length_m[road] / street_m for road in rows.tolist()}
 
     def _along(self, rows: Array, source_id: str, along: int) -> Array:
-        """Those of a line's roads that run as it is drawn, or against that."""
+        """The roads of a source line that run as it is drawn if `along` > 0, or else against it."""
         roads, seams = self.network.roads, self.network.seams
         ids = zip(
             np.append(np.arange(len(roads)), seams.road),
@@ -176,7 +180,7 @@ class _Matcher:
         return self._with_inner_turns(seen)
 
     def _with_inner_turns(self, seen: Seen) -> Seen:
-        """A count inside a junction sees the turns that run over its road."""
+        """A count's weights, with each road inside a junction replaced by the turns over it."""
         turns = self.network.whole_turns
         count = len(self.network.roads)
         whole = dict[tuple[int, ...], float]()
@@ -190,7 +194,8 @@ class _Matcher:
         labels = (f"{table.line[r]} ({names[r]})" if names[r] else f"{table.line[r]}" for r in rows)
         shown = list(dict.fromkeys(labels))
         more = f" and {len(shown) - 20} more" if len(shown) > 20 else ""
-        return f"{table.row_word}{'s' * (len(shown) > 1)} {', '.join(shown[:20])}{more}"
+        plural = "s" if len(shown) > 1 else ""
+        return f"{table.row_word}{plural} {', '.join(shown[:20])}{more}"
 
 
 def _stations(matcher: _Matcher, alike: list[list[int]]) -> Array:
@@ -234,6 +239,7 @@ def _placed(matcher: _Matcher, file_name: str) -> tuple[dict[int, Seen], list[st
 
 
 def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
+    """A count's label, and its longitude and latitude; its road's where it gives none."""
     network, sites, table = matcher.network, matcher.sites, matcher.table
     label, lonlat = sites.name[row], np.array([sites.lon[row], sites.lat[row]])
     if seen:
@@ -256,6 +262,7 @@ def _labelled(matcher: _Matcher, row: int, seen: Seen) -> tuple[str, Array]:
 
 
 def _whole_arms(matcher: _Matcher, seen: list[Seen]) -> dict[int, Array]:
+    """The approaches whose movements are all counted, each with the rows of its counts."""
     network, count = matcher.network, len(matcher.network.roads)
     rows, paths = defaultdict(list), defaultdict(set)
     for row, runs in enumerate(seen):

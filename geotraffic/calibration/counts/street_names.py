@@ -45,4 +45,4 @@ def likeness(one: str, other: str) -> float:
     if one == other:
         return 1.0
     within = f" {one} " in f" {other} " or f" {other} " in f" {one} "
-    return 0.8 * (within or SequenceMatcher(None, one, other).ratio() > 0.85)
+    return 0.8 if within or SequenceMatcher(None, one, other).ratio() > 0.85 else 0.0

@@ -33,7 +33,7 @@ REACH_M = 200.0
 """A trip with an end further than this from every road is left out."""
 FOLDS, _LEAST_FOR_CROSS_VALIDATION = 5, 4
 _TRESPASS = 10.0
-"""So many times its time is what a street for access only seems to take."""
+"""The perceived cost of a street for access only, as a multiple of its travel time."""
 
 
 class TimedRoutes:
@@ -108,7 +108,8 @@ class SpeedFit:
         )
         count = int(routes.placed.sum())
         self.folds = min(FOLDS if folds is None else folds, count)
-        self.folds *= self.folds > 1 and count >= _LEAST_FOR_CROSS_VALIDATION
+        if self.folds < 2 or count < _LEAST_FOR_CROSS_VALIDATION:
+            self.folds = 0
         self._held_out_s = np.full(len(trips.seconds), np.nan)
         self._waiting_s = np.zeros(len(network.roads))
 
@@ -144,7 +145,7 @@ class SpeedFit:
             self._held_out_s[fold == number] = trip_s[fold == number]
 
     def described(self, base: BaseTrips) -> BaseTrips:
-        """The base, with what there is to say about the fit."""
+        """The base, with the fit's assumption and warnings added."""
         trips, placed = self._trips, self._routes.placed
         warnings = list(trips.warnings)
         if not placed.all():

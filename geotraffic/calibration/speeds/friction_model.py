@@ -30,6 +30,7 @@ _STEPS = 4
 
 
 def _indicator(label: Array, value: Array | float) -> sparse.csr_array:
+    """A matrix with a column for each distinct label, and `value` where a row has that label."""
     rows, column = np.arange(len(label)), np.unique(label, return_inverse=True)[1]
     return sparse.csr_array((np.broadcast_to(value, len(rows)), (rows, column)))
 
