@@ -13,7 +13,7 @@ import numpy as np
 
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static import gradient_projection
-from geotraffic.common.columns import Array, group_starts, ratio, sum_by
+from geotraffic.common.columns import Array, group_starts, min_by, ratio, sum_by
 
 INERTIA_S = 20.0
 """Our assumption: all of a pair's drivers leave their route only to save twice as much."""
@@ -21,9 +21,7 @@ INERTIA_S = 20.0
 
 def least(routes: Routes, cost_s: Array, pair_count: int) -> Array:
     """Each pair's least of a value per route; infinite if it has no route."""
-    least_s = np.full(pair_count, np.inf)
-    np.minimum.at(least_s, routes.pair, cost_s)
-    return least_s
+    return min_by(routes.pair, cost_s, pair_count)
 
 
 def of_cheapest(routes: Routes, cost_s: Array, value: Array, pair_count: int) -> Array:

@@ -15,7 +15,12 @@ from geotraffic.assignment.loading.solver_run import Loading, mesh_for, solve, w
 from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import TravelTimes
 from geotraffic.assignment.loading.travel_times import CountLog, TravelTimeMeter, between
-from geotraffic.assignment.route_choice import ChoiceParameters, RouteChoice, RouteCosts
+from geotraffic.assignment.route_choice import (
+    ChoiceParameters,
+    NextIterate,
+    RouteChoice,
+    RouteCosts,
+)
 from geotraffic.common.cores import side_by_side
 from geotraffic.common.progress import Progress, silent
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -121,11 +126,12 @@ def find_equilibrium(
         loading, log = load(propagator.problem(loaded), stage)
         passed, measured = log.passed(), meter.measured(log)
         costs = choice.costs(loaded, propagator.as_foreseen(measured))
-        forecast, driven = side_by_side(
-            partial(choice.next_iterate, costs, before or costs),
-            partial(propagator.propagate, shares, measured),
-            threads,
-        )
+        drive = partial(propagator.propagate, shares, measured)
+        if timeline.dynamic:
+            choose = partial(choice.next_iterate, costs, before or costs)
+            forecast, driven = side_by_side(choose, drive, threads)
+        else:
+            forecast, driven = NextIterate(shares, unsettled_h=0.0), drive()
         convergence = Convergence(
             gap=costs.gap if timeline.dynamic else 0.0,
             mistimed_share=propagator.mistimed_share(loaded, driven, passed),
@@ -144,7 +150,6 @@ def find_equilibrium(
         times = between(loaded.times, measured, 2 * misfit)
     # The measured times say when cars passed each road, but they set off as they were loaded.
     driven = replace(driven, starting=loaded.starting, leaving=loaded.leaving)
-    unsettled_h = forecast.unsettled_h if timeline.dynamic else 0.0
     return Outcome(
-        timeline, loading, measured, number, driven, costs, times, costs.gap, unsettled_h
+        timeline, loading, measured, number, driven, costs, times, costs.gap, forecast.unsettled_h
     )

@@ -18,10 +18,9 @@ from geotraffic.assignment.loading.route_tracing import (
 )
 from geotraffic.assignment.outside_map import Outside
 from geotraffic.assignment.reference import Reference, ReferenceCosts, mean_between
-from geotraffic.assignment.route_choice import half_way_s
+from geotraffic.assignment.route_choice import half_way_s, with_cheaper_routes
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.cost_curves import TRESPASS_S
-from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, ratio, sum_by
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -57,12 +56,8 @@ def _with_passing_short_cuts(outcome: Outcome, shares: RouteShares) -> RouteShar
         costs = timeline.costs[np.searchsorted(interval_s[1:], span_s[0], side="right")]
         element_s = half_way_s(timeline, timeline.base.routes, outcome.times, np.array(span_s))
         element_s += costs.penalty_s
-        best_s = np.minimum(
-            least(shares.routes, shares.routes.along(element_s) + access_s, shares.pair_count),
-            least(found, found.along(element_s) + router.pairs.access_s(found), shares.pair_count),
-        )
-        to_beat_s = np.nan_to_num(best_s, posinf=0) - LEAST_SAVING_S
-        found = found.plus(router.quickest(element_s, to_beat_s)[1])
+        known_s = least(shares.routes, shares.routes.along(element_s) + access_s, shares.pair_count)
+        found = with_cheaper_routes(router, found, element_s, known_s, np.isfinite(known_s))
     return shares.plus(found)
 
 

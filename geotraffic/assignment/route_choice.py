@@ -14,6 +14,7 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.assignment.loading.tracing_kernels import TravelTimes
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.rerouting import LEAST_SAVING_S
+from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array, ratio
 
 _SWEEPS = 5
@@ -102,6 +103,16 @@ def half_way_s(timeline: Timeline, routes: Routes, times: TravelTimes, span_s: A
     return _element_times_s(timeline, times, span_s + mean_s / 2)
 
 
+def with_cheaper_routes(
+    router: Router, found: Routes, element_s: Array, known_s: Array, is_wanted: Array
+) -> Routes:
+    """The routes found so far, and each wanted pair's quickest if it beats them and `known_s`."""
+    found_s = found.along(element_s) + router.pairs.access_s(found)
+    best_s = np.minimum(known_s, least(found, found_s, len(router.pairs)))
+    to_beat_s = np.where(is_wanted, best_s - LEAST_SAVING_S, 0)
+    return found.plus(router.quickest(element_s, to_beat_s)[1])
+
+
 class RouteChoice:
     """The route choice of one run."""
 
@@ -141,12 +152,8 @@ class RouteChoice:
             element_s = time_s + self._parameters.penalty_s[interval]
             cost_s = routes.along(element_s) + access_s
             known_s = np.minimum(cost_s, behaviour.perceived_s(routes, cost_s))
-            found_s = found.along(element_s) + pairs.access_s(found)
-            best_s = np.minimum(
-                least(routes, known_s, len(pairs)), least(found, found_s, len(pairs))
-            )
-            to_beat_s = np.where(behaviour.wanted_veh_h > 0, best_s - LEAST_SAVING_S, 0)
-            found = found.plus(self._router.quickest(element_s, to_beat_s)[1])
+            best_s, is_wanted = least(routes, known_s, len(pairs)), behaviour.wanted_veh_h > 0
+            found = with_cheaper_routes(self._router, found, element_s, best_s, is_wanted)
         return found, observed
 
     def costs(self, flows: PathFlows, times: TravelTimes) -> RouteCosts:

@@ -100,7 +100,7 @@ class Base:
         if not (resolved.has_incidents and len(trips.pairs)):
             return stage(trips, resolved, grid)
         planned = resolved.without_incidents()
-        usual = stage(trips, planned, _totals(planned))
+        usual = stage(trips, planned, totals_only(planned))
         trips = replace(as_reference(usual, planned, threads), routes_given=trips.routes_given)
         hit = stage(trips, resolved, grid, keeps_routes=True, plans=usual.timeline.plans)
         return replace(
@@ -143,7 +143,8 @@ class Base:
 
     def _without_scheme(self, scenario: Scenario, threads: int, progress: Progress) -> BaseTrips:
         """The equilibrium of a scenario without its scheme, which is found only once."""
-        if _key(scenario) not in self._equilibria:
+        key = _key(scenario)
+        if key not in self._equilibria:
             update = self.inherited | {"output": Output()}
             plain = without_scheme(self.network, scenario).model_copy(update=update)
             resolved = resolve(self.network, plain).without_incidents()
@@ -151,9 +152,9 @@ class Base:
             def report(_: str, share: float) -> None:
                 progress("Simulating the base", share)
 
-            outcome = self.settle(plain, resolved, _totals(resolved), threads, report)
-            self._equilibria[_key(scenario)] = as_reference(outcome, resolved, threads)
-        return self._equilibria[_key(scenario)]
+            outcome = self.settle(plain, resolved, totals_only(resolved), threads, report)
+            self._equilibria[key] = as_reference(outcome, resolved, threads)
+        return self._equilibria[key]
 
     def _on_its_roads(self, trips: BaseTrips, resolved: ResolvedScenario) -> BaseTrips:
         """A stage's trips, carried over to any roads that a scenario cuts or builds."""
@@ -189,7 +190,3 @@ class Base:
 
 def _key(scenario: Scenario) -> str:
     return conditions(scenario) + repr(scenario.development)
-
-
-def _totals(resolved: ResolvedScenario) -> OutputGrid:
-    return totals_only(resolved.network.roads.length_m, resolved.duration_s)

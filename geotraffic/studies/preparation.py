@@ -106,7 +106,7 @@ def _with_counted_profile(
 def _with_route_constants(base: BaseTrips, plain: ResolvedScenario, threads: int) -> BaseTrips:
     """Fitted trips whose drivers keep to their routes, which are not all the quickest."""
     plain = replace(plain, dynamic=False, demand=Demand(response="none"))
-    grid = totals_only(base.network.roads.length_m, plain.duration_s)
+    grid = totals_only(plain)
     outcome = find_equilibrium(build_timeline(base, plain, threads), plain, grid, threads)
     return as_reference(outcome, plain, threads)
 

@@ -108,7 +108,7 @@ def simulate_totals(
     `present` has the cars that drive or wait, at the end and at each multiple of `every_s`.
     """
     check_size(resolved)
-    grid = totals_only(resolved.network.roads.length_m, resolved.duration_s, every_s)
+    grid = totals_only(resolved, every_s)
     outcome = base.settle(scenario, resolved, grid, 1, progress)
     if not base.has_scheme(scenario):
         base.record(scenario, resolved, outcome, 1)

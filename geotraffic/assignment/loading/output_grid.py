@@ -36,10 +36,11 @@ class OutputGrid:
     layer_every: int
 
 
-def totals_only(length_m: Array, duration_s: float, every_s: float | None = None) -> OutputGrid:
+def totals_only(resolved: ResolvedScenario, every_s: float | None = None) -> OutputGrid:
     """The coarsest grid, for runs of which only the totals are read."""
+    duration_s = resolved.duration_s
     edges_s = np.append(np.arange(0, duration_s - 1e-6, every_s or duration_s), duration_s)
-    return OutputGrid(np.ones(len(length_m), np.int64), edges_s, 1)
+    return OutputGrid(np.ones(len(resolved.network.roads), np.int64), edges_s, 1)
 
 
 def choose_grid(

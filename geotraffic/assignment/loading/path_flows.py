@@ -149,9 +149,9 @@ class Propagator:
             open_at_end = np.zeros(len(turns), bool)
             still_shut = np.array([*(each[turns] for each in shut[k:]), open_at_end])
             intervals_shut = still_shut.argmin(axis=0)
-            reference_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
+            usual_s = np.median(leg_s[legs, max(clear - 5, 0) : clear], axis=1)[:, None]
             meanwhile = at_s[clear:] < edges_s[k + intervals_shut, None]
-            leg_s[legs, clear:] = np.where(meanwhile, reference_s, leg_s[legs, clear:])
+            leg_s[legs, clear:] = np.where(meanwhile, usual_s, leg_s[legs, clear:])
         return times._replace(leg_s=leg_s)
 
     def problem(self, path_flows: PathFlows) -> Problem:

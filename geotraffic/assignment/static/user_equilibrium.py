@@ -169,7 +169,7 @@ class Router:
         )
 
     def priced(self, curves: Array, routes: Routes) -> Array:
-        """Each element's cost at the flows of some routes."""
+        """Each element's cost at the flows of some routes. A discounted curve may dip below 0."""
         return np.maximum(costs_s(curves, routes.flows_veh_h(self.element_count)), 0)
 
     def balance(

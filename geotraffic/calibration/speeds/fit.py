@@ -118,7 +118,7 @@ class SpeedFit:
     ) -> tuple[BaseTrips, ResolvedScenario]:
         """Simulate, and give the roads the friction that explains what the waiting does not."""
         timeline = build_timeline(base, resolved, self._threads)
-        grid = totals_only(base.network.roads.length_m, resolved.duration_s)
+        grid = totals_only(resolved)
         loading = one_loading(timeline, resolved, grid, self._threads, progress)
         progress("Fitting to trip times", 0)
         speed_kmh = road_measures(timeline, loading, resolved.duration_s)["speed_kmh"]

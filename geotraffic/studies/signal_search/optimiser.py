@@ -104,7 +104,7 @@ class _Optimiser:
         inner_s = sorted({*asked_s, *switches_s(list(compress(self.given, self.free)))})
         if resolved.has_incidents:  # plans are made for the traffic that drivers expect
             resolved = resolved.without_incidents()
-            grid = totals_only(resolved.network.roads.length_m, resolved.duration_s)
+            grid = totals_only(resolved)
             outcome = self._study.base.settle(self._study.scenario, resolved, grid, self._threads)
         self.periods = []
         for times_s in pairwise([-np.inf, *inner_s, np.inf]):
