@@ -21,7 +21,8 @@ def run_job(job: Job, threads: int | None, progress: Progress) -> RunData:
         raise InputError(f"threads must be a whole number from 1 on, not {threads!r}.")
     count = simulation.thread_count(threads)
     with located(job.file):
-        return simulation.simulate(prepare(job, count, progress), count, progress)[1]
+        study = prepare(job, count, progress, outlasts_interrupt=True)
+        return simulation.simulate(study, count, progress)[1]
 
 
 def _run(source: Any, settings: Scenario, threads: int | None) -> Result:

@@ -18,6 +18,7 @@ _MAIN_FILES = {
     "scenario.sumocfg": "run with sumo -c, or open in sumo-gui",
     "sweep.csv": "the ranking",
     "tables.xlsx": "the junctions, to paste into a study",
+    "validation.xlsx": "the flows against the counts",
     "runs": "the whole result of each variant",
     "roads.geojson": "a line per directed road",
     "summary.json": "the figures",
@@ -115,6 +116,8 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{summary['duration_min']:g} min from {summary['start']} with {source[demand['source']]}"
         + ", fitted to counts" * demand["calibrated"]
     )
+    for correction in summary["corrections"]:
+        say(f"As it is: {correction}")
     for change in summary["changes"]:
         say(f"Change: {change}")
     under_way = f" and {cars['initial']:,.0f} under way at the start" * (cars["initial"] >= 0.5)
@@ -136,8 +139,8 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{summary['vehicle_km']:,.0f} vehicle-km at {summary['mean_speed_kmh']:.1f} km/h, "
         f"{summary['delay_h']:,.1f} hours of delay"
     )
-    if fit:
-        held_out, counts = fit["held_out_error_share"], counted(fit["matched"], "count")
+    if fit and (used := fit["matched"] - fit["suspect"]):
+        held_out, counts = fit["held_out_error_share"], counted(used, "count")
         say(
             f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {counts}"
             + ("" if held_out is None else f"; error on counts left out {held_out:.0%}")

@@ -172,6 +172,11 @@ def counts_layer(counts: Table) -> Layer:
     return Layer("counts", counts, "Point", points)
 
 
+def count_sites_layer(sites: Table) -> Layer:
+    """A point for each site that is worth counting next."""
+    return Layer("count_sites", sites, "Point", shapely.points(sites["lon"], sites["lat"]))
+
+
 def backdrop_layer(network: Network) -> Layer:
     """Water and parks, a polygon each."""
     parts, row = shapely.get_parts(network.backdrop.geometry, return_index=True)

@@ -45,6 +45,10 @@ def save_run(
             write_own_programs(data, stage / "signals.add.xml")
         if data.trips is not None and len(data.trips["trips"]):
             _write_trips(data.trips, stage / own_name(folder, "trips.csv"))
+        if data.counts is not None:
+            from geotraffic.export.validation_workbook import write_validation
+
+            write_validation(data.counts, data.summary, stage / own_name(folder, "validation.xlsx"))
         if {"geojson", "gpkg"} & set(formats):
             _write_gis(data, stage, formats, progress)
         if "html" in formats:
@@ -83,6 +87,8 @@ def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: 
     shown = [layers.junctions_layer(data), layers.density_layer(data), layers.roads_layer(data)]
     if data.movements is not None:
         shown.insert(1, layers.movements_layer(network, data.movements))
+    if data.count_sites is not None and len(data.count_sites["rank"]):
+        shown.insert(0, layers.count_sites_layer(data.count_sites))
     styled = [
         StyledLayer(replace(layer, progress=progress), RUN_STYLES[layer.name]) for layer in shown
     ]

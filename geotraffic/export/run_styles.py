@@ -20,9 +20,15 @@ _SPEED_OVER_TIME = Style(
     name="Speed",
 )
 _WIDTH = FLOW_WIDTH.format('"flow_veh_h"')
+_COUNT_CLASS = """if(attribute('suspect'), 3, ("geh" >= {}) + ("geh" >= {}))""".format(
+    *scales.FIT.breaks
+)
 
 RUN_STYLES = {
-    "counts": Style("Counts: GEH", scales.FIT, '"geh"', "not matched", visible=False),
+    "count_sites": Style(
+        "Where to count next: rank", scales.NEXT_COUNTS, '"rank"', "", visible=False
+    ),
+    "counts": Style("Counts: GEH", scales.COUNTS, _COUNT_CLASS, "not matched", visible=False),
     "junctions": Style("Junctions: level of service", scales.SERVICE, LEVEL, visible=False),
     "movements": Style(
         "Movements: level of service", scales.SERVICE, LEVEL, width=_WIDTH, visible=False

@@ -119,3 +119,9 @@ SERVICE = categories(
     "Level of service", dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True))
 )
 FIT = graduated("GEH of a count", (5, 10), (FREE_TO_JAMMED[0], *FREE_TO_JAMMED[2::2]))
+SUSPECT, NEXT_COUNT = INK, "#2e9b57"
+COUNTS = categories(
+    "Count", dict(zip((*FIT.labels, "suspect, left out"), (*FIT.colours, SUSPECT), strict=True))
+)
+"""The classes of `FIT`, and then the suspect counts."""
+NEXT_COUNTS = graduated("Rank", (6,), (NEXT_COUNT, "#8fd0a5"), (1, 0))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from geotraffic.export.answers.parts import is_made_up
 from geotraffic.export.folder import own_name
 from geotraffic.export.spreadsheets import write_table
 from geotraffic.export.templating import NOT_IN_XML
+from geotraffic.export.workbooks import Sheet, new_workbook
 from geotraffic.results.comparison.side_by_side import Column, JunctionTable, SideBySide
 
 MOST_JUNCTIONS = 200
@@ -31,59 +31,11 @@ _TOTALS = {
     "trips_deterred": "Trips put off",
     "trips_cut_off": "Trips cut off",
 }
-_FILLS = {"heading": "DDE6F0", "junction": "F1F3F5", "E": "FDE3C4", "F": "F8C9C4"}
+_FILL_BY_LEVEL = {"E": "amber", "F": "red"}
 
 
-class _Sheet:
-    """Writes rows in which text stays text."""
-
-    def __init__(self, book: Any, title: str, widths: Sequence[float]) -> None:
-        from openpyxl.utils import get_column_letter
-
-        self.page = page = book.create_sheet(title)
-        page.sheet_view.showGridLines = False
-        page.page_setup.orientation, page.page_setup.fitToHeight = "landscape", 0
-        page.sheet_properties.pageSetUpPr.fitToPage = True
-        for column, width in enumerate(widths, 1):
-            page.column_dimensions[get_column_letter(column)].width = width
-        self.row, self._style = 0, cache(self._new_style)
-
-    def _new_style(self, kind: str, number_format: str, place: str, edge: bool) -> Any:
-        """As cells hold it. openpyxl would take ten times as long to work it out for each."""
-        from openpyxl.cell import Cell
-        from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
-
-        style, rule = Cell(self.page), Side("thin", "C3C9D0")
-        style.number_format = "General" if number_format == "@" else number_format
-        style.font = Font("Calibri", 10, b=kind in ("heading", "junction"))
-        style.alignment = Alignment(place, "center", wrap_text=place != "right")
-        style.border = Border(left=rule if edge else Side(), bottom=rule)
-        if kind in _FILLS:
-            style.fill = PatternFill("solid", _FILLS[kind])
-        return style._style
-
-    def put(
-        self,
-        column: int,
-        value: Any,
-        kind: str = "",
-        number_format: str = "@",
-        *,
-        place: str = "left",
-        edge: bool = False,
-    ) -> None:
-        cell = self.page.cell(self.row, column)
-        if isinstance(value, str):
-            cell.value, cell.data_type = NOT_IN_XML.sub(" ", value), "s"
-        elif value is not None and value == value:
-            cell.value = round(float(value), 3)
-        cell._style = self._style(kind, number_format, place, edge)
-
-    def merge(self, first: int, last: int) -> None:
-        """Some columns of the last row, which have their styles already."""
-        from openpyxl.worksheet.cell_range import CellRange
-
-        self.page.merged_cells.ranges.add(CellRange(None, first, self.row, last, self.row))
+class _Sheet(Sheet):
+    """A sheet with the same few columns for each run."""
 
     def add(
         self, labels: Sequence[str], runs: Iterable[Sequence[Any] | None] = (), kind: str = ""
@@ -96,7 +48,7 @@ class _Sheet:
             for k, value in enumerate(values or [None] * len(HEADINGS)):
                 column = len(labels) + 1 + run * len(HEADINGS) + k
                 place = "center" if k == 3 or kind == "heading" else "right"
-                fill = value if k == 3 and value in ("E", "F") else kind
+                fill = _FILL_BY_LEVEL.get(value, kind) if k == 3 and value else kind
                 self.put(column, value, fill, _FORMATS[k], place=place, edge=not k)
 
     def add_heading(self, labels: Sequence[str], runs: Sequence[Column]) -> None:
@@ -140,7 +92,7 @@ def _junctions(
         control = " → ".join(dict.fromkeys(filter(None, (table.controls[k] for k in rows))))
         whole = [table.whole[k] for k in rows]
         overview.add([table.name, control], whole)
-        detail.add([f"{table.name} ({control})", "", ""], whole, "junction")
+        detail.add([f"{table.name} ({control})", "", ""], whole, "total")
         detail.merge(1, 3)
         for labels, values in table.movements.items():
             detail.add(labels, [values[k] for k in rows])
@@ -170,12 +122,9 @@ def _notes(book: Any, columns: Sequence[Column], time: str) -> None:
 
 def write_study_tables(runs: SideBySide, stage: Path, folder: Path) -> None:
     """Write both into the `stage` of a folder. A study has sheets for each of its peaks."""
-    from openpyxl import Workbook
-
     path = stage / own_name(folder, "movements.csv")
     write_table(path, runs.long_table(), lambda name: 7 if name in ("lon", "lat") else 3)
-    book, tables, groups = Workbook(), runs.junctions(MOST_JUNCTIONS), runs.groups()
-    book.remove(book.worksheets[0])
+    book, tables, groups = new_workbook(), runs.junctions(MOST_JUNCTIONS), runs.groups()
     _totals(book, runs.columns)
     for number, group in enumerate(groups, 1):
         group = [each for each in group if each.movements]

@@ -1,6 +1,7 @@
 """What a user should know about a finished network, in a few sentences."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,36 @@ from geotraffic.network.road_classes import MAIN_RANK, ranks
 
 _MOSTLY, _NOTABLE_SHARE = 0.5, 0.1
 """The shares of the length from which guesses, and roads that are cut off, call for action."""
+_BY_CLASS = "of the road length, by road class"
+
+
+def _guess_warnings(network: Network) -> list[str]:
+    """Say how much of the lanes and the speed limits is guessed, if any is."""
+    roads = network.roads
+    guesses = [
+        f"{what} on {_share(network, guessed)}"
+        for what, guessed in (("lanes", roads.lanes_guessed), ("speed limits", roads.speed_guessed))
+        if guessed.any()
+    ]
+    if not guesses:
+        return []
+    main_m = roads.length_m * ((ranks(roads.highway) >= MAIN_RANK) | (roads.highway == "road"))
+    warning = remark_if(
+        main_m @ roads.lanes_guessed <= _MOSTLY * main_m.sum(),
+        f"Guessed {' and '.join(guesses)} {_BY_CLASS}.",
+        "Lanes decide where it jams, so correct those of the main roads, in roads.geojson or in a "
+        "[[change]] with existing = true.",
+    )
+    return [warning]
+
+
+def with_guesses_restated(network: Network) -> Network:
+    """A network whose roads were corrected after import, with the warning that now holds."""
+    warnings: list[str] = []
+    for each in network.warnings:
+        is_on_guesses = each.startswith("Guessed") and _BY_CLASS in each
+        warnings += _guess_warnings(network) if is_on_guesses else [each]
+    return replace(network, warnings=tuple(warnings))
 
 
 def report(network: Network, log: Log) -> None:
@@ -30,21 +61,7 @@ def report(network: Network, log: Log) -> None:
             f"Found {counted(int(size['signals']), 'signal')}, "
             f"{crossings:,} of them only for pedestrians."
         )
-    guesses = [
-        f"{what} on {_share(network, guessed)}"
-        for what, guessed in (("lanes", roads.lanes_guessed), ("speed limits", roads.speed_guessed))
-        if guessed.any()
-    ]
-    if guesses:
-        main = (ranks(roads.highway) >= MAIN_RANK) | (roads.highway == "road")
-        main_m = roads.length_m * main
-        log.warnings.append(
-            remark_if(
-                main_m @ roads.lanes_guessed <= _MOSTLY * main_m.sum(),
-                f"Guessed {' and '.join(guesses)} of the road length, by road class.",
-                "Lanes decide where it jams, so correct those of the main roads in roads.geojson.",
-            )
-        )
+    log.warnings += _guess_warnings(network)
     if reasons := Counter(network.left_out.reason.tolist()):
         listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
         log.remark(f"Left out {counted(reasons.total(), 'line')}: {listed}.")

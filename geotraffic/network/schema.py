@@ -236,3 +236,7 @@ class Elements:
     seams: Seams = field(default_factory=no_seams)
     banned_paths: BannedPaths = field(default_factory=BannedPaths.of)
     given_controls: GivenControls = field(default_factory=GivenControls)
+    corrections: tuple[str, ...] = ()
+    """What a scenario has said of the town as it is, beyond the map, in plain sentences."""
+    correction_keys: tuple[str, ...] = ()
+    """A fingerprint of each entry that said so. It keeps an entry from being applied twice."""

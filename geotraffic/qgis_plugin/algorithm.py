@@ -205,6 +205,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def loaded(self, project: Any) -> None:
         """Called once the result is there, if the project may be changed."""
 
+    def make_latest_base(self, project: Any) -> None:
+        """Have the project's later what-ifs build on this result, unless they name another."""
+        project.writeEntry(PROJECT_SCOPE, LATEST_BASE, project.writePath(str(self.folder)))
+
     def postProcessAlgorithm(self, context: Any, _feedback: Any) -> dict[str, Any]:
         if not self._done:
             return {}

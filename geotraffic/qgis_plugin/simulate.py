@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from . import compat, showing
-from .algorithm import LATEST_BASE, PROJECT_SCOPE, Algorithm, summary_of
+from .algorithm import Algorithm, summary_of
 from .inputs import Inputs, wgs84
 
 _OSM_SUFFIXES, _TABLE_SUFFIXES = (".pbf", ".osm"), (".csv", ".tsv", ".txt", ".xlsx")
@@ -59,6 +59,8 @@ class Simulate(Algorithm):
         file("TRIPS", "Trip table", "Tables (*.csv *.xlsx *.omx)")
         self.add_layer("ZONES", "Zones of the trip table", compat.ANY_TABLE, advanced=True)
         self.add_layer("SIGNALS", "Points at signals", compat.POINTS)
+        label = "Give a signal to busy crossings that probably have one"
+        self.add(QgsProcessingParameterBoolean("GUESS_SIGNALS", label, False, True))
         file("SIGNAL_PLANS", "Signal plans", "Plans (*.toml)", advanced=True)
         for name, (_, label) in _COLUMNS.items():
             field = QgsProcessingParameterField(
@@ -101,6 +103,8 @@ class Simulate(Algorithm):
             "start": self.text("START"),
             "duration_min": self.number("DURATION_MIN"),
             "signals": inputs.copy(self.source("SIGNALS")),
+            "guess_signals": self.parameterAsBoolean(self.values, "GUESS_SIGNALS", self.context)
+            or None,
             "signal_plans": self.file("SIGNAL_PLANS"),
             "demand.scale": self.number("DEMAND_SCALE"),
             "demand.counts": counts,
@@ -115,7 +119,7 @@ class Simulate(Algorithm):
         )
 
     def loaded(self, project: Any) -> None:
-        project.writeEntry(PROJECT_SCOPE, LATEST_BASE, project.writePath(str(self.folder)))
+        self.make_latest_base(project)
 
     def headline(self) -> tuple[str, str]:
         summary = summary_of(self.folder)

@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
     QgsProcessingParameterPoint,
     QgsProcessingParameterString,
@@ -24,6 +25,8 @@ _CHANGES = {
     "Narrow, to the lanes below": "lanes",
     "Slow, to the speed limit below": "speed_kmh",
     "Development at the point, with the trips below": "development",
+    "Signal at the point, with any cycle below": "signal",
+    "No signal at the point": "remove",
 }
 _BEARINGS_DEG = {
     "Both": None,
@@ -76,12 +79,16 @@ class WhatIf(OnBase):
     Or edit the base's "Whole run" layer, its lanes, speed limits or lines, and give it as the
     edited roads. The edits need not be saved.
 
+    To correct the map, tick "This is the town as it is". The lanes or the limit are then set, up or
+    down, and the base is made and fitted again with them. The result becomes the latest base.
+
     Blue roads lose traffic, and orange ones gain it. To try one scheme on top of another, give the
     first one's result folder as the base.
     """
 
     key, title = "whatif", "What if"
     layer_name, shown = "difference", "comparison"
+    _corrects = False
 
     def add_inputs(self) -> None:
         self.add_base()
@@ -92,8 +99,11 @@ class WhatIf(OnBase):
         self.add(
             QgsProcessingParameterEnum("DIRECTION", "Direction", list(_BEARINGS_DEG), False, 0)
         )
-        self.add_number("LANES", "Lanes each way, to narrow to", 1, 1)
-        self.add_number("SPEED_KMH", "Speed limit in km/h, to slow to", 30, 1)
+        label = "This is the town as it is: correct the base, and compare nothing"
+        self.add(QgsProcessingParameterBoolean("EXISTING", label, False, True))
+        self.add_number("LANES", "Lanes each way, to narrow or correct to", 1, 1)
+        self.add_number("SPEED_KMH", "Speed limit in km/h, to slow or correct to", 30, 1)
+        self.add_number("CYCLE_S", "The signal's cycle in seconds", None, 20)
         self.add_number("ARRIVING_VEH_H", "Cars an hour that arrive at the development", 100, 0)
         self.add_number("LEAVING_VEH_H", "Cars an hour that leave it", 100, 0)
         self.add_number("PASS_BY_PERCENT", "Of those, the % that were driving past anyway", 0, 0)
@@ -106,6 +116,10 @@ class WhatIf(OnBase):
         super().look_at_project(project)
         named = any(self.values.get(name) for name in ("POINT", "STREET", "EDITED", "MORE"))
         selection(self, project, look_around=not named)
+        self._corrects = self.parameterAsBoolean(self.values, "EXISTING", self.context)
+        self.layer_name, self.shown = (
+            ("roads", "") if self._corrects else (WhatIf.layer_name, WhatIf.shown)
+        )
 
     def _roads(self, inputs: Inputs) -> dict[str, Any]:
         source = self.source("ROADS")
@@ -138,11 +152,27 @@ class WhatIf(OnBase):
             "pass_by_share": (self.number("PASS_BY_PERCENT") or 0) / 100,
         }
 
+    def _signal(self, road: dict[str, Any], *, remove: bool) -> dict[str, Any]:
+        if "near" not in road:
+            raise QgsProcessingException("Pick the point where the junction is.")
+        at = {"lon": road["near"][0], "lat": road["near"][1]}
+        return {"at": at, **({"remove": True} if remove else {"cycle_s": self.number("CYCLE_S")})}
+
     def fill(self, inputs: Inputs) -> list[Any]:
         inputs.keys = {"base": self.base, "network": inputs.copy(self.source("EDITED"), "edited")}
         key = list(_CHANGES.values())[self.choice("CHANGE")]
         bearing_deg = list(_BEARINGS_DEG.values())[self.choice("DIRECTION")]
         road, times = self._roads(inputs), {"start": self.text("START"), "end": self.text("END")}
+        if self._corrects and (key == "development" or inputs.keys["network"]):
+            raise QgsProcessingException(
+                "A development or edited roads cannot correct a base. Give such roads to Simulate."
+            )
+        more = {**times, "existing": self._corrects or None}
+        if key in ("signal", "remove"):
+            inputs.entries.append(
+                ("signal", {**self._signal(road, remove=key == "remove"), **more})
+            )
+            return ["run"]
         if key == "development":
             inputs.entries.append((key, {**self._development(road), **times}))
             return ["run"]
@@ -156,13 +186,22 @@ class WhatIf(OnBase):
             raise QgsProcessingException("The times are for a change to some roads. Select those.")
         if road:
             sized = key in ("lanes", "speed_kmh")
-            what = {key: self.number(key.upper()), "at_most": True} if sized else {key: True}
+            at_most = not self._corrects or None
+            what = {key: self.number(key.upper()), "at_most": at_most} if sized else {key: True}
             inputs.entries.append(
-                ("change", {"road": {**road, "bearing_deg": bearing_deg}, **what, **times})
+                ("change", {"road": {**road, "bearing_deg": bearing_deg}, **what, **more})
             )
         return ["run"]
 
+    def loaded(self, project: Any) -> None:
+        if self._corrects:
+            self.make_latest_base(project)
+
     def headline(self) -> tuple[str, str]:
+        if self._corrects:
+            summary = summary_of(self.folder)
+            sentence = f"The base is corrected, and loses {summary['delay_h']:,.1f} hours."
+            return f"Traffic: {summary['name']}, corrected", sentence
         before, after = (summary_of(each)["changes"] for each in (self.base, self.folder))
         news = [each.rstrip(".") for each in after if each not in before] or ["edited roads"]
         summary = summary_of(self.folder / self.shown)

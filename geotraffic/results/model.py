@@ -44,7 +44,8 @@ class RunData:
     the mean `speed_kmh` over it."""
     counts: Table | None
     """A row per count, if any were given: `label`, `lon`, `lat`, `road_ids` (comma-joined; "" if
-    it matched no road), `observed_veh_h`, `simulated_veh_h`, `geh`, `held_out_veh_h`."""
+    it matched no road), `observed_veh_h`, `simulated_veh_h`, `geh`, `held_out_veh_h`. Folders of
+    release 0.3 and before lack `suspect`, `suspect_reason`, `street` and `direction`."""
     summary: dict[str, Any]
     """The content of `summary.json`."""
     scenario_toml: str
@@ -73,3 +74,6 @@ class RunData:
     """From format 3 on: what it takes to measure a part of the run (see `time_window.py`)."""
     retiming: dict[str, Any] | None = None
     """With optimised signals: the corridors `before` and `after` (see `corridors.py`)."""
+    count_sites: Table | None = None
+    """Where to count next, if the run has trips: `rank`, `name`, `lon`, `lat`, `road_ids` and
+    `flow_veh_h`, of both directions together."""

@@ -368,6 +368,8 @@ class Signal(Timed):
         coordinated: Whether an actuated plan keeps its cycle and offset. By default it does if it
             has a `cycle_s` or an `offset_s`.
         remove: Takes the signal away.
+        existing: It describes the town as it is, and is no part of a scheme: it applies before
+            trips are made or fitted, and passes to every scheme on that base.
         start, end: The times of day, like "08:15", between which it holds. By default the whole
             run.
     """
@@ -379,6 +381,7 @@ class Signal(Timed):
     actuated: bool | None = None
     coordinated: bool | None = None
     remove: bool = False
+    existing: bool = False
 
     @property
     def times(self) -> bool:
@@ -440,6 +443,8 @@ class Change(Timed):
             another way. By default 0.4.
         length_m: Only this stretch, centred on the point of `near`. An incident at a point is 100 m
             long by default.
+        existing: It describes the town as it is, and is no part of a scheme: it applies before
+            trips are made or fitted, and passes to every scheme on that base.
         start, end: The times of day, like "08:15", between which it holds. By default the whole
             run.
     """
@@ -458,6 +463,7 @@ class Change(Timed):
     incident: bool = False
     diverting_share: Annotated[Number, Field(ge=0, le=1)] | None = None
     length_m: Annotated[Number, Field(ge=5, le=100_000)] | None = None
+    existing: bool = False
 
     @property
     def stretch_m(self) -> float | None:
@@ -477,6 +483,13 @@ class Change(Timed):
         if self.incident and (self.add or self.filter or self.reverse):
             raise ValueError(
                 "new roads, filters and reversals are planned, and cannot be an incident"
+            )
+        if self.existing and self.incident:
+            raise ValueError("an incident is no part of the town as it is, so leave out existing")
+        builds = self.add or self.filter or self.reverse or self.length_m
+        if self.existing and builds and (self.start or self.end):
+            raise ValueError(
+                "with existing, add, filter, reverse and length_m hold all day: leave out the times"
             )
         if self.diverting_share is not None and not self.incident:
             raise ValueError("diverting_share is for an incident, so give incident = true too")
@@ -502,6 +515,8 @@ class Junction(Section):
         at: The junction.
         control: Its new control. A signal gets a plan for the traffic that it then has.
         minor: The roads that get the stop or give-way signs. By default all but the main road.
+        existing: It describes the town as it is, and is no part of a scheme: it applies before
+            trips are made or fitted, and passes to every scheme on that base.
     """
 
     at: Place
@@ -510,6 +525,7 @@ class Junction(Section):
         BeforeValidator(_underscored),
     ]
     minor: Selector | None = None
+    existing: bool = False
 
     @model_validator(mode="after")
     def _signs_only(self) -> Self:
@@ -606,6 +622,7 @@ class Scenario(Section, ReadOptions):
         duration_min: The length of the run, at most a week.
         warmup_min: The time simulated before `start`, to fill the roads. Unless it is given,
             synthetic trips have 10 to 30, and an earlier run's trips have that run's.
+        guess_signals: Give a signal to each busy crossing that probably has an unmapped one.
         retime_signals: Generate the signal plans again for the changed flows.
         actuated_signals: Make every generated plan actuated.
         signal_periods: Times of day at which generated or optimised plans change.
@@ -632,6 +649,7 @@ class Scenario(Section, ReadOptions):
     date: datetime.date | None = None
     duration_min: Annotated[Positive, Field(ge=0.01, le=7 * 24 * 60)] = 60
     warmup_min: Annotated[Number, Field(ge=0, le=12 * 60)] = 0
+    guess_signals: bool = False
     retime_signals: bool = False
     actuated_signals: bool = False
     signal_periods: Annotated[Entries[Clock], BeforeValidator(_listed)] | None = None

@@ -12,6 +12,7 @@ from typing import Any
 from geotraffic.common.errors import InputError, located, suggest
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import clock_text
+from geotraffic.scenario.existing import existing_entries, numbered
 from geotraffic.scenario.files import make_scenario, overridden, read_toml, rewritten, tables_of
 from geotraffic.scenario.schema import Change, Demand, Scenario, Signal
 
@@ -142,6 +143,11 @@ def _checked(settings: Any, earlier: dict[str, Scenario], folder: Path | None) -
             f"{min(fixed)} belongs to the base, which all variants share. A variant may set "
             f"{', '.join(_SCHEME + _TIME)}, and under demand {', '.join(_LEVEL + _SOURCES)}."
         )
+    if existing_entries(variant):
+        raise InputError(
+            "an entry with existing = true belongs to the base, which all variants share. Move it "
+            "to the top of the scenario."
+        )
     if included is None:
         return variant
     if str(included) not in earlier:
@@ -194,8 +200,8 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
 
 
 def timed_changes(scenario: Scenario) -> tuple[Change, ...]:
-    """The changes that have a start and an end."""
-    return tuple(each for each in scenario.change if each.start and each.end)
+    """The scheme's changes that have a start and an end."""
+    return tuple(each for _, each in numbered(scenario.change) if each.start and each.end)
 
 
 def moved_to(variant: Scenario, start: str) -> Scenario:

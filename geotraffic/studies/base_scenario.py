@@ -1,6 +1,8 @@
 """A scenario that builds on a result: it has that run's roads, trips, plans and settings."""
 
+import tomllib
 from contextlib import suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.results.model import RunData
+from geotraffic.scenario.existing import LISTS, existing_entries, existing_part, fingerprint
 from geotraffic.scenario.files import make_scenario, overridden, recorded_scenario, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.signals import junctions_of
@@ -28,6 +31,8 @@ def _is_built(change: Change) -> bool:
 
 def _can_be_repeated(change: Change) -> bool:
     """Whether it means the same on a network that it has already changed."""
+    if change.existing:  # the network knows that it holds it
+        return True
     sizes = change.lanes or change.speed_kmh or change.capacity_veh_h
     return not (change.add or change.filter or change.reverse or (change.incident and sizes))
 
@@ -43,7 +48,7 @@ def _with_its_trips(earlier: Scenario, folder: Path) -> dict[str, Any]:
 
 
 def _signals_left(earlier: Scenario, own: Scenario, network: Network) -> tuple[Signal, ...]:
-    """The base's entries, less those for junctions that the new scenario times or rebuilds."""
+    """The base's entries, less its scheme's for junctions that the new one times or rebuilds."""
     finder, taken = Finder(network), np.zeros(len(network.junctions), bool)
     for entry in own.signal:
         with suppress(InputError):  # the run will say what is wrong with it
@@ -51,12 +56,16 @@ def _signals_left(earlier: Scenario, own: Scenario, network: Network) -> tuple[S
     for junction in own.junction:
         with suppress(InputError):
             taken[site_of(finder, junction)] = True
-    return tuple(each for each in earlier.signal if not taken[junctions_of(finder, each)].any())
+    return tuple(
+        each
+        for each in earlier.signal
+        if each.existing or not taken[junctions_of(finder, each)].any()
+    )
 
 
 def _without_sizes(change: Change) -> Change | None:
     """What is left of a change for roads that already have its lanes, limit and capacity."""
-    if change.start or change.end:
+    if change.start or change.end or change.existing:
         return change
     sizes = dict.fromkeys(("lanes", "speed_kmh", "capacity_veh_h"))
     rest = change.model_copy(update=sizes | {"at_most": False})
@@ -82,11 +91,38 @@ def on_edited_roads(whole: Scenario, own: Scenario) -> Scenario:
     return whole.model_copy(update={"change": changes})
 
 
+def _less_repeats(earlier: Scenario, own: Scenario) -> Scenario:
+    """A base's scenario without the existing entries that a new scenario gives again."""
+    repeated = set(map(fingerprint, existing_entries(own)))
+    lists = {
+        key: tuple(each for each in getattr(earlier, key) if fingerprint(each) not in repeated)
+        for key in LISTS
+    }
+    return earlier.model_copy(update=lists)
+
+
+def made_again(own: Scenario, run: RunData) -> Scenario:
+    """The base's scenario with `own` on top, to make its trips again on a corrected map."""
+    assert own.base
+    earlier = _less_repeats(make_scenario(tomllib.loads(run.scenario_toml)), own)
+    finder = Finder(run.network, [])
+    corrected = [junctions_of(finder, each) for each in own.signal if each.existing and each.at]
+
+    def is_replaced(entry: Signal) -> bool:
+        return any(np.isin(junctions_of(finder, entry), rows).any() for rows in corrected)
+
+    update: dict[str, Any] = {"signal": tuple(filterfalse(is_replaced, earlier.signal))}
+    has_its_map = earlier.network.exists() if earlier.network else earlier.place or earlier.bbox
+    if own.network or own.place or not has_its_map:
+        update |= _READING | {"network": None if own.place else own.base}
+    return overridden(earlier.model_copy(update=update), own).model_copy(update={"base": None})
+
+
 def on_base(own: Scenario, run: RunData) -> Scenario:
     """The base's scenario with `own` on top. What it returns stands by itself, with no `base`."""
     assert own.base
     folder = own.base
-    earlier = recorded_scenario(run.scenario_toml)
+    earlier = _less_repeats(recorded_scenario(run.scenario_toml), own)
     signals = _signals_left(earlier, own, run.network)
     update: dict[str, Any] = {"retime_signals": False, "signal": signals}
     update |= {"actuated_signals": False, "signal_periods": None}  # its plans hold them
@@ -98,8 +134,8 @@ def on_base(own: Scenario, run: RunData) -> Scenario:
         update |= _READING | {
             "network": None if other_roads else folder,
             "change": tuple(each for each in earlier.change if _can_be_repeated(each)),
-            "junction": (),
-            "signal": tuple(each for each in signals if each.times),
+            "junction": existing_part(earlier)["junction"],
+            "signal": tuple(each for each in signals if each.times or each.existing),
         }
     elif not (earlier.network or earlier.place or earlier.bbox):
         raise InputError(

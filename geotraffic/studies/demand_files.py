@@ -18,6 +18,7 @@ from geotraffic.network.draft import examples
 from geotraffic.network.model import Network
 from geotraffic.readers.sumo.scenario import SumoDemand, read_demand
 from geotraffic.readers.sumo.xml_files import is_sumo_file
+from geotraffic.results.model import RunData
 from geotraffic.scenario.clock import ahead_s
 from geotraffic.scenario.schema import Demand, Scenario
 from geotraffic.scenario.values import Steps
@@ -44,6 +45,12 @@ class Sources:
     stored_by: Scenario | None = None
     """The scenario of the run that stored that base."""
     sumo: SumoDemand | None = None
+    stored_run: RunData | None = None
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether there is a count that lies on a road, and is not suspect."""
+        return bool(self.counts and self.counts.used.any())
 
     def has_own_times(self) -> bool:
         """Whether the trips come with times of day."""
@@ -120,7 +127,14 @@ def read_sources(job: Job) -> Sources:
             )
         with located("demand.trips"):
             stored, stored_by = load_base(demand.trips, job)
-        return Sources(stored.origin["source"], None, *measured, stored, stored_by)
+        return Sources(
+            stored.origin["source"],
+            None,
+            *measured,
+            stored,
+            stored_by,
+            stored_run=job.read_run(demand.trips),
+        )
     if isinstance(demand.trips, Path) and is_sumo_file(demand.trips, "rou|trips|flows"):
         return Sources("table", None, *measured, sumo=job.sumo_demand or read_demand(demand.trips))
     if isinstance(demand.trips, Path):

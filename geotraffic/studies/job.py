@@ -20,6 +20,13 @@ from geotraffic.readers.sumo.xml_files import is_sumo_file
 from geotraffic.results.model import ARCHIVE, RunData
 from geotraffic.results.storage.archive import is_result_folder, read_folder
 from geotraffic.results.storage.scenario_paths import SCENARIO, find_left_behind
+from geotraffic.scenario.existing import (
+    LISTS,
+    existing_part,
+    is_timed_change,
+    lacks_corrections,
+    numbered,
+)
 from geotraffic.scenario.files import (
     combined,
     make_scenario,
@@ -27,14 +34,19 @@ from geotraffic.scenario.files import (
     read_toml,
     recorded_scenario,
 )
+from geotraffic.scenario.resolved.corrections import corrected
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.resolved.resolve import SCHEME, resolve
 from geotraffic.scenario.resolved.road_cuts import cut_for
 from geotraffic.scenario.schema import Scenario
 from geotraffic.scenario.variants import Variants, grouped_variants
-from geotraffic.studies.base_scenario import on_base, on_edited_roads
+from geotraffic.studies.base_scenario import made_again, on_base, on_edited_roads
 
 _TIMES_AND_MODEL = {"start", "weekday", "date", "duration_min", "warmup_min", "model"}
+_MADE_AGAIN = (
+    "The map is corrected since the run in {}, so that run is made again from its own data. This "
+    "result takes its place as a base, and is not compared with it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +76,14 @@ class Job:
 
     @property
     def inherited(self) -> dict[str, Any]:
-        """The part of the scenario's scheme that is its base's."""
+        """What the scenario says of roads and junctions that belongs to its base."""
         own, whole = self.own, self.scenario
         lists = {
-            key: tuple(e for e in getattr(whole, key) if e not in getattr(own, key))
-            for key in ("change", "junction", "signal")
+            key: tuple(e for e in getattr(whole, key) if e.existing or e not in getattr(own, key))
+            for key in LISTS
         }
-        return SCHEME | lists | {"signal_plans": None if own.signal_plans else whole.signal_plans}
+        plans = existing_part(own)["signal_plans"] if own.signal_plans else whole.signal_plans
+        return SCHEME | lists | {"signal_plans": plans}
 
     def check_output(self, folder: Path) -> None:
         """Raise `InputError` if saving to `folder` would replace the result that this builds on."""
@@ -161,9 +174,9 @@ def _with_trips_of_its_run(
         if getattr(earlier, key) and not getattr(scenario, key)
     ]
     if any(
-        each.closed or each.oneway or each.reverse or each.ban_turn_to or each.start or each.end
-        for each in earlier.change
-    ):
+        each.closed or each.oneway or each.reverse or each.ban_turn_to
+        for _, each in numbered(earlier.change)
+    ) or any(map(is_timed_change, earlier.change)):
         lost.append("change")
     if lost:
         entries = ", ".join(f"[[{key}]]" for key in lost)
@@ -173,6 +186,19 @@ def _with_trips_of_its_run(
         )
     warnings.append(sentence if lost else Remark(sentence))
     return scenario.model_copy(update=update)
+
+
+def _with_corrections_of_its_run(
+    network: Network, base: Path | None, scenario: Scenario, read_run: Callable[[Path], RunData]
+) -> Network:
+    """Roads that a run wrote hold its corrections, though their file cannot say so."""
+    folder = base or scenario.demand.trips
+    if not (isinstance(folder, Path) and (folder / ARCHIVE).is_file()):
+        return network
+    earlier = read_run(folder).network
+    return replace(
+        network, corrections=earlier.corrections, correction_keys=earlier.correction_keys
+    )
 
 
 def _over_sumo(scenario: Scenario, sumo: SumoScenario) -> Scenario:
@@ -203,16 +229,20 @@ def load_job(
     own, file, variants, warnings = _scenario_of(source, given)
     progress("Reading roads", 0)
     scenario, base, sumo_demand, read_run = own, None, None, cache(read_folder)
-    if own.base:
+    options = sorted(own.model_fields_set & {"network", *ReadOptions.model_fields})
+    if folder := own.base:
         with located(file), located("base"):
-            base = read_run(own.base)
-            scenario = on_base(own, base)
-        if base.trips is None and scenario.demand.trips != "none":
+            base = read_run(folder)
+            is_corrected = lacks_corrections(base.network.correction_keys, own)
+            scenario = made_again(own, base) if is_corrected else on_base(own, base)
+        if is_corrected:
+            warnings.append(Remark(_MADE_AGAIN.format(folder.name)))
+            own, base = scenario, None
+        elif base.trips is None and scenario.demand.trips != "none":
             warnings.append(
-                f"{own.base.name} is a result folder of format 1, which holds no trips, so they "
+                f"{folder.name} is a result folder of format 1, which holds no trips, so they "
                 "are made again. For a fair comparison, run it with no change too."
             )
-    options = sorted(own.model_fields_set & {"network", *ReadOptions.model_fields})
     path = None if _is_in_memory(source) else scenario.network
     if isinstance(source, Network):
         _refuse_reading_options(options, ". Give it to read_network instead.")
@@ -237,7 +267,11 @@ def load_job(
             scenario = _with_trips_of_its_run(
                 scenario, network, read_run, warnings, inherit=inherit
             )
+        if network.from_results:
+            network = _with_corrections_of_its_run(network, own.base, scenario, read_run)
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
-    network, import_s = cut_for(network, scenario), perf_counter() - began
+    with located(file):
+        network = corrected(cut_for(network, scenario), scenario)
+    import_s = perf_counter() - began
     return Job(scenario, network, file, import_s, read_run, own, base, sumo_demand, variants)

@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
-from geotraffic.calibration.flow_ranges import demand_factor, flow_ranges
+from geotraffic.calibration.flow_ranges import COUNTED_SPREAD, demand_factor, flow_ranges
+from geotraffic.calibration.next_counts import next_counts
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.cores import side_by_side, usable_cores
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.version import __version__
 from geotraffic.common.warning_kinds import warning_facts
 from geotraffic.junctions.signal_plan_text import signals_toml
+from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Network
 from geotraffic.network.place_names import street_names
 from geotraffic.results.measures import drivers, queues, roads_and_turns, summary, trips
+from geotraffic.results.measures.count_tests import used_counts
 from geotraffic.results.measures.displaced_trips import displaced_trips
 from geotraffic.results.measures.grading import Grading, is_long
 from geotraffic.results.measures.gridlock import gridlock_facts
@@ -39,7 +43,6 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.base import Base
 from geotraffic.studies.preparation import Study
-from geotraffic.trips.transfer import Transfer
 
 MOST_DEFAULT_THREADS = 8
 
@@ -50,24 +53,28 @@ def thread_count(asked: int | None) -> int:
 
 
 def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:
-    """The counts against the flows, on the roads and turns of the base."""
-    if study.calibration is None:
+    """The counts against the flows of the town as it is. A scheme is meant to miss them."""
+    calibration, resolved = study.calibration, study.resolved
+    if calibration is None:
         return None, None
-    road_veh_h, turn_veh_h = roads["flow_veh_h"], turns["flow_veh_h"]
-    if study.resolved.lineage is not None:
-        transfer = Transfer(study.base.network, study.resolved.network, study.resolved.lineage)
-        road_veh_h = np.append(road_veh_h, 0)[transfer.first]
-        turn_veh_h = np.append(turn_veh_h, 0)[transfer.turn]
-    return study.calibration.report(road_veh_h, turn_veh_h)
+    has_other_trips = resolved.developments or resolved.scale != 1
+    if study.base.has_scheme(study.scenario) or has_other_trips or resolved.lineage is not None:
+        assert calibration.base_veh_h is not None
+        return calibration.report(calibration.base_veh_h)
+    return calibration.report(np.append(roads["flow_veh_h"], turns["flow_veh_h"]))
 
 
-def _fit_warnings(
-    counts: Table | None, fit: dict[str, Any] | None, resolved: ResolvedScenario
-) -> list[str]:
-    """Trips that were added or taken away on purpose are meant to miss the counts."""
-    if counts and (resolved.developments or resolved.scale != 1):
-        counts = counts | {"geh": 0 * counts["geh"]}
-    return summary.count_fit_warnings(counts, fit)
+def _count_sites(network: Network, base: BaseTrips, roads: Table, counts: Table | None) -> Table:
+    """Where to count next, given this run's counts and those of the run that it builds on."""
+    is_counted = np.zeros(len(network.roads), bool)
+    if base.spread is not None:
+        is_counted |= base.spread <= COUNTED_SPREAD
+    if counts:
+        ids = {each for own in counts["road_ids"][used_counts(counts)] for each in own.split(",")}
+        is_counted |= [
+            each.rstrip(PART_MARK) in ids or each in ids for each in network.roads.road_id
+        ]
+    return next_counts(network, roads["flow_veh_h"], is_counted)
 
 
 def _own_warnings(
@@ -191,7 +198,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         *network.warnings,
         *_own_warnings(outcome, resolved, gridlock, junctions),
         *via_warnings(sites),
-        *_fit_warnings(counts, fit, resolved),
+        *summary.count_fit_warnings(counts, fit),
         *summary.time_fit_warnings(time_fit, resolved),
         *base.warnings,
     ]
@@ -211,6 +218,8 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "demand_factor": demand_factor(timeline, roads["flow_veh_h"]),
         "bottlenecks": queues.bottlenecks(network, streets, roads),
         "waits_to_enter": queues.waits_to_enter(outcome, resolved, streets, roads),
+        "corrections": list(network.corrections),
+        "missing_signals": study.missing_signals,
         "fit": fit,
         "travel_time_fit": time_fit,
         "gridlock": gridlock,
@@ -234,6 +243,9 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         frames=loading.frames,
         series=loading.series,
         counts=counts,
+        count_sites=_count_sites(network, timeline.base, roads, counts)
+        if len(base.pairs)
+        else None,
         summary=facts,
         scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans, resolved.start_s),

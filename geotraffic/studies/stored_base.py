@@ -23,6 +23,7 @@ from geotraffic.network.part_time import SHUT, parse_rules, rules_text
 from geotraffic.network.side_friction import with_friction
 from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.results.storage.base_trips import read_trips
+from geotraffic.scenario.existing import lacks_corrections
 from geotraffic.scenario.files import recorded_scenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.base import Base, conditions
@@ -102,11 +103,19 @@ def load_base(folder: Path, job: Job) -> tuple[Base, Scenario]:
     as_stored = stored_by.model_copy(update={"demand": stored_by.demand.of_drivers()})
     # Only `base` takes over the run's own roads, and with them the changes that it had in force.
     is_same_network = job.base is run and job.network.roads is run.network.roads
+    is_corrected = lacks_corrections(run.network.correction_keys, scenario)
+    if is_corrected:
+        warnings.append(
+            f"The trips in {name} were made before the map was corrected as it is here, and are "
+            "kept as they are. Put the entries with existing = true into that run's scenario too, "
+            "and run it again."
+        )
+    is_settled = run.summary["version"] == __version__ and not is_corrected
     base = Base(
         trips=replace(trips, assumptions=[sentence], warnings=warnings),
         origin=origin,
         inherited=job.inherited,
-        settled_for=conditions(as_stored) if run.summary["version"] == __version__ else None,
+        settled_for=conditions(as_stored) if is_settled else None,
         on_other_roads=not is_same_network,
     )
     return base, stored_by

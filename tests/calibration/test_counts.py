@@ -7,7 +7,6 @@ from pytest import approx
 
 import geotraffic as gt
 from tests.builders import (
-    LANE_VEH_H,
     by_source,
     chain,
     crossing,
@@ -82,19 +81,6 @@ def test_turning_counts_are_met(tmp_path):
     turns = result.turns[result.turns.from_road_id.map(name) == "west"]
     flows = turns.groupby(turns.to_road_id.map(name)).flow_veh_h.sum()
     assert flows[["north", "south"]].tolist() == approx([40, 420], rel=0.03)
-
-
-@pytest.mark.parametrize(("lanes", "expected"), [(None, 2), (2, 1)], ids=["guessed", "given"])
-def test_only_guessed_lanes_are_raised_along_the_street(tmp_path, lanes, expected):
-    street = chain(name="High Street", highway="tertiary", oneway="no", lanes=lanes)
-    roads = network(
-        tmp_path, *street, line("side", (3000, 0), (3000, 500), lanes=None, highway="tertiary")
-    )
-    result = fitted(roads, tmp_path, {"at": (3600, 0), "veh_h": 4000})
-    assert set(result.roads.query("name == 'High Street'").lanes) == {expected}
-    assert by_source(result, "lanes")["side"] == 1
-    assert any("High Street to 2" in each for each in result.summary["warnings"]) == (lanes is None)
-    assert (result.counts.simulated_veh_h[0] > 2 * LANE_VEH_H) == (lanes is None)
 
 
 def test_a_trip_table_is_scaled_to_its_count(tmp_path):

@@ -208,6 +208,11 @@ def main():
     run("ranked", "rankstreets", **base, STREETS=2)
     roads.selectByExpression("id = 'side'")
     run("optimised", "optimise", **base, ROADS=roads, BUDGET_S=1)
+    run("corrected", "whatif", **base, STREET="North", CHANGE=3, LANES=3, EXISTING=True)
+    corner = next(roads.getFeatures("id = 'side'")).geometry().vertexAt(1)
+    at = f"{corner.x()},{corner.y()} [EPSG:3857]"
+    run("signalled", "whatif", POINT=at, CHANGE=6, CYCLE_S=70, EXISTING=True)
+    run("on corrected", "whatif", STREET="South", CHANGE=4)
     in_a_model(roads.id(), more)
     cancel()
 

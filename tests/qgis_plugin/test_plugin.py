@@ -92,6 +92,16 @@ def test_a_point_and_an_edited_layer_change_their_roads(seen):
     assert by_source(result(seen, "edited"), "speed_limit_kmh")["a"] == 25
 
 
+def test_corrections_make_a_new_base_that_later_what_ifs_build_on(seen):
+    base, scheme = result(seen, "signalled"), result(seen, "on corrected")
+    assert seen["corrected"]["group"].endswith(", corrected")
+    assert base.summary["changes"] == [] and len(base.summary["corrections"]) == 2
+    for each in base, scheme:
+        assert by_source(each, "lanes")["north"] == 3
+        assert each.junctions.cycle_s.dropna().tolist() == [70]
+    assert seen["on corrected"]["group"].startswith("What if: South")
+
+
 def test_streets_are_ranked_and_signals_optimised(seen):
     assert [each["features"] for each in seen["ranked"]["layers"]] == [2, 8]
     assert result(seen, "optimised").summary["optimisation"]["gain_h"] >= 0

@@ -13,11 +13,13 @@ from geotraffic.assignment.static.cost_curves import CostModel
 from geotraffic.assignment.static.turning_shares import shares_by_size, spread_veh_h, with_given
 from geotraffic.assignment.static.user_equilibrium import Router, search_work
 from geotraffic.common.columns import Array
+from geotraffic.junctions.control import SignalPlan
 from geotraffic.junctions.given_plans import given_plans
 from geotraffic.junctions.turn_capacity import JunctionModel
-from geotraffic.junctions.webster_signal_plans import generate_plans
+from geotraffic.junctions.webster_signal_plans import Planner, generate_plans
 from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.model import ResolvedScenario
+from geotraffic.scenario.resolved.timings import timed_plans
 
 GAP = 2e-3
 """The share of their time that drivers could still save when an assignment stops."""
@@ -32,7 +34,9 @@ class Assigner:
         self, network: Network, resolved: ResolvedScenario, pairs: Pairs, threads: int
     ) -> None:
         turns = network.whole_turns
-        self.network, self.supply = network, resolved.roads.supply(network)
+        in_force = [each for each in resolved.changes if each.existing and each.lasts]
+        self.network, self.supply = network, resolved.roads.supply(network, in_force)
+        self._timings, self._duration_s = resolved.existing_timings, resolved.duration_s
         self.router = Router.on(network, pairs, threads)
         self.search_work = search_work(pairs, len(network.roads))
         self.junctions = JunctionModel(network)
@@ -64,8 +68,16 @@ class Assigner:
         turn_veh_h = flow_veh_h[self.router.road_count :] + self._given_veh_h
         lanes, road_veh_h = self.junctions.lanes(self.supply.lanes), self.supply.capacity_veh_h
         plans = generate_plans(self.network, lanes, expected * turn_veh_h, road_veh_h)
-        plans, pairs = plans | self._given_plans, self.router.pairs
-        return BaseTrips(self.network, pairs, pair_veh_h, routes, plans, turn_veh_h)
+        plans = self.as_timed(plans | self._given_plans, expected * turn_veh_h)
+        return BaseTrips(self.network, self.router.pairs, pair_veh_h, routes, plans, turn_veh_h)
+
+    def as_timed(self, plans: dict[int, SignalPlan], turn_veh_h: Array) -> dict[int, SignalPlan]:
+        """Some plans with what the scenario says of the real timings, such as a cycle's length."""
+        if not self._timings:
+            return plans
+        lanes = self.junctions.lanes(self.supply.lanes)
+        planner = Planner(self.network, lanes, turn_veh_h, self.supply.capacity_veh_h)
+        return timed_plans(self.network, self._timings, plans, lambda _: planner, self._duration_s)
 
     def curves(self, base: BaseTrips) -> Array:
         """The cost curve of each road and turn, under the base's signal plans and flows."""

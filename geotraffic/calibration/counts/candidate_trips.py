@@ -9,6 +9,7 @@ from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static import gradient_projection
 from geotraffic.assignment.static.user_equilibrium import Router
 from geotraffic.common.columns import Array
+from geotraffic.network.entrances import entrances
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.streets import streets
@@ -16,11 +17,9 @@ from geotraffic.trips.synthetic.gravity_model import first_trips
 from geotraffic.trips.synthetic.peak_hour import pair_count
 from geotraffic.trips.synthetic.trip_ends import pairs_between
 
-MOST_SITES, MOST_LOCAL_TRIPS = 16_000, 4000
+MOST_SITES, MOST_PASSED = 16_000, 4000
 EXTRA_SHARE = 0.15
 """The prior for the trips between more hubs, as a share of the synthetic trips."""
-LOCAL_VEH_H, LOCAL_SHARE = 3.0, 0.01
-"""The prior for the trips on one road alone: small, so that longer trips are adjusted first."""
 _DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 2, 4, 0.15, 2.5, 120.0
 
 
@@ -81,38 +80,22 @@ def straight_trips(
     return StraightTrips(pairs, found.carrying(pair_veh_h), list(flows))
 
 
-def with_candidates(
-    network: Network,
-    pairs: Pairs,
-    routes: Routes,
-    straight: StraightTrips,
-    runs: list[tuple[int, ...]],
-) -> tuple[Pairs, Routes]:
-    """Synthetic trips with some straight ones, and with a local trip on each run of elements.
+def on_one_road(network: Network, routes: Routes) -> Array:
+    """A mask of the routes that start and end on one stretch of street, and so go nowhere.
 
-    Two neighbouring counts can differ by more than any mix of long trips explains, as when streets
-    are missing from the network. Local trips make up the difference.
+    One that drives a road from an entrance of the map to an exit is through traffic.
     """
-    count, turns = len(network.roads), network.whole_turns
-    paths = [list(run) if run[0] < count else [turns.from_road[run[0] - count]] for run in runs]
-    for path, run in zip(paths, runs, strict=True):
-        path += [e for turn in run if turn >= count for e in (turn, turns.to_road[turn - count])]
-    first, last, size = np.array([(p[0], p[-1], len(p)) for p in paths], np.int64).T
-    flow_veh_h = routes.flows_veh_h(count + len(turns))
-    extra = replace(
-        straight.routes,
-        pair=len(pairs) + straight.routes.pair,
-        veh_h=EXTRA_SHARE * straight.routes.veh_h,
-    )
-    local = Routes(
-        pair=len(pairs) + len(straight.pairs) + np.arange(len(runs)),
-        veh_h=LOCAL_VEH_H + LOCAL_SHARE * flow_veh_h[[run[0] for run in runs]],
-        constant_s=np.zeros(len(runs)),
-        start=np.cumsum(size) - size,
-        size=size,
-        elements=np.concatenate(paths).astype(np.uint32),
-    )
-    # Synthetic trips number their ends alike, and end `count + r` is road r alone.
-    origin = np.concatenate([pairs.origin, straight.pairs.origin, count + first])
-    destination = np.concatenate([pairs.destination, straight.pairs.destination, count + last])
-    return replace(pairs, origin=origin, destination=destination), routes.plus(extra).plus(local)
+    entering, leaving = entrances(network)
+    first, last = routes.origin, routes.destination
+    is_through = (first == last) & entering[first] & leaving[last]
+    return ((first == last) | (network.roads.opposite[first] == last)) & ~is_through
+
+
+def with_more_trips(
+    pairs: Pairs, routes: Routes, more_pairs: Pairs, more_routes: Routes
+) -> tuple[Pairs, Routes]:
+    """Two sets of synthetic trips as one. They number their ends alike."""
+    origin = np.append(pairs.origin, more_pairs.origin)
+    destination = np.append(pairs.destination, more_pairs.destination)
+    more_routes = replace(more_routes, pair=len(pairs) + more_routes.pair)
+    return replace(pairs, origin=origin, destination=destination), routes.plus(more_routes)

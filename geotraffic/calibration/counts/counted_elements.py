@@ -42,12 +42,15 @@ class CountedElements:
         """Each run's first element, and its last."""
         return np.array([(run[0], run[-1]) for run in self.runs], np.int64).reshape(-1, 2).T
 
+    @property
+    def seen_runs(self) -> list[tuple[int, ...]]:
+        """The runs that these counts see. After `take`, `runs` has those of the others too."""
+        return [self.runs[run] for run in self.terms.indices]
+
     def touched(self, network: Network) -> Array:
         """A mask of the elements: the roads that are counted, or lie along a counted movement."""
         count, mask = len(network.roads), np.zeros(self.element_count, bool)
-        elements = np.array(
-            [each for run in self.terms.indices for each in self.runs[run]], np.int64
-        )
+        elements = np.array([each for run in self.seen_runs for each in run], np.int64)
         mask[roads_of(network, elements)] = True
         mask[network.whole_turns.to_road[elements[elements >= count] - count]] = True
         return mask

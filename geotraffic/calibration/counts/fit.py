@@ -1,8 +1,10 @@
 """Fits the demand to counts, so that the simulated flows match them, and says how well it does."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from typing import Any
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from threading import Event
 
 import numpy as np
 from scipy import sparse
@@ -10,29 +12,32 @@ from scipy import sparse
 from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.routes import Routes
 from geotraffic.assignment.static.assigner import Assigner
-from geotraffic.assignment.static.gradient_projection import PER_CAPACITY, RANDOMNESS
+from geotraffic.assignment.static.gradient_projection import FREE, PER_CAPACITY, RANDOMNESS
 from geotraffic.calibration.counts.candidate_trips import (
-    MOST_LOCAL_TRIPS,
+    EXTRA_SHARE,
+    MOST_PASSED,
     busiest,
+    on_one_road,
     straight_trips,
     street_sites,
-    with_candidates,
+    with_more_trips,
 )
+from geotraffic.calibration.counts.count_places import CountPlaces
 from geotraffic.calibration.counts.counted_elements import roads_of
 from geotraffic.calibration.counts.counted_mix import uncounted_routes, with_counted_units
 from geotraffic.calibration.counts.folds import CountSites
 from geotraffic.calibration.counts.kriging import FlowField, prior_level
 from geotraffic.calibration.counts.lane_correction import MOST_LANES, raised_lanes, with_more_lanes
 from geotraffic.calibration.counts.matrix_estimation import Targets, adjusted, incidence
+from geotraffic.calibration.counts.passing_trips import passing_trips
 from geotraffic.calibration.counts.road_matching import MatchedCounts
-from geotraffic.calibration.counts.signal_warrants import with_needed_signals
+from geotraffic.calibration.counts.validation import Calibration
 from geotraffic.calibration.flow_ranges import COUNTED_SPREAD
-from geotraffic.common.columns import Array, Table, max_by, ratio, sum_by
+from geotraffic.common.columns import Array, max_by, sum_by
 from geotraffic.common.progress import Progress, silent
 from geotraffic.common.wording import counted
-from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.model import ResolvedScenario
-from geotraffic.trips.synthetic.trial_loading import trial, tried
+from geotraffic.trips.synthetic.trial_loading import element_veh_h, trial, tried
 from geotraffic.trips.synthetic.trip_lengths import driving_shares, short_trips_m
 from geotraffic.trips.synthetic.usual_flows import road_traits, usual_veh_h
 
@@ -59,62 +64,6 @@ _RELIEF = 0.7
 """The share of what a jam holds back that is taken off its roads. Other jams cause the rest."""
 
 
-def geh(one_veh_h: Array, other_veh_h: Array) -> Array:
-    """The GEH statistic of two hourly flows."""
-    return np.sqrt(ratio(2 * (one_veh_h - other_veh_h) ** 2, one_veh_h + other_veh_h))
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """The counts, and what cross-validation predicted for each."""
-
-    network: Network
-    counts: MatchedCounts
-    held_out_veh_h: Array
-    folds: int
-    sites: CountSites
-    shares: Array
-    """Of the fitted routes, as in `CountedElements.shares`."""
-
-    def times(self, level: Array) -> "Calibration":
-        """The same for a run that has some multiple of the traffic that was fitted."""
-        counts = replace(self.counts, observed_veh_h=level * self.counts.observed_veh_h)
-        return replace(self, counts=counts, held_out_veh_h=level * self.held_out_veh_h)
-
-    def report(self, road_veh_h: Array, turn_veh_h: Array) -> tuple[Table, dict[str, Any]]:
-        """The table of counts against a run's flows, and the summary of the fit."""
-        counts, matched = self.counts, self.counts.matched
-        observed, weights = counts.observed_veh_h, counts.counted.weights(self.shares)
-        simulated = np.where(matched, weights @ np.append(road_veh_h, turn_veh_h), np.nan)
-        ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
-        by_count = np.split(ids, weights.indptr[1:-1])
-        table = {
-            "label": counts.label,
-            "lon": counts.lonlat[:, 0],
-            "lat": counts.lonlat[:, 1],
-            "road_ids": np.array([",".join(dict.fromkeys(each)) for each in by_count], object),
-            "observed_veh_h": observed,
-            "simulated_veh_h": simulated,
-            "geh": np.where(matched, geh(observed, simulated), np.nan),
-            "held_out_veh_h": self.held_out_veh_h,
-        }
-
-        def error_share(flow_veh_h: Array) -> float:
-            missed_veh_h = np.abs(flow_veh_h - observed)[matched].sum()
-            return float(missed_veh_h / max(observed[matched].sum(), 1))
-
-        return table, {
-            "counts": len(observed),
-            "matched": int(matched.sum()),
-            "geh_under_5_share": float(np.mean(table["geh"][matched] < 5)),
-            "error_share": error_share(simulated),
-            "held_out_error_share": error_share(self.held_out_veh_h) if self.folds else None,
-            "folds": self.folds,
-            "reach_m": self.sites.reach_m,
-            "covered_share": self.sites.covered_share(road_veh_h),
-        }
-
-
 class _Fitter:
     """Fits one prior to the counts in each of some masks."""
 
@@ -127,7 +76,7 @@ class _Fitter:
         threads: int,
     ) -> None:
         network, self._resolved = prior.network, resolved
-        self._given, self._matched, self._masks = given, np.flatnonzero(given.matched), masks
+        self._given, self._matched, self._masks = given, np.flatnonzero(given.used), masks
         self._seen = seen = given.counted.take(self._matched)
         self._veh_h = veh_h = given.target_veh_h[self._matched]
         self._weights = weights = seen.weights()
@@ -147,12 +96,17 @@ class _Fitter:
         if synthetic:
             main = sites[self._long_sites].indices
             main = main[traits.main[main] & ~seen.touched(network)[main]]
-            main = busiest(network, main, typical_veh_h, MOST_LOCAL_TRIPS)
-            watched = sorted({*seen.runs, *((road,) for road in main.tolist())})
-            pairs, routes = with_candidates(network, prior.pairs, prior.routes, straight, watched)
-            prior = replace(prior, pairs=pairs, routes=routes)
-            used = incidence(routes, elements)
+            main = busiest(network, main, typical_veh_h, MOST_PASSED)
+            watched = sorted({*seen.seen_runs, *((road,) for road in main.tolist())})
+            flow_veh_h, free_s = used @ route_veh_h, curves[:, FREE].copy()
+            local = passing_trips(network, watched, typical_veh_h, flow_veh_h, free_s, threads)
+            extra = replace(straight.routes, veh_h=EXTRA_SHARE * straight.routes.veh_h)
+            trips = with_more_trips(prior.pairs, prior.routes, straight.pairs, extra)
+            pairs, routes = with_more_trips(*trips, *local)
+            prior, used = replace(prior, pairs=pairs, routes=routes), incidence(routes, elements)
         self._prior, self._incidence = prior, used
+        self._goes_nowhere = on_one_road(network, prior.routes)
+        self._places = CountPlaces(network, given, self._matched)
 
     def spread(self) -> Array:
         """For each road, how unsure the fit to the first mask is (see `flow_ranges.py`)."""
@@ -168,8 +122,7 @@ class _Fitter:
     ) -> tuple[Array, Array]:
         """Each element's flow in veh/h, and the share of its routes' flow that jams keep back."""
         totals, excess = trial(base, self._resolved, threads, progress)
-        cars = np.append(totals.crossings, totals.turn_cars)
-        return cars / self._resolved.duration_s * 3600, excess
+        return element_veh_h(totals, self._resolved.duration_s), excess
 
     def shares(self, base: BaseTrips) -> Array:
         """Under fitted trips: the share of the cars entering each counted run that finish it."""
@@ -198,20 +151,16 @@ class _Fitter:
         return Targets.of(passing, most_km[:bands], LENGTH_TOLERANCE, ceiling=True)
 
     def _with_room(self, wanted: Routes, known: Array, threads: int) -> tuple[Assigner, list[str]]:
-        """An assigner with the lanes and signals that the `wanted` flows need, and remarks."""
+        """An assigner with the lanes that the `wanted` flows need, and a warning on those."""
         first, pairs = self._prior.network, self._prior.pairs
         network, count, flow_veh_h = first, len(first.roads), self._incidence @ wanted.veh_h
         network = with_counted_units(
             network, self._given, self._matched[known], wanted, self._incidence
         )
         assigner = Assigner(network, self._resolved, pairs, threads)
-        network, signals = with_needed_signals(
-            assigner.junctions, assigner.supply.capacity_veh_h, flow_veh_h[count:]
-        )
-        # However a count splits between the directions, the busier has at least an even share.
-        seen = self._weights[known].tocoo()
-        even_veh_h = self._veh_h[known] / self._weights[known].sum(axis=1)
-        counted_veh_h = max_by(roads_of(first, seen.col), even_veh_h[seen.row], count)
+        places = self._places
+        proved_veh_h = np.minimum(places.one_way_veh_h, places.elsewhere_veh_h(known))
+        counted_veh_h = max_by(places.road[known], proved_veh_h[known], count)
         for _ in range(MOST_LANES):
             if network is not assigner.network:
                 assigner = Assigner(network, self._resolved, pairs, threads)
@@ -220,7 +169,7 @@ class _Fitter:
             network = with_more_lanes(network, counted_veh_h, load[:count])
             if np.array_equal(network.roads.lanes, assigner.network.roads.lanes):
                 break
-        return assigner, [*raised_lanes(first, assigner.network), *signals]
+        return assigner, raised_lanes(first, assigner.network)
 
     def _base_trips(self, assigner: Assigner, route_veh_h: Array) -> BaseTrips:
         """The prior's routes with other flows, and with signals that are timed for those."""
@@ -244,14 +193,14 @@ class _Fitter:
         prior_veh_h = prior.routes.veh_h * prior_level(veh_h, counts.passing @ prior.routes.veh_h)
         if prior.table is None:
             stray = uncounted_routes(prior.network, self._given, self._matched[known], on_routes)
-            prior_veh_h[stray] = 0
+            prior_veh_h[stray | self._goes_nowhere] = 0
         sites, site_veh_h = self._estimates(number)
         tolerance = ESTIMATE_TOLERANCE * max(_ENOUGH_COUNTS / len(veh_h), 1)
         estimates = Targets.of(sites @ on_routes, site_veh_h, tolerance)
         lengths = self._short_trips(prior_veh_h)
-        route_veh_h, factors = adjusted(prior_veh_h, counts, estimates, lengths)
+        route_veh_h, factors = adjusted(prior_veh_h, self._goes_nowhere, counts, estimates, lengths)
 
-        # The network gets the lanes and the signals that those flows need.
+        # The network gets the lanes that those flows need.
         wanted = replace(prior.routes, veh_h=route_veh_h)
         assigner, guesses = self._with_room(wanted, known, threads)
         base = self._base_trips(assigner, route_veh_h)
@@ -281,6 +230,7 @@ class _Fitter:
             count_bias_veh_h = self._fitted_weights(base)[known] @ bias_veh_h
             route_veh_h, factors = adjusted(
                 prior_veh_h,
+                self._goes_nowhere,
                 replace(counts, veh_h=np.maximum(veh_h - count_bias_veh_h, 0)),
                 replace(estimates, veh_h=np.maximum(site_veh_h - sites @ bias_veh_h, 0)),
                 lengths,
@@ -294,10 +244,33 @@ class _Fitter:
             base = tried(base, self._resolved, threads, progress)
         return replace(base, warnings=[*guesses, *prior.warnings])
 
-    def held_out_veh_h(self, number: int) -> Array:
+    def held_out_veh_h(self, number: int, progress: Progress) -> Array:
         """The simulated flows at the counts outside a mask, after fitting to those in it."""
-        base = self.fit(number, 1)
-        return self._fitted_weights(base)[~self._masks[number]] @ self._simulated(base, 1)[0]
+        base = self.fit(number, 1, progress)
+        simulated_veh_h = self._simulated(base, 1, progress)[0]
+        return self._fitted_weights(base)[~self._masks[number]] @ simulated_veh_h
+
+
+def _cross_validated(fitter: _Fitter, fold: Array, threads: int, progress: Progress) -> Array:
+    """Each count's flow by a fit without its fold; NaN for the folds that Ctrl-C cut short."""
+    held_out_veh_h, folds, is_over = np.full(len(fold), np.nan), int(fold.max()) + 1, Event()
+
+    def heed_stop(_doing: str, _share: float) -> None:
+        if is_over.is_set():
+            raise CancelledError
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        with suppress(KeyboardInterrupt):
+            progress("Cross-validating" if folds else "Fitting to counts", 0)
+            predict = partial(fitter.held_out_veh_h, progress=heed_stop)
+            for number, predicted_veh_h in enumerate(pool.map(predict, range(1, folds + 1))):
+                held_out_veh_h[fold == number] = predicted_veh_h
+                progress("Cross-validating", (number + 1) / folds)
+    finally:
+        is_over.set()
+        pool.shutdown(cancel_futures=True)
+    return held_out_veh_h
 
 
 def calibrate(
@@ -309,32 +282,27 @@ def calibrate(
     progress: Progress,
 ) -> tuple[BaseTrips, Calibration]:
     """Fit the demand in a scenario without changes, and cross-validate the whole fit."""
-    network = prior.network
+    network, used = prior.network, np.flatnonzero(counts.used)
     progress("Fitting to counts", 0)
-    matched = np.flatnonzero(counts.matched)
-    seen = counts.counted.take(matched)
-    sites = CountSites(network, seen.weights(), counts.lonlat[matched])
+    sites = CountSites(network, counts.counted.take(used).weights(), counts.lonlat[used])
     fold = sites.folds(folds)
     folds, held_out_veh_h = int(fold.max()) + 1, np.full(len(counts.label), np.nan)
-    masks = [np.ones(len(matched), bool), *(fold != number for number in range(folds))]
+    masks = [np.ones(len(used), bool), *(fold != number for number in range(folds))]
     fitter = _Fitter(prior, resolved, counts, masks, threads)
     base = fitter.fit(0, threads, progress)
-    progress("Cross-validating" if folds else "Fitting to counts", 0)
-    with ThreadPoolExecutor(threads) as pool:
-        predictions = pool.map(fitter.held_out_veh_h, range(1, len(masks)))
-        for number, predicted_veh_h in enumerate(predictions):
-            held_out_veh_h[matched[fold == number]] = predicted_veh_h
-            progress("Cross-validating", (number + 1) / folds)
+    held_out_veh_h[used] = _cross_validated(fitter, fold, threads, progress)
 
     source = "synthetic, and adjusted" if prior.table is None else "the trip table, adjusted"
     assumption = (
-        f"The demand is {source} until the simulated flows fit {counted(len(matched), 'count')}."
+        f"The demand is {source} until the simulated flows fit {counted(len(used), 'count')}."
     )
-    calibration = Calibration(network, counts, held_out_veh_h, folds, sites, fitter.shares(base))
+    done = len(np.unique(fold[np.isfinite(held_out_veh_h[used])]))
+    calibration = Calibration(
+        network, counts, held_out_veh_h, done, done < folds, sites, fitter.shares(base)
+    )
     base = replace(
         base,
         spread=np.maximum(fitter.spread(), sites.least_spread()),
-        assumptions=[assumption, *counts.notes, *(prior.assumptions if prior.table else [])],
-        warnings=[*counts.warnings, *base.warnings],
+        assumptions=[assumption, *(prior.assumptions if prior.table else [])],
     )
     return base, calibration

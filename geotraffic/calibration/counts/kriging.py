@@ -15,14 +15,14 @@ from scipy.spatial.distance import cdist
 
 from geotraffic.calibration.counts.counted_elements import roads_of
 from geotraffic.calibration.flow_ranges import DEVIATIONS, FLOOR_VEH_H
+from geotraffic.calibration.likeness import RoadGroups
 from geotraffic.common.columns import Array, ratio, sum_by
-from geotraffic.network.model import Network, junction_xy_m
-from geotraffic.network.streets import strokes
+from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import drawn_bends_deg
 
 MOST_COUNTS = 1200
 """The cost is cubic in the counts. Beyond this many, an even sample is used."""
-_NAME_M, _STROKE_M, _NEARBY_M, _AHEAD_M = 12_000.0, 4000.0, 3500.0, 3000.0
+_AHEAD_M = 3000.0
 _USUAL_VARIANCE, _USUAL_NOISE, _LOG_SPREAD = 0.03, 0.01, 2.0
 """The prior on each likeness's weight, which matters where counts are few."""
 _SITES_AT_ONCE = 2000
@@ -146,17 +146,13 @@ class FlowField:
             routed_veh_h[: len(roads)] = np.sqrt(usual_veh_h * (routed_veh_h[: len(roads)] + 1))
             self._prior_veh_h = weights @ routed_veh_h
 
-        stroke = strokes(network)
-        name = np.unique(roads.name.astype(str), return_inverse=True)[1]
-        name = np.where(roads.name == "", name.max() + 1 + stroke, name)
-        self._name, self._stroke = name[road], stroke[road]
+        self._groups, self._road = RoadGroups(network), road
+        name, stroke = self._groups.name, self._groups.stroke
         features = np.column_stack(
             [np.log(flow / self._floor_veh_h + 0.3) for flow in flows]
             + [np.log(sum_by(g, roads.length_m, g.max() + 1)[g[road]]) for g in (name, stroke)]
         )
         self._features = ratio(features - features.mean(axis=0), features.std(axis=0) - 1e-9)
-        xy_m = junction_xy_m(network)
-        self._xy_m = (xy_m[roads.start[road]] + xy_m[roads.end[road]]) / 2
         self._size = np.sqrt(self._passing.power(2) @ route_veh_h + 1)
         self._counted = sparse.csr_array((self._passing[:count] * route_veh_h).T)
 
@@ -169,16 +165,17 @@ class FlowField:
     def _likenesses(self, rows: slice) -> Array:
         """The covariance kernels, shaped (kernels, rows, counts). The first rows are counts."""
         counts = slice(self._count)
-        apart_m = cdist(self._xy_m[rows], self._xy_m[counts])
+        same_name, same_stroke, nearby = self._groups.likenesses(
+            self._road[rows], self._road[counts]
+        )
         own = self._features[rows]
         other = self._features[counts]
-        nearby = np.exp(-apart_m / _NEARBY_M)
         shared = (self._passing[rows] @ self._counted).toarray()
         return np.array(
             [
                 shared / np.outer(self._size[rows], self._size[counts]),
-                (self._name[rows, None] == self._name[counts]) * np.exp(-apart_m / _NAME_M),
-                (self._stroke[rows, None] == self._stroke[counts]) * np.exp(-apart_m / _STROKE_M),
+                same_name,
+                same_stroke,
                 self._ahead[rows] @ self._valid,
                 nearby,
                 np.exp(-cdist(own, other, "sqeuclidean") / (2 * own.shape[1])),

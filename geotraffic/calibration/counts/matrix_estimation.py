@@ -49,11 +49,12 @@ def incidence(routes: Routes, element_count: int) -> sparse.csr_array:
 
 
 def adjusted(
-    prior_veh_h: Array, *targets: Targets, start: Array | None = None
+    prior_veh_h: Array, fixed: Array, *targets: Targets, start: Array | None = None
 ) -> tuple[Array, Array]:
     """The flow on each route, and the logarithm of each target's factor.
 
-    Those logarithms are a `start` for a like problem, whose first targets are the same.
+    The routes in the mask `fixed` keep their prior flows. The logarithms are a `start` for a like
+    problem, whose first targets are the same.
     """
     passing = sparse.vstack([each.passing for each in targets], format="csr").astype(np.float32)
     veh_h, tolerance, ceiling = (
@@ -61,6 +62,8 @@ def adjusted(
         for name in ("veh_h", "tolerance", "ceiling")
     )
     variance = tolerance**2 * (veh_h + 10)
+    fixed_veh_h, prior_veh_h = prior_veh_h * fixed, prior_veh_h * ~fixed
+    veh_h = np.maximum(veh_h - passing @ fixed_veh_h, 0)
     scale = 1 / np.sqrt(np.maximum(passing @ prior_veh_h, veh_h) + variance)
 
     def flows(scaled: Array) -> tuple[Array, Array]:
@@ -85,4 +88,4 @@ def adjusted(
         bounds=optimize.Bounds(-np.inf, np.where(ceiling, 0, np.inf)),
         options={"maxiter": iterations, "maxcor": 6},
     )
-    return flows(solution.x)[0], solution.x * scale
+    return fixed_veh_h + flows(solution.x)[0], solution.x * scale

@@ -17,7 +17,7 @@ from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import headings_at_deg
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import turn_deg
-from geotraffic.network.model import Network
+from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.place_names import arm_names, site_names
 from geotraffic.readers.surveys.observations import CountTable, differing
@@ -29,6 +29,9 @@ NEAR_M, NEAR_IF_NAMED_M = 40.0, 120.0
 ON_TOP_M = 12.0
 """This near, a road is taken although its name differs."""
 _OWN_LINE_M, _PARALLEL_DEG, _ONE_STATION_M = 1.5, 35.0, 30.0
+_OFF_MAP_M = 500.0
+"""This far from every road, a count is outside the map even if there are roads all round it."""
+_OUTSIDE = "it lies outside the map"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +39,21 @@ class MatchedCounts:
     """The counts that were found on the network, a row each."""
 
     observed_veh_h: Array
-    target_veh_h: Array
-    """The mean of the counts that see the same."""
+    group: Array
+    """The same for the counts that see the same roads or turns."""
     car_units: Array
     """NaN where the count has no classes."""
     counted: CountedElements
     whole_arms: dict[int, Array]
     """The approaches whose turns are all counted, each with its counts."""
     label: Array
+    line: Array
+    """Where it stands in its file, such as "line 9"."""
     lonlat: Array
+    trusted: Array
+    """True where the user vouches for it."""
+    doubt: Array
+    """Why it is suspect and left out (see `suspects.py`), or ""."""
     profile: list[tuple[float, float]]
     notes: list[str]
     warnings: list[str]
@@ -53,6 +62,17 @@ class MatchedCounts:
     def matched(self) -> Array:
         """A mask of the counts that were placed."""
         return np.diff(self.counted.terms.indptr) > 0
+
+    @property
+    def used(self) -> Array:
+        """A mask of the counts that were placed, and are not suspect."""
+        return self.matched & (self.doubt == "")
+
+    @property
+    def target_veh_h(self) -> Array:
+        """For each count, the mean of the used ones that see the same."""
+        sums = (np.bincount(self.group, each * self.used) for each in (self.observed_veh_h, 1.0))
+        return ratio(*sums)[self.group]
 
 
 class _Matcher:
@@ -159,6 +179,18 @@ class _Matcher:
                     raise
         return {(road,): 1.0 for road in self._by_position(row)}
 
+    @cached_property
+    def _outline_m(self) -> shapely.Geometry:
+        return shapely.convex_hull(shapely.multipoints(junction_xy_m(self.network)))
+
+    def is_outside(self, row: int) -> bool:
+        """Whether a count has a position, and that lies beyond the map's roads."""
+        if np.isnan(self.xy_m[row]).any():
+            return False
+        point, lines = shapely.points(self.xy_m[row]), self.finder.carriageways.tree
+        reach_m = _OFF_MAP_M if self._outline_m.covers(point) else NEAR_M
+        return not len(lines.query(point, "dwithin", reach_m))
+
     def is_of_turn(self, row: int) -> bool:
         sites = self.sites
         onward = (
@@ -219,12 +251,13 @@ def _placed(matcher: _Matcher, file_name: str) -> tuple[dict[int, Seen], list[st
             seen[row] = matcher.seen(row)
         except InputError as error:
             if veh_h or not isinstance(error, NoSuchTurnError):
-                failures[str(error).rstrip(".")].append(row)
+                why = _OUTSIDE if matcher.is_outside(row) else str(error).rstrip(".")
+                failures[why].append(row)
                 seen[row] = {}
-    warnings = [
-        f"{file_name}, {matcher.listed(rows)}: not matched, as {why}."
-        for why, rows in failures.items()
-    ]
+    warnings: list[str] = []
+    for why, rows in failures.items():
+        kind = Remark if why == _OUTSIDE else str
+        warnings.append(kind(f"{file_name}, {matcher.listed(rows)}: not matched, as {why}."))
     if not any(seen.values()):
         raise InputError(
             f"{file_name}: no count matches a road. Check that lon and lat are in degrees, in that "
@@ -302,14 +335,17 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
     labels, places = zip(*(_labelled(matcher, row, seen[row]) for row in rows), strict=True)
     return MatchedCounts(
         observed_veh_h=veh_h[rows],
-        target_veh_h=(np.bincount(group, veh_h[rows]) / sizes)[group],
+        group=group,
         counted=CountedElements.of(
             [seen[row] for row in rows], len(network.roads) + len(network.whole_turns)
         ),
         car_units=ratio(np.bincount(station, table.veh_h * table.car_units), veh_h, np.nan)[rows],
         whole_arms=_whole_arms(matcher, [seen[row] for row in rows]),
         label=np.array(labels, object),
+        line=np.array([f"{table.row_word} {table.line[row]}" for row in rows], object),
         lonlat=np.array(places),
+        trusted=np.bincount(station, table.trusted)[rows] > 0,
+        doubt=np.full(len(rows), "", object),
         profile=table.profile,
         notes=table.notes,
         warnings=[*table.warnings, *warnings],

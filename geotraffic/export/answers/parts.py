@@ -14,6 +14,7 @@ from geotraffic.export.figures import hours_in_words, hours_range, percent, roug
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.road_classes import ranks
 from geotraffic.results.comparison.cost_range import LEAST_DEMAND_FACTOR
+from geotraffic.results.measures.count_tests import used_count
 from geotraffic.results.street_measures import Streets
 
 _NO_PLACES = {"edges", "export", "lines", "links", "map", "network", "roads", "streets"}
@@ -160,15 +161,16 @@ def trust(summary: Mapping[str, Any], caveat: str = "", narrowing: str = "") -> 
 def _basis(summary: Mapping[str, Any]) -> tuple[str, str]:
     """What a run's demand rests on, and the rest of a sentence on what follows from that."""
     source, fit = summary["demand"]["source"], summary["fit"]
+    fit = fit if fit and used_count(fit) else None
     if fit and fit["held_out_error_share"] is not None:
         return (
-            f"The trips are fitted to {counted(fit['matched'], 'count')}: flows near them are "
+            f"The trips are fitted to {counted(used_count(fit), 'count')}: flows near them are "
             f"about {percent(fit['held_out_error_share'])} off where they were tested",
             ", and the hours can be further off",
         )
     if fit:
         return (
-            f"The trips are fitted to {counted(fit['matched'], 'count')}, but not tested against "
+            f"The trips are fitted to {counted(used_count(fit), 'count')}, but not tested against "
             "any others",
             ", so take the hours as rough",
         )

@@ -66,7 +66,7 @@ def run_answer(data: RunData, streets: Streets, variant: str = "") -> Answer:
     title = f"traffic {place}{with_changes}"
     if "until" not in changes:
         title += f", {time_of_run(summary)}"
-    title += ", fitted to counts" if summary["fit"] else ""
+    title += ", fitted to counts" if summary["fit"] and summary["demand"]["calibrated"] else ""
     title = f"{variant}: {title}" if variant else capitalised(title)
     opening = capitalised(during_run(summary)) + (f",{with_changes}" if changes else "")
     if trips < 0.5:

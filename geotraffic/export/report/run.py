@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.common.columns import records
 from geotraffic.common.warning_kinds import warnings_of
 from geotraffic.common.wording import clearing
 from geotraffic.export.answers.run import optimisation_answer, run_answer, trips_of
 from geotraffic.export.figures import number, remainder, whole
 from geotraffic.export.report.content import LISTED, Card, Entry, MapContent, add_card
+from geotraffic.export.report.counts import count_values
 from geotraffic.export.report.junctions import own_turnings, slowest_junctions
 from geotraffic.export.report.notes import notes, plain_changes
 from geotraffic.export.report.optimisation import optimisation_values, with_gains
@@ -37,7 +37,8 @@ def write_run_report(data: RunData, folder: Path, variant: str = "") -> None:
         "gridlock": _gridlock(data, content.streets),
         "junctions": slowest_junctions(content.junctions, LISTED),
         "turnings": own_turnings(data),
-        "counts": _worst_counts(data, content.cards),
+        "corrections": summary.get("corrections", []),
+        **count_values(data, content.cards),
         **_where_time_is_lost(data, content),
     }
     if not data.retiming:
@@ -89,21 +90,3 @@ def _where_time_is_lost(data: RunData, content: MapContent) -> dict[str, Any]:
     elsewhere = "Elsewhere on the roads" if worst else "On the roads"
     rest = others | remainder(elsewhere, summary["delay_h"], named_h)
     return {"worst_streets": worst, "waits": waits, "other_delay": rest}
-
-
-def _worst_counts(data: RunData, cards: list[Card]) -> list[dict[str, Any]]:
-    """Each has the `target` of its card."""
-    if (counts := data.counts) is None:
-        return []
-    matched = np.flatnonzero(counts["road_ids"] != "")
-    worst = records(counts, matched[np.argsort(-counts["geh"][matched], kind="stable")][:LISTED])
-    for count in worst:
-        facts = [
-            ("Counted", f"{whole(count['observed_veh_h'])} veh/h"),
-            ("Simulated", f"{whole(count['simulated_veh_h'])} veh/h"),
-            ("GEH, good under 5", number(count["geh"])),
-        ]
-        roads = np.flatnonzero(np.isin(data.network.roads.road_id, count["road_ids"].split(",")))
-        card = Card(count["label"], "A traffic count", facts, lines=roads.tolist())
-        count["target"] = add_card(cards, card)
-    return worst

@@ -22,6 +22,7 @@ from geotraffic.export.report.content import (
     site_dots,
     time_chart,
 )
+from geotraffic.export.report.counts import count_dots, fit_charts
 from geotraffic.export.report.junctions import junction_sheets
 from geotraffic.network.place_names import street_names
 from geotraffic.results.model import RunData
@@ -51,7 +52,6 @@ def run_map(data: RunData) -> MapContent:
         Pin((ends[row].x, ends[row].y), streets.name[row], f"street {row}")
         for row in worst_streets(queues, LISTED)
     ]
-    counts = [] if data.counts is None else [_count_dots(data.counts)]
     return network_map(
         network,
         details,
@@ -60,7 +60,7 @@ def run_map(data: RunData) -> MapContent:
         facts=facts,
         views=views,
         closed=data.roads["closed"],
-        dots=[_signal_dots(data), site_dots(data.summary), *counts],
+        dots=[_signal_dots(data), site_dots(data.summary), *count_dots(data)],
         pins=pins,
         pin_key="where the worst streets queue longest",
         frames=_frames(data) | {"queue_frame": _queue_frames(data, queues["queue_road"])},
@@ -215,14 +215,7 @@ def _charts(data: RunData) -> dict[str, Any]:
         "speed": time_chart("Mean speed, km/h", ("", data, series["speed_kmh"])),
     }
     if data.counts is not None:
-        matched = data.counts["road_ids"] != ""
-        charts["fit"] = {
-            "observed": data.counts["observed_veh_h"][matched],
-            "simulated": data.counts["simulated_veh_h"][matched],
-            "colours": _fit_colours(data.counts["geh"][matched]),
-            "title": "Simulated (up) against observed (across), vehicles/h",
-            "note": "blue: a good fit; orange: fair; red: poor",
-        }
+        charts |= fit_charts(data.counts)
     if (times := data.trip_times) is not None:
         timed = np.flatnonzero(np.isfinite(times["simulated_s"]))
         charts["times"] = {
@@ -233,11 +226,6 @@ def _charts(data: RunData) -> dict[str, Any]:
             "note": "a dot per trip",
         }
     return charts
-
-
-def _fit_colours(geh: Array) -> list[str]:
-    colours = np.array(scales.FIT.colours)[scales.FIT.classify(geh)]
-    return np.where(np.isnan(geh), scales.QUIET, colours).tolist()
 
 
 def _signal_dots(data: RunData) -> Dots:
@@ -251,14 +239,3 @@ def _signal_dots(data: RunData) -> Dots:
     ]
     colours = [scales.INK] * len(rows)
     return Dots("Signals", junctions.lon[rows], junctions.lat[rows], texts, colours, visible=False)
-
-
-def _count_dots(counts: Table) -> Dots:
-    rows = np.flatnonzero(np.isfinite(counts["lon"]) & np.isfinite(counts["lat"]))
-    texts = [
-        f"{row['label']}: counted {number(row['observed_veh_h'])} veh/h, "
-        + (f"simulated {number(row['simulated_veh_h'])}" if row["road_ids"] else "on no road")
-        for row in records(counts, rows)
-    ]
-    colours = _fit_colours(counts["geh"][rows])
-    return Dots("Counts", counts["lon"][rows], counts["lat"][rows], texts, colours, visible=False)

@@ -84,6 +84,8 @@ class CountTable:
     """The lanes that were counted, if the table names them."""
     one_side: Array
     """True where one direction was counted, and the table does not say which."""
+    trusted: Array
+    """True where the user vouches for the count, so that it is never left out as suspect."""
     unread: Table
     """The columns that were not used."""
     profile: list[tuple[float, float]]

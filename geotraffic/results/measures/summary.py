@@ -11,6 +11,7 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Table, ratio
 from geotraffic.common.wording import counted
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
+from geotraffic.results.measures.count_tests import GOOD_GEH, used_count, used_counts
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -189,9 +190,9 @@ def run_warnings(loading: Loading, gridlock: dict[str, Any] | None) -> list[str]
 def count_fit_warnings(counts: Table | None, fit: dict[str, Any] | None) -> list[str]:
     """Say where the flows miss the counts, and if the counts leave most of the map unknown."""
     warnings: list[str] = []
-    if counts is None or fit is None:
+    if counts is None or fit is None or not used_count(fit):
         return warnings
-    if (missed := np.flatnonzero(counts["geh"] >= 5)).size:
+    if (missed := np.flatnonzero((counts["geh"] >= GOOD_GEH) & used_counts(counts))).size:
         worst = missed[np.argsort(-counts["geh"][missed])][:5]
         listed = "; ".join(
             f"{counts['label'][row]}, {counts['simulated_veh_h'][row]:,.0f} for "

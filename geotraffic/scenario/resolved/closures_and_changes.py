@@ -12,6 +12,7 @@ from geotraffic.common.wording import counted, listed
 from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.clock import windows_s
+from geotraffic.scenario.existing import numbered
 from geotraffic.scenario.resolved.layout_changes import Works
 from geotraffic.scenario.resolved.stretches import stretch_roads
 from geotraffic.scenario.schema import Change, Scenario
@@ -51,6 +52,8 @@ class PlacedChange:
     entry: Change | None = None
     """The scenario's entry that makes it. None for a rule of the map, or if it alters nothing."""
     friction_s_km: float | None = None
+    existing: bool = False
+    """Whether the scenario gives it as a part of the town as it is."""
 
     def sized(self, column: Array, value: float) -> Array | float:
         """What its lanes or its limit make of its roads' values."""
@@ -201,7 +204,7 @@ def place_changes(
     """The scenario's changes in its order, once for each time that they hold within the run."""
     placed: list[PlacedChange] = []
     in_use: dict[Works, tuple[PlacedChange, list[tuple[float, float]]]] = {}
-    for position, entry in enumerate(scenario.change, 1):
+    for position, entry in numbered(scenario.change):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
             if not windows:

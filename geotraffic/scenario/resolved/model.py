@@ -1,5 +1,6 @@
 """A scenario as arrays on one network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from geotraffic.common.columns import Array
@@ -9,6 +10,7 @@ from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.signals import PlacedSignals
 from geotraffic.scenario.resolved.supply import RoadModel
+from geotraffic.scenario.resolved.timings import Timing
 from geotraffic.scenario.schema import Demand, Model
 from geotraffic.solver.problem import Boundary, Initial
 
@@ -55,6 +57,8 @@ class ResolvedScenario:
     interval_s: float | None
     piece_length_m: float | None
     warnings: list[str]
+    existing_timings: Sequence[Timing] = ()
+    """Only in the scenario of a base: the signals' real timings, which go into its plans."""
 
     @property
     def has_incidents(self) -> bool:

@@ -12,6 +12,7 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import periods_s, steps_s
+from geotraffic.scenario.existing import existing_part, numbered
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.boundaries import (
     mean_inflow_veh_h,
@@ -19,6 +20,7 @@ from geotraffic.scenario.resolved.boundaries import (
     place_initial,
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
+from geotraffic.scenario.resolved.corrections import existing_timings, timed_corrections
 from geotraffic.scenario.resolved.developments import place_developments
 from geotraffic.scenario.resolved.idle_changes import with_idle_ones_blanked
 from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
@@ -86,7 +88,7 @@ def _resolved(
         network, rows = signals.on(network), np.arange(len(network.roads))
         finder, lineage = finder.on(network), lineage or Lineage(rows, rows)
     roads = place_parameters(finder, scenario)
-    changes = part_time_changes(network, scenario)
+    changes = part_time_changes(network, scenario) + timed_corrections(finder, scenario)
     changes += place_changes(finder, scenario, built.works, warnings)
     changes = with_idle_ones_blanked(changes, roads, network)
     roads = with_shuttles(roads, signals, network, changes)
@@ -145,7 +147,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     resolved = _resolved(network, scenario, layers, ())
     # Even a cut in a road moves the totals a little, so a stretch that changes nothing gets none.
     effective = [each.entry for each in resolved.changes]
-    idle = [entry for entry in scenario.change if entry.stretch_m and entry not in effective]
+    idle = [e for _, e in numbered(scenario.change) if e.stretch_m and e not in effective]
     return _resolved(network, scenario, layers, idle) if idle else resolved
 
 
@@ -160,22 +162,28 @@ def _in_base(network: Network, entries: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def without_scheme(network: Network, scenario: Scenario) -> Scenario:
-    """A scenario less what it does to roads and junctions, and all that it says of new roads."""
+    """A scenario less its scheme for roads and junctions, and all that it says of new roads."""
     plain = {
         key: _in_base(network, getattr(scenario, key))
         for key in ("parameters", "outflow", "turn", "inflow", "initial")
     }
-    return scenario.model_copy(update=plain | SCHEME)
+    return scenario.model_copy(update=plain | SCHEME | existing_part(scenario))
 
 
-def unchanged(network: Network, scenario: Scenario) -> ResolvedScenario:
-    """The base's scenario, in which trips are found and counts were taken: it has no what-if."""
+def unchanged(
+    network: Network, scenario: Scenario, timed_already: Collection[str] = ()
+) -> ResolvedScenario:
+    """The base's scenario, in which trips are found and counts were taken: it has no what-if.
+
+    `timed_already` are the fingerprints of existing entries that stored plans have taken up.
+    """
+    timings = existing_timings(network, scenario, timed_already)
     plain: dict[str, Any] = {"development": (), "output": Output()}
     if scenario.demand.trips != "none":
         plain |= {"inflow": (), "initial": ()}
     demand = scenario.demand.model_copy(update={"scale": 1.0, "profile": None})
     scenario = without_scheme(network, scenario).model_copy(update=plain | {"demand": demand})
-    return resolve(network, scenario).without_incidents()
+    return replace(resolve(network, scenario).without_incidents(), existing_timings=timings)
 
 
 def for_trial(network: Network, scenario: Scenario) -> ResolvedScenario:

@@ -11,6 +11,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.network.editing import Editor
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.splitting import around_ways
+from geotraffic.scenario.existing import filed_signals, numbered
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.signals import place_signals
 from geotraffic.scenario.schema import Place, Scenario, Selector
@@ -50,7 +51,7 @@ def named_seams(network: Network, scenario: Scenario) -> Array:
     They had those ids in a release that did not join the road there.
     """
     seams, named = network.seams, set[str | None]()
-    filed = scenario.signal_plans and scenario.signal_plans.entries
+    filed = filed_signals(scenario)
     rewritten(
         (scenario.signal, scenario.junction, filed), Place, lambda at: named.add(at.junction_id)
     )
@@ -79,8 +80,8 @@ def _lonlat(at: Place) -> tuple[float, float] | None:
 
 def cut_for_signals(editor: Editor, scenario: Scenario, unbuilt: Network) -> None:
     """Make a junction for each new signal that lies on a road, and far from any there is."""
-    filed = scenario.signal_plans.entries or () if scenario.signal_plans else ()
-    entries = [each for each in (*scenario.signal, *filed) if not each.remove]
+    signals = numbered((*scenario.signal, *filed_signals(scenario)))
+    entries = [each for _, each in signals if not each.remove]
     before, known = Finder(unbuilt), set(editor.network.junctions.junction_id)
     places = (_lonlat(e.at) for e in entries if e.at and e.at.junction_id not in known)
     for lonlat in dict.fromkeys(filter(None, places)):

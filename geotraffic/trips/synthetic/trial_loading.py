@@ -47,6 +47,11 @@ def brief(base: BaseTrips, resolved: ResolvedScenario) -> ResolvedScenario:
     return replace(resolved, duration_s=min(resolved.duration_s, _BRIEF_S), changes=by_day)
 
 
+def element_veh_h(totals: Totals, duration_s: float) -> Array:
+    """From a loading's totals: the mean flow on each road, and then on each turn."""
+    return np.append(totals.crossings, totals.turn_cars) / duration_s * 3600
+
+
 def trial(
     base: BaseTrips,
     resolved: ResolvedScenario,

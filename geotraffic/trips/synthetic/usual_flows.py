@@ -4,6 +4,7 @@ The numbers come from counts in Manhattan, Toulouse, Seattle, Geneva and Oslo.
 `benchmarks/cities.py` fits them again, and tests each city with those from the others.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ def main_roads(network: Network) -> Array:
     return main
 
 
+@lru_cache(maxsize=1)
 def road_traits(network: Network, threads: int = 1) -> Traits:
     """Each road's class, lanes and place in the network."""
     roads, rank, stroke = network.roads, ranks(network.roads.highway), strokes(network)

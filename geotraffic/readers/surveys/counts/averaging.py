@@ -196,6 +196,7 @@ def for_run(
         sites=Sites(**{name: _column(sites[name]) for name in SITE}),
         lanes=[frozenset(lanes) - {""} for _, lanes in by_site.lane],
         one_side=sides == 1,
+        trusted=kept.groupby("site").trusted.any().to_numpy(),
         unread={name: texts[source] for name, texts in table.unread().items()},
         profile=[(moment.start_s + s, f) for s, f in zip(edges_s, shape.tolist(), strict=False)]
         if np.ptp(shape) > 1e-9

@@ -20,6 +20,7 @@ from geotraffic.common.wording import counted
 from geotraffic.network.draft import examples
 from geotraffic.readers.coordinates import LONGITUDE
 from geotraffic.readers.gis import files
+from geotraffic.readers.gis.codes import TRUE
 from geotraffic.readers.surveys.car_units import given_units
 from geotraffic.readers.surveys.counts.averaging import for_run
 from geotraffic.readers.surveys.counts.sites import (
@@ -254,10 +255,12 @@ def _described(table: Sheet, columns: Found) -> pandas.DataFrame:
     sites = read_sites(table, turning=any(each.is_turning for each in columns.values()))
     walkers = sites.pop("walkers")
     periods, days = read_times(table, strict=False)
+    vouching = table.texts(next(iter(table.named("trusted")), None))
     texts = {
         "lane": table.texts(next(iter(table.named(_LANE)), None)),
         "kind": np.where(walkers != "", walkers, kinds_in(table, kind_column(table))),
         "day": days.label,
+        "trusted": np.array([fold(each) in TRUE for each in vouching], bool),
     }
     return pandas.DataFrame(
         {

@@ -1,0 +1,76 @@
+"""Where to count next: the sites whose counts would narrow the flows most.
+
+The errors in the logarithms of the flows are taken as a Gaussian process, as in `kriging.py`, with
+weights that are usual in counted cities. What a count would tell then follows from where it is,
+whatever it turns out to be. Sites are chosen one by one, each given the counts and those before it.
+"""
+
+import numpy as np
+
+from geotraffic.calibration.flow_ranges import FLOOR_VEH_H
+from geotraffic.calibration.likeness import RoadGroups
+from geotraffic.common.columns import Array, Table
+from geotraffic.network.connectivity import inner_roads
+from geotraffic.network.geometry import ground_phase
+from geotraffic.network.model import Network
+from geotraffic.network.place_names import street_names
+from geotraffic.network.road_classes import CONNECTOR
+from geotraffic.trips.synthetic.representatives import representatives
+
+SITES = 10
+_CANDIDATES, _MOST_COUNTED = 400, 600
+"""So many stretches stand for the whole map, and so many for those that have a count."""
+_LEVEL, _NAME, _STROKE, _NEARBY, _AS_BUSY, _NOISE = 0.03, 0.04, 0.03, 0.03, 0.03, 0.04
+"""The variance that all roads share, that of each likeness, and that of a single count."""
+
+
+def _covariance(network: Network, rows: Array, one_way_veh_h: Array) -> Array:
+    """Between the errors on some roads."""
+    alike = RoadGroups(network).likenesses(rows, rows)
+    log_flow = np.log(one_way_veh_h[rows] + FLOOR_VEH_H)
+    as_busy = np.exp(-(np.subtract.outer(log_flow, log_flow) ** 2))
+    by_place = _NAME * alike.same_name + _STROKE * alike.same_stroke + _NEARBY * alike.nearby
+    return _LEVEL + by_place + _AS_BUSY * as_busy
+
+
+def _most_telling(covariance: Array, driven: Array) -> list[int]:
+    """The sites that in turn take most off the variance of all, weighted by their driving."""
+    chosen: list[int] = []
+    for _ in range(min(SITES, len(driven))):
+        count_variance = np.diag(covariance) + _NOISE
+        gain = driven @ covariance**2 / count_variance
+        gain[chosen] = -1
+        chosen.append(best := int(gain.argmax()))
+        covariance = (
+            covariance - np.outer(covariance[best], covariance[best]) / count_variance[best]
+        )
+    return chosen
+
+
+def next_counts(network: Network, flow_veh_h: Array, is_counted: Array) -> Table:
+    """A row for each site, the most telling first. `is_counted` is a mask of the roads."""
+    roads, two_way = network.roads, network.roads.opposite >= 0
+    both_veh_h = flow_veh_h + two_way * flow_veh_h[roads.opposite]
+    is_stretch = roads.opposite < np.arange(len(roads))  # one direction stands for both
+    is_stretch &= ~inner_roads(network) & (roads.highway != CONNECTOR)
+    has_count = is_counted & (is_counted[roads.opposite] | ~two_way)
+    has_any = is_counted | (two_way & is_counted[roads.opposite])
+    xy_m, phase = network.plane.to_m(network.middles), ground_phase(network.middles)
+    driven = roads.length_m * both_veh_h * (is_stretch & ~has_count & (both_veh_h >= 1))
+    free, driven = representatives(xy_m, phase, driven, _CANDIDATES)
+    counted = representatives(xy_m, phase, 1.0 * (is_stretch & has_any), _MOST_COUNTED)[0]
+
+    whole = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way))
+    own, theirs = slice(len(free)), slice(len(free), None)
+    of_counts = whole[theirs, theirs] + _NOISE * np.eye(len(counted))
+    left = whole[own, own] - whole[own, theirs] @ np.linalg.solve(of_counts, whole[theirs, own])
+    rows = free[_most_telling(left, driven)]
+    other_ids = np.where(two_way[rows], "," + roads.road_id[roads.opposite[rows]], "")
+    return {
+        "rank": np.arange(1, len(rows) + 1),
+        "name": street_names(network)[rows],
+        "lon": network.middles[rows, 0],
+        "lat": network.middles[rows, 1],
+        "road_ids": roads.road_id[rows] + other_ids,
+        "flow_veh_h": both_veh_h[rows],
+    }
