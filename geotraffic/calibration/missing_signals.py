@@ -36,19 +36,29 @@ Crossing = dict[str, Any]
 """Its `name`, `junction_id`, `lon` and `lat`, as in the summary's `missing_signals`."""
 
 
-def _busyness(network: Network, flow_veh_h: Array) -> Array:
-    """At the first node of each junction: the warrant's product, or 0 with no busy side road."""
+def _busiest(site: Array, flow_veh_h: Array, count: int) -> Array:
+    """For each junction, the road with the highest flow among those whose `site` it is."""
+    road, by_flow = np.zeros(count, np.int64), np.argsort(flow_veh_h, kind="stable")
+    road[site[by_flow]] = by_flow
+    return road
+
+
+def _busyness(network: Network, flow_veh_h: Array) -> tuple[Array, Array]:
+    """At the first node of each junction: the warrant's product, or 0 with no busy side road.
+
+    Returns the busiest approach and the busiest side road too, shaped (junctions, 2).
+    """
     roads, count = network.roads, len(network.junctions)
     is_arm = ~inner_roads(network) & (roads.part_time != SHUT) & (roads.highway != CONNECTOR)
     flow_veh_h, site = flow_veh_h * is_arm, compound_sites(network)[roads.end]
-    busiest, by_flow = np.zeros(count, np.int64), np.argsort(flow_veh_h, kind="stable")
-    busiest[site[by_flow]] = by_flow
-    heading = np.radians(arm_headings_deg(network)[1])
-    is_side = np.abs(np.sin(heading - heading[busiest[site]])) > _ACROSS
+    main, heading = _busiest(site, flow_veh_h, count), np.radians(arm_headings_deg(network)[1])
+    is_side = np.abs(np.sin(heading - heading[main[site]])) > _ACROSS
     has_choice = np.bincount(network.whole_turns.from_road, minlength=len(roads)) > 1
+    crossing_veh_h = flow_veh_h * is_side * has_choice  # a road with one way on only merges
     main_veh_h = sum_by(site, flow_veh_h * ~is_side, count)
-    side_veh_h = max_by(site, flow_veh_h * is_side * has_choice, count)  # else it only merges
-    return main_veh_h * side_veh_h * (side_veh_h >= LEAST_SIDE_VEH_H)
+    side_veh_h = max_by(site, crossing_veh_h, count)
+    product = main_veh_h * side_veh_h * (side_veh_h >= LEAST_SIDE_VEH_H)
+    return product, np.column_stack([main, _busiest(site, crossing_veh_h, count)])
 
 
 def _has_known_control(network: Network, scenario: Scenario) -> Array:
@@ -70,11 +80,14 @@ def _has_known_control(network: Network, scenario: Scenario) -> Array:
 
 def missing_signals(network: Network, scenario: Scenario, peak_veh_h: Array) -> list[Crossing]:
     """The crossings that meet the warrant at each road's flow in a peak hour, the busiest first."""
-    busyness = _busyness(network, peak_veh_h) * ~_has_known_control(network, scenario)
-    rows = np.flatnonzero(busyness >= LEAST_PRODUCT)
+    busyness, arms = _busyness(network, peak_veh_h)
+    rows = np.flatnonzero((busyness >= LEAST_PRODUCT) & ~_has_known_control(network, scenario))
     if not len(rows):
         return []
     junctions, names = network.junctions, site_names(network)
+    for row in rows.tolist():
+        if len(two_streets := set(network.roads.name[arms[row]]) - {""}) == 2:
+            names[row] = " / ".join(sorted(two_streets))
     return [
         {
             "name": names[row],

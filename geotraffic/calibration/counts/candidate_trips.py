@@ -17,7 +17,7 @@ from geotraffic.trips.synthetic.gravity_model import first_trips
 from geotraffic.trips.synthetic.peak_hour import pair_count
 from geotraffic.trips.synthetic.trip_ends import pairs_between
 
-MOST_SITES, MOST_PASSED = 16_000, 4000
+MOST_SITES, MOST_PASSED = 16_000, 10_000
 EXTRA_SHARE = 0.15
 """The prior for the trips between more hubs, as a share of the synthetic trips."""
 _DETAIL, _DRAWS, _STREET_NOISE, _TURN_WEIGHT, _SHORT_TRIP_S = 2, 4, 0.15, 2.5, 120.0
@@ -29,8 +29,11 @@ def busiest(network: Network, rows: Array, veh_h: Array, most: int) -> Array:
     return np.sort(rows[np.argsort(-driven, kind="stable")[:most]])
 
 
-def street_sites(network: Network, usual_veh_h: Array) -> sparse.csr_array:
-    """Shaped (sites, elements): the roads, each with its other direction, or the busiest."""
+def street_sites(network: Network, usual_veh_h: Array, *, apart: bool) -> sparse.csr_array:
+    """Shaped (sites, elements): the roads, or the busiest of them.
+
+    Each has its other direction with it, unless the directions are to be estimated `apart`.
+    """
     roads, count = network.roads, len(network.roads)
     road = np.flatnonzero(
         (roads.part_time != SHUT) & ~roads.inside_junction & (roads.opposite < np.arange(count))
@@ -39,7 +42,9 @@ def street_sites(network: Network, usual_veh_h: Array) -> sparse.csr_array:
     two_way = np.flatnonzero(roads.opposite[road] >= 0)
     rows = np.append(np.arange(len(road)), two_way)
     columns = np.append(road, roads.opposite[road[two_way]])
-    shape = len(road), count + len(network.whole_turns)
+    if apart:
+        rows, columns = np.arange(len(columns)), np.sort(columns)
+    shape = rows.max(initial=-1) + 1, count + len(network.whole_turns)
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 

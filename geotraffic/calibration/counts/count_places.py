@@ -34,6 +34,12 @@ class CountPlaces:
         """The mean of the directions. However a count splits, the busier has at least that."""
         return self.veh_h / self.directions
 
+    @property
+    def are_by_direction(self) -> bool:
+        """Whether most of the counts on two-way streets are of one direction."""
+        directions = self.directions[self.network.roads.opposite[self.road] >= 0]
+        return bool((directions < 1.5).sum() > len(directions) / 2)
+
     def summed(self, of_roads: Array) -> Array:
         """A value of the roads, added up over those that each count sees."""
         of_elements = of_roads[roads_of(self.network, np.arange(self._weights.shape[1]))]

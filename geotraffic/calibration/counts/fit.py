@@ -83,7 +83,8 @@ class _Fitter:
         curves = Assigner(network, resolved, prior.pairs, threads).curves(prior)
         elements, traits = weights.shape[1], road_traits(network, threads)
         typical_veh_h, synthetic = usual_veh_h(traits), prior.table is None
-        self._sites = sites = street_sites(network, typical_veh_h)
+        self._places = places = CountPlaces(network, given, self._matched)
+        self._sites = sites = street_sites(network, typical_veh_h, apart=places.are_by_direction)
         length_m = network.roads.length_m[sites.indices[sites.indptr[:-1]]]
         self._long_sites = length_m >= min(np.median(length_m), _SHORT_ROAD_M)
         straight = straight_trips(network, typical_veh_h, curves, prior.pair_veh_h.sum(), threads)
@@ -94,10 +95,11 @@ class _Fitter:
         # A table's fit takes only the spread from these, and that is of the first mask.
         self._estimated = field.estimate(veh_h, masks if synthetic else masks[:1])
         if synthetic:
-            main = sites[self._long_sites].indices
-            main = main[traits.main[main] & ~seen.touched(network)[main]]
-            main = busiest(network, main, typical_veh_h, MOST_PASSED)
-            watched = sorted({*seen.seen_runs, *((road,) for road in main.tolist())})
+            others = sites[self._long_sites].indices
+            others = busiest(
+                network, others[~seen.touched(network)[others]], typical_veh_h, MOST_PASSED
+            )
+            watched = sorted({*seen.seen_runs, *((road,) for road in others.tolist())})
             flow_veh_h, free_s = used @ route_veh_h, curves[:, FREE].copy()
             local = passing_trips(network, watched, typical_veh_h, flow_veh_h, free_s, threads)
             extra = replace(straight.routes, veh_h=EXTRA_SHARE * straight.routes.veh_h)
@@ -106,7 +108,6 @@ class _Fitter:
             prior, used = replace(prior, pairs=pairs, routes=routes), incidence(routes, elements)
         self._prior, self._incidence = prior, used
         self._goes_nowhere = on_one_road(network, prior.routes)
-        self._places = CountPlaces(network, given, self._matched)
 
     def spread(self) -> Array:
         """For each road, how unsure the fit to the first mask is (see `flow_ranges.py`)."""

@@ -116,6 +116,16 @@ def _widening(process: _Process) -> float:
     return float(trust * np.quantile(deviations, 0.8) / DEVIATIONS + 1 - trust)
 
 
+def _standardised(columns: Array) -> Array:
+    """Each column with a mean of 0 and a deviation of 1, or all 0 if it is constant."""
+    return ratio(columns - columns.mean(axis=0), columns.std(axis=0) - 1e-9)
+
+
+def _alike(features: Array, others: Array) -> Array:
+    """From 1 for two roads with the same standardised features, falling towards 0."""
+    return np.exp(-cdist(features, others, "sqeuclidean") / (2 * features.shape[1]))
+
+
 class FlowField:
     """Likenesses between counts and *sites*, both given as weights on the elements."""
 
@@ -152,7 +162,11 @@ class FlowField:
             [np.log(flow / self._floor_veh_h + 0.3) for flow in flows]
             + [np.log(sum_by(g, roads.length_m, g.max() + 1)[g[road]]) for g in (name, stroke)]
         )
-        self._features = ratio(features - features.mean(axis=0), features.std(axis=0) - 1e-9)
+        self._features = _standardised(features)
+        sizes = np.log([roads.lanes, roads.speed_limit_kmh, roads.length_m])
+        design = np.column_stack([*sizes, roads.opposite < 0])[road]
+        self._with_design = np.hstack([self._features, _standardised(design)])
+        self._class = np.unique(roads.highway.astype(str), return_inverse=True)[1][road]
         self._size = np.sqrt(self._passing.power(2) @ route_veh_h + 1)
         self._counted = sparse.csr_array((self._passing[:count] * route_veh_h).T)
 
@@ -170,6 +184,7 @@ class FlowField:
         )
         own = self._features[rows]
         other = self._features[counts]
+        same_class = self._class[rows, None] == self._class[counts]
         shared = (self._passing[rows] @ self._counted).toarray()
         return np.array(
             [
@@ -178,7 +193,9 @@ class FlowField:
                 same_stroke,
                 self._ahead[rows] @ self._valid,
                 nearby,
-                np.exp(-cdist(own, other, "sqeuclidean") / (2 * own.shape[1])),
+                same_class * nearby,
+                _alike(own, other),
+                _alike(self._with_design[rows], self._with_design[counts]),
                 np.outer(own[:, 0], other[:, 0]),
                 own[:, 1:] @ other[:, 1:].T,
                 np.outer(own[:, 1], other[:, 1]) * nearby,
@@ -190,7 +207,9 @@ class FlowField:
         """The prior variance at each count and site, noise included, for the kernels' weights."""
         squares = self._features**2
         own = squares[:, 0], squares[:, 1:].sum(axis=1), squares[:, 1]
-        return _USUAL_VARIANCE + weights[:6].sum() + weights[6:9] @ np.array(own) + weights[9]
+        # The last kernels grow with the features. The others are 1 between a site and itself.
+        constant, growing, noise = np.split(weights, [-1 - len(own), -1])
+        return _USUAL_VARIANCE + constant.sum() + growing @ np.array(own) + noise
 
     def estimate(self, veh_h: Array, masks: list[Array]) -> Estimates:
         """The flows at the sites, from the counts in each mask."""

@@ -14,7 +14,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import far_side_deg
 from geotraffic.trips.synthetic.trip_ends import pairs_between
 
-_DRAWS, _REACH_M = 6, (100.0, 800.0)
+_DRAWS, _REACH_M = 6, (50.0, 500.0)
 """So many pairs pass each place. Each end lies between these distances from it."""
 _PRIOR_VEH_H, _PRIOR_SHARE = 3.0, 0.01
 """Their flow in all before the fit, and the share of the place's that is added to it. It is small,
