@@ -93,13 +93,13 @@ class Result:
         return None if counts is None else layers.counts_layer(counts).to_frame()
 
     @cached_property
-    def count_sites(self) -> GeoDataFrame | None:
+    def count_next(self) -> GeoDataFrame | None:
         """A point per site whose count would narrow the flows most, the most telling first.
 
         None for a run with no trips, or a result folder of an earlier release.
         """
-        sites = self._data.count_sites
-        return None if sites is None else layers.count_sites_layer(sites).to_frame()
+        sites = self._data.count_next
+        return None if sites is None else layers.count_next_layer(sites).to_frame()
 
     def explore(self) -> folium.Map:
         """The animated map, for a notebook. It takes further folium layers."""

@@ -33,7 +33,7 @@ RUN_FILES = {
         "density_speed.qml",
         *(
             f"{layer}.{suffix}"
-            for layer in ("roads", "density", "junctions", "movements", "count_sites")
+            for layer in ("roads", "density", "junctions", "movements", "count_next")
             for suffix in ("geojson", "qml")
         ),
     ),

@@ -172,9 +172,9 @@ def counts_layer(counts: Table) -> Layer:
     return Layer("counts", counts, "Point", points)
 
 
-def count_sites_layer(sites: Table) -> Layer:
+def count_next_layer(sites: Table) -> Layer:
     """A point for each site that is worth counting next."""
-    return Layer("count_sites", sites, "Point", shapely.points(sites["lon"], sites["lat"]))
+    return Layer("count_next", sites, "Point", shapely.points(sites["lon"], sites["lat"]))
 
 
 def backdrop_layer(network: Network) -> Layer:

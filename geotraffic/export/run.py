@@ -87,8 +87,8 @@ def _write_gis(data: RunData, folder: Path, formats: tuple[str, ...], progress: 
     shown = [layers.junctions_layer(data), layers.density_layer(data), layers.roads_layer(data)]
     if data.movements is not None:
         shown.insert(1, layers.movements_layer(network, data.movements))
-    if data.count_sites is not None and len(data.count_sites["rank"]):
-        shown.insert(0, layers.count_sites_layer(data.count_sites))
+    if data.count_next is not None and len(data.count_next["rank"]):
+        shown.insert(0, layers.count_next_layer(data.count_next))
     styled = [
         StyledLayer(replace(layer, progress=progress), RUN_STYLES[layer.name]) for layer in shown
     ]

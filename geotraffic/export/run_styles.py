@@ -20,12 +20,12 @@ _SPEED_OVER_TIME = Style(
     name="Speed",
 )
 _WIDTH = FLOW_WIDTH.format('"flow_veh_h"')
-_COUNT_CLASS = """if(attribute('suspect'), 3, ("geh" >= {}) + ("geh" >= {}))""".format(
-    *scales.FIT.breaks
+_COUNT_CLASS = "if(attribute('suspect'), 3, ({geh} >= {}) + ({geh} >= {}))".format(
+    *scales.FIT.breaks, geh="""coalesce(attribute('base_geh'), "geh")"""
 )
 
 RUN_STYLES = {
-    "count_sites": Style(
+    "count_next": Style(
         "Where to count next: rank", scales.NEXT_COUNTS, '"rank"', "", visible=False
     ),
     "counts": Style("Counts: GEH", scales.COUNTS, _COUNT_CLASS, "not matched", visible=False),

@@ -12,6 +12,7 @@ from geotraffic.results.measures.count_tests import (
     geh,
     used_counts,
     within_band,
+    without_scheme,
 )
 
 LEGEND = (
@@ -100,6 +101,7 @@ def _street_totals(counts: Table, used: Array) -> Table:
 
 def validation(counts: Table) -> Validation:
     """From a run's table of counts. That of an earlier release has only labels for its streets."""
+    counts = without_scheme(counts)
     blank = np.full(len(counts["label"]), "", object)
     counts = {"street": counts["label"], "direction": blank, "suspect_reason": blank} | counts
     used, reason = used_counts(counts), counts["suspect_reason"]

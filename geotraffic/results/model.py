@@ -45,7 +45,8 @@ class RunData:
     counts: Table | None
     """A row per count, if any were given: `label`, `lon`, `lat`, `road_ids` (comma-joined; "" if
     it matched no road), `observed_veh_h`, `simulated_veh_h`, `geh`, `held_out_veh_h`. Folders of
-    release 0.3 and before lack `suspect`, `suspect_reason`, `street` and `direction`."""
+    release 0.3 and before lack `base_veh_h` and `base_geh`, which are without any scheme, and
+    `suspect`, `suspect_reason`, `street` and `direction`."""
     summary: dict[str, Any]
     """The content of `summary.json`."""
     scenario_toml: str
@@ -74,6 +75,6 @@ class RunData:
     """From format 3 on: what it takes to measure a part of the run (see `time_window.py`)."""
     retiming: dict[str, Any] | None = None
     """With optimised signals: the corridors `before` and `after` (see `corridors.py`)."""
-    count_sites: Table | None = None
+    count_next: Table | None = None
     """Where to count next, if the run has trips: `rank`, `name`, `lon`, `lat`, `road_ids` and
     `flow_veh_h`, of both directions together."""

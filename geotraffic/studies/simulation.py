@@ -43,6 +43,7 @@ from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.base import Base
 from geotraffic.studies.preparation import Study
+from geotraffic.trips.transfer import Transfer
 
 MOST_DEFAULT_THREADS = 8
 
@@ -53,18 +54,21 @@ def thread_count(asked: int | None) -> int:
 
 
 def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[str, Any] | None]:
-    """The counts against the flows of the town as it is. A scheme is meant to miss them."""
-    calibration, resolved = study.calibration, study.resolved
-    if calibration is None:
+    """The counts against the flows, on the roads and turns of the base."""
+    resolved = study.resolved
+    if study.calibration is None:
         return None, None
+    road_veh_h, turn_veh_h = roads["flow_veh_h"], turns["flow_veh_h"]
+    if resolved.lineage is not None:
+        transfer = Transfer(study.base.network, resolved.network, resolved.lineage)
+        road_veh_h = np.append(road_veh_h, 0)[transfer.first]
+        turn_veh_h = np.append(turn_veh_h, 0)[transfer.turn]
     has_other_trips = resolved.developments or resolved.scale != 1
-    if study.base.has_scheme(study.scenario) or has_other_trips or resolved.lineage is not None:
-        assert calibration.base_veh_h is not None
-        return calibration.report(calibration.base_veh_h)
-    return calibration.report(np.append(roads["flow_veh_h"], turns["flow_veh_h"]))
+    is_base = not (study.base.has_scheme(study.scenario) or has_other_trips)
+    return study.calibration.report(np.append(road_veh_h, turn_veh_h), is_base=is_base)
 
 
-def _count_sites(network: Network, base: BaseTrips, roads: Table, counts: Table | None) -> Table:
+def _count_next(network: Network, base: BaseTrips, roads: Table, counts: Table | None) -> Table:
     """Where to count next, given this run's counts and those of the run that it builds on."""
     is_counted = np.zeros(len(network.roads), bool)
     if base.spread is not None:
@@ -243,9 +247,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         frames=loading.frames,
         series=loading.series,
         counts=counts,
-        count_sites=_count_sites(network, timeline.base, roads, counts)
-        if len(base.pairs)
-        else None,
+        count_next=_count_next(network, timeline.base, roads, counts) if len(base.pairs) else None,
         summary=facts,
         scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans, resolved.start_s),

@@ -104,7 +104,13 @@ def load_base(folder: Path, job: Job) -> tuple[Base, Scenario]:
     # Only `base` takes over the run's own roads, and with them the changes that it had in force.
     is_same_network = job.base is run and job.network.roads is run.network.roads
     is_corrected = lacks_corrections(run.network.correction_keys, scenario)
-    if is_corrected:
+    if set(run.network.correction_keys) - set(job.network.correction_keys):
+        warnings.append(
+            f"The trips in {name} were made on a corrected map, and this network lacks some of the "
+            "corrections. Copy guess_signals and the entries with existing = true from that run's "
+            "scenario.toml."
+        )
+    elif is_corrected:
         warnings.append(
             f"The trips in {name} were made before the map was corrected as it is here, and are "
             "kept as they are. Put the entries with existing = true into that run's scenario too, "

@@ -125,9 +125,9 @@ def test_counts_that_match_nothing_are_an_error(tmp_path):
 
 @pytest.mark.large_city
 def test_seattle_is_fitted(shared_data):
-    demand = {"counts": shared_data / "measured/seattle_counts.csv"}
+    demand = {"counts": shared_data / "measured/seattle_counts.csv", "folds": 10}
     roads = shared_data / "measured/seattle_arterials.geojson"
-    fit = gt.run(roads, demand=demand, model={"time_step_s": 2}).summary["fit"]
+    fit = gt.run(roads, demand=demand, guess_signals=True, model={"time_step_s": 2}).summary["fit"]
     assert fit["matched"] == 611
     assert fit["geh_under_5_share"] >= 0.85
     assert fit["held_out_error_share"] <= 0.35

@@ -14,7 +14,7 @@ from tests.calibration.test_counts import fitted, write_counts
 
 def test_the_sites_are_on_different_busy_streets(tmp_path):
     result = gt.simulate(network(tmp_path, *grid()), duration_min=10)
-    sites, roads = result.count_sites, result.roads.set_index("road_id")
+    sites, roads = result.count_next, result.roads.set_index("road_id")
     assert sites["rank"].tolist() == list(range(1, 11))
     assert sorted(sites.name[:6]) == [f"{way}{k}" for way in ("COL", "ROW") for k in (0, 2, 4)]
     for site in sites.itertuples():
@@ -27,14 +27,14 @@ def test_counted_streets_come_last_also_for_a_scheme_on_their_fit(tmp_path):
     counts = [{"at": (450, 300 * k), "veh_h": 900} for k in (0, 2, 4)]
     result = fitted(network(tmp_path, *grid()), tmp_path, *counts, duration_min=10)
     for run in result, gt.run(result.save(tmp_path / "base", "gpkg")):
-        assert sorted(run.count_sites.name[:3]) == ["COL0", "COL2", "COL4"]
-        assert not set(run.count_sites.road_ids) & set(result.counts.road_ids)
+        assert sorted(run.count_next.name[:3]) == ["COL0", "COL2", "COL4"]
+        assert not set(run.count_next.road_ids) & set(result.counts.road_ids)
 
 
 def test_a_small_map_has_as_many_as_it_has_roads_and_inflows_have_none(tmp_path):
     roads = network(tmp_path, line("a", (0, 0), (900, 0)))
-    assert len(gt.simulate(roads, duration_min=10).count_sites) == 1
-    assert gt.simulate(network(tmp_path, *chain()), **fed()).count_sites is None
+    assert len(gt.simulate(roads, duration_min=10).count_next) == 1
+    assert gt.simulate(network(tmp_path, *chain()), **fed()).count_next is None
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")

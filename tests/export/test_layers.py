@@ -79,6 +79,7 @@ def test_the_geopackage_is_sound(district, tmp_path):
         "density",
         "junctions",
         "movements",
+        "count_next",
         "turns",
         "backdrop",
         "layer_styles",

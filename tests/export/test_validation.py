@@ -103,6 +103,6 @@ def test_the_report_shows_the_same_and_marks_the_suspect_on_the_map(open_page, f
     expect(page.locator("#validation tr", has_text="Simulated")).to_contain_text("100%")
     for chart in "fit", "held_out":
         expect(page.locator(f"[data-chart={chart}] circle:visible")).to_have_count(5)
-    first = gt.load_result(folder).count_sites.name[0]
-    page.locator("#count-sites").get_by_role("button", name=first).first.click()
+    first = gt.load_result(folder).count_next.name[0]
+    page.locator("#count-next").get_by_role("button", name=first).first.click()
     expect(page.get_by_text("A site to count next")).to_be_visible()

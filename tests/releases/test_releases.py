@@ -104,9 +104,10 @@ def stored_names(folder):
 def test_a_base_is_stored_under_the_names_of_format_3(tmp_path):
     released = set().union(*(stored_names(HERE / "0.3.0" / each) for each in ("town", "what_if")))
     times = {f"demand.reference.times.{name}" for name in ("first", "step", "leg", "origin")}
+    added = times | {"network.corrections", "network.correction_keys"}
     overloaded = gt.run(TOWN, duration_min=15, demand={"scale": 2.5})
     assert overloaded.summary["routing"]["rounds"] > 1  # so that it keeps its travel times
-    assert stored_names(overloaded.save(tmp_path, formats=[])) == released | times
+    assert stored_names(overloaded.save(tmp_path, formats=[])) == released | added
 
 
 def test_a_timed_what_if_is_compared_for_its_time(tmp_path):

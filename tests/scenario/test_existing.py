@@ -139,7 +139,8 @@ def test_the_fit_sees_them_and_says_that_it_ignored_a_scheme(tmp_path):
     (warning,) = (each for each in scheme.summary["key_warnings"] if "ignored" in each)
     assert "change[2]" in warning and "change[1]" not in warning
     assert by_source(scheme)["north"] == 0
-    assert scheme.counts.simulated_veh_h.tolist() == approx([2600, 2600], rel=0.03)
+    assert scheme.counts.base_veh_h.tolist() == approx([2600, 2600], rel=0.03)
+    assert scheme.summary["fit"]["geh_under_5_share"] == 1
 
 
 def test_a_new_one_on_a_result_makes_that_base_again(tmp_path):
@@ -183,7 +184,7 @@ def test_a_sweep_has_them_in_every_variant(tmp_path):
     rows = gt.sweep(
         network(tmp_path, *grid()), variants=variants, change=change, workers=1, **BRIEF
     )
-    extra_h = rows.set_index("variant").diff_vehicle_hours
+    extra_h = rows.set_index("variant").extra_vehicle_hours
     assert extra_h["idle"] == 0 and extra_h["closed"] != 0
 
 

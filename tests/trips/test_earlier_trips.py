@@ -112,11 +112,16 @@ def test_calibrated_trips_and_a_development_carry_over(tmp_path):
     (tmp_path / "counts.csv").write_text("lon,lat,veh_h\n{},{},900\n".format(*lonlat(150, 0)))
     development = [{"at": lonlat(300, 300), "leaving_veh_h": 100}]
     base = gt.simulate(
-        roads, demand={"counts": tmp_path / "counts.csv"}, development=development, **SHORT
+        roads,
+        demand={"counts": tmp_path / "counts.csv"},
+        development=development,
+        guess_signals=True,
+        **SHORT,
     )
     demand = {"trips": base.save(tmp_path / "base", [])}
     warnings = gt.simulate(roads, demand=demand, duration_min=1).summary["warnings"]
     assert any("fitted with lanes or signals that this network lacks" in each for each in warnings)
+    assert any("lacks some of the corrections" in each for each in warnings)
     again = gt.simulate(base.network, demand=demand, **SHORT)
     assert by_source(again).tolist() == approx(by_source(base).tolist(), rel=0.02)
     assert again.summary["vehicles"]["demanded"] == approx(base.summary["vehicles"]["demanded"])

@@ -52,7 +52,7 @@ class CountSites:
     def folds(self, asked: int | None) -> Array:
         """Each count's cross-validation fold; all -1 if there are too few sites or folds."""
         if asked is None:
-            asked = 10 if self._network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
+            asked = 5 if self._network.size()["length_km"] < _MANY_FOLDS_BELOW_KM else 3
         if asked < 2 or self._stretches < _LEAST_STRETCHES or not self._site.any():
             return np.full(len(self._site), -1)
         return (np.random.default_rng(0).permutation(self._site.max() + 1) % asked)[self._site]

@@ -12,7 +12,7 @@ from geotraffic.calibration.counts.road_matching import MatchedCounts
 from geotraffic.common.columns import Array, Table
 from geotraffic.network.model import Network
 from geotraffic.network.place_names import street_names
-from geotraffic.results.measures.count_tests import geh, within_band
+from geotraffic.results.measures.count_tests import GOOD_GEH, geh, within_band
 
 _HEADINGS = np.array(["northbound", "eastbound", "southbound", "westbound"], object)
 
@@ -55,11 +55,16 @@ class Calibration:
         direction[matched] = np.where(places.is_turn, heading + ", at junctions", heading)
         return {"street": street, "direction": direction}
 
-    def report(self, flow_veh_h: Array) -> tuple[Table, dict[str, Any]]:
-        """The table of the counts against the flows on the roads and turns, and its summary."""
+    def report(self, run_veh_h: Array, *, is_base: bool) -> tuple[Table, dict[str, Any]]:
+        """The table of the counts against a run's flows on the roads and turns, and its summary.
+
+        A scheme is meant to miss the counts, so unless the run `is_base`, the base is judged.
+        """
+        flow_veh_h = run_veh_h if is_base or self.base_veh_h is None else self.base_veh_h
         counts, matched = self.counts, self.counts.matched
         observed, weights = counts.observed_veh_h, counts.counted.weights(self.shares)
-        simulated, held_out = np.where(matched, weights @ flow_veh_h, np.nan), self.held_out_veh_h
+        simulated, base = (np.where(matched, weights @ f, np.nan) for f in (run_veh_h, flow_veh_h))
+        held_out = self.held_out_veh_h
         ids = self.network.roads.road_id[roads_of(self.network, weights.indices)]
         by_count = np.split(ids, weights.indptr[1:-1])
         table = {
@@ -71,6 +76,8 @@ class Calibration:
             "simulated_veh_h": simulated,
             "geh": geh(observed, simulated),
             "held_out_veh_h": held_out,
+            "base_veh_h": base,
+            "base_geh": geh(observed, base),
             "suspect": counts.doubt != "",
             "suspect_reason": counts.doubt,
             **self._streets_and_directions(),
@@ -87,9 +94,9 @@ class Calibration:
             "counts": len(observed),
             "matched": int(matched.sum()),
             "suspect": int(table["suspect"].sum()),
-            "geh_under_5_share": float(np.mean(table["geh"][judged] < 5)),
-            "within_band_share": float(np.mean(within_band(observed, simulated)[judged])),
-            "error_share": error_share(simulated),
+            "geh_under_5_share": float(np.mean(table["base_geh"][judged] < GOOD_GEH)),
+            "within_band_share": float(np.mean(within_band(observed, base)[judged])),
+            "error_share": error_share(base),
             "held_out_error_share": error_share(held_out) if self.folds else None,
             "folds": self.folds,
             "reach_m": self.sites.reach_m if self.sites else 0.0,

@@ -10,7 +10,7 @@ from geotraffic.export import scales
 from geotraffic.export.figures import number, whole
 from geotraffic.export.report.content import LISTED, Card, Dots, Entry, add_card
 from geotraffic.export.validation import BASE_ONLY, LEFT_OUT, LEGEND, validation
-from geotraffic.results.measures.count_tests import used_counts
+from geotraffic.results.measures.count_tests import used_counts, without_scheme
 from geotraffic.results.model import RunData
 
 
@@ -35,7 +35,7 @@ def count_dots(data: RunData) -> list[Dots]:
     Only suspect counts show from the start.
     """
     crossings = data.summary.get("missing_signals", [])
-    sites = [] if data.count_sites is None else _all(data.count_sites)
+    sites = [] if data.count_next is None else _all(data.count_next)
     sites = [each | {"text": f"{each['rank']}. {each['name']}"} for each in sites]
     dots = [
         _dots(
@@ -45,7 +45,9 @@ def count_dots(data: RunData) -> list[Dots]:
     ]
     if data.counts is None:
         return dots
-    placed = [each for each in _all(data.counts) if np.isfinite(each["lon"] + each["lat"])]
+    placed = [
+        each for each in _all(without_scheme(data.counts)) if np.isfinite(each["lon"] + each["lat"])
+    ]
     for each in placed:
         found = f"simulated {number(each['simulated_veh_h'])}" if each["road_ids"] else "on no road"
         each["text"] = f"{each['label']}: counted {number(each['observed_veh_h'])} veh/h, {found}"
@@ -62,7 +64,7 @@ def count_dots(data: RunData) -> list[Dots]:
 
 def fit_charts(counts: Table) -> dict[str, Any]:
     """Scatter plots of the used counts: against the simulated flows, and the left-out ones."""
-    tested, charts = validation(counts).counts, {}
+    counts, charts = validation(counts).counts, {}
     for name, title, flow, score in (
         ("fit", "Simulated", "simulated_veh_h", "geh"),
         ("held_out", "Left-out flow", "held_out_veh_h", "held_out_geh"),
@@ -71,7 +73,7 @@ def fit_charts(counts: Table) -> dict[str, Any]:
         charts[name] = {
             "observed": counts["observed_veh_h"][rows],
             "simulated": counts[flow][rows],
-            "colours": _fit_colours(tested[score][rows]),
+            "colours": _fit_colours(counts[score][rows]),
             "title": f"{title} (up) against counted (across), vehicles/h",
             "note": "blue: a good fit; orange: fair; red: poor",
         }
@@ -82,6 +84,7 @@ def _count_card(count: dict[str, Any], lines: list[int]) -> Card:
     facts = [
         ("Counted", f"{whole(count['observed_veh_h'])} veh/h"),
         ("Simulated", f"{whole(count['simulated_veh_h'])} veh/h"),
+        ("Difference", f"{whole(count['difference'], signed=True)} veh/h"),
         ("GEH, good under 5", number(count["geh"])),
     ]
     if np.isfinite(count["held_out_veh_h"]):
@@ -90,22 +93,25 @@ def _count_card(count: dict[str, Any], lines: list[int]) -> Card:
 
 
 def count_values(data: RunData, cards: list[Card]) -> dict[str, Any]:
-    """For the page: the `validation`, if there are counts, and the `count_sites`."""
+    """For the page: the `validation`, if there are counts, and the `count_next`."""
     row_of = {road_id: row for row, road_id in enumerate(data.network.roads.road_id)}
 
     def lines(road_ids: str) -> list[int]:
         return [row_of[each] for each in road_ids.split(",") if each in row_of]
 
     sites = []
-    for site in [] if data.count_sites is None else _all(data.count_sites):
+    for site in [] if data.count_next is None else _all(data.count_next):
         ways = "both directions" if "," in site["road_ids"] else "one-way"
-        facts = [(f"Simulated flow, {ways}", f"{whole(site['flow_veh_h'])} veh/h")]
+        position = f"{site['lon']:.5f}, {site['lat']:.5f}"
+        facts = [
+            (f"Simulated flow, {ways}", f"{whole(site['flow_veh_h'])} veh/h"),
+            ("Longitude, latitude", position),
+        ]
         place = site["lon"], site["lat"]
         card = Card(site["name"], "A site to count next", facts, (), lines(site["road_ids"]), place)
-        position = f"{site['lon']:.5f}, {site['lat']:.5f}"
         sites.append(Entry(site["name"], add_card(cards, card), site["flow_veh_h"], position))
     if data.counts is None:
-        return {"validation": None, "count_sites": sites}
+        return {"validation": None, "count_next": sites}
     found = validation(data.counts)
     rows = _all(found.counts)
     for count in rows:
@@ -120,4 +126,4 @@ def count_values(data: RunData, cards: list[Card]) -> dict[str, Any]:
         "streets": _all(found.streets),
         "legend": [BASE_ONLY, LEGEND, LEFT_OUT],
     }
-    return {"validation": values, "count_sites": sites}
+    return {"validation": values, "count_next": sites}

@@ -25,6 +25,13 @@ def within_band(counted_veh_h: Array, modelled_veh_h: Array) -> Array:
     return np.abs(modelled_veh_h - counted_veh_h) <= band_veh_h
 
 
+def without_scheme(counts: Table) -> Table:
+    """A run's counts, with the base's flows as the simulated ones. Release 3 kept no others."""
+    if "base_veh_h" not in counts:
+        return counts
+    return counts | {"simulated_veh_h": counts["base_veh_h"], "geh": counts["base_geh"]}
+
+
 def used_counts(counts: Table) -> Array:
     """A mask of the counts that matched a road and are not suspect, as none was up to release 3."""
     return (counts["road_ids"] != "") & ~counts.get("suspect", np.False_)

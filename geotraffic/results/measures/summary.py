@@ -11,7 +11,12 @@ from geotraffic.assignment.loading.timeline import Timeline
 from geotraffic.common.columns import Table, ratio
 from geotraffic.common.wording import counted
 from geotraffic.junctions.lane_groups import USUAL_BAY_M
-from geotraffic.results.measures.count_tests import GOOD_GEH, used_count, used_counts
+from geotraffic.results.measures.count_tests import (
+    GOOD_GEH,
+    used_count,
+    used_counts,
+    without_scheme,
+)
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
 from geotraffic.scenario.resolved.model import ResolvedScenario
@@ -192,6 +197,7 @@ def count_fit_warnings(counts: Table | None, fit: dict[str, Any] | None) -> list
     warnings: list[str] = []
     if counts is None or fit is None or not used_count(fit):
         return warnings
+    counts = without_scheme(counts)
     if (missed := np.flatnonzero((counts["geh"] >= GOOD_GEH) & used_counts(counts))).size:
         worst = missed[np.argsort(-counts["geh"][missed])][:5]
         listed = "; ".join(
