@@ -37,7 +37,8 @@ CITIES = {
 }
 PEAK_HOURS = list(CITIES)[:5]
 """The law is fitted to these. Geneva's morning is a quarter below its peak."""
-WITH_MANY_COUNTS = list(CITIES)[:3]
+WITH_MANY_COUNTS = list(CITIES)[:4]
+WITHOUT_SIGNALS = "Toulouse", "Seattle"
 FIRST_GUESS = np.append(np.log([150, 350, 300, 450, 600, 900, 500]), [0.5, 0.1, 0.5, 0.3])
 """Rules of thumb for the logarithms of the law's flows, and then for its powers."""
 OSLO_PEAK_SHARE = 0.08
@@ -55,6 +56,12 @@ def short_share(result: gt.Result) -> float:
         inside &= tree.query(xy_m)[0] > 1
     driven_m = trips.trips * trips.distance_m
     return driven_m[inside].sum() / driven_m.sum()
+
+
+def one_road_share(result: gt.Result) -> float:
+    """The share of the trips whose origin is their destination."""
+    trips = result.trips
+    return trips.trips[trips.origin == trips.destination].sum() / trips.trips.sum()
 
 
 def oslo_counts(network: gt.Network, sites: pd.DataFrame) -> pd.DataFrame:
@@ -98,12 +105,24 @@ class City:
         place = self.network.plane.to_m(matched.lonlat) @ [1, 1j]
         self.apart_m = np.abs(place[:, None] - place)
 
-    def simulated(self, **demand: object) -> tuple[np.ndarray, np.ndarray]:
+    def simulated(
+        self, *, guess_signals: bool = False, **demand: object
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The flow at each count, and whether the count lies in its range."""
-        result = gt.simulate(self.network, start=self.start, demand=demand)
-        roads, self.short_share = result.roads, short_share(result)
+        result = gt.simulate(
+            self.network, start=self.start, demand=demand, guess_signals=guess_signals
+        )
+        roads, self.result = result.roads, result
         flow, low, high = (self.seen @ roads[f"flow{end}_veh_h"] for end in ("", "_low", "_high"))
         return flow, (low <= self.veh_h) & (self.veh_h <= high)
+
+    def fitted_to(
+        self, known: np.ndarray, *, guess_signals: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`simulated`, for a run that is fitted to a mask of the counts."""
+        with tempfile.TemporaryDirectory() as folder:
+            self.table[known].to_csv(path := Path(folder) / "counts.csv", index=False)
+            return self.simulated(guess_signals=guess_signals, counts=path, folds=0)
 
     def class_medians(self, known: np.ndarray) -> np.ndarray:
         """At each count, the median of the known ones in its class, per direction."""
@@ -172,25 +191,29 @@ def left_out() -> None:
         "Left out",
         "In range",
         "Fitted",
+        "GEH < 5",
         "Class median",
         "Nearest",
         "Neighbours",
         "Short trips",
+        "On one road",
         "s",
     )
-    for name in WITH_MANY_COUNTS:
+    runs = [(name, False) for name in WITH_MANY_COUNTS] + [(name, True) for name in WITHOUT_SIGNALS]
+    for name, guess in runs:
         each = city(name)
         third = np.random.default_rng(0).permutation(len(each.veh_h)) % 3
         predicted, fitted = np.zeros((4, len(third))), []
         began = time.perf_counter()
         for known in (third != k for k in range(3)):
-            with tempfile.TemporaryDirectory() as folder:
-                each.table[known].to_csv(path := Path(folder) / "counts.csv", index=False)
-                flow, within = each.simulated(counts=path, folds=0)
+            flow, within = each.fitted_to(known, guess_signals=guess)
             guesses = flow, each.class_medians(known), each.nearest(known), within
             predicted[:, ~known] = np.array(guesses)[:, ~known]
-            fitted.append(error_share(flow[known], each.veh_h[known]))
+            passing = each.result.summary["fit"]["geh_under_5_share"]
+            fitted.append((error_share(flow[known], each.veh_h[known]), passing))
         ours, *simple = (f"{error_share(flow, each.veh_h):.1%}" for flow in predicted[:3])
-        shares = f"{predicted[3].mean():.0%}", f"{np.mean(fitted):.0%}"
+        shares = (f"{share:.0%}" for share in (predicted[3].mean(), *np.mean(fitted, axis=0)))
+        trips = f"{short_share(each.result):.0%}", f"{one_road_share(each.result):.1%}"
         took = f"{(time.perf_counter() - began) / 3:.0f}"
-        table_row(name, ours, *shares, *simple, each.neighbours(), f"{each.short_share:.0%}", took)
+        label = name + ", signals guessed" * guess
+        table_row(label, ours, *shares, *simple, each.neighbours(), *trips, took)

@@ -1,12 +1,14 @@
 """Where to count next: the sites whose counts would narrow the flows most.
 
 The errors in the logarithms of the flows are taken as a Gaussian process, as in `kriging.py`, with
-weights that are usual in counted cities. What a count would tell then follows from where it is,
+fixed weights of our own. What a count would tell then follows from where it is,
 whatever it turns out to be. Sites are chosen one by one, each given the counts and those before it.
 """
 
 import numpy as np
+from scipy import sparse
 
+from geotraffic.assignment.routes import Routes
 from geotraffic.calibration.flow_ranges import FLOOR_VEH_H
 from geotraffic.calibration.likeness import RoadGroups
 from geotraffic.common.columns import Array, Table
@@ -20,17 +22,35 @@ from geotraffic.trips.synthetic.representatives import representatives
 SITES = 10
 _CANDIDATES, _MOST_COUNTED = 400, 600
 """So many stretches stand for the whole map, and so many for those that have a count."""
-_LEVEL, _NAME, _STROKE, _NEARBY, _AS_BUSY, _NOISE = 0.03, 0.04, 0.03, 0.03, 0.03, 0.04
-"""The variance that all roads share, that of each likeness, and that of a single count."""
+_LEVEL, _NOISE = 0.03, 0.04
+"""The variance that all roads share, and that of a single count."""
+_SAME_CARS, _NAME, _STROKE, _NEARBY, _AS_BUSY = 0.08, 0.02, 0.02, 0.03, 0.03
+"""The variance that goes with each likeness."""
 
 
-def _covariance(network: Network, rows: Array, one_way_veh_h: Array) -> Array:
-    """Between the errors on some roads."""
+def _same_cars(network: Network, rows: Array, routes: Routes) -> Array:
+    """Between some stretches: the flow of the cars that drive both, over their geometric mean."""
+    opposite, routes = network.roads.opposite[rows], routes.packed()
+    stretch_of = np.full(len(network.roads) + len(network.whole_turns), -1, np.int16)
+    stretch_of[opposite[opposite >= 0]] = np.flatnonzero(opposite >= 0)
+    stretch_of[rows] = np.arange(len(rows))
+    stretch = stretch_of[routes.elements]
+    at = np.flatnonzero(stretch >= 0)
+    route = np.searchsorted(routes.start, at, side="right") - 1
+    entries = np.sqrt(np.maximum(routes.veh_h[route], 0)), (stretch[at], route)
+    passing = sparse.csr_array(entries, shape=(len(rows), len(routes.pair)))
+    shared_veh_h = (passing @ passing.T).toarray()
+    size = np.sqrt(np.diag(shared_veh_h) + 1)
+    return shared_veh_h / np.outer(size, size)
+
+
+def _covariance(network: Network, rows: Array, one_way_veh_h: Array, routes: Routes) -> Array:
+    """Between the errors on some stretches."""
     alike = RoadGroups(network).likenesses(rows, rows)
     log_flow = np.log(one_way_veh_h[rows] + FLOOR_VEH_H)
     as_busy = np.exp(-(np.subtract.outer(log_flow, log_flow) ** 2))
     by_place = _NAME * alike.same_name + _STROKE * alike.same_stroke + _NEARBY * alike.nearby
-    return _LEVEL + by_place + _AS_BUSY * as_busy
+    return _LEVEL + _SAME_CARS * _same_cars(network, rows, routes) + by_place + _AS_BUSY * as_busy
 
 
 def _most_telling(covariance: Array, driven: Array) -> list[int]:
@@ -47,7 +67,7 @@ def _most_telling(covariance: Array, driven: Array) -> list[int]:
     return chosen
 
 
-def next_counts(network: Network, flow_veh_h: Array, is_counted: Array) -> Table:
+def next_counts(network: Network, flow_veh_h: Array, is_counted: Array, routes: Routes) -> Table:
     """A row for each site, the most telling first. `is_counted` is a mask of the roads."""
     roads, two_way = network.roads, network.roads.opposite >= 0
     both_veh_h = flow_veh_h + two_way * flow_veh_h[roads.opposite]
@@ -60,7 +80,7 @@ def next_counts(network: Network, flow_veh_h: Array, is_counted: Array) -> Table
     free, driven = representatives(xy_m, phase, driven, _CANDIDATES)
     counted = representatives(xy_m, phase, 1.0 * (is_stretch & has_any), _MOST_COUNTED)[0]
 
-    whole = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way))
+    whole = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way), routes)
     own, theirs = slice(len(free)), slice(len(free), None)
     of_counts = whole[theirs, theirs] + _NOISE * np.eye(len(counted))
     left = whole[own, own] - whole[own, theirs] @ np.linalg.solve(of_counts, whole[theirs, own])

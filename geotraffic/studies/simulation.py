@@ -78,7 +78,7 @@ def _count_next(network: Network, base: BaseTrips, roads: Table, counts: Table |
         is_counted |= [
             each.rstrip(PART_MARK) in ids or each in ids for each in network.roads.road_id
         ]
-    return next_counts(network, roads["flow_veh_h"], is_counted)
+    return next_counts(network, roads["flow_veh_h"], is_counted, base.routes)
 
 
 def _own_warnings(
