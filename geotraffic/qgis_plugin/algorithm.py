@@ -230,7 +230,7 @@ class OnBase(Algorithm):
 
     def add_base(self) -> None:
         """Declare that result."""
-        label = "Base result folder (leave empty for the latest Simulate)"
+        label = "Base result folder (leave empty for the latest Simulate or correction)"
         self.add(QgsProcessingParameterFile("BASE", label, compat.FOLDER, optional=True))
 
     def look_at_project(self, project: Any) -> None:
