@@ -20,6 +20,8 @@ from geotraffic.network.road_classes import CONNECTOR
 from geotraffic.trips.synthetic.representatives import representatives
 
 SITES = 10
+_ONE_SITE_M = 60.0
+"""Stretches this near to a site, such as its other carriageway, are not proposed again."""
 _CANDIDATES, _MOST_COUNTED = 400, 600
 """So many stretches stand for the whole map, and so many for those that have a count."""
 _LEVEL, _NOISE = 0.03, 0.04
@@ -53,14 +55,14 @@ def _covariance(network: Network, rows: Array, one_way_veh_h: Array, routes: Rou
     return _LEVEL + _SAME_CARS * _same_cars(network, rows, routes) + by_place + _AS_BUSY * as_busy
 
 
-def _most_telling(covariance: Array, driven: Array) -> list[int]:
+def _most_telling(covariance: Array, driven: Array, xy_m: Array) -> list[int]:
     """The sites that in turn take most off the variance of all, weighted by their driving."""
-    chosen: list[int] = []
-    for _ in range(min(SITES, len(driven))):
+    chosen, is_taken = list[int](), np.zeros(len(driven), bool)
+    while len(chosen) < SITES and not is_taken.all():
         count_variance = np.diag(covariance) + _NOISE
         gain = driven @ covariance**2 / count_variance
-        gain[chosen] = -1
-        chosen.append(best := int(gain.argmax()))
+        chosen.append(best := int(np.where(is_taken, -1, gain).argmax()))
+        is_taken |= np.hypot(*(xy_m - xy_m[best]).T) < _ONE_SITE_M
         covariance = (
             covariance - np.outer(covariance[best], covariance[best]) / count_variance[best]
         )
@@ -84,7 +86,7 @@ def next_counts(network: Network, flow_veh_h: Array, is_counted: Array, routes: 
     own, theirs = slice(len(free)), slice(len(free), None)
     of_counts = whole[theirs, theirs] + _NOISE * np.eye(len(counted))
     left = whole[own, own] - whole[own, theirs] @ np.linalg.solve(of_counts, whole[theirs, own])
-    rows = free[_most_telling(left, driven)]
+    rows = free[_most_telling(left, driven, xy_m[free])]
     other_ids = np.where(two_way[rows], "," + roads.road_id[roads.opposite[rows]], "")
     return {
         "rank": np.arange(1, len(rows) + 1),

@@ -119,7 +119,7 @@ SERVICE = categories(
     "Level of service", dict(zip("ABCDEF", ("#2f6fa8", *FREE_TO_JAMMED), strict=True))
 )
 FIT = graduated("GEH of a count", (5, 10), (FREE_TO_JAMMED[0], *FREE_TO_JAMMED[2::2]))
-SUSPECT, NEXT_COUNT = INK, "#2e9b57"
+SUSPECT, NEXT_COUNT = "#e0189b", "#2e9b57"
 COUNTS = categories(
     "Count", dict(zip((*FIT.labels, "suspect, left out"), (*FIT.colours, SUSPECT), strict=True))
 )

@@ -25,21 +25,22 @@ _STREET = _Column("street", "Street", 30), _Column("direction", "Direction", 22)
 _FLOWS = (
     _Column("observed_veh_h", "Counted, veh/h", 10, "#,##0"),
     _Column("simulated_veh_h", "Simulated, veh/h", 10, "#,##0"),
-    _Column("held_out_veh_h", "Left-out flow, veh/h", 11, "#,##0"),
     _Column("difference", "Difference, veh/h", 11, "+#,##0;-#,##0;0"),
     _Column("difference_share", "Difference, %", 11, "+0%;-0%;0%"),
 )
+_LEFT_OUT = _Column("held_out_veh_h", "Left-out flow, veh/h", 11, "#,##0")
 _COUNTS = (
     _Column("label", "Count", 36),
     *_STREET,
     *_FLOWS,
     _Column("geh", "GEH", 7, "0.0"),
     _Column("band", "Flow band", 8),
+    _LEFT_OUT,
     _Column("held_out_geh", "Left-out GEH", 9, "0.0"),
     _Column("held_out_band", "Left-out flow band", 10),
     _Column("remark", "Remark", 70),
 )
-_TOTALS = *_STREET, _Column("counts", "Counts", 8, "0"), *_FLOWS
+_TOTALS = *_STREET, _Column("counts", "Counts", 8, "0"), *_FLOWS, _LEFT_OUT
 _PASSES = (
     _Column("flows", "Flows", 22),
     _Column("counts", "Counts", 9, "#,##0"),

@@ -20,7 +20,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert (sound.geh < 5).all() and sound.held_out_veh_h.notna().all()
     assert base.counts.suspect.tolist() == [False] * 8 + [True]
     assert any("Annankatu" in each for each in base.summary["key_warnings"])
-    for run in base, gt.load_result("study-results/runs/Bollard"):
+    for run in base, gt.load_result("study-results/runs/bollard"):
         street = run.roads.query("name == 'Bulevardi'")
         assert set(street.speed_limit_kmh) == {40} and not street.lanes_guessed.any()
         assert set(run.junctions.query("name == 'Annankatu / Bulevardi'").cycle_s) == {75}
@@ -29,5 +29,5 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert comparison.totals.base["vehicle_hours"] == pytest.approx(base.summary["vehicle_hours"])
     assert names["ranking"].trips_cut_off.tolist() == [0]
     assert comparison.roads.query("name == 'Fabianinkatu'").diff_flow_veh_h.min() < -100
-    for name in "report.html", "project.qgs", "runs/Base/validation.xlsx":
+    for name in "report.html", "project.qgs", "runs/base/validation.xlsx":
         assert (tmp_path / "study-results" / name).is_file()

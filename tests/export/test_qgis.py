@@ -27,6 +27,13 @@ def seen(qgis_python, network, flowing, blocked, district, tmp_path_factory):
     corridor.simulate(replace(network, driving_side="left")).save(made / "left", "gpkg")
     district.save(made / "district", "gpkg")
     gt.compare(flowing, blocked).save(made / "comparison")
+    counts = [(*corridor.lonlat(east_m, 0), veh_h) for east_m, veh_h in ((500, 700), (2800, 9000))]
+    (made / "counts.csv").write_text(
+        "lon,lat,veh_h" + "".join("\n{},{},{}".format(*c) for c in counts)
+    )
+    fitted = gt.simulate(network, duration_min=10, demand={"counts": made / "counts.csv"})
+    fitted.save(made / "fit", "gpkg")
+    (made / "counts.csv").unlink()
     ids = network.roads.road_id
     rows = [variant("a", 5.0, ids[:2]), variant("b", None, ids[2:3])]
     save_sweep(network, flowing.summary, rows, made / "sweep")
@@ -40,6 +47,8 @@ def seen(qgis_python, network, flowing, blocked, district, tmp_path_factory):
             "style": "Speed",
             "picture": f"{root}/{name} speed.png",
         }
+    requests["fit"]["show"] = ["counts"]
+    requests["next"] = requests["fit"] | {"show": ["count_next"], "picture": f"{root}/next.png"}
     requests["gpkg layer"] = {"path": f"{root}/gpkg/results.gpkg|layername=density"}
     requests["geojson layer"] = {"path": f"{root}/geojson/density.geojson"}
     (root / "requests.json").write_text(json.dumps(requests))
@@ -115,3 +124,12 @@ def test_differences_and_variants_are_coloured_by_value(seen):
 def test_layers_bring_their_style_without_the_project(seen, name):
     assert seen[name]["temporal"]
     assert {JAMMED, FREE, scales.QUIET} <= set(seen[name]["colours"])
+
+
+def test_a_suspect_count_stands_out_and_the_next_sites_are_drawn(seen):
+    sound, suspect = (
+        pixels_of(seen, "fit", each)[1] for each in (scales.FIT.colours[0], scales.SUSPECT)
+    )
+    assert len(sound) and sound.max() < suspect.min()
+    assert "suspect, left out" in seen["fit"]["layers"]["counts"]["legend"]
+    assert len(pixels_of(seen, "next", scales.NEXT_COUNT)[0])

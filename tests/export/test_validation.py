@@ -80,7 +80,7 @@ def test_the_workbook_has_every_count_the_shares_the_totals_and_a_plot(folder):
     assert left_out["Absolute error"] == approx(missed, abs=1e-3)
     (chart,) = book["Summary"]._charts
     assert {each.yVal.numRef.f for each in chart.series} == {
-        f"'Counts'!${c}$2:${c}$6" for c in "DEF"
+        f"'Counts'!${c}$2:${c}$6" for c in "DEJ"
     }
 
 
