@@ -25,8 +25,8 @@ _STREET = _Column("street", "Street", 30), _Column("direction", "Direction", 22)
 _FLOWS = (
     _Column("observed_veh_h", "Counted, veh/h", 10, "#,##0"),
     _Column("simulated_veh_h", "Simulated, veh/h", 10, "#,##0"),
-    _Column("difference", "Difference, veh/h", 11, "+#,##0;-#,##0;0"),
-    _Column("difference_share", "Difference, %", 11, "+0%;-0%;0%"),
+    _Column("difference", "Difference, veh/h", 11, "#,##0"),
+    _Column("difference_share", "Difference, %", 11, "0.0%"),
 )
 _LEFT_OUT = _Column("held_out_veh_h", "Left-out flow, veh/h", 11, "#,##0")
 _COUNTS = (
@@ -38,18 +38,20 @@ _COUNTS = (
     _LEFT_OUT,
     _Column("held_out_geh", "Left-out GEH", 9, "0.0"),
     _Column("held_out_band", "Left-out flow band", 10),
-    _Column("remark", "Remark", 70),
+    _Column("remark", "Remark", 56),
 )
 _TOTALS = *_STREET, _Column("counts", "Counts", 8, "0"), *_FLOWS, _LEFT_OUT
 _PASSES = (
     _Column("flows", "Flows", 22),
     _Column("counts", "Counts", 9, "#,##0"),
-    _Column("by_geh", f"GEH under {GOOD_GEH:g}", 13, "0%"),
-    _Column("by_band", "In the flow band", 13, "0%"),
-    _Column("by_either", "Either test", 13, "0%"),
-    _Column("error", "Absolute error", 13, "0%"),
-    _Column("bias", "Difference of the totals", 13, "+0%;-0%;0%"),
+    _Column("by_geh", f"GEH under {GOOD_GEH:g}", 13, "0.0%"),
+    _Column("by_band", "In the flow band", 13, "0.0%"),
+    _Column("by_either", "Either test", 13, "0.0%"),
+    _Column("error", "Absolute error", 13, "0.0%"),
+    _Column("bias", "Difference of the totals", 13, "0.0%"),
 )
+_NARROW = 20
+"""Text is centred in a column that is no wider."""
 _NOTE_LETTERS = 105
 """About how many fit across the first sheet."""
 
@@ -57,10 +59,13 @@ _NOTE_LETTERS = 105
 def _table(book: Any, title: str, columns: Sequence[_Column], rows: list[dict[str, Any]]) -> Sheet:
     """A sheet with a heading, in which the tests that fail are tinted."""
     sheet = Sheet(book, title, [each.width for each in columns])
-    places = ["left" if each.number_format == "@" else "right" for each in columns]
+    text_places = ["left" if each.width > _NARROW else "center" for each in columns]
+    places = [
+        p if c.number_format == "@" else "right" for c, p in zip(columns, text_places, strict=True)
+    ]
     sheet.row += 1
-    for at, each in enumerate(columns, 1):
-        sheet.put(at, each.heading, "heading", place="left" if each.width > 20 else "center")
+    for at, (each, place) in enumerate(zip(columns, text_places, strict=True), 1):
+        sheet.put(at, each.heading, "heading", place=place)
     sheet.page.row_dimensions[1].height, sheet.page.print_title_rows = 28, "1:1"
     sheet.page.freeze_panes = "B2"
     for row in rows:
