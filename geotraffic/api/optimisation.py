@@ -23,6 +23,7 @@ from geotraffic.scenario.files import with_settings
 from geotraffic.scenario.junction_names import junctions_named
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies import simulation
+from geotraffic.studies.first_trips import with_signals_guessed
 from geotraffic.studies.job import Job, load_job
 from geotraffic.studies.preparation import prepare
 from geotraffic.studies.signal_search import optimiser
@@ -117,7 +118,9 @@ def optimise_job(
         job.check_output(each)
     began, runner = perf_counter(), runner_for(workers, scheduler)
     with runner as run, located(job.file):
-        resolved, threads = job.resolved, simulation.thread_count(workers)
+        threads = simulation.thread_count(workers)
+        job = with_signals_guessed(job, threads)
+        resolved = job.resolved
         with located("signals"):
             chosen = junctions_named(resolved.network, wishes.signals) if wishes.signals else None
         shortest_s, longest_s = wishes.cycle_range_s

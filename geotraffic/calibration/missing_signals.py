@@ -39,7 +39,7 @@ Crossing = dict[str, Any]
 def _busiest(site: Array, flow_veh_h: Array, count: int) -> Array:
     """For each junction, the road with the highest flow among those whose `site` it is."""
     road, by_flow = np.zeros(count, np.int64), np.argsort(flow_veh_h, kind="stable")
-    road[site[by_flow]] = by_flow
+    road[site[by_flow]] = by_flow  # the last that is written to a junction stays
     return road
 
 

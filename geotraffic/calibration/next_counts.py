@@ -55,12 +55,23 @@ def _covariance(network: Network, rows: Array, one_way_veh_h: Array, routes: Rou
     return _LEVEL + _SAME_CARS * _same_cars(network, rows, routes) + by_place + _AS_BUSY * as_busy
 
 
-def _most_telling(covariance: Array, driven: Array, xy_m: Array) -> list[int]:
-    """The sites that in turn take most off the variance of all, weighted by their driving."""
-    chosen, is_taken = list[int](), np.zeros(len(driven), bool)
+def _given_counts(covariance: Array, uncounted: int) -> Array:
+    """The covariance that is left among the first so many stretches, once the rest are counted."""
+    own, theirs = slice(uncounted), slice(uncounted, None)
+    among_counts = covariance[theirs, theirs] + _NOISE * np.eye(len(covariance) - uncounted)
+    explained = covariance[own, theirs] @ np.linalg.solve(among_counts, covariance[theirs, own])
+    return covariance[own, own] - explained
+
+
+def _most_telling(covariance: Array, importance: Array, xy_m: Array) -> list[int]:
+    """The sites that in turn take most off the variance of all, weighted by their importance.
+
+    A count takes off each stretch's variance the square of their covariance, over its own variance.
+    """
+    chosen, is_taken = list[int](), np.zeros(len(importance), bool)
     while len(chosen) < SITES and not is_taken.all():
         count_variance = np.diag(covariance) + _NOISE
-        gain = driven @ covariance**2 / count_variance
+        gain = importance @ covariance**2 / count_variance
         chosen.append(best := int(np.where(is_taken, -1, gain).argmax()))
         is_taken |= np.hypot(*(xy_m - xy_m[best]).T) < _ONE_SITE_M
         covariance = (
@@ -78,15 +89,15 @@ def next_counts(network: Network, flow_veh_h: Array, is_counted: Array, routes: 
     has_count = is_counted & (is_counted[roads.opposite] | ~two_way)
     has_any = is_counted | (two_way & is_counted[roads.opposite])
     xy_m, phase = network.plane.to_m(network.middles), ground_phase(network.middles)
-    driven = roads.length_m * both_veh_h * (is_stretch & ~has_count & (both_veh_h >= 1))
-    free, driven = representatives(xy_m, phase, driven, _CANDIDATES)
+    # By the flow itself, the sites would be those where the model happens to be too high.
+    importance = roads.length_m * np.sqrt(both_veh_h.clip(0)) * (both_veh_h >= 1)
+    free, importance = representatives(
+        xy_m, phase, importance * (is_stretch & ~has_count), _CANDIDATES
+    )
     counted = representatives(xy_m, phase, 1.0 * (is_stretch & has_any), _MOST_COUNTED)[0]
-
-    whole = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way), routes)
-    own, theirs = slice(len(free)), slice(len(free), None)
-    of_counts = whole[theirs, theirs] + _NOISE * np.eye(len(counted))
-    left = whole[own, own] - whole[own, theirs] @ np.linalg.solve(of_counts, whole[theirs, own])
-    rows = free[_most_telling(left, driven, xy_m[free])]
+    covariance = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way), routes)
+    left = _given_counts(covariance, len(free))
+    rows = free[_most_telling(left, importance, xy_m[free])]
     other_ids = np.where(two_way[rows], "," + roads.road_id[roads.opposite[rows]], "")
     return {
         "rank": np.arange(1, len(rows) + 1),

@@ -118,8 +118,8 @@ def run(
         check_target(output, wanted)
         startup.load_solver(threads)
         job = load_job(source, settings, progress)
+        job.check_output(output)
         if job.base:
-            job.check_output(output)
             check_comparison_target(output)
         result = run_job(job, threads, progress)
         progress("Writing files", 0)
@@ -148,14 +148,18 @@ def inspect(
     settings = _settings(source, place, bbox)
     with terminal.progress_bar() as progress:
         from geotraffic.export.inspection import save_inspection
+        from geotraffic.studies.first_trips import with_signals_guessed
         from geotraffic.studies.job import load_job
 
-        network = load_job(source, settings, progress).network
+        network = with_signals_guessed(load_job(source, settings, progress), 1).network
         progress("Writing files", 0)
         save_inspection(network, output)
     terminal.network_line(network.name, network.size())
     facts = warning_facts(network.warnings)
-    for sentence in dict.fromkeys((*facts["key_warnings"], *network.notes, *network.warnings)):
+    corrections = (f"As it is: {each}" for each in network.corrections)
+    for sentence in dict.fromkeys(
+        (*facts["key_warnings"], *network.notes, *corrections, *network.warnings)
+    ):
         terminal.say(f"- {sentence}")
     terminal.files(output)
 

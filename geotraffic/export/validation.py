@@ -103,10 +103,15 @@ def validation(counts: Table) -> Validation:
     """From a run's table of counts. That of an earlier release has only labels for its streets."""
     counts = without_scheme(counts)
     blank = np.full(len(counts["label"]), "", object)
-    counts = {"street": counts["label"], "direction": blank, "suspect_reason": blank} | counts
+    counts = {
+        "street": counts["label"],
+        "direction": blank,
+        "suspect_reason": blank,
+        "line": blank,
+    } | counts
     used, reason = used_counts(counts), counts["suspect_reason"]
-    remark = np.where(reason != "", "Suspect and left out: " + reason + ".", blank)
-    remark[counts["road_ids"] == ""] = "It matches no road of the map."
+    remark = np.where(reason != "", "Suspect, and not used: " + reason + ".", blank)
+    remark[counts["road_ids"] == ""] = "It matches no road or turn that is open on the map."
     passes = [
         _passes(flows, counts["observed_veh_h"][rows], counts[name][rows])
         for flows, name in (("Simulated", "simulated_veh_h"), ("Left out", "held_out_veh_h"))

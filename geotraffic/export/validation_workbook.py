@@ -38,6 +38,9 @@ _COUNTS = (
     _LEFT_OUT,
     _Column("held_out_geh", "Left-out GEH", 9, "0.0"),
     _Column("held_out_band", "Left-out flow band", 10),
+    _Column("line", "In its file", 10),
+    _Column("lon", "Longitude", 10, "0.00000"),
+    _Column("lat", "Latitude", 10, "0.00000"),
     _Column("remark", "Remark", 56),
 )
 _TOTALS = *_STREET, _Column("counts", "Counts", 8, "0"), *_FLOWS, _LEFT_OUT
@@ -116,12 +119,13 @@ def _summary(book: Any, found: Validation, summary: Mapping[str, Any]) -> Sheet:
     run = (
         f"{summary['name'] or 'The network'}, {summary['duration_min']:g} min from "
         f"{summary['start']}. Counts given: {fit['counts']:,}. On a road of the map: "
-        f"{fit['matched']:,}. Suspect and left out: {fit.get('suspect', 0):,}. {BASE_ONLY}"
+        f"{fit['matched']:,}. Suspect, and not used: {fit.get('suspect', 0):,}. {BASE_ONLY}"
     )
     corrections = [f"Correction to the map: {each}" for each in summary.get("corrections", [])]
     warnings = [f"Warning: {each}" for each in summary.get("key_warnings", summary["warnings"])]
     sheet.row += 1
-    for note in run, LEGEND, LEFT_OUT, *corrections, *map(without_folders, warnings):
+    fitting = LEFT_OUT if found.passes else "No count could be used, so the trips are not fitted."
+    for note in run, LEGEND, fitting, *corrections, *map(without_folders, warnings):
         sheet.row += 1
         sheet.put(1, note)
         sheet.merge(1, len(_PASSES))

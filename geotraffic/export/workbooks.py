@@ -61,7 +61,7 @@ class Sheet:
         if isinstance(value, str):
             cell.value, cell.data_type = NOT_IN_XML.sub(" ", value), "s"
         elif value is not None and value == value:
-            cell.value = round(float(value), 3)
+            cell.value = round(float(value), 5)
         cell._style = self._style(kind, number_format, place, edge)
 
     def merge(self, first: int, last: int) -> None:

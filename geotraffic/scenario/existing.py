@@ -1,7 +1,7 @@
 """Tells a scenario's entries for the town as it is (`existing = true`) from those of its scheme."""
 
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +16,7 @@ GUESSED_SIGNALS = "guess_signals"
 """The key in `Network.correction_keys` that says that missing signals have been added."""
 
 
-def numbered(entries: Iterable[_Entry]) -> Iterator[tuple[int, _Entry]]:
+def scheme_entries(entries: Iterable[_Entry]) -> Iterator[tuple[int, _Entry]]:
     """The scheme's entries, each with its place among all of them, which messages name."""
     return ((place, each) for place, each in enumerate(entries, 1) if not each.existing)
 
@@ -44,10 +44,15 @@ def existing_part(scenario: Scenario) -> dict[str, Any]:
 
 
 def as_scheme(scenario: Scenario, is_chosen: Callable[[Any], object]) -> Scenario:
-    """A scenario whose scheme is only some of its existing entries, so that these can be placed."""
+    """A scenario whose scheme is only the chosen ones of its existing entries.
+
+    They are then placed as any scheme is. All others are marked as existing, which makes
+    `scheme_entries` pass over them while each entry keeps its place in the list.
+    """
 
     def marked(entry: Entry) -> Entry:
-        return entry.model_copy(update={"existing": not (entry.existing and is_chosen(entry))})
+        is_placed = entry.existing and is_chosen(entry)
+        return entry.model_copy(update={"existing": not is_placed})
 
     update: dict[str, Any] = {key: tuple(map(marked, getattr(scenario, key))) for key in LISTS}
     if file := scenario.signal_plans:
@@ -62,18 +67,29 @@ def is_timed_change(entry: Entry) -> bool:
 
 
 def fingerprint(entry: Entry) -> str:
-    """The same for two entries that say the same, wherever the files that they name lie."""
+    """The same for two entries that say the same, existing or not, wherever their files lie."""
 
     def checksum(path: Path) -> Path:
         return Path(str(zlib.crc32(path.read_bytes()))) if path.is_file() else path
 
-    keys = rewritten(entry, Path, checksum).model_dump_json(exclude_defaults=True, warnings=False)
+    keys = rewritten(entry, Path, checksum).model_dump_json(
+        exclude={"existing"}, exclude_defaults=True, warnings=False
+    )
     return f"{type(entry).__name__.lower()} {keys}"
 
 
-def lacks_corrections(held: Iterable[str], scenario: Scenario) -> bool:
-    """Whether a scenario says anything of the town as it is that some `held` keys do not."""
-    wanted = {fingerprint(each) for each in existing_entries(scenario)}
-    if scenario.guess_signals:
-        wanted.add(GUESSED_SIGNALS)
-    return not wanted.issubset(held)
+def corrects_further(held: Sequence[str], scenario: Scenario) -> bool:
+    """Whether a scenario says anything of the town beyond a network's `correction_keys`.
+
+    It may repeat all of them, or the latest of each kind. An earlier one by itself would overrule
+    those that came after it.
+    """
+    guesses = GUESSED_SIGNALS in held
+    if "guess_signals" in scenario.model_fields_set and scenario.guess_signals != guesses:
+        return True
+    wanted = [fingerprint(each) for each in existing_entries(scenario)]
+    for kind in LISTS:
+        own, theirs = ([key for key in keys if key.startswith(kind)] for keys in (wanted, held))
+        if own and set(own) != set(theirs[-len(set(own)) :]):
+            return True
+    return False

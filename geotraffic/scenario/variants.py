@@ -12,7 +12,7 @@ from typing import Any
 from geotraffic.common.errors import InputError, located, suggest
 from geotraffic.common.text import parse_clock_s
 from geotraffic.common.time_of_week import clock_text
-from geotraffic.scenario.existing import existing_entries, numbered
+from geotraffic.scenario.existing import existing_entries, scheme_entries
 from geotraffic.scenario.files import make_scenario, overridden, read_toml, rewritten, tables_of
 from geotraffic.scenario.schema import Change, Demand, Scenario, Signal
 
@@ -201,7 +201,7 @@ def grouped_variants(groups: Any, folder: Path) -> Variants:
 
 def timed_changes(scenario: Scenario) -> tuple[Change, ...]:
     """The scheme's changes that have a start and an end."""
-    return tuple(each for _, each in numbered(scenario.change) if each.start and each.end)
+    return tuple(each for _, each in scheme_entries(scenario.change) if each.start and each.end)
 
 
 def moved_to(variant: Scenario, start: str) -> Scenario:

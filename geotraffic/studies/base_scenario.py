@@ -2,21 +2,28 @@
 
 import tomllib
 from contextlib import suppress
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.network.model import Network
 from geotraffic.readers.options import ReadOptions
 from geotraffic.results.model import RunData
-from geotraffic.scenario.existing import LISTS, existing_entries, existing_part, fingerprint
+from geotraffic.scenario.existing import (
+    LISTS,
+    existing_entries,
+    existing_part,
+    filed_signals,
+    fingerprint,
+    is_timed_change,
+)
 from geotraffic.scenario.files import make_scenario, overridden, recorded_scenario, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.signals import junctions_of
-from geotraffic.scenario.schema import Change, Scenario, Selector, Signal
+from geotraffic.scenario.schema import Change, Junction, Scenario, Selector, Signal
 from geotraffic.scenario.selection import Finder
 
 _READING = {
@@ -78,7 +85,7 @@ def _check_inherited(own: Scenario, changes: tuple[Change, ...]) -> None:
             if not path.exists():
                 raise InputError(f"one of its changes selects roads with {path}, which is gone.")
 
-    rewritten(changes, Selector, needed)
+    rewritten(tuple(e for e in changes if is_timed_change(e) or not e.existing), Selector, needed)
     reopens = any("closed" in each.model_fields_set and not each.closed for each in own.change)
     if reopens and any(each.closed for each in changes):
         raise InputError("its closures cannot be undone. Build on a run that does not have them.")
@@ -92,7 +99,7 @@ def on_edited_roads(whole: Scenario, own: Scenario) -> Scenario:
 
 
 def _less_repeats(earlier: Scenario, own: Scenario) -> Scenario:
-    """A base's scenario without the existing entries that a new scenario gives again."""
+    """A base's scenario without the entries that a new scenario gives as existing ones."""
     repeated = set(map(fingerprint, existing_entries(own)))
     lists = {
         key: tuple(each for each in getattr(earlier, key) if fingerprint(each) not in repeated)
@@ -101,21 +108,55 @@ def _less_repeats(earlier: Scenario, own: Scenario) -> Scenario:
     return earlier.model_copy(update=lists)
 
 
+def _with_signals_corrected(
+    earlier: Scenario, own: Scenario, network: Network
+) -> tuple[Signal, ...]:
+    """The base's `[[signal]]` entries and then the new scenario's, where new existing ones win.
+
+    Another control or a removal ends all earlier entries for its junction. A new plan replaces the
+    one for the same hours, and an entry with no plan, such as an offset, is merged into that one.
+    """
+    finder, kept, added = Finder(network, []), list(earlier.signal), list(own.signal)
+    if own.signal_plans:  # it takes the place of the base's file
+        kept += [each for each in filed_signals(earlier) if each.existing]
+
+    def entries_at(rows: Array) -> list[Signal]:
+        return [each for each in kept if np.isin(junctions_of(finder, each), rows).any()]
+
+    for entry in (each for each in existing_entries(own) if not isinstance(each, Change)):
+        with suppress(InputError):  # it lies on new roads, or the run will say what is wrong
+            if isinstance(entry, Junction):
+                ended = entries_at(site_of(finder, entry)) if entry.control != "signal" else []
+                kept = [each for each in kept if each not in ended]
+                continue
+            for old in entries_at(junctions_of(finder, entry)):
+                if entry.remove or old.remove or (old.start, old.end) == (entry.start, entry.end):
+                    kept.remove(old)
+                    has_plan = entry.phases or entry.cycle_s or entry.remove
+                    if entry in added and not (has_plan or old.remove):
+                        added[added.index(entry)] = overridden(old, entry)
+    return (*kept, *added)
+
+
 def made_again(own: Scenario, run: RunData) -> Scenario:
-    """The base's scenario with `own` on top, to make its trips again on a corrected map."""
-    assert own.base
+    """The base's scenario with `own` on top, to make its trips again on a corrected map.
+
+    The new entries come last, so that they overrule the base's.
+    """
     earlier = _less_repeats(make_scenario(tomllib.loads(run.scenario_toml)), own)
-    finder = Finder(run.network, [])
-    corrected = [junctions_of(finder, each) for each in own.signal if each.existing and each.at]
-
-    def is_replaced(entry: Signal) -> bool:
-        return any(np.isin(junctions_of(finder, entry), rows).any() for rows in corrected)
-
-    update: dict[str, Any] = {"signal": tuple(filterfalse(is_replaced, earlier.signal))}
+    if isinstance(first := earlier.demand.trips, Path) and first.is_dir():
+        raise InputError(
+            f"its trips are those of the run in {first.name}, and cannot be made again on a "
+            f"corrected map. Give {first.name} as the base for guess_signals and for entries with "
+            "existing = true, and then run the schemes on that result."
+        )
+    update: dict[str, Any] = {}
     has_its_map = earlier.network.exists() if earlier.network else earlier.place or earlier.bbox
     if own.network or own.place or not has_its_map:
-        update |= _READING | {"network": None if own.place else own.base}
-    return overridden(earlier.model_copy(update=update), own).model_copy(update={"base": None})
+        update = _READING | {"network": None if own.place else own.base}
+    signals = _with_signals_corrected(earlier, own, run.network)
+    whole = overridden(earlier.model_copy(update=update), own)
+    return whole.model_copy(update={"base": None, "signal": signals})
 
 
 def on_base(own: Scenario, run: RunData) -> Scenario:

@@ -59,9 +59,9 @@ class Sources:
 
     def counted_profile(self) -> Steps | None:
         """The demand's shape in time by the counts, unless the trips have times of their own."""
-        if self.counts is None or not self.counts.profile or self.has_own_times():
+        if self.counts is None or not self.counts.bins.profile or self.has_own_times():
             return None
-        return tuple((clock_text(clock_s), factor) for clock_s, factor in self.counts.profile)
+        return tuple((clock_text(clock_s), factor) for clock_s, factor in self.counts.bins.profile)
 
 
 def _peak_hour_share(demand: Demand) -> float | None:

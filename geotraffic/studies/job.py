@@ -22,10 +22,10 @@ from geotraffic.results.storage.archive import is_result_folder, read_folder
 from geotraffic.results.storage.scenario_paths import SCENARIO, find_left_behind
 from geotraffic.scenario.existing import (
     LISTS,
+    corrects_further,
     existing_part,
     is_timed_change,
-    lacks_corrections,
-    numbered,
+    scheme_entries,
 )
 from geotraffic.scenario.files import (
     combined,
@@ -43,10 +43,6 @@ from geotraffic.scenario.variants import Variants, grouped_variants
 from geotraffic.studies.base_scenario import made_again, on_base, on_edited_roads
 
 _TIMES_AND_MODEL = {"start", "weekday", "date", "duration_min", "warmup_min", "model"}
-_MADE_AGAIN = (
-    "The map is corrected since the run in {}, so that run is made again from its own data. This "
-    "result takes its place as a base, and is not compared with it."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +64,22 @@ class Job:
     """The scenario's trips, if they were read with its roads."""
     variants: Variants = field(default_factory=dict)
     """Those of the scenario file, which only a sweep runs."""
+    guessed_signals: list[dict[str, Any]] | None = None
+    """The crossings of `network` that have just been given a signal (see `first_trips.py`)."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those on how it was understood, which hold for this run alone."""
+        warnings = []
+        if self.variants:
+            warnings.append("Only the base was run. For the variants, use geotraffic sweep.")
+        if self.own.base and not self.base:
+            warnings.append(
+                f"The map is corrected since the run in {self.own.base.name}, so that run is made "
+                "again from its own data. This result takes its place as a base, and is not "
+                "compared with it."
+            )
+        return warnings
 
     @cached_property
     def resolved(self) -> ResolvedScenario:
@@ -175,7 +187,7 @@ def _with_trips_of_its_run(
     ]
     if any(
         each.closed or each.oneway or each.reverse or each.ban_turn_to
-        for _, each in numbered(earlier.change)
+        for _, each in scheme_entries(earlier.change)
     ) or any(map(is_timed_change, earlier.change)):
         lost.append("change")
     if lost:
@@ -233,11 +245,10 @@ def load_job(
     if folder := own.base:
         with located(file), located("base"):
             base = read_run(folder)
-            is_corrected = lacks_corrections(base.network.correction_keys, own)
+            is_corrected = corrects_further(base.network.correction_keys, own)
             scenario = made_again(own, base) if is_corrected else on_base(own, base)
         if is_corrected:
-            warnings.append(Remark(_MADE_AGAIN.format(folder.name)))
-            own, base = scenario, None
+            own, base = scenario.model_copy(update={"base": folder}), None
         elif base.trips is None and scenario.demand.trips != "none":
             warnings.append(
                 f"{folder.name} is a result folder of format 1, which holds no trips, so they "
@@ -271,7 +282,10 @@ def load_job(
             network = _with_corrections_of_its_run(network, own.base, scenario, read_run)
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
+    # The base's own roads hold all its corrections, whatever has become of the files they name.
+    is_corrected_already = base and (path == own.base or network.from_results)
+    network = cut_for(network, scenario)
     with located(file):
-        network = corrected(cut_for(network, scenario), scenario)
+        network = network if is_corrected_already else corrected(network, scenario)
     import_s = perf_counter() - began
     return Job(scenario, network, file, import_s, read_run, own, base, sumo_demand, variants)

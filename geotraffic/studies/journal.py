@@ -19,7 +19,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.common.version import __version__
 from geotraffic.results.model import RunData
 from geotraffic.results.storage.archive import write_archive
-from geotraffic.scenario.existing import numbered
+from geotraffic.scenario.existing import scheme_entries
 from geotraffic.scenario.files import scenario_toml
 from geotraffic.scenario.resolved.layout_changes import Layers
 from geotraffic.scenario.schema import Scenario
@@ -55,7 +55,7 @@ class Journal:
     def key(self, scenario: Scenario, kind: str) -> str:
         """The same for scenarios that give the same, if they are run in the same kind of way."""
         digest = self._digest.copy()
-        for _, change in numbered(scenario.change):
+        for _, change in scheme_entries(scenario.change):
             digest.update(b"" if change.add is None else self._layers[change.add])
         digest.update(f"{kind} {scenario_toml(scenario)} {scenario.signal_plans!r}".encode())
         return digest.hexdigest()[:32]

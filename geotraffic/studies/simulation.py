@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from geotraffic.assignment.base_trips import BaseTrips
 from geotraffic.assignment.dynamic_equilibrium import Outcome
 from geotraffic.assignment.loading.output_grid import choose_grid, totals_only
 from geotraffic.assignment.loading.size_limit import check_size
-from geotraffic.calibration.flow_ranges import COUNTED_SPREAD, demand_factor, flow_ranges
+from geotraffic.assignment.loading.timeline import Timeline
+from geotraffic.calibration.flow_ranges import demand_factor, flow_ranges
 from geotraffic.calibration.next_counts import next_counts
 from geotraffic.common.columns import Array, Table
 from geotraffic.common.cores import side_by_side, usable_cores
@@ -63,22 +63,23 @@ def _fit(study: Study, roads: Table, turns: Table) -> tuple[Table | None, dict[s
         transfer = Transfer(study.base.network, resolved.network, resolved.lineage)
         road_veh_h = np.append(road_veh_h, 0)[transfer.first]
         turn_veh_h = np.append(turn_veh_h, 0)[transfer.turn]
-    has_other_trips = resolved.developments or resolved.scale != 1
-    is_base = not (study.base.has_scheme(study.scenario) or has_other_trips)
+    demand, scenario = study.written.demand, study.scenario
+    is_reshaped = demand.scale != 1 or (demand.profile and not demand.usual_day)
+    has_other_trips = is_reshaped or scenario.development or scenario.inflow or scenario.initial
+    is_base = not (study.base.has_scheme(scenario) or has_other_trips)
     return study.calibration.report(np.append(road_veh_h, turn_veh_h), is_base=is_base)
 
 
-def _count_next(network: Network, base: BaseTrips, roads: Table, counts: Table | None) -> Table:
-    """Where to count next, given this run's counts and those of the run that it builds on."""
-    is_counted = np.zeros(len(network.roads), bool)
-    if base.spread is not None:
-        is_counted |= base.spread <= COUNTED_SPREAD
-    if counts:
-        ids = {each for own in counts["road_ids"][used_counts(counts)] for each in own.split(",")}
-        is_counted |= [
-            each.rstrip(PART_MARK) in ids or each in ids for each in network.roads.road_id
-        ]
-    return next_counts(network, roads["flow_veh_h"], is_counted, base.routes)
+def _count_next(
+    study: Study, timeline: Timeline, roads: Table, counts: Table | None
+) -> Table | None:
+    """Where to count next, if the run has trips."""
+    if study.count_next or not len(timeline.base.pairs):
+        return study.count_next
+    used = counts["road_ids"][used_counts(counts)] if counts else ()
+    ids, network = {each for own in used for each in own.split(",")}, timeline.network
+    is_counted = np.array([e in ids or e.rstrip(PART_MARK) in ids for e in network.roads.road_id])
+    return next_counts(network, roads["flow_veh_h"], is_counted, timeline.base.routes)
 
 
 def _own_warnings(
@@ -222,7 +223,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "demand_factor": demand_factor(timeline, roads["flow_veh_h"]),
         "bottlenecks": queues.bottlenecks(network, streets, roads),
         "waits_to_enter": queues.waits_to_enter(outcome, resolved, streets, roads),
-        "corrections": list(network.corrections),
+        "corrections": resolved.town.sentences,
         "missing_signals": study.missing_signals,
         "fit": fit,
         "travel_time_fit": time_fit,
@@ -247,7 +248,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         frames=loading.frames,
         series=loading.series,
         counts=counts,
-        count_next=_count_next(network, timeline.base, roads, counts) if len(base.pairs) else None,
+        count_next=_count_next(study, timeline, roads, counts),
         summary=facts,
         scenario_toml=scenario_toml(study.written),
         signals_toml=signals_toml(network, timeline.plans, resolved.start_s),

@@ -23,7 +23,6 @@ from geotraffic.network.part_time import SHUT, parse_rules, rules_text
 from geotraffic.network.side_friction import with_friction
 from geotraffic.results.comparison.road_overlaps import lineage
 from geotraffic.results.storage.base_trips import read_trips
-from geotraffic.scenario.existing import lacks_corrections
 from geotraffic.scenario.files import recorded_scenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.base import Base, conditions
@@ -103,7 +102,7 @@ def load_base(folder: Path, job: Job) -> tuple[Base, Scenario]:
     as_stored = stored_by.model_copy(update={"demand": stored_by.demand.of_drivers()})
     # Only `base` takes over the run's own roads, and with them the changes that it had in force.
     is_same_network = job.base is run and job.network.roads is run.network.roads
-    is_corrected = lacks_corrections(run.network.correction_keys, scenario)
+    is_corrected = bool(set(job.network.correction_keys) - set(run.network.correction_keys))
     if set(run.network.correction_keys) - set(job.network.correction_keys):
         warnings.append(
             f"The trips in {name} were made on a corrected map, and this network lacks some of the "

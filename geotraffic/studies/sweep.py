@@ -15,6 +15,7 @@ from geotraffic.common.columns import Array
 from geotraffic.common.errors import InputError
 from geotraffic.common.progress import Progress
 from geotraffic.network.model import Network
+from geotraffic.network.part_time import SHUT
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 from geotraffic.results.comparison.cost_range import CostRange, range_facts
 from geotraffic.results.comparison.difference import change, extra_s_per_trip, uncertainty_h
@@ -22,6 +23,7 @@ from geotraffic.results.comparison.scheme_phrases import new_changes
 from geotraffic.results.measures.summary import count_fit_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.clock import windows_s
+from geotraffic.scenario.existing import LISTS, Entry, is_timed_change
 from geotraffic.scenario.files import overridden, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
@@ -62,6 +64,7 @@ def closures(network: Network, vehicle_km: np.ndarray, busiest: int | None) -> V
     roads = network.roads
     main = ranks(roads.highway) >= MAIN_RANK
     chosen = main if busiest is None and main.any() else np.ones(len(roads), bool)
+    chosen &= roads.part_time != SHUT
     named = roads.name != ""
     key = "name" if (chosen & named).any() else "source_id"
     labels = roads.name if key == "name" else [ids.split(",")[0] for ids in roads.source_ids]
@@ -81,7 +84,13 @@ def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
             return selector
         return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(selector)]))
 
-    return rewritten(scenario, Selector, listed)
+    def listing(entry: Entry) -> Entry:
+        is_built_in = entry.existing and not is_timed_change(entry)
+        return entry if is_built_in else rewritten(entry, Selector, listed)
+
+    lists = {key: tuple(map(listing, getattr(scenario, key))) for key in LISTS}
+    others = scenario.model_copy(update=dict.fromkeys(LISTS, ()))
+    return rewritten(others, Selector, listed).model_copy(update=lists)
 
 
 @dataclass(eq=False)

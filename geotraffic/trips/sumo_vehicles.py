@@ -137,9 +137,12 @@ def sumo_trips(
     given = {pair: found.roads(way.edges) for pair, way in enumerate(ways) if way.edges}
     passing = {pair: way for pair, way in enumerate(ways) if len(way.places) > 2}
     given |= _by_way_of(found, passing, network, resolved)
-    free = ~np.isin(np.arange(len(ways)), list(given))
     assigner = Assigner(network, resolved, pairs, threads)
     routes = found.routes(given)
+    free = ~np.isin(np.arange(len(ways)), list(given))
+    if network.correction_keys:  # those whose routes the corrections close or ban find their own
+        routes = routes.take(routes.along(assigner.supply.shut) == 0).packed()
+        free = ~routes.reached(len(ways))
     if free.any():
         own = assigner.balanced(pair_veh_h * free, assigner.free_routes(pair_veh_h * free), 4)
         routes = routes.plus(own.take(free[own.pair]).packed())

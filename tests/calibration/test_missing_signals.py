@@ -94,3 +94,16 @@ def test_counts_and_trip_tables_say_how_busy_a_crossing_is(tmp_path, side, veh_h
 def test_a_merge_needs_none(tmp_path):
     merge = [line("main", (-800, 0), (0, 0), (800, 0), lanes=3), line("on", (0, -800), (0, 0))]
     assert not warnings(gt.simulate(network(tmp_path, *merge), **BRIEF))
+
+
+def test_a_guess_can_be_declined_or_removed_and_is_there_to_optimise(tmp_path):
+    roads, asked = write_roads(tmp_path, *crossing()), {"guess_signals": True, **BRIEF}
+    for is_existing in True, False:
+        entry = {"at": MIDDLE, "remove": True, "existing": is_existing}
+        result = gt.run(roads, signal=[entry], **asked)
+        assert result.summary["network"]["signals"] == 0 and not warnings(result)
+    folder = gt.run(roads, **asked).save(tmp_path / "guessed", [])
+    assert gt.run(folder, guess_signals=False).summary["network"]["signals"] == 0
+    assert (
+        len(gt.optimise(roads, steps=1, workers=1, **asked).summary["optimisation"]["signals"]) == 1
+    )

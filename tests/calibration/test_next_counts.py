@@ -31,6 +31,15 @@ def test_counted_streets_come_last_also_for_a_scheme_on_their_fit(tmp_path):
         assert not set(run.count_next.road_ids) & set(result.counts.road_ids)
 
 
+def test_a_fit_that_is_very_sure_still_has_ten_sites(tmp_path):
+    roads = network(tmp_path, *grid())
+    truth = gt.simulate(roads, duration_min=10).roads[::3]
+    rows = truth.assign(veh_h=truth.flow_veh_h)[["road_id", "veh_h"]].to_dict("records")
+    assert (
+        len(fitted(roads, tmp_path, *rows, duration_min=10, demand={"folds": 0}).count_next) == 10
+    )
+
+
 def test_a_small_map_has_as_many_as_it_has_roads_and_inflows_have_none(tmp_path):
     roads = network(tmp_path, line("a", (0, 0), (900, 0)))
     assert len(gt.simulate(roads, duration_min=10).count_next) == 1

@@ -55,6 +55,32 @@ def test_one_that_the_user_vouches_for_is_used(town, tmp_path):
     assert result.counts.simulated_veh_h.iloc[-1] > 800
 
 
+@pytest.mark.parametrize(
+    "bad",
+    [
+        [{"at": (150, 1200), "veh_h": 12_000}, {"at": (1050, 1200), "veh_h": 11_000}],
+        [{"at": (750, 600), "veh_h": 0}, {"at": (1050, 600), "veh_h": 0}],
+        [{"at": (1200, 450), "veh_h": 0}],
+    ],
+    ids=["daily totals", "dead detectors", "a lone dead detector"],
+)
+def test_bad_counts_do_not_vouch_for_each_other(town, tmp_path, bad):
+    result = fitted(town[0], tmp_path, *SOUND, *bad, **BRIEF)
+    assert result.counts.suspect.tolist() == [False] * 5 + [True] * len(bad)
+
+
+def test_a_suspect_count_does_not_shape_the_demand_in_time(town, tmp_path):
+    bins = ("08:00", "08:10"), ("08:10", "08:20")
+    counts = [each | {"start": start, "end": end} for each in SOUND for start, end in bins]
+    counts += [
+        {"at": (450, 300), "veh_h": veh_h, "start": start, "end": end}
+        for (start, end), veh_h in zip(bins, (20, 9999), strict=True)
+    ]
+    result = fitted(town[0], tmp_path, *counts, **BRIEF)
+    assert result.counts.suspect.sum() == 1
+    assert result.summary["delay_h"] == approx(town[1].summary["delay_h"])
+
+
 def test_a_tide_is_no_contradiction(town, tmp_path):
     counts = [{"at": (750, 1200), "veh_h": f, "bearing_deg": b} for f, b in ((900, 90), (40, 270))]
     assert not fitted(town[0], tmp_path, *counts, **BRIEF).counts.suspect.any()

@@ -205,3 +205,90 @@ def test_a_mistake_names_its_entry(tmp_path, changes, message):
 def test_a_variant_cannot_have_one(tmp_path):
     with pytest.raises(gt.InputError, match="belongs to the base"):
         gt.sweep(network(tmp_path, *grid()), variants={"v": {"change": [existing(**CLOSURE)]}})
+
+
+def saved(result, folder):
+    return result.save(folder, [])
+
+
+def test_a_correction_can_be_corrected_back(tmp_path):
+    folder = saved(gt.run(write_roads(tmp_path, *grid(size=3)), **BRIEF), tmp_path / "0")
+    for number, lanes in enumerate((2, 3, 2), 1):
+        result = gt.run(folder, change=[existing(road=source("row0"), lanes=lanes)])
+        assert set(result.roads.query("name == 'ROW0'").lanes) == {lanes}
+        folder = saved(result, tmp_path / str(number))
+    assert not any("made again" in each for each in gt.run(folder).summary["warnings"])
+
+
+def test_a_schemes_entry_can_turn_out_to_be_existing(tmp_path):
+    bollard = {"road": {"near": lonlat(450, 600)}, "filter": True}
+    scheme = gt.run(write_roads(tmp_path, *grid()), change=[bollard], **BRIEF)
+    base = gt.run(saved(scheme, tmp_path / "scheme"), change=[existing(**bollard)])
+    assert base.summary["changes"] == [] and len(base.roads) == len(scheme.roads)
+    with pytest.raises(gt.InputError, match="Give base as the base"):
+        later = gt.run(saved(base, tmp_path / "base"), change=[CLOSURE])
+        gt.run(saved(later, tmp_path / "later"), guess_signals=True)
+
+
+def test_signal_plans_by_the_hour_outlast_corrections_and_reach_other_hours(tmp_path):
+    morning = existing(at=CORNER, cycle_s=75, start="07:00", end="10:00")
+    evening = existing(at=CORNER, cycle_s=45, start="16:00", end="19:00")
+    base = gt.run(write_roads(tmp_path, *grid()), signal=[morning, evening], **BRIEF)
+    folder = saved(base, tmp_path / "base")
+    assert cycle_s(gt.run(folder, start="17:00")) == 45
+    assert cycle_s(gt.run(folder, signal=[evening | {"cycle_s": 50}])) == 75
+    shifted = existing(at=CORNER, offset_s=10, start="07:00", end="10:00")
+    assert cycle_s(gt.run(folder, signal=[shifted])) == 75
+    for gone in (
+        {"junction": [existing(at=CORNER, control="roundabout")]},
+        {"signal": [existing(at=CORNER, remove=True)]},
+    ):
+        facts = gt.run(folder, **gone).summary
+        assert facts["network"]["signals"] == 0 and len(facts["corrections"]) == 1
+
+
+def test_a_file_of_real_plans_is_no_scheme_and_no_guess(tmp_path):
+    roads = write_roads(tmp_path, *crossing())
+    greens = (
+        f'{{ duration_s = 29, green = [{{ from = {{ name = "{n}" }} }}] }}'
+        for n in ("Main", "Side")
+    )
+    (plans := tmp_path / "plans.toml").write_text(
+        f"[[signal]]\nexisting = true\nphases = [{', '.join(greens)}]"
+    )
+    base = gt.run(roads, signal_plans=plans, **BRIEF)
+    assert base.junctions.cycle_s.max() == 58 and base.summary["changes"] == []
+    assert not any("generated from the flows" in each for each in base.summary["assumptions"])
+    ring = existing(at={"streets": ["Main", "Side"]}, control="roundabout")
+    assert not gt.run(roads, signal_plans=plans, junction=[ring], **BRIEF).summary["network"][
+        "signals"
+    ]
+
+
+def test_a_base_needs_the_files_of_its_corrections_no_more(tmp_path):
+    link = write_roads(tmp_path, line("link", (0, 0), (300, 300), oneway="no"), name="link.geojson")
+    base = gt.run(write_roads(tmp_path, *grid()), change=[existing(add=link)], **BRIEF)
+    folder = saved(base, tmp_path / "base")
+    link.unlink()
+    assert len(gt.run(folder, change=[CLOSURE]).roads) == len(base.roads)
+
+
+def test_one_for_other_hours_is_listed_and_is_no_mistake(tmp_path):
+    evening = existing(**CLOSURE, start="16:00", end="19:00")
+    base = gt.run(write_roads(tmp_path, *grid()), change=[evening], **BRIEF)
+    assert "closed from 16:00 until 19:00" in base.summary["corrections"][0]
+    assert not any("no effect" in each for each in base.summary["warnings"])
+    assert gt.run(network=saved(base, tmp_path / "base"), **BRIEF).summary["corrections"] == []
+
+
+def test_sumos_vehicles_go_round_what_the_corrections_shut(tmp_path):
+    trips = write_trips(tmp_path, ((0, 0), (2000, 0), 600))
+    run = gt.run(write_roads(tmp_path, *two_routes()), demand={"trips": trips}, **BRIEF)
+    sumo = run.export_sumo(tmp_path / "sumo")
+    for change in (
+        {"road": {"name": "NORTH"}, "closed": True},
+        {"road": {"name": "A"}, "ban_turn_to": {"name": "NORTH"}},
+    ):
+        result = gt.run(sumo, change=[existing(**change)])
+        flows = result.roads.groupby("name").flow_veh_h.max()
+        assert flows["NORTH"] == 0 and flows["SOUTH"] > 0.8 * flows["A"] > 0

@@ -20,7 +20,7 @@ from geotraffic.network.geometry import turn_deg
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.place_names import arm_names, site_names
-from geotraffic.readers.surveys.observations import CountTable, differing
+from geotraffic.readers.surveys.observations import CountTable, TimeBins, differing
 from geotraffic.scenario.schema import Selector
 from geotraffic.scenario.selection import BEARING_TOLERANCE_DEG, Finder
 
@@ -54,7 +54,8 @@ class MatchedCounts:
     """True where the user vouches for it."""
     doubt: Array
     """Why it is suspect and left out (see `suspects.py`), or ""."""
-    profile: list[tuple[float, float]]
+    bins: TimeBins
+    """Of the counts that are not suspect."""
     notes: list[str]
     warnings: list[str]
 
@@ -333,6 +334,8 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
             )
         )
     labels, places = zip(*(_labelled(matcher, row, seen[row]) for row in rows), strict=True)
+    by_slice_veh_h = np.zeros_like(table.bins.veh_h)
+    np.add.at(by_slice_veh_h, station, table.bins.veh_h)
     return MatchedCounts(
         observed_veh_h=veh_h[rows],
         group=group,
@@ -346,7 +349,7 @@ def match_counts(network: Network, table: CountTable, file_name: str) -> Matched
         lonlat=np.array(places),
         trusted=np.bincount(station, table.trusted)[rows] > 0,
         doubt=np.full(len(rows), "", object),
-        profile=table.profile,
+        bins=TimeBins(table.bins.clocks_s, by_slice_veh_h[rows]),
         notes=table.notes,
         warnings=[*table.warnings, *warnings],
     )

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geotraffic.calibration.counts.count_places import CountPlaces
-from geotraffic.calibration.counts.lane_correction import LANE_VEH_H, MOST_LANES
+from geotraffic.calibration.counts.lane_correction import LANE_VEH_H
 from geotraffic.calibration.counts.road_matching import MatchedCounts
 from geotraffic.common.columns import Array, max_by, min_by
 from geotraffic.common.wording import counted, listed
 from geotraffic.network.model import Network
+from geotraffic.network.road_classes import FREEWAY_RANK, MAIN_RANK, ranks
 
 _CAPACITY_MARGIN = 1.1
 """Real lanes can carry a little more than the model's."""
@@ -25,61 +26,75 @@ _UNUSUAL_FACTOR = 2.5
 """Of two that contradict each other, the suspect is so many times off its road's usual flow."""
 _AREA_COUNTS, _LEAST_AREA_COUNTS, _AREA_FACTOR = 6, 3, 5.0
 """A count that is alone on its street is compared with the nearest ones on other streets, each as
-a multiple of its road's usual flow. That is a weaker test, so only high counts can fail it."""
+a multiple of its road's usual flow. That is weaker, so only high counts and zeros fail it."""
+_WIDEST_VEH_H = 2000.0, 4000.0, 11_000.0
+"""In one direction: of a minor street, of a main or unclassed one, and of a freeway."""
 _LISTED = 8
 
 
-class _Neighbours:
-    """Compares counts in the logarithms of their flows.
+def _floored(veh_h: Array) -> Array:
+    return veh_h + _FLOOR_VEH_H
 
-    A turn has only a part of its road's flow, so it can be too high, but contradicts no other.
+
+class _Neighbours:
+    """Compares the counts with each other, by their flows in one direction.
+
+    A turn has only a part of its road's flow, so it can be too high, but contradicts no other. Nor
+    does a count of zero, which may be as dead as the one beside it.
     """
 
     def __init__(self, places: CountPlaces, usual_veh_h: Array) -> None:
-        self._places, self._log_flow = places, np.log(places.one_way_veh_h + _FLOOR_VEH_H)
-        usual = places.summed(usual_veh_h) / places.directions
-        excess = self._log_flow - np.log(usual + _FLOOR_VEH_H)
-        self.excess = excess - np.median(np.append(excess[~places.is_turn], 0))
-        """Over the road's usual flow, at the level of the counts as a whole."""
+        self._places, self._can_witness = places, ~places.is_turn & (places.veh_h > 0)
+        usual_one_way_veh_h = places.summed(usual_veh_h) / places.directions
+        times_usual = _floored(places.one_way_veh_h) / _floored(usual_one_way_veh_h)
+        self.times_usual = times_usual / np.median(np.append(times_usual[~places.is_turn], 1))
+        """Each count over its road's usual flow, at the level of the counts as a whole."""
         one, other, apart_m = places.street_pairs
         heading = np.radians(places.network.bearings_deg[1][places.road])
         is_one_way = places.directions < 1.5
         opposed = is_one_way[one] & is_one_way[other] & (np.cos(heading[one] - heading[other]) < 0)
-        near = (apart_m <= _STREET_REACH_M) & ~opposed & ~places.is_turn[other]
+        near = (apart_m <= _STREET_REACH_M) & ~opposed
         self._one, self._other = one[near], other[near]
 
-    def _most_in_area(self, believed: Array) -> Array:
-        """The highest excess among the nearest other counts; infinite if there are too few."""
-        xy_m, rows = self._places.xy_m, np.flatnonzero(believed & ~self._places.is_turn)
+    def _by_street(self, witnesses: Array) -> tuple[dict[int, str], Array]:
+        """The counts that those on their street contradict, and a mask of those that have none."""
+        places, veh_h, found = self._places, self._places.one_way_veh_h, dict[int, str]()
+        one, other = self._one[witnesses[self._other]], self._other[witnesses[self._other]]
+        least_veh_h, most_veh_h = (by(one, veh_h[other], len(veh_h)) for by in (min_by, max_by))
+        is_alone = np.isinf(least_veh_h)
+        is_high = _floored(veh_h) > _STREET_FACTOR * _floored(most_veh_h)
+        is_high &= self.times_usual > _UNUSUAL_FACTOR
+        is_low = _STREET_FACTOR * _floored(veh_h) < _floored(least_veh_h)
+        is_low &= (self.times_usual < 1 / _UNUSUAL_FACTOR) & ~places.is_turn
+        for row in np.flatnonzero((is_high | is_low) & ~is_alone).tolist():
+            word, theirs_veh_h = ("most", most_veh_h) if is_high[row] else ("least", least_veh_h)
+            bound_veh_h = places.directions[row] * theirs_veh_h[row]
+            found[row] = f"counts nearby on its street come to at {word} {bound_veh_h:,.0f} veh/h"
+        return found, is_alone
+
+    def _by_area(self, witnesses: Array, is_alone: Array) -> dict[int, str]:
+        """The counts that are alone on their street, and stand out from the nearest others."""
+        places, rows = self._places, np.flatnonzero(witnesses)
         if len(rows) <= _LEAST_AREA_COUNTS:
-            return np.full(len(xy_m), np.inf)
-        nearest = rows[KDTree(xy_m[rows]).query(xy_m, min(_AREA_COUNTS + 1, len(rows)))[1]]
-        is_itself = nearest == np.arange(len(xy_m))[:, None]
-        return np.where(is_itself, 0, self.excess[nearest]).max(axis=1, initial=0)
+            return {}
+        tree = KDTree(places.xy_m[rows])
+        nearest = rows[tree.query(places.xy_m, min(_AREA_COUNTS + 1, len(rows)))[1]]
+        is_itself = nearest == np.arange(len(witnesses))[:, None]
+        around = np.where(is_itself, 1, self.times_usual[nearest])
+        is_high = self.times_usual > _AREA_FACTOR * np.maximum(around.max(axis=1), 1)
+        is_dead = (places.veh_h == 0) & ~places.is_turn
+        is_dead &= _AREA_FACTOR * self.times_usual < np.median(around, axis=1)
+        return {
+            row: f"for its kind of road, it is {'many times' if is_high[row] else 'far below'} "
+            "the counts around it"
+            for row in np.flatnonzero((is_high | is_dead) & is_alone).tolist()
+        }
 
     def contradictions(self, believed: Array) -> dict[int, str]:
         """The counts that the `believed` ones contradict, each with the reason."""
-        count, flow, veh_h = len(believed), self._log_flow, self._places.one_way_veh_h
-        one, other = self._one[believed[self._other]], self._other[believed[self._other]]
-        lowest_veh_h, highest_veh_h = (
-            min_by(one, veh_h[other], count),
-            max_by(one, veh_h[other], count),
-        )
-        is_alone = np.isinf(lowest_veh_h)
-        apart, unusual = np.log(_STREET_FACTOR), np.log(_UNUSUAL_FACTOR)
-        is_high = (flow - np.log(highest_veh_h + _FLOOR_VEH_H) > apart) & (self.excess > unusual)
-        is_low = (np.log(lowest_veh_h + _FLOOR_VEH_H) - flow > apart) & (self.excess < -unusual)
-        stands_out = self.excess - self._most_in_area(believed) > np.log(_AREA_FACTOR)
-        directions, found = self._places.directions, dict[int, str]()
-        for row in np.flatnonzero(is_high & ~is_alone).tolist():
-            most_veh_h = directions[row] * highest_veh_h[row]
-            found[row] = f"counts nearby on its street come to at most {most_veh_h:,.0f} veh/h"
-        for row in np.flatnonzero(is_low & ~is_alone & ~self._places.is_turn).tolist():
-            least_veh_h = directions[row] * lowest_veh_h[row]
-            found[row] = f"counts nearby on its street come to at least {least_veh_h:,.0f} veh/h"
-        for row in np.flatnonzero(stands_out & is_alone).tolist():
-            found[row] = "for its kind of road, it is many times the counts around it"
-        return found
+        witnesses = believed & self._can_witness
+        found, is_alone = self._by_street(witnesses)
+        return found | self._by_area(witnesses, is_alone)
 
 
 def _contradicted(places: CountPlaces, usual_veh_h: Array, trusted: Array) -> dict[int, str]:
@@ -91,8 +106,15 @@ def _contradicted(places: CountPlaces, usual_veh_h: Array, trusted: Array) -> di
         rows = [row for row in found if believed[row] and not trusted[row]]
         if not rows:
             return suspects
-        worst = max(rows, key=lambda row: abs(neighbours.excess[row]))
+        worst = max(rows, key=lambda row: abs(np.log(neighbours.times_usual[row])))
         suspects[worst], believed[worst] = found[worst], False
+
+
+def _widest_veh_h(highway: Array) -> Array:
+    """The most that one direction of each road could carry, whatever its lanes."""
+    rank = ranks(highway)
+    is_minor = (rank < MAIN_RANK) & (highway != "road")
+    return np.select([is_minor, rank < FREEWAY_RANK], _WIDEST_VEH_H[:2], _WIDEST_VEH_H[2])
 
 
 def _beyond_capacity(places: CountPlaces, capacity_veh_h: Array, believed: Array) -> dict[int, str]:
@@ -101,7 +123,8 @@ def _beyond_capacity(places: CountPlaces, capacity_veh_h: Array, believed: Array
     most_veh_h, lanes = places.summed(capacity_veh_h), roads.lanes[places.road]
     is_confirmed = places.elsewhere_veh_h(believed) > LANE_VEH_H * lanes
     may_widen = roads.lanes_guessed[places.road] & is_confirmed
-    room_veh_h = _CAPACITY_MARGIN * most_veh_h * np.where(may_widen, MOST_LANES / lanes, 1)
+    widest_veh_h = may_widen * places.summed(_widest_veh_h(roads.highway))
+    room_veh_h = np.maximum(_CAPACITY_MARGIN * most_veh_h, widest_veh_h)
     return {
         row: f"its road can carry about {round(most_veh_h[row], -1):,.0f} veh/h"
         for row in np.flatnonzero(places.veh_h > room_veh_h).tolist()
@@ -127,9 +150,12 @@ def with_suspects(
         f"{reason})"
         for row, reason in reasons.items()
     ]
-    warning = (
-        f"Left out {counted(len(named), 'suspect count')}: {listed(named, _LISTED)}. If a count is "
-        "right, correct its road with a [[change]] that has existing = true, or vouch for it with "
-        "yes in a column named trusted."
+    warning = f"Left out {counted(len(named), 'suspect count')}: {listed(named, _LISTED)}. "
+    if len(reasons) == len(rows):
+        warning += "That leaves none, so the trips are not fitted. "
+    warning += (
+        "If a count is right, correct its road with a [[change]] that has existing = true, or "
+        "vouch for it with yes in a column named trusted."
     )
-    return replace(counts, doubt=doubt, warnings=[warning, *counts.warnings])
+    bins = counts.bins.take(doubt == "")
+    return replace(counts, doubt=doubt, bins=bins, warnings=[warning, *counts.warnings])

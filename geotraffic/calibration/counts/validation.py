@@ -69,6 +69,7 @@ class Calibration:
         by_count = np.split(ids, weights.indptr[1:-1])
         table = {
             "label": counts.label,
+            "line": counts.line,
             "lon": counts.lonlat[:, 0],
             "lat": counts.lonlat[:, 1],
             "road_ids": np.array([",".join(dict.fromkeys(each)) for each in by_count], object),

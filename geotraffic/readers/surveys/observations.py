@@ -71,6 +71,33 @@ SITE = [field.name for field in fields(Sites)]
 
 
 @dataclass(frozen=True, eq=False)
+class TimeBins:
+    """How some counts vary within a run."""
+
+    clocks_s: Array
+    """The edges of the slices of the run."""
+    veh_h: Array
+    """Shaped (counts, slices). It is 0 for a count that is steady, or lacks some slices."""
+
+    def take(self, rows: Array) -> "TimeBins":
+        """Those of some of the counts."""
+        return TimeBins(self.clocks_s, self.veh_h[rows])
+
+    @property
+    def shape(self) -> Array:
+        """Each slice's flow over the run's mean."""
+        total_veh_h = self.veh_h.sum(axis=0)
+        mean_veh_h = np.average(total_veh_h, weights=np.diff(self.clocks_s))
+        return total_veh_h / mean_veh_h if mean_veh_h > 0 else np.ones(len(total_veh_h))
+
+    @property
+    def profile(self) -> list[tuple[float, float]]:
+        """If the counts vary: clock times, and the flow from then over its mean."""
+        steps = list(zip(self.clocks_s[:-1].tolist(), self.shape.tolist(), strict=True))
+        return steps if np.ptp(self.shape) > 1e-9 else []
+
+
+@dataclass(frozen=True, eq=False)
 class CountTable:
     """The mean flow during a run, with a row for each site."""
 
@@ -88,11 +115,15 @@ class CountTable:
     """True where the user vouches for the count, so that it is never left out as suspect."""
     unread: Table
     """The columns that were not used."""
-    profile: list[tuple[float, float]]
-    """If the counts vary within the run: clock times, and the flow from then over its mean."""
+    bins: TimeBins
     notes: list[str]
     warnings: tuple[str, ...]
     row_word: str
+
+    @property
+    def profile(self) -> list[tuple[float, float]]:
+        """That of all the counts together."""
+        return self.bins.profile
 
 
 def zone_key(name: str) -> str:

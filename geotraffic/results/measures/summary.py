@@ -114,6 +114,7 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     own = {timing.number for timing in resolved.signals.timings if timing.plan}
     if not (resolved.retime_signals or resolved.signal_periods):
         own |= set(timeline.network.given_controls.phases.signal.tolist())
+        own |= resolved.town.with_real_phases
     kind = "actuated" if resolved.actuated_signals else "fixed time"
     if generated := len(timeline.plans.keys() - own):
         sentences.append(

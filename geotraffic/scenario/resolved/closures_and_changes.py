@@ -12,7 +12,7 @@ from geotraffic.common.wording import counted, listed
 from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import u_turns
 from geotraffic.scenario.clock import windows_s
-from geotraffic.scenario.existing import numbered
+from geotraffic.scenario.existing import scheme_entries
 from geotraffic.scenario.resolved.layout_changes import Works
 from geotraffic.scenario.resolved.stretches import stretch_roads
 from geotraffic.scenario.schema import Change, Scenario
@@ -204,7 +204,7 @@ def place_changes(
     """The scenario's changes in its order, once for each time that they hold within the run."""
     placed: list[PlacedChange] = []
     in_use: dict[Works, tuple[PlacedChange, list[tuple[float, float]]]] = {}
-    for position, entry in numbered(scenario.change):
+    for position, entry in scheme_entries(scenario.change):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
             if not windows:

@@ -4,12 +4,17 @@ Two things cannot be part of a network: a change for a part of the day, and a si
 first is placed for each run, like the map's own timed rules. The second goes into the base's plans.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geotraffic.common.columns import Array
+from geotraffic.common.errors import InputError
+from geotraffic.common.time_of_week import DAY_S
+from geotraffic.common.wording import counted
 from geotraffic.network.import_notes import with_guesses_restated
 from geotraffic.network.model import Network
 from geotraffic.network.part_time import SHUT
@@ -24,7 +29,7 @@ from geotraffic.scenario.existing import (
 )
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, place_changes
 from geotraffic.scenario.resolved.layout_changes import build, read_layers
-from geotraffic.scenario.resolved.signals import PlacedSignals, scenario_signals
+from geotraffic.scenario.resolved.signals import junctions_of, scenario_signals
 from geotraffic.scenario.resolved.supply import place_parameters
 from geotraffic.scenario.resolved.timings import Timing
 from geotraffic.scenario.schema import Scenario, Signal
@@ -44,20 +49,19 @@ def _with_sizes(network: Network, changes: Sequence[PlacedChange]) -> Network:
 
 
 def _without_turns(network: Network, from_road: Array, to_road: Array) -> Network:
-    """With no way left through a junction from each of some roads into another."""
+    """With no way left through a junction from each of some roads into another.
+
+    A direct turn is taken away. A way over roads inside its junction becomes a banned path, since
+    others share its parts; and as there may be a second such way, this is repeated.
+    """
     while len(rows := np.setdiff1d(network.whole_turns.rows(from_road, to_road), -1)):
-        turns = network.whole_turns
-        paths = [
-            (turns.from_road[row], *turns.via[turns.via_of == row], turns.to_road[row])
-            for row in rows
-        ]
-        over_inner_roads = [tuple(map(int, path)) for path in paths if len(path) > 2]
+        turns, paths = network.whole_turns, network.banned_paths.paths()
+        for row in np.intersect1d(rows, turns.via_of):
+            roads = turns.from_road[row], *turns.via[turns.via_of == row], turns.to_road[row]
+            paths.append(tuple(map(int, roads)))
         direct = turns.first_part[np.setdiff1d(rows, turns.via_of)]
-        network = replace(
-            network,
-            turns=network.turns.take(np.setdiff1d(np.arange(len(network.turns)), direct)),
-            banned_paths=BannedPaths.of([*network.banned_paths.paths(), *over_inner_roads]),
-        )
+        allowed = network.turns.take(np.setdiff1d(np.arange(len(network.turns)), direct))
+        network = replace(network, turns=allowed, banned_paths=BannedPaths.of(paths))
     return network
 
 
@@ -71,15 +75,30 @@ def _with_changes(network: Network, changes: Sequence[PlacedChange]) -> Network:
     return _with_sizes(network, changes)
 
 
-def _signal_sentences(before: Network, signals: PlacedSignals) -> list[str]:
-    """What existing entries say of each signal."""
-    names, old, new = site_names(before), before.junctions.signal, signals.junctions.signal
-    facts = dict.fromkeys(names[(old >= 0) & (new < 0)], "has no signal")
-    for timing in signals.timings:
-        is_timed = timing.entry and timing.entry.times
-        name = names[np.argmax(new == timing.number)]
-        facts[name] = "has a signal" + " with the timings that are given" * bool(is_timed)
-    return [f"{name} {fact}." for name, fact in facts.items()]
+def _junctions_named(network: Network, entry: Signal) -> Array:
+    """The junctions of an entry's signal; none if they are not there, as after a rebuilding."""
+    with suppress(InputError):
+        return junctions_of(Finder(network, []), entry)
+    return np.empty(0, np.int64)
+
+
+def _says_what_holds(network: Network, entry: Entry) -> bool:
+    """Whether an entry only confirms that a junction has no signal."""
+    if not (isinstance(entry, Signal) and entry.remove):
+        return False
+    rows = _junctions_named(network, entry)
+    return bool(len(rows) and (network.junctions.signal[rows] < 0).all())
+
+
+def _signal_sentences(network: Network, entries: Sequence[Entry]) -> list[str]:
+    """Whether there is a signal at each junction that a `[[signal]]` entry names."""
+    sites = [_junctions_named(network, each) for each in entries if isinstance(each, Signal)]
+    names, signal = site_names(network), network.junctions.signal
+    return [
+        f"{names[rows[0]]} has {'a' if signal[rows].max() >= 0 else 'no'} signal."
+        for rows in sites
+        if len(rows)
+    ]
 
 
 def corrected(network: Network, scenario: Scenario) -> Network:
@@ -87,20 +106,22 @@ def corrected(network: Network, scenario: Scenario) -> Network:
     new = [e for e in existing_entries(scenario) if fingerprint(e) not in network.correction_keys]
     if not new:
         return network
-    scheme = as_scheme(scenario, new.__contains__)
+
+    def is_built_in(entry: Entry) -> bool:
+        return entry in new and not (is_timed_change(entry) or _says_what_holds(network, entry))
+
+    scheme = as_scheme(scenario, is_built_in)
     built = build(network, scheme, read_layers(network, scheme), ())
     warnings = list(built.warnings)
     signals = scenario_signals(Finder(built.network, warnings), scheme, network, warnings)
-    sentences = [*built.sentences, *_signal_sentences(built.network, signals)]
     network = signals.on(built.network)
     changes = place_changes(Finder(network, warnings), scheme, built.works, warnings)
-    sentences += dict.fromkeys(each.sentence for each in changes)
-    all_day = [each for each in changes if each.entry and not is_timed_change(each.entry)]
-    network = _with_changes(network, all_day)
+    sentences = [each.sentence for each in changes]
+    sentences += [*built.sentences, *_signal_sentences(network, new)]
     network = replace(
-        network,
+        _with_changes(network, changes),
         warnings=(*network.warnings, *warnings),
-        corrections=(*network.corrections, *sentences),
+        corrections=(*network.corrections, *dict.fromkeys(sentences)),
         correction_keys=(*network.correction_keys, *map(fingerprint, new)),
     )
     return with_guesses_restated(network)
@@ -112,15 +133,37 @@ def timed_corrections(finder: Finder, scenario: Scenario) -> list[PlacedChange]:
     return [replace(each, sentence="", phrase="", entry=None, existing=True) for each in changes]
 
 
-def existing_timings(
-    network: Network, scenario: Scenario, known: Collection[str] = ()
-) -> list[Timing]:
-    """The timings of the existing `[[signal]]` entries, but for some `known` fingerprints."""
+def _timed_signals(network: Network, scenario: Scenario) -> list[tuple[Signal, int]]:
+    """The existing entries that time a signal which the network still has, each with its number."""
+    entries = [e for e in existing_entries(scenario) if isinstance(e, Signal) and e.times]
+    numbers = [
+        network.junctions.signal[_junctions_named(network, e)].max(initial=-1) for e in entries
+    ]
+    return [(e, int(number)) for e, number in zip(entries, numbers, strict=True) if number >= 0]
 
-    def gives_timing(entry: Entry) -> bool:
-        return isinstance(entry, Signal) and entry.times and fingerprint(entry) not in known
 
-    if not any(map(gives_timing, existing_entries(scenario))):
+def existing_timings(network: Network, scenario: Scenario) -> list[Timing]:
+    """The timings of the existing `[[signal]]` entries."""
+    if not (entries := [entry for entry, _ in _timed_signals(network, scenario)]):
         return []
-    scheme = as_scheme(scenario, gives_timing)
+    scheme = as_scheme(scenario, entries.__contains__)
     return scenario_signals(Finder(network, []), scheme, network, []).timings
+
+
+class TownFacts(NamedTuple):
+    """What a run's existing entries say, for its summary."""
+
+    sentences: list[str]
+    with_real_phases: set[int]
+    """The numbers of the signals whose plans they give."""
+
+
+def town_facts(network: Network, scenario: Scenario) -> TownFacts:
+    """Those that the network holds, and the scenario's timed changes and timings."""
+    all_day = as_scheme(scenario, is_timed_change).model_copy(update={"duration_min": DAY_S / 60})
+    timed = [each.sentence for each in place_changes(Finder(network, []), all_day, {}, [])]
+    signals = _timed_signals(network, scenario)
+    if count := len({number for _, number in signals}):
+        timed.append(f"The real timings of {counted(count, 'signal')} are given for the base.")
+    sentences = [*network.corrections, *dict.fromkeys(timed)]
+    return TownFacts(sentences, {number for entry, number in signals if entry.phases})

@@ -19,7 +19,7 @@ from geotraffic.network.model import Network
 from geotraffic.network.new_roads import END_REACH_M, graft
 from geotraffic.readers.options import ReadOptions
 from geotraffic.scenario.clock import windows_s
-from geotraffic.scenario.existing import numbered
+from geotraffic.scenario.existing import scheme_entries
 from geotraffic.scenario.resolved.developments import build_accesses
 from geotraffic.scenario.resolved.junction_control import change_control
 from geotraffic.scenario.resolved.road_cuts import cut_for_signals, named_seams, signal_seams
@@ -63,7 +63,7 @@ def read_layers(network: Network, scenario: Scenario) -> dict[Path, Network]:
     from geotraffic.readers.read import load_network
 
     layers, options = {}, ReadOptions(driving_side=network.driving_side, service_roads=True)
-    for position, entry in numbered(scenario.change):
+    for position, entry in scheme_entries(scenario.change):
         if entry.add and entry.add not in layers:
             with located(f"change[{position}]"):
                 layers[entry.add] = load_network(entry.add, options, scenario.moment)
@@ -169,7 +169,9 @@ def build(network: Network, scenario: Scenario, layers: Layers, idle: Collection
     built_for: dict[tuple[object, ...], Works] = {}  # entries for other times share what is built
     editor.cut_seams(named_seams(network, scenario))
     editor.cut_seams(signal_seams(editor.network, scenario))
-    for position, entry in sorted(numbered(scenario.change), key=lambda each: not each[1].add):
+    for position, entry in sorted(
+        scheme_entries(scenario.change), key=lambda each: not each[1].add
+    ):
         with located(f"change[{position}]"):
             windows = windows_s(scenario, entry.start, entry.end)
             if windows and entry.stretch_m and entry not in idle:
@@ -182,7 +184,7 @@ def build(network: Network, scenario: Scenario, layers: Layers, idle: Collection
                 works[position] = built_for[key]
     accesses = build_accesses(editor, scenario)
     cut_for_signals(editor, scenario, network)
-    for position, junction in numbered(scenario.junction):
+    for position, junction in scheme_entries(scenario.junction):
         with located(f"junction[{position}]"):
             sentences |= change_control(editor, junction)
     built = editor.network

@@ -12,7 +12,7 @@ from geotraffic.common.errors import InputError, located
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.scenario.clock import periods_s, steps_s
-from geotraffic.scenario.existing import existing_part, numbered
+from geotraffic.scenario.existing import existing_part, scheme_entries
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.boundaries import (
     mean_inflow_veh_h,
@@ -20,7 +20,7 @@ from geotraffic.scenario.resolved.boundaries import (
     place_initial,
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
-from geotraffic.scenario.resolved.corrections import existing_timings, timed_corrections
+from geotraffic.scenario.resolved.corrections import existing_timings, timed_corrections, town_facts
 from geotraffic.scenario.resolved.developments import place_developments
 from geotraffic.scenario.resolved.idle_changes import with_idle_ones_blanked
 from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
@@ -138,6 +138,7 @@ def _resolved(
         interval_s=scenario.output.interval_s,
         piece_length_m=scenario.output.piece_length_m,
         warnings=warnings,
+        town=town_facts(network, scenario),
     )
 
 
@@ -147,7 +148,7 @@ def resolve(network: Network, scenario: Scenario, layers: Layers | None = None) 
     resolved = _resolved(network, scenario, layers, ())
     # Even a cut in a road moves the totals a little, so a stretch that changes nothing gets none.
     effective = [each.entry for each in resolved.changes]
-    idle = [e for _, e in numbered(scenario.change) if e.stretch_m and e not in effective]
+    idle = [e for _, e in scheme_entries(scenario.change) if e.stretch_m and e not in effective]
     return _resolved(network, scenario, layers, idle) if idle else resolved
 
 
@@ -170,14 +171,9 @@ def without_scheme(network: Network, scenario: Scenario) -> Scenario:
     return scenario.model_copy(update=plain | SCHEME | existing_part(scenario))
 
 
-def unchanged(
-    network: Network, scenario: Scenario, timed_already: Collection[str] = ()
-) -> ResolvedScenario:
-    """The base's scenario, in which trips are found and counts were taken: it has no what-if.
-
-    `timed_already` are the fingerprints of existing entries that stored plans have taken up.
-    """
-    timings = existing_timings(network, scenario, timed_already)
+def unchanged(network: Network, scenario: Scenario) -> ResolvedScenario:
+    """The base's scenario, in which trips are found and counts were taken: it has no what-if."""
+    timings = existing_timings(network, scenario)
     plain: dict[str, Any] = {"development": (), "output": Output()}
     if scenario.demand.trips != "none":
         plain |= {"inflow": (), "initial": ()}

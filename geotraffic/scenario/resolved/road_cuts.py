@@ -11,7 +11,7 @@ from geotraffic.common.errors import InputError
 from geotraffic.network.editing import Editor
 from geotraffic.network.model import Network, junction_xy_m
 from geotraffic.network.splitting import around_ways
-from geotraffic.scenario.existing import filed_signals, numbered
+from geotraffic.scenario.existing import filed_signals, scheme_entries
 from geotraffic.scenario.files import rewritten
 from geotraffic.scenario.resolved.signals import place_signals
 from geotraffic.scenario.schema import Place, Scenario, Selector
@@ -80,7 +80,7 @@ def _lonlat(at: Place) -> tuple[float, float] | None:
 
 def cut_for_signals(editor: Editor, scenario: Scenario, unbuilt: Network) -> None:
     """Make a junction for each new signal that lies on a road, and far from any there is."""
-    signals = numbered((*scenario.signal, *filed_signals(scenario)))
+    signals = scheme_entries((*scenario.signal, *filed_signals(scenario)))
     entries = [each for _, each in signals if not each.remove]
     before, known = Finder(unbuilt), set(editor.network.junctions.junction_id)
     places = (_lonlat(e.at) for e in entries if e.at and e.at.junction_id not in known)

@@ -20,7 +20,7 @@ from geotraffic.network.connectivity import signal_sites
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.model import Junctions, Network
 from geotraffic.scenario.clock import windows_s
-from geotraffic.scenario.existing import numbered
+from geotraffic.scenario.existing import scheme_entries
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.regrouping import (
     led_to_stop_lines,
@@ -127,10 +127,10 @@ def scenario_signals(
         return _placed(finder, own, scenario)
     junctions, before, filed = finder.network.junctions, Finder(unbuilt, []), []
     unsignalled, absorbed = np.zeros(len(unbuilt.junctions), bool), list[_Entry]()
-    for _, junction in numbered(scenario.junction):
+    for _, junction in scheme_entries(scenario.junction):
         with suppress(InputError):  # it lies on new roads
             unsignalled[site_of(before, junction)] = junction.control != "signal"
-    for position, entry in numbered(file.entries or ()):
+    for position, entry in scheme_entries(file.entries or ()):
         with located(label := f"{file.path.name}: signal[{position}]"):
             with suppress(InputError):  # what the scenario rebuilds may be gone
                 if _is_moot(finder, entry):
@@ -185,7 +185,7 @@ def place_signals(finder: Finder, entries: Sequence[Signal], scenario: Scenario)
 
 def _labelled(finder: Finder, entries: Sequence[Signal]) -> list[_Entry]:
     found = []
-    for position, entry in numbered(entries):
+    for position, entry in scheme_entries(entries):
         with located(label := f"signal[{position}]"):
             if not _is_moot(finder, entry):
                 entry = led_to_stop_lines(finder, entry)

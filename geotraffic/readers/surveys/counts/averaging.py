@@ -10,7 +10,14 @@ from geotraffic.common.time_of_week import DAY_S, Moment, clock_text
 from geotraffic.common.usual_day import mean_by_clock
 from geotraffic.common.wording import counted
 from geotraffic.readers.surveys.counts.subtotals import PARTS, labels
-from geotraffic.readers.surveys.observations import SITE, CountTable, Sites, differing, hourly_share
+from geotraffic.readers.surveys.observations import (
+    SITE,
+    CountTable,
+    Sites,
+    TimeBins,
+    differing,
+    hourly_share,
+)
 from geotraffic.readers.surveys.periods import Days, on_such_days
 
 
@@ -93,26 +100,21 @@ def _name_repeats(table: Sheet, rows: pandas.DataFrame) -> None:
         )
 
 
-def _shape(veh_h: Array, weights: Array) -> Array:
-    """Each slice's flow over the run's mean, from the series whose bins cover the whole run."""
-    whole = veh_h[~np.isnan(veh_h).any(axis=1)]
-    total = whole[np.ptp(whole, axis=1) > 0].sum(axis=0)
-    return ratio(total, np.full(len(total), total @ weights), 1.0)
-
-
 def _means(
-    table: Sheet, rows: pandas.DataFrame, edges_s: Array, levels: Array | None
-) -> tuple[pandas.Series, Array]:
-    """Each series' mean flow over the run, and the run's shape in time.
+    table: Sheet, rows: pandas.DataFrame, clocks_s: Array, levels: Array | None
+) -> tuple[pandas.Series, pandas.DataFrame]:
+    """Each series' mean flow over the run, and its flows by slice as `TimeBins` holds them.
 
     With a level for each slice, it is the flow at the level 1, which counts without a time have.
     """
-    weights = np.diff(edges_s) / edges_s[-1]
+    weights = np.diff(clocks_s) / np.ptp(clocks_s)
     if levels is not None:
         rows = rows.assign(veh_h=rows.veh_h * np.where(rows.span_s > DAY_S, levels[rows.slice], 1))
     by_day = rows.groupby(["series", "slice", "day"]).veh_h.mean()
     grid = by_day.groupby(["series", "slice"]).mean().unstack().reindex(columns=range(len(weights)))
-    shape = _shape(grid.to_numpy(), weights) if levels is None else levels
+    varies = grid.notna().all(axis=1) & (grid.max(axis=1) > grid.min(axis=1))
+    varying = grid.fillna(0).mul(varies, axis=0)
+    shape = TimeBins(clocks_s, varying.to_numpy()).shape if levels is None else levels
     known = grid.notna().to_numpy()
     if not known.all():
         short = rows[rows.series.isin(grid.index[~known.all(axis=1)])]
@@ -122,7 +124,7 @@ def _means(
             f"{table.lines[short.row.min()]}."
         )
     veh_h = ratio(grid.fillna(0).to_numpy() @ weights, known @ (weights * shape))
-    return pandas.Series(veh_h, grid.index), shape
+    return pandas.Series(veh_h, grid.index), varying
 
 
 def _car_units(rows: pandas.DataFrame, series: pandas.DataFrame) -> Array:
@@ -174,7 +176,7 @@ def for_run(
     _name_repeats(table, kept)
     clocks_s = moment.start_s + edges_s
     by_slice = None if levels is None else mean_by_clock(levels, clocks_s[:-1], clocks_s[1:])
-    veh_h, shape = _means(table, kept, edges_s, by_slice)
+    veh_h, varying = _means(table, kept, clocks_s, by_slice)
 
     series = kept.sort_values("row").drop_duplicates("series")
     series = series.assign(veh_h=series.series.map(veh_h))
@@ -196,11 +198,9 @@ def for_run(
         sites=Sites(**{name: _column(sites[name]) for name in SITE}),
         lanes=[frozenset(lanes) - {""} for _, lanes in by_site.lane],
         one_side=sides == 1,
-        trusted=kept.groupby("site").trusted.any().to_numpy(),
+        trusted=rows.groupby("site").trusted.any()[sites.site].to_numpy(),
         unread={name: texts[source] for name, texts in table.unread().items()},
-        profile=[(moment.start_s + s, f) for s, f in zip(edges_s, shape.tolist(), strict=False)]
-        if np.ptp(shape) > 1e-9
-        else [],
+        bins=TimeBins(clocks_s, varying.groupby(series.set_index("series").site).sum().to_numpy()),
         notes=notes,
         warnings=tuple(table.warnings),
         row_word=table.row_word,

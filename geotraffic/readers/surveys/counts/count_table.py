@@ -260,7 +260,7 @@ def _described(table: Sheet, columns: Found) -> pandas.DataFrame:
         "lane": table.texts(next(iter(table.named(_LANE)), None)),
         "kind": np.where(walkers != "", walkers, kinds_in(table, kind_column(table))),
         "day": days.label,
-        "trusted": np.array([fold(each) in TRUE for each in vouching], bool),
+        "trusted": np.array([fold(each) in {*TRUE, "x"} for each in vouching], bool),
     }
     return pandas.DataFrame(
         {
