@@ -1,6 +1,7 @@
 """Reads what a user names: a scenario file, a road file or roads in memory."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from os import PathLike
@@ -200,17 +201,17 @@ def _with_trips_of_its_run(
     return scenario.model_copy(update=update)
 
 
-def _with_corrections_of_its_run(
-    network: Network, base: Path | None, scenario: Scenario, read_run: Callable[[Path], RunData]
-) -> Network:
-    """Roads that a run wrote hold its corrections, though their file cannot say so."""
-    folder = base or scenario.demand.trips
-    if not (isinstance(folder, Path) and (folder / ARCHIVE).is_file()):
-        return network
-    earlier = read_run(folder).network
-    return replace(
-        network, corrections=earlier.corrections, correction_keys=earlier.correction_keys
-    )
+def _writer_of(
+    path: Path | None, own: Scenario, read_run: Callable[[Path], RunData]
+) -> RunData | None:
+    """The run that wrote a file of roads: the one beside it, or else a base that it is given with."""
+    with suppress(InputError):  # a damaged folder has its own warning
+        if path and (path.parent / ARCHIVE).is_file():
+            return read_run(path.parent)
+    if not (own.base and own.network):
+        return None
+    base = read_run(own.base)
+    return base if own.network != recorded_scenario(base.scenario_toml).network else None
 
 
 def _over_sumo(scenario: Scenario, sumo: SumoScenario) -> Scenario:
@@ -241,6 +242,7 @@ def load_job(
     own, file, variants, warnings = _scenario_of(source, given)
     progress("Reading roads", 0)
     scenario, base, sumo_demand, read_run = own, None, None, cache(read_folder)
+    written, writer = own, None
     options = sorted(own.model_fields_set & {"network", *ReadOptions.model_fields})
     if folder := own.base:
         with located(file), located("base"):
@@ -278,12 +280,15 @@ def load_job(
             scenario = _with_trips_of_its_run(
                 scenario, network, read_run, warnings, inherit=inherit
             )
-        if network.from_results:
-            network = _with_corrections_of_its_run(network, own.base, scenario, read_run)
+        if writer := _writer_of(path, written, read_run) if network.from_results else None:
+            made = writer.network  # the roads hold its corrections, though the file cannot say so
+            network = replace(
+                network, corrections=made.corrections, correction_keys=made.correction_keys
+            )
     if warnings:
         network = replace(network, warnings=(*warnings, *network.warnings))
     # The base's own roads hold all its corrections, whatever has become of the files they name.
-    is_corrected_already = base and (path == own.base or network.from_results)
+    is_corrected_already = base and (path == own.base or writer is base)
     network = cut_for(network, scenario)
     with located(file):
         network = network if is_corrected_already else corrected(network, scenario)

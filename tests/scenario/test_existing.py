@@ -292,3 +292,15 @@ def test_sumos_vehicles_go_round_what_the_corrections_shut(tmp_path):
         result = gt.run(sumo, change=[existing(**change)])
         flows = result.roads.groupby("name").flow_veh_h.max()
         assert flows["NORTH"] == 0 and flows["SOUTH"] > 0.8 * flows["A"] > 0
+
+
+def test_roads_from_another_run_get_the_corrections_of_this_one(tmp_path):
+    first = gt.run(write_roads(tmp_path, *grid()), **BRIEF).save(tmp_path / "first", "geojson")
+    roads = (first / "roads.geojson").rename(tmp_path / "edited.geojson")
+    wider = existing(road={"name": "ROW0"}, lanes=2)
+    folder = saved(gt.run(roads, change=[wider], **BRIEF), tmp_path / "base")
+    for run in (
+        gt.run(folder, change=[existing(road={"name": "ROW2"}, lanes=3)]),
+        gt.run(roads, change=[wider], demand={"trips": folder}, **BRIEF),
+    ):
+        assert set(run.roads.query("name == 'ROW0'").lanes) == {2}
