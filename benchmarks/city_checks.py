@@ -34,21 +34,15 @@ DISTRICTS = {
 
 def _proposed(name: str, plain: gt.Result, offered: np.ndarray) -> np.ndarray:
     """A mask of the counts that a run without counts proposes, if only the `offered` can be had."""
-    each, roads = city(name), plain.network.roads
-    seen = each.seen.toarray() * offered[:, None] > 0
-    seen |= seen[:, roads.opposite] & (roads.opposite >= 0)
-    flow_veh_h, nothing = (
-        plain.roads.flow_veh_h.to_numpy() * seen.any(axis=0),
-        np.zeros(len(roads), bool),
-    )
+    roads, seen = plain.network.roads, city(name).seen
+    road = seen.indices[seen.indptr[:-1]]
+    stretch = np.maximum(road, roads.opposite[road])
+    flow_veh_h, nothing = plain.roads.flow_veh_h.to_numpy(), np.zeros(len(roads), bool)
     routes = read_trips(plain._data, plain._data.start_s, 3600).routes
-    sites, known = (
-        next_counts(plain.network, flow_veh_h, nothing, routes),
-        np.zeros(len(offered), bool),
-    )
-    for ids in sites["road_ids"]:
-        there = np.flatnonzero(seen[:, roads.road_id == ids.split(",")[0]].any(axis=1))
-        known[there[np.argmax(~known[there])]] = True  # one count, as a site drawn at random has
+    sites = next_counts(plain.network, flow_veh_h, nothing, routes, among=stretch[offered])
+    known = np.zeros(len(offered), bool)
+    for ids in sites["road_ids"]:  # one count each, as a site that is drawn at random has
+        known[np.argmax(offered & (roads.road_id[stretch] == ids.split(",")[0]))] = True
     return known
 
 

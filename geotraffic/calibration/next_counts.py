@@ -63,25 +63,36 @@ def _given_counts(covariance: Array, uncounted: int) -> Array:
     return covariance[own, own] - explained
 
 
-def _most_telling(covariance: Array, importance: Array, xy_m: Array) -> list[int]:
-    """The sites that in turn take most off the variance of all, weighted by their importance.
+def _most_telling(
+    covariance: Array, importance: Array, xy_m: Array, is_offered: Array
+) -> list[int]:
+    """The offered stretches that in turn take most off the variance of all, by their importance.
 
     A count takes off each stretch's variance the square of their covariance, over its own variance.
     """
-    chosen, is_taken = list[int](), np.zeros(len(importance), bool)
-    while len(chosen) < SITES and not is_taken.all():
+    chosen, is_free = list[int](), is_offered.copy()
+    while len(chosen) < SITES and is_free.any():
         count_variance = np.diag(covariance) + _NOISE
         gain = importance @ covariance**2 / count_variance
-        chosen.append(best := int(np.where(is_taken, -1, gain).argmax()))
-        is_taken |= np.hypot(*(xy_m - xy_m[best]).T) < _ONE_SITE_M
+        chosen.append(best := int(np.where(is_free, gain, -1).argmax()))
+        is_free &= np.hypot(*(xy_m - xy_m[best]).T) >= _ONE_SITE_M
         covariance = (
             covariance - np.outer(covariance[best], covariance[best]) / count_variance[best]
         )
     return chosen
 
 
-def next_counts(network: Network, flow_veh_h: Array, is_counted: Array, routes: Routes) -> Table:
-    """A row for each site, the most telling first. `is_counted` is a mask of the roads."""
+def next_counts(
+    network: Network,
+    flow_veh_h: Array,
+    is_counted: Array,
+    routes: Routes,
+    among: Array | None = None,
+) -> Table:
+    """A row for each site, the most telling first. `is_counted` is a mask of the roads.
+
+    The sites are `among` some rows of the roads, or else among those that stand for the map.
+    """
     roads, two_way = network.roads, network.roads.opposite >= 0
     both_veh_h = flow_veh_h + two_way * flow_veh_h[roads.opposite]
     is_stretch = roads.opposite < np.arange(len(roads))  # one direction stands for both
@@ -90,14 +101,16 @@ def next_counts(network: Network, flow_veh_h: Array, is_counted: Array, routes: 
     has_any = is_counted | (two_way & is_counted[roads.opposite])
     xy_m, phase = network.plane.to_m(network.middles), ground_phase(network.middles)
     # By the flow itself, the sites would be those where the model happens to be too high.
-    importance = roads.length_m * np.sqrt(both_veh_h.clip(0)) * (both_veh_h >= 1)
-    free, importance = representatives(
-        xy_m, phase, importance * (is_stretch & ~has_count), _CANDIDATES
-    )
+    weight = roads.length_m * np.sqrt(both_veh_h.clip(0)) * (both_veh_h >= 1)
+    typical, weight = representatives(xy_m, phase, weight * (is_stretch & ~has_count), _CANDIDATES)
     counted = representatives(xy_m, phase, 1.0 * (is_stretch & has_any), _MOST_COUNTED)[0]
+
+    offered = typical if among is None else np.maximum(among, roads.opposite[among])
+    free = np.append(typical, np.setdiff1d(offered, typical))
+    importance = np.pad(weight, (0, len(free) - len(typical)))
     covariance = _covariance(network, np.append(free, counted), both_veh_h / (1 + two_way), routes)
     left = _given_counts(covariance, len(free))
-    rows = free[_most_telling(left, importance, xy_m[free])]
+    rows = free[_most_telling(left, importance, xy_m[free], np.isin(free, offered))]
     other_ids = np.where(two_way[rows], "," + roads.road_id[roads.opposite[rows]], "")
     return {
         "rank": np.arange(1, len(rows) + 1),

@@ -204,7 +204,7 @@ def _with_trips_of_its_run(
 def _writer_of(
     path: Path | None, own: Scenario, read_run: Callable[[Path], RunData]
 ) -> RunData | None:
-    """The run that wrote a file of roads: the one beside it, or else a base that it is given with."""
+    """The run that wrote a file of roads: the one beside it, or else the base given with it."""
     with suppress(InputError):  # a damaged folder has its own warning
         if path and (path.parent / ARCHIVE).is_file():
             return read_run(path.parent)

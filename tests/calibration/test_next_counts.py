@@ -59,7 +59,7 @@ def test_a_fit_that_is_interrupted_during_its_folds_is_saved(tmp_path):
     command = [sys.executable, "-m", "geotraffic", "run", "s.toml", "-o", "out", "--threads", "1"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         next(text for text in process.stderr if "Cross-validating" in text)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGTERM)  # as Ctrl-C, which a job in the background ignores
         assert "cross-validation was interrupted" in process.stderr.read()
     result = gt.load_result(tmp_path / "out")
     assert result.summary["fit"]["folds"] < 20 and np.isnan(result.counts.held_out_veh_h).any()

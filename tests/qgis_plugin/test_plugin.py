@@ -95,7 +95,7 @@ def test_a_point_and_an_edited_layer_change_their_roads(seen):
 def test_corrections_make_a_new_base_that_later_what_ifs_build_on(seen):
     base, scheme = result(seen, "signalled"), result(seen, "on corrected")
     assert seen["corrected"]["group"].endswith(", corrected")
-    assert base.summary["changes"] == [] and len(base.summary["corrections"]) == 2
+    assert base.summary["changes"] == [] and "SIDE / Z has a signal." in base.summary["corrections"]
     for each in base, scheme:
         assert by_source(each, "lanes")["north"] == 3
         assert each.junctions.cycle_s.dropna().tolist() == [70]

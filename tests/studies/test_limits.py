@@ -25,7 +25,7 @@ from tests.builders import chain, grid, lonlat, network, write_trips
     ],
 )
 def test_too_much_work_is_refused_before_any_routing(tmp_path, monkeypatch, settings, cause):
-    monkeypatch.delattr(preparation, "_first_trips")
+    monkeypatch.delattr(preparation, "synthetic_base")
     with pytest.raises(gt.InputError, match=cause):
         gt.simulate(network(tmp_path, *grid()), **settings)
 
