@@ -144,7 +144,7 @@ class _Optimiser:
             for gained in islice(steps, most):
                 self.steps += 1
                 if gained:
-                    plans, start_s = self.scheme_entries(self.best()), self._study.resolved.start_s
+                    plans, start_s = self.numbered(self.best()), self._study.resolved.start_s
                     request.keep(signals_toml(self._network, plans, start_s))
                 share = self.steps / most if most else 0.0
                 if ends_s is not None:
@@ -159,11 +159,11 @@ class _Optimiser:
                 "best plans so far, and they were not tried with other demands."
             )
 
-    def scheme_entries(self, plans: Plans) -> dict[int, SignalPlan]:
+    def numbered(self, plans: Plans) -> dict[int, SignalPlan]:
         return dict(zip(self._numbers, plans, strict=True))
 
     def holding(self, resolved: ResolvedScenario, plans: Plans) -> ResolvedScenario:
-        signals = resolved.signals.holding(self.scheme_entries(plans))
+        signals = resolved.signals.holding(self.numbered(plans))
         return replace(
             resolved,
             signals=signals,
