@@ -14,7 +14,7 @@ from geotraffic.assignment.routes import Pairs
 from geotraffic.common.columns import Array, expand, sum_by
 from geotraffic.network.entrances import entrances
 from geotraffic.network.geometry import CIRCUITY
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.model import Network, junction_xy_m, outline_m
 from geotraffic.network.road_classes import ranks
 
 OUTER_ROAD_M = 500.0
@@ -46,7 +46,7 @@ class Outside:
 
     @cached_property
     def _outline(self) -> shapely.Geometry:
-        return shapely.convex_hull(shapely.multipoints(self._xy_m)).buffer(1.0).exterior
+        return outline_m(self._network).buffer(1.0).exterior
 
     def way_round_m(self, rows: Array) -> tuple[Array, Array]:
         """For pairs with both ends outside: the way round the map, and that straight across."""

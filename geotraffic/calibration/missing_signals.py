@@ -1,6 +1,5 @@
 """Finds the busy crossings that probably have a signal, though the map shows none."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geotraffic.common.columns import Array, max_by, sum_by
-from geotraffic.common.errors import InputError
 from geotraffic.common.warning_kinds import Remark
 from geotraffic.common.wording import counted, listed
 from geotraffic.network.compound_junctions import with_inner_roads
@@ -19,7 +17,7 @@ from geotraffic.network.place_names import site_names
 from geotraffic.network.road_classes import CONNECTOR
 from geotraffic.network.turn_angles import arm_headings_deg
 from geotraffic.scenario.existing import GUESSED_SIGNALS, existing_entries
-from geotraffic.scenario.resolved.signals import junctions_of
+from geotraffic.scenario.resolved.corrections import junctions_if_any
 from geotraffic.scenario.schema import Scenario, Signal
 from geotraffic.scenario.selection import Finder
 
@@ -67,10 +65,10 @@ def _has_known_control(network: Network, scenario: Scenario) -> Array:
     known = junctions.mini_roundabout.copy()
     known[roads.end[roads.gives_way | roads.roundabout | (roads.highway == "motorway")]] = True
     known[roads.end[network.whole_turns.from_road[network.given_turns >= 0]]] = True
+    finder = Finder(network, [])
     for entry in existing_entries(scenario):
-        with suppress(InputError):  # a later entry may have rebuilt it
-            if isinstance(entry, Signal) and entry.remove:
-                known[junctions_of(Finder(network, []), entry)] = True
+        if isinstance(entry, Signal) and entry.remove:
+            known[junctions_if_any(finder, entry)] = True
     xy_m = junction_xy_m(network)
     at_crossings = (junctions.signal >= 0) & ~junctions.pedestrian_signal
     known |= junctions.signal >= 0

@@ -109,6 +109,8 @@ def network_line(name: str, size: dict[str, Any]) -> None:
 
 def run_summary(summary: dict[str, Any]) -> None:
     """The headline figures and the worst bottlenecks."""
+    from geotraffic.results.measures.count_tests import used_count
+
     cars, demand, fit = summary["vehicles"], summary["demand"], summary["fit"]
     network_line(summary["name"], summary["network"])
     source = {"synthetic": "synthetic demand", "table": "a trip table", "none": "given inflows"}
@@ -139,7 +141,7 @@ def run_summary(summary: dict[str, Any]) -> None:
         f"{summary['vehicle_km']:,.0f} vehicle-km at {summary['mean_speed_kmh']:.1f} km/h, "
         f"{summary['delay_h']:,.1f} hours of delay"
     )
-    if fit and (used := fit["matched"] - fit["suspect"]):
+    if fit and (used := used_count(fit)):
         held_out, counts = fit["held_out_error_share"], counted(used, "count")
         say(
             f"Fit: GEH under 5 on {fit['geh_under_5_share']:.0%} of {counts}"

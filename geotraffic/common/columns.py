@@ -72,8 +72,9 @@ def rows_by(keys: Array) -> defaultdict[Any, list[int]]:
     return rows
 
 
-def records(table: Table, rows: Array) -> list[dict[str, Any]]:
-    """Some rows of a table, each by its columns' names."""
+def records(table: Table, rows: Array | None = None) -> list[dict[str, Any]]:
+    """Some rows of a table, or else all, each by its columns' names."""
+    rows = np.arange(len(next(iter(table.values())))) if rows is None else rows
     return [{name: column[row] for name, column in table.items()} for row in rows]
 
 

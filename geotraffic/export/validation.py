@@ -1,7 +1,6 @@
 """A run's validation against counts, as the tables that its report and its workbook both show."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +8,12 @@ from geotraffic.common.columns import Array, Table, distinct, ratio, sum_by
 from geotraffic.results.measures.count_tests import (
     GOOD_GEH,
     WANTED_SHARE,
+    Passes,
     geh,
+    passes_of,
     used_counts,
+    with_base_flows,
     within_band,
-    without_scheme,
 )
 
 LEGEND = (
@@ -29,19 +30,6 @@ LEFT_OUT = (
 BASE_ONLY = "The flows are those of the town as it is, without any scheme, and in veh/h."
 
 
-class Passes(NamedTuple):
-    """How some modelled flows do against their counts. All but the first two are shares."""
-
-    flows: str
-    counts: int
-    by_geh: float
-    by_band: float
-    by_either: float
-    error: float
-    """The sum of the absolute differences over the sum of the counts."""
-    bias: float
-
-
 @dataclass(frozen=True, eq=False)
 class Validation:
     """Flows are in veh/h, and NaN where they are not known."""
@@ -53,14 +41,6 @@ class Validation:
     passes: list[Passes]
     streets: Table
     """The sums of the used counts by `street` and `direction`, and then of all of them."""
-
-
-def _passes(flows: str, counted_veh_h: Array, modelled_veh_h: Array) -> Passes:
-    by_geh = geh(counted_veh_h, modelled_veh_h) < GOOD_GEH
-    by_band = within_band(counted_veh_h, modelled_veh_h)
-    miss = (modelled_veh_h - counted_veh_h) / max(counted_veh_h.sum(), 1)
-    shares = by_geh.mean(), by_band.mean(), (by_geh | by_band).mean()
-    return Passes(flows, len(miss), *shares, np.abs(miss).sum(), miss.sum())
 
 
 def _tested(flows: Table) -> Table:
@@ -101,7 +81,7 @@ def _street_totals(counts: Table, used: Array) -> Table:
 
 def validation(counts: Table) -> Validation:
     """From a run's table of counts. That of an earlier release has only labels for its streets."""
-    counts = without_scheme(counts)
+    counts = with_base_flows(counts)
     blank = np.full(len(counts["label"]), "", object)
     counts = {
         "street": counts["label"],
@@ -113,7 +93,7 @@ def validation(counts: Table) -> Validation:
     remark = np.where(reason != "", "Suspect, and not used: " + reason + ".", blank)
     remark[counts["road_ids"] == ""] = "It matches no road or turn that is open on the map."
     passes = [
-        _passes(flows, counts["observed_veh_h"][rows], counts[name][rows])
+        passes_of(flows, counts["observed_veh_h"][rows], counts[name][rows])
         for flows, name in (("Simulated", "simulated_veh_h"), ("Left out", "held_out_veh_h"))
         if (rows := used & np.isfinite(counts[name])).any()
     ]

@@ -9,9 +9,9 @@ import numpy as np
 from geotraffic.common.columns import Table, records
 from geotraffic.export import scales
 from geotraffic.export.report.notes import without_folders
-from geotraffic.export.validation import BASE_ONLY, LEFT_OUT, LEGEND, Passes, Validation, validation
+from geotraffic.export.validation import BASE_ONLY, LEFT_OUT, LEGEND, Validation, validation
 from geotraffic.export.workbooks import Sheet, new_workbook
-from geotraffic.results.measures.count_tests import GOOD_GEH
+from geotraffic.results.measures.count_tests import GOOD_GEH, Passes
 
 
 class _Column(NamedTuple):
@@ -140,7 +140,7 @@ def write_validation(counts: Table, summary: Mapping[str, Any], path: Path) -> N
     used_first = np.lexsort((counts["road_ids"] == "", ~found.used))
     listing = _table(book, "Counts", _COUNTS, records(found.counts, used_first))
     listing.page.auto_filter.ref = listing.page.dimensions
-    totals = records(found.streets, np.arange(len(found.streets["street"])))
+    totals = records(found.streets)
     totals[-1]["kind"] = "total"
     _table(book, "Streets", _TOTALS, totals)
     if found.passes:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from geotraffic.common.columns import Array
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.model import Network, junction_xy_m, outline_m
 from geotraffic.network.road_classes import MAIN_RANK, ranks
 
 _EDGE_M = 60.0
@@ -22,7 +22,7 @@ def entrances(network: Network) -> tuple[Array, Array]:
     onward = roads.opposite[turns.from_road] != turns.to_road
     first = np.bincount(turns.to_road[onward], minlength=count) == 0
     last = np.bincount(turns.from_road[onward], minlength=count) == 0
-    hull = shapely.convex_hull(shapely.multipoints(xy_m))
+    hull = outline_m(network)
     outline = hull.boundary if hull.area else hull
     masks = []
     for loose, junction in ((first, roads.start), (last, roads.end)):

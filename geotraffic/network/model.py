@@ -124,6 +124,12 @@ def junction_xy_m(network: Network) -> Array:
     return network.plane.to_m(np.column_stack([network.junctions.lon, network.junctions.lat]))
 
 
+def outline_m(network: Network) -> shapely.Geometry:
+    """The convex hull of the junctions, on the network's plane."""
+    # A line is much quicker to make than as many points. Doubled, even one junction makes one.
+    return shapely.convex_hull(shapely.linestrings(junction_xy_m(network).repeat(2, axis=0)))
+
+
 def street_km(roads: Roads) -> Array:
     """Each road's part of the length of the streets: half of a two-way street's."""
     return roads.length_m / 1000 * np.where(roads.opposite < 0, 1, 0.5)

@@ -66,6 +66,11 @@ def is_timed_change(entry: Entry) -> bool:
     return isinstance(entry, Change) and bool(entry.start or entry.end)
 
 
+def is_built_in(entry: Entry) -> bool:
+    """Whether it is an existing entry that the base's network holds, so that no run places it."""
+    return entry.existing and not is_timed_change(entry)
+
+
 def fingerprint(entry: Entry) -> str:
     """The same for two entries that say the same, existing or not, wherever their files lie."""
 

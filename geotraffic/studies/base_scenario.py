@@ -18,7 +18,7 @@ from geotraffic.scenario.existing import (
     existing_part,
     filed_signals,
     fingerprint,
-    is_timed_change,
+    is_built_in,
 )
 from geotraffic.scenario.files import make_scenario, overridden, recorded_scenario, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
@@ -85,7 +85,7 @@ def _check_inherited(own: Scenario, changes: tuple[Change, ...]) -> None:
             if not path.exists():
                 raise InputError(f"one of its changes selects roads with {path}, which is gone.")
 
-    rewritten(tuple(e for e in changes if is_timed_change(e) or not e.existing), Selector, needed)
+    rewritten(tuple(e for e in changes if not is_built_in(e)), Selector, needed)
     reopens = any("closed" in each.model_fields_set and not each.closed for each in own.change)
     if reopens and any(each.closed for each in changes):
         raise InputError("its closures cannot be undone. Build on a run that does not have them.")
@@ -100,7 +100,8 @@ def on_edited_roads(whole: Scenario, own: Scenario) -> Scenario:
 
 def _less_repeats(earlier: Scenario, own: Scenario) -> Scenario:
     """A base's scenario without the entries that a new scenario gives as existing ones."""
-    repeated = set(map(fingerprint, existing_entries(own)))
+    if not (repeated := set(map(fingerprint, existing_entries(own)))):
+        return earlier
     lists = {
         key: tuple(each for each in getattr(earlier, key) if fingerprint(each) not in repeated)
         for key in LISTS

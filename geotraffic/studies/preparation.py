@@ -106,7 +106,8 @@ def prepare(
         speed_fit = SpeedFit(plain, sources.times, sources.folds, threads)
     progress("Routing trips", 0)
     given = given_trips(start, threads)
-    crossings = job.guessed_signals or busy_crossings(start, given, threads)
+    if (crossings := job.guessed_signals) is None:
+        crossings = busy_crossings(start, given, threads)
     warnings += job.warnings + ignored_scheme_warnings(job, sources)
     warnings += missing_signal_warnings(network, crossings)
     trips = given or synthetic_base(network, plain, Tide.of(scenario), threads)

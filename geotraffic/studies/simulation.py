@@ -39,6 +39,7 @@ from geotraffic.results.storage.last_loading import record_driven
 from geotraffic.results.street_measures import Streets
 from geotraffic.results.travel_times.legs import record_delays
 from geotraffic.scenario.files import scenario_toml
+from geotraffic.scenario.resolved.corrections import town_facts
 from geotraffic.scenario.resolved.model import ResolvedScenario
 from geotraffic.scenario.schema import Scenario
 from geotraffic.studies.base import Base
@@ -197,6 +198,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
     trip_sums = trips.pair_sums(outcome, displaced)
     gridlock = gridlock_facts(timeline, loading.gridlock, roads, resolved.start_s)
     counts, fit = _fit(study, roads, turns)
+    town = town_facts(resolved.network, study.scenario)
     speed_fit = study.speed_fit
     trip_times, time_fit = speed_fit.report(network, roads) if speed_fit else (None, None)
     warnings = [
@@ -223,7 +225,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "demand_factor": demand_factor(timeline, roads["flow_veh_h"]),
         "bottlenecks": queues.bottlenecks(network, streets, roads),
         "waits_to_enter": queues.waits_to_enter(outcome, resolved, streets, roads),
-        "corrections": resolved.town.sentences,
+        "corrections": town.sentences,
         "missing_signals": study.missing_signals,
         "fit": fit,
         "travel_time_fit": time_fit,
@@ -232,7 +234,7 @@ def _measures(study: Study, outcome: Outcome, timings_s: dict[str, float]) -> Ru
         "assumptions": [
             *base.assumptions,
             *drivers.assumptions(outcome, displaced, resolved),
-            *summary.assumptions(timeline, loading, resolved),
+            *summary.assumptions(timeline, loading, resolved, town.with_real_phases),
         ],
         **warning_facts(warnings),
         "solver": summary.solver_facts(timeline, loading),

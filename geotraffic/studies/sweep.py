@@ -23,7 +23,7 @@ from geotraffic.results.comparison.scheme_phrases import new_changes
 from geotraffic.results.measures.summary import count_fit_warnings
 from geotraffic.results.model import RunData
 from geotraffic.scenario.clock import windows_s
-from geotraffic.scenario.existing import LISTS, Entry, is_timed_change
+from geotraffic.scenario.existing import LISTS, Entry, is_built_in
 from geotraffic.scenario.files import overridden, rewritten
 from geotraffic.scenario.resolved.junction_control import site_of
 from geotraffic.scenario.resolved.layout_changes import Layers, read_layers
@@ -85,8 +85,7 @@ def _without_files(scenario: Scenario, finder: Finder) -> Scenario:
         return Selector(road_id=tuple(finder.network.roads.road_id[finder.roads(selector)]))
 
     def listing(entry: Entry) -> Entry:
-        is_built_in = entry.existing and not is_timed_change(entry)
-        return entry if is_built_in else rewritten(entry, Selector, listed)
+        return entry if is_built_in(entry) else rewritten(entry, Selector, listed)
 
     lists = {key: tuple(map(listing, getattr(scenario, key))) for key in LISTS}
     others = scenario.model_copy(update=dict.fromkeys(LISTS, ()))

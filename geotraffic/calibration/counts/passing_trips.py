@@ -9,6 +9,7 @@ import numpy as np
 
 from geotraffic.assignment.routes import Pairs, Routes
 from geotraffic.assignment.static.user_equilibrium import Router
+from geotraffic.calibration.counts.counted_elements import roads_of
 from geotraffic.common.columns import Array, group_starts
 from geotraffic.network.model import Network
 from geotraffic.network.turn_angles import far_side_deg
@@ -55,7 +56,7 @@ def passing_trips(
     """Trips from before each run of elements to beyond it. The flows and costs are per element."""
     count, turns, random = len(network.roads), network.whole_turns, np.random.default_rng(0)
     first, last = np.array([(run[0], run[-1]) for run in runs]).T.repeat(_DRAWS, axis=1)
-    before = np.append(np.arange(count), turns.from_road)[first]
+    before = roads_of(network, first)
     beyond = np.append(np.arange(count), turns.to_road)[last]
     origin = _trip_ends(network, usual_veh_h, before, random, ahead=False)
     destination = _trip_ends(network, usual_veh_h, beyond, random, ahead=True)

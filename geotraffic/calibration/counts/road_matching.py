@@ -17,7 +17,7 @@ from geotraffic.common.wording import counted
 from geotraffic.network.carriageways import headings_at_deg
 from geotraffic.network.editing import PART_MARK
 from geotraffic.network.geometry import turn_deg
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.model import Network, outline_m
 from geotraffic.network.part_time import SHUT
 from geotraffic.network.place_names import arm_names, site_names
 from geotraffic.readers.surveys.observations import CountTable, TimeBins, differing
@@ -182,7 +182,7 @@ class _Matcher:
 
     @cached_property
     def _outline_m(self) -> shapely.Geometry:
-        return shapely.convex_hull(shapely.multipoints(junction_xy_m(self.network)))
+        return outline_m(self.network)
 
     def is_outside(self, row: int) -> bool:
         """Whether a count has a position, and that lies beyond the map's roads."""

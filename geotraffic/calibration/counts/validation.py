@@ -12,7 +12,7 @@ from geotraffic.calibration.counts.road_matching import MatchedCounts
 from geotraffic.common.columns import Array, Table
 from geotraffic.network.model import Network
 from geotraffic.network.place_names import street_names
-from geotraffic.results.measures.count_tests import GOOD_GEH, geh, within_band
+from geotraffic.results.measures.count_tests import Passes, geh, passes_of
 
 _HEADINGS = np.array(["northbound", "eastbound", "southbound", "westbound"], object)
 
@@ -60,7 +60,8 @@ class Calibration:
 
         A scheme is meant to miss the counts, so unless the run `is_base`, the base is judged.
         """
-        flow_veh_h = run_veh_h if is_base or self.base_veh_h is None else self.base_veh_h
+        assert self.base_veh_h is not None
+        flow_veh_h = run_veh_h if is_base else self.base_veh_h
         counts, matched = self.counts, self.counts.matched
         observed, weights = counts.observed_veh_h, counts.counted.weights(self.shares)
         simulated, base = (np.where(matched, weights @ f, np.nan) for f in (run_veh_h, flow_veh_h))
@@ -85,20 +86,20 @@ class Calibration:
         }
         judged = counts.used if self.sites else matched
 
-        def error_share(predicted_veh_h: Array) -> float:
-            rows = judged & np.isfinite(predicted_veh_h)
-            missed_veh_h = np.abs(predicted_veh_h - observed)[rows].sum()
-            return float(missed_veh_h / max(observed[rows].sum(), 1))
+        def passes(flows: str, modelled_veh_h: Array) -> Passes:
+            rows = judged & np.isfinite(modelled_veh_h)
+            return passes_of(flows, observed[rows], modelled_veh_h[rows])
 
+        fitted = passes("Simulated", base)
         road_veh_h = flow_veh_h[: len(self.network.roads)]
         return table, {
             "counts": len(observed),
             "matched": int(matched.sum()),
             "suspect": int(table["suspect"].sum()),
-            "geh_under_5_share": float(np.mean(table["base_geh"][judged] < GOOD_GEH)),
-            "within_band_share": float(np.mean(within_band(observed, base)[judged])),
-            "error_share": error_share(base),
-            "held_out_error_share": error_share(held_out) if self.folds else None,
+            "geh_under_5_share": fitted.by_geh,
+            "within_band_share": fitted.by_band,
+            "error_share": fitted.error,
+            "held_out_error_share": passes("Left out", held_out).error if self.folds else None,
             "folds": self.folds,
             "reach_m": self.sites.reach_m if self.sites else 0.0,
             "covered_share": self.sites.covered_share(road_veh_h) if self.sites else 0.0,

@@ -10,17 +10,13 @@ from geotraffic.export import scales
 from geotraffic.export.figures import number, whole
 from geotraffic.export.report.content import LISTED, Card, Dots, Entry, add_card
 from geotraffic.export.validation import BASE_ONLY, LEFT_OUT, LEGEND, validation
-from geotraffic.results.measures.count_tests import used_counts, without_scheme
+from geotraffic.results.measures.count_tests import geh, used_counts, with_base_flows
 from geotraffic.results.model import RunData
 
 
-def _all(table: Table) -> list[dict[str, Any]]:
-    return records(table, np.arange(len(next(iter(table.values())))))
-
-
-def _fit_colours(geh: Array) -> list[str]:
-    colours = np.array(scales.FIT.colours)[scales.FIT.classify(geh)]
-    return np.where(np.isnan(geh), scales.QUIET, colours).tolist()
+def _fit_colours(score: Array) -> list[str]:
+    colours = np.array(scales.FIT.colours)[scales.FIT.classify(score)]
+    return np.where(np.isnan(score), scales.QUIET, colours).tolist()
 
 
 def _dots(label: str, rows: list[dict[str, Any]], text: str, colour: str, **look: bool) -> Dots:
@@ -35,7 +31,7 @@ def count_dots(data: RunData) -> list[Dots]:
     Only suspect counts show from the start.
     """
     crossings = data.summary.get("missing_signals", [])
-    sites = [] if data.count_next is None else _all(data.count_next)
+    sites = [] if data.count_next is None else records(data.count_next)
     sites = [each | {"text": f"{each['rank']}. {each['name']}"} for each in sites]
     dots = [
         _dots(
@@ -46,7 +42,9 @@ def count_dots(data: RunData) -> list[Dots]:
     if data.counts is None:
         return dots
     placed = [
-        each for each in _all(without_scheme(data.counts)) if np.isfinite(each["lon"] + each["lat"])
+        each
+        for each in records(with_base_flows(data.counts))
+        if np.isfinite(each["lon"] + each["lat"])
     ]
     for each in placed:
         found = f"simulated {number(each['simulated_veh_h'])}" if each["road_ids"] else "on no road"
@@ -64,16 +62,17 @@ def count_dots(data: RunData) -> list[Dots]:
 
 def fit_charts(counts: Table) -> dict[str, Any]:
     """Scatter plots of the used counts: against the simulated flows, and the left-out ones."""
-    counts, charts = validation(counts).counts, {}
-    for name, title, flow, score in (
-        ("fit", "Simulated", "simulated_veh_h", "geh"),
-        ("held_out", "Left-out flow", "held_out_veh_h", "held_out_geh"),
+    counts, charts = with_base_flows(counts), {}
+    for name, title, flow in (
+        ("fit", "Simulated", "simulated_veh_h"),
+        ("held_out", "Left-out flow", "held_out_veh_h"),
     ):
         rows = used_counts(counts) & np.isfinite(counts[flow])
+        counted_veh_h, modelled_veh_h = counts["observed_veh_h"][rows], counts[flow][rows]
         charts[name] = {
-            "observed": counts["observed_veh_h"][rows],
-            "simulated": counts[flow][rows],
-            "colours": _fit_colours(counts[score][rows]),
+            "observed": counted_veh_h,
+            "simulated": modelled_veh_h,
+            "colours": _fit_colours(geh(counted_veh_h, modelled_veh_h)),
             "title": f"{title} (up) against counted (across), vehicles/h",
             "note": "blue: a good fit; orange: fair; red: poor",
         }
@@ -100,7 +99,7 @@ def count_values(data: RunData, cards: list[Card]) -> dict[str, Any]:
         return [row_of[each] for each in road_ids.split(",") if each in row_of]
 
     sites = []
-    for site in [] if data.count_next is None else _all(data.count_next):
+    for site in [] if data.count_next is None else records(data.count_next):
         ways = "both directions" if "," in site["road_ids"] else "one-way"
         position = f"{site['lon']:.5f}, {site['lat']:.5f}"
         facts = [
@@ -113,7 +112,7 @@ def count_values(data: RunData, cards: list[Card]) -> dict[str, Any]:
     if data.counts is None:
         return {"validation": None, "count_next": sites}
     found = validation(data.counts)
-    rows = _all(found.counts)
+    rows = records(found.counts)
     for count in rows:
         own = lines(count["road_ids"])
         count["target"] = add_card(cards, _count_card(count, own)) if own else ""
@@ -123,7 +122,7 @@ def count_values(data: RunData, cards: list[Card]) -> dict[str, Any]:
         "counts": rows,
         "suspects": [each for each in rows if each.get("suspect")],
         "worst": sorted(used, key=lambda each: -each["geh"])[:LISTED],
-        "streets": _all(found.streets),
+        "streets": records(found.streets),
         "legend": [BASE_ONLY, LEGEND, LEFT_OUT],
     }
     return {"validation": values, "count_next": sites}

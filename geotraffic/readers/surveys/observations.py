@@ -120,11 +120,6 @@ class CountTable:
     warnings: tuple[str, ...]
     row_word: str
 
-    @property
-    def profile(self) -> list[tuple[float, float]]:
-        """That of all the counts together."""
-        return self.bins.profile
-
 
 def zone_key(name: str) -> str:
     """The same for two spellings of one zone's id."""

@@ -1,7 +1,7 @@
 """The two usual tests of a modelled flow against a count (UK Transport Analysis Guidance, M3.1)."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,30 @@ def within_band(counted_veh_h: Array, modelled_veh_h: Array) -> Array:
     return np.abs(modelled_veh_h - counted_veh_h) <= band_veh_h
 
 
-def without_scheme(counts: Table) -> Table:
+class Passes(NamedTuple):
+    """How some modelled flows do against their counts. All but the first two are shares."""
+
+    flows: str
+    counts: int
+    by_geh: float
+    by_band: float
+    by_either: float
+    error: float
+    """The sum of the absolute differences over the sum of the counts."""
+    bias: float
+
+
+def passes_of(flows: str, counted_veh_h: Array, modelled_veh_h: Array) -> Passes:
+    """Both tests and the errors of some modelled flows. `flows` is what to call them."""
+    by_geh = geh(counted_veh_h, modelled_veh_h) < GOOD_GEH
+    by_band = within_band(counted_veh_h, modelled_veh_h)
+    miss_veh_h, total_veh_h = modelled_veh_h - counted_veh_h, max(counted_veh_h.sum(), 1)
+    errors = np.abs(miss_veh_h).sum() / total_veh_h, miss_veh_h.sum() / total_veh_h
+    shares = by_geh.mean(), by_band.mean(), (by_geh | by_band).mean(), *errors
+    return Passes(flows, len(miss_veh_h), *map(float, shares))
+
+
+def with_base_flows(counts: Table) -> Table:
     """A run's counts, with the base's flows as the simulated ones. Release 3 kept no others."""
     if "base_veh_h" not in counts:
         return counts

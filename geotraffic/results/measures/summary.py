@@ -15,7 +15,7 @@ from geotraffic.results.measures.count_tests import (
     GOOD_GEH,
     used_count,
     used_counts,
-    without_scheme,
+    with_base_flows,
 )
 from geotraffic.results.measures.displaced_trips import Displaced
 from geotraffic.results.measures.emissions import co2_kg
@@ -102,8 +102,10 @@ def _range_sentence(timeline: Timeline) -> str:
     return f"{start}, judging by how well the counts predict each other."
 
 
-def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario) -> list[str]:
-    """What a reader should know about the model."""
+def assumptions(
+    timeline: Timeline, loading: Loading, resolved: ResolvedScenario, with_real_phases: set[int]
+) -> list[str]:
+    """What a reader should know about the model. Existing entries give some signals' phases."""
     model, sentences = resolved.method, []
     if resolved.scale != 1:
         sentences.append(f"All demand is multiplied by {resolved.scale:g}.")
@@ -114,7 +116,7 @@ def assumptions(timeline: Timeline, loading: Loading, resolved: ResolvedScenario
     own = {timing.number for timing in resolved.signals.timings if timing.plan}
     if not (resolved.retime_signals or resolved.signal_periods):
         own |= set(timeline.network.given_controls.phases.signal.tolist())
-        own |= resolved.town.with_real_phases
+        own |= with_real_phases
     kind = "actuated" if resolved.actuated_signals else "fixed time"
     if generated := len(timeline.plans.keys() - own):
         sentences.append(
@@ -198,7 +200,7 @@ def count_fit_warnings(counts: Table | None, fit: dict[str, Any] | None) -> list
     warnings: list[str] = []
     if counts is None or fit is None or not used_count(fit):
         return warnings
-    counts = without_scheme(counts)
+    counts = with_base_flows(counts)
     if (missed := np.flatnonzero((counts["geh"] >= GOOD_GEH) & used_counts(counts))).size:
         worst = missed[np.argsort(-counts["geh"][missed])][:5]
         listed = "; ".join(

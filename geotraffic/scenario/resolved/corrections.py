@@ -25,6 +25,7 @@ from geotraffic.scenario.existing import (
     as_scheme,
     existing_entries,
     fingerprint,
+    is_built_in,
     is_timed_change,
 )
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange, place_changes
@@ -75,24 +76,25 @@ def _with_changes(network: Network, changes: Sequence[PlacedChange]) -> Network:
     return _with_sizes(network, changes)
 
 
-def _junctions_named(network: Network, entry: Signal) -> Array:
+def junctions_if_any(finder: Finder, entry: Signal) -> Array:
     """The junctions of an entry's signal; none if they are not there, as after a rebuilding."""
     with suppress(InputError):
-        return junctions_of(Finder(network, []), entry)
+        return junctions_of(finder, entry)
     return np.empty(0, np.int64)
 
 
-def _says_what_holds(network: Network, entry: Entry) -> bool:
+def _says_what_holds(finder: Finder, entry: Entry) -> bool:
     """Whether an entry only confirms that a junction has no signal."""
     if not (isinstance(entry, Signal) and entry.remove):
         return False
-    rows = _junctions_named(network, entry)
-    return bool(len(rows) and (network.junctions.signal[rows] < 0).all())
+    rows = junctions_if_any(finder, entry)
+    return bool(len(rows) and (finder.network.junctions.signal[rows] < 0).all())
 
 
 def _signal_sentences(network: Network, entries: Sequence[Entry]) -> list[str]:
     """Whether there is a signal at each junction that a `[[signal]]` entry names."""
-    sites = [_junctions_named(network, each) for each in entries if isinstance(each, Signal)]
+    finder = Finder(network, [])
+    sites = [junctions_if_any(finder, each) for each in entries if isinstance(each, Signal)]
     names, signal = site_names(network), network.junctions.signal
     return [
         f"{names[rows[0]]} has {'a' if signal[rows].max() >= 0 else 'no'} signal."
@@ -107,10 +109,12 @@ def corrected(network: Network, scenario: Scenario) -> Network:
     if not new:
         return network
 
-    def is_built_in(entry: Entry) -> bool:
-        return entry in new and not (is_timed_change(entry) or _says_what_holds(network, entry))
+    finder = Finder(network, [])
 
-    scheme = as_scheme(scenario, is_built_in)
+    def is_to_build(entry: Entry) -> bool:
+        return entry in new and is_built_in(entry) and not _says_what_holds(finder, entry)
+
+    scheme = as_scheme(scenario, is_to_build)
     built = build(network, scheme, read_layers(network, scheme), ())
     warnings = list(built.warnings)
     signals = scenario_signals(Finder(built.network, warnings), scheme, network, warnings)
@@ -133,21 +137,23 @@ def timed_corrections(finder: Finder, scenario: Scenario) -> list[PlacedChange]:
     return [replace(each, sentence="", phrase="", entry=None, existing=True) for each in changes]
 
 
-def _timed_signals(network: Network, scenario: Scenario) -> list[tuple[Signal, int]]:
+def _timed_signals(finder: Finder, scenario: Scenario) -> list[tuple[Signal, int]]:
     """The existing entries that time a signal which the network still has, each with its number."""
     entries = [e for e in existing_entries(scenario) if isinstance(e, Signal) and e.times]
     numbers = [
-        network.junctions.signal[_junctions_named(network, e)].max(initial=-1) for e in entries
+        finder.network.junctions.signal[junctions_if_any(finder, e)].max(initial=-1)
+        for e in entries
     ]
     return [(e, int(number)) for e, number in zip(entries, numbers, strict=True) if number >= 0]
 
 
 def existing_timings(network: Network, scenario: Scenario) -> list[Timing]:
     """The timings of the existing `[[signal]]` entries."""
-    if not (entries := [entry for entry, _ in _timed_signals(network, scenario)]):
+    finder = Finder(network, [])
+    if not (entries := [entry for entry, _ in _timed_signals(finder, scenario)]):
         return []
     scheme = as_scheme(scenario, entries.__contains__)
-    return scenario_signals(Finder(network, []), scheme, network, []).timings
+    return scenario_signals(finder, scheme, network, []).timings
 
 
 class TownFacts(NamedTuple):
@@ -161,8 +167,9 @@ class TownFacts(NamedTuple):
 def town_facts(network: Network, scenario: Scenario) -> TownFacts:
     """Those that the network holds, and the scenario's timed changes and timings."""
     all_day = as_scheme(scenario, is_timed_change).model_copy(update={"duration_min": DAY_S / 60})
-    timed = [each.sentence for each in place_changes(Finder(network, []), all_day, {}, [])]
-    signals = _timed_signals(network, scenario)
+    finder = Finder(network, [])
+    timed = [each.sentence for each in place_changes(finder, all_day, {}, [])]
+    signals = _timed_signals(finder, scenario)
     if count := len({number for _, number in signals}):
         timed.append(f"The real timings of {counted(count, 'signal')} are given for the base.")
     sentences = [*network.corrections, *dict.fromkeys(timed)]

@@ -7,7 +7,6 @@ from geotraffic.common.columns import Array
 from geotraffic.network.editing import Lineage
 from geotraffic.network.model import Network
 from geotraffic.scenario.resolved.closures_and_changes import PlacedChange
-from geotraffic.scenario.resolved.corrections import TownFacts
 from geotraffic.scenario.resolved.developments import PlacedDevelopment
 from geotraffic.scenario.resolved.signals import PlacedSignals
 from geotraffic.scenario.resolved.supply import RoadModel
@@ -58,7 +57,6 @@ class ResolvedScenario:
     interval_s: float | None
     piece_length_m: float | None
     warnings: list[str]
-    town: TownFacts
     existing_timings: Sequence[Timing] = ()
     """Only in the scenario of a base: the signals' real timings, which go into its plans."""
 

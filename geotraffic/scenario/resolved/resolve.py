@@ -20,7 +20,7 @@ from geotraffic.scenario.resolved.boundaries import (
     place_initial,
 )
 from geotraffic.scenario.resolved.closures_and_changes import place_changes
-from geotraffic.scenario.resolved.corrections import existing_timings, timed_corrections, town_facts
+from geotraffic.scenario.resolved.corrections import existing_timings, timed_corrections
 from geotraffic.scenario.resolved.developments import place_developments
 from geotraffic.scenario.resolved.idle_changes import with_idle_ones_blanked
 from geotraffic.scenario.resolved.layout_changes import Layers, build, read_layers
@@ -138,7 +138,6 @@ def _resolved(
         interval_s=scenario.output.interval_s,
         piece_length_m=scenario.output.piece_length_m,
         warnings=warnings,
-        town=town_facts(network, scenario),
     )
 
 

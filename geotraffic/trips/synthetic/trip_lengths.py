@@ -5,12 +5,11 @@ vehicle trips average 10.5 miles, and 59% are of 5 miles or less, to the nearest
 """
 
 import numpy as np
-import shapely
 
 from geotraffic.assignment.routes import Routes
 from geotraffic.common.columns import Array
 from geotraffic.network.entrances import entrances
-from geotraffic.network.model import Network, junction_xy_m
+from geotraffic.network.model import Network, outline_m
 
 MEDIAN_M, LOG_SPREAD = 6300.0, 1.4
 BANDS_M = np.array([0.0, 1000.0, 2000.0, 4000.0])
@@ -29,7 +28,7 @@ def driving_shares(network: Network) -> Array:
 
     A longer trip does no more of its driving on the map than it takes to cross it.
     """
-    hull = shapely.convex_hull(shapely.linestrings(junction_xy_m(network).repeat(2, axis=0)))
+    hull = outline_m(network)
     length_m = np.geomspace(10, 1e6, 2000)
     trips = _density_per_m(length_m) * length_m
     driven = trips * np.minimum(length_m, max(np.sqrt(hull.area), hull.length / 8, 1.0))

@@ -57,7 +57,7 @@ def read(tmp_path):
 def test_bins_give_the_runs_flow_and_its_shape(read, text):
     counts = read(text)
     assert list(counts.veh_h) == approx([600])
-    assert np.array(counts.profile) == approx(np.array([(28_800, 2 / 3), (30_600, 4 / 3)]))
+    assert np.array(counts.bins.profile) == approx(np.array([(28_800, 2 / 3), (30_600, 4 / 3)]))
 
 
 def test_bins_in_a_workbook(tmp_path):
